@@ -1,0 +1,61 @@
+//! The numbers that formulas are written over.
+
+use std::fmt;
+
+use nalgebra_sparse::CsrMatrix;
+use serde::{Deserialize, Serialize};
+
+/// The size of a variable, a piece of data or a formula.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Shape {
+    Scalar,
+    Vector(usize),
+    /// Rows and columns. Entries are always laid out row by row.
+    Matrix(usize, usize),
+}
+
+impl Shape {
+    /// The number of entries.
+    pub fn size(self) -> usize {
+        match self {
+            Self::Scalar => 1,
+            Self::Vector(length) => length,
+            Self::Matrix(rows, columns) => rows.saturating_mul(columns),
+        }
+    }
+}
+
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Scalar => write!(f, "a scalar"),
+            Self::Vector(length) => write!(f, "a vector of length {length}"),
+            Self::Matrix(rows, columns) => write!(f, "a {rows} x {columns} matrix"),
+        }
+    }
+}
+
+/// A scalar, vector or matrix of numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Array {
+    /// As many entries as the shape has, row by row.
+    Dense(Shape, Vec<f64>),
+    Sparse(CsrMatrix<f64>),
+}
+
+impl Array {
+    pub fn scalar(value: f64) -> Self {
+        Self::Dense(Shape::Scalar, vec![value])
+    }
+
+    pub fn vector(values: Vec<f64>) -> Self {
+        Self::Dense(Shape::Vector(values.len()), values)
+    }
+
+    pub fn shape(&self) -> Shape {
+        match self {
+            Self::Dense(shape, _) => *shape,
+            Self::Sparse(matrix) => Shape::Matrix(matrix.nrows(), matrix.ncols()),
+        }
+    }
+}

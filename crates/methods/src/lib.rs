@@ -1,0 +1,1 @@
+//! Distributed optimisation methods as state machines.

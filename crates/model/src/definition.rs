@@ -1,0 +1,60 @@
+//! One agent's problem as its user wrote it, and what can be wrong with it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use proxmesh_data::{Array, Shape};
+use serde::{Deserialize, Serialize};
+
+/// A named block of the decision vector. Blocks follow one another in the order given.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Variable {
+    pub name: String,
+    pub shape: Shape,
+}
+
+/// The initial value of a variable. A scalar fills the whole variable.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Start {
+    Numbers(Array),
+    Formula(String),
+}
+
+/// One agent's cost and constraints, with its data read.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Definition {
+    /// `i` in formulas.
+    pub agent: usize,
+    /// `N` in formulas.
+    pub agents: usize,
+    pub shared: Vec<Variable>,
+    pub private: Vec<Variable>,
+    pub data: BTreeMap<String, Array>,
+    pub lets: BTreeMap<String, String>,
+    /// Without one the cost is zero.
+    pub minimize: Option<String>,
+    pub subject_to: Vec<String>,
+    pub start: BTreeMap<String, Start>,
+}
+
+/// The part of a [`Definition`] that an error is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Place {
+    Minimize,
+    Constraint(usize),
+    Let(String),
+    Start(String),
+    Data(String),
+    Private(String),
+}
+
+/// Why a [`Definition`] is refused. The message may quote private data: show it to the owner only.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{message}")]
+pub struct ModelError {
+    pub place: Place,
+    /// The bytes of the formula at fault, where they are known.
+    pub span: Option<Range<usize>>,
+    pub message: String,
+}

@@ -1,0 +1,1 @@
+//! The agent and coordinator of proxmesh, over TCP and in one process.
