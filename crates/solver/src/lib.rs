@@ -4,8 +4,9 @@ mod atom;
 mod error;
 mod metric;
 mod program;
+mod vectors;
 
-pub use atom::Atom;
+pub use atom::{Atom, Hessian};
 pub use error::SolveError;
 pub use metric::Metric;
 pub use program::{Affine, Layer, Program};

@@ -35,3 +35,110 @@ pub struct Program {
     pub inequalities: Affine,
     pub equalities: Affine,
 }
+
+impl Affine {
+    /// The map whose rows are these lists of (column, coefficient), each with its offset. Coefficients of one
+    /// column add up.
+    pub fn from_rows<Terms: IntoIterator<Item = (usize, f64)>>(
+        columns: usize,
+        rows: impl IntoIterator<Item = (Terms, f64)>,
+    ) -> Self {
+        let (mut starts, mut indices, mut values, mut offset) = (vec![0], Vec::new(), Vec::new(), Vec::new());
+        let mut sorted = Vec::new();
+        for (terms, constant) in rows {
+            sorted.clear();
+            sorted.extend(terms);
+            sorted.sort_by_key(|&(column, _)| column);
+            for same in sorted.chunk_by(|a, b| a.0 == b.0) {
+                indices.push(same[0].0);
+                values.push(same.iter().map(|term| term.1).sum());
+            }
+            starts.push(indices.len());
+            offset.push(constant);
+        }
+        let matrix = CsrMatrix::try_from_csr_data(offset.len(), columns, starts, indices, values)
+            .expect("every column is in range");
+        Self { matrix, offset }
+    }
+
+    /// The map with no rows.
+    pub fn empty(columns: usize) -> Self {
+        Self { matrix: CsrMatrix::zeros(0, columns), offset: Vec::new() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.offset.len()
+    }
+
+    /// The (column, coefficient) pairs of a row, in order and without stored zeros.
+    pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
+        let (columns, values) = self.stored(row);
+        columns.iter().copied().zip(values.iter().copied()).filter(|&(_, value)| value != 0.0)
+    }
+
+    /// One entry of matrix z + offset. The columns that the row does not use may be missing from z.
+    pub fn row_value(&self, row: usize, z: &[f64]) -> f64 {
+        let (columns, values) = self.stored(row);
+        let value = columns.iter().zip(values).fold(self.offset[row], |sum, (&j, a)| sum + a * z[j]);
+        if value.is_nan() {
+            // A stored zero must not turn an infinite output into NaN.
+            return self.terms(row).fold(self.offset[row], |sum, (j, a)| sum + a * z[j]);
+        }
+        value
+    }
+
+    /// Writes matrix z + offset.
+    pub fn apply(&self, z: &[f64], out: &mut [f64]) {
+        debug_assert_eq!(out.len(), self.rows());
+        out.iter_mut().enumerate().for_each(|(row, out)| *out = self.row_value(row, z));
+    }
+
+    /// Adds matrix' weights to `out`.
+    pub fn add_transposed(&self, weights: &[f64], out: &mut [f64]) {
+        for (row, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight != 0.0) {
+            let (columns, values) = self.stored(row);
+            columns.iter().zip(values).for_each(|(&j, a)| out[j] += a * weight);
+        }
+    }
+
+    fn stored(&self, row: usize) -> (&[usize], &[f64]) {
+        let (starts, columns, values) = self.matrix.csr_data();
+        let range = starts[row]..starts[row + 1];
+        (&columns[range.clone()], &values[range])
+    }
+}
+
+impl Layer {
+    pub fn outputs(&self) -> usize {
+        self.argument.rows() / self.width
+    }
+}
+
+impl Program {
+    /// The number of variables, shared and private.
+    pub fn variables(&self) -> usize {
+        self.shared + self.private
+    }
+
+    /// The length of z.
+    pub fn columns(&self) -> usize {
+        self.cost.matrix.ncols()
+    }
+
+    /// Fills z from the variables, and returns the cost. Allocates nothing once z has been through a call.
+    pub fn evaluate(&self, variables: &[f64], z: &mut Vec<f64>) -> f64 {
+        debug_assert_eq!(variables.len(), self.variables());
+        z.clear();
+        z.extend_from_slice(variables);
+        for layer in &self.layers {
+            // The layer's argument lives for a moment behind its outputs.
+            let (start, outputs) = (z.len(), layer.outputs());
+            z.resize(start + outputs + layer.argument.rows(), 0.0);
+            let (known, argument) = z.split_at_mut(start + outputs);
+            layer.argument.apply(known, argument);
+            layer.atom.values(layer.width, argument, &mut known[start..]);
+            z.truncate(start + outputs);
+        }
+        self.cost.row_value(0, z)
+    }
+}

@@ -1,0 +1,146 @@
+//! The nonlinear functions from which every formula is built.
+
+mod scalar;
+mod vector;
+
+use std::sync::Arc;
+
+use nalgebra_sparse::CsrMatrix;
+
+use scalar::{Curve, with_curve};
+
+/// A convex function from a short vector u to one number. Concave functions are written as negated atoms.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Atom {
+    /// |u|
+    Abs,
+    /// max(u, 0)
+    Pos,
+    /// u^2
+    Square,
+    /// |u|^p for p > 1, u^p on u > 0 for p < 0, and -u^p on u >= 0 for 0 < p < 1.
+    Power(f64),
+    /// e^u
+    Exp,
+    /// -log(u)
+    NegLog,
+    /// log(1 + e^u)
+    Logistic,
+    /// u^2 for |u| <= M, and 2 M |u| - M^2 beyond.
+    Huber(f64),
+    /// u log(u)
+    NegEntropy,
+    /// u0 log(u0 / u1) - u0 + u1
+    KlDiv,
+    /// The largest entry.
+    Max,
+    /// log(sum e^u)
+    LogSumExp,
+    /// The p-norm for p > 1, which may be infinite.
+    Norm(f64),
+    /// u'Pu for a symmetric positive semidefinite P.
+    Quadratic(Arc<CsrMatrix<f64>>),
+}
+
+/// An atom's second derivative, in a form whose size is linear in the atom's.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Hessian<'a> {
+    /// diag(diagonal) - outer outer', where an empty `outer` stands for zero.
+    DiagonalMinusOuter { diagonal: Vec<f64>, outer: Vec<f64> },
+    /// Twice this matrix.
+    Twice(&'a CsrMatrix<f64>),
+}
+
+impl Atom {
+    /// The atom takes one number, so its layers have width 1.
+    pub fn is_elementwise(&self) -> bool {
+        with_curve!(self, _curve => true, else false)
+    }
+
+    /// The atom is differentiable inside its domain.
+    pub fn is_smooth(&self) -> bool {
+        !matches!(self, Self::Abs | Self::Pos | Self::Max | Self::Norm(_))
+    }
+
+    /// The atom is infinite at some points.
+    pub fn has_limited_domain(&self) -> bool {
+        match self {
+            Self::Power(p) => *p < 1.0,
+            Self::NegLog | Self::NegEntropy | Self::KlDiv => true,
+            _ => false,
+        }
+    }
+
+    /// Infinite outside the domain.
+    pub fn value(&self, u: &[f64]) -> f64 {
+        with_curve!(self, curve => curve.value(u[0]), else vector::value(self, u))
+    }
+
+    /// Writes the subgradient of least norm, or returns false if there is none.
+    pub fn subgradient(&self, u: &[f64], out: &mut [f64]) -> bool {
+        self.subgradients(u.len(), u, out)
+    }
+
+    /// The second derivative at a point with a subgradient. It is zero at a kink, and infinite where the
+    /// curvature is, as for |u|^1.5 at 0.
+    pub fn hessian(&self, u: &[f64]) -> Hessian<'_> {
+        with_curve!(
+            self,
+            curve => Hessian::DiagonalMinusOuter { diagonal: vec![curve.curvature(u[0])], outer: Vec::new() },
+            else vector::hessian(self, u)
+        )
+    }
+
+    /// Writes the value of each run of `width` entries of u.
+    pub fn values(&self, width: usize, u: &[f64], out: &mut [f64]) {
+        with_curve!(
+            self,
+            curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.value(u)),
+            else out.iter_mut().zip(u.chunks(width)).for_each(|(out, u)| *out = vector::value(self, u))
+        )
+    }
+
+    /// Writes the subgradient of each run of `width` entries of u. A run that has none gets zeros, and makes
+    /// the result false.
+    pub fn subgradients(&self, width: usize, u: &[f64], out: &mut [f64]) -> bool {
+        let mut all_exist = true;
+        with_curve!(
+            self,
+            curve => for (out, &u) in out.iter_mut().zip(u) {
+                let slope = curve.slope(u);
+                all_exist &= slope.is_some();
+                *out = slope.unwrap_or(0.0);
+            },
+            else for (out, u) in out.chunks_mut(width).zip(u.chunks(width)) {
+                all_exist &= vector::subgradient(self, u, out);
+            }
+        );
+        all_exist
+    }
+
+    /// Writes the diagonal of the Hessian of each run of `width` entries of u.
+    pub fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
+        with_curve!(
+            self,
+            curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.curvature(u)),
+            else for (out, u) in out.chunks_mut(width).zip(u.chunks(width)) {
+                let hessian = vector::hessian(self, u);
+                out.iter_mut().enumerate().for_each(|(i, out)| *out = hessian.entry(i, i));
+            }
+        )
+    }
+}
+
+impl Hessian<'_> {
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        match self {
+            Self::DiagonalMinusOuter { diagonal, outer } => {
+                let on_diagonal = if row == column { diagonal[row] } else { 0.0 };
+                on_diagonal - if outer.is_empty() { 0.0 } else { outer[row] * outer[column] }
+            }
+            Self::Twice(matrix) => {
+                matrix.get_entry(row, column).map_or(0.0, |entry| 2.0 * entry.into_value())
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The atoms of several numbers.
+
+use nalgebra_sparse::CsrMatrix;
+
+use super::scalar::{power, sign};
+use super::{Atom, Hessian};
+use crate::vectors::{norm_inf, norm2};
+
+const ELEMENTWISE: &str = "an elementwise atom is handled by its curve";
+
+pub(super) fn value(atom: &Atom, u: &[f64]) -> f64 {
+    match atom {
+        Atom::KlDiv => kl_div(u[0], u[1]),
+        Atom::Max => largest(u),
+        Atom::LogSumExp => match largest(u) {
+            top if top.is_finite() => top + libm::log(u.iter().map(|u| libm::exp(u - top)).sum()),
+            top => top,
+        },
+        Atom::Norm(p) => norm(u, *p),
+        Atom::Quadratic(matrix) => product(matrix, u).zip(u).map(|(pu, u)| pu * u).sum(),
+        _ => unreachable!("{ELEMENTWISE}"),
+    }
+}
+
+pub(super) fn subgradient(atom: &Atom, u: &[f64], out: &mut [f64]) -> bool {
+    match atom {
+        Atom::KlDiv if u[0] <= 0.0 || u[1] <= 0.0 => {
+            out.fill(0.0);
+            return u[0] == 0.0 && u[1] == 0.0;
+        }
+        Atom::KlDiv => out.copy_from_slice(&[log_ratio(u[0], u[1]), 1.0 - u[0] / u[1]]),
+        Atom::Max => {
+            let top = largest(u);
+            share(u, out, |u| if u == top { 1.0 } else { 0.0 });
+        }
+        Atom::LogSumExp => {
+            let top = largest(u);
+            share(u, out, |u| libm::exp(u - top));
+        }
+        Atom::Norm(p) => match norm(u, *p) {
+            0.0 => out.fill(0.0),
+            top if p.is_infinite() => share(u, out, |u| if u.abs() == top { sign(u) } else { 0.0 }),
+            length => {
+                out.iter_mut().zip(u).for_each(|(out, &u)| *out = sign(u) * power(u.abs() / length, p - 1.0));
+            }
+        },
+        Atom::Quadratic(matrix) => {
+            out.iter_mut().zip(product(matrix, u)).for_each(|(out, pu)| *out = 2.0 * pu)
+        }
+        _ => unreachable!("{ELEMENTWISE}"),
+    }
+    true
+}
+
+pub(super) fn hessian<'a>(atom: &'a Atom, u: &[f64]) -> Hessian<'a> {
+    let gradient = || {
+        let mut gradient = vec![0.0; u.len()];
+        subgradient(atom, u, &mut gradient);
+        gradient
+    };
+    let (diagonal, outer) = match atom {
+        Atom::Quadratic(matrix) => return Hessian::Twice(matrix),
+        Atom::KlDiv if u[0] > 0.0 && u[1] > 0.0 => {
+            let outer = vec![1.0 / u[0].sqrt(), u[0].sqrt() / u[1]];
+            (outer.iter().map(|w| 2.0 * w * w).collect(), outer)
+        }
+        Atom::LogSumExp => {
+            let shares = gradient();
+            (shares.clone(), shares)
+        }
+        Atom::Norm(p) if p.is_finite() && norm_inf(u) > 0.0 => {
+            let length = norm(u, *p);
+            let scale = (p - 1.0) / length;
+            let diagonal = u.iter().map(|u| scale * power(u.abs() / length, p - 2.0)).collect();
+            (diagonal, gradient().iter().map(|g| scale.sqrt() * g).collect())
+        }
+        _ => (vec![0.0; u.len()], Vec::new()),
+    };
+    Hessian::DiagonalMinusOuter { diagonal, outer }
+}
+
+/// Writes the weights, scaled so that their magnitudes sum to 1.
+fn share(u: &[f64], out: &mut [f64], weight: impl Fn(f64) -> f64) {
+    out.iter_mut().zip(u).for_each(|(out, &u)| *out = weight(u));
+    let total: f64 = out.iter().map(|weight| weight.abs()).sum();
+    out.iter_mut().for_each(|out| *out /= total);
+}
+
+fn largest(u: &[f64]) -> f64 {
+    u.iter().fold(f64::NEG_INFINITY, |top, &u| if u > top || u.is_nan() { u } else { top })
+}
+
+fn norm(u: &[f64], p: f64) -> f64 {
+    if p == 2.0 {
+        return norm2(u);
+    }
+    let top = norm_inf(u);
+    if p.is_infinite() || top == 0.0 || !top.is_finite() {
+        return top;
+    }
+    top * power(u.iter().map(|u| power(u.abs() / top, p)).sum(), 1.0 / p)
+}
+
+fn kl_div(a: f64, b: f64) -> f64 {
+    if a == 0.0 && b >= 0.0 {
+        b
+    } else if a < 0.0 || b <= 0.0 {
+        f64::INFINITY
+    } else {
+        a * log_ratio(a, b) + (b - a)
+    }
+}
+
+/// log(a / b), accurate where a is near b and where the ratio overflows.
+fn log_ratio(a: f64, b: f64) -> f64 {
+    if (0.5..2.0).contains(&(a / b)) { libm::log1p((a - b) / b) } else { libm::log(a) - libm::log(b) }
+}
+
+fn product<'a>(matrix: &'a CsrMatrix<f64>, u: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+    matrix.row_iter().map(|row| row.col_indices().iter().zip(row.values()).map(|(&j, p)| p * u[j]).sum())
+}
