@@ -1,0 +1,158 @@
+//! A graph, a schedule and weights, proved to be connected.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use crate::connectivity::{check_connected, diameter, least_window};
+use crate::graph::Edge;
+use crate::limits::{check_agents, check_period};
+use crate::schedule::{Lottery, checked_phases, deal};
+use crate::{Graph, Mixing, NetworkError, Schedule, Weights, matrices};
+
+/// The weights of every round. Every W(k) is doubly stochastic, and the union of any [`window`](Self::window)
+/// consecutive rounds is connected. Clones share their storage.
+///
+/// The union graph holds the edges that are ever active. Methods panic on an agent index out of range.
+#[derive(Clone, Debug)]
+pub struct Network {
+    graph: Arc<Graph>,
+    rounds: Rounds,
+    window: usize,
+    symmetric: bool,
+    diameter: Arc<OnceLock<usize>>,
+}
+
+#[derive(Clone, Debug)]
+enum Rounds {
+    Periodic(Arc<[Mixing]>),
+    Random(Arc<Lottery>, Weights),
+}
+
+impl Network {
+    /// A cycle needs no graph, nor does one agent alone. Given a graph, a cycle may use only its edges.
+    /// Only a random schedule uses the seed.
+    pub fn new(
+        agents: usize,
+        graph: Option<Graph>,
+        schedule: Schedule,
+        weights: Weights,
+        seed: u64,
+    ) -> Result<Self, NetworkError> {
+        check_agents(agents)?;
+        if let Some(nodes) = graph.as_ref().map(Graph::agents).filter(|&nodes| nodes != agents) {
+            return Err(NetworkError::GraphSize { nodes, agents });
+        }
+        let connected = |graph: Option<Graph>| {
+            let alone = || (agents == 1).then(|| Graph::build(1, []));
+            let graph = graph.or_else(alone).ok_or(NetworkError::MissingGraph)?;
+            check_connected(&graph).map(|()| graph)
+        };
+        let periodic = |graph: Graph, phases: &[Vec<Edge>], window| {
+            let mixings = phases.iter().map(|active| Mixing::by_rule(&graph, active, weights)).collect();
+            Self::assemble(graph, Rounds::Periodic(mixings), window)
+        };
+        let rotating = |graph: Graph, period| {
+            check_period(period, agents)?;
+            let phases = deal(graph.edges(), period);
+            Ok(periodic(graph, &phases, period))
+        };
+        match schedule {
+            Schedule::Static => rotating(connected(graph)?, 1),
+            Schedule::Rotate { period } => rotating(connected(graph)?, period),
+            Schedule::Random { probability, period } => {
+                let graph = connected(graph)?;
+                let lottery = Lottery::new(&graph, probability, period, seed)?;
+                let used = lottery.used_part(graph);
+                Ok(Self::assemble(used, Rounds::Random(Arc::new(lottery), weights), period))
+            }
+            Schedule::Cycle { phases } => {
+                let phases = checked_phases(agents, graph.as_ref(), &phases)?;
+                let union = connected(Some(Graph::build(agents, phases.concat())))?;
+                Ok(periodic(union, &phases, least_window(agents, &phases)))
+            }
+        }
+    }
+
+    /// Doubly stochastic matrices, as lists of rows, used in turn. They need not be symmetric: a link is
+    /// active if either direction has weight. Sums may miss 1 by 1e-9; the diagonal takes up a row's error.
+    pub fn from_matrices(matrices: &[Vec<Vec<f64>>]) -> Result<Self, NetworkError> {
+        let agents = matrices::check_doubly_stochastic(matrices)?;
+        let phases = matrices::phases(matrices)?;
+        let union = Graph::build(agents, phases.concat());
+        check_connected(&union)?;
+        matrices::check_agreement(matrices)?;
+
+        let mixings = (matrices.iter().zip(&phases))
+            .map(|(w, active)| Mixing::with_weights(&union, active, |i, j| w[i][j]))
+            .collect();
+        let network = Self::assemble(union, Rounds::Periodic(mixings), least_window(agents, &phases));
+        Ok(Self { symmetric: matrices.iter().all(matrices::is_symmetric), ..network })
+    }
+
+    fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
+        Self { graph: Arc::new(graph), rounds, window, symmetric: true, diameter: Arc::default() }
+    }
+
+    /// The number of agents.
+    pub fn agents(&self) -> usize {
+        self.graph.agents()
+    }
+
+    /// The number of edges of the union graph.
+    pub fn edges(&self) -> usize {
+        self.graph.edges().len()
+    }
+
+    /// The union graph.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// The agent's neighbours in the union graph, in ascending order.
+    pub fn neighbours(&self, agent: usize) -> &[usize] {
+        self.graph.neighbours(agent)
+    }
+
+    /// B: any B consecutive rounds are connected together. It is the period of a rotating or random
+    /// schedule, and the least such number for a cycle or matrices, where an edge may rest for longer.
+    pub fn window(&self) -> usize {
+        self.window
+    }
+
+    /// The number of rounds after which the weights repeat, unless they are random.
+    pub fn period(&self) -> Option<usize> {
+        match &self.rounds {
+            Rounds::Periodic(mixings) => Some(mixings.len()),
+            Rounds::Random(..) => None,
+        }
+    }
+
+    /// Whether every round has the same weights. A random schedule never counts as static.
+    pub fn is_static(&self) -> bool {
+        match &self.rounds {
+            Rounds::Periodic(mixings) => mixings.iter().skip(1).all(|mixing| *mixing == mixings[0]),
+            Rounds::Random(..) => false,
+        }
+    }
+
+    /// Whether W_ij = W_ji in every round.
+    pub fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    /// The most hops between two agents in the union graph. Past a few thousand agents, or a few hundred
+    /// densely joined ones, it is an upper bound of at most twice that.
+    pub fn diameter(&self) -> usize {
+        *self.diameter.get_or_init(|| diameter(&self.graph))
+    }
+
+    /// W(round). Periodic weights are stored; random ones are drawn, at a cost linear in the graph's size.
+    pub fn mixing(&self, round: u64) -> Cow<'_, Mixing> {
+        match &self.rounds {
+            Rounds::Periodic(mixings) => Cow::Borrowed(&mixings[(round % mixings.len() as u64) as usize]),
+            Rounds::Random(lottery, weights) => {
+                Cow::Owned(Mixing::by_rule(&self.graph, &lottery.draw(&self.graph, round), *weights))
+            }
+        }
+    }
+}
