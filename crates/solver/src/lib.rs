@@ -4,9 +4,12 @@ mod atom;
 mod error;
 mod metric;
 mod program;
+mod sets;
+mod structure;
 mod vectors;
 
 pub use atom::{Atom, Hessian};
 pub use error::SolveError;
 pub use metric::Metric;
 pub use program::{Affine, Layer, Program};
+pub use sets::{EmptySet, SimpleSet};

@@ -1,0 +1,136 @@
+//! A bound on the Hessian of the cost's differentiable terms: the largest eigenvalue of a sum of c A'A.
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use super::Output;
+use crate::vectors::{dot, norm2};
+use crate::{Affine, Atom, Program};
+
+/// The most products with the matrix. Up to this many variables they give the whole matrix.
+const PRODUCTS: usize = 128;
+/// After that many Lanczos steps from a random start, the estimate is further than this below the eigenvalue
+/// with a probability under 1e-7, for a million variables (Kuczynski and Wozniakowski's bound).
+const LANCZOS_SHORTFALL: f64 = 0.01;
+
+/// The sum of weight a a' over `rows`, and of weight A'PA over `forms`.
+#[derive(Default)]
+struct HessianBound<'a> {
+    rows: Vec<(f64, &'a Affine, usize)>,
+    forms: Vec<(f64, &'a CsrMatrix<f64>, Output<'a>)>,
+}
+
+impl Program {
+    /// A bound on the Lipschitz constant of the gradient of the cost's differentiable terms, in the shared
+    /// variables. `None` if their curvature has no bound that the rules can show, as with exp or u^4.
+    ///
+    /// The eigenvalue behind it is exact up to 128 variables, and at most about 1% high beyond.
+    pub fn lipschitz(&self) -> Option<f64> {
+        if self.is_tied() {
+            return None;
+        }
+        let bound = self.hessian_bound()?;
+        if bound.rows.is_empty() && bound.forms.is_empty() {
+            return Some(0.0);
+        }
+        // Minimising private variables out only lowers the curvature, so they stay at zero.
+        largest_eigenvalue(self.shared, |v| bound.product(v))
+    }
+
+    fn hessian_bound(&self) -> Option<HessianBound<'_>> {
+        let (smooth, dependence) = (self.smooth_columns(), self.dependence());
+        // The weight of each output in the cost, and, for one with a kink, of half its square.
+        let mut weights = vec![0.0; self.columns()];
+        self.cost.terms(0).filter(|&(j, _)| smooth[j]).for_each(|(j, c)| weights[j] = c.abs());
+        let mut square_weights = vec![0.0; self.columns()];
+
+        let mut bound = HessianBound::default();
+        for output in self.outputs().rev().filter(|output| dependence[output.column].shared) {
+            let (weight, square_weight) = (weights[output.column], square_weights[output.column]);
+            let is_affine = || output.inputs().all(|j| j < self.variables());
+            let curvature = match output.atom {
+                _ if weight == 0.0 && square_weight == 0.0 => continue,
+                Atom::Square | Atom::Power(2.0) | Atom::Huber(_) => 2.0 * weight,
+                Atom::Logistic => weight / 4.0,
+                Atom::LogSumExp => weight / 2.0,
+                Atom::Abs | Atom::Pos | Atom::Max => square_weight,
+                Atom::Norm(p) if *p >= 2.0 => (p - 1.0) * square_weight,
+                Atom::Quadratic(matrix) if is_affine() => {
+                    bound.forms.push((2.0 * weight, matrix, output));
+                    continue;
+                }
+                _ => return None,
+            };
+            for row in output.rows() {
+                match output.argument.terms(row).find(|&(j, _)| j >= self.variables()) {
+                    None => bound.rows.push((curvature, output.argument, row)),
+                    // Under a smooth term, a kink is alone in its row.
+                    Some((j, a)) if !smooth[j] => square_weights[j] += curvature * a * a,
+                    Some(_) => return None,
+                }
+            }
+        }
+        Some(bound)
+    }
+}
+
+impl HessianBound<'_> {
+    fn product(&self, v: &[f64]) -> Vec<f64> {
+        let along = |map: &Affine, row| map.terms(row).filter_map(|(j, a)| Some(a * v.get(j)?)).sum::<f64>();
+        let mut out = vec![0.0; v.len()];
+        let mut add = |map: &Affine, row, weight: f64| {
+            map.terms(row).filter(|&(j, _)| j < v.len()).for_each(|(j, a)| out[j] += weight * a);
+        };
+        for &(weight, map, row) in &self.rows {
+            add(map, row, weight * along(map, row));
+        }
+        for (weight, matrix, output) in &self.forms {
+            let u: Vec<f64> = output.rows().map(|row| along(output.argument, row)).collect();
+            for (row, entries) in output.rows().zip(matrix.row_iter()) {
+                let pu: f64 =
+                    entries.col_indices().iter().zip(entries.values()).map(|(&j, p)| p * u[j]).sum();
+                add(output.argument, row, weight * pu);
+            }
+        }
+        out
+    }
+}
+
+/// Of the positive semidefinite matrix of size n that has this product; `None` if it overflows.
+fn largest_eigenvalue(n: usize, product: impl Fn(&[f64]) -> Vec<f64>) -> Option<f64> {
+    if n <= PRODUCTS {
+        let unit = |j| (0..n).map(|i| f64::from(u8::from(i == j))).collect::<Vec<_>>();
+        return largest_of(DMatrix::from_iterator(n, n, (0..n).flat_map(|j| product(&unit(j)))));
+    }
+    let mut v: Vec<f64> = (0..n as u64).map(scramble).collect();
+    let (mut previous, mut beta) = (vec![0.0; n], norm2(&v));
+    let mut tridiagonal = DMatrix::zeros(PRODUCTS + 1, PRODUCTS + 1);
+    for k in 0..PRODUCTS {
+        v.iter_mut().for_each(|v| *v /= beta);
+        let mut next = product(&v);
+        let alpha = dot(&next, &v);
+        next.iter_mut().zip(&v).zip(&previous).for_each(|((next, v), p)| *next -= alpha * v + beta * p);
+        (beta, previous, v) = (norm2(&next), v, next);
+        tridiagonal[(k, k)] = alpha;
+        if beta <= 1e-10 * tridiagonal[(0, 0)] {
+            // The steps have met every distinct eigenvalue.
+            return Some(largest_of(tridiagonal.view((0, 0), (k + 1, k + 1)).into())? + beta);
+        }
+        (tridiagonal[(k + 1, k)], tridiagonal[(k, k + 1)]) = (beta, beta);
+    }
+    Some(largest_of(tridiagonal.view((0, 0), (PRODUCTS, PRODUCTS)).into())? / (1.0 - LANCZOS_SHORTFALL))
+}
+
+fn largest_of(matrix: DMatrix<f64>) -> Option<f64> {
+    // nalgebra iterates without limit, and would never finish on a NaN.
+    let is_finite = matrix.iter().all(|entry| entry.is_finite());
+    is_finite.then(|| matrix.symmetric_eigenvalues().max()).filter(|largest| largest.is_finite())
+}
+
+/// A fixed, random-looking number between -1/2 and 1/2 (SplitMix64).
+fn scramble(index: u64) -> f64 {
+    let mut bits = (index + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    (bits ^ (bits >> 31)) as f64 / u64::MAX as f64 - 0.5
+}
