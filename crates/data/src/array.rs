@@ -58,4 +58,17 @@ impl Array {
             Self::Sparse(matrix) => Shape::Matrix(matrix.nrows(), matrix.ncols()),
         }
     }
+
+    /// The row and column of the first NaN.
+    pub(crate) fn first_nan(&self) -> Option<(usize, usize)> {
+        match self {
+            Self::Dense(shape, values) => {
+                let width = if let Shape::Matrix(_, columns) = shape { *columns } else { 1 };
+                values.iter().position(|value| value.is_nan()).map(|at| (at / width, at % width))
+            }
+            Self::Sparse(matrix) => {
+                matrix.triplet_iter().find(|entry| entry.2.is_nan()).map(|(i, j, _)| (i, j))
+            }
+        }
+    }
 }

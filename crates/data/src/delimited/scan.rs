@@ -1,0 +1,149 @@
+//! Splits text into rows of cells, given the separator.
+//!
+//! The `csv` crate would take a quote after padding as text, and let an unclosed quote swallow the remaining
+//! rows in silence.
+
+use std::borrow::Cow;
+
+use crate::error::{DataError, Result};
+use crate::limits::MAX_ENTRIES;
+use crate::number::{is_number, is_spreadsheet_error};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Separator {
+    Character(char),
+    /// Runs of spaces and tabs.
+    Spaces,
+    /// Each line is one cell.
+    None,
+}
+
+pub(super) enum Scanned<'a> {
+    Blank,
+    /// The text after the `#`.
+    Comment(&'a str),
+    /// The cells are in [`Scanner::cells`].
+    Row,
+}
+
+pub(super) struct Scanner<'a> {
+    rest: &'a str,
+    separator: Separator,
+    /// The line at which `rest` starts.
+    line: usize,
+    /// The latest row, without quotes and padding.
+    pub cells: Vec<Cow<'a, str>>,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(text: &'a str, first_line: usize, separator: Separator) -> Self {
+        Self { rest: text, separator, line: first_line, cells: Vec::new() }
+    }
+
+    /// Moves on by one row, and returns the line on which it starts and what it is.
+    pub fn advance(&mut self) -> Result<Option<(usize, Scanned<'a>)>> {
+        if self.rest.is_empty() {
+            return Ok(None);
+        }
+        let line = self.line;
+        let (content, after) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+        let content = content.trim();
+        if let Some(comment) = self.comment(content) {
+            (self.rest, self.line) = (after, line + 1);
+            return Ok(Some((line, Scanned::Comment(comment))));
+        }
+        self.read_row()?;
+        // A lone "" is how programs write a missing value in a table of one column.
+        let is_blank = self.cells.iter().all(|cell| cell.is_empty()) && content != "\"\"";
+        Ok(Some((line, if is_blank { Scanned::Blank } else { Scanned::Row })))
+    }
+
+    /// Not every `#` starts a comment: `#N/A,3`, `#17,3` and the header `#,price` are rows.
+    fn comment(&self, content: &'a str) -> Option<&'a str> {
+        if content.starts_with("```") {
+            return Some("");
+        }
+        let comment = content.strip_prefix('#')?;
+        let mut cells = content.split(|c| self.separates(c)).map(|cell| cell.trim().trim_matches('"'));
+        let first = cells.next()?;
+        let is_row = !comment.starts_with(' ')
+            && (is_spreadsheet_error(first)
+                || if first == "#" { cells.any(|cell| !cell.is_empty()) } else { cells.any(is_number) });
+        (!is_row).then_some(comment)
+    }
+
+    fn separates(&self, c: char) -> bool {
+        match self.separator {
+            Separator::Character(separator) => c == separator,
+            Separator::Spaces => c == ' ' || c == '\t',
+            Separator::None => false,
+        }
+    }
+
+    fn ends_cell(&self, c: char) -> bool {
+        c == '\n' || self.separates(c)
+    }
+
+    fn skip_padding(&mut self) {
+        let runs = self.separator == Separator::Spaces;
+        self.rest = self
+            .rest
+            .trim_start_matches(|c: char| c.is_whitespace() && c != '\n' && (runs || !self.separates(c)));
+    }
+
+    fn read_row(&mut self) -> Result<()> {
+        self.cells.clear();
+        loop {
+            self.skip_padding();
+            let cell = match self.rest.strip_prefix('"') {
+                Some(inside) => self.quoted_cell(inside)?,
+                None => self.bare_cell().into(),
+            };
+            if self.cells.len() == MAX_ENTRIES {
+                return Err(too_many_cells(self.line));
+            }
+            self.cells.push(cell);
+            self.skip_padding();
+            match self.rest.chars().next() {
+                None => return Ok(()),
+                Some('\n') => {
+                    (self.rest, self.line) = (&self.rest[1..], self.line + 1);
+                    return Ok(());
+                }
+                Some(_) if self.separator == Separator::Spaces => {}
+                Some(separator) => self.rest = &self.rest[separator.len_utf8()..],
+            }
+        }
+    }
+
+    fn bare_cell(&mut self) -> &'a str {
+        let end = self.rest.find(|c| self.ends_cell(c)).unwrap_or(self.rest.len());
+        let (cell, rest) = self.rest.split_at(end);
+        self.rest = rest;
+        cell.trim_end()
+    }
+
+    /// `inside` starts after the opening quote. A doubled quote stands for one.
+    fn quoted_cell(&mut self, inside: &'a str) -> Result<Cow<'a, str>> {
+        let opened = self.line;
+        let unclosed = || DataError::at(opened, "a quote opens a cell here and is not closed");
+        let mut end = inside.find('"').ok_or_else(unclosed)?;
+        while inside[end + 1..].starts_with('"') {
+            end += 2 + inside[end + 2..].find('"').ok_or_else(unclosed)?;
+        }
+        let content = &inside[..end];
+        self.line += content.matches('\n').count();
+        self.rest = &inside[end + 1..];
+        match self.bare_cell() {
+            "" if content.contains('"') => Ok(content.trim().replace("\"\"", "\"").into()),
+            "" => Ok(content.trim().into()),
+            // As in `"Big" site`: the quotes are part of the text.
+            tail if self.line == opened => Ok(format!("\"{content}\"{tail}").into()),
+            _ => Err(unclosed()),
+        }
+    }
+}
+
+pub(super) fn too_many_cells(line: usize) -> DataError {
+    DataError::at(line, format!("the file is past the limit of {MAX_ENTRIES} cells"))
+}

@@ -1,0 +1,82 @@
+//! Finds out what separates a file's cells.
+
+use super::most_common;
+use super::scan::{Scanned, Scanner, Separator};
+use crate::number::is_number;
+
+/// How much of a file is looked at.
+const SAMPLE_ROWS: usize = 200;
+const SAMPLE_CELLS: usize = 100_000;
+
+/// The separator that a first line such as `sep=;` names, and the text after that line.
+pub(super) fn declared(text: &str) -> Option<(Separator, &str)> {
+    let (first, rest) = text.split_once('\n')?;
+    let (word, value) = first.trim_start_matches([' ', '"']).split_at_checked(4)?;
+    let separator = match value.chars().next()? {
+        ' ' => Separator::Spaces,
+        '\\' if value.starts_with("\\t") => Separator::Character('\t'),
+        other => Separator::Character(other),
+    };
+    word.eq_ignore_ascii_case("sep=").then_some((separator, rest))
+}
+
+pub(super) fn detect(text: &str) -> Separator {
+    let spaces = Trial::run(text, Separator::Spaces);
+    // On a tie the last wins: a comma beside semicolons or tabs is a decimal comma.
+    let best = ([',', '|', ';', '\t'].into_iter())
+        .map(|character| Trial::run(text, Separator::Character(character)))
+        .filter(|trial| trial.splits_the_body)
+        .max_by_key(|trial| (trial.even_rows, trial.numbers));
+    match best {
+        // As in `1,5 2,5`, where commas leave the cell `5 2`.
+        Some(best) if best.separator == Separator::Character(',') && !best.ends_in_numbers => {
+            if spaces.ends_in_numbers { Separator::Spaces } else { best.separator }
+        }
+        Some(best) => best.separator,
+        // Spaces also occur within names and dates, so they are the last resort.
+        None if spaces.splits_the_body && spaces.numbers > 0 => Separator::Spaces,
+        None => Separator::None,
+    }
+}
+
+/// How the start of a file looks with one separator.
+struct Trial {
+    separator: Separator,
+    /// Most rows, or the last, have several cells. A title alone does not count.
+    splits_the_body: bool,
+    /// How many rows have the most common width above 1.
+    even_rows: usize,
+    /// How many numbers the rows of several cells hold.
+    numbers: usize,
+    /// The last row is several numbers and nothing else.
+    ends_in_numbers: bool,
+}
+
+impl Trial {
+    fn run(text: &str, separator: Separator) -> Self {
+        let mut scanner = Scanner::new(text, 1, separator);
+        let mut widths = Vec::new();
+        let (mut cells, mut numbers, mut ends_in_numbers) = (0, 0, false);
+        // A fault ends the trial. It is reported later if this separator is the one.
+        while widths.len() < SAMPLE_ROWS
+            && cells < SAMPLE_CELLS
+            && let Ok(Some((_, scanned))) = scanner.advance()
+        {
+            if let Scanned::Row = scanned {
+                let width = scanner.cells.len();
+                let found =
+                    if width > 1 { scanner.cells.iter().filter(|cell| is_number(cell)).count() } else { 0 };
+                (cells, numbers, ends_in_numbers) = (cells + width, numbers + found, found == width);
+                widths.push(width);
+            }
+        }
+        let split = widths.iter().copied().filter(|&width| width > 1);
+        Self {
+            separator,
+            splits_the_body: 2 * split.clone().count() > widths.len() || widths.last() > Some(&1),
+            even_rows: most_common(split).map_or(0, |(_, count)| count),
+            numbers,
+            ends_in_numbers,
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! What is wrong with a file, and where.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// A file that cannot be used, displayed as `path:line: message`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct DataError {
+    /// Empty where the text was given without its file; see [`DataError::in_file`].
+    pub path: PathBuf,
+    /// Counted from 1.
+    pub line: Option<usize>,
+    pub message: String,
+}
+
+pub(crate) type Result<T> = std::result::Result<T, DataError>;
+
+impl DataError {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { path: PathBuf::new(), line: None, message: message.into() }
+    }
+
+    pub(crate) fn at(line: usize, message: impl Into<String>) -> Self {
+        Self { line: Some(line), ..Self::new(message) }
+    }
+
+    /// The same error, attributed to `path`.
+    pub fn in_file(self, path: &Path) -> Self {
+        Self { path: path.to_owned(), ..self }
+    }
+}
+
+impl fmt::Display for DataError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.path.as_os_str().is_empty(), self.line) {
+            (false, Some(line)) => write!(f, "{}:{line}: ", self.path.display())?,
+            (false, None) => write!(f, "{}: ", self.path.display())?,
+            (true, Some(line)) => write!(f, "line {line}: ")?,
+            (true, None) => {}
+        }
+        f.write_str(&self.message)
+    }
+}
+
+/// A user's text in quotes, cut short enough for a message.
+pub(crate) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// What to offer in place of an unknown name: the nearest known one, or else the first few.
+pub(crate) fn suggestion<'a>(unknown: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+    const SHOWN: usize = 12;
+    let comparable = |name: &str| name.chars().take(64).collect::<String>().to_lowercase();
+    let unknown = comparable(unknown);
+    let nearest = (known.clone().take(10_000))
+        .map(|name| (strsim::normalized_damerau_levenshtein(&unknown, &comparable(name)), name))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    match nearest {
+        None => "there are none".to_owned(),
+        Some((likeness, name)) if likeness >= 0.6 => format!("did you mean {}?", quoted(name)),
+        Some(_) => {
+            let more = if known.clone().nth(SHOWN).is_some() { ", ..." } else { "" };
+            format!("there are {}{more}", known.take(SHOWN).map(quoted).collect::<Vec<_>>().join(", "))
+        }
+    }
+}

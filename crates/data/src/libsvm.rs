@@ -1,0 +1,108 @@
+//! The LIBSVM format: one `label index:value index:value ...` per line.
+
+use crate::columns::same_name;
+use crate::error::{DataError, Result, quoted};
+use crate::labels::Labels;
+use crate::limits::{MAX_ENTRIES, check_dense, check_sparse};
+use crate::number::plain;
+use crate::sparse::SparseRows;
+use crate::{Array, Column, Columns, Shape, Source};
+
+/// Whether the first line with more than a label goes on with `index:value`.
+pub(crate) fn recognises(text: &str) -> bool {
+    let first_pair = records(text).take(1000).find_map(|(_, label, rest)| Some((label, pairs(rest).next()?)));
+    first_pair.is_some_and(|(label, pair)| {
+        // A date and a time of day have the same outline.
+        let is_label = plain(label).is_some() || label.chars().all(char::is_alphanumeric);
+        is_label && split_pair(pair).is_some_and(|(_, value)| value.parse::<f64>().is_ok())
+    })
+}
+
+pub(crate) fn array(text: &str, source: &Source) -> Result<Array> {
+    let asks_for =
+        |part| matches!(&source.columns, Some(Columns::One(Column::Name(name))) if same_name(name, part));
+    if records(text).next().is_none() {
+        Err(DataError::new("the file holds no data"))
+    } else if asks_for("features") {
+        source.allow_only(&["columns"], "the features of a LIBSVM file")?;
+        features(text)
+    } else if asks_for("label") {
+        source.allow_only(&["columns", "labels"], "the labels of a LIBSVM file")?;
+        labels(text, &Labels::new(&source.labels)?)
+    } else {
+        Err(DataError::new("a LIBSVM file needs `columns = \"features\"` or `columns = \"label\"`"))
+    }
+}
+
+/// Each record's line, its label and the rest.
+fn records(text: &str) -> impl Iterator<Item = (usize, &str, &str)> {
+    (1..).zip(text.lines()).filter_map(|(line, content)| {
+        let content = content.split('#').next()?.trim();
+        let (label, rest) = content.split_once(char::is_whitespace).unwrap_or((content, ""));
+        (!label.is_empty()).then_some((line, label, rest))
+    })
+}
+
+fn pairs(rest: &str) -> impl Iterator<Item = &str> {
+    rest.split_whitespace().filter(|pair| !pair.starts_with("qid:"))
+}
+
+fn split_pair(pair: &str) -> Option<(usize, &str)> {
+    let (index, value) = pair.split_once(':')?;
+    Some((index.parse().ok()?, value))
+}
+
+fn labels(text: &str, labels: &Labels) -> Result<Array> {
+    check_dense(Shape::Vector(records(text).count()))?;
+    let values = records(text).map(|(line, label, _)| {
+        let value = labels.get(label).or_else(|| plain(label));
+        value.ok_or_else(|| DataError::at(line, format!("the label: {}", labels.complaint(label))))
+    });
+    values.collect::<Result<_>>().map(Array::vector)
+}
+
+fn features(text: &str) -> Result<Array> {
+    let mut rows = SparseRows::default();
+    let (mut highest, mut counts_from_zero) = (0, false);
+    for (line, label, rest) in records(text) {
+        let entries = entries(label, rest).map_err(|message| DataError::at(line, message))?;
+        counts_from_zero |= entries.first().is_some_and(|entry| entry.0 == 0);
+        highest = entries.last().map_or(highest, |entry| entry.0.max(highest));
+        rows.push(entries);
+        check_sparse(rows.rows(), highest, rows.entries())
+            .map_err(|error| DataError::at(line, error.message))?;
+    }
+    if !counts_from_zero {
+        rows.shift_left();
+    }
+    let width = highest + usize::from(counts_from_zero);
+    let shape = Shape::Matrix(rows.rows(), width);
+    let matrix = rows.finish(width);
+    // From half full on, dense storage is both smaller and faster.
+    if shape.size() > MAX_ENTRIES.min(2 * matrix.nnz()) {
+        return Ok(Array::Sparse(matrix));
+    }
+    let mut values = vec![0.0; shape.size()];
+    matrix.triplet_iter().for_each(|(row, column, value)| values[row * width + column] = *value);
+    Ok(Array::Dense(shape, values))
+}
+
+/// One record's features, in order.
+fn entries(label: &str, rest: &str) -> std::result::Result<Vec<(usize, f64)>, String> {
+    if split_pair(label).is_some() {
+        return Err(format!("the line starts with {}, not with a label", quoted(label)));
+    }
+    let mut entries = Vec::new();
+    for pair in pairs(rest) {
+        let (index, text) =
+            split_pair(pair).ok_or_else(|| format!("{} is not `index:value`", quoted(pair)))?;
+        let value =
+            plain(text).ok_or_else(|| format!("feature {index}: {} is not a number", quoted(text)))?;
+        entries.push((index, value));
+    }
+    entries.sort_by_key(|entry| entry.0);
+    match entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        Some(pair) => Err(format!("feature {} is given twice", pair[0].0)),
+        None => Ok(entries),
+    }
+}

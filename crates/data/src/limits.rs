@@ -1,0 +1,41 @@
+//! Sizes past which input is refused, before memory is taken for it.
+
+use crate::Shape;
+use crate::error::{DataError, Result};
+
+/// The largest file that is read.
+pub const MAX_FILE_BYTES: u64 = 512 << 20;
+
+/// The most cells of a table, and the most stored entries of an array.
+pub const MAX_ENTRIES: usize = 50_000_000;
+
+/// The most rows or columns of a sparse matrix. They cost memory even where they are empty.
+pub(crate) const MAX_SPARSE_SIDE: usize = 10_000_000;
+
+pub(crate) fn check_dense(shape: Shape) -> Result<()> {
+    let longest_side = match shape {
+        Shape::Matrix(rows, columns) => rows.max(columns),
+        _ => 0,
+    };
+    if shape.size().max(longest_side) > MAX_ENTRIES {
+        return Err(DataError::new(format!("{shape} is past the limit of {MAX_ENTRIES} entries")));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_sparse(rows: usize, columns: usize, entries: usize) -> Result<()> {
+    if rows.max(columns) > MAX_SPARSE_SIDE || entries > MAX_ENTRIES {
+        return Err(DataError::new(format!(
+            "a sparse {rows} x {columns} matrix is past the limit of {MAX_SPARSE_SIDE} rows or columns \
+             and {MAX_ENTRIES} entries"
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_file(bytes: u64) -> Result<()> {
+    if bytes > MAX_FILE_BYTES {
+        return Err(DataError::new(format!("the file is past the limit of {} MiB", MAX_FILE_BYTES >> 20)));
+    }
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! What is asked of a file, and what comes back.
+
+use std::path::PathBuf;
+
+use crate::Array;
+use crate::error::{DataError, Result};
+
+/// A file and the part of it to read. An option that does not apply to the file's format is refused.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Source {
+    pub path: PathBuf,
+    /// The columns to take, in this order. By default, all.
+    pub columns: Option<Columns>,
+    /// Columns to leave out.
+    pub except: Option<Columns>,
+    /// The numbers that texts stand for.
+    pub labels: Vec<(String, f64)>,
+    /// Where the data is in a JSON file: a key, or a dotted path.
+    pub key: Option<String>,
+    /// Whether a CSV file has a header. By default it is detected.
+    pub header: Option<bool>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Columns {
+    /// Gives a vector, unless it is a range.
+    One(Column),
+    /// Gives a matrix.
+    Many(Vec<Column>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Column {
+    /// Counted from 0.
+    Index(usize),
+    /// A name in the header, else a range such as `2:13`, `2:` or `:5`; for LIBSVM, `features` or `label`.
+    Name(String),
+}
+
+/// The numbers read from a [`Source`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub array: Array,
+    /// The names of the chosen columns as the file spells them, if it has names.
+    pub column_names: Option<Vec<String>>,
+}
+
+impl Columns {
+    pub(crate) fn as_slice(&self) -> &[Column] {
+        match self {
+            Self::One(column) => std::slice::from_ref(column),
+            Self::Many(columns) => columns,
+        }
+    }
+}
+
+impl Source {
+    /// Refuses the first option that is set but is not among those that `format` takes.
+    pub(crate) fn allow_only(&self, allowed: &[&str], format: &str) -> Result<()> {
+        let options = [
+            ("columns", self.columns.is_some()),
+            ("except", self.except.is_some()),
+            ("labels", !self.labels.is_empty()),
+            ("key", self.key.is_some()),
+            ("header", self.header.is_some()),
+        ];
+        match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
+            Some((name, _)) => Err(DataError::new(format!("`{name}` does not apply to {format}; remove it"))),
+            None => Ok(()),
+        }
+    }
+}
+
+impl From<Array> for Table {
+    fn from(array: Array) -> Self {
+        Self { array, column_names: None }
+    }
+}
