@@ -24,6 +24,7 @@
 
 mod connectivity;
 mod error;
+mod file;
 mod graph;
 mod limits;
 mod matrices;
@@ -34,6 +35,7 @@ mod schedule;
 mod spectrum;
 
 pub use error::NetworkError;
+pub use file::{GraphFile, ParseError};
 pub use graph::Graph;
 pub use limits::{MAX_AGENTS, MAX_EDGES, MAX_PERIOD};
 pub use mixing::{Mixing, Weight, Weights};

@@ -1,0 +1,110 @@
+//! Collects the nodes and edges that any of the formats finds.
+
+use std::collections::HashMap;
+
+use super::{GraphFile, ParseError, quoted};
+use crate::graph::canonical;
+use crate::{MAX_AGENTS, MAX_EDGES};
+
+/// A file may list each edge once in each direction.
+const MAX_LISTED_EDGES: usize = 2 * MAX_EDGES;
+
+#[derive(Default)]
+pub(super) struct Builder {
+    names: Vec<String>,
+    indices: HashMap<String, usize>,
+    edges: Vec<(usize, usize)>,
+    /// The edges that go one way only, with their lines.
+    arcs: Vec<((usize, usize), usize)>,
+}
+
+impl Builder {
+    /// The index of the node, which is added if it is new.
+    pub(super) fn node(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
+        if let Some(&index) = self.indices.get(name) {
+            return Ok(index);
+        }
+        if name.is_empty() {
+            return Err(ParseError::new(line, "a node has an empty name"));
+        }
+        if self.names.len() == MAX_AGENTS {
+            return Err(ParseError::new(line, format!("the graph has more than {MAX_AGENTS} nodes")));
+        }
+        self.indices.insert(name.to_owned(), self.names.len());
+        self.names.push(name.to_owned());
+        Ok(self.names.len() - 1)
+    }
+
+    /// Adds a node, in a format that lists each one once.
+    pub(super) fn declare(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
+        if self.indices.contains_key(name) {
+            return Err(ParseError::new(line, format!("the node {} is declared twice", quoted(name))));
+        }
+        self.node(name, line)
+    }
+
+    /// The index of a node that must be there already.
+    pub(super) fn declared(&self, name: &str, line: usize) -> Result<usize, ParseError> {
+        let unknown = || ParseError::new(line, format!("the node {} is not declared", quoted(name)));
+        self.indices.get(name).copied().ok_or_else(unknown)
+    }
+
+    pub(super) fn edge(
+        &mut self,
+        ends: (usize, usize),
+        directed: bool,
+        line: usize,
+    ) -> Result<(), ParseError> {
+        if ends.0 == ends.1 {
+            return Ok(());
+        }
+        if self.edges.len() + self.arcs.len() == MAX_LISTED_EDGES {
+            return Err(ParseError::new(line, format!("the graph has more than {MAX_EDGES} edges")));
+        }
+        if directed {
+            self.arcs.push((ends, line));
+        } else {
+            self.edges.push(ends);
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> Result<GraphFile, ParseError> {
+        if self.names.is_empty() {
+            return Err(ParseError::new(1, "the file holds no nodes"));
+        }
+        self.check_reverses()?;
+
+        let mut order: Vec<(usize, String)> = self.names.into_iter().enumerate().collect();
+        if order.iter().all(|(_, name)| name.parse::<i128>().is_ok()) {
+            order.sort_by_cached_key(|(_, name)| name.parse::<i128>().ok());
+        }
+        let mut place = vec![0; order.len()];
+        for (new, &(old, _)) in order.iter().enumerate() {
+            place[old] = new;
+        }
+        let listed = self.edges.into_iter().chain(self.arcs.into_iter().map(|(ends, _)| ends));
+        let edges = canonical(listed.map(|(i, j)| (place[i], place[j])));
+        Ok(GraphFile { names: order.into_iter().map(|(_, name)| name).collect(), edges })
+    }
+
+    fn check_reverses(&self) -> Result<(), ParseError> {
+        if self.arcs.is_empty() {
+            return Ok(());
+        }
+        let mut present: Vec<_> = crate::graph::both_ways(&self.edges).collect();
+        present.extend(self.arcs.iter().map(|&(ends, _)| ends));
+        present.sort_unstable();
+        match self.arcs.iter().find(|&&((from, to), _)| present.binary_search(&(to, from)).is_err()) {
+            None => Ok(()),
+            Some(&((from, to), line)) => {
+                let (from, to) = (quoted(&self.names[from]), quoted(&self.names[to]));
+                let message = format!(
+                    "the graph is directed: the edge from {from} to {to} has no reverse; \
+                     links work both ways, so add the reverse or save the graph as undirected"
+                );
+                Err(ParseError::new(line, message))
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Edge lists: each row has two nodes and perhaps a weight, or one node that is named without an edge.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use super::builder::Builder;
+use super::table::{Row, number};
+use super::{GraphFile, ParseError, quoted};
+
+/// What headers call the two ends, in lower case and without punctuation.
+const HEADERS: [[&str; 2]; 14] = [
+    ["source", "target"],
+    ["source", "destination"],
+    ["src", "dst"],
+    ["src", "dest"],
+    ["from", "to"],
+    ["fromnodeid", "tonodeid"],
+    ["node1", "node2"],
+    ["nodea", "nodeb"],
+    ["agent1", "agent2"],
+    ["id1", "id2"],
+    ["tail", "head"],
+    ["start", "end"],
+    ["u", "v"],
+    ["i", "j"],
+];
+
+pub(super) fn parse(rows: &[Row]) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::default();
+    match header(rows) {
+        Some(columns) => read_columns(&mut builder, &rows[0], &rows[1..], columns)?,
+        None => read_plain(&mut builder, rows)?,
+    }
+    builder.finish()
+}
+
+/// Whether the rows are what an edge list would hold: no self-loop, repeat, zero weight or fractional name.
+pub(super) fn is_plausible(rows: &[Row]) -> bool {
+    let mut seen = BTreeSet::new();
+    rows.iter().all(|row| match &row.cells[..] {
+        [from, to, rest @ ..] => {
+            let is_name = |cell| number(cell).is_none_or(|value| value.fract() == 0.0);
+            let has_weight = rest.first().is_none_or(|weight| number(weight) != Some(0.0));
+            from != to && seen.insert((from, to)) && is_name(from) && is_name(to) && has_weight
+        }
+        _ => true,
+    })
+}
+
+/// The columns that the first row names as the two ends, if it does and those words are not nodes.
+pub(super) fn named_columns(rows: &[Row]) -> Option<[usize; 2]> {
+    let (first, rest) = rows.split_first()?;
+    let word = |cell: &String| cell.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
+    let words: Vec<String> = first.cells.iter().map(word).collect();
+    let column = |name| words.iter().position(|word| word == name);
+    let columns = HEADERS.iter().find_map(|&[from, to]| Some([column(from)?, column(to)?]))?;
+    let recurs = |&column: &usize| rest.iter().any(|row| row.cells.contains(&first.cells[column]));
+    // On its own, `u v` is an edge.
+    (!rest.is_empty() && !columns.iter().any(recurs)).then_some(columns)
+}
+
+/// The columns of the two ends, if the first row is a header: it has known words, or text above numbers.
+fn header(rows: &[Row]) -> Option<[usize; 2]> {
+    let is_numeric =
+        |row: &Row, column: usize| row.cells.get(column).is_some_and(|cell| number(cell).is_some());
+    let text_above_numbers = |column| {
+        rows.len() > 1
+            && rows[0].cells.len() > column
+            && !is_numeric(&rows[0], column)
+            && rows[1..].iter().all(|row| is_numeric(row, column))
+    };
+    let has_text_ends = || !is_numeric(&rows[0], 0) && !is_numeric(&rows[0], 1);
+    let is_header =
+        (text_above_numbers(0) && text_above_numbers(1)) || (text_above_numbers(2) && has_text_ends());
+    named_columns(rows).or_else(|| (is_header && rows[0].cells.len() <= 3).then_some([0, 1]))
+}
+
+fn read_columns(
+    builder: &mut Builder,
+    header: &Row,
+    rows: &[Row],
+    ends: [usize; 2],
+) -> Result<(), ParseError> {
+    // Gephi marks one-way edges in this column.
+    let kind = header.cells.iter().position(|cell| cell.eq_ignore_ascii_case("type"));
+    for row in rows {
+        let cell = |column: usize| row.cells.get(column).filter(|cell| !cell.is_empty());
+        if row.cells.len() > header.cells.len().max(3) {
+            let message =
+                format!("this row has {} cells, but the header has {}", row.cells.len(), header.cells.len());
+            return Err(ParseError::new(row.line, message));
+        }
+        let from = builder.node(&name(cell(ends[0]).map_or("", String::as_str)), row.line)?;
+        if let Some(to) = cell(ends[1]) {
+            let to = builder.node(&name(to), row.line)?;
+            let directed = kind.and_then(cell).is_some_and(|kind| kind.eq_ignore_ascii_case("directed"));
+            builder.edge((from, to), directed, row.line)?;
+        }
+    }
+    Ok(())
+}
+
+fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
+    for row in rows {
+        let filled = row.cells.iter().rposition(|cell| !cell.is_empty()).unwrap_or(0);
+        let refuse = |message: String| Err(ParseError::new(row.line, message));
+        match &row.cells[..=filled] {
+            [node] => drop(builder.node(&name(node), row.line)?),
+            [_, _, weight] if number(weight).is_none() => {
+                return refuse(format!(
+                    "expected two nodes and a weight, but {} is not a number; \
+                     put names that have spaces in double quotes",
+                    quoted(weight)
+                ));
+            }
+            [from, to] | [from, to, _] => {
+                let ends = (builder.node(&name(from), row.line)?, builder.node(&name(to), row.line)?);
+                builder.edge(ends, false, row.line)?;
+            }
+            cells => {
+                return refuse(format!(
+                    "this row has {} cells, but an edge is two nodes and at most a weight; an adjacency matrix \
+                     must be square and in a .csv file, and more columns need a header with `source` and `target`",
+                    cells.len()
+                ));
+            }
+        }
+    }
+    check_not_adjacency_list(rows)
+}
+
+/// An adjacency list of low degree would pass for edges with weights, and lose edges in silence.
+/// It gives itself away by rows of one, two and three cells side by side.
+fn check_not_adjacency_list(rows: &[Row]) -> Result<(), ParseError> {
+    let of_width = |width| rows.iter().find(|row| row.cells.len() == width);
+    match (of_width(1), of_width(2), of_width(3)) {
+        (Some(_), Some(_), Some(row)) => Err(ParseError::new(
+            row.line,
+            "the third cell could be a weight or a second neighbour; \
+             name the file .adjlist if it lists neighbours, or else remove the weights",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Numerical tools write node 3 as `3.0` or `3.000000000000000000e+00`.
+fn name(cell: &str) -> Cow<'_, str> {
+    let is_written_as_float = cell.ends_with(".0") || (cell.contains('.') && cell.contains("e+"));
+    match number(cell) {
+        Some(value) if is_written_as_float && value.fract() == 0.0 && value.abs() < 1e15 => {
+            value.to_string().into()
+        }
+        _ => cell.into(),
+    }
+}

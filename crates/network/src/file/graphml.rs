@@ -1,0 +1,62 @@
+//! GraphML. Nested graphs are flattened.
+
+use roxmltree::{Document, Node, ParsingOptions};
+
+use super::builder::Builder;
+use super::{GraphFile, ParseError, quoted};
+
+pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
+    // A plain DOCTYPE is harmless, but entities can make a small file expand into a huge one.
+    let options = ParsingOptions { allow_dtd: !text.contains("<!ENTITY"), ..ParsingOptions::default() };
+    let document = Document::parse_with_options(text, options).map_err(|error| {
+        let line = match error {
+            roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream => {
+                text.lines().count()
+            }
+            _ => error.pos().row as usize,
+        };
+        ParseError::new(line.max(1), format!("this is not valid GraphML: {error}"))
+    })?;
+    let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+    let line = |element: Node| 1 + line_ends.partition_point(|&end| end < element.range().start);
+
+    let root = document.root_element();
+    if !is(root, "graphml") {
+        let message = format!("expected GraphML, but the root element is {}", quoted(root.tag_name().name()));
+        return Err(ParseError::new(line(root), message));
+    }
+    if let Some(second) = root.children().filter(|&child| is(child, "graph")).nth(1) {
+        return Err(ParseError::new(line(second), "the file holds more than one graph; keep one"));
+    }
+    let parts = |name| {
+        root.descendants()
+            .filter(move |&part| is(part, name) && part.parent().is_some_and(|up| is(up, "graph")))
+    };
+    if let Some(hyperedge) = parts("hyperedge").next() {
+        return Err(ParseError::new(line(hyperedge), "a link joins two agents, so hyperedges are not read"));
+    }
+
+    let mut builder = Builder::default();
+    for node in parts("node") {
+        builder.declare(required(node, "id", line(node))?, line(node))?;
+    }
+    for edge in parts("edge") {
+        let line = line(edge);
+        let end = |name| builder.declared(required(edge, name, line)?, line);
+        let directed = match edge.attribute("directed") {
+            Some(flag) => matches!(flag, "true" | "1"),
+            None => edge.parent().and_then(|graph| graph.attribute("edgedefault")) == Some("directed"),
+        };
+        builder.edge((end("source")?, end("target")?), directed, line)?;
+    }
+    builder.finish()
+}
+
+fn is(element: Node, name: &str) -> bool {
+    element.tag_name().name() == name
+}
+
+fn required<'a>(element: Node<'a, '_>, name: &str, line: usize) -> Result<&'a str, ParseError> {
+    let missing = || ParseError::new(line, format!("this {} has no `{name}`", element.tag_name().name()));
+    element.attribute(name).ok_or_else(missing)
+}

@@ -1,0 +1,80 @@
+//! Graph files. Only nodes and edges are read; weights, labels and other attributes are skipped.
+
+mod adjacency;
+mod builder;
+mod dot;
+mod edge_list;
+mod gml;
+mod graphml;
+mod scanner;
+mod table;
+
+/// The nodes and edges of an undirected graph, as a file gives them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct GraphFile {
+    /// The node ids: in numeric order if all are integers, else in order of first appearance.
+    pub names: Vec<String>,
+    /// Indices into `names`: each edge once, as (lower, higher), in ascending order, without self-loops.
+    pub edges: Vec<(usize, usize)>,
+}
+
+/// What is wrong with a graph file, and where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {message}")]
+pub struct ParseError {
+    /// Counted from 1.
+    pub line: usize,
+    pub message: String,
+}
+
+impl GraphFile {
+    /// Reads an edge list, an adjacency matrix or list, GraphML, GML or DOT.
+    ///
+    /// The file name's extension picks the format; one that does not, such as `txt` or none, leaves it to
+    /// the content. A directed graph is read only if every edge has its reverse.
+    pub fn parse(text: &str, extension: &str) -> Result<Self, ParseError> {
+        let text = text.trim_start_matches('\u{feff}');
+        match extension.trim_start_matches('.').to_ascii_lowercase().as_str() {
+            "graphml" => graphml::parse(text),
+            "gml" => gml::parse(text),
+            "dot" | "gv" => dot::parse(text),
+            "edges" | "edgelist" => edge_list::parse(&table::rows(text)?),
+            "adjlist" => adjacency::parse_list(&table::rows(text)?),
+            "csv" | "tsv" => table::parse(text),
+            _ => parse_by_content(text),
+        }
+    }
+}
+
+fn parse_by_content(text: &str) -> Result<GraphFile, ParseError> {
+    let starts_with = |prefix: &str| {
+        text.trim_start().get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+    };
+    if starts_with("<") {
+        graphml::parse(text)
+    } else if dot::recognises(text) {
+        dot::parse(text)
+    } else if gml::recognises(text) {
+        gml::parse(text)
+    } else if ["{", "[", "%%MatrixMarket", "*Vertices", "*Network"].into_iter().any(starts_with) {
+        let known = "an edge list, an adjacency matrix, GraphML, GML or DOT";
+        Err(ParseError::new(1, format!("this format is not read; save the graph as {known}")))
+    } else {
+        table::parse(text)
+    }
+}
+
+impl ParseError {
+    fn new(line: usize, message: impl Into<String>) -> Self {
+        Self { line, message: message.into() }
+    }
+}
+
+/// A piece of the file, for a message.
+fn quoted(text: &str) -> String {
+    const LONGEST: usize = 40;
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("`{}...`", &text[..end]),
+        None => format!("`{text}`"),
+    }
+}
