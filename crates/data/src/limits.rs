@@ -9,6 +9,9 @@ pub const MAX_FILE_BYTES: u64 = 512 << 20;
 /// The most cells of a table, and the most stored entries of an array.
 pub const MAX_ENTRIES: usize = 50_000_000;
 
+/// The most cells in one row of a delimited file.
+pub(crate) const MAX_ROW_CELLS: usize = 1_000_000;
+
 /// The most rows or columns of a sparse matrix. They cost memory even where they are empty.
 pub(crate) const MAX_SPARSE_SIDE: usize = 10_000_000;
 

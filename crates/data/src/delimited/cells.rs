@@ -1,8 +1,8 @@
 //! A whole file's cells, stored compactly.
 
-use super::scan::{Scanned, Scanner, Separator, too_many_cells};
+use super::scan::{Scanned, Scanner, Separator};
 use super::separator;
-use crate::error::Result;
+use crate::error::{DataError, Result};
 use crate::limits::MAX_ENTRIES;
 
 /// A row of a delimited file that is not empty.
@@ -67,7 +67,10 @@ impl Cells {
                 }
                 Scanned::Comment(_) => {}
                 Scanned::Row if cells.bounds.len() - 1 + scanner.cells.len() > MAX_ENTRIES => {
-                    return Err(too_many_cells(line));
+                    return Err(DataError::at(
+                        line,
+                        format!("the file is past the limit of {MAX_ENTRIES} cells"),
+                    ));
                 }
                 Scanned::Row => cells.push(line, blank_above.take(), &scanner.cells),
             }

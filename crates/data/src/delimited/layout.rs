@@ -88,8 +88,7 @@ struct Body<'a> {
     /// Their number of cells, with and without trailing columns that are empty throughout.
     length: usize,
     width: usize,
-    /// In a table without numbers, labels are what marks a row as data.
-    labels: Option<&'a Labels<'a>>,
+    labels: &'a Labels<'a>,
     /// Which columns mostly hold values.
     holds_values: Vec<bool>,
 }
@@ -97,18 +96,17 @@ struct Body<'a> {
 impl<'a> Body<'a> {
     fn sample(cells: &'a Cells, labels: &'a Labels<'a>) -> Self {
         let mut rows: Vec<_> = cells.rows().rev().take(SAMPLE_ROWS).collect();
-        let has_number = |row: &RowView| row.iter().any(is_number);
-        let has_numbers = rows.iter().any(has_number);
-        rows.retain(|row| !has_numbers || has_number(row));
+        let has_value = |row: &RowView| row.iter().any(|cell| is_value(cell, labels));
+        let has_values = rows.iter().any(has_value);
+        rows.retain(|row| !has_values || has_value(row));
         let length = most_common(rows.iter().rev().map(|row| row.len())).map_or(0, |(length, _)| length);
         let width =
-            cells.rows().filter(|row| row.len() == length).skip_while(|row| has_numbers && !has_number(row));
+            cells.rows().filter(|row| row.len() == length).skip_while(|row| has_values && !has_value(row));
         let width = width.map(RowView::filled).max().unwrap_or(0).max(1);
         let first_line = cells.rows().next().map(RowView::line);
         rows.retain(|row| row.len() == length && Some(row.line()) != first_line);
 
-        let mut body =
-            Self { rows, length, width, labels: (!has_numbers).then_some(labels), holds_values: Vec::new() };
+        let mut body = Self { rows, length, width, labels, holds_values: Vec::new() };
         body.holds_values = (0..width)
             .map(|column| {
                 2 * body.column(column).filter(|cell| body.is_value(cell)).count() > body.rows.len()
@@ -122,7 +120,7 @@ impl<'a> Body<'a> {
     }
 
     fn is_value(&self, cell: &str) -> bool {
-        is_number(cell) || !cell.is_empty() && self.labels.is_some_and(|labels| labels.get(cell).is_some())
+        is_value(cell, self.labels)
     }
 
     fn spans(&self, row: RowView) -> bool {
@@ -141,8 +139,9 @@ impl<'a> Body<'a> {
         if self.is_value(row.get(0)) {
             return true;
         }
+
         // A title and its details, such as `Rows,29,,`, do not reach the last column.
-        if !self.spans(row) || row.filled() < self.width && self.width > 1 {
+        if !self.spans(row) || row.filled() < self.width {
             return false;
         }
         let like_its_column = |(column, cell): (usize, &str)| {
@@ -151,19 +150,26 @@ impl<'a> Body<'a> {
             let mut others = others.filter(|other| !other.is_empty());
             others.any(|other| other == cell || starts_like_a_number(other) && starts_like_a_number(cell))
         };
-        let faulty = |(_, cell): (usize, &str)| is_missing(cell) || starts_like_a_number(cell);
+
         row.iter().any(|cell| self.is_value(cell))
-            || self.labels.is_none() && self.cells_above(false, row).any(like_its_column)
-            || self.holds_values.contains(&true) && self.cells_above(true, row).all(faulty)
+            || self.cells_above(false, row).any(like_its_column)
+            || self.names_nothing(row)
+    }
+
+    /// Whether all that `row` has above the values is missing or faulty values.
+    fn names_nothing(&self, row: RowView<'a>) -> bool {
+        self.holds_values.contains(&true)
+            && self.cells_above(true, row).all(|(_, cell)| is_missing(cell) || starts_like_a_number(cell))
     }
 
     /// The header among the rows above the data.
-    fn header_among(&self, rows: &[RowView], named_in: impl Fn(RowView) -> bool) -> Option<usize> {
+    fn header_among(&self, rows: &[RowView<'a>], named_in: impl Fn(RowView) -> bool) -> Option<usize> {
         let could_be = |&index: &usize| {
             let row = rows[index];
             self.spans(row)
-                && row.filled() >= self.length.min(2).min(self.width)
-                && !row.iter().any(is_number)
+                && row.filled() >= self.width.min(2)
+                && !row.iter().any(|cell| self.is_value(cell))
+                && !self.names_nothing(row)
         };
         // Only the first column, an index, commonly goes without a name.
         let complete = |&index: &usize| (1..self.width).all(|column| !rows[index].get(column).is_empty());
@@ -171,8 +177,10 @@ impl<'a> Body<'a> {
         let named = candidates.iter().copied().find(|&index| named_in(rows[index]));
         // An empty line sets a title off. Within one block, the first row is taken: were it a later one, a
         // data row of nothing but text would vanish.
-        let block =
-            candidates.iter().copied().filter(complete).rfind(|&index| rows[index].blank_above().is_some());
+        let follows_a_gap = |&index: &usize| {
+            rows[index].blank_above().is_some() || index > 0 && rows[index - 1].filled() == 0
+        };
+        let block = candidates.iter().copied().filter(complete).rfind(follows_a_gap);
         named.or(block).or_else(|| candidates.iter().copied().find(complete)).or(candidates.first().copied())
     }
 
@@ -216,6 +224,10 @@ impl<'a> Body<'a> {
         };
         (unlike_the_rest && below().next().is_some()).then(|| format!("it counts up from {first}"))
     }
+}
+
+fn is_value(cell: &str, labels: &Labels) -> bool {
+    is_number(cell) || !cell.is_empty() && labels.get(cell).is_some()
 }
 
 fn starts_like_a_number(cell: &str) -> bool {

@@ -84,7 +84,7 @@ fn is_one_column_with_commas(cells: &Cells, source: &Source) -> Result<bool> {
     let rows = cells.rows().skip_while(|row| !is_number(row.get(0)));
     let could_be_one = |row: RowView| match row.len() {
         1 => !row.get(0).contains('.'),
-        2 => is_number(&format!("{},{}", row.get(0), row.get(1))) && !row.get(0).contains('.'),
+        2 => is_number(&format!("{},{}", row.get(0), row.get(1))),
         _ => false,
     };
     let Some(pair) = rows.clone().find(|row| row.len() == 2) else { return Ok(false) };

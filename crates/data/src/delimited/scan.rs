@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use crate::error::{DataError, Result};
-use crate::limits::MAX_ENTRIES;
+use crate::limits::MAX_ROW_CELLS;
 use crate::number::{is_number, is_spreadsheet_error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,9 +66,14 @@ impl<'a> Scanner<'a> {
         let comment = content.strip_prefix('#')?;
         let mut cells = content.split(|c| self.separates(c)).map(|cell| cell.trim().trim_matches('"'));
         let first = cells.next()?;
+        let is_numbered = comment.starts_with(|c: char| c.is_ascii_digit());
         let is_row = !comment.starts_with(' ')
             && (is_spreadsheet_error(first)
-                || if first == "#" { cells.any(|cell| !cell.is_empty()) } else { cells.any(is_number) });
+                || if first == "#" || is_numbered {
+                    cells.any(|cell| !cell.is_empty())
+                } else {
+                    cells.any(is_number)
+                });
         (!is_row).then_some(comment)
     }
 
@@ -99,8 +104,11 @@ impl<'a> Scanner<'a> {
                 Some(inside) => self.quoted_cell(inside)?,
                 None => self.bare_cell().into(),
             };
-            if self.cells.len() == MAX_ENTRIES {
-                return Err(too_many_cells(self.line));
+            if self.cells.len() == MAX_ROW_CELLS {
+                return Err(DataError::at(
+                    self.line,
+                    format!("the row is past the limit of {MAX_ROW_CELLS} cells"),
+                ));
             }
             self.cells.push(cell);
             self.skip_padding();
@@ -142,8 +150,4 @@ impl<'a> Scanner<'a> {
             _ => Err(unclosed()),
         }
     }
-}
-
-pub(super) fn too_many_cells(line: usize) -> DataError {
-    DataError::at(line, format!("the file is past the limit of {MAX_ENTRIES} cells"))
 }

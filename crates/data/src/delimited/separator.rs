@@ -28,10 +28,7 @@ pub(super) fn detect(text: &str) -> Separator {
         .filter(|trial| trial.splits_the_body)
         .max_by_key(|trial| (trial.even_rows, trial.numbers));
     match best {
-        // As in `1,5 2,5`, where commas leave the cell `5 2`.
-        Some(best) if best.separator == Separator::Character(',') && !best.ends_in_numbers => {
-            if spaces.ends_in_numbers { Separator::Spaces } else { best.separator }
-        }
+        Some(best) if spaces.explains_more_than(&best) => Separator::Spaces,
         Some(best) => best.separator,
         // Spaces also occur within names and dates, so they are the last resort.
         None if spaces.splits_the_body && spaces.numbers > 0 => Separator::Spaces,
@@ -53,21 +50,39 @@ struct Trial {
 }
 
 impl Trial {
+    /// Whether this trial of spaces beats the best character.
+    fn explains_more_than(&self, other: &Self) -> bool {
+        self.ends_in_numbers
+            && match other.separator {
+                // As in `1,5 2,5`, where commas leave the cell `5 2`.
+                Separator::Character(',') => !other.ends_in_numbers,
+                // Columns lined up by hand, with tabs here and spaces there.
+                Separator::Character('\t') => {
+                    self.even_rows > other.even_rows && self.numbers > other.numbers
+                }
+                _ => false,
+            }
+    }
+
     fn run(text: &str, separator: Separator) -> Self {
         let mut scanner = Scanner::new(text, 1, separator);
         let mut widths = Vec::new();
         let (mut cells, mut numbers, mut ends_in_numbers) = (0, 0, false);
-        // A fault ends the trial. It is reported later if this separator is the one.
-        while widths.len() < SAMPLE_ROWS
-            && cells < SAMPLE_CELLS
-            && let Ok(Some((_, scanned))) = scanner.advance()
-        {
-            if let Scanned::Row = scanned {
-                let width = scanner.cells.len();
-                let found =
-                    if width > 1 { scanner.cells.iter().filter(|cell| is_number(cell)).count() } else { 0 };
-                (cells, numbers, ends_in_numbers) = (cells + width, numbers + found, found == width);
-                widths.push(width);
+        while widths.len() < SAMPLE_ROWS && cells < SAMPLE_CELLS {
+            match scanner.advance() {
+                Ok(Some((_, Scanned::Row))) => {
+                    let width = scanner.cells.len();
+                    let found = scanner.cells.iter().filter(|cell| width > 1 && is_number(cell)).count();
+                    (cells, numbers, ends_in_numbers) = (cells + width, numbers + found, found == width);
+                    widths.push(width);
+                }
+                Ok(Some(_)) => {}
+                Ok(None) => break,
+                // The row counts as far as it got, so that the fault is reported with the right separator.
+                Err(_) => {
+                    widths.push(scanner.cells.len() + 1);
+                    break;
+                }
             }
         }
         let split = widths.iter().copied().filter(|&width| width > 1);
