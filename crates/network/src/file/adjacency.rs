@@ -35,16 +35,15 @@ impl<'a> Matrix<'a> {
         Some(Self { header: names.map(|names| (names, first.line)), has_row_names, body })
     }
 
-    /// Whether the entries look like a graph's: all from 0 to 1, or symmetric with a zero diagonal.
+    /// Whether the entries look like a graph's: all from 0 to 1, or symmetric. Two rows such as `0,1` and
+    /// `1,2` are symmetric by chance, so these need a zero diagonal too.
     pub(super) fn is_plausible(&self) -> bool {
+        let n = self.body.len();
         let entry = |i: usize, j: usize| weight(&self.entries(&self.body[i])[j]);
-        let everywhere = |holds: &dyn Fn(usize, usize) -> bool| {
-            (0..self.body.len()).all(|i| (0..self.body.len()).all(|j| holds(i, j)))
-        };
-        everywhere(&|i, j| entry(i, j).is_some_and(|weight| weight <= 1.0))
-            || everywhere(&|i, j| {
-                entry(i, i) == Some(0.0) && entry(i, j).is_some() && entry(i, j) == entry(j, i)
-            })
+        let places = || (0..n).flat_map(|i| (0..n).map(move |j| (i, j)));
+        let is_small = places().all(|(i, j)| entry(i, j).is_some_and(|weight| weight <= 1.0));
+        let is_symmetric = places().all(|(i, j)| entry(i, j).is_some() && entry(i, j) == entry(j, i));
+        is_small || (is_symmetric && (n > 2 || (0..n).all(|i| entry(i, i) == Some(0.0))))
     }
 
     pub(super) fn parse(&self) -> Result<GraphFile, ParseError> {

@@ -13,7 +13,7 @@ pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
     let rows = rows(text)?;
     let list = edge_list::parse(&rows);
     let Some(matrix) = Matrix::find(&rows).filter(|_| edge_list::named_columns(&rows).is_none()) else {
-        return list;
+        return check_not_ragged_matrix(&rows).and(list);
     };
     // A table of two or three columns can have the shape of both, so its entries must tell.
     match list {
@@ -25,6 +25,20 @@ pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
         }
         Err(error) if !matrix.is_plausible() && rows.iter().all(|row| row.cells.len() == 2) => Err(error),
         _ => matrix.parse(),
+    }
+}
+
+/// Points at the row that spoils a matrix, which the edge list's complaint about the first row would not.
+fn check_not_ragged_matrix(rows: &[Row]) -> Result<(), ParseError> {
+    let Some(width) = rows.first().map(|row| row.cells.len()) else { return Ok(()) };
+    let is_meant_as_matrix = width > 3 && edge_list::named_columns(rows).is_none();
+    match rows.iter().find(|row| row.cells.len() != width) {
+        Some(row) if is_meant_as_matrix => {
+            let message =
+                format!("this row has {} cells, but the matrix's first row has {width}", row.cells.len());
+            Err(ParseError::new(row.line, message))
+        }
+        _ => Ok(()),
     }
 }
 

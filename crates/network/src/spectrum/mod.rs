@@ -54,7 +54,7 @@ impl Network {
     }
 
     /// About the momentum at which [`momentum_growth`](Self::momentum_growth) first exceeds 1, rounded down.
-    /// It is 1 where every momentum below 1 is stable, as with static symmetric weights.
+    /// It is 1 for static symmetric weights, where every momentum below 1 is stable, and else in hundredths.
     pub fn momentum_limit(&self) -> f64 {
         if self.agents() == 1 || (self.is_static() && self.is_symmetric()) {
             return 1.0;

@@ -1,0 +1,234 @@
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proxmesh_network::{Graph, GraphFile};
+
+use crate::seeded;
+
+/// The file as `names: edges`, or as its error.
+fn read(text: &str, extension: &str) -> String {
+    match GraphFile::parse(text, extension) {
+        Ok(GraphFile { names, edges }) => {
+            let edges: Vec<_> = edges.iter().map(|&(i, j)| format!("{}-{}", names[i], names[j])).collect();
+            format!("{}: {}", names.join("|"), edges.join(" "))
+        }
+        Err(error) => error.to_string(),
+    }
+}
+
+/// The text reads as expected by its extension, and by its content alone.
+#[track_caller]
+fn assert_reads(text: &str, extension: &str, expected: &str) {
+    assert_eq!(read(text, extension), expected);
+    assert_eq!(read(text, ""), expected);
+}
+
+#[track_caller]
+fn assert_refused(text: &str, extension: &str, line: usize, cause: &str) {
+    let error = GraphFile::parse(text, extension).unwrap_err();
+    assert!(error.line == line && error.message.contains(cause), "{error}");
+}
+
+#[test]
+fn edge_lists_come_in_many_styles() {
+    for text in [
+        "0 1\n1 2\n",
+        "0,1\n1,2",
+        "\u{feff}0, 1\r\n1, 2\r\n",
+        "0 1\r1 2\r",
+        "# comment, with a comma\n% another\n\n0\t1 # here too\n  2   1\n",
+        "0 1 {}\n1 2 {'weight': 2.5, 'colour': '#f00'}\n",
+        "0,1,{}\n1,2,{'a': 1, 'b': 2}\n",
+        "0 1 0.5\n1 2 7\n",
+        "0;1;0,5\n1;2;1,5\n",
+        "0 1;\n1 2;\n",
+        "0 1\n1,2\n",
+        "0,1\n1,0\n1,2\n2,2\n",
+        "0,1\n1,2\n2,2\n",
+        "0.0e+00 1.000e+00\n1.0 2.0\n",
+        "source,target\n0,1\n1,2\n",
+        "left right km\n0 1 3\n1 2 4\n",
+        ",Target,Source,Type\n0,1,0,Undirected\n1,2,1,Undirected\n",
+        "\"from\",\"to\"\n\"0\",\"1\"\n\"1\",\"2\"\n",
+    ] {
+        assert_reads(text, "edges", "0|1|2: 0-1 1-2");
+        assert_reads(text, "CSV", "0|1|2: 0-1 1-2");
+    }
+}
+
+#[test]
+fn names_are_in_numeric_order_or_as_they_appear() {
+    assert_reads("10 9\n9 -1\n", "edges", "-1|9|10: -1-9 9-10");
+    assert_reads("10 9\n9 x\n", "edges", "10|9|x: 10-9 9-x");
+    assert_reads("u v\nv w\n", "edges", "u|v|w: u-v v-w");
+    assert_reads("a b\nc\n", "edges", "a|b|c: a-b");
+    assert_reads(
+        "from,to\nNew York,\"Washington, DC\"\n",
+        "csv",
+        "New York|Washington, DC: New York-Washington, DC",
+    );
+    assert_reads("\"New York\" Köln\n", "edges", "New York|Köln: New York-Köln");
+    assert_reads("graph node\nnode edge\n", "edges", "graph|node|edge: graph-node node-edge");
+}
+
+#[test]
+fn adjacency_matrices_come_with_and_without_names() {
+    for text in ["0,1,0\n1,0,1\n0,1,0\n", "0 2.5 0\n2.5 0 4\n0 4 0\n", ",0,1,2\n0,0,1,0\n1,1,0,1\n2,0,1,0\n"]
+    {
+        assert_reads(text, "csv", "0|1|2: 0-1 1-2");
+    }
+    for text in [
+        ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "\ta\tb\tc\nc\t\t1\t\nb\t1\t\t1\na\t\t1\t\n",
+        "\"a\" \"b\" \"c\"\n\"a\" 0 1 0\n\"b\" 1 0 1\n\"c\" 0 1 0\n",
+        "a,b,c\n0,1,0\n1,0,1\n0,1,0\n",
+        "a,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "id;a;b;c\na;0,5;0,5;0\nb;0,5;0;0,5\nc;0;0,5;0,5\n",
+    ] {
+        assert_reads(text, "csv", "a|b|c: a-b b-c");
+    }
+    assert_reads("0,2,0\n2,1,1\n0,1,0\n", "csv", "0|1|2: 0-1 1-2");
+    assert_reads("0,1\n1,0\n", "csv", "0|1: 0-1");
+    assert_reads("0,1,1\n1,0,1\n1,1,0\n", "csv", "0|1|2: 0-1 0-2 1-2");
+    assert_reads("0,1,1\n1,2,1\n2,0,1\n", "csv", "0|1|2: 0-1 0-2 1-2");
+    assert_eq!(read("# lists\na b c\nb c\nc\n", "adjlist"), "a|b|c: a-b a-c b-c");
+}
+
+#[test]
+fn bad_tables_are_refused_by_line() {
+    assert_refused("# nothing\n", "edges", 1, "no nodes");
+    assert_refused("0,5\n5,0\n", "csv", 1, "could be an edge list or an adjacency matrix");
+    assert_refused("0,1,0\n1,0,1\n0,0,0\n", "csv", 2, "directed: the edge from `1` to `2`");
+    assert_refused("0,1,1,1\n1,0,1,1\n1,1,0,-1\n1,1,1,0\n", "csv", 3, "not `-1`");
+    assert_refused("0,1,1,1\n1,0,1,1\n1,1,0\n1,1,1,0\n", "csv", 3, "has 3 cells");
+    assert_refused("Source,Target,Type\na,b,Directed\n", "csv", 2, "directed");
+    assert_refused("a b\nNew York Chicago\n", "edges", 2, "`Chicago` is not a number");
+    assert_refused("0 1\n1 2 3 4\n", "edges", 2, "4 cells");
+    assert_refused("0 1 2\n1 2\n2\n", "txt", 1, ".adjlist");
+    assert_refused("a,b\n,c\n", "csv", 2, "empty name");
+    assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
+    assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "mtx", 1, "not read");
+}
+
+fn graphml(default: &str, body: &str) -> String {
+    format!(
+        "<?xml version='1.0'?>\n<graphml xmlns='http://graphml.graphdrawing.org/xmlns'>\n\
+         <graph edgedefault='{default}'><node id='b'/><node id='a'/>\n{body}\n</graph></graphml>"
+    )
+}
+
+#[test]
+fn graphml_is_read() {
+    let (forth, back) = ("<edge source='a' target='b'/>", "<edge source='b' target='a'/>");
+    let late_node =
+        format!("{forth}{forth}<edge source='c&amp;' target='c&amp;'/><node id='c&amp;'><data/></node>");
+    assert_reads(&graphml("undirected", &late_node), "graphml", "b|a|c&: b-a");
+    assert_reads(&graphml("directed", &format!("{forth}{back}")), "graphml", "b|a: b-a");
+    assert_reads(&graphml("directed", "<edge source='a' target='b' directed='false'/>"), "xml", "b|a: b-a");
+
+    assert_refused(&graphml("directed", forth), "graphml", 4, "directed");
+    for (body, cause) in [
+        ("<edge source='a' target='z'/>", "`z` is not declared"),
+        ("<edge source='a'/>", "no `target`"),
+        ("<node id='a'/>", "declared twice"),
+        ("<hyperedge/>", "hyperedges"),
+        ("</graph><graph>", "more than one graph"),
+        ("<node id=c/>", "not valid GraphML"),
+    ] {
+        assert_refused(&graphml("undirected", body), "graphml", 4, cause);
+    }
+    assert_refused("<gexf/>", "xml", 1, "`gexf`");
+    assert_refused("<!DOCTYPE graphml [<!ENTITY a 'b'>]><graphml/>", "graphml", 1, "DTD");
+}
+
+#[test]
+fn gml_is_read() {
+    let text = "Creator \"yEd [3]\"\n# comment\ngraph\n[ edge [ source 10 target 2 weight -1.5E3 ]\n\
+                node [ graphics [ id 99 ] id 10 label \"a ] #\nb\" ] node[id 2] node [ id 3 ] ]";
+    assert_reads(text, "gml", "2|3|10: 2-10");
+
+    let with = |rest: &str| format!("graph [ node [ id 0 ] node [ id 1 ]\n{rest}\n");
+    assert_refused(&with("edge [ source 0 target 1 ]\ndirected 1 ]"), "gml", 2, "directed");
+    assert_refused(&with("edge [ source 0 target 2 ] ]"), "gml", 2, "`2` is not declared");
+    assert_refused(&with("node [ label \"x\" ] ]"), "gml", 2, "no `id`");
+    assert_refused(&with("label \"x ]"), "gml", 2, "closing quote");
+    assert_refused(&with("node [ id 2 ]"), "gml", 2, "end of the file");
+}
+
+#[test]
+fn dot_is_read() {
+    let text = r#"/* a
+        comment */ strict Graph "my net" {
+          rankdir=LR; node [shape=box, label=<<b>x</b>>]
+          a:port:n -- b -- "c" + "d" [label="-- \"]"; len=-1.5][w=2] // comment
+          subgraph cluster { label="x"; e f } -- a
+          b--{-1; nodes}; alone
+        }"#;
+    assert_reads(text, "dot", "a|b|cd|e|f|-1|nodes|alone: a-b a-e a-f b-cd b--1 b-nodes");
+    assert_reads("digraph{1->0->1 1->2[dir=both] {edge[dir=none] 2->3}}", "gv", "0|1|2|3: 0-1 1-2 2-3");
+
+    assert_refused("digraph {\n{ edge [dir=none] }\na -> b\n}", "dot", 3, "directed");
+    assert_refused("graph {\na -> b }", "dot", 2, "with `--`");
+    assert_refused("graph {\nsite-1 -- b }", "dot", 2, "double quotes");
+    assert_refused("graph {\na -- ; }", "dot", 2, "expected a name");
+    assert_refused("graph {\na -- b\n", "dot", 2, "expected `}`");
+    assert_refused("graph { a }\ngraph { b }", "dot", 2, "one graph");
+}
+
+#[test]
+fn deep_nesting_does_not_overflow_the_stack() {
+    assert_refused(&format!("graph {}", "{".repeat(100_000)), "dot", 1, "nested");
+    assert_refused(&format!("graph {}", "[ x ".repeat(100_000)), "gml", 1, "end of the file");
+    let nested = format!("{}{}", "<data>".repeat(100_000), "</data>".repeat(100_000));
+    assert_eq!(read(&graphml("undirected", &nested), "graphml"), "b|a: ");
+}
+
+const PIECES: [&str; 30] = [
+    "graph", "digraph", "node", "edge", "id", "source", "target", "{", "}", "[", "]", "<", ">", "\"", "\\",
+    "--", "->", "-", "/*", "#", "=", ",", ";", " ", "\n", "\t", "0", "1", "a", "é",
+];
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn every_format_gives_back_the_graph(n in 2..9usize, density in 0.1..1.0, seed: u64) {
+        let graph = Graph::random(n, density, seed).unwrap();
+        let nodes = |write: &dyn Fn(usize) -> String| (0..n).rev().map(write).collect::<String>();
+        let edges = |write: &dyn Fn(usize, usize) -> String| {
+            graph.edges().iter().map(|&(i, j)| write(j, i)).collect::<String>()
+        };
+        let row = |i| Vec::from_iter((0..n).map(|j| if graph.neighbours(i).contains(&j) { "1" } else { "0" }));
+        for text in [
+            edges(&|i, j| format!("{i},{j}\n")),
+            edges(&|i, j| format!("{i} {j} {}\n", i + j)),
+            (0..n).map(|i| row(i).join(",") + "\n").collect(),
+            format!("graph {{ {} }}", edges(&|i, j| format!("{i} -- {j};"))),
+            format!(
+                "graph [ {} {} ]",
+                nodes(&|i| format!("node [ id {i} ]")),
+                edges(&|i, j| format!("edge [ source {i} target {j} ]"))
+            ),
+            format!(
+                "<graphml><graph>{}{}</graph></graphml>",
+                nodes(&|i| format!("<node id='{i}'/>")),
+                edges(&|i, j| format!("<edge source='{i}' target='{j}'/>"))
+            ),
+        ] {
+            let expected = GraphFile { names: (0..n).map(|i| i.to_string()).collect(), edges: graph.edges().to_vec() };
+            prop_assert_eq!(GraphFile::parse(&text, "txt"), Ok(expected), "{}", text);
+        }
+    }
+
+    #[test]
+    fn any_text_gives_a_graph_or_a_line_of_the_file(soups in vec(vec(select(&PIECES[..]), 0..14), 10)) {
+        let openings = [("", ""), ("", "edges"), ("", "adjlist"), ("graph [ ", "gml"), ("graph { ", "dot")];
+        for (soup, (opening, extension)) in soups.iter().flat_map(|soup| openings.map(|opening| (soup, opening))) {
+            let text = opening.to_owned() + &soup.concat();
+            match GraphFile::parse(&text, extension) {
+                Ok(file) => prop_assert_eq!(Graph::from_edges(file.names.len(), &file.edges)?.edges().to_vec(), file.edges),
+                Err(error) => prop_assert!((1..=text.lines().count().max(1)).contains(&error.line), "{text:?}"),
+            }
+        }
+    }
+}
