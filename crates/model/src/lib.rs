@@ -1,16 +1,24 @@
 //! Formulas, convexity rules and oracles for proxmesh.
 
 mod arithmetic;
+mod build;
+mod compile;
 mod definition;
+mod graph;
+mod lets;
+mod lower;
 mod names;
 mod oracle;
+mod origin;
+mod problem;
 mod scalar;
-#[allow(dead_code, unused_imports)]
+mod start;
 mod syntax;
 
 pub use definition::{Definition, ModelError, Place, Start, Variable};
 pub use names::check_name;
 pub use oracle::{Oracle, Profile};
+pub use problem::Problem;
 pub use proxmesh_data::{Array, Shape};
 pub use proxmesh_solver::{Metric, SolveError};
 pub use scalar::ScalarFormula;

@@ -1,0 +1,153 @@
+//! The value of a scalar node by a forward pass, and a subgradient by a reverse pass. Neither allocates.
+
+use proxmesh_data::Array;
+use proxmesh_solver::{Atom, SolveError};
+
+use super::kernels::{Factor, add_runs, add_scaled, times, zip};
+use super::{Graph, Id, Op, forward};
+
+/// A function of all the variables: the shared ones, and then the private ones.
+#[derive(Clone, Debug)]
+pub(crate) struct Tape {
+    graph: Graph,
+    root: Id,
+    steps: Vec<Id>,
+    /// For each step, the slope of the root in its entries. NaN marks a slope that does not exist.
+    adjoints: Vec<Vec<f64>>,
+    scratch: Vec<f64>,
+}
+
+impl Tape {
+    pub fn new(mut graph: Graph, root: Id) -> Self {
+        let steps = graph.needed_by([root]);
+        let mut adjoints = vec![Vec::new(); graph.len()];
+        for &id in &steps {
+            let shape = graph[id].shape;
+            graph.values[id] = Array::Dense(shape, vec![0.0; shape.size()]);
+            adjoints[id] = vec![0.0; shape.size()];
+        }
+        let scratch = vec![0.0; steps.iter().map(|&id| graph[id].shape.size()).max().unwrap_or(0)];
+        Self { graph, root, steps, adjoints, scratch }
+    }
+
+    /// Infinite outside the domain.
+    pub fn value(&mut self, variables: &[f64]) -> f64 {
+        for &id in &self.steps {
+            let node = &self.graph.nodes[id];
+            let (earlier, [Array::Dense(_, out), ..]) = self.graph.values.split_at_mut(id) else {
+                unreachable!("only constants are sparse")
+            };
+            match node.op {
+                Op::Variable(first) => out.copy_from_slice(&variables[first..][..node.shape.size()]),
+                _ => forward::evaluate(&node.op, &node.arguments, false, earlier, out),
+            }
+        }
+        self.graph.numbers(self.root)[0]
+    }
+
+    /// Writes one entry for each variable.
+    pub fn subgradient(&mut self, variables: &[f64], out: &mut [f64]) -> Result<(), SolveError> {
+        self.value(variables);
+        out.fill(0.0);
+        self.steps.iter().for_each(|&id| self.adjoints[id].fill(0.0));
+        self.adjoints[self.root].fill(1.0);
+        for &id in self.steps.iter().rev() {
+            let (earlier, later) = self.adjoints.split_at_mut(id);
+            let adjoint = &later[0];
+            match self.graph[id].op {
+                Op::Variable(first) => out[first..][..adjoint.len()].copy_from_slice(adjoint),
+                _ if adjoint.is_empty() => {}
+                _ => pull(&self.graph, id, adjoint, earlier, &mut self.scratch),
+            }
+        }
+        if out.iter().all(|slope| slope.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
+    }
+}
+
+/// Adds a node's share to the adjoints of its arguments. Those of constants are empty.
+fn pull(graph: &Graph, id: Id, adjoint: &[f64], adjoints: &mut [Vec<f64>], scratch: &mut [f64]) {
+    let arguments = &graph[id].arguments[..];
+    let first = arguments[0];
+    let mut add = |weight: f64, slopes: &[f64], target: Id| {
+        if !adjoints[target].is_empty() {
+            add_runs(weight, slopes, &mut adjoints[target]);
+        }
+    };
+    match &graph[id].op {
+        Op::Variable(_) | Op::Literal | Op::Data | Op::Constant(_) => {}
+        Op::Add => arguments.iter().for_each(|&argument| add(1.0, adjoint, argument)),
+        Op::Subtract => {
+            add(1.0, adjoint, first);
+            add(-1.0, adjoint, arguments[1]);
+        }
+        Op::Negate => add(-1.0, adjoint, first),
+        Op::Multiply => {
+            let slopes = &mut scratch[..adjoint.len()];
+            zip(adjoint, graph.numbers(first), slopes, times);
+            add(1.0, slopes, arguments[1]);
+        }
+        Op::Divide => {
+            let slopes = &mut scratch[..adjoint.len()];
+            zip(adjoint, graph.numbers(arguments[1]), slopes, |slope, divisor| slope / divisor);
+            add(1.0, slopes, first);
+        }
+        Op::Product(size) if size.inner == 0 => {}
+        Op::Product(size) if graph[first].constant => {
+            size.pull_right(
+                Factor::new(graph.value(first), size.inner),
+                adjoint,
+                &mut adjoints[arguments[1]],
+            );
+        }
+        Op::Product(size) => {
+            size.pull_left(
+                Factor::new(graph.value(arguments[1]), size.columns),
+                adjoint,
+                &mut adjoints[first],
+            );
+        }
+        Op::Arrange(layout) => graph.trace(*layout, id, |entry, source, from| {
+            if let Some(slope) = adjoints[source].get_mut(from) {
+                *slope += adjoint[entry];
+            }
+        }),
+        Op::Sum(0) => {}
+        Op::Sum(width) => {
+            for (run, slope) in adjoints[first].chunks_mut(*width).zip(adjoint) {
+                run.iter_mut().for_each(|entry| *entry += slope);
+            }
+        }
+        Op::RunningSum(width) => {
+            for (run, slopes) in adjoints[first].chunks_mut(*width).zip(adjoint.chunks(*width)) {
+                let mut total = 0.0;
+                for (entry, slope) in run.iter_mut().zip(slopes).rev() {
+                    total += slope;
+                    *entry += total;
+                }
+            }
+        }
+        Op::Atom(atom, width) => {
+            let u = graph.numbers(first);
+            pull_atom(atom, *width, u, adjoint, &mut adjoints[first], &mut scratch[..u.len()]);
+        }
+    }
+}
+
+fn pull_atom(atom: &Atom, width: usize, u: &[f64], adjoint: &[f64], out: &mut [f64], slopes: &mut [f64]) {
+    if !atom.subgradients(width, u, slopes) {
+        for (u, slopes) in u.chunks(width).zip(slopes.chunks_mut(width)) {
+            if !atom.subgradient(u, slopes) {
+                slopes.fill(f64::NAN);
+            }
+        }
+    }
+    if width == 1 {
+        out.iter_mut()
+            .zip(slopes)
+            .zip(adjoint)
+            .for_each(|((out, slope), &weight)| *out += times(weight, *slope));
+    } else {
+        let runs = out.chunks_mut(width).zip(slopes.chunks(width));
+        runs.zip(adjoint).for_each(|((out, slopes), &weight)| add_scaled(weight, slopes, out));
+    }
+}

@@ -1,0 +1,58 @@
+//! Puts named formulas in an order in which each follows those that it uses.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::origin::Origin;
+use crate::syntax::{Expr, Span, parse_formula};
+use crate::{ModelError, Place};
+
+pub(crate) struct Let<'a> {
+    pub name: &'a str,
+    pub formula: Expr,
+    pub origin: Origin,
+}
+
+/// Parses and sorts, and refuses a cycle.
+pub(crate) fn in_order(texts: &BTreeMap<String, String>) -> Result<Vec<Let<'_>>, ModelError> {
+    let mut waiting = BTreeMap::new();
+    for (name, text) in texts {
+        let origin = Origin::new(Place::Let(name.clone()), text);
+        let formula = parse_formula(text).map_err(|error| origin.syntax_error(error))?;
+        waiting.insert(name.as_str(), Let { name, formula, origin });
+    }
+    // Depth first, with a stack of our own: a chain of names can be as long as the user likes.
+    let mut sorted = Vec::new();
+    let mut path: Vec<(Let, Vec<(&str, Span)>)> = Vec::new();
+    let mut on_path = BTreeSet::new();
+    let mut next = None;
+    while let Some(entry) = next.take().or_else(|| waiting.pop_first().map(|(_, entry)| entry)) {
+        let mut uses = Vec::new();
+        entry.formula.names(&mut |name, span| {
+            uses.extend(texts.get_key_value(name).map(|(name, _)| (name.as_str(), span.clone())));
+        });
+        on_path.insert(entry.name);
+        path.push((entry, uses));
+        while next.is_none()
+            && let Some((entry, mut uses)) = path.pop()
+        {
+            match uses.pop() {
+                Some((used, span)) if on_path.contains(used) => {
+                    let names = path.iter().map(|(entry, _)| entry.name).chain([entry.name]);
+                    let cycle: Vec<&str> = names.skip_while(|&name| name != used).chain([used]).collect();
+                    let message =
+                        format!("`{used}` is defined by itself, in the cycle {}", cycle.join(" -> "));
+                    return Err(entry.origin.part(&span).error(message));
+                }
+                Some((used, _)) => {
+                    next = waiting.remove(used);
+                    path.push((entry, uses));
+                }
+                None => {
+                    on_path.remove(entry.name);
+                    sorted.push(entry);
+                }
+            }
+        }
+    }
+    Ok(sorted)
+}

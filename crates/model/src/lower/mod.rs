@@ -1,0 +1,271 @@
+//! Flattens the graph to a [`Program`]: each node becomes an affine map of the variables and of atoms' outputs.
+
+mod rows;
+mod terms;
+
+use proxmesh_solver::{Atom, EmptySet, Layer, Program};
+
+use crate::ModelError;
+use crate::graph::{Graph, Id, MAX_ENTRIES, Op};
+use crate::origin::Origin;
+use rows::{Accumulator, Rows};
+use terms::{Linear, Term};
+
+/// The most terms that are added up for one program.
+const MAX_TERMS: usize = 2_000_000_000;
+/// The most coefficients that are held at a time.
+const MAX_COEFFICIENTS: usize = 2 * MAX_ENTRIES;
+/// A constraint without variables may fail by this much, which is taken for rounding.
+const ROUNDING: f64 = 1e-12;
+
+/// `left <= right` or `left == right`, in each of `size` entries.
+#[derive(Clone, Debug)]
+pub(crate) struct Constraint {
+    pub left: Id,
+    pub right: Id,
+    pub size: usize,
+    pub equality: bool,
+    pub origin: Origin,
+}
+
+/// A program, and the constraints that its rows came from.
+#[derive(Clone, Debug)]
+pub(crate) struct Flat {
+    pub program: Program,
+    /// Each constraint, with the numbers of inequalities and of equalities up to its end.
+    ends: Vec<(Origin, usize, usize)>,
+}
+
+impl Flat {
+    /// Places the error at the constraint whose row cannot hold.
+    pub fn blame(&self, empty: EmptySet) -> ModelError {
+        let index = self.ends.partition_point(|&(_, inequalities, equalities)| match empty {
+            EmptySet::Inequality(row) => inequalities <= row,
+            EmptySet::Equality(row) => equalities <= row,
+        });
+        let origin = &self.ends[index].0;
+        let others = if self.ends.len() > 1 { " together with the other constraints" } else { "" };
+        origin.error(format!("the set is empty: no point meets {}{others}", origin.quote()))
+    }
+}
+
+pub(crate) enum Failure {
+    TooLarge(ModelError),
+    Refused(ModelError),
+}
+
+/// Without a `cost` the program has only the set.
+pub(crate) fn lower(
+    graph: &Graph,
+    [shared, private]: [usize; 2],
+    cost: Option<Id>,
+    constraints: &[Constraint],
+) -> Result<Flat, Failure> {
+    let roots = || constraints.iter().flat_map(|constraint| [constraint.left, constraint.right]).chain(cost);
+    let steps = graph.needed_by(roots());
+    let mut lowering = Lowering {
+        graph,
+        maps: vec![None; graph.len()],
+        uses: vec![0; graph.len()],
+        layers: Vec::new(),
+        width: shared + private,
+        accumulator: Accumulator::default(),
+        terms: 0,
+        coefficients: 0,
+    };
+    let arguments = steps.iter().flat_map(|&id| graph[id].arguments.iter().copied());
+    arguments.chain(roots()).for_each(|id| lowering.uses[id] += 1);
+    steps.iter().try_for_each(|&id| lowering.step(id))?;
+
+    let (mut inequalities, mut equalities, mut ends) = (Rows::default(), Rows::default(), Vec::new());
+    for constraint in constraints {
+        lowering
+            .constrain(constraint, if constraint.equality { &mut equalities } else { &mut inequalities })?;
+        ends.push((constraint.origin.clone(), inequalities.len(), equalities.len()));
+    }
+    let cost = cost.and_then(|id| lowering.maps[id].take()).unwrap_or_else(|| {
+        let mut constant = Rows::default();
+        constant.push([], cost.map_or(0.0, |id| graph.numbers(id)[0]));
+        constant
+    });
+    Ok(Flat { program: lowering.finish([shared, private], [cost, inequalities, equalities]), ends })
+}
+
+struct Lowering<'a> {
+    graph: &'a Graph,
+    /// The map of each node that is still to be used.
+    maps: Vec<Option<Rows>>,
+    uses: Vec<usize>,
+    layers: Vec<(Atom, usize, Rows)>,
+    /// The number of columns so far.
+    width: usize,
+    accumulator: Accumulator,
+    terms: usize,
+    coefficients: usize,
+}
+
+impl Lowering<'_> {
+    fn step(&mut self, id: Id) -> Result<(), Failure> {
+        let node = &self.graph[id];
+        let map = match &node.op {
+            Op::Variable(first) => {
+                let mut map = Rows::default();
+                (*first..first + node.shape.size()).for_each(|column| map.push([(column, 1.0)], 0.0));
+                map
+            }
+            Op::Atom(atom, width) => self.layer(atom, *width, node.arguments[0]),
+            _ => self.combine(Linear::Node(id), &node.origin)?,
+        };
+        if !map.has_finite_coefficients() || map.offsets.iter().any(|offset| !offset.is_finite()) {
+            return Err(not_finite(&node.origin));
+        }
+        self.coefficients += map.entries();
+        self.maps[id] = Some(map);
+        node.arguments.iter().for_each(|&argument| self.release(argument));
+        if self.coefficients > MAX_COEFFICIENTS { Err(too_large(&node.origin)) } else { Ok(()) }
+    }
+
+    fn release(&mut self, id: Id) {
+        self.uses[id] -= 1;
+        if self.uses[id] == 0 {
+            self.coefficients -= self.maps[id].take().map_or(0, |map| map.entries());
+        }
+    }
+
+    /// Adds a layer and returns its outputs. A run without variables is a number, and needs no output.
+    fn layer(&mut self, atom: &Atom, width: usize, argument: Id) -> Rows {
+        let source = self.maps[argument].as_ref().expect("an atom with a constant argument is a constant");
+        let (mut runs, mut outputs) = (Rows::default(), Rows::default());
+        for run in (0..source.len()).step_by(width).map(|start| start..start + width) {
+            if source.columns(run.clone()).is_empty() {
+                outputs.push([], atom.value(&source.offsets[run]));
+            } else {
+                runs.copy(source, run);
+                outputs.push([(self.width, 1.0)], 0.0);
+                self.width += 1;
+            }
+        }
+        self.coefficients += runs.entries();
+        self.layers.push((atom.clone(), width, runs));
+        outputs
+    }
+
+    fn combine(&mut self, linear: Linear, origin: &Origin) -> Result<Rows, Failure> {
+        if !self.afford(linear) {
+            return Err(too_large(origin));
+        }
+        let Self { graph, maps, accumulator, .. } = self;
+        accumulator.widen(self.width);
+        let mut result = Rows::default();
+        linear.for_each(graph, |Term { row, weight, source, from }| {
+            (result.len()..row).for_each(|_| accumulator.flush(&mut result));
+            match &maps[source] {
+                Some(map) => accumulator.add(weight, map, from),
+                None => accumulator.offset += weight * graph.numbers(source)[from],
+            }
+        });
+        (result.len()..linear.rows(graph)).for_each(|_| accumulator.flush(&mut result));
+        Ok(result)
+    }
+
+    /// Counts the work and bounds the result before anything is allocated.
+    fn afford(&mut self, linear: Linear) -> bool {
+        if linear.bulk(self.graph) > MAX_COEFFICIENTS {
+            return false;
+        }
+        // A row has no more coefficients than terms, nor than there are columns from its first to its last.
+        const EMPTY: (usize, usize, usize) = (0, usize::MAX, 0);
+        let bound = |(terms, first, end): (usize, usize, usize)| terms.min(end.saturating_sub(first));
+        let (mut current, mut tally, mut coefficients) = (0, EMPTY, self.coefficients);
+        linear.for_each(self.graph, |Term { row, source, from, .. }| {
+            if row != current {
+                coefficients += bound(tally);
+                (current, tally) = (row, EMPTY);
+            }
+            if let Some(columns @ [first, ..]) =
+                self.maps[source].as_ref().map(|map| map.columns(from..from + 1))
+            {
+                tally = (
+                    tally.0 + columns.len(),
+                    tally.1.min(*first),
+                    tally.2.max(columns[columns.len() - 1] + 1),
+                );
+                self.terms += columns.len();
+            }
+        });
+        coefficients + bound(tally) <= MAX_COEFFICIENTS && self.terms <= MAX_TERMS
+    }
+
+    /// Appends the rows of a constraint, but not those that always hold.
+    fn constrain(&mut self, constraint: &Constraint, rows: &mut Rows) -> Result<(), Failure> {
+        let &Constraint { left, right, size, equality, ref origin } = constraint;
+        let gap = self.combine(Linear::Gap(left, right, size), origin)?;
+        if !gap.has_finite_coefficients() || gap.offsets.iter().any(|offset| offset.is_nan()) {
+            return Err(not_finite(origin));
+        }
+        for (row, &offset) in gap.offsets.iter().enumerate() {
+            if offset.is_finite() && !gap.columns(row..row + 1).is_empty() {
+                rows.copy(&gap, row..row + 1);
+            } else if offset > ROUNDING || equality && offset < -ROUNDING {
+                let entry = if size > 1 { format!(" in entry {row}") } else { String::new() };
+                let message = format!("the set is empty: {} can never hold{entry}", origin.quote());
+                return Err(Failure::Refused(origin.error(message)));
+            }
+        }
+        self.coefficients += gap.entries();
+        [left, right].into_iter().for_each(|side| self.release(side));
+        Ok(())
+    }
+
+    /// Drops the outputs that nothing uses, which indices and zero weights leave behind.
+    fn finish(self, [shared, private]: [usize; 2], maps: [Rows; 3]) -> Program {
+        let variables = shared + private;
+        let mut live = vec![false; self.width];
+        live[..variables].fill(true);
+        maps.iter().flat_map(|map| map.columns(0..map.len())).for_each(|&column| live[column] = true);
+        let (mut layers, mut end) = (Vec::new(), self.width);
+        for (atom, width, mut runs) in self.layers.into_iter().rev() {
+            let outputs = end - runs.len() / width..end;
+            end = outputs.start;
+            if live[outputs.clone()].contains(&false) {
+                let all = std::mem::take(&mut runs);
+                let kept = (0..outputs.len()).filter(|run| live[outputs.start + run]);
+                kept.for_each(|run| runs.copy(&all, run * width..(run + 1) * width));
+            }
+            runs.columns(0..runs.len()).iter().for_each(|&column| live[column] = true);
+            if runs.len() > 0 {
+                layers.push((atom, width, runs));
+            }
+        }
+        let mut columns = 0;
+        let renumbered: Vec<usize> = live
+            .iter()
+            .map(|&live| {
+                columns += usize::from(live);
+                columns - usize::from(live)
+            })
+            .collect();
+        let affine = |rows: Rows| rows.into_affine(columns, |column| renumbered[column]);
+        let layers = layers
+            .into_iter()
+            .rev()
+            .map(|(atom, width, runs)| Layer { atom, width, argument: affine(runs) })
+            .collect();
+        let [cost, inequalities, equalities] = maps.map(affine);
+        Program { shared, private, layers, cost, inequalities, equalities }
+    }
+}
+
+fn too_large(origin: &Origin) -> Failure {
+    Failure::TooLarge(origin.error(format!(
+        "{} is too large for the solver, which writes it out as a matrix of at most {MAX_COEFFICIENTS} \
+         coefficients: give a sum that many entries share a variable of its own",
+        origin.quote()
+    )))
+}
+
+fn not_finite(origin: &Origin) -> Failure {
+    let message =
+        "is not finite for any value of the variables: its numbers overflow or leave an atom's domain";
+    Failure::Refused(origin.error(format!("{} {message}", origin.quote())))
+}

@@ -1,0 +1,102 @@
+//! A sparse affine map that is built row by row, before the number of its columns is known.
+
+use std::ops::Range;
+
+use nalgebra_sparse::CsrMatrix;
+use proxmesh_solver::Affine;
+
+/// Each row has its columns in order, and no zero coefficient.
+#[derive(Clone, Debug)]
+pub(super) struct Rows {
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    coefficients: Vec<f64>,
+    pub offsets: Vec<f64>,
+}
+
+impl Default for Rows {
+    fn default() -> Self {
+        Self { starts: vec![0], columns: Vec::new(), coefficients: Vec::new(), offsets: Vec::new() }
+    }
+}
+
+impl Rows {
+    pub fn len(&self) -> usize {
+        self.offsets.len()
+    }
+
+    pub fn entries(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// The columns that some rows use, with repeats.
+    pub fn columns(&self, rows: Range<usize>) -> &[usize] {
+        &self.columns[self.starts[rows.start]..self.starts[rows.end]]
+    }
+
+    pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.starts[row]..self.starts[row + 1];
+        self.columns[range.clone()].iter().copied().zip(self.coefficients[range].iter().copied())
+    }
+
+    pub fn has_finite_coefficients(&self) -> bool {
+        self.coefficients.iter().all(|coefficient| coefficient.is_finite())
+    }
+
+    pub fn push(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, offset: f64) {
+        for (column, coefficient) in terms {
+            self.columns.push(column);
+            self.coefficients.push(coefficient);
+        }
+        self.starts.push(self.columns.len());
+        self.offsets.push(offset);
+    }
+
+    pub fn copy(&mut self, source: &Self, rows: Range<usize>) {
+        rows.for_each(|row| self.push(source.terms(row), source.offsets[row]));
+    }
+
+    /// `renumber` must keep the order of the columns.
+    pub fn into_affine(mut self, width: usize, renumber: impl Fn(usize) -> usize) -> Affine {
+        self.columns.iter_mut().for_each(|column| *column = renumber(*column));
+        let matrix =
+            CsrMatrix::try_from_csr_data(self.len(), width, self.starts, self.columns, self.coefficients)
+                .expect("the columns of each row are in order and in range");
+        Affine { matrix, offset: self.offsets }
+    }
+}
+
+/// Adds up one row at a time, in time that depends only on its terms.
+#[derive(Default)]
+pub(super) struct Accumulator {
+    terms: Vec<(usize, f64)>,
+    /// Where in `terms` each column is. Entries left from earlier rows are told by the column that they find.
+    slots: Vec<usize>,
+    pub offset: f64,
+}
+
+impl Accumulator {
+    pub fn widen(&mut self, width: usize) {
+        self.slots.resize(width, 0);
+    }
+
+    pub fn add(&mut self, weight: f64, source: &Rows, row: usize) {
+        self.offset += weight * source.offsets[row];
+        for (column, coefficient) in source.terms(row) {
+            match self.terms.get_mut(self.slots[column]) {
+                Some((found, sum)) if *found == column => *sum += weight * coefficient,
+                _ => {
+                    self.slots[column] = self.terms.len();
+                    self.terms.push((column, weight * coefficient));
+                }
+            }
+        }
+    }
+
+    /// Appends the row to `rows`, and starts the next.
+    pub fn flush(&mut self, rows: &mut Rows) {
+        self.terms.sort_unstable_by_key(|&(column, _)| column);
+        rows.push(self.terms.drain(..).filter(|&(_, coefficient)| coefficient != 0.0), self.offset);
+        self.offset = 0.0;
+    }
+}
