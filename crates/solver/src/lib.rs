@@ -1,7 +1,9 @@
 //! The local convex solver of proxmesh.
 
 mod atom;
+mod conic;
 mod error;
+mod join;
 mod metric;
 mod program;
 mod sets;
@@ -9,6 +11,7 @@ mod structure;
 mod vectors;
 
 pub use atom::{Atom, Hessian};
+pub use conic::{Conic, Evaluation, Optimum};
 pub use error::SolveError;
 pub use metric::Metric;
 pub use program::{Affine, Layer, Program};

@@ -3,16 +3,13 @@
 //! A constraint on one output is a level for its atom, which often becomes an interval for the atom's
 //! argument. Levels so pass from the last layer to the first, and each output is visited once.
 
-use super::EmptySet;
 use super::ball::Ball;
 use super::bounds::{Bounds, Interval};
 use super::l1_ball::L1Ball;
 use super::slab::Slab;
+use super::{CONSTANT_ROUNDING, EmptySet};
 use crate::structure::{Output, Outputs};
 use crate::{Affine, Atom, Program};
-
-/// A constant constraint may fail by this much, as 0.1 + 0.2 <= 0.3 does.
-const ROUNDING: f64 = 1e-12;
 
 /// A constraint on several entries, which are in order.
 pub(super) struct Piece {
@@ -71,7 +68,8 @@ impl<'a> Pieces<'a> {
     fn limit(&mut self, map: &Affine, row: usize, range: Interval, fault: EmptySet) -> Result<(), EmptySet> {
         let (terms, offset, variables) = (map.terms(row), map.offset[row], self.program.variables());
         let Some((first, coefficient)) = terms.clone().next() else {
-            let holds = range.lower - ROUNDING <= offset && offset <= range.upper + ROUNDING;
+            let holds =
+                range.lower - CONSTANT_ROUNDING <= offset && offset <= range.upper + CONSTANT_ROUNDING;
             return if holds { Ok(()) } else { Err(fault) };
         };
         let is_alone = terms.clone().nth(1).is_none();
