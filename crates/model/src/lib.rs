@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod build;
+mod central;
 mod compile;
 mod definition;
 mod graph;
@@ -15,6 +16,7 @@ mod scalar;
 mod start;
 mod syntax;
 
+pub use central::{Optimum, solve_central};
 pub use definition::{Definition, ModelError, Place, Start, Variable};
 pub use names::check_name;
 pub use oracle::{Oracle, Profile};

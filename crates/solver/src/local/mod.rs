@@ -1,0 +1,257 @@
+//! Answers each question about a program by the cheapest exact route.
+
+mod empty;
+mod route;
+
+use std::cell::{Cell, OnceCell};
+
+use route::{Answer, Memory, Route};
+
+use crate::newton::{Form, Goal, Newton, Penalty};
+use crate::{Conic, EmptySet, Evaluation, Metric, Optimum, Program, SimpleSet, SolveError};
+
+/// Projection, prox and the value function of one program.
+///
+/// The same calls in the same order give the same bits, and [`value`](Self::value) and
+/// [`private`](Self::private) change no later answer. Each route is set up when it is first needed.
+#[derive(Clone, Debug)]
+pub struct LocalSolver {
+    fallback: Fallback,
+    set: Option<SimpleSet>,
+    prox: Route,
+    projection: Route,
+    value: Route,
+    warm: WarmStart,
+}
+
+/// All that earlier calls leave behind to affect later answers. The rest of the solver only saves time.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct WarmStart {
+    prox: Memory,
+    projection: Memory,
+    value: Memory,
+    /// The shared and private variables of the last prox or subgradient, if there are private ones.
+    latest: Vec<f64>,
+}
+
+/// The program, and its conic form.
+#[derive(Clone, Debug)]
+struct Fallback {
+    program: Program,
+    conic: OnceCell<Conic>,
+    solves: Cell<usize>,
+}
+
+impl Fallback {
+    fn conic(&self) -> &Conic {
+        self.solves.set(self.solves.get() + 1);
+        self.conic.get_or_init(|| Conic::new(&self.program))
+    }
+}
+
+impl LocalSolver {
+    /// Refuses a simple set that is empty. Other sets are found empty by projecting on them.
+    pub fn new(program: Program) -> Result<Self, EmptySet> {
+        Ok(Self {
+            set: SimpleSet::recognise(&program)?,
+            fallback: Fallback { program, conic: OnceCell::new(), solves: Cell::new(0) },
+            prox: Route::new(Goal::Minimum),
+            projection: Route::new(Goal::Projection),
+            value: Route::new(Goal::Value),
+            warm: WarmStart::default(),
+        })
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.fallback.program
+    }
+
+    /// How many questions have gone to the conic route, which is the slow one.
+    pub fn conic_solves(&self) -> usize {
+        self.fallback.solves.get()
+    }
+
+    /// Moves x to the nearest point of the set.
+    pub fn project(&mut self, x: &mut [f64]) -> Result<(), SolveError> {
+        if let Some(set) = &mut self.set {
+            set.project(x);
+            return Ok(());
+        }
+        let penalty = Penalty { metric: &Metric::Scalar(1.0), centre: x, pull: None };
+        let conic = || self.fallback.conic().project(x).map(with_variables);
+        let memory = &mut self.warm.projection;
+        let answer = self.projection.solve(&self.fallback.program, memory, (x, Some(&penalty)), conic)?;
+        x.copy_from_slice(&shared_and_private(answer).0);
+        Ok(())
+    }
+
+    /// Moves x to the minimiser over the set of cost(z) + (z - x)' metric (z - x) / 2 - pull'(z - x).
+    pub fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError> {
+        let program = &self.fallback.program;
+        if let (Metric::Scalar(scale), Some(set), true) = (metric, &mut self.set, is_linear(program)) {
+            x.iter_mut().zip(pull.unwrap_or_default()).for_each(|(x, pull)| *x += pull / scale);
+            program.cost.terms(0).for_each(|(variable, slope)| x[variable] -= slope / scale);
+            set.project(x);
+            return Ok(());
+        }
+        let penalty = Penalty { metric, centre: x, pull };
+        let conic = || self.fallback.conic().prox(metric, pull, x).map(with_variables);
+        let answer = self.prox.solve(program, &mut self.warm.prox, (x, Some(&penalty)), conic)?;
+        let (shared, private) = shared_and_private(answer);
+        x.copy_from_slice(&shared);
+        self.remember(x, &private);
+        Ok(())
+    }
+
+    /// The least cost at x over the private variables; infinite if none fit. x need not be in the set.
+    pub fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
+        Ok(self.look_up(x)?.0)
+    }
+
+    /// The private variables that attain [`value`](Self::value).
+    pub fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
+        match self.look_up(x)? {
+            (_, private) if private.len() == self.program().private => Ok(private),
+            _ => Err(SolveError::OutsideDomain),
+        }
+    }
+
+    /// Writes a subgradient of [`value`](Self::value) at x.
+    pub fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
+        let evaluation = evaluate(&mut self.value, &self.fallback, &mut self.warm.value, x)?;
+        subgradient.copy_from_slice(&evaluation.subgradient.ok_or(SolveError::OutsideDomain)?);
+        self.remember(x, &evaluation.private);
+        Ok(())
+    }
+
+    /// An upper bound on direction'x over the x in the set with no entry beyond `radius`.
+    pub fn support(&self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
+        let bounds = match &self.set {
+            Some(set) if set.is_whole_space() => None,
+            Some(set) if set.as_box().is_some() => set.as_box(),
+            _ => return self.fallback.conic().support(direction, radius),
+        };
+        let best = |(i, &slope): (usize, &f64)| {
+            let (low, high) = bounds.map_or((-radius, radius), |(lower, upper)| (lower[i], upper[i]));
+            slope * if slope > 0.0 { high.min(radius) } else { low.max(-radius) }
+        };
+        Ok(direction.iter().enumerate().map(best).sum())
+    }
+
+    /// The least slope that the cost has far out along a ray of the set whose direction is within `slack` of
+    /// `direction` in every entry; infinite if there is no such ray.
+    pub fn slope_at_infinity(&self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
+        self.fallback.conic().slope_at_infinity(direction, slack)
+    }
+
+    /// The first choice for each question, in a few words.
+    pub fn route(&self) -> String {
+        let program = self.program();
+        let name = |goal: Goal, metric: Option<&Metric>| {
+            let newton = Newton::new(program, goal);
+            match (newton.form(metric), newton.is_quadratic()) {
+                (None, _) => "conic solver",
+                (Some(Form::Diagonal), true) => "closed form",
+                (Some(Form::LowRank), _) => "low-rank Newton",
+                (_, true) if newton.has_rows() => "active set",
+                (_, true) => "cached factorisation",
+                (_, false) if newton.has_rows() => "Newton with an active set",
+                (_, false) => "Newton",
+            }
+        };
+        let metric = Some(&Metric::Scalar(1.0));
+        let prox = if self.set.is_some() && is_linear(program) {
+            "closed form"
+        } else {
+            name(Goal::Minimum, metric)
+        };
+        let mut route = match &self.set {
+            Some(set) if set.is_whole_space() => format!("prox by {prox}"),
+            Some(set) => format!("prox by {prox}; projection by closed form ({set})"),
+            None => format!("prox by {prox}; projection by {}", name(Goal::Projection, metric)),
+        };
+        if program.private > 0 {
+            route += &format!("; private variables by {}", name(Goal::Value, None));
+        }
+        route
+    }
+
+    fn remember(&mut self, x: &[f64], private: &[f64]) {
+        if !private.is_empty() {
+            self.warm.latest = [x, private].concat();
+        }
+    }
+
+    /// The value and the private variables, found without leaving a trace.
+    fn look_up(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>), SolveError> {
+        let (program, latest) = (&self.fallback.program, &self.warm.latest);
+        if program.private == 0 {
+            return Ok((program.evaluate(x, &mut Vec::new()), Vec::new()));
+        }
+        if !latest.is_empty() && latest.starts_with(x) {
+            let value = program.evaluate(latest, &mut Vec::new());
+            if value.is_finite() {
+                return Ok((value, latest[x.len()..].to_vec()));
+            }
+        }
+        let evaluation = evaluate(&mut self.value, &self.fallback, &mut self.warm.value.clone(), x)?;
+        Ok((evaluation.value, evaluation.private))
+    }
+}
+
+/// Minimises a program's cost over its set, and returns the shared and the private variables.
+///
+/// The conic route goes first, as only it can show that there is no minimum.
+pub fn minimise(program: &Program) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
+    let rough = Conic::new(program).minimise().map(|optimum| (optimum.shared, optimum.private));
+    let variables = match &rough {
+        Ok((shared, private)) => [&shared[..], private].concat(),
+        Err(SolveError::Inaccurate(_)) => vec![0.0; program.variables()],
+        Err(_) => return rough,
+    };
+    let mut newton = Newton::new(program, Goal::Minimum);
+    let start = newton.start(program, &variables);
+    match newton.solve(None, &start) {
+        Ok(iterate) => Ok((newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec())),
+        Err(_) => rough,
+    }
+}
+
+fn evaluate(
+    route: &mut Route,
+    fallback: &Fallback,
+    memory: &mut Memory,
+    x: &[f64],
+) -> Result<Evaluation, SolveError> {
+    let program = &fallback.program;
+    let conic = || {
+        let evaluation = fallback.conic().value(x)?;
+        let variables = evaluation.subgradient.is_some().then(|| [x, &evaluation.private].concat());
+        Ok((evaluation, variables))
+    };
+    Ok(match route.solve(program, memory, (x, None), conic)? {
+        Answer::Conic(evaluation) => evaluation,
+        Answer::Newton(_, private) => Evaluation {
+            value: program.evaluate(&[x, &private].concat(), &mut Vec::new()),
+            subgradient: Some(route.newton(program).subgradient().to_vec()),
+            private,
+        },
+    })
+}
+
+/// The cost is affine in the shared variables, and there are no others.
+fn is_linear(program: &Program) -> bool {
+    program.private == 0 && program.cost.terms(0).all(|(column, _)| column < program.shared)
+}
+
+fn with_variables(optimum: Optimum) -> (Optimum, Option<Vec<f64>>) {
+    let variables = [&optimum.shared[..], &optimum.private].concat();
+    (optimum, Some(variables))
+}
+
+fn shared_and_private(answer: Answer<Optimum>) -> (Vec<f64>, Vec<f64>) {
+    match answer {
+        Answer::Newton(shared, private) => (shared, private),
+        Answer::Conic(optimum) => (optimum.shared, optimum.private),
+    }
+}

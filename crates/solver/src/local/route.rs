@@ -1,0 +1,84 @@
+//! One question's way through Newton's method, with the conic route behind it.
+
+use crate::newton::{Goal, Iterate, Newton, Penalty};
+use crate::{Program, SolveError};
+
+/// After this many failures in a row, Newton's method is tried only once in 2^this calls.
+const MAX_FAILURES: u32 = 6;
+
+/// What one solve hands to the next of its kind.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Memory {
+    iterate: Option<Iterate>,
+    /// Calls in a row on which Newton's method failed even from the conic answer.
+    failures: u32,
+    /// Calls to leave to the conic route before trying again.
+    rest: u32,
+}
+
+/// Who answered.
+pub(super) enum Answer<T> {
+    /// The shared and private variables.
+    Newton(Vec<f64>, Vec<f64>),
+    Conic(T),
+}
+
+/// Newton's method for one goal, made when it is first needed.
+#[derive(Clone, Debug)]
+pub(super) struct Route {
+    goal: Goal,
+    newton: Option<Box<Newton>>,
+}
+
+impl Route {
+    pub fn new(goal: Goal) -> Self {
+        Self { goal, newton: None }
+    }
+
+    pub fn newton(&mut self, program: &Program) -> &mut Newton {
+        self.newton.get_or_insert_with(|| Box::new(Newton::new(program, self.goal)))
+    }
+
+    /// Tries Newton's method from the last answer, or else from x. If that fails, asks `conic`, which returns
+    /// its answer and the variables there, and tries from those: that sharpens the answer, and gives the next
+    /// call a start.
+    pub fn solve<T>(
+        &mut self,
+        program: &Program,
+        memory: &mut Memory,
+        (x, penalty): (&[f64], Option<&Penalty>),
+        conic: impl FnOnce() -> Result<(T, Option<Vec<f64>>), SolveError>,
+    ) -> Result<Answer<T>, SolveError> {
+        let is_given = self.goal == Goal::Value;
+        let newton = self.newton(program);
+        if memory.rest > 0 || newton.form(penalty.map(|penalty| penalty.metric)).is_none() {
+            memory.rest = memory.rest.saturating_sub(1);
+            return Ok(Answer::Conic(conic()?.0));
+        }
+        let mut start = memory.iterate.take().unwrap_or_else(|| {
+            let mut variables = x.to_vec();
+            variables.resize(program.variables(), 0.0);
+            newton.start(program, &variables)
+        });
+        if is_given {
+            newton.set_shared(&mut start, x);
+        }
+        let iterate = match newton.solve(penalty, &start) {
+            Ok(iterate) => iterate,
+            Err(_) => {
+                let (answer, variables) = conic()?;
+                let Some(variables) = variables else { return Ok(Answer::Conic(answer)) };
+                let start = newton.start(program, &variables);
+                let Ok(iterate) = newton.solve(penalty, &start) else {
+                    memory.rest = (1 << memory.failures) - 1;
+                    memory.failures = (memory.failures + 1).min(MAX_FAILURES);
+                    return Ok(Answer::Conic(answer));
+                };
+                iterate
+            }
+        };
+        let answer = Answer::Newton(newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec());
+        *memory = Memory { iterate: Some(iterate), ..Memory::default() };
+        Ok(answer)
+    }
+}

@@ -1,0 +1,308 @@
+//! The quadratic model at a point: its Hessian, and the solver that suits that matrix.
+
+use nalgebra::DMatrix;
+
+use super::jacobians::Jacobians;
+use super::lift::{Lifted, Stage};
+use super::point::Point;
+use crate::qp::{ActiveSet, GaveUp, Limits, LowRank, Qp};
+use crate::rows::{Row, Rows, add_scaled, reset};
+use crate::vectors::norm_inf;
+use crate::{Atom, Hessian, Metric};
+
+/// Up to this many variables a dense matrix is always affordable.
+const DENSE_VARIABLES: usize = 600;
+/// Up to this many it is also the faster choice, unless the variables separate completely.
+const FEW_VARIABLES: usize = 100;
+/// The most links whose dense dual problem is affordable.
+const MAX_LINKS: usize = 2000;
+
+/// How the Hessian is held.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Form {
+    Diagonal,
+    LowRank,
+    Dense,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Model {
+    jacobians: Jacobians,
+    /// The arguments and rows that may use several free variables; none if a quadratic form ties them all.
+    links: Option<usize>,
+    /// The Hessian's diagonal, with the damping.
+    diagonal: Vec<f64>,
+    /// The curvature lent to each variable that the metric does not cover.
+    pub damping: Vec<f64>,
+
+    /// The atoms' share of the dense Hessian, and the curvatures that it was summed from.
+    atoms: Vec<f64>,
+    curvatures: Vec<f64>,
+    matrix: Vec<f64>,
+    dense: ActiveSet,
+
+    /// The low-rank form: the diagonal part, the metric's columns, and indices to use those as rows.
+    separable: Vec<f64>,
+    columns: Option<DMatrix<f64>>,
+    indices: Vec<u32>,
+    low_rank: LowRank,
+}
+
+impl Model {
+    pub fn new(lifted: &Lifted) -> Self {
+        Self { jacobians: Jacobians::new(lifted), links: count_links(lifted), ..Self::default() }
+    }
+
+    /// The cheapest form under this metric, if any is affordable.
+    pub fn form(&self, lifted: &Lifted, metric: Option<&Metric>) -> Option<Form> {
+        let n = lifted.free;
+        let rank = match metric {
+            Some(Metric::Dense(_)) => None,
+            Some(Metric::LowRank { columns, .. }) => Some(columns.ncols()),
+            Some(Metric::Scalar(_)) | None => Some(0),
+        };
+        let stored = lifted.arguments.entries() + lifted.rows.entries();
+        let quadratic =
+            |stage: &Stage| if let Atom::Quadratic(matrix) = &stage.atom { matrix.nnz() } else { 0 };
+        let stored = stored + lifted.stages.iter().map(quadratic).sum::<usize>();
+        let covered = if rank.is_none() { lifted.shared.len() } else { 0 };
+        let is_affordable = n <= covered + DENSE_VARIABLES || n * n <= 4 * stored;
+        match self.links.zip(rank).map(|(links, rank)| links + rank) {
+            Some(0) => Some(Form::Diagonal),
+            Some(links) if n > FEW_VARIABLES && 2 * links <= n && links <= MAX_LINKS => Some(Form::LowRank),
+            _ if is_affordable => Some(Form::Dense),
+            Some(links) if links < n && links <= MAX_LINKS => Some(Form::LowRank),
+            _ => None,
+        }
+    }
+
+    pub fn rows<'a>(&'a self, lifted: &'a Lifted) -> &'a Rows {
+        self.jacobians.rows(lifted)
+    }
+
+    /// About how far a unit of multiplier moves a row's value.
+    pub fn compliance(&self, row: Row) -> f64 {
+        row.terms().map(|(variable, a)| a * a / self.diagonal[variable]).sum()
+    }
+
+    /// Takes the first derivatives at a point.
+    pub fn linearise(&mut self, lifted: &Lifted, point: &Point) {
+        self.jacobians.update(lifted, point);
+        if !self.jacobians.are_constant() {
+            self.dense.forget_rows(|row| lifted.rows.row(row).reaches(lifted.variables));
+            self.low_rank.forget();
+        }
+    }
+
+    /// Takes the second derivatives at the same point.
+    pub fn curve(
+        &mut self,
+        lifted: &Lifted,
+        point: &Point,
+        metric: Option<&Metric>,
+        form: Form,
+        damping: f64,
+    ) -> Result<(), GaveUp> {
+        let (n, covered) = (lifted.free, if metric.is_some() { lifted.shared.len() } else { 0 });
+        if form == Form::Dense {
+            self.sum_atoms(lifted, point);
+            self.matrix.clone_from(&self.atoms);
+            metric.inspect(|metric| add_metric(metric, covered, n, &mut self.matrix));
+            self.diagonal.clear();
+            self.diagonal.extend((0..n).map(|i| self.matrix[i * n + i]));
+            self.damp(lifted, point, covered, damping);
+            (covered..n).for_each(|i| self.matrix[i * n + i] = self.diagonal[i]);
+            return self.dense.set_matrix(n, &self.matrix);
+        }
+        reset(&mut self.separable, n);
+        reset(&mut self.diagonal, n);
+        let mut new_columns = None;
+        match metric {
+            Some(Metric::Scalar(scale)) => self.separable[..covered].fill(*scale),
+            Some(Metric::LowRank { diagonal, columns }) => {
+                self.separable[..covered].copy_from_slice(diagonal);
+                new_columns = Some(columns);
+            }
+            Some(Metric::Dense(_)) | None => {}
+        }
+        if self.columns.as_ref() != new_columns {
+            self.columns = new_columns.cloned();
+            self.indices = (0..covered as u32).collect();
+            self.low_rank.forget();
+        }
+        for column in self.columns.iter().flat_map(|columns| columns.as_slice().chunks(covered.max(1))) {
+            self.diagonal.iter_mut().zip(column).for_each(|(sum, c)| *sum += c * c);
+        }
+        for (row, curvature) in self.jacobians.arguments(lifted).iter().zip(&point.curvatures) {
+            let sums = if row.len() == 1 { &mut self.separable } else { &mut self.diagonal };
+            row.terms().for_each(|(variable, b)| sums[variable] += curvature * b * b);
+        }
+        add_scaled(1.0, &self.separable, &mut self.diagonal);
+        self.damp(lifted, point, covered, damping);
+        add_scaled(1.0, &self.damping, &mut self.separable);
+        if self.separable.iter().all(|h| h.is_finite() && *h > 0.0) { Ok(()) } else { Err(GaveUp) }
+    }
+
+    /// Minimises the model with these row values, and moves the multipliers to the optimal ones.
+    pub fn step(
+        &mut self,
+        lifted: &Lifted,
+        point: &Point,
+        form: Form,
+        (values, limits): (&[f64], &[Limits]),
+        multipliers: &mut [f64],
+    ) -> Result<Vec<f64>, GaveUp> {
+        let (gradient, rows) = (&point.gradient.values[..lifted.free], self.jacobians.rows(lifted));
+        let qp = Qp { gradient, rows, values, sizes: &point.rows.sizes, limits };
+        if form == Form::Dense {
+            return self.dense.solve(&qp, multipliers);
+        }
+        // The negative rank-one part of a norm's or log-sum-exp's Hessian is left out. The model then bends
+        // more than the function, which can slow Newton's method but not mislead it.
+        let columns =
+            self.columns.iter().flat_map(|columns| columns.as_slice().chunks(self.indices.len().max(1)));
+        let mut terms: Vec<_> = columns.map(|values| (1.0, Row { columns: &self.indices, values })).collect();
+        let curved = point.curvatures.iter().copied().zip(self.jacobians.arguments(lifted).iter());
+        terms.extend(curved.filter(|(_, row)| row.len() > 1));
+        self.low_rank.solve(&self.separable, &terms, &qp, multipliers)
+    }
+
+    /// Sums J' hessian J over the atoms, unless it is the sum of last time.
+    fn sum_atoms(&mut self, lifted: &Lifted, point: &Point) {
+        let is_set_by_diagonal = |stage: &Stage| stage.width == 1 || matches!(stage.atom, Atom::Quadratic(_));
+        let n = lifted.free;
+        if self.atoms.len() == n * n
+            && self.jacobians.arguments_are_constant()
+            && self.curvatures == point.curvatures
+            && lifted.stages.iter().all(is_set_by_diagonal)
+        {
+            return;
+        }
+        self.curvatures.clone_from(&point.curvatures);
+        reset(&mut self.atoms, n * n);
+        let (jacobian, mut combined) = (self.jacobians.arguments(lifted), vec![0.0; n]);
+        for stage in &lifted.stages {
+            if stage.width == 1 {
+                for index in stage.arguments.clone() {
+                    add_outer(point.curvatures[index], jacobian.row(index), n, &mut self.atoms);
+                }
+                continue;
+            }
+            let smoothed = point.smoothed_arguments(stage);
+            let firsts = stage.arguments.clone().step_by(stage.width);
+            for ((output, first), u) in stage.outputs.clone().zip(firsts).zip(smoothed.chunks(stage.width)) {
+                if point.curvatures[first..first + stage.width].iter().all(|&curvature| curvature == 0.0) {
+                    continue;
+                }
+                let (weight, row) = (point.gradient.values[output], |k: usize| jacobian.row(first + k));
+                match stage.atom.hessian(u) {
+                    Hessian::DiagonalMinusOuter { diagonal, outer } => {
+                        for (k, entry) in diagonal.iter().enumerate() {
+                            add_outer(weight * entry, row(k), n, &mut self.atoms);
+                        }
+                        combined.fill(0.0);
+                        outer.iter().enumerate().for_each(|(k, &entry)| row(k).add_to(entry, &mut combined));
+                        // Subtracting a little less keeps rounding from making the difference indefinite.
+                        let scale = -weight * (1.0 - 8.0 * f64::EPSILON);
+                        let terms = combined.iter().copied().enumerate().filter(|&(_, entry)| entry != 0.0);
+                        add_product(scale, terms, &combined, &mut self.atoms);
+                    }
+                    Hessian::Twice(matrix) => {
+                        for (k, entries) in matrix.row_iter().enumerate() {
+                            combined.fill(0.0);
+                            let entries = entries.col_indices().iter().zip(entries.values());
+                            entries.for_each(|(&j, &entry)| row(j).add_to(entry, &mut combined));
+                            add_product(2.0 * weight, row(k).terms(), &combined, &mut self.atoms);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Lends the variables from `covered` on a small share of a curvature that would be natural for them. It
+    /// is centred on the present point, so it shortens a step and leaves the solution where it is.
+    fn damp(&mut self, lifted: &Lifted, point: &Point, covered: usize, share: f64) {
+        reset(&mut self.damping, lifted.free);
+        if covered == lifted.free {
+            return;
+        }
+        // A variable that shares a row with penalised ones is as stiff as they make that row.
+        let mut natural = vec![f64::INFINITY; lifted.free];
+        for row in self.jacobians.rows(lifted).iter().filter(|row| row.reaches(covered)) {
+            let count = row.columns.partition_point(|&column| (column as usize) < covered);
+            let compliance = self.compliance(row.first(count));
+            row.terms().skip(count).for_each(|(i, a)| natural[i] = natural[i].min(a * a / compliance));
+        }
+        // Otherwise the forces at work should move it by about the size of the point.
+        let force = norm_inf(&point.gradient.sizes[..lifted.free]);
+        let typical = if force > 0.0 { force / norm_inf(point.variables(lifted)).max(1.0) } else { 1.0 };
+        let typical = typical.max(norm_inf(&self.diagonal[..covered]) * 1e-3);
+        for i in covered..lifted.free {
+            let natural = if natural[i].is_finite() { natural[i] } else { typical };
+            self.damping[i] = power_of_16_below(share * natural.max(self.diagonal[i]));
+            self.diagonal[i] += self.damping[i];
+        }
+    }
+}
+
+/// Coarse rounding keeps the damping, and with it the factorisation, the same from call to call.
+fn power_of_16_below(value: f64) -> f64 {
+    libm::scalbn(1.0, libm::ilogb(value.clamp(1e-150, 1e150)) & !3)
+}
+
+fn count_links(lifted: &Lifted) -> Option<usize> {
+    // How many free variables each column depends on, counting no further than two.
+    let mut spans: Vec<u8> = (0..lifted.columns()).map(|column| u8::from(column < lifted.free)).collect();
+    let span = |row: Row, spans: &[u8]| row.terms().fold(0, |sum, (column, _)| (sum + spans[column]).min(2));
+    let mut links = 0;
+    for stage in &lifted.stages {
+        for (k, index) in stage.arguments.clone().enumerate() {
+            let (own, output) =
+                (span(lifted.arguments.row(index), &spans), stage.outputs.start + k / stage.width);
+            spans[output] = (spans[output] + own).min(2);
+            links += usize::from(own > 1);
+        }
+        let is_tied = match &stage.atom {
+            Atom::Quadratic(matrix) => matrix.triplet_iter().any(|(i, j, &entry)| i != j && entry != 0.0),
+            _ => false,
+        };
+        if is_tied {
+            return None;
+        }
+        links += if stage.width > 1 && !matches!(stage.atom, Atom::Quadratic(_)) {
+            stage.outputs.len()
+        } else {
+            0
+        };
+    }
+    Some(links + lifted.rows.iter().filter(|&row| span(row, &spans) > 1).count())
+}
+
+/// Adds weight row row' to the lower triangle of an n by n matrix stored by rows.
+fn add_outer(weight: f64, row: Row, n: usize, matrix: &mut [f64]) {
+    if weight != 0.0 {
+        for (k, (i, a)) in row.terms().enumerate() {
+            row.first(k + 1).add_to(weight * a, &mut matrix[i * n..(i + 1) * n]);
+        }
+    }
+}
+
+/// Adds the lower triangle of weight left right'.
+fn add_product(weight: f64, left: impl Iterator<Item = (usize, f64)>, right: &[f64], matrix: &mut [f64]) {
+    left.for_each(|(i, a)| add_scaled(weight * a, &right[..=i], &mut matrix[i * right.len()..]));
+}
+
+fn add_metric(metric: &Metric, shared: usize, n: usize, matrix: &mut [f64]) {
+    for i in 0..shared {
+        let row = &mut matrix[i * n..=i * n + i];
+        match metric {
+            Metric::Scalar(scale) => row[i] += scale,
+            Metric::Dense(dense) => add_scaled(1.0, &dense.as_slice()[i * shared..], row),
+            Metric::LowRank { diagonal, columns } => {
+                row[i] += diagonal[i];
+                columns.as_slice().chunks(shared).for_each(|column| add_scaled(column[i], column, row));
+            }
+        }
+    }
+}
