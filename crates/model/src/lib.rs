@@ -15,6 +15,8 @@ mod problem;
 mod scalar;
 mod start;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 pub use central::{Optimum, solve_central};
 pub use definition::{Definition, ModelError, Place, Start, Variable};

@@ -40,7 +40,13 @@ pub(super) fn evaluate(op: &Op, arguments: &[Id], constant: bool, values: &[Arra
                 }
             }
         }
-        Op::Atom(atom, width) => atom.values(*width, argument(0), out),
+        Op::Atom(atom, width) => {
+            atom.values(*width, argument(0), out);
+            // An infinite entry is outside some inner atom's domain, and so outside this one's.
+            if !constant && !atom.is_elementwise() {
+                out.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::INFINITY);
+            }
+        }
         Op::Constant(ConstantOp::Map(f)) => out.iter_mut().zip(argument(0)).for_each(|(out, &a)| *out = f(a)),
         Op::Constant(ConstantOp::Zip(f)) => zip(argument(0), argument(1), out, f),
         Op::Constant(ConstantOp::Positions(length)) => {

@@ -138,6 +138,10 @@ fn pull_atom(atom: &Atom, width: usize, u: &[f64], adjoint: &[f64], out: &mut [f
         for (u, slopes) in u.chunks(width).zip(slopes.chunks_mut(width)) {
             if !atom.subgradient(u, slopes) {
                 slopes.fill(f64::NAN);
+                // kl_div(0, v) is v, so there is a slope if the 0 is a constant, such as a count.
+                if *atom == Atom::KlDiv && u[0] == 0.0 && u[1] > 0.0 {
+                    slopes[1] = 1.0;
+                }
             }
         }
     }

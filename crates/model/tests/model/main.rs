@@ -1,6 +1,9 @@
 //! Tests of the formula language, through the public interface.
 
+mod language;
+mod noise;
 mod oracles;
+mod refusals;
 
 use proxmesh_model::{Array, Definition, ModelError, Oracle, Problem, Shape, Variable};
 
@@ -41,7 +44,6 @@ fn problem(cost: &str, constraints: &[&str]) -> Problem {
     Problem::compile(definition(cost, constraints)).unwrap_or_else(|error| panic!("{cost}: {error}"))
 }
 
-#[allow(dead_code)]
 fn refusal(definition: Definition) -> ModelError {
     let description = format!("{:?} {:?}", definition.minimize, definition.subject_to);
     Problem::compile(definition).map(drop).expect_err(&description)
