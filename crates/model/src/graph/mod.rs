@@ -115,6 +115,12 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// How many numbers the data and all computed arrays hold.
+    pub fn bulk(&self) -> usize {
+        let data = (0..self.len()).filter(|&id| matches!(self[id].op, Op::Data));
+        self.entries + data.map(|id| self.numbers(id).len()).sum::<usize>()
+    }
+
     pub fn value(&self, id: Id) -> &Array {
         &self.values[id]
     }

@@ -13,10 +13,13 @@ use terms::{Linear, Term};
 
 /// The most terms that are added up for one program.
 const MAX_TERMS: usize = 2_000_000_000;
-/// The most coefficients that are held at a time.
-const MAX_COEFFICIENTS: usize = 2 * MAX_ENTRIES;
 /// A constraint without variables may fail by this much, which is taken for rounding.
 const ROUNDING: f64 = 1e-12;
+
+/// The most coefficients that are held at a time. A small problem that fills in must not take gigabytes.
+fn max_coefficients(graph: &Graph) -> usize {
+    (20_000_000 + 10 * graph.bulk()).min(2 * MAX_ENTRIES)
+}
 
 /// `left <= right` or `left == right`, in each of `size` entries.
 #[derive(Clone, Debug)]
@@ -72,6 +75,7 @@ pub(crate) fn lower(
         accumulator: Accumulator::default(),
         terms: 0,
         coefficients: 0,
+        max_coefficients: max_coefficients(graph),
     };
     let arguments = steps.iter().flat_map(|&id| graph[id].arguments.iter().copied());
     arguments.chain(roots()).for_each(|id| lowering.uses[id] += 1);
@@ -102,6 +106,7 @@ struct Lowering<'a> {
     accumulator: Accumulator,
     terms: usize,
     coefficients: usize,
+    max_coefficients: usize,
 }
 
 impl Lowering<'_> {
@@ -122,29 +127,36 @@ impl Lowering<'_> {
         self.coefficients += map.entries();
         self.maps[id] = Some(map);
         node.arguments.iter().for_each(|&argument| self.release(argument));
-        if self.coefficients > MAX_COEFFICIENTS { Err(too_large(&node.origin)) } else { Ok(()) }
+        if self.coefficients > self.max_coefficients { Err(too_large(&node.origin)) } else { Ok(()) }
     }
 
     fn release(&mut self, id: Id) {
         self.uses[id] -= 1;
         if self.uses[id] == 0 {
-            self.coefficients -= self.maps[id].take().map_or(0, |map| map.entries());
+            self.take(id);
         }
+    }
+
+    fn take(&mut self, id: Id) -> Option<Rows> {
+        self.maps[id].take().inspect(|map| self.coefficients -= map.entries())
     }
 
     /// Adds a layer and returns its outputs. A run without variables is a number, and needs no output.
     fn layer(&mut self, atom: &Atom, width: usize, argument: Id) -> Rows {
-        let source = self.maps[argument].as_ref().expect("an atom with a constant argument is a constant");
-        let (mut runs, mut outputs) = (Rows::default(), Rows::default());
-        for run in (0..source.len()).step_by(width).map(|start| start..start + width) {
-            if source.columns(run.clone()).is_empty() {
-                outputs.push([], atom.value(&source.offsets[run]));
+        let source = if self.uses[argument] == 1 { self.take(argument) } else { self.maps[argument].clone() };
+        let mut runs = source.expect("an atom with a constant argument is a constant");
+        let (mut outputs, mut varies) = (Rows::default(), Vec::new());
+        for run in (0..runs.len()).step_by(width).map(|start| start..start + width) {
+            let constant = runs.columns(run.clone()).is_empty();
+            if constant {
+                outputs.push([], atom.value(&runs.offsets[run]));
             } else {
-                runs.copy(source, run);
                 outputs.push([(self.width, 1.0)], 0.0);
                 self.width += 1;
             }
+            varies.push(!constant);
         }
+        runs.keep_runs(width, &varies);
         self.coefficients += runs.entries();
         self.layers.push((atom.clone(), width, runs));
         outputs
@@ -170,7 +182,7 @@ impl Lowering<'_> {
 
     /// Counts the work and bounds the result before anything is allocated.
     fn afford(&mut self, linear: Linear) -> bool {
-        if linear.bulk(self.graph) > MAX_COEFFICIENTS {
+        if linear.bulk(self.graph) > self.max_coefficients {
             return false;
         }
         // A row has no more coefficients than terms, nor than there are columns from its first to its last.
@@ -193,7 +205,7 @@ impl Lowering<'_> {
                 self.terms += columns.len();
             }
         });
-        coefficients + bound(tally) <= MAX_COEFFICIENTS && self.terms <= MAX_TERMS
+        coefficients + bound(tally) <= self.max_coefficients && self.terms <= MAX_TERMS
     }
 
     /// Appends the rows of a constraint, but not those that always hold.
@@ -227,11 +239,7 @@ impl Lowering<'_> {
         for (atom, width, mut runs) in self.layers.into_iter().rev() {
             let outputs = end - runs.len() / width..end;
             end = outputs.start;
-            if live[outputs.clone()].contains(&false) {
-                let all = std::mem::take(&mut runs);
-                let kept = (0..outputs.len()).filter(|run| live[outputs.start + run]);
-                kept.for_each(|run| runs.copy(&all, run * width..(run + 1) * width));
-            }
+            runs.keep_runs(width, &live[outputs]);
             runs.columns(0..runs.len()).iter().for_each(|&column| live[column] = true);
             if runs.len() > 0 {
                 layers.push((atom, width, runs));
@@ -258,8 +266,8 @@ impl Lowering<'_> {
 
 fn too_large(origin: &Origin) -> Failure {
     Failure::TooLarge(origin.error(format!(
-        "{} is too large for the solver, which writes it out as a matrix of at most {MAX_COEFFICIENTS} \
-         coefficients: give a sum that many entries share a variable of its own",
+        "{} is too large for the solver, which writes it out as a dense matrix: give a sum that many \
+         entries share a variable of its own",
         origin.quote()
     )))
 }

@@ -56,9 +56,22 @@ impl Rows {
         rows.for_each(|row| self.push(source.terms(row), source.offsets[row]));
     }
 
+    /// Keeps the runs of `width` rows that are marked.
+    pub fn keep_runs(&mut self, width: usize, keep: &[bool]) {
+        if keep.contains(&false) {
+            let all = std::mem::take(self);
+            (0..keep.len())
+                .filter(|&run| keep[run])
+                .for_each(|run| self.copy(&all, run * width..(run + 1) * width));
+        }
+    }
+
     /// `renumber` must keep the order of the columns.
     pub fn into_affine(mut self, width: usize, renumber: impl Fn(usize) -> usize) -> Affine {
         self.columns.iter_mut().for_each(|column| *column = renumber(*column));
+        self.starts.shrink_to_fit();
+        self.columns.shrink_to_fit();
+        self.coefficients.shrink_to_fit();
         let matrix =
             CsrMatrix::try_from_csr_data(self.len(), width, self.starts, self.columns, self.coefficients)
                 .expect("the columns of each row are in order and in range");
