@@ -1,1 +1,25 @@
-//! Distributed optimisation methods as state machines.
+//! Distributed optimisation methods as state machines, with no I/O, clock or threads.
+//!
+//! [`configure`] turns what the user chose into [`Settings`]. Each agent then steps a [`Node`], and the
+//! coordinator's [`Referee`] decides from their [`Tally`]s when the run ends.
+
+mod catalogue;
+mod configure;
+mod method;
+mod node;
+mod referee;
+mod settings;
+mod sketch;
+mod spec;
+mod status;
+mod tally;
+
+pub use configure::{Choice, Configured, Facts, Remark, configure};
+pub use method::{Boundary, Method, Round, Seat};
+pub use node::{Fault, Node};
+pub use referee::{Progress, Referee, StopRule};
+pub use settings::{Setting, Settings};
+pub use sketch::Sketch;
+pub use spec::{Kind, Spec, Step};
+pub use status::{Status, Verdict};
+pub use tally::{Advice, Tally};

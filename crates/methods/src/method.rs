@@ -1,0 +1,81 @@
+//! What every method implements, and what it is shown.
+
+use proxmesh_model::{Oracle, SolveError};
+use proxmesh_network::Weight;
+
+use crate::{Advice, Tally};
+
+/// One agent's side of a method. The struct holds all of its state.
+///
+/// In each exchange of each round the calls are [`prepare`](Self::prepare), [`message`](Self::message) for each
+/// active link, and [`update`](Self::update). [`advise`](Self::advise) comes before the rounds between two
+/// rulings of the referee, and [`tally`](Self::tally) after them.
+pub trait Method: Send {
+    /// The local work that this exchange's messages rest on.
+    fn prepare(&mut self, _round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        Ok(())
+    }
+
+    /// Appends the message for the neighbour in `slot`. The one that comes back has the same length.
+    fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>);
+
+    /// `inbox[slot]` is the message of each active link.
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError>;
+
+    /// This agent's estimate of the shared variables.
+    fn iterate(&self) -> &[f64];
+
+    /// Takes what the method's [`StopRule`](crate::StopRule) tells all agents.
+    fn advise(&mut self, _advice: &Advice) {}
+
+    /// The scalars that the method's [`StopRule`](crate::StopRule) needs.
+    fn tally(&mut self, _boundary: &Boundary, _oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(Tally::default())
+    }
+}
+
+/// An agent's place in the network.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Seat {
+    pub agent: usize,
+    pub agents: usize,
+    /// Everyone it ever talks to, in ascending order. A position in this list is a slot.
+    pub neighbours: Vec<usize>,
+}
+
+/// One exchange of round k, which produces x(k + 1).
+#[derive(Clone, Copy, Debug)]
+pub struct Round<'a> {
+    pub k: u64,
+    /// Which of the round's exchanges this is, from 0.
+    pub phase: usize,
+    /// c(k); NaN for a method without a step.
+    pub step: f64,
+    /// W_ii(k).
+    pub own: f64,
+    /// The active links, with W_ij(k).
+    pub links: &'a [Weight],
+}
+
+impl Round<'_> {
+    /// Writes (W v)_i, where v is the `part`th vector of each message and `own` is this agent's.
+    pub fn mix(&self, own: &[f64], inbox: &[Vec<f64>], part: usize, out: &mut [f64]) {
+        out.iter_mut().zip(own).for_each(|(out, v)| *out = self.own * v);
+        for link in self.links {
+            let theirs = &inbox[link.slot][part * own.len()..];
+            out.iter_mut().zip(theirs).for_each(|(out, v)| *out += link.weight * v);
+        }
+    }
+}
+
+/// What an agent knows between two epochs.
+#[derive(Clone, Copy, Debug)]
+pub struct Boundary<'a> {
+    /// Each neighbour's iterate, by slot.
+    pub neighbours: &'a [&'a [f64]],
+}

@@ -1,0 +1,110 @@
+//! One agent's mathematics: its method, its problem, and what all methods have in common.
+
+use proxmesh_model::{Oracle, ScalarFormula, SolveError};
+use proxmesh_network::Weight;
+
+use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
+
+/// Why an agent cannot go on. The text holds no number of its problem.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fault {
+    #[error("a local solve failed: {0}")]
+    Solve(#[from] SolveError),
+    #[error("the settings cannot be used: {0}")]
+    Settings(String),
+}
+
+/// Is stepped as a [`Method`] is. Once it has diverged it goes on sending, so that nobody waits for it, and
+/// its next tally ends the run.
+pub struct Node {
+    spec: &'static Spec,
+    method: Box<dyn Method>,
+    oracle: Box<dyn Oracle>,
+    step: Option<ScalarFormula>,
+    /// The sums of c(k) x(k) and of c(k), from k = 1.
+    weighted: (Vec<f64>, f64),
+    has_diverged: bool,
+}
+
+impl Node {
+    pub fn new(settings: &Settings, seat: &Seat, mut oracle: Box<dyn Oracle>) -> Result<Self, Fault> {
+        let spec = Spec::named(&settings.method)
+            .ok_or_else(|| Fault::Settings(format!("unknown method `{}`", settings.method)))?;
+        let step = settings.values.get("step").map(|step| match step {
+            Setting::Formula(text) => ScalarFormula::parse(text, &["k"]),
+            other => ScalarFormula::parse(&other.to_string(), &["k"]),
+        });
+        let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
+        let method = (spec.start)(settings, seat, oracle.as_mut())?;
+        let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
+        Ok(Self { spec, method, oracle, step, weighted: (vec![0.0; size], 0.0), has_diverged: false })
+    }
+
+    pub fn spec(&self) -> &'static Spec {
+        self.spec
+    }
+
+    /// An exchange of round k with these weights.
+    pub fn round<'a>(&self, k: u64, phase: usize, own: f64, links: &'a [Weight]) -> Round<'a> {
+        Round { k, phase, step: self.step_at(k), own, links }
+    }
+
+    pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {
+        if !self.has_diverged {
+            self.method.prepare(round, self.oracle.as_mut())?;
+        }
+        Ok(())
+    }
+
+    pub fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
+        self.method.message(round, slot, out);
+    }
+
+    pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
+        if self.has_diverged {
+            return Ok(());
+        }
+        self.method.update(round, inbox, self.oracle.as_mut())?;
+        if round.phase + 1 == self.spec.exchanges {
+            let (step, x) = (self.step_at(round.k + 1), self.method.iterate());
+            self.weighted.0.iter_mut().zip(x).for_each(|(sum, x)| *sum += step * x);
+            self.weighted.1 += step;
+            self.has_diverged = !x.iter().all(|entry| entry.abs() < 1e100);
+        }
+        Ok(())
+    }
+
+    pub fn advise(&mut self, advice: &Advice) {
+        self.method.advise(advice);
+    }
+
+    pub fn tally(&mut self, boundary: &Boundary) -> Result<Tally, Fault> {
+        Ok(self.method.tally(boundary, self.oracle.as_mut())?)
+    }
+
+    pub fn iterate(&self) -> &[f64] {
+        self.method.iterate()
+    }
+
+    /// The cost at the iterate. Changes no later iterate.
+    pub fn cost(&mut self) -> Result<f64, Fault> {
+        Ok(self.oracle.value(self.method.iterate())?)
+    }
+
+    /// The private variables that go with the iterate; NaN or missing where there are none that fit.
+    pub fn private(&mut self) -> Vec<f64> {
+        self.oracle.private(self.method.iterate()).unwrap_or_default()
+    }
+
+    /// The running average, for a method with a falling step.
+    pub fn average(&self) -> Option<Vec<f64>> {
+        let (sums, weight) = &self.weighted;
+        (self.spec.step == Step::Falling && *weight > 0.0)
+            .then(|| sums.iter().map(|sum| sum / weight).collect())
+    }
+
+    fn step_at(&self, k: u64) -> f64 {
+        self.step.as_ref().map_or(f64::NAN, |step| step.eval(&[k as f64]))
+    }
+}

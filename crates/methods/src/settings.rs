@@ -1,0 +1,52 @@
+//! A method's settings, once nothing is left open.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// The value of a key of `[method]`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Setting {
+    Number(f64),
+    Formula(String),
+    Switch(bool),
+}
+
+impl fmt::Display for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(f, "{number:?}"),
+            Self::Formula(text) => write!(f, "{text:?}"),
+            Self::Switch(on) => write!(f, "{on}"),
+        }
+    }
+}
+
+/// All that the agents and the referee need to run a method. It is the same for everyone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub method: String,
+    pub values: BTreeMap<String, Setting>,
+    /// The budget.
+    pub rounds: u64,
+    pub tolerance: Option<f64>,
+    /// B: any B consecutive rounds are connected together.
+    pub window: u64,
+    /// The most hops between two agents.
+    pub diameter: u64,
+}
+
+impl Settings {
+    /// NaN if the key has no number.
+    pub fn number(&self, key: &str) -> f64 {
+        match self.values.get(key) {
+            Some(Setting::Number(number)) => *number,
+            _ => f64::NAN,
+        }
+    }
+
+    pub fn is_on(&self, key: &str) -> bool {
+        self.values.get(key) == Some(&Setting::Switch(true))
+    }
+}

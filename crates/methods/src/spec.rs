@@ -1,0 +1,60 @@
+//! What a method declares about itself.
+
+use proxmesh_model::{Oracle, SolveError};
+
+use crate::configure::Tuning;
+use crate::{Method, Remark, Seat, Settings, StopRule, catalogue};
+
+type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
+type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
+
+/// A method's entry in the catalogue.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Spec {
+    pub name: &'static str,
+    /// The keys that it takes in `[method]`, besides `name`.
+    pub keys: &'static [(&'static str, Kind)],
+    pub step: Step,
+    /// Exchanges in a round.
+    pub exchanges: usize,
+    /// The most vectors as long as the iterate that one message holds.
+    pub vectors: usize,
+    /// Checks the settings given, and picks the others.
+    pub(crate) tune: fn(&mut Tuning) -> Result<(), Remark>,
+    pub(crate) start: Start,
+    /// Without one the method cannot show that it has converged.
+    pub(crate) stop_rule: Option<NewStopRule>,
+}
+
+/// What a key takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Number,
+    /// A number, or a formula in `k` and `step_max`.
+    Rule,
+    Switch,
+}
+
+/// The step that a method's theory asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    None,
+    Falling,
+    Fixed,
+}
+
+impl Spec {
+    pub fn all() -> &'static [&'static Spec] {
+        catalogue::ALL
+    }
+
+    pub fn named(name: &str) -> Option<&'static Spec> {
+        Self::all().iter().copied().find(|spec| spec.name == name)
+    }
+
+    /// The method of a plan that names none.
+    pub fn fallback() -> &'static Spec {
+        catalogue::DEFAULT
+    }
+}

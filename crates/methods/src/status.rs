@@ -1,0 +1,55 @@
+//! How a run ended.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The answer is within ten times the tolerance of the central optimum.
+    Converged,
+    /// No tolerance was asked for, and all rounds ran.
+    Completed,
+    /// The budget was spent before the tolerance could be shown.
+    NotConverged,
+    Diverged,
+    /// The agents' sets do not meet.
+    Infeasible,
+    Unbounded,
+    /// A process or a link was lost, or a local solve failed.
+    Failed,
+    /// Bad input was found before round 1.
+    Refused,
+    Interrupted,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Converged => "converged",
+            Self::Completed => "completed",
+            Self::NotConverged => "not-converged",
+            Self::Diverged => "diverged",
+            Self::Infeasible => "infeasible",
+            Self::Unbounded => "unbounded",
+            Self::Failed => "failed",
+            Self::Refused => "refused",
+            Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// A status with its reason, and what to try next.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub status: Status,
+    pub message: String,
+}
+
+impl Verdict {
+    pub fn new(status: Status, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+}

@@ -1,0 +1,54 @@
+//! The scalars that pass between the agents and the referee.
+
+use serde::{Deserialize, Serialize};
+
+/// One agent's scalars, or those of all agents merged.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    sums: Vec<f64>,
+    maxima: Vec<f64>,
+}
+
+impl Tally {
+    /// The sizes are fixed when the method is compiled, so an iterate does not fit.
+    pub fn new<const S: usize, const M: usize>(sums: [f64; S], maxima: [f64; M]) -> Self {
+        Self { sums: sums.to_vec(), maxima: maxima.to_vec() }
+    }
+
+    /// Takes in another agent's. A NaN on either side stays.
+    pub fn merge(&mut self, other: &Self) {
+        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum += term);
+        for (most, &other) in self.maxima.iter_mut().zip(&other.maxima) {
+            if other > *most || other.is_nan() {
+                *most = other;
+            }
+        }
+    }
+
+    pub fn sums<const S: usize>(&self) -> [f64; S] {
+        padded(&self.sums)
+    }
+
+    pub fn maxima<const M: usize>(&self) -> [f64; M] {
+        padded(&self.maxima)
+    }
+}
+
+/// What the referee tells all agents for the rounds up to its next ruling.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Advice(Vec<f64>);
+
+impl Advice {
+    pub fn new<const N: usize>(values: [f64; N]) -> Self {
+        Self(values.to_vec())
+    }
+
+    pub fn values<const N: usize>(&self) -> [f64; N] {
+        padded(&self.0)
+    }
+}
+
+/// What a peer left out reads as NaN, which passes no test.
+fn padded<const N: usize>(values: &[f64]) -> [f64; N] {
+    std::array::from_fn(|index| values.get(index).copied().unwrap_or(f64::NAN))
+}
