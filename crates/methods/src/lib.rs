@@ -6,6 +6,7 @@
 mod catalogue;
 mod configure;
 mod method;
+mod needs;
 mod node;
 mod referee;
 mod settings;
@@ -16,6 +17,7 @@ mod tally;
 
 pub use configure::{Choice, Configured, Facts, Remark, configure};
 pub use method::{Boundary, Method, Round, Seat};
+pub use needs::Need;
 pub use node::{Fault, Node};
 pub use referee::{Progress, Referee, StopRule};
 pub use settings::{Setting, Settings};

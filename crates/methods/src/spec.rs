@@ -3,7 +3,7 @@
 use proxmesh_model::{Oracle, SolveError};
 
 use crate::configure::Tuning;
-use crate::{Method, Remark, Seat, Settings, StopRule, catalogue};
+use crate::{Method, Need, Remark, Seat, Settings, StopRule, catalogue};
 
 type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
 type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
@@ -20,6 +20,8 @@ pub struct Spec {
     pub exchanges: usize,
     /// The most vectors as long as the iterate that one message holds.
     pub vectors: usize,
+    /// What the problem and the network must be like.
+    pub needs: &'static [Need],
     /// Checks the settings given, and picks the others.
     pub(crate) tune: fn(&mut Tuning) -> Result<(), Remark>,
     pub(crate) start: Start,

@@ -18,6 +18,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::Falling,
     exchanges: 1,
     vectors: 2,
+    needs: &[],
     tune,
     start,
     stop_rule: None,

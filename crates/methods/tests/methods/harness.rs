@@ -1,0 +1,160 @@
+//! Runs a method in memory, as the real drivers do.
+
+use proxmesh_methods::{
+    Boundary, Choice, Configured, Facts, Node, Progress, Referee, Remark, Seat, Setting, Settings, Sketch,
+    Tally, Verdict, configure,
+};
+use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
+use proxmesh_network::{Graph, Network, Schedule, Weights};
+
+pub fn vector(name: &str, size: usize) -> Variable {
+    Variable { name: name.into(), shape: Shape::Vector(size) }
+}
+
+/// Agents who share a vector `x`, and whose formulas differ only through `i`.
+pub fn definitions(agents: usize, size: usize, cost: &str, constraints: &[&str]) -> Vec<Definition> {
+    let definition = |agent| Definition {
+        agent,
+        agents,
+        shared: vec![vector("x", size)],
+        minimize: Some(cost.into()),
+        subject_to: constraints.iter().map(|&text| text.into()).collect(),
+        ..Definition::default()
+    };
+    (0..agents).map(definition).collect()
+}
+
+/// A ring whose edges are used in `period` groups.
+pub fn ring(agents: usize, period: usize) -> Network {
+    let schedule = if period == 1 { Schedule::Static } else { Schedule::Rotate { period } };
+    Network::new(agents, Some(Graph::ring(agents).unwrap()), schedule, Weights::Metropolis, 0).unwrap()
+}
+
+/// A value is a switch or a number if it reads as one, and else a formula.
+pub fn choice(name: &str, values: &[(&str, &str)], rounds: u64, tolerance: Option<f64>) -> Choice {
+    let setting = |text: &str| match (text.parse(), text.parse()) {
+        (Ok(on), _) => Setting::Switch(on),
+        (_, Ok(number)) => Setting::Number(number),
+        _ => Setting::Formula(text.into()),
+    };
+    let values = values.iter().map(|&(key, text)| (key.into(), setting(text))).collect();
+    Choice { name: Some(name.into()), values, rounds: Some(rounds), tolerance }
+}
+
+pub fn problems(definitions: &[Definition]) -> Vec<Problem> {
+    definitions.iter().map(|definition| Problem::compile(definition.clone()).unwrap()).collect()
+}
+
+pub fn central(definitions: &[Definition]) -> Optimum {
+    solve_central(&problems(definitions)).unwrap()
+}
+
+/// The agents are named `a0`, `a1` and so on.
+pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> Result<Configured, Remark> {
+    let size = proxmesh_model::Oracle::start(&mut problems[0]).map_or(0, |x| x.len());
+    let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
+    let names: Vec<String> = (0..problems.len()).map(|agent| format!("a{agent}")).collect();
+    configure(choice, &Facts { network, names: &names, sketches: &sketches, size })
+}
+
+/// How a run ended.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub verdict: Verdict,
+    pub rounds: u64,
+    pub objective: f64,
+    pub disagreement: f64,
+    pub iterates: Vec<Vec<f64>>,
+}
+
+/// Panics on a refusal or a fault.
+pub fn run(choice: &Choice, network: &Network, definitions: &[Definition]) -> Outcome {
+    Mesh::new(choice, network, definitions).finish()
+}
+
+/// All agents, between two rounds.
+pub struct Mesh {
+    pub nodes: Vec<Node>,
+    pub settings: Settings,
+    network: Network,
+    round: u64,
+}
+
+impl Mesh {
+    pub fn new(choice: &Choice, network: &Network, definitions: &[Definition]) -> Self {
+        let mut problems = problems(definitions);
+        let settings = set_up(choice, network, &mut problems).unwrap().settings;
+        let node = |(agent, problem)| {
+            let neighbours = network.neighbours(agent).to_vec();
+            let seat = Seat { agent, agents: network.agents(), neighbours };
+            Node::new(&settings, &seat, Box::new(problem)).unwrap()
+        };
+        let nodes = problems.into_iter().enumerate().map(node).collect();
+        Self { nodes, settings, network: network.clone(), round: 0 }
+    }
+
+    /// Runs one round, and returns each agent's inbox of the last exchange.
+    pub fn step(&mut self) -> Vec<Vec<Vec<f64>>> {
+        let Self { nodes, network, round: k, .. } = self;
+        let mixing = network.mixing(*k);
+        let mut inboxes = Vec::new();
+        for phase in 0..nodes[0].spec().exchanges {
+            inboxes = (0..nodes.len()).map(|i| vec![Vec::new(); network.neighbours(i).len()]).collect();
+            let round = |node: &Node, i| node.round(*k, phase, mixing.own(i), mixing.row(i));
+            for (i, node) in nodes.iter_mut().enumerate() {
+                let round = round(node, i);
+                node.prepare(&round).unwrap();
+                for link in round.links {
+                    let j = network.neighbours(i)[link.slot];
+                    let back = network.neighbours(j).binary_search(&i).unwrap();
+                    node.message(&round, link.slot, &mut inboxes[j][back]);
+                }
+            }
+            for (i, node) in nodes.iter_mut().enumerate() {
+                node.update(&round(node, i), &inboxes[i]).unwrap();
+            }
+        }
+        *k += 1;
+        inboxes
+    }
+
+    pub fn iterates(&self) -> Vec<Vec<f64>> {
+        self.nodes.iter().map(|node| node.iterate().to_vec()).collect()
+    }
+
+    /// Runs until the referee gives a verdict.
+    pub fn finish(&mut self) -> Outcome {
+        let mut referee = Referee::new(&self.settings);
+        loop {
+            let (ruling, advice) = (referee.next_ruling(), referee.advice());
+            self.nodes.iter_mut().for_each(|node| node.advise(&advice));
+            while self.round < ruling {
+                self.step();
+            }
+            let progress = self.progress();
+            if let Some(verdict) = referee.rule(&progress) {
+                let Progress { round: rounds, objective, disagreement, .. } = progress;
+                return Outcome { verdict, rounds, objective, disagreement, iterates: self.iterates() };
+            }
+        }
+    }
+
+    fn progress(&mut self) -> Progress {
+        let iterates = self.iterates();
+        let (mut objective, mut disagreement, mut tally) = (0.0, 0.0_f64, None::<Tally>);
+        for (i, node) in self.nodes.iter_mut().enumerate() {
+            let neighbours: Vec<&[f64]> =
+                self.network.neighbours(i).iter().map(|&j| &iterates[j][..]).collect();
+            for (own, theirs) in neighbours.iter().flat_map(|theirs| iterates[i].iter().zip(*theirs)) {
+                disagreement = disagreement.max((own - theirs).abs());
+            }
+            objective += node.cost().unwrap();
+            let own = node.tally(&Boundary { neighbours: &neighbours }).unwrap();
+            match &mut tally {
+                Some(tally) => tally.merge(&own),
+                None => tally = Some(own),
+            }
+        }
+        Progress { round: self.round, objective, disagreement, tally: tally.unwrap() }
+    }
+}

@@ -1,0 +1,3 @@
+//! The methods through the public interface, against transcriptions and central optima.
+
+mod harness;
