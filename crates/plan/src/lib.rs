@@ -1,1 +1,20 @@
 //! Reads, checks and splits proxmesh plans.
+//!
+//! A [`Plan`] is a [`Public`] part, which is all that a coordinator reads, and a [`Part`] for each agent. An
+//! agent on its own gets its part from a [`ProblemFile`] and the [`Setup`] that the coordinator sends. Every
+//! refusal is a [`Diagnostic`] that shows file, line and cause.
+
+mod diagnostic;
+mod later;
+mod plan;
+mod private;
+mod public;
+mod site;
+mod tree;
+mod variables;
+mod wording;
+
+pub use diagnostic::Diagnostic;
+pub use plan::Plan;
+pub use private::{Part, ProblemFile};
+pub use public::{Public, RunOptions, Setup};

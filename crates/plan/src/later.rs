@@ -1,0 +1,29 @@
+//! Keys that belong to the plan format, but that this version cannot honour.
+//!
+//! To support one, delete its line here and add it to the known keys of its table.
+
+use crate::Diagnostic;
+use crate::tree::Node;
+
+/// The table, as [`Node::only`] is told it, and the key.
+const KEYS: &[(&str, &str)] = &[
+    ("a plan", "online"),
+    ("a plan", "noise"),
+    ("a plan", "aggregates"),
+    ("a plan", "couplings"),
+    ("a plan", "compare"),
+    ("[network]", "directed"),
+    ("a topology file", "directed"),
+    ("[method]", "gradient"),
+    ("a variable", "agents"),
+    ("a problem", "contributes"),
+    ("a problem", "state"),
+    ("a problem", "scenarios"),
+    ("a data table", "stream"),
+];
+
+pub(crate) fn refusal(table: &str, entry: &Node) -> Option<Diagnostic> {
+    let key = entry.key();
+    let message = || format!("`{key}` in {table} is not supported by this version of proxmesh");
+    KEYS.contains(&(table, key)).then(|| entry.key_error(message()))
+}

@@ -1,0 +1,105 @@
+//! A whole plan, and its split into the agents' parts.
+
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use proxmesh_data::Reader;
+
+use crate::diagnostic::Result;
+use crate::private::{ColumnOrder, Part, Statement, fill_in};
+use crate::public::{Public, Roster};
+use crate::tree::{self, Node, Value};
+
+/// A plan with everyone's problem. Its data files are not read until [`parts`](Self::parts).
+#[derive(Clone, Debug)]
+pub struct Plan {
+    public: Public,
+    /// One for each agent. Those with nothing of their own share one.
+    statements: Vec<Arc<Statement>>,
+}
+
+impl Plan {
+    /// Each of `sets` is the `KEY=VALUE` of a `--set`.
+    pub fn read(path: impl AsRef<Path>, sets: &[String]) -> Result<Self> {
+        let mut plan = tree::load(path.as_ref(), sets)?;
+        let public = Public::take(&mut plan)?;
+        let absent = Node::implied("", &plan.site, Value::Table(Vec::new()));
+        let problem = plan.get("problem").unwrap_or(&absent);
+        let statements = statements(problem, plan.get("agents").unwrap_or(&absent), &public.names)?;
+        if statements.iter().all(|statement| statement.is_idle()) {
+            let message =
+                "the plan has no problem: give `minimize` or `subject_to` under [problem] or [agents.NAME]";
+            return Err(problem.error(message));
+        }
+        Ok(Self { public, statements })
+    }
+
+    pub fn public(&self) -> &Public {
+        &self.public
+    }
+
+    /// Every agent's own part, by index. Each data file is read once.
+    pub fn parts(&self) -> Result<Vec<Part>> {
+        let (mut reader, mut order) = (Reader::default(), ColumnOrder::default());
+        (self.statements.iter().enumerate())
+            .map(|(agent, statement)| {
+                Part::load(statement, &self.public.setup(agent), &mut reader, &mut order)
+            })
+            .collect()
+    }
+}
+
+/// Lays each agent's own table over the common one.
+fn statements(problem: &Node, agents: &Node, names: &[String]) -> Result<Vec<Arc<Statement>>> {
+    let common = Layer::read(problem)?;
+    let roster = Roster::new(names);
+    let mut own = BTreeMap::new();
+    if !agents.is_table() {
+        return Err(agents
+            .expected("tables such as [agents.0]")
+            .note("the number of agents goes under [network]"));
+    }
+    for table in agents.entries() {
+        own.insert(roster.find(table.key(), table.key_site())?, Layer::read(table)?);
+    }
+    let mut files = Files::new();
+    let statement = |(agent, name): (usize, &String)| {
+        let mut statement = common.resolve(agent, name, &mut files)?;
+        if let Some(layer) = own.get(&agent) {
+            Arc::make_mut(&mut statement).overlay(&*layer.resolve(agent, name, &mut files)?);
+        }
+        Ok(statement)
+    };
+    names.iter().enumerate().map(statement).collect()
+}
+
+/// The problem files read so far.
+type Files = BTreeMap<PathBuf, Statement>;
+
+/// `[problem]` or an `[agents.NAME]`.
+struct Layer<'a> {
+    keys: Arc<Statement>,
+    file: Option<&'a Node>,
+}
+
+impl<'a> Layer<'a> {
+    fn read(table: &'a Node) -> Result<Self> {
+        Ok(Self { keys: Arc::new(Statement::read(table, &["file"])?), file: table.get("file") })
+    }
+
+    /// The table's own keys, laid over those of its file.
+    fn resolve(&self, agent: usize, name: &str, files: &mut Files) -> Result<Arc<Statement>> {
+        let Some(file) = self.file else { return Ok(Arc::clone(&self.keys)) };
+        let mut statement = match files.entry(file.site.resolve(&fill_in(file.text()?, agent, name))) {
+            Entry::Occupied(entry) => entry.get().clone(),
+            Entry::Vacant(entry) => {
+                let root =
+                    tree::load_named(entry.key(), &file.site).map_err(|error| error.for_agent(name))?;
+                entry.insert(Statement::of_file(&root)?).clone()
+            }
+        };
+        statement.overlay(&self.keys);
+        Ok(Arc::new(statement))
+    }
+}

@@ -1,0 +1,105 @@
+//! Writes a part as files that stand alone.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use proxmesh_data::{Array, Shape};
+use proxmesh_model::Start;
+
+use super::Part;
+use super::data::{DISTRIBUTIONS, Draw, Ready};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::site::Site;
+use crate::tree::{FORMAT, list, number, string, write_key};
+use crate::variables::write_shape;
+
+/// Arrays of more entries get a file.
+const MAX_INLINE: usize = 100;
+
+impl Part {
+    /// Writes `problem.toml` and this agent's arrays into `dir`, which is made if need be, and returns the
+    /// path of the former. Read as a [`ProblemFile`](crate::ProblemFile), it gives the same bits.
+    pub fn write(&self, dir: &Path) -> Result<PathBuf> {
+        fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error.to_string()))?;
+        let statement = &self.statement;
+        let mut text = format!("format = {FORMAT}\n");
+        if let Some(cost) = &statement.minimize {
+            text += &format!("minimize = {}\n", string(&cost.value));
+        }
+        if !statement.subject_to.is_empty() {
+            let lines: String =
+                statement.subject_to.iter().map(|each| format!("    {},\n", string(&each.value))).collect();
+            text += &format!("subject_to = [\n{lines}]\n");
+        }
+        let data = self
+            .data
+            .iter()
+            .enumerate()
+            .map(|(index, (name, ready))| Ok((name, data(ready, index, name, dir)?)));
+        text += &table("private", statement.private.iter().map(|each| (&each.name, write_shape(each.shape))));
+        text += &table("data", data.collect::<Result<Vec<_>>>()?);
+        text += &table("let", statement.lets.iter().map(|(name, formula)| (name, string(&formula.value))));
+        text += &table("start", statement.start.iter().map(|(name, each)| (name, start(&each.value))));
+
+        let path = dir.join("problem.toml");
+        fs::write(&path, text).map_err(|error| unwritable(&path, &error.to_string()))?;
+        Ok(path)
+    }
+}
+
+fn unwritable(path: &Path, cause: &str) -> Diagnostic {
+    Diagnostic::new(
+        &Site::whole(Some(path), String::new()),
+        format!("cannot write {}: {cause}", path.display()),
+    )
+}
+
+fn table<'a>(name: &str, entries: impl IntoIterator<Item = (&'a String, String)>) -> String {
+    let lines: String =
+        entries.into_iter().map(|(key, value)| format!("{} = {value}\n", write_key(key))).collect();
+    if lines.is_empty() { lines } else { format!("\n[{name}]\n{lines}") }
+}
+
+fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
+    let array = match ready {
+        Ready::Draw(each) => return Ok(draw(each)),
+        Ready::Numbers(table) => &table.array,
+    };
+    match array {
+        // Brackets cannot show the width of a matrix without rows.
+        Array::Dense(shape, values) if (1..=MAX_INLINE).contains(&values.len()) => Ok(inline(*shape, values)),
+        _ => {
+            // The index keeps `A` and `a` apart where file names ignore case.
+            let plain: String =
+                name.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '_').take(40).collect();
+            let path = array.save(&dir.join(format!("{index}-{plain}")));
+            let path = path.map_err(|error| unwritable(&error.path, &error.message))?;
+            Ok(format!("{{ file = {} }}", string(&path.file_name().unwrap_or_default().to_string_lossy())))
+        }
+    }
+}
+
+fn inline(shape: Shape, values: &[f64]) -> String {
+    let row = |values: &[f64]| list(values.iter().copied().map(number));
+    match shape {
+        Shape::Scalar => number(values[0]),
+        Shape::Vector(_) => row(values),
+        Shape::Matrix(rows, width) => list((0..rows).map(|index| row(&values[index * width..][..width]))),
+    }
+}
+
+fn draw(draw: &Draw) -> String {
+    let (random, _) =
+        DISTRIBUTIONS.iter().find(|(_, each)| *each == draw.distribution).expect("it was read by name");
+    let per = [("agent", draw.per_agent), ("sample", draw.per_sample)];
+    let per = list(per.iter().filter(|(_, is_set)| *is_set).map(|(word, _)| string(word)));
+    format!("{{ random = \"{random}\", size = {}, per = {per} }}", write_shape(draw.shape))
+}
+
+fn start(start: &Start) -> String {
+    match start {
+        Start::Formula(formula) => string(formula),
+        Start::Numbers(Array::Dense(shape, values)) => inline(*shape, values),
+        Start::Numbers(Array::Sparse(_)) => unreachable!("a start's numbers are written in brackets"),
+    }
+}

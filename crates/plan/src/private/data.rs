@@ -1,0 +1,171 @@
+//! The entries of `data`: numbers, files and draws.
+
+use std::sync::Arc;
+
+use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Source, Split, Table, draw};
+
+use crate::Setup;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::site::Site;
+use crate::tree::{Node, Value};
+use crate::variables;
+
+const FILE_KEYS: [&str; 7] = ["file", "columns", "except", "labels", "key", "header", "split"];
+const DRAW_KEYS: [&str; 3] = ["random", "size", "per"];
+const SPLITS: [(&str, Split); 2] = [("blocks", Split::Blocks), ("interleave", Split::Interleave)];
+
+pub(super) const DISTRIBUTIONS: [(&str, Distribution); 3] = [
+    ("normal", Distribution::Normal),
+    ("uniform", Distribution::Uniform),
+    ("orthogonal", Distribution::Orthogonal),
+];
+
+/// Data as it is written.
+#[derive(Clone, Debug)]
+pub(super) enum Data {
+    Ready(Ready),
+    File(Arc<DataFile>),
+}
+
+/// Data that needs no file.
+#[derive(Clone, Debug)]
+pub(super) enum Ready {
+    Numbers(Arc<Table>),
+    Draw(Draw),
+}
+
+#[derive(Debug)]
+pub(super) struct DataFile {
+    /// With `{i}` and `{name}` still in it.
+    path: String,
+    pub site: Site,
+    /// All but the path.
+    options: Source,
+    pub split: Option<(Split, Site)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Draw {
+    pub distribution: Distribution,
+    pub shape: Shape,
+    pub per_agent: bool,
+    pub per_sample: bool,
+}
+
+impl Data {
+    pub fn read(node: &Node) -> Result<Self> {
+        match &node.value {
+            Value::Table(_) => {}
+            Value::Text(_) => {
+                return Err(node
+                    .expected("a number, a list or a table")
+                    .note("a file is written { file = \"...\" }, and a formula belongs in `let`"));
+            }
+            _ => return Ok(Self::Ready(Ready::Numbers(Arc::new(array(node)?.into())))),
+        }
+        node.only("a data table", &[&FILE_KEYS[..], &DRAW_KEYS].concat())?;
+        match (node.get("file"), node.get("random")) {
+            (Some(file), None) => Ok(Self::File(Arc::new(DataFile::read(node, file)?))),
+            (None, Some(random)) => Ok(Self::Ready(Ready::Draw(Draw::read(node, random)?))),
+            (Some(_), Some(random)) => Err(random.key_error("give `file` or `random`, not both")),
+            (None, None) => Err(node
+                .error("a data table needs `file` or `random`")
+                .note("an agent's own entry replaces the common one whole")),
+        }
+    }
+}
+
+/// A number, a list, or a list of rows.
+pub(super) fn array(node: &Node) -> Result<Array> {
+    let Value::List(items) = &node.value else { return Ok(Array::scalar(node.number()?)) };
+    let Some(Value::List(first)) = items.first().map(|item| &item.value) else {
+        return Ok(Array::vector(node.each("a list", Node::number)?));
+    };
+    let mut values = Vec::new();
+    for (index, row) in items.iter().enumerate() {
+        let entries = row.each("a row in brackets", Node::number)?;
+        if entries.len() != first.len() {
+            let (name, length, width) = (node.key(), entries.len(), first.len());
+            return Err(row.error(format!(
+                "row {index} of `{name}` has length {length}, but row 0 has length {width}"
+            )));
+        }
+        values.extend(entries);
+    }
+    Ok(Array::Dense(Shape::Matrix(items.len(), first.len()), values))
+}
+
+/// The name goes in last, so that braces in it stay as they are.
+pub(crate) fn fill_in(path: &str, agent: usize, name: &str) -> String {
+    path.replace("{i}", &agent.to_string()).replace("{name}", name)
+}
+
+impl DataFile {
+    fn read(table: &Node, file: &Node) -> Result<Self> {
+        table.only("a data table with `file`", &FILE_KEYS)?;
+        let label = |entry: &Node| Ok((entry.key().to_owned(), entry.number()?));
+        let options = Source {
+            columns: table.optional("columns", columns)?,
+            except: table.optional("except", columns)?,
+            labels: table
+                .optional("labels", |node| node.table()?.iter().map(label).collect())?
+                .unwrap_or_default(),
+            key: table.optional("key", Node::text)?.map(str::to_owned),
+            header: table.optional("header", Node::switch)?,
+            ..Source::default()
+        };
+        let split =
+            table.optional("split", |node| Ok((node.word("split", &SPLITS)?, node.key_site().clone())))?;
+        Ok(Self { path: file.text()?.to_owned(), site: file.site.clone(), options, split })
+    }
+
+    /// All rows, before any split.
+    pub fn load(&self, reader: &mut Reader, setup: &Setup) -> Result<Arc<Table>> {
+        let path = self.site.resolve(&fill_in(&self.path, setup.agent, &setup.name));
+        reader.read(&Source { path, ..self.options.clone() }).map_err(|error| {
+            let diagnostic = Diagnostic::new(&self.site, error.to_string());
+            if self.path.contains('{') { diagnostic.for_agent(&setup.name) } else { diagnostic }
+        })
+    }
+
+    pub fn share(&self, whole: Arc<Table>, setup: &Setup) -> Result<Arc<Table>> {
+        let Some((split, site)) = &self.split else { return Ok(whole) };
+        match whole.array.share(*split, setup.agent, setup.agents) {
+            Some(share) => Ok(Arc::new(share.into())),
+            None => Err(Diagnostic::new(site, "this data is a single number, so it has no rows to split")),
+        }
+    }
+}
+
+fn columns(node: &Node) -> Result<Columns> {
+    let column = |node: &Node| match &node.value {
+        Value::Text(name) => Ok(Column::Name(name.clone())),
+        Value::Integer(_) | Value::Float(_) => node.count(0..=usize::MAX).map(Column::Index),
+        _ => Err(node.expected("a column's name or index")),
+    };
+    match &node.value {
+        Value::List(items) => items.iter().map(column).collect::<Result<_>>().map(Columns::Many),
+        _ => column(node).map(Columns::One),
+    }
+}
+
+impl Draw {
+    fn read(table: &Node, random: &Node) -> Result<Self> {
+        table.only("a data table with `random`", &DRAW_KEYS)?;
+        let mut per = [table.get("per").is_none(), false];
+        for word in table.get("per").map_or(&[][..], Node::one_or_many) {
+            per[word.word("value of `per`", &[("agent", 0), ("sample", 1)])?] = true;
+        }
+        Ok(Self {
+            distribution: random.word("distribution", &DISTRIBUTIONS)?,
+            shape: table.optional("size", variables::shape)?.unwrap_or(Shape::Scalar),
+            per_agent: per[0],
+            per_sample: per[1],
+        })
+    }
+
+    pub fn array(&self, name: &str, setup: &Setup, sample: u64) -> std::result::Result<Array, String> {
+        let (agent, sample) = (self.per_agent.then_some(setup.agent), self.per_sample.then_some(sample));
+        draw(self.distribution, self.shape, setup.seed, name, agent, sample)
+    }
+}

@@ -1,0 +1,14 @@
+//! What belongs to one agent alone.
+
+mod bundle;
+mod column_order;
+mod data;
+mod part;
+mod problem_file;
+mod statement;
+
+pub(crate) use column_order::ColumnOrder;
+pub(crate) use data::fill_in;
+pub use part::Part;
+pub use problem_file::ProblemFile;
+pub(crate) use statement::Statement;

@@ -1,0 +1,89 @@
+//! One agent's problem, with its own data and nobody else's.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use proxmesh_data::Reader;
+use proxmesh_model::{Definition, ModelError, Place, Problem, Variable};
+
+use super::data::{Data, Ready};
+use super::{ColumnOrder, Statement};
+use crate::Setup;
+use crate::diagnostic::{Diagnostic, Result};
+
+/// One agent's problem, with its data read and split.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub(super) statement: Arc<Statement>,
+    pub(super) data: BTreeMap<String, Ready>,
+}
+
+impl Part {
+    pub(crate) fn load(
+        statement: &Arc<Statement>,
+        setup: &Setup,
+        reader: &mut Reader,
+        order: &mut ColumnOrder,
+    ) -> Result<Self> {
+        let mut data = BTreeMap::new();
+        for (name, written) in &statement.data {
+            let ready = match &written.value {
+                Data::Ready(ready) => ready.clone(),
+                Data::File(file) => {
+                    let whole = file.load(reader, setup)?;
+                    order
+                        .check(name, &setup.name, &whole)
+                        .map_err(|message| Diagnostic::new(&file.site, message).for_agent(&setup.name))?;
+                    Ready::Numbers(file.share(whole, setup)?)
+                }
+            };
+            data.insert(name.clone(), ready);
+        }
+        Ok(Self { statement: Arc::clone(statement), data })
+    }
+
+    /// The variables of this agent alone, in the order written.
+    pub fn private(&self) -> &[Variable] {
+        &self.statement.private
+    }
+
+    /// The problem, and warnings about it.
+    pub fn compile(&self, setup: &Setup) -> Result<(Problem, Vec<Diagnostic>)> {
+        let problem = Problem::compile(self.definition(setup)?).map_err(|error| self.error(setup, &error))?;
+        let warnings =
+            problem.warnings().iter().map(|warning| self.error(setup, warning).into_warning()).collect();
+        Ok((problem, warnings))
+    }
+
+    /// What [`compile`](Self::compile) compiles, with the draws made.
+    pub fn definition(&self, setup: &Setup) -> Result<Definition> {
+        let array = |(name, ready): (&String, &Ready)| match ready {
+            Ready::Numbers(table) => Ok((name.clone(), table.array.clone())),
+            Ready::Draw(draw) => match draw.array(name, setup, 0) {
+                Ok(array) => Ok((name.clone(), array)),
+                Err(message) => Err(self.statement.locate(&ModelError {
+                    place: Place::Data(name.clone()),
+                    span: None,
+                    message,
+                })),
+            },
+        };
+        let Statement { minimize, subject_to, private, lets, start, .. } = &*self.statement;
+        Ok(Definition {
+            agent: setup.agent,
+            agents: setup.agents,
+            shared: setup.variables.clone(),
+            private: private.clone(),
+            data: self.data.iter().map(array).collect::<Result<_>>()?,
+            lets: lets.iter().map(|(name, formula)| (name.clone(), formula.value.clone())).collect(),
+            minimize: minimize.as_ref().map(|formula| formula.value.clone()),
+            subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
+            start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
+        })
+    }
+
+    /// Places an error about this part's problem where its cause was written.
+    pub fn error(&self, setup: &Setup, error: &ModelError) -> Diagnostic {
+        self.statement.locate(error).for_agent(&setup.name)
+    }
+}

@@ -1,0 +1,129 @@
+//! A problem as it is written: `[problem]`, an `[agents.NAME]`, a problem file, or several laid over each other.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use proxmesh_model::{ModelError, Place, Start, Variable};
+
+use super::data::{self, Data};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::site::Site;
+use crate::tree::{Node, Value, number};
+use crate::variables;
+
+const KEYS: [&str; 6] = ["minimize", "subject_to", "private", "data", "let", "start"];
+
+/// A value and where it was written. Agents that inherit it share its storage.
+#[derive(Debug)]
+pub(super) struct Written<T> {
+    pub value: T,
+    site: Site,
+}
+
+type Named<T> = BTreeMap<String, Arc<Written<T>>>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Statement {
+    /// Takes the blame for what is written nowhere.
+    site: Site,
+    pub(super) minimize: Option<Arc<Written<String>>>,
+    pub(super) subject_to: Vec<Arc<Written<String>>>,
+    pub(super) private: Vec<Variable>,
+    private_sites: BTreeMap<String, Site>,
+    pub(super) data: Named<Data>,
+    pub(super) lets: Named<String>,
+    pub(super) start: Named<Start>,
+}
+
+impl Statement {
+    /// `other_keys` are the caller's to read.
+    pub fn read(table: &Node, other_keys: &[&str]) -> Result<Self> {
+        table.only("a problem", &[&KEYS, other_keys].concat())?;
+        let constraints = table.get("subject_to").map_or(&[][..], Node::one_or_many);
+        let private = table.get("private").map_or(&[][..], Node::entries);
+        Ok(Self {
+            site: table.site.clone(),
+            minimize: table.optional("minimize", |node| written(node, formula))?,
+            subject_to: constraints.iter().map(|node| written(node, formula)).collect::<Result<_>>()?,
+            private: table.optional("private", variables::read)?.unwrap_or_default(),
+            private_sites: private.iter().map(|node| (node.key().into(), node.key_site().clone())).collect(),
+            data: named(table, "data", Data::read)?,
+            lets: named(table, "let", formula)?,
+            start: named(table, "start", start)?,
+        })
+    }
+
+    /// Constraints are added, tables merge by key, and the cost is replaced.
+    pub fn overlay(&mut self, top: &Self) {
+        self.site = top.site.clone();
+        self.minimize = top.minimize.clone().or(self.minimize.take());
+        self.subject_to.extend_from_slice(&top.subject_to);
+        for variable in &top.private {
+            let is_new = !self.private_sites.contains_key(&variable.name);
+            match self.private.iter_mut().take_while(|_| !is_new).find(|old| old.name == variable.name) {
+                Some(old) => old.shape = variable.shape,
+                None => self.private.push(variable.clone()),
+            }
+        }
+        self.private_sites.extend(top.private_sites.clone());
+        self.data.extend(top.data.clone());
+        self.lets.extend(top.lets.clone());
+        self.start.extend(top.start.clone());
+    }
+
+    /// Whether it has neither a cost nor a constraint.
+    pub fn is_idle(&self) -> bool {
+        self.minimize.is_none() && self.subject_to.is_empty()
+    }
+
+    pub(super) fn locate(&self, error: &ModelError) -> Diagnostic {
+        fn text(formula: &Arc<Written<String>>) -> (&Site, Option<&String>) {
+            (&formula.site, Some(&formula.value))
+        }
+        let found = match &error.place {
+            Place::Minimize => self.minimize.as_ref().map(text),
+            Place::Constraint(index) => self.subject_to.get(*index).map(text),
+            Place::Let(name) => self.lets.get(name).map(text),
+            Place::Start(name) => self.start.get(name).map(|start| match &start.value {
+                Start::Formula(formula) => (&start.site, Some(formula)),
+                Start::Numbers(_) => (&start.site, None),
+            }),
+            Place::Data(name) => self.data.get(name).map(|data| (&data.site, None)),
+            Place::Private(name) => self.private_sites.get(name).map(|site| (site, None)),
+            _ => None,
+        };
+        match found.unwrap_or((&self.site, None)) {
+            (site, Some(formula)) => {
+                Diagnostic::in_formula(site, formula, error.span.as_ref(), &error.message)
+            }
+            (site, None) => Diagnostic::new(site, &error.message),
+        }
+    }
+}
+
+fn written<T>(node: &Node, read: fn(&Node) -> Result<T>) -> Result<Arc<Written<T>>> {
+    Ok(Arc::new(Written { value: read(node)?, site: node.site.clone() }))
+}
+
+fn named<T>(table: &Node, key: &str, read: fn(&Node) -> Result<T>) -> Result<Named<T>> {
+    let entries = table.optional(key, Node::table)?.unwrap_or_default();
+    entries.iter().map(|entry| Ok((variables::name(entry)?, written(entry, read)?))).collect()
+}
+
+/// A number is a formula too.
+fn formula(node: &Node) -> Result<String> {
+    match &node.value {
+        Value::Text(text) => Ok(text.clone()),
+        _ => node.number_that("a formula in quotes", |_| true).map(number),
+    }
+}
+
+fn start(node: &Node) -> Result<Start> {
+    match &node.value {
+        Value::Text(text) => Ok(Start::Formula(text.clone())),
+        Value::Table(_) => Err(node
+            .expected("numbers or a formula")
+            .note("put a file or a draw in `data`, and give its name here")),
+        _ => data::array(node).map(Start::Numbers),
+    }
+}

@@ -1,0 +1,46 @@
+//! Topology files: a `[network]` table in a file of its own.
+
+use crate::diagnostic::Result;
+use crate::tree::{self, Node, Value};
+
+const KEYS: [&str; 4] = ["agents", "graph", "schedule", "weights"];
+
+/// Checks the keys of `[network]`, and fills in those it lacks from the topology file that it may name.
+pub(super) fn merge(mut network: Node) -> Result<Node> {
+    check_keys(&mut network, "[network]", &[])?;
+    let Some(file) = topology_file(&network)? else { return Ok(network) };
+    let mut topology = tree::load_named(&file.site.resolve(file.text()?), &file.site)?;
+    check_keys(&mut topology, "a topology file", &["edges", "format"])?;
+    if let Some(file) = topology_file(&topology)? {
+        return Err(file.error("a topology file cannot name another topology file"));
+    }
+    if let Some(edges) = topology.remove("edges") {
+        if topology.get("graph").is_some() {
+            return Err(edges.key_error("give `edges` or `graph`, not both"));
+        }
+        let site = edges.site.clone();
+        topology.insert(Node::implied("graph", &site, Value::Table(vec![edges])));
+    }
+    network.remove("graph");
+    for key in KEYS {
+        if let (None, Some(entry)) = (network.get(key), topology.remove(key)) {
+            network.insert(entry);
+        }
+    }
+    Ok(network)
+}
+
+fn check_keys(table: &mut Node, name: &str, more: &[&str]) -> Result<()> {
+    // Saying that links work both ways changes nothing.
+    if table.optional("directed", Node::switch)? == Some(false) {
+        table.remove("directed");
+    }
+    table.only(name, &[&KEYS, more].concat())
+}
+
+fn topology_file(network: &Node) -> Result<Option<&Node>> {
+    let Some(graph) = network.get("graph") else { return Ok(None) };
+    let Some(file) = graph.get("file") else { return Ok(None) };
+    graph.only("a graph that names a file", &["file"])?;
+    Ok(file.text()?.to_lowercase().ends_with(".toml").then_some(file))
+}

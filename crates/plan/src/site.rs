@@ -1,0 +1,61 @@
+//! Where a value was written.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// A TOML file, or the text of one `--set`.
+struct Text {
+    path: Option<PathBuf>,
+    content: String,
+}
+
+/// A stretch of a text. An empty one at the very start stands for the file as a whole.
+#[derive(Clone)]
+pub(crate) struct Site {
+    text: Arc<Text>,
+    pub span: Range<usize>,
+}
+
+impl Site {
+    pub fn whole(path: Option<&Path>, content: String) -> Self {
+        Self { text: Arc::new(Text { path: path.map(Path::to_owned), content }), span: 0..0 }
+    }
+
+    /// Another stretch of the same text.
+    pub fn at(&self, span: Range<usize>) -> Self {
+        Self { text: Arc::clone(&self.text), span }
+    }
+
+    /// `None` on the command line.
+    pub fn path(&self) -> Option<&Path> {
+        self.text.path.as_deref()
+    }
+
+    pub fn content(&self) -> &str {
+        &self.text.content
+    }
+
+    /// What a path written here leads to.
+    pub fn resolve(&self, path: &str) -> PathBuf {
+        self.path().and_then(Path::parent).unwrap_or(Path::new("")).join(path)
+    }
+
+    /// Where some bytes of the string written here are, unless an escape has shifted them.
+    pub fn within(&self, string: &str, bytes: &Range<usize>) -> Option<Self> {
+        let written = self.content().get(self.span.clone())?;
+        let quotes = ["\"\"\"\n", "'''\n", "\"\"\"", "'''", "\"", "'"];
+        let opening = quotes.iter().find(|quote| written.starts_with(**quote)).map_or(0, |quote| quote.len());
+        let start = self.span.start + opening;
+        let exact =
+            string.get(bytes.clone()).is_some() && written[opening..].starts_with(&string[..bytes.end]);
+        exact.then(|| self.at(start + bytes.start..start + bytes.end))
+    }
+}
+
+impl fmt::Debug for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}:{:?}", self.path(), self.span)
+    }
+}
