@@ -91,7 +91,7 @@ impl<'a> Layer<'a> {
     /// The table's own keys, laid over those of its file.
     fn resolve(&self, agent: usize, name: &str, files: &mut Files) -> Result<Arc<Statement>> {
         let Some(file) = self.file else { return Ok(Arc::clone(&self.keys)) };
-        let mut statement = match files.entry(file.site.resolve(&fill_in(file.text()?, agent, name))) {
+        let mut statement = match files.entry(file.site.resolve(&fill_in(file.path()?, agent, name))) {
             Entry::Occupied(entry) => entry.get().clone(),
             Entry::Vacant(entry) => {
                 let root =

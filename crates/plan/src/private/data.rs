@@ -116,7 +116,7 @@ impl DataFile {
         };
         let split =
             table.optional("split", |node| Ok((node.word("split", &SPLITS)?, node.key_site().clone())))?;
-        Ok(Self { path: file.text()?.to_owned(), site: file.site.clone(), options, split })
+        Ok(Self { path: file.path()?.to_owned(), site: file.site.clone(), options, split })
     }
 
     /// All rows, before any split.

@@ -39,6 +39,7 @@ impl Statement {
     /// `other_keys` are the caller's to read.
     pub fn read(table: &Node, other_keys: &[&str]) -> Result<Self> {
         table.only("a problem", &[&KEYS, other_keys].concat())?;
+        refuse_stray_formulas(table)?;
         let constraints = table.get("subject_to").map_or(&[][..], Node::one_or_many);
         let private = table.get("private").map_or(&[][..], Node::entries);
         Ok(Self {
@@ -99,6 +100,19 @@ impl Statement {
             (site, None) => Diagnostic::new(site, &error.message),
         }
     }
+}
+
+/// A line below `[problem.let]` belongs to that table, where a cost would pass for one more unused name.
+fn refuse_stray_formulas(table: &Node) -> Result<()> {
+    for inner in table.entries() {
+        if let Some(stray) = inner.get("minimize").or(inner.get("subject_to")) {
+            let (key, inner) = (stray.key(), inner.key());
+            return Err(
+                stray.key_error(format!("`{key}` is inside `{inner}`: move it above that table's header"))
+            );
+        }
+    }
+    Ok(())
 }
 
 fn written<T>(node: &Node, read: fn(&Node) -> Result<T>) -> Result<Arc<Written<T>>> {

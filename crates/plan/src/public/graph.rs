@@ -61,7 +61,7 @@ pub(super) fn edges(list: &Node, roster: &Roster) -> Result<Vec<(usize, usize)>>
 
 /// The graph of a file, and its agents' names. The plan's `agents` can confirm, order or name its nodes.
 pub(super) fn read_file(file: &Node, agents: Option<&Node>) -> Result<(Vec<String>, Graph)> {
-    let path = file.site.resolve(file.text()?);
+    let path = file.site.resolve(file.path()?);
     let refuse = |message: String| file.error(format!("{}: {message}", path.display()));
     let text = read_text(&path).map_err(|error| file.error(error.to_string()))?;
     let GraphFile { mut names, mut edges } =

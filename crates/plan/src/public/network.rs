@@ -92,7 +92,7 @@ fn cycle(schedule: &Node, roster: &Roster) -> Result<Schedule> {
 
 /// At least one, and the first has a row.
 fn matrices(weights: &Node) -> Result<Vec<Vec<Vec<f64>>>> {
-    const FORM: &str = "a list of matrices, each a list of rows such as [[0.5, 0.5], [0.5, 0.5]],";
+    const FORM: &str = "a list of matrices, each a list of rows such as [[0.5, 0.5], [0.5, 0.5]]";
     weights.only("`weights`", &["matrices"])?;
     let node = weights.require("matrices", "a table of weights")?;
     let matrices = node.each(FORM, |matrix| matrix.each(FORM, |row| row.each(FORM, Node::number)))?;

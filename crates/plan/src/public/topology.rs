@@ -9,7 +9,7 @@ const KEYS: [&str; 4] = ["agents", "graph", "schedule", "weights"];
 pub(super) fn merge(mut network: Node) -> Result<Node> {
     check_keys(&mut network, "[network]", &[])?;
     let Some(file) = topology_file(&network)? else { return Ok(network) };
-    let mut topology = tree::load_named(&file.site.resolve(file.text()?), &file.site)?;
+    let mut topology = tree::load_named(&file.site.resolve(file.path()?), &file.site)?;
     check_keys(&mut topology, "a topology file", &["edges", "format"])?;
     if let Some(file) = topology_file(&topology)? {
         return Err(file.error("a topology file cannot name another topology file"));
@@ -42,5 +42,5 @@ fn topology_file(network: &Node) -> Result<Option<&Node>> {
     let Some(graph) = network.get("graph") else { return Ok(None) };
     let Some(file) = graph.get("file") else { return Ok(None) };
     graph.only("a graph that names a file", &["file"])?;
-    Ok(file.text()?.to_lowercase().ends_with(".toml").then_some(file))
+    Ok(file.path()?.to_lowercase().ends_with(".toml").then_some(file))
 }

@@ -10,6 +10,7 @@ use crate::wording::{hint, quoted};
 impl Node {
     pub fn expected(&self, what: &str) -> Diagnostic {
         let found = match &self.value {
+            Value::Text(text) if text.is_empty() => "empty text".into(),
             Value::Text(text) => format!("the text {}", quoted(text)),
             Value::List(items) => format!("a list of length {}", items.len()),
             Value::Table(_) => "a table".into(),
@@ -18,7 +19,7 @@ impl Node {
             Value::Integer(integer) => integer.to_string(),
             Value::Switch(on) => on.to_string(),
         };
-        self.error(format!("{} needs {what} here, not {found}", quoted(self.key())))
+        self.error(format!("{} needs {what}, not {found}", quoted(self.key())))
     }
 
     pub fn table(&self) -> Result<&[Node]> {
@@ -64,6 +65,11 @@ impl Node {
 
     pub fn text(&self) -> Result<&str> {
         if let Value::Text(text) = &self.value { Ok(text) } else { Err(self.expected("text in quotes")) }
+    }
+
+    /// As it is written: see [`Site::resolve`](crate::site::Site::resolve).
+    pub fn path(&self) -> Result<&str> {
+        self.text().ok().filter(|path| !path.is_empty()).ok_or_else(|| self.expected("a path in quotes"))
     }
 
     pub fn switch(&self) -> Result<bool> {

@@ -1,0 +1,146 @@
+//! What each agent gets.
+
+use proxmesh_data::{Array, Distribution, Shape, draw};
+use proxmesh_model::Start;
+use proxmesh_plan::ProblemFile;
+
+use crate::{COST, Folder, HEAD, empty, with_network};
+
+fn vector(values: &[f64]) -> Array {
+    Array::vector(values.to_vec())
+}
+
+#[test]
+fn overrides_add_constraints_merge_tables_and_replace_the_rest() {
+    let problem = "
+        subject_to = 'x <= 9'
+        private = { v = 1, u = 2 }
+        data = { a = 1, b = 2 }
+        let = { p = 'a', q = 'b' }
+        start = { x = 1 }
+        [agents.1]
+        minimize = 'norm1(x)'
+        subject_to = ['x >= 0']
+        private = { s = 1, v = 3 }
+        data = { b = [3, 4], c = 5 }
+        let = { q = 'c' }
+        start = { x = 'b' }";
+    let found = empty().check(&format!("{HEAD}{COST}{problem}"), &[]).unwrap();
+    let own = &found[1];
+    assert_eq!(own.minimize.as_deref(), Some("norm1(x)"));
+    assert_eq!(own.subject_to, ["x <= 9", "x >= 0"]);
+    let private: Vec<_> = own.private.iter().map(|each| (each.name.as_str(), each.shape.size())).collect();
+    assert_eq!(private, [("v", 3), ("u", 2), ("s", 1)]);
+    let data: Vec<_> = own.data.values().cloned().collect();
+    assert_eq!(data, [Array::scalar(1.0), vector(&[3.0, 4.0]), Array::scalar(5.0)]);
+    assert_eq!(own.lets.values().collect::<Vec<_>>(), ["a", "c"]);
+    assert_eq!(own.start["x"], Start::Formula("b".into()));
+
+    let common = &found[2];
+    assert_eq!((common.agent, common.agents, common.minimize.as_deref()), (2, 3, Some("sum_squares(x)")));
+    assert_eq!((common.subject_to.len(), common.private.len(), common.data.len()), (1, 2, 2));
+    assert_eq!(common.start["x"], Start::Numbers(Array::scalar(1.0)));
+}
+
+#[test]
+fn files_lie_beneath_the_table_that_names_them() {
+    let folder = Folder::with(&[
+        ("s/0.toml", "data.c = 10"),
+        ("s/1.toml", "data.c = 11\nsubject_to = 'x <= 1'"),
+        ("s/2.toml", "format = 1\n[problem]\ndata.c.file = 'c.json'"),
+        ("s/c.json", "12"),
+        ("own.toml", "minimize = 'sum(x)'\nsubject_to = 'x <= 3'\ndata.c = 21"),
+    ]);
+    let problem =
+        "file = 's/{i}.toml'\nsubject_to = 'x <= 2'\n[agents.1]\nfile = 'own.toml'\nminimize = 'max(x)'";
+    let found = folder.check(&format!("{HEAD}{COST}{problem}"), &[]).unwrap();
+    assert_eq!([0, 1, 2].map(|agent| found[agent].data["c"].clone()), [10.0, 21.0, 12.0].map(Array::scalar));
+    assert_eq!(found[1].subject_to, ["x <= 1", "x <= 2", "x <= 3"]);
+    assert_eq!(found[1].minimize.as_deref(), Some("max(x)"));
+}
+
+#[test]
+fn file_options_and_splits() {
+    let folder = Folder::with(&[
+        ("d.csv", "a,b,kind\n1,10,M\n2,20,B\n3,30,B\n4,40,M\n"),
+        ("years.csv", "2020,2021\n5,6\n"),
+        ("d.json", r#"{ "cost": { "q": [7, 8] } }"#),
+    ]);
+    let data = "[problem.data]
+        a = { file = 'd.csv', columns = 'a', split = 'blocks' }
+        y = { file = 'd.csv', columns = 'kind', labels = { M = 1, B = -1 }, split = 'interleave' }
+        B = { file = 'd.csv', columns = ['b', 0], split = 'blocks' }
+        E = { file = 'd.csv', except = ['kind'], split = 'blocks' }
+        h = { file = 'years.csv', header = true, columns = 1 }
+        q = { file = 'd.json', key = 'cost.q' }";
+    let found = folder.check(&format!("{HEAD}{COST}{data}"), &[]).unwrap();
+    let all = |name: &str| [0, 1, 2].map(|agent| found[agent].data[name].clone());
+    assert_eq!(all("a"), [vector(&[1.0]), vector(&[2.0]), vector(&[3.0, 4.0])]);
+    assert_eq!(all("y"), [vector(&[1.0, 1.0]), vector(&[-1.0]), vector(&[-1.0])]);
+    assert_eq!(all("B")[1], Array::Dense(Shape::Matrix(1, 2), vec![20.0, 2.0]));
+    assert_eq!(all("E")[1], Array::Dense(Shape::Matrix(1, 2), vec![2.0, 20.0]));
+    assert_eq!((&all("h")[2], &all("q")[2]), (&vector(&[6.0]), &vector(&[7.0, 8.0])));
+}
+
+#[test]
+fn index_and_name_are_filled_in_once() {
+    let folder = Folder::with(&[("0-a b.json", "1"), ("1-{i}.json", "2")]);
+    let text = with_network("agents = ['a b', '{i}']\ngraph = 'line'") + "data.c.file = '{i}-{name}.json'";
+    let found = folder.check(&text, &[]).unwrap();
+    assert_eq!([&found[0].data["c"], &found[1].data["c"]], [&Array::scalar(1.0), &Array::scalar(2.0)]);
+
+    let setup = folder.public(&text, &[]).unwrap().setup(1);
+    let file =
+        ProblemFile::read(folder.write("site.toml", format!("{COST}data.c.file = '{{i}}-{{name}}.json'")));
+    assert_eq!(file.unwrap().part(&setup).unwrap().definition(&setup).unwrap(), found[1]);
+}
+
+#[test]
+fn draws_follow_seed_name_and_per() {
+    let data = "[problem.data]
+        own = { random = 'normal', size = [2, 3] }
+        all = { random = 'uniform', size = 4, per = [] }
+        fresh = { random = 'normal', per = ['sample', 'agent'] }";
+    let found = &empty().check(&format!("{HEAD}{COST}{data}"), &["run.seed=5"]).unwrap()[2].data;
+    assert_eq!(
+        found["own"],
+        draw(Distribution::Normal, Shape::Matrix(2, 3), 5, "own", Some(2), None).unwrap()
+    );
+    assert_eq!(found["all"], draw(Distribution::Uniform, Shape::Vector(4), 5, "all", None, None).unwrap());
+    assert_eq!(
+        found["fresh"],
+        draw(Distribution::Normal, Shape::Scalar, 5, "fresh", Some(2), Some(0)).unwrap()
+    );
+}
+
+#[test]
+fn columns_in_another_order_are_refused() {
+    let text = format!("{HEAD}{COST}data.A = {{ file = §'{{i}}.csv' }}");
+    let folder = |headers: [&str; 3]| {
+        let folder = empty();
+        for (agent, header) in headers.iter().enumerate() {
+            folder.write(&format!("{agent}.csv"), format!("{header}\n1,2,3\n"));
+        }
+        folder
+    };
+    let cause = "agent `2`: `A` has its columns in another order than for agent";
+    folder(["a,b,c", "a,b,c", "a,C,b"]).refuses(&text, &format!("{cause} `0`: `c` comes before `b`"));
+    folder(["a,b,c", "a,b,c", "b,a,z"]).refuses(&text, &format!("{cause} `0`"));
+    folder(["p,q,r", "a,b,c", "c,b,a"]).refuses(&text, &format!("{cause} `1`"));
+
+    let text = text.replace('§', "");
+    assert!(folder(["a,b,c", "A,B,C", "a,z,c"]).check(&text, &[]).is_ok());
+    assert!(folder(["a,b,c", "b,a,c", "c,b,a"]).check(&text, &["problem.data.A.columns=['a', 'b']"]).is_ok());
+}
+
+#[test]
+fn a_hundred_thousand_agents() {
+    const AGENTS: usize = 100_000;
+    let rows: String = (0..AGENTS).map(|row| format!("{row}\n")).collect();
+    let folder = Folder::with(&[("c.csv", &format!("c\n{rows}"))]);
+    let own: String = (0..AGENTS).map(|agent| format!("[agents.{agent}]\ndata.d = {agent}\n")).collect();
+    let text = format!("{HEAD}{COST}data.c = {{ file = 'c.csv', split = 'interleave' }}\n{own}");
+    let plan = folder.plan(&text, &["network.agents=1e5"]).unwrap();
+    let data = plan.parts().unwrap()[77_777].definition(&plan.public().setup(77_777)).unwrap().data;
+    assert_eq!((&data["c"], &data["d"]), (&vector(&[77_777.0]), &Array::scalar(77_777.0)));
+}
