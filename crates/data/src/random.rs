@@ -46,7 +46,7 @@ pub fn draw(
 }
 
 fn generator(seed: u64, name: &str, agent: Option<usize>, sample: Option<u64>) -> ChaCha8Rng {
-    let words = [seed, fnv1a(name), agent.unwrap_or(0) as u64, sample.unwrap_or(0)];
+    let words = [seed, fingerprint(name), agent.unwrap_or(0) as u64, sample.unwrap_or(0)];
     let mut key = [0; 32];
     key.copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
     let mut generator = ChaCha8Rng::from_seed(key);
@@ -55,7 +55,8 @@ fn generator(seed: u64, name: &str, agent: Option<usize>, sample: Option<u64>) -
     generator
 }
 
-fn fnv1a(text: &str) -> u64 {
+/// The FNV-1a hash of a text, which is the same in every release.
+pub fn fingerprint(text: &str) -> u64 {
     text.bytes()
         .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }

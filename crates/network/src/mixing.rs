@@ -1,5 +1,7 @@
 //! One round's weights: the sparse doubly stochastic matrix W(k).
 
+use serde::{Deserialize, Serialize};
+
 use crate::Graph;
 use crate::graph::{Edge, both_ways, row_starts};
 
@@ -15,7 +17,7 @@ pub enum Weights {
 }
 
 /// An active link of agent i, and the weight W_ij that i gives to what arrives over it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Weight {
     /// The index of j in [`Network::neighbours`](crate::Network::neighbours) of i.
     pub slot: usize,

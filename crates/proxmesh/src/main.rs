@@ -1,1 +1,42 @@
-fn main() {}
+//! The `proxmesh` command.
+
+mod checked;
+mod commands;
+mod console;
+mod logging;
+mod output;
+mod process;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use proxmesh_methods::Status;
+use proxmesh_plan::Diagnostic;
+
+/// Bad input that is not a line of a plan.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Refusal(String);
+
+fn main() -> ExitCode {
+    process::raise_file_limit();
+    let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
+        if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {
+            console::note(diagnostic);
+            return Status::Refused;
+        }
+        console::note(format_args!("error: {error:#}"));
+        if error.is::<Refusal>() { Status::Refused } else { Status::Failed }
+    });
+    ExitCode::from(exit_code(status))
+}
+
+fn exit_code(status: Status) -> u8 {
+    match status {
+        Status::Converged | Status::Completed => 0,
+        Status::Refused => 2,
+        Status::NotConverged | Status::Diverged | Status::Infeasible | Status::Unbounded => 3,
+        Status::Interrupted => 130,
+        _ => 1,
+    }
+}

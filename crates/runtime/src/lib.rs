@@ -1,1 +1,20 @@
-//! The agent and coordinator of proxmesh, over TCP and in one process.
+//! The agent and the coordinator of proxmesh, over TCP and in one process.
+//!
+//! Both are state machines with no I/O or clock. [`run_agent`] and [`run_coordinator`] drive them over TCP, and
+//! [`simulate`] drives the same code in memory, so all give the same bits. The coordinator is built from a
+//! [`Charter`], which has no place for a problem, and nothing that an agent can tell it has room for an iterate.
+
+mod agent;
+mod charter;
+mod coordinator;
+mod protocol;
+mod simulate;
+mod tcp;
+mod wire;
+
+pub use agent::{Answer, Local};
+pub use charter::Charter;
+pub use coordinator::{Event, Summary, TraceRow};
+pub use protocol::Brief;
+pub use simulate::simulate;
+pub use tcp::{AgentEnd, AgentOptions, run_agent, run_coordinator};

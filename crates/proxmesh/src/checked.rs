@@ -1,0 +1,81 @@
+//! Everything that can be known before round 1.
+
+use anyhow::Result;
+use proxmesh_methods::{Configured, Facts, Node, Remark, Seat, Sketch, configure};
+use proxmesh_model::{Optimum, Problem, solve_central};
+use proxmesh_plan::{Diagnostic, Part, Plan, Public};
+use proxmesh_runtime::Charter;
+
+use crate::commands::PlanArgs;
+use crate::console;
+
+/// A plan with all its parts, none of which is refused.
+pub struct Checked {
+    plan: Plan,
+    pub parts: Vec<Part>,
+    pub configured: Configured,
+    /// How each agent's local solver works.
+    pub routes: Vec<String>,
+}
+
+impl Checked {
+    /// Takes the steps that the agents and the coordinator will take, and prints their warnings.
+    pub fn new(arguments: &PlanArgs) -> Result<Self> {
+        let plan = arguments.read()?;
+        let (public, parts) = (plan.public(), plan.parts()?);
+        let (mut problems, mut warnings) = compile(public, &parts)?;
+        let routes = problems.iter().map(Problem::route).collect();
+        let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
+        let Public { network, names, choice, .. } = public;
+        let facts = Facts { network, names, sketches: &sketches, size: charter(public).size() };
+        let configured = configure(choice, &facts).map_err(|remark| public.error(&remark))?;
+        for (agent, problem) in problems.into_iter().enumerate() {
+            let seat = Seat { agent, agents: names.len(), neighbours: network.neighbours(agent).to_vec() };
+            Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
+                let message =
+                    format!("agent {} cannot start: {fault}; give it another `start`", names[agent]);
+                public.error(&Remark::new("method.name", message))
+            })?;
+        }
+        warnings.extend(configured.warnings.iter().map(|remark| public.warning(remark)));
+        warnings.iter().for_each(console::note);
+        Ok(Self { plan, parts, configured, routes })
+    }
+
+    pub fn public(&self) -> &Public {
+        self.plan.public()
+    }
+
+    /// Each agent's problem, as fresh as its own process would make it.
+    pub fn problems(&self) -> Result<Vec<Problem>> {
+        Ok(compile(self.public(), &self.parts)?.0)
+    }
+
+    /// The central optimum to hold a run against. Where there is none, the run goes ahead without.
+    pub fn optimum(&self) -> Result<Option<Optimum>> {
+        let warn =
+            |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
+        Ok(solve_central(&self.problems()?).inspect_err(warn).ok())
+    }
+}
+
+/// Returns the problems and their warnings.
+pub fn compile(public: &Public, parts: &[Part]) -> Result<(Vec<Problem>, Vec<Diagnostic>), Diagnostic> {
+    let compiled = parts.iter().enumerate().map(|(agent, part)| part.compile(&public.setup(agent)));
+    let (problems, warnings): (Vec<_>, Vec<Vec<_>>) = compiled.collect::<Result<_, _>>()?;
+    Ok((problems, Diagnostic::merge_alike(warnings.concat())))
+}
+
+pub fn charter(public: &Public) -> Charter {
+    Charter {
+        names: public.names.clone(),
+        network: public.network.clone(),
+        variables: public.variables.clone(),
+        choice: public.choice.clone(),
+        seed: public.run.seed,
+        lockstep: public.run.lockstep,
+        trace_every: public.run.trace_every,
+        timeout: public.run.timeout,
+        startup_timeout: public.run.startup_timeout,
+    }
+}

@@ -1,0 +1,122 @@
+//! `proxmesh agent`.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use anyhow::Result;
+use proxmesh_data::{Array, Reader, Source};
+use proxmesh_methods::Status;
+use proxmesh_model::Variable;
+use proxmesh_plan::{Diagnostic, ProblemFile, Setup};
+use proxmesh_runtime::{AgentOptions, Brief, Local, run_agent};
+
+use crate::output::{AgentFile, AgentResult, OutArgs, Owner, write_json};
+use crate::process::{Interrupts, block_on, die_with, listen};
+use crate::{console, logging};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// This agent's own problem, a TOML file
+    problem: PathBuf,
+    /// This agent's name in the plan
+    #[arg(long, env = "PROXMESH_NAME")]
+    name: String,
+    /// Where the coordinator listens, as HOST:PORT
+    #[arg(long, value_name = "ADDR", env = "PROXMESH_COORDINATOR", value_parser = host_and_port)]
+    coordinator: String,
+    /// Where to wait for neighbours; port 0 takes any that is free
+    #[arg(long, value_name = "ADDR", env = "PROXMESH_LISTEN", default_value = "127.0.0.1:0")]
+    listen: String,
+    /// Where neighbours reach this agent, as HOST or HOST:PORT [default: where it listens]
+    #[arg(long, value_name = "ADDR", env = "PROXMESH_ADVERTISE")]
+    advertise: Option<String>,
+    /// The label that the coordinator was given
+    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN")]
+    run: Option<String>,
+    /// How long to keep calling the coordinator
+    #[arg(long, value_name = "SECONDS", env = "PROXMESH_STARTUP_TIMEOUT", default_value = "60", value_parser = seconds)]
+    startup_timeout: Duration,
+    #[command(flatten)]
+    out: OutArgs,
+    /// The process id of `proxmesh run`
+    #[arg(long, hide = true)]
+    launcher: Option<i32>,
+    /// A file with the shared variables at the central optimum
+    #[arg(long, hide = true)]
+    optimum: Option<PathBuf>,
+}
+
+pub fn execute(arguments: Args) -> Result<Status> {
+    let Args { name, coordinator, advertise, startup_timeout, launcher, .. } = arguments;
+    launcher.map(die_with).transpose()?;
+    let file = ProblemFile::read(&arguments.problem)?;
+    let optimum = arguments.optimum.as_deref().map(read_vector).transpose()?;
+    let listener = listen(&arguments.listen)?;
+    let folder = arguments.out.claim(Owner::Agent(&name))?;
+    logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
+
+    // The shared and the private variables, which are known only once the coordinator has answered.
+    let variables: Arc<OnceLock<[Vec<Variable>; 2]>> = Arc::default();
+    let found = Arc::clone(&variables);
+    let load = move |brief: &Brief| -> Result<Local, Diagnostic> {
+        let Brief { name, agent, agents, seed, variables, .. } = brief.clone();
+        let setup = Setup { name, agent, agents, seed, variables };
+        let part = file.part(&setup)?;
+        let (problem, warnings) = part.compile(&setup)?;
+        warnings.iter().filter(|_| launcher.is_none()).for_each(console::note);
+        found.get_or_init(|| [setup.variables, part.private().to_vec()]);
+        Ok(Local { oracle: Box::new(problem), optimum })
+    };
+    let run = arguments.run.unwrap_or_default();
+    let options = AgentOptions { name: name.clone(), run, coordinator, advertise, startup_timeout };
+    let end = block_on(async {
+        let mut interrupts = Interrupts::catch()?;
+        let interrupt = async {
+            match launcher {
+                // Ctrl-C reaches all of a terminal's processes, and the launcher ends the run in good order.
+                Some(_) => _ = interrupts.terminate.recv().await,
+                None => interrupts.next().await,
+            }
+        };
+        Ok(run_agent(
+            options,
+            listener,
+            |brief| load(brief).inspect_err(|error| console::note(error)).ok(),
+            interrupt,
+        )
+        .await?)
+    })?;
+
+    logging::record_end(Some(&name), end.answer.as_ref().map(|(rounds, _)| *rounds), &end.verdict);
+    let answer = end.answer.zip(variables.get());
+    let answer = answer.map(|((rounds, answer), [shared, private])| {
+        (rounds, AgentResult::new(&name, shared, private, &answer))
+    });
+    let part = AgentFile::new(&name, end.verdict.clone(), answer);
+    if launcher.is_none() {
+        console::show(serde_json::to_string(&part)?);
+        console::explain(&end.verdict);
+    }
+    write_json(&folder.part(&name), &part)?;
+    Ok(end.verdict.status)
+}
+
+fn read_vector(path: &Path) -> Result<Vec<f64>> {
+    match &Reader::default().read(&Source { path: path.into(), ..Source::default() })?.array {
+        Array::Dense(_, entries) => Ok(entries.clone()),
+        Array::Sparse(_) => anyhow::bail!("{} holds no vector", path.display()),
+    }
+}
+
+fn host_and_port(text: &str) -> Result<String, &'static str> {
+    match text.rsplit_once(':') {
+        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
+        _ => Err("write it as HOST:PORT, such as 127.0.0.1:7400"),
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("write a number of seconds above 0")
+}

@@ -1,0 +1,93 @@
+//! `proxmesh check`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use indexmap::IndexMap;
+use proxmesh_methods::{Configured, Status};
+use proxmesh_network::Network;
+use proxmesh_plan::Public;
+
+use super::PlanArgs;
+use crate::checked::Checked;
+use crate::console::{counted, rounded, show};
+
+/// How many agents are named on one line.
+const LISTED: usize = 8;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    plan: PlanArgs,
+    /// Accepted as for `run`; nothing is written
+    #[arg(long = "out", hide = true)]
+    _out: Option<PathBuf>,
+}
+
+pub fn execute(arguments: &Args) -> Result<Status> {
+    let checked = Checked::new(&arguments.plan)?;
+    let public = checked.public();
+    let variables = public.variables.iter().map(|variable| format!("{}: {}", variable.name, variable.shape));
+    section("network", network(&public.network));
+    section("variables", variables.collect());
+    section("settings", settings(public, &checked.configured));
+    section("local solvers", routes(&public.names, &checked.routes));
+    show(format_args!("{} is ready to run", arguments.plan.plan.display()));
+    Ok(Status::Completed)
+}
+
+fn section(title: &str, lines: Vec<String>) {
+    show(title);
+    lines.iter().for_each(|line| show(format_args!("  {line}")));
+}
+
+fn network(network: &Network) -> Vec<String> {
+    let (agents, edges) = (counted(network.agents(), "agent"), counted(network.edges(), "edge"));
+    let window = network.window();
+    let connected = match window {
+        1 => "every round is connected".into(),
+        _ => format!("the union of any {window} consecutive rounds is connected"),
+    };
+    // Near 1, the digits that matter are those of the difference.
+    let contraction = network.contraction();
+    let digits = 4 + (-(1.0 - contraction).max(1e-12).log10()) as usize;
+    let period = counted(network.period().unwrap_or(window), "round");
+    vec![
+        format!("{agents}, {edges}, diameter {}", network.diameter()),
+        format!("B = {window}: {connected}"),
+        format!("contraction {} per period of {period}", rounded(contraction, digits)),
+        "the weights are doubly stochastic in every round".into(),
+    ]
+}
+
+fn settings(public: &Public, Configured { settings, picked, .. }: &Configured) -> Vec<String> {
+    let method = settings.values.iter().map(|(key, value)| (format!("method.{key}"), value.to_string()));
+    let tolerance = settings.tolerance.map(|tolerance| ("run.tolerance".into(), format!("{tolerance:e}")));
+    let all = [("method.name".to_owned(), format!("{:?}", settings.method))]
+        .into_iter()
+        .chain(method)
+        .chain([("run.rounds".into(), settings.rounds.to_string())])
+        .chain(tolerance)
+        .chain([
+            ("run.seed".into(), public.run.seed.to_string()),
+            ("run.lockstep".into(), public.run.lockstep.to_string()),
+            ("run.timeout".into(), public.run.timeout.as_secs_f64().to_string()),
+            ("run.startup_timeout".into(), public.run.startup_timeout.as_secs_f64().to_string()),
+        ]);
+    let line = |(key, value): (String, String)| {
+        format!("{key} = {value}{}", if picked.contains(&key) { "  (picked)" } else { "" })
+    };
+    all.map(line).collect()
+}
+
+fn routes(names: &[String], routes: &[String]) -> Vec<String> {
+    let mut groups: IndexMap<&str, Vec<&str>> = IndexMap::new();
+    routes.iter().zip(names).for_each(|(route, name)| groups.entry(route).or_default().push(name));
+    let line = |(route, group): (&&str, &Vec<&str>)| match group.len() {
+        count if count == names.len() => format!("every agent: {route}"),
+        1 => format!("agent {}: {route}", group[0]),
+        2..=LISTED => format!("agents {}: {route}", group.join(", ")),
+        count => format!("agents {} and {} more: {route}", group[..LISTED].join(", "), count - LISTED),
+    };
+    groups.iter().map(line).collect()
+}

@@ -1,0 +1,92 @@
+//! One file for each command.
+
+mod agent;
+mod check;
+mod coordinator;
+mod logs;
+mod run;
+mod simulate;
+mod solve;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+use proxmesh_methods::Status;
+use proxmesh_plan::{Diagnostic, Plan};
+
+use crate::output::OutArgs;
+
+const EXIT_CODES: &str = "\
+Exit codes:
+    0  converged, or completed
+    1  failed: a process or link was lost, or a local solve failed
+    2  bad input, refused before round 1
+    3  no answer: not-converged, diverged, infeasible or unbounded
+  130  interrupted";
+
+/// Distributed convex optimisation, with one process for each agent
+#[derive(Parser)]
+#[command(version, after_help = EXIT_CODES)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start a coordinator and one process for each agent on this machine, and wait for the answer
+    Run(RunArgs),
+    /// The same run in one process, with the same bits
+    Simulate(RunArgs),
+    /// Report everything that can be known before round 1
+    Check(check::Args),
+    /// Find the central optimum, from everyone's data
+    Solve(solve::Args),
+    /// Be the topology service and round barrier of a run; reads only the public tables
+    Coordinator(coordinator::Args),
+    /// Be one agent of a run
+    Agent(agent::Args),
+    /// Show the logs of a run, merged by time
+    Logs(logs::Args),
+}
+
+#[derive(Args)]
+pub struct PlanArgs {
+    /// The plan, a TOML file
+    pub plan: PathBuf,
+    /// Override a key of the plan, as in method.momentum=0.5
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub sets: Vec<String>,
+}
+
+#[derive(Args)]
+struct RunArgs {
+    #[command(flatten)]
+    plan: PlanArgs,
+    #[command(flatten)]
+    out: OutArgs,
+    /// Solve centrally too, and add the true gap and distance to the trace and the result
+    #[arg(long)]
+    verify: bool,
+}
+
+impl Cli {
+    pub fn execute(self) -> Result<Status> {
+        match self.command {
+            Command::Run(arguments) => run::execute(&arguments),
+            Command::Simulate(arguments) => simulate::execute(&arguments),
+            Command::Check(arguments) => check::execute(&arguments),
+            Command::Solve(arguments) => solve::execute(&arguments),
+            Command::Coordinator(arguments) => coordinator::execute(arguments),
+            Command::Agent(arguments) => agent::execute(arguments),
+            Command::Logs(arguments) => logs::execute(&arguments),
+        }
+    }
+}
+
+impl PlanArgs {
+    pub fn read(&self) -> Result<Plan, Diagnostic> {
+        Plan::read(&self.plan, &self.sets)
+    }
+}

@@ -1,0 +1,155 @@
+//! The processes of a local run, and the files that each is handed.
+
+use std::ffi::OsString;
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::{ExitStatus, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use proxmesh_model::{Array, Optimum};
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+use tokio::process::{ChildStdout, Command};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use crate::checked::Checked;
+use crate::output::{Folder, agent_stem};
+
+/// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
+pub struct Bundles {
+    folder: TempDir,
+    problems: Vec<PathBuf>,
+    /// The central optimum's objective, and a file with its shared variables.
+    optimum: Option<(f64, PathBuf)>,
+}
+
+impl Bundles {
+    pub fn write(checked: &Checked, out: &Folder, optimum: Option<Optimum>) -> Result<Self> {
+        let private = fs::Permissions::from_mode(0o700);
+        let folder =
+            tempfile::Builder::new().prefix(".parts-").permissions(private).tempdir_in(out.path())?;
+        fs::write(folder.path().join("plan.toml"), checked.public().to_toml())?;
+        let mut problems = Vec::new();
+        for (name, part) in checked.public().names.iter().zip(&checked.parts) {
+            let own = folder.path().join(agent_stem(name));
+            fs::create_dir(&own)?;
+            problems.push(part.write(&own)?);
+        }
+        let save = |optimum: Optimum| {
+            Array::vector(optimum.shared)
+                .save(&folder.path().join("optimum"))
+                .map(|path| (optimum.objective, path))
+        };
+        Ok(Self { optimum: optimum.map(save).transpose()?, folder, problems })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Coordinator,
+    Agent(usize),
+}
+
+/// No child outlives this, and on Linux none outlives the process.
+pub struct Children<'a> {
+    bundles: &'a Bundles,
+    out: &'a Folder,
+    label: String,
+    exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
+    kill: watch::Sender<()>,
+    /// Until it has exited.
+    coordinator: Option<Pid>,
+}
+
+impl<'a> Children<'a> {
+    pub fn new(bundles: &'a Bundles, out: &'a Folder) -> Self {
+        let label = format!("{:016x}", RandomState::new().hash_one(()));
+        Self { bundles, out, label, exits: JoinSet::new(), kill: watch::Sender::new(()), coordinator: None }
+    }
+
+    /// Returns where its notices come from.
+    pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
+        let mut command = self.command("coordinator")?;
+        command.arg(self.bundles.folder.path().join("plan.toml")).args(["--listen", "127.0.0.1:0"]);
+        command.args(self.bundles.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
+        let mut child = command.stdout(Stdio::piped()).spawn().context("cannot start the coordinator")?;
+        let notices = child.stdout.take().expect("standard output is piped");
+        self.coordinator = child.id().and_then(|id| Pid::from_raw(id.cast_signed()));
+        self.adopt(Role::Coordinator, child);
+        Ok(notices)
+    }
+
+    pub fn start_agent(
+        &mut self,
+        agent: usize,
+        name: &str,
+        coordinator: &str,
+        patience: Duration,
+    ) -> Result<()> {
+        let mut command = self.command("agent")?;
+        command.arg(&self.bundles.problems[agent]);
+        // On its own, a name that starts with a dash would be taken for a flag.
+        match name.starts_with('-') {
+            true => command.arg(format!("--name={name}")),
+            false => command.args(["--name", name]),
+        };
+        command.args([
+            "--coordinator",
+            coordinator,
+            "--startup-timeout",
+            &patience.as_secs_f64().to_string(),
+        ]);
+        if let Some((_, path)) = &self.bundles.optimum {
+            command.arg("--optimum").arg(path);
+        }
+        let child = command.spawn().with_context(|| format!("cannot start agent {name}"))?;
+        self.adopt(Role::Agent(agent), child);
+        Ok(())
+    }
+
+    pub fn interrupt_coordinator(&self) {
+        if let Some(coordinator) = self.coordinator {
+            _ = kill_process(coordinator, Signal::INT);
+        }
+    }
+
+    /// The next to exit, or nothing once all have.
+    pub async fn next_exit(&mut self) -> Result<Option<(Role, ExitStatus)>> {
+        let Some((role, status)) = self.exits.join_next().await.transpose()? else { return Ok(None) };
+        self.coordinator.take_if(|_| role == Role::Coordinator);
+        Ok(Some((role, status?)))
+    }
+
+    pub async fn kill_all(mut self) {
+        self.kill.send_replace(());
+        while self.exits.join_next().await.is_some() {}
+    }
+
+    fn command(&self, role: &str) -> Result<Command> {
+        let mut command = Command::new(std::env::current_exe()?);
+        // Settings meant for a deployment must not reach a local run.
+        for (key, _) in std::env::vars_os().filter(|(key, _)| key.to_string_lossy().starts_with("PROXMESH_"))
+        {
+            command.env_remove(key);
+        }
+        command.env("PROXMESH_RUN", &self.label).env("PROXMESH_OUT", OsString::from(self.out.path()));
+        command.args([role, "--launcher", &std::process::id().to_string()]);
+        command.stdin(Stdio::null()).stdout(Stdio::null()).kill_on_drop(true);
+        Ok(command)
+    }
+
+    fn adopt(&mut self, role: Role, mut child: tokio::process::Child) {
+        let mut kill = self.kill.subscribe();
+        self.exits.spawn(async move {
+            tokio::select! {
+                _ = child.wait() => {}
+                _ = kill.changed() => drop(child.start_kill()),
+            }
+            (role, child.wait().await)
+        });
+    }
+}

@@ -1,0 +1,74 @@
+//! `proxmesh simulate`.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use proxmesh_methods::Status;
+use proxmesh_runtime::{Event, Local, simulate};
+
+use super::RunArgs;
+use crate::checked::{Checked, charter};
+use crate::console::{self, Progress};
+use crate::logging;
+use crate::output::{AgentResult, Owner, Recorder, present};
+use crate::process::{Interrupts, block_on};
+
+/// How long an interrupted run may take to reach the end of its epoch.
+const INTERRUPT_TIME: Duration = Duration::from_secs(2);
+
+pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
+    let launched = Instant::now();
+    let checked = Checked::new(&arguments.plan)?;
+    let public = checked.public();
+    let owner = Owner::Run(&arguments.plan.plan);
+    let folder = arguments.out.claim(owner)?;
+    logging::start(&folder.log(owner), true)?;
+    let optimum = if arguments.verify { checked.optimum()? } else { None };
+    let mut recorder = Recorder::new(&folder, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
+    let shared = optimum.map(|optimum| optimum.shared);
+    let locals = checked
+        .problems()?
+        .into_iter()
+        .map(|problem| Local { oracle: Box::new(problem), optimum: shared.clone() });
+
+    let (interrupt, has_ended) = (Arc::default(), Arc::default());
+    watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&has_ended));
+    let progress = Progress::new(checked.configured.settings.rounds);
+    let (summary, answers) = simulate(charter(public), locals.collect(), &interrupt, |event| {
+        recorder.observe(&event);
+        if let Event::Progress(row) = event {
+            progress.set(row.round, Progress::describe(&row));
+        }
+    });
+    has_ended.store(true, Ordering::Relaxed);
+    drop(progress);
+
+    let (mut result, traced) = recorder.finish(summary);
+    let agents = (answers.iter().zip(&public.names).zip(&checked.parts))
+        .map(|((answer, name), part)| AgentResult::new(name, &public.variables, part.private(), answer));
+    result.gather(&public.variables, agents.collect());
+    let status = present(&result, &folder)?;
+    traced.map(|()| status)
+}
+
+/// Sets `interrupt` at Ctrl-C, and ends the process if the simulation does not end soon after.
+fn watch_for_interrupt(interrupt: Arc<AtomicBool>, has_ended: Arc<AtomicBool>) {
+    let (watching, is_watching) = mpsc::channel::<()>();
+    let watch = async move {
+        let mut interrupts = Interrupts::catch()?;
+        drop(watching);
+        interrupts.next().await;
+        interrupt.store(true, Ordering::Relaxed);
+        _ = tokio::time::timeout(INTERRUPT_TIME, interrupts.next()).await;
+        if !has_ended.load(Ordering::Relaxed) {
+            console::note("interrupted: the run was stopped in the middle of an epoch, and has no result");
+            std::process::exit(crate::exit_code(Status::Interrupted).into());
+        }
+        Ok(())
+    };
+    std::thread::spawn(move || block_on(watch));
+    _ = is_watching.recv();
+}

@@ -1,0 +1,41 @@
+//! Logs: readable on standard error, and JSON lines in a file.
+
+use std::fs::File;
+use std::io::{IsTerminal, stderr};
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use proxmesh_methods::Verdict;
+use tracing::level_filters::LevelFilter;
+use tracing::{error, info};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+use tracing_subscriber::{EnvFilter, Layer, fmt};
+
+/// What has this target is printed in another form too, so it goes only to the file.
+pub const FILE_ONLY: &str = "proxmesh::record";
+
+/// `RUST_LOG` filters both. Without it the file has `info`, as has standard error unless it `is_shared` by all
+/// agents.
+pub fn start(path: &Path, is_shared: bool) -> Result<()> {
+    let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+    let filter =
+        |level: LevelFilter| EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
+    let readable = filter(if is_shared { LevelFilter::WARN } else { LevelFilter::INFO })
+        .add_directive(format!("{FILE_ONLY}=off").parse()?);
+    let has_colour = stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    tracing_subscriber::registry()
+        .with(fmt::layer().with_writer(stderr).with_ansi(has_colour).with_target(false).with_filter(readable))
+        .with(fmt::layer().json().with_writer(Arc::new(file)).with_filter(filter(LevelFilter::INFO)))
+        .try_init()?;
+    Ok(())
+}
+
+/// The last line of a log.
+pub fn record_end(agent: Option<&str>, round: Option<u64>, Verdict { status, message }: &Verdict) {
+    match crate::exit_code(*status) {
+        0 => info!(target: FILE_ONLY, agent, round, %status, "ended"),
+        _ => error!(target: FILE_ONLY, agent, round, %status, reason = message, "ended"),
+    }
+}

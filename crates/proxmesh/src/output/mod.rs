@@ -1,0 +1,15 @@
+//! The output folder, and what is written to it and shown of it.
+
+mod folder;
+mod json;
+mod recorder;
+mod result;
+mod summary;
+mod values;
+
+pub use folder::{Folder, OutArgs, Owner, agent_stem};
+pub use json::{read_json, write_json};
+pub use recorder::Recorder;
+pub use result::{AgentFile, AgentResult, RunResult};
+pub use summary::present;
+pub use values::named;

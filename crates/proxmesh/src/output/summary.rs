@@ -1,0 +1,39 @@
+//! The readable answer at the end of a command.
+
+use anyhow::Result;
+use proxmesh_methods::Status;
+
+use super::{Folder, RunResult, write_json};
+use crate::console::{self, counted, rounded};
+
+/// Writes `result.json`, and shows the result even if that fails.
+pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
+    let written = write_json(&folder.result(), result);
+    let RunResult { verdict, method, rounds, seconds, .. } = result;
+    let method = method.as_ref().map(|method| format!(" of {method}")).unwrap_or_default();
+    let work =
+        if *rounds > 0 { format!(" after {}{method}", counted(rounds, "round")) } else { String::new() };
+    console::show(format_args!("{}{work} in {:.2} s", verdict.status, seconds.startup + seconds.rounds));
+    if verdict.status == Status::Completed {
+        console::show(format_args!("  {}", verdict.message));
+    }
+
+    let figures = [
+        ("objective", result.objective, 10),
+        ("disagreement", result.disagreement, 2),
+        ("optimum", result.optimum, 10),
+        ("gap", result.gap, 2),
+        ("distance", result.distance, 2),
+    ];
+    let figures = (figures.into_iter())
+        .filter_map(|(name, figure, digits)| Some((name, vec![rounded(figure?, digits)])));
+    let solution = result.solution.iter().map(|(name, value)| (name.as_str(), value.lines()));
+    let place = written.is_ok().then(|| ("written to", vec![folder.path().display().to_string()]));
+    for (name, lines) in figures.chain(solution).chain(place) {
+        for (index, line) in lines.iter().enumerate() {
+            console::show(format_args!("  {:13} {line}", if index == 0 { name } else { "" }));
+        }
+    }
+    console::explain(verdict);
+    written.map(|()| verdict.status)
+}

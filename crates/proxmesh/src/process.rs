@@ -1,0 +1,56 @@
+//! What proxmesh asks of the operating system.
+
+use std::io;
+use std::net::TcpListener;
+
+use anyhow::{Result, ensure};
+use rustix::process::{Pid, Resource, Rlimit, getppid, getrlimit, setrlimit};
+use tokio::runtime::Builder;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use crate::Refusal;
+
+/// The coordinator holds two connections for each agent, which soon passes the usual soft limit of 1,024.
+pub fn raise_file_limit() {
+    let limit = getrlimit(Resource::Nofile);
+    _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+}
+
+/// Has this process killed when its parent goes, even if that is by SIGKILL and this one is stopped.
+pub fn die_with(parent: i32) -> Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+    ensure!(getppid() == Pid::from_raw(parent.max(1)), "the launcher has gone");
+    Ok(())
+}
+
+pub fn listen(address: &str) -> Result<TcpListener> {
+    TcpListener::bind(address).map_err(|error| Refusal(format!("cannot listen on {address}: {error}")).into())
+}
+
+/// Runs a future on this thread. A name look-up that is still under way at its end is not waited for.
+pub fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = Builder::new_current_thread().enable_all().build()?;
+    let output = runtime.block_on(future);
+    runtime.shutdown_background();
+    output
+}
+
+/// Ctrl-C and SIGTERM. Once this is made, they no longer end the process by themselves.
+pub struct Interrupts {
+    pub keyboard: Signal,
+    pub terminate: Signal,
+}
+
+impl Interrupts {
+    pub fn catch() -> io::Result<Self> {
+        Ok(Self { keyboard: signal(SignalKind::interrupt())?, terminate: signal(SignalKind::terminate())? })
+    }
+
+    pub async fn next(&mut self) {
+        tokio::select! {
+            _ = self.keyboard.recv() => {}
+            _ = self.terminate.recv() => {}
+        }
+    }
+}

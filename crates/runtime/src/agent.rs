@@ -1,0 +1,217 @@
+//! An agent's round logic.
+
+use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Tally};
+use proxmesh_model::Oracle;
+use tracing::debug;
+
+use crate::charter::entries;
+use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Tag, most_measured};
+
+/// What one agent alone is given.
+pub struct Local {
+    pub oracle: Box<dyn Oracle>,
+    /// The shared variables at the central optimum, to measure the distance from.
+    pub optimum: Option<Vec<f64>>,
+}
+
+/// An agent's part of the result.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    pub shared: Vec<f64>,
+    /// Empty if none go with the shared variables.
+    pub private: Vec<f64>,
+    /// The running average of the shared variables, for a method with a falling step.
+    pub average: Option<Vec<f64>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum AgentError {
+    #[error(transparent)]
+    Fault(#[from] Fault),
+    #[error("the coordinator sent an order that cannot be followed")]
+    BadOrder,
+}
+
+/// What the driver has to do next.
+#[derive(Debug)]
+pub(crate) enum Task {
+    /// Send [`Agent::message`] to each of [`Agent::partners`], fill [`Agent::inbox`] with what comes back, and
+    /// call [`Agent::handle_exchange`].
+    Exchange(Tag),
+    /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
+    Reply(Reply),
+}
+
+/// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
+pub(crate) struct Agent {
+    brief: Brief,
+    node: Node,
+    optimum: Option<Vec<f64>>,
+    epoch: Epoch,
+    /// The exchange under way, or the next one.
+    tag: Tag,
+    /// The slots that take part in it.
+    partners: Vec<usize>,
+    inbox: Vec<Vec<f64>>,
+    /// This epoch's measured iterates, end to end, and the cost at each.
+    kept: Vec<f64>,
+    costs: Vec<f64>,
+}
+
+impl Agent {
+    pub fn new(brief: Brief, settings: &Settings, local: Local) -> Result<Self, AgentError> {
+        let neighbours: Vec<usize> = brief.neighbours.iter().map(|(index, _)| *index).collect();
+        let inbox = vec![Vec::new(); neighbours.len()];
+        let seat = Seat { agent: brief.agent, agents: brief.agents, neighbours };
+        Ok(Self {
+            node: Node::new(settings, &seat, local.oracle)?,
+            brief,
+            optimum: local.optimum,
+            epoch: Epoch::default(),
+            tag: Tag::default(),
+            partners: Vec::new(),
+            inbox,
+            kept: Vec::new(),
+            costs: Vec::new(),
+        })
+    }
+
+    /// The most numbers in one message from a neighbour.
+    pub fn longest_message(&self) -> usize {
+        let size = entries(&self.brief.variables);
+        size * self.node.spec().vectors.max(most_measured(size))
+    }
+
+    /// How many rounds have run.
+    pub fn rounds(&self) -> u64 {
+        self.tag.round
+    }
+
+    pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
+        let is_between_epochs = self.tag.round == self.epoch.end;
+        match order {
+            Order::Release if !is_between_epochs => {}
+            Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => {
+                self.epoch = epoch;
+                self.kept.clear();
+                self.costs.clear();
+                if let Some(advice) = &self.epoch.advice {
+                    self.node.advise(advice);
+                }
+                self.measure()?;
+            }
+            _ => return Err(AgentError::BadOrder),
+        }
+        self.begin_exchange(0)
+    }
+
+    pub fn partners(&self) -> &[usize] {
+        &self.partners
+    }
+
+    /// Replaces `out` with the message for this slot. The one that comes back has the same length.
+    pub fn message(&self, slot: usize, out: &mut Vec<f64>) {
+        out.clear();
+        match self.tag.phase {
+            Tag::SURVEY => out.extend_from_slice(&self.kept),
+            _ => self.node.message(&round(&self.node, &self.epoch, self.tag), slot, out),
+        }
+    }
+
+    pub fn inbox(&mut self, slot: usize) -> &mut Vec<f64> {
+        &mut self.inbox[slot]
+    }
+
+    pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
+        if self.tag.phase == Tag::SURVEY {
+            return Ok(Task::Reply(Reply::Report(self.report()?)));
+        }
+        self.node.update(&round(&self.node, &self.epoch, self.tag), &self.inbox)?;
+        if usize::from(self.tag.phase) + 1 < self.node.spec().exchanges {
+            return self.begin_exchange(self.tag.phase + 1);
+        }
+        self.tag.round += 1;
+        debug!(agent = self.brief.name, round = self.tag.round, peer = self.partner_names(), "round done");
+        self.measure()?;
+        if self.brief.lockstep && self.tag.round < self.epoch.end {
+            return Ok(Task::Reply(Reply::Done));
+        }
+        self.begin_exchange(0)
+    }
+
+    pub fn answer(&mut self) -> Answer {
+        let shared = self.node.iterate().to_vec();
+        Answer { shared, private: self.node.private(), average: self.node.average() }
+    }
+
+    fn can_run(&self, epoch: &Epoch) -> bool {
+        let Epoch { first, end, rows, measured, is_ruled, .. } = epoch;
+        *first == self.tag.round
+            && (first == end || (first < end && !rows.is_empty()))
+            && rows.iter().flat_map(|row| &row.links).all(|link| link.slot < self.inbox.len())
+            && measured.is_sorted_by(|a, b| a < b)
+            && measured.iter().all(|k| (first..=end).contains(&k))
+            && (!is_ruled || measured.last() == Some(end))
+    }
+
+    fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
+        self.partners.clear();
+        if self.tag.round == self.epoch.end {
+            self.tag.phase = Tag::SURVEY;
+            self.partners.extend(0..self.inbox.len());
+        } else {
+            self.tag.phase = phase;
+            let round = round(&self.node, &self.epoch, self.tag);
+            self.partners.extend(round.links.iter().map(|link| link.slot));
+            self.node.prepare(&round)?;
+        }
+        Ok(Task::Exchange(self.tag))
+    }
+
+    fn measure(&mut self) -> Result<(), Fault> {
+        if self.epoch.measured.get(self.costs.len()) == Some(&self.tag.round) {
+            self.costs.push(self.node.cost()?);
+            self.kept.extend_from_slice(self.node.iterate());
+        }
+        Ok(())
+    }
+
+    fn report(&mut self) -> Result<Report, Fault> {
+        let size = self.node.iterate().len();
+        let nth = |index: usize| index * size..(index + 1) * size;
+        let measure = |(index, &cost): (usize, &f64)| {
+            let x = &self.kept[nth(index)];
+            let distances = self.inbox.iter().map(|theirs| distance(x, &theirs[nth(index)]));
+            let distance = self.optimum.as_ref().map(|optimum| distance(x, optimum));
+            Measure { cost, disagreement: distances.fold(0.0, largest), distance }
+        };
+        let measures: Vec<Measure> = self.costs.iter().enumerate().map(measure).collect();
+        let mut tally = Tally::default();
+        if self.epoch.is_ruled {
+            let neighbours: Vec<_> =
+                self.inbox.iter().map(|theirs| &theirs[nth(measures.len() - 1)]).collect();
+            tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
+        }
+        Ok(Report { measures, tally })
+    }
+
+    fn partner_names(&self) -> String {
+        let names: Vec<&str> = self.partners.iter().map(|&slot| &*self.brief.neighbours[slot].1).collect();
+        names.join(", ")
+    }
+}
+
+fn round<'a>(node: &Node, epoch: &'a Epoch, tag: Tag) -> Round<'a> {
+    let row = &epoch.rows[((tag.round - epoch.first) % epoch.rows.len() as u64) as usize];
+    node.round(tag.round, tag.phase.into(), row.own, &row.links)
+}
+
+fn distance(x: &[f64], y: &[f64]) -> f64 {
+    x.iter().zip(y).map(|(x, y)| (x - y).abs()).fold(0.0, largest)
+}
+
+/// Unlike `f64::max`, this never hides a NaN.
+pub(crate) fn largest(a: f64, b: f64) -> f64 {
+    if b > a || b.is_nan() { b } else { a }
+}

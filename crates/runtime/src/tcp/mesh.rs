@@ -1,0 +1,147 @@
+//! An agent's links to its neighbours.
+
+use std::future::poll_fn;
+use std::task::{Context, Poll};
+
+use futures_util::future::try_join_all;
+use tracing::{debug, trace};
+
+use super::door::{Door, Owned};
+use super::link::{Link, LinkError};
+use super::pulse::Vitals;
+use crate::agent::Agent;
+use crate::protocol::{Brief, Doing, Hello, Reply, Tag};
+use crate::wire;
+
+/// One link for each edge of the union graph, dialled by the lower index and kept for the whole run.
+pub(super) struct Mesh<'a> {
+    brief: &'a Brief,
+    vitals: &'a Vitals,
+    links: Vec<Link>,
+    /// The slots whose message has not left, or not arrived.
+    unsent: Vec<usize>,
+    unheard: Vec<usize>,
+    _doorman: Owned,
+}
+
+/// The link to this agent is lost, for this reason.
+pub(super) struct Lost(usize, String);
+
+impl From<Lost> for Reply {
+    fn from(Lost(peer, reason): Lost) -> Self {
+        Self::LinkLost { peer, reason }
+    }
+}
+
+impl<'a> Mesh<'a> {
+    pub async fn connect(
+        brief: &'a Brief,
+        addresses: &[String],
+        mut door: Door,
+        vitals: &'a Vitals,
+    ) -> Result<Self, Lost> {
+        let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
+        let hello = Hello::Peer { session: brief.session, agent: brief.agent };
+        let dial = async |((peer, _), address): (&(usize, String), &String)| {
+            let link = Link::dial(address, brief.timeout, |_| Ok(hello.clone())).await;
+            link.map_err(|error| {
+                Lost(*peer, format!("cannot reach its advertised address {address}: {error}"))
+            })
+        };
+        let dialling = try_join_all(brief.neighbours.iter().zip(addresses).skip(lower).map(dial));
+        let (mut links, dialled) = tokio::try_join!(accept(brief, lower, &mut door, vitals), dialling)?;
+        links.extend(dialled);
+        for (_, peer) in &brief.neighbours {
+            debug!(agent = brief.name, peer, "linked");
+        }
+        let _doorman = Owned::spawn(async move {
+            loop {
+                door.next().await.turn_away("this agent has all its neighbours").await;
+            }
+        });
+        Ok(Self { brief, vitals, links, unsent: Vec::new(), unheard: Vec::new(), _doorman })
+    }
+
+    /// Sets the most numbers in a message.
+    pub fn allow(&mut self, numbers: usize) {
+        self.links.iter_mut().for_each(|link| link.inlet.allow(wire::numbers_size(numbers)));
+    }
+
+    /// Sends the agent's messages and fills its inbox.
+    ///
+    /// Only the links of this exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
+    pub async fn exchange(&mut self, agent: &mut Agent, tag: Tag) -> Result<(), Lost> {
+        self.unsent.extend(agent.partners());
+        self.unheard.extend(agent.partners());
+        for &slot in &self.unsent {
+            // The inbox lends its room, and is left with the length that the answer must have.
+            let mut message = std::mem::take(agent.inbox(slot));
+            agent.message(slot, &mut message);
+            wire::put_numbers(self.brief.session, tag, &message, &mut self.links[slot].outlet.unsent);
+            *agent.inbox(slot) = message;
+        }
+        poll_fn(|context| self.poll_exchange(agent, tag, context)).await?;
+        self.vitals.finish_exchange();
+        Ok(())
+    }
+
+    /// Reads while it writes: two neighbours that both wrote a large message first would wait for ever.
+    fn poll_exchange(
+        &mut self,
+        agent: &mut Agent,
+        tag: Tag,
+        context: &mut Context,
+    ) -> Poll<Result<(), Lost>> {
+        let Self { brief, links, unsent, unheard, .. } = self;
+        let mut lost = None;
+        let mut is_pending = |slot: usize, poll: Poll<Result<(), LinkError>>| {
+            if let Poll::Ready(Err(error)) = &poll {
+                lost = Some(Lost(brief.neighbours[slot].0, error.to_string()));
+            }
+            poll.is_pending()
+        };
+        unsent.retain(|&slot| is_pending(slot, links[slot].outlet.poll_flush(context)));
+        unheard.retain(|&slot| {
+            let heard = links[slot].inlet.poll_frame(context).map(|frame| {
+                trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");
+                Ok(wire::take_numbers(brief.session, tag, &frame?, agent.inbox(slot))?)
+            });
+            is_pending(slot, heard)
+        });
+        match (lost, unheard.first().or(unsent.first())) {
+            (Some(lost), _) => Poll::Ready(Err(lost)),
+            (None, None) => Poll::Ready(Ok(())),
+            (None, Some(&slot)) => {
+                self.vitals.note(Doing::AwaitingPeer(brief.neighbours[slot].0));
+                Poll::Pending
+            }
+        }
+    }
+}
+
+/// Waits for the first `count` neighbours to call. Each of them gives up in time and says so.
+async fn accept(brief: &Brief, count: usize, door: &mut Door, vitals: &Vitals) -> Result<Vec<Link>, Lost> {
+    let callers = &brief.neighbours[..count];
+    let mut links: Vec<Option<Link>> = callers.iter().map(|_| None).collect();
+    while let Some(awaited) = links.iter().position(Option::is_none) {
+        vitals.note(Doing::AwaitingPeer(callers[awaited].0));
+        let visitor = door.next().await;
+        let slot = match visitor.hello {
+            Hello::Peer { session, agent } if session == brief.session => {
+                let slot = callers.binary_search_by_key(&agent, |(peer, _)| *peer).ok();
+                slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
+            }
+            Hello::Peer { .. } => Err("this agent belongs to another run"),
+            _ => Err("this is an agent, not the coordinator"),
+        };
+        match slot {
+            Ok(slot) => {
+                let link = links[slot].insert(visitor.admit());
+                link.outlet.flush().await.map_err(|error| Lost(callers[slot].0, error.to_string()))?;
+            }
+            Err(reason) => visitor.turn_away(reason).await,
+        }
+    }
+    vitals.note(Doing::Working);
+    Ok(links.into_iter().flatten().collect())
+}

@@ -1,0 +1,16 @@
+//! The drivers over TCP.
+//!
+//! Each agent has a link to each neighbour and two to the coordinator: one for orders, and one for signs of
+//! life. The second is served by another thread than the rounds, so a slow agent is not taken for a dead one.
+
+mod agent;
+mod coordinator;
+mod door;
+mod link;
+mod mesh;
+mod pulse;
+mod switchboard;
+mod watch;
+
+pub use agent::{AgentEnd, AgentOptions, run_agent};
+pub use coordinator::run_coordinator;

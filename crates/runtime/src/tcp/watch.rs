@@ -1,0 +1,100 @@
+//! Tells from the agents' pulses when one is dead, or a link has stopped carrying anything.
+
+use super::pulse::PATIENCE;
+use crate::protocol::{Doing, Pulse};
+
+/// A frozen agent stalls the others too, so it must be found first.
+const STALL: u32 = PATIENCE + 2;
+
+/// Takes pulses as they come, and a [`tick`](Self::tick) [`PATIENCE`] times in each timeout.
+pub(super) struct Watch {
+    /// The last pulse of each agent that is expected to send them, and the ticks since.
+    agents: Vec<Option<(Pulse, u32)>>,
+    /// Ticks since any agent last worked, sent or received.
+    idle: u32,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Alarm {
+    Silent(usize),
+    /// Everyone is alive and waiting. This agent is furthest behind, and waits for that peer or for an order.
+    Stalled(usize, Option<usize>),
+}
+
+impl Watch {
+    pub fn new(agents: usize) -> Self {
+        Self { agents: vec![None; agents], idle: 0 }
+    }
+
+    pub fn expect(&mut self, agent: usize) {
+        self.agents[agent] = Some((Pulse::default(), 0));
+    }
+
+    pub fn forget(&mut self, agent: usize) {
+        self.agents[agent] = None;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.agents.iter().all(Option::is_none)
+    }
+
+    pub fn handle_pulse(&mut self, agent: usize, pulse: Pulse) {
+        if let Some((last, silence)) = &mut self.agents[agent] {
+            if pulse.doing == Doing::Working || pulse != *last {
+                self.idle = 0;
+            }
+            (*last, *silence) = (pulse, 0);
+        }
+    }
+
+    /// While `may_idle`, as when some agent has yet to join, waiting is no stall.
+    pub fn tick(&mut self, may_idle: bool) -> Option<Alarm> {
+        self.idle = if may_idle { 0 } else { self.idle + 1 };
+        self.agents.iter_mut().flatten().for_each(|(_, silence)| *silence += 1);
+        let watched = self.agents.iter().enumerate().filter_map(|(agent, state)| Some((agent, (*state)?)));
+        if let Some((agent, _)) = watched.clone().find(|(_, (_, silence))| *silence > PATIENCE) {
+            return Some(Alarm::Silent(agent));
+        }
+        let waits = watched.filter(|_| self.idle > STALL).map(|(agent, (pulse, _))| {
+            let peer = if let Doing::AwaitingPeer(peer) = pulse.doing { Some(peer) } else { None };
+            (pulse.exchanges, peer.is_some(), agent, peer)
+        });
+        waits.min().map(|(_, _, agent, peer)| Alarm::Stalled(agent, peer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The first alarm, and its tick, when agents send these pulses unchanged.
+    fn first_alarm(pulses: &[Option<(u64, Doing)>]) -> Option<(u32, Alarm)> {
+        let mut watch = Watch::new(pulses.len());
+        (0..pulses.len()).for_each(|agent| watch.expect(agent));
+        (1..100).find_map(|tick| {
+            for (agent, pulse) in pulses.iter().enumerate() {
+                if let Some((exchanges, doing)) = *pulse {
+                    watch.handle_pulse(agent, Pulse { activity: 1, exchanges, doing });
+                }
+            }
+            Some((tick, watch.tick(false)?))
+        })
+    }
+
+    #[test]
+    fn a_slow_agent_raises_no_alarm() {
+        assert_eq!(first_alarm(&[Some((4, Doing::AwaitingPeer(1))), Some((4, Doing::Working))]), None);
+    }
+
+    #[test]
+    fn a_frozen_agent_is_named_and_not_the_one_that_waits_for_it() {
+        let alarm = first_alarm(&[Some((4, Doing::AwaitingPeer(1))), None]);
+        assert_eq!(alarm, Some((PATIENCE + 1, Alarm::Silent(1))));
+    }
+
+    #[test]
+    fn a_dead_link_is_found_at_the_agent_furthest_behind() {
+        let waits = [(5, Doing::AwaitingPeer(1)), (4, Doing::AwaitingPeer(2)), (5, Doing::AwaitingOrder)];
+        assert_eq!(first_alarm(&waits.map(Some)), Some((STALL + 1, Alarm::Stalled(1, Some(2)))));
+    }
+}

@@ -1,0 +1,105 @@
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use proxmesh_methods::{Status, Tally, Verdict};
+use proxmesh_network::Weight;
+
+use super::*;
+use crate::protocol::{Brief, Epoch, Measure, Order, Pulse, Reply, Report, Row};
+
+fn hex(fill: impl FnOnce(&mut BytesMut)) -> String {
+    let mut out = BytesMut::new();
+    fill(&mut out);
+    out.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn packed(spaced: &str) -> String {
+    spaced.split_whitespace().collect()
+}
+
+#[test]
+fn a_hello_has_these_bytes() {
+    let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into() };
+    let expected = "0000002c 70726f786d657368 0100 00000000
+        0100000000000000 72 0200000000000000 6162 0300000000000000 683a31";
+    assert_eq!(hex(|out| put_hello(&hello, out)), packed(expected));
+}
+
+#[test]
+fn a_message_between_neighbours_has_these_bytes() {
+    let expected = "00000021 0807060504030201 0500000000000000 01 000000000000f03f 00000000000004c0";
+    let tag = Tag { round: 5, phase: 1 };
+    assert_eq!(hex(|out| put_numbers(0x0102030405060708, tag, &[1.0, -2.5], out)), packed(expected));
+    assert_eq!(numbers_size(2), 0x21);
+}
+
+#[test]
+fn the_barrier_has_these_bytes() {
+    assert_eq!(hex(|out| put(&Reply::Done, out)), packed("00000004 02000000"));
+    assert_eq!(hex(|out| put(&Order::Release, out)), packed("00000004 03000000"));
+    let end = Order::End(Verdict::new(Status::Completed, "ok"));
+    assert_eq!(hex(|out| put(&end, out)), packed("00000012 04000000 01000000 0200000000000000 6f6b"));
+}
+
+#[test]
+fn a_report_has_these_bytes() {
+    let measures = vec![Measure { cost: 1.0, disagreement: 2.0, distance: None }];
+    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []) });
+    let expected = "00000035 03000000 0100000000000000 000000000000f03f 0000000000000040 00
+        0100000000000000 000000000000e03f 0000000000000000";
+    assert_eq!(hex(|out| put(&report, out)), packed(expected));
+}
+
+#[test]
+fn an_epoch_comes_back_as_it_left() {
+    let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 1, weight: 0.5 }] }];
+    let order = Order::Epoch(Epoch { first: 2, end: 3, rows, measured: vec![3], ..Epoch::default() });
+    let mut out = BytesMut::new();
+    put(&order, &mut out);
+    assert_eq!(take(&out[4..]), Ok(order));
+    out.put_u8(0);
+    assert_eq!(take::<Order>(&out[4..]), Err(WireError::Malformed));
+}
+
+#[test]
+fn strangers_and_other_versions_are_told_apart() {
+    assert_eq!(take_hello(b"GET / HTTP/1.1"), Err(WireError::Foreign));
+    assert_eq!(take_hello(b"proxmesh\x07\x00anything"), Err(WireError::Version(7)));
+    let huge_name = [&b"proxmesh\x01\x00\x00\x00\x00\x00"[..], &u64::MAX.to_le_bytes()].concat();
+    assert_eq!(take_hello(&huge_name), Err(WireError::Malformed));
+}
+
+#[test]
+fn numbers_of_another_run_round_phase_or_size_are_refused() {
+    let tag = Tag { round: 5, phase: 1 };
+    let mut out = BytesMut::new();
+    put_numbers(7, tag, &[1.0, f64::NEG_INFINITY], &mut out);
+    let mut numbers = [0.0; 2];
+    assert_eq!(take_numbers(7, tag, &out[4..], &mut numbers), Ok(()));
+    assert_eq!(numbers, [1.0, f64::NEG_INFINITY]);
+    for (session, tag, count) in
+        [(8, tag, 2), (7, Tag { round: 6, ..tag }, 2), (7, Tag { phase: 0, ..tag }, 2), (7, tag, 3)]
+    {
+        assert_eq!(take_numbers(session, tag, &out[4..], &mut vec![0.0; count]), Err(WireError::OutOfStep));
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    /// Small bytes make lengths and variants that the decoder follows some way.
+    #[test]
+    fn whatever_decodes_encodes_to_the_same_bytes(bytes in prop::collection::vec(prop_oneof![8 => Just(0u8), 2 => 0u8..6, 1 => any::<u8>()], 0..80)) {
+        fn check<T: Serialize + DeserializeOwned>(bytes: &[u8]) {
+            if let Ok((message, rest)) = decode::<T>(bytes) {
+                let mut out = BytesMut::new();
+                encode(&message, &mut out);
+                assert_eq!([&out[..], rest].concat(), bytes);
+            }
+        }
+        check::<Hello>(&bytes);
+        check::<Reply>(&bytes);
+        check::<Pulse>(&bytes);
+        check::<Epoch>(&bytes);
+        check::<Option<Brief>>(&bytes);
+    }
+}
