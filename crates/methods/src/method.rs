@@ -37,6 +37,13 @@ pub trait Method: Send {
     fn tally(&mut self, _boundary: &Boundary, _oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
         Ok(Tally::default())
     }
+
+    /// Writes the slope with which the network pulls on this agent, if the method keeps one, and says whether it
+    /// does. The agents' slopes must sum to zero. Their growth is what shows that the sets do not meet; without
+    /// them, the pull of the weights on the first vector of each message is used.
+    fn multiplier(&self, _out: &mut [f64]) -> bool {
+        false
+    }
 }
 
 /// An agent's place in the network.

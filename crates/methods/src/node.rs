@@ -3,6 +3,7 @@
 use proxmesh_model::{Oracle, ScalarFormula, SolveError};
 use proxmesh_network::Weight;
 
+use crate::diagnosis::Watch;
 use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
 
 /// Why an agent cannot go on. The text holds no number of its problem.
@@ -15,8 +16,8 @@ pub enum Fault {
     Settings(String),
 }
 
-/// Is stepped as a [`Method`] is. Once it has diverged it goes on sending, so that nobody waits for it, and
-/// its next tally ends the run.
+/// Is stepped as a [`Method`] is. Once it has diverged, or found its cost unbounded, it goes on sending, so
+/// that nobody waits for it, and its next tally ends the run.
 pub struct Node {
     spec: &'static Spec,
     method: Box<dyn Method>,
@@ -24,7 +25,7 @@ pub struct Node {
     step: Option<ScalarFormula>,
     /// The sums of c(k) x(k) and of c(k), from k = 1.
     weighted: (Vec<f64>, f64),
-    has_diverged: bool,
+    watch: Watch,
 }
 
 impl Node {
@@ -37,8 +38,9 @@ impl Node {
         });
         let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
         let method = (spec.start)(settings, seat, oracle.as_mut())?;
+        let watch = Watch::new(seat.agent, method.iterate());
         let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
-        Ok(Self { spec, method, oracle, step, weighted: (vec![0.0; size], 0.0), has_diverged: false })
+        Ok(Self { spec, method, oracle, step, weighted: (vec![0.0; size], 0.0), watch })
     }
 
     pub fn spec(&self) -> &'static Spec {
@@ -51,10 +53,10 @@ impl Node {
     }
 
     pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {
-        if !self.has_diverged {
-            self.method.prepare(round, self.oracle.as_mut())?;
+        if self.watch.has_halted() {
+            return Ok(());
         }
-        Ok(())
+        self.method.prepare(round, self.oracle.as_mut()).or_else(|error| self.excuse(error))
     }
 
     pub fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
@@ -62,25 +64,35 @@ impl Node {
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
-        if self.has_diverged {
+        self.watch.hear(self.method.as_ref(), round, inbox);
+        if self.watch.has_halted() {
             return Ok(());
         }
-        self.method.update(round, inbox, self.oracle.as_mut())?;
+        self.method.update(round, inbox, self.oracle.as_mut()).or_else(|error| self.excuse(error))?;
         if round.phase + 1 == self.spec.exchanges {
             let (step, x) = (self.step_at(round.k + 1), self.method.iterate());
             self.weighted.0.iter_mut().zip(x).for_each(|(sum, x)| *sum += step * x);
             self.weighted.1 += step;
-            self.has_diverged = !x.iter().all(|entry| entry.abs() < 1e100);
+            self.watch.inspect(x);
         }
         Ok(())
     }
 
     pub fn advise(&mut self, advice: &Advice) {
+        self.watch.survey = advice.survey;
         self.method.advise(advice);
     }
 
     pub fn tally(&mut self, boundary: &Boundary) -> Result<Tally, Fault> {
-        Ok(self.method.tally(boundary, self.oracle.as_mut())?)
+        let mut tally = Tally::default();
+        if !self.watch.has_halted() {
+            match self.method.tally(boundary, self.oracle.as_mut()) {
+                Ok(own) => tally = own,
+                Err(error) => self.excuse(error)?,
+            }
+        }
+        tally.vitals = self.watch.vitals(self.method.iterate(), boundary, self.oracle.as_mut());
+        Ok(tally)
     }
 
     pub fn iterate(&self) -> &[f64] {
@@ -89,7 +101,15 @@ impl Node {
 
     /// The cost at the iterate. Changes no later iterate.
     pub fn cost(&mut self) -> Result<f64, Fault> {
-        Ok(self.oracle.value(self.method.iterate())?)
+        let x = self.method.iterate();
+        if !x.iter().all(|entry| entry.is_finite()) {
+            return Ok(f64::NAN);
+        }
+        match self.oracle.value(x) {
+            Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
+            Err(_) if self.watch.has_halted() || self.watch.is_swollen(x) => Ok(f64::NAN),
+            value => Ok(value?),
+        }
     }
 
     /// The private variables that go with the iterate; NaN or missing where there are none that fit.
@@ -102,6 +122,10 @@ impl Node {
         let (sums, weight) = &self.weighted;
         (self.spec.step == Step::Falling && *weight > 0.0)
             .then(|| sums.iter().map(|sum| sum / weight).collect())
+    }
+
+    fn excuse(&mut self, error: SolveError) -> Result<(), Fault> {
+        Ok(self.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
     }
 
     fn step_at(&self, k: u64) -> f64 {

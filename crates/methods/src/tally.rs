@@ -2,27 +2,34 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::diagnosis::{Survey, Vitals};
+use crate::reduce::larger;
+
 /// One agent's scalars, or those of all agents merged.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     sums: Vec<f64>,
     maxima: Vec<f64>,
+    /// What every method reports. The node fills it in.
+    pub(crate) vitals: Vitals,
 }
 
 impl Tally {
     /// The sizes are fixed when the method is compiled, so an iterate does not fit.
     pub fn new<const S: usize, const M: usize>(sums: [f64; S], maxima: [f64; M]) -> Self {
-        Self { sums: sums.to_vec(), maxima: maxima.to_vec() }
+        Self { sums: sums.to_vec(), maxima: maxima.to_vec(), vitals: Vitals::default() }
     }
 
     /// Takes in another agent's. A NaN on either side stays.
     pub fn merge(&mut self, other: &Self) {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum += term);
-        for (most, &other) in self.maxima.iter_mut().zip(&other.maxima) {
-            if other > *most || other.is_nan() {
-                *most = other;
-            }
-        }
+        self.maxima.iter_mut().zip(&other.maxima).for_each(|(most, &other)| *most = larger(*most, other));
+        self.vitals.merge(&other.vitals);
+    }
+
+    /// The largest entry of any iterate.
+    pub fn magnitude(&self) -> f64 {
+        self.vitals.magnitude
     }
 
     pub fn sums<const S: usize>(&self) -> [f64; S] {
@@ -36,15 +43,19 @@ impl Tally {
 
 /// What the referee tells all agents for the rounds up to its next ruling.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Advice(Vec<f64>);
+pub struct Advice {
+    values: Vec<f64>,
+    /// For the node, whatever its method.
+    pub(crate) survey: Option<Survey>,
+}
 
 impl Advice {
     pub fn new<const N: usize>(values: [f64; N]) -> Self {
-        Self(values.to_vec())
+        Self { values: values.to_vec(), survey: None }
     }
 
     pub fn values<const N: usize>(&self) -> [f64; N] {
-        padded(&self.0)
+        padded(&self.values)
     }
 }
 

@@ -1,0 +1,226 @@
+//! Edge-activated ADMM, after Bastianello, Carli, Schenato and Todescato, with a penalty that is learnt.
+//!
+//! Edge e = (i, j) holds y, lam and a positive definite R; sg is +1 at i and -1 at j. An agent uses all its
+//! edges, and only the active ones move:
+//!
+//! ```text
+//! y   += a ((x_i + x_j) / 2 - y)
+//! lam += a R (x_j - x_i) / 2
+//! x_i  = argmin over X_i of f_i(x) + sum_e [ |x - y_e|_R^2 / 2 - sg lam_e' x ]
+//! ```
+//!
+//! The agents first average their scales for a few rounds. An edge then opens when it is next active: its ends
+//! swap scales, which give the first R.
+
+mod edge;
+mod penalty;
+mod stop;
+#[cfg(test)]
+mod tests;
+
+use proxmesh_model::{Metric, Oracle, SolveError};
+
+use crate::configure::Tuning;
+use crate::reduce::{add_scaled, difference};
+use crate::{
+    Advice, Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
+use edge::Edge;
+use penalty::Penalty;
+use stop::Residuals;
+
+pub(super) const SPEC: Spec = Spec {
+    name: "admm",
+    keys: &[
+        ("penalty", Kind::Number),
+        ("share_scales", Kind::Switch),
+        ("learn", Kind::Switch),
+        ("relaxation", Kind::Number),
+    ],
+    step: Step::None,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::Prox],
+    tune,
+    start,
+    stop_rule: Some(stop::new),
+};
+
+struct Admm {
+    x: Vec<f64>,
+    /// By slot. An agent alone has one edge, to itself, which makes this the proximal point method.
+    ends: Vec<End>,
+    is_alone: bool,
+    /// The diagonal that this agent proposes for an edge's first penalty, once the warm-up is over.
+    scales: Vec<f64>,
+    warm_up: u64,
+    relaxation: f64,
+    /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
+    lesson: Option<u64>,
+    /// The referee suspects that the sets do not meet, in which case R would grow for ever.
+    is_frozen: bool,
+    /// The sum of the open edges' penalties.
+    metric: Option<Metric>,
+}
+
+/// This agent's end of an edge.
+struct End {
+    /// sg.
+    sign: f64,
+    /// None until it opens.
+    edge: Option<Edge>,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let has_penalty = tuning.settings().values.contains_key("penalty");
+    tuning.pick("share_scales", || Setting::Switch(!has_penalty));
+    tuning.pick("learn", || Setting::Switch(true));
+    tuning.pick("relaxation", || Setting::Number(1.0));
+    if !tuning.settings().is_on("share_scales") {
+        tuning.pick("penalty", || Setting::Number(1.0));
+        if !(1e-100..=1e100).contains(&tuning.settings().number("penalty")) {
+            return Err(Remark::new("method.penalty", "the penalty must lie between 1e-100 and 1e100"));
+        }
+    } else if has_penalty {
+        let message = "`penalty` takes the place of the shared scales; remove it, or `share_scales = true`";
+        return Err(Remark::new("method.penalty", message));
+    }
+    let relaxation = tuning.settings().number("relaxation");
+    if !(relaxation > 0.0 && relaxation < 2.0) {
+        return Err(Remark::new("method.relaxation", "the relaxation must lie strictly between 0 and 2"));
+    }
+    if relaxation > 1.0 && !tuning.facts.network.is_static() {
+        tuning.warn("method.relaxation", "a relaxation above 1 can be unstable on a graph that changes");
+    }
+    Ok(())
+}
+
+/// The rounds in which the agents average their scales.
+fn warm_up(settings: &Settings) -> u64 {
+    if settings.is_on("share_scales") { settings.window * settings.diameter.min(10) } else { 0 }
+}
+
+fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    Ok(Box::new(Admm::new(settings, seat, oracle)?))
+}
+
+impl Admm {
+    fn new(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Self, SolveError> {
+        let x = oracle.start()?;
+        let is_alone = seat.neighbours.is_empty();
+        let others = if is_alone { &[seat.agent][..] } else { &seat.neighbours };
+        let end = |&other: &usize| End { sign: if seat.agent < other { 1.0 } else { -1.0 }, edge: None };
+        let is_shared = settings.is_on("share_scales");
+        let lesson = if is_alone { 1 } else { settings.window * settings.diameter.max(5) };
+        let mut admm = Self {
+            ends: others.iter().map(end).collect(),
+            is_alone,
+            scales: if is_shared { oracle.scales(&x) } else { vec![settings.number("penalty"); x.len()] },
+            warm_up: warm_up(settings),
+            relaxation: settings.number("relaxation"),
+            lesson: settings.is_on("learn").then_some(lesson),
+            is_frozen: false,
+            metric: None,
+            x,
+        };
+        if is_shared && admm.warm_up == 0 {
+            admm.deal_scales();
+        }
+        Ok(admm)
+    }
+
+    /// Fills in the scales that nobody had, and shares them out among the edges.
+    fn deal_scales(&mut self) {
+        let is_usable = |h: f64| (1e-100..=1e100).contains(&h);
+        let logs: Vec<f64> = self.scales.iter().filter(|&&h| is_usable(h)).map(|&h| libm::log(h)).collect();
+        let typical = libm::exp(logs.iter().sum::<f64>() / logs.len().max(1) as f64);
+        let degree = self.ends.len() as f64;
+        self.scales.iter_mut().for_each(|h| *h = if is_usable(*h) { *h } else { typical } / degree);
+    }
+
+    /// What goes over an edge: the scales until it is open, and then the iterate.
+    fn offer(&self, slot: usize) -> &[f64] {
+        if self.ends[slot].edge.is_some() { &self.x } else { &self.scales }
+    }
+
+    /// Moves an active edge in round k.
+    fn activate(&mut self, k: u64, slot: usize, theirs: &[f64]) {
+        let End { sign, edge } = &mut self.ends[slot];
+        let Some(edge) = edge else {
+            let diagonal = self.scales.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0);
+            *edge = Some(Edge::new(Penalty::new(diagonal.collect()), &self.x));
+            self.metric = None;
+            return;
+        };
+        let (first, second) = if *sign > 0.0 { (&self.x[..], theirs) } else { (theirs, &self.x[..]) };
+        edge.meet(k, first, second, self.relaxation);
+        if self.lesson.is_some_and(|rounds| edge.learn(k, rounds, self.is_frozen)) {
+            self.metric = None;
+        }
+    }
+
+    /// Solves for the step from the last x, which keeps its digits when the step is small.
+    fn minimise(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        let mut pull = vec![0.0; self.x.len()];
+        for (sign, edge) in open(&self.ends) {
+            add_scaled(sign, &edge.lam, &mut pull);
+            add_scaled(1.0, &edge.penalty.times(&difference(&edge.y, &self.x)), &mut pull);
+        }
+        let penalties = open(&self.ends).map(|(_, edge)| &edge.penalty);
+        let metric = self.metric.get_or_insert_with(|| Penalty::sum(pull.len(), penalties));
+        oracle.prox(metric, Some(&pull), &mut self.x)
+    }
+}
+
+fn open(ends: &[End]) -> impl Iterator<Item = (f64, &Edge)> {
+    ends.iter().filter_map(|end| Some((end.sign, end.edge.as_ref()?)))
+}
+
+impl Method for Admm {
+    fn message(&self, _: &Round, slot: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(self.offer(slot));
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        if round.k < self.warm_up {
+            round.mix(&self.scales.clone(), inbox, 0, &mut self.scales);
+            if round.k + 1 == self.warm_up {
+                self.deal_scales();
+            }
+            return Ok(());
+        }
+        if self.is_alone {
+            let own = self.offer(0).to_vec();
+            self.activate(round.k, 0, &own);
+        } else if round.links.is_empty() {
+            return Ok(());
+        }
+        for link in round.links {
+            self.activate(round.k, link.slot, &inbox[link.slot]);
+        }
+        self.minimise(oracle)
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn advise(&mut self, advice: &Advice) {
+        self.is_frozen = stop::is_frozen(advice);
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(Residuals::of(&self.x, open(&self.ends)).into())
+    }
+
+    fn multiplier(&self, out: &mut [f64]) -> bool {
+        out.fill(0.0);
+        open(&self.ends).for_each(|(sign, edge)| add_scaled(sign, &edge.lam, out));
+        true
+    }
+}

@@ -1,0 +1,131 @@
+//! When ADMM has converged.
+//!
+//! With d = x_i - y_e, the last solves are exact for the slopes sum_e (sg lam - R d). By convexity the objective is
+//! then within |G| + |d|_R (|y - y*|_R + |lam - lam*|_{R^-1}) of the optimum, where G = sum sg lam'd. The unknown
+//! distances are taken to be at most those of y and lam from 0, or 50 steps.
+
+use super::edge::Edge;
+use crate::reduce::{difference, dot, larger, norm_inf};
+use crate::{Advice, Progress, Settings, StopRule, Tally};
+
+/// Sums and maxima over the ends of all edges.
+#[derive(Default)]
+pub(super) struct Residuals {
+    /// G.
+    gap: f64,
+    /// |d|_R^2, |y|_R^2 and |lam|_{R^-1}^2.
+    d_squared: f64,
+    y_squared: f64,
+    lam_squared: f64,
+    /// |d|_inf, summed and at its largest.
+    d_total: f64,
+    d_most: f64,
+}
+
+impl Residuals {
+    pub fn of<'a>(x: &[f64], edges: impl Iterator<Item = (f64, &'a Edge)>) -> Self {
+        let mut sums = Self::default();
+        for (sign, edge) in edges {
+            let d = difference(x, &edge.y);
+            sums.gap += sign * dot(&edge.lam, &d);
+            sums.d_squared += dot(&d, &edge.penalty.times(&d));
+            sums.y_squared += edge.y_squared();
+            sums.lam_squared += edge.lam_squared();
+            sums.d_total += norm_inf(&d);
+            sums.d_most = larger(sums.d_most, norm_inf(&d));
+        }
+        sums
+    }
+
+    /// How far the objective may be from the optimum.
+    fn objective_error(&self) -> f64 {
+        let (d, distance) = (self.d_squared.sqrt(), self.y_squared.sqrt() + self.lam_squared.sqrt());
+        // Far from the origin, a step of a few rounding errors is as small as steps get.
+        let step = larger(0.0, d - 1e-15 * distance);
+        self.gap.abs() + step * (50.0 * d + distance)
+    }
+}
+
+impl From<Residuals> for Tally {
+    fn from(r: Residuals) -> Self {
+        Self::new([r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total], [r.d_most])
+    }
+}
+
+impl From<&Tally> for Residuals {
+    fn from(tally: &Tally) -> Self {
+        let ([gap, d_squared, y_squared, lam_squared, d_total], [d_most]) = (tally.sums(), tally.maxima());
+        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most }
+    }
+}
+
+struct Stop {
+    tolerance: f64,
+    window: u64,
+    diameter: f64,
+    /// By this round a connected set of edges has opened and met.
+    earliest: u64,
+    round: u64,
+    /// The larger of the relative errors in objective and agreement, as estimated at the last ruling.
+    error: f64,
+    /// The round and the step |d|_R since which the error has been near the tolerance.
+    near_since: Option<(u64, f64)>,
+    is_frozen: bool,
+}
+
+pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
+    Box::new(Stop {
+        tolerance: settings.tolerance.unwrap_or(0.0),
+        window: settings.window,
+        diameter: settings.diameter.max(1) as f64,
+        earliest: super::warm_up(settings) + 2 * settings.window,
+        round: 0,
+        error: f64::NAN,
+        near_since: None,
+        is_frozen: false,
+    })
+}
+
+pub(super) fn is_frozen(advice: &Advice) -> bool {
+    advice.values() == [1.0]
+}
+
+impl StopRule for Stop {
+    /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
+    fn epoch(&self) -> Option<u64> {
+        let is_close = self.error <= 100.0 * self.tolerance;
+        let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
+        Some(rounds.next_multiple_of(self.window))
+    }
+
+    fn advice(&self) -> Advice {
+        Advice::new([f64::from(self.is_frozen)])
+    }
+
+    fn has_converged(&mut self, progress: &Progress) -> bool {
+        self.round = progress.round;
+        if self.round < self.earliest {
+            return false;
+        }
+        let residuals = Residuals::from(&progress.tally);
+        let (s, x) = (progress.objective.abs().max(1.0), progress.tally.magnitude().max(1.0));
+        let apart = residuals.d_total.min(2.0 * self.diameter * residuals.d_most);
+        self.error = larger(residuals.objective_error() / s, larger(apart, progress.disagreement) / x);
+        self.is_frozen = residuals.gap < -100.0 * s;
+
+        // A small step may be a slow drift over a long way. It must also shrink, or be next to nothing, or have
+        // stayed small while the penalty had time to speed it up.
+        let step = residuals.d_squared.sqrt();
+        let is_near = self.error <= 10.0 * self.tolerance;
+        self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
+        let has_settled = self.near_since.is_some_and(|(round, first_step)| {
+            let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-14);
+            self.round > round && (step <= first_step / 4.0 || is_nothing || self.round >= 2 * round + 500)
+        });
+        self.error <= self.tolerance && has_settled
+    }
+
+    fn error(&self) -> Option<f64> {
+        self.error.is_finite().then_some(self.error)
+    }
+}

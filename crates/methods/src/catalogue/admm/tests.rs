@@ -1,0 +1,50 @@
+use proxmesh_model::{Definition, Problem, Shape, Variable};
+use proxmesh_network::Weight;
+
+use super::*;
+
+fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
+    let ramp = format!("cumsum(ones({size}))");
+    let mut problem = Problem::compile(Definition {
+        agent,
+        agents: 2,
+        shared: vec![Variable { name: "x".into(), shape: Shape::Vector(size) }],
+        minimize: Some(format!("sum_squares(multiply({ramp} ** i, x) - sin({ramp})) + square(sum(x) - i)")),
+        subject_to: vec!["x >= -0.1 * i".into()],
+        ..Definition::default()
+    })
+    .unwrap();
+    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent] };
+    (Admm::new(settings, &seat, &mut problem).unwrap(), problem)
+}
+
+#[test]
+fn both_ends_of_an_edge_hold_the_same_bits() {
+    let values = [
+        ("share_scales", Setting::Switch(true)),
+        ("learn", Setting::Switch(true)),
+        ("relaxation", Setting::Number(1.3)),
+    ];
+    let values = values.map(|(key, value)| (key.to_owned(), value)).into();
+    let settings =
+        Settings { method: "admm".into(), values, rounds: 200, tolerance: None, window: 1, diameter: 1 };
+    for size in [5, 300] {
+        let mut agents = [0, 1].map(|index| agent(&settings, index, size));
+        let mut penalties = Vec::new();
+        for k in (0..120).filter(|k| k % 7 != 3 && !(40..70).contains(k)) {
+            let links = &[Weight { slot: 0, weight: 0.5 }];
+            let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links };
+            let inboxes = [1, 0].map(|other| [agents[other].0.offer(0).to_vec()]);
+            for ((admm, problem), inbox) in agents.iter_mut().zip(&inboxes) {
+                admm.update(&round, inbox, problem).unwrap();
+            }
+            if k > 10 {
+                let [first, second] = [0, 1].map(|index| agents[index].0.ends[0].edge.as_ref().unwrap());
+                assert!(first == second, "size {size}, round {k}");
+                penalties.push(first.penalty.clone());
+            }
+        }
+        penalties.dedup();
+        assert!(penalties.len() > 3, "the penalty should have been learnt");
+    }
+}
