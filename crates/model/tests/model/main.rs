@@ -1,9 +1,10 @@
-//! Tests of the formula language, through the public interface.
+//! Tests of the formula language and the local solver, through the public interface.
 
 mod language;
 mod noise;
 mod oracles;
 mod refusals;
+mod solver;
 
 use proxmesh_model::{Array, Definition, ModelError, Oracle, Problem, Shape, Variable};
 

@@ -54,7 +54,8 @@ pub(super) fn solve(problem: &Problem) -> Result<Solution, SolveError> {
                 point.v.iter_mut().zip(centre.iter().flatten()).for_each(|(v, centre)| *v += centre);
                 match polish(problem, &point) {
                     Some(polished) if polished.error <= EXACT => return Ok(polished),
-                    _ if point.error <= EXACT => return Ok(point),
+                    // Without polish a small error can hide a large distance, so the first run gets a second.
+                    _ if point.error <= EXACT && attempt > 0 => return Ok(point),
                     _ if point.error < best.as_ref().map_or(f64::INFINITY, |best| best.error) => {
                         best = Some(point);
                     }

@@ -4,9 +4,14 @@ use super::lower::Part;
 use super::solve::{Solution, solve};
 use super::{Conic, unconfirmed};
 use crate::SolveError;
+use crate::vectors::norm_inf;
 
 /// A projected x may miss the constraints that tie it by rounding, so it may move this far, relatively.
 const EDGE: f64 = 1e-8;
+/// If a solve fails and then succeeds with this much play, it was the edge that made it fail.
+const NEAR_EDGE: f64 = 1e-3;
+/// A slope this many times the cost's own stands for an infinite one, and its rounding errors hide the rest.
+const STEEPEST: f64 = 1e10;
 
 /// The value function at one point.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,12 +64,20 @@ impl Conic {
             let slopes: Vec<f64> = pins.into_iter().map(|rows| rows.map(slope).sum()).collect();
             Ok((solution, slopes))
         };
-        let (Solution { v, .. }, slopes) = match attempt(0.0).or_else(|_: SolveError| attempt(EDGE)) {
+        let exact = attempt(0.0).ok().filter(|(solution, slopes)| {
+            norm_inf(slopes) <= STEEPEST * norm_inf(&shifted.gradient(&solution.v))
+        });
+        let (Solution { v, .. }, slopes) = match exact.map_or_else(|| attempt(EDGE), Ok) {
             Ok(found) => found,
             Err(error) => {
                 return match (solve(&pinned(EDGE).0.without_objective()), error) {
                     (Err(SolveError::Infeasible), _) => Ok(OUTSIDE),
                     (Ok(_), SolveError::Unbounded) => Err(SolveError::Unbounded),
+                    _ if attempt(NEAR_EDGE).is_ok() => Err(SolveError::Inaccurate(
+                        "the constraints leave the private variables almost no room at this point; \
+                         a method that takes proximal steps copes with that"
+                            .into(),
+                    )),
                     (_, error) => Err(unconfirmed(error)),
                 };
             }

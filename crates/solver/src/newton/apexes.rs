@@ -6,8 +6,7 @@ use super::model::Model;
 use super::point::Point;
 use crate::Atom;
 use crate::qp::Limits;
-use crate::rows::dot;
-use crate::vectors::norm_inf;
+use crate::vectors::{dot, norm_inf};
 
 /// The limits of all rows, among them those that pin the norms.
 pub(super) struct Pins {

@@ -20,8 +20,7 @@ use point::Point;
 use search::{Merit, best_length};
 
 use crate::qp::GaveUp;
-use crate::rows::add_scaled;
-use crate::vectors::norm_inf;
+use crate::vectors::{add_scaled, norm_inf};
 use crate::{Atom, Metric, Program};
 
 const MAX_ITERATIONS: usize = 150;
@@ -35,6 +34,8 @@ const ACCEPTABLE: f64 = 1e-11;
 const DAMPING: (f64, f64, f64) = (1e-16, 1e-8, 1.0);
 /// How near an argument may come to the edge of its domain, relative to its size.
 const EDGE: f64 = 5e-15;
+/// A dense Hessian serves another step as long as each leaves at most this share of the error.
+const RAPID: f64 = 1e-3;
 
 /// (x - centre)' metric (x - centre) / 2 - pull'(x - centre), over the shared variables x.
 #[derive(Clone, Copy)]
@@ -133,8 +134,12 @@ impl Newton {
             merit,
             damping,
             step,
+            keeps_hessian: false,
         };
         run.converge()?;
+        if run.point.is_strained(run.lifted, &run.multipliers) {
+            return Err(GaveUp);
+        }
         let answer =
             Iterate { multipliers: run.multipliers, variables: self.point.variables(&self.lifted).to_vec() };
         // Far enough out, any slope is small beside the rounding errors, so an unbounded problem looks solved.
@@ -160,13 +165,15 @@ struct Run<'a> {
     damping: f64,
     /// The last step of the model.
     step: Vec<f64>,
+    /// The next step uses the last one's Hessian.
+    keeps_hessian: bool,
 }
 
 impl Run<'_> {
     fn converge(&mut self) -> Result<(), GaveUp> {
-        let (mut previous, mut stalls) = (f64::INFINITY, 0);
-        let mut overloaded = Vec::new();
+        let (mut overloaded, mut stalls) = (Vec::new(), 0);
         self.differentiate();
+        let mut previous = self.point.error(self.lifted, &self.pins.limits, &self.multipliers).0;
         // Even a start that passes the test takes a step, so that the answer follows the least change.
         for iteration in 0..MAX_ITERATIONS {
             let length = self.advance(&overloaded)?;
@@ -187,7 +194,11 @@ impl Run<'_> {
                 }
                 stalls = 0;
             }
-            self.adapt_damping(length, error > 1e-3 * previous, worst);
+            self.adapt_damping(length, error > RAPID * previous, worst);
+            self.keeps_hessian = self.form == Form::Dense
+                && self.lifted.apexes.is_empty()
+                && length == 1.0
+                && error < RAPID * previous.min(1.0);
             previous = error;
         }
         Err(GaveUp)
@@ -238,13 +249,10 @@ impl Run<'_> {
     fn minimise_model(&mut self, overloaded: &[&Apex]) -> Result<Vec<f64>, GaveUp> {
         let (lifted, point) = (self.lifted, &*self.point);
         self.model.linearise(lifted, point);
-        self.model.curve(
-            lifted,
-            point,
-            self.penalty.map(|penalty| penalty.metric),
-            self.form,
-            self.damping,
-        )?;
+        if !self.keeps_hessian {
+            let metric = self.penalty.map(|penalty| penalty.metric);
+            self.model.curve(lifted, point, metric, self.form, self.damping)?;
+        }
         let mut values = point.rows.values.clone();
         overloaded
             .iter()

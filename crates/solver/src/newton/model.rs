@@ -6,8 +6,8 @@ use super::jacobians::Jacobians;
 use super::lift::{Lifted, Stage};
 use super::point::Point;
 use crate::qp::{ActiveSet, GaveUp, Limits, LowRank, Qp};
-use crate::rows::{Row, Rows, add_scaled, reset};
-use crate::vectors::norm_inf;
+use crate::rows::{Row, Rows};
+use crate::vectors::{add_scaled, norm_inf, reset};
 use crate::{Atom, Hessian, Metric};
 
 /// Up to this many variables a dense matrix is always affordable.
@@ -16,6 +16,8 @@ const DENSE_VARIABLES: usize = 600;
 const FEW_VARIABLES: usize = 100;
 /// The most links whose dense dual problem is affordable.
 const MAX_LINKS: usize = 2000;
+/// Beyond this many links the conic route is the faster one if they are sparse, as those of a difference are.
+const FEW_LINKS: usize = 300;
 
 /// How the Hessian is held.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,11 +69,12 @@ impl Model {
         let stored = stored + lifted.stages.iter().map(quadratic).sum::<usize>();
         let covered = if rank.is_none() { lifted.shared.len() } else { 0 };
         let is_affordable = n <= covered + DENSE_VARIABLES || n * n <= 4 * stored;
+        let are_few =
+            |links: usize| links <= FEW_LINKS || (links <= MAX_LINKS && links * links <= 32 * stored);
         match self.links.zip(rank).map(|(links, rank)| links + rank) {
             Some(0) => Some(Form::Diagonal),
-            Some(links) if n > FEW_VARIABLES && 2 * links <= n && links <= MAX_LINKS => Some(Form::LowRank),
+            Some(links) if n > FEW_VARIABLES && 2 * links <= n && are_few(links) => Some(Form::LowRank),
             _ if is_affordable => Some(Form::Dense),
-            Some(links) if links < n && links <= MAX_LINKS => Some(Form::LowRank),
             _ => None,
         }
     }

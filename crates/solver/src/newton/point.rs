@@ -6,8 +6,8 @@
 use super::Penalty;
 use super::lift::{Lifted, Stage};
 use crate::qp::Limits;
-use crate::rows::{Rows, dot, dot_size, reset};
-use crate::vectors::norm_inf;
+use crate::rows::Rows;
+use crate::vectors::{dot, dot_size, norm_inf, reset};
 use crate::{Atom, Metric};
 
 /// A variable is resolved no finer than if it were this share of the largest.
@@ -17,6 +17,8 @@ const LEAST_GRADIENT: f64 = 1e-4;
 /// Huge multipliers that cancel would excuse any residual, so they count for at most this many times the
 /// largest other term.
 const MOST_REACTION: f64 = 1e3;
+/// The curved constraints' share of the Lagrangian's size may be at most this many times the cost's.
+const MOST_STRAIN: f64 = 1e9;
 /// The weight in a slope's size of what the rounding of its argument does to it.
 const JITTER: f64 = 0.1;
 
@@ -236,6 +238,20 @@ impl Point {
             }
         }
         (error, worst)
+    }
+
+    /// Whether the multipliers of curved constraints are so large that their rounding errors hide the cost.
+    /// They grow without bound where the constraints leave no interior, as z^2 <= x does at x = 0.
+    pub fn is_strained(&self, lifted: &Lifted, multipliers: &[f64]) -> bool {
+        let (mut cost, mut strain) = (self.objective.1, 0.0);
+        for (row, (multiplier, size)) in multipliers.iter().zip(&self.rows.sizes).enumerate() {
+            if lifted.limits[row].high.is_finite() {
+                cost += multiplier.abs() * size;
+            } else if lifted.rows.row(row).reaches(lifted.variables) {
+                strain += multiplier.abs() * size;
+            }
+        }
+        cost > 0.0 && strain > MOST_STRAIN * cost
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::lift::Lifted;
 use super::point::Point;
-use crate::rows::dot;
+use crate::vectors::dot;
 
 /// The share of the predicted decrease that a full step must achieve.
 const SUFFICIENT: f64 = 0.1;

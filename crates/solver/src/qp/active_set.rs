@@ -7,7 +7,8 @@
 use super::basis::{Basis, Split};
 use super::cholesky::Cholesky;
 use super::{GaveUp, Qp};
-use crate::rows::{Row, dot};
+use crate::rows::Row;
+use crate::vectors::dot;
 
 /// The rounding error of a row's value, relative to the magnitude of its terms.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;

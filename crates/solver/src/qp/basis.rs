@@ -1,6 +1,6 @@
 //! The working rows as columns of a thin QR factorisation that can grow and shrink.
 
-use crate::rows::{add_scaled, dot};
+use crate::vectors::{add_scaled, dot};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Basis {

@@ -6,7 +6,8 @@
 
 use super::kinks::Kinks;
 use super::{ActiveSet, GaveUp, Limits, Qp};
-use crate::rows::{Row, Rows, add_scaled, dot};
+use crate::rows::{Row, Rows};
+use crate::vectors::{add_scaled, dot};
 
 const MAX_ITERATIONS: usize = 200;
 /// Curvature lent to a row's dual, which has none while all its variables sit on kinks.

@@ -1,0 +1,80 @@
+//! Which route answers, and that large problems avoid the dense and the conic one.
+
+use nalgebra::DMatrix;
+use proxmesh_model::{Metric, Shape};
+use proxmesh_solver::Conic;
+
+use super::catalogue::{LENGTH, SIMPLE_SETS};
+use super::{Random, assert_close, dot, project, prox, solver, solver_of};
+
+#[test]
+fn simple_sets_are_recognised() {
+    for (set, name) in SIMPLE_SETS {
+        let mut solver = solver(LENGTH, "0", set);
+        assert_eq!(solver.route(), format!("prox by closed form; projection by closed form ({name})"));
+        project(&mut solver, &[5.0; LENGTH]);
+        assert_eq!(solver.conic_solves(), 0);
+    }
+}
+
+#[test]
+fn the_route_that_is_named_is_taken() {
+    let problems: [(usize, &str, &[&str], &str); 10] = [
+        (4, "sum_squares(x - c) + norm1(x)", &[], "closed form"),
+        (4, "sum_squares(A @ x - b)", &[], "cached factorisation"),
+        (4, "norm1(A @ x - b)", &[], "active set"),
+        (4, "quad_form(x, P)", &["A @ x <= 1"], "active set; projection by active set"),
+        (4, "sum(logistic(A @ x))", &[], "Newton"),
+        (4, "sum(logistic(A @ x)) + norm1(x)", &[], "Newton with an active set"),
+        (4, "norm1(A @ z - b) + sum_squares(z - x)", &[], "active set; private variables by active set"),
+        (200, "sum(logistic(A @ x)) + norm1(x)", &[], "low-rank Newton"),
+        (1000, "norm1(diff(x))", &[], "conic solver"),
+        (700, "norm1(x)", &["norm1(x - c) <= 1"], "conic solver; projection by closed form (l1 ball)"),
+    ];
+    for (n, cost, constraints, route) in problems {
+        let mut solver = solver(n, cost, constraints);
+        assert_eq!(solver.route(), format!("prox by {route}"));
+        prox(&mut solver, &Metric::Scalar(1.0), None, &Random::new(1).vector(n, 2.0));
+        assert_eq!(solver.conic_solves(), usize::from(route.starts_with("conic")), "{cost}");
+    }
+}
+
+#[test]
+fn the_low_rank_route_agrees_with_the_conic_one() {
+    let n = 150;
+    for cost in ["sum_squares(A @ x - b) + norm1(x)", "sum(logistic(A @ x)) + norm1(x)", "norm1(A @ x - b)"] {
+        for set in [&[][..], &["-0.5 <= x <= 1"], &["norm2(x) <= 2"], &["x >= 0", "sum(x) == 1"]] {
+            let (mut solver, mut random) = (solver(n, cost, set), Random::new(2));
+            let [.., metric] = random.metrics(n, 1.0);
+            let (mut centre, pull, mut x) = (random.vector(n, 2.0), random.vector(n, 1.0), Vec::new());
+            for pace in [1.0, 0.1, 1e-4] {
+                centre = random.near(&centre, pace);
+                x = prox(&mut solver, &metric, Some(&pull), &centre);
+            }
+            let expected = Conic::new(solver.program()).prox(&metric, Some(&pull), &centre).unwrap();
+            assert_close(&x, &expected.shared, 1e-7, &format!("{cost} on {set:?}"));
+            assert!(solver.route().starts_with("prox by low-rank Newton") && solver.conic_solves() == 0);
+        }
+    }
+}
+
+/// A dense Hessian would take 20 GB.
+#[test]
+fn a_separable_cost_on_a_box_or_a_ball_needs_no_matrix() {
+    let n = 50_000;
+    let centre = Random::new(3).vector(n, 3.0);
+    let metric = Metric::LowRank { diagonal: vec![2.0; n], columns: DMatrix::zeros(n, 0) };
+    // The quadratic part is 2 (x - v / 2)^2, so the soft threshold is 1 / 4.
+    let free: Vec<f64> = centre.iter().map(|v| (v.abs() / 2.0 - 0.25).max(0.0).copysign(*v)).collect();
+    let length = dot(&free, &free).sqrt();
+    let clamped: Vec<f64> = free.iter().map(|x| x.clamp(-1.0, 1.0)).collect();
+    let shrunk = free.iter().map(|x| 10.0 * x / length).collect();
+    for (set, expected) in [("-1 <= x <= 1", clamped), ("norm2(x) <= 10", shrunk)] {
+        let mut definition = crate::definition("sum_squares(x) + norm1(x)", &[set]);
+        definition.shared = vec![crate::variable("x", Shape::Vector(n))];
+        let mut solver = solver_of(definition);
+        let x = prox(&mut solver, &metric, None, &centre);
+        assert!(x.iter().zip(&expected).all(|(x, expected)| (x - expected).abs() < 1e-12), "{set}");
+        assert_eq!(solver.conic_solves(), 0);
+    }
+}
