@@ -1,0 +1,4 @@
+//! The `proxmesh` command, used as a user would use it.
+
+mod runs;
+mod support;
