@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use proxmesh_model::unknown;
 use proxmesh_network::Network;
 
-use crate::{Setting, Settings, Sketch, Spec};
+use crate::{Kind, Setting, Settings, Sketch, Spec, step};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -28,6 +29,14 @@ pub struct Facts<'a> {
     pub sketches: &'a [Sketch],
     /// The number of entries of the shared variables.
     pub size: usize,
+}
+
+impl Facts<'_> {
+    /// "agent `name`", for the first whose sketch passes the test.
+    pub(crate) fn agent(&self, test: impl Fn(&Sketch) -> bool) -> Option<String> {
+        let (name, _) = self.names.iter().zip(self.sketches).find(|(_, sketch)| test(sketch))?;
+        Some(format!("agent `{name}`"))
+    }
 }
 
 /// A refusal or a warning about a key of the plan.
@@ -54,16 +63,17 @@ pub struct Configured {
     /// The dotted keys, such as `method.step` and `run.rounds`, whose values were picked for the user.
     pub picked: Vec<String>,
     pub warnings: Vec<Remark>,
+    /// The largest step that the method's theory allows, if there is one. The settings hold it by value.
+    pub step_max: Option<f64>,
 }
 
 /// Refuses a method that does not fit, and picks what the user left open.
 pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
-    let spec = match &choice.name {
-        Some(name) => {
-            Spec::named(name).ok_or_else(|| Remark::new("method.name", format!("unknown method `{name}`")))?
-        }
-        None => Spec::fallback(),
-    };
+    let spec = chosen(choice, facts)?;
+    let remark = |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts)));
+    let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
+    choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
+
     let tolerance = choice.tolerance.or(choice.rounds.is_none().then_some(DEFAULT_TOLERANCE));
     let settings = Settings {
         method: spec.name.into(),
@@ -79,15 +89,59 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         ("run.tolerance", choice.tolerance != tolerance),
     ];
     let picked = open.iter().filter(|(_, is_open)| *is_open).map(|(key, _)| key.to_string()).collect();
-    let mut tuning = Tuning { facts, configured: Configured { settings, picked, warnings: Vec::new() } };
+    let mut tuning = Tuning { facts, configured: Configured { settings, picked, warnings, step_max: None } };
     (spec.tune)(&mut tuning)?;
+    step::check(spec, &mut tuning)?;
+    if tolerance.is_some() && spec.stop_rule.is_none() {
+        let able = Spec::fitting(facts).find(|other| other.stop_rule.is_some());
+        let message = format!(
+            "`{}` cannot show that a tolerance is met, so the run will end as not-converged: give `run.rounds` \
+             and no tolerance{}",
+            spec.name,
+            able.map(|able| format!(", or use `{}`", able.name)).unwrap_or_default()
+        );
+        tuning.warn("run.tolerance", message);
+    }
     Ok(tuning.configured)
+}
+
+fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
+    let Some(name) = &choice.name else { return Ok(Spec::fitting(facts).next().unwrap_or(Spec::fallback())) };
+    let known = Spec::all().iter().map(|spec| spec.name);
+    Spec::named(name).ok_or_else(|| Remark::new("method.name", unknown("method", name, known)))
+}
+
+/// Names the first method that fits, and the first that also has the same kind of step as `spec`.
+fn alternatives(spec: &Spec, facts: &Facts) -> String {
+    let mut fitting = Spec::fitting(facts);
+    match (fitting.next(), fitting.find(|other| other.step == spec.step)) {
+        (Some(first), Some(alike)) => format!("`{}` and `{}` fit this problem", first.name, alike.name),
+        (Some(first), None) => format!("`{}` fits this problem", first.name),
+        (None, _) => "no method is sure to fit this problem".into(),
+    }
+}
+
+fn check_key(spec: &Spec, key: &str, value: &Setting) -> Result<(), Remark> {
+    let kind_in = |spec: &Spec| spec.keys.iter().find(|(known, _)| *known == key).map(|&(_, kind)| kind);
+    let message = match (kind_in(spec), value) {
+        (Some(Kind::Number | Kind::Rule), Setting::Number(_))
+        | (Some(Kind::Rule), Setting::Formula(_))
+        | (Some(Kind::Switch), Setting::Switch(_)) => return Ok(()),
+        (Some(Kind::Number), _) => format!("`{key}` takes a number"),
+        (Some(Kind::Rule), _) => format!("`{key}` takes a number or a formula"),
+        (Some(Kind::Switch), _) => format!("`{key}` takes true or false"),
+        (None, _) => match Spec::all().iter().find(|other| kind_in(other).is_some()) {
+            Some(other) => format!("`{}` takes no `{key}`; `{}` does", spec.name, other.name),
+            None => unknown("key", key, spec.keys.iter().map(|&(known, _)| known).chain(["name"])),
+        },
+    };
+    Err(Remark::new(&format!("method.{key}"), message))
 }
 
 /// Settings while a method completes them.
 pub(crate) struct Tuning<'a> {
     pub facts: &'a Facts<'a>,
-    configured: Configured,
+    pub configured: Configured,
 }
 
 impl Tuning<'_> {

@@ -5,14 +5,19 @@
 
 mod catalogue;
 mod configure;
+mod diagnosis;
 mod method;
 mod needs;
 mod node;
+mod reduce;
 mod referee;
+mod scale;
 mod settings;
+mod settling;
 mod sketch;
 mod spec;
 mod status;
+mod step;
 mod tally;
 
 pub use configure::{Choice, Configured, Facts, Remark, configure};

@@ -1,9 +1,107 @@
 //! What a method needs of the problem and the network.
 
+use crate::{Facts, Sketch, Spec};
+
 /// A condition that a method declares, and that [`configure`](crate::configure) checks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Need {
     /// The local solver can take each whole cost.
     Prox,
+    /// Each cost has a subgradient at the agent's own iterates.
+    Subgradients,
+    /// Each cost is finite outside the agent's set too, where a mixed point may lie.
+    FiniteEverywhere,
+    Smooth,
+    NoConstraints,
+    CommonSet,
+    FixedGraph,
+    SymmetricWeights,
+}
+
+/// How a need is missed. The text goes on from the method's name.
+enum Shortfall {
+    /// The method would break down, or ignore a part of the problem.
+    Unmet(String),
+    /// It can run, but its proof may not apply.
+    InDoubt(String),
+}
+
+impl Need {
+    fn shortfall(self, facts: &Facts) -> Option<Shortfall> {
+        use Shortfall::{InDoubt, Unmet};
+        let agent = |test: fn(&Sketch) -> bool| facts.agent(test);
+        match self {
+            Self::Prox => agent(|sketch| sketch.profile.too_large).map(|who| {
+                Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
+            }),
+            Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
+                Some(who) => Some(Unmet(format!(
+                    "takes subgradients, and the cost of {who} has none at its start, which `start` can move"
+                ))),
+                None => agent(|sketch| sketch.profile.limited_domain).map(|who| {
+                    InDoubt(format!(
+                        "takes subgradients, and the cost of {who} has a limited domain: the run fails \
+                         unless the constraints keep its iterates inside"
+                    ))
+                }),
+            },
+            Self::FiniteEverywhere => {
+                let tied = agent(|sketch| sketch.profile.tied)
+                    .map(|who| format!("a constraint of {who} ties private to shared variables"));
+                let limited = agent(|sketch| sketch.profile.limited_domain)
+                    .map(|who| format!("the cost of {who} has a limited domain"));
+                tied.or(limited).map(|cause| {
+                    Unmet(format!(
+                        "takes subgradients at mixed points, where the cost may be infinite: {cause}"
+                    ))
+                })
+            }
+            Self::Smooth => agent(|sketch| !sketch.profile.smooth).map(|who| {
+                Unmet(format!("needs differentiable costs, and that of {who} is not known to be one"))
+            }),
+            Self::NoConstraints => agent(|sketch| sketch.profile.constrained)
+                .map(|who| Unmet(format!("would ignore the constraints of {who}"))),
+            // The sets are private, so all that can be seen is that some agent has none.
+            Self::CommonSet => {
+                let bound =
+                    agent(|sketch| sketch.profile.constrained).filter(|_| facts.sketches.len() > 1)?;
+                Some(match agent(|sketch| !sketch.profile.constrained) {
+                    Some(free) => Unmet(format!(
+                        "needs one common set, but {bound} has constraints and {free} has none"
+                    )),
+                    None => InDoubt(
+                        "needs one common set, which cannot be checked as the sets are private: if they \
+                         differ, the agents may never agree"
+                            .into(),
+                    ),
+                })
+            }
+            Self::FixedGraph => (!facts.network.is_static())
+                .then(|| Unmet("needs the same graph and weights in every round".into())),
+            Self::SymmetricWeights => {
+                (!facts.network.is_symmetric()).then(|| Unmet("needs symmetric weights".into()))
+            }
+        }
+    }
+}
+
+impl Spec {
+    /// The doubts about this method on this problem, or why it cannot be used.
+    pub(crate) fn fit(&self, facts: &Facts) -> Result<Vec<String>, String> {
+        let shortfalls = self.needs.iter().filter_map(|need| need.shortfall(facts));
+        shortfalls
+            .map(|shortfall| match shortfall {
+                Shortfall::Unmet(text) => Err(format!("`{}` {text}", self.name)),
+                Shortfall::InDoubt(text) => Ok(format!("`{}` {text}", self.name)),
+            })
+            .collect()
+    }
+
+    /// The methods that fit beyond doubt, with the default first.
+    pub(crate) fn fitting(facts: &Facts) -> impl Iterator<Item = &'static Spec> {
+        let others = Self::all().iter().copied().filter(|spec| spec.name != Self::fallback().name);
+        let all = [Self::fallback()].into_iter().chain(others);
+        all.filter(|spec| spec.fit(facts).is_ok_and(|doubts| doubts.is_empty()))
+    }
 }

@@ -3,15 +3,84 @@
 use proxmesh_model::{Oracle, Profile};
 use serde::{Deserialize, Serialize};
 
+use crate::scale::rounded;
+
+/// The search for the reach stretches its stride by this factor, at most [`STRIDES`] times.
+const STRETCH: f64 = 3.0;
+const STRIDES: usize = 24;
+/// A longer stride must add this share to the fall in cost.
+const WORTHWHILE: f64 = 0.05;
+
 /// All that the coordinator learns of a problem before round 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sketch {
     pub(crate) profile: Profile,
+    /// The norm of the subgradient at the start, if there is one, to two digits.
+    pub(crate) slope: Option<f64>,
+    /// About how far from the start the cost falls along that subgradient, within the set, to two digits.
+    pub(crate) reach: Option<f64>,
+    /// The ratio of the largest to the least curvature among the variables that have one, to two digits.
+    pub(crate) spread: f64,
 }
 
 impl Sketch {
     /// Every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
     pub fn of(oracle: &mut dyn Oracle) -> Self {
-        Self { profile: oracle.profile() }
+        let mut sketch = Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0 };
+        // The method meets a failure again when it starts, and reports it.
+        let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
+        sketch.spread = rounded(spread(&oracle.scales(&start)));
+        let mut g = vec![0.0; start.len()];
+        if oracle.subgradient(&start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
+            let slope = norm(g.iter().copied());
+            sketch.slope = Some(rounded(slope));
+            if slope.is_normal() {
+                g.iter_mut().for_each(|entry| *entry /= -slope);
+                sketch.reach = reach(oracle, &start, &g).map(rounded);
+            }
+        }
+        sketch
     }
+}
+
+/// A coarse search along the projected ray from `start`. `None` if the cost never falls, or never stops falling.
+fn reach(oracle: &mut dyn Oracle, start: &[f64], downhill: &[f64]) -> Option<f64> {
+    let level = oracle.value(start).ok()?;
+    let mut x = start.to_vec();
+    // The fall in cost after a stride, and the distance gone.
+    let mut try_stride = |stride: f64| {
+        x.iter_mut().zip(start).zip(downhill).for_each(|((x, start), way)| *x = start + stride * way);
+        let value = oracle.project(&mut x).and_then(|()| oracle.value(&x)).ok()?;
+        let distance = norm(x.iter().zip(start).map(|(x, start)| x - start));
+        Some((if value < level { level - value } else { 0.0 }, distance))
+    };
+
+    let (mut stride, mut best) = (1.0, try_stride(1.0)?);
+    if best.1 == 0.0 {
+        return None;
+    }
+    let longer = try_stride(STRETCH)?;
+    let is_longer_better = longer.0 > best.0 * (1.0 + WORTHWHILE);
+    if is_longer_better {
+        (stride, best) = (STRETCH, longer);
+    }
+    for _ in 0..STRIDES {
+        stride = if is_longer_better { stride * STRETCH } else { stride / STRETCH };
+        let next = try_stride(stride)?;
+        let enough = if is_longer_better { 1.0 + WORTHWHILE } else { 1.0 - WORTHWHILE };
+        if next.0 < best.0 * enough {
+            return Some(best.1);
+        }
+        best = next;
+    }
+    None
+}
+
+fn spread(scales: &[f64]) -> f64 {
+    let curved = scales.iter().copied().filter(|&scale| scale > 0.0);
+    (curved.clone().fold(0.0, f64::max) / curved.fold(f64::INFINITY, f64::min)).clamp(1.0, f64::MAX / 2.0)
+}
+
+fn norm(entries: impl Iterator<Item = f64>) -> f64 {
+    entries.map(|entry| entry * entry).sum::<f64>().sqrt()
 }

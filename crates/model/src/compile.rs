@@ -38,7 +38,7 @@ impl Compiled {
             Some(oversize) => (false, None, oversize.limited_domain),
             None => (program.is_smooth(), program.lipschitz(), program.has_limited_domain()),
         };
-        Profile { smooth, lipschitz, constrained, limited_domain, tied }
+        Profile { smooth, lipschitz, constrained, limited_domain, tied, too_large: self.oversize.is_some() }
     }
 }
 

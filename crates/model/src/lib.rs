@@ -20,7 +20,7 @@ mod tests;
 
 pub use central::{Optimum, solve_central};
 pub use definition::{Definition, ModelError, Place, Start, Variable};
-pub use names::check_name;
+pub use names::{check_name, unknown};
 pub use oracle::{Oracle, Profile};
 pub use problem::Problem;
 pub use proxmesh_data::{Array, Shape};

@@ -30,7 +30,7 @@ pub(crate) fn continues_name(character: char) -> bool {
 }
 
 /// "unknown name `wieght`: did you mean `weight`?", or else a list of what is known.
-pub(crate) fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 48;
     let known: Vec<&str> = known.into_iter().collect();
     match nearest(name, &known) {

@@ -16,6 +16,8 @@ pub struct Profile {
     pub limited_domain: bool,
     /// Some constraint ties private to shared variables, so the cost may be infinite outside the set.
     pub tied: bool,
+    /// The cost is too large for the local solver, so there is no prox.
+    pub too_large: bool,
 }
 
 /// An agent's cost f and set X, as functions of the shared variables x.

@@ -8,9 +8,12 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use proxmesh_network::Network;
 
+use super::tracker::Tracker;
 use crate::configure::Tuning;
-use crate::{Kind, Method, Remark, Round, Seat, Setting, Settings, Spec, Step};
+use crate::scale::harmonic;
+use crate::{Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "heavy-ball",
@@ -18,7 +21,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::Falling,
     exchanges: 1,
     vectors: 2,
-    needs: &[],
+    needs: &[Need::Subgradients],
     tune,
     start,
     stop_rule: None,
@@ -28,34 +31,48 @@ struct HeavyBall {
     beta: f64,
     x: Vec<f64>,
     x_before: Vec<f64>,
-    s: Vec<f64>,
-    /// The subgradient that went into s. Subtracting this very one keeps sum s = sum g.
-    g: Vec<f64>,
-    scratch: Vec<f64>,
+    mixed: Vec<f64>,
+    tracker: Tracker,
 }
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
-    tuning.pick("step", || Setting::Formula("1 / (k + 1)".into()));
-    tuning.pick("momentum", || Setting::Number(0.3));
+    let facts = tuning.facts;
+    tuning.pick("momentum", || Setting::Number(stable_momentum(facts.network)));
     let beta = tuning.settings().number("momentum");
-    if tuning.facts.network.momentum_growth(beta) > 1.0 {
-        tuning.warn("method.momentum", format!("a momentum of {beta} is unstable on this schedule"));
+    if !(0.0..1.0).contains(&beta) {
+        let message = format!("the momentum must be at least 0 and below 1, not {beta}");
+        return Err(Remark::new("method.momentum", message));
     }
+    if facts.network.momentum_growth(beta) > 1.0 {
+        let limit = facts.network.momentum_limit();
+        let message = format!("a momentum of {beta} is unstable on this schedule: keep it below {limit}");
+        tuning.warn("method.momentum", message);
+    }
+    tuning.pick("step", || {
+        // A start held back for the tracker's sake falls more slowly, and so catches up. Momentum lengthens a
+        // steady stride by 1 / (1 - beta).
+        let first = facts.tracking_step().min(facts.gradient_step());
+        harmonic((1.0 - beta) * first, 100.0 * facts.gradient_step() / first)
+    });
     Ok(())
+}
+
+/// 0.3, or less where that is not well inside what the schedule can bear.
+fn stable_momentum(network: &Network) -> f64 {
+    let is_stable = |beta| network.momentum_growth(beta) <= 1.0;
+    [0.3, 0.2, 0.1].into_iter().find(|&beta| is_stable(beta) && is_stable(1.5 * beta)).unwrap_or(0.0)
 }
 
 fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
-    let mut g = vec![0.0; x.len()];
-    oracle.subgradient(&x, &mut g)?;
-    let beta = settings.number("momentum");
-    Ok(Box::new(HeavyBall { beta, x_before: x.clone(), s: g.clone(), scratch: x.clone(), x, g }))
+    let (beta, tracker) = (settings.number("momentum"), Tracker::of_subgradient(&x, oracle)?);
+    Ok(Box::new(HeavyBall { beta, x_before: x.clone(), mixed: x.clone(), x, tracker }))
 }
 
 impl Method for HeavyBall {
     fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
         out.extend_from_slice(&self.x);
-        out.extend_from_slice(&self.s);
+        out.extend_from_slice(&self.tracker.s);
     }
 
     fn update(
@@ -64,21 +81,16 @@ impl Method for HeavyBall {
         inbox: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
-        let Self { beta, x, x_before, s, g, scratch } = self;
-        round.mix(x, inbox, 0, scratch);
+        let Self { beta, x, x_before, mixed, tracker } = self;
+        round.mix(x, inbox, 0, mixed);
         for j in 0..x.len() {
-            x_before[j] = scratch[j] - round.step * s[j] + *beta * (x[j] - x_before[j]);
+            let momentum = *beta * (x[j] - x_before[j]);
+            x_before[j] = x[j];
+            x[j] = mixed[j] - round.step * tracker.s[j] + momentum;
         }
-        std::mem::swap(x, x_before);
         oracle.project(x)?;
-
-        round.mix(s, inbox, 1, scratch);
-        for j in 0..x.len() {
-            s[j] = scratch[j] - g[j];
-        }
-        oracle.subgradient(x, g)?;
-        s.iter_mut().zip(g).for_each(|(s, g)| *s += *g);
-        Ok(())
+        tracker.mix(round, inbox, 1);
+        tracker.renew(|g| oracle.subgradient(x, g))
     }
 
     fn iterate(&self) -> &[f64] {

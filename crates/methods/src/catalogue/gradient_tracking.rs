@@ -1,0 +1,87 @@
+//! Gradient tracking: Qu and Li, "Harnessing smoothness to accelerate distributed optimization"; on changing
+//! graphs, Nedic, Olshevsky and Shi, "Achieving geometric convergence for distributed optimization over
+//! time-varying graphs".
+//!
+//! ```text
+//! s(0) = g(x(0))
+//! x+ = (W x)_i - alpha s
+//! s+ = (W s)_i + g(x+) - g(x)
+//! ```
+
+use proxmesh_model::{Oracle, SolveError};
+
+use super::tracker::Tracker;
+use crate::configure::Tuning;
+use crate::scale::rounded;
+use crate::settling::{self, Gauge};
+use crate::{Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "gradient-tracking",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 2,
+    needs: &[Need::NoConstraints, Need::Smooth, Need::FiniteEverywhere, Need::Subgradients],
+    tune,
+    start,
+    stop_rule: Some(settling::stop_rule),
+};
+
+struct GradientTracking {
+    x: Vec<f64>,
+    mixed: Vec<f64>,
+    tracker: Tracker,
+    gauge: Gauge,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.configured.step_max = facts.tracking_limit();
+    tuning.pick("step", || Setting::Number(rounded(facts.tracking_step())));
+    if let Some(name) = facts.agent(|sketch| sketch.profile.lipschitz.is_none()) {
+        let message = format!(
+            "the cost of {name} has no known bound on its curvature, so no step is sure to be stable"
+        );
+        tuning.warn("method.step", message);
+    }
+    Ok(())
+}
+
+fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    let tracker = Tracker::of_subgradient(&x, oracle)?;
+    Ok(Box::new(GradientTracking { mixed: x.clone(), gauge: Gauge::new(&x), x, tracker }))
+}
+
+impl Method for GradientTracking {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.x);
+        out.extend_from_slice(&self.tracker.s);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let Self { x, mixed, tracker, gauge } = self;
+        round.mix(x, inbox, 0, mixed);
+        for j in 0..x.len() {
+            x[j] = mixed[j] - round.step * tracker.s[j];
+        }
+        tracker.mix(round, inbox, 1);
+        tracker.renew(|g| oracle.subgradient(x, g))?;
+        gauge.note(round.step, &tracker.g);
+        Ok(())
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
+    }
+}

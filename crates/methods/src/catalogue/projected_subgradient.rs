@@ -1,0 +1,66 @@
+//! The projected subgradient method: Nedic, Ozdaglar and Parrilo, "Constrained consensus and optimization in
+//! multi-agent networks".
+//!
+//! ```text
+//! v = (W x)_i ;  x+ = P[v - c(k) g(v)]
+//! ```
+
+use proxmesh_model::{Oracle, SolveError};
+
+use crate::configure::Tuning;
+use crate::scale::{HALF_LIFE, harmonic};
+use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "projected-subgradient",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Falling,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::FiniteEverywhere, Need::Subgradients],
+    tune,
+    start,
+    stop_rule: None,
+};
+
+struct ProjectedSubgradient {
+    x: Vec<f64>,
+    v: Vec<f64>,
+    g: Vec<f64>,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.pick("step", || harmonic(facts.gradient_step(), HALF_LIFE));
+    Ok(())
+}
+
+fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    Ok(Box::new(ProjectedSubgradient { v: x.clone(), g: vec![0.0; x.len()], x }))
+}
+
+impl Method for ProjectedSubgradient {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.x);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let Self { x, v, g } = self;
+        round.mix(x, inbox, 0, v);
+        oracle.subgradient(v, g)?;
+        for j in 0..x.len() {
+            x[j] = v[j] - round.step * g[j];
+        }
+        oracle.project(x)
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+}

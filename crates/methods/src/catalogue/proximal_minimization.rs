@@ -1,0 +1,62 @@
+//! Proximal minimisation: Margellos, Falsone, Garatti and Prandini, "Distributed constrained optimization and
+//! consensus in uncertain networks via proximal minimization".
+//!
+//! ```text
+//! x+ = prox(c(k), (W x)_i)
+//! ```
+
+use proxmesh_model::{Metric, Oracle, SolveError};
+
+use crate::configure::Tuning;
+use crate::scale::{HALF_LIFE, harmonic};
+use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "proximal-minimization",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Falling,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::Prox],
+    tune,
+    start,
+    stop_rule: None,
+};
+
+struct ProximalMinimization {
+    x: Vec<f64>,
+    mixed: Vec<f64>,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.pick("step", || harmonic(facts.natural_step(), HALF_LIFE));
+    Ok(())
+}
+
+fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    Ok(Box::new(ProximalMinimization { mixed: x.clone(), x }))
+}
+
+impl Method for ProximalMinimization {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.x);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let Self { x, mixed } = self;
+        round.mix(x, inbox, 0, mixed);
+        std::mem::swap(x, mixed);
+        oracle.prox(&Metric::Scalar(1.0 / round.step), None, x)
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+}

@@ -1,0 +1,88 @@
+//! Proximal-Tracking: Falsone and Prandini, "Distributed decision-coupled constrained optimization via
+//! Proximal-Tracking".
+//!
+//! ```text
+//! v(0) = s(0) = 0
+//! gamma = (W s)_i ;  u = (W x)_i - c gamma + c v
+//! x+ = prox(c, u) ;  v+ = (u - x+) / c ;  s+ = gamma + v+ - v
+//! ```
+
+use proxmesh_model::{Metric, Oracle, SolveError};
+
+use super::tracker::Tracker;
+use crate::configure::Tuning;
+use crate::scale::rounded;
+use crate::settling::{self, Gauge};
+use crate::{Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "proximal-tracking",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 2,
+    needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
+    tune,
+    start,
+    stop_rule: Some(settling::stop_rule),
+};
+
+struct ProximalTracking {
+    x: Vec<f64>,
+    u: Vec<f64>,
+    /// Tracks v, the subgradient that the prox finds.
+    tracker: Tracker,
+    gauge: Gauge,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.pick("step", || Setting::Number(rounded(facts.prox_step())));
+    Ok(())
+}
+
+fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    let tracker = Tracker::new(vec![0.0; x.len()]);
+    Ok(Box::new(ProximalTracking { u: x.clone(), gauge: Gauge::new(&x), x, tracker }))
+}
+
+impl Method for ProximalTracking {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.x);
+        out.extend_from_slice(&self.tracker.s);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let (Self { x, u, tracker, gauge }, c) = (self, round.step);
+        round.mix(x, inbox, 0, u);
+        tracker.mix(round, inbox, 1);
+        let (gamma, v) = (&tracker.s, &tracker.g);
+        for j in 0..x.len() {
+            u[j] += c * (v[j] - gamma[j]);
+        }
+        x.copy_from_slice(u);
+        oracle.prox(&Metric::Scalar(1.0 / c), None, x)?;
+        tracker.renew(|v| {
+            for j in 0..x.len() {
+                v[j] = (u[j] - x[j]) / c;
+            }
+            Ok(())
+        })?;
+        gauge.note(c, &tracker.g);
+        Ok(())
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
+    }
+}

@@ -1,0 +1,94 @@
+//! Steps that suit the units of a problem, from the agents' sketches.
+
+use crate::{Facts, Setting, Sketch};
+
+/// Without a tracker the agents stay apart in proportion to the step, so it must soon fall.
+pub(crate) const HALF_LIFE: f64 = 20.0;
+/// One all but flat variable must not stall the others.
+const MAX_SPREAD: f64 = 1e8;
+
+/// To two significant digits, which is how it then prints.
+pub(crate) fn rounded(value: f64) -> f64 {
+    format!("{value:.1e}").parse().unwrap_or(value)
+}
+
+/// a / (k + b), whose squares have a finite sum. It starts at `first`, and has halved after `half_life` rounds.
+pub(crate) fn harmonic(first: f64, half_life: f64) -> Setting {
+    Setting::Formula(format!("{} / (k + {})", printed(first * half_life), printed(half_life)))
+}
+
+/// first / sqrt(k + 1).
+pub(crate) fn inverse_root(first: f64) -> Setting {
+    Setting::Formula(format!("{} / sqrt(k + 1)", printed(first)))
+}
+
+fn printed(value: f64) -> String {
+    format!("{:?}", rounded(value)).trim_end_matches(".0").into()
+}
+
+impl Facts<'_> {
+    /// L: a bound on the curvature of every agent's differentiable terms, if they have one and it is not zero.
+    pub(crate) fn lipschitz(&self) -> Option<f64> {
+        let is_bounded = self.sketches.iter().all(|sketch| sketch.profile.lipschitz.is_some());
+        self.largest(|sketch| sketch.profile.lipschitz).filter(|_| is_bounded)
+    }
+
+    /// The step that would carry an agent about as far as its own cost falls.
+    pub(crate) fn natural_step(&self) -> f64 {
+        let (reach, slope) = (self.largest(|sketch| sketch.reach), self.largest(|sketch| sketch.slope));
+        let step = match (reach, self.largest(|sketch| sketch.profile.lipschitz)) {
+            (None, Some(lipschitz)) => 1.0 / lipschitz,
+            _ => reach.unwrap_or(1.0) / slope.unwrap_or(1.0),
+        };
+        step.clamp(1e-100, 1e100)
+    }
+
+    /// The natural step, cut to what the curvature lets a gradient step be.
+    pub(crate) fn gradient_step(&self) -> f64 {
+        self.natural_step().min(self.curvature().map_or(f64::INFINITY, f64::recip))
+    }
+
+    /// A fixed step for a prox: about 1 / sqrt(m L), which balances the flattest and the steepest direction.
+    pub(crate) fn prox_step(&self) -> f64 {
+        let spread = self.largest(|sketch| Some(sketch.spread)).unwrap_or(1.0).min(MAX_SPREAD);
+        self.natural_step() * (spread * self.gap()).sqrt()
+    }
+
+    /// The largest step that keeps gradient tracking stable on every quadratic cost of curvature up to L.
+    pub(crate) fn tracking_limit(&self) -> Option<f64> {
+        Some(self.tracking_margin()? / self.lipschitz()?)
+    }
+
+    /// A step with which a tracked gradient is stable. Unless the weights are static and symmetric it rests on
+    /// experiment.
+    pub(crate) fn tracking_step(&self) -> f64 {
+        let margin = self.tracking_margin().unwrap_or_else(|| self.gap());
+        margin / 2.0 * self.curvature().map_or(self.natural_step(), f64::recip)
+    }
+
+    /// The share of disagreement that a round removes in the long run.
+    pub(crate) fn gap(&self) -> f64 {
+        let rounds = self.network.period().unwrap_or(self.network.window());
+        let gap = 1.0 - libm::pow(self.network.contraction(), 1.0 / rounds as f64);
+        // A schedule may agree exactly once a window, and leave the agents alone in between.
+        gap.clamp(1e-9, 1.0 / self.network.window() as f64)
+    }
+
+    /// (1 + lmin(W))^2 / 2, from Jury's test on z^2 - (2 W - alpha H) z + W^2 - alpha H.
+    fn tracking_margin(&self) -> Option<f64> {
+        self.network.smallest_eigenvalue().map(|lowest| (1.0 + lowest) * (1.0 + lowest) / 2.0)
+    }
+
+    /// The largest curvature of any agent: its bound, or for a smooth cost without one, what its start shows.
+    fn curvature(&self) -> Option<f64> {
+        self.largest(|sketch| {
+            let seen = || Some(2.0 * sketch.slope? / sketch.reach?).filter(|_| sketch.profile.smooth);
+            sketch.profile.lipschitz.or_else(seen)
+        })
+    }
+
+    /// Among the positive and finite values.
+    fn largest(&self, of: impl Fn(&Sketch) -> Option<f64>) -> Option<f64> {
+        self.sketches.iter().filter_map(of).filter(|value| value.is_normal() && *value > 0.0).reduce(f64::max)
+    }
+}

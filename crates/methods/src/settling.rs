@@ -1,0 +1,117 @@
+//! When a fixed-step method that converges exactly may stop.
+//!
+//! Agent i holds a subgradient v_i of its cost plus the indicator of its set, at x_i, and a residual s_i with
+//! sum s = sum v. If no two iterates differ by more than A, and the optimum is within R of them, convexity gives
+//!
+//! ```text
+//! sum f_i(x_i) - f*  <=  A sum |v_i|_1 + R sum |s_i|_1
+//! ```
+//!
+//! With X = max(1, max |x_i|_inf) for R, both terms must be within the tolerance. The rest is a heuristic for
+//! what that bound leaves open: that the optimum is no further off, and that the v_i are near their final size,
+//! on which the bound from below rests. So s and the change of v must be small beside v, and the iterates must be
+//! closing in. With m the largest move over an epoch, or the disagreement if that is larger, and q the largest of
+//! its last three ratios, D = m / (1 - q) is the way still to go.
+
+use crate::reduce::{difference, larger, norm_inf};
+use crate::{Progress, Settings, StopRule, Tally};
+
+/// A move this small, relative to X, is rounding and has no rate.
+const STILL: f64 = 1e-12;
+/// What rounding and the local solver may leave in an entry of an iterate, relative to its size.
+const BLUR: f64 = 4.0 * f64::EPSILON;
+
+/// An agent's side of the rule.
+pub(crate) struct Gauge {
+    /// x and v at the last ruling.
+    x_then: Vec<f64>,
+    v_then: Vec<f64>,
+    /// |v|_1 after the first round.
+    first_slope: Option<f64>,
+    step: f64,
+}
+
+impl Gauge {
+    pub fn new(x: &[f64]) -> Self {
+        Self { x_then: x.to_vec(), v_then: vec![0.0; x.len()], first_slope: None, step: f64::NAN }
+    }
+
+    /// Call it after each round.
+    pub fn note(&mut self, step: f64, v: &[f64]) {
+        self.step = step;
+        self.first_slope.get_or_insert_with(|| norm1(v));
+    }
+
+    pub fn tally(&mut self, x: &[f64], v: &[f64], s: &[f64]) -> Tally {
+        let moved = norm_inf(&difference(x, &self.x_then));
+        let residual = norm1(s);
+        let turned = norm1(&difference(v, &self.v_then));
+        self.x_then.copy_from_slice(x);
+        self.v_then.copy_from_slice(v);
+        // A step too small to move x hides a slope of this size: a prox would report it as zero.
+        let hidden = BLUR * (x.iter().map(|entry| entry.abs().max(1.0)).sum::<f64>() / self.step + norm1(v));
+        Tally::new(
+            [norm1(v), self.first_slope.unwrap_or(0.0), residual, turned, hidden],
+            [moved, norm_inf(x)],
+        )
+    }
+}
+
+fn norm1(v: &[f64]) -> f64 {
+    v.iter().map(|entry| entry.abs()).sum()
+}
+
+/// The coordinator's side.
+struct Settling {
+    tolerance: Option<f64>,
+    diameter: f64,
+    error: f64,
+    /// m in the last epochs, the newest last; NaN before the run.
+    moves: [f64; 4],
+}
+
+pub(crate) fn stop_rule(settings: &Settings) -> Box<dyn StopRule> {
+    Box::new(Settling {
+        tolerance: settings.tolerance,
+        diameter: settings.diameter as f64,
+        error: f64::INFINITY,
+        moves: [f64::NAN; 4],
+    })
+}
+
+impl Settling {
+    /// D, or infinity while the moves do not shrink.
+    fn way_to_go(&self, size: f64) -> f64 {
+        let m = self.moves[3];
+        let ratios = self.moves.windows(2).map(|pair| pair[1] / pair[0]);
+        if m <= STILL * size {
+            m
+        } else if ratios.clone().all(|ratio| ratio < 1.0) {
+            m / (1.0 - ratios.fold(0.0, f64::max))
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
+impl StopRule for Settling {
+    fn has_converged(&mut self, progress: &Progress) -> bool {
+        let [slope, first_slope, residual, turned, hidden] = progress.tally.sums();
+        let [moved, size] = progress.tally.maxima();
+        self.moves.rotate_left(1);
+        // Under a huge step each agent rests at its own minimiser, while v creeps up with their disagreement.
+        self.moves[3] = larger(moved, progress.disagreement);
+
+        let (size, cost) = (size.max(1.0), progress.objective.abs().max(1.0));
+        let distance = self.way_to_go(size) + self.diameter * progress.disagreement;
+        let gap = distance * slope + size * (residual + hidden);
+        let unrest = larger(residual, turned);
+        let unrest = if unrest <= hidden { 0.0 } else { unrest / slope.max(first_slope) };
+        self.error = [distance / size, gap / cost, unrest].into_iter().fold(0.0, larger);
+        self.tolerance.is_some_and(|tolerance| self.error <= tolerance)
+    }
+
+    fn error(&self) -> Option<f64> {
+        Some(self.error).filter(|error| error.is_finite())
+    }
+}
