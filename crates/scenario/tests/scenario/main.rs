@@ -1,0 +1,3 @@
+mod bounds;
+mod monte_carlo;
+mod sharing;
