@@ -20,6 +20,8 @@ pub const FILE_ONLY: &str = "proxmesh::record";
 /// agents.
 pub fn start(path: &Path, is_shared: bool) -> Result<()> {
     let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+    // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
+    _ = file.lock();
     let filter =
         |level: LevelFilter| EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
     let readable = filter(if is_shared { LevelFilter::WARN } else { LevelFilter::INFO })

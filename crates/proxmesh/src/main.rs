@@ -19,6 +19,7 @@ use proxmesh_plan::Diagnostic;
 struct Refusal(String);
 
 fn main() -> ExitCode {
+    process::exit_on_interrupt();
     process::raise_file_limit();
     let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
         if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {

@@ -2,9 +2,13 @@
 
 use std::io;
 use std::net::TcpListener;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use anyhow::{Result, ensure};
+use proxmesh_methods::Status;
 use rustix::process::{Pid, Resource, Rlimit, getppid, getrlimit, setrlimit};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use tokio::runtime::Builder;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
@@ -36,6 +40,17 @@ pub fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
     output
 }
 
+/// Until [`Interrupts::catch`], there is nothing to wind down.
+static EXITS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
+
+/// Gives Ctrl-C and SIGTERM their exit code from the start, also while a plan is read or solved centrally.
+pub fn exit_on_interrupt() {
+    let code = crate::exit_code(Status::Interrupted).into();
+    for signal in [SIGINT, SIGTERM] {
+        _ = signal_hook::flag::register_conditional_shutdown(signal, code, Arc::clone(&EXITS_AT_ONCE));
+    }
+}
+
 /// Ctrl-C and SIGTERM. Once this is made, they no longer end the process by themselves.
 pub struct Interrupts {
     pub keyboard: Signal,
@@ -44,7 +59,9 @@ pub struct Interrupts {
 
 impl Interrupts {
     pub fn catch() -> io::Result<Self> {
-        Ok(Self { keyboard: signal(SignalKind::interrupt())?, terminate: signal(SignalKind::terminate())? })
+        let (keyboard, terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        EXITS_AT_ONCE.store(false, Ordering::SeqCst);
+        Ok(Self { keyboard, terminate })
     }
 
     pub async fn next(&mut self) {

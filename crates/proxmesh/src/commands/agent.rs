@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "ADDR", env = "PROXMESH_LISTEN", default_value = "127.0.0.1:0")]
     listen: String,
     /// Where neighbours reach this agent, as HOST or HOST:PORT [default: where it listens]
-    #[arg(long, value_name = "ADDR", env = "PROXMESH_ADVERTISE")]
+    #[arg(long, value_name = "ADDR", env = "PROXMESH_ADVERTISE", value_parser = host_and_any_port)]
     advertise: Option<String>,
     /// The label that the coordinator was given
     #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN")]
@@ -114,6 +114,11 @@ fn host_and_port(text: &str) -> Result<String, &'static str> {
         Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
         _ => Err("write it as HOST:PORT, such as 127.0.0.1:7400"),
     }
+}
+
+fn host_and_any_port(text: &str) -> Result<String, &'static str> {
+    let is_bare = !text.contains(':') || text.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok();
+    if is_bare && !text.is_empty() { Ok(text.into()) } else { host_and_port(text) }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

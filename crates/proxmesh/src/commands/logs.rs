@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::fmt::{self, Display};
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -45,9 +45,13 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         ))
         .into());
     }
+    let mut was_over = false;
     loop {
-        // Looked at first, so that nothing written before the end is missed.
-        let is_last = !arguments.follow || folder.result().exists();
+        // Looked at first, so that nothing written before the end is missed, and twice, as a log exists for a
+        // moment before it is locked.
+        let is_over = is_over(&folder);
+        let is_last = !arguments.follow || (was_over && is_over);
+        was_over = is_over;
         for path in folder.log_files().into_iter().filter(|path| arguments.may_use(&folder, path)) {
             if !logs.contains_key(&path) {
                 logs.insert(path.clone(), Log::open(path)?);
@@ -68,6 +72,18 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         }
         _ => Ok(Status::Completed),
     }
+}
+
+/// Whether every process that logs here has ended.
+fn is_over(folder: &Folder) -> bool {
+    let has_ended = |path: &PathBuf| match File::open(path).map(|file| file.try_lock_shared()) {
+        Ok(Err(TryLockError::WouldBlock)) => false,
+        // This file system has no locks.
+        Ok(Err(TryLockError::Error(_))) => folder.result().exists(),
+        Ok(Ok(())) | Err(_) => true,
+    };
+    let files = folder.log_files();
+    if files.is_empty() { folder.result().exists() } else { files.iter().all(has_ended) }
 }
 
 impl Args {

@@ -10,6 +10,8 @@ use crate::Refusal;
 
 /// File systems allow 255 bytes in a name.
 const LONGEST_STEM: usize = 200;
+/// Starts the name of the folder in which `run` hands out the agents' parts.
+pub const PARTS: &str = ".parts-";
 
 #[derive(clap::Args)]
 pub struct OutArgs {
@@ -45,6 +47,11 @@ impl OutArgs {
         if let Some(file) = earlier.first().filter(|_| !self.force) {
             let message = "exists already; choose another folder with --out, or replace it with --force";
             return Err(Refusal(format!("{} {message}", file.display())).into());
+        }
+        if self.force && matches!(owner, Owner::Run(_)) {
+            // A run that was killed has left its copy of everyone's data.
+            let left = files_in(&folder.0, |name| name.starts_with(PARTS));
+            left.iter().for_each(|parts| _ = fs::remove_dir_all(parts));
         }
         (earlier.iter().try_for_each(fs::remove_file))
             .and_then(|()| fs::create_dir_all(folder.logs()))
@@ -144,7 +151,7 @@ fn new_folder(title: &str) -> io::Result<PathBuf> {
 }
 
 /// `agent-NAME` as one safe file name. Different names give different stems.
-pub fn agent_stem(name: &str) -> String {
+fn agent_stem(name: &str) -> String {
     let mut stem = String::from("agent-");
     for character in name.chars() {
         if character.is_alphanumeric() || "-_.".contains(character) {

@@ -7,7 +7,7 @@ mod result;
 mod summary;
 mod values;
 
-pub use folder::{Folder, OutArgs, Owner, agent_stem};
+pub use folder::{Folder, OutArgs, Owner, PARTS};
 pub use json::{read_json, write_json};
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, RunResult};

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::console::rounded;
 
-/// How many entries of a row, and rows of a matrix, are shown to a reader.
-const SHOWN: (usize, usize) = (16, 6);
+/// How many numbers fit a line of a terminal, and how many such lines of a variable are shown to a reader.
+const SHOWN: (usize, usize) = (6, 6);
 
 pub type Values = IndexMap<String, Value>;
 
@@ -66,7 +66,11 @@ impl Value {
         let row = |entries: &Vec<Entry>| format!("[{}]", first(SHOWN.0, entries, number).join(", "));
         match self {
             Self::Scalar(entry) => vec![number(entry)],
-            Self::Vector(entries) => vec![row(entries)],
+            Self::Vector(entries) => {
+                let shown = first(SHOWN.0 * SHOWN.1, entries, number);
+                let lines: Vec<String> = shown.chunks(SHOWN.0).map(|line| line.join(", ")).collect();
+                format!("[{}]", lines.join(",\n ")).lines().map(String::from).collect()
+            }
             Self::Matrix(rows) => first(SHOWN.1, rows, row),
         }
     }

@@ -151,6 +151,7 @@ impl Rounds {
             let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
             Ok(Hello::Join { run: run.clone(), name: name.clone(), address })
         };
+        info!(agent = name, peer = coordinator, "calling the coordinator for up to {startup_timeout:?}");
         let mut link =
             Link::dial(coordinator, *startup_timeout, hello).await.map_err(|error| match error {
                 LinkError::Refused(reason) => {

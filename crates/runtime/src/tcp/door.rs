@@ -52,17 +52,20 @@ impl Door {
     pub fn open(listener: TcpListener, expected: usize, host: Option<String>) -> Self {
         let (sender, visitors) = mpsc::channel(SPARE_PLACES);
         let listening = async move {
-            let mut greetings: VecDeque<Owned> = VecDeque::new();
+            let mut greetings: VecDeque<(Owned, SocketAddr)> = VecDeque::new();
             loop {
                 match listener.accept().await {
                     Ok((stream, from)) => {
                         if greetings.len() >= expected + SPARE_PLACES {
-                            greetings.retain(|greeting| !greeting.0.is_finished());
+                            greetings.retain(|(greeting, _)| !greeting.0.is_finished());
                         }
-                        if greetings.len() >= expected + SPARE_PLACES {
-                            greetings.pop_front();
+                        if greetings.len() >= expected + SPARE_PLACES
+                            && let Some((_, oldest)) = greetings.pop_front()
+                        {
+                            log_refusal(oldest, host.as_deref(), "too many connections are silent");
                         }
-                        greetings.push_back(Owned::spawn(greet(stream, from, host.clone(), sender.clone())));
+                        let greeting = Owned::spawn(greet(stream, from, host.clone(), sender.clone()));
+                        greetings.push_back((greeting, from));
                     }
                     Err(error) => {
                         warn!(agent = host, %error, "cannot accept a connection");
@@ -104,9 +107,13 @@ async fn greet(stream: TcpStream, from: SocketAddr, host: Option<String>, visito
 }
 
 async fn turn_away(mut link: Link, from: SocketAddr, host: Option<String>, reason: &str, is_told: bool) {
-    warn!(agent = host, peer = %from, reason, "turned away a connection");
+    log_refusal(from, host.as_deref(), reason);
     if is_told {
         // A first short frame always fits the socket's buffer, and it is no loss if the visitor has left.
         _ = link.outlet.send(&Err::<(), &str>(reason)).await;
     }
+}
+
+fn log_refusal(from: SocketAddr, host: Option<&str>, reason: &str) {
+    warn!(agent = host, peer = %from, reason, "turned away a connection");
 }

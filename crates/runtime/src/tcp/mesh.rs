@@ -13,6 +13,8 @@ use crate::agent::Agent;
 use crate::protocol::{Brief, Doing, Hello, Reply, Tag};
 use crate::wire;
 
+const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
+
 /// One link for each edge of the union graph, dialled by the lower index and kept for the whole run.
 pub(super) struct Mesh<'a> {
     brief: &'a Brief,
@@ -56,7 +58,12 @@ impl<'a> Mesh<'a> {
         }
         let _doorman = Owned::spawn(async move {
             loop {
-                door.next().await.turn_away("this agent has all its neighbours").await;
+                let visitor = door.next().await;
+                let reason = match visitor.hello {
+                    Hello::Peer { .. } => "this agent has all its neighbours",
+                    _ => NOT_THE_COORDINATOR,
+                };
+                visitor.turn_away(reason).await;
             }
         });
         Ok(Self { brief, vitals, links, unsent: Vec::new(), unheard: Vec::new(), _doorman })
@@ -132,7 +139,7 @@ async fn accept(brief: &Brief, count: usize, door: &mut Door, vitals: &Vitals) -
                 slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
             }
             Hello::Peer { .. } => Err("this agent belongs to another run"),
-            _ => Err("this is an agent, not the coordinator"),
+            _ => Err(NOT_THE_COORDINATOR),
         };
         match slot {
             Ok(slot) => {

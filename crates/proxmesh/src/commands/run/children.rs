@@ -17,12 +17,13 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::checked::Checked;
-use crate::output::{Folder, agent_stem};
+use crate::commands::deploy;
+use crate::output::{Folder, PARTS};
 
 /// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
 pub struct Bundles {
-    folder: TempDir,
-    problems: Vec<PathBuf>,
+    _folder: TempDir,
+    own: deploy::Bundles,
     /// The central optimum's objective, and a file with its shared variables.
     optimum: Option<(f64, PathBuf)>,
 }
@@ -30,21 +31,14 @@ pub struct Bundles {
 impl Bundles {
     pub fn write(checked: &Checked, out: &Folder, optimum: Option<Optimum>) -> Result<Self> {
         let private = fs::Permissions::from_mode(0o700);
-        let folder =
-            tempfile::Builder::new().prefix(".parts-").permissions(private).tempdir_in(out.path())?;
-        fs::write(folder.path().join("plan.toml"), checked.public().to_toml())?;
-        let mut problems = Vec::new();
-        for (name, part) in checked.public().names.iter().zip(&checked.parts) {
-            let own = folder.path().join(agent_stem(name));
-            fs::create_dir(&own)?;
-            problems.push(part.write(&own)?);
-        }
+        let folder = tempfile::Builder::new().prefix(PARTS).permissions(private).tempdir_in(out.path())?;
+        let own = deploy::Bundles::write(checked, folder.path())?;
         let save = |optimum: Optimum| {
             Array::vector(optimum.shared)
                 .save(&folder.path().join("optimum"))
                 .map(|path| (optimum.objective, path))
         };
-        Ok(Self { optimum: optimum.map(save).transpose()?, folder, problems })
+        Ok(Self { optimum: optimum.map(save).transpose()?, _folder: folder, own })
     }
 }
 
@@ -74,7 +68,7 @@ impl<'a> Children<'a> {
     /// Returns where its notices come from.
     pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
         let mut command = self.command("coordinator")?;
-        command.arg(self.bundles.folder.path().join("plan.toml")).args(["--listen", "127.0.0.1:0"]);
+        command.arg(&self.bundles.own.coordinator.file).args(["--listen", "127.0.0.1:0"]);
         command.args(self.bundles.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
         let mut child = command.stdout(Stdio::piped()).spawn().context("cannot start the coordinator")?;
         let notices = child.stdout.take().expect("standard output is piped");
@@ -91,7 +85,7 @@ impl<'a> Children<'a> {
         patience: Duration,
     ) -> Result<()> {
         let mut command = self.command("agent")?;
-        command.arg(&self.bundles.problems[agent]);
+        command.arg(&self.bundles.own.agents[agent].file);
         // On its own, a name that starts with a dash would be taken for a flag.
         match name.starts_with('-') {
             true => command.arg(format!("--name={name}")),

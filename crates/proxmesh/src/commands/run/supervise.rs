@@ -108,7 +108,10 @@ async fn watch(
             _ = ticks.tick() => {
                 (for_notice, for_exit) = (for_notice.saturating_sub(TICK), for_exit.saturating_sub(TICK));
                 if is_coordinated && (for_notice.is_zero() || for_exit.is_zero()) {
-                    let silent = || failure(format!("the coordinator has been silent for {:?} (run.timeout)", options.timeout));
+                    let silent = || failure(match ending.started {
+                        Some(_) => format!("the coordinator has been silent for {:?} (run.timeout)", options.timeout),
+                        None => format!("the coordinator did not start the run within {:?} (run.startup_timeout)", options.startup_timeout),
+                    });
                     ending.verdict = Some(lost_agent.unwrap_or_else(silent));
                     break;
                 } else if for_exit.is_zero() {
@@ -131,8 +134,12 @@ fn blame(name: &str, status: ExitStatus, folder: &Folder) -> Option<Verdict> {
         return None;
     }
     let part = read_json::<AgentFile>(&folder.part(name));
-    let cause = part.map_or_else(|_| status.to_string(), |part| part.message);
-    Some(failure(format!("agent {name} stopped: {cause}")))
+    Some(failure(match part {
+        // It was told, or found out, that somebody else is at fault.
+        Ok(part) if part.status == Status::Failed => part.message,
+        Ok(part) => format!("agent {name} stopped: {}", part.message),
+        Err(_) => format!("agent {name} stopped: {status}"),
+    }))
 }
 
 fn failure(message: String) -> Verdict {
