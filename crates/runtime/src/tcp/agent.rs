@@ -67,7 +67,7 @@ pub async fn run_agent(
     let (joined, brief) = oneshot::channel();
     let (mut ended, end) = oneshot::channel();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let coordinator = options.coordinator.clone();
+    let (coordinator, startup_timeout) = (options.coordinator.clone(), options.startup_timeout);
     let rounds = Rounds { options, vitals: Arc::clone(&vitals) };
     std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
         runtime.block_on(async {
@@ -80,7 +80,9 @@ pub async fn run_agent(
 
     let watch = async {
         let Ok(Brief { session, agent, timeout, .. }) = brief.await else { return pending().await };
-        let link = Link::dial(&coordinator, timeout, |_| Ok(Hello::Pulse { session, agent })).await?;
+        // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
+        let patience = timeout.max(startup_timeout);
+        let link = Link::dial(&coordinator, patience, |_| Ok(Hello::Pulse { session, agent })).await?;
         pulse::beat(link, &vitals, timeout).await
     };
     tokio::select! {
@@ -122,8 +124,8 @@ impl Rounds {
         _ = joined.send(brief.clone());
 
         // The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
-        let mut mesh = None;
-        let mut stop = match self.take_part(&mut control, &brief, (door, &mut mesh), load).await {
+        let mut mesh = Mesh::new(&brief, &self.vitals);
+        let stop = match self.take_part(&mut control, &brief, (door, &mut mesh), load).await {
             Ok(end) => {
                 // Closing the link lets the coordinator exit, which must not look like a loss to `run_agent`.
                 tokio::spawn(async move {
@@ -134,13 +136,23 @@ impl Rounds {
             }
             Err(stop) => stop,
         };
+        let verdict = match stop {
+            Stop::Ended(verdict) => verdict,
+            Stop::CoordinatorLost(error) => coordinator_lost(error),
+            Stop::Trouble(reply) => {
+                self.complain(&mut control, &reply).await.unwrap_or_else(coordinator_lost)
+            }
+        };
+        Ok(verdict.into())
+    }
+
+    /// Orders that were already on their way are passed over, as a second complaint would hide the cause.
+    async fn complain(&self, control: &mut Link, reply: &Reply) -> Result<Verdict, LinkError> {
+        let mut order = self.ask(control, reply).await?;
         loop {
-            stop = match stop {
-                Stop::Ended(verdict) => return Ok(verdict.into()),
-                Stop::CoordinatorLost(error) => return Ok(coordinator_lost(error).into()),
-                Stop::Trouble(reply) => {
-                    self.ask(&mut control, &reply).await.map_or_else(Stop::from, Stop::from)
-                }
+            match order {
+                Order::End(verdict) => return Ok(verdict),
+                _ => order = self.listen(control).await?,
             }
         }
     }
@@ -172,11 +184,11 @@ impl Rounds {
         }
     }
 
-    async fn take_part<'a>(
-        &'a self,
+    async fn take_part(
+        &self,
         control: &mut Link,
-        brief: &'a Brief,
-        (door, mesh): (Door, &mut Option<Mesh<'a>>),
+        brief: &Brief,
+        (door, mesh): (Door, &mut Mesh<'_>),
         load: impl FnOnce(&Brief) -> Option<Local>,
     ) -> Result<AgentEnd, Stop> {
         let mut local = load(brief).ok_or(Stop::Trouble(Reply::Refused))?;
@@ -187,8 +199,7 @@ impl Rounds {
                 }
                 other => return Err(other.into()),
             };
-        let linked = Mesh::connect(brief, &addresses, door, &self.vitals).await;
-        let mesh = mesh.insert(linked.map_err(|lost| Stop::Trouble(lost.into()))?);
+        mesh.connect(&addresses, door).await.map_err(|lost| Stop::Trouble(lost.into()))?;
         let mut agent = Agent::new(brief.clone(), &settings, local)?;
         mesh.allow(agent.longest_message());
 

@@ -19,11 +19,13 @@ const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 pub(super) struct Mesh<'a> {
     brief: &'a Brief,
     vitals: &'a Vitals,
+    /// The links so far, by slot. If one cannot be made the others stay open, or their ends would report them.
+    made: Vec<Option<Link>>,
     links: Vec<Link>,
     /// The slots whose message has not left, or not arrived.
     unsent: Vec<usize>,
     unheard: Vec<usize>,
-    _doorman: Owned,
+    _doorman: Option<Owned>,
 }
 
 /// The link to this agent is lost, for this reason.
@@ -36,27 +38,30 @@ impl From<Lost> for Reply {
 }
 
 impl<'a> Mesh<'a> {
-    pub async fn connect(
-        brief: &'a Brief,
-        addresses: &[String],
-        mut door: Door,
-        vitals: &'a Vitals,
-    ) -> Result<Self, Lost> {
+    pub fn new(brief: &'a Brief, vitals: &'a Vitals) -> Self {
+        let (links, unsent, unheard) = Default::default();
+        let made = brief.neighbours.iter().map(|_| None).collect();
+        Self { brief, vitals, made, links, unsent, unheard, _doorman: None }
+    }
+
+    pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Lost> {
+        let brief = self.brief;
         let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
         let hello = Hello::Peer { session: brief.session, agent: brief.agent };
-        let dial = async |((peer, _), address): (&(usize, String), &String)| {
-            let link = Link::dial(address, brief.timeout, |_| Ok(hello.clone())).await;
-            link.map_err(|error| {
-                Lost(*peer, format!("cannot reach its advertised address {address}: {error}"))
-            })
+        let dial = async |(slot, place): (usize, &mut Option<Link>)| {
+            let (peer, address) = (brief.neighbours[slot].0, &addresses[slot]);
+            let lost = |error| Lost(peer, format!("cannot reach its advertised address {address}: {error}"));
+            *place = Some(Link::dial(address, brief.timeout, |_| Ok(hello.clone())).await.map_err(lost)?);
+            Ok(())
         };
-        let dialling = try_join_all(brief.neighbours.iter().zip(addresses).skip(lower).map(dial));
-        let (mut links, dialled) = tokio::try_join!(accept(brief, lower, &mut door, vitals), dialling)?;
-        links.extend(dialled);
+        let (accepted, dialled) = self.made.split_at_mut(lower);
+        let dialling = try_join_all((lower..).zip(dialled).map(dial));
+        tokio::try_join!(accept(brief, accepted, &mut door, self.vitals), dialling)?;
+        self.links = self.made.drain(..).flatten().collect();
         for (_, peer) in &brief.neighbours {
             debug!(agent = brief.name, peer, "linked");
         }
-        let _doorman = Owned::spawn(async move {
+        self._doorman = Some(Owned::spawn(async move {
             loop {
                 let visitor = door.next().await;
                 let reason = match visitor.hello {
@@ -65,8 +70,8 @@ impl<'a> Mesh<'a> {
                 };
                 visitor.turn_away(reason).await;
             }
-        });
-        Ok(Self { brief, vitals, links, unsent: Vec::new(), unheard: Vec::new(), _doorman })
+        }));
+        Ok(())
     }
 
     /// Sets the most numbers in a message.
@@ -89,6 +94,11 @@ impl<'a> Mesh<'a> {
         }
         poll_fn(|context| self.poll_exchange(agent, tag, context)).await?;
         self.vitals.finish_exchange();
+        // Only now, so that a log that blocks is not taken for a link that is silent.
+        let Brief { name, neighbours, .. } = self.brief;
+        for &slot in agent.partners() {
+            trace!(agent = name, round = tag.round, peer = neighbours[slot].1, "received");
+        }
         Ok(())
     }
 
@@ -109,10 +119,8 @@ impl<'a> Mesh<'a> {
         };
         unsent.retain(|&slot| is_pending(slot, links[slot].outlet.poll_flush(context)));
         unheard.retain(|&slot| {
-            let heard = links[slot].inlet.poll_frame(context).map(|frame| {
-                trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");
-                Ok(wire::take_numbers(brief.session, tag, &frame?, agent.inbox(slot))?)
-            });
+            let heard = (links[slot].inlet.poll_frame(context))
+                .map(|frame| Ok(wire::take_numbers(brief.session, tag, &frame?, agent.inbox(slot))?));
             is_pending(slot, heard)
         });
         match (lost, unheard.first().or(unsent.first())) {
@@ -126,10 +134,14 @@ impl<'a> Mesh<'a> {
     }
 }
 
-/// Waits for the first `count` neighbours to call. Each of them gives up in time and says so.
-async fn accept(brief: &Brief, count: usize, door: &mut Door, vitals: &Vitals) -> Result<Vec<Link>, Lost> {
-    let callers = &brief.neighbours[..count];
-    let mut links: Vec<Option<Link>> = callers.iter().map(|_| None).collect();
+/// Waits for the first neighbours to call, one for each of `links`. Each of them gives up in time and says so.
+async fn accept(
+    brief: &Brief,
+    links: &mut [Option<Link>],
+    door: &mut Door,
+    vitals: &Vitals,
+) -> Result<(), Lost> {
+    let callers = &brief.neighbours[..links.len()];
     while let Some(awaited) = links.iter().position(Option::is_none) {
         vitals.note(Doing::AwaitingPeer(callers[awaited].0));
         let visitor = door.next().await;
@@ -150,5 +162,5 @@ async fn accept(brief: &Brief, count: usize, door: &mut Door, vitals: &Vitals) -
         }
     }
     vitals.note(Doing::Working);
-    Ok(links.into_iter().flatten().collect())
+    Ok(())
 }
