@@ -42,7 +42,7 @@ pub struct Progress(ProgressBar);
 
 impl Progress {
     pub fn new(budget: u64) -> Self {
-        let style = ProgressStyle::with_template("{bar:24} round {pos}/{len}  {wide_msg}");
+        let style = ProgressStyle::with_template("{wide_bar} round {pos}/{len}  {msg}");
         Self(ProgressBar::new(budget).with_style(style.expect("the template is valid")))
     }
 

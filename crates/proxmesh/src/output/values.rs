@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::console::rounded;
 
-/// How many numbers fit a line of a terminal, and how many such lines of a variable are shown to a reader.
-const SHOWN: (usize, usize) = (6, 6);
+/// How many lines of a variable are shown to a reader, and what a narrow terminal leaves for each.
+const LINES: usize = 6;
+const WIDTH: usize = 61;
 
 pub type Values = IndexMap<String, Value>;
 
@@ -62,21 +63,37 @@ impl Value {
 
     /// Rounded and cut short, with a line for each row.
     pub fn lines(&self) -> Vec<String> {
-        let number = |entry: &Entry| rounded(entry.unwrap_or(f64::NAN), 6);
-        let row = |entries: &Vec<Entry>| format!("[{}]", first(SHOWN.0, entries, number).join(", "));
         match self {
             Self::Scalar(entry) => vec![number(entry)],
-            Self::Vector(entries) => {
-                let shown = first(SHOWN.0 * SHOWN.1, entries, number);
-                let lines: Vec<String> = shown.chunks(SHOWN.0).map(|line| line.join(", ")).collect();
-                format!("[{}]", lines.join(",\n ")).lines().map(String::from).collect()
+            Self::Vector(entries) => list(entries, LINES).lines().map(String::from).collect(),
+            Self::Matrix(rows) => {
+                let more = (rows.len() > LINES).then(|| format!("... {} more rows", rows.len() - LINES));
+                rows.iter().take(LINES).map(|row| list(row, 1)).chain(more).collect()
             }
-            Self::Matrix(rows) => first(SHOWN.1, rows, row),
         }
     }
 }
 
-fn first<T>(count: usize, items: &[T], text: impl Fn(&T) -> String) -> Vec<String> {
-    let more = (items.len() > count).then(|| format!("... {} more", items.len() - count));
-    items.iter().take(count).map(text).chain(more).collect()
+fn number(entry: &Entry) -> String {
+    rounded(entry.unwrap_or(f64::NAN), 6)
+}
+
+/// As many entries as fit these lines.
+fn list(entries: &[Entry], lines: usize) -> String {
+    let mut shown = vec![String::new()];
+    for (index, entry) in entries.iter().enumerate() {
+        let (text, left, last) = (number(entry), entries.len() - index, shown.len() - 1);
+        let more = format!("... {left} more");
+        let reserved = if shown.len() == lines && left > 1 { more.len() + 2 } else { 0 };
+        if shown[last].len() + text.len() + reserved <= WIDTH {
+            shown[last] += &format!("{text}, ");
+        } else if shown.len() < lines {
+            shown.push(format!("{text}, "));
+        } else {
+            shown[last] += &more;
+            break;
+        }
+    }
+    let shown: Vec<&str> = shown.iter().map(|line| line.trim_end_matches([',', ' '])).collect();
+    format!("[{}]", shown.join(",\n "))
 }
