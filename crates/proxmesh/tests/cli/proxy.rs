@@ -1,0 +1,76 @@
+//! A relay on loopback that records what passes, and can swallow it.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+pub struct Proxy {
+    pub address: SocketAddr,
+    shared: Arc<Shared>,
+}
+
+#[derive(Default)]
+struct Shared {
+    /// The bytes that each caller has sent.
+    sent: Mutex<Vec<Vec<u8>>>,
+    is_silent: AtomicBool,
+}
+
+impl Proxy {
+    pub fn to(target: SocketAddr) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let proxy = Self { address: listener.local_addr().unwrap(), shared: Arc::default() };
+        let shared = Arc::clone(&proxy.shared);
+        thread::spawn(move || {
+            for caller in listener.incoming().flatten() {
+                let Ok(callee) = TcpStream::connect(target) else { continue };
+                let mut sent = shared.sent.lock().unwrap();
+                relay(&caller, &callee, Arc::clone(&shared), Some(sent.len()));
+                relay(&callee, &caller, Arc::clone(&shared), None);
+                sent.push(Vec::new());
+            }
+        });
+        proxy
+    }
+
+    /// From now on nothing gets through, not even the end of a connection.
+    pub fn go_silent(&self) {
+        self.shared.is_silent.store(true, Ordering::SeqCst);
+    }
+
+    /// The frames that the callers have sent.
+    pub fn frames(&self) -> Vec<Vec<u8>> {
+        let mut frames = Vec::new();
+        for bytes in self.shared.sent.lock().unwrap().iter() {
+            let mut rest = &bytes[..];
+            while let Some((length, after)) = rest.split_first_chunk() {
+                let (frame, after) = after.split_at(u32::from_be_bytes(*length) as usize);
+                frames.push(frame.to_vec());
+                rest = after;
+            }
+        }
+        frames
+    }
+}
+
+fn relay(from: &TcpStream, to: &TcpStream, shared: Arc<Shared>, caller: Option<usize>) {
+    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+    to.set_nodelay(true).unwrap();
+    thread::spawn(move || {
+        let mut buffer = vec![0; 1 << 16];
+        let is_silent = || shared.is_silent.load(Ordering::SeqCst);
+        while let Ok(count @ 1..) = from.read(&mut buffer) {
+            if let Some(caller) = caller {
+                shared.sent.lock().unwrap()[caller].extend(&buffer[..count]);
+            }
+            if !is_silent() {
+                _ = to.write_all(&buffer[..count]);
+            }
+        }
+        if !is_silent() {
+            _ = to.shutdown(Shutdown::Write);
+        }
+    });
+}
