@@ -3,6 +3,7 @@
 mod agent;
 mod check;
 mod coordinator;
+mod deploy;
 mod logs;
 mod run;
 mod simulate;
@@ -47,6 +48,9 @@ enum Command {
     Coordinator(coordinator::Args),
     /// Be one agent of a run
     Agent(agent::Args),
+    /// Write a bundle for each agent and the coordinator, and what launches them
+    #[command(subcommand)]
+    Deploy(deploy::Target),
     /// Show the logs of a run, merged by time
     Logs(logs::Args),
 }
@@ -80,6 +84,7 @@ impl Cli {
             Command::Solve(arguments) => solve::execute(&arguments),
             Command::Coordinator(arguments) => coordinator::execute(arguments),
             Command::Agent(arguments) => agent::execute(arguments),
+            Command::Deploy(target) => deploy::execute(&target),
             Command::Logs(arguments) => logs::execute(&arguments),
         }
     }

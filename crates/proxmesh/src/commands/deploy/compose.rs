@@ -1,0 +1,137 @@
+//! `proxmesh deploy compose`.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use anyhow::{Context, Result};
+use proxmesh_plan::Public;
+
+use super::bundles::{Bundle, Bundles, COORDINATOR};
+use super::destination::{BUNDLES, Destination};
+use crate::checked::Checked;
+use crate::console::{self, counted};
+
+const FILE: &str = "docker-compose.yml";
+const DOCKERFILE: &str = "deploy/Dockerfile";
+/// Without `localhost/` this would name an image on Docker Hub.
+const IMAGE: &str = concat!("localhost/proxmesh:", env!("CARGO_PKG_VERSION"));
+const PORT: u16 = 7400;
+/// The ports of a Linux bridge.
+const MOST_CONTAINERS: usize = 1023;
+/// The most seconds that a plan may give for a timeout.
+const LONGEST_WAIT: f64 = 1e7;
+
+pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
+    let folder = destination.claim(&[FILE])?;
+    let bundles = Bundles::write(checked, &folder.join(BUNDLES))?;
+    bundles.iter().try_for_each(Bundle::open_to_all).context("cannot make the bundles readable")?;
+    let (source, path) = (source(&folder), destination.out.join(FILE));
+    fs::write(&path, render(checked.public(), &bundles, source.as_deref()))
+        .with_context(|| format!("cannot write {}", path.display()))?;
+
+    if bundles.iter().count() > MOST_CONTAINERS {
+        console::note(format_args!("warning: a bridge network holds at most {MOST_CONTAINERS} containers"));
+    }
+    let agents = counted(bundles.agents.len(), "agent");
+    console::show(format_args!("wrote {}, for a coordinator and {agents}", path.display()));
+    if source.is_none() {
+        let build = format!("docker build -f {DOCKERFILE} -t {IMAGE} .");
+        console::show(format_args!("  build the image once, in a checkout of proxmesh: {build}"));
+    }
+    // Compose names the project after the folder, and gives up if none of that name is usable.
+    let name = folder.file_name().unwrap_or_default().as_encoded_bytes();
+    let project = if name.iter().any(u8::is_ascii_alphanumeric) { "" } else { " -p proxmesh" };
+    let build = if source.is_some() { " --build" } else { "" };
+    console::show(format_args!("  run it in that folder: docker compose{project} up{build}"));
+    Ok(())
+}
+
+/// The checkout to build the image from, as seen from `folder`: the one that holds the folder, or else this
+/// program or the working directory.
+fn source(folder: &Path) -> Option<PathBuf> {
+    let is_checkout = |path: &Path| path.join(DOCKERFILE).is_file() && path.join("crates/proxmesh").is_dir();
+    if let Some(depth) = folder.ancestors().position(is_checkout) {
+        return Some(if depth == 0 { ".".into() } else { vec![".."; depth].iter().collect() });
+    }
+    let mut places = [env::current_exe(), env::current_dir()].into_iter().flatten();
+    places.find_map(|place| place.ancestors().find(|path| is_checkout(path)).map(Path::to_path_buf))
+}
+
+fn render(public: &Public, bundles: &Bundles, source: Option<&Path>) -> String {
+    let run = &bundles.run;
+    // Containers start one after another, so each adds a second.
+    let patience =
+        (public.run.startup_timeout.as_secs_f64() + bundles.iter().count() as f64).min(LONGEST_WAIT);
+    let mut text = format!(
+        r#"# Written by `proxmesh deploy compose`. Run it with `docker compose up --build`.
+x-process: &process
+  image: ${{PROXMESH_IMAGE:-{IMAGE}}}
+  pull_policy: never
+  user: "65532:65532"
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  environment:
+    PROXMESH_RUN: "{run}"
+    PROXMESH_LISTEN: "0.0.0.0:{PORT}"
+    PROXMESH_COORDINATOR: "{COORDINATOR}:{PORT}"
+    PROXMESH_STARTUP_TIMEOUT: "{patience}"
+    RUST_LOG: ${{RUST_LOG:-info}}
+
+x-bundle: &bundle
+  type: bind
+  target: /bundle
+  read_only: true
+  bind: {{ propagation: rprivate }} # The default; saying so lets the path hold a colon.
+
+services:"#
+    );
+    text += &service(&bundles.coordinator, "coordinator", &format!("--set=run.startup_timeout={patience}"));
+    text += &source.map(build).unwrap_or_default();
+    for (name, bundle) in public.names.iter().zip(&bundles.agents) {
+        text += &service(bundle, "agent", &format!("--name={name}"));
+        text += &format!("    depends_on: [{COORDINATOR}]\n");
+    }
+    text += "\nnetworks:\n  default:\n    internal: true\n\nvolumes:\n";
+    text.extend(bundles.iter().map(|bundle| format!("  {}:\n", bundle.label)));
+    text
+}
+
+fn service(Bundle { label, file }: &Bundle, role: &str, flag: &str) -> String {
+    let (file, flag) = (file.file_name().unwrap_or_default().display(), quoted(flag));
+    format!(
+        "
+  {label}:
+    <<: *process
+    command: [{role}, /bundle/{file}, {flag}]
+    volumes:
+      - {{ <<: *bundle, source: ./{BUNDLES}/{label} }}
+      - {label}:/out
+"
+    )
+}
+
+fn build(source: &Path) -> String {
+    let context = quoted(&source.to_string_lossy());
+    format!(
+        "    # Builds the image that all services share.
+    build:
+      context: {context}
+      dockerfile: {DOCKERFILE}
+      target: ${{PROXMESH_STAGE:-source}}
+      args: [PROXMESH_BUILDER]
+"
+    )
+}
+
+/// A YAML string in which Compose finds nothing to interpolate.
+fn quoted(text: &str) -> String {
+    let escape = |character| match character {
+        '$' => "$$".into(),
+        '"' | '\\' => format!("\\{character}"),
+        ' '..='~' => character.into(),
+        _ if character.is_alphanumeric() => character.into(),
+        _ => format!("\\U{:08X}", u32::from(character)),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
