@@ -1,0 +1,1 @@
+"""The benchmarks of proxmesh: `python3 -m bench --help`."""
