@@ -1,27 +1,102 @@
 //! The optimum of all agents' problems together, for comparison with a run.
 
-use proxmesh_solver::{Program, SolveError, minimise};
+use proxmesh_solver::{Affine, Program, SolveError, minimise};
 
-use crate::Problem;
-use crate::problem::too_large;
+use crate::aggregates::Relaxation;
+use crate::{Composition, Problem};
 
 /// The least sum of the costs over the intersection of the sets, and where it is attained.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Optimum {
     pub objective: f64,
+    /// The shared variables, or the aggregates.
     pub shared: Vec<f64>,
     /// Each agent's private variables.
     pub private: Vec<Vec<f64>>,
 }
 
-/// Solves the problems, which must have the same shared variables, as one.
+/// Solves the problems, which must have the same shared variables or aggregates, as one.
+///
+/// With aggregates, it gives [`SolveError::NotConvex`] unless the rules show convexity in the current sample.
 pub fn solve_central(problems: &[Problem]) -> Result<Optimum, SolveError> {
-    let programs = problems.iter().map(|problem| problem.program().cloned().map_err(|_| too_large()));
-    let programs = programs.collect::<Result<Vec<Program>, _>>()?;
-    let joint = Program::join(&programs);
-    let (shared, private) = minimise(&joint)?;
-    let objective = joint.evaluate(&[&shared[..], &private].concat(), &mut Vec::new());
+    problems.iter().try_for_each(Problem::require_data)?;
+    let (joint, means) = if problems.iter().any(|problem| problem.model.aggregates.is_some()) {
+        with_aggregates(problems).map(|(joint, means)| (joint, Some(means)))?
+    } else {
+        let program = |problem: &Problem| Ok(problem.solvers.whole(&problem.model)?.program().clone());
+        (Program::join(&problems.iter().map(program).collect::<Result<Vec<_>, SolveError>>()?), None)
+    };
+    let (mut shared, private) = minimise(&joint)?;
+    let mut z = Vec::new();
+    if let Some(means) = means {
+        // Where the costs are level, a relaxed aggregate need not be the mean.
+        joint.evaluate(&[&shared[..], &private].concat(), &mut z);
+        means.apply(&z, &mut shared);
+    }
+    let objective = joint.evaluate(&[&shared[..], &private].concat(), &mut z);
     let mut rest = private.into_iter();
-    let private = programs.iter().map(|program| rest.by_ref().take(program.private).collect()).collect();
+    let private =
+        problems.iter().map(|problem| rest.by_ref().take(problem.model.private).collect()).collect();
     Ok(Optimum { objective, shared, private })
+}
+
+type Row = (Vec<(usize, f64)>, f64);
+
+fn rows(map: &Affine) -> impl Iterator<Item = Row> {
+    (0..map.rows()).map(|row| (map.terms(row).collect(), map.offset[row]))
+}
+
+/// The joint program, in which the aggregates are shared variables, and the means that they are tied to.
+fn with_aggregates(problems: &[Problem]) -> Result<(Program, Affine), SolveError> {
+    let models = || problems.iter().map(|problem| &problem.model);
+    let composition = Composition::join(models().map(|model| Composition::of(model, &model.graph)));
+    let mut relaxations = Vec::new();
+    for (index, &(variable, _)) in problems[0].model.aggregates.iter().flat_map(|all| &all.blocks).enumerate()
+    {
+        let relaxation = composition.relaxation(index).ok_or(SolveError::Inaccurate("not convex".into()))?;
+        relaxations.extend(std::iter::repeat_n(relaxation, problems[0].model.graph[variable].shape.size()));
+    }
+    let (mut joint, sums) = join_with_sums(problems)?;
+    let (count, columns) = (problems.len() as f64, joint.columns());
+    let scaled = |(terms, offset): &Row, by: f64| -> Row {
+        (terms.iter().map(|&(column, value)| (column, value * by)).collect(), offset * by)
+    };
+    let mut inequalities: Vec<Row> = rows(&joint.inequalities).collect();
+    let mut equalities: Vec<Row> = rows(&joint.equalities).collect();
+    for (entry, (sum, relaxation)) in sums.iter().zip(relaxations).enumerate() {
+        let sign = if relaxation == Relaxation::AtMost { -1.0 } else { 1.0 };
+        let mut gap = scaled(sum, sign / count);
+        gap.0.push((entry, -sign));
+        if relaxation == Relaxation::Equal { equalities.push(gap) } else { inequalities.push(gap) }
+    }
+    joint.inequalities = Affine::from_rows(columns, inequalities);
+    joint.equalities = Affine::from_rows(columns, equalities);
+    Ok((joint, Affine::from_rows(columns, sums.iter().map(|sum| scaled(sum, 1.0 / count)))))
+}
+
+/// The joint program, and the sum of all agents' contributions in terms of its columns.
+fn join_with_sums(problems: &[Problem]) -> Result<(Program, Vec<Row>), SolveError> {
+    // The contributions go through the join behind each agent's inequalities.
+    let (mut programs, mut counts) = (Vec::new(), Vec::new());
+    for Problem { model, .. } in problems {
+        let root = model.aggregates.as_ref().map_or(model.cost, |all| all.cost_and_contribution);
+        let mut program = model.lower(root).map_err(|failure| SolveError::from(&failure))?.program;
+        counts.push((program.inequalities.rows(), program.cost.rows() - 1));
+        let both = rows(&program.inequalities).chain(rows(&program.cost).skip(1));
+        program.inequalities = Affine::from_rows(program.columns(), both);
+        programs.push(program);
+    }
+    let mut joint = Program::join(&programs);
+    let (mut kept, mut sums) = (Vec::new(), Vec::<Row>::new());
+    let mut all = rows(&joint.inequalities).collect::<Vec<_>>().into_iter();
+    for (own, contributed) in counts {
+        kept.extend(all.by_ref().take(own));
+        sums.resize(sums.len().max(contributed), Row::default());
+        for (sum, (terms, offset)) in sums.iter_mut().zip(all.by_ref().take(contributed)) {
+            sum.0.extend(terms);
+            sum.1 += offset;
+        }
+    }
+    joint.inequalities = Affine::from_rows(joint.columns(), kept);
+    Ok((joint, sums))
 }

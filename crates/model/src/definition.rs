@@ -1,6 +1,6 @@
 //! One agent's problem as its user wrote it, and what can be wrong with it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use proxmesh_data::{Array, Shape};
@@ -20,6 +20,15 @@ pub enum Start {
     Formula(String),
 }
 
+/// A constant within each sample, which the sample's last iterate moves on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct State {
+    /// The value in sample 0, which also sets the shape.
+    pub initial: Start,
+    /// Any formula: the convexity rules do not apply.
+    pub next: String,
+}
+
 /// One agent's cost and constraints, with its data read.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Definition {
@@ -35,6 +44,17 @@ pub struct Definition {
     pub minimize: Option<String>,
     pub subject_to: Vec<String>,
     pub start: BTreeMap<String, Start>,
+    /// `t` follows the samples. Otherwise it is always 0.
+    pub is_online: bool,
+    /// The names of the `data` that a sample may replace.
+    pub changing: BTreeSet<String>,
+    /// Data that has no value until a sample brings one.
+    pub streams: BTreeMap<String, Shape>,
+    pub state: BTreeMap<String, State>,
+    /// The means of all agents' contributions. With them there are no shared variables.
+    pub aggregates: Vec<Variable>,
+    /// This agent's term of each aggregate; zero if omitted.
+    pub contributes: BTreeMap<String, String>,
 }
 
 /// The part of a [`Definition`] that an error is about.
@@ -47,6 +67,11 @@ pub enum Place {
     Start(String),
     Data(String),
     Private(String),
+    /// The `initial` of a state.
+    Initial(String),
+    /// The `next` of a state.
+    Next(String),
+    Contribution(String),
 }
 
 /// Why a [`Definition`] is refused. The message may quote private data: show it to the owner only.

@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::ModelError;
 use crate::origin::Origin;
 use crate::syntax::{Expr, Span, parse_formula};
-use crate::{ModelError, Place};
 
+#[derive(Clone)]
 pub(crate) struct Let<'a> {
     pub name: &'a str,
     pub formula: Expr,
@@ -13,12 +14,11 @@ pub(crate) struct Let<'a> {
 }
 
 /// Parses and sorts, and refuses a cycle.
-pub(crate) fn in_order(texts: &BTreeMap<String, String>) -> Result<Vec<Let<'_>>, ModelError> {
+pub(crate) fn in_order<'a>(texts: &BTreeMap<&'a str, Origin>) -> Result<Vec<Let<'a>>, ModelError> {
     let mut waiting = BTreeMap::new();
-    for (name, text) in texts {
-        let origin = Origin::new(Place::Let(name.clone()), text);
-        let formula = parse_formula(text).map_err(|error| origin.syntax_error(error))?;
-        waiting.insert(name.as_str(), Let { name, formula, origin });
+    for (&name, origin) in texts {
+        let formula = parse_formula(origin.text()).map_err(|error| origin.syntax_error(error))?;
+        waiting.insert(name, Let { name, formula, origin: origin.clone() });
     }
     // Depth first, with a stack of our own: a chain of names can be as long as the user likes.
     let mut sorted = Vec::new();
@@ -28,7 +28,7 @@ pub(crate) fn in_order(texts: &BTreeMap<String, String>) -> Result<Vec<Let<'_>>,
     while let Some(entry) = next.take().or_else(|| waiting.pop_first().map(|(_, entry)| entry)) {
         let mut uses = Vec::new();
         entry.formula.names(&mut |name, span| {
-            uses.extend(texts.get_key_value(name).map(|(name, _)| (name.as_str(), span.clone())));
+            uses.extend(texts.get_key_value(name).map(|(&name, _)| (name, span.clone())));
         });
         on_path.insert(entry.name);
         path.push((entry, uses));

@@ -1,6 +1,8 @@
 //! Formulas, convexity rules and oracles for proxmesh.
 
+mod aggregates;
 mod arithmetic;
+mod assess;
 mod build;
 mod central;
 mod compile;
@@ -9,19 +11,26 @@ mod graph;
 mod lets;
 mod lower;
 mod names;
+mod online;
 mod oracle;
 mod origin;
 mod problem;
+mod profile;
 mod scalar;
+mod solvers;
+mod split;
 mod start;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub use aggregates::{Aggregative, AggregativeProfile, Composition, is_convex_together};
+pub use assess::{Assessment, Decision, assess};
 pub use central::{Optimum, solve_central};
-pub use definition::{Definition, ModelError, Place, Start, Variable};
+pub use definition::{Definition, ModelError, Place, Start, State, Variable};
 pub use names::{check_name, unknown};
-pub use oracle::{Oracle, Profile};
+pub use online::{Sample, SampleError};
+pub use oracle::{Oracle, Profile, Split};
 pub use problem::Problem;
 pub use proxmesh_data::{Array, Shape};
 pub use proxmesh_solver::{Metric, SolveError};

@@ -1,9 +1,16 @@
 //! All that a method may ask of an agent's problem.
 
+use std::collections::BTreeMap;
+
+use proxmesh_data::Array;
 use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
+use crate::{Aggregative, AggregativeProfile, Sample, SampleError};
+
 /// The facts about a problem that decide which methods fit it, and with which step.
+///
+/// The flags hold for every sample, and the numbers for the current one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     /// The cost is differentiable wherever it is finite.
@@ -18,6 +25,22 @@ pub struct Profile {
     pub tied: bool,
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
+    pub split: Split,
+    /// The bounds on curvature, here and in `aggregative`, may differ from sample to sample.
+    pub curvature_changes: bool,
+    /// Present if the problem has aggregates.
+    pub aggregative: Option<AggregativeProfile>,
+}
+
+/// The constants of the cost's smooth part, and of the rest: see [`Oracle::smooth_value`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Split {
+    /// L: a bound on the Lipschitz constant of the smooth part's gradient, if there is one.
+    pub lipschitz: Option<f64>,
+    /// m: a lower bound on the smooth part's strong convexity.
+    pub strong_convexity: f64,
+    /// A bound on the Lipschitz constant of the rest. There is none with constraints.
+    pub rest_lipschitz: Option<f64>,
 }
 
 /// An agent's cost f and set X, as functions of the shared variables x.
@@ -56,4 +79,41 @@ pub trait Oracle: Send {
     /// The least slope that f has far out along a ray of X whose direction is within `slack` of `direction` in
     /// every entry; infinite if there is no such ray.
     fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError>;
+
+    /// The smooth part of f: the terms that are differentiable everywhere and hold no private variable.
+    ///
+    /// By default it is all of a smooth f, and none of any other.
+    fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
+        if self.profile().smooth { self.value(x) } else { Ok(0.0) }
+    }
+
+    /// Writes the gradient of the smooth part.
+    fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
+        gradient.fill(0.0);
+        if self.profile().smooth { self.subgradient(x, gradient) } else { Ok(()) }
+    }
+
+    /// Moves x to the minimiser over X of rest(z) + |z - x|^2 / (2 step), where the rest is f less its smooth part.
+    fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
+        if self.profile().smooth { self.project(x) } else { self.prox(&Metric::Scalar(1.0 / step), None, x) }
+    }
+
+    /// Moves on to the numbers of another sample. By default nothing changes.
+    ///
+    /// After an error all is as before the call, the state included. So the caller may try the sample again
+    /// with other data, or go on with the old numbers.
+    fn set_sample(&mut self, _sample: &Sample) -> Result<(), SampleError> {
+        Ok(())
+    }
+
+    /// The current value of each state. As the data of a sample, these put a fresh problem in that state.
+    fn state(&self) -> BTreeMap<String, Array> {
+        BTreeMap::new()
+    }
+
+    /// The questions for a problem with aggregates. Of those above, such a problem answers only `start` and
+    /// `project`, which then concern its decision.
+    fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {
+        None
+    }
 }

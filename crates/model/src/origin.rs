@@ -26,10 +26,14 @@ impl Origin {
         Arc::ptr_eq(&self.formula, &other.formula) && self.span == other.span
     }
 
+    pub fn text(&self) -> &str {
+        &self.formula.1[self.span.clone()]
+    }
+
     /// The text in backticks, shortened if it is long.
     pub fn quote(&self) -> String {
         const LONGEST: usize = 60;
-        let text = &self.formula.1[self.span.clone()];
+        let text = self.text();
         match text.char_indices().nth(LONGEST) {
             Some((cut, _)) => format!("`{}...`", &text[..cut]),
             None => format!("`{text}`"),

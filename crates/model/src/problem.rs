@@ -1,108 +1,188 @@
 //! An agent's compiled problem, and its oracles.
 
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+
+use proxmesh_data::Array;
 use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 
+use crate::aggregates::Tapes;
 use crate::compile::{Compiled, compile};
-use crate::graph::Tape;
-use crate::start::{GivenStart, first_iterate};
-use crate::{Definition, ModelError, Oracle, Place, Profile};
+use crate::graph::{Op, Tape};
+use crate::lower::Failure;
+use crate::online::Update;
+use crate::solvers::{Solvers, no_data, set_solver};
+use crate::split::Smooth;
+use crate::start::first_iterate;
+use crate::{Aggregative, Definition, ModelError, Oracle, Place, Profile, Sample, SampleError};
 
 /// One agent's cost and set, checked and ready to be asked.
 #[derive(Debug)]
 pub struct Problem {
+    pub(crate) model: Compiled,
+    pub(crate) update: Update,
     /// Gives values and subgradients, unless there are private variables to minimise out.
-    cost: Tape,
-    solver: LocalSolver,
-    /// Why the cost is missing from the solver's program, if it is.
-    oversize: Option<ModelError>,
-    starts: Vec<GivenStart>,
-    profile: Profile,
-    warnings: Vec<ModelError>,
+    pub(crate) cost: Tape,
+    pub(crate) solvers: Solvers,
+    pub(crate) aggregative: Option<Tapes>,
+    smooth: Option<Smooth>,
+    profile: OnceCell<Profile>,
+    /// A sample can change the numbers of the profile.
+    profile_changes: bool,
+    /// The cost has an atom that is infinite at some points.
+    pub(crate) has_domain: bool,
 }
 
 impl Problem {
-    /// Checks names, shapes and convexity, and refuses an empty set.
+    /// Checks names, shapes and convexity, and refuses an empty set. The problem is at sample 0.
     pub fn compile(definition: Definition) -> Result<Self, ModelError> {
-        let compiled = compile(definition)?;
-        let profile = compiled.profile();
-        let Compiled { cost, flat, oversize, starts, warnings } = compiled;
-        let oversize = oversize.map(|oversize| oversize.error);
-        if let Some(error) = oversize.as_ref().filter(|_| flat.program.private > 0) {
-            return Err(error.clone());
-        }
-        let solver = LocalSolver::new(flat.program.clone()).map_err(|empty| flat.blame(empty))?;
-        let mut problem = Self { cost, solver, oversize, starts, profile, warnings };
-        match problem.first_iterate() {
-            Ok((start, outside)) => {
-                problem.warnings.extend(outside);
-                problem.refuse_empty_domain(start)?;
-            }
-            Err(SolveError::Infeasible) => return Err(flat.blame(problem.solver.emptying_row())),
-            // It shows no fault in the problem. `start` will meet it again, and report it.
-            Err(_) => {}
+        let model = compile(definition)?;
+        let graph = &model.graph;
+        let limited = |id: usize| matches!(&graph[id].op, Op::Atom(atom, _) if atom.has_limited_domain());
+        let has_domain = graph.inputs_of([model.cost]).any(limited);
+        let mut problem = Self {
+            update: Update::new(&model),
+            cost: Tape::new(graph, model.cost),
+            solvers: Solvers::default(),
+            aggregative: Tapes::new(&model),
+            smooth: None,
+            profile: OnceCell::new(),
+            profile_changes: graph
+                .drift(model.aggregates.as_ref().map_or(model.cost, |all| all.cost_and_contribution))
+                .slopes,
+            has_domain,
+            model,
+        };
+        if !problem.awaits_data() {
+            problem.check_first_sample()?;
         }
         Ok(problem)
     }
 
+    /// Some stream has had no value yet. Until a sample brings them all, the numbers of the profile mean nothing
+    /// and every other question fails.
+    pub fn awaits_data(&self) -> bool {
+        !self.model.inputs.awaited.is_empty()
+    }
+
     /// The flat form, unless the cost is too large for it. Values, subgradients and projections work regardless.
     pub fn program(&self) -> Result<&Program, ModelError> {
-        self.oversize.clone().map_or(Ok(self.solver.program()), Err)
+        self.require_plain().map_err(|error| ModelError {
+            place: Place::Minimize,
+            span: None,
+            message: error.to_string(),
+        })?;
+        Ok(self.solvers.whole(&self.model).map_err(Failure::clone)?.program())
     }
 
     /// What is allowed but may be a slip. Like errors, these are for the owner's eyes only.
     pub fn warnings(&self) -> &[ModelError] {
-        &self.warnings
+        &self.model.warnings
     }
 
     /// How the local solver answers each question, in a few words that quote no data.
     pub fn route(&self) -> String {
-        match self.oversize {
-            Some(_) => "no prox, as the cost is too large for the local solver".into(),
-            None => self.solver.route(),
+        match &self.solvers.set {
+            None => "chosen when the streams have values".into(),
+            Some(set) if self.aggregative.is_some() => {
+                set.route().split_once("; ").map_or("no projection", |(_, projection)| projection).into()
+            }
+            Some(_) => (self.solvers.whole(&self.model))
+                .map_or("no prox, as the cost is too large for the local solver".into(), LocalSolver::route),
         }
+    }
+
+    fn check_first_sample(&mut self) -> Result<(), Failure> {
+        if self.aggregative.is_none() {
+            match self.solvers.whole(&self.model) {
+                Err(Failure::TooLarge(_)) if !self.has_private() => {}
+                whole => drop(whole.map_err(Failure::clone)?),
+            }
+        }
+        self.solvers.set = Some(set_solver(&self.model)?);
+        if !self.model.starts.is_empty()
+            && let Ok((_, outside)) = self.first_iterate()
+        {
+            self.model.warnings.extend(outside);
+        }
+        self.refuse_empty_domain()
+    }
+
+    /// Drops or renews what the numbers of a new sample have outdated. After an error nothing has changed.
+    pub(crate) fn renew(&mut self, is_first: bool) -> Result<(), SampleError> {
+        let Self { model, update, solvers, .. } = self;
+        let set_changed = is_first || model.sides().any(|side| update.has_changed(side));
+        let mut old = Solvers::default();
+        if set_changed {
+            old.set = solvers.set.replace(set_solver(model)?);
+        }
+        if set_changed || update.has_changed(model.cost) {
+            old.whole = std::mem::take(&mut solvers.whole);
+            if self.refuse_empty_domain().is_err() {
+                self.solvers.whole = old.whole;
+                if set_changed {
+                    self.solvers.set = old.set;
+                }
+                return Err(SampleError::EmptySet);
+            }
+        }
+        if set_changed || self.model.parts.rest.is_some_and(|rest| self.update.has_changed(rest)) {
+            self.solvers.rest = None;
+        }
+        if is_first || self.profile_changes {
+            self.profile.take();
+        }
+        self.smooth.iter_mut().for_each(Smooth::forget);
+        Ok(())
     }
 
     fn first_iterate(&mut self) -> Result<(Vec<f64>, Vec<ModelError>), SolveError> {
-        first_iterate(&self.starts, self.solver.program().shared, |x| self.solver.project(x))
+        let Self { model, solvers, .. } = self;
+        first_iterate(&model.graph, &model.starts, model.set_frame(), |x| solvers.set()?.project(x))
     }
 
     /// Refuses a set on all of which the cost is infinite, as that of `-log(x)` is on `x <= -1`.
-    fn refuse_empty_domain(&mut self, mut start: Vec<f64>) -> Result<(), ModelError> {
-        let has_domain = self.solver.program().layers.iter().any(|layer| layer.atom.has_limited_domain());
-        if !has_domain || (self.warnings.is_empty() && self.value(&start).is_ok_and(f64::is_finite)) {
+    fn refuse_empty_domain(&mut self) -> Result<(), Failure> {
+        if !self.has_domain || self.aggregative.is_some() {
             return Ok(());
         }
-        match self.prox(&Metric::Scalar(1.0), None, &mut start) {
-            Err(SolveError::Infeasible) => Err(ModelError {
-                place: Place::Minimize,
-                span: None,
-                message:
-                    "the set is empty: no point both meets the constraints and lies in the cost's domain"
-                        .into(),
-            }),
-            _ => Ok(()),
+        let mut point = self.first_iterate().map_or(vec![0.0; self.model.shared], |(start, _)| start);
+        if self.project(&mut point).is_ok() && self.value(&point).is_ok_and(f64::is_finite) {
+            return Ok(());
         }
+        if self.prox(&Metric::Scalar(1.0), None, &mut point) != Err(SolveError::Infeasible) {
+            return Ok(());
+        }
+        let message = "the set is empty: no point both meets the constraints and lies in the cost's domain";
+        Err(Failure::Empty(ModelError { place: Place::Minimize, span: None, message: message.into() }))
     }
 
     fn has_private(&self) -> bool {
-        self.solver.program().private > 0
+        self.model.private > 0
+    }
+
+    pub(crate) fn require_data(&self) -> Result<(), SolveError> {
+        if self.awaits_data() { Err(no_data()) } else { Ok(()) }
+    }
+
+    /// The cost is a function of shared variables, and has its numbers.
+    fn require_plain(&self) -> Result<(), SolveError> {
+        match self.aggregative {
+            Some(_) => Err(SolveError::Inaccurate("a cost with aggregates needs a method for them".into())),
+            None => self.require_data(),
+        }
     }
 
     /// The solver, for a question about the cost.
-    fn whole_solver(&mut self) -> Result<&mut LocalSolver, SolveError> {
-        if self.oversize.is_some() { Err(too_large()) } else { Ok(&mut self.solver) }
+    pub(crate) fn whole_solver(&mut self) -> Result<&mut LocalSolver, SolveError> {
+        self.require_plain()?;
+        self.solvers.whole_mut(&self.model)
     }
-}
-
-pub(crate) fn too_large() -> SolveError {
-    SolveError::Inaccurate(
-        "the cost is too large for it; a method that takes subgradients does not need it".into(),
-    )
 }
 
 impl Oracle for Problem {
     fn profile(&self) -> Profile {
-        self.profile
+        *self.profile.get_or_init(|| self.describe())
     }
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
@@ -110,19 +190,25 @@ impl Oracle for Problem {
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
-        if self.has_private() { self.solver.value(x) } else { Ok(self.cost.value(x)) }
+        self.require_plain()?;
+        if self.has_private() {
+            self.whole_solver()?.value(x)
+        } else {
+            Ok(self.cost.value(&mut self.model.graph, x))
+        }
     }
 
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
+        self.require_plain()?;
         if self.has_private() {
-            self.solver.subgradient(x, subgradient)
+            self.whole_solver()?.subgradient(x, subgradient)
         } else {
-            self.cost.subgradient(x, subgradient)
+            self.cost.subgradient(&mut self.model.graph, x, subgradient)
         }
     }
 
     fn project(&mut self, x: &mut [f64]) -> Result<(), SolveError> {
-        self.solver.project(x)
+        self.solvers.set()?.project(x)
     }
 
     fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError> {
@@ -130,19 +216,51 @@ impl Oracle for Problem {
     }
 
     fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        if self.has_private() { self.solver.private(x) } else { Ok(Vec::new()) }
+        if self.has_private() { self.whole_solver()?.private(x) } else { Ok(Vec::new()) }
     }
 
     fn scales(&mut self, x: &[f64]) -> Vec<f64> {
-        let private = self.private(x).unwrap_or_default();
-        self.solver.program().scales(&[x, &private].concat())
+        let variables = [x, &self.private(x).unwrap_or_default()].concat();
+        self.whole_solver().map_or(vec![0.0; x.len()], |solver| solver.program().scales(&variables))
     }
 
     fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
-        self.solver.support(direction, radius)
+        self.solvers.set()?.support(direction, radius)
     }
 
     fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
         self.whole_solver()?.slope_at_infinity(direction, slack)
+    }
+
+    fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
+        self.require_plain()?;
+        Ok(self.smooth.get_or_insert_with(|| Smooth::new(&self.model)).value(&mut self.model.graph, x))
+    }
+
+    fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
+        self.require_plain()?;
+        self.smooth.get_or_insert_with(|| Smooth::new(&self.model)).gradient(
+            &mut self.model.graph,
+            x,
+            gradient,
+        )
+    }
+
+    fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
+        self.require_plain()?;
+        self.solvers.prox_rest(&self.model, step, x)
+    }
+
+    fn set_sample(&mut self, sample: &Sample) -> Result<(), SampleError> {
+        self.enter(sample)
+    }
+
+    fn state(&self) -> BTreeMap<String, Array> {
+        let feedback = self.model.inputs.feedback.iter();
+        feedback.map(|entry| (entry.name.clone(), self.model.graph.value(entry.state).clone())).collect()
+    }
+
+    fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {
+        if self.aggregative.is_some() { Some(self) } else { None }
     }
 }

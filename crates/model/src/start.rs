@@ -2,6 +2,9 @@
 
 use proxmesh_solver::SolveError;
 
+use crate::graph::{Graph, Id};
+use crate::lower::Frame;
+use crate::origin::Origin;
 use crate::{ModelError, Place};
 
 /// A start may be this far from the set, relative to its size, without a warning.
@@ -13,24 +16,40 @@ pub(crate) struct GivenStart {
     pub name: String,
     /// Where its entries begin among all variables. The private ones follow the shared.
     pub first: usize,
-    pub values: Vec<f64>,
+    pub size: usize,
+    /// A dense constant, which is repeated to fill the variable.
+    pub value: Id,
+    pub origin: Origin,
 }
 
-/// The first `shared` variables, and a warning for each given start that lies outside the set.
+impl GivenStart {
+    pub fn require_finite(&self, graph: &Graph) -> Result<(), ModelError> {
+        let refusal = |_| self.origin.error(format!("the start of `{}` must be finite", self.name));
+        graph.refuse_infinities(&[self.value], &self.origin).map_err(refusal)
+    }
+}
+
+/// The variables that the frame shares, and a warning for each given start that lies outside the set.
 ///
 /// Given starts are kept as they are. The other variables take the values that projecting gives them from 0.
 pub(crate) fn first_iterate(
+    graph: &Graph,
     starts: &[GivenStart],
-    shared: usize,
+    frame: Frame,
     project: impl FnOnce(&mut [f64]) -> Result<(), SolveError>,
 ) -> Result<(Vec<f64>, Vec<ModelError>), SolveError> {
-    let starts = starts.iter().filter(|start| start.first < shared);
-    let mut x = vec![0.0; shared];
-    starts.clone().for_each(|start| x[start.first..][..start.values.len()].copy_from_slice(&start.values));
+    let starts = starts.iter().filter(|start| start.first < frame.first + frame.shared);
+    let mut given = vec![0.0; frame.shared];
+    for start in starts.clone() {
+        let block = given[start.first - frame.first..][..start.size].iter_mut();
+        block.zip(graph.numbers(start.value).iter().cycle()).for_each(|(entry, &value)| *entry = value);
+    }
+    let mut x = given.clone();
     project(&mut x)?;
     let mut warnings = Vec::new();
-    for GivenStart { name, first, values } in starts {
-        let block = &mut x[*first..][..values.len()];
+    for GivenStart { name, first, size, .. } in starts {
+        let (block, values) =
+            (&mut x[first - frame.first..][..*size], &given[first - frame.first..][..*size]);
         if block
             .iter()
             .zip(values)

@@ -1,13 +1,13 @@
 //! Holds the graph to CVXPY's verdicts on random formulas, and its two evaluators to each other and to calculus.
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
-use proxmesh_solver::Program;
+use proxmesh_solver::{Program, SolveError};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use crate::build::{Builder, Built};
 use crate::graph::{Bend, Graph, Id, Op, Tape};
-use crate::lower::lower;
+use crate::lower::{Frame, lower};
 use crate::origin::Origin;
 use crate::syntax::parse_formula;
 use crate::{Array, Place, Shape};
@@ -25,6 +25,23 @@ const DATA: [(&str, Shape, &[f64]); 6] = [
     ("P", Shape::Matrix(3, 3), &[2.0, -1.5, 1.0, -1.5, 2.0, -1.0, 1.0, -1.0, 1.0]),
     ("Q", Shape::Matrix(3, 3), &[2.0, 1.0, 0.0, 1.0, 2.0, 1.0, 0.0, 1.0, 2.0]),
 ];
+
+/// A tape with its graph.
+struct Cost(Tape, Graph);
+
+impl Cost {
+    fn new(graph: Graph, root: Id) -> Self {
+        Self(Tape::new(&graph, root), graph)
+    }
+
+    fn value(&mut self, x: &[f64]) -> f64 {
+        self.0.value(&mut self.1, x)
+    }
+
+    fn subgradient(&mut self, x: &[f64], slopes: &mut [f64]) -> Result<(), SolveError> {
+        self.0.subgradient(&mut self.1, x, slopes)
+    }
+}
 
 fn array(shape: Shape, entries: &[f64], sparse: bool) -> Array {
     let (true, Shape::Matrix(rows, columns)) = (sparse, shape) else {
@@ -93,7 +110,7 @@ fn shapes_curvatures_signs_and_values_are_cvxpys() {
             }
             Ok((graph, id, total)) => {
                 let description = describe(&graph, id);
-                let value = Tape::new(graph, total).value(&POINT);
+                let value = Cost::new(graph, total).value(&POINT);
                 let agrees = expected.len() == 4
                     && expected[..3] == description
                     && (expected[3] == "-" || close(value, expected[3].parse().unwrap(), 1e-10));
@@ -110,13 +127,14 @@ fn shapes_curvatures_signs_and_values_are_cvxpys() {
 }
 
 /// Each formula that is convex, or whose negative is, as a tape and as a program.
-fn convex_costs() -> Vec<(&'static str, Tape, Program)> {
+fn convex_costs() -> Vec<(&'static str, Cost, Program)> {
     let costs = verdicts().filter_map(|(formula, expected, sparse)| {
         let scale = if expected.get(1) == Some(&"concave") { -1.0 } else { 1.0 };
         let (graph, _, total) = build(formula, scale, sparse).ok()?;
         graph.require(total, Bend::Convex, "", "").ok()?;
-        let flat = lower(&graph, [POINT.len(), 0], Some(total), &[]).ok()?;
-        Some((formula, Tape::new(graph, total), flat.program))
+        let flat =
+            lower(&graph, Frame { shared: POINT.len(), private: 0, first: 0 }, Some(total), &[]).ok()?;
+        Some((formula, Cost::new(graph, total), flat.program))
     });
     let costs: Vec<_> = costs.collect();
     assert!(costs.len() > VERDICTS.lines().count(), "most formulas should be convex, both dense and sparse");

@@ -81,7 +81,7 @@ impl Builder {
         else {
             return Ok(None);
         };
-        let axis = self.whole(formula, "`axis`", within)?.1;
+        let axis = self.fixed(formula, "`axis`", within)?;
         match (self.shape(of), axis as i64) {
             (Shape::Vector(_), 0 | -1) | (Shape::Matrix(..), 1 | -1) => Ok(Some(Axis::AlongRows)),
             (Shape::Matrix(..), 0 | -2) => Ok(Some(Axis::DownColumns)),
@@ -118,7 +118,7 @@ impl Builder {
         axis: Option<&Expr>,
         at: &Origin,
     ) -> Built {
-        let order = order.map_or(Ok(1.0), |order| self.whole(order, "`k`", at).map(|(_, order)| order))?;
+        let order = order.map_or(Ok(1.0), |order| self.fixed(order, "`k`", at))?;
         let shape = self.shape(x);
         let Some(axis) = self.axis_or_first(axis, x, at)?.filter(|_| shape != Shape::Scalar) else {
             return Err(at.error("`diff` needs a vector or a matrix, and one of its axes"));
@@ -163,7 +163,7 @@ impl Builder {
     }
 
     pub(super) fn length(&mut self, formula: &Expr, within: &Origin) -> Built<usize> {
-        match self.whole(formula, "a size", within)?.1 {
+        match self.fixed(formula, "a size", within)? {
             length if length >= 0.0 => Ok(length as usize),
             length => {
                 Err(within.part(&formula.span).error(format!("a size cannot be negative, but is {length}")))

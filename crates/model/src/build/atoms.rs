@@ -51,10 +51,8 @@ impl Builder {
             None => self.number(1.0, at),
         };
         let m = self.scalar(threshold, "the `M` of `huber`", at)?;
-        if !(0.0..f64::INFINITY).contains(&m) {
-            return Err(at.error(format!("the `M` of `huber` must be finite and nonnegative, but is {m}")));
-        }
-        self.graph.push(Op::Atom(Atom::Huber(m), 1), &[x, threshold], self.shape(x), at)
+        let atom = huber_atom(if self.graph[threshold].unknown { 1.0 } else { m }, at)?;
+        self.graph.push(Op::Atom(atom, 1), &[x, threshold], self.shape(x), at)
     }
 
     pub(super) fn kl_div(&mut self, x: Id, y: Id, at: &Origin) -> Built {
@@ -101,6 +99,7 @@ impl Builder {
     }
 
     pub(super) fn norm(&mut self, x: Id, p: Option<&Expr>, axis: Option<Axis>, at: &Origin) -> Built {
+        let mut changing = None;
         let p = match p.map(|p| (p, &p.kind)) {
             None => 2.0,
             Some((_, Kind::Text(text))) if text.eq_ignore_ascii_case("inf") => f64::INFINITY,
@@ -112,7 +111,9 @@ impl Builder {
             }
             Some((p, _)) => {
                 let id = self.build(p, at)?;
-                self.scalar(id, "the `p` of a norm", &at.part(&p.span))?
+                changing = self.graph[id].changes.then_some(id);
+                let p = self.scalar(id, "the `p` of a norm", &at.part(&p.span))?;
+                if self.graph[id].unknown { 2.0 } else { p }
             }
         };
         if p < 1.0 {
@@ -121,7 +122,15 @@ impl Builder {
         if let (Shape::Matrix(..), None) = (self.shape(x), axis) {
             return Err(norm_needs_axis(at));
         }
-        self.reduce(Reduction::Norm(p), x, axis, at)
+        let norm = self.reduce(Reduction::Norm(p), x, axis, at)?;
+        let Some(order) = changing else { return Ok(norm) };
+        let (atom, node) = (changing_norm(p, at)?, self.graph[norm].clone());
+        match node.op {
+            Op::Atom(_, width) => {
+                self.graph.push(Op::Atom(atom, width), &[node.arguments[0], order], node.shape, at)
+            }
+            _ => Ok(norm),
+        }
     }
 
     pub(super) fn reduce(&mut self, reduction: Reduction, x: Id, axis: Option<Axis>, at: &Origin) -> Built {
@@ -154,6 +163,20 @@ impl Builder {
             _ => Ok(result),
         }
     }
+}
+
+pub(super) fn huber_atom(m: f64, at: &Origin) -> Built<Atom> {
+    if !(0.0..f64::INFINITY).contains(&m) {
+        return Err(at.error(format!("the `M` of `huber` must be finite and nonnegative, but is {m}")));
+    }
+    Ok(Atom::Huber(m))
+}
+
+pub(super) fn changing_norm(p: f64, at: &Origin) -> Built<Atom> {
+    if p <= 1.0 {
+        return Err(at.error(format!("the `p` of a norm must stay above 1 if it changes, but is {p}")));
+    }
+    Ok(Atom::Norm(p))
 }
 
 pub(super) fn norm_needs_axis(at: &Origin) -> ModelError {

@@ -2,7 +2,7 @@
 
 use proxmesh_data::Shape;
 
-use super::{Builder, Built};
+use super::{Builder, Built, check_whole};
 use crate::graph::{ConstantOp, Id, Layout, Op, Slice, grid};
 use crate::origin::Origin;
 use crate::syntax::{Expr, Subscript};
@@ -48,7 +48,13 @@ impl Builder {
     }
 
     fn positions(&mut self, parts: [Id; 3], length: usize, at: &Origin) -> Built {
-        let count = Slice::new(parts.map(|part| self.graph.numbers(part)[0]), length).count;
+        let mut numbers = parts.map(|part| self.graph.numbers(part)[0]);
+        if self.graph[parts[0]].unknown && self.graph[parts[1]].unknown {
+            // Of stand-ins only the distance means anything, so neither may count from the end.
+            let lowest = numbers[0].min(numbers[1]);
+            numbers[..2].iter_mut().for_each(|end| *end -= lowest);
+        }
+        let count = Slice::new(numbers, length).count;
         self.graph.push(Op::Constant(ConstantOp::Positions(length)), &parts, Shape::Vector(count), at)
     }
 
@@ -66,14 +72,8 @@ impl Builder {
         } else if let Shape::Matrix(..) = self.shape(id) {
             return Err(at.error("an index must be a number or a list of numbers, but is a matrix"));
         }
-        for &index in self.graph.numbers(id) {
-            if index.fract() != 0.0 {
-                return Err(at.error(format!("an index must be a whole number, but is {index}")));
-            } else if index < -(length as f64) || index >= length as f64 {
-                return Err(at.error(format!(
-                    "the index {index} is out of range for {length} entries, counted from 0"
-                )));
-            }
+        if !self.graph[id].unknown || length == 0 {
+            check_indices(self.graph.numbers(id), length, at)?;
         }
         Ok(id)
     }
@@ -85,19 +85,36 @@ impl Builder {
             None => Ok((self.number(default, at), default)),
         };
         let (step, stride) = part(step, "the step of a slice", 1.0)?;
-        if stride == 0.0 {
-            return Err(at.error("the step of a slice cannot be 0"));
-        }
-        let (first, last, allowed) = if stride > 0.0 {
-            (0.0, size, -size..=size)
-        } else {
-            (-1.0, -size - 1.0, -size - 1.0..=size - 1.0)
-        };
+        let (first, last) = if stride > 0.0 { (0.0, size) } else { (-1.0, -size - 1.0) };
         let (start, from) = part(start, "the start of a slice", first)?;
         let (stop, to) = part(stop, "the end of a slice", last)?;
-        if !allowed.contains(&from) || !allowed.contains(&to) {
-            return Err(at.error(format!("the slice {from}:{to} is out of range for {length} entries")));
+        let parts = [start, stop, step];
+        if length == 0 || !parts.iter().any(|&part| self.graph[part].unknown) {
+            check_slice([from, to, stride], length, at)?;
         }
-        self.positions([start, stop, step], length, at)
+        self.positions(parts, length, at)
     }
+}
+
+pub(super) fn check_indices(indices: &[f64], length: usize, at: &Origin) -> Built<()> {
+    for &index in indices {
+        check_whole(index, "an index", at)?;
+        if index < -(length as f64) || index >= length as f64 {
+            return Err(
+                at.error(format!("the index {index} is out of range for {length} entries, counted from 0"))
+            );
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn check_slice([from, to, stride]: [f64; 3], length: usize, at: &Origin) -> Built<()> {
+    let size = length as f64;
+    let allowed = if stride > 0.0 { -size..=size } else { -size - 1.0..=size - 1.0 };
+    if stride == 0.0 {
+        return Err(at.error("the step of a slice cannot be 0"));
+    } else if !allowed.contains(&from) || !allowed.contains(&to) {
+        return Err(at.error(format!("the slice {from}:{to} is out of range for {length} entries")));
+    }
+    Ok(())
 }

@@ -8,6 +8,7 @@ mod calls;
 mod index;
 mod operators;
 mod quadratic;
+mod recheck;
 
 use std::collections::BTreeMap;
 
@@ -17,6 +18,8 @@ use crate::graph::{Graph, Id, Op};
 use crate::origin::Origin;
 use crate::syntax::{Expr, Kind};
 use crate::{ModelError, names};
+
+pub(crate) use recheck::{check_base, recheck};
 
 pub(crate) type Built<T = Id> = Result<T, ModelError>;
 
@@ -119,9 +122,26 @@ impl Builder {
         let at = &within.part(&formula.span);
         let id = self.build(formula, at)?;
         let value = self.scalar(id, what, at)?;
-        if value.fract() != 0.0 {
-            return Err(at.error(format!("{what} must be a whole number, but is {value}")));
+        if !self.graph[id].unknown {
+            check_whole(value, what, at)?;
         }
         Ok((id, value))
     }
+
+    /// A whole number on which a shape depends.
+    fn fixed(&mut self, formula: &Expr, what: &str, within: &Origin) -> Built<f64> {
+        let (id, value) = self.whole(formula, what, within)?;
+        if self.graph[id].changes {
+            let message = format!("{what} cannot change from sample to sample, as shapes are fixed");
+            return Err(within.part(&formula.span).error(message));
+        }
+        Ok(value)
+    }
+}
+
+fn check_whole(value: f64, what: &str, at: &Origin) -> Built<()> {
+    if value.fract() != 0.0 {
+        return Err(at.error(format!("{what} must be a whole number, but is {value}")));
+    }
+    Ok(())
 }

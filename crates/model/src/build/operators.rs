@@ -5,7 +5,7 @@ use proxmesh_solver::Atom;
 
 use super::{Builder, Built};
 use crate::arithmetic;
-use crate::graph::{ConstantOp, Dimensions, Id, Op};
+use crate::graph::{ConstantOp, Dimensions, Id, Op, Sign};
 use crate::origin::Origin;
 use crate::syntax::Operator;
 
@@ -72,8 +72,8 @@ impl Builder {
             ));
         }
         let right = self.graph.dense(right, at)?;
-        if !self.is_constant(left) && self.graph.numbers(right).contains(&0.0) {
-            return Err(at.error(format!("{} divides by zero", at.quote())));
+        if !self.is_constant(left) && !self.graph[right].unknown {
+            check_divisor(self.graph.numbers(right), at)?;
         }
         self.entrywise(Op::Divide, left, right, at)
     }
@@ -122,18 +122,14 @@ impl Builder {
         }
         let p = self.scalar(exponent, "the exponent", at)?;
         self.graph.refuse_infinities(&[exponent], at)?;
-        if p > 1.0 && p % 2.0 != 0.0 && !self.graph[base].sign.nonnegative {
-            return Err(at.error(format!(
-                "the power {p} is convex only where its base is nonnegative, and that is not known here: write \
-                 `pos(x) ** {p}` or `abs(x) ** {p}`"
-            )));
-        }
-        if p == 0.0 {
+        let p = if self.graph[exponent].unknown { 2.0 } else { p };
+        if p == 0.0 && !self.graph[exponent].changes {
             return self.filled(1.0, self.shape(base), at);
-        } else if p == 1.0 {
+        } else if p == 1.0 && !self.graph[exponent].changes {
             return Ok(base);
         }
-        let atom = if p == 2.0 { Atom::Square } else { Atom::Power(p) };
+        check_power(p, self.graph[base].sign, at)?;
+        let atom = power_atom(p, at)?;
         let power = self.graph.push(Op::Atom(atom, 1), &[base, exponent], self.shape(base), at)?;
         if (0.0..1.0).contains(&p) { self.negate(power, at) } else { Ok(power) }
     }
@@ -143,12 +139,35 @@ impl Builder {
             return self.entrywise(Op::Constant(ConstantOp::Zip(libm::pow)), base, exponent, at);
         }
         let base = self.graph.dense(base, at)?;
-        if self.graph.numbers(base).iter().any(|&entry| entry <= 0.0) {
+        if !self.graph[base].unknown && self.graph.numbers(base).iter().any(|&entry| entry <= 0.0) {
             return Err(at.error("a power with a variable in its exponent needs a positive base"));
         }
         let rate = self.map(Op::Constant(ConstantOp::Map(libm::log)), base, at)?;
         let scaled = self.multiply(rate, exponent, at)?;
         self.map(Op::Atom(Atom::Exp, 1), scaled, at)
+    }
+}
+
+pub(super) fn check_divisor(divisor: &[f64], at: &Origin) -> Built<()> {
+    if divisor.contains(&0.0) { Err(at.error(format!("{} divides by zero", at.quote()))) } else { Ok(()) }
+}
+
+pub(super) fn check_power(p: f64, base: Sign, at: &Origin) -> Built<()> {
+    if p >= 1.0 && p % 2.0 != 0.0 && !base.nonnegative {
+        return Err(at.error(format!(
+            "the power {p} is convex only where its base is nonnegative, and that is not known here: write \
+             `pos(x) ** {p}` or `abs(x) ** {p}`"
+        )));
+    }
+    Ok(())
+}
+
+pub(super) fn power_atom(p: f64, at: &Origin) -> Built<Atom> {
+    match p {
+        0.0 => Err(at.error("an exponent that changes cannot be 0")),
+        1.0 => Ok(Atom::Abs),
+        2.0 => Ok(Atom::Square),
+        _ => Ok(Atom::Power(p)),
     }
 }
 

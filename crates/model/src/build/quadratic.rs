@@ -38,42 +38,41 @@ impl Builder {
             );
         }
         self.graph.refuse_infinities(&[matrix], at)?;
-        let given = nonzeros(self.graph.value(matrix), n);
-        let slack = rounding(&given);
-        let symmetric = symmetrise(&given, &slack).map_err(|(row, column)| {
-            at.error(format!(
-                "the matrix of a quadratic form must be symmetric, but its entries [{row}, {column}] and \
-                 [{column}, {row}] differ: `(P + P.T) / 2` gives the same form"
-            ))
-        })?;
-        let concave = diagonal(&symmetric).sum::<f64>() < 0.0;
-        let (matrix, symmetric) =
-            if concave { (self.negate(matrix, at)?, -symmetric) } else { (matrix, symmetric) };
-        match is_semidefinite(&symmetric, &slack) {
-            Some(true) => {}
-            Some(false) => {
-                return Err(at.error(
-                    "the quadratic form is neither convex nor concave: its matrix has eigenvalues of both signs",
-                ));
-            }
-            None => {
-                return Err(at.error(
-                    "the matrix is too large to show that its quadratic form is convex: if P = F.T @ F, write \
-                     `sum_squares(F @ x)`",
-                ));
-            }
-        }
-        let form = self.graph.push(
-            Op::Atom(Atom::Quadratic(Arc::new(symmetric)), n),
-            &[x, matrix],
-            Shape::Scalar,
-            at,
-        )?;
+        let given = if self.graph[matrix].unknown {
+            Matrix::identity(n)
+        } else {
+            nonzeros(self.graph.value(matrix), n)
+        };
+        let concave = diagonal(&given).sum::<f64>() < 0.0;
+        let (matrix, given) = if concave { (self.negate(matrix, at)?, -given) } else { (matrix, given) };
+        let both_signs =
+            "the quadratic form is neither convex nor concave: its matrix has eigenvalues of both signs";
+        let atom = quadratic_atom(&given, both_signs, at)?;
+        let form = self.graph.push(Op::Atom(atom, n), &[x, matrix], Shape::Scalar, at)?;
         if concave { self.negate(form, at) } else { Ok(form) }
     }
 }
 
-fn nonzeros(array: &Array, n: usize) -> Matrix {
+/// `complaint` is the message for a matrix that is not positive semidefinite.
+pub(super) fn quadratic_atom(given: &Matrix, complaint: &str, at: &Origin) -> Built<Atom> {
+    let slack = rounding(given);
+    let symmetric = symmetrise(given, &slack).map_err(|(row, column)| {
+        at.error(format!(
+            "the matrix of a quadratic form must be symmetric, but its entries [{row}, {column}] and \
+             [{column}, {row}] differ: `(P + P.T) / 2` gives the same form"
+        ))
+    })?;
+    match is_semidefinite(&symmetric, &slack) {
+        Some(true) => Ok(Atom::Quadratic(Arc::new(symmetric))),
+        Some(false) => Err(at.error(complaint)),
+        None => Err(at.error(
+            "the matrix is too large to show that its quadratic form is convex: if P = F.T @ F, write \
+             `sum_squares(F @ x)`",
+        )),
+    }
+}
+
+pub(super) fn nonzeros(array: &Array, n: usize) -> Matrix {
     let mut entries = CooMatrix::new(n, n);
     for row in 0..n {
         Factor::new(array, n).for_each(row, |column, value| {

@@ -2,7 +2,7 @@
 
 use proxmesh_solver::Atom;
 
-use super::{Graph, Id, Layout, Op};
+use super::{Graph, Id, Layout, Node, Op};
 use crate::ModelError;
 
 /// What is known of all the entries of a node, or of all its slopes in one argument.
@@ -13,10 +13,10 @@ pub(crate) struct Sign {
 }
 
 impl Sign {
-    const ZERO: Self = Self { nonnegative: true, nonpositive: true };
-    const PLUS: Self = Self { nonnegative: true, nonpositive: false };
-    const MINUS: Self = Self { nonnegative: false, nonpositive: true };
-    const UNKNOWN: Self = Self { nonnegative: false, nonpositive: false };
+    pub const ZERO: Self = Self { nonnegative: true, nonpositive: true };
+    pub const PLUS: Self = Self { nonnegative: true, nonpositive: false };
+    pub const MINUS: Self = Self { nonnegative: false, nonpositive: true };
+    pub const UNKNOWN: Self = Self { nonnegative: false, nonpositive: false };
 
     pub(super) fn of(entries: &[f64]) -> Self {
         Self {
@@ -159,6 +159,50 @@ impl Graph {
             },
             _ => Sign::PLUS,
         }
+    }
+
+    /// Applies the rules afresh, after the signs of some constants or variables have changed.
+    pub fn infer(&mut self) {
+        for id in 0..self.len() {
+            let Node { op, arguments, constant, .. } = &self[id];
+            if !constant && !matches!(op, Op::Variable(_)) {
+                (self.nodes[id].sign, self.nodes[id].curvature) =
+                    (self.sign(op, arguments), self.curvature(op, arguments));
+            }
+        }
+    }
+
+    /// A copy without numbers, for asking the rules what would hold under other signs.
+    pub fn outline(&self) -> Self {
+        Self { nodes: self.nodes.clone(), ..Self::default() }
+    }
+
+    /// An outline with only the signs that hold in every sample. `time` is never negative.
+    pub fn outline_for_all_samples(&self, time: Id) -> Self {
+        let mut outline = self.outline();
+        for id in (0..self.len()).filter(|&id| self[id].constant && self[id].changes) {
+            let Node { op, arguments, .. } = &outline[id];
+            outline.nodes[id].sign = if id == time { Sign::PLUS } else { outline.sign(op, arguments) };
+        }
+        outline.infer();
+        outline
+    }
+
+    /// The sign of the slope of `root` in a variable, where the variable has the sign `assumed`.
+    pub fn trend(&self, root: Id, variable: Id, assumed: Sign) -> Sign {
+        let mut outline = self.outline();
+        outline.nodes[variable].sign = assumed;
+        outline.infer();
+        let mut trends = vec![Sign::ZERO; self.len()];
+        trends[root] = Sign::PLUS;
+        for id in self.needed_by([root]).into_iter().rev() {
+            let Node { op, arguments, .. } = &self[id];
+            for (index, &argument) in arguments.iter().enumerate().filter(|&(_, &id)| !self[id].constant) {
+                trends[argument] =
+                    trends[argument].plus(trends[id].times(outline.slope(op, arguments, index)));
+            }
+        }
+        trends[variable]
     }
 
     /// Refuses a node that is not affine.

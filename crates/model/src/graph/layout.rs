@@ -76,9 +76,9 @@ impl super::Graph {
     }
 }
 
-/// Where a checked index points. A negative one counts from the end.
+/// Where a checked index points. A negative one counts from the end. A stand-in is kept in range.
 pub(super) fn position(index: f64, length: usize) -> usize {
-    (if index < 0.0 { index + length as f64 } else { index }) as usize
+    ((if index < 0.0 { index + length as f64 } else { index }) as usize).min(length.saturating_sub(1))
 }
 
 /// The positions `first + step * (0..count)`.

@@ -3,6 +3,7 @@
 //! A node comes after its arguments. A constant node is evaluated when it is added, but keeps its operation and
 //! its arguments, so that it can be evaluated again from other numbers.
 
+mod changes;
 mod convexity;
 mod forward;
 pub(crate) mod kernels;
@@ -17,8 +18,8 @@ use crate::ModelError;
 use crate::arithmetic::{Binary, Unary};
 use crate::origin::Origin;
 
-pub(crate) use convexity::Bend;
-use convexity::{Curvature, Sign};
+use convexity::Curvature;
+pub(crate) use convexity::{Bend, Sign};
 pub(crate) use layout::{Layout, Slice};
 pub(crate) use tape::Tape;
 
@@ -88,6 +89,10 @@ pub(crate) struct Node {
     pub origin: Origin,
     /// No variable is among its inputs.
     pub constant: bool,
+    /// Some input may get new numbers with each sample.
+    pub changes: bool,
+    /// Some input has no numbers while the graph is built. A constant then holds stand-ins, which no check reads.
+    pub unknown: bool,
     pub sign: Sign,
     pub curvature: Curvature,
     finite: bool,
@@ -138,6 +143,11 @@ impl Graph {
         self.add_constant(Op::Data, Vec::new(), value, origin)
     }
 
+    pub fn zeros(&mut self, shape: Shape, origin: &Origin) -> Result<Id, ModelError> {
+        let zero = self.literal(0.0, origin);
+        self.push(Op::Arrange(Layout::Interleave), &[zero], shape, origin)
+    }
+
     /// Adds a node. The caller has checked that the shapes fit the operation.
     pub fn push(
         &mut self,
@@ -174,7 +184,20 @@ impl Graph {
         }
         let (sign, curvature) = (self.sign(&op, &arguments), self.curvature(&op, &arguments));
         let origin = origin.clone();
-        self.nodes.push(Node { op, arguments, shape, origin, constant, sign, curvature, finite: true });
+        let (changes, unknown) = self.inherited(&arguments);
+        let finite = true;
+        self.nodes.push(Node {
+            op,
+            arguments,
+            shape,
+            origin,
+            constant,
+            changes,
+            unknown,
+            sign,
+            curvature,
+            finite,
+        });
         self.values.push(Array::Dense(shape, Vec::new()));
         Ok(self.len() - 1)
     }
@@ -199,6 +222,11 @@ impl Graph {
 
     /// The nodes that vary and that some root depends on, in order.
     pub fn needed_by(&self, roots: impl IntoIterator<Item = Id>) -> Vec<Id> {
+        self.inputs_of(roots).filter(|&id| !self[id].constant).collect()
+    }
+
+    /// The roots and all that they depend on, in order.
+    pub fn inputs_of(&self, roots: impl IntoIterator<Item = Id>) -> impl Iterator<Item = Id> {
         let mut needed = vec![false; self.len()];
         roots.into_iter().for_each(|root| needed[root] = true);
         for (id, node) in self.nodes.iter().enumerate().rev() {
@@ -206,7 +234,12 @@ impl Graph {
                 node.arguments.iter().for_each(|&argument| needed[argument] = true);
             }
         }
-        (0..self.len()).filter(|&id| needed[id] && !self[id].constant).collect()
+        (0..self.len()).filter(move |&id| needed[id])
+    }
+
+    /// Whether a node with these arguments changes, and whether it is unknown.
+    fn inherited(&self, arguments: &[Id]) -> (bool, bool) {
+        (arguments.iter().any(|&id| self[id].changes), arguments.iter().any(|&id| self[id].unknown))
     }
 
     fn add_computed(
@@ -216,25 +249,26 @@ impl Graph {
         value: Array,
         origin: &Origin,
     ) -> Result<Id, ModelError> {
-        if stored(&value).iter().any(|entry| entry.is_nan()) {
-            return Err(origin.error(format!(
-                "{} is not a number: it takes a function outside its domain, or is like 0 / 0",
-                origin.quote()
-            )));
+        if !self.inherited(&arguments).1 {
+            refuse_nan(&value, origin)?;
         }
         Ok(self.add_constant(op, arguments, value, origin))
     }
 
     fn add_constant(&mut self, op: Op, arguments: Vec<Id>, value: Array, origin: &Origin) -> Id {
+        let (changes, unknown) = self.inherited(&arguments);
         self.nodes.push(Node {
             op,
             arguments,
             shape: value.shape(),
             origin: origin.clone(),
             constant: true,
-            sign: Sign::of(stored(&value)),
+            changes,
+            unknown,
+            // Until its numbers come, it has whichever sign the rules ask for.
+            sign: if unknown { Sign::ZERO } else { Sign::of(stored(&value)) },
             curvature: Curvature::AFFINE,
-            finite: stored(&value).iter().all(|entry| entry.is_finite()),
+            finite: unknown || stored(&value).iter().all(|entry| entry.is_finite()),
         });
         self.values.push(value);
         self.len() - 1
@@ -289,6 +323,16 @@ pub(crate) fn stored(array: &Array) -> &[f64] {
         Array::Dense(_, entries) => entries,
         Array::Sparse(matrix) => matrix.values(),
     }
+}
+
+fn refuse_nan(value: &Array, origin: &Origin) -> Result<(), ModelError> {
+    if stored(value).iter().any(|entry| entry.is_nan()) {
+        return Err(origin.error(format!(
+            "{} is not a number: it takes a function outside its domain, or is like 0 / 0",
+            origin.quote()
+        )));
+    }
+    Ok(())
 }
 
 fn too_large(shape: Shape, origin: &Origin) -> ModelError {

@@ -1,4 +1,4 @@
-//! The value of a scalar node by a forward pass, and a subgradient by a reverse pass. Neither allocates.
+//! The values of some nodes by a forward pass, and a subgradient by a reverse pass. Neither allocates.
 
 use proxmesh_data::Array;
 use proxmesh_solver::{Atom, SolveError};
@@ -7,9 +7,10 @@ use super::kernels::{Factor, add_runs, add_scaled, times, zip};
 use super::{Graph, Id, Op, forward};
 
 /// A function of all the variables: the shared ones, and then the private ones.
+///
+/// Tapes keep their values in the graph that they were made for, so several can share its constants.
 #[derive(Clone, Debug)]
 pub(crate) struct Tape {
-    graph: Graph,
     root: Id,
     steps: Vec<Id>,
     /// For each step, the slope of the root in its entries. NaN marks a slope that does not exist.
@@ -17,47 +18,74 @@ pub(crate) struct Tape {
     scratch: Vec<f64>,
 }
 
-impl Tape {
-    pub fn new(mut graph: Graph, root: Id) -> Self {
-        let steps = graph.needed_by([root]);
-        let mut adjoints = vec![Vec::new(); graph.len()];
-        for &id in &steps {
-            let shape = graph[id].shape;
-            graph.values[id] = Array::Dense(shape, vec![0.0; shape.size()]);
-            adjoints[id] = vec![0.0; shape.size()];
-        }
-        let scratch = vec![0.0; steps.iter().map(|&id| graph[id].shape.size()).max().unwrap_or(0)];
-        Self { graph, root, steps, adjoints, scratch }
-    }
-
-    /// Infinite outside the domain.
-    pub fn value(&mut self, variables: &[f64]) -> f64 {
-        for &id in &self.steps {
-            let node = &self.graph.nodes[id];
-            let (earlier, [Array::Dense(_, out), ..]) = self.graph.values.split_at_mut(id) else {
+impl Graph {
+    /// Evaluates `steps`, which come from [`Graph::needed_by`]. Allocates only the first time.
+    pub fn evaluate(&mut self, steps: &[Id], variables: &[f64]) {
+        for &id in steps {
+            let node = &self.nodes[id];
+            let (earlier, [Array::Dense(_, out), ..]) = self.values.split_at_mut(id) else {
                 unreachable!("only constants are sparse")
             };
+            if out.is_empty() {
+                *out = vec![0.0; node.shape.size()];
+            }
             match node.op {
                 Op::Variable(first) => out.copy_from_slice(&variables[first..][..node.shape.size()]),
                 _ => forward::evaluate(&node.op, &node.arguments, false, earlier, out),
             }
         }
-        self.graph.numbers(self.root)[0]
+    }
+}
+
+impl Tape {
+    pub fn new(graph: &Graph, root: Id) -> Self {
+        let steps = graph.needed_by([root]);
+        let mut adjoints = vec![Vec::new(); graph.len()];
+        steps.iter().for_each(|&id| adjoints[id] = vec![0.0; graph[id].shape.size()]);
+        let scratch = vec![0.0; steps.iter().map(|&id| graph[id].shape.size()).max().unwrap_or(0)];
+        Self { root, steps, adjoints, scratch }
     }
 
-    /// Writes one entry for each variable.
-    pub fn subgradient(&mut self, variables: &[f64], out: &mut [f64]) -> Result<(), SolveError> {
-        self.value(variables);
+    /// Infinite outside the domain.
+    pub fn values<'a>(&self, graph: &'a mut Graph, variables: &[f64]) -> &'a [f64] {
+        graph.evaluate(&self.steps, variables);
+        graph.numbers(self.root)
+    }
+
+    /// The value of a scalar root.
+    pub fn value(&self, graph: &mut Graph, variables: &[f64]) -> f64 {
+        self.values(graph, variables)[0]
+    }
+
+    /// Of a scalar root. Writes one entry for each variable.
+    pub fn subgradient(
+        &mut self,
+        graph: &mut Graph,
+        variables: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), SolveError> {
+        self.pull_back(graph, variables, &[1.0], out)
+    }
+
+    /// Writes the transposed Jacobian times `weights`.
+    pub fn pull_back(
+        &mut self,
+        graph: &mut Graph,
+        variables: &[f64],
+        weights: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), SolveError> {
+        graph.evaluate(&self.steps, variables);
         out.fill(0.0);
         self.steps.iter().for_each(|&id| self.adjoints[id].fill(0.0));
-        self.adjoints[self.root].fill(1.0);
+        self.adjoints[self.root].iter_mut().zip(weights).for_each(|(slope, &weight)| *slope = weight);
         for &id in self.steps.iter().rev() {
             let (earlier, later) = self.adjoints.split_at_mut(id);
             let adjoint = &later[0];
-            match self.graph[id].op {
+            match graph[id].op {
                 Op::Variable(first) => out[first..][..adjoint.len()].copy_from_slice(adjoint),
                 _ if adjoint.is_empty() => {}
-                _ => pull(&self.graph, id, adjoint, earlier, &mut self.scratch),
+                _ => pull(graph, id, adjoint, earlier, &mut self.scratch),
             }
         }
         if out.iter().all(|slope| slope.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }

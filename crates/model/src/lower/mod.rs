@@ -6,7 +6,7 @@ mod terms;
 use proxmesh_solver::{Atom, EmptySet, Layer, Program};
 
 use crate::ModelError;
-use crate::graph::{Graph, Id, MAX_ENTRIES, Op};
+use crate::graph::{Bend, Graph, Id, MAX_ENTRIES, Op};
 use crate::origin::Origin;
 use rows::{Accumulator, Rows};
 use terms::{Linear, Term};
@@ -31,15 +31,30 @@ pub(crate) struct Constraint {
     pub origin: Origin,
 }
 
+impl Constraint {
+    pub fn require_convex(&self, graph: &Graph) -> Result<(), ModelError> {
+        if self.equality {
+            return graph.require_affine(self.left).and_then(|()| graph.require_affine(self.right));
+        }
+        graph.require(self.left, Bend::Convex, "the constraint", "it is on the smaller side")?;
+        graph.require(self.right, Bend::Concave, "the constraint", "it is on the larger side")
+    }
+}
+
 /// A program, and the constraints that its rows came from.
 #[derive(Clone, Debug)]
 pub(crate) struct Flat {
     pub program: Program,
+    pub sources: Sources,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sources {
     /// Each constraint, with the numbers of inequalities and of equalities up to its end.
     ends: Vec<(Origin, usize, usize)>,
 }
 
-impl Flat {
+impl Sources {
     /// Places the error at the constraint whose row cannot hold.
     pub fn blame(&self, empty: EmptySet) -> ModelError {
         let index = self.ends.partition_point(|&(_, inequalities, equalities)| match empty {
@@ -52,22 +67,41 @@ impl Flat {
     }
 }
 
+#[derive(Clone, Debug)]
 pub(crate) enum Failure {
     TooLarge(ModelError),
+    Empty(ModelError),
     Refused(ModelError),
 }
 
-/// Without a `cost` the program has only the set.
+impl From<Failure> for ModelError {
+    fn from((Failure::TooLarge(error) | Failure::Empty(error) | Failure::Refused(error)): Failure) -> Self {
+        error
+    }
+}
+
+/// Which variables are a program's shared ones, and which its private ones.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame {
+    pub shared: usize,
+    pub private: usize,
+    /// The graph's first variable that the program shares. Those before it follow the shared ones.
+    pub first: usize,
+}
+
+/// Without a `cost` the program has only the set. A `cost` of several entries gives as many rows.
 pub(crate) fn lower(
     graph: &Graph,
-    [shared, private]: [usize; 2],
+    frame: Frame,
     cost: Option<Id>,
     constraints: &[Constraint],
 ) -> Result<Flat, Failure> {
+    let Frame { shared, private, .. } = frame;
     let roots = || constraints.iter().flat_map(|constraint| [constraint.left, constraint.right]).chain(cost);
     let steps = graph.needed_by(roots());
     let mut lowering = Lowering {
         graph,
+        frame,
         maps: vec![None; graph.len()],
         uses: vec![0; graph.len()],
         layers: Vec::new(),
@@ -89,14 +123,18 @@ pub(crate) fn lower(
     }
     let cost = cost.and_then(|id| lowering.maps[id].take()).unwrap_or_else(|| {
         let mut constant = Rows::default();
-        constant.push([], cost.map_or(0.0, |id| graph.numbers(id)[0]));
+        cost.map_or(&[0.0][..], |id| graph.numbers(id)).iter().for_each(|&number| constant.push([], number));
         constant
     });
-    Ok(Flat { program: lowering.finish([shared, private], [cost, inequalities, equalities]), ends })
+    Ok(Flat {
+        program: lowering.finish([shared, private], [cost, inequalities, equalities]),
+        sources: Sources { ends },
+    })
 }
 
 struct Lowering<'a> {
     graph: &'a Graph,
+    frame: Frame,
     /// The map of each node that is still to be used.
     maps: Vec<Option<Rows>>,
     uses: Vec<usize>,
@@ -115,7 +153,8 @@ impl Lowering<'_> {
         let map = match &node.op {
             Op::Variable(first) => {
                 let mut map = Rows::default();
-                (*first..first + node.shape.size()).for_each(|column| map.push([(column, 1.0)], 0.0));
+                let first = first.checked_sub(self.frame.first).unwrap_or(first + self.frame.shared);
+                (first..first + node.shape.size()).for_each(|column| map.push([(column, 1.0)], 0.0));
                 map
             }
             Op::Atom(atom, width) => self.layer(atom, *width, node.arguments[0]),
@@ -221,7 +260,7 @@ impl Lowering<'_> {
             } else if offset > ROUNDING || equality && offset < -ROUNDING {
                 let entry = if size > 1 { format!(" in entry {row}") } else { String::new() };
                 let message = format!("the set is empty: {} can never hold{entry}", origin.quote());
-                return Err(Failure::Refused(origin.error(message)));
+                return Err(Failure::Empty(origin.error(message)));
             }
         }
         self.coefficients += gap.entries();

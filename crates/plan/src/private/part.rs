@@ -79,6 +79,7 @@ impl Part {
             minimize: minimize.as_ref().map(|formula| formula.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
+            ..Definition::default()
         })
     }
 

@@ -1,0 +1,119 @@
+//! Problems in which each agent's cost f(x, s) depends on its own decision x, and on the mean s of all agents'
+//! contributions phi(x).
+
+mod composition;
+
+use proxmesh_solver::SolveError;
+use serde::{Deserialize, Serialize};
+
+use crate::Problem;
+use crate::compile::Compiled;
+use crate::graph::{Graph, Tape};
+
+pub(crate) use composition::Relaxation;
+pub use composition::{Composition, is_convex_together};
+
+/// All that a method may ask of a problem with aggregates, besides [`start`](crate::Oracle::start) and
+/// [`project`](crate::Oracle::project). None of it allocates.
+///
+/// x holds the private variables and s the aggregates, each end to end.
+pub trait Aggregative: crate::Oracle {
+    /// The lengths of x and of s.
+    fn sizes(&self) -> (usize, usize);
+
+    /// f(x, s); infinite outside its domain.
+    fn cost(&mut self, x: &[f64], s: &[f64]) -> Result<f64, SolveError>;
+
+    /// Writes the gradients of f in x and in s.
+    fn gradients(
+        &mut self,
+        x: &[f64],
+        s: &[f64],
+        in_x: &mut [f64],
+        in_s: &mut [f64],
+    ) -> Result<(), SolveError>;
+
+    /// Writes phi(x).
+    fn contribution(&mut self, x: &[f64], phi: &mut [f64]) -> Result<(), SolveError>;
+
+    /// Writes J'y, where J is the Jacobian of phi at x.
+    fn pull_back(&mut self, x: &[f64], y: &[f64], product: &mut [f64]) -> Result<(), SolveError>;
+}
+
+/// What a step size and a verdict on convexity need. A bound is missing where none holds everywhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct AggregativeProfile {
+    /// A bound on the curvature of f in x.
+    pub decision_curvature: Option<f64>,
+    /// A bound on the curvature of f in s.
+    pub aggregate_curvature: Option<f64>,
+    /// The largest singular value of the Jacobian of an affine phi.
+    pub jacobian_norm: Option<f64>,
+    pub composition: Composition,
+}
+
+/// The tape of phi, and room for all the variables: s, and then x.
+#[derive(Debug)]
+pub(crate) struct Tapes {
+    contribution: Tape,
+    variables: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl Tapes {
+    pub fn new(model: &Compiled) -> Option<Self> {
+        let contribution = Tape::new(&model.graph, model.aggregates.as_ref()?.contribution);
+        let variables = vec![0.0; model.shared + model.private];
+        Some(Self { contribution, slopes: variables.clone(), variables })
+    }
+}
+
+impl Problem {
+    /// Sets x, and s unless it is empty. Returns the graph and the tapes of f and phi.
+    fn load(&mut self, x: &[f64], s: &[f64]) -> Result<(&mut Graph, &mut Tape, &mut Tapes), SolveError> {
+        self.require_data()?;
+        let missing = || SolveError::Inaccurate("the problem has no aggregates".into());
+        let tapes = self.aggregative.as_mut().ok_or_else(missing)?;
+        tapes.variables[..s.len()].copy_from_slice(s);
+        tapes.variables[self.model.shared..].copy_from_slice(x);
+        Ok((&mut self.model.graph, &mut self.cost, tapes))
+    }
+}
+
+impl Aggregative for Problem {
+    fn sizes(&self) -> (usize, usize) {
+        (self.model.private, self.model.shared)
+    }
+
+    fn cost(&mut self, x: &[f64], s: &[f64]) -> Result<f64, SolveError> {
+        let (graph, cost, tapes) = self.load(x, s)?;
+        Ok(cost.value(graph, &tapes.variables))
+    }
+
+    fn gradients(
+        &mut self,
+        x: &[f64],
+        s: &[f64],
+        in_x: &mut [f64],
+        in_s: &mut [f64],
+    ) -> Result<(), SolveError> {
+        let (graph, cost, Tapes { variables, slopes, .. }) = self.load(x, s)?;
+        cost.subgradient(graph, variables, slopes)?;
+        in_s.copy_from_slice(&slopes[..s.len()]);
+        in_x.copy_from_slice(&slopes[s.len()..]);
+        Ok(())
+    }
+
+    fn contribution(&mut self, x: &[f64], phi: &mut [f64]) -> Result<(), SolveError> {
+        let (graph, _, tapes) = self.load(x, &[])?;
+        phi.copy_from_slice(tapes.contribution.values(graph, &tapes.variables));
+        if phi.iter().all(|entry| entry.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
+    }
+
+    fn pull_back(&mut self, x: &[f64], y: &[f64], product: &mut [f64]) -> Result<(), SolveError> {
+        let (graph, _, Tapes { contribution, variables, slopes }) = self.load(x, &[])?;
+        contribution.pull_back(graph, variables, y, slopes)?;
+        product.copy_from_slice(&slopes[y.len()..]);
+        Ok(())
+    }
+}

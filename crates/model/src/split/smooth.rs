@@ -1,0 +1,55 @@
+//! The value and the gradient of the smooth part.
+
+use proxmesh_solver::SolveError;
+
+use super::constants::hessian;
+use crate::compile::Compiled;
+use crate::graph::{Graph, Tape};
+use crate::lower::lower;
+
+/// Up to this many variables, a product with the Hessian is faster than the tape.
+const SMALL: usize = 24;
+
+#[derive(Debug)]
+pub(crate) struct Smooth {
+    tape: Tape,
+    /// Of a small quadratic whose curvature never changes, column by column.
+    hessian: Option<Vec<f64>>,
+    /// The gradient at 0 in the current sample, or nothing if it is yet to be found.
+    intercept: Vec<f64>,
+}
+
+impl Smooth {
+    pub fn new(model: &Compiled) -> Self {
+        let (graph, root) = (&model.graph, model.parts.smooth);
+        let is_fixed = (1..=SMALL).contains(&model.shared) && !graph.drift(root).curvature;
+        // A changing weight that is 0 now hides no curved term here, as the curvature would change with it.
+        let flat = is_fixed.then(|| lower(graph, model.frame(), Some(root), &[]).ok()).flatten();
+        let hessian = flat.map(|flat| hessian(&flat.program)).filter(|&(_, is_quadratic)| is_quadratic);
+        let hessian = hessian.map(|(matrix, _)| matrix.as_slice().to_vec());
+        Self { tape: Tape::new(graph, root), hessian, intercept: Vec::new() }
+    }
+
+    /// Call it when the numbers have changed.
+    pub fn forget(&mut self) {
+        self.intercept.clear();
+    }
+
+    pub fn value(&self, graph: &mut Graph, x: &[f64]) -> f64 {
+        self.tape.value(graph, x)
+    }
+
+    pub fn gradient(&mut self, graph: &mut Graph, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
+        let Some(hessian) = &self.hessian else { return self.tape.subgradient(graph, x, gradient) };
+        if self.intercept.is_empty() {
+            self.tape.subgradient(graph, &[0.0; SMALL][..x.len()], gradient)?;
+            self.intercept.extend_from_slice(gradient);
+        }
+        for ((slope, &intercept), row) in
+            gradient.iter_mut().zip(&self.intercept).zip(hessian.chunks_exact(x.len()))
+        {
+            *slope = row.iter().zip(x).fold(intercept, |sum, (entry, x)| sum + entry * x);
+        }
+        if gradient.iter().all(|slope| slope.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
+    }
+}
