@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::time::Duration;
 
 use proxmesh_model::unknown;
 use proxmesh_network::Network;
+use serde::{Deserialize, Serialize};
 
 use crate::{Kind, Setting, Settings, Sketch, Spec, step};
 
@@ -16,8 +18,19 @@ const DEFAULT_ROUNDS: u64 = 100_000;
 pub struct Choice {
     pub name: Option<String>,
     pub values: BTreeMap<String, Setting>,
+    /// The budget. Online, this and the tolerance are those of each sample.
     pub rounds: Option<u64>,
     pub tolerance: Option<f64>,
+    pub online: Option<Online>,
+}
+
+/// The problem changes with each sample.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Online {
+    /// Without it, the run lasts until a stream ends.
+    pub samples: Option<u64>,
+    /// The time for each sample, in real time.
+    pub interval: Option<Duration>,
 }
 
 /// What the coordinator knows before round 1.

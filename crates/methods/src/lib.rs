@@ -20,7 +20,7 @@ mod status;
 mod step;
 mod tally;
 
-pub use configure::{Choice, Configured, Facts, Remark, configure};
+pub use configure::{Choice, Configured, Facts, Online, Remark, configure};
 pub use method::{Boundary, Method, Round, Seat};
 pub use needs::Need;
 pub use node::{Fault, Node};

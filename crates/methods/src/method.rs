@@ -30,6 +30,11 @@ pub trait Method: Send {
     /// This agent's estimate of the shared variables.
     fn iterate(&self) -> &[f64];
 
+    /// The problem has moved on to its next sample. By default all state carries over.
+    fn begin_sample(&mut self, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        Ok(())
+    }
+
     /// Takes what the method's [`StopRule`](crate::StopRule) tells all agents.
     fn advise(&mut self, _advice: &Advice) {}
 

@@ -1,6 +1,8 @@
 //! One agent's mathematics: its method, its problem, and what all methods have in common.
 
-use proxmesh_model::{Oracle, ScalarFormula, SolveError};
+use std::collections::BTreeMap;
+
+use proxmesh_model::{Array, Oracle, Sample, SampleError, ScalarFormula, SolveError};
 use proxmesh_network::Weight;
 
 use crate::diagnosis::Watch;
@@ -20,6 +22,8 @@ pub enum Fault {
 /// that nobody waits for it, and its next tally ends the run.
 pub struct Node {
     spec: &'static Spec,
+    settings: Settings,
+    seat: Seat,
     method: Box<dyn Method>,
     oracle: Box<dyn Oracle>,
     step: Option<ScalarFormula>,
@@ -40,7 +44,8 @@ impl Node {
         let method = (spec.start)(settings, seat, oracle.as_mut())?;
         let watch = Watch::new(seat.agent, method.iterate());
         let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
-        Ok(Self { spec, method, oracle, step, weighted: (vec![0.0; size], 0.0), watch })
+        let (settings, seat) = (settings.clone(), seat.clone());
+        Ok(Self { spec, settings, seat, method, oracle, step, weighted: (vec![0.0; size], 0.0), watch })
     }
 
     pub fn spec(&self) -> &'static Spec {
@@ -76,6 +81,21 @@ impl Node {
             self.watch.inspect(x);
         }
         Ok(())
+    }
+
+    /// Gives the problem the numbers of sample t, and moves its state on from the iterate.
+    pub fn set_sample(&mut self, t: u64, data: &BTreeMap<String, Array>) -> Result<(), SampleError> {
+        self.oracle.set_sample(&Sample { t, data, last: Some(self.method.iterate()) })
+    }
+
+    /// Comes before the first round of each sample but the first. `afresh` drops all that the method has learnt.
+    pub fn begin_sample(&mut self, afresh: bool) -> Result<(), Fault> {
+        if afresh {
+            self.method = (self.spec.start)(&self.settings, &self.seat, self.oracle.as_mut())?;
+            self.watch = Watch::new(self.seat.agent, self.method.iterate());
+            return Ok(());
+        }
+        self.method.begin_sample(self.oracle.as_mut()).or_else(|error| self.excuse(error))
     }
 
     pub fn advise(&mut self, advice: &Advice) {

@@ -47,6 +47,8 @@ pub struct Referee {
     settings: Settings,
     stop_rule: Option<Box<dyn StopRule>>,
     doctor: Doctor,
+    /// The rounds of earlier samples, and those of this one up to the last ruling.
+    before: u64,
     round: u64,
 }
 
@@ -55,21 +57,27 @@ impl Referee {
         let spec = Spec::named(&settings.method);
         let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(settings));
         let doctor = Doctor::new(settings, spec.map_or(Step::None, |spec| spec.step));
-        Self { settings: settings.clone(), stop_rule, doctor, round: 0 }
+        Self { settings: settings.clone(), stop_rule, doctor, before: 0, round: 0 }
+    }
+
+    /// After a verdict: starts afresh on the next sample, with a budget of its own.
+    pub fn begin_sample(&mut self) {
+        *self = Self { before: self.before + self.round, ..Self::new(&self.settings) };
     }
 
     /// How many rounds will have run at the next ruling. It is never past the budget.
     pub fn next_ruling(&self) -> u64 {
-        self.round.saturating_add(self.epoch()).min(self.settings.rounds)
+        self.before + self.round.saturating_add(self.epoch()).min(self.settings.rounds)
     }
 
     pub fn advice(&self) -> Advice {
         let mut advice = self.stop_rule.as_ref().map(|rule| rule.advice()).unwrap_or_default();
-        advice.survey = self.doctor.survey();
+        self.doctor.complete(&mut advice);
         advice
     }
 
     pub fn rule(&mut self, progress: &Progress) -> Option<Verdict> {
+        let progress = &Progress { round: progress.round - self.before, ..progress.clone() };
         // A stop rule compares epochs, so one that the budget cut short would look like progress.
         let is_whole = progress.round >= self.round.saturating_add(self.epoch());
         self.round = progress.round;

@@ -47,11 +47,13 @@ pub struct Advice {
     values: Vec<f64>,
     /// For the node, whatever its method.
     pub(crate) survey: Option<Survey>,
+    /// The problem is infeasible or unbounded, so a method should stop adapting itself.
+    pub(crate) has_no_optimum: bool,
 }
 
 impl Advice {
     pub fn new<const N: usize>(values: [f64; N]) -> Self {
-        Self { values: values.to_vec(), survey: None }
+        Self { values: values.to_vec(), ..Self::default() }
     }
 
     pub fn values<const N: usize>(&self) -> [f64; N] {

@@ -7,7 +7,6 @@ use crate::tree::Node;
 
 /// The table, as [`Node::only`] is told it, and the key.
 const KEYS: &[(&str, &str)] = &[
-    ("a plan", "online"),
     ("a plan", "noise"),
     ("a plan", "aggregates"),
     ("a plan", "couplings"),
@@ -17,9 +16,7 @@ const KEYS: &[(&str, &str)] = &[
     ("[method]", "gradient"),
     ("a variable", "agents"),
     ("a problem", "contributes"),
-    ("a problem", "state"),
     ("a problem", "scenarios"),
-    ("a data table", "stream"),
 ];
 
 pub(crate) fn refusal(table: &str, entry: &Node) -> Option<Diagnostic> {

@@ -16,5 +16,5 @@ mod wording;
 
 pub use diagnostic::Diagnostic;
 pub use plan::Plan;
-pub use private::{Part, ProblemFile};
+pub use private::{Part, ProblemFile, Stream};
 pub use public::{Public, RunOptions, Setup};

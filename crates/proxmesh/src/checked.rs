@@ -16,6 +16,8 @@ pub struct Checked {
     pub configured: Configured,
     /// How each agent's local solver works.
     pub routes: Vec<String>,
+    /// Some agent reads a stream. The settings that the run picks then rest on its first reading, and may differ.
+    pub is_live: bool,
 }
 
 impl Checked {
@@ -27,9 +29,11 @@ impl Checked {
         let routes = problems.iter().map(Problem::route).collect();
         let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
         let Public { network, names, choice, .. } = public;
-        let facts = Facts { network, names, sketches: &sketches, size: charter(public).size() };
+        let (charter, is_live) = (charter(public), parts.iter().any(Part::is_live));
+        charter.check_end(is_live).map_err(|remark| public.error(&remark))?;
+        let facts = Facts { network, names, sketches: &sketches, size: charter.size() };
         let configured = configure(choice, &facts).map_err(|remark| public.error(&remark))?;
-        for (agent, problem) in problems.into_iter().enumerate() {
+        for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
             let seat = Seat { agent, agents: names.len(), neighbours: network.neighbours(agent).to_vec() };
             Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
                 let message =
@@ -37,13 +41,20 @@ impl Checked {
                 public.error(&Remark::new("method.name", message))
             })?;
         }
-        warnings.extend(configured.warnings.iter().map(|remark| public.warning(remark)));
+        warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
         warnings.iter().for_each(console::note);
-        Ok(Self { plan, parts, configured, routes })
+        Ok(Self { plan, parts, configured, routes, is_live })
     }
 
     pub fn public(&self) -> &Public {
         self.plan.public()
+    }
+
+    /// Prints a warning of the coordinator's, unless `new` has.
+    pub fn warn_late(&self, remark: &Remark) {
+        if self.is_live {
+            console::note(self.public().warning(remark));
+        }
     }
 
     /// Each agent's problem, as fresh as its own process would make it.

@@ -3,9 +3,8 @@
 use std::fmt::Display;
 use std::io::{Write, stderr, stdout};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_methods::Verdict;
-use proxmesh_runtime::TraceRow;
+use proxmesh_plan::Diagnostic;
 
 pub fn show(text: impl Display) {
     _ = writeln!(stdout().lock(), "{text}");
@@ -13,6 +12,13 @@ pub fn show(text: impl Display) {
 
 pub fn note(text: impl Display) {
     _ = writeln!(stderr().lock(), "{text}");
+}
+
+pub fn complain(error: &anyhow::Error) {
+    match error.downcast_ref::<Diagnostic>() {
+        Some(diagnostic) => note(diagnostic),
+        None => note(format_args!("error: {error:#}")),
+    }
 }
 
 /// Says why a run has no answer, if it has none.
@@ -35,29 +41,4 @@ pub fn rounded(number: f64, digits: usize) -> String {
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
-}
-
-/// Is drawn only where standard error is a terminal, and is wiped when it is dropped.
-pub struct Progress(ProgressBar);
-
-impl Progress {
-    pub fn new(budget: u64) -> Self {
-        let style = ProgressStyle::with_template("{wide_bar} round {pos}/{len}  {msg}");
-        Self(ProgressBar::new(budget).with_style(style.expect("the template is valid")))
-    }
-
-    pub fn describe(row: &TraceRow) -> String {
-        format!("objective {}  disagreement {}", rounded(row.objective, 7), rounded(row.disagreement, 2))
-    }
-
-    pub fn set(&self, round: u64, description: String) {
-        self.0.set_position(round);
-        self.0.set_message(description);
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.0.finish_and_clear();
-    }
 }

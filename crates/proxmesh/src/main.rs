@@ -4,8 +4,10 @@ mod checked;
 mod commands;
 mod console;
 mod logging;
+mod online;
 mod output;
 mod process;
+mod progress;
 
 use std::process::ExitCode;
 
@@ -22,12 +24,8 @@ fn main() -> ExitCode {
     process::exit_on_interrupt();
     process::raise_file_limit();
     let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
-        if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {
-            console::note(diagnostic);
-            return Status::Refused;
-        }
-        console::note(format_args!("error: {error:#}"));
-        if error.is::<Refusal>() { Status::Refused } else { Status::Failed }
+        console::complain(&error);
+        if error.is::<Diagnostic>() || error.is::<Refusal>() { Status::Refused } else { Status::Failed }
     });
     ExitCode::from(exit_code(status))
 }

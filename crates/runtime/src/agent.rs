@@ -1,22 +1,41 @@
 //! An agent's round logic.
 
-use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Tally};
-use proxmesh_model::Oracle;
+use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Sketch, Status, Tally};
+use proxmesh_model::{Oracle, Sample, SampleError};
 use tracing::debug;
 
 use crate::charter::entries;
 use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Tag, most_measured};
+use crate::{Fed, Feed, Mark};
 
 /// What one agent alone is given.
 pub struct Local {
     pub oracle: Box<dyn Oracle>,
     /// The shared variables at the central optimum, to measure the distance from.
     pub optimum: Option<Vec<f64>>,
+    /// For an online run.
+    pub feed: Option<Box<dyn Feed>>,
+}
+
+impl Local {
+    /// The reply to the welcome, and to each `Order::Read` until it is ready. The start and the automatic settings
+    /// rest on the first reading of a stream, so that comes before all else.
+    pub(crate) fn readiness(&mut self) -> Reply {
+        let live = self.feed.as_mut().filter(|feed| feed.is_live());
+        let is_live = live.is_some();
+        match live.map(|feed| {
+            feed.advance(0, &mut |data| self.oracle.set_sample(&Sample { t: 0, data, last: None }))
+        }) {
+            None | Some(Fed::Ready { .. }) => {
+                Reply::Ready { sketch: Sketch::of(self.oracle.as_mut()), is_live }
+            }
+            Some(unready) => Reply::Fed(unready),
+        }
+    }
 }
 
 /// An agent's part of the result.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Answer {
     pub shared: Vec<f64>,
     /// Empty if none go with the shared variables.
@@ -31,6 +50,8 @@ pub(crate) enum AgentError {
     Fault(#[from] Fault),
     #[error("the coordinator sent an order that cannot be followed")]
     BadOrder,
+    #[error("{0}")]
+    Record(String),
 }
 
 /// What the driver has to do next.
@@ -41,6 +62,8 @@ pub(crate) enum Task {
     Exchange(Tag),
     /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
     Reply(Reply),
+    /// Call [`Agent::handle_order`] with the coordinator's next order.
+    Listen,
 }
 
 /// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
@@ -48,6 +71,12 @@ pub(crate) struct Agent {
     brief: Brief,
     node: Node,
     optimum: Option<Vec<f64>>,
+    feed: Option<Box<dyn Feed>>,
+    /// The present sample, and whether this agent's set is empty in it.
+    t: u64,
+    is_set_empty: bool,
+    /// The last sample's, until the rounds of the next begin.
+    decision: Option<(Answer, Mark)>,
     epoch: Epoch,
     /// The exchange under way, or the next one.
     tag: Tag,
@@ -68,6 +97,10 @@ impl Agent {
             node: Node::new(settings, &seat, local.oracle)?,
             brief,
             optimum: local.optimum,
+            feed: local.feed,
+            t: 0,
+            is_set_empty: false,
+            decision: None,
             epoch: Epoch::default(),
             tag: Tag::default(),
             partners: Vec::new(),
@@ -93,7 +126,7 @@ impl Agent {
         match order {
             Order::Release if !is_between_epochs => {}
             Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => {
-                self.epoch = epoch;
+                (self.epoch, self.decision) = (epoch, None);
                 self.kept.clear();
                 self.costs.clear();
                 if let Some(advice) = &self.epoch.advice {
@@ -101,6 +134,8 @@ impl Agent {
                 }
                 self.measure()?;
             }
+            Order::Decide(mark) if is_between_epochs => return self.decide(mark),
+            Order::Read { is_answered } => return self.read(is_answered),
             _ => return Err(AgentError::BadOrder),
         }
         self.begin_exchange(0)
@@ -141,8 +176,39 @@ impl Agent {
     }
 
     pub fn answer(&mut self) -> Answer {
+        if let Some((decision, _)) = &self.decision {
+            return decision.clone();
+        }
         let shared = self.node.iterate().to_vec();
         Answer { shared, private: self.node.private(), average: self.node.average() }
+    }
+
+    fn decide(&mut self, mark: Mark) -> Result<Task, AgentError> {
+        let decision = self.answer();
+        let feed = self.feed.as_mut().ok_or(AgentError::BadOrder)?;
+        feed.record(self.t, &decision, mark).map_err(AgentError::Record)?;
+        self.decision = Some((decision, mark));
+        Ok(Task::Listen)
+    }
+
+    fn read(&mut self, is_answered: bool) -> Result<Task, AgentError> {
+        let Self { feed: Some(feed), decision: Some((_, mark)), node, t, is_set_empty, .. } = self else {
+            return Err(AgentError::BadOrder);
+        };
+        let fed = feed.advance(*t + 1, &mut |data| {
+            let applied = node.set_sample(*t + 1, data);
+            *is_set_empty = matches!(applied, Err(SampleError::EmptySet));
+            applied
+        });
+        if let Fed::Ready { .. } = fed {
+            *t += 1;
+            // What a method has learnt from a problem without a solution would only mislead it.
+            node.begin_sample(matches!(mark.status, Status::Infeasible | Status::Unbounded))?;
+            if !is_answered {
+                return Ok(Task::Listen);
+            }
+        }
+        Ok(Task::Reply(Reply::Fed(fed)))
     }
 
     fn can_run(&self, epoch: &Epoch) -> bool {
@@ -193,7 +259,7 @@ impl Agent {
                 self.inbox.iter().map(|theirs| &theirs[nth(measures.len() - 1)]).collect();
             tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
         }
-        Ok(Report { measures, tally })
+        Ok(Report { measures, tally, is_set_empty: self.is_set_empty })
     }
 
     fn partner_names(&self) -> String {

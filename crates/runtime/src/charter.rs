@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::Choice;
+use proxmesh_methods::{Choice, Online, Remark};
 use proxmesh_model::Variable;
 use proxmesh_network::Network;
 
@@ -28,6 +28,17 @@ impl Charter {
     /// The number of entries of the shared variables.
     pub fn size(&self) -> usize {
         entries(&self.variables)
+    }
+
+    /// Refuses a run that would write decisions as fast as it can for ever. `is_live` if an agent reads a stream.
+    pub fn check_end(&self, is_live: bool) -> Result<(), Remark> {
+        match self.choice.online {
+            Some(Online { samples: None, interval: None }) if !is_live => Err(Remark::new(
+                "online",
+                "give `samples`: no agent reads a stream whose end would end the run",
+            )),
+            _ => Ok(()),
+        }
     }
 }
 

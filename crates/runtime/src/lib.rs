@@ -7,6 +7,7 @@
 mod agent;
 mod charter;
 mod coordinator;
+mod feed;
 mod protocol;
 mod simulate;
 mod tcp;
@@ -14,7 +15,8 @@ mod wire;
 
 pub use agent::{Answer, Local};
 pub use charter::Charter;
-pub use coordinator::{Event, Summary, TraceRow};
+pub use coordinator::{Event, Samples, Summary, TraceRow};
+pub use feed::{Apply, Fed, Feed, Mark};
 pub use protocol::Brief;
 pub use simulate::simulate;
 pub use tcp::{AgentEnd, AgentOptions, run_agent, run_coordinator};

@@ -10,15 +10,20 @@
 //!   Reply::Done      ->
 //!                    <-    Order::Release       between the rounds of an epoch, with `lockstep`
 //!   Reply::Report    ->
+//!                    <-    Order::Decide        at the end of a sample
+//!                    <-    Order::Read          when the next is due
+//!   Reply::Fed       ->                         if any agent reads a stream
 //!                    <-    Order::Epoch or Order::End
 //! ```
 
 use std::time::Duration;
 
-use proxmesh_methods::{Advice, Settings, Sketch, Tally, Verdict};
+use proxmesh_methods::{Advice, Online, Settings, Sketch, Tally, Verdict};
 use proxmesh_model::Variable;
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
+
+use crate::{Fed, Mark};
 
 /// The most rounds in an epoch, which bounds the size of orders and reports.
 pub(crate) const MAX_EPOCH: u64 = 1000;
@@ -50,6 +55,7 @@ pub struct Brief {
     pub agents: usize,
     pub seed: u64,
     pub variables: Vec<Variable>,
+    pub online: Option<Online>,
     /// Drawn afresh by each coordinator, to tell its agents from those of any other run.
     pub(crate) session: u64,
     /// The index and name of each neighbour, by slot.
@@ -67,6 +73,12 @@ pub(crate) enum Order {
     Epoch(Epoch),
     Release,
     End(Verdict),
+    /// The sample is over, and the iterate is its decision.
+    Decide(Mark),
+    /// Move on to the next sample. Trouble is reported even if no answer is asked for.
+    Read {
+        is_answered: bool,
+    },
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -94,7 +106,11 @@ pub(crate) struct Row {
 /// From an agent to the coordinator: scalars and fixed phrases only.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Reply {
-    Ready(Sketch),
+    /// `is_live` if it reads a stream.
+    Ready {
+        sketch: Sketch,
+        is_live: bool,
+    },
     /// Its problem does not fit the plan. The reason may quote private data, so it stays with the agent.
     Refused,
     Done,
@@ -104,6 +120,7 @@ pub(crate) enum Reply {
         peer: usize,
         reason: String,
     },
+    Fed(Fed),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -111,6 +128,8 @@ pub(crate) struct Report {
     /// One for each of the epoch's measured iterates.
     pub measures: Vec<Measure>,
     pub tally: Tally,
+    /// Its own set is empty in this sample, so it has kept the numbers of an earlier one.
+    pub is_set_empty: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

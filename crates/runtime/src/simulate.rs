@@ -1,8 +1,9 @@
 //! The whole run in one process: the same state machines, with messages handed over in memory.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
-use proxmesh_methods::{Sketch, Status, Verdict};
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_network::Network;
 
 use crate::agent::{Agent, AgentError, Task};
@@ -10,70 +11,95 @@ use crate::coordinator::{Coordinator, Output};
 use crate::protocol::{Order, Reply};
 use crate::{Answer, Charter, Event, Local, Summary};
 
-/// Returns how the run ended and, unless it was given up, each agent's answer. `locals` has one for each agent.
+/// The longest sleep between two looks at the interrupt.
+const NAP: Duration = Duration::from_millis(50);
+
+/// Returns how the run ended and, unless it was given up, each agent's answer.
 ///
 /// Once `interrupt` is set, the run ends with its epoch.
+///
+/// # Panics
+/// Unless `locals` has one for each agent.
 pub fn simulate(
     charter: Charter,
     locals: Vec<Local>,
     interrupt: &AtomicBool,
     mut observe: impl FnMut(Event),
 ) -> (Summary, Vec<Answer>) {
-    let (names, network) = (charter.names.clone(), charter.network.clone());
+    let (names, network, clock) = (charter.names.clone(), charter.network.clone(), Instant::now());
+    assert_eq!(locals.len(), names.len(), "every agent has a problem");
     // With one thread there is nobody for a barrier to hold back.
     let mut coordinator = Coordinator::new(Charter { lockstep: false, ..charter }, 0);
-    let mut joined = Vec::new();
+    let (mut joined, mut agents) = (Vec::new(), Vec::<Agent>::new());
     for (name, mut local) in names.iter().zip(locals) {
         match coordinator.handle_join(name, String::new()) {
             Ok(brief) => {
-                coordinator.handle_reply(brief.agent, Reply::Ready(Sketch::of(local.oracle.as_mut())));
-                joined.push((brief, local));
+                coordinator.handle_reply(brief.agent, local.readiness());
+                joined.push(Some((brief, local)));
             }
             Err(unwelcome) => coordinator.give_up(Verdict::new(Status::Refused, unwelcome.to_string())),
         }
     }
 
-    let (mut joined, mut agents, mut tasks) = (joined.into_iter(), Vec::new(), Vec::new());
+    // After a failure the orders that are still queued have nobody to carry them out.
+    let (mut exchanging, mut has_failed) = (0, false);
     loop {
-        let mut failure = None;
-        while let Some(output) = coordinator.poll() {
-            match output {
-                Output::Event(event) => observe(event),
-                Output::Ended(summary) => return (summary, agents.iter_mut().map(Agent::answer).collect()),
-                Output::GivenUp(summary) => return (summary, Vec::new()),
-                Output::Order(..) if failure.is_some() => {}
-                Output::Order(index, order) => {
-                    let done = match order {
-                        Order::Start(settings, _) => {
-                            let (brief, local) = joined.next().expect("each agent is started once");
-                            Agent::new(brief, &settings, local).map(|agent| agents.push(agent))
-                        }
-                        order => agents[index].handle_order(order).map(|task| tasks.push(task)),
-                    };
-                    failure = done.err().map(|error| (index, error));
-                }
-            }
-        }
         if interrupt.load(Ordering::Relaxed) {
             coordinator.handle_interrupt();
         }
-        assert!(failure.is_some() || tasks.len() == names.len(), "every agent has a problem and an order");
-        match failure.map_or_else(|| exchange(&network, &mut agents, &mut tasks), Err) {
-            Ok(()) => {
-                for (index, task) in tasks.drain(..).enumerate() {
-                    let Task::Reply(reply) = task else { unreachable!("agents keep in step") };
-                    coordinator.handle_reply(index, reply);
+        let replies = match coordinator.poll() {
+            Some(Output::Event(event)) => {
+                observe(event);
+                continue;
+            }
+            Some(Output::Ended(summary)) => return (summary, agents.iter_mut().map(Agent::answer).collect()),
+            Some(Output::GivenUp(summary)) => return (summary, Vec::new()),
+            Some(Output::Order(..)) if has_failed => continue,
+            Some(Output::Order(index, order)) => {
+                let task = match (order, joined[index].take()) {
+                    (Order::Start(settings, _), Some((brief, local))) => Agent::new(brief, &settings, local)
+                        .map(|agent| agents.push(agent))
+                        .map(|()| Task::Listen),
+                    (_, Some((brief, local))) => {
+                        Ok(Task::Reply(joined[index].insert((brief, local)).1.readiness()))
+                    }
+                    (order, None) => agents[index].handle_order(order),
+                };
+                match task {
+                    Ok(Task::Listen) => continue,
+                    Ok(Task::Exchange(_)) => {
+                        exchanging += 1;
+                        continue;
+                    }
+                    Ok(Task::Reply(reply)) => Ok(vec![(index, reply)]),
+                    Err(error) => Err((index, error)),
                 }
             }
-            Err((index, error)) => coordinator.handle_reply(index, Reply::Failed(error.to_string())),
+            None if exchanging == names.len() => {
+                exchanging = 0;
+                exchange(&network, &mut agents)
+            }
+            None => {
+                let due = coordinator.wake_at().expect("the coordinator waits for an agent or for the time");
+                std::thread::sleep(due.saturating_sub(clock.elapsed()).min(NAP));
+                Ok(Vec::new())
+            }
+        };
+        coordinator.handle_time(clock.elapsed());
+        let replies =
+            replies.unwrap_or_else(|(index, error)| vec![(index, Reply::Failed(error.to_string()))]);
+        for (index, reply) in replies {
+            has_failed |= matches!(reply, Reply::Failed(_));
+            coordinator.handle_reply(index, reply);
         }
     }
 }
 
-/// Runs exchanges until the agents turn to the coordinator. An error comes with the agent that met it.
-fn exchange(network: &Network, agents: &mut [Agent], tasks: &mut [Task]) -> Result<(), (usize, AgentError)> {
-    let mut message = Vec::new();
-    while let Task::Exchange(_) = tasks[0] {
+/// Runs exchanges until the agents, who keep in step, turn to the coordinator. Replies and errors come with the
+/// agent that they are from.
+fn exchange(network: &Network, agents: &mut [Agent]) -> Result<Vec<(usize, Reply)>, (usize, AgentError)> {
+    let (mut message, mut replies) = (Vec::new(), Vec::new());
+    while replies.is_empty() {
         for i in 0..agents.len() {
             for partner in 0..agents[i].partners().len() {
                 let slot = agents[i].partners()[partner];
@@ -83,9 +109,11 @@ fn exchange(network: &Network, agents: &mut [Agent], tasks: &mut [Task]) -> Resu
                 std::mem::swap(&mut message, agents[j].inbox(slot_back));
             }
         }
-        for (index, (agent, task)) in agents.iter_mut().zip(tasks.iter_mut()).enumerate() {
-            *task = agent.handle_exchange().map_err(|error| (index, error))?;
+        for (index, agent) in agents.iter_mut().enumerate() {
+            if let Task::Reply(reply) = agent.handle_exchange().map_err(|error| (index, error))? {
+                replies.push((index, reply));
+            }
         }
     }
-    Ok(())
+    Ok(replies)
 }

@@ -1,15 +1,15 @@
 //! The referee's side of the diagnosis.
 
 use super::growth::Growth;
-use super::{Halt, Survey};
-use crate::{Progress, Settings, Status, Step, Verdict};
+use super::{Halt, Survey, Vitals};
+use crate::{Advice, Progress, Settings, Status, Step, Verdict};
 
 /// No survey comes before this round. Each later one comes when the run is a quarter longer.
 const FIRST_SURVEY: u64 = 20;
-/// Until this round, or a quarter of the budget, only the stronger certificates count.
+/// The round, or a quarter of the budget if that is less, by which weaker certificates come to count.
 const PATIENCE: u64 = 2000;
 /// How far the certificates look, relative to the iterates: at first, and from a quarter of that round, from that
-/// round, and from twice it.
+/// round, and from twice it. Sets that meet far away look apart at first, and a distant optimum looks like none.
 const REACHES: [f64; 4] = [1e8, 1e6, 1e4, 1e3];
 /// Agents this close, relative to the size of their first iterates, show that their sets meet.
 const MET: f64 = 1e-3;
@@ -33,10 +33,13 @@ pub(crate) struct Doctor {
     /// At the first ruling, and at the last survey.
     first: Option<Reading>,
     surveyed: Option<Reading>,
+    /// What the agents are to do at the next ruling.
+    survey: Option<Survey>,
     have_met: bool,
     /// The last survey separated the sets near the iterates.
     looks_apart: bool,
-    survey: Option<Survey>,
+    /// The round in which a falling ray was found. From then on the only question is whether the sets meet.
+    ray_since: Option<u64>,
 }
 
 impl Doctor {
@@ -48,15 +51,16 @@ impl Doctor {
             growth: Growth::default(),
             first: None,
             surveyed: None,
+            survey: None,
             have_met: false,
             looks_apart: false,
-            survey: None,
+            ray_since: None,
         }
     }
 
-    /// What the agents are to do at the next ruling.
-    pub fn survey(&self) -> Option<Survey> {
-        self.survey
+    pub fn complete(&self, advice: &mut Advice) {
+        advice.survey = self.survey;
+        advice.has_no_optimum = self.ray_since.is_some();
     }
 
     /// Whether the sets may not meet, though that is not shown.
@@ -65,57 +69,43 @@ impl Doctor {
     }
 
     pub fn examine(&mut self, progress: &Progress) -> Option<Verdict> {
-        let Progress { round, objective, disagreement, .. } = *progress;
-        let now = Reading { round, objective, disagreement, magnitude: progress.tally.magnitude().max(1.0) };
+        let (&Progress { round, objective, disagreement, .. }, vitals) = (progress, &progress.tally.vitals);
+        let now = Reading { round, objective, disagreement, magnitude: vitals.magnitude.max(1.0) };
         let first = *self.first.get_or_insert(now);
-        let apart = progress.tally.vitals.ray.map_or(disagreement, |ray| ray.across);
-        let is_closing = self.step == Step::Falling && apart <= first.disagreement / 4.0;
-        let is_close = apart <= MET * first.magnitude + 1e-13 * now.magnitude;
-        self.have_met |= round > FIRST_SURVEY && (is_closing || is_close);
+        let then = self.surveyed.unwrap_or(first);
         self.growth.record(progress);
-        if self.survey.is_some() {
-            self.looks_apart = self.separated(progress).is_some_and(|[is_near, _]| is_near);
-        }
-        let verdict = (self.halted(progress))
-            .or_else(|| self.infeasible(progress, now))
-            .or_else(|| self.unbounded(progress, now))
-            .or_else(|| self.exploding());
+        let mut verdict = vitals.halt.map(|halt| self.halted(halt));
         if self.survey.is_some() {
             self.surveyed = Some(now);
+            verdict = verdict
+                .or_else(|| self.infeasible(vitals, then, now))
+                .or_else(|| self.unbounded(vitals, [first, then, now]));
         }
-        self.survey = self.order(first, now);
-        verdict
+        self.survey = self.order([first, self.surveyed.unwrap_or(first), now]);
+        verdict.or_else(|| self.exploding())
     }
 
-    /// The certificates cost conic solves, so each is sought only if there are signs of it since `then`.
-    fn order(&self, first: Reading, now: Reading) -> Option<Survey> {
-        let then = self.surveyed.unwrap_or(first);
+    /// The certificates cost conic solves, so each is sought only if there are signs of it since the last survey.
+    fn order(&self, [first, then, now]: [Reading; 3]) -> Option<Survey> {
         let is_running_off = now.magnitude > 10.0 * then.magnitude;
         if now.round < FIRST_SURVEY.max(then.round + then.round / 4) && !is_running_off {
             return None;
         }
-        // Sets that meet far away look apart at first, and a distant optimum looks like none.
         let stage = [1, 4, 8].iter().filter(|&&quarters| 4 * now.round >= quarters * self.patience).count();
         let reach = REACHES[stage];
-        let is_falling = has_fallen(then, now) && now.magnitude > then.magnitude;
+        let is_falling =
+            self.ray_since.is_some() || (has_fallen(then, now) && now.magnitude > then.magnitude);
         // Iterates that run down a ray say nothing of where the sets might meet.
-        let size = if is_falling { first.magnitude } else { now.magnitude };
+        let size = if self.ray_since.is_some() { first.magnitude } else { now.magnitude };
         let is_apart = now.disagreement > (0.5 * then.disagreement).max(self.tolerance * size);
         Some(Survey {
-            radii: (is_apart || is_falling).then_some([10.0 * size, reach * size]),
+            radii: (is_apart || self.ray_since.is_some()).then_some([10.0 * size, reach * size]),
             slack: is_falling.then_some((1.0 / reach).min(1e-4)),
         })
     }
 
-    /// Whether this ruling's survey has separated the sets, within its short and its long radius.
-    fn separated(&self, progress: &Progress) -> Option<[bool; 2]> {
-        let (radii, separation) = (self.survey?.radii?, progress.tally.vitals.separation?);
-        let gap = self.tolerance * radii[0] / 10.0 * separation.length;
-        Some([0, 1].map(|k| separation.supports[k] < -gap - radii[k] * separation.imbalance.abs()))
-    }
-
-    fn halted(&self, progress: &Progress) -> Option<Verdict> {
-        Some(match progress.tally.vitals.halt? {
+    fn halted(&self, halt: Halt) -> Verdict {
+        match halt {
             Halt::Exploded => self.diverged("the iterates overflowed"),
             Halt::Bottomless { agent } => Verdict::new(
                 Status::Unbounded,
@@ -124,31 +114,43 @@ impl Doctor {
                      bound them, or look for a wrong sign in its cost"
                 ),
             ),
-        })
+        }
     }
 
-    fn infeasible(&self, progress: &Progress, now: Reading) -> Option<Verdict> {
-        let (then, [_, radius], [_, is_separated]) =
-            (self.surveyed?, self.survey?.radii?, self.separated(progress)?);
-        // Iterates that move outwards with no gain may be on their way to where the sets meet.
-        let is_creeping = now.magnitude > 1.01 * then.magnitude && !has_fallen(then, now);
-        (is_separated && (!is_creeping || radius >= 1e7 * now.magnitude)).then(|| {
+    fn infeasible(&mut self, vitals: &Vitals, then: Reading, now: Reading) -> Option<Verdict> {
+        self.looks_apart = false;
+        let (radii, separation) = (self.survey?.radii?, vitals.separation?);
+        let gap = self.tolerance * radii[0] / 10.0 * separation.length;
+        let separates = |k: usize| separation.supports[k] < -gap - radii[k] * separation.imbalance.abs();
+        self.looks_apart = separates(0);
+        // Iterates that move outwards may be on their way to where the sets meet.
+        let is_creeping = now.magnitude > 1.01 * then.magnitude && self.ray_since.is_none();
+        (separates(1) && (!is_creeping || radii[1] >= 1e7 * now.magnitude)).then(|| {
             let message = format!(
-                "the agents' sets have no common point with entries within {radius:.1e}, and neighbours stay \
-                 {:.1e} apart; loosen the constraints that conflict, or rescale the variables if the sets meet \
-                 further out",
-                now.disagreement
+                "the agents' sets have no common point with entries within {:.1e}, and neighbours stay {:.1e} \
+                 apart; loosen the constraints that conflict, or rescale the variables if the sets meet further \
+                 out",
+                radii[1], now.disagreement
             );
             Verdict::new(Status::Infeasible, message)
         })
     }
 
-    fn unbounded(&self, progress: &Progress, now: Reading) -> Option<Verdict> {
-        let (then, ray) = (self.surveyed?, progress.tally.vitals.ray?);
-        // The slack lends a level ray a slight slope, so ask for half of the slope that was really seen.
-        let seen = (now.objective - then.objective) / ray.travel;
-        let is_steep = ray.slopes.iter().any(|&slope| slope <= seen / 2.0);
-        (self.have_met && !self.looks_apart && has_fallen(then, now) && is_steep).then(|| {
+    fn unbounded(&mut self, vitals: &Vitals, [first, then, now]: [Reading; 3]) -> Option<Verdict> {
+        let apart = vitals.ray.map_or(now.disagreement, |ray| ray.across);
+        let is_closing = self.step == Step::Falling && apart <= first.disagreement / 4.0;
+        self.have_met |= is_closing || apart <= MET * first.magnitude;
+
+        let Some(since) = self.ray_since else {
+            // The slack lends a level ray a slight slope, so ask for half of the slope that was really seen.
+            let ray = vitals.ray.filter(|_| has_fallen(then, now))?;
+            let seen = (now.objective - then.objective) / ray.travel;
+            self.ray_since = ray.slopes.iter().any(|&slope| slope <= seen / 2.0).then_some(now.round);
+            return None;
+        };
+        // Agents that are dragged along may never quite agree. But by now a gap would have been separated.
+        let has_waited = now.round >= self.patience.max(2 * since);
+        ((self.have_met || has_waited) && !self.looks_apart).then(|| {
             let message = format!(
                 "the objective has fallen to {:.3e}, and falls for ever along a direction that every agent's \
                  set allows; add a constraint or a regulariser, or look for a wrong sign in a cost",

@@ -8,6 +8,7 @@ use proxmesh_model::Start;
 
 use super::Part;
 use super::data::{DISTRIBUTIONS, Draw, Ready};
+use super::statement::Feedback;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::site::Site;
 use crate::tree::{FORMAT, list, number, string, write_key};
@@ -40,6 +41,10 @@ impl Part {
         text += &table("data", data.collect::<Result<Vec<_>>>()?);
         text += &table("let", statement.lets.iter().map(|(name, formula)| (name, string(&formula.value))));
         text += &table("start", statement.start.iter().map(|(name, each)| (name, start(&each.value))));
+        let feedback = |Feedback { initial, next }: &Feedback| {
+            format!("{{ initial = {}, next = {} }}", start(&initial.value), string(&next.value))
+        };
+        text += &table("state", statement.state.iter().map(|(name, each)| (name, feedback(&each.value))));
 
         let path = dir.join("problem.toml");
         fs::write(&path, text).map_err(|error| unwritable(&path, &error.to_string()))?;
@@ -63,6 +68,7 @@ fn table<'a>(name: &str, entries: impl IntoIterator<Item = (&'a String, String)>
 fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
     let array = match ready {
         Ready::Draw(each) => return Ok(draw(each)),
+        Ready::Stream(stream) => return Ok(stream.to_toml()),
         Ready::Numbers(table) => &table.array,
     };
     match array {

@@ -1,9 +1,10 @@
-//! The entries of `data`: numbers, files and draws.
+//! The entries of `data`: numbers, files, draws and streams.
 
 use std::sync::Arc;
 
 use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Source, Split, Table, draw};
 
+use super::stream::{self, Stream};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::site::Site;
@@ -27,11 +28,12 @@ pub(super) enum Data {
     File(Arc<DataFile>),
 }
 
-/// Data that needs no file.
+/// Data that needs no file to be read now.
 #[derive(Clone, Debug)]
 pub(super) enum Ready {
     Numbers(Arc<Table>),
     Draw(Draw),
+    Stream(Arc<Stream>),
 }
 
 #[derive(Debug)]
@@ -63,13 +65,16 @@ impl Data {
             }
             _ => return Ok(Self::Ready(Ready::Numbers(Arc::new(array(node)?.into())))),
         }
-        node.only("a data table", &[&FILE_KEYS[..], &DRAW_KEYS].concat())?;
+        node.only("a data table", &[&FILE_KEYS[..], &DRAW_KEYS, &stream::KEYS].concat())?;
+        if let Some(stream) = node.get("stream") {
+            return Ok(Self::Ready(Ready::Stream(Arc::new(Stream::read(node, stream)?))));
+        }
         match (node.get("file"), node.get("random")) {
             (Some(file), None) => Ok(Self::File(Arc::new(DataFile::read(node, file)?))),
             (None, Some(random)) => Ok(Self::Ready(Ready::Draw(Draw::read(node, random)?))),
             (Some(_), Some(random)) => Err(random.key_error("give `file` or `random`, not both")),
             (None, None) => Err(node
-                .error("a data table needs `file` or `random`")
+                .error("a data table needs `file`, `random` or `stream`")
                 .note("an agent's own entry replaces the common one whole")),
         }
     }

@@ -6,9 +6,11 @@ mod data;
 mod part;
 mod problem_file;
 mod statement;
+mod stream;
 
 pub(crate) use column_order::ColumnOrder;
 pub(crate) use data::fill_in;
 pub use part::Part;
 pub use problem_file::ProblemFile;
 pub(crate) use statement::Statement;
+pub use stream::Stream;

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use proxmesh_data::Reader;
-use proxmesh_model::{Definition, ModelError, Place, Problem, Variable};
+use proxmesh_model::{Array, Definition, ModelError, Place, Problem, State, Variable};
 
 use super::data::{Data, Ready};
-use super::{ColumnOrder, Statement};
+use super::statement::Feedback;
+use super::{ColumnOrder, Statement, Stream};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -28,6 +29,7 @@ impl Part {
         let mut data = BTreeMap::new();
         for (name, written) in &statement.data {
             let ready = match &written.value {
+                Data::Ready(Ready::Stream(stream)) => Ready::Stream(Arc::new(stream.located(setup)?)),
                 Data::Ready(ready) => ready.clone(),
                 Data::File(file) => {
                     let whole = file.load(reader, setup)?;
@@ -47,6 +49,28 @@ impl Part {
         &self.statement.private
     }
 
+    /// The data that is read from streams, by name.
+    pub fn streams(&self) -> impl Iterator<Item = (&str, &Stream)> {
+        self.data.iter().filter_map(|(name, ready)| match ready {
+            Ready::Stream(stream) => Some((name.as_str(), &**stream)),
+            _ => None,
+        })
+    }
+
+    /// Whether it reads a stream.
+    pub fn is_live(&self) -> bool {
+        self.streams().next().is_some()
+    }
+
+    /// The data that is drawn afresh for each sample. A draw that cannot be made is refused when it is compiled.
+    pub fn draws(&self, setup: &Setup, t: u64) -> BTreeMap<String, Array> {
+        let drawn = self.data.iter().filter_map(|(name, ready)| match ready {
+            Ready::Draw(draw) if draw.per_sample => Some((name.clone(), draw.array(name, setup, t).ok()?)),
+            _ => None,
+        });
+        drawn.collect()
+    }
+
     /// The problem, and warnings about it.
     pub fn compile(&self, setup: &Setup) -> Result<(Problem, Vec<Diagnostic>)> {
         let problem = Problem::compile(self.definition(setup)?).map_err(|error| self.error(setup, &error))?;
@@ -58,27 +82,44 @@ impl Part {
     /// What [`compile`](Self::compile) compiles, with the draws made.
     pub fn definition(&self, setup: &Setup) -> Result<Definition> {
         let array = |(name, ready): (&String, &Ready)| match ready {
-            Ready::Numbers(table) => Ok((name.clone(), table.array.clone())),
-            Ready::Draw(draw) => match draw.array(name, setup, 0) {
-                Ok(array) => Ok((name.clone(), array)),
-                Err(message) => Err(self.statement.locate(&ModelError {
-                    place: Place::Data(name.clone()),
-                    span: None,
-                    message,
-                })),
-            },
+            Ready::Numbers(table) => Some(Ok((name.clone(), table.array.clone()))),
+            Ready::Draw(draw) => {
+                Some(draw.array(name, setup, 0).map(|array| (name.clone(), array)).map_err(|message| {
+                    self.statement.locate(&ModelError {
+                        place: Place::Data(name.clone()),
+                        span: None,
+                        message,
+                    })
+                }))
+            }
+            Ready::Stream(_) => None,
         };
-        let Statement { minimize, subject_to, private, lets, start, .. } = &*self.statement;
+        let is_drawn_again =
+            |ready: &Ready| matches!(ready, Ready::Draw(draw) if draw.per_sample && setup.online.is_some());
+        let feedback = |Feedback { initial, next }: &Feedback| State {
+            initial: initial.value.clone(),
+            next: next.value.clone(),
+        };
+        let Statement { minimize, subject_to, private, lets, start, state, .. } = &*self.statement;
         Ok(Definition {
             agent: setup.agent,
             agents: setup.agents,
             shared: setup.variables.clone(),
             private: private.clone(),
-            data: self.data.iter().map(array).collect::<Result<_>>()?,
+            data: self.data.iter().filter_map(array).collect::<Result<_>>()?,
             lets: lets.iter().map(|(name, formula)| (name.clone(), formula.value.clone())).collect(),
             minimize: minimize.as_ref().map(|formula| formula.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
+            is_online: setup.online.is_some(),
+            changing: self
+                .data
+                .iter()
+                .filter(|(_, ready)| is_drawn_again(ready))
+                .map(|(name, _)| name.clone())
+                .collect(),
+            streams: self.streams().map(|(name, stream)| (name.into(), stream.shape)).collect(),
+            state: state.iter().map(|(name, state)| (name.clone(), feedback(&state.value))).collect(),
             ..Definition::default()
         })
     }

@@ -11,7 +11,7 @@ use crate::site::Site;
 use crate::tree::{Node, Value, number};
 use crate::variables;
 
-const KEYS: [&str; 6] = ["minimize", "subject_to", "private", "data", "let", "start"];
+const KEYS: [&str; 7] = ["minimize", "subject_to", "private", "data", "let", "start", "state"];
 
 /// A value and where it was written. Agents that inherit it share its storage.
 #[derive(Debug)]
@@ -33,6 +33,14 @@ pub(crate) struct Statement {
     pub(super) data: Named<Data>,
     pub(super) lets: Named<String>,
     pub(super) start: Named<Start>,
+    pub(super) state: Named<Feedback>,
+}
+
+/// An entry of `state`.
+#[derive(Debug)]
+pub(super) struct Feedback {
+    pub initial: Arc<Written<Start>>,
+    pub next: Arc<Written<String>>,
 }
 
 impl Statement {
@@ -51,6 +59,7 @@ impl Statement {
             data: named(table, "data", Data::read)?,
             lets: named(table, "let", formula)?,
             start: named(table, "start", start)?,
+            state: named(table, "state", feedback)?,
         })
     }
 
@@ -70,6 +79,7 @@ impl Statement {
         self.data.extend(top.data.clone());
         self.lets.extend(top.lets.clone());
         self.start.extend(top.start.clone());
+        self.state.extend(top.state.clone());
     }
 
     /// Whether it has neither a cost nor a constraint.
@@ -81,14 +91,16 @@ impl Statement {
         fn text(formula: &Arc<Written<String>>) -> (&Site, Option<&String>) {
             (&formula.site, Some(&formula.value))
         }
+        fn numbers_or_text(start: &Arc<Written<Start>>) -> (&Site, Option<&String>) {
+            (&start.site, if let Start::Formula(formula) = &start.value { Some(formula) } else { None })
+        }
         let found = match &error.place {
             Place::Minimize => self.minimize.as_ref().map(text),
             Place::Constraint(index) => self.subject_to.get(*index).map(text),
             Place::Let(name) => self.lets.get(name).map(text),
-            Place::Start(name) => self.start.get(name).map(|start| match &start.value {
-                Start::Formula(formula) => (&start.site, Some(formula)),
-                Start::Numbers(_) => (&start.site, None),
-            }),
+            Place::Start(name) => self.start.get(name).map(numbers_or_text),
+            Place::Initial(name) => self.state.get(name).map(|state| numbers_or_text(&state.value.initial)),
+            Place::Next(name) => self.state.get(name).map(|state| text(&state.value.next)),
             Place::Data(name) => self.data.get(name).map(|data| (&data.site, None)),
             Place::Private(name) => self.private_sites.get(name).map(|site| (site, None)),
             _ => None,
@@ -130,6 +142,14 @@ fn formula(node: &Node) -> Result<String> {
         Value::Text(text) => Ok(text.clone()),
         _ => node.number_that("a formula in quotes", |_| true).map(number),
     }
+}
+
+fn feedback(table: &Node) -> Result<Feedback> {
+    table.only("a state", &["initial", "next"])?;
+    Ok(Feedback {
+        initial: written(table.require("initial", "a state")?, start)?,
+        next: written(table.require("next", "a state")?, formula)?,
+    })
 }
 
 fn start(node: &Node) -> Result<Start> {

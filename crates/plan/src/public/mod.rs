@@ -3,13 +3,14 @@
 mod graph;
 mod method;
 mod network;
+mod online;
 mod roster;
 mod run;
 mod topology;
 
 use std::path::Path;
 
-use proxmesh_methods::{Choice, Remark};
+use proxmesh_methods::{Choice, Online, Remark};
 use proxmesh_model::Variable;
 use proxmesh_network::Network;
 
@@ -20,7 +21,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{self, FORMAT, Node, Value};
 use crate::variables;
 
-const PUBLIC_TABLES: [&str; 4] = ["network", "variables", "method", "run"];
+const PUBLIC_TABLES: [&str; 5] = ["network", "variables", "method", "run", "online"];
 const PRIVATE_TABLES: [&str; 2] = ["problem", "agents"];
 
 /// The public part of a plan, which is all that a coordinator needs.
@@ -49,6 +50,7 @@ pub struct Setup {
     pub agents: usize,
     pub seed: u64,
     pub variables: Vec<Variable>,
+    pub online: Option<Online>,
 }
 
 impl Public {
@@ -66,6 +68,7 @@ impl Public {
 
         let mut choice = method::read(tables.get("method").unwrap_or(&absent))?;
         let run = run::read(tables.get("run").unwrap_or(&absent), &mut choice)?;
+        tables.optional("online", |table| online::read(table, tables.get("run"), &mut choice))?;
         let shared = tables.get("variables").unwrap_or(&absent);
         let variables = variables::read(shared)?;
         if variables.is_empty() {
@@ -84,7 +87,14 @@ impl Public {
     /// If there is no such agent.
     pub fn setup(&self, agent: usize) -> Setup {
         let (name, variables) = (self.names[agent].clone(), self.variables.clone());
-        Setup { name, agent, agents: self.names.len(), seed: self.run.seed, variables }
+        Setup {
+            name,
+            agent,
+            agents: self.names.len(),
+            seed: self.run.seed,
+            variables,
+            online: self.choice.online,
+        }
     }
 
     /// Places a remark at its key, or else at the nearest table around it.

@@ -30,7 +30,6 @@ pub struct RunOptions {
 
 pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
     table.only("[run]", &KEYS)?;
-    let rounds = |node: &Node| node.whole(1..=MAX_ROUNDS);
     let positive = |node: &Node| node.number_that("a finite number above 0", |x| x > 0.0 && x.is_finite());
     choice.rounds = table.optional("rounds", rounds)?;
     choice.tolerance = table.optional("tolerance", positive)?;
@@ -43,7 +42,11 @@ pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
     })
 }
 
-fn seconds(node: &Node) -> Result<Duration> {
+pub(super) fn rounds(node: &Node) -> Result<u64> {
+    node.whole(1..=MAX_ROUNDS)
+}
+
+pub(super) fn seconds(node: &Node) -> Result<Duration> {
     let seconds = node.number_that("from 0.001 to 1e7 seconds", |seconds| (1e-3..=1e7).contains(&seconds))?;
     Ok(Duration::from_secs_f64(seconds))
 }

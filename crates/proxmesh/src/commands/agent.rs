@@ -8,10 +8,11 @@ use anyhow::Result;
 use proxmesh_data::{Array, Reader, Source};
 use proxmesh_methods::Status;
 use proxmesh_model::Variable;
-use proxmesh_plan::{Diagnostic, ProblemFile, Setup};
+use proxmesh_plan::{ProblemFile, Setup};
 use proxmesh_runtime::{AgentOptions, Brief, Local, run_agent};
 
-use crate::output::{AgentFile, AgentResult, OutArgs, Owner, write_json};
+use crate::online::{AgentFeed, Outputs, Sources};
+use crate::output::{AgentFile, AgentResult, Folder, OutArgs, Owner, write_json};
 use crate::process::{Interrupts, block_on, die_with, listen};
 use crate::{console, logging};
 
@@ -58,15 +59,19 @@ pub fn execute(arguments: Args) -> Result<Status> {
 
     // The shared and the private variables, which are known only once the coordinator has answered.
     let variables: Arc<OnceLock<[Vec<Variable>; 2]>> = Arc::default();
-    let found = Arc::clone(&variables);
-    let load = move |brief: &Brief| -> Result<Local, Diagnostic> {
-        let Brief { name, agent, agents, seed, variables, .. } = brief.clone();
-        let setup = Setup { name, agent, agents, seed, variables };
+    let (found, own_folder) = (Arc::clone(&variables), Folder::at(folder.path()));
+    let load = move |brief: &Brief| -> Result<Local> {
+        let Brief { name, agent, agents, seed, variables, online, .. } = brief.clone();
+        let setup = Setup { name, agent, agents, seed, variables, online };
         let part = file.part(&setup)?;
         let (problem, warnings) = part.compile(&setup)?;
         warnings.iter().filter(|_| launcher.is_none()).for_each(console::note);
-        found.get_or_init(|| [setup.variables, part.private().to_vec()]);
-        Ok(Local { oracle: Box::new(problem), optimum })
+        found.get_or_init(|| [setup.variables.clone(), part.private().to_vec()]);
+        let mut sources = Sources::default();
+        let outputs = if launcher.is_some() { Outputs::File } else { Outputs::FileAndConsole };
+        let feed = AgentFeed::of(&part, setup, &own_folder, outputs, &mut sources)?;
+        sources.start()?;
+        Ok(Local { oracle: Box::new(problem), optimum, feed })
     };
     let run = arguments.run.unwrap_or_default();
     let options = AgentOptions { name: name.clone(), run, coordinator, advertise, startup_timeout };
@@ -79,13 +84,8 @@ pub fn execute(arguments: Args) -> Result<Status> {
                 None => interrupts.next().await,
             }
         };
-        Ok(run_agent(
-            options,
-            listener,
-            |brief| load(brief).inspect_err(|error| console::note(error)).ok(),
-            interrupt,
-        )
-        .await?)
+        Ok(run_agent(options, listener, |brief| load(brief).inspect_err(console::complain).ok(), interrupt)
+            .await?)
     })?;
 
     logging::record_end(Some(&name), end.answer.as_ref().map(|(rounds, _)| *rounds), &end.verdict);
@@ -95,7 +95,10 @@ pub fn execute(arguments: Args) -> Result<Status> {
     });
     let part = AgentFile::new(&name, end.verdict.clone(), answer);
     if launcher.is_none() {
-        console::show(serde_json::to_string(&part)?);
+        // Whoever reads an online agent's output expects nothing but decisions.
+        if !folder.samples(&name).exists() {
+            console::show(serde_json::to_string(&part)?);
+        }
         console::explain(&end.verdict);
     }
     write_json(&folder.part(&name), &part)?;

@@ -6,7 +6,6 @@ use anyhow::Result;
 use indexmap::IndexMap;
 use proxmesh_methods::{Configured, Status};
 use proxmesh_network::Network;
-use proxmesh_plan::Public;
 
 use super::PlanArgs;
 use crate::checked::Checked;
@@ -30,7 +29,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let variables = public.variables.iter().map(|variable| format!("{}: {}", variable.name, variable.shape));
     section("network", network(&public.network));
     section("variables", variables.collect());
-    section("settings", settings(public, &checked.configured));
+    section("settings", settings(&checked));
     section("local solvers", routes(&public.names, &checked.routes));
     show(format_args!("{} is ready to run", arguments.plan.plan.display()));
     Ok(Status::Completed)
@@ -60,13 +59,16 @@ fn network(network: &Network) -> Vec<String> {
     ]
 }
 
-fn settings(public: &Public, Configured { settings, picked, .. }: &Configured) -> Vec<String> {
+fn settings(checked: &Checked) -> Vec<String> {
+    let (public, Configured { settings, picked, step_max, .. }) = (checked.public(), &checked.configured);
+    let budget = if public.choice.online.is_some() { "online.rounds_per_sample" } else { "run.rounds" };
     let method = settings.values.iter().map(|(key, value)| (format!("method.{key}"), value.to_string()));
     let tolerance = settings.tolerance.map(|tolerance| ("run.tolerance".into(), format!("{tolerance:e}")));
     let all = [("method.name".to_owned(), format!("{:?}", settings.method))]
         .into_iter()
         .chain(method)
-        .chain([("run.rounds".into(), settings.rounds.to_string())])
+        .chain(step_max.map(|step_max| ("step_max".into(), rounded(step_max, 6))))
+        .chain([(budget.into(), settings.rounds.to_string())])
         .chain(tolerance)
         .chain([
             ("run.seed".into(), public.run.seed.to_string()),
@@ -75,7 +77,15 @@ fn settings(public: &Public, Configured { settings, picked, .. }: &Configured) -
             ("run.startup_timeout".into(), public.run.startup_timeout.as_secs_f64().to_string()),
         ]);
     let line = |(key, value): (String, String)| {
-        format!("{key} = {value}{}", if picked.contains(&key) { "  (picked)" } else { "" })
+        let is_picked = picked.contains(&key) || (key == budget && public.choice.rounds.is_none());
+        match checked.is_live
+            && (is_picked || key == "step_max")
+            && value.contains(char::is_numeric)
+            && key != budget
+        {
+            true => format!("{key} = {value}  (for now: the run picks it from the first readings)"),
+            false => format!("{key} = {value}{}", if is_picked { "  (picked)" } else { "" }),
+        }
     };
     all.map(line).collect()
 }

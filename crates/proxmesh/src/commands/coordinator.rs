@@ -11,10 +11,10 @@ use tracing::info;
 
 use super::PlanArgs;
 use crate::checked::charter;
-use crate::console::{self, Progress};
-use crate::logging;
 use crate::output::{OutArgs, Owner, Recorder, present, write_json};
 use crate::process::{Interrupts, block_on, die_with, listen};
+use crate::progress::Update;
+use crate::{console, logging};
 
 /// The least time between two notices of progress.
 const NOTICE_INTERVAL: Duration = Duration::from_millis(100);
@@ -44,7 +44,9 @@ pub struct Args {
 pub(super) enum Notice {
     Listening(String),
     Started,
-    Progress(u64, String),
+    Progress(Update),
+    /// A key of the plan, and what is doubtful about it.
+    Warning(String, String),
     Alive,
 }
 
@@ -64,13 +66,19 @@ pub fn execute(arguments: Args) -> Result<Status> {
         match event {
             Event::Started if is_launched => notify(&Notice::Started),
             Event::Tick if is_launched => notify(&Notice::Alive),
-            Event::Progress(row) if is_launched && noticed.elapsed() >= NOTICE_INTERVAL => {
-                notify(&Notice::Progress(row.round, Progress::describe(&row)));
+            Event::Progress(_) | Event::Silent(_) if is_launched && noticed.elapsed() >= NOTICE_INTERVAL => {
+                Update::of(&event).into_iter().for_each(|update| notify(&Notice::Progress(update)));
                 noticed = Instant::now();
             }
-            // A launcher has printed these already.
+            // A launcher shows these in the plan as the user wrote it.
+            Event::Configured(configured) if is_launched => {
+                configured
+                    .warnings
+                    .into_iter()
+                    .for_each(|remark| notify(&Notice::Warning(remark.key, remark.message)));
+            }
             Event::Misfit(remark) if !is_launched => console::note(public.error(&remark)),
-            Event::Configured(configured) if !is_launched => {
+            Event::Configured(configured) => {
                 configured.warnings.iter().for_each(|remark| console::note(public.warning(remark)));
                 let settings = &configured.settings;
                 settings

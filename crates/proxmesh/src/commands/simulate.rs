@@ -11,10 +11,11 @@ use proxmesh_runtime::{Event, Local, simulate};
 
 use super::RunArgs;
 use crate::checked::{Checked, charter};
-use crate::console::{self, Progress};
-use crate::logging;
+use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentResult, Owner, Recorder, present};
 use crate::process::{Interrupts, block_on};
+use crate::progress::{Progress, Update};
+use crate::{console, logging};
 
 /// How long an interrupted run may take to reach the end of its epoch.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
@@ -29,18 +30,25 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let mut recorder = Recorder::new(&folder, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
     let shared = optimum.map(|optimum| optimum.shared);
-    let locals = checked
-        .problems()?
-        .into_iter()
-        .map(|problem| Local { oracle: Box::new(problem), optimum: shared.clone() });
+    let (mut locals, mut sources) = (Vec::new(), Sources::default());
+    for (agent, problem) in checked.problems()?.into_iter().enumerate() {
+        let feed =
+            AgentFeed::of(&checked.parts[agent], public.setup(agent), &folder, Outputs::Batch, &mut sources)?;
+        locals.push(Local { oracle: Box::new(problem), optimum: shared.clone(), feed });
+    }
+    sources.start()?;
 
     let (interrupt, has_ended) = (Arc::default(), Arc::default());
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&has_ended));
-    let progress = Progress::new(checked.configured.settings.rounds);
-    let (summary, answers) = simulate(charter(public), locals.collect(), &interrupt, |event| {
+    let progress = Progress::new(public, checked.configured.settings.rounds);
+    let (summary, answers) = simulate(charter(public), locals, &interrupt, |event| {
         recorder.observe(&event);
-        if let Event::Progress(row) = event {
-            progress.set(row.round, Progress::describe(&row));
+        if let Event::Configured(configured) = &event {
+            configured.warnings.iter().for_each(|remark| checked.warn_late(remark));
+        } else if progress.is_shown()
+            && let Some(update) = Update::of(&event)
+        {
+            progress.show(update);
         }
     });
     has_ended.store(true, Ordering::Relaxed);

@@ -2,14 +2,17 @@
 
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow, bail};
 use proxmesh_methods::{Status, Verdict};
-use proxmesh_model::{SolveError, solve_central};
+use proxmesh_model::{Optimum, Oracle, Problem, Sample, SampleError, SolveError, solve_central};
+use proxmesh_plan::{Part, Public};
+use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 
 use super::PlanArgs;
-use crate::checked::compile;
-use crate::console;
-use crate::output::{AgentResult, OutArgs, Owner, RunResult, named, present};
+use crate::checked::{charter, compile};
+use crate::online::{AgentFeed, Outputs, Sources};
+use crate::output::{AgentResult, Folder, OutArgs, Owner, RunResult, named, present};
+use crate::{Refusal, console};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,42 +22,108 @@ pub struct Args {
     out: OutArgs,
 }
 
+type Solved = Result<Optimum, SolveError>;
+
 pub fn execute(arguments: &Args) -> Result<Status> {
     let launched = Instant::now();
     let plan = arguments.plan.read()?;
     let (public, parts) = (plan.public(), plan.parts()?);
-    let (problems, warnings) = compile(public, &parts)?;
+    let (mut problems, warnings) = compile(public, &parts)?;
+    let mut charter = charter(public);
+    // There is no real time here, so an interval does not make an endless run sensible.
+    charter.choice.online.iter_mut().for_each(|online| online.interval = None);
+    charter.check_end(parts.iter().any(Part::is_live)).map_err(|remark| public.error(&remark))?;
     warnings.iter().for_each(console::note);
     let folder = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
 
     let started = Instant::now();
-    let solved = solve_central(&problems);
-    let mut result = RunResult::new(verdict(solved.as_ref().err()), Some("central".into()));
+    let (samples, solved) = match public.choice.online {
+        Some(online) => {
+            let (samples, last) = follow(public, &parts, &mut problems, online.samples, &folder)?;
+            (Some(samples), last)
+        }
+        None => (None, solve_central(&problems)),
+    };
+    let mut result = RunResult::new(verdict(&solved), Some("central".into()));
     (result.seconds.startup, result.seconds.rounds) =
         ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
+    result.samples = samples;
     if let Ok(optimum) = solved {
         (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
         result.solution = named(&public.variables, &optimum.shared);
-        for ((name, part), private) in public.names.iter().zip(&parts).zip(&optimum.private) {
-            let mut variables = result.solution.clone();
-            variables.extend(named(part.private(), private));
-            result.agents.push(AgentResult { name: name.clone(), variables, average: None });
-        }
+        let agents = (public.names.iter().zip(&parts).enumerate()).map(|(agent, (name, part))| {
+            AgentResult::new(name, &public.variables, part.private(), &answer(&optimum, agent))
+        });
+        result.agents = agents.collect();
     }
     present(&result, &folder)
 }
 
-fn verdict(error: Option<&SolveError>) -> Verdict {
-    match error {
-        None => Verdict::new(Status::Converged, "this is the central optimum"),
-        Some(SolveError::Infeasible) => Verdict::new(
+/// Solves one sample after another, up to the first that has no optimum. Returns how many had one, and the last solve.
+fn follow(
+    public: &Public,
+    parts: &[Part],
+    problems: &mut [Problem],
+    samples: Option<u64>,
+    folder: &Folder,
+) -> Result<(u64, Solved)> {
+    let (mut feeds, mut sources) = (Vec::<Box<dyn Feed>>::new(), Sources::default());
+    for (agent, part) in parts.iter().enumerate() {
+        let mut setup = public.setup(agent);
+        setup.online.iter_mut().for_each(|online| online.interval = None);
+        feeds.extend(AgentFeed::of(part, setup, folder, Outputs::Batch, &mut sources)?);
+    }
+    sources.start()?;
+
+    let (mut t, mut latest) = (0, None::<Optimum>);
+    'samples: while Some(t) != samples {
+        let mut is_empty = false;
+        for (agent, (feed, problem)) in feeds.iter_mut().zip(problems.iter_mut()).enumerate() {
+            let last = latest.as_ref().map(|optimum| [&optimum.shared[..], &optimum.private[agent]].concat());
+            let mut apply = |data: &_| {
+                let applied = problem.set_sample(&Sample { t, data, last: last.as_deref() });
+                is_empty |= applied == Err(SampleError::EmptySet);
+                applied
+            };
+            loop {
+                match feed.advance(t, &mut apply) {
+                    Fed::Waiting { .. } => {}
+                    Fed::Ready { .. } => break,
+                    Fed::Ended => break 'samples,
+                    Fed::Bad(cause) => {
+                        bail!(Refusal(format!("agent {} stopped, as {cause}", public.names[agent])))
+                    }
+                }
+            }
+        }
+        let optimum = match if is_empty { Err(SolveError::Infeasible) } else { solve_central(problems) } {
+            Ok(optimum) => latest.insert(optimum),
+            failure => return Ok((t, failure)),
+        };
+        for (agent, feed) in feeds.iter_mut().enumerate() {
+            let mark = Mark { status: Status::Converged, is_late: false };
+            feed.record(t, &answer(optimum, agent), mark).map_err(|cause| anyhow!(cause))?;
+        }
+        t += 1;
+    }
+    Ok((t, Ok(latest.ok_or_else(|| Refusal("a stream ended before its first reading".into()))?)))
+}
+
+fn answer(optimum: &Optimum, agent: usize) -> Answer {
+    Answer { shared: optimum.shared.clone(), private: optimum.private[agent].clone(), average: None }
+}
+
+fn verdict(solved: &Solved) -> Verdict {
+    match solved {
+        Ok(_) => Verdict::new(Status::Converged, "this is the central optimum"),
+        Err(SolveError::Infeasible) => Verdict::new(
             Status::Infeasible,
             "no point lies in every agent's set; loosen a constraint, or look for two that contradict each other",
         ),
-        Some(SolveError::Unbounded) => Verdict::new(
+        Err(SolveError::Unbounded) => Verdict::new(
             Status::Unbounded,
             "the sum of the costs has no lower bound; add a constraint or a regularising term",
         ),
-        Some(error) => Verdict::new(Status::Failed, format!("the central solve failed: {error}")),
+        Err(error) => Verdict::new(Status::Failed, format!("the central solve failed: {error}")),
     }
 }

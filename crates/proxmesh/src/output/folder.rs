@@ -93,6 +93,21 @@ impl Folder {
         self.0.join(agent_stem(name) + ".json")
     }
 
+    /// An online agent's decisions.
+    pub fn samples(&self, name: &str) -> PathBuf {
+        self.0.join(format!("samples-{}.jsonl", escaped(name)))
+    }
+
+    /// What an online agent took from its streams.
+    pub fn readings(&self, name: &str) -> PathBuf {
+        self.0.join(format!("readings-{}.jsonl", escaped(name)))
+    }
+
+    /// An online run, held against the central optimum of each sample.
+    pub fn tracking(&self) -> PathBuf {
+        self.0.join("tracking.csv")
+    }
+
     pub fn logs(&self) -> PathBuf {
         self.0.join("logs")
     }
@@ -115,11 +130,16 @@ impl Folder {
     /// Those of the owner's files that exist.
     fn files_of(&self, owner: Owner) -> Vec<PathBuf> {
         let mut files = match owner {
-            Owner::Agent(name) => vec![self.part(name), self.log(owner)],
+            Owner::Agent(name) => {
+                vec![self.part(name), self.samples(name), self.readings(name), self.log(owner)]
+            }
             Owner::Coordinator => vec![self.result(), self.trace(), self.log(owner)],
             Owner::Run(_) => {
-                let parts = files_in(&self.0, |name| name.starts_with("agent-") && name.ends_with(".json"));
-                [vec![self.result(), self.trace()], parts, self.log_files()].concat()
+                let kinds = [("agent-", ".json"), ("samples-", ".jsonl"), ("readings-", ".jsonl")];
+                let parts = files_in(&self.0, |name| {
+                    kinds.iter().any(|(start, end)| name.starts_with(start) && name.ends_with(end))
+                });
+                [vec![self.result(), self.trace(), self.tracking()], parts, self.log_files()].concat()
             }
         };
         files.retain(|file| file.symlink_metadata().is_ok());
@@ -150,9 +170,13 @@ fn new_folder(title: &str) -> io::Result<PathBuf> {
     Err(ErrorKind::AlreadyExists.into())
 }
 
-/// `agent-NAME` as one safe file name. Different names give different stems.
 fn agent_stem(name: &str) -> String {
-    let mut stem = String::from("agent-");
+    format!("agent-{}", escaped(name))
+}
+
+/// A name as part of one file name. Different names stay different.
+fn escaped(name: &str) -> String {
+    let mut stem = String::new();
     for character in name.chars() {
         if character.is_alphanumeric() || "-_.".contains(character) {
             stem.push(character);

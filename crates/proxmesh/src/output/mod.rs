@@ -12,4 +12,4 @@ pub use json::{read_json, write_json};
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, RunResult};
 pub use summary::present;
-pub use values::named;
+pub use values::{Value, Values, named};

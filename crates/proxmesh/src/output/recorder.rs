@@ -7,13 +7,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use proxmesh_runtime::{Event, Summary, TraceRow};
-use tracing::info;
+use tracing::{info, warn};
 
 use super::{Folder, RunResult};
 use crate::logging;
 
 /// The least time between two lines of progress in the log, which is also how far the trace may lag on disk.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
+
+/// The least time between two warnings of silent streams.
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Recorder {
     path: PathBuf,
@@ -26,6 +29,7 @@ pub struct Recorder {
     started: Option<Instant>,
     measured: Instant,
     logged: Instant,
+    warned: Option<Instant>,
 }
 
 impl Recorder {
@@ -41,6 +45,7 @@ impl Recorder {
             started: None,
             measured: launched,
             logged: launched,
+            warned: None,
         };
         let verified = if optimum.is_some() { ",gap,distance" } else { "" };
         recorder.write(|trace| writeln!(trace, "round,t,objective,disagreement{verified}"));
@@ -55,11 +60,11 @@ impl Recorder {
                 self.started = Some(Instant::now());
             }
             Event::Row(row) => {
-                let TraceRow { round, objective, disagreement, distance, .. } = *row;
+                let TraceRow { round, t, objective, disagreement, distance, .. } = *row;
                 let verified =
                     self.gap(row).map(|gap| format!(",{gap:?},{:?}", distance.unwrap_or(f64::NAN)));
                 let verified = verified.unwrap_or_default();
-                self.write(|trace| writeln!(trace, "{round},0,{objective:?},{disagreement:?}{verified}"));
+                self.write(|trace| writeln!(trace, "{round},{t},{objective:?},{disagreement:?}{verified}"));
             }
             Event::Progress(row) => {
                 self.measured = Instant::now();
@@ -74,6 +79,11 @@ impl Recorder {
                     self.write(BufWriter::flush);
                 }
             }
+            Event::Silent(name) if self.warned.is_none_or(|then| then.elapsed() >= WARNING_INTERVAL) => {
+                self.warned = Some(Instant::now());
+                warn!(peer = name, "the stream of an agent is silent");
+                self.write(BufWriter::flush);
+            }
             _ => {}
         }
     }
@@ -83,6 +93,8 @@ impl Recorder {
         logging::record_end(None, summary.last.map(|row| row.round), &summary.verdict);
         let mut result = RunResult::new(summary.verdict, self.method.take());
         result.optimum = self.optimum;
+        (result.samples, result.late) =
+            summary.samples.map_or((None, None), |samples| (Some(samples.decided), samples.late));
         if let Some(row) = summary.last {
             result.rounds = row.round;
             (result.objective, result.disagreement) = (Some(row.objective), Some(row.disagreement));

@@ -18,6 +18,11 @@ pub struct RunResult {
     pub verdict: Verdict,
     pub method: Option<String>,
     pub rounds: u64,
+    /// Online: how many samples have a decision, and how many of them overran their interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub late: Option<u64>,
     pub objective: Option<f64>,
     pub disagreement: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,6 +71,8 @@ impl RunResult {
             verdict,
             method,
             rounds: 0,
+            samples: None,
+            late: None,
             objective: None,
             disagreement: None,
             optimum: None,

@@ -11,14 +11,17 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     let written = write_json(&folder.result(), result);
     let RunResult { verdict, method, rounds, seconds, .. } = result;
     let method = method.as_ref().map(|method| format!(" of {method}")).unwrap_or_default();
-    let work =
-        if *rounds > 0 { format!(" after {}{method}", counted(rounds, "round")) } else { String::new() };
+    let samples = result.samples.map(|samples| counted(samples, "sample"));
+    let work: Vec<String> =
+        samples.into_iter().chain((*rounds > 0).then(|| counted(rounds, "round"))).collect();
+    let work = if work.is_empty() { String::new() } else { format!(" after {}{method}", work.join(" and ")) };
     console::show(format_args!("{}{work} in {:.2} s", verdict.status, seconds.startup + seconds.rounds));
     if verdict.status == Status::Completed {
         console::show(format_args!("  {}", verdict.message));
     }
 
     let figures = [
+        ("late samples", result.late.map(|late| late as f64), 15),
         ("objective", result.objective, 10),
         ("disagreement", result.disagreement, 2),
         ("optimum", result.optimum, 10),

@@ -26,17 +26,16 @@ pub enum Value {
 /// Deals the numbers to the variables in turn. Entries that they do not reach are `null`.
 pub fn named(variables: &[Variable], numbers: &[f64]) -> Values {
     let mut numbers = numbers.iter().copied();
-    let mut entry = || numbers.next().filter(|number| number.is_finite());
-    let mut row = |length: usize| (0..length).map(|_| entry()).collect::<Vec<Entry>>();
-    let value = |variable: &Variable| {
-        let value = match variable.shape {
-            Shape::Scalar => Value::Scalar(row(1)[0]),
-            Shape::Vector(length) => Value::Vector(row(length)),
-            Shape::Matrix(rows, columns) => Value::Matrix((0..rows).map(|_| row(columns)).collect()),
-        };
-        (variable.name.clone(), value)
-    };
-    variables.iter().map(value).collect()
+    variables
+        .iter()
+        .map(|variable| (variable.name.clone(), Value::new(variable.shape, &mut numbers)))
+        .collect()
+}
+
+/// The entries of these variables, end to end, with NaN for `null`.
+pub fn flat<'a>(variables: &'a [Variable], values: &'a Values) -> impl Iterator<Item = f64> {
+    let entries = variables.iter().filter_map(|variable| values.get(&variable.name)).flat_map(Value::entries);
+    entries.map(|entry| entry.unwrap_or(f64::NAN))
 }
 
 /// The mean of each of these variables, summed in the order given.
@@ -44,15 +43,23 @@ pub fn mean<'a>(variables: &[Variable], all: impl ExactSizeIterator<Item = &'a V
     let count = all.len() as f64;
     let mut sums = vec![0.0; variables.iter().map(|variable| variable.shape.size()).sum()];
     for values in all {
-        let entries =
-            variables.iter().filter_map(|variable| values.get(&variable.name)).flat_map(Value::entries);
-        sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry.unwrap_or(f64::NAN));
+        sums.iter_mut().zip(flat(variables, values)).for_each(|(sum, entry)| *sum += entry);
     }
     sums.iter_mut().for_each(|sum| *sum /= count);
     named(variables, &sums)
 }
 
 impl Value {
+    pub fn new(shape: Shape, numbers: &mut impl Iterator<Item = f64>) -> Self {
+        let mut entry = || numbers.next().filter(|number| number.is_finite());
+        let mut row = |length: usize| (0..length).map(|_| entry()).collect::<Vec<Entry>>();
+        match shape {
+            Shape::Scalar => Self::Scalar(row(1)[0]),
+            Shape::Vector(length) => Self::Vector(row(length)),
+            Shape::Matrix(rows, columns) => Self::Matrix((0..rows).map(|_| row(columns)).collect()),
+        }
+    }
+
     fn entries(&self) -> Box<dyn Iterator<Item = &Entry> + '_> {
         match self {
             Self::Scalar(entry) => Box::new(std::iter::once(entry)),

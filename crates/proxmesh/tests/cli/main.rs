@@ -5,6 +5,7 @@ mod compose;
 mod examples;
 mod logs;
 mod losses;
+mod online;
 mod processes;
 mod proxy;
 mod refusals;

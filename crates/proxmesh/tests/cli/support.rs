@@ -71,7 +71,10 @@ impl Outcome {
 
     #[track_caller]
     pub fn expect(self, code: i32) -> Self {
-        assert!(self.code == Some(code) && !self.stderr.contains("panicked"), "expected exit {code}: {self:#?}");
+        assert!(
+            self.code == Some(code) && !self.stderr.contains("panicked"),
+            "expected exit {code}: {self:#?}"
+        );
         self
     }
 
@@ -103,7 +106,8 @@ pub fn numbers(value: &Value) -> Vec<f64> {
 #[track_caller]
 pub fn assert_near(value: &Value, expected: &[f64], within: f64) {
     let got = numbers(value);
-    let is_near = got.len() == expected.len() && got.iter().zip(expected).all(|(a, b)| (a - b).abs() <= within);
+    let is_near =
+        got.len() == expected.len() && got.iter().zip(expected).all(|(a, b)| (a - b).abs() <= within);
     assert!(is_near, "{got:?} is not within {within:e} of {expected:?}");
 }
 

@@ -1,16 +1,21 @@
 //! The coordinator: a topology service and a round barrier, with the referee between epochs.
 
 mod barrier;
+mod course;
+mod running;
 mod topology;
 mod trace;
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
-use proxmesh_methods::{Configured, Facts, Progress, Referee, Remark, Sketch, Status, Verdict, configure};
+use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, Verdict, configure};
 
-use crate::Charter;
-use crate::protocol::{Brief, Epoch, MAX_EPOCH, Order, Reply, Report, most_measured};
+use crate::protocol::{Brief, Order, Reply};
+use crate::{Charter, Fed};
 use barrier::{Barrier, OutOfTurn};
+pub use course::Samples;
+use running::{Desk, Running};
 use topology::Topology;
 pub(crate) use topology::Unwelcome;
 pub use trace::TraceRow;
@@ -27,6 +32,8 @@ pub enum Event {
     Row(TraceRow),
     /// The latest measure, at the end of an epoch.
     Progress(TraceRow),
+    /// This agent's stream has had nothing for a while. Comes again and again while that lasts.
+    Silent(String),
     /// The coordinator is alive. Comes several times in each `timeout`, over TCP.
     Tick,
 }
@@ -38,6 +45,7 @@ pub struct Summary {
     pub verdict: Verdict,
     /// The latest measure. Unless the run was given up, it is that of the agents' answers.
     pub last: Option<TraceRow>,
+    pub samples: Option<Samples>,
 }
 
 #[derive(Debug)]
@@ -52,47 +60,40 @@ pub(crate) enum Output {
 
 /// Takes [`handle_join`](Self::handle_join) once for each agent and [`handle_reply`](Self::handle_reply) for all
 /// that they say. After each, [`poll`](Self::poll) gives outputs until it has none.
+///
+/// A run in real time also needs [`handle_time`](Self::handle_time), before each reply and at
+/// [`wake_at`](Self::wake_at).
 pub(crate) struct Coordinator {
-    charter: Charter,
+    desk: Desk,
     session: u64,
-    topology: Topology,
     stage: Stage,
-    last: Option<TraceRow>,
-    is_interrupted: bool,
-    outputs: VecDeque<Output>,
 }
 
 enum Stage {
-    SettingUp(Barrier<Sketch>),
+    /// Collects each agent's sketch, and whether it reads a stream.
+    SettingUp(Barrier<(Sketch, bool)>),
     Running(Box<Running>),
     Over,
 }
 
-struct Running {
-    referee: Referee,
-    /// Without any agent's rows.
-    epoch: Epoch,
-    /// How many times the barrier is still to be met before the epoch's reports.
-    releases: u64,
-    rounds: Barrier<()>,
-    reports: Barrier<Report>,
-}
-
 impl Coordinator {
     pub fn new(charter: Charter, session: u64) -> Self {
+        let topology = Topology::new(charter.network.clone(), &charter.names);
         Self {
-            topology: Topology::new(charter.network.clone(), &charter.names),
             stage: Stage::SettingUp(Barrier::new(charter.names.len())),
-            charter,
+            desk: Desk {
+                charter,
+                topology,
+                now: Duration::ZERO,
+                is_interrupted: false,
+                outputs: VecDeque::new(),
+            },
             session,
-            last: None,
-            is_interrupted: false,
-            outputs: VecDeque::new(),
         }
     }
 
     pub fn poll(&mut self) -> Option<Output> {
-        self.outputs.pop_front()
+        self.desk.outputs.pop_front()
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -101,18 +102,32 @@ impl Coordinator {
 
     /// The agents that have not joined.
     pub fn absent(&self) -> impl Iterator<Item = usize> {
-        self.topology.absent()
+        self.desk.topology.absent()
+    }
+
+    /// When the next sample is due, if everyone is waiting for that.
+    pub fn wake_at(&self) -> Option<Duration> {
+        if let Stage::Running(running) = &self.stage { running.wake_at() } else { None }
+    }
+
+    /// `now` counts from any fixed moment.
+    pub fn handle_time(&mut self, now: Duration) {
+        self.desk.now = now;
+        if let Stage::Running(running) = &mut self.stage {
+            running.handle_time(&mut self.desk);
+        }
     }
 
     pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
-        let agent = self.topology.join(name, address)?;
-        let Charter { names, network, variables, seed, lockstep, timeout, .. } = &self.charter;
+        let agent = self.desk.topology.join(name, address)?;
+        let Charter { names, network, variables, seed, lockstep, timeout, choice, .. } = &self.desk.charter;
         Ok(Brief {
             name: name.into(),
             agent,
             agents: names.len(),
             seed: *seed,
             variables: variables.clone(),
+            online: choice.online,
             session: self.session,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             lockstep: *lockstep,
@@ -121,54 +136,81 @@ impl Coordinator {
     }
 
     pub fn handle_reply(&mut self, agent: usize, reply: Reply) {
-        let name = |agent: usize| self.charter.names.get(agent).map_or("?", String::as_str);
+        if let Reply::Fed(Fed::Ready { is_silent: true } | Fed::Waiting { is_silent: true }) = reply {
+            self.desk.announce(Event::Silent(self.desk.charter.names[agent].clone()));
+        }
         let (status, cause) = match reply {
+            // Asking again, instead of leaving it to wait, keeps the agent within reach of the last order.
+            Reply::Fed(Fed::Waiting { .. }) => {
+                return self.desk.outputs.push_back(Output::Order(agent, Order::Read { is_answered: true }));
+            }
+            Reply::Fed(Fed::Bad(cause)) => (Status::Refused, format!("stopped, as {cause}")),
+            Reply::Fed(Fed::Ended) if self.is_setting_up() => {
+                (Status::Refused, "has a stream that ended before its first reading".into())
+            }
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
             Reply::Failed(reason) => (Status::Failed, format!("failed: {reason}")),
             Reply::LinkLost { peer, reason } => {
-                (Status::Failed, format!("has no link to agent {}: {reason}", name(peer)))
+                let peer = self.desk.charter.names.get(peer).map_or("?", String::as_str);
+                (Status::Failed, format!("has no link to agent {peer}: {reason}"))
             }
             arrival => match self.arrive(agent, arrival) {
                 Ok(()) => return,
                 Err(OutOfTurn) => (Status::Failed, "sent a message that is out of step".into()),
             },
         };
-        self.give_up(Verdict::new(status, format!("agent {} {cause}", self.charter.names[agent])));
+        let verdict = Verdict::new(status, format!("agent {} {cause}", self.desk.charter.names[agent]));
+        if status == Status::Refused && self.is_between_samples() {
+            self.end(verdict)
+        } else {
+            self.give_up(verdict)
+        }
     }
 
     /// Ends the run at the next boundary, where the agents have an answer to keep.
     pub fn handle_interrupt(&mut self) {
-        self.is_interrupted = true;
+        self.desk.is_interrupted = true;
         if self.is_setting_up() {
             self.give_up(interrupted());
+        } else if self.is_between_samples() {
+            self.end(interrupted());
         }
     }
 
     /// Ends the run at once, unless it is over.
     pub fn give_up(&mut self, verdict: Verdict) {
-        if !matches!(std::mem::replace(&mut self.stage, Stage::Over), Stage::Over) {
-            self.outputs.push_back(Output::GivenUp(Summary { verdict, last: self.last }));
+        let summary = self.close(verdict);
+        self.desk.outputs.extend(summary.map(Output::GivenUp));
+    }
+
+    fn end(&mut self, verdict: Verdict) {
+        let summary = self.close(verdict);
+        self.desk.outputs.extend(summary.map(Output::Ended));
+    }
+
+    fn close(&mut self, verdict: Verdict) -> Option<Summary> {
+        match std::mem::replace(&mut self.stage, Stage::Over) {
+            Stage::SettingUp(_) => Some(Summary { verdict, last: None, samples: None }),
+            Stage::Running(running) => Some(running.finish(&mut self.desk, verdict)),
+            Stage::Over => None,
         }
+    }
+
+    fn is_between_samples(&self) -> bool {
+        matches!(&self.stage, Stage::Running(running) if running.is_between_samples())
     }
 
     fn arrive(&mut self, agent: usize, reply: Reply) -> Result<(), OutOfTurn> {
         match (&mut self.stage, reply) {
-            (Stage::SettingUp(barrier), Reply::Ready(sketch)) => {
-                if let Some(sketches) = barrier.arrive(agent, sketch)? {
-                    self.start(&sketches);
+            (Stage::SettingUp(barrier), Reply::Ready { sketch, is_live }) => {
+                if let Some(all) = barrier.arrive(agent, (sketch, is_live))? {
+                    let (sketches, are_live): (Vec<_>, Vec<_>) = all.into_iter().unzip();
+                    self.start(&sketches, are_live.contains(&true));
                 }
             }
-            (Stage::Running(running), Reply::Done) if running.releases > 0 => {
-                if let Some(all) = running.rounds.arrive(agent, ())? {
-                    running.releases -= 1;
-                    self.outputs.extend((0..all.len()).map(|agent| Output::Order(agent, Order::Release)));
-                }
-            }
-            (Stage::Running(running), Reply::Report(report))
-                if running.releases == 0 && report.measures.len() == running.epoch.measured.len() =>
-            {
-                if let Some(reports) = running.reports.arrive(agent, report)? {
-                    self.end_epoch(&reports);
+            (Stage::Running(running), reply) => {
+                if let Some(verdict) = running.handle_reply(&mut self.desk, agent, reply)? {
+                    self.end(verdict);
                 }
             }
             _ => return Err(OutOfTurn),
@@ -176,88 +218,25 @@ impl Coordinator {
         Ok(())
     }
 
-    fn start(&mut self, sketches: &[Sketch]) {
-        let Charter { names, network, choice, .. } = &self.charter;
-        let configured =
-            match configure(choice, &Facts { network, names, sketches, size: self.charter.size() }) {
-                Ok(configured) => configured,
-                Err(remark) => {
-                    self.outputs.push_back(Output::Event(Event::Misfit(remark.clone())));
-                    return self.give_up(Verdict::new(Status::Refused, remark.message));
-                }
-            };
-        let (agents, settings) = (names.len(), configured.settings.clone());
-        self.outputs.push_back(Output::Event(Event::Configured(configured)));
-        for agent in 0..agents {
-            let start = Order::Start(settings.clone(), self.topology.addresses(agent));
-            self.outputs.push_back(Output::Order(agent, start));
-        }
-        self.stage = Stage::Running(Box::new(Running {
-            referee: Referee::new(&settings),
-            epoch: Epoch::default(),
-            releases: 0,
-            rounds: Barrier::new(agents),
-            reports: Barrier::new(agents),
-        }));
-        self.begin_epoch(Epoch { measured: vec![0], ..Epoch::default() });
-    }
-
-    fn begin_epoch(&mut self, epoch: Epoch) {
-        let Stage::Running(running) = &mut self.stage else { return };
-        for (agent, rows) in self.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
-            self.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
-        }
-        running.releases =
-            if self.charter.lockstep { (epoch.end - epoch.first).saturating_sub(1) } else { 0 };
-        running.epoch = epoch;
-    }
-
-    fn end_epoch(&mut self, reports: &[Report]) {
-        let Stage::Running(running) = &mut self.stage else { return };
-        let Running { referee, epoch, .. } = running.as_mut();
-        let rows: Vec<TraceRow> = (epoch.measured.iter().enumerate())
-            .map(|(index, &k)| TraceRow::new(k, reports.iter().map(|report| report.measures[index])))
-            .collect();
-        let last = *rows.last().expect("every epoch measures its last iterate");
-        let mut verdict = None;
-        if epoch.is_ruled {
-            let mut tally = reports[0].tally.clone();
-            reports[1..].iter().for_each(|report| tally.merge(&report.tally));
-            let TraceRow { round, objective, disagreement, .. } = last;
-            verdict = referee.rule(&Progress { round, objective, disagreement, tally });
-        }
-        let verdict = verdict.or_else(|| self.is_interrupted.then(interrupted));
-
-        let is_kept = |row: &TraceRow| {
-            trace::is_kept(row.round, self.charter.trace_every)
-                || (verdict.is_some() && row.round == last.round)
+    fn start(&mut self, sketches: &[Sketch], is_live: bool) {
+        let desk = &mut self.desk;
+        let Charter { names, network, choice, .. } = &desk.charter;
+        let facts = Facts { network, names, sketches, size: desk.charter.size() };
+        let configured = match desk.charter.check_end(is_live).and_then(|()| configure(choice, &facts)) {
+            Ok(configured) => configured,
+            Err(remark) => {
+                desk.announce(Event::Misfit(remark.clone()));
+                return self.give_up(Verdict::new(Status::Refused, remark.message));
+            }
         };
-        let events = (self.last.replace(last).is_none().then_some(Event::Started).into_iter())
-            .chain(rows.into_iter().filter(is_kept).map(Event::Row))
-            .chain([Event::Progress(last)]);
-        self.outputs.extend(events.map(Output::Event));
-
-        if let Some(verdict) = verdict {
-            self.stage = Stage::Over;
-            self.outputs.push_back(Output::Ended(Summary { verdict, last: self.last }));
-        } else {
-            let advice = (epoch.is_ruled || epoch.end == 0).then(|| referee.advice());
-            let next = Epoch { advice, ..next_epoch(&self.charter, epoch.end, referee.next_ruling()) };
-            self.begin_epoch(next);
+        let settings = configured.settings.clone();
+        desk.announce(Event::Configured(configured));
+        for agent in 0..sketches.len() {
+            let start = Order::Start(settings.clone(), desk.topology.addresses(agent));
+            desk.outputs.push_back(Output::Order(agent, start));
         }
+        self.stage = Stage::Running(Box::new(Running::start(desk, &settings, is_live)));
     }
-}
-
-/// Runs up to the ruling, or less far if its order or its measured iterates would be too large. Where it is cut
-/// changes no iterate and no ruling.
-fn next_epoch(charter: &Charter, first: u64, ruling: u64) -> Epoch {
-    let furthest = ruling.min(first + MAX_EPOCH);
-    let measured: Vec<u64> = (first + 1..=furthest)
-        .filter(|&k| k == furthest || trace::is_kept(k, charter.trace_every))
-        .take(most_measured(charter.size()))
-        .collect();
-    let end = *measured.last().expect("a ruling is at least a round away");
-    Epoch { first, end, measured, is_ruled: end == ruling, ..Epoch::default() }
 }
 
 pub(crate) fn interrupted() -> Verdict {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Charter;
 use crate::agent::largest;
 use crate::protocol::Measure;
 
@@ -10,6 +11,8 @@ use crate::protocol::Measure;
 #[non_exhaustive]
 pub struct TraceRow {
     pub round: u64,
+    /// The sample.
+    pub t: u64,
     /// The sum of each agent's cost at its own iterate.
     pub objective: f64,
     /// The largest difference in any entry between two neighbours.
@@ -20,10 +23,11 @@ pub struct TraceRow {
 
 impl TraceRow {
     /// From each agent's measure, in agent order.
-    pub(super) fn new(round: u64, measures: impl Iterator<Item = Measure>) -> Self {
-        let empty = Self { round, objective: 0.0, disagreement: 0.0, distance: Some(0.0) };
+    pub(super) fn new(round: u64, t: u64, measures: impl Iterator<Item = Measure>) -> Self {
+        let empty = Self { round, t, objective: 0.0, disagreement: 0.0, distance: Some(0.0) };
         measures.fold(empty, |row, measure| Self {
             round,
+            t,
             objective: row.objective + measure.cost,
             disagreement: largest(row.disagreement, measure.disagreement),
             distance: row.distance.zip(measure.distance).map(|(a, b)| largest(a, b)),
@@ -31,9 +35,23 @@ impl TraceRow {
     }
 }
 
-/// By default the rounds with at most two significant digits, which spreads them evenly on a logarithmic axis.
-pub(super) fn is_kept(round: u64, every: Option<u64>) -> bool {
-    round.is_multiple_of(every.unwrap_or_else(|| 10u64.pow(round.max(10).ilog10() - 1)))
+/// Whether x(round) has a row, wherever it falls. So does the last of a run.
+pub(super) fn keeps_round(charter: &Charter, round: u64) -> bool {
+    match (charter.trace_every, charter.choice.online) {
+        (Some(every), _) => round.is_multiple_of(every),
+        (None, Some(_)) => round == 0,
+        (None, None) => is_round(round, 2),
+    }
+}
+
+/// Whether the last iterate of sample t has a row.
+pub(super) fn keeps_sample(charter: &Charter, t: u64) -> bool {
+    charter.trace_every.is_none() && is_round(t + 1, 4)
+}
+
+/// Numbers with few significant digits are spread evenly on a logarithmic axis.
+fn is_round(number: u64, digits: u32) -> bool {
+    number.is_multiple_of(10u64.pow((number.max(1).ilog10() + 1).saturating_sub(digits)))
 }
 
 #[cfg(test)]
@@ -41,10 +59,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn rows_thin_out_unless_told_otherwise() {
-        let kept = |every| (0..=100_000).filter(move |&round| is_kept(round, every));
-        assert!(kept(None).take(103).eq((0..=100).chain([110, 120])));
-        assert_eq!(kept(None).count(), 101 + 3 * 90);
-        assert!(kept(Some(30_000)).eq([0, 30_000, 60_000, 90_000]));
+    fn rows_thin_out() {
+        let kept = (0..=100_000).filter(|&round| is_round(round, 2));
+        assert!(kept.clone().take(103).eq((0..=100).chain([110, 120])));
+        assert_eq!(kept.count(), 101 + 3 * 90);
     }
 }

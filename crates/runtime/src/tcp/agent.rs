@@ -6,7 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use proxmesh_methods::{Sketch, Status, Verdict};
+use proxmesh_methods::{Status, Verdict};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tracing::info;
@@ -192,13 +192,15 @@ impl Rounds {
         load: impl FnOnce(&Brief) -> Option<Local>,
     ) -> Result<AgentEnd, Stop> {
         let mut local = load(brief).ok_or(Stop::Trouble(Reply::Refused))?;
-        let (settings, addresses) =
-            match self.ask(control, &Reply::Ready(Sketch::of(local.oracle.as_mut()))).await? {
+        let (settings, addresses) = loop {
+            match self.ask(control, &local.readiness()).await? {
+                Order::Read { .. } => {}
                 Order::Start(settings, addresses) if addresses.len() == brief.neighbours.len() => {
-                    (settings, addresses)
+                    break (settings, addresses);
                 }
                 other => return Err(other.into()),
-            };
+            }
+        };
         mesh.connect(&addresses, door).await.map_err(|lost| Stop::Trouble(lost.into()))?;
         let mut agent = Agent::new(brief.clone(), &settings, local)?;
         mesh.allow(agent.longest_message());
@@ -210,20 +212,22 @@ impl Rounds {
                 return Ok(AgentEnd { verdict, answer: Some((agent.rounds(), agent.answer())) });
             }
             let mut task = agent.handle_order(order)?;
-            let reply = loop {
+            order = loop {
                 match task {
                     Task::Exchange(tag) => {
                         mesh.exchange(&mut agent, tag).await.map_err(|lost| Stop::Trouble(lost.into()))?;
                         task = agent.handle_exchange()?;
                     }
-                    Task::Reply(reply) => break reply,
+                    Task::Reply(reply) => {
+                        if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
+                            info!(agent = brief.name, round = agent.rounds(), "epoch done");
+                            logged = Instant::now();
+                        }
+                        break self.ask(control, &reply).await?;
+                    }
+                    Task::Listen => break self.listen(control).await?,
                 }
             };
-            if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
-                info!(agent = brief.name, round = agent.rounds(), "epoch done");
-                logged = Instant::now();
-            }
-            order = self.ask(control, &reply).await?;
         }
     }
 

@@ -56,10 +56,11 @@ pub async fn run_coordinator(
         summary: None,
         charter,
     };
-    let mut due = Some(Due::Startup);
+    let (mut due, clock) = (Some(Due::Startup), Instant::now());
 
     loop {
         let mut next_due = None;
+        let sample_due = coordinator.wake_at().map(|due| clock + due);
         tokio::select! {
             biased;
             _ = ticks.tick() => {
@@ -76,6 +77,9 @@ pub async fn run_coordinator(
                 Some(Due::Interrupt) => coordinator.give_up(interrupted()),
                 Some(Due::Farewell) | None => driver.watch = Watch::new(agents),
             },
+            () = async { sleep_until(sample_due.unwrap_or(clock)).await }, if sample_due.is_some() => {
+                coordinator.handle_time(clock.elapsed());
+            }
             Some((agent, pulse)) = pulses.recv() => driver.watch.handle_pulse(agent, pulse),
             (agent, heard) = driver.board.next() => match heard {
                 Ok(reply @ Reply::LinkLost { .. }) => {
@@ -90,7 +94,10 @@ pub async fn run_coordinator(
                     };
                     coordinator = tokio::task::spawn_blocking(handle).await?;
                 }
-                Ok(reply) => coordinator.handle_reply(agent, reply),
+                Ok(reply) => {
+                    coordinator.handle_time(clock.elapsed());
+                    coordinator.handle_reply(agent, reply);
+                }
                 Err(error) => driver.lose(agent, &error, &mut coordinator),
             },
             visitor = door.next() => driver.greet(visitor, &mut coordinator).await,
@@ -173,7 +180,8 @@ impl Driver {
 
     fn tick(&mut self, coordinator: &mut Coordinator) {
         let Charter { names, timeout, .. } = &self.charter;
-        let (agent, cause) = match self.watch.tick(coordinator.absent().next().is_some()) {
+        let may_idle = coordinator.absent().next().is_some() || coordinator.wake_at().is_some();
+        let (agent, cause) = match self.watch.tick(may_idle) {
             None => return,
             Some(Alarm::Silent(agent)) => (agent, "has been silent".into()),
             Some(Alarm::Stalled(agent, peer)) => match peer.and_then(|peer| names.get(peer)) {

@@ -43,7 +43,7 @@ fn the_barrier_has_these_bytes() {
 #[test]
 fn a_report_has_these_bytes() {
     let measures = vec![Measure { cost: 1.0, disagreement: 2.0, distance: None }];
-    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []) });
+    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []), is_set_empty: false });
     let expected = "00000035 03000000 0100000000000000 000000000000f03f 0000000000000040 00
         0100000000000000 000000000000e03f 0000000000000000";
     assert_eq!(hex(|out| put(&report, out)), packed(expected));

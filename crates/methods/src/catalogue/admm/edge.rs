@@ -1,7 +1,7 @@
 //! What the two ends of an edge hold in common.
 
 use super::penalty::Penalty;
-use crate::reduce::{add_scaled, difference, dot};
+use crate::reduce::{add_scaled, difference};
 
 /// Each end keeps a copy and makes the same calls on it. From the first [`meet`](Self::meet) on, the copies have
 /// the same bits on any processor: only +, -, *, / and square roots are used, in a fixed order.
@@ -54,18 +54,13 @@ impl Edge {
         let is_over = |window: &mut Window| k - window.first_round >= rounds * (1 + window.index / 100);
         let Some(window) = self.window.take_if(is_over) else { return false };
         self.open_window(window.index + 1, k);
-        let rounding = 1e-16 * (self.y_squared() + self.lam_squared());
+        let rounding = 1e-22 * (self.penalty.square(&self.y) + self.lam_squared());
         !is_frozen && self.penalty.learn(&difference(&self.y, &window.y), &window.u, rounding, window.index)
-    }
-
-    /// |y|_R^2.
-    pub fn y_squared(&self) -> f64 {
-        dot(&self.y, &self.penalty.times(&self.y))
     }
 
     /// |lam|^2 in the inverse of R's diagonal.
     pub fn lam_squared(&self) -> f64 {
-        self.lam.iter().zip(self.penalty.diagonal()).map(|(lam, r)| lam * lam / r).sum()
+        self.lam.iter().zip(self.penalty.entries()).map(|(lam, r)| lam * lam / r).sum()
     }
 
     fn open_window(&mut self, index: u64, first_round: u64) {

@@ -21,12 +21,12 @@ mod tests;
 use proxmesh_model::{Metric, Oracle, SolveError};
 
 use crate::configure::Tuning;
-use crate::reduce::{add_scaled, difference};
+use crate::reduce::{add_scaled, difference, dot, norm_inf};
 use crate::{
     Advice, Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
 };
 use edge::Edge;
-use penalty::Penalty;
+use penalty::{Penalty, damped};
 use stop::Residuals;
 
 pub(super) const SPEC: Spec = Spec {
@@ -46,6 +46,13 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: Some(stop::new),
 };
 
+/// Any relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
+const STATIC_RELAXATION: f64 = 1.5;
+const SAFE_RELAXATION: f64 = 1.3;
+/// A learnt penalty can be too lopsided for the local solver. The agent then takes a shorter step, which is just as
+/// valid, by adding these shares of the largest entry of the penalty to its diagonal in turn.
+const DAMPING: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
+
 struct Admm {
     x: Vec<f64>,
     /// By slot. An agent alone has one edge, to itself, which makes this the proximal point method.
@@ -61,6 +68,8 @@ struct Admm {
     is_frozen: bool,
     /// The sum of the open edges' penalties.
     metric: Option<Metric>,
+    /// The last step was a shorter one, so its length says nothing of convergence.
+    was_damped: bool,
 }
 
 /// This agent's end of an edge.
@@ -75,7 +84,9 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let has_penalty = tuning.settings().values.contains_key("penalty");
     tuning.pick("share_scales", || Setting::Switch(!has_penalty));
     tuning.pick("learn", || Setting::Switch(true));
-    tuning.pick("relaxation", || Setting::Number(1.0));
+    let is_static = tuning.facts.network.is_static();
+    tuning
+        .pick("relaxation", || Setting::Number(if is_static { STATIC_RELAXATION } else { SAFE_RELAXATION }));
     if !tuning.settings().is_on("share_scales") {
         tuning.pick("penalty", || Setting::Number(1.0));
         if !(1e-100..=1e100).contains(&tuning.settings().number("penalty")) {
@@ -89,8 +100,11 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     if !(relaxation > 0.0 && relaxation < 2.0) {
         return Err(Remark::new("method.relaxation", "the relaxation must lie strictly between 0 and 2"));
     }
-    if relaxation > 1.0 && !tuning.facts.network.is_static() {
-        tuning.warn("method.relaxation", "a relaxation above 1 can be unstable on a graph that changes");
+    if relaxation > SAFE_RELAXATION && !is_static {
+        tuning.warn(
+            "method.relaxation",
+            format!("a relaxation above {SAFE_RELAXATION} can be unstable on a graph that changes"),
+        );
     }
     Ok(())
 }
@@ -98,6 +112,16 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
 /// The rounds in which the agents average their scales.
 fn warm_up(settings: &Settings) -> u64 {
     if settings.is_on("share_scales") { settings.window * settings.diameter.min(10) } else { 0 }
+}
+
+/// The cost's curvature in each variable. A cost without any has its slope over the size of x instead.
+fn scales(oracle: &mut dyn Oracle, x: &[f64]) -> Vec<f64> {
+    let (mut scales, mut g) = (oracle.scales(x), vec![0.0; x.len()]);
+    if norm_inf(&scales) == 0.0 && oracle.subgradient(x, &mut g).is_ok() {
+        let slope = (dot(&g, &g) / g.len() as f64).sqrt();
+        scales.fill(if slope.is_finite() { slope / norm_inf(x).max(1.0) } else { 0.0 });
+    }
+    scales
 }
 
 fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
@@ -111,16 +135,17 @@ impl Admm {
         let others = if is_alone { &[seat.agent][..] } else { &seat.neighbours };
         let end = |&other: &usize| End { sign: if seat.agent < other { 1.0 } else { -1.0 }, edge: None };
         let is_shared = settings.is_on("share_scales");
-        let lesson = if is_alone { 1 } else { settings.window * settings.diameter.max(5) };
+        let lesson = if is_alone { 1 } else { (settings.window + 1) * settings.diameter.max(5) / 2 };
         let mut admm = Self {
             ends: others.iter().map(end).collect(),
             is_alone,
-            scales: if is_shared { oracle.scales(&x) } else { vec![settings.number("penalty"); x.len()] },
+            scales: if is_shared { scales(oracle, &x) } else { vec![settings.number("penalty"); x.len()] },
             warm_up: warm_up(settings),
             relaxation: settings.number("relaxation"),
             lesson: settings.is_on("learn").then_some(lesson),
             is_frozen: false,
             metric: None,
+            was_damped: false,
             x,
         };
         if is_shared && admm.warm_up == 0 {
@@ -168,7 +193,14 @@ impl Admm {
         }
         let penalties = open(&self.ends).map(|(_, edge)| &edge.penalty);
         let metric = self.metric.get_or_insert_with(|| Penalty::sum(pull.len(), penalties));
-        oracle.prox(metric, Some(&pull), &mut self.x)
+        let mut outcome = oracle.prox(metric, Some(&pull), &mut self.x);
+        self.was_damped = outcome.is_err();
+        for share in DAMPING {
+            if let Err(SolveError::Inaccurate(_)) = outcome {
+                outcome = oracle.prox(&damped(metric, share), Some(&pull), &mut self.x);
+            }
+        }
+        outcome
     }
 }
 
@@ -215,7 +247,7 @@ impl Method for Admm {
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(Residuals::of(&self.x, open(&self.ends)).into())
+        Ok(Residuals::of(&self.x, open(&self.ends), self.was_damped).into())
     }
 
     fn multiplier(&self, out: &mut [f64]) -> bool {

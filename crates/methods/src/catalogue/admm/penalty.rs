@@ -1,24 +1,26 @@
-//! An edge's penalty R, and how it is learnt. The rule is a heuristic, tuned by experiment.
+//! An edge's penalty R = diag(D) + C C', and how it is learnt. The rule is a heuristic, tuned by experiment.
 //!
-//! R is right when y and lam move equally far, each in its own norm. From the changes over a window:
+//! R is right when y and lam move about equally far, each in its own norm. It gets stiffer where the ends keep
+//! disagreeing, and softer where they keep travelling together. From the changes Dy and Dlam = R u over a window:
 //!
 //! ```text
-//! u = R^-1 Dlam ;  v = R Dy ;  p = u'Dlam ;  q = v'Dy
-//! R += Dlam Dlam' / (p + q)             stiffer where the ends keep disagreeing
-//! R -= v v' / (2 (p + q))               softer where they keep travelling together
-//! R *= clamp((p / q)^(1/4), 1/2, 2)     in the first windows
+//! p = |u|_R^2 ;  q = 1.5 |Dy|_R^2
+//! D_k *= (1 + 0.5 p_k / s_k) / (1 + 0.5 q_k / s_k)     p_k = D_k u_k^2 ;  q_k = D_k Dy_k^2 ;  s_k near p_k + q_k
+//! C C' is divided by 1 + q / (p + q) along Dy
+//! C gains the column Dlam / sqrt(p + q), and sheds its weakest if it has too many
+//! R *= clamp((p / q)^(1/4), 1/2, 2)                    in the first windows
 //! ```
 
 use nalgebra::DMatrix;
 use proxmesh_model::Metric;
 
-use crate::reduce::{add_scaled, dot};
+use crate::reduce::{add_scaled, dot, norm_inf};
 
-/// Up to this many variables R is a full matrix.
-const DENSE_SIZE: usize = 200;
-/// Beyond that it is a diagonal and this many columns.
-const RANK: usize = 4;
-/// R is not pushed further than this factor from its start, in any direction.
+/// Up to this many variables, the local solver is faster with a full matrix.
+const FEW_VARIABLES: usize = 200;
+/// The most columns, with few variables and with many.
+const RANKS: (usize, usize) = (32, 8);
+/// R is not pushed further than this factor from its start.
 const RANGE: f64 = 1e10;
 /// The windows in which R is also scaled as a whole.
 const EARLY: u64 = 20;
@@ -27,129 +29,143 @@ const EARLY: u64 = 20;
 pub(super) struct Penalty {
     /// The diagonal that it started as.
     initial: Vec<f64>,
-    form: Form,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-enum Form {
-    /// Row by row.
-    Dense(Vec<f64>),
-    /// diag(diagonal) + the sum of c c' over the columns, of which the oldest comes first.
-    LowRank { diagonal: Vec<f64>, columns: Vec<Vec<f64>> },
-}
-
-/// What a window showed, in the symbols above.
-struct Lesson<'a> {
-    dy: &'a [f64],
-    u: &'a [f64],
-    dlam: Vec<f64>,
-    v: Vec<f64>,
-    /// The weights of Dlam Dlam' and of v v'.
-    stiffen: f64,
-    soften: f64,
-    scale: f64,
+    diagonal: Vec<f64>,
+    /// Roughly orthogonal, with the strongest first.
+    columns: Vec<Vec<f64>>,
 }
 
 impl Penalty {
     pub fn new(diagonal: Vec<f64>) -> Self {
-        let n = diagonal.len();
-        let form = if n <= DENSE_SIZE {
-            Form::Dense((0..n * n).map(|k| if k / n == k % n { diagonal[k / n] } else { 0.0 }).collect())
-        } else {
-            Form::LowRank { diagonal: diagonal.clone(), columns: Vec::new() }
-        };
-        Self { initial: diagonal, form }
+        Self { initial: diagonal.clone(), diagonal, columns: Vec::new() }
     }
 
     pub fn times(&self, v: &[f64]) -> Vec<f64> {
-        match &self.form {
-            Form::Dense(entries) => {
-                // R is symmetric, and a sum of rows runs faster than their products with v.
-                let mut product = vec![0.0; v.len()];
-                let rows = entries.chunks(v.len().max(1));
-                rows.zip(v).for_each(|(row, &v)| add_scaled(v, row, &mut product));
-                product
-            }
-            Form::LowRank { diagonal, columns } => {
-                let mut product: Vec<f64> = diagonal.iter().zip(v).map(|(d, v)| d * v).collect();
-                columns.iter().for_each(|column| add_scaled(dot(column, v), column, &mut product));
-                product
-            }
-        }
+        let mut product: Vec<f64> = self.diagonal.iter().zip(v).map(|(d, v)| d * v).collect();
+        self.columns.iter().for_each(|column| add_scaled(dot(column, v), column, &mut product));
+        product
     }
 
-    pub fn diagonal(&self) -> impl Iterator<Item = f64> {
-        let n = self.initial.len();
-        (0..n).map(move |k| match &self.form {
-            Form::Dense(entries) => entries[k * n + k],
-            Form::LowRank { diagonal, columns } => columns.iter().fold(diagonal[k], |r, c| r + c[k] * c[k]),
-        })
+    /// |v|_R^2.
+    pub fn square(&self, v: &[f64]) -> f64 {
+        let along = self.columns.iter().map(|column| dot(column, v));
+        weighted_dot(&self.diagonal, v, v) + along.map(|t| t * t).sum::<f64>()
     }
 
-    /// The sum of penalties over n variables, for the local solver.
-    pub fn sum<'a>(n: usize, penalties: impl Iterator<Item = &'a Self>) -> Metric {
-        let is_dense = n <= DENSE_SIZE;
-        let (mut sum, mut all_columns) = (vec![0.0; if is_dense { n * n } else { n }], Vec::new());
-        for penalty in penalties {
-            match &penalty.form {
-                Form::Dense(entries) => add_scaled(1.0, entries, &mut sum),
-                Form::LowRank { diagonal, columns } => {
-                    add_scaled(1.0, diagonal, &mut sum);
-                    columns.iter().for_each(|column| all_columns.extend_from_slice(column));
-                }
-            }
+    /// The diagonal of R as a whole.
+    pub fn entries(&self) -> Vec<f64> {
+        let mut entries = self.diagonal.clone();
+        for column in &self.columns {
+            entries.iter_mut().zip(column).for_each(|(entry, c)| *entry += c * c);
         }
-        if is_dense {
-            return Metric::Dense(DMatrix::from_vec(n, n, sum));
-        }
-        Metric::LowRank { diagonal: sum, columns: DMatrix::from_vec(n, all_columns.len() / n, all_columns) }
+        entries
     }
 
     /// Learns from window number `index`, unless p + q is within `rounding`. Says whether it did.
     pub fn learn(&mut self, dy: &[f64], u: &[f64], rounding: f64, index: u64) -> bool {
-        let (dlam, v) = (self.times(u), self.times(dy));
-        let (p, q) = (dot(u, &dlam).max(0.0), dot(dy, &v).max(0.0));
+        let (dlam, p, q) = (self.times(u), self.square(u), 1.5 * self.square(dy));
         if !(p + q > rounding && (p + q).is_normal()) {
             return false;
         }
-        let initially = |w: &[f64]| w.iter().zip(&self.initial).map(|(w, r)| r * w * w).sum::<f64>();
-        let lesson = Lesson {
-            stiffen: if p < RANGE * initially(u) { 1.0 / (p + q) } else { 0.0 },
-            soften: if RANGE * q > initially(dy) { 0.5 / (p + q) } else { 0.0 },
-            scale: if index < EARLY { (p / q).sqrt().sqrt().clamp(0.5, 2.0) } else { 1.0 },
-            dy,
-            u,
-            dlam,
-            v,
-        };
-        match &mut self.form {
-            Form::Dense(entries) => lesson.teach_dense(entries),
-            Form::LowRank { diagonal, columns } => lesson.teach_low_rank(&self.initial, diagonal, columns),
+        self.balance_diagonal(dy, u);
+        self.soften(dy, 1.0 + q / (p + q));
+        if p < RANGE * weighted_dot(&self.initial, u, u) {
+            let length = (p + q).sqrt();
+            self.stiffen(dlam.iter().map(|entry| entry / length).collect());
+        }
+        if index < EARLY {
+            let scale = (p / q).sqrt().sqrt().clamp(0.5, 2.0);
+            self.diagonal.iter_mut().for_each(|d| *d *= scale);
+            self.columns.iter_mut().flatten().for_each(|c| *c *= scale.sqrt());
+        }
+        // The floor of 1e-12 keeps R positive definite in spite of rounding.
+        let limits = self.entries().into_iter().zip(&self.initial);
+        for (d, (entry, initial)) in self.diagonal.iter_mut().zip(limits) {
+            *d = d.clamp(initial / RANGE, initial * RANGE).max(1e-12 * entry);
         }
         true
     }
+
+    fn balance_diagonal(&mut self, dy: &[f64], u: &[f64]) {
+        // An entry that has hardly moved beside the others has shown little.
+        let total = weighted_dot(&self.diagonal, u, u) + weighted_dot(&self.diagonal, dy, dy);
+        let floor = 0.3 * total / u.len() as f64;
+        for ((d, u), dy) in self.diagonal.iter_mut().zip(u).zip(dy) {
+            let (p, q) = (*d * u * u, *d * dy * dy);
+            let s = p + q + floor;
+            if s.is_normal() {
+                *d *= (s + 0.5 * p) / (s + 0.5 * q);
+            }
+        }
+    }
+
+    /// Divides C C' by `factor` along dy.
+    fn soften(&mut self, dy: &[f64], factor: f64) {
+        let t: Vec<f64> = self.columns.iter().map(|column| dot(column, dy)).collect();
+        let weight = (1.0 / factor.sqrt() - 1.0) / dot(&t, &t);
+        if weight.is_normal() {
+            let mut ct = vec![0.0; dy.len()];
+            self.columns.iter().zip(&t).for_each(|(column, &t)| add_scaled(t, column, &mut ct));
+            self.columns.iter_mut().zip(&t).for_each(|(column, &t)| add_scaled(weight * t, &ct, column));
+        }
+    }
+
+    /// Adds new new' to R. Rotating `new` against each column changes no entry of R, and leaves in it only what is
+    /// weakest beside the diagonal, which is dropped if there is no room.
+    fn stiffen(&mut self, mut new: Vec<f64>) {
+        let weights: Vec<f64> = self.diagonal.iter().map(|d| 1.0 / d).collect();
+        for old in &mut self.columns {
+            let product = |a: &[f64], b: &[f64]| weighted_dot(&weights, a, b);
+            let (lead, overlap) = ((product(old, old) - product(&new, &new)) / 2.0, product(old, &new));
+            let spread = (lead * lead + overlap * overlap).sqrt();
+            let (cos, sin) = if lead >= 0.0 { (spread + lead, overlap) } else { (overlap, spread - lead) };
+            let square = cos * cos + sin * sin;
+            if square.is_normal() {
+                let (cos, sin) = (cos / square.sqrt(), sin / square.sqrt());
+                for (a, b) in old.iter_mut().zip(&mut new) {
+                    (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+                }
+            }
+        }
+        let rank = if new.len() <= FEW_VARIABLES { RANKS.0.min(new.len()) } else { RANKS.1 };
+        if self.columns.len() < rank {
+            self.columns.push(new);
+        }
+    }
+
+    /// The sum of penalties over n variables, for the local solver.
+    pub fn sum<'a>(n: usize, penalties: impl Iterator<Item = &'a Self>) -> Metric {
+        let (mut diagonal, mut entries) = (vec![0.0; n], Vec::new());
+        for penalty in penalties {
+            add_scaled(1.0, &penalty.diagonal, &mut diagonal);
+            penalty.columns.iter().for_each(|column| entries.extend_from_slice(column));
+        }
+        if n > FEW_VARIABLES && n * n > 2 * entries.len() {
+            return Metric::LowRank { diagonal, columns: DMatrix::from_vec(n, entries.len() / n, entries) };
+        }
+        let mut matrix = DMatrix::from_diagonal(&diagonal.into());
+        for column in entries.chunks(n.max(1)) {
+            let sums = matrix.as_mut_slice().chunks_mut(n);
+            sums.zip(column).for_each(|(sum, &c)| add_scaled(c, column, sum));
+        }
+        Metric::Dense(matrix)
+    }
 }
 
-impl Lesson<'_> {
-    fn teach_dense(&self, entries: &mut [f64]) {
-        let Self { dlam, v, stiffen, soften, scale, .. } = self;
-        for (i, row) in entries.chunks_mut(v.len()).enumerate() {
-            for (j, r) in row.iter_mut().enumerate() {
-                *r = scale * (*r + stiffen * (dlam[i] * dlam[j]) - soften * (v[i] * v[j]));
-            }
-            // Keeps R positive definite in spite of rounding.
-            row[i] *= 1.0 + 1e-12;
+/// A sum of penalties, with this share of its largest entry added to the diagonal.
+pub(super) fn damped(metric: &Metric, share: f64) -> Metric {
+    let mut metric = metric.clone();
+    match &mut metric {
+        Metric::Scalar(scale) => *scale += share * *scale,
+        Metric::Dense(matrix) => matrix.set_diagonal(&matrix.diagonal().add_scalar(share * matrix.max())),
+        Metric::LowRank { diagonal, columns } => {
+            let longest = norm_inf(columns.as_slice());
+            let largest = norm_inf(diagonal).max(longest * longest);
+            diagonal.iter_mut().for_each(|entry| *entry += share * largest);
         }
     }
+    metric
+}
 
-    /// Each entry of the diagonal learns as if it were alone, and the columns as if there were no diagonal.
-    fn teach_low_rank(&self, initial: &[f64], diagonal: &mut [f64], columns: &mut Vec<Vec<f64>>) {
-        let _ = columns;
-        for (k, r) in diagonal.iter_mut().enumerate() {
-            let (p, q) = (self.u[k] * self.u[k], self.dy[k] * self.dy[k]);
-            let factor = if (p + q).is_normal() { 1.0 + (p - 0.5 * q) / (p + q) } else { 1.0 };
-            *r = (*r * factor).clamp(initial[k] / RANGE, initial[k] * RANGE);
-        }
-        let _ = RANK;
-    }
+fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
+    weights.iter().zip(a).zip(b).map(|((weight, a), b)| weight * a * b).sum()
 }

@@ -23,13 +23,13 @@ pub(super) struct Residuals {
 }
 
 impl Residuals {
-    pub fn of<'a>(x: &[f64], edges: impl Iterator<Item = (f64, &'a Edge)>) -> Self {
-        let mut sums = Self::default();
+    pub fn of<'a>(x: &[f64], edges: impl Iterator<Item = (f64, &'a Edge)>, was_damped: bool) -> Self {
+        let mut sums = Self { d_squared: if was_damped { f64::NAN } else { 0.0 }, ..Self::default() };
         for (sign, edge) in edges {
             let d = difference(x, &edge.y);
             sums.gap += sign * dot(&edge.lam, &d);
-            sums.d_squared += dot(&d, &edge.penalty.times(&d));
-            sums.y_squared += edge.y_squared();
+            sums.d_squared += edge.penalty.square(&d);
+            sums.y_squared += edge.penalty.square(&edge.y);
             sums.lam_squared += edge.lam_squared();
             sums.d_total += norm_inf(&d);
             sums.d_most = larger(sums.d_most, norm_inf(&d));
@@ -87,7 +87,7 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
 }
 
 pub(super) fn is_frozen(advice: &Advice) -> bool {
-    advice.values() == [1.0]
+    advice.values() == [1.0] || advice.has_no_optimum
 }
 
 impl StopRule for Stop {

@@ -16,6 +16,7 @@ use tokio::process::{ChildStdout, Command};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
+use super::input;
 use crate::checked::Checked;
 use crate::commands::deploy;
 use crate::output::{Folder, PARTS};
@@ -77,13 +78,30 @@ impl<'a> Children<'a> {
         Ok(notices)
     }
 
-    pub fn start_agent(
-        &mut self,
+    pub fn start_agents(&mut self, checked: &Checked, coordinator: &str) -> Result<()> {
+        let mut inputs = Vec::new();
+        for (agent, name) in checked.public().names.iter().enumerate() {
+            let mut command =
+                self.agent_command(agent, name, coordinator, checked.public().run.startup_timeout)?;
+            if input::reads_standard_input(&checked.parts[agent]) {
+                let (reader, writer) = std::io::pipe()?;
+                command.stdin(reader);
+                inputs.push(writer);
+            }
+            let child = command.spawn().with_context(|| format!("cannot start agent {name}"))?;
+            self.adopt(Role::Agent(agent), child);
+        }
+        input::broadcast(inputs);
+        Ok(())
+    }
+
+    fn agent_command(
+        &self,
         agent: usize,
         name: &str,
         coordinator: &str,
         patience: Duration,
-    ) -> Result<()> {
+    ) -> Result<Command> {
         let mut command = self.command("agent")?;
         command.arg(&self.bundles.own.agents[agent].file);
         // On its own, a name that starts with a dash would be taken for a flag.
@@ -100,9 +118,7 @@ impl<'a> Children<'a> {
         if let Some((_, path)) = &self.bundles.optimum {
             command.arg("--optimum").arg(path);
         }
-        let child = command.spawn().with_context(|| format!("cannot start agent {name}"))?;
-        self.adopt(Role::Agent(agent), child);
-        Ok(())
+        Ok(command)
     }
 
     pub fn interrupt_coordinator(&self) {

@@ -1,6 +1,7 @@
 //! `proxmesh run`: starts the processes that a deployment would, and gathers their results.
 
 mod children;
+mod input;
 mod supervise;
 
 use std::fs;
@@ -30,6 +31,7 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
             format!("`run` starts at most {MOST_PROCESSES} agents, not {}; {advice}", public.names.len());
         return Err(Refusal(message).into());
     }
+    input::refuse_shared_pipes(&checked.parts)?;
     let folder = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let ending = block_on(async {

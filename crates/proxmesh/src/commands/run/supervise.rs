@@ -5,16 +5,16 @@ use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use proxmesh_methods::{Status, Verdict};
+use proxmesh_methods::{Remark, Status, Verdict};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::children::{Bundles, Children, Role};
 use crate::checked::Checked;
 use crate::commands::coordinator::Notice;
-use crate::console::Progress;
 use crate::output::{AgentFile, Folder, RunResult, read_json};
 use crate::process::Interrupts;
+use crate::progress::Progress;
 
 /// Time is counted in ticks, so that a run that was suspended as a whole blames nobody when it goes on.
 const TICK: Duration = Duration::from_millis(100);
@@ -52,7 +52,7 @@ async fn watch(
 ) -> Result<Ending> {
     let (names, options) = (&checked.public().names, &checked.public().run);
     let mut notices = BufReader::new(children.start_coordinator()?).lines();
-    let progress = Progress::new(checked.configured.settings.rounds);
+    let progress = Progress::new(checked.public(), checked.configured.settings.rounds);
     let mut ticks = interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let (mut ending, mut is_interrupted, mut is_coordinated) = (Ending::default(), false, true);
@@ -69,13 +69,10 @@ async fn watch(
             }
             Ok(Some(line)) = notices.next_line() => {
                 match serde_json::from_str(&line)? {
-                    Notice::Listening(address) => {
-                        for (agent, name) in names.iter().enumerate() {
-                            children.start_agent(agent, name, &address, options.startup_timeout)?;
-                        }
-                    }
+                    Notice::Listening(address) => children.start_agents(checked, &address)?,
                     Notice::Started => ending.started = Some(Instant::now()),
-                    Notice::Progress(round, description) => progress.set(round, description),
+                    Notice::Progress(update) => progress.show(update),
+                    Notice::Warning(key, message) => checked.warn_late(&Remark::new(&key, message)),
                     Notice::Alive => {}
                 }
                 for_notice = options.timeout + if ending.started.is_some() { TICK } else { options.startup_timeout };

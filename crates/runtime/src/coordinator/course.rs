@@ -1,0 +1,128 @@
+//! The course of an online run: which sample it is in, when the next is due, and how they have ended.
+
+use std::time::Duration;
+
+use proxmesh_methods::{Online, Status, Verdict};
+
+use crate::Mark;
+
+/// From the mildest to the gravest. The run ends with the gravest that any sample had.
+const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
+
+/// How many samples have a decision.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Samples {
+    pub decided: u64,
+    /// Those that overran their interval, in real time.
+    pub late: Option<u64>,
+}
+
+pub(super) struct Course {
+    online: Online,
+    samples: Samples,
+    /// When the present sample began, or when the next is to begin.
+    start: Duration,
+    has_tolerance: bool,
+    /// For each kind of shortfall: how many samples had it, and the first of them with its reason.
+    shortfalls: [Option<(u64, u64, String)>; 3],
+}
+
+impl Course {
+    pub fn new(online: Online, has_tolerance: bool) -> Self {
+        let samples = Samples { decided: 0, late: online.interval.map(|_| 0) };
+        Self { online, samples, start: Duration::ZERO, has_tolerance, shortfalls: Default::default() }
+    }
+
+    pub fn samples(&self) -> Samples {
+        self.samples
+    }
+
+    /// The present sample, or the next one.
+    pub fn t(&self) -> u64 {
+        self.samples.decided
+    }
+
+    pub fn start_clock(&mut self, now: Duration) {
+        self.start = now;
+    }
+
+    /// Ends the present sample. After an overrun the next begins at once and has a whole interval, so that no
+    /// sample is cut short to catch up.
+    pub fn close(&mut self, Verdict { status, message }: Verdict, now: Duration) -> Mark {
+        if let Some(kind) = SHORTFALLS.iter().position(|&shortfall| shortfall == status) {
+            self.shortfalls[kind].get_or_insert((0, self.samples.decided, message)).0 += 1;
+        }
+        let deadline = self.online.interval.map(|interval| self.start + interval);
+        let is_late = deadline.is_some_and(|deadline| now > deadline);
+        self.start = deadline.map_or(now, |deadline| deadline.max(now));
+        self.samples.decided += 1;
+        self.samples.late = self.samples.late.map(|late| late + u64::from(is_late));
+        Mark { status, is_late }
+    }
+
+    /// When the next sample is to begin, if there is one.
+    pub fn next_start(&self) -> Option<Duration> {
+        (Some(self.samples.decided) != self.online.samples).then_some(self.start)
+    }
+
+    /// Of all the samples so far.
+    pub fn verdict(&self) -> Verdict {
+        let count = self.samples.decided;
+        let gravest = SHORTFALLS.iter().zip(&self.shortfalls).rfind(|(_, shortfall)| shortfall.is_some());
+        match gravest {
+            Some((&status, Some((how_many, t, reason)))) => Verdict::new(
+                status,
+                format!("{how_many} of {count} samples ended so, first at t = {t}: {reason}"),
+            ),
+            _ if self.has_tolerance => Verdict::new(Status::Converged, "every sample met the tolerance"),
+            _ => Verdict::new(Status::Completed, "every sample has its decision"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(status: Status) -> Verdict {
+        Verdict::new(status, "why")
+    }
+
+    #[test]
+    fn an_overrun_is_marked_once_and_moves_the_schedule() {
+        let ms = Duration::from_millis;
+        let mut course = Course::new(Online { samples: Some(4), interval: Some(ms(10)) }, false);
+        course.start_clock(ms(100));
+        let closed = [103, 135, 144, 146].map(|now| {
+            let mark = course.close(verdict(Status::Completed), ms(now));
+            (mark.is_late, course.next_start())
+        });
+        assert_eq!(
+            closed,
+            [(false, Some(ms(110))), (true, Some(ms(135))), (false, Some(ms(145))), (false, None)]
+        );
+        assert_eq!(course.samples(), Samples { decided: 4, late: Some(1) });
+    }
+
+    #[test]
+    fn the_run_ends_as_its_gravest_sample() {
+        let mut course = Course::new(Online { samples: None, interval: None }, true);
+        let ends = [
+            Status::Converged,
+            Status::NotConverged,
+            Status::Infeasible,
+            Status::Converged,
+            Status::Infeasible,
+        ];
+        let so_far = ends.map(|status| {
+            course.close(verdict(status), Duration::ZERO);
+            course.verdict().status
+        });
+        assert_eq!(
+            so_far[..4],
+            [Status::Converged, Status::NotConverged, Status::Infeasible, Status::Infeasible]
+        );
+        assert_eq!(course.verdict().message, "2 of 5 samples ended so, first at t = 2: why");
+    }
+}
