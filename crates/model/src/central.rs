@@ -53,7 +53,7 @@ fn with_aggregates(problems: &[Problem]) -> Result<(Program, Affine), SolveError
     let mut relaxations = Vec::new();
     for (index, &(variable, _)) in problems[0].model.aggregates.iter().flat_map(|all| &all.blocks).enumerate()
     {
-        let relaxation = composition.relaxation(index).ok_or(SolveError::Inaccurate("not convex".into()))?;
+        let relaxation = composition.relaxation(index).ok_or(SolveError::NotConvex)?;
         relaxations.extend(std::iter::repeat_n(relaxation, problems[0].model.graph[variable].shape.size()));
     }
     let (mut joint, sums) = join_with_sums(problems)?;

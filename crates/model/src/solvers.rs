@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use proxmesh_solver::{LocalSolver, SolveError};
+use proxmesh_solver::{LocalSolver, SolveError, WarmStart};
 
 use crate::compile::Compiled;
 use crate::lower::{Failure, Flat, Sources, lower};
@@ -15,7 +15,10 @@ pub(crate) struct Solvers {
     /// For the cost on the set.
     pub whole: OnceCell<Result<LocalSolver, Failure>>,
     /// For the rest of the split on the set.
-    pub rest: Option<Result<Rest, Failure>>,
+    rest: Option<Result<Rest, Failure>>,
+    /// What the last `whole` and the last `rest` left to the next.
+    warm_whole: WarmStart,
+    warm_rest: WarmStart,
 }
 
 impl Solvers {
@@ -24,7 +27,8 @@ impl Solvers {
     }
 
     pub fn whole(&self, model: &Compiled) -> Result<&LocalSolver, &Failure> {
-        self.whole.get_or_init(|| Ok(solver(model.lower(model.cost)?)?.0)).as_ref()
+        let make = || Ok(solver(model.lower(model.cost)?)?.0.warm_started(self.warm_whole.clone()));
+        self.whole.get_or_init(make).as_ref()
     }
 
     pub fn whole_mut(&mut self, model: &Compiled) -> Result<&mut LocalSolver, SolveError> {
@@ -34,11 +38,38 @@ impl Solvers {
 
     pub fn prox_rest(&mut self, model: &Compiled, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
         let Some(rest) = model.parts.rest else { return self.set()?.project(x) };
-        self.rest
-            .get_or_insert_with(|| Rest::new(model.lower(rest)?))
-            .as_mut()
-            .map_err(|failure| &*failure)?
-            .prox(step, x)
+        match self.rest.get_or_insert_with(|| Rest::new(model.lower(rest)?, self.warm_rest.clone())) {
+            Ok(rest) => rest.prox(step, x),
+            Err(failure) => Err((&*failure).into()),
+        }
+    }
+
+    /// Makes the solver for the set, once that is shown to have a point, and returns the old one.
+    pub fn renew_set(&mut self, model: &Compiled) -> Result<Option<LocalSolver>, Failure> {
+        let frame = model.set_frame();
+        let (mut solver, sources) = solver(lower(&model.graph, frame, None, &model.constraints)?)?;
+        // Another failure shows no fault in the problem. A method will meet it again, and report it.
+        if solver.project(&mut vec![0.0; frame.shared]) == Err(SolveError::Infeasible) {
+            return Err(Failure::Empty(sources.blame(solver.emptying_row())));
+        }
+        if let Some(old) = &self.set {
+            solver = solver.warm_started(old.warm_start());
+        }
+        Ok(self.set.replace(solver))
+    }
+
+    /// Returns the old solver.
+    pub fn outdate_whole(&mut self) -> OnceCell<Result<LocalSolver, Failure>> {
+        if let Some(Ok(old)) = self.whole.get() {
+            self.warm_whole = old.warm_start();
+        }
+        std::mem::take(&mut self.whole)
+    }
+
+    pub fn outdate_rest(&mut self) {
+        if let Some(Ok(Rest::Solver(old))) = self.rest.take() {
+            self.warm_rest = old.warm_start();
+        }
     }
 }
 
@@ -46,17 +77,6 @@ pub(crate) fn solver(Flat { program, sources }: Flat) -> Result<(LocalSolver, So
     match LocalSolver::new(program) {
         Ok(solver) => Ok((solver, sources)),
         Err(empty) => Err(Failure::Empty(sources.blame(empty))),
-    }
-}
-
-/// The solver for the set, which is shown to have a point.
-pub(crate) fn set_solver(model: &Compiled) -> Result<LocalSolver, Failure> {
-    let frame = model.set_frame();
-    let (mut solver, sources) = solver(lower(&model.graph, frame, None, &model.constraints)?)?;
-    match solver.project(&mut vec![0.0; frame.shared]) {
-        Err(SolveError::Infeasible) => Err(Failure::Empty(sources.blame(solver.emptying_row()))),
-        // Another failure shows no fault in the problem. A method will meet it again, and report it.
-        _ => Ok(solver),
     }
 }
 

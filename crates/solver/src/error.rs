@@ -12,6 +12,8 @@ pub enum SolveError {
         "the cost has no subgradient at the point asked for, which is outside or on the edge of its domain"
     )]
     OutsideDomain,
+    #[error("the rules cannot show that the cost is convex once the contributions are put in")]
+    NotConvex,
     #[error("the solver stopped short of the accuracy needed: {0}")]
     Inaccurate(String),
 }

@@ -17,7 +17,7 @@ mod vectors;
 pub use atom::{Atom, Hessian};
 pub use conic::{Conic, Evaluation, Optimum};
 pub use error::SolveError;
-pub use local::{LocalSolver, minimise};
+pub use local::{LocalSolver, WarmStart, minimise};
 pub use metric::Metric;
 pub use program::{Affine, Layer, Program};
 pub use sets::{EmptySet, SimpleSet};

@@ -140,6 +140,15 @@ impl Graph {
         generic
     }
 
+    /// Some index into a formula with variables changes, so terms that cancel now may not later.
+    pub fn has_moving_index(&self) -> bool {
+        self.nodes.iter().any(|node| {
+            !node.constant
+                && matches!(node.op, Op::Arrange(Layout::Select))
+                && node.arguments[1..].iter().any(|&pick| self[pick].changes)
+        })
+    }
+
     pub fn drift(&self, root: Id) -> Drift {
         let mut drifts = vec![Drift::default(); self.len()];
         for id in self.needed_by([root]) {

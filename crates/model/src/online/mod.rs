@@ -87,12 +87,19 @@ impl Problem {
         values.extend(self.checked_data(sample.data)?);
         let is_first = self.awaits_data();
         let Self { model, update, .. } = self;
-        let gives_state =
-            model.inputs.feedback.iter().any(|feedback| sample.data.contains_key(&feedback.name));
-        if gives_state || sample.t != 0 && !is_first {
+        if sample.t != update.t && !is_first {
             update.leave_start(model);
         }
-        values.retain(|(id, value)| is_first || value != model.graph.value(*id) || gives_state);
+        let mut gives_state = false;
+        for feedback in
+            model.inputs.feedback.iter().filter(|feedback| sample.data.contains_key(&feedback.name))
+        {
+            model.graph.detach(feedback.state);
+            gives_state = true;
+        }
+        if !is_first && !gives_state {
+            values.retain(|(id, value)| value != model.graph.value(*id));
+        }
         if values.is_empty() && !is_first {
             update.t = sample.t;
             return Ok(());

@@ -53,7 +53,7 @@ impl Parts {
                 parts[id] = [None, Some(id)];
                 continue;
             }
-            for side in 0..2 {
+            let mut part = |side: usize| {
                 let mut arguments = node.arguments.clone();
                 let is_operand = |id: &Id| operands.len() == node.arguments.len() || operands.contains(id);
                 for argument in arguments.iter_mut().filter(|id| is_operand(id)) {
@@ -61,8 +61,9 @@ impl Parts {
                     *argument =
                         parts[*argument][side].map_or_else(|| graph.zeros(shape, &node.origin), Ok)?;
                 }
-                parts[id][side] = Some(graph.push(node.op.clone(), &arguments, node.shape, &node.origin)?);
-            }
+                graph.push(node.op.clone(), &arguments, node.shape, &node.origin)
+            };
+            parts[id] = [Some(part(0)?), Some(part(1)?)];
         }
         Ok(match parts[cost] {
             [_, None] => whole(cost),

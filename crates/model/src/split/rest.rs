@@ -1,6 +1,6 @@
 //! The prox of the rest: a soft threshold where that is exact, and else the local solver.
 
-use proxmesh_solver::{Atom, LocalSolver, Metric, Program, SimpleSet, SolveError};
+use proxmesh_solver::{Atom, LocalSolver, Metric, Program, SimpleSet, SolveError, WarmStart};
 
 use super::constants::{outputs, weights};
 use crate::lower::{Failure, Flat};
@@ -22,14 +22,14 @@ pub(crate) struct Kink {
 }
 
 impl Rest {
-    pub fn new(flat: Flat) -> Result<Self, Failure> {
+    pub fn new(flat: Flat, warm: WarmStart) -> Result<Self, Failure> {
         if let Some(kinks) = kinks(&flat.program)
             && let Ok(Some(set)) = SimpleSet::recognise(&flat.program)
             && (set.is_whole_space() || set.as_box().is_some())
         {
             return Ok(Self::Threshold(kinks, set));
         }
-        Ok(Self::Solver(Box::new(solver(flat)?.0)))
+        Ok(Self::Solver(Box::new(solver(flat)?.0.warm_started(warm))))
     }
 
     pub fn prox(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {

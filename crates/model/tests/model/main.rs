@@ -1,10 +1,14 @@
 //! Tests of the formula language and the local solver, through the public interface.
 
+mod aggregates;
 mod language;
 mod noise;
+mod online;
 mod oracles;
 mod refusals;
+mod samples;
 mod solver;
+mod split;
 
 use proxmesh_model::{Array, Definition, ModelError, Oracle, Problem, Shape, Variable};
 

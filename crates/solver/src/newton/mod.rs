@@ -95,6 +95,12 @@ impl Newton {
         Iterate { variables, multipliers }
     }
 
+    /// Whether an iterate, perhaps of another program, has the right sizes to start from.
+    pub fn fits(&self, iterate: &Iterate) -> bool {
+        iterate.variables.len() == self.lifted.origins.len()
+            && iterate.multipliers.len() == self.lifted.limits.len()
+    }
+
     pub fn shared<'a>(&self, iterate: &'a Iterate) -> &'a [f64] {
         &iterate.variables[self.lifted.shared.clone()]
     }
