@@ -57,6 +57,14 @@ fn sets_that_do_not_meet_are_infeasible() {
 }
 
 #[test]
+fn a_set_outside_the_domain_of_another_cost_is_infeasible() {
+    let mut agents = definitions(3, 2, "sum_squares(x)", &[]);
+    agents[0].minimize = Some("-sum(log(x))".into());
+    agents[1].subject_to.push("x[0] <= -1".into());
+    assert_early(&with_tolerance("admm", &ring(3, 1), &agents), Status::Infeasible, "loosen", "domain");
+}
+
+#[test]
 fn sets_that_only_touch_or_meet_far_away_are_not_infeasible() {
     let touching = two_sets("sum_squares(x - 5)", "x <= 1", "x >= 1");
     for method in CONSTRAINED {
@@ -111,6 +119,17 @@ fn a_distant_optimum_is_neither_unbounded_nor_diverged() {
     let agents = definitions(4, 2, "sum_squares(x - 1e12 - i)", &[]);
     let slow = run(&choice("gradient-tracking", &[("step", "1e-6")], 2000, None), &ring(4, 1), &agents);
     assert_eq!(slow.verdict.status, Status::Completed);
+}
+
+/// The stiff direction sets the penalty and settles at once, while the iterates hardly move along the other.
+#[test]
+fn a_slight_slope_beside_a_stiff_direction_is_followed_to_its_end() {
+    for stiff in ["x[0]", "(x[0] + x[1])"] {
+        let cost = format!("square(1000 * {stiff} - i) - x[1] / 40000");
+        let outcome = with_tolerance("admm", &ring(4, 1), &definitions(4, 2, &cost, &["x[1] <= 1000"]));
+        let is_right = (outcome.objective - 4.9).abs() <= 4.9e-5;
+        assert_eq!(outcome.verdict.status == Status::Converged, is_right, "{cost}: {outcome:?}");
+    }
 }
 
 #[test]

@@ -62,7 +62,6 @@ struct Admm {
     scales: Vec<f64>,
     warm_up: u64,
     relaxation: f64,
-    /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
     lesson: Option<u64>,
     /// The referee suspects that the sets do not meet, in which case R would grow for ever.
     is_frozen: bool,
@@ -114,6 +113,11 @@ fn warm_up(settings: &Settings) -> u64 {
     if settings.is_on("share_scales") { settings.window * settings.diameter.min(10) } else { 0 }
 }
 
+/// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
+fn lesson(settings: &Settings) -> Option<u64> {
+    settings.is_on("learn").then(|| (settings.window + 1) * settings.diameter.max(5) / 2)
+}
+
 /// The cost's curvature in each variable. A cost without any has its slope over the size of x instead.
 fn scales(oracle: &mut dyn Oracle, x: &[f64]) -> Vec<f64> {
     let (mut scales, mut g) = (oracle.scales(x), vec![0.0; x.len()]);
@@ -135,14 +139,13 @@ impl Admm {
         let others = if is_alone { &[seat.agent][..] } else { &seat.neighbours };
         let end = |&other: &usize| End { sign: if seat.agent < other { 1.0 } else { -1.0 }, edge: None };
         let is_shared = settings.is_on("share_scales");
-        let lesson = if is_alone { 1 } else { (settings.window + 1) * settings.diameter.max(5) / 2 };
         let mut admm = Self {
             ends: others.iter().map(end).collect(),
             is_alone,
             scales: if is_shared { scales(oracle, &x) } else { vec![settings.number("penalty"); x.len()] },
             warm_up: warm_up(settings),
             relaxation: settings.number("relaxation"),
-            lesson: settings.is_on("learn").then_some(lesson),
+            lesson: lesson(settings),
             is_frozen: false,
             metric: None,
             was_damped: false,
@@ -246,8 +249,16 @@ impl Method for Admm {
         self.is_frozen = stop::is_frozen(advice);
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(Residuals::of(&self.x, open(&self.ends), self.was_damped).into())
+    fn tally(&mut self, boundary: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        let mut residuals = Residuals::default();
+        for (slot, End { sign, edge }) in self.ends.iter().enumerate() {
+            let theirs = boundary.neighbours.get(slot).copied().unwrap_or(&self.x);
+            edge.iter().for_each(|edge| residuals.add(edge, *sign, &self.x, theirs));
+        }
+        if self.was_damped {
+            residuals.disown();
+        }
+        Ok(residuals.into())
     }
 
     fn multiplier(&self, out: &mut [f64]) -> bool {

@@ -5,7 +5,7 @@
 //! distances are taken to be at most those of y and lam from 0, or 50 steps.
 
 use super::edge::Edge;
-use crate::reduce::{difference, dot, larger, norm_inf};
+use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::{Advice, Progress, Settings, StopRule, Tally};
 
 /// Sums and maxima over the ends of all edges.
@@ -20,21 +20,28 @@ pub(super) struct Residuals {
     /// |d|_inf, summed and at its largest.
     d_total: f64,
     d_most: f64,
+    /// |R (d_i + d_j)|_inf / 2, whose sum bounds what the agents' slopes leave over.
+    slope: f64,
 }
 
 impl Residuals {
-    pub fn of<'a>(x: &[f64], edges: impl Iterator<Item = (f64, &'a Edge)>, was_damped: bool) -> Self {
-        let mut sums = Self { d_squared: if was_damped { f64::NAN } else { 0.0 }, ..Self::default() };
-        for (sign, edge) in edges {
-            let d = difference(x, &edge.y);
-            sums.gap += sign * dot(&edge.lam, &d);
-            sums.d_squared += edge.penalty.square(&d);
-            sums.y_squared += edge.penalty.square(&edge.y);
-            sums.lam_squared += edge.lam_squared();
-            sums.d_total += norm_inf(&d);
-            sums.d_most = larger(sums.d_most, norm_inf(&d));
-        }
-        sums
+    /// Takes in one end of an edge, with sg, the iterate there, and that at the other end.
+    pub fn add(&mut self, edge: &Edge, sign: f64, x: &[f64], theirs: &[f64]) {
+        let d = difference(x, &edge.y);
+        self.gap += sign * dot(&edge.lam, &d);
+        self.d_squared += edge.penalty.square(&d);
+        self.y_squared += edge.penalty.square(&edge.y);
+        self.lam_squared += edge.lam_squared();
+        self.d_total += norm_inf(&d);
+        self.d_most = larger(self.d_most, norm_inf(&d));
+        let mut both = difference(theirs, &edge.y);
+        add_scaled(1.0, &d, &mut both);
+        self.slope += norm_inf(&edge.penalty.times(&both)) / 2.0;
+    }
+
+    /// Keeps this ruling from stopping the run.
+    pub fn disown(&mut self) {
+        self.gap = f64::NAN;
     }
 
     /// How far the objective may be from the optimum.
@@ -48,14 +55,15 @@ impl Residuals {
 
 impl From<Residuals> for Tally {
     fn from(r: Residuals) -> Self {
-        Self::new([r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total], [r.d_most])
+        Self::new([r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope], [r.d_most])
     }
 }
 
 impl From<&Tally> for Residuals {
     fn from(tally: &Tally) -> Self {
-        let ([gap, d_squared, y_squared, lam_squared, d_total], [d_most]) = (tally.sums(), tally.maxima());
-        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most }
+        let ([gap, d_squared, y_squared, lam_squared, d_total, slope], [d_most]) =
+            (tally.sums(), tally.maxima());
+        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope }
     }
 }
 
@@ -65,6 +73,8 @@ struct Stop {
     diameter: f64,
     /// By this round a connected set of edges has opened and met.
     earliest: u64,
+    /// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
+    wait: Option<u64>,
     round: u64,
     /// The larger of the relative errors in objective and agreement, as estimated at the last ruling.
     error: f64,
@@ -79,6 +89,7 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
         window: settings.window,
         diameter: settings.diameter.max(1) as f64,
         earliest: super::warm_up(settings) + 2 * settings.window,
+        wait: super::lesson(settings).map(|rounds| 100 * rounds),
         round: 0,
         error: f64::NAN,
         near_since: None,
@@ -113,14 +124,16 @@ impl StopRule for Stop {
         self.error = larger(residuals.objective_error() / s, larger(apart, progress.disagreement) / x);
         self.is_frozen = residuals.gap < -100.0 * s;
 
-        // A small step may be a slow drift over a long way. It must also shrink, or be next to nothing, or have
-        // stayed small while the penalty had time to speed it up.
+        // A small step may be a slow drift over a long way, under a penalty that is too stiff. So it must also
+        // shrink and leave next to no slope, or else have stayed small while the penalty had time to soften.
+        let is_level = residuals.slope * x <= self.tolerance * s;
         let step = residuals.d_squared.sqrt();
         let is_near = self.error <= 10.0 * self.tolerance;
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
             let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-14);
-            self.round > round && (step <= first_step / 4.0 || is_nothing || self.round >= 2 * round + 500)
+            let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing);
+            (is_level && has_shrunk) || self.wait.is_some_and(|wait| self.round >= 2 * round + wait)
         });
         self.error <= self.tolerance && has_settled
     }
