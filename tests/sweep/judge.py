@@ -1,0 +1,134 @@
+"""Solves a plan with CVXPY, and holds a run's result to that answer."""
+
+import warnings
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from plans import TOLERANCE, Agent, Plan
+
+PROMISE = 10 * TOLERANCE
+ATOMS = {name: getattr(cp, name) for name in dir(cp) if not name.startswith("_")}
+
+
+class Outcome(Enum):
+    RIGHT = "right"
+    MISSED = "missed"  # No answer and no claim.
+    FALSE = "false"
+    UNSURE = "unsure"  # CVXPY has no answer that can be trusted.
+
+
+@dataclass
+class Reference:
+    """The status that a run should end with, or "unsure"."""
+
+    status: str
+    objective: float | None = None
+
+
+def formulas(agent: Agent, variables: dict[str, Any]) -> tuple[Any, list[Any]]:
+    """The agent's cost and constraints in CVXPY. The formulas are the generator's own."""
+    names = {**ATOMS, **agent.data, **variables}
+    cost = sum((eval(term, names) for term in agent.terms), cp.Constant(0))
+    return cost, [eval(constraint, names) for constraint in agent.constraints]
+
+
+def violation(constraints: list[Any]) -> float:
+    """The worst one, relative to the sides of its constraint."""
+    sizes = (max(1.0, *(np.abs(side.value).max() for side in each.args)) for each in constraints)
+    shares = (np.max(each.violation()) / size for each, size in zip(constraints, sizes, strict=True))
+    return float(max(shares, default=0.0))
+
+
+def solve(plan: Plan) -> Reference:
+    """Trusts an answer that two solves give, each with other settings."""
+    x = cp.Variable(plan.size)
+    costs, constraints = [], []
+    for agent in plan.agents:
+        cost, own = formulas(agent, {"x": x} | {name: cp.Variable(n) for name, n in agent.private.items()})
+        costs.append(cost)
+        constraints += own
+    answers: list[Reference] = []
+    for weight, options in attempts():
+        answer = attempt(
+            cp.Problem(cp.Minimize(weight * sum(costs) + 0 * x[0]), constraints), weight, options
+        )
+        for earlier in answers:
+            if (
+                answer.status == earlier.status != "unsure"
+                and error(answer.objective, earlier) <= TOLERANCE / 2
+            ):
+                return earlier
+        answers.append(answer)
+    return Reference("unsure")
+
+
+def attempts() -> list[tuple[float, dict[str, Any]]]:
+    """Weights of the cost, and solver options."""
+    clarabel = [
+        (weight, {"solver": "CLARABEL", "tol_gap_abs": tol * weight, "tol_gap_rel": tol, "tol_feas": tol})
+        for tol in (1e-11, 1e-9, 1e-8)
+        for weight in (1.0, 1e-2, 1e-4)
+    ]
+    scs = {"solver": "SCS", "eps": 1e-9, "max_iters": 20_000}
+    return [*clarabel, (1.0, scs), (1e-2, scs)]
+
+
+def attempt(problem: cp.Problem, weight: float, options: dict[str, Any]) -> Reference:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            problem.solve(**options)  # type: ignore[no-untyped-call]
+        except cp.SolverError:
+            return Reference("unsure")
+    if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
+        return Reference(problem.status)
+    if problem.status == cp.OPTIMAL and violation(problem.constraints) <= TOLERANCE:
+        return Reference("converged", float(problem.value) / weight)
+    return Reference("unsure")
+
+
+def error(objective: float | None, reference: Reference) -> float:
+    if objective is None or reference.objective is None:
+        return 0.0 if objective is reference.objective else np.inf
+    return abs(objective - reference.objective) / max(1.0, abs(reference.objective))
+
+
+def judge(plan: Plan, reference: Reference, result: dict[str, Any]) -> tuple[Outcome, str]:
+    """The outcome, and the reason for it."""
+    status = result["status"]
+    if reference.status == "unsure":
+        return Outcome.UNSURE, status
+    if status not in ("converged", "infeasible", "unbounded"):
+        return Outcome.MISSED, f"{status}, but should be {reference.status}: {result.get('message')}"
+    if (status, reference.status) == ("converged", "infeasible"):
+        errors = measure(plan, reference, result)
+        if max(errors["agreement"], errors["feasibility"]) <= TOLERANCE:
+            return Outcome.UNSURE, "converged to a feasible point, which CVXPY did not find"
+    if status != reference.status:
+        return Outcome.FALSE, f"{status}, but should be {reference.status}"
+    if status != "converged":
+        return Outcome.RIGHT, status
+    errors = measure(plan, reference, result)
+    text = ", ".join(f"{name} {value:.0e}" for name, value in errors.items())
+    return Outcome.RIGHT if all(value <= PROMISE for value in errors.values()) else Outcome.FALSE, text
+
+
+def measure(plan: Plan, reference: Reference, result: dict[str, Any]) -> dict[str, float]:
+    """The relative errors that `converged` makes a promise about, worked out from the agents' variables."""
+    objective, constraints = 0.0, []
+    for agent, reported in zip(plan.agents, result["agents"], strict=True):
+        values = {name: cp.Constant(np.atleast_1d(value)) for name, value in reported["variables"].items()}
+        cost, own = formulas(agent, values)
+        objective += float(cost.value)
+        constraints += own
+    iterates = np.array([reported["variables"]["x"] for reported in result["agents"]])
+    return {
+        "objective": error(objective, reference),
+        "reported objective": error(result["objective"], reference),
+        "agreement": float(np.ptp(iterates, axis=0).max() / max(1.0, np.abs(iterates).max())),
+        "feasibility": violation(constraints),
+    }
