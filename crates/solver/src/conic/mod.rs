@@ -75,12 +75,12 @@ impl Conic {
         }
     }
 
-    /// An upper bound on direction'x over the x in the set with no entry beyond `radius`.
+    /// An upper bound on direction'x over the x in the set and the cost's domain with no entry beyond `radius`.
     ///
     /// It comes from the multipliers, so an inexact solve makes it larger, and a failed one gives the box's.
     pub fn support(&self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
         let of_box = radius * direction.iter().map(|d| d.abs()).sum::<f64>();
-        let mut problem = self.part(Part::Set).problem.clone();
+        let mut problem = self.part(Part::Domain).problem.clone();
         for (j, d) in direction.iter().enumerate() {
             problem.linear[j] = -d;
             problem.require_near(j, 0.0, radius);
@@ -93,7 +93,7 @@ impl Conic {
                 let rounding: f64 = direction.iter().zip(&v).map(|(d, v)| 1e-13 * (d * v).abs()).sum();
                 Ok((dot(direction, &v) + gap + doubt + rounding).min(of_box))
             }
-            Err(SolveError::Infeasible) => self.feasibility(Part::Set).map(|()| of_box),
+            Err(SolveError::Infeasible) => self.feasibility(Part::Domain).map(|()| of_box),
             Err(_) => Ok(of_box),
         }
     }
