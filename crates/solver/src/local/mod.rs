@@ -2,10 +2,12 @@
 
 mod empty;
 mod route;
+mod working;
 
 use std::cell::{Cell, OnceCell};
 
 use route::{Answer, Memory, Route};
+use working::Screen;
 
 use crate::newton::{Form, Goal, Newton, Penalty};
 use crate::{Conic, EmptySet, Evaluation, Metric, Optimum, Program, SimpleSet, SolveError};
@@ -26,7 +28,7 @@ pub struct LocalSolver {
 
 /// All that earlier calls leave behind to affect later answers. The rest of the solver only saves time.
 #[derive(Clone, Debug, Default, PartialEq)]
-struct WarmStart {
+pub struct WarmStart {
     prox: Memory,
     projection: Memory,
     value: Memory,
@@ -34,15 +36,24 @@ struct WarmStart {
     latest: Vec<f64>,
 }
 
-/// The program, and its conic form.
+/// The program, and the forms of it that are made when they are first needed.
 #[derive(Clone, Debug)]
 struct Fallback {
     program: Program,
     conic: OnceCell<Conic>,
     solves: Cell<usize>,
+    screen: OnceCell<Option<Screen>>,
 }
 
 impl Fallback {
+    fn new(program: Program) -> Self {
+        Self { program, conic: OnceCell::new(), solves: Cell::new(0), screen: OnceCell::new() }
+    }
+
+    fn screen(&self) -> Option<&Screen> {
+        self.screen.get_or_init(|| Screen::new(&self.program)).as_ref()
+    }
+
     fn conic(&self) -> &Conic {
         self.solves.set(self.solves.get() + 1);
         self.conic.get_or_init(|| Conic::new(&self.program))
@@ -54,12 +65,23 @@ impl LocalSolver {
     pub fn new(program: Program) -> Result<Self, EmptySet> {
         Ok(Self {
             set: SimpleSet::recognise(&program)?,
-            fallback: Fallback { program, conic: OnceCell::new(), solves: Cell::new(0) },
+            fallback: Fallback::new(program),
             prox: Route::new(Goal::Minimum),
             projection: Route::new(Goal::Projection),
             value: Route::new(Goal::Value),
             warm: WarmStart::default(),
         })
+    }
+
+    /// What a solver for like numbers can start from.
+    pub fn warm_start(&self) -> WarmStart {
+        WarmStart { latest: Vec::new(), ..self.warm.clone() }
+    }
+
+    /// Starts from another solver's answers, as far as they fit this program.
+    pub fn warm_started(mut self, warm: WarmStart) -> Self {
+        self.warm = warm;
+        self
     }
 
     pub fn program(&self) -> &Program {
@@ -78,9 +100,9 @@ impl LocalSolver {
             return Ok(());
         }
         let penalty = Penalty { metric: &Metric::Scalar(1.0), centre: x, pull: None };
-        let conic = || self.fallback.conic().project(x).map(with_variables);
+        let conic = |conic: &Conic| conic.project(x).map(with_variables);
         let memory = &mut self.warm.projection;
-        let answer = self.projection.solve(&self.fallback.program, memory, (x, Some(&penalty)), conic)?;
+        let answer = self.projection.answer(&self.fallback, memory, (x, Some(&penalty)), conic)?;
         x.copy_from_slice(&shared_and_private(answer).0);
         Ok(())
     }
@@ -95,8 +117,8 @@ impl LocalSolver {
             return Ok(());
         }
         let penalty = Penalty { metric, centre: x, pull };
-        let conic = || self.fallback.conic().prox(metric, pull, x).map(with_variables);
-        let answer = self.prox.solve(program, &mut self.warm.prox, (x, Some(&penalty)), conic)?;
+        let conic = |conic: &Conic| conic.prox(metric, pull, x).map(with_variables);
+        let answer = self.prox.answer(&self.fallback, &mut self.warm.prox, (x, Some(&penalty)), conic)?;
         let (shared, private) = shared_and_private(answer);
         x.copy_from_slice(&shared);
         self.remember(x, &private);
@@ -124,9 +146,10 @@ impl LocalSolver {
         Ok(())
     }
 
-    /// An upper bound on direction'x over the x in the set with no entry beyond `radius`.
+    /// An upper bound on direction'x over the x in the set and the cost's domain with no entry beyond `radius`.
     pub fn support(&self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
-        let bounds = match &self.set {
+        let has_domain = self.program().layers.iter().any(|layer| layer.atom.has_limited_domain());
+        let bounds = match self.set.as_ref().filter(|_| !has_domain) {
             Some(set) if set.is_whole_space() => None,
             Some(set) if set.as_box().is_some() => set.as_box(),
             _ => return self.fallback.conic().support(direction, radius),
@@ -146,7 +169,9 @@ impl LocalSolver {
 
     /// The first choice for each question, in a few words.
     pub fn route(&self) -> String {
-        let program = self.program();
+        let screen = self.fallback.screen();
+        let sample = screen.map(|screen| screen.restricted(&screen.spread(screen.variables())));
+        let program = sample.as_ref().unwrap_or(self.program());
         let name = |goal: Goal, metric: Option<&Metric>| {
             let newton = Newton::new(program, goal);
             match (newton.form(metric), newton.is_quadratic()) {
@@ -172,6 +197,9 @@ impl LocalSolver {
         };
         if program.private > 0 {
             route += &format!("; private variables by {}", name(Goal::Value, None));
+        }
+        if screen.is_some() {
+            route += "; on a working set of the inequalities";
         }
         route
     }
@@ -224,12 +252,12 @@ fn evaluate(
     x: &[f64],
 ) -> Result<Evaluation, SolveError> {
     let program = &fallback.program;
-    let conic = || {
-        let evaluation = fallback.conic().value(x)?;
+    let conic = |conic: &Conic| {
+        let evaluation = conic.value(x)?;
         let variables = evaluation.subgradient.is_some().then(|| [x, &evaluation.private].concat());
         Ok((evaluation, variables))
     };
-    Ok(match route.solve(program, memory, (x, None), conic)? {
+    Ok(match route.answer(fallback, memory, (x, None), conic)? {
         Answer::Conic(evaluation) => evaluation,
         Answer::Newton(_, private) => Evaluation {
             value: program.evaluate(&[x, &private].concat(), &mut Vec::new()),

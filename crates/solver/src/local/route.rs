@@ -1,5 +1,6 @@
 //! One question's way through Newton's method, with the conic route behind it.
 
+use super::working::Cache;
 use crate::newton::{Goal, Iterate, Newton, Penalty};
 use crate::{Program, SolveError};
 
@@ -14,6 +15,17 @@ pub(super) struct Memory {
     failures: u32,
     /// Calls to leave to the conic route before trying again.
     rest: u32,
+    /// The inequalities that all this is about, in order; none if the route takes them all.
+    pub working: Vec<usize>,
+}
+
+impl Memory {
+    /// A cold start on these rows.
+    pub fn of_rows(mut working: Vec<usize>) -> Self {
+        working.sort_unstable();
+        working.dedup();
+        Self { working, ..Self::default() }
+    }
 }
 
 /// Who answered.
@@ -26,13 +38,19 @@ pub(super) enum Answer<T> {
 /// Newton's method for one goal, made when it is first needed.
 #[derive(Clone, Debug)]
 pub(super) struct Route {
-    goal: Goal,
+    pub goal: Goal,
     newton: Option<Box<Newton>>,
+    pub cache: Cache,
 }
 
 impl Route {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, newton: None }
+        Self { goal, newton: None, cache: Cache::default() }
+    }
+
+    /// Makes way for another program.
+    pub fn forget(&mut self) {
+        self.newton = None;
     }
 
     pub fn newton(&mut self, program: &Program) -> &mut Newton {
@@ -55,7 +73,7 @@ impl Route {
             memory.rest = memory.rest.saturating_sub(1);
             return Ok(Answer::Conic(conic()?.0));
         }
-        let mut start = memory.iterate.take().unwrap_or_else(|| {
+        let mut start = memory.iterate.take().filter(|last| newton.fits(last)).unwrap_or_else(|| {
             let mut variables = x.to_vec();
             variables.resize(program.variables(), 0.0);
             newton.start(program, &variables)
@@ -78,7 +96,7 @@ impl Route {
             }
         };
         let answer = Answer::Newton(newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec());
-        *memory = Memory { iterate: Some(iterate), ..Memory::default() };
+        (memory.iterate, memory.failures) = (Some(iterate), 0);
         Ok(answer)
     }
 }

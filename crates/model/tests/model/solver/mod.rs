@@ -7,6 +7,7 @@ mod laws;
 mod private;
 mod rays;
 mod routes;
+mod working_set;
 
 use nalgebra::DMatrix;
 use proxmesh_model::{Array, Definition, Metric, Problem, Shape};

@@ -1,0 +1,37 @@
+//! After the last round, each agent gives the counts from which a certificate is made.
+
+use proxmesh_methods::Status;
+use proxmesh_model::{Audit, Inquiry};
+
+use super::barrier::{Barrier, OutOfTurn};
+use super::running::Desk;
+use super::{Output, Summary};
+use crate::protocol::Order;
+
+pub(super) struct Auditing {
+    pub summary: Summary,
+    audits: Barrier<Audit>,
+}
+
+impl Auditing {
+    /// Whether a run that ends so has an answer to try scenarios on.
+    pub fn follows(status: Status) -> bool {
+        matches!(status, Status::Converged | Status::Completed | Status::NotConverged)
+    }
+
+    pub fn start(desk: &mut Desk, summary: Summary, inquiry: Inquiry) -> Self {
+        let tolerance = inquiry.tolerance.filter(|_| summary.verdict.status == Status::Converged);
+        let (order, agents) = (Order::Audit(Inquiry { tolerance, ..inquiry }), desk.charter.names.len());
+        desk.outputs.extend((0..agents).map(|agent| Output::Order(agent, order.clone())));
+        Self { summary, audits: Barrier::new(agents) }
+    }
+
+    /// Returns whether it was the last.
+    pub fn arrive(&mut self, agent: usize, audit: Audit) -> Result<bool, OutOfTurn> {
+        if !audit.is_possible() {
+            return Err(OutOfTurn);
+        }
+        self.summary.audits = self.audits.arrive(agent, audit)?.unwrap_or_default();
+        Ok(!self.summary.audits.is_empty())
+    }
+}
