@@ -6,7 +6,7 @@ use crate::graph::{Edge, pair_count};
 use crate::{Graph, NetworkError};
 
 /// The most agents and links visited to find a diameter exactly.
-const EXACT_DIAMETER_WORK: u64 = 50_000_000;
+pub(crate) const EXACT_DIAMETER_WORK: u64 = 50_000_000;
 
 const UNREACHED: usize = usize::MAX;
 

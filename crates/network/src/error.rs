@@ -45,6 +45,12 @@ pub enum NetworkError {
     #[error("the network is not connected: no path ever joins agent {first} and agent {second}")]
     Disconnected { first: usize, second: usize },
 
+    #[error("phase {phase} uses the edge from agent {from} to agent {to}, which is not in the graph")]
+    ArrowNotInGraph { phase: usize, from: usize, to: usize },
+
+    #[error("the network is not strongly connected: no path ever leads from agent {from} to agent {to}")]
+    NoPath { from: usize, to: usize },
+
     #[error("the list of weight matrices is empty")]
     NoMatrices,
 
@@ -68,6 +74,20 @@ pub enum NetworkError {
         digits_hint(*sum)
     )]
     ColumnSum { matrix: usize, column: usize, sum: f64 },
+
+    #[error(
+        "the weights are neither row- nor column-stochastic: row {} of matrix {} sums to {}, and column {} of \
+         matrix {} to {}, not 1{}",
+        row.1, row.0, row.2, column.1, column.0, column.2, digits_hint(row.2)
+    )]
+    /// Each is the matrix, the index in it and the sum.
+    NotStochastic { row: (usize, usize, f64), column: (usize, usize, f64) },
+
+    #[error(
+        "row {row}, column {column} of weight matrix {matrix} is {weight}, but weights must be from 0 to 1, and \
+         above 0 on the diagonal"
+    )]
+    BadOneWayWeight { matrix: usize, row: usize, column: usize, weight: f64 },
 
     #[error(
         "these weights never reach agreement: they pass values around without mixing them all; \

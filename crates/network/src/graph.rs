@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use crate::NetworkError;
+use crate::directed::sorted;
 use crate::limits::{check_agents, check_edges};
 use crate::random::{Draws, Purpose};
 
@@ -137,6 +138,10 @@ impl Graph {
 
 /// A user's edges, checked and in canonical form.
 pub(crate) fn checked_edges(agents: usize, edges: &[(usize, usize)]) -> Result<Vec<Edge>, NetworkError> {
+    check_ends(agents, edges).map(|()| canonical(edges.iter().copied()))
+}
+
+pub(crate) fn check_ends(agents: usize, edges: &[(usize, usize)]) -> Result<(), NetworkError> {
     check_edges(edges.len() as u64)?;
     for &(first, second) in edges {
         if first.max(second) >= agents {
@@ -146,26 +151,28 @@ pub(crate) fn checked_edges(agents: usize, edges: &[(usize, usize)]) -> Result<V
             return Err(NetworkError::SelfLoop { agent: first });
         }
     }
-    Ok(canonical(edges.iter().copied()))
+    Ok(())
 }
 
 /// Each edge once, the lower agent first, in ascending order.
 pub(crate) fn canonical(edges: impl IntoIterator<Item = (usize, usize)>) -> Vec<Edge> {
-    let mut edges: Vec<Edge> = edges.into_iter().map(ordered).collect();
-    edges.sort_unstable();
-    edges.dedup();
-    edges
+    sorted(edges.into_iter().map(ordered))
 }
 
 /// (agent, neighbour) for both ends of each edge. Canonical edges give each agent ascending neighbours.
-pub(crate) fn both_ways(edges: &[Edge]) -> impl Iterator<Item = (usize, usize)> {
+pub(crate) fn both_ways(edges: &[Edge]) -> impl Iterator<Item = (usize, usize)> + Clone {
     edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)])
 }
 
 /// The running sum of the agents' degrees, from 0.
 pub(crate) fn row_starts(agents: usize, edges: &[Edge]) -> Vec<usize> {
+    running_counts(agents, both_ways(edges).map(|(agent, _)| agent))
+}
+
+/// The running sum of how often each agent is mentioned, from 0.
+pub(crate) fn running_counts(agents: usize, mentions: impl Iterator<Item = usize>) -> Vec<usize> {
     let mut starts = vec![0; agents + 1];
-    for (agent, _) in both_ways(edges) {
+    for agent in mentions {
         starts[agent + 1] += 1;
     }
     for agent in 0..agents {

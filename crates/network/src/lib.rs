@@ -2,7 +2,8 @@
 //!
 //! A [`Graph`] says which links exist, a [`Schedule`] which of them are active in a round, and
 //! [`Weights`] how much each counts. [`Network::new`] joins the three and proves that the union of every
-//! [`Network::window`] consecutive rounds is connected. Nothing here touches a file or a clock.
+//! [`Network::window`] consecutive rounds is connected. [`Network::directed`] does the same for the one-way edges
+//! of a [`Digraph`]. Nothing here touches a file or a clock.
 //!
 //! ```
 //! use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -23,6 +24,7 @@
 //! ```
 
 mod connectivity;
+mod directed;
 mod error;
 mod file;
 mod graph;
@@ -34,10 +36,11 @@ mod random;
 mod schedule;
 mod spectrum;
 
+pub use directed::Digraph;
 pub use error::NetworkError;
 pub use file::{GraphFile, ParseError};
 pub use graph::Graph;
 pub use limits::{MAX_AGENTS, MAX_EDGES, MAX_PERIOD};
-pub use mixing::{Mixing, Weight, Weights};
+pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;
 pub use schedule::Schedule;

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::NetworkError;
 use crate::graph::Edge;
 use crate::limits::{check_agents, check_edges, check_period};
+use crate::{NetworkError, Stochastic};
 
 pub(crate) type Matrix = Vec<Vec<f64>>;
 
@@ -16,6 +16,44 @@ const SYMMETRY_TOLERANCE: f64 = 1e-14;
 
 /// Checks that the matrices are doubly stochastic and of one size, and returns that size.
 pub(crate) fn check_doubly_stochastic(matrices: &[Matrix]) -> Result<usize, NetworkError> {
+    check_each(matrices, |matrix, rows| {
+        for (row, entries) in rows.iter().enumerate() {
+            if let Some(column) = entries.iter().position(|&weight| !is_weight(weight)) {
+                return Err(NetworkError::BadWeight { matrix, row, column, weight: entries[column] });
+            }
+            if let Some(sum) = missed_sum(entries.iter().copied()) {
+                return Err(NetworkError::RowSum { matrix, row, sum });
+            }
+        }
+        bad_column(rows).map_or(Ok(()), |(column, sum)| Err(NetworkError::ColumnSum { matrix, column, sum }))
+    })
+}
+
+/// Checks the weights of one-way edges, and returns their size and which of their sums are 1.
+pub(crate) fn check_stochastic(matrices: &[Matrix]) -> Result<(usize, Stochastic), NetworkError> {
+    let agents = check_each(matrices, |matrix, rows| {
+        let mut places = (0..rows.len()).flat_map(|i| (0..rows.len()).map(move |j| (i, j, rows[i][j])));
+        match places.find(|&(i, j, weight)| !is_weight(weight) || (i == j && weight == 0.0)) {
+            Some((row, column, weight)) => Err(NetworkError::BadOneWayWeight { matrix, row, column, weight }),
+            None => Ok(()),
+        }
+    })?;
+    let first = |bad: fn(&Matrix) -> Option<(usize, f64)>| {
+        matrices.iter().enumerate().find_map(|(matrix, w)| bad(w).map(|(index, sum)| (matrix, index, sum)))
+    };
+    match (first(bad_row), first(bad_column)) {
+        (None, None) => Ok((agents, Stochastic::Doubly)),
+        (None, Some(_)) => Ok((agents, Stochastic::Rows)),
+        (Some(_), None) => Ok((agents, Stochastic::Columns)),
+        (Some(row), Some(column)) => Err(NetworkError::NotStochastic { row, column }),
+    }
+}
+
+/// Checks that the matrices are square and of one size, and pass `check`. Returns that size.
+fn check_each(
+    matrices: &[Matrix],
+    check: impl Fn(usize, &Matrix) -> Result<(), NetworkError>,
+) -> Result<usize, NetworkError> {
     let agents = matrices.first().ok_or(NetworkError::NoMatrices)?.len();
     check_agents(agents)?;
     check_period(matrices.len(), agents)?;
@@ -26,32 +64,31 @@ pub(crate) fn check_doubly_stochastic(matrices: &[Matrix]) -> Result<usize, Netw
         if let Some(row) = rows.iter().position(|entries| entries.len() != agents) {
             return Err(NetworkError::NotSquare { matrix, rows: agents, row, entries: rows[row].len() });
         }
-        check_entries(matrix, rows)?;
+        check(matrix, rows)?;
     }
     Ok(agents)
 }
 
-fn check_entries(matrix: usize, rows: &Matrix) -> Result<(), NetworkError> {
-    let is_off = |sum: f64| (sum - 1.0).abs() > SUM_TOLERANCE;
-    // Messages should say 1.4, not 1.4000000000000001.
-    let tidy = |sum: f64| (sum * 1e12).round() / 1e12;
-    let mut column_sums = vec![0.0; rows.len()];
-    for (row, entries) in rows.iter().enumerate() {
-        for (column, &weight) in entries.iter().enumerate() {
-            if !(0.0..=1.0 + SUM_TOLERANCE).contains(&weight) {
-                return Err(NetworkError::BadWeight { matrix, row, column, weight });
-            }
-            column_sums[column] += weight;
-        }
-        let sum = entries.iter().sum();
-        if is_off(sum) {
-            return Err(NetworkError::RowSum { matrix, row, sum: tidy(sum) });
-        }
-    }
-    match column_sums.iter().position(|&sum| is_off(sum)) {
-        Some(column) => Err(NetworkError::ColumnSum { matrix, column, sum: tidy(column_sums[column]) }),
-        None => Ok(()),
-    }
+fn is_weight(weight: f64) -> bool {
+    (0.0..=1.0 + SUM_TOLERANCE).contains(&weight)
+}
+
+pub(crate) fn is_one(sum: f64) -> bool {
+    (sum - 1.0).abs() <= SUM_TOLERANCE
+}
+
+/// The sum, unless it is 1. Messages should say 1.4, not 1.4000000000000001.
+fn missed_sum(weights: impl Iterator<Item = f64>) -> Option<f64> {
+    let sum = weights.sum();
+    (!is_one(sum)).then(|| (sum * 1e12).round() / 1e12)
+}
+
+fn bad_row(w: &Matrix) -> Option<(usize, f64)> {
+    (0..w.len()).find_map(|i| Some((i, missed_sum(w[i].iter().copied())?)))
+}
+
+fn bad_column(w: &Matrix) -> Option<(usize, f64)> {
+    (0..w.len()).find_map(|j| Some((j, missed_sum(w.iter().map(|row| row[j]))?)))
 }
 
 /// For each matrix, the edges with weight in either direction, in canonical form.

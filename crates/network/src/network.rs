@@ -4,18 +4,22 @@ use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use crate::connectivity::{check_connected, diameter, least_window};
+use crate::directed::{self, OneWayLottery};
 use crate::graph::Edge;
 use crate::limits::{check_agents, check_period};
 use crate::schedule::{Lottery, checked_phases, deal};
-use crate::{Graph, Mixing, NetworkError, Schedule, Weights, matrices};
+use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Weights, matrices};
 
-/// The weights of every round. Every W(k) is doubly stochastic, and the union of any [`window`](Self::window)
-/// consecutive rounds is connected. Clones share their storage.
+/// The weights of every round. The union of any [`window`](Self::window) consecutive rounds is connected, and
+/// strongly so if the edges are directed. Clones share their storage.
 ///
 /// The union graph holds the edges that are ever active. Methods panic on an agent index out of range.
 #[derive(Clone, Debug)]
 pub struct Network {
     graph: Arc<Graph>,
+    /// The union of the directed edges, of which `graph` has the links.
+    digraph: Option<Arc<Digraph>>,
+    stochastic: Stochastic,
     rounds: Rounds,
     window: usize,
     symmetric: bool,
@@ -23,9 +27,10 @@ pub struct Network {
 }
 
 #[derive(Clone, Debug)]
-enum Rounds {
+pub(crate) enum Rounds {
     Periodic(Arc<[Mixing]>),
     Random(Arc<Lottery>, Weights),
+    OneWay(Arc<OneWayLottery>),
 }
 
 impl Network {
@@ -82,15 +87,19 @@ impl Network {
         check_connected(&union)?;
         matrices::check_agreement(matrices)?;
 
-        let mixings = (matrices.iter().zip(&phases))
-            .map(|(w, active)| Mixing::with_weights(&union, active, |i, j| w[i][j]))
-            .collect();
+        let mixings =
+            (matrices.iter().zip(&phases)).map(|(w, active)| Mixing::two_way(&union, active, w)).collect();
         let network = Self::assemble(union, Rounds::Periodic(mixings), least_window(agents, &phases));
         Ok(Self { symmetric: matrices.iter().all(matrices::is_symmetric), ..network })
     }
 
-    fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
-        Self { graph: Arc::new(graph), rounds, window, symmetric: true, diameter: Arc::default() }
+    pub(crate) fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
+        let (graph, stochastic) = (Arc::new(graph), Stochastic::Doubly);
+        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter: Arc::default() }
+    }
+
+    pub(crate) fn one_way(self, union: Digraph, stochastic: Stochastic) -> Self {
+        Self { digraph: Some(Arc::new(union)), stochastic, symmetric: false, ..self }
     }
 
     /// The number of agents.
@@ -100,15 +109,33 @@ impl Network {
 
     /// The number of edges of the union graph.
     pub fn edges(&self) -> usize {
-        self.graph.edges().len()
+        self.digraph().map_or(self.graph.edges(), Digraph::edges).len()
     }
 
-    /// The union graph.
+    /// The union graph with its directions, if the network is directed.
+    pub fn digraph(&self) -> Option<&Digraph> {
+        self.digraph.as_deref()
+    }
+
+    pub fn is_directed(&self) -> bool {
+        self.digraph.is_some()
+    }
+
+    /// Whether an agent ever sends to this neighbour of its own.
+    pub fn sends(&self, agent: usize, neighbour: usize) -> bool {
+        self.digraph().is_none_or(|digraph| digraph.has((agent, neighbour)))
+    }
+
+    pub fn stochastic(&self) -> Stochastic {
+        self.stochastic
+    }
+
+    /// The union graph, without directions.
     pub fn graph(&self) -> &Graph {
         &self.graph
     }
 
-    /// The agent's neighbours in the union graph, in ascending order.
+    /// The agent's neighbours in the union graph, whichever way their edges point, in ascending order.
     pub fn neighbours(&self, agent: usize) -> &[usize] {
         self.graph.neighbours(agent)
     }
@@ -123,7 +150,7 @@ impl Network {
     pub fn period(&self) -> Option<usize> {
         match &self.rounds {
             Rounds::Periodic(mixings) => Some(mixings.len()),
-            Rounds::Random(..) => None,
+            Rounds::Random(..) | Rounds::OneWay(_) => None,
         }
     }
 
@@ -131,11 +158,11 @@ impl Network {
     pub fn is_static(&self) -> bool {
         match &self.rounds {
             Rounds::Periodic(mixings) => mixings.iter().skip(1).all(|mixing| *mixing == mixings[0]),
-            Rounds::Random(..) => false,
+            Rounds::Random(..) | Rounds::OneWay(_) => false,
         }
     }
 
-    /// Whether W_ij = W_ji in every round.
+    /// Whether links work both ways, with W_ij = W_ji in every round.
     pub fn is_symmetric(&self) -> bool {
         self.symmetric
     }
@@ -143,7 +170,9 @@ impl Network {
     /// The most hops between two agents in the union graph. Past a few thousand agents, or a few hundred
     /// densely joined ones, it is an upper bound of at most twice that.
     pub fn diameter(&self) -> usize {
-        *self.diameter.get_or_init(|| diameter(&self.graph))
+        *self
+            .diameter
+            .get_or_init(|| self.digraph().map_or_else(|| diameter(&self.graph), directed::diameter))
     }
 
     /// W(round). Periodic weights are stored; random ones are drawn, at a cost linear in the graph's size.
@@ -152,6 +181,9 @@ impl Network {
             Rounds::Periodic(mixings) => Cow::Borrowed(&mixings[(round % mixings.len() as u64) as usize]),
             Rounds::Random(lottery, weights) => {
                 Cow::Owned(Mixing::by_rule(&self.graph, &lottery.draw(&self.graph, round), *weights))
+            }
+            Rounds::OneWay(lottery) => {
+                Cow::Owned(Mixing::one_way(&self.graph, &lottery.draw(round), None, None))
             }
         }
     }

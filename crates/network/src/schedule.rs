@@ -46,6 +46,25 @@ pub(crate) fn checked_phases(
     phases.iter().enumerate().map(check).collect()
 }
 
+pub(crate) fn check_lottery(
+    agents: usize,
+    (low, high): (f64, f64),
+    period: usize,
+) -> Result<(), NetworkError> {
+    check_period(period, agents)?;
+    if let Some(probability) = [low, high].into_iter().find(|p| !(0.0..=1.0).contains(p)) {
+        return Err(NetworkError::Probability { probability });
+    }
+    if low > high { Err(NetworkError::ProbabilityRange { low, high }) } else { Ok(()) }
+}
+
+/// Draws the round's probability, and then each edge with it.
+pub(crate) fn draw_edges(edges: &[Edge], (low, high): (f64, f64), seed: u64, round: u64) -> Vec<Edge> {
+    let mut draws = Draws::new(seed, Purpose::Round(round));
+    let probability = low + (high - low) * draws.uniform();
+    edges.iter().copied().filter(|_| draws.uniform() < probability).collect()
+}
+
 /// A random schedule, as a pure function of seed and round.
 ///
 /// A seeded spanning tree, the backbone, is dealt into B groups. Round k adds each edge of group k mod B
@@ -61,22 +80,16 @@ pub(crate) struct Lottery {
 impl Lottery {
     pub(crate) fn new(
         graph: &Graph,
-        (low, high): (f64, f64),
+        probability: (f64, f64),
         period: usize,
         seed: u64,
     ) -> Result<Self, NetworkError> {
-        check_period(period, graph.agents())?;
-        if let Some(probability) = [low, high].into_iter().find(|p| !(0.0..=1.0).contains(p)) {
-            return Err(NetworkError::Probability { probability });
-        }
-        if low > high {
-            return Err(NetworkError::ProbabilityRange { low, high });
-        }
+        check_lottery(graph.agents(), probability, period)?;
         let mut tree = graph.edges().to_vec();
         Draws::new(seed, Purpose::Backbone).shuffle(&mut tree);
         let mut groups = UnionFind::new(graph.agents());
         tree.retain(|&(i, j)| groups.union(i, j));
-        Ok(Self { probability: (low, high), backbone: deal(&tree, period), seed })
+        Ok(Self { probability, backbone: deal(&tree, period), seed })
     }
 
     /// The part of `graph` that is ever active. Methods that keep state on an edge need it to come up.
@@ -86,12 +99,7 @@ impl Lottery {
 
     /// The round's active edges, in canonical form.
     pub(crate) fn draw(&self, graph: &Graph, round: u64) -> Vec<Edge> {
-        let mut draws = Draws::new(self.seed, Purpose::Round(round));
-        let (low, high) = self.probability;
-        let probability = low + (high - low) * draws.uniform();
-        let mut active: Vec<Edge> =
-            graph.edges().iter().copied().filter(|_| draws.uniform() < probability).collect();
-
+        let mut active = draw_edges(graph.edges(), self.probability, self.seed, round);
         let mut groups = UnionFind::new(graph.agents());
         for &(i, j) in &active {
             groups.union(i, j);

@@ -46,8 +46,8 @@ impl<'a> Matrix<'a> {
         is_small || (is_symmetric && (n > 2 || (0..n).all(|i| entry(i, i) == Some(0.0))))
     }
 
-    pub(super) fn parse(&self) -> Result<GraphFile, ParseError> {
-        let mut builder = Builder::default();
+    pub(super) fn parse(&self, one_way: bool) -> Result<GraphFile, ParseError> {
+        let mut builder = Builder::new(one_way);
         for (column, row) in self.body.iter().enumerate() {
             match self.header {
                 Some((names, line)) => builder.declare(&names[column], line)?,
@@ -97,13 +97,13 @@ fn weight(cell: &str) -> Option<f64> {
 }
 
 /// Each row is a node and then its neighbours.
-pub(super) fn parse_list(rows: &[Row]) -> Result<GraphFile, ParseError> {
-    let mut builder = Builder::default();
+pub(super) fn parse_list(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::new(one_way);
     for row in rows {
         let node = builder.node(&row.cells[0], row.line)?;
         for name in &row.cells[1..] {
             let neighbour = builder.node(name, row.line)?;
-            builder.edge((node, neighbour), false, row.line)?;
+            builder.edge((node, neighbour), one_way, row.line)?;
         }
     }
     builder.finish()

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::{GraphFile, ParseError, quoted};
-use crate::graph::canonical;
+use crate::directed::sorted;
+use crate::graph::{both_ways, canonical};
 use crate::{MAX_AGENTS, MAX_EDGES};
 
 /// A file may list each edge once in each direction.
@@ -11,6 +12,8 @@ const MAX_LISTED_EDGES: usize = 2 * MAX_EDGES;
 
 #[derive(Default)]
 pub(super) struct Builder {
+    /// The graph is read as directed.
+    pub(super) one_way: bool,
     names: Vec<String>,
     indices: HashMap<String, usize>,
     edges: Vec<(usize, usize)>,
@@ -19,6 +22,10 @@ pub(super) struct Builder {
 }
 
 impl Builder {
+    pub(super) fn new(one_way: bool) -> Self {
+        Self { one_way, ..Self::default() }
+    }
+
     /// The index of the node, which is added if it is new.
     pub(super) fn node(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
         if let Some(&index) = self.indices.get(name) {
@@ -83,16 +90,17 @@ impl Builder {
         for (new, &(old, _)) in order.iter().enumerate() {
             place[old] = new;
         }
-        let listed = self.edges.into_iter().chain(self.arcs.into_iter().map(|(ends, _)| ends));
-        let edges = canonical(listed.map(|(i, j)| (place[i], place[j])));
+        let listed = both_ways(&self.edges).chain(self.arcs.into_iter().map(|(ends, _)| ends));
+        let listed = listed.map(|(i, j)| (place[i], place[j]));
+        let edges = if self.one_way { sorted(listed) } else { canonical(listed) };
         Ok(GraphFile { names: order.into_iter().map(|(_, name)| name).collect(), edges })
     }
 
     fn check_reverses(&self) -> Result<(), ParseError> {
-        if self.arcs.is_empty() {
+        if self.one_way || self.arcs.is_empty() {
             return Ok(());
         }
-        let mut present: Vec<_> = crate::graph::both_ways(&self.edges).collect();
+        let mut present: Vec<_> = both_ways(&self.edges).collect();
         present.extend(self.arcs.iter().map(|&(ends, _)| ends));
         present.sort_unstable();
         match self.arcs.iter().find(|&&((from, to), _)| present.binary_search(&(to, from)).is_err()) {
@@ -101,7 +109,8 @@ impl Builder {
                 let (from, to) = (quoted(&self.names[from]), quoted(&self.names[to]));
                 let message = format!(
                     "the graph is directed: the edge from {from} to {to} has no reverse; \
-                     links work both ways, so add the reverse or save the graph as undirected"
+                     links work both ways, so add the reverse or save the graph as undirected, \
+                     or else set `directed = true`"
                 );
                 Err(ParseError::new(line, message))
             }

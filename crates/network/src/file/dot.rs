@@ -11,8 +11,9 @@ pub(super) fn recognises(text: &str) -> bool {
     Parser::open(text).is_ok()
 }
 
-pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
     let mut parser = Parser::open(text)?;
+    parser.builder = Builder::new(one_way);
     parser.statements(0, Direction::Forward)?;
     if !parser.scanner.rest().is_empty() {
         return Err(parser.scanner.expected("the file to end after one graph"));

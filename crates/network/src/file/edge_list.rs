@@ -25,8 +25,8 @@ const HEADERS: [[&str; 2]; 14] = [
     ["i", "j"],
 ];
 
-pub(super) fn parse(rows: &[Row]) -> Result<GraphFile, ParseError> {
-    let mut builder = Builder::default();
+pub(super) fn parse(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::new(one_way);
     match header(rows) {
         Some(columns) => read_columns(&mut builder, &rows[0], &rows[1..], columns)?,
         None => read_plain(&mut builder, rows)?,
@@ -93,7 +93,8 @@ fn read_columns(
         let from = builder.node(&name(cell(ends[0]).map_or("", String::as_str)), row.line)?;
         if let Some(to) = cell(ends[1]) {
             let to = builder.node(&name(to), row.line)?;
-            let directed = kind.and_then(cell).is_some_and(|kind| kind.eq_ignore_ascii_case("directed"));
+            let is = |word| kind.and_then(cell).is_some_and(|kind| kind.eq_ignore_ascii_case(word));
+            let directed = is("directed") || (builder.one_way && !is("undirected"));
             builder.edge((from, to), directed, row.line)?;
         }
     }
@@ -115,7 +116,7 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
             }
             [from, to] | [from, to, _] => {
                 let ends = (builder.node(&name(from), row.line)?, builder.node(&name(to), row.line)?);
-                builder.edge(ends, false, row.line)?;
+                builder.edge(ends, builder.one_way, row.line)?;
             }
             cells => {
                 return refuse(format!(

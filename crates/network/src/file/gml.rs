@@ -18,7 +18,7 @@ pub(super) fn recognises(text: &str) -> bool {
     false
 }
 
-pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
     let mut scanner = Scanner::new(text);
     let mut found = None;
     while !scanner.rest().is_empty() {
@@ -27,14 +27,14 @@ pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
         } else if found.is_some() {
             return Err(scanner.error("the file holds more than one graph; keep one"));
         } else {
-            found = Some(graph(&mut scanner)?);
+            found = Some(graph(&mut scanner, one_way)?);
         }
     }
     found.ok_or_else(|| ParseError::new(1, "expected GML, but the file has no `graph [ ... ]`"))
 }
 
-fn graph(scanner: &mut Scanner) -> Result<GraphFile, ParseError> {
-    let mut builder = Builder::default();
+fn graph(scanner: &mut Scanner, one_way: bool) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::new(one_way);
     // An edge may come before its nodes, and before `directed`.
     let mut edges = Vec::new();
     let mut directed = false;

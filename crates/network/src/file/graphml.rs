@@ -5,7 +5,7 @@ use roxmltree::{Document, Node, ParsingOptions};
 use super::builder::Builder;
 use super::{GraphFile, ParseError, quoted};
 
-pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
     // A plain DOCTYPE is harmless, but entities can make a small file expand into a huge one.
     let options = ParsingOptions { allow_dtd: !text.contains("<!ENTITY"), ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|error| {
@@ -36,7 +36,7 @@ pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
         return Err(ParseError::new(line(hyperedge), "a link joins two agents, so hyperedges are not read"));
     }
 
-    let mut builder = Builder::default();
+    let mut builder = Builder::new(one_way);
     for node in parts("node") {
         builder.declare(required(node, "id", line(node))?, line(node))?;
     }

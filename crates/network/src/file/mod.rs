@@ -9,12 +9,13 @@ mod graphml;
 mod scanner;
 mod table;
 
-/// The nodes and edges of an undirected graph, as a file gives them.
+/// The nodes and edges of a graph, as a file gives them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GraphFile {
     /// The node ids: in numeric order if all are integers, else in order of first appearance.
     pub names: Vec<String>,
-    /// Indices into `names`: each edge once, as (lower, higher), in ascending order, without self-loops.
+    /// Indices into `names`: each edge once, in ascending order, without self-loops. It is (lower, higher), or
+    /// (from, to) if read as directed.
     pub edges: Vec<(usize, usize)>,
 }
 
@@ -33,34 +34,44 @@ impl GraphFile {
     /// The file name's extension picks the format; one that does not, such as `txt` or none, leaves it to
     /// the content. A directed graph is read only if every edge has its reverse.
     pub fn parse(text: &str, extension: &str) -> Result<Self, ParseError> {
+        Self::read(text, extension, false)
+    }
+
+    /// As [`parse`](Self::parse), but keeps directions. The rows of a list or matrix lead from their first node;
+    /// an edge that the file marks as undirected goes both ways.
+    pub fn parse_directed(text: &str, extension: &str) -> Result<Self, ParseError> {
+        Self::read(text, extension, true)
+    }
+
+    fn read(text: &str, extension: &str, one_way: bool) -> Result<Self, ParseError> {
         let text = text.trim_start_matches('\u{feff}');
         match extension.trim_start_matches('.').to_ascii_lowercase().as_str() {
-            "graphml" => graphml::parse(text),
-            "gml" => gml::parse(text),
-            "dot" | "gv" => dot::parse(text),
-            "edges" | "edgelist" => edge_list::parse(&table::rows(text)?),
-            "adjlist" => adjacency::parse_list(&table::rows(text)?),
-            "csv" | "tsv" => table::parse(text),
-            _ => parse_by_content(text),
+            "graphml" => graphml::parse(text, one_way),
+            "gml" => gml::parse(text, one_way),
+            "dot" | "gv" => dot::parse(text, one_way),
+            "edges" | "edgelist" => edge_list::parse(&table::rows(text)?, one_way),
+            "adjlist" => adjacency::parse_list(&table::rows(text)?, one_way),
+            "csv" | "tsv" => table::parse(text, one_way),
+            _ => parse_by_content(text, one_way),
         }
     }
 }
 
-fn parse_by_content(text: &str) -> Result<GraphFile, ParseError> {
+fn parse_by_content(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
     let starts_with = |prefix: &str| {
         text.trim_start().get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
     };
     if starts_with("<") {
-        graphml::parse(text)
+        graphml::parse(text, one_way)
     } else if dot::recognises(text) {
-        dot::parse(text)
+        dot::parse(text, one_way)
     } else if gml::recognises(text) {
-        gml::parse(text)
+        gml::parse(text, one_way)
     } else if ["{", "[", "%%MatrixMarket", "*Vertices", "*Network"].into_iter().any(starts_with) {
         let known = "an edge list, an adjacency matrix, GraphML, GML or DOT";
         Err(ParseError::new(1, format!("this format is not read; save the graph as {known}")))
     } else {
-        table::parse(text)
+        table::parse(text, one_way)
     }
 }
 

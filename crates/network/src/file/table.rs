@@ -9,22 +9,22 @@ pub(super) struct Row {
     pub(super) cells: Vec<String>,
 }
 
-pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
     let rows = rows(text)?;
-    let list = edge_list::parse(&rows);
+    let list = edge_list::parse(&rows, one_way);
     let Some(matrix) = Matrix::find(&rows).filter(|_| edge_list::named_columns(&rows).is_none()) else {
         return check_not_ragged_matrix(&rows).and(list);
     };
     // A table of two or three columns can have the shape of both, so its entries must tell.
     match list {
         Ok(list) if !matrix.is_plausible() => Ok(list),
-        Ok(list) if edge_list::is_plausible(&rows) && matrix.parse().as_ref() != Ok(&list) => {
+        Ok(list) if edge_list::is_plausible(&rows) && matrix.parse(one_way).as_ref() != Ok(&list) => {
             let message = "this table could be an edge list or an adjacency matrix; give an edge list \
                            the header `source,target`, or a matrix the names of its rows and columns";
             Err(ParseError::new(rows[0].line, message))
         }
         Err(error) if !matrix.is_plausible() && rows.iter().all(|row| row.cells.len() == 2) => Err(error),
-        _ => matrix.parse(),
+        _ => matrix.parse(one_way),
     }
 }
 

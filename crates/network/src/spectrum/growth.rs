@@ -1,4 +1,5 @@
-//! The long-run growth of disagreement under x+ = (W(k) + beta) x - beta x-, for any weights.
+//! The long-run growth under a linear map on two numbers for each agent, such as that of disagreement under
+//! x+ = (W(k) + beta) x - beta x-, for any weights.
 
 use nalgebra::DMatrix;
 
@@ -17,26 +18,43 @@ const MOST_RANDOM_ROUNDS: usize = 1_000;
 
 /// The factor per round, for two agents or more.
 pub(super) fn per_round(network: &Network, beta: f64) -> f64 {
-    let agents = network.agents();
-    let is_small = |period| agents <= DENSE_AGENTS && 2 * agents * period <= affordable_rounds(network);
-    let logarithm = match network.period() {
-        Some(period) if is_small(period) => exact(network, beta, period),
-        // With momentum a smooth start can rise for a while on a stable network, which would be a false alarm.
-        _ if beta != 0.0 => observed(network, beta, rough_start(network)),
-        _ => observed(network, 0.0, rough_start(network)).max(observed(network, 0.0, smooth_start(network))),
+    let from = |start: Vec<f64>| {
+        of_map(network, start.repeat(2), |mixing, state| advance(network, mixing, beta, state))
     };
-    libm::exp(logarithm)
+    let rough = from(rough_start(network));
+    // With momentum a smooth start can rise for a while on a stable network, which would be a false alarm.
+    if beta != 0.0 || short_period(network).is_some() {
+        rough
+    } else {
+        rough.max(from(smooth_start(network)))
+    }
+}
+
+/// The factor per round, where `advance` runs one round on a state. Only an estimate depends on the start.
+pub(super) fn of_map(network: &Network, start: Vec<f64>, advance: impl FnMut(&Mixing, &mut [f64])) -> f64 {
+    libm::exp(match short_period(network) {
+        Some(period) => exact(network, period, advance),
+        None => observed(network, start, advance),
+    })
+}
+
+/// The period, if the map over it can be formed.
+fn short_period(network: &Network) -> Option<usize> {
+    let agents = network.agents();
+    network
+        .period()
+        .filter(|period| agents <= DENSE_AGENTS && 2 * agents * period <= affordable_rounds(network))
 }
 
 /// The logarithm of the growth per round, from the spectral radius of the map over one period.
-fn exact(network: &Network, beta: f64, period: usize) -> f64 {
+fn exact(network: &Network, period: usize, mut advance: impl FnMut(&Mixing, &mut [f64])) -> f64 {
     let size = 2 * network.agents();
     let mut map = DMatrix::identity(size, size);
     let mut logarithm = 0.0;
     for round in 0..period {
         let mixing = network.mixing(round as u64);
         for state in map.as_mut_slice().chunks_mut(size) {
-            advance(network, &mixing, beta, state);
+            advance(&mixing, state);
         }
         logarithm += normalise(map.as_mut_slice());
     }
@@ -51,16 +69,15 @@ fn exact(network: &Network, beta: f64, period: usize) -> f64 {
 }
 
 /// The logarithm of the growth per round over the second half of a run, when transients have passed.
-fn observed(network: &Network, beta: f64, start: Vec<f64>) -> f64 {
+fn observed(network: &Network, mut state: Vec<f64>, mut advance: impl FnMut(&Mixing, &mut [f64])) -> f64 {
     let (period, most) = match network.period() {
         Some(period) => (period, MOST_PERIODIC_ROUNDS),
         None => (1, MOST_RANDOM_ROUNDS.max(4 * network.window())),
     };
     let half = (affordable_rounds(network).clamp(FEWEST_ROUNDS, most) / 2).next_multiple_of(period);
-    let mut state = start.repeat(2);
     let mut logarithm = 0.0;
     for round in 0..2 * half {
-        advance(network, &network.mixing(round as u64), beta, &mut state);
+        advance(&network.mixing(round as u64), &mut state);
         let change = normalise(&mut state);
         if round >= half {
             logarithm += change;

@@ -4,6 +4,7 @@
 //! number of sparse rounds, which start from fixed vectors and so are the same in every process.
 
 mod growth;
+mod one_way;
 mod symmetric;
 
 use crate::Network;

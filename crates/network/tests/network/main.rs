@@ -1,6 +1,7 @@
 //! The crate through its public interface, against dense transcriptions and closed forms.
 
 mod dense;
+mod directed;
 mod files;
 mod graphs;
 mod matrices;
