@@ -22,6 +22,8 @@ pub(super) struct Residuals {
     d_most: f64,
     /// |R (d_i + d_j)|_inf / 2, whose sum bounds what the agents' slopes leave over.
     slope: f64,
+    /// |y|^2 in R's diagonal, where nothing cancels. Rounding errors in y are proportional to it.
+    y_spread: f64,
 }
 
 impl Residuals {
@@ -31,6 +33,7 @@ impl Residuals {
         self.gap += sign * dot(&edge.lam, &d);
         self.d_squared += edge.penalty.square(&d);
         self.y_squared += edge.penalty.square(&edge.y);
+        self.y_spread += edge.penalty.entries().iter().zip(&edge.y).map(|(r, y)| r * y * y).sum::<f64>();
         self.lam_squared += edge.lam_squared();
         self.d_total += norm_inf(&d);
         self.d_most = larger(self.d_most, norm_inf(&d));
@@ -48,22 +51,25 @@ impl Residuals {
     fn objective_error(&self) -> f64 {
         let (d, distance) = (self.d_squared.sqrt(), self.y_squared.sqrt() + self.lam_squared.sqrt());
         // Far from the origin, a step of a few rounding errors is as small as steps get.
-        let step = larger(0.0, d - 1e-15 * distance);
+        let step = larger(0.0, d - 1e-15 * (distance + self.y_spread.sqrt()));
         self.gap.abs() + step * (50.0 * d + distance)
     }
 }
 
 impl From<Residuals> for Tally {
     fn from(r: Residuals) -> Self {
-        Self::new([r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope], [r.d_most])
+        Self::new(
+            [r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope, r.y_spread],
+            [r.d_most],
+        )
     }
 }
 
 impl From<&Tally> for Residuals {
     fn from(tally: &Tally) -> Self {
-        let ([gap, d_squared, y_squared, lam_squared, d_total, slope], [d_most]) =
+        let ([gap, d_squared, y_squared, lam_squared, d_total, slope, y_spread], [d_most]) =
             (tally.sums(), tally.maxima());
-        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope }
+        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope, y_spread }
     }
 }
 
@@ -133,7 +139,7 @@ impl StopRule for Stop {
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
             let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-14);
             let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing);
-            (is_level && has_shrunk) || self.wait.is_some_and(|wait| self.round >= 2 * round + wait)
+            (is_level && has_shrunk) || self.wait.is_some_and(|wait| self.round >= round + round / 4 + wait)
         });
         self.error <= self.tolerance && has_settled
     }
