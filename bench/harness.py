@@ -30,6 +30,8 @@ class Run:
     rounds: int = 0
     startup: float = 0.0
     seconds: float = 0.0
+    late: int = 0
+    objective: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,15 @@ class Bench:
     scratch: Path
 
     def run(
-        self, plan: Path, *sets: str, watch: Callable[[subprocess.Popen[bytes]], None] | None = None
+        self,
+        plan: Path,
+        *sets: str,
+        verb: str = "run",
+        watch: Callable[[subprocess.Popen[bytes]], None] | None = None,
     ) -> Run:
-        """`proxmesh run` with these `--set` values. `watch` is handed the running launcher."""
+        """`proxmesh VERB` with these `--set` values. `watch` is handed the running launcher."""
         with tempfile.TemporaryDirectory(dir=self.scratch) as out, tempfile.TemporaryFile() as errors:
-            command = [str(self.binary), "run", str(plan), "--out", out, *(f"--set={each}" for each in sets)]
+            command = [str(self.binary), verb, str(plan), "--out", out, *(f"--set={each}" for each in sets)]
             with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors) as launcher:
                 if watch:
                     watch(launcher)
@@ -54,7 +60,13 @@ class Bench:
             result = json.loads(path.read_text())
         seconds = result["seconds"]
         return Run(
-            result["status"], result["message"], result["rounds"], seconds["startup"], seconds["rounds"]
+            result["status"],
+            result["message"],
+            result["rounds"],
+            seconds["startup"],
+            seconds["rounds"],
+            result.get("late", 0),
+            result["objective"],
         )
 
     def alternate(self, sides: Mapping[Side, Callable[[], Sample]]) -> dict[Side, list[Sample]]:

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use proxmesh_model::unknown;
-use proxmesh_network::Network;
+use proxmesh_model::{is_convex_together, unknown};
+use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
-use crate::{Kind, Setting, Settings, Sketch, Spec, step};
+use crate::catalogue::FOR_NOISE;
+use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, step};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -22,6 +23,10 @@ pub struct Choice {
     pub rounds: Option<u64>,
     pub tolerance: Option<f64>,
     pub online: Option<Online>,
+    pub inexact: Inexact,
+    /// What the agents agree on are aggregates of their decisions, and not shared variables.
+    pub has_aggregates: bool,
+    pub has_couplings: bool,
 }
 
 /// The problem changes with each sample.
@@ -85,6 +90,10 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let spec = chosen(choice, facts)?;
     let remark = |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts)));
     let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
+    choice.inexact.suit(spec).map_err(|remark| Remark {
+        message: format!("{}; remove it, or use `{}`", remark.message, FOR_NOISE.name),
+        ..remark
+    })?;
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
 
     let tolerance = choice.tolerance.or(choice.rounds.is_none().then_some(DEFAULT_TOLERANCE));
@@ -95,6 +104,15 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         tolerance,
         window: facts.network.window() as u64,
         diameter: facts.network.diameter() as u64,
+        has_borders: facts.sketches.iter().any(|sketch| sketch.profile.has_borders),
+        inexact: choice.inexact,
+        doubt: None,
+        is_directed: facts.network.is_directed(),
+        // They rest on exact messages about shared variables.
+        has_certificates: choice.inexact.in_messages().is_none()
+            && !choice.has_aggregates
+            && (facts.network.stochastic() == Stochastic::Doubly
+                || facts.sketches.iter().all(|sketch| !sketch.profile.constrained)),
     };
     let open = [
         ("method.name", choice.name.is_none()),
@@ -102,9 +120,16 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         ("run.tolerance", choice.tolerance != tolerance),
     ];
     let picked = open.iter().filter(|(_, is_open)| *is_open).map(|(key, _)| key.to_string()).collect();
-    let mut tuning = Tuning { facts, configured: Configured { settings, picked, warnings, step_max: None } };
+    let mut tuning = Tuning {
+        facts,
+        online: choice.online,
+        largest_own_limit: None,
+        configured: Configured { settings, picked, warnings, step_max: None },
+    };
     (spec.tune)(&mut tuning)?;
     step::check(spec, &mut tuning)?;
+
+    note_doubt(spec, &mut tuning);
     if tolerance.is_some() && spec.stop_rule.is_none() {
         let able = Spec::fitting(facts).find(|other| other.stop_rule.is_some());
         let message = format!(
@@ -118,8 +143,37 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     Ok(tuning.configured)
 }
 
+/// Finds what keeps the stop rule from proving anything.
+fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
+    let Settings { inexact, tolerance, .. } = *tuning.settings();
+    let doubt = if !is_convex_together(tuning.facts.sketches.iter().map(|sketch| &sketch.profile)) {
+        let doubt = "the rules cannot show that the cost is convex once the contributions are put in";
+        tuning.warn(
+            "aggregates",
+            format!("{doubt}, so the run may end off the optimum, and never as converged"),
+        );
+        doubt.into()
+    } else if let Some(key) = inexact.cause() {
+        let doubt = format!("no tolerance can be shown under `{key}`");
+        if tolerance.is_some() && spec.stop_rule.is_some() {
+            let message =
+                format!("{doubt}, so the run will end as not-converged: give `run.rounds` and no tolerance");
+            tuning.warn("run.tolerance", message);
+        }
+        doubt
+    } else {
+        return;
+    };
+    tuning.configured.settings.doubt = Some(doubt);
+}
+
 fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
-    let Some(name) = &choice.name else { return Ok(Spec::fitting(facts).next().unwrap_or(Spec::fallback())) };
+    let is_directed = facts.network.is_directed();
+    let default = Spec::default_for(choice, is_directed);
+    if choice.name.is_none() && default.name != Spec::fallback_on(is_directed).name {
+        return Ok(default);
+    }
+    let Some(name) = &choice.name else { return Ok(Spec::fitting(facts).next().unwrap_or(default)) };
     let known = Spec::all().iter().map(|spec| spec.name);
     Spec::named(name).ok_or_else(|| Remark::new("method.name", unknown("method", name, known)))
 }
@@ -130,6 +184,12 @@ fn alternatives(spec: &Spec, facts: &Facts) -> String {
     match (fitting.next(), fitting.find(|other| other.step == spec.step)) {
         (Some(first), Some(alike)) => format!("`{}` and `{}` fit this problem", first.name, alike.name),
         (Some(first), None) => format!("`{}` fits this problem", first.name),
+        (None, _) if facts.network.is_directed() => {
+            "no method is sure to fit this problem on this directed network: `mai-abed` takes constraints and \
+             kinks on a fixed graph, `proximal-minimization` with doubly stochastic weights, and more methods \
+             fit where links work both ways"
+                .into()
+        }
         (None, _) => "no method is sure to fit this problem".into(),
     }
 }
@@ -155,6 +215,9 @@ fn check_key(spec: &Spec, key: &str, value: &Setting) -> Result<(), Remark> {
 pub(crate) struct Tuning<'a> {
     pub facts: &'a Facts<'a>,
     pub configured: Configured,
+    pub online: Option<Online>,
+    /// Set where each agent has a `step_max` of its own. The one that is configured is then the least.
+    pub largest_own_limit: Option<f64>,
 }
 
 impl Tuning<'_> {

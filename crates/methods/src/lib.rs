@@ -3,14 +3,18 @@
 //! [`configure`] turns what the user chose into [`Settings`]. Each agent then steps a [`Node`], and the
 //! coordinator's [`Referee`] decides from their [`Tally`]s when the run ends.
 
+mod alone;
 mod catalogue;
 mod configure;
 mod diagnosis;
+mod holders;
+mod inexact;
 mod method;
 mod needs;
 mod node;
 mod reduce;
 mod referee;
+mod runaway;
 mod scale;
 mod settings;
 mod settling;
@@ -21,6 +25,8 @@ mod step;
 mod tally;
 
 pub use configure::{Choice, Configured, Facts, Online, Remark, configure};
+pub use holders::{Holders, Holding};
+pub use inexact::Inexact;
 pub use method::{Boundary, Method, Round, Seat};
 pub use needs::Need;
 pub use node::{Fault, Node};

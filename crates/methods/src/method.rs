@@ -3,7 +3,7 @@
 use proxmesh_model::{Oracle, SolveError};
 use proxmesh_network::Weight;
 
-use crate::{Advice, Tally};
+use crate::{Advice, Holding, Tally};
 
 /// One agent's side of a method. The struct holds all of its state.
 ///
@@ -16,8 +16,13 @@ pub trait Method: Send {
         Ok(())
     }
 
-    /// Appends the message for the neighbour in `slot`. The one that comes back has the same length.
+    /// Appends the message for the neighbour in `slot`. One from that neighbour has the same length.
     fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>);
+
+    /// How many numbers a message holds beyond the vectors that the method's [`Spec`](crate::Spec) declares.
+    fn extra_numbers(&self) -> usize {
+        0
+    }
 
     /// `inbox[slot]` is the message of each active link.
     fn update(
@@ -27,8 +32,18 @@ pub trait Method: Send {
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError>;
 
-    /// This agent's estimate of the shared variables.
+    /// This agent's estimate of the shared variables, or of the aggregates. Allowances follow, if it holds couplings.
     fn iterate(&self) -> &[f64];
+
+    /// Its estimate of the prices of the couplings that it holds.
+    fn prices(&self) -> &[f64] {
+        &[]
+    }
+
+    /// The private variables, if the method moves them itself.
+    fn decision(&self) -> Option<&[f64]> {
+        None
+    }
 
     /// The problem has moved on to its next sample. By default all state carries over.
     fn begin_sample(&mut self, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
@@ -58,6 +73,8 @@ pub struct Seat {
     pub agents: usize,
     /// Everyone it ever talks to, in ascending order. A position in this list is a slot.
     pub neighbours: Vec<usize>,
+    /// What it holds, and with whom, in a plan with couplings or borders.
+    pub holding: Option<Holding>,
 }
 
 /// One exchange of round k, which produces x(k + 1).
@@ -70,11 +87,30 @@ pub struct Round<'a> {
     pub step: f64,
     /// W_ii(k).
     pub own: f64,
-    /// The active links, with W_ij(k).
+    /// The links over which this agent hears, with W_ij(k).
     pub links: &'a [Weight],
+    /// Those over which it sends, in ascending order, with C_ji(k). Unless the network is directed they are the
+    /// same links, and C = W.
+    pub sends: &'a [Weight],
 }
 
 impl Round<'_> {
+    /// C_ji, for the neighbour j in `slot`.
+    pub fn share(&self, slot: usize) -> f64 {
+        self.sends.binary_search_by_key(&slot, |link| link.slot).map_or(0.0, |index| self.sends[index].weight)
+    }
+
+    /// Turns this agent's v into (C v)_i, where the `part`th vector of each message is the sender's
+    /// [`share`](Self::share) of its own v.
+    pub fn gather(&self, inbox: &[Vec<f64>], part: usize, v: &mut [f64]) {
+        let kept = Weight::rest(self.sends);
+        v.iter_mut().for_each(|v| *v *= kept);
+        for link in self.links {
+            let theirs = &inbox[link.slot][part * v.len()..];
+            v.iter_mut().zip(theirs).for_each(|(v, share)| *v += share);
+        }
+    }
+
     /// Writes (W v)_i, where v is the `part`th vector of each message and `own` is this agent's.
     pub fn mix(&self, own: &[f64], inbox: &[Vec<f64>], part: usize, out: &mut [f64]) {
         out.iter_mut().zip(own).for_each(|(out, v)| *out = self.own * v);
@@ -88,6 +124,6 @@ impl Round<'_> {
 /// What an agent knows between two epochs.
 #[derive(Clone, Copy, Debug)]
 pub struct Boundary<'a> {
-    /// Each neighbour's iterate, by slot.
+    /// Each neighbour's iterate, by slot. A directed network leaves out those that never send to this agent.
     pub neighbours: &'a [&'a [f64]],
 }

@@ -1,5 +1,7 @@
 //! What a method needs of the problem and the network.
 
+use proxmesh_network::Stochastic;
+
 use crate::{Facts, Sketch, Spec};
 
 /// A condition that a method declares, and that [`configure`](crate::configure) checks.
@@ -17,6 +19,25 @@ pub enum Need {
     CommonSet,
     FixedGraph,
     SymmetricWeights,
+    /// The plan has no couplings. Every method needs this, unless it lists the next.
+    NoCouplings,
+    Couplings,
+    /// Everybody holds everything. Every method needs this, unless it lists the next.
+    NoBorders,
+    /// Variables may be held by some agents only.
+    Borders,
+    /// A gradient of each cost's smooth part, and a prox of the rest. Every cost has these.
+    Split,
+    /// The plan has aggregates. A method without this need cannot take them.
+    Aggregates,
+    /// Links work both ways. Every method needs this, unless it lists one of the next three.
+    TwoWayLinks,
+    /// Links may be one-way, if the weights are doubly stochastic.
+    DoublyStochastic,
+    /// Links may be one-way, and only the rows of the weights need sum to 1.
+    RowStochastic,
+    /// Any directed network will do, as they are all strongly connected.
+    StronglyConnected,
 }
 
 /// How a need is missed. The text goes on from the method's name.
@@ -77,8 +98,26 @@ impl Need {
                     ),
                 })
             }
+            Self::Split => None,
+            Self::Aggregates => agent(|sketch| sketch.profile.aggregative.is_none())
+                .map(|_| Unmet("is for plans with [aggregates]".into())),
+            Self::NoCouplings => agent(|sketch| sketch.profile.has_couplings)
+                .map(|_| Unmet("would ignore the couplings".into())),
+            Self::Couplings => (agent(|sketch| sketch.profile.has_couplings).is_none())
+                .then(|| Unmet("is for plans with [couplings], and this one has none".into())),
+            Self::NoBorders => agent(|sketch| sketch.profile.has_borders)
+                .map(|_| Unmet("needs every agent to hold every variable, and `agents` limits some".into())),
+            Self::Borders => None,
             Self::FixedGraph => (!facts.network.is_static())
                 .then(|| Unmet("needs the same graph and weights in every round".into())),
+            Self::TwoWayLinks => (facts.network.is_directed())
+                .then(|| Unmet("needs links that work both ways, and this network is directed".into())),
+            Self::DoublyStochastic => (facts.network.stochastic() != Stochastic::Doubly).then(|| {
+                Unmet("needs doubly stochastic weights, and those of this directed network are not".into())
+            }),
+            Self::RowStochastic => (facts.network.stochastic() == Stochastic::Columns)
+                .then(|| Unmet("needs weights whose rows sum to 1, and here only the columns do".into())),
+            Self::StronglyConnected => None,
             Self::SymmetricWeights => {
                 (!facts.network.is_symmetric()).then(|| Unmet("needs symmetric weights".into()))
             }
@@ -89,7 +128,19 @@ impl Need {
 impl Spec {
     /// The doubts about this method on this problem, or why it cannot be used.
     pub(crate) fn fit(&self, facts: &Facts) -> Result<Vec<String>, String> {
-        let shortfalls = self.needs.iter().filter_map(|need| need.shortfall(facts));
+        let one_way = [Need::DoublyStochastic, Need::RowStochastic, Need::StronglyConnected];
+        let two_way = (!self.needs.iter().any(|need| one_way.contains(need))).then_some(&Need::TwoWayLinks);
+        if !self.needs.contains(&Need::Aggregates)
+            && facts.sketches.iter().any(|sketch| sketch.profile.aggregative.is_some())
+        {
+            return Err(format!("`{}` cannot take [aggregates]", self.name));
+        }
+        let unless =
+            |listed: Need, implied: &'static Need| (!self.needs.contains(&listed)).then_some(implied);
+        let implied =
+            [two_way, unless(Need::Couplings, &Need::NoCouplings), unless(Need::Borders, &Need::NoBorders)];
+        let shortfalls =
+            implied.into_iter().flatten().chain(self.needs).filter_map(|need| need.shortfall(facts));
         shortfalls
             .map(|shortfall| match shortfall {
                 Shortfall::Unmet(text) => Err(format!("`{}` {text}", self.name)),
@@ -100,8 +151,9 @@ impl Spec {
 
     /// The methods that fit beyond doubt, with the default first.
     pub(crate) fn fitting(facts: &Facts) -> impl Iterator<Item = &'static Spec> {
-        let others = Self::all().iter().copied().filter(|spec| spec.name != Self::fallback().name);
-        let all = [Self::fallback()].into_iter().chain(others);
+        let default = Self::fallback_on(facts.network.is_directed());
+        let others = Self::all().iter().copied().filter(move |spec| spec.name != default.name);
+        let all = [default].into_iter().chain(others);
         all.filter(|spec| spec.fit(facts).is_ok_and(|doubts| doubts.is_empty()))
     }
 }

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_model::{Array, Oracle, Sample, SampleError, ScalarFormula, SolveError};
+use proxmesh_model::{Array, Audit, Inquiry, Oracle, Sample, SampleError, ScalarFormula, SolveError};
 use proxmesh_network::Weight;
 
 use crate::diagnosis::Watch;
+use crate::inexact::Stage;
+use crate::reduce::{larger, norm_inf};
 use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{alone, runaway, step};
 
 /// Why an agent cannot go on. The text holds no number of its problem.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -27,9 +30,18 @@ pub struct Node {
     method: Box<dyn Method>,
     oracle: Box<dyn Oracle>,
     step: Option<ScalarFormula>,
+    /// What `step_max` means in it.
+    own_limit: f64,
+    /// The next round.
+    k: u64,
+    /// The first iterate or decision, and whether the next tally is to hold its cost.
+    start: (Vec<f64>, bool),
     /// The sums of c(k) x(k) and of c(k), from k = 1.
     weighted: (Vec<f64>, f64),
     watch: Watch,
+    /// How often the step has been halved, and whether the method has yet to start again with it.
+    restarts: u32,
+    is_restart_due: bool,
 }
 
 impl Node {
@@ -37,35 +49,67 @@ impl Node {
         let spec = Spec::named(&settings.method)
             .ok_or_else(|| Fault::Settings(format!("unknown method `{}`", settings.method)))?;
         let step = settings.values.get("step").map(|step| match step {
-            Setting::Formula(text) => ScalarFormula::parse(text, &["k"]),
+            Setting::Formula(text) => ScalarFormula::parse(text, &["k", "step_max"]),
             other => ScalarFormula::parse(&other.to_string(), &["k"]),
         });
         let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
-        let method = (spec.start)(settings, seat, oracle.as_mut())?;
+        let (own_limit, moment) = (step::own_limit(&oracle.profile()), (seat.agent, 0, Stage::Begin));
+        let method =
+            settings.inexact.ask(moment, oracle.as_mut(), |oracle| (spec.start)(settings, seat, oracle))?;
+        let start = (method.decision().unwrap_or(method.iterate()).to_vec(), false);
         let watch = Watch::new(seat.agent, method.iterate());
         let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
         let (settings, seat) = (settings.clone(), seat.clone());
-        Ok(Self { spec, settings, seat, method, oracle, step, weighted: (vec![0.0; size], 0.0), watch })
+        Ok(Self {
+            spec,
+            settings,
+            seat,
+            method,
+            oracle,
+            step,
+            own_limit,
+            k: 0,
+            start,
+            weighted: (vec![0.0; size], 0.0),
+            watch,
+            restarts: 0,
+            is_restart_due: false,
+        })
     }
 
     pub fn spec(&self) -> &'static Spec {
         self.spec
     }
 
-    /// An exchange of round k with these weights.
+    /// The most numbers in one of the method's messages.
+    pub fn longest_message(&self) -> usize {
+        self.spec.vectors * self.method.iterate().len() + self.method.extra_numbers()
+    }
+
+    /// An exchange of round k with these weights, taken to be symmetric.
     pub fn round<'a>(&self, k: u64, phase: usize, own: f64, links: &'a [Weight]) -> Round<'a> {
-        Round { k, phase, step: self.step_at(k), own, links }
+        Round { k, phase, step: self.step_at(k), own, links, sends: links }
     }
 
     pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {
+        if std::mem::take(&mut self.is_restart_due) {
+            self.begin_sample(true)?;
+        }
         if self.watch.has_halted() {
             return Ok(());
         }
-        self.method.prepare(round, self.oracle.as_mut()).or_else(|error| self.excuse(error))
+        if self.step.is_some() && !step::is_usable(round.step) {
+            return Err(Fault::Settings(format!("the step is not positive and finite at k = {}", round.k)));
+        }
+        self.k = round.k;
+        self.work(Stage::Prepare(round.phase), |method, oracle| method.prepare(round, oracle))
     }
 
     pub fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
+        let before = out.len();
         self.method.message(round, slot, out);
+        let vectors = before..out.len().saturating_sub(self.method.extra_numbers()).max(before);
+        self.settings.inexact.garble(self.seat.agent, round, slot, &mut out[vectors]);
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
@@ -73,33 +117,41 @@ impl Node {
         if self.watch.has_halted() {
             return Ok(());
         }
-        self.method.update(round, inbox, self.oracle.as_mut()).or_else(|error| self.excuse(error))?;
+        self.work(Stage::Update(round.phase), |method, oracle| method.update(round, inbox, oracle))?;
         if round.phase + 1 == self.spec.exchanges {
             let (step, x) = (self.step_at(round.k + 1), self.method.iterate());
             self.weighted.0.iter_mut().zip(x).for_each(|(sum, x)| *sum += step * x);
             self.weighted.1 += step;
             self.watch.inspect(x);
+            self.watch.inspect(self.method.decision().unwrap_or_default());
+            self.k = round.k + 1;
         }
         Ok(())
     }
 
     /// Gives the problem the numbers of sample t, and moves its state on from the iterate.
     pub fn set_sample(&mut self, t: u64, data: &BTreeMap<String, Array>) -> Result<(), SampleError> {
-        self.oracle.set_sample(&Sample { t, data, last: Some(self.method.iterate()) })
+        let both = self.method.decision().map(|decision| [decision, self.method.iterate()].concat());
+        self.oracle.set_sample(&Sample { t, data, last: both.as_deref().or(Some(self.method.iterate())) })
     }
 
     /// Comes before the first round of each sample but the first. `afresh` drops all that the method has learnt.
     pub fn begin_sample(&mut self, afresh: bool) -> Result<(), Fault> {
         if afresh {
-            self.method = (self.spec.start)(&self.settings, &self.seat, self.oracle.as_mut())?;
+            let Self { spec, settings, seat, oracle, k, .. } = self;
+            let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
+            self.method = settings.inexact.ask((seat.agent, *k, Stage::Begin), oracle.as_mut(), start)?;
             self.watch = Watch::new(self.seat.agent, self.method.iterate());
             return Ok(());
         }
-        self.method.begin_sample(self.oracle.as_mut()).or_else(|error| self.excuse(error))
+        self.work(Stage::Begin, |method, oracle| method.begin_sample(oracle))
     }
 
     pub fn advise(&mut self, advice: &Advice) {
-        self.watch.survey = advice.survey;
+        self.is_restart_due |= advice.restarts > self.restarts;
+        self.restarts = advice.restarts;
+        self.watch.survey = advice.survey.filter(|_| self.seat.holding.is_none());
+        self.start.1 = advice.wants_start_cost;
         self.method.advise(advice);
     }
 
@@ -112,11 +164,26 @@ impl Node {
             }
         }
         tally.vitals = self.watch.vitals(self.method.iterate(), boundary, self.oracle.as_mut());
+        if let Some(decision) = self.method.decision() {
+            tally.vitals.magnitude = larger(tally.vitals.magnitude, norm_inf(decision));
+        }
+        tally.start_cost = self.start.1.then(|| runaway::start_cost(&self.start.0, self.oracle.as_mut()));
         Ok(tally)
     }
 
     pub fn iterate(&self) -> &[f64] {
         self.method.iterate()
+    }
+
+    /// What is held against the central optimum: the iterate, or with aggregates the private variables.
+    pub fn decision(&self) -> &[f64] {
+        self.method.decision().unwrap_or(self.method.iterate())
+    }
+
+    /// All that neighbours may see: the shared variables that this agent holds, and the prices of its couplings.
+    pub fn held(&self) -> [&[f64]; 2] {
+        let (iterate, prices) = (self.method.iterate(), self.method.prices());
+        [&iterate[..iterate.len() - prices.len()], prices]
     }
 
     /// The cost at the iterate. Changes no later iterate.
@@ -125,7 +192,11 @@ impl Node {
         if !x.iter().all(|entry| entry.is_finite()) {
             return Ok(f64::NAN);
         }
-        match self.oracle.value(x) {
+        let value = match self.method.decision() {
+            Some(decision) => alone::aggregative(self.oracle.as_mut())?.cost(decision, x),
+            None => self.oracle.value(x),
+        };
+        match value {
             Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
             Err(_) if self.watch.has_halted() || self.watch.is_swollen(x) => Ok(f64::NAN),
             value => Ok(value?),
@@ -134,7 +205,15 @@ impl Node {
 
     /// The private variables that go with the iterate; NaN or missing where there are none that fit.
     pub fn private(&mut self) -> Vec<f64> {
-        self.oracle.private(self.method.iterate()).unwrap_or_default()
+        match self.method.decision() {
+            Some(decision) => decision.to_vec(),
+            None => self.oracle.private(self.method.iterate()).unwrap_or_default(),
+        }
+    }
+
+    /// The counts of the scenarios at the iterate.
+    pub fn audit(&mut self, inquiry: Inquiry) -> Result<Audit, Fault> {
+        Ok(self.oracle.audit(self.method.iterate(), inquiry)?)
     }
 
     /// The running average, for a method with a falling step.
@@ -144,11 +223,26 @@ impl Node {
             .then(|| sums.iter().map(|sum| sum / weight).collect())
     }
 
+    /// Lets the method work on the problem, with the errors that the plan asks for.
+    fn work(
+        &mut self,
+        stage: Stage,
+        work: impl FnOnce(&mut dyn Method, &mut dyn Oracle) -> Result<(), SolveError>,
+    ) -> Result<(), Fault> {
+        let Self { settings, seat, method, oracle, k, .. } = self;
+        let done = settings
+            .inexact
+            .ask((seat.agent, *k, stage), oracle.as_mut(), |oracle| work(method.as_mut(), oracle));
+        done.or_else(|error| self.excuse(error))
+    }
+
     fn excuse(&mut self, error: SolveError) -> Result<(), Fault> {
         Ok(self.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
     }
 
     fn step_at(&self, k: u64) -> f64 {
-        self.step.as_ref().map_or(f64::NAN, |step| step.eval(&[k as f64]))
+        self.step.as_ref().map_or(f64::NAN, |step| {
+            libm::scalbn(step.eval(&[k as f64, self.own_limit]), -self.restarts.min(2000).cast_signed())
+        })
     }
 }

@@ -1,12 +1,15 @@
 //! Decides from scalars alone when a run ends, and how.
 
 use crate::diagnosis::Doctor;
+use crate::runaway::Runaway;
 use crate::{Advice, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
 /// A disagreement, relative to the iterates, that a completed run points out.
 const LARGE_DISAGREEMENT: f64 = 1e-2;
+/// How often `method.restart` halves the step before the run counts as diverged.
+const MOST_RESTARTS: u32 = 30;
 
 /// The whole network at a ruling.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,6 +42,11 @@ pub trait StopRule: Send {
     fn error(&self) -> Option<f64> {
         None
     }
+
+    /// The method's own proof that the problem is infeasible or unbounded.
+    fn no_optimum(&self) -> Option<Verdict> {
+        None
+    }
 }
 
 /// Call [`next_ruling`](Self::next_ruling) and [`advice`](Self::advice), run the rounds up to there, call
@@ -47,22 +55,46 @@ pub struct Referee {
     settings: Settings,
     stop_rule: Option<Box<dyn StopRule>>,
     doctor: Doctor,
+    /// Outlives the samples.
+    runaway: Runaway,
     /// The rounds of earlier samples, and those of this one up to the last ruling.
     before: u64,
     round: u64,
+    /// How often the step has been halved, in any sample, and the round of this one in which it last was.
+    restarts: u32,
+    restarted: u64,
 }
 
 impl Referee {
     pub fn new(settings: &Settings) -> Self {
+        Self::with(settings.clone())
+    }
+
+    fn with(settings: Settings) -> Self {
         let spec = Spec::named(&settings.method);
-        let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(settings));
-        let doctor = Doctor::new(settings, spec.map_or(Step::None, |spec| spec.step));
-        Self { settings: settings.clone(), stop_rule, doctor, before: 0, round: 0 }
+        let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(&settings));
+        let doctor = Doctor::new(&settings, spec.map_or(Step::None, |spec| spec.step));
+        Self {
+            settings,
+            stop_rule,
+            doctor,
+            runaway: Runaway::default(),
+            before: 0,
+            round: 0,
+            restarts: 0,
+            restarted: 0,
+        }
     }
 
     /// After a verdict: starts afresh on the next sample, with a budget of its own.
     pub fn begin_sample(&mut self) {
-        *self = Self { before: self.before + self.round, ..Self::new(&self.settings) };
+        let fresh = Self::with(std::mem::take(&mut self.settings));
+        *self = Self {
+            before: self.before + self.round,
+            restarts: self.restarts,
+            runaway: self.runaway,
+            ..fresh
+        };
     }
 
     /// How many rounds will have run at the next ruling. It is never past the budget.
@@ -73,31 +105,75 @@ impl Referee {
     pub fn advice(&self) -> Advice {
         let mut advice = self.stop_rule.as_ref().map(|rule| rule.advice()).unwrap_or_default();
         self.doctor.complete(&mut advice);
+        advice.wants_start_cost = self.runaway.wants_start_cost;
+        advice.survey = advice.survey.filter(|_| self.settings.has_certificates);
+        advice.restarts = self.restarts;
         advice
     }
 
     pub fn rule(&mut self, progress: &Progress) -> Option<Verdict> {
+        let verdict = self.rule_on_sample(progress)?;
+        // Iterates may run off on a problem that has no solution, and then start afresh.
+        let has_solution = !matches!(verdict.status, Status::Infeasible | Status::Unbounded);
+        Some(has_solution.then(|| self.runaway.examine(progress)).flatten().unwrap_or(verdict))
+    }
+
+    fn rule_on_sample(&mut self, progress: &Progress) -> Option<Verdict> {
         let progress = &Progress { round: progress.round - self.before, ..progress.clone() };
         // A stop rule compares epochs, so one that the budget cut short would look like progress.
         let is_whole = progress.round >= self.round.saturating_add(self.epoch());
         self.round = progress.round;
-        if let Some(verdict) = self.doctor.examine(progress) {
-            return Some(verdict);
+        if let Some(verdict) =
+            self.doctor.examine(&Progress { round: self.round - self.restarted, ..progress.clone() })
+        {
+            return if verdict.status == Status::Diverged && self.restart() { None } else { Some(verdict) };
         }
         let is_met = is_whole && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress));
+        if let Some(verdict) = self.stop_rule.as_ref().and_then(|rule| rule.no_optimum()) {
+            return Some(verdict);
+        }
         let is_finite = progress.objective.is_finite() && progress.disagreement.is_finite();
         if let Some(tolerance) = self.settings.tolerance.filter(|_| is_met && is_finite) {
-            return Some(Verdict::new(Status::Converged, format!("the tolerance of {tolerance:e} is met")));
+            if let Some(doubt) = &self.settings.doubt {
+                return Some(Verdict::new(
+                    Status::NotConverged,
+                    format!("the iterates have settled, but {doubt}"),
+                ));
+            }
+            let message = format!("the tolerance of {tolerance:e} is met{}", self.halvings());
+            return Some(Verdict::new(Status::Converged, message));
         }
         (self.round >= self.settings.rounds).then(|| match self.settings.tolerance {
-            Some(tolerance) => Verdict::new(Status::NotConverged, self.shortfall(progress, tolerance)),
-            None => Verdict::new(Status::Completed, self.completion(progress)),
+            Some(tolerance) => {
+                Verdict::new(Status::NotConverged, self.shortfall(progress, tolerance) + &self.halvings())
+            }
+            None => Verdict::new(Status::Completed, self.completion(progress) + &self.halvings()),
         })
+    }
+
+    /// Has the agents start again with half the step, if the settings and the budget allow.
+    fn restart(&mut self) -> bool {
+        let Self { before, round, restarts, .. } = *self;
+        let may = self.settings.is_on("restart") && restarts < MOST_RESTARTS && round < self.settings.rounds;
+        if may {
+            *self =
+                Self { before, round, restarts: restarts + 1, restarted: round, ..Self::new(&self.settings) };
+        }
+        may
     }
 
     fn epoch(&self) -> u64 {
         let epoch = self.stop_rule.as_ref().and_then(|rule| rule.epoch());
         epoch.unwrap_or(EPOCH.next_multiple_of(self.settings.window))
+    }
+
+    fn halvings(&self) -> String {
+        match self.restarts {
+            0 => String::new(),
+            count => {
+                format!(" (it diverged at first, and started again with 1/{} of the step)", 1u64 << count)
+            }
+        }
     }
 
     /// How far a run that spent its budget is from the tolerance.
@@ -110,10 +186,14 @@ impl Referee {
                  all; look for constraints that conflict, or raise `run.rounds`"
             );
         }
+        if let Some(doubt) = &self.settings.doubt {
+            return format!("{state}, and {doubt}; remove `run.tolerance` to run a fixed number of rounds");
+        }
         let Some(rule) = &self.stop_rule else {
             return format!(
-                "{state}, and `{method}` cannot show that it has converged, however close it is; use the method \
-                 `admm`, or remove `run.tolerance` to run a fixed number of rounds"
+                "{state}, and `{method}` cannot show that it has converged, however close it is; {}remove \
+                 `run.tolerance` to run a fixed number of rounds",
+                self.settings.if_two_way("use the method `admm`, or ")
             );
         };
         let distance = match rule.error() {
@@ -122,8 +202,12 @@ impl Referee {
             }
             _ => format!("the tolerance of {tolerance:e} is not yet shown"),
         };
-        let otherwise = if method == Spec::fallback().name {
+        let otherwise = if method == crate::catalogue::FOR_AGGREGATES.name {
+            "or try another `method.step`"
+        } else if Spec::named(method).is_some_and(|spec| spec.step == Step::None) {
             "rescale the data, or check that the problem has an optimum"
+        } else if self.settings.is_directed {
+            "or add edges that shorten the paths"
         } else {
             "or use the method `admm`"
         };
@@ -137,9 +221,9 @@ impl Referee {
             return format!("all {rounds} rounds ran; set `run.tolerance` to have the answer checked");
         }
         format!(
-            "all {rounds} rounds ran, but {}, so this is not yet an answer; raise `run.rounds`, or use the \
-             method `admm` with a `run.tolerance`",
-            state(progress)
+            "all {rounds} rounds ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
+            state(progress),
+            self.settings.if_two_way(", or use the method `admm` with a `run.tolerance`")
         )
     }
 }

@@ -1,5 +1,6 @@
 //! Steps that suit the units of a problem, from the agents' sketches.
 
+use crate::configure::Tuning;
 use crate::{Facts, Setting, Sketch};
 
 /// Without a tracker the agents stay apart in proportion to the step, so it must soon fall.
@@ -80,15 +81,51 @@ impl Facts<'_> {
     }
 
     /// The largest curvature of any agent: its bound, or for a smooth cost without one, what its start shows.
-    fn curvature(&self) -> Option<f64> {
+    pub(crate) fn curvature(&self) -> Option<f64> {
         self.largest(|sketch| {
-            let seen = || Some(2.0 * sketch.slope? / sketch.reach?).filter(|_| sketch.profile.smooth);
+            let seen = || sketch.seen_curvature().filter(|_| sketch.profile.smooth);
             sketch.profile.lipschitz.or_else(seen)
         })
     }
 
     /// Among the positive and finite values.
-    fn largest(&self, of: impl Fn(&Sketch) -> Option<f64>) -> Option<f64> {
+    pub(crate) fn largest(&self, of: impl Fn(&Sketch) -> Option<f64>) -> Option<f64> {
         self.sketches.iter().filter_map(of).filter(|value| value.is_normal() && *value > 0.0).reduce(f64::max)
+    }
+}
+
+impl Tuning<'_> {
+    /// For a proximal gradient method, whose `limit` is `step_max` as a function of the smooth parts' curvature.
+    pub fn pick_split_step(&mut self, limit: impl FnOnce(f64) -> Option<f64>) {
+        let facts = self.facts;
+        let is_unbounded = |sketch: &Sketch| sketch.profile.split.lipschitz.is_none();
+        let curvature = facts.largest(|sketch| sketch.profile.split.lipschitz.or(sketch.seen_curvature()));
+        let step_max = curvature.and_then(limit);
+        // The gap is at most 1 + lmin(W), and stands in for it where the weights change.
+        let step = match (step_max, curvature) {
+            (Some(step_max), _) => step_max / 2.0,
+            (None, Some(curvature)) => facts.gap() / (2.0 * curvature),
+            (None, None) => facts.prox_step(),
+        };
+        self.configured.step_max = step_max.filter(|_| facts.agent(is_unbounded).is_none());
+        self.pick("step", || Setting::Number(rounded(step)));
+        self.warn_of_curvature(is_unbounded);
+    }
+
+    /// For a method whose step must suit the curvature of the costs.
+    pub fn warn_of_curvature(&mut self, is_unbounded: impl Fn(&Sketch) -> bool) {
+        let changes = |sketch: &Sketch| sketch.profile.curvature_changes;
+        if let Some(name) = self.facts.agent(is_unbounded) {
+            let message = format!(
+                "the cost of {name} has no known bound on its curvature, so no step is sure to be stable"
+            );
+            self.warn("method.step", message);
+        } else if let Some(name) = self.facts.agent(changes) {
+            let message = format!(
+                "the curvature of the cost of {name} may change with the sample, and only that of sample 0 is \
+                 known: give a step that suits the steepest"
+            );
+            self.warn("method.step", message);
+        }
     }
 }

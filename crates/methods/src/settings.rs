@@ -5,6 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Inexact;
+
 /// The value of a key of `[method]`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Setting {
@@ -24,7 +26,7 @@ impl fmt::Display for Setting {
 }
 
 /// All that the agents and the referee need to run a method. It is the same for everyone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub method: String,
     pub values: BTreeMap<String, Setting>,
@@ -35,6 +37,15 @@ pub struct Settings {
     pub window: u64,
     /// The most hops between two agents.
     pub diameter: u64,
+    /// Some variable or coupling is held by some agents only.
+    pub has_borders: bool,
+    pub inexact: Inexact,
+    /// Why the method's stop rule proves nothing in this run, if so.
+    pub doubt: Option<String>,
+    pub is_directed: bool,
+    /// The run can be shown infeasible or unbounded. That takes doubly stochastic weights, under which the pulls
+    /// on the agents sum to zero, or else a problem without constraints.
+    pub has_certificates: bool,
 }
 
 impl Settings {
@@ -44,6 +55,11 @@ impl Settings {
             Some(Setting::Number(number)) => *number,
             _ => f64::NAN,
         }
+    }
+
+    /// `advice` to use `admm`, unless that cannot run on this network.
+    pub(crate) fn if_two_way<'a>(&self, advice: &'a str) -> &'a str {
+        if self.is_directed { "" } else { advice }
     }
 
     pub fn is_on(&self, key: &str) -> bool {

@@ -33,7 +33,12 @@ pub(crate) struct Gauge {
 
 impl Gauge {
     pub fn new(x: &[f64]) -> Self {
-        Self { x_then: x.to_vec(), v_then: vec![0.0; x.len()], first_slope: None, step: f64::NAN }
+        Self { x_then: x.to_vec(), v_then: Vec::new(), first_slope: None, step: f64::NAN }
+    }
+
+    /// The slopes of an earlier sample are no scale for this one.
+    pub fn begin_sample(&mut self) {
+        self.first_slope = None;
     }
 
     /// Call it after each round.
@@ -45,6 +50,7 @@ impl Gauge {
     pub fn tally(&mut self, x: &[f64], v: &[f64], s: &[f64]) -> Tally {
         let moved = norm_inf(&difference(x, &self.x_then));
         let residual = norm1(s);
+        self.v_then.resize(v.len(), 0.0);
         let turned = norm1(&difference(v, &self.v_then));
         self.x_then.copy_from_slice(x);
         self.v_then.copy_from_slice(v);

@@ -3,6 +3,7 @@
 use proxmesh_model::{Oracle, Profile};
 use serde::{Deserialize, Serialize};
 
+use crate::alone;
 use crate::scale::rounded;
 
 /// The search for the reach stretches its stride by this factor, at most [`STRIDES`] times.
@@ -21,17 +22,36 @@ pub struct Sketch {
     pub(crate) reach: Option<f64>,
     /// The ratio of the largest to the least curvature among the variables that have one, to two digits.
     pub(crate) spread: f64,
+    /// [`Oracle::coupling_sizes`] at the start, to two digits, if the agent holds couplings.
+    pub(crate) coupled: Option<[f64; 3]>,
 }
 
 impl Sketch {
+    /// The curvature of a parabola with this slope and reach.
+    pub(crate) fn seen_curvature(&self) -> Option<f64> {
+        Some(2.0 * self.slope? / self.reach?)
+    }
+
+    pub fn has_scenarios(&self) -> bool {
+        self.profile.has_scenarios
+    }
+
     /// Every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
     pub fn of(oracle: &mut dyn Oracle) -> Self {
-        let mut sketch = Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0 };
+        let mut sketch =
+            Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0, coupled: None };
         // The method meets a failure again when it starts, and reports it.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
-        sketch.spread = rounded(spread(&oracle.scales(&start)));
+        if sketch.profile.aggregative.is_none() {
+            if sketch.profile.has_couplings || sketch.profile.has_borders {
+                let sizes =
+                    sketch.profile.has_couplings.then(|| oracle.coupling_sizes(&start).ok()).flatten();
+                return Self { coupled: sizes.map(|sizes| sizes.map(rounded)), ..sketch };
+            }
+            sketch.spread = rounded(spread(&oracle.scales(&start)));
+        }
         let mut g = vec![0.0; start.len()];
-        if oracle.subgradient(&start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
+        if alone::subgradient(oracle, &start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
             let slope = norm(g.iter().copied());
             sketch.slope = Some(rounded(slope));
             if slope.is_normal() {
@@ -45,12 +65,12 @@ impl Sketch {
 
 /// A coarse search along the projected ray from `start`. `None` if the cost never falls, or never stops falling.
 fn reach(oracle: &mut dyn Oracle, start: &[f64], downhill: &[f64]) -> Option<f64> {
-    let level = oracle.value(start).ok()?;
+    let level = alone::value(oracle, start).ok()?;
     let mut x = start.to_vec();
     // The fall in cost after a stride, and the distance gone.
     let mut try_stride = |stride: f64| {
         x.iter_mut().zip(start).zip(downhill).for_each(|((x, start), way)| *x = start + stride * way);
-        let value = oracle.project(&mut x).and_then(|()| oracle.value(&x)).ok()?;
+        let value = oracle.project(&mut x).and_then(|()| alone::value(oracle, &x)).ok()?;
         let distance = norm(x.iter().zip(start).map(|(x, start)| x - start));
         Some((if value < level { level - value } else { 0.0 }, distance))
     };

@@ -3,7 +3,7 @@
 use proxmesh_model::{Oracle, SolveError};
 
 use crate::configure::Tuning;
-use crate::{Method, Need, Remark, Seat, Settings, StopRule, catalogue};
+use crate::{Choice, Method, Need, Remark, Seat, Settings, StopRule, catalogue};
 
 type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
 type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
@@ -18,7 +18,7 @@ pub struct Spec {
     pub step: Step,
     /// Exchanges in a round.
     pub exchanges: usize,
-    /// The most vectors as long as the iterate that one message holds.
+    /// The most vectors as long as the iterate that one message holds, besides [`Method::extra_numbers`].
     pub vectors: usize,
     /// What the problem and the network must be like.
     pub needs: &'static [Need],
@@ -55,8 +55,26 @@ impl Spec {
         Self::all().iter().copied().find(|spec| spec.name == name)
     }
 
-    /// The method of a plan that names none.
+    /// The method of a plan that names none, as far as its public tables tell.
+    pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
+        if choice.has_aggregates {
+            catalogue::FOR_AGGREGATES
+        } else if choice.has_couplings {
+            catalogue::FOR_COUPLINGS
+        } else if !is_directed && choice.inexact.suit(Self::fallback()).is_err() {
+            catalogue::FOR_NOISE
+        } else {
+            Self::fallback_on(is_directed)
+        }
+    }
+
+    /// The method of a plain plan that names none.
     pub fn fallback() -> &'static Spec {
         catalogue::DEFAULT
+    }
+
+    /// The same, for either kind of network.
+    pub fn fallback_on(is_directed: bool) -> &'static Spec {
+        if is_directed { catalogue::DIRECTED_DEFAULT } else { Self::fallback() }
     }
 }

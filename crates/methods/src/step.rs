@@ -1,6 +1,6 @@
 //! Checks a step rule against the budget and the method's theory, and fills in `step_max`.
 
-use proxmesh_model::ScalarFormula;
+use proxmesh_model::{Profile, ScalarFormula};
 
 use crate::configure::Tuning;
 use crate::{Remark, Setting, Spec, Step};
@@ -9,13 +9,39 @@ const KEY: &str = "method.step";
 /// Every round up to this one is probed. After it the probes thin out.
 const DENSE: u64 = 4096;
 
-pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
-    let (name, settings) = (spec.name, tuning.settings());
-    let (rounds, step_max) = (settings.rounds, tuning.configured.step_max);
-    let (least, most, first, last) = match settings.values.get("step") {
-        Some(&Setting::Number(step)) if is_usable(step) => (step, step, step, step),
+/// An online run without an end is probed for this many samples.
+const ENDLESS: u64 = 1_000_000_000;
+
+/// The values that a step takes in a run.
+struct Course {
+    least: f64,
+    most: f64,
+    first: f64,
+    last: f64,
+}
+
+/// An agent's own `step_max`, where a method has such; infinite if its cost has no curvature.
+pub(crate) fn own_limit(profile: &Profile) -> f64 {
+    2.0 / profile.split.lipschitz.unwrap_or(0.0)
+}
+
+/// The largest step that any agent takes in any round.
+pub(crate) fn largest(spec: &Spec, tuning: &Tuning) -> Result<f64, Remark> {
+    let most = |limit| Ok(course(spec, tuning, limit)?.map_or(f64::NAN, |course| course.most));
+    Ok(most(tuning.configured.step_max)?.max(most(tuning.largest_own_limit)?))
+}
+
+/// Refuses a step that is not positive and finite in some round.
+fn course(spec: &Spec, tuning: &Tuning, step_max: Option<f64>) -> Result<Option<Course>, Remark> {
+    let settings = tuning.settings();
+    let samples = tuning.online.map_or(1, |online| online.samples.unwrap_or(ENDLESS));
+    let rounds = settings.rounds.saturating_mul(samples);
+    match settings.values.get("step") {
+        Some(&Setting::Number(step)) if is_usable(step) => {
+            Ok(Some(Course { least: step, most: step, first: step, last: step }))
+        }
         Some(Setting::Formula(text)) => {
-            let formula = parse(name, text, step_max)?;
+            let formula = parse(spec.name, text, step_max)?;
             let at = |k: u64| formula.eval(&[k as f64, step_max.unwrap_or(f64::NAN)]);
             // The running average also weights the last iterate, by the step that would follow it.
             let is_weight = spec.step != Step::Falling || (0.0..f64::INFINITY).contains(&at(rounds));
@@ -25,19 +51,31 @@ pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
                 return Err(Remark::new(KEY, message));
             }
             let extreme = |pick: fn(f64, f64) -> f64| probes(rounds).map(at).fold(at(0), pick);
-            (extreme(f64::min), extreme(f64::max), at(0), at(rounds))
+            Ok(Some(Course {
+                least: extreme(f64::min),
+                most: extreme(f64::max),
+                first: at(0),
+                last: at(rounds),
+            }))
         }
-        Some(step) => {
-            return Err(Remark::new(KEY, format!("the step must be positive and finite, not {step}")));
-        }
-        None => return Ok(()),
-    };
+        Some(step) => Err(Remark::new(KEY, format!("the step must be positive and finite, not {step}"))),
+        None => Ok(None),
+    }
+}
 
-    if spec.step == Step::Falling && last >= first {
+pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
+    let (name, step_max) = (spec.name, tuning.configured.step_max);
+    let Some(Course { least, most, first, last }) = course(spec, tuning, step_max)? else { return Ok(()) };
+    if spec.step == Step::Falling && last >= first && tuning.online.is_none() {
         let message = format!(
             "`{name}` needs a step that falls to zero, such as \"{first:?} / (k + 1)\": with this one it may \
              never settle on the optimum"
         );
+        tuning.warn(KEY, message);
+    }
+    if last < first && tuning.online.is_some() {
+        let message = "k keeps counting from sample to sample, so with a falling step the agents follow a moving \
+                       optimum ever more slowly";
         tuning.warn(KEY, message);
     }
     if spec.step == Step::Fixed && least < most {
@@ -47,10 +85,14 @@ pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
         tuning
             .warn(KEY, format!("a step of {most:?} is above step_max = {limit:.3e}, so the run may diverge"));
     }
-    // The agents evaluate a formula in k alone.
+    // The name stays only where it means the limit of the agent that evaluates it.
     let step = tuning.configured.settings.values.get_mut("step");
     if let (Some(Setting::Formula(text)), Some(limit)) = (step, step_max) {
-        *text = text.replace("step_max", &format!("{limit:?}"));
+        let value = match tuning.largest_own_limit {
+            Some(largest) => format!("min(step_max, {largest:?})"),
+            None => format!("{limit:?}"),
+        };
+        *text = text.replace("step_max", &value);
     }
     Ok(())
 }
@@ -70,7 +112,7 @@ fn parse(method: &str, text: &str, step_max: Option<f64>) -> Result<ScalarFormul
 }
 
 /// A prox divides by the step, so a subnormal one counts as zero.
-fn is_usable(step: f64) -> bool {
+pub(crate) fn is_usable(step: f64) -> bool {
     step.is_normal() && step > 0.0
 }
 

@@ -12,12 +12,14 @@ pub struct Tally {
     maxima: Vec<f64>,
     /// What every method reports. The node fills it in.
     pub(crate) vitals: Vitals,
+    /// The cost at the start, if the advice asked for it.
+    pub(crate) start_cost: Option<f64>,
 }
 
 impl Tally {
     /// The sizes are fixed when the method is compiled, so an iterate does not fit.
     pub fn new<const S: usize, const M: usize>(sums: [f64; S], maxima: [f64; M]) -> Self {
-        Self { sums: sums.to_vec(), maxima: maxima.to_vec(), vitals: Vitals::default() }
+        Self { sums: sums.to_vec(), maxima: maxima.to_vec(), ..Self::default() }
     }
 
     /// Takes in another agent's. A NaN on either side stays.
@@ -25,6 +27,7 @@ impl Tally {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum += term);
         self.maxima.iter_mut().zip(&other.maxima).for_each(|(most, &other)| *most = larger(*most, other));
         self.vitals.merge(&other.vitals);
+        self.start_cost = self.start_cost.zip(other.start_cost).map(|(sum, term)| sum + term);
     }
 
     /// The largest entry of any iterate.
@@ -49,6 +52,9 @@ pub struct Advice {
     pub(crate) survey: Option<Survey>,
     /// The problem is infeasible or unbounded, so a method should stop adapting itself.
     pub(crate) has_no_optimum: bool,
+    pub(crate) wants_start_cost: bool,
+    /// How often the run has diverged, and started again with half the step.
+    pub(crate) restarts: u32,
 }
 
 impl Advice {

@@ -13,6 +13,14 @@ pub struct Variable {
     pub shape: Shape,
 }
 
+/// The agents' contributions must sum to 0, or to at most 0.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Coupling {
+    /// Its multiplier, which has its name and its shape.
+    pub price: Variable,
+    pub is_equality: bool,
+}
+
 /// The initial value of a variable. A scalar fills the whole variable.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Start {
@@ -53,8 +61,16 @@ pub struct Definition {
     pub state: BTreeMap<String, State>,
     /// The means of all agents' contributions. With them there are no shared variables.
     pub aggregates: Vec<Variable>,
-    /// This agent's term of each aggregate; zero if omitted.
+    /// Those that this agent holds.
+    pub couplings: Vec<Coupling>,
+    /// In its plan, some variable or coupling is held by some agents only.
+    pub has_borders: bool,
+    /// This agent's term of each aggregate or coupling; zero if omitted.
     pub contributes: BTreeMap<String, String>,
+    /// The names of the `data` that hold one row for each sampled scenario.
+    pub scenarios: Vec<String>,
+    /// Other samples of that data, which only test the answer.
+    pub held_out: BTreeMap<String, Array>,
 }
 
 /// The part of a [`Definition`] that an error is about.
@@ -72,6 +88,9 @@ pub enum Place {
     /// The `next` of a state.
     Next(String),
     Contribution(String),
+    /// An entry of `scenarios`.
+    Scenario(usize),
+    HeldOut(String),
 }
 
 /// Why a [`Definition`] is refused. The message may quote private data: show it to the owner only.

@@ -6,7 +6,7 @@ use proxmesh_data::Array;
 use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::{Aggregative, AggregativeProfile, Sample, SampleError};
+use crate::{Aggregative, AggregativeProfile, Audit, Inquiry, Sample, SampleError};
 
 /// The facts about a problem that decide which methods fit it, and with which step.
 ///
@@ -25,9 +25,14 @@ pub struct Profile {
     pub tied: bool,
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
+    /// Some constraints hold for sampled scenarios.
+    pub has_scenarios: bool,
     pub split: Split,
     /// The bounds on curvature, here and in `aggregative`, may differ from sample to sample.
     pub curvature_changes: bool,
+    pub has_couplings: bool,
+    /// In its plan, some variable or coupling is held by some agents only.
+    pub has_borders: bool,
     /// Present if the problem has aggregates.
     pub aggregative: Option<AggregativeProfile>,
 }
@@ -47,6 +52,9 @@ pub struct Split {
 ///
 /// Private variables are minimised out: f is the value function, and X holds the x for which they can be
 /// chosen. The same calls in the same order give the same bits.
+///
+/// With couplings, x ends with an allowance u for each, and X asks that the agent's contribution equal it or, for
+/// `<=`, stay within it. The couplings hold if the allowances of their holders sum to zero.
 pub trait Oracle: Send {
     fn profile(&self) -> Profile;
 
@@ -73,7 +81,8 @@ pub trait Oracle: Send {
     /// A rough curvature of f in each variable near x, or zero where it has none.
     fn scales(&mut self, x: &[f64]) -> Vec<f64>;
 
-    /// An upper bound, tight to solver accuracy, on direction'x over the x in X with no entry beyond `radius`.
+    /// An upper bound, tight to solver accuracy, on direction'x over the x in X and in the cost's domain with no
+    /// entry beyond `radius`.
     fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError>;
 
     /// The least slope that f has far out along a ray of X whose direction is within `slack` of `direction` in
@@ -98,6 +107,17 @@ pub trait Oracle: Send {
         if self.profile().smooth { self.project(x) } else { self.prox(&Metric::Scalar(1.0 / step), None, x) }
     }
 
+    /// The agent's terms of its couplings at x, end to end. Changes no later answer.
+    fn contributions(&mut self, _x: &[f64]) -> Result<Vec<f64>, SolveError> {
+        Ok(Vec::new())
+    }
+
+    /// At x and in all variables, roughly: the mean square of the contributions, the squared norm of the cost's
+    /// gradient, and that of the contributions' Jacobian.
+    fn coupling_sizes(&mut self, _x: &[f64]) -> Result<[f64; 3], SolveError> {
+        Ok([0.0; 3])
+    }
+
     /// Moves on to the numbers of another sample. By default nothing changes.
     ///
     /// After an error all is as before the call, the state included. So the caller may try the sample again
@@ -109,6 +129,11 @@ pub trait Oracle: Send {
     /// The current value of each state. As the data of a sample, these put a fresh problem in that state.
     fn state(&self) -> BTreeMap<String, Array> {
         BTreeMap::new()
+    }
+
+    /// Counts the scenarios that support the answer x, and the held-out ones that it breaks.
+    fn audit(&mut self, x: &[f64], _inquiry: Inquiry) -> Result<Audit, SolveError> {
+        Ok(Audit { private: self.private(x)?.len() as u64, ..Audit::default() })
     }
 
     /// The questions for a problem with aggregates. Of those above, such a problem answers only `start` and

@@ -11,10 +11,13 @@ use crate::compile::{Compiled, compile};
 use crate::graph::{Op, Tape};
 use crate::lower::Failure;
 use crate::online::Update;
-use crate::solvers::{Solvers, no_data, set_solver};
+use crate::scenarios::Scenarios;
+use crate::solvers::{Solvers, no_data};
 use crate::split::Smooth;
 use crate::start::first_iterate;
-use crate::{Aggregative, Definition, ModelError, Oracle, Place, Profile, Sample, SampleError};
+use crate::{
+    Aggregative, Audit, Definition, Inquiry, ModelError, Oracle, Place, Profile, Sample, SampleError,
+};
 
 /// One agent's cost and set, checked and ready to be asked.
 #[derive(Debug)]
@@ -26,6 +29,7 @@ pub struct Problem {
     pub(crate) solvers: Solvers,
     pub(crate) aggregative: Option<Tapes>,
     smooth: Option<Smooth>,
+    pub(crate) scenarios: Option<Scenarios>,
     profile: OnceCell<Profile>,
     /// A sample can change the numbers of the profile.
     profile_changes: bool,
@@ -36,7 +40,10 @@ pub struct Problem {
 impl Problem {
     /// Checks names, shapes and convexity, and refuses an empty set. The problem is at sample 0.
     pub fn compile(definition: Definition) -> Result<Self, ModelError> {
-        let model = compile(definition)?;
+        let mut warnings = Vec::new();
+        let scenarios = Scenarios::new(&definition, &mut warnings)?;
+        let mut model = compile(definition)?;
+        model.warnings.append(&mut warnings);
         let graph = &model.graph;
         let limited = |id: usize| matches!(&graph[id].op, Op::Atom(atom, _) if atom.has_limited_domain());
         let has_domain = graph.inputs_of([model.cost]).any(limited);
@@ -46,6 +53,7 @@ impl Problem {
             solvers: Solvers::default(),
             aggregative: Tapes::new(&model),
             smooth: None,
+            scenarios,
             profile: OnceCell::new(),
             profile_changes: graph
                 .drift(model.aggregates.as_ref().map_or(model.cost, |all| all.cost_and_contribution))
@@ -99,7 +107,7 @@ impl Problem {
                 whole => drop(whole.map_err(Failure::clone)?),
             }
         }
-        self.solvers.set = Some(set_solver(&self.model)?);
+        self.solvers.renew_set(&self.model)?;
         if !self.model.starts.is_empty()
             && let Ok((_, outside)) = self.first_iterate()
         {
@@ -112,22 +120,19 @@ impl Problem {
     pub(crate) fn renew(&mut self, is_first: bool) -> Result<(), SampleError> {
         let Self { model, update, solvers, .. } = self;
         let set_changed = is_first || model.sides().any(|side| update.has_changed(side));
-        let mut old = Solvers::default();
-        if set_changed {
-            old.set = solvers.set.replace(set_solver(model)?);
-        }
+        let old_set = set_changed.then(|| solvers.renew_set(model)).transpose()?;
         if set_changed || update.has_changed(model.cost) {
-            old.whole = std::mem::take(&mut solvers.whole);
+            let old_whole = solvers.outdate_whole();
             if self.refuse_empty_domain().is_err() {
-                self.solvers.whole = old.whole;
-                if set_changed {
-                    self.solvers.set = old.set;
+                self.solvers.whole = old_whole;
+                if let Some(old_set) = old_set {
+                    self.solvers.set = old_set;
                 }
                 return Err(SampleError::EmptySet);
             }
         }
         if set_changed || self.model.parts.rest.is_some_and(|rest| self.update.has_changed(rest)) {
-            self.solvers.rest = None;
+            self.solvers.outdate_rest();
         }
         if is_first || self.profile_changes {
             self.profile.take();
@@ -182,7 +187,12 @@ impl Problem {
 
 impl Oracle for Problem {
     fn profile(&self) -> Profile {
-        *self.profile.get_or_init(|| self.describe())
+        Profile {
+            has_scenarios: self.scenarios.is_some(),
+            has_couplings: !self.model.held.couplings.is_empty(),
+            has_borders: self.model.held.has_borders,
+            ..*self.profile.get_or_init(|| self.describe())
+        }
     }
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
@@ -225,6 +235,11 @@ impl Oracle for Problem {
     }
 
     fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
+        if self.profile().limited_domain
+            && let Ok(solver) = self.whole_solver()
+        {
+            return solver.support(direction, radius);
+        }
         self.solvers.set()?.support(direction, radius)
     }
 
@@ -251,6 +266,14 @@ impl Oracle for Problem {
         self.solvers.prox_rest(&self.model, step, x)
     }
 
+    fn contributions(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
+        self.terms(x)
+    }
+
+    fn coupling_sizes(&mut self, x: &[f64]) -> Result<[f64; 3], SolveError> {
+        self.sizes_of_terms(x)
+    }
+
     fn set_sample(&mut self, sample: &Sample) -> Result<(), SampleError> {
         self.enter(sample)
     }
@@ -258,6 +281,10 @@ impl Oracle for Problem {
     fn state(&self) -> BTreeMap<String, Array> {
         let feedback = self.model.inputs.feedback.iter();
         feedback.map(|entry| (entry.name.clone(), self.model.graph.value(entry.state).clone())).collect()
+    }
+
+    fn audit(&mut self, x: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
+        self.count_scenarios(x, inquiry)
     }
 
     fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {

@@ -32,7 +32,9 @@ impl Problem {
         let lipschitz = current
             .filter(|_| general.is_some() && lipschitz.is_some())
             .map_or(lipschitz, Program::lipschitz);
-        let (constrained, is_plain) = (structure.is_constrained(), model.private == 0 && !self.has_domain);
+        let may_cancel = graph.has_moving_index();
+        let constrained = structure.is_constrained() || may_cancel && !model.constraints.is_empty();
+        let is_plain = model.private == 0 && !self.has_domain;
 
         let smooth = program(graph, model.frame(), model.parts.smooth);
         let rest = |rest| program(graph, model.frame(), rest).as_ref().and_then(steepest_slope);
@@ -42,15 +44,16 @@ impl Problem {
             rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
         };
         Profile {
-            smooth: structure.is_smooth(),
+            smooth: structure.is_smooth() && !(may_cancel && model.parts.rest.is_some()),
             lipschitz,
             constrained,
-            limited_domain: structure.has_limited_domain(),
+            limited_domain: structure.has_limited_domain() || may_cancel && self.has_domain,
             tied: structure.is_tied(),
             too_large: false,
+            has_scenarios: false,
             split,
             curvature_changes: graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature,
-            aggregative: None,
+            ..Profile::default()
         }
     }
 
@@ -90,6 +93,9 @@ impl Problem {
 
     /// The program for stand-in numbers, which need not meet the constraints that have no variables.
     fn structure(&self, graph: &Graph, frame: Frame, cost: Option<Id>) -> Option<Program> {
+        if let Ok(flat) = lower(graph, frame, cost, &self.model.constraints) {
+            return Some(flat.program);
+        }
         let mut constraints = self.model.constraints.clone();
         constraints.retain(|constraint| lower(graph, frame, None, std::slice::from_ref(constraint)).is_ok());
         lower(graph, frame, cost, &constraints).ok().map(|flat| flat.program)

@@ -6,18 +6,7 @@ use crate::Diagnostic;
 use crate::tree::Node;
 
 /// The table, as [`Node::only`] is told it, and the key.
-const KEYS: &[(&str, &str)] = &[
-    ("a plan", "noise"),
-    ("a plan", "aggregates"),
-    ("a plan", "couplings"),
-    ("a plan", "compare"),
-    ("[network]", "directed"),
-    ("a topology file", "directed"),
-    ("[method]", "gradient"),
-    ("a variable", "agents"),
-    ("a problem", "contributes"),
-    ("a problem", "scenarios"),
-];
+const KEYS: &[(&str, &str)] = &[("a plan", "compare")];
 
 pub(crate) fn refusal(table: &str, entry: &Node) -> Option<Diagnostic> {
     let key = entry.key();

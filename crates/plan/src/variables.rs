@@ -6,13 +6,22 @@ use proxmesh_model::{Variable, check_name};
 use crate::diagnostic::Result;
 use crate::tree::{Node, Value};
 
-/// `[variables]` or `private`, in the order written.
+/// In the order written.
 pub(crate) fn read(table: &Node) -> Result<Vec<Variable>> {
+    read_with(table, &["size"])
+}
+
+/// `[variables]`, whose `agents` are the caller's to read.
+pub(crate) fn read_shared(table: &Node) -> Result<Vec<Variable>> {
+    read_with(table, &["size", "agents"])
+}
+
+fn read_with(table: &Node, keys: &[&str]) -> Result<Vec<Variable>> {
     let mut entries = 0;
     let variable = |node: &Node| {
         let name = name(node)?;
         let shape = if node.is_table() {
-            node.only("a variable", &["size"])?;
+            node.only("a variable", keys)?;
             shape(node.require("size", "a variable")?)?
         } else {
             shape(node)?

@@ -6,6 +6,7 @@ use proxmesh_model::{Optimum, Problem, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
 use proxmesh_runtime::Charter;
 
+use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
 use crate::console;
 
@@ -16,6 +17,8 @@ pub struct Checked {
     pub configured: Configured,
     /// How each agent's local solver works.
     pub routes: Vec<String>,
+    /// Present if some agent has scenarios.
+    pub holdings: Option<Holdings>,
     /// Some agent reads a stream. The settings that the run picks then rest on its first reading, and may differ.
     pub is_live: bool,
 }
@@ -23,9 +26,11 @@ pub struct Checked {
 impl Checked {
     /// Takes the steps that the agents and the coordinator will take, and prints their warnings.
     pub fn new(arguments: &PlanArgs) -> Result<Self> {
-        let plan = arguments.read()?;
+        let mut plan = arguments.read()?;
         let (public, parts) = (plan.public(), plan.parts()?);
         let (mut problems, mut warnings) = compile(public, &parts)?;
+        let certificate = find_sharing(public, &parts, &problems);
+        let samples: Vec<_> = problems.iter().map(Problem::samples).collect();
         let routes = problems.iter().map(Problem::route).collect();
         let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
         let Public { network, names, choice, .. } = public;
@@ -34,7 +39,9 @@ impl Checked {
         let facts = Facts { network, names, sketches: &sketches, size: charter.size() };
         let configured = configure(choice, &facts).map_err(|remark| public.error(&remark))?;
         for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
-            let seat = Seat { agent, agents: names.len(), neighbours: network.neighbours(agent).to_vec() };
+            let neighbours = network.neighbours(agent).to_vec();
+            let holding = public.holders.of(agent, &neighbours);
+            let seat = Seat { agent, agents: names.len(), neighbours, holding };
             Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
                 let message =
                     format!("agent {} cannot start: {fault}; give it another `start`", names[agent]);
@@ -43,7 +50,10 @@ impl Checked {
         }
         warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
         warnings.iter().for_each(console::note);
-        Ok(Self { plan, parts, configured, routes, is_live })
+        plan.set_certificate(certificate);
+        let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
+        let holdings = Holdings::new(plan.public(), &samples, private);
+        Ok(Self { plan, parts, configured, routes, holdings, is_live })
     }
 
     pub fn public(&self) -> &Public {
@@ -62,8 +72,21 @@ impl Checked {
         Ok(compile(self.public(), &self.parts)?.0)
     }
 
+    /// What of the optimum this agent's distance is measured from.
+    pub fn target(&self, optimum: &Optimum, agent: usize) -> Vec<f64> {
+        if self.public().choice.has_aggregates {
+            optimum.private[agent].clone()
+        } else {
+            optimum.held(agent).concat()
+        }
+    }
+
     /// The central optimum to hold a run against. Where there is none, the run goes ahead without.
+    /// An online run has one for each sample, and is verified afterwards.
     pub fn optimum(&self) -> Result<Option<Optimum>> {
+        if self.public().choice.online.is_some() {
+            return Ok(None);
+        }
         let warn =
             |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
         Ok(solve_central(&self.problems()?).inspect_err(warn).ok())
@@ -82,11 +105,13 @@ pub fn charter(public: &Public) -> Charter {
         names: public.names.clone(),
         network: public.network.clone(),
         variables: public.variables.clone(),
+        holders: public.holders.clone(),
         choice: public.choice.clone(),
         seed: public.run.seed,
         lockstep: public.run.lockstep,
         trace_every: public.run.trace_every,
         timeout: public.run.timeout,
         startup_timeout: public.run.startup_timeout,
+        support: public.certificate.support,
     }
 }

@@ -1,17 +1,18 @@
 //! An agent's round logic.
 
+use std::borrow::Cow;
+
 use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Sketch, Status, Tally};
 use proxmesh_model::{Oracle, Sample, SampleError};
 use tracing::debug;
 
-use crate::charter::entries;
 use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Tag, most_measured};
 use crate::{Fed, Feed, Mark};
 
 /// What one agent alone is given.
 pub struct Local {
     pub oracle: Box<dyn Oracle>,
-    /// The shared variables at the central optimum, to measure the distance from.
+    /// Its shared variables and prices at the central optimum, or with aggregates its own, to measure the distance from.
     pub optimum: Option<Vec<f64>>,
     /// For an online run.
     pub feed: Option<Box<dyn Feed>>,
@@ -37,7 +38,9 @@ impl Local {
 /// An agent's part of the result.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Answer {
+    /// Of the variables and couplings that it holds.
     pub shared: Vec<f64>,
+    pub prices: Vec<f64>,
     /// Empty if none go with the shared variables.
     pub private: Vec<f64>,
     /// The running average of the shared variables, for a method with a falling step.
@@ -57,8 +60,8 @@ pub(crate) enum AgentError {
 /// What the driver has to do next.
 #[derive(Debug)]
 pub(crate) enum Task {
-    /// Send [`Agent::message`] to each of [`Agent::partners`], fill [`Agent::inbox`] with what comes back, and
-    /// call [`Agent::handle_exchange`].
+    /// Send [`Agent::message`] to each of [`Agent::listeners`], fill the [`Agent::inbox`] of each of
+    /// [`Agent::speakers`], and call [`Agent::handle_exchange`].
     Exchange(Tag),
     /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
     Reply(Reply),
@@ -80,19 +83,24 @@ pub(crate) struct Agent {
     epoch: Epoch,
     /// The exchange under way, or the next one.
     tag: Tag,
-    /// The slots that take part in it.
-    partners: Vec<usize>,
+    /// The slots from which it hears in that exchange, and those to which it sends.
+    speakers: Vec<usize>,
+    listeners: Vec<usize>,
     inbox: Vec<Vec<f64>>,
-    /// This epoch's measured iterates, end to end, and the cost at each.
-    kept: Vec<f64>,
-    costs: Vec<f64>,
+    /// What neighbours may see of this epoch's measured iterates, and the cost and the distance at each.
+    kept: Vec<Vec<f64>>,
+    costs: Vec<(f64, Option<f64>)>,
 }
 
 impl Agent {
     pub fn new(brief: Brief, settings: &Settings, local: Local) -> Result<Self, AgentError> {
         let neighbours: Vec<usize> = brief.neighbours.iter().map(|(index, _)| *index).collect();
+        if brief.speakers.iter().chain(&brief.listeners).any(|&slot| slot >= neighbours.len()) {
+            return Err(AgentError::BadOrder);
+        }
         let inbox = vec![Vec::new(); neighbours.len()];
-        let seat = Seat { agent: brief.agent, agents: brief.agents, neighbours };
+        let seat =
+            Seat { agent: brief.agent, agents: brief.agents, neighbours, holding: brief.holding.clone() };
         Ok(Self {
             node: Node::new(settings, &seat, local.oracle)?,
             brief,
@@ -103,7 +111,8 @@ impl Agent {
             decision: None,
             epoch: Epoch::default(),
             tag: Tag::default(),
-            partners: Vec::new(),
+            speakers: Vec::new(),
+            listeners: Vec::new(),
             inbox,
             kept: Vec::new(),
             costs: Vec::new(),
@@ -112,8 +121,8 @@ impl Agent {
 
     /// The most numbers in one message from a neighbour.
     pub fn longest_message(&self) -> usize {
-        let size = entries(&self.brief.variables);
-        size * self.node.spec().vectors.max(most_measured(size))
+        let size = self.node.held().iter().map(|part| part.len()).sum();
+        self.node.longest_message().max(size * most_measured(size))
     }
 
     /// How many rounds have run.
@@ -135,21 +144,28 @@ impl Agent {
                 self.measure()?;
             }
             Order::Decide(mark) if is_between_epochs => return self.decide(mark),
+            Order::Audit(inquiry) if is_between_epochs => {
+                return Ok(Task::Reply(Reply::Audit(self.node.audit(inquiry)?)));
+            }
             Order::Read { is_answered } => return self.read(is_answered),
             _ => return Err(AgentError::BadOrder),
         }
         self.begin_exchange(0)
     }
 
-    pub fn partners(&self) -> &[usize] {
-        &self.partners
+    pub fn speakers(&self) -> &[usize] {
+        &self.speakers
     }
 
-    /// Replaces `out` with the message for this slot. The one that comes back has the same length.
+    pub fn listeners(&self) -> &[usize] {
+        &self.listeners
+    }
+
+    /// Replaces `out` with the message for this slot. One from that slot has the same length.
     pub fn message(&self, slot: usize, out: &mut Vec<f64>) {
         out.clear();
         match self.tag.phase {
-            Tag::SURVEY => out.extend_from_slice(&self.kept),
+            Tag::SURVEY => self.kept.iter().for_each(|held| out.extend_from_slice(&self.common(slot, held))),
             _ => self.node.message(&round(&self.node, &self.epoch, self.tag), slot, out),
         }
     }
@@ -167,7 +183,7 @@ impl Agent {
             return self.begin_exchange(self.tag.phase + 1);
         }
         self.tag.round += 1;
-        debug!(agent = self.brief.name, round = self.tag.round, peer = self.partner_names(), "round done");
+        debug!(agent = self.brief.name, round = self.tag.round, peer = self.speaker_names(), "round done");
         self.measure()?;
         if self.brief.lockstep && self.tag.round < self.epoch.end {
             return Ok(Task::Reply(Reply::Done));
@@ -179,8 +195,8 @@ impl Agent {
         if let Some((decision, _)) = &self.decision {
             return decision.clone();
         }
-        let shared = self.node.iterate().to_vec();
-        Answer { shared, private: self.node.private(), average: self.node.average() }
+        let [shared, prices] = self.node.held().map(<[f64]>::to_vec);
+        Answer { shared, prices, private: self.node.private(), average: self.node.average() }
     }
 
     fn decide(&mut self, mark: Mark) -> Result<Task, AgentError> {
@@ -215,21 +231,27 @@ impl Agent {
         let Epoch { first, end, rows, measured, is_ruled, .. } = epoch;
         *first == self.tag.round
             && (first == end || (first < end && !rows.is_empty()))
-            && rows.iter().flat_map(|row| &row.links).all(|link| link.slot < self.inbox.len())
+            && rows
+                .iter()
+                .flat_map(|row| row.links.iter().chain(row.sends()))
+                .all(|link| link.slot < self.inbox.len())
             && measured.is_sorted_by(|a, b| a < b)
             && measured.iter().all(|k| (first..=end).contains(&k))
             && (!is_ruled || measured.last() == Some(end))
     }
 
     fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
-        self.partners.clear();
+        self.speakers.clear();
+        self.listeners.clear();
         if self.tag.round == self.epoch.end {
             self.tag.phase = Tag::SURVEY;
-            self.partners.extend(0..self.inbox.len());
+            self.speakers.extend(&self.brief.speakers);
+            self.listeners.extend(&self.brief.listeners);
         } else {
             self.tag.phase = phase;
             let round = round(&self.node, &self.epoch, self.tag);
-            self.partners.extend(round.links.iter().map(|link| link.slot));
+            self.speakers.extend(round.links.iter().map(|link| link.slot));
+            self.listeners.extend(round.sends.iter().map(|link| link.slot));
             self.node.prepare(&round)?;
         }
         Ok(Task::Exchange(self.tag))
@@ -237,40 +259,54 @@ impl Agent {
 
     fn measure(&mut self) -> Result<(), Fault> {
         if self.epoch.measured.get(self.costs.len()) == Some(&self.tag.round) {
-            self.costs.push(self.node.cost()?);
-            self.kept.extend_from_slice(self.node.iterate());
+            let held = self.node.held().concat();
+            let steered = if self.brief.holding.is_some() { &held } else { self.node.decision() };
+            let distance = self.optimum.as_ref().map(|optimum| distance(steered, optimum));
+            self.costs.push((self.node.cost()?, distance));
+            self.kept.push(held);
         }
         Ok(())
     }
 
     fn report(&mut self) -> Result<Report, Fault> {
-        let size = self.node.iterate().len();
-        let nth = |index: usize| index * size..(index + 1) * size;
-        let measure = |(index, &cost): (usize, &f64)| {
-            let x = &self.kept[nth(index)];
-            let distances = self.inbox.iter().map(|theirs| distance(x, &theirs[nth(index)]));
-            let distance = self.optimum.as_ref().map(|optimum| distance(x, optimum));
-            Measure { cost, disagreement: distances.fold(0.0, largest), distance }
+        let theirs = |slot: usize, index: usize| {
+            let size = self.inbox[slot].len() / self.kept.len();
+            &self.inbox[slot][index * size..][..size]
+        };
+        let measure = |(index, &(cost, from_optimum)): (usize, &(f64, Option<f64>))| {
+            let x = &self.kept[index];
+            let distances =
+                self.speakers.iter().map(|&slot| distance(&self.common(slot, x), theirs(slot, index)));
+
+            Measure { cost, disagreement: distances.fold(0.0, largest), distance: from_optimum }
         };
         let measures: Vec<Measure> = self.costs.iter().enumerate().map(measure).collect();
         let mut tally = Tally::default();
         if self.epoch.is_ruled {
             let neighbours: Vec<_> =
-                self.inbox.iter().map(|theirs| &theirs[nth(measures.len() - 1)]).collect();
+                self.speakers.iter().map(|&slot| theirs(slot, measures.len() - 1)).collect();
             tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
         }
         Ok(Report { measures, tally, is_set_empty: self.is_set_empty })
     }
 
-    fn partner_names(&self) -> String {
-        let names: Vec<&str> = self.partners.iter().map(|&slot| &*self.brief.neighbours[slot].1).collect();
+    /// The entries that the neighbour in `slot` holds too.
+    fn common<'a>(&self, slot: usize, held: &'a [f64]) -> Cow<'a, [f64]> {
+        match &self.brief.holding {
+            Some(holding) => holding.common(slot).map(|entry| held[entry]).collect(),
+            None => held.into(),
+        }
+    }
+
+    fn speaker_names(&self) -> String {
+        let names: Vec<&str> = self.speakers.iter().map(|&slot| &*self.brief.neighbours[slot].1).collect();
         names.join(", ")
     }
 }
 
 fn round<'a>(node: &Node, epoch: &'a Epoch, tag: Tag) -> Round<'a> {
     let row = &epoch.rows[((tag.round - epoch.first) % epoch.rows.len() as u64) as usize];
-    node.round(tag.round, tag.phase.into(), row.own, &row.links)
+    Round { sends: row.sends(), ..node.round(tag.round, tag.phase.into(), row.own, &row.links) }
 }
 
 fn distance(x: &[f64], y: &[f64]) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Choice, Online, Remark};
+use proxmesh_methods::{Choice, Holders, Online, Remark};
 use proxmesh_model::Variable;
 use proxmesh_network::Network;
 
@@ -12,6 +12,7 @@ pub struct Charter {
     pub names: Vec<String>,
     pub network: Network,
     pub variables: Vec<Variable>,
+    pub holders: Holders,
     pub choice: Choice,
     pub seed: u64,
     /// The barrier is met in every round, and not only once an epoch.
@@ -22,12 +23,15 @@ pub struct Charter {
     pub timeout: Duration,
     /// How long to wait for every agent to join.
     pub startup_timeout: Duration,
+    /// The plan's bound on the number of support scenarios, above which no agent counts.
+    pub support: Option<u64>,
 }
 
 impl Charter {
-    /// The number of entries of the shared variables.
+    /// The number of entries of the shared variables and of the couplings.
     pub fn size(&self) -> usize {
-        entries(&self.variables)
+        self.holders.couplings().iter().map(|coupling| coupling.price.shape.size()).sum::<usize>()
+            + entries(&self.variables)
     }
 
     /// Refuses a run that would write decisions as fast as it can for ever. `is_live` if an agent reads a stream.

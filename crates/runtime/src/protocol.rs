@@ -18,8 +18,8 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Advice, Online, Settings, Sketch, Tally, Verdict};
-use proxmesh_model::Variable;
+use proxmesh_methods::{Advice, Holding, Online, Settings, Sketch, Tally, Verdict};
+use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
@@ -54,12 +54,22 @@ pub struct Brief {
     pub agent: usize,
     pub agents: usize,
     pub seed: u64,
+    /// Those that it holds.
     pub variables: Vec<Variable>,
+    pub couplings: Vec<Coupling>,
+    /// Some variable or coupling of the plan is held by some agents only.
+    pub has_borders: bool,
     pub online: Option<Online>,
+    /// The `variables` are aggregates.
+    pub has_aggregates: bool,
     /// Drawn afresh by each coordinator, to tell its agents from those of any other run.
     pub(crate) session: u64,
     /// The index and name of each neighbour, by slot.
     pub(crate) neighbours: Vec<(usize, String)>,
+    /// The slots from which it ever hears, and those to which it ever sends. Only directed networks lack any.
+    pub(crate) speakers: Vec<usize>,
+    pub(crate) listeners: Vec<usize>,
+    pub(crate) holding: Option<Holding>,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
 }
@@ -79,6 +89,8 @@ pub(crate) enum Order {
     Read {
         is_answered: bool,
     },
+    /// The rounds are over, and some agent has scenarios.
+    Audit(Inquiry),
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -96,11 +108,19 @@ pub(crate) struct Epoch {
     pub is_ruled: bool,
 }
 
-/// One agent's row of W(k).
+/// One agent's row of W(k), and its column of C(k).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Row {
     pub own: f64,
     pub links: Vec<Weight>,
+    /// Left out where it equals `links`.
+    pub sends: Option<Vec<Weight>>,
+}
+
+impl Row {
+    pub fn sends(&self) -> &[Weight] {
+        self.sends.as_ref().unwrap_or(&self.links)
+    }
 }
 
 /// From an agent to the coordinator: scalars and fixed phrases only.
@@ -121,6 +141,7 @@ pub(crate) enum Reply {
         reason: String,
     },
     Fed(Fed),
+    Audit(Audit),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -169,4 +190,6 @@ pub(crate) enum Doing {
     Working,
     AwaitingOrder,
     AwaitingPeer(usize),
+    /// It has heard from everyone, but this peer does not take its message.
+    Sending(usize),
 }

@@ -39,12 +39,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
     tuning.configured.step_max = facts.tracking_limit();
     tuning.pick("step", || Setting::Number(rounded(facts.tracking_step())));
-    if let Some(name) = facts.agent(|sketch| sketch.profile.lipschitz.is_none()) {
-        let message = format!(
-            "the cost of {name} has no known bound on its curvature, so no step is sure to be stable"
-        );
-        tuning.warn("method.step", message);
-    }
+    tuning.warn_of_curvature(|sketch| sketch.profile.lipschitz.is_none());
     Ok(())
 }
 
@@ -79,6 +74,11 @@ impl Method for GradientTracking {
 
     fn iterate(&self) -> &[f64] {
         &self.x
+    }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.gauge.begin_sample();
+        self.tracker.renew(|g| oracle.subgradient(&self.x, g))
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

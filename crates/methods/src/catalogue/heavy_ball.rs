@@ -96,4 +96,8 @@ impl Method for HeavyBall {
     fn iterate(&self) -> &[f64] {
         &self.x
     }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.tracker.renew(|g| oracle.subgradient(&self.x, g))
+    }
 }

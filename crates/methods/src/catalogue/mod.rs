@@ -1,20 +1,28 @@
 //! One file for each method, headed by its equations and their source.
 
 mod admm;
+mod aggregative_tracking;
+mod descent;
 mod double_averaging;
+mod dpgm;
 mod dual_averaging;
+mod extra;
 mod gradient_tracking;
 mod heavy_ball;
-mod p_extra;
+mod mai_abed;
+mod nids;
+
 mod projected_subgradient;
 mod proximal_minimization;
 mod proximal_tracking;
+mod push_pull;
 mod subgradient_averaging;
 mod tracker;
 
 use crate::Spec;
 
-pub(crate) const ALL: &[&Spec] = &[&admm::SPEC, 
+pub(crate) const ALL: &[&Spec] = &[
+    &admm::SPEC,
     &subgradient_averaging::SPEC,
     &heavy_ball::SPEC,
     &proximal_minimization::SPEC,
@@ -23,6 +31,18 @@ pub(crate) const ALL: &[&Spec] = &[&admm::SPEC,
     &double_averaging::SPEC,
     &gradient_tracking::SPEC,
     &proximal_tracking::SPEC,
-    &p_extra::SPEC,
+    &extra::P_EXTRA,
+    &dpgm::SPEC,
+    &extra::PG_EXTRA,
+    &nids::SPEC,
+    &aggregative_tracking::SPEC,
+    &push_pull::SPEC,
+    &mai_abed::SPEC,
+    &admm::coupled::SPEC,
 ];
 pub(crate) const DEFAULT: &Spec = &admm::SPEC;
+pub(crate) const FOR_COUPLINGS: &Spec = &admm::coupled::SPEC;
+pub(crate) const FOR_AGGREGATES: &Spec = &aggregative_tracking::SPEC;
+/// The default where that one cannot have the noise of a plan.
+pub(crate) const FOR_NOISE: &Spec = &dpgm::SPEC;
+pub(crate) const DIRECTED_DEFAULT: &Spec = &push_pull::SPEC;

@@ -17,7 +17,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::Falling,
     exchanges: 1,
     vectors: 1,
-    needs: &[Need::FiniteEverywhere, Need::Subgradients],
+    needs: &[Need::DoublyStochastic, Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,
     stop_rule: None,

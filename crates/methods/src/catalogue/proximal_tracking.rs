@@ -82,6 +82,11 @@ impl Method for ProximalTracking {
         &self.x
     }
 
+    fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.gauge.begin_sample();
+        Ok(())
+    }
+
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
         Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
     }

@@ -32,6 +32,12 @@ impl Tracker {
         std::mem::swap(&mut self.s, &mut self.scratch);
     }
 
+    /// The same with (I + W) / 2.
+    pub fn mix_lazily(&mut self, round: &Round, inbox: &[Vec<f64>], part: usize) {
+        round.mix(&self.s, inbox, part, &mut self.scratch);
+        self.s.iter_mut().zip(&self.scratch).for_each(|(s, mixed)| *s = (*s + mixed) / 2.0);
+    }
+
     /// The second half: `write` gives g+.
     pub fn renew(
         &mut self,

@@ -26,6 +26,7 @@ struct Reading {
 
 pub(crate) struct Doctor {
     step: Step,
+    is_directed: bool,
     /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
     tolerance: f64,
     patience: u64,
@@ -46,6 +47,7 @@ impl Doctor {
     pub fn new(settings: &Settings, step: Step) -> Self {
         Self {
             step,
+            is_directed: settings.is_directed,
             tolerance: settings.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6),
             patience: PATIENCE.min(settings.rounds / 4),
             growth: Growth::default(),
@@ -172,6 +174,7 @@ impl Doctor {
     fn diverged(&self, symptom: &str) -> Verdict {
         let remedy = match self.step {
             Step::None => "leave the method's settings to their defaults, or rescale the data",
+            _ if self.is_directed => "try a smaller `method.step`",
             _ => "try a smaller `method.step` (or momentum), or the method `admm`, which needs no step",
         };
         Verdict::new(Status::Diverged, format!("{symptom}; {remedy}"))

@@ -1,8 +1,8 @@
 //! Runs a method in memory, as the real drivers do.
 
 use proxmesh_methods::{
-    Boundary, Choice, Configured, Facts, Node, Progress, Referee, Remark, Seat, Setting, Settings, Sketch,
-    Tally, Verdict, configure,
+    Boundary, Choice, Configured, Facts, Holders, Node, Progress, Referee, Remark, Round, Seat, Setting,
+    Settings, Sketch, Tally, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -38,7 +38,7 @@ pub fn choice(name: &str, values: &[(&str, &str)], rounds: u64, tolerance: Optio
         _ => Setting::Formula(text.into()),
     };
     let values = values.iter().map(|&(key, text)| (key.into(), setting(text))).collect();
-    Choice { name: Some(name.into()), values, rounds: Some(rounds), tolerance }
+    Choice { name: Some(name.into()), values, rounds: Some(rounds), tolerance, ..Choice::default() }
 }
 
 pub fn problems(definitions: &[Definition]) -> Vec<Problem> {
@@ -82,11 +82,21 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn new(choice: &Choice, network: &Network, definitions: &[Definition]) -> Self {
+        Self::with_holders(choice, network, definitions, &Holders::default())
+    }
+
+    pub fn with_holders(
+        choice: &Choice,
+        network: &Network,
+        definitions: &[Definition],
+        holders: &Holders,
+    ) -> Self {
         let mut problems = problems(definitions);
         let settings = set_up(choice, network, &mut problems).unwrap().settings;
         let node = |(agent, problem)| {
             let neighbours = network.neighbours(agent).to_vec();
-            let seat = Seat { agent, agents: network.agents(), neighbours };
+            let holding = holders.of(agent, &neighbours);
+            let seat = Seat { agent, agents: network.agents(), neighbours, holding };
             Node::new(&settings, &seat, Box::new(problem)).unwrap()
         };
         let nodes = problems.into_iter().enumerate().map(node).collect();
@@ -100,11 +110,14 @@ impl Mesh {
         let mut inboxes = Vec::new();
         for phase in 0..nodes[0].spec().exchanges {
             inboxes = (0..nodes.len()).map(|i| vec![Vec::new(); network.neighbours(i).len()]).collect();
-            let round = |node: &Node, i| node.round(*k, phase, mixing.own(i), mixing.row(i));
+            let round = |node: &Node, i| Round {
+                sends: mixing.column(i),
+                ..node.round(*k, phase, mixing.own(i), mixing.row(i))
+            };
             for (i, node) in nodes.iter_mut().enumerate() {
                 let round = round(node, i);
                 node.prepare(&round).unwrap();
-                for link in round.links {
+                for link in round.sends {
                     let j = network.neighbours(i)[link.slot];
                     let back = network.neighbours(j).binary_search(&i).unwrap();
                     node.message(&round, link.slot, &mut inboxes[j][back]);
@@ -143,8 +156,13 @@ impl Mesh {
         let iterates = self.iterates();
         let (mut objective, mut disagreement, mut tally) = (0.0, 0.0_f64, None::<Tally>);
         for (i, node) in self.nodes.iter_mut().enumerate() {
-            let neighbours: Vec<&[f64]> =
-                self.network.neighbours(i).iter().map(|&j| &iterates[j][..]).collect();
+            let neighbours: Vec<&[f64]> = self
+                .network
+                .neighbours(i)
+                .iter()
+                .filter(|&&j| self.network.sends(j, i))
+                .map(|&j| &iterates[j][..])
+                .collect();
             for (own, theirs) in neighbours.iter().flat_map(|theirs| iterates[i].iter().zip(*theirs)) {
                 disagreement = disagreement.max((own - theirs).abs());
             }

@@ -1,9 +1,12 @@
 //! The methods through the public interface, against transcriptions and central optima.
 
 mod accuracy;
-mod configuring;
 mod admm;
+mod configuring;
+mod coupled;
 mod harness;
+mod one_way;
+mod online;
+mod statuses;
 mod transcriptions;
 mod two_agents;
-mod statuses;

@@ -40,9 +40,11 @@ impl Compiler {
         cost: Id,
         constraints: &[Constraint],
     ) -> Built<Option<Aggregates>> {
-        let known = || definition.aggregates.iter().map(|aggregate| aggregate.name.as_str());
+        let prices = || definition.couplings.iter().map(|coupling| &coupling.price);
+        let known = || definition.aggregates.iter().chain(prices()).map(|sum| sum.name.as_str());
         if let Some(name) = definition.contributes.keys().find(|&name| !known().any(|known| known == name)) {
-            let message = names::unknown("aggregate", name, known());
+            let is_coupled = definition.has_borders || !definition.couplings.is_empty();
+            let message = names::unknown(if is_coupled { "coupling" } else { "aggregate" }, name, known());
             return Err(ModelError { place: Place::Contribution(name.clone()), span: None, message });
         } else if definition.aggregates.is_empty() {
             return Ok(None);
@@ -67,7 +69,11 @@ impl Compiler {
     }
 
     /// This agent's term of a sum over all agents.
-    fn contribution(&mut self, definition: &Definition, Variable { name, shape }: &Variable) -> Built {
+    pub(super) fn contribution(
+        &mut self,
+        definition: &Definition,
+        Variable { name, shape }: &Variable,
+    ) -> Built {
         let text = definition.contributes.get(name);
         let origin = Origin::new(Place::Contribution(name.clone()), text.map_or("", String::as_str));
         let Some(text) = text else { return self.builder.graph.zeros(*shape, &origin) };

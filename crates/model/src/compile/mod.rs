@@ -1,6 +1,7 @@
 //! From a [`Definition`] to the graph of its formulas.
 
 mod contributions;
+mod couplings;
 mod named;
 mod rules;
 
@@ -19,8 +20,10 @@ use crate::syntax::{Relation, parse_constraint, parse_formula};
 use crate::{Definition, ModelError, Place, Start, Variable, check_name, names};
 
 pub(crate) use contributions::Aggregates;
+use couplings::Held;
 
-/// A problem that obeys the rules. Its variables are the shared ones or the aggregates, and then the private ones.
+/// A problem that obeys the rules. Its variables are the shared ones and the allowances, or else the aggregates,
+/// and then the private ones.
 #[derive(Debug)]
 pub(crate) struct Compiled {
     pub graph: Graph,
@@ -31,7 +34,10 @@ pub(crate) struct Compiled {
     pub is_convex: bool,
     pub parts: Parts,
     pub constraints: Vec<Constraint>,
+    /// The data with one row for each scenario.
+    pub scenarios: Vec<Id>,
     pub aggregates: Option<Aggregates>,
+    pub held: Held,
     pub starts: Vec<GivenStart>,
     pub inputs: Inputs,
     pub warnings: Vec<ModelError>,
@@ -72,9 +78,14 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
     let time = compiler.reserved_names(&definition);
     let shared = compiler.variables(&definition.shared, "a shared variable", |_| Place::Minimize)?
         + compiler.aggregates(&definition)?;
+    let (allowed, allowances) = compiler.allowances(&definition)?;
+    let shared = shared + allowed;
     let private = compiler.variables(&definition.private, "a private variable", Place::Private)?;
     let mut inputs = Inputs::new(definition.is_online.then_some(time));
     compiler.data(data, &definition, &mut inputs)?;
+    let scenarios =
+        definition.scenarios.iter().filter_map(|name| compiler.builder.scope.get(name)?.clone().ok());
+    let scenarios = scenarios.collect();
     let lets = compiler.lets_and_states(&definition, &mut inputs)?;
     let cost = compiler.cost(definition.minimize.as_deref().unwrap_or("0"))?;
     let doubt = match rules::require_convex_cost(&compiler.builder.graph, cost) {
@@ -86,6 +97,7 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
         constraints.extend(compiler.constraints(index, text)?);
     }
     let aggregates = compiler.contributions(&definition, cost, &constraints)?;
+    let held = compiler.couplings(&definition, &allowances, &mut constraints)?;
     let starts = definition.start.iter().map(|(name, start)| compiler.start(name, start));
     let starts = starts.collect::<Built<_>>()?;
     let mut warnings = compiler.feedback(&definition, &lets, &mut inputs)?;
@@ -102,7 +114,9 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
         is_convex,
         parts,
         constraints,
+        scenarios,
         aggregates,
+        held,
         starts,
         inputs,
         warnings,

@@ -17,6 +17,7 @@ use crate::diagnostic::{Diagnostic, Result};
 pub struct Part {
     pub(super) statement: Arc<Statement>,
     pub(super) data: BTreeMap<String, Ready>,
+    pub(super) held_out: BTreeMap<String, Ready>,
 }
 
 impl Part {
@@ -26,8 +27,11 @@ impl Part {
         reader: &mut Reader,
         order: &mut ColumnOrder,
     ) -> Result<Self> {
-        let mut data = BTreeMap::new();
-        for (name, written) in &statement.data {
+        let (mut data, mut held_out) = (BTreeMap::new(), BTreeMap::new());
+        let entries = statement.data.iter().map(|entry| (entry, false));
+        for ((name, written), is_held_out) in
+            entries.chain(statement.held_out.iter().map(|entry| (entry, true)))
+        {
             let ready = match &written.value {
                 Data::Ready(Ready::Stream(stream)) => Ready::Stream(Arc::new(stream.located(setup)?)),
                 Data::Ready(ready) => ready.clone(),
@@ -39,9 +43,9 @@ impl Part {
                     Ready::Numbers(file.share(whole, setup)?)
                 }
             };
-            data.insert(name.clone(), ready);
+            if is_held_out { &mut held_out } else { &mut data }.insert(name.clone(), ready);
         }
-        Ok(Self { statement: Arc::clone(statement), data })
+        Ok(Self { statement: Arc::clone(statement), data, held_out })
     }
 
     /// The variables of this agent alone, in the order written.
@@ -104,13 +108,19 @@ impl Part {
         Ok(Definition {
             agent: setup.agent,
             agents: setup.agents,
-            shared: setup.variables.clone(),
+            shared: if setup.has_aggregates { Vec::new() } else { setup.variables.clone() },
+            aggregates: if setup.has_aggregates { setup.variables.clone() } else { Vec::new() },
+            couplings: setup.couplings.clone(),
+            has_borders: setup.has_borders,
             private: private.clone(),
             data: self.data.iter().filter_map(array).collect::<Result<_>>()?,
             lets: lets.iter().map(|(name, formula)| (name.clone(), formula.value.clone())).collect(),
             minimize: minimize.as_ref().map(|formula| formula.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
+            contributes: (self.statement.contributes.iter())
+                .map(|(name, term)| (name.clone(), term.value.clone()))
+                .collect(),
             is_online: setup.online.is_some(),
             changing: self
                 .data
@@ -120,12 +130,22 @@ impl Part {
                 .collect(),
             streams: self.streams().map(|(name, stream)| (name.into(), stream.shape)).collect(),
             state: state.iter().map(|(name, state)| (name.clone(), feedback(&state.value))).collect(),
+            scenarios: self.scenarios().cloned().collect(),
+            held_out: self.held_out(setup)?,
             ..Definition::default()
         })
     }
 
     /// Places an error about this part's problem where its cause was written.
     pub fn error(&self, setup: &Setup, error: &ModelError) -> Diagnostic {
-        self.statement.locate(error).for_agent(&setup.name)
+        let diagnostic = self.statement.locate(error).for_agent(&setup.name);
+        let is_unknown = ["name", "variable", "coupling"]
+            .iter()
+            .any(|what| error.message.starts_with(&format!("unknown {what} ")));
+        if setup.has_borders && is_unknown {
+            return diagnostic
+                .note("a variable or coupling with `agents` is known only to the agents that it lists");
+        }
+        diagnostic
     }
 }

@@ -1,8 +1,11 @@
 //! The tables that everybody may know.
 
+mod certificate;
 mod graph;
+mod holders;
 mod method;
 mod network;
+mod noise;
 mod online;
 mod roster;
 mod run;
@@ -10,10 +13,11 @@ mod topology;
 
 use std::path::Path;
 
-use proxmesh_methods::{Choice, Online, Remark};
-use proxmesh_model::Variable;
+use proxmesh_methods::{Choice, Holders, Online, Remark};
+use proxmesh_model::{Coupling, Variable};
 use proxmesh_network::Network;
 
+pub use certificate::CertificateOptions;
 pub(crate) use roster::Roster;
 pub use run::RunOptions;
 
@@ -21,7 +25,8 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{self, FORMAT, Node, Value};
 use crate::variables;
 
-const PUBLIC_TABLES: [&str; 5] = ["network", "variables", "method", "run", "online"];
+const PUBLIC_TABLES: [&str; 9] =
+    ["network", "variables", "couplings", "method", "run", "online", "certificate", "noise", "aggregates"];
 const PRIVATE_TABLES: [&str; 2] = ["problem", "agents"];
 
 /// The public part of a plan, which is all that a coordinator needs.
@@ -30,10 +35,13 @@ pub struct Public {
     /// Of the agents, by index.
     pub names: Vec<String>,
     pub network: Network,
-    /// The shared variables, in the order written.
+    /// The shared variables or the aggregates, in the order written.
     pub variables: Vec<Variable>,
+    /// The couplings, and who holds them and the variables.
+    pub holders: Holders,
     pub choice: Choice,
     pub run: RunOptions,
+    pub certificate: CertificateOptions,
     /// The public tables as written, with the keys of a topology file merged in.
     tables: Node,
     /// The lines of a `[network]` that names no file.
@@ -49,8 +57,21 @@ pub struct Setup {
     /// `N` in formulas.
     pub agents: usize,
     pub seed: u64,
+    /// Those that it holds.
     pub variables: Vec<Variable>,
+    pub couplings: Vec<Coupling>,
+    /// Some variable or coupling of the plan is held by some agents only.
+    pub has_borders: bool,
     pub online: Option<Online>,
+    /// The `variables` are aggregates.
+    pub has_aggregates: bool,
+}
+
+impl Setup {
+    /// The multipliers of its couplings.
+    pub fn prices(&self) -> Vec<Variable> {
+        self.couplings.iter().map(|coupling| coupling.price.clone()).collect()
+    }
 }
 
 impl Public {
@@ -66,34 +87,66 @@ impl Public {
         let mut tables = Node::implied("", &plan.site, Value::Table(public));
         let absent = Node::implied("", &plan.site, Value::Table(Vec::new()));
 
-        let mut choice = method::read(tables.get("method").unwrap_or(&absent))?;
+        let merged = tables.remove("network").map(topology::merge).transpose()?;
+        let is_directed = merged.as_ref().map_or(Ok(false), topology::is_directed)?;
+        let (method, aggregates) = (tables.get("method").unwrap_or(&absent), tables.get("aggregates"));
+        let inexact = noise::read(tables.get("noise").unwrap_or(&absent), method)?;
+        let has_couplings = tables.get("couplings").is_some_and(|table| !table.entries().is_empty());
+        let choice =
+            Choice { inexact, has_couplings, has_aggregates: aggregates.is_some(), ..Choice::default() };
+
+        let mut choice = method::read(method, choice, is_directed)?;
         let run = run::read(tables.get("run").unwrap_or(&absent), &mut choice)?;
+        choice.inexact.seed = run.seed;
         tables.optional("online", |table| online::read(table, tables.get("run"), &mut choice))?;
+        if let Some(shared) = tables.get("variables").filter(|_| aggregates.is_some()) {
+            return Err(
+                shared.key_error("a plan with [aggregates] has no shared variables: make them `private`")
+            );
+        }
+        if let Some(empty) = aggregates.filter(|table| table.is_table() && table.entries().is_empty()) {
+            return Err(empty.error("[aggregates] is empty: give each its size, as in `sigma = 2`"));
+        }
         let shared = tables.get("variables").unwrap_or(&absent);
-        let variables = variables::read(shared)?;
-        if variables.is_empty() {
+        let variables = aggregates.map_or_else(|| variables::read_shared(shared), variables::read)?;
+        if variables.is_empty() && !has_couplings {
             return Err(shared.error("the plan has no variables: list them under [variables], as in `x = 2`"));
         }
-        let Some(written) = tables.remove("network") else {
+        let Some(merged) = merged else {
             return Err(plan.error("the plan has no [network]: give it `agents` and a `graph`"));
         };
-        let merged = topology::merge(written)?;
         let network::Built { names, network, lines } = network::read(&merged, run.seed)?;
         tables.insert(merged);
-        Ok(Self { names, network, variables, choice, run, tables, network_lines: lines })
+        let holders = holders::read(&tables, &variables, &names, &network)?;
+        let certificate =
+            CertificateOptions::read(tables.remove("certificate").as_ref().unwrap_or(&absent), &names)?;
+        Ok(Self {
+            names,
+            network,
+            variables,
+            holders,
+            choice,
+            run,
+            certificate,
+            tables,
+            network_lines: lines,
+        })
     }
 
     /// # Panics
     /// If there is no such agent.
     pub fn setup(&self, agent: usize) -> Setup {
-        let (name, variables) = (self.names[agent].clone(), self.variables.clone());
+        let (name, variables) = (self.names[agent].clone(), self.holders.variables_of(agent));
         Setup {
             name,
             agent,
             agents: self.names.len(),
             seed: self.run.seed,
             variables,
+            couplings: self.holders.couplings_of(agent),
+            has_borders: self.holders.has_borders(),
             online: self.choice.online,
+            has_aggregates: self.choice.has_aggregates,
         }
     }
 
@@ -118,13 +171,18 @@ impl Public {
         self.error(remark).into_warning()
     }
 
-    /// A public plan that names no other file, and reads as this one did. Later changes to fields are not in it.
+    /// A public plan that names no other file, and reads as this one did. Of later changes to fields, only
+    /// those to `certificate` are in it.
     pub fn to_toml(&self) -> String {
         let mut lines = vec![format!("format = {FORMAT}"), "\n[network]".into()];
         lines.extend_from_slice(&self.network_lines);
         for table in self.tables.entries().iter().filter(|table| table.key() != "network") {
             lines.push(format!("\n[{}]", table.key()));
             lines.extend(table.entries().iter().map(Node::to_entry));
+        }
+        if self.certificate != CertificateOptions::default() {
+            lines.push("\n[certificate]".into());
+            lines.extend(self.certificate.lines(&self.names));
         }
         lines.join("\n") + "\n"
     }

@@ -43,7 +43,7 @@ pub struct Args {
     /// The process id of `proxmesh run`
     #[arg(long, hide = true)]
     launcher: Option<i32>,
-    /// A file with the shared variables at the central optimum
+    /// A file with this agent's shared variables and prices at the central optimum, or with aggregates its own
     #[arg(long, hide = true)]
     optimum: Option<PathBuf>,
 }
@@ -57,16 +57,28 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let folder = arguments.out.claim(Owner::Agent(&name))?;
     logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
 
-    // The shared and the private variables, which are known only once the coordinator has answered.
-    let variables: Arc<OnceLock<[Vec<Variable>; 2]>> = Arc::default();
+    // What it holds and its private variables, which are known only once the coordinator has answered.
+    let variables: Arc<OnceLock<(Setup, Vec<Variable>)>> = Arc::default();
     let (found, own_folder) = (Arc::clone(&variables), Folder::at(folder.path()));
     let load = move |brief: &Brief| -> Result<Local> {
-        let Brief { name, agent, agents, seed, variables, online, .. } = brief.clone();
-        let setup = Setup { name, agent, agents, seed, variables, online };
+        let Brief {
+            name,
+            agent,
+            agents,
+            seed,
+            variables,
+            couplings,
+            has_borders,
+            online,
+            has_aggregates,
+            ..
+        } = brief.clone();
+        let setup =
+            Setup { name, agent, agents, seed, variables, couplings, has_borders, online, has_aggregates };
         let part = file.part(&setup)?;
         let (problem, warnings) = part.compile(&setup)?;
         warnings.iter().filter(|_| launcher.is_none()).for_each(console::note);
-        found.get_or_init(|| [setup.variables.clone(), part.private().to_vec()]);
+        found.get_or_init(|| (setup.clone(), part.private().to_vec()));
         let mut sources = Sources::default();
         let outputs = if launcher.is_some() { Outputs::File } else { Outputs::FileAndConsole };
         let feed = AgentFeed::of(&part, setup, &own_folder, outputs, &mut sources)?;
@@ -90,9 +102,8 @@ pub fn execute(arguments: Args) -> Result<Status> {
 
     logging::record_end(Some(&name), end.answer.as_ref().map(|(rounds, _)| *rounds), &end.verdict);
     let answer = end.answer.zip(variables.get());
-    let answer = answer.map(|((rounds, answer), [shared, private])| {
-        (rounds, AgentResult::new(&name, shared, private, &answer))
-    });
+    let answer = answer
+        .map(|((rounds, answer), (setup, private))| (rounds, AgentResult::new(setup, private, &answer)));
     let part = AgentFile::new(&name, end.verdict.clone(), answer);
     if launcher.is_none() {
         // Whoever reads an online agent's output expects nothing but decisions.

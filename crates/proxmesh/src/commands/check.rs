@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use indexmap::IndexMap;
 use proxmesh_methods::{Configured, Status};
-use proxmesh_network::Network;
+use proxmesh_model::Coupling;
+use proxmesh_network::{Network, Stochastic};
 
 use super::PlanArgs;
 use crate::checked::Checked;
@@ -28,8 +29,19 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let public = checked.public();
     let variables = public.variables.iter().map(|variable| format!("{}: {}", variable.name, variable.shape));
     section("network", network(&public.network));
-    section("variables", variables.collect());
+    if !public.variables.is_empty() {
+        section(if public.choice.has_aggregates { "aggregates" } else { "variables" }, variables.collect());
+    }
+    let couplings = public.holders.couplings().iter().map(|Coupling { price, is_equality }| {
+        format!("{}: {}, whose sum is {} 0", price.name, price.shape, if *is_equality { "==" } else { "<=" })
+    });
+    if public.choice.has_couplings {
+        section("couplings", couplings.collect());
+    }
     section("settings", settings(&checked));
+    if let Some(holdings) = &checked.holdings {
+        section("certificate", holdings.settings(public));
+    }
     section("local solvers", routes(&public.names, &checked.routes));
     show(format_args!("{} is ready to run", arguments.plan.plan.display()));
     Ok(Status::Completed)
@@ -41,21 +53,29 @@ fn section(title: &str, lines: Vec<String>) {
 }
 
 fn network(network: &Network) -> Vec<String> {
-    let (agents, edges) = (counted(network.agents(), "agent"), counted(network.edges(), "edge"));
+    let (edge, connected) =
+        if network.is_directed() { ("one-way edge", "strongly connected") } else { ("edge", "connected") };
+    let (agents, edges) = (counted(network.agents(), "agent"), counted(network.edges(), edge));
     let window = network.window();
     let connected = match window {
-        1 => "every round is connected".into(),
-        _ => format!("the union of any {window} consecutive rounds is connected"),
+        1 => format!("every round is {connected}"),
+        _ => format!("the union of any {window} consecutive rounds is {connected}"),
     };
     // Near 1, the digits that matter are those of the difference.
     let contraction = network.contraction();
     let digits = 4 + (-(1.0 - contraction).max(1e-12).log10()) as usize;
     let period = counted(network.period().unwrap_or(window), "round");
+    let weights = match network.stochastic() {
+        Stochastic::Doubly => "the weights are doubly stochastic in every round",
+        Stochastic::Rows => "the given weights are row-stochastic; shares sent are uniform",
+        Stochastic::Columns => "the given weights are column-stochastic; averages are uniform",
+        Stochastic::Either => "the weights are uniform: row-stochastic to average, column-stochastic to send",
+    };
     vec![
         format!("{agents}, {edges}, diameter {}", network.diameter()),
         format!("B = {window}: {connected}"),
         format!("contraction {} per period of {period}", rounded(contraction, digits)),
-        "the weights are doubly stochastic in every round".into(),
+        weights.into(),
     ]
 }
 

@@ -10,8 +10,9 @@ use proxmesh_methods::Status;
 use proxmesh_runtime::{Event, Local, simulate};
 
 use super::RunArgs;
+use crate::certificate::ScenarioReport;
 use crate::checked::{Checked, charter};
-use crate::online::{AgentFeed, Outputs, Sources};
+use crate::online::{AgentFeed, Outputs, Sources, verify};
 use crate::output::{AgentResult, Owner, Recorder, present};
 use crate::process::{Interrupts, block_on};
 use crate::progress::{Progress, Update};
@@ -29,12 +30,14 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     logging::start(&folder.log(owner), true)?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let mut recorder = Recorder::new(&folder, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
-    let shared = optimum.map(|optimum| optimum.shared);
+
     let (mut locals, mut sources) = (Vec::new(), Sources::default());
     for (agent, problem) in checked.problems()?.into_iter().enumerate() {
         let feed =
             AgentFeed::of(&checked.parts[agent], public.setup(agent), &folder, Outputs::Batch, &mut sources)?;
-        locals.push(Local { oracle: Box::new(problem), optimum: shared.clone(), feed });
+        let optimum = optimum.as_ref().map(|optimum| checked.target(optimum, agent));
+
+        locals.push(Local { oracle: Box::new(problem), optimum, feed });
     }
     sources.start()?;
 
@@ -54,10 +57,15 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     has_ended.store(true, Ordering::Relaxed);
     drop(progress);
 
+    let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
     let (mut result, traced) = recorder.finish(summary);
-    let agents = (answers.iter().zip(&public.names).zip(&checked.parts))
-        .map(|((answer, name), part)| AgentResult::new(name, &public.variables, part.private(), answer));
-    result.gather(&public.variables, agents.collect());
+    result.scenarios = scenarios;
+    let agents = (answers.iter().zip(&checked.parts).enumerate())
+        .map(|(agent, (answer, part))| AgentResult::new(&public.setup(agent), part.private(), answer));
+    result.gather(public, agents.collect());
+    if arguments.verify {
+        verify(&checked, &folder, &mut result);
+    }
     let status = present(&result, &folder)?;
     traced.map(|()| status)
 }

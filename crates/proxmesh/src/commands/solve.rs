@@ -3,15 +3,17 @@
 use std::time::Instant;
 
 use anyhow::{Result, anyhow, bail};
-use proxmesh_methods::{Status, Verdict};
-use proxmesh_model::{Optimum, Oracle, Problem, Sample, SampleError, SolveError, solve_central};
+use proxmesh_methods::{Remark, Status, Verdict};
+use proxmesh_model::{
+    Optimum, Oracle, Problem, Sample, SampleError, SolveError, is_convex_together, solve_central,
+};
 use proxmesh_plan::{Part, Public};
 use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 
 use super::PlanArgs;
 use crate::checked::{charter, compile};
-use crate::online::{AgentFeed, Outputs, Sources};
-use crate::output::{AgentResult, Folder, OutArgs, Owner, RunResult, named, present};
+use crate::online::{AgentFeed, Outputs, Sources, last_iterate};
+use crate::output::{AgentResult, Folder, OutArgs, Owner, RunResult, present};
 use crate::{Refusal, console};
 
 #[derive(clap::Args)]
@@ -29,6 +31,11 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let plan = arguments.plan.read()?;
     let (public, parts) = (plan.public(), plan.parts()?);
     let (mut problems, warnings) = compile(public, &parts)?;
+    if !is_convex_together(&problems.iter().map(Oracle::profile).collect::<Vec<_>>()) {
+        let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \
+                       is no central optimum to be sure of";
+        return Err(public.error(&Remark::new("aggregates", message)).into());
+    }
     let mut charter = charter(public);
     // There is no real time here, so an interval does not make an endless run sensible.
     charter.choice.online.iter_mut().for_each(|online| online.interval = None);
@@ -50,11 +57,11 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     result.samples = samples;
     if let Ok(optimum) = solved {
         (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
-        result.solution = named(&public.variables, &optimum.shared);
-        let agents = (public.names.iter().zip(&parts).enumerate()).map(|(agent, (name, part))| {
-            AgentResult::new(name, &public.variables, part.private(), &answer(&optimum, agent))
+
+        let agents = parts.iter().enumerate().map(|(agent, part)| {
+            AgentResult::new(&public.setup(agent), part.private(), &answer(&optimum, agent))
         });
-        result.agents = agents.collect();
+        result.gather(public, agents.collect());
     }
     present(&result, &folder)
 }
@@ -79,7 +86,9 @@ fn follow(
     'samples: while Some(t) != samples {
         let mut is_empty = false;
         for (agent, (feed, problem)) in feeds.iter_mut().zip(problems.iter_mut()).enumerate() {
-            let last = latest.as_ref().map(|optimum| [&optimum.shared[..], &optimum.private[agent]].concat());
+            let last = latest
+                .as_ref()
+                .map(|optimum| last_iterate(public, optimum.point(agent), &optimum.private[agent]));
             let mut apply = |data: &_| {
                 let applied = problem.set_sample(&Sample { t, data, last: last.as_deref() });
                 is_empty |= applied == Err(SampleError::EmptySet);
@@ -110,7 +119,8 @@ fn follow(
 }
 
 fn answer(optimum: &Optimum, agent: usize) -> Answer {
-    Answer { shared: optimum.shared.clone(), private: optimum.private[agent].clone(), average: None }
+    let [shared, prices] = optimum.held(agent).map(<[f64]>::to_vec);
+    Answer { shared, prices, private: optimum.private[agent].clone(), average: None }
 }
 
 fn verdict(solved: &Solved) -> Verdict {
@@ -118,7 +128,7 @@ fn verdict(solved: &Solved) -> Verdict {
         Ok(_) => Verdict::new(Status::Converged, "this is the central optimum"),
         Err(SolveError::Infeasible) => Verdict::new(
             Status::Infeasible,
-            "no point lies in every agent's set; loosen a constraint, or look for two that contradict each other",
+            "no point lies in every agent's set and meets every coupling; loosen a constraint, or look for two that contradict each other",
         ),
         Err(SolveError::Unbounded) => Verdict::new(
             Status::Unbounded,

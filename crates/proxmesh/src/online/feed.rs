@@ -43,6 +43,8 @@ pub struct AgentFeed {
 struct Decision {
     t: u64,
     variables: Values,
+    #[serde(skip_serializing_if = "Values::is_empty")]
+    prices: Values,
     status: String,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     late: bool,
@@ -130,11 +132,11 @@ impl Feed for AgentFeed {
     }
 
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String> {
-        let Setup { name, variables, .. } = &self.setup;
-        let variables = AgentResult::new(name, variables, self.part.private(), decision).variables;
+        let AgentResult { variables, prices, .. } =
+            AgentResult::new(&self.setup, self.part.private(), decision);
         let has_answer = matches!(mark.status, Status::Completed | Status::Converged);
         let status = if mark.is_late && has_answer { "late".into() } else { mark.status.to_string() };
-        let line = self.decisions.append(&Decision { t, variables, status, late: mark.is_late })?;
+        let line = self.decisions.append(&Decision { t, variables, prices, status, late: mark.is_late })?;
         if self.is_printed {
             console::show(line.trim_end());
         }

@@ -10,6 +10,6 @@ mod values;
 pub use folder::{Folder, OutArgs, Owner, PARTS};
 pub use json::{read_json, write_json};
 pub use recorder::Recorder;
-pub use result::{AgentFile, AgentResult, RunResult};
+pub use result::{AgentFile, AgentResult, RunResult, Tracking};
 pub use summary::present;
-pub use values::{Value, Values, named};
+pub use values::{Value, Values, flat};

@@ -2,10 +2,12 @@
 
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::Variable;
+use proxmesh_plan::{Public, Setup};
 use proxmesh_runtime::Answer;
 use serde::{Deserialize, Serialize};
 
-use super::values::{Values, mean, named};
+use super::values::{Values, mean, named, only};
+use crate::certificate::ScenarioReport;
 
 /// The version of the output folder's files.
 const FORMAT: u32 = 1;
@@ -31,9 +33,28 @@ pub struct RunResult {
     pub gap: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub distance: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tracking: Option<Tracking>,
     pub solution: Values,
+    #[serde(default, skip_serializing_if = "Values::is_empty")]
+    pub prices: Values,
     pub agents: Vec<AgentResult>,
+    #[serde(flatten)]
+    pub scenarios: ScenarioReport,
     pub seconds: Seconds,
+}
+
+/// An online run, held against the central optimum of each sample.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Tracking {
+    /// In the last sample, and the mean over all.
+    pub error: Option<f64>,
+    pub cumulative_error: Option<f64>,
+    /// Sums over the samples.
+    pub regret: Option<f64>,
+    pub violation: Option<f64>,
+    /// On the error of DPGM in the long run.
+    pub error_bound: Option<f64>,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -46,6 +67,8 @@ pub struct Seconds {
 pub struct AgentResult {
     pub name: String,
     pub variables: Values,
+    #[serde(default, skip_serializing_if = "Values::is_empty")]
+    pub prices: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub average: Option<Values>,
 }
@@ -59,6 +82,8 @@ pub struct AgentFile {
     pub message: String,
     rounds: Option<u64>,
     variables: Option<Values>,
+    #[serde(default, skip_serializing_if = "Values::is_empty")]
+    prices: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
     average: Option<Values>,
 }
@@ -78,28 +103,39 @@ impl RunResult {
             optimum: None,
             gap: None,
             distance: None,
+            tracking: None,
             solution: Values::new(),
+            prices: Values::new(),
             agents: Vec::new(),
+            scenarios: ScenarioReport::default(),
             seconds: Seconds::default(),
         }
     }
 
     /// Takes in every agent's part, for whoever owns them all.
-    pub fn gather(&mut self, shared: &[Variable], agents: Vec<AgentResult>) {
+    pub fn gather(&mut self, public: &Public, agents: Vec<AgentResult>) {
         if !agents.is_empty() {
-            self.solution = mean(shared, agents.iter().map(|agent| &agent.variables));
+            let held = |agent: usize| public.holders.variables_of(agent);
+            let own = |(agent, result): (usize, &AgentResult)| only(&held(agent), &result.variables);
+            let variables: Vec<Values> = agents.iter().enumerate().map(own).collect();
+            self.solution = mean(&public.variables, variables.iter());
+            let prices: Vec<_> =
+                public.holders.couplings().iter().map(|coupling| coupling.price.clone()).collect();
+            self.prices = mean(&prices, agents.iter().map(|agent| &agent.prices));
         }
         self.agents = agents;
     }
 }
 
 impl AgentResult {
-    pub fn new(name: &str, shared: &[Variable], private: &[Variable], answer: &Answer) -> Self {
+    pub fn new(setup: &Setup, private: &[Variable], answer: &Answer) -> Self {
+        let Setup { name, variables: shared, .. } = setup;
         let mut variables = named(shared, &answer.shared);
         variables.extend(named(private, &answer.private));
         Self {
             name: name.into(),
             variables,
+            prices: named(&setup.prices(), &answer.prices),
             average: answer.average.as_ref().map(|average| named(shared, average)),
         }
     }
@@ -109,12 +145,17 @@ impl AgentFile {
     /// `answer` is the rounds that ran and what they led to.
     pub fn new(name: &str, Verdict { status, message }: Verdict, answer: Option<(u64, AgentResult)>) -> Self {
         let (rounds, result) = answer.unzip();
-        let (variables, average) =
-            result.map_or((None, None), |result| (Some(result.variables), result.average));
-        Self { format: FORMAT, name: name.into(), status, message, rounds, variables, average }
+        let (variables, prices, average) = result
+            .map_or_else(Default::default, |result| (Some(result.variables), result.prices, result.average));
+        Self { format: FORMAT, name: name.into(), status, message, rounds, variables, prices, average }
     }
 
     pub fn into_result(self) -> Option<AgentResult> {
-        Some(AgentResult { name: self.name, variables: self.variables?, average: self.average })
+        Some(AgentResult {
+            name: self.name,
+            variables: self.variables?,
+            prices: self.prices,
+            average: self.average,
+        })
     }
 }

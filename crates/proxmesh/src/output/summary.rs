@@ -20,6 +20,7 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
         console::show(format_args!("  {}", verdict.message));
     }
 
+    let tracking = result.tracking.as_ref();
     let figures = [
         ("late samples", result.late.map(|late| late as f64), 15),
         ("objective", result.objective, 10),
@@ -27,16 +28,25 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
         ("optimum", result.optimum, 10),
         ("gap", result.gap, 2),
         ("distance", result.distance, 2),
+        ("last error", tracking.and_then(|tracking| tracking.error), 4),
+        ("mean error", tracking.and_then(|tracking| tracking.cumulative_error), 4),
+        ("error bound", tracking.and_then(|tracking| tracking.error_bound), 4),
+        ("regret", tracking.and_then(|tracking| tracking.regret), 10),
+        ("violation", tracking.and_then(|tracking| tracking.violation), 4),
     ];
     let figures = (figures.into_iter())
         .filter_map(|(name, figure, digits)| Some((name, vec![rounded(figure?, digits)])));
     let solution = result.solution.iter().map(|(name, value)| (name.as_str(), value.lines()));
+    let labels: Vec<String> = result.prices.keys().map(|name| format!("{name} price")).collect();
+    let prices =
+        labels.iter().zip(result.prices.values()).map(|(label, value)| (label.as_str(), value.lines()));
     let place = written.is_ok().then(|| ("written to", vec![folder.path().display().to_string()]));
-    for (name, lines) in figures.chain(solution).chain(place) {
+    for (name, lines) in figures.chain(solution).chain(prices).chain(place) {
         for (index, line) in lines.iter().enumerate() {
             console::show(format_args!("  {:13} {line}", if index == 0 { name } else { "" }));
         }
     }
+    result.scenarios.lines().into_iter().for_each(console::show);
     console::explain(verdict);
     written.map(|()| verdict.status)
 }

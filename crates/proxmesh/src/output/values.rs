@@ -38,15 +38,33 @@ pub fn flat<'a>(variables: &'a [Variable], values: &'a Values) -> impl Iterator<
     entries.map(|entry| entry.unwrap_or(f64::NAN))
 }
 
-/// The mean of each of these variables, summed in the order given.
-pub fn mean<'a>(variables: &[Variable], all: impl ExactSizeIterator<Item = &'a Values>) -> Values {
-    let count = all.len() as f64;
-    let mut sums = vec![0.0; variables.iter().map(|variable| variable.shape.size()).sum()];
-    for values in all {
-        sums.iter_mut().zip(flat(variables, values)).for_each(|(sum, entry)| *sum += entry);
+/// Those of the values that belong to these variables.
+pub fn only(variables: &[Variable], values: &Values) -> Values {
+    variables
+        .iter()
+        .filter_map(|Variable { name, .. }| Some((name.clone(), values.get(name)?.clone())))
+        .collect()
+}
+
+/// The mean of each of these variables over those who have it, summed in the order given. Equal values keep their bits.
+pub fn mean<'a>(variables: &[Variable], all: impl Iterator<Item = &'a Values>) -> Values {
+    let mut copies: IndexMap<&str, Vec<Vec<f64>>> = IndexMap::new();
+    for (name, value) in all.flatten() {
+        copies
+            .entry(name)
+            .or_default()
+            .push(value.entries().map(|entry| entry.unwrap_or(f64::NAN)).collect());
     }
-    sums.iter_mut().for_each(|sum| *sum /= count);
-    named(variables, &sums)
+    let average = |Variable { name, shape }: &Variable| {
+        let copies = copies.get(name.as_str()).map_or(&[][..], Vec::as_slice);
+        let entry = |index: usize| {
+            let mut entries = copies.iter().map(|copy| copy.get(index).copied().unwrap_or(f64::NAN));
+            let mean = entries.clone().sum::<f64>() / copies.len() as f64;
+            entries.next().filter(|&first| entries.all(|other| other == first)).unwrap_or(mean)
+        };
+        (name.clone(), Value::new(*shape, &mut (0..).map(entry)))
+    };
+    variables.iter().map(average).collect()
 }
 
 impl Value {

@@ -2,15 +2,20 @@
 
 mod by_hand;
 mod compose;
+mod coupled;
 mod examples;
 mod logs;
 mod losses;
+mod one_way;
 mod online;
 mod processes;
 mod proxy;
 mod refusals;
 mod reports;
 mod runs;
+mod scenarios;
 mod signals;
 mod strangers;
 mod support;
+mod sweep;
+mod tracking;

@@ -1,5 +1,6 @@
 //! The coordinator: a topology service and a round barrier, with the referee between epochs.
 
+mod audit;
 mod barrier;
 mod course;
 mod running;
@@ -10,9 +11,11 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, Verdict, configure};
+use proxmesh_model::{Audit, Inquiry};
 
 use crate::protocol::{Brief, Order, Reply};
 use crate::{Charter, Fed};
+use audit::Auditing;
 use barrier::{Barrier, OutOfTurn};
 pub use course::Samples;
 use running::{Desk, Running};
@@ -46,6 +49,8 @@ pub struct Summary {
     /// The latest measure. Unless the run was given up, it is that of the agents' answers.
     pub last: Option<TraceRow>,
     pub samples: Option<Samples>,
+    /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
+    pub audits: Vec<Audit>,
 }
 
 #[derive(Debug)]
@@ -67,12 +72,15 @@ pub(crate) struct Coordinator {
     desk: Desk,
     session: u64,
     stage: Stage,
+    /// Present if some agent has scenarios.
+    inquiry: Option<Inquiry>,
 }
 
 enum Stage {
     /// Collects each agent's sketch, and whether it reads a stream.
     SettingUp(Barrier<(Sketch, bool)>),
     Running(Box<Running>),
+    Auditing(Box<Auditing>),
     Over,
 }
 
@@ -89,6 +97,7 @@ impl Coordinator {
                 outputs: VecDeque::new(),
             },
             session,
+            inquiry: None,
         }
     }
 
@@ -120,16 +129,23 @@ impl Coordinator {
 
     pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
         let agent = self.desk.topology.join(name, address)?;
-        let Charter { names, network, variables, seed, lockstep, timeout, choice, .. } = &self.desk.charter;
+        let Charter { names, network, holders, seed, lockstep, timeout, choice, .. } = &self.desk.charter;
+        let slots = || network.neighbours(agent).iter().enumerate();
         Ok(Brief {
             name: name.into(),
             agent,
             agents: names.len(),
             seed: *seed,
-            variables: variables.clone(),
+            variables: holders.variables_of(agent),
+            couplings: holders.couplings_of(agent),
+            has_borders: holders.has_borders(),
+            holding: holders.of(agent, network.neighbours(agent)),
             online: choice.online,
+            has_aggregates: choice.has_aggregates,
             session: self.session,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
+            speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
+            listeners: slots().filter(|&(_, &j)| network.sends(agent, j)).map(|(slot, _)| slot).collect(),
             lockstep: *lockstep,
             timeout: *timeout,
         })
@@ -183,6 +199,15 @@ impl Coordinator {
         self.desk.outputs.extend(summary.map(Output::GivenUp));
     }
 
+    fn audit_or_end(&mut self, verdict: Verdict) {
+        let Some(inquiry) = self.inquiry.filter(|_| Auditing::follows(verdict.status)) else {
+            return self.end(verdict);
+        };
+        if let Some(summary) = self.close(verdict) {
+            self.stage = Stage::Auditing(Box::new(Auditing::start(&mut self.desk, summary, inquiry)));
+        }
+    }
+
     fn end(&mut self, verdict: Verdict) {
         let summary = self.close(verdict);
         self.desk.outputs.extend(summary.map(Output::Ended));
@@ -190,8 +215,9 @@ impl Coordinator {
 
     fn close(&mut self, verdict: Verdict) -> Option<Summary> {
         match std::mem::replace(&mut self.stage, Stage::Over) {
-            Stage::SettingUp(_) => Some(Summary { verdict, last: None, samples: None }),
+            Stage::SettingUp(_) => Some(Summary { verdict, last: None, samples: None, audits: Vec::new() }),
             Stage::Running(running) => Some(running.finish(&mut self.desk, verdict)),
+            Stage::Auditing(auditing) => Some(Summary { verdict, ..auditing.summary }),
             Stage::Over => None,
         }
     }
@@ -210,6 +236,12 @@ impl Coordinator {
             }
             (Stage::Running(running), reply) => {
                 if let Some(verdict) = running.handle_reply(&mut self.desk, agent, reply)? {
+                    self.audit_or_end(verdict);
+                }
+            }
+            (Stage::Auditing(auditing), Reply::Audit(audit)) => {
+                if auditing.arrive(agent, audit)? {
+                    let verdict = auditing.summary.verdict.clone();
                     self.end(verdict);
                 }
             }
@@ -230,6 +262,8 @@ impl Coordinator {
             }
         };
         let settings = configured.settings.clone();
+        let inquiry = Inquiry { tolerance: settings.tolerance, support: desk.charter.support };
+        self.inquiry = sketches.iter().any(Sketch::has_scenarios).then_some(inquiry);
         desk.announce(Event::Configured(configured));
         for agent in 0..sketches.len() {
             let start = Order::Start(settings.clone(), desk.topology.addresses(agent));

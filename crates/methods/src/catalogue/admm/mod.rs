@@ -12,6 +12,7 @@
 //! The agents first average their scales for a few rounds. An edge then opens when it is next active: its ends
 //! swap scales, which give the first R.
 
+pub(super) mod coupled;
 mod edge;
 mod penalty;
 mod stop;
@@ -40,10 +41,12 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::None,
     exchanges: 1,
     vectors: 1,
-    needs: &[Need::Prox],
+    needs: &[Need::Prox, Need::Borders],
     tune,
     start,
-    stop_rule: Some(stop::new),
+    stop_rule: Some(
+        |settings| if settings.has_borders { coupled::stop_rule(settings) } else { stop::new(settings) },
+    ),
 };
 
 /// Any relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
@@ -82,18 +85,29 @@ struct End {
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let has_penalty = tuning.settings().values.contains_key("penalty");
     tuning.pick("share_scales", || Setting::Switch(!has_penalty));
+    if tuning.settings().is_on("share_scales") && has_penalty {
+        let message = "`penalty` takes the place of the shared scales; remove it, or `share_scales = true`";
+        return Err(Remark::new("method.penalty", message));
+    } else if !tuning.settings().is_on("share_scales") {
+        tuning.pick("penalty", || Setting::Number(1.0));
+    }
+    tune_edges(tuning)
+}
+
+fn tune_edges(tuning: &mut Tuning) -> Result<(), Remark> {
     tuning.pick("learn", || Setting::Switch(true));
     let is_static = tuning.facts.network.is_static();
     tuning
         .pick("relaxation", || Setting::Number(if is_static { STATIC_RELAXATION } else { SAFE_RELAXATION }));
-    if !tuning.settings().is_on("share_scales") {
-        tuning.pick("penalty", || Setting::Number(1.0));
-        if !(1e-100..=1e100).contains(&tuning.settings().number("penalty")) {
-            return Err(Remark::new("method.penalty", "the penalty must lie between 1e-100 and 1e100"));
+    for key in
+        ["penalty", "price_penalty"].into_iter().filter(|&key| tuning.settings().values.contains_key(key))
+    {
+        if !(1e-100..=1e100).contains(&tuning.settings().number(key)) {
+            return Err(Remark::new(
+                &format!("method.{key}"),
+                "the penalty must lie between 1e-100 and 1e100",
+            ));
         }
-    } else if has_penalty {
-        let message = "`penalty` takes the place of the shared scales; remove it, or `share_scales = true`";
-        return Err(Remark::new("method.penalty", message));
     }
     let relaxation = tuning.settings().number("relaxation");
     if !(relaxation > 0.0 && relaxation < 2.0) {
@@ -128,7 +142,19 @@ fn scales(oracle: &mut dyn Oracle, x: &[f64]) -> Vec<f64> {
     scales
 }
 
+/// Fills in the scales that nobody had, and shares them out among the edges.
+fn deal_scales(scales: &mut [f64], edges: usize) {
+    let is_usable = |h: f64| (1e-100..=1e100).contains(&h);
+    let logs: Vec<f64> = scales.iter().filter(|&&h| is_usable(h)).map(|&h| libm::log(h)).collect();
+    let typical = libm::exp(logs.iter().sum::<f64>() / logs.len().max(1) as f64);
+    let degree = edges as f64;
+    scales.iter_mut().for_each(|h| *h = if is_usable(*h) { *h } else { typical } / degree);
+}
+
 fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    if settings.has_borders {
+        return coupled::start(settings, seat, oracle);
+    }
     Ok(Box::new(Admm::new(settings, seat, oracle)?))
 }
 
@@ -152,18 +178,9 @@ impl Admm {
             x,
         };
         if is_shared && admm.warm_up == 0 {
-            admm.deal_scales();
+            deal_scales(&mut admm.scales, admm.ends.len());
         }
         Ok(admm)
-    }
-
-    /// Fills in the scales that nobody had, and shares them out among the edges.
-    fn deal_scales(&mut self) {
-        let is_usable = |h: f64| (1e-100..=1e100).contains(&h);
-        let logs: Vec<f64> = self.scales.iter().filter(|&&h| is_usable(h)).map(|&h| libm::log(h)).collect();
-        let typical = libm::exp(logs.iter().sum::<f64>() / logs.len().max(1) as f64);
-        let degree = self.ends.len() as f64;
-        self.scales.iter_mut().for_each(|h| *h = if is_usable(*h) { *h } else { typical } / degree);
     }
 
     /// What goes over an edge: the scales until it is open, and then the iterate.
@@ -225,7 +242,7 @@ impl Method for Admm {
         if round.k < self.warm_up {
             round.mix(&self.scales.clone(), inbox, 0, &mut self.scales);
             if round.k + 1 == self.warm_up {
-                self.deal_scales();
+                deal_scales(&mut self.scales, self.ends.len());
             }
             return Ok(());
         }

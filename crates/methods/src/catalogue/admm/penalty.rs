@@ -132,6 +132,16 @@ impl Penalty {
         }
     }
 
+    /// The same over n variables, of which it is about these. Good only for a [`sum`](Self::sum).
+    pub fn widened(&self, entries: &[usize], n: usize) -> Self {
+        let widen = |v: &Vec<f64>| {
+            let mut wide = vec![0.0; n];
+            entries.iter().zip(v).for_each(|(&entry, &v)| wide[entry] = v);
+            wide
+        };
+        Self { columns: self.columns.iter().map(widen).collect(), ..Self::new(widen(&self.diagonal)) }
+    }
+
     /// The sum of penalties over n variables, for the local solver.
     pub fn sum<'a>(n: usize, penalties: impl Iterator<Item = &'a Self>) -> Metric {
         let (mut diagonal, mut entries) = (vec![0.0; n], Vec::new());

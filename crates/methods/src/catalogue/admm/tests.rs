@@ -14,7 +14,7 @@ fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
         ..Definition::default()
     })
     .unwrap();
-    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent] };
+    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent], holding: None };
     (Admm::new(settings, &seat, &mut problem).unwrap(), problem)
 }
 
@@ -26,14 +26,24 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
         ("relaxation", Setting::Number(1.3)),
     ];
     let values = values.map(|(key, value)| (key.to_owned(), value)).into();
-    let settings =
-        Settings { method: "admm".into(), values, rounds: 200, tolerance: None, window: 1, diameter: 1 };
+    let settings = Settings {
+        method: "admm".into(),
+        values,
+        rounds: 200,
+        tolerance: None,
+        window: 1,
+        diameter: 1,
+        has_borders: false,
+        is_directed: false,
+        has_certificates: true,
+        ..Settings::default()
+    };
     for size in [5, 300] {
         let mut agents = [0, 1].map(|index| agent(&settings, index, size));
         let mut penalties = Vec::new();
         for k in (0..120).filter(|k| k % 7 != 3 && !(40..70).contains(k)) {
             let links = &[Weight { slot: 0, weight: 0.5 }];
-            let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links };
+            let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links, sends: links };
             let inboxes = [1, 0].map(|other| [agents[other].0.offer(0).to_vec()]);
             for ((admm, problem), inbox) in agents.iter_mut().zip(&inboxes) {
                 admm.update(&round, inbox, problem).unwrap();

@@ -14,6 +14,7 @@ use proxmesh_plan::Public;
 use super::RunArgs;
 use crate::Refusal;
 use crate::checked::Checked;
+use crate::online::verify;
 use crate::output::{AgentFile, AgentResult, Folder, Owner, RunResult, present, read_json};
 use crate::process::{Interrupts, block_on};
 use children::Bundles;
@@ -48,11 +49,15 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     }
     result.seconds.startup = (ending.started.unwrap_or_else(Instant::now) - launched).as_secs_f64();
     match collect(public, &folder) {
-        Ok(agents) => result.gather(&public.variables, agents),
+        Ok(agents) => result.gather(public, agents),
         Err(error) if crate::exit_code(result.verdict.status) == 0 => {
             result.verdict = Verdict::new(Status::Failed, format!("{error:#}"));
         }
         Err(_) => {}
+    }
+    result.scenarios.withdraw_unless(result.verdict.status == Status::Converged);
+    if arguments.verify {
+        verify(&checked, &folder, &mut result);
     }
     let status = present(&result, &folder)?;
     // Where one is missing, the others are all that is left of the answer.

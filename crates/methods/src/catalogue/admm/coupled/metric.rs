@@ -1,0 +1,60 @@
+//! The metric of the one prox that moves variables and prices together.
+
+use nalgebra::DMatrix;
+use proxmesh_model::Metric;
+
+/// The sum of the variables' penalties on x, and on u the inverse of the sum of the prices' penalties.
+///
+/// Where a matrix is too large to write out or too lopsided to invert, the prices take a diagonal that is no
+/// smaller than their sum. That shortens their step, which is just as valid.
+pub(super) fn joint((variables, n): (Metric, usize), (prices, m): (Metric, usize)) -> Metric {
+    if let (Metric::Dense(variables), Metric::Dense(prices)) = (&variables, &prices)
+        && let Some(inverse) = inverse(prices)
+    {
+        let mut matrix = DMatrix::zeros(n + m, n + m);
+        matrix.view_mut((0, 0), (n, n)).copy_from(variables);
+        matrix.view_mut((n, n), (m, m)).copy_from(&inverse);
+        return if n + m == 1 { Metric::Scalar(matrix[0]) } else { Metric::Dense(matrix) };
+    }
+    let steps = dominant(&prices, m).into_iter().map(f64::recip);
+    match variables {
+        Metric::LowRank { diagonal, columns } => Metric::LowRank {
+            diagonal: diagonal.into_iter().chain(steps).collect(),
+            columns: columns.insert_rows(n, m, 0.0),
+        },
+        Metric::Dense(variables) if n > 0 => {
+            let mut matrix = variables.resize(n + m, n + m, 0.0);
+            (n..).zip(steps).for_each(|(entry, step)| matrix[(entry, entry)] = step);
+            Metric::Dense(matrix)
+        }
+        scalar => Metric::LowRank {
+            diagonal: (0..n).map(|entry| scalar.diagonal(entry)).chain(steps).collect(),
+            columns: DMatrix::zeros(n + m, 0),
+        },
+    }
+}
+
+fn inverse(matrix: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    if matrix.is_empty() {
+        return Some(matrix.clone());
+    }
+    let inverse = matrix.clone().cholesky()?.inverse();
+    let symmetric = (&inverse + inverse.transpose()) / 2.0;
+    symmetric.clone().cholesky().map(|_| symmetric)
+}
+
+/// A diagonal D for which D - metric is positive semidefinite.
+fn dominant(metric: &Metric, size: usize) -> Vec<f64> {
+    match metric {
+        Metric::Scalar(scale) => vec![*scale; size],
+        Metric::Dense(matrix) => matrix.column_iter().map(|column| column.lp_norm(1)).collect(),
+        Metric::LowRank { diagonal, columns } => {
+            let mut bound = diagonal.clone();
+            for column in columns.column_iter() {
+                let length: f64 = column.iter().map(|c| c.abs()).sum();
+                bound.iter_mut().zip(column).for_each(|(bound, c)| *bound += length * c.abs());
+            }
+            bound
+        }
+    }
+}

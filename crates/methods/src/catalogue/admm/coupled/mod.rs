@@ -1,0 +1,269 @@
+//! ADMM for plans with couplings, or with variables that only some agents hold.
+//!
+//! Each edge runs [ADMM](super) on the variables that both its ends hold, and again on the prices of the couplings
+//! that both hold. The second is ADMM on the dual problem, with a price y, a flow z and a penalty P on each edge:
+//!
+//! ```text
+//! y   += a ((lam_i + lam_j) / 2 - y)
+//! z   += a P (lam_j - lam_i) / 2
+//! c    = sum_e (P_e y_e + sg z_e) ;  D = sum_e P_e
+//! x, u = argmin of f_i(x) + |c + u|^2_{D^-1} / 2 + the terms of the variables' edges
+//!        over X_i, with g_i(x) == u or g_i(x) <= u
+//! lam_i = D^-1 (c + u)
+//! ```
+//!
+//! Only variables and prices are sent. The allowance u stays with its agent, as do its private variables.
+
+mod metric;
+mod probe;
+mod side;
+mod stop;
+mod verdicts;
+
+use proxmesh_model::{Metric, Oracle, SolveError};
+
+use super::penalty::damped;
+use super::{DAMPING, lesson};
+use crate::configure::Tuning;
+use crate::reduce::{add_scaled, difference, larger, norm_inf};
+use crate::scale::rounded;
+use crate::{
+    Advice, Boundary, Holding, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
+use probe::Probe;
+use side::{Pace, Side};
+use stop::Figures;
+pub(super) use stop::new as stop_rule;
+use verdicts::Search;
+
+pub(in crate::catalogue) const SPEC: Spec = Spec {
+    name: "dual-admm",
+    keys: &[
+        ("penalty", Kind::Number),
+        ("price_penalty", Kind::Number),
+        ("learn", Kind::Switch),
+        ("relaxation", Kind::Number),
+    ],
+    step: Step::None,
+    vectors: 2,
+    needs: &[Need::Prox, Need::Couplings, Need::Borders],
+    tune,
+    start,
+    stop_rule: Some(stop::new),
+    ..super::SPEC
+};
+
+struct Coupled {
+    holding: Holding,
+    /// x, and then u.
+    point: Vec<f64>,
+    variables: Side,
+    prices: Side,
+    pace: Pace,
+    metric: Option<Metric>,
+    /// The point is not the solution for the present edges and sample.
+    is_stale: bool,
+    /// The last step was a shorter one, so its length says nothing of convergence.
+    was_damped: bool,
+    search: Search,
+    probe: Option<Probe>,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    // P turns a price into a flow, so it starts as a typical contribution over a typical price.
+    let profiles = || tuning.facts.sketches.iter().filter_map(|sketch| sketch.coupled);
+    let [contribution, gradient, jacobian] = [0, 1, 2].map(|k| profiles().map(|sizes| sizes[k]).sum::<f64>());
+    let usable = |size: f64| if (1e-50..=1e50).contains(&size) { size } else { 1.0 };
+    let penalty =
+        usable((contribution / profiles().count() as f64).sqrt()) / usable((gradient / jacobian).sqrt());
+    tuning.pick("price_penalty", || Setting::Number(rounded(penalty)));
+    super::tune_edges(tuning)
+}
+
+pub(super) fn start(
+    settings: &Settings,
+    seat: &Seat,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
+    let point = oracle.start()?;
+    let holding = seat.holding.clone().filter(|holding| holding.fits(point.len(), seat.neighbours.len()));
+    let holding =
+        holding.ok_or_else(|| SolveError::Inaccurate("the problem does not fit the plan".into()))?;
+    let (n, m) = (holding.variables, holding.prices());
+    let is_given = settings.values.contains_key("penalty");
+    let scales = if is_given { vec![settings.number("penalty"); n] } else { scales(oracle, &point, n, seat) };
+    let penalties = vec![settings.number("price_penalty"); m];
+    let mut method = Coupled {
+        variables: Side::new((seat, &holding, 0..n), point[..n].to_vec(), &scales, is_given),
+        prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, true),
+        pace: Pace { relaxation: settings.number("relaxation"), lesson: lesson(settings), is_frozen: false },
+        holding,
+        point,
+        metric: None,
+        is_stale: true,
+        was_damped: false,
+        search: Search::default(),
+        probe: None,
+    };
+    // Without prices the first messages would say nothing. Round 1 meets a failure again, and reports it.
+    if m > 0 {
+        _ = method.minimise(oracle);
+    }
+    Ok(Box::new(method))
+}
+
+/// The cost's scale in each of the first n entries, shared out among the edges.
+fn scales(oracle: &mut dyn Oracle, point: &[f64], n: usize, seat: &Seat) -> Vec<f64> {
+    let mut scales = if n > 0 { super::scales(oracle, point) } else { Vec::new() };
+    scales.truncate(n);
+    super::deal_scales(&mut scales, seat.neighbours.len().max(1));
+    scales
+}
+
+impl Coupled {
+    /// Solves for the step from the last x and the last prices, which keeps its digits when the step is small.
+    fn minimise(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        let Self { variables, prices, .. } = self;
+        let (n, m) = (variables.value.len(), prices.value.len());
+        if n + m == 0 {
+            self.is_stale = false;
+            return Ok(());
+        }
+        // The allowance at which the prices would stay as they are is D lam - c.
+        let mut centre = variables.value.clone();
+        centre.extend(prices.flow().iter().zip(prices.tension()).map(|(flow, tension)| -(flow + tension)));
+        let mut pull = variables.flow();
+        add_scaled(1.0, &variables.tension(), &mut pull);
+        pull.extend(prices.value.iter().map(|price| -price));
+
+        let metric =
+            self.metric.get_or_insert_with(|| metric::joint((variables.metric(), n), (prices.metric(), m)));
+        let mut solve = |metric: &Metric| {
+            let (mut point, mut step) = (centre.clone(), vec![0.0; n + m]);
+            oracle.prox(metric, Some(&pull), &mut point)?;
+            metric.apply(&difference(&point, &centre), &mut step);
+            Ok((point, step))
+        };
+        let mut outcome = solve(metric);
+        self.was_damped = outcome.is_err();
+        for share in DAMPING {
+            if let Err(SolveError::Inaccurate(_)) = outcome {
+                outcome = solve(&damped(metric, share));
+            }
+        }
+        let (point, step) = outcome?;
+        variables.value.copy_from_slice(&point[..n]);
+        add_scaled(1.0, &step[n..], &mut prices.value);
+        (self.point, self.is_stale) = (point, false);
+        Ok(())
+    }
+
+    /// The residuals of the couplings, which add up to the sums of the allowances.
+    fn residuals(&self) -> Vec<f64> {
+        let mut residuals = self.prices.flow();
+        add_scaled(1.0, &self.point[self.holding.variables..], &mut residuals);
+        residuals
+    }
+}
+
+impl Method for Coupled {
+    fn prepare(&mut self, _: &Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        if self.is_stale { self.minimise(oracle) } else { Ok(()) }
+    }
+
+    fn message(&self, _: &Round, slot: usize, out: &mut Vec<f64>) {
+        out.extend(self.variables.offer(slot));
+        out.extend(self.prices.offer(slot));
+        out.extend(self.probe.iter().flat_map(|probe| probe.offer(self.prices.entries(slot))));
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let Self { variables, prices, pace, .. } = self;
+        let lone = [variables.activate_lone(round.k, *pace), prices.activate_lone(round.k, *pace)];
+        let (mut has_moved, mut has_learnt) = (lone != [None; 2], lone.contains(&Some(true)));
+        for slot in round.links.iter().map(|link| link.slot) {
+            let (x, rest) = inbox[slot].split_at(variables.entries(slot).len());
+            let (lam, v) = rest.split_at(prices.entries(slot).len());
+            has_moved |= !inbox[slot].is_empty();
+            has_learnt |=
+                variables.activate(round.k, slot, x, *pace) | prices.activate(round.k, slot, lam, *pace);
+            self.probe.iter_mut().for_each(|probe| probe.hear(slot, prices.entries(slot), v));
+        }
+        if has_learnt {
+            self.metric = None;
+        }
+        if has_moved { self.minimise(oracle) } else { Ok(()) }
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.point
+    }
+
+    fn prices(&self) -> &[f64] {
+        &self.prices.value
+    }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.minimise(oracle)
+    }
+
+    fn advise(&mut self, advice: &Advice) {
+        self.search = Search::from(advice);
+        self.pace.is_frozen = self.search.is_frozen;
+        if self.search.radius.is_none() {
+            self.probe = None;
+        } else if self.search.is_new {
+            let is_apart = (0..self.prices.slots()).map(|slot| self.prices.entries(slot).is_empty());
+            self.probe =
+                Some(Probe::new(self.variables.flow(), self.prices.value.clone(), is_apart.collect()));
+        }
+    }
+
+    fn tally(&mut self, _: &Boundary, oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        let (x, lam) = (&self.variables.value, &self.prices.value);
+        let (apart, dissent) = (self.variables.deviation(), self.prices.deviation());
+        let (slopes, residuals) = (self.variables.tension(), self.residuals());
+        let left_over: f64 = x.iter().zip(&slopes).map(|(x, slope)| x.abs().max(1.0) * slope.abs()).sum();
+        let unpaid: f64 = lam.iter().zip(&residuals).map(|(lam, residual)| (lam * residual).abs()).sum();
+        let mut figures = Figures {
+            gap: if self.was_damped { f64::NAN } else { apart.cost + dissent.cost + left_over + unpaid },
+            step_squared: apart.squared + dissent.squared,
+            apart: apart.total,
+            residual: norm_inf(&residuals),
+            variable: norm_inf(x),
+            price: norm_inf(lam),
+            multiplier: larger(norm_inf(lam), norm_inf(&self.variables.flow())),
+            dissent: dissent.total,
+            ..Figures::default()
+        };
+        let (contributions, mut first, mut least) = (oracle.contributions(&self.point)?, 0, f64::INFINITY);
+        for &size in &self.holding.couplings {
+            let of_coupling = |all: &[f64]| all.get(first..first + size).map_or(f64::NAN, norm_inf);
+            let contribution = of_coupling(&contributions);
+            figures.own_residual =
+                larger(figures.own_residual, of_coupling(&residuals) / contribution.max(1.0));
+            (first, least) = (first + size, least.min(contribution));
+        }
+        figures.contribution = if self.holding.has_every_coupling && first > 0 { least } else { 0.0 };
+
+        let support =
+            self.probe.as_ref().zip(self.search.radius).and_then(|(probe, r)| probe.support(r, oracle));
+        figures.unsettled = f64::from(support.is_none());
+        [figures.support, figures.length] = support.unwrap_or_default();
+        if let Some([scale, slack]) = self.search.ray.filter(|_| !self.point.is_empty()) {
+            let heading: Vec<f64> = self.point.iter().map(|entry| entry / scale).collect();
+            figures.slope = oracle.slope_at_infinity(&heading, slack).unwrap_or(f64::INFINITY);
+        }
+        Ok(figures.into())
+    }
+
+    /// The diagnosis of other methods needs everybody to hold the same entries, so this one has its own.
+    fn multiplier(&self, _: &mut [f64]) -> bool {
+        true
+    }
+}

@@ -1,0 +1,161 @@
+//! Consensus on a vector of which each neighbour holds only some entries: the variables, or the prices.
+
+use std::ops::Range;
+
+use proxmesh_model::Metric;
+
+use super::super::edge::Edge;
+use super::super::penalty::Penalty;
+use crate::reduce::{difference, norm_inf};
+use crate::{Holding, Seat};
+
+pub(super) struct Side {
+    /// x_i or lam_i.
+    pub value: Vec<f64>,
+    /// By slot. The last is an edge to the agent itself, for the entries that no neighbour holds.
+    ends: Vec<End>,
+}
+
+struct End {
+    /// sg.
+    sign: f64,
+    /// Those of the value that the edge is about.
+    entries: Vec<usize>,
+    edge: Edge,
+    stage: Stage,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    /// Each end has a penalty of its own, until they swap them.
+    Closed,
+    Open,
+    /// From now on both ends have the same edge.
+    Met,
+}
+
+/// With d = value - y, sums over an agent's edges.
+#[derive(Default)]
+pub(super) struct Deviation {
+    /// |lam|'|d|, |d|_R^2 and |d|_inf.
+    pub cost: f64,
+    pub squared: f64,
+    pub total: f64,
+}
+
+impl Side {
+    /// For these entries of the holding. `scales` is the diagonal that this agent proposes for each first
+    /// penalty, and `is_agreed` if its neighbours propose the same.
+    pub fn new(
+        (seat, holding, range): (&Seat, &Holding, Range<usize>),
+        value: Vec<f64>,
+        scales: &[f64],
+        is_agreed: bool,
+    ) -> Self {
+        let mut is_lone = vec![true; value.len()];
+        let end = |sign, entries: Vec<usize>, is_agreed| {
+            let edge = Edge::new(Penalty::new(picked(scales, &entries)), &picked(&value, &entries));
+            End { sign, entries, edge, stage: if is_agreed { Stage::Open } else { Stage::Closed } }
+        };
+        let mut ends = Vec::new();
+        for (slot, &other) in seat.neighbours.iter().enumerate() {
+            let common = holding.common(slot).filter(|entry| range.contains(entry));
+            let entries: Vec<usize> = common.map(|entry| entry - range.start).collect();
+            entries.iter().for_each(|&entry| is_lone[entry] = false);
+            ends.push(end(if seat.agent < other { 1.0 } else { -1.0 }, entries, is_agreed));
+        }
+        ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), true));
+        Self { value, ends }
+    }
+
+    /// The number of neighbours.
+    pub fn slots(&self) -> usize {
+        self.ends.len() - 1
+    }
+
+    pub fn entries(&self, slot: usize) -> &[usize] {
+        &self.ends[slot].entries
+    }
+
+    /// What goes over an edge: the scales until it is open, and then the value.
+    pub fn offer(&self, slot: usize) -> Vec<f64> {
+        let End { entries, edge, stage, .. } = &self.ends[slot];
+        if *stage == Stage::Closed { edge.penalty.entries() } else { picked(&self.value, entries) }
+    }
+
+    /// Moves an active edge in round k, and says whether its penalty changed.
+    pub fn activate(&mut self, k: u64, slot: usize, theirs: &[f64], pace: Pace) -> bool {
+        let own = self.offer(slot);
+        let End { sign, entries, edge, stage } = &mut self.ends[slot];
+        if entries.is_empty() {
+            return false;
+        } else if *stage == Stage::Closed {
+            let diagonal = own.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0);
+            *edge = Edge::new(Penalty::new(diagonal.collect()), &picked(&self.value, entries));
+            *stage = Stage::Open;
+            return true;
+        }
+        let (first, second) = if *sign > 0.0 { (&own[..], theirs) } else { (theirs, &own[..]) };
+        edge.meet(k, first, second, pace.relaxation);
+        *stage = Stage::Met;
+        pace.lesson.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
+    }
+
+    /// Moves the edge to the agent itself, if that has entries, and says whether its penalty changed.
+    pub fn activate_lone(&mut self, k: u64, pace: Pace) -> Option<bool> {
+        let slot = self.slots();
+        let pace = Pace { relaxation: 1.0, lesson: pace.lesson.map(|_| 1), ..pace };
+        (!self.entries(slot).is_empty()).then(|| self.activate(k, slot, &self.offer(slot), pace))
+    }
+
+    /// sum_e sg lam_e, which sums to zero over the holders.
+    pub fn flow(&self) -> Vec<f64> {
+        self.sum(|end| end.edge.lam.iter().map(|lam| end.sign * lam).collect())
+    }
+
+    /// sum_e R_e (y_e - value).
+    pub fn tension(&self) -> Vec<f64> {
+        self.sum(|end| end.edge.penalty.times(&difference(&end.edge.y, &picked(&self.value, &end.entries))))
+    }
+
+    /// sum_e R_e.
+    pub fn metric(&self) -> Metric {
+        let n = self.value.len();
+        let widened: Vec<_> = self.ends.iter().map(|end| end.edge.penalty.widened(&end.entries, n)).collect();
+        Penalty::sum(n, widened.iter())
+    }
+
+    /// NaN until the ends of every edge have met.
+    pub fn deviation(&self) -> Deviation {
+        let mut sums = Deviation::default();
+        for End { entries, edge, stage, .. } in self.ends.iter().filter(|end| !end.entries.is_empty()) {
+            let d = difference(&picked(&self.value, entries), &edge.y);
+            let cost = edge.lam.iter().zip(&d).map(|(lam, d)| (lam * d).abs()).sum();
+            sums.cost += if *stage == Stage::Met { cost } else { f64::NAN };
+            sums.squared += edge.penalty.square(&d);
+            sums.total += norm_inf(&d);
+        }
+        sums
+    }
+
+    fn sum(&self, term: impl Fn(&End) -> Vec<f64>) -> Vec<f64> {
+        let mut sum = vec![0.0; self.value.len()];
+        for end in self.ends.iter().filter(|end| !end.entries.is_empty()) {
+            end.entries.iter().zip(term(end)).for_each(|(&entry, term)| sum[entry] += term);
+        }
+        sum
+    }
+}
+
+/// How edges move and learn.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    pub relaxation: f64,
+    /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
+    pub lesson: Option<u64>,
+    pub is_frozen: bool,
+}
+
+pub(super) fn picked(v: &[f64], entries: &[usize]) -> Vec<f64> {
+    entries.iter().map(|&entry| v[entry]).collect()
+}

@@ -1,0 +1,154 @@
+//! When ADMM with couplings or borders has converged.
+//!
+//! The last solves are exact for the agents' own prices, and for slopes that miss sum_e sg lam_e by sum_e R d. So
+//! by convexity the objective is off by no more than the residuals times the optimal prices, the missing slopes
+//! times the distance from the optimum, and each d = value - y times the distance of its edge's multiplier from
+//! the optimal one. The unknown sizes are taken to be those of the iterates, entry by entry, or 50 steps.
+
+use super::verdicts::Inquest;
+use crate::reduce::larger;
+use crate::{Advice, Progress, Settings, StopRule, Tally, Verdict};
+
+/// One agent's scalars, or those of all agents merged.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Figures {
+    // Sums.
+    /// How far the objective may be from the optimum, without the 50 steps.
+    pub gap: f64,
+    /// |d|_R^2 of variables and prices.
+    pub step_squared: f64,
+    /// |d|_inf of the variables.
+    pub apart: f64,
+    /// A bound on the residual of every coupling, and the same relative to the agent's own contributions.
+    pub residual: f64,
+    pub own_residual: f64,
+    /// The agents whose probe has not settled, and what the others found.
+    pub unsettled: f64,
+    pub support: f64,
+    pub length: f64,
+    /// Of the cost, far out in the direction of the iterate.
+    pub slope: f64,
+    // Maxima.
+    pub variable: f64,
+    pub price: f64,
+    /// Of the prices and of the variables' multipliers.
+    pub multiplier: f64,
+    /// |d|_inf of an agent's prices.
+    pub dissent: f64,
+    /// Every coupling has a contribution at least this large.
+    pub contribution: f64,
+}
+
+impl From<Figures> for Tally {
+    fn from(f: Figures) -> Self {
+        Self::new(
+            [
+                f.gap,
+                f.step_squared,
+                f.apart,
+                f.residual,
+                f.own_residual,
+                f.unsettled,
+                f.support,
+                f.length,
+                f.slope,
+            ],
+            [f.variable, f.price, f.multiplier, f.dissent, f.contribution],
+        )
+    }
+}
+
+impl From<&Tally> for Figures {
+    fn from(tally: &Tally) -> Self {
+        let [gap, step_squared, apart, residual, own_residual, unsettled, support, length, slope] =
+            tally.sums();
+        let [variable, price, multiplier, dissent, contribution] = tally.maxima();
+        Self {
+            gap,
+            step_squared,
+            apart,
+            residual,
+            own_residual,
+            unsettled,
+            support,
+            length,
+            slope,
+            variable,
+            price,
+            multiplier,
+            dissent,
+            contribution,
+        }
+    }
+}
+
+struct Stop {
+    tolerance: f64,
+    window: u64,
+    /// The rounds in which a learnt penalty would speed up any drift.
+    wait: u64,
+    round: u64,
+    /// The largest of the relative errors in objective, agreement and couplings, as estimated at the last ruling.
+    error: f64,
+    /// The round and the step |d|_R since which the error has been near the tolerance.
+    near_since: Option<(u64, f64)>,
+    inquest: Inquest,
+}
+
+pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
+    Box::new(Stop {
+        tolerance: settings.tolerance.unwrap_or(0.0),
+        window: settings.window,
+        wait: super::lesson(settings).map_or(u64::MAX, |rounds| 100 * rounds),
+        round: 0,
+        error: f64::NAN,
+        near_since: None,
+        inquest: Inquest::default(),
+    })
+}
+
+impl StopRule for Stop {
+    /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
+    fn epoch(&self) -> Option<u64> {
+        let is_close = self.error <= 100.0 * self.tolerance;
+        let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
+        Some(rounds.next_multiple_of(self.window))
+    }
+
+    fn advice(&self) -> Advice {
+        self.inquest.search.into()
+    }
+
+    fn has_converged(&mut self, progress: &Progress) -> bool {
+        self.round = progress.round;
+        let figures = Figures::from(&progress.tally);
+        let errors = [
+            (figures.gap + 50.0 * figures.step_squared) / progress.objective.abs().max(1.0),
+            figures.apart / figures.variable.max(1.0),
+            figures.dissent / figures.price.max(1.0),
+            figures.own_residual.min(figures.residual / figures.contribution.max(1.0)),
+        ];
+        self.error = errors.into_iter().fold(0.0, larger);
+        self.inquest.follow(progress, &figures);
+
+        // A small step may be a slow drift over a long way. It must also shrink, or be next to nothing, or have
+        // stayed small while the penalty had time to speed it up.
+        let step = figures.step_squared.sqrt();
+        let is_near = self.error <= 10.0 * self.tolerance;
+        self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
+        let has_settled = self.near_since.is_some_and(|(round, first_step)| {
+            let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-12);
+            let has_waited = self.round >= self.wait.saturating_add(2 * round);
+            self.round > round && (step <= first_step / 4.0 || is_nothing || has_waited)
+        });
+        self.error <= self.tolerance && has_settled
+    }
+
+    fn error(&self) -> Option<f64> {
+        self.error.is_finite().then_some(self.error)
+    }
+
+    fn no_optimum(&self) -> Option<Verdict> {
+        self.inquest.verdict.clone()
+    }
+}

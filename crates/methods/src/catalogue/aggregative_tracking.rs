@@ -1,0 +1,162 @@
+//! Projected aggregative tracking: Carnevale, Camisa and Notarstefano, "Distributed Online Aggregative Optimization
+//! for Dynamic Multi-robot Coordination".
+//!
+//! ```text
+//! s(0) = phi(x) ;  y(0) = grad2 f(x, s)
+//! x+ = x + delta (P[x - alpha (grad1 f(x, s) + Jphi(x)' y)] - x)
+//! s+ = (W s)_i + phi+(x+) - phi(x) ;  y+ = (W y)_i + grad2 f+(x+, s+) - grad2 f(x, s)
+//! ```
+//!
+//! phi+ and f+ belong to the next sample, and a decision cannot wait for that. So a round renews the trackers with
+//! the present numbers, and the next sample renews them again, which adds up to the same.
+
+use proxmesh_model::{Oracle, SolveError};
+
+use super::tracker::Tracker;
+use crate::alone::{aggregative, contribution};
+use crate::configure::Tuning;
+use crate::scale::rounded;
+use crate::settling::{self, Gauge};
+use crate::{
+    Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Sketch, Spec, Step, Tally,
+};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "aggregative-tracking",
+    keys: &[("step", Kind::Rule), ("relaxation", Kind::Number), ("lazy", Kind::Switch)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 2,
+    needs: &[Need::Aggregates, Need::Smooth],
+    tune,
+    start,
+    stop_rule: Some(settling::stop_rule),
+};
+
+/// The curvature that a start shows is a coarse guess, so the step assumes this many times as much.
+const CAUTION: f64 = 4.0;
+
+struct AggregativeTracking {
+    delta: f64,
+    /// Mixes by (I + W) / 2.
+    is_lazy: bool,
+    x: Vec<f64>,
+    grad1: Vec<f64>,
+    /// s, which tracks phi; and y, which tracks grad2 f.
+    aggregate: Tracker,
+    slope: Tracker,
+    /// The estimate of the objective's gradient in x, and what the projection leaves of it.
+    direction: Vec<f64>,
+    residual: Vec<f64>,
+    gauge: Gauge,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    // The picked step is stable only if the weights have no negative eigenvalue.
+    let is_open = !tuning.settings().values.contains_key("step");
+    let swings = facts.network.smallest_eigenvalue().is_none_or(|lowest| lowest < -1e-9);
+    tuning.pick("lazy", || Setting::Switch(is_open && swings));
+    let most = facts.largest(|sketch| Some(curvature(sketch)));
+    tuning.pick("step", || Setting::Number(rounded(most.map_or(facts.natural_step(), f64::recip))));
+    tuning.pick("relaxation", || Setting::Number(0.5));
+    let delta = tuning.settings().number("relaxation");
+    if !(delta > 0.0 && delta <= 1.0) {
+        let message = format!("the relaxation must be above 0 and at most 1, not {delta}");
+        return Err(Remark::new("method.relaxation", message));
+    }
+    tuning.warn_of_curvature(|sketch| is_open && bounds(sketch).contains(&None));
+    Ok(())
+}
+
+/// On the curvature in x, and on that which the agent meets through s.
+fn bounds(sketch: &Sketch) -> [Option<f64>; 2] {
+    let profile = sketch.profile.aggregative.unwrap_or_default();
+    let through = profile.aggregate_curvature.zip(profile.jacobian_norm).map(|(bend, j)| j * j * bend);
+    [profile.decision_curvature, through]
+}
+
+fn curvature(sketch: &Sketch) -> f64 {
+    let bounds = bounds(sketch);
+    let seen = sketch.seen_curvature().filter(|_| bounds.contains(&None));
+    bounds.iter().flatten().sum::<f64>().max(CAUTION * seen.unwrap_or(0.0))
+}
+
+fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    let problem = aggregative(oracle)?;
+    let phi = contribution(problem, &x)?;
+    let (mut grad1, mut grad2) = (x.clone(), phi.clone());
+    problem.gradients(&x, &phi, &mut grad1, &mut grad2)?;
+    Ok(Box::new(AggregativeTracking {
+        delta: settings.number("relaxation"),
+        is_lazy: settings.is_on("lazy"),
+        gauge: Gauge::new(&[&x[..], &phi].concat()),
+        aggregate: Tracker::new(phi),
+        slope: Tracker::new(grad2),
+        direction: x.clone(),
+        residual: x.clone(),
+        grad1,
+        x,
+    }))
+}
+
+impl AggregativeTracking {
+    fn renew(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        let (Self { x, grad1, aggregate, slope, .. }, problem) = (self, aggregative(oracle)?);
+        aggregate.renew(|phi| problem.contribution(x, phi))?;
+        slope.renew(|grad2| problem.gradients(x, &aggregate.s, grad1, grad2))
+    }
+}
+
+impl Method for AggregativeTracking {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.aggregate.s);
+        out.extend_from_slice(&self.slope.s);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let Self { delta, is_lazy, x, grad1, aggregate, slope, direction, residual: target, gauge } = self;
+        let alpha = round.step;
+        aggregative(oracle)?.pull_back(x, &slope.s, direction)?;
+        for j in 0..x.len() {
+            direction[j] += grad1[j];
+            target[j] = x[j] - alpha * direction[j];
+        }
+        oracle.project(target)?;
+        for j in 0..x.len() {
+            let stride = target[j] - x[j];
+            x[j] += *delta * stride;
+            target[j] = -stride / alpha;
+        }
+        gauge.note(alpha, direction);
+        for (part, tracker) in [aggregate, slope].into_iter().enumerate() {
+            if *is_lazy { tracker.mix_lazily(round, inbox, part) } else { tracker.mix(round, inbox, part) }
+        }
+        self.renew(oracle)
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.aggregate.s
+    }
+
+    fn decision(&self) -> Option<&[f64]> {
+        Some(&self.x)
+    }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.gauge.begin_sample();
+        self.renew(oracle)
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        let state = [&self.x[..], &self.aggregate.s].concat();
+        let slopes = [&self.direction[..], &self.slope.g, &self.slope.s].concat();
+        Ok(self.gauge.tally(&state, &slopes, &self.residual))
+    }
+}

@@ -1,0 +1,71 @@
+//! The distributed proximal gradient method: Bastianello, Ajalloeian and Dall'Anese, "Distributed and Inexact
+//! Proximal Gradient Method for Online Convex Optimization".
+//!
+//! ```text
+//! x+ = prox(alpha, (W x)_i - alpha g(x))
+//! ```
+//!
+//! g is the gradient of the cost's smooth part, and the prox takes the rest. It settles near the optimum and not on
+//! it, so it has no stop rule.
+
+use proxmesh_model::{Oracle, SolveError};
+
+use crate::configure::Tuning;
+use crate::reduce::add_scaled;
+use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "dpgm",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::Split],
+    tune,
+    start,
+    stop_rule: None,
+};
+
+struct Dpgm {
+    x: Vec<f64>,
+    y: Vec<f64>,
+    g: Vec<f64>,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    let convexities = facts.sketches.iter().map(|sketch| sketch.profile.split.strong_convexity);
+    let m = convexities.fold(f64::INFINITY, f64::min);
+    let lowest = facts.network.smallest_eigenvalue();
+    tuning.pick_split_step(|l| lowest.map(|lowest| ((1.0 + lowest) / l).min(2.0 / (l + m))));
+    Ok(())
+}
+
+fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    Ok(Box::new(Dpgm { y: x.clone(), g: x.clone(), x }))
+}
+
+impl Method for Dpgm {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.x);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let (Self { x, y, g }, alpha) = (self, round.step);
+        round.mix(x, inbox, 0, y);
+        oracle.smooth_gradient(x, g)?;
+        add_scaled(-alpha, g, y);
+        std::mem::swap(x, y);
+        oracle.prox_rest(alpha, x)
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.x
+    }
+}

@@ -1,0 +1,118 @@
+//! PG-EXTRA, and P-EXTRA, which has the whole cost in the prox and g = 0: Shi, Ling, Wu and Yin, "A proximal
+//! gradient algorithm for decentralized composite optimization".
+//!
+//! ```text
+//! y(1) = (W x)_i - alpha g(x) ;  then  y+ = y + (W x)_i - (x- + (W x-)_i) / 2 - alpha (g(x) - g(x-))
+//! x+ = prox(alpha, y+)
+//! ```
+//!
+//! The recursion is kept in its summed form, y+ = (W x)_i + u - alpha g(x) and u+ = u + ((W x)_i - x) / 2 from u = 0.
+
+use proxmesh_model::{Metric, Oracle, SolveError};
+
+use super::descent::Descent;
+use crate::configure::Tuning;
+use crate::scale::rounded;
+use crate::settling;
+use crate::{Boundary, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
+
+pub(super) const P_EXTRA: Spec = Spec {
+    name: "p-extra",
+    keys: &[("step", Kind::Rule)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
+    tune: tune_whole,
+    start: |_, _, oracle| start(oracle, false, false),
+    stop_rule: Some(settling::stop_rule),
+};
+
+pub(super) const PG_EXTRA: Spec = Spec {
+    name: "pg-extra",
+    vectors: 2,
+    needs: &[Need::Split, Need::FixedGraph, Need::SymmetricWeights],
+    tune: tune_split,
+    start: |settings, _, oracle| start(oracle, true, settings.inexact.link > 0.0),
+    ..P_EXTRA
+};
+
+struct Extra {
+    is_split: bool,
+    descent: Descent,
+    u: Vec<f64>,
+    /// Under link noise PG-EXTRA sends x- again, so that each product with W has noise of its own, as it has in the
+    /// comparisons with DPGM. This holds x- and the (W x-)_i that went into u; they are empty in a first round.
+    resent: Option<[Vec<f64>; 2]>,
+}
+
+fn tune_whole(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.pick("step", || Setting::Number(rounded(facts.prox_step())));
+    Ok(())
+}
+
+fn tune_split(tuning: &mut Tuning) -> Result<(), Remark> {
+    let lowest = tuning.facts.network.smallest_eigenvalue();
+    tuning.pick_split_step(|l| lowest.map(|lowest| (1.0 + lowest) / l));
+    Ok(())
+}
+
+fn start(oracle: &mut dyn Oracle, is_split: bool, resends: bool) -> Result<Box<dyn Method>, SolveError> {
+    let x = oracle.start()?;
+    let resent = resends.then(Default::default);
+    Ok(Box::new(Extra { is_split, u: vec![0.0; x.len()], descent: Descent::new(x), resent }))
+}
+
+impl Method for Extra {
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.descent.x);
+        out.extend(self.resent.iter().flat_map(|[x_before, _]| x_before));
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let (Self { is_split, descent, u, resent }, alpha) = (self, round.step);
+        let Descent { x, y, g, .. } = descent;
+        round.mix(x, inbox, 0, y);
+        if let Some([x_before, heard]) = resent {
+            let mut again = heard.clone();
+            round.mix(x_before, inbox, 1, &mut again);
+            for j in 0..again.len() {
+                u[j] += (heard[j] - again[j]) / 2.0;
+            }
+            x_before.clone_from(x);
+            heard.clone_from(y);
+        }
+        for j in 0..x.len() {
+            (y[j], u[j]) = (y[j] + u[j], u[j] + (y[j] - x[j]) / 2.0);
+        }
+        if *is_split {
+            oracle.smooth_gradient(x, g)?;
+            descent.step(alpha, |x| oracle.prox_rest(alpha, x))
+        } else {
+            descent.step(alpha, |x| oracle.prox(&Metric::Scalar(1.0 / alpha), None, x))
+        }
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.descent.x
+    }
+
+    fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.descent.begin_sample();
+        if self.is_split {
+            self.u.fill(0.0);
+            self.resent.iter_mut().flatten().for_each(Vec::clear);
+        }
+        Ok(())
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(self.descent.tally())
+    }
+}

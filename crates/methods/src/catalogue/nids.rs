@@ -1,0 +1,122 @@
+//! NIDS: Li, Shi and Yan, "A decentralized proximal-gradient method with network independent step-sizes and
+//! separated convergence rates".
+//!
+//! ```text
+//! y(1) = x - alpha g(x) ;  then  m = 2 x - x- - alpha (g(x) - g(x-)) ;  y+ = y - x + m - c alpha (m - (W m)_i)
+//! x+ = prox(alpha, y+)
+//! ```
+//!
+//! Each agent may have an alpha of its own. With one for all, the default c = 1 / (2 max alpha) mixes m by
+//! (I + W) / 2. The recursion is kept in its summed form, w+ = w + c (m - (W m)_i) and y+ = x - alpha (g(x) + w+)
+//! from w = 0.
+
+use proxmesh_model::{Oracle, SolveError};
+
+use super::descent::Descent;
+use crate::configure::Tuning;
+use crate::{Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{settling, step};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "nids",
+    keys: &[("step", Kind::Rule), ("dual_step", Kind::Number)],
+    step: Step::Fixed,
+    exchanges: 1,
+    vectors: 1,
+    needs: &[Need::Split, Need::FixedGraph, Need::SymmetricWeights],
+    tune,
+    start,
+    stop_rule: Some(settling::stop_rule),
+};
+
+struct Nids {
+    c: f64,
+    descent: Descent,
+    w: Vec<f64>,
+    m: Vec<f64>,
+    /// x- - alpha g(x-).
+    before: Vec<f64>,
+    is_first: bool,
+}
+
+fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
+    let facts = tuning.facts;
+    tuning.pick_split_step(|l| Some(2.0 / l));
+    let limits = facts.sketches.iter().map(|sketch| step::own_limit(&sketch.profile));
+    tuning.largest_own_limit = limits.filter(|limit| limit.is_finite()).reduce(f64::max);
+
+    let alpha = step::largest(&SPEC, tuning)?;
+    tuning.pick("dual_step", || Setting::Number(0.5 / alpha));
+    let (c, lowest) = (tuning.settings().number("dual_step"), facts.network.smallest_eigenvalue());
+    if c <= 0.0 {
+        return Err(Remark::new("method.dual_step", format!("the dual step must be positive, not {c}")));
+    }
+    let limit = 1.0 / (alpha * (1.0 - lowest.unwrap_or(-1.0)));
+    if c > limit {
+        let message = format!("a dual step of {c:?} is above {limit:.3e}, so the run may diverge");
+        tuning.warn("method.dual_step", message);
+    }
+    Ok(())
+}
+
+fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let (c, x) = (settings.number("dual_step"), oracle.start()?);
+    let zeros = || vec![0.0; x.len()];
+    Ok(Box::new(Nids {
+        c,
+        w: zeros(),
+        m: zeros(),
+        before: zeros(),
+        is_first: true,
+        descent: Descent::new(x),
+    }))
+}
+
+impl Method for Nids {
+    fn prepare(&mut self, round: &Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        let Self { descent: Descent { x, g, .. }, m, before, is_first, .. } = self;
+        oracle.smooth_gradient(x, g)?;
+        for j in 0..x.len() {
+            let now = x[j] - round.step * g[j];
+            m[j] = if *is_first { x[j] } else { x[j] + now - before[j] };
+            before[j] = now;
+        }
+        Ok(())
+    }
+
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.m);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        let (Self { c, descent, w, m, is_first, .. }, alpha) = (self, round.step);
+        let Descent { x, y, .. } = descent;
+        let c = if std::mem::take(is_first) { 0.0 } else { *c };
+        round.mix(m, inbox, 0, y);
+        for j in 0..x.len() {
+            w[j] += c * (m[j] - y[j]);
+            y[j] = x[j] - alpha * w[j];
+        }
+        descent.step(alpha, |x| oracle.prox_rest(alpha, x))
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.descent.x
+    }
+
+    fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.descent.begin_sample();
+        self.w.fill(0.0);
+        self.is_first = true;
+        Ok(())
+    }
+
+    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        Ok(self.descent.tally())
+    }
+}

@@ -1,0 +1,136 @@
+//! Errors that are put into a method on purpose: noise, quantised messages, and gradients from values alone.
+//!
+//! Every draw depends only on the seed, the agent, the round and the draw's place in it, so there is no
+//! generator to save, and measuring draws nothing.
+
+mod oracle;
+
+use proxmesh_data::noise;
+use serde::{Deserialize, Serialize};
+
+use crate::reduce::add_scaled;
+use crate::{Need, Remark, Round, Spec, Step};
+use oracle::Noisy;
+
+/// Zero turns each error off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Inexact {
+    pub seed: u64,
+    /// The standard deviation on each direction of each link.
+    pub link: f64,
+    /// The standard deviation at the sender, so that all its neighbours hear the same.
+    pub state: f64,
+    /// The standard deviation on each gradient.
+    pub gradient: f64,
+    /// The standard deviation on each result of a prox or a projection.
+    pub prox: f64,
+    /// The grid step of what is sent.
+    pub quantize: f64,
+    /// The radius of two-point gradients.
+    pub two_point: f64,
+}
+
+impl Inexact {
+    /// The first key of the plan that is on.
+    pub(crate) fn cause(&self) -> Option<&'static str> {
+        self.in_messages().or(self.in_gradients()).or(self.in_prox())
+    }
+
+    pub(crate) fn in_messages(&self) -> Option<&'static str> {
+        first_on([("noise.link", self.link), ("noise.state", self.state), ("noise.quantize", self.quantize)])
+    }
+
+    fn in_gradients(&self) -> Option<&'static str> {
+        first_on([("noise.gradient", self.gradient), ("method.gradient", self.two_point)])
+    }
+
+    fn in_prox(&self) -> Option<&'static str> {
+        first_on([("noise.prox", self.prox)])
+    }
+
+    /// Refuses an error that would mean nothing to this method, or break it.
+    pub(crate) fn suit(&self, spec: &Spec) -> Result<(), Remark> {
+        let needs = |any: &[Need]| any.iter().any(|need| spec.needs.contains(need));
+        let misfits = [
+            (
+                self.in_messages().filter(|_| spec.step == Step::None),
+                "needs exact messages, as the two ends of an edge must hold identical numbers",
+            ),
+            (
+                self.in_gradients().filter(|_| !needs(&[Need::Subgradients, Need::Split, Need::Aggregates])),
+                "takes no gradients",
+            ),
+            (self.in_prox().filter(|_| needs(&[Need::NoConstraints])), "takes no prox and no projection"),
+        ];
+        let Some((Some(key), reason)) = misfits.into_iter().find(|(key, _)| key.is_some()) else {
+            return Ok(());
+        };
+        Err(Remark::new(key, format!("`{}` {reason}, so it cannot have `{key}`", spec.name)))
+    }
+
+    /// Turns what an agent means to send over `slot` into what arrives.
+    pub(crate) fn garble(&self, agent: usize, round: &Round, slot: usize, message: &mut [f64]) {
+        let draws = Draws { seed: self.seed, agent, round: round.k, stage: Stage::Message(round.phase) };
+        draws.perturb(0, self.state, message);
+        if self.quantize > 0.0 {
+            // A grid finer than the numbers themselves changes nothing.
+            let rounded = |entry: f64| Some((entry / self.quantize).round() * self.quantize);
+            message.iter_mut().for_each(|v| *v = rounded(*v).filter(|v| v.is_finite()).unwrap_or(*v));
+        }
+        draws.perturb(1 + slot, self.link, message);
+    }
+
+    /// Lets `work` ask the oracle, with the errors in its answers that belong to this stage of this round.
+    pub(crate) fn ask<T>(
+        &self,
+        (agent, round, stage): (usize, u64, Stage),
+        oracle: &mut dyn proxmesh_model::Oracle,
+        work: impl FnOnce(&mut dyn proxmesh_model::Oracle) -> T,
+    ) -> T {
+        match self.in_gradients().or(self.in_prox()) {
+            Some(_) => work(&mut Noisy::new(oracle, self, Draws { seed: self.seed, agent, round, stage })),
+            None => work(oracle),
+        }
+    }
+}
+
+fn first_on<const N: usize>(keys: [(&'static str, f64); N]) -> Option<&'static str> {
+    keys.into_iter().find(|&(_, size)| size > 0.0).map(|(key, _)| key)
+}
+
+/// The part of a round that draws, with the exchange that it belongs to.
+#[derive(Clone, Copy)]
+pub(crate) enum Stage {
+    /// The start of the run or of a sample.
+    Begin,
+    Prepare(usize),
+    Message(usize),
+    Update(usize),
+}
+
+#[derive(Clone, Copy)]
+struct Draws {
+    seed: u64,
+    agent: usize,
+    round: u64,
+    stage: Stage,
+}
+
+impl Draws {
+    /// The `index`th vector of standard normal numbers in this stage.
+    fn normal(&self, index: usize, length: usize) -> Vec<f64> {
+        let stage = match self.stage {
+            Stage::Begin => 0,
+            Stage::Prepare(phase) => 3 * phase + 1,
+            Stage::Message(phase) => 3 * phase + 2,
+            Stage::Update(phase) => 3 * phase + 3,
+        };
+        noise(self.seed, self.agent, self.round, ((index as u64) << 16) + stage as u64, length)
+    }
+
+    fn perturb(&self, index: usize, deviation: f64, v: &mut [f64]) {
+        if deviation > 0.0 {
+            add_scaled(deviation, &self.normal(index, v.len()), v);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Takes fresh problems through the samples of a finished run, one sample at a time.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Lines};
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow};
+use proxmesh_model::{Decision, Oracle, Problem, Sample, SampleError};
+use proxmesh_plan::{Public, Setup};
+use serde::Deserialize;
+
+use super::reading;
+use crate::checked::Checked;
+use crate::output::{Folder, Values, flat};
+
+type Journal = Lines<BufReader<File>>;
+
+/// One agent's variables.
+#[derive(Clone)]
+pub struct Point {
+    /// Allowances follow, one for each price.
+    pub shared: Vec<f64>,
+    pub prices: Vec<f64>,
+    pub private: Vec<f64>,
+}
+
+pub struct Replay<'a> {
+    checked: &'a Checked,
+    /// Each agent's setup, decisions and readings.
+    agents: Vec<(Setup, Journal, Option<Journal>)>,
+    /// In the present sample.
+    pub problems: Vec<Problem>,
+    /// Some agent's set is empty in it, so its problem has the numbers of an earlier one.
+    pub is_set_empty: bool,
+    /// What the agents held when it arrived, and what they then decided.
+    pub held: Vec<Point>,
+    pub decided: Vec<Point>,
+}
+
+/// What the replay needs of a line of `samples-NAME.jsonl`.
+#[derive(Deserialize)]
+struct Line {
+    variables: Values,
+    #[serde(default)]
+    prices: Values,
+}
+
+impl Point {
+    pub fn decision(&self) -> Decision<'_> {
+        Decision { shared: &self.shared, private: &self.private }
+    }
+
+    /// What is held against the central optimum: the same, with prices in place of allowances.
+    pub fn compared(&self, public: &Public) -> Vec<f64> {
+        let steered = self.steered(public);
+        [&steered[..steered.len() - self.prices.len()], &self.prices].concat()
+    }
+
+    /// The variables that the agent's set limits and that its method moves.
+    pub fn steered(&self, public: &Public) -> &[f64] {
+        if public.choice.has_aggregates { &self.private } else { &self.shared }
+    }
+}
+
+/// In the order that [`Sample::last`] takes.
+pub fn last_iterate(public: &Public, shared: &[f64], private: &[f64]) -> Vec<f64> {
+    if public.choice.has_aggregates { [private, shared] } else { [shared, private] }.concat()
+}
+
+impl<'a> Replay<'a> {
+    pub fn new(checked: &'a Checked, folder: &Folder) -> Result<Self> {
+        let mut agents = Vec::new();
+        for (agent, part) in checked.parts.iter().enumerate() {
+            let setup = checked.public().setup(agent);
+            let decisions = open(&folder.samples(&setup.name))?;
+            let readings = part.is_live().then(|| open(&folder.readings(&setup.name))).transpose()?;
+            agents.push((setup, decisions, readings));
+        }
+        let problems = checked.problems()?;
+        Ok(Self { checked, agents, problems, is_set_empty: false, held: Vec::new(), decided: Vec::new() })
+    }
+
+    /// Moves on to sample t, which must be the next.
+    pub fn advance(&mut self, t: u64) -> Result<()> {
+        let Self { checked, agents, problems, is_set_empty, held, decided } = self;
+        let public = checked.public();
+        (*held, *is_set_empty) = (std::mem::take(decided), false);
+        for ((setup, decisions, readings), problem) in agents.iter_mut().zip(problems) {
+            let part = &checked.parts[setup.agent];
+            let ended = || format!("the files of agent {} end before t = {t}", setup.name);
+            let mut data = part.draws(setup, t);
+            if let Some(readings) = readings {
+                let line = readings.next().with_context(ended)??;
+                // A stream whose last reading was kept is missing from the line.
+                let taken: Values = serde_json::from_str(&line)?;
+                let streams = part.streams().filter(|(name, _)| taken.contains_key(*name));
+                let expected: Vec<_> =
+                    streams.map(|(name, stream)| (name.to_owned(), stream.shape)).collect();
+                data.extend(reading::parse(line.as_bytes(), &expected).map_err(|cause| anyhow!(cause))?);
+            }
+            let last = held.get(setup.agent).map(|point| last_iterate(public, &point.shared, &point.private));
+            match problem.set_sample(&Sample { t, data: &data, last: last.as_deref() }) {
+                Err(SampleError::EmptySet) => *is_set_empty = true,
+                applied => applied?,
+            }
+            if t == 0 {
+                let start = problem.start()?;
+                held.push(match public.choice.has_aggregates {
+                    true => Point { shared: Vec::new(), prices: Vec::new(), private: start },
+                    false => Point {
+                        prices: vec![0.0; setup.prices().iter().map(|price| price.shape.size()).sum()],
+                        private: problem.private(&start).unwrap_or_default(),
+                        shared: start,
+                    },
+                });
+            }
+            let Line { variables, prices } = serde_json::from_str(&decisions.next().with_context(ended)??)?;
+            let [shared, private]: [Vec<f64>; 2] =
+                [&setup.variables, part.private()].map(|kind| flat(kind, &variables).collect());
+            let prices = flat(&setup.prices(), &prices).collect();
+            decided.push(Point { shared: problem.point(&shared, &private), prices, private });
+        }
+        Ok(())
+    }
+}
+
+fn open(path: &Path) -> Result<Journal> {
+    Ok(BufReader::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?).lines())
+}
