@@ -101,8 +101,8 @@ fn exchange(network: &Network, agents: &mut [Agent]) -> Result<Vec<(usize, Reply
     let (mut message, mut replies) = (Vec::new(), Vec::new());
     while replies.is_empty() {
         for i in 0..agents.len() {
-            for partner in 0..agents[i].partners().len() {
-                let slot = agents[i].partners()[partner];
+            for listener in 0..agents[i].listeners().len() {
+                let slot = agents[i].listeners()[listener];
                 let j = network.neighbours(i)[slot];
                 let slot_back = network.neighbours(j).partition_point(|&other| other < i);
                 agents[i].message(slot, &mut message);

@@ -138,7 +138,8 @@ fn a_picked_falling_step_makes_headway_in_any_units() {
         let best = central(&agents).objective;
         let first: f64 = problems(&agents).iter_mut().map(|problem| problem.value(&[0.0; 3]).unwrap()).sum();
         for spec in Spec::all().iter().filter(|spec| spec.step == Step::Falling) {
-            let outcome = run(&choice(spec.name, &[], 3000, None), &ring(5, 2), &agents);
+            let period = if spec.needs.contains(&proxmesh_methods::Need::FixedGraph) { 1 } else { 2 };
+            let outcome = run(&choice(spec.name, &[], 3000, None), &ring(5, period), &agents);
             let left = (outcome.objective - best).abs() / (first - best);
             assert!(left < 0.05, "{}, {cost}, {weight}, {length}: {left}", spec.name);
         }

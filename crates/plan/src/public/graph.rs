@@ -1,50 +1,82 @@
 //! `network.graph`: a kind, a list of edges or a graph file.
 
 use proxmesh_data::read_text;
-use proxmesh_network::{Graph, GraphFile, NetworkError};
+use proxmesh_network::{Digraph, Graph, GraphFile, NetworkError};
 
 use super::roster::{self, Roster};
 use crate::diagnostic::Result;
 use crate::tree::{Node, Value};
 
+/// Each once and in ascending order: as (from, to) if the graph is directed, and else as (lower, higher).
+pub(super) type Edges = Vec<(usize, usize)>;
+
+type Made<G> = std::result::Result<G, NetworkError>;
+
 #[derive(Clone, Copy)]
 enum Kind {
-    Plain(fn(usize) -> std::result::Result<Graph, NetworkError>),
+    /// With its directed form, if it has one.
+    Plain(fn(usize) -> Made<Graph>, Option<fn(usize) -> Made<Digraph>>),
     Circulant,
     Random,
 }
 
 const KINDS: [(&str, &[&str], Kind); 7] = [
-    ("ring", &[], Kind::Plain(Graph::ring)),
-    ("line", &[], Kind::Plain(Graph::line)),
-    ("star", &[], Kind::Plain(Graph::star)),
-    ("complete", &[], Kind::Plain(Graph::complete)),
-    ("grid", &[], Kind::Plain(Graph::grid)),
+    ("ring", &[], Kind::Plain(Graph::ring, Some(Digraph::ring))),
+    ("line", &[], Kind::Plain(Graph::line, None)),
+    ("star", &[], Kind::Plain(Graph::star, None)),
+    ("complete", &[], Kind::Plain(Graph::complete, Some(Digraph::complete))),
+    ("grid", &[], Kind::Plain(Graph::grid, None)),
     ("circulant", &["offsets"], Kind::Circulant),
     ("random", &["density"], Kind::Random),
 ];
 
 /// A graph that is written out in the plan.
-pub(super) fn read(node: &Node, roster: &Roster, seed: u64) -> Result<Graph> {
+pub(super) fn read(node: &Node, roster: &Roster, is_directed: bool, seed: u64) -> Result<Edges> {
     let agents = roster.agents();
     if node.is_table() && node.get("kind").is_none() {
         node.only("a graph", &["kind", "edges", "file", "offsets", "density"])?;
     }
+    let offsets = || -> Result<Vec<_>> {
+        let offsets = node.require("offsets", "the graph")?.one_or_many().iter();
+        offsets.map(|offset| offset.count(1..=usize::MAX)).collect()
+    };
+    let density = || node.require("density", "the graph")?.number();
     let graph = if let Some(list) = node.get("edges") {
         node.only("a graph that lists its edges", &["edges"])?;
-        Graph::from_edges(agents, &edges(list, roster)?)
+        tidied(agents, &edges(list, roster)?, is_directed)
     } else {
-        match node.kind("graph", &KINDS)? {
-            Kind::Plain(build) => build(agents),
-            Kind::Circulant => {
-                let offsets = node.require("offsets", "the graph")?.one_or_many().iter();
-                let offsets = offsets.map(|offset| offset.count(1..=usize::MAX));
-                Graph::circulant(agents, &offsets.collect::<Result<Vec<_>>>()?)
+        match (node.kind("graph", &KINDS)?, is_directed) {
+            (Kind::Plain(build, _), false) => two_way(build(agents)),
+            (Kind::Plain(_, Some(build)), true) => one_way(build(agents)),
+            (Kind::Plain(_, None), true) => {
+                let refusal = node.error("with one-way edges this graph would not be strongly connected");
+                return Err(
+                    refusal.note("use `ring`, `complete`, `circulant` or `random`, or list the edges")
+                );
             }
-            Kind::Random => Graph::random(agents, node.require("density", "the graph")?.number()?, seed),
+            (Kind::Circulant, false) => two_way(Graph::circulant(agents, &offsets()?)),
+            (Kind::Circulant, true) => one_way(Digraph::circulant(agents, &offsets()?)),
+            (Kind::Random, false) => two_way(Graph::random(agents, density()?, seed)),
+            (Kind::Random, true) => one_way(Digraph::random(agents, density()?, seed)),
         }
     };
     graph.map_err(|error| node.error(error.to_string()))
+}
+
+fn two_way(graph: Made<Graph>) -> Made<Edges> {
+    Ok(graph?.edges().to_vec())
+}
+
+fn one_way(graph: Made<Digraph>) -> Made<Edges> {
+    Ok(graph?.edges().to_vec())
+}
+
+fn tidied(agents: usize, edges: &[(usize, usize)], is_directed: bool) -> Made<Edges> {
+    if is_directed {
+        one_way(Digraph::from_edges(agents, edges))
+    } else {
+        two_way(Graph::from_edges(agents, edges))
+    }
 }
 
 pub(super) fn edges(list: &Node, roster: &Roster) -> Result<Vec<(usize, usize)>> {
@@ -60,12 +92,17 @@ pub(super) fn edges(list: &Node, roster: &Roster) -> Result<Vec<(usize, usize)>>
 }
 
 /// The graph of a file, and its agents' names. The plan's `agents` can confirm, order or name its nodes.
-pub(super) fn read_file(file: &Node, agents: Option<&Node>) -> Result<(Vec<String>, Graph)> {
+pub(super) fn read_file(
+    file: &Node,
+    agents: Option<&Node>,
+    is_directed: bool,
+) -> Result<(Vec<String>, Edges)> {
     let path = file.site.resolve(file.path()?);
     let refuse = |message: String| file.error(format!("{}: {message}", path.display()));
     let text = read_text(&path).map_err(|error| file.error(error.to_string()))?;
+    let parse = if is_directed { GraphFile::parse_directed } else { GraphFile::parse };
     let GraphFile { mut names, mut edges } =
-        GraphFile::parse(&text, &path.extension().unwrap_or_default().to_string_lossy())
+        parse(&text, &path.extension().unwrap_or_default().to_string_lossy())
             .map_err(|error| file.error(format!("{}:{}: {}", path.display(), error.line, error.message)))?;
     names.iter().try_for_each(|name| roster::check_name(name)).map_err(refuse)?;
 
@@ -86,6 +123,6 @@ pub(super) fn read_file(file: &Node, agents: Option<&Node>) -> Result<(Vec<Strin
             names = given;
         }
     }
-    let graph = Graph::from_edges(names.len(), &edges).map_err(|error| refuse(error.to_string()))?;
+    let graph = tidied(names.len(), &edges, is_directed).map_err(|error| refuse(error.to_string()))?;
     Ok((names, graph))
 }

@@ -5,19 +5,21 @@ use proxmesh_methods::{Choice, Kind, Setting, Spec};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{Node, Value};
 
-pub(super) fn read(table: &Node) -> Result<Choice> {
+/// `choice` holds what the default method depends on.
+pub(super) fn read(table: &Node, mut choice: Choice, is_directed: bool) -> Result<Choice> {
     let catalogue: Vec<_> = Spec::all().iter().map(|&spec| (spec.name, spec)).collect();
     let named = table.optional("name", |name| name.word("method", &catalogue))?;
-    let spec = named.unwrap_or_else(Spec::fallback);
+    let spec = named.unwrap_or(Spec::default_for(&choice, is_directed));
     if let Some(refusal) =
         table.entries().iter().find_map(|entry| of_another_method(entry, spec, named.is_some()))
     {
         return Err(refusal);
     }
-    let known: Vec<&str> = ["name"].into_iter().chain(spec.keys.iter().map(|&(key, _)| key)).collect();
+    let known: Vec<&str> =
+        ["name", "gradient"].into_iter().chain(spec.keys.iter().map(|&(key, _)| key)).collect();
     table.only("[method]", &known)?;
 
-    let mut choice = Choice { name: named.map(|spec| spec.name.into()), ..Choice::default() };
+    choice.name = named.map(|spec| spec.name.into());
     for &(key, kind) in spec.keys {
         choice
             .values

@@ -1,9 +1,10 @@
 //! `[network]`.
 
-use proxmesh_network::{Graph, MAX_PERIOD, Network, NetworkError, Schedule, Weights};
+use proxmesh_network::{Digraph, Graph, MAX_PERIOD, Network, NetworkError, Schedule, Weights};
 
-use super::graph;
+use super::graph::{self, Edges};
 use super::roster::{self, Roster};
+use super::topology;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{Node, list, string};
 
@@ -30,11 +31,12 @@ pub(super) struct Built {
 
 /// `table` has a topology file's keys merged in already.
 pub(super) fn read(table: &Node, seed: u64) -> Result<Built> {
+    let is_directed = topology::is_directed(table)?;
     let matrices = table.get("weights").filter(|weights| weights.is_table()).map(matrices).transpose()?;
     let file = table.get("graph").and_then(|graph| graph.get("file"));
     let (names, file_graph) = match (file, table.get("agents"), &matrices) {
         (Some(file), agents, _) => {
-            graph::read_file(file, agents).map(|(names, graph)| (names, Some(graph)))?
+            graph::read_file(file, agents, is_directed).map(|(names, graph)| (names, Some(graph)))?
         }
         (None, Some(agents), _) => (roster::read(agents)?, None),
         (None, None, Some(matrices)) => (roster::numbered(matrices[0].len()), None),
@@ -47,7 +49,7 @@ pub(super) fn read(table: &Node, seed: u64) -> Result<Built> {
     let roster = Roster::new(&names);
     let graph = match file_graph {
         Some(graph) => Some(graph),
-        None => table.optional("graph", |node| graph::read(node, &roster, seed))?,
+        None => table.optional("graph", |node| graph::read(node, &roster, is_directed, seed))?,
     };
     let schedule = table.optional("schedule", |node| node.kind("schedule", &SCHEDULES)?(node, &roster))?;
     let network = match matrices {
@@ -57,15 +59,30 @@ pub(super) fn read(table: &Node, seed: u64) -> Result<Built> {
             {
                 return Err(node.error("weight matrices are used in turn, so they take no `schedule`"));
             }
-            from_matrices(&matrices, names.len(), graph.as_ref())
+            from_matrices(&matrices, names.len(), graph.as_ref(), is_directed)
+        }
+        None if is_directed => {
+            table.optional("weights", check_uniform)?;
+            let graph = graph.map(|edges| Digraph::from_edges(names.len(), &edges)).transpose();
+            graph.and_then(|graph| Network::directed(names.len(), graph, schedule.unwrap_or_default(), seed))
         }
         None => {
             let weights = table.optional("weights", |node| node.word("weight rule", &WEIGHTS))?;
-            Network::new(names.len(), graph, schedule.unwrap_or_default(), weights.unwrap_or_default(), seed)
+            let (schedule, weights) = (schedule.unwrap_or_default(), weights.unwrap_or_default());
+            let graph = graph.map(|edges| Graph::from_edges(names.len(), &edges)).transpose();
+            graph.and_then(|graph| Network::new(names.len(), graph, schedule, weights, seed))
         }
     };
     let network = network.map_err(|error| blame(table, &names, &error))?;
     Ok(Built { names, network, lines })
+}
+
+fn check_uniform(weights: &Node) -> Result<()> {
+    if WEIGHTS.iter().any(|&(name, _)| weights.text().is_ok_and(|text| text == name)) {
+        let refusal = weights.error("Metropolis weights need links that work both ways");
+        return Err(refusal.note("on a directed network, leave `weights` out or give matrices"));
+    }
+    weights.word("weight rule", &[("uniform", ())])
 }
 
 fn period(schedule: &Node) -> Result<usize> {
@@ -106,15 +123,20 @@ fn matrices(weights: &Node) -> Result<Vec<Vec<Vec<f64>>>> {
 fn from_matrices(
     matrices: &[Vec<Vec<f64>>],
     agents: usize,
-    graph: Option<&Graph>,
+    graph: Option<&Edges>,
+    is_directed: bool,
 ) -> std::result::Result<Network, NetworkError> {
     if matrices[0].len() != agents {
         return Err(NetworkError::MatrixSize { matrix: 0, rows: matrices[0].len(), agents });
     }
-    let network = Network::from_matrices(matrices)?;
-    let is_foreign =
-        |edge: &&(usize, usize)| graph.is_some_and(|graph| graph.edges().binary_search(edge).is_err());
-    match network.graph().edges().iter().find(is_foreign) {
+    let network =
+        if is_directed { Network::from_directed_matrices } else { Network::from_matrices }(matrices)?;
+    let is_foreign = |edge: &&(usize, usize)| graph.is_some_and(|graph| graph.binary_search(edge).is_err());
+    match network.digraph().map_or(network.graph().edges(), Digraph::edges).iter().find(is_foreign) {
+        Some(&(from, to)) if is_directed => {
+            let phase = matrices.iter().position(|w| w[to][from] > 0.0).unwrap_or(0);
+            Err(NetworkError::ArrowNotInGraph { phase, from, to })
+        }
         Some(&(first, second)) => {
             let uses = |w: &Vec<Vec<f64>>| w[first][second] > 0.0 || w[second][first] > 0.0;
             Err(NetworkError::EdgeNotInGraph {
@@ -140,15 +162,23 @@ fn blame(table: &Node, names: &[String], error: &NetworkError) -> Diagnostic {
         Period { .. } => inner("schedule", "period").or(rounds),
         Probability { .. } | ProbabilityRange { .. } => inner("schedule", "probability"),
         EdgeNotInGraph { phase: index, .. }
+        | ArrowNotInGraph { phase: index, .. }
         | MatrixSize { matrix: index, .. }
         | ColumnSum { matrix: index, .. } => item(rounds, index),
-        NotSquare { matrix, row, .. } | RowSum { matrix, row, .. } => item(item(rounds, matrix), row),
-        BadWeight { matrix, row, column, .. } => item(item(item(rounds, matrix), row), column),
+        NotSquare { matrix, row, .. }
+        | RowSum { matrix, row, .. }
+        | NotStochastic { row: (matrix, row, _), .. } => item(item(rounds, matrix), row),
+        BadWeight { matrix, row, column, .. } | BadOneWayWeight { matrix, row, column, .. } => {
+            item(item(item(rounds, matrix), row), column)
+        }
         _ => rounds.or(table.get("graph")),
     };
     let diagnostic = guilty.unwrap_or(table).error(error.to_string());
     match *error {
-        Disconnected { first, second } | EdgeNotInGraph { first, second, .. }
+        Disconnected { first, second }
+        | EdgeNotInGraph { first, second, .. }
+        | NoPath { from: first, to: second }
+        | ArrowNotInGraph { from: first, to: second, .. }
             if !roster::is_numbered(names) =>
         {
             diagnostic.note(format!(
@@ -160,7 +190,7 @@ fn blame(table: &Node, names: &[String], error: &NetworkError) -> Diagnostic {
     }
 }
 
-fn stand_alone(table: &Node, names: &[String], file_graph: Option<&Graph>) -> Vec<String> {
+fn stand_alone(table: &Node, names: &[String], file_graph: Option<&Edges>) -> Vec<String> {
     let agents = match roster::is_numbered(names) {
         true => names.len().to_string(),
         false => list(names.iter().map(|name| string(name))),
@@ -168,10 +198,7 @@ fn stand_alone(table: &Node, names: &[String], file_graph: Option<&Graph>) -> Ve
     let others =
         table.entries().iter().filter(|entry| entry.key() != "agents").map(|entry| match file_graph {
             Some(graph) if entry.key() == "graph" => {
-                format!(
-                    "graph = {{ edges = {} }}",
-                    list(graph.edges().iter().map(|(i, j)| format!("[{i}, {j}]")))
-                )
+                format!("graph = {{ edges = {} }}", list(graph.iter().map(|(i, j)| format!("[{i}, {j}]"))))
             }
             _ => entry.to_entry(),
         });

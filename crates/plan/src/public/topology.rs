@@ -3,14 +3,14 @@
 use crate::diagnostic::Result;
 use crate::tree::{self, Node, Value};
 
-const KEYS: [&str; 4] = ["agents", "graph", "schedule", "weights"];
+const KEYS: [&str; 5] = ["agents", "directed", "graph", "schedule", "weights"];
 
 /// Checks the keys of `[network]`, and fills in those it lacks from the topology file that it may name.
 pub(super) fn merge(mut network: Node) -> Result<Node> {
-    check_keys(&mut network, "[network]", &[])?;
+    check_keys(&network, "[network]", &[])?;
     let Some(file) = topology_file(&network)? else { return Ok(network) };
     let mut topology = tree::load_named(&file.site.resolve(file.path()?), &file.site)?;
-    check_keys(&mut topology, "a topology file", &["edges", "format"])?;
+    check_keys(&topology, "a topology file", &["edges", "format"])?;
     if let Some(file) = topology_file(&topology)? {
         return Err(file.error("a topology file cannot name another topology file"));
     }
@@ -30,11 +30,12 @@ pub(super) fn merge(mut network: Node) -> Result<Node> {
     Ok(network)
 }
 
-fn check_keys(table: &mut Node, name: &str, more: &[&str]) -> Result<()> {
-    // Saying that links work both ways changes nothing.
-    if table.optional("directed", Node::switch)? == Some(false) {
-        table.remove("directed");
-    }
+/// Of a merged `[network]`.
+pub(super) fn is_directed(network: &Node) -> Result<bool> {
+    Ok(network.optional("directed", Node::switch)? == Some(true))
+}
+
+fn check_keys(table: &Node, name: &str, more: &[&str]) -> Result<()> {
     table.only(name, &[&KEYS, more].concat())
 }
 

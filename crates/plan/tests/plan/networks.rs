@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use proxmesh_network::{Graph, Network, Schedule, Weights};
+use proxmesh_network::{Digraph, Graph, Network, Schedule, Weights};
 use proxmesh_plan::Public;
 
 use crate::{Folder, empty, with_network};
@@ -11,6 +11,7 @@ use crate::{Folder, empty, with_network};
 #[track_caller]
 fn assert_same(found: &Network, expected: &Network) {
     assert_eq!((found.graph(), found.window()), (expected.graph(), expected.window()));
+    assert_eq!(found.digraph(), expected.digraph());
     assert!((0..12).all(|round| found.mixing(round) == expected.mixing(round)));
 }
 
@@ -120,6 +121,29 @@ fn a_plans_keys_win_over_a_topologys() {
     for (name, cause) in [("loop", "another topology file"), ("both", "not both"), ("newer", "format 2")] {
         folder.refuses_with(&with_network(&format!("graph.file = 't/{name}.toml'")), &[], &[cause]);
     }
+}
+
+#[test]
+fn directed_graphs() {
+    let folder = empty();
+    folder.write("turn.edges", "0 2\n2 1\n1 0");
+    folder.write("turn.toml", "directed = true\nagents = 3\nedges = [[0, 2], [2, 1], [1, 0]]");
+    let turn = || Digraph::circulant(3, &[2]);
+    for (keys, graph) in [
+        ("directed = true\nagents = 5\ngraph = 'ring'\nweights = 'uniform'", Digraph::ring(5)),
+        ("directed = true\nagents = 5\ngraph = 'complete'", Digraph::complete(5)),
+        (
+            "directed = true\nagents = 5\ngraph = { kind = 'random', density = 0.4 }",
+            Digraph::random(5, 0.4, 7),
+        ),
+        ("directed = true\nagents = 3\ngraph = { kind = 'circulant', offsets = 2 }", turn()),
+        ("directed = true\nweights.matrices = [[[0.9, 0.1, 0], [0, 0.5, 0.5], [0.2, 0, 0.8]]]", turn()),
+        ("directed = true\ngraph.file = 'turn.edges'", turn()),
+        ("graph.file = 'turn.toml'", turn()),
+    ] {
+        assert_eq!(read(&folder, keys).network.digraph(), Some(&graph.unwrap()), "{keys}");
+    }
+    assert!(!read(&folder, "directed = false\ngraph.file = 'turn.toml'").network.is_directed());
 }
 
 #[test]

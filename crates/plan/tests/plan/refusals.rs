@@ -60,7 +60,7 @@ fn bad_networks() {
             "graph = 'line'\nweights.matrices = [§[[0.5, 0, 0.5], [0, 0.5, 0.5], [0.5, 0.5, 0]]]",
             "not in the graph",
         ),
-        ("agents = 3\ngraph = 'ring'\n§directed = true", "not supported by this version"),
+        ("agents = 3\ngraph = 'ring'\ndirected = §1", "true or false"),
     ] {
         folder.refuses(&with_network(keys), cause);
     }

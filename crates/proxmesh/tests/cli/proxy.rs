@@ -13,8 +13,8 @@ pub struct Proxy {
 
 #[derive(Default)]
 struct Shared {
-    /// The bytes that each caller has sent.
-    sent: Mutex<Vec<Vec<u8>>>,
+    /// For each call, the bytes that the caller has sent, and those that came back.
+    sent: Mutex<Vec<[Vec<u8>; 2]>>,
     is_silent: AtomicBool,
 }
 
@@ -27,9 +27,9 @@ impl Proxy {
             for caller in listener.incoming().flatten() {
                 let Ok(callee) = TcpStream::connect(target) else { continue };
                 let mut sent = shared.sent.lock().unwrap();
-                relay(&caller, &callee, Arc::clone(&shared), Some(sent.len()));
-                relay(&callee, &caller, Arc::clone(&shared), None);
-                sent.push(Vec::new());
+                relay(&caller, &callee, Arc::clone(&shared), (sent.len(), 0));
+                relay(&callee, &caller, Arc::clone(&shared), (sent.len(), 1));
+                sent.push(Default::default());
             }
         });
         proxy
@@ -40,10 +40,15 @@ impl Proxy {
         self.shared.is_silent.store(true, Ordering::SeqCst);
     }
 
+    /// For each call, how many bytes the caller has sent, and how many came back.
+    pub fn traffic(&self) -> Vec<[usize; 2]> {
+        self.shared.sent.lock().unwrap().iter().map(|ways| ways.each_ref().map(Vec::len)).collect()
+    }
+
     /// The frames that the callers have sent.
     pub fn frames(&self) -> Vec<Vec<u8>> {
         let mut frames = Vec::new();
-        for bytes in self.shared.sent.lock().unwrap().iter() {
+        for [bytes, _] in self.shared.sent.lock().unwrap().iter() {
             let mut rest = &bytes[..];
             while let Some((length, after)) = rest.split_first_chunk() {
                 let (frame, after) = after.split_at(u32::from_be_bytes(*length) as usize);
@@ -55,16 +60,14 @@ impl Proxy {
     }
 }
 
-fn relay(from: &TcpStream, to: &TcpStream, shared: Arc<Shared>, caller: Option<usize>) {
+fn relay(from: &TcpStream, to: &TcpStream, shared: Arc<Shared>, (call, way): (usize, usize)) {
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     to.set_nodelay(true).unwrap();
     thread::spawn(move || {
         let mut buffer = vec![0; 1 << 16];
         let is_silent = || shared.is_silent.load(Ordering::SeqCst);
         while let Ok(count @ 1..) = from.read(&mut buffer) {
-            if let Some(caller) = caller {
-                shared.sent.lock().unwrap()[caller].extend(&buffer[..count]);
-            }
+            shared.sent.lock().unwrap()[call][way].extend(&buffer[..count]);
             if !is_silent() {
                 _ = to.write_all(&buffer[..count]);
             }

@@ -57,7 +57,9 @@ impl Topology {
         for round in rounds.take(self.network.period().unwrap_or(usize::MAX)) {
             let mixing = self.network.mixing(round);
             for (agent, rows) in rows.iter_mut().enumerate() {
-                rows.push(Row { own: mixing.own(agent), links: mixing.row(agent).to_vec() });
+                let (links, column) = (mixing.row(agent).to_vec(), mixing.column(agent));
+                let sends = (column != links).then(|| column.to_vec());
+                rows.push(Row { own: mixing.own(agent), links, sends });
             }
         }
         rows

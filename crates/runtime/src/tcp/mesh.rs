@@ -83,20 +83,24 @@ impl<'a> Mesh<'a> {
     ///
     /// Only the links of this exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
     pub async fn exchange(&mut self, agent: &mut Agent, tag: Tag) -> Result<(), Lost> {
-        self.unsent.extend(agent.partners());
-        self.unheard.extend(agent.partners());
+        self.unsent.extend(agent.listeners());
+        self.unheard.extend(agent.speakers());
         for &slot in &self.unsent {
-            // The inbox lends its room, and is left with the length that the answer must have.
-            let mut message = std::mem::take(agent.inbox(slot));
-            agent.message(slot, &mut message);
-            wire::put_numbers(self.brief.session, tag, &message, &mut self.links[slot].outlet.unsent);
-            *agent.inbox(slot) = message;
+            wire::put_numbers(
+                self.brief.session,
+                tag,
+                draft(agent, slot),
+                &mut self.links[slot].outlet.unsent,
+            );
+        }
+        for &slot in self.unheard.iter().filter(|slot| self.unsent.binary_search(slot).is_err()) {
+            draft(agent, slot);
         }
         poll_fn(|context| self.poll_exchange(agent, tag, context)).await?;
         self.vitals.finish_exchange();
         // Only now, so that a log that blocks is not taken for a link that is silent.
         let Brief { name, neighbours, .. } = self.brief;
-        for &slot in agent.partners() {
+        for &slot in agent.speakers() {
             trace!(agent = name, round = tag.round, peer = neighbours[slot].1, "received");
         }
         Ok(())
@@ -127,11 +131,20 @@ impl<'a> Mesh<'a> {
             (Some(lost), _) => Poll::Ready(Err(lost)),
             (None, None) => Poll::Ready(Ok(())),
             (None, Some(&slot)) => {
-                self.vitals.note(Doing::AwaitingPeer(brief.neighbours[slot].0));
+                let doing = if unheard.is_empty() { Doing::Sending } else { Doing::AwaitingPeer };
+                self.vitals.note(doing(brief.neighbours[slot].0));
                 Poll::Pending
             }
         }
     }
+}
+
+/// Writes the message for a slot into its inbox, which leaves that with the length that one from there must have.
+fn draft(agent: &mut Agent, slot: usize) -> &[f64] {
+    let mut message = std::mem::take(agent.inbox(slot));
+    agent.message(slot, &mut message);
+    *agent.inbox(slot) = message;
+    agent.inbox(slot)
 }
 
 /// Waits for the first neighbours to call, one for each of `links`. Each of them gives up in time and says so.

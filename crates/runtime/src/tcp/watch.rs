@@ -56,8 +56,13 @@ impl Watch {
             return Some(Alarm::Silent(agent));
         }
         let waits = watched.filter(|_| self.idle > STALL).map(|(agent, (pulse, _))| {
-            let peer = if let Doing::AwaitingPeer(peer) = pulse.doing { Some(peer) } else { None };
-            (pulse.exchanges, peer.is_some(), agent, peer)
+            // A one-way link that holds up its sender holds up its receiver too, which is the one that hears nothing.
+            let (rank, peer) = match pulse.doing {
+                Doing::Working | Doing::AwaitingOrder => (0, None),
+                Doing::AwaitingPeer(peer) => (1, Some(peer)),
+                Doing::Sending(peer) => (2, Some(peer)),
+            };
+            (pulse.exchanges, rank, agent, peer)
         });
         waits.min().map(|(_, _, agent, peer)| Alarm::Stalled(agent, peer))
     }
@@ -90,6 +95,12 @@ mod tests {
     fn a_frozen_agent_is_named_and_not_the_one_that_waits_for_it() {
         let alarm = first_alarm(&[Some((4, Doing::AwaitingPeer(1))), None]);
         assert_eq!(alarm, Some((PATIENCE + 1, Alarm::Silent(1))));
+    }
+
+    #[test]
+    fn a_dead_one_way_link_is_found_at_its_receiver() {
+        let waits = [(4, Doing::Sending(1)), (4, Doing::AwaitingPeer(0)), (5, Doing::AwaitingPeer(1))];
+        assert_eq!(first_alarm(&waits.map(Some)), Some((STALL + 1, Alarm::Stalled(1, Some(0)))));
     }
 
     #[test]

@@ -51,7 +51,7 @@ fn a_report_has_these_bytes() {
 
 #[test]
 fn an_epoch_comes_back_as_it_left() {
-    let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 1, weight: 0.5 }] }];
+    let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 1, weight: 0.5 }], sends: None }];
     let order = Order::Epoch(Epoch { first: 2, end: 3, rows, measured: vec![3], ..Epoch::default() });
     let mut out = BytesMut::new();
     put(&order, &mut out);
