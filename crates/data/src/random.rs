@@ -45,6 +45,15 @@ pub fn draw(
     Ok(Array::Dense(shape, values))
 }
 
+/// Standard normal numbers for an agent in a round, apart from every [`draw`]. `place` tells its draws in that round
+/// from one another.
+pub fn noise(seed: u64, agent: usize, round: u64, place: u64, count: usize) -> Vec<f64> {
+    // No data can have a name with a colon.
+    let mut generator = generator(seed, ":noise", Some(agent), Some(round));
+    generator.set_stream(place);
+    normals(&mut generator, count)
+}
+
 fn generator(seed: u64, name: &str, agent: Option<usize>, sample: Option<u64>) -> ChaCha8Rng {
     let words = [seed, fingerprint(name), agent.unwrap_or(0) as u64, sample.unwrap_or(0)];
     let mut key = [0; 32];
@@ -56,9 +65,9 @@ fn generator(seed: u64, name: &str, agent: Option<usize>, sample: Option<u64>) -
 }
 
 /// The FNV-1a hash of a text, which is the same in every release.
-pub fn fingerprint(text: &str) -> u64 {
-    text.bytes()
-        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+pub fn fingerprint(bytes: impl AsRef<[u8]>) -> u64 {
+    (bytes.as_ref().iter())
+        .fold(0xcbf2_9ce4_8422_2325, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }
 
 fn uniform(generator: &mut ChaCha8Rng) -> f64 {

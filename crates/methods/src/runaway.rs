@@ -5,6 +5,7 @@
 //! far more than standing still.
 
 use proxmesh_model::Oracle;
+use serde::{Deserialize, Serialize};
 
 use crate::{Progress, Status, Verdict, alone};
 
@@ -13,7 +14,7 @@ const GROWTH: f64 = 10.0;
 const EXCESS: f64 = 100.0;
 const STRIKES: u32 = 3;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Runaway {
     /// The largest entry of an iterate when the cost of the starts was last asked for.
     mark: Option<f64>,
@@ -37,7 +38,7 @@ impl Runaway {
         (self.strikes >= STRIKES).then(|| {
             let message = format!(
                 "the iterates grow from sample to sample, to {size:.1e} by now, and cost far more than their \
-                 starts would; try a smaller `method.step`, or the method `admm`, which needs no step"
+                 starts would; try a smaller `method.step`"
             );
             Verdict::new(Status::Diverged, message)
         })

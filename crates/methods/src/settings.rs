@@ -57,9 +57,9 @@ impl Settings {
         }
     }
 
-    /// `advice` to use `admm`, unless that cannot run on this network.
+    /// `advice` to use `admm`, unless that cannot run on this network or with aggregates.
     pub(crate) fn if_two_way<'a>(&self, advice: &'a str) -> &'a str {
-        if self.is_directed { "" } else { advice }
+        if self.is_directed || self.method == crate::catalogue::FOR_AGGREGATES.name { "" } else { advice }
     }
 
     pub fn is_on(&self, key: &str) -> bool {

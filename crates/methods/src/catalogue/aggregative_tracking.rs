@@ -11,6 +11,7 @@
 //! the present numbers, and the next sample renews them again, which adds up to the same.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::alone::{aggregative, contribution};
@@ -23,7 +24,12 @@ use crate::{
 
 pub(super) const SPEC: Spec = Spec {
     name: "aggregative-tracking",
-    keys: &[("step", Kind::Rule), ("relaxation", Kind::Number), ("lazy", Kind::Switch)],
+    keys: &[
+        ("step", Kind::Rule),
+        ("relaxation", Kind::Number),
+        ("lazy", Kind::Switch),
+        ("restart", Kind::Switch),
+    ],
     step: Step::Fixed,
     exchanges: 1,
     vectors: 2,
@@ -35,7 +41,11 @@ pub(super) const SPEC: Spec = Spec {
 
 /// The curvature that a start shows is a coarse guess, so the step assumes this many times as much.
 const CAUTION: f64 = 4.0;
+/// Trackers lag more on a graph that changes, so there the curvature met through s counts this many times for each
+/// round of the window.
+const LAG: f64 = 4.0;
 
+#[derive(Serialize, Deserialize)]
 struct AggregativeTracking {
     delta: f64,
     /// Mixes by (I + W) / 2.
@@ -57,7 +67,9 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let is_open = !tuning.settings().values.contains_key("step");
     let swings = facts.network.smallest_eigenvalue().is_none_or(|lowest| lowest < -1e-9);
     tuning.pick("lazy", || Setting::Switch(is_open && swings));
-    let most = facts.largest(|sketch| Some(curvature(sketch)));
+    tuning.pick("restart", || Setting::Switch(is_open));
+    let lag = if facts.network.is_static() { 1.0 } else { LAG * facts.network.window() as f64 };
+    let most = facts.largest(|sketch| Some(curvature(sketch, lag)));
     tuning.pick("step", || Setting::Number(rounded(most.map_or(facts.natural_step(), f64::recip))));
     tuning.pick("relaxation", || Setting::Number(0.5));
     let delta = tuning.settings().number("relaxation");
@@ -76,10 +88,11 @@ fn bounds(sketch: &Sketch) -> [Option<f64>; 2] {
     [profile.decision_curvature, through]
 }
 
-fn curvature(sketch: &Sketch) -> f64 {
+fn curvature(sketch: &Sketch, lag: f64) -> f64 {
     let bounds = bounds(sketch);
     let seen = sketch.seen_curvature().filter(|_| bounds.contains(&None));
-    bounds.iter().flatten().sum::<f64>().max(CAUTION * seen.unwrap_or(0.0))
+    let [own, through] = bounds.map(Option::unwrap_or_default);
+    (own + lag * through).max(CAUTION * seen.unwrap_or(0.0))
 }
 
 fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {

@@ -5,11 +5,13 @@
 //! ```
 
 use proxmesh_model::SolveError;
+use serde::{Deserialize, Serialize};
 
 use crate::Tally;
 use crate::reduce::add_scaled;
 use crate::settling::Gauge;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Descent {
     pub x: Vec<f64>,
     /// The caller writes the point here. Over the agents, (x - point) / alpha must sum to zero.

@@ -9,6 +9,7 @@
 //! it, so it has no stop rule.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::reduce::add_scaled;
@@ -26,6 +27,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct Dpgm {
     x: Vec<f64>,
     y: Vec<f64>,

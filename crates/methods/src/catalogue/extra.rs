@@ -9,6 +9,7 @@
 //! The recursion is kept in its summed form, y+ = (W x)_i + u - alpha g(x) and u+ = u + ((W x)_i - x) / 2 from u = 0.
 
 use proxmesh_model::{Metric, Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
@@ -24,26 +25,23 @@ pub(super) const P_EXTRA: Spec = Spec {
     vectors: 1,
     needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
     tune: tune_whole,
-    start: |_, _, oracle| start(oracle, false, false),
+    start: |_, _, oracle| start(oracle, false),
     stop_rule: Some(settling::stop_rule),
 };
 
 pub(super) const PG_EXTRA: Spec = Spec {
     name: "pg-extra",
-    vectors: 2,
     needs: &[Need::Split, Need::FixedGraph, Need::SymmetricWeights],
     tune: tune_split,
-    start: |settings, _, oracle| start(oracle, true, settings.inexact.link > 0.0),
+    start: |_, _, oracle| start(oracle, true),
     ..P_EXTRA
 };
 
+#[derive(Serialize, Deserialize)]
 struct Extra {
     is_split: bool,
     descent: Descent,
     u: Vec<f64>,
-    /// Under link noise PG-EXTRA sends x- again, so that each product with W has noise of its own, as it has in the
-    /// comparisons with DPGM. This holds x- and the (W x-)_i that went into u; they are empty in a first round.
-    resent: Option<[Vec<f64>; 2]>,
 }
 
 fn tune_whole(tuning: &mut Tuning) -> Result<(), Remark> {
@@ -58,16 +56,14 @@ fn tune_split(tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
-fn start(oracle: &mut dyn Oracle, is_split: bool, resends: bool) -> Result<Box<dyn Method>, SolveError> {
+fn start(oracle: &mut dyn Oracle, is_split: bool) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
-    let resent = resends.then(Default::default);
-    Ok(Box::new(Extra { is_split, u: vec![0.0; x.len()], descent: Descent::new(x), resent }))
+    Ok(Box::new(Extra { is_split, u: vec![0.0; x.len()], descent: Descent::new(x) }))
 }
 
 impl Method for Extra {
     fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
         out.extend_from_slice(&self.descent.x);
-        out.extend(self.resent.iter().flat_map(|[x_before, _]| x_before));
     }
 
     fn update(
@@ -76,18 +72,9 @@ impl Method for Extra {
         inbox: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
-        let (Self { is_split, descent, u, resent }, alpha) = (self, round.step);
+        let (Self { is_split, descent, u }, alpha) = (self, round.step);
         let Descent { x, y, g, .. } = descent;
         round.mix(x, inbox, 0, y);
-        if let Some([x_before, heard]) = resent {
-            let mut again = heard.clone();
-            round.mix(x_before, inbox, 1, &mut again);
-            for j in 0..again.len() {
-                u[j] += (heard[j] - again[j]) / 2.0;
-            }
-            x_before.clone_from(x);
-            heard.clone_from(y);
-        }
         for j in 0..x.len() {
             (y[j], u[j]) = (y[j] + u[j], u[j] + (y[j] - x[j]) / 2.0);
         }
@@ -107,7 +94,6 @@ impl Method for Extra {
         self.descent.begin_sample();
         if self.is_split {
             self.u.fill(0.0);
-            self.resent.iter_mut().flatten().for_each(Vec::clear);
         }
         Ok(())
     }

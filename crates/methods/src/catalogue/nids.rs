@@ -11,6 +11,7 @@
 //! from w = 0.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
@@ -29,6 +30,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: Some(settling::stop_rule),
 };
 
+#[derive(Serialize, Deserialize)]
 struct Nids {
     c: f64,
     descent: Descent,

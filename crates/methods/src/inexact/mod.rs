@@ -61,6 +61,7 @@ impl Inexact {
                 "takes no gradients",
             ),
             (self.in_prox().filter(|_| needs(&[Need::NoConstraints])), "takes no prox and no projection"),
+            (self.in_prox().filter(|_| needs(&[Need::Couplings])), "reads its prices off exact local solves"),
         ];
         let Some((Some(key), reason)) = misfits.into_iter().find(|(key, _)| key.is_some()) else {
             return Ok(());

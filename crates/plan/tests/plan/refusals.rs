@@ -156,18 +156,7 @@ fn bad_problems() {
 
 #[test]
 fn later_features_are_never_ignored() {
-    let folder = empty();
-    for table in ["online", "noise", "aggregates", "couplings", "compare"] {
-        folder.refuses(&format!("{HEAD}{COST}[§{table}]\n"), "not supported by this version");
-    }
-    for line in ["§contributes.s = 'x'", "§state.s = {}", "§scenarios = []", "data.c = { §stream = '-' }"]
-    {
-        folder.refuses(&format!("{HEAD}{COST}{line}\n"), "not supported by this version");
-    }
-    folder.refuses(
-        &format!("{HEAD}y = {{ size = 1, §agents = [0] }}\n{COST}"),
-        "not supported by this version",
-    );
+    empty().refuses(&format!("{HEAD}{COST}[§compare]\n"), "not supported by this version");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, BufWriter, Lines, Write};
 use std::iter::Peekable;
 
 use anyhow::{Context, Result};
-use proxmesh_methods::{Choice, Status};
+use proxmesh_methods::Status;
 use proxmesh_model::{Optimum, Oracle, Problem, assess, solve_central};
 use tempfile::NamedTempFile;
 
@@ -43,8 +43,11 @@ fn replay(checked: &Checked, folder: &Folder, samples: u64, result: &mut RunResu
         if let Some(optimum) = &optimum {
             solved += 1;
             errors += end.stacked;
-            regret += cost(problems, held) - optimum.objective;
-            violation += distance_from_sets(checked, problems, held);
+            // Both judge a decision by the sample after it, so the start does not count.
+            if t > 0 {
+                regret += cost(problems, held) - optimum.objective;
+                violation += distance_from_sets(checked, problems, held);
+            }
         }
         bound = bound.zip(optimum.as_ref()).and_then(|(bound, optimum)| bound.follow(problems, optimum));
         let (least, cost) = (optimum.map_or(f64::NAN, |optimum| optimum.objective), cost(problems, decided));
