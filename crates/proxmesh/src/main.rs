@@ -1,8 +1,10 @@
 //! The `proxmesh` command.
 
+mod certificate;
 mod checked;
 mod commands;
 mod console;
+mod keys;
 mod logging;
 mod online;
 mod output;

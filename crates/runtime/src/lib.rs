@@ -19,4 +19,6 @@ pub use coordinator::{Event, Samples, Summary, TraceRow};
 pub use feed::{Apply, Fed, Feed, Mark};
 pub use protocol::Brief;
 pub use simulate::simulate;
-pub use tcp::{AgentEnd, AgentOptions, run_agent, run_coordinator};
+pub use tcp::{
+    AgentEnd, AgentOptions, Identity, KeyError, Security, fresh_secret, run_agent, run_coordinator,
+};

@@ -11,9 +11,11 @@ use proxmesh_model::Variable;
 use proxmesh_plan::{ProblemFile, Setup};
 use proxmesh_runtime::{AgentOptions, Brief, Local, run_agent};
 
+use super::security::SecurityArgs;
+use crate::keys::Identity;
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentFile, AgentResult, Folder, OutArgs, Owner, write_json};
-use crate::process::{Interrupts, block_on, die_with, listen};
+use crate::process::{Interrupts, block_on, die_with};
 use crate::{console, logging};
 
 #[derive(clap::Args)]
@@ -33,11 +35,13 @@ pub struct Args {
     #[arg(long, value_name = "ADDR", env = "PROXMESH_ADVERTISE", value_parser = host_and_any_port)]
     advertise: Option<String>,
     /// The label that the coordinator was given
-    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN")]
+    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN", hide_env_values = true)]
     run: Option<String>,
     /// How long to keep calling the coordinator
     #[arg(long, value_name = "SECONDS", env = "PROXMESH_STARTUP_TIMEOUT", default_value = "60", value_parser = seconds)]
     startup_timeout: Duration,
+    #[command(flatten)]
+    security: SecurityArgs,
     #[command(flatten)]
     out: OutArgs,
     /// The process id of `proxmesh run`
@@ -53,7 +57,8 @@ pub fn execute(arguments: Args) -> Result<Status> {
     launcher.map(die_with).transpose()?;
     let file = ProblemFile::read(&arguments.problem)?;
     let optimum = arguments.optimum.as_deref().map(read_vector).transpose()?;
-    let listener = listen(&arguments.listen)?;
+    let (listener, security) =
+        arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
     let folder = arguments.out.claim(Owner::Agent(&name))?;
     logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
 
@@ -86,7 +91,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         Ok(Local { oracle: Box::new(problem), optimum, feed })
     };
     let run = arguments.run.unwrap_or_default();
-    let options = AgentOptions { name: name.clone(), run, coordinator, advertise, startup_timeout };
+    let options = AgentOptions { name: name.clone(), run, coordinator, advertise, startup_timeout, security };
     let end = block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let interrupt = async {

@@ -10,9 +10,12 @@ use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use super::PlanArgs;
+use super::security::SecurityArgs;
+use crate::certificate::ScenarioReport;
 use crate::checked::charter;
+use crate::keys::Identity;
 use crate::output::{OutArgs, Owner, Recorder, present, write_json};
-use crate::process::{Interrupts, block_on, die_with, listen};
+use crate::process::{Interrupts, block_on, die_with};
 use crate::progress::Update;
 use crate::{console, logging};
 
@@ -27,8 +30,10 @@ pub struct Args {
     #[arg(long, value_name = "ADDR", env = "PROXMESH_LISTEN", default_value = "127.0.0.1:7400")]
     listen: String,
     /// A label for this run; agents with another label are turned away
-    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN")]
+    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN", hide_env_values = true)]
     run: Option<String>,
+    #[command(flatten)]
+    security: SecurityArgs,
     #[command(flatten)]
     out: OutArgs,
     /// The process id of `proxmesh run`, which reads notices from standard output
@@ -55,7 +60,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
     arguments.launcher.map(die_with).transpose()?;
     let is_launched = arguments.launcher.is_some();
     let public = Public::read(&arguments.plan.plan, &arguments.plan.sets)?;
-    let listener = listen(&arguments.listen)?;
+    let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
     let folder = arguments.out.claim(Owner::Coordinator)?;
     logging::start(&folder.log(Owner::Coordinator), is_launched)?;
     let mut recorder = Recorder::new(&folder, arguments.optimum, launched)?;
@@ -97,10 +102,12 @@ pub fn execute(arguments: Args) -> Result<Status> {
             notify(&Notice::Listening(address.to_string()));
         }
         let run = arguments.run.unwrap_or_default();
-        Ok(run_coordinator(charter(&public), run, listener, interrupts.next(), observe).await?)
+        Ok(run_coordinator(charter(&public), run, listener, security, interrupts.next(), observe).await?)
     })?;
 
-    let (result, traced) = recorder.finish(summary);
+    let scenarios = ScenarioReport::new(&public, summary.verdict.status, &summary.audits);
+    let (mut result, traced) = recorder.finish(summary);
+    result.scenarios = scenarios;
     if is_launched {
         write_json(&folder.result(), &result)?;
     } else {

@@ -1,11 +1,14 @@
 //! One file for each command.
 
 mod agent;
+mod certify;
 mod check;
 mod coordinator;
 mod deploy;
+mod keys;
 mod logs;
 mod run;
+mod security;
 mod simulate;
 mod solve;
 
@@ -44,6 +47,8 @@ enum Command {
     Check(check::Args),
     /// Find the central optimum, from everyone's data
     Solve(solve::Args),
+    /// Bound the probability that the answer breaks a constraint on an unseen scenario
+    Certify(certify::Args),
     /// Be the topology service and round barrier of a run; reads only the public tables
     Coordinator(coordinator::Args),
     /// Be one agent of a run
@@ -51,6 +56,9 @@ enum Command {
     /// Write a bundle for each agent and the coordinator, and what launches them
     #[command(subcommand)]
     Deploy(deploy::Target),
+    /// Make and sign the keys for mutual TLS
+    #[command(subcommand)]
+    Keys(keys::Action),
     /// Show the logs of a run, merged by time
     Logs(logs::Args),
 }
@@ -82,9 +90,11 @@ impl Cli {
             Command::Simulate(arguments) => simulate::execute(&arguments),
             Command::Check(arguments) => check::execute(&arguments),
             Command::Solve(arguments) => solve::execute(&arguments),
+            Command::Certify(arguments) => certify::execute(&arguments),
             Command::Coordinator(arguments) => coordinator::execute(arguments),
             Command::Agent(arguments) => agent::execute(arguments),
             Command::Deploy(target) => deploy::execute(&target),
+            Command::Keys(action) => keys::execute(action),
             Command::Logs(arguments) => logs::execute(&arguments),
         }
     }

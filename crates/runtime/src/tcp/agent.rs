@@ -19,7 +19,7 @@ use crate::agent::{Agent, AgentError, Task};
 use crate::coordinator::interrupted;
 use crate::protocol::{Doing, Hello, Order, Reply};
 use crate::wire::{ORDER_LIMIT, WireError};
-use crate::{Answer, Brief, Local};
+use crate::{Answer, Brief, Identity, Local, Security};
 
 /// The least time between two lines of progress in the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
@@ -35,6 +35,7 @@ pub struct AgentOptions {
     pub advertise: Option<String>,
     /// How long to keep calling the coordinator.
     pub startup_timeout: Duration,
+    pub security: Security,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -68,6 +69,7 @@ pub async fn run_agent(
     let (mut ended, end) = oneshot::channel();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let (coordinator, startup_timeout) = (options.coordinator.clone(), options.startup_timeout);
+    let security = options.security.clone();
     let rounds = Rounds { options, vitals: Arc::clone(&vitals) };
     std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
         runtime.block_on(async {
@@ -82,7 +84,8 @@ pub async fn run_agent(
         let Ok(Brief { session, agent, timeout, .. }) = brief.await else { return pending().await };
         // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
         let patience = timeout.max(startup_timeout);
-        let link = Link::dial(&coordinator, patience, |_| Ok(Hello::Pulse { session, agent })).await?;
+        let hello = |_: &TcpStream| Ok(Hello::Pulse { session, agent });
+        let link = Link::dial(&coordinator, &security, &Identity::Coordinator, patience, hello).await?;
         pulse::beat(link, &vitals, timeout).await
     };
     tokio::select! {
@@ -119,12 +122,12 @@ impl Rounds {
             Err(verdict) => return Ok(verdict.into()),
         };
         info!(agent = brief.name, listen = %bound, neighbours = brief.neighbours.len(), "joined");
-        let door =
-            Door::open(TcpListener::from_std(listener)?, brief.neighbours.len(), Some(brief.name.clone()));
+        let (listener, security) = (TcpListener::from_std(listener)?, &self.options.security);
+        let door = Door::open(listener, security.clone(), brief.neighbours.len(), Some(brief.name.clone()));
         _ = joined.send(brief.clone());
 
         // The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
-        let mut mesh = Mesh::new(&brief, &self.vitals);
+        let mut mesh = Mesh::new(&brief, security, &self.vitals);
         let stop = match self.take_part(&mut control, &brief, (door, &mut mesh), load).await {
             Ok(end) => {
                 // Closing the link lets the coordinator exit, which must not look like a loss to `run_agent`.
@@ -158,23 +161,22 @@ impl Rounds {
     }
 
     async fn join(&self, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
-        let AgentOptions { name, run, coordinator, advertise, startup_timeout } = &self.options;
+        let AgentOptions { name, run, coordinator, advertise, startup_timeout, security } = &self.options;
         let hello = |stream: &TcpStream| {
             let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
             Ok(Hello::Join { run: run.clone(), name: name.clone(), address })
         };
         info!(agent = name, peer = coordinator, "calling the coordinator for up to {startup_timeout:?}");
-        let mut link =
-            Link::dial(coordinator, *startup_timeout, hello).await.map_err(|error| match error {
-                LinkError::Refused(reason) => {
-                    Verdict::new(Status::Refused, format!("turned away at {coordinator}: {reason}"))
-                }
-                error => {
-                    let message =
-                        format!("no coordinator at {coordinator} within {startup_timeout:?}: {error}");
-                    Verdict::new(Status::Failed, message)
-                }
-            })?;
+        let dialling = Link::dial(coordinator, security, &Identity::Coordinator, *startup_timeout, hello);
+        let mut link = dialling.await.map_err(|error| match error {
+            LinkError::Refused(reason) => {
+                Verdict::new(Status::Refused, format!("turned away at {coordinator}: {reason}"))
+            }
+            error => {
+                let message = format!("no coordinator at {coordinator} within {startup_timeout:?}: {error}");
+                Verdict::new(Status::Failed, message)
+            }
+        })?;
         link.inlet.allow(ORDER_LIMIT);
         match tokio::time::timeout(*startup_timeout, link.inlet.receive()).await {
             Ok(Ok(Order::Welcome(brief))) => Ok((link, brief)),

@@ -12,13 +12,14 @@ use tokio::time::{Instant, sleep_until};
 use tracing::debug;
 
 use super::door::{Door, Owned, Visitor};
-use super::link::{LinkError, entropy};
+use super::link::LinkError;
 use super::pulse;
+use super::secret::{entropy, is_same_secret};
 use super::switchboard::Switchboard;
 use super::watch::{Alarm, Watch};
 use crate::coordinator::{Coordinator, Output, interrupted};
 use crate::protocol::{Hello, Order, Pulse, Reply};
-use crate::{Charter, Event, Summary};
+use crate::{Charter, Event, Security, Summary};
 
 /// When an agent dies, its neighbours may report the link first. Its own closed link says more, so wait for it.
 const CAUSE_TIME: Duration = Duration::from_millis(250);
@@ -34,12 +35,13 @@ pub async fn run_coordinator(
     charter: Charter,
     run: String,
     listener: std::net::TcpListener,
+    security: Security,
     interrupt: impl Future<Output = ()>,
     mut observe: impl FnMut(Event),
 ) -> io::Result<Summary> {
     listener.set_nonblocking(true)?;
     let (agents, session) = (charter.names.len(), entropy());
-    let mut door = Door::open(TcpListener::from_std(listener)?, 2 * agents, None);
+    let mut door = Door::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
     let (pulse_sender, mut pulses) = mpsc::unbounded_channel();
     let mut ticks = pulse::ticks(charter.timeout);
     let mut interrupt = pin!(interrupt.fuse());
@@ -151,8 +153,16 @@ struct Driver {
 
 impl Driver {
     async fn greet(&mut self, visitor: Visitor, coordinator: &mut Coordinator) {
+        let claimed = match &visitor.hello {
+            Hello::Join { name, .. } => Some(name),
+            Hello::Pulse { agent, .. } => self.charter.names.get(*agent),
+            _ => None,
+        };
+        if let Some(Err(reason)) = claimed.map(|name| visitor.may_be(name)) {
+            return visitor.turn_away(&reason).await;
+        }
         match visitor.hello.clone() {
-            Hello::Join { run, name, address } if run == self.run => {
+            Hello::Join { run, name, address } if is_same_secret(&run, &self.run) => {
                 match coordinator.handle_join(&name, address.clone()) {
                     Ok(brief) => {
                         debug!(peer = name, address, "an agent joined");

@@ -1,7 +1,6 @@
-//! A TCP connection that carries frames.
+//! A TCP connection that carries frames, plain or within TLS.
 
 use std::future::poll_fn;
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -11,12 +10,17 @@ use bytes::{Buf, BytesMut};
 use futures_util::StreamExt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::io::AsyncWrite;
+use tokio::io::{AsyncWrite, ReadHalf, WriteHalf};
 use tokio::net::TcpStream;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsStream;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec, LengthDelimitedCodecError};
+use tokio_util::either::Either;
 
+use super::identity::Identity;
+use super::secret::entropy;
+use super::security::{Security, refusal};
 use crate::protocol::Hello;
 use crate::wire::{self, GREETING_LIMIT, WireError};
 
@@ -47,37 +51,57 @@ pub(super) struct Link {
     pub outlet: Outlet,
 }
 
-pub(super) struct Inlet(FramedRead<OwnedReadHalf, LengthDelimitedCodec>);
+/// The halves of a TLS stream share a lock, which the plain ones do without.
+type Reading = Either<OwnedReadHalf, ReadHalf<TlsStream<TcpStream>>>;
+type Writing = Either<OwnedWriteHalf, WriteHalf<TlsStream<TcpStream>>>;
+
+pub(super) struct Inlet(FramedRead<Reading, LengthDelimitedCodec>);
 
 pub(super) struct Outlet {
-    socket: OwnedWriteHalf,
-    /// Whole frames, so that each leaves in one write.
+    socket: Writing,
+    /// Whole frames, so that each leaves in one write. Even once it is empty, TLS may hold bytes until a flush.
     pub unsent: BytesMut,
 }
 
 impl Link {
+    pub fn plain(stream: TcpStream) -> Self {
+        let (reading, writing) = stream.into_split();
+        Self::new(Either::Left(reading), Either::Left(writing))
+    }
+
+    pub fn tls(stream: impl Into<TlsStream<TcpStream>>) -> Self {
+        let (reading, writing) = tokio::io::split(stream.into());
+        Self::new(Either::Right(reading), Either::Right(writing))
+    }
+
     /// It takes only small frames until [`Inlet::allow`] is called.
-    pub fn new(stream: TcpStream) -> io::Result<Self> {
-        // Without this a round takes 43 ms instead of 29 us.
-        stream.set_nodelay(true)?;
-        let (reading, socket) = stream.into_split();
+    fn new(reading: Reading, socket: Writing) -> Self {
         let codec = LengthDelimitedCodec::builder().max_frame_length(GREETING_LIMIT).new_codec();
-        Ok(Self {
+        Self {
             inlet: Inlet(FramedRead::new(reading, codec)),
             outlet: Outlet { socket, unsent: BytesMut::new() },
-        })
+        }
     }
 
     /// Connects and is admitted. Tries again, resolving the name afresh, until it is refused or out of patience.
+    ///
+    /// With TLS, nobody but `expected` hears the hello, and a certificate that either side rejects is a refusal.
     pub async fn dial(
         address: &str,
+        security: &Security,
+        expected: &Identity,
         patience: Duration,
         hello: impl Fn(&TcpStream) -> io::Result<Hello>,
     ) -> Result<Self, LinkError> {
         let attempt = async || -> Result<Self, LinkError> {
             let stream = TcpStream::connect(address).await?;
+            // Without this a round takes 43 ms instead of 29 us.
+            stream.set_nodelay(true)?;
             let hello = hello(&stream)?;
-            let mut link = Self::new(stream)?;
+            let mut link = match &security.0 {
+                None => Self::plain(stream),
+                Some(tls) => Self::tls(tls.connector.connect(expected.server_name(), stream).await?),
+            };
             wire::put_hello(&hello, &mut link.outlet.unsent);
             link.outlet.flush().await?;
             link.inlet.receive::<Result<(), String>>().await?.map_err(LinkError::Refused)?;
@@ -88,6 +112,9 @@ impl Link {
             loop {
                 match attempt().await {
                     end @ (Ok(_) | Err(LinkError::Refused(_))) => return end,
+                    Err(LinkError::Io(error)) if let Some(reason) = refusal(&error, Some(expected)) => {
+                        return Err(LinkError::Refused(reason));
+                    }
                     Err(error) => last_error = error,
                 }
                 // Jitter keeps many agents from coming back at the same moment.
@@ -116,6 +143,10 @@ impl Inlet {
             }
             // The codec's own error for bytes left over at the end of the stream.
             Some(Err(error)) if error.kind() == io::ErrorKind::Other => Err(LinkError::Truncated),
+            // TLS misses its farewell. Frames have lengths, so none can be cut short unseen.
+            Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                Err(if self.0.read_buffer().is_empty() { LinkError::Closed } else { LinkError::Truncated })
+            }
             Some(Err(error)) => Err(error.into()),
         })
     }
@@ -137,7 +168,7 @@ impl Outlet {
                 written => self.unsent.advance(written),
             }
         }
-        Poll::Ready(Ok(()))
+        Pin::new(&mut self.socket).poll_flush(context).map_err(LinkError::from)
     }
 
     pub async fn flush(&mut self) -> Result<(), LinkError> {
@@ -148,9 +179,4 @@ impl Outlet {
         wire::put(message, &mut self.unsent);
         self.flush().await
     }
-}
-
-/// A number from the operating system's randomness. It never reaches the mathematics.
-pub(super) fn entropy() -> u64 {
-    RandomState::new().hash_one(())
 }

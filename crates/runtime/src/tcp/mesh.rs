@@ -11,13 +11,14 @@ use super::link::{Link, LinkError};
 use super::pulse::Vitals;
 use crate::agent::Agent;
 use crate::protocol::{Brief, Doing, Hello, Reply, Tag};
-use crate::wire;
+use crate::{Identity, Security, wire};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 
 /// One link for each edge of the union graph, dialled by the lower index and kept for the whole run.
 pub(super) struct Mesh<'a> {
     brief: &'a Brief,
+    security: &'a Security,
     vitals: &'a Vitals,
     /// The links so far, by slot. If one cannot be made the others stay open, or their ends would report them.
     made: Vec<Option<Link>>,
@@ -38,20 +39,22 @@ impl From<Lost> for Reply {
 }
 
 impl<'a> Mesh<'a> {
-    pub fn new(brief: &'a Brief, vitals: &'a Vitals) -> Self {
+    pub fn new(brief: &'a Brief, security: &'a Security, vitals: &'a Vitals) -> Self {
         let (links, unsent, unheard) = Default::default();
         let made = brief.neighbours.iter().map(|_| None).collect();
-        Self { brief, vitals, made, links, unsent, unheard, _doorman: None }
+        Self { brief, security, vitals, made, links, unsent, unheard, _doorman: None }
     }
 
     pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Lost> {
-        let brief = self.brief;
+        let (brief, security) = (self.brief, self.security);
         let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
         let hello = Hello::Peer { session: brief.session, agent: brief.agent };
         let dial = async |(slot, place): (usize, &mut Option<Link>)| {
             let (peer, address) = (brief.neighbours[slot].0, &addresses[slot]);
             let lost = |error| Lost(peer, format!("cannot reach its advertised address {address}: {error}"));
-            *place = Some(Link::dial(address, brief.timeout, |_| Ok(hello.clone())).await.map_err(lost)?);
+            let expected = Identity::Agent(brief.neighbours[slot].1.clone());
+            let link = Link::dial(address, security, &expected, brief.timeout, |_| Ok(hello.clone())).await;
+            *place = Some(link.map_err(lost)?);
             Ok(())
         };
         let (accepted, dialled) = self.made.split_at_mut(lower);
@@ -166,12 +169,12 @@ async fn accept(
             Hello::Peer { .. } => Err("this agent belongs to another run"),
             _ => Err(NOT_THE_COORDINATOR),
         };
-        match slot {
+        match slot.map_err(String::from).and_then(|slot| visitor.may_be(&callers[slot].1).map(|()| slot)) {
             Ok(slot) => {
                 let link = links[slot].insert(visitor.admit());
                 link.outlet.flush().await.map_err(|error| Lost(callers[slot].0, error.to_string()))?;
             }
-            Err(reason) => visitor.turn_away(reason).await,
+            Err(reason) => visitor.turn_away(&reason).await,
         }
     }
     vitals.note(Doing::Working);

@@ -6,11 +6,17 @@
 mod agent;
 mod coordinator;
 mod door;
+mod identity;
 mod link;
 mod mesh;
 mod pulse;
+mod secret;
+mod security;
 mod switchboard;
 mod watch;
 
 pub use agent::{AgentEnd, AgentOptions, run_agent};
 pub use coordinator::run_coordinator;
+pub use identity::Identity;
+pub use secret::fresh_secret;
+pub use security::{KeyError, Security};

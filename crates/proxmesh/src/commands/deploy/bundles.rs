@@ -62,7 +62,7 @@ impl Bundle {
 }
 
 /// `agent-NAME` in safe characters, distinct even where case is ignored. Safe names have the first choice.
-fn labels(names: &[String]) -> Vec<String> {
+pub fn labels(names: &[String]) -> Vec<String> {
     let clean = |name: &String| -> String {
         let safe = |each: char| if each.is_ascii_alphanumeric() || "_.".contains(each) { each } else { '-' };
         AGENT_PREFIX.chars().chain(name.chars().map(safe)).take(LONGEST_LABEL).collect()

@@ -9,7 +9,7 @@ use proxmesh_methods::Status;
 
 use super::PlanArgs;
 use crate::checked::Checked;
-pub(super) use bundles::Bundles;
+pub(super) use bundles::{Bundles, COORDINATOR, labels};
 use destination::Destination;
 
 #[derive(clap::Subcommand)]

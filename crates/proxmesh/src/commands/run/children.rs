@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::hash::{BuildHasher, RandomState};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
@@ -25,8 +24,8 @@ use crate::output::{Folder, PARTS};
 pub struct Bundles {
     _folder: TempDir,
     own: deploy::Bundles,
-    /// The central optimum's objective, and a file with its shared variables.
-    optimum: Option<(f64, PathBuf)>,
+    /// The central optimum's objective, and for each agent a file with what it is held against.
+    optimum: Option<(f64, Vec<PathBuf>)>,
 }
 
 impl Bundles {
@@ -35,9 +34,11 @@ impl Bundles {
         let folder = tempfile::Builder::new().prefix(PARTS).permissions(private).tempdir_in(out.path())?;
         let own = deploy::Bundles::write(checked, folder.path())?;
         let save = |optimum: Optimum| {
-            Array::vector(optimum.shared)
-                .save(&folder.path().join("optimum"))
-                .map(|path| (optimum.objective, path))
+            let file = |agent| {
+                Array::vector(checked.target(&optimum, agent))
+                    .save(&folder.path().join(format!("optimum-{agent}")))
+            };
+            (0..own.agents.len()).map(file).collect::<Result<_, _>>().map(|paths| (optimum.objective, paths))
         };
         Ok(Self { optimum: optimum.map(save).transpose()?, _folder: folder, own })
     }
@@ -53,6 +54,7 @@ pub enum Role {
 pub struct Children<'a> {
     bundles: &'a Bundles,
     out: &'a Folder,
+    /// Keeps out the machine's other users, who can read a command line but not an environment.
     label: String,
     exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
     kill: watch::Sender<()>,
@@ -62,7 +64,7 @@ pub struct Children<'a> {
 
 impl<'a> Children<'a> {
     pub fn new(bundles: &'a Bundles, out: &'a Folder) -> Self {
-        let label = format!("{:016x}", RandomState::new().hash_one(()));
+        let label = proxmesh_runtime::fresh_secret();
         Self { bundles, out, label, exits: JoinSet::new(), kill: watch::Sender::new(()), coordinator: None }
     }
 
@@ -115,8 +117,8 @@ impl<'a> Children<'a> {
             "--startup-timeout",
             &patience.as_secs_f64().to_string(),
         ]);
-        if let Some((_, path)) = &self.bundles.optimum {
-            command.arg("--optimum").arg(path);
+        if let Some((_, paths)) = &self.bundles.optimum {
+            command.arg("--optimum").arg(&paths[agent]);
         }
         Ok(command)
     }
