@@ -11,18 +11,23 @@ pub(crate) fn ln_choose(n: u64) -> impl Iterator<Item = f64> {
     })
 }
 
+/// As a function of p, ln of the probability that fewer than `count` of n trials succeed.
+pub(crate) fn ln_tail(n: u64, count: u64) -> impl Fn(f64) -> f64 {
+    let coefficients: Vec<f64> = ln_choose(n).take(count as usize).collect();
+    move |p| {
+        let (ln_p, ln_q) = (log(p), log1p(-p));
+        let terms = coefficients.iter().zip(0..).map(|(c, k)| c + k as f64 * ln_p + (n - k) as f64 * ln_q);
+        let top = terms.clone().fold(f64::NEG_INFINITY, f64::max);
+        top + log(terms.map(|term| exp(term - top)).sum())
+    }
+}
+
 /// The least p at which fewer than `count` of n trials succeed with probability at most `level`.
 pub(crate) fn tail_root(n: u64, count: u64, level: f64) -> f64 {
     if count == 0 || count > n {
         return if count == 0 { 0.0 } else { 1.0 };
     }
-    let coefficients: Vec<f64> = ln_choose(n).take(count as usize).collect();
-    let ln_tail = |p: f64| {
-        let (ln_p, ln_q) = (log(p), log1p(-p));
-        let terms = coefficients.iter().zip(0..).map(|(c, k)| c + k as f64 * ln_p + (n - k) as f64 * ln_q);
-        let top = terms.clone().fold(f64::NEG_INFINITY, f64::max);
-        top + log(terms.map(|term| exp(term - top)).sum())
-    };
+    let ln_tail = ln_tail(n, count);
     // Positive floats are ordered as their bits are, so this finds a tiny root to full relative accuracy.
     f64::from_bits(first_true(0, 1f64.to_bits(), |bits| ln_tail(f64::from_bits(bits)) <= log(level)))
 }

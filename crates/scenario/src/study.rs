@@ -18,7 +18,7 @@ use std::rc::Rc;
 use libm::{expm1, log};
 
 use crate::allocation::worst_sum;
-use crate::binomial::{first_true, ln_choose, tail_root};
+use crate::binomial::{first_true, ln_choose, ln_tail, tail_root};
 
 /// The bounds that are known before the problem is solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +104,13 @@ impl Study {
         let suffices = |samples: u64| {
             let mut study = self.clone();
             study.groups.iter_mut().flatten().for_each(|set| set.samples = samples);
-            study.bound(bound) <= epsilon
+            match (bound, &study.groups.concat()[..]) {
+                // The tail falls as e rises, so one look at it saves the search for its root.
+                (Bound::CommonImproved, [set]) => {
+                    samples >= self.support && ln_tail(samples, self.support)(epsilon) <= log(set.beta)
+                }
+                _ => study.bound(bound) <= epsilon,
+            }
         };
         suffices(Self::MAX_SAMPLES).then(|| first_true(0, Self::MAX_SAMPLES, suffices))
     }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::compile::compile;
 use crate::graph::kernels::Factor;
 use crate::graph::{Id, MAX_ENTRIES};
-use crate::{Definition, ModelError, Oracle, Place, Problem, SolveError, names};
+use crate::{Definition, ModelError, Place, Problem, SolveError, names};
 use sampled::Sampled;
 
 /// A constraint that fails by less than this share of its sides is taken to hold.
@@ -70,15 +70,20 @@ impl Problem {
         self.scenarios.as_ref().map_or(&[], |scenarios| &scenarios.hashes)
     }
 
-    pub(crate) fn count_scenarios(&mut self, x: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
-        let variables = match (&self.scenarios, &self.aggregative) {
-            (None, _) => Vec::new(),
-            (_, None) => [x, &self.private(x)?].concat(),
-            // The aggregates come first, and no constraint holds them.
-            (_, Some(_)) => [&vec![0.0; self.model.shared], x].concat(),
+    pub(crate) fn count_scenarios(
+        &mut self,
+        x: &[f64],
+        private: &[f64],
+        inquiry: Inquiry,
+    ) -> Result<Audit, SolveError> {
+        let audit = match &mut self.scenarios {
+            None => Audit::default(),
+            Some(_) if [x.len(), private.len()] != [self.model.shared, self.model.private] => {
+                return Err(SolveError::OutsideDomain);
+            }
+            Some(scenarios) => scenarios.audit(&[x, private].concat(), inquiry),
         };
-        let audit = self.scenarios.as_mut().map(|scenarios| scenarios.audit(&variables, inquiry));
-        Ok(Audit { private: self.model.private as u64, ..audit.unwrap_or_default() })
+        Ok(Audit { private: self.model.private as u64, ..audit })
     }
 }
 
@@ -189,12 +194,11 @@ impl Scenarios {
     /// Those active at the optimiser fix it, whatever their multipliers, so they hold a support set. Leaving
     /// out one at a time would miss every scenario that another can stand in for.
     fn nearly_active(&mut self, variables: &[f64], tolerance: f64) -> usize {
-        // An error of `tolerance` in a curved cost allows one of its square root in the variables.
+        // An error of `tolerance` in a curved cost allows one of its square root in the variables. The reach is
+        // in the 1-norm, as a convex function is largest on that ball at one of its few corners.
         let size = variables.iter().fold(1.0, |size: f64, x| size.max(x.abs()));
-        let distance = tolerance.sqrt().max(10.0 * tolerance) * size;
-        // These corners enclose the ball of that radius, and a convex function is largest at a corner.
         let moving = self.drawn.variables();
-        let reach = distance * (moving.len() as f64).sqrt();
+        let reach = size * tolerance.sqrt().max(10.0 * tolerance * (moving.len() as f64).sqrt());
         let (mut marks, mut corner) = (vec![false; self.samples()], variables.to_vec());
         for variable in moving {
             for offset in [-reach, reach] {
@@ -210,19 +214,21 @@ impl Scenarios {
 
 /// Refuses scenario data anywhere but in the constraints.
 fn sampled(definition: Definition, samples: usize) -> Result<Sampled, ModelError> {
-    let listed = definition.scenarios.clone();
+    let (listed, aggregates) = (definition.scenarios.clone(), definition.aggregates.clone());
     let model = compile(definition)?;
-    let others = model.roots().skip(model.sides().count());
-    let inputs: Vec<Id> = model.graph.inputs_of(others).collect();
-    if let Some((name, _)) = listed.iter().zip(&model.scenarios).find(|(_, id)| inputs.contains(id)) {
-        let is_in_cost = |id| model.graph.inputs_of([model.cost]).any(|input| input == id);
-        let what =
-            if model.scenarios.iter().copied().any(is_in_cost) { "the cost" } else { "a contribution" };
-        let message = format!(
-            "{what} depends on `{name}`, but scenarios may appear in `subject_to` only, as the bounds are about \
-             constraints: for a worst-case cost, give its level a variable, and hold each scenario below that"
-        );
-        return Err(error(Place::Minimize, message));
+    let prices = model.held.couplings.iter().map(|coupling| &coupling.price);
+    let terms = model.aggregates.iter().flat_map(|all| &all.blocks).map(|(_, term)| term);
+    let contributions = (prices.zip(&model.held.contributions).chain(aggregates.iter().zip(terms)))
+        .map(|(to, &term)| (term, Place::Contribution(to.name.clone()), "the contribution"));
+    for (root, place, what) in contributions.chain([(model.cost, Place::Minimize, "the cost")]) {
+        let inputs: Vec<Id> = model.graph.inputs_of([root]).collect();
+        if let Some((name, _)) = listed.iter().zip(&model.scenarios).find(|(_, id)| inputs.contains(id)) {
+            let message = format!(
+                "{what} depends on `{name}`, but scenarios may appear in `subject_to` only, as the bounds are \
+                 about constraints: give the worst case a variable for its level, and hold each scenario below that"
+            );
+            return Err(error(place, message));
+        }
     }
     Sampled::new(model, samples)
 }

@@ -5,7 +5,6 @@ use proxmesh_plan::{CertificateOptions, Part, Public};
 use proxmesh_scenario::{Bound, Fingerprint, SampleSet, Sharing, Study};
 
 use super::wording::agents;
-use crate::checked::charter;
 
 pub struct Holdings {
     pub study: Study,
@@ -20,8 +19,10 @@ impl Holdings {
         let groups = Sharing { common, overlapping: overlapping.unwrap_or_default() }.arrange(samples);
         let beta = beta / groups.iter().flatten().count() as f64;
         let set = |holders: &Vec<usize>| SampleSet { samples: samples[holders[0]].unwrap_or(0), beta };
+        let variables = public.variables.iter().filter(|_| !public.choice.has_aggregates);
+        let shared: u64 = variables.map(|variable| variable.shape.size() as u64).sum();
         let study = Study {
-            support: support.unwrap_or(charter(public).size() as u64 + private),
+            support: support.unwrap_or(shared + private),
             groups: groups.iter().map(|group| group.iter().map(set).collect()).collect(),
         };
         (!groups.is_empty()).then_some(Self { study, groups })

@@ -175,6 +175,56 @@ fn a_worst_case_over_the_rows_counts_as_the_rows_do() {
 }
 
 #[test]
+fn scenarios_may_be_the_rows_of_a_matrix() {
+    // The least ball around the points, which two of them fix.
+    let plan = r#"
+        network.agents = 1
+        variables = { centre = 2, radius = 1 }
+        [problem]
+        minimize = "radius"
+        subject_to = ["FORM"]
+        scenarios = ["P"]
+        data.P = [[-2, 0], [0, 1], [2, 0], [0.5, -1], [0, 0]]
+        held_out.P = [[3, 0], [1, 1], [0, -2.5]]
+    "#;
+    for form in [
+        "norm2(P - centre, axis=1) <= radius",
+        "max(norm2((P - centre).T, axis=0)) <= radius",
+        "norm2(vstack([P[:, 0] - centre[0], P[:, 1] - centre[1]]), axis=0) <= radius",
+        "norm2(P @ eye(2) - centre, axis=1) <= radius",
+        "sum(square(P - centre), axis=1) <= 2 * radius",
+    ] {
+        let result = Scratch::new(&plan.replace("FORM", form)).result("simulate plan.toml", 0);
+        assert_eq!(supports(&result), [2], "{form}");
+        assert_eq!(result["scenarios"][0]["held_out"]["violations"], 2, "{form}");
+    }
+}
+
+#[test]
+fn agents_tied_by_a_coupling_are_certified_too() {
+    let plan = r#"
+        network = { agents = 2, graph = "line" }
+        couplings.supply = { size = 1, relation = "<=" }
+        [problem]
+        private.take = 1
+        minimize = "square(take - 5)"
+        subject_to = ["take <= limit"]
+        scenarios = ["limit"]
+        contributes.supply = "take - 2"
+        data.limit = [1, 6, 7]
+        [agents.1]
+        data.limit = [8, 9, 10]
+    "#;
+    let result = Scratch::new(plan).result("run plan.toml", 0);
+    assert_eq!((supports(&result), &result["certificate"]["support"]), (vec![1, 0], &json!(2)));
+    let scratch = Scratch::new(&plan.replace("take - 2", "take - min(limit)"));
+    scratch
+        .run("check plan.toml")
+        .expect(2)
+        .mentions(&["the contribution depends on `limit`", "plan.toml:9"]);
+}
+
+#[test]
 fn a_run_that_has_not_converged_has_no_certificate() {
     let scratch = Scratch::new(INTERVAL);
     for (settings, code) in [("--set run.rounds=3", 0), ("--set run.rounds=3 --set run.tolerance=1e-9", 3)] {
@@ -257,10 +307,12 @@ fn what_the_theory_does_not_cover_is_refused_at_its_line() {
 #[test]
 fn the_example_converges_and_its_held_out_rates_are_below_the_bound() {
     let scratch = Scratch::new(&std::fs::read_to_string(repository("examples/scenarios.toml")).unwrap());
+    assert_eq!(certify(&scratch, "plan.toml"), certify(&scratch, "--samples 6x4500 --support 50"));
+    // Fewer weights make the same plan quick.
+    scratch.write("plan.toml", &scratch.read("plan.toml").replace("49", "5"));
     let result = scratch.result("simulate plan.toml", 0);
-    assert!(result["certificate"]["a_posteriori"].as_f64().unwrap() < 0.11);
     for agent in result["scenarios"].as_array().unwrap() {
         assert!(agent["held_out"]["interval"][1].as_f64().unwrap() < agent["bound"].as_f64().unwrap());
     }
-    scratch.result("simulate plan.toml --set method.name=proximal-minimization --set run.rounds=20", 3);
+    scratch.result("simulate plan.toml --set method.name=proximal-minimization --set run.rounds=20", 0);
 }

@@ -90,3 +90,19 @@ fn a_cost_that_no_row_bounds_is_still_unbounded() {
     let mut solver = many_rows("-z", "A @ x - b <= z", 1);
     assert_eq!(solver.prox(&Metric::Scalar(1.0), None, &mut [0.0; 4]), Err(SolveError::Unbounded));
 }
+
+#[test]
+fn supports_and_slopes_at_infinity_equal_those_of_all_rows() {
+    for (cost, constraint) in [("x[0]", "abs(A @ x - b) <= 1"), ("x[0]", "A[:, 1:] @ x[1:] + b <= x[0]")] {
+        let (solver, mut random) = (many_rows(cost, constraint, 1), Random::new(9));
+        let whole = Conic::new(solver.program());
+        for radius in [0.3, 100.0] {
+            let direction = random.vector(4, 1.0);
+            let [found, expected] = [solver.support(&direction, radius), whole.support(&direction, radius)];
+            assert_close(&[found.unwrap()], &[expected.unwrap()], 1e-6 * radius, constraint);
+        }
+        for direction in [[1.0, 0.1, 0.0, 0.0], [0.1, 1.0, 0.0, 0.0]] {
+            assert_eq!(solver.slope_at_infinity(&direction, 1e-4), whole.slope_at_infinity(&direction, 1e-4));
+        }
+    }
+}

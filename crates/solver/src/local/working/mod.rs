@@ -2,6 +2,7 @@
 //!
 //! Dropping rows relaxes the problem, so an answer that meets the other rows too is that of the whole problem.
 
+mod far;
 mod reshape;
 mod screen;
 
