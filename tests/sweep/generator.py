@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from plans import Agent, Array, Plan
+from plans import Agent, Array, Block, Plan
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def draw(seed: int, *, small: bool = False) -> Plan:
         drawer.make_solvable()
     if kind == 4:
         drawer.make_infeasible()
-    return Plan(seed, size, drawer.network(), drawer.agents)
+    return Plan(seed, {"x": Block(size, list(range(count)))}, drawer.network(), drawer.agents)
 
 
 class Drawer:

@@ -29,11 +29,13 @@ class Reference:
     objective: float | None = None
 
 
-def formulas(agent: Agent, variables: dict[str, Any]) -> tuple[Any, list[Any]]:
-    """The agent's cost and constraints in CVXPY. The formulas are the generator's own."""
+def formulas(agent: Agent, variables: dict[str, Any]) -> tuple[Any, list[Any], dict[str, Any]]:
+    """The agent's cost, constraints and contributions in CVXPY. The formulas are the generator's own."""
     names = {**ATOMS, **agent.data, **variables}
+    names |= {name: eval(formula, names) for name, formula in agent.lets.items()}
     cost = sum((eval(term, names) for term in agent.terms), cp.Constant(0))
-    return cost, [eval(constraint, names) for constraint in agent.constraints]
+    terms = {name: eval(term, names) for name, term in agent.contributes.items()}
+    return cost, [eval(constraint, names) for constraint in agent.constraints], terms
 
 
 def violation(constraints: list[Any]) -> float:
@@ -45,16 +47,21 @@ def violation(constraints: list[Any]) -> float:
 
 def solve(plan: Plan) -> Reference:
     """Trusts an answer that two solves give, each with other settings."""
-    x = cp.Variable(plan.size)
-    costs, constraints = [], []
+    shared = {name: cp.Variable(block.size) for name, block in plan.variables.items()}
+    costs, constraints, terms = [], [], []
     for agent in plan.agents:
-        cost, own = formulas(agent, {"x": x} | {name: cp.Variable(n) for name, n in agent.private.items()})
+        private = {name: cp.Variable(n) for name, n in agent.private.items()}
+        cost, own, contributions = formulas(agent, shared | private)
+        terms.append(contributions)
         costs.append(cost)
         constraints += own
+    for name, coupling in plan.couplings.items():
+        total = sum((own[name] for own in terms if name in own), cp.Constant(0))
+        constraints.append(total == 0 if coupling.relation == "==" else total <= 0)
     answers: list[Reference] = []
     for weight, options in attempts():
         answer = attempt(
-            cp.Problem(cp.Minimize(weight * sum(costs) + 0 * x[0]), constraints), weight, options
+            cp.Problem(cp.Minimize(weight * sum(costs) + 0 * cp.Variable()), constraints), weight, options
         )
         for earlier in answers:
             if (
@@ -119,16 +126,27 @@ def judge(plan: Plan, reference: Reference, result: dict[str, Any]) -> tuple[Out
 
 def measure(plan: Plan, reference: Reference, result: dict[str, Any]) -> dict[str, float]:
     """The relative errors that `converged` makes a promise about, worked out from the agents' variables."""
-    objective, constraints = 0.0, []
+    objective, constraints, terms = 0.0, [], []
     for agent, reported in zip(plan.agents, result["agents"], strict=True):
         values = {name: cp.Constant(np.atleast_1d(value)) for name, value in reported["variables"].items()}
-        cost, own = formulas(agent, values)
+        cost, own, contributions = formulas(agent, values)
+        terms.append(contributions)
         objective += float(cost.value)
         constraints += own
-    iterates = np.array([reported["variables"]["x"] for reported in result["agents"]])
+    copies = [
+        np.array([result["agents"][index]["variables"][name] for index in block.holders])
+        for name, block in plan.variables.items()
+    ]
+    magnitude = max([1.0, *(np.abs(each).max() for each in copies)])
+    residuals = [0.0]
+    for name, coupling in plan.couplings.items():
+        given = np.array([np.zeros(coupling.size), *(own[name].value for own in terms if name in own)])
+        total = given.sum(axis=0)
+        excess = np.abs(total) if coupling.relation == "==" else total
+        residuals.append(excess.max() / max(1.0, np.abs(given).max()))
     return {
         "objective": error(objective, reference),
         "reported objective": error(result["objective"], reference),
-        "agreement": float(np.ptp(iterates, axis=0).max() / max(1.0, np.abs(iterates).max())),
-        "feasibility": violation(constraints),
+        "agreement": float(max((np.ptp(each, axis=0).max() for each in copies), default=0) / magnitude),
+        "feasibility": max(violation(constraints), *residuals),
     }

@@ -20,11 +20,13 @@ class Agent:
     constraints: list[str] = field(default_factory=list)
     private: dict[str, int] = field(default_factory=dict)
     data: dict[str, Array] = field(default_factory=dict)
+    lets: dict[str, str] = field(default_factory=dict)
+    contributes: dict[str, str] = field(default_factory=dict)
 
-    def datum(self, value: ArrayLike) -> str:
-        """Adds data, cut to eight digits to keep plans short, and returns its name."""
+    def datum(self, value: ArrayLike, digits: int = 8) -> str:
+        """Adds data, cut to a few digits to keep plans short, and returns its name."""
         name = f"d{len(self.data)}"
-        self.data[name] = np.vectorize(lambda entry: float(f"{entry:.8g}"))(value)
+        self.data[name] = np.vectorize(lambda entry: float(f"{entry:.{digits}g}"))(value)
         return name
 
     def variable(self, size: int) -> str:
@@ -35,18 +37,31 @@ class Agent:
 
 
 @dataclass
-class Plan:
-    """Agents who share a vector `x`."""
+class Block:
+    """A shared variable, or with a relation a coupling."""
 
-    seed: int
     size: int
+    holders: list[int]
+    relation: str | None = None
+
+    def table(self) -> dict[str, object]:
+        relation = {"relation": self.relation} if self.relation else {}
+        return {"size": self.size, "agents": self.holders, **relation}
+
+
+@dataclass
+class Plan:
+    seed: int
+    variables: dict[str, Block]
     network: dict[str, object]
     agents: list[Agent]
+    couplings: dict[str, Block] = field(default_factory=dict)
 
     def toml(self) -> str:
         tables: dict[str, dict[str, object]] = {
             "network": {"agents": len(self.agents), **self.network},
-            "variables": {"x": self.size},
+            "variables": {name: block.table() for name, block in self.variables.items()},
+            "couplings": {name: block.table() for name, block in self.couplings.items()},
             "run": {"rounds": ROUNDS, "tolerance": TOLERANCE, "seed": self.seed},
         }
         for index, agent in enumerate(self.agents):
@@ -54,12 +69,15 @@ class Plan:
                 "private": agent.private,
                 "minimize": " + ".join(agent.terms),
                 "subject_to": agent.constraints,
+                "let": agent.lets,
+                "contributes": agent.contributes,
                 "data": {name: value.tolist() for name, value in agent.data.items()},
             }
             tables[f"agents.{index}"] = {key: value for key, value in table.items() if value}
         return "".join(
             f"[{name}]\n" + "".join(f"{key} = {inline(value)}\n" for key, value in table.items())
             for name, table in tables.items()
+            if table
         )
 
 

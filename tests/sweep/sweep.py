@@ -11,12 +11,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from coupled import draw_coupled
 from generator import draw
 from judge import Outcome, judge, solve
 from plans import Plan
 
 LEAST_SHARE = 0.95
-QUICK_COUNT = 24
+QUICK_COUNTS = ((draw, 24), (draw_coupled, 12))
 TIME_LIMIT = 600
 
 
@@ -36,12 +37,12 @@ def simulate(binary: Path, plan: Plan, folder: Path) -> dict[str, Any]:
     return dict(json.loads(result.read_text()))
 
 
-def sweep(binary: Path, seeds: range, folder: Path) -> bool:
+def sweep(binary: Path, seeds: range, folder: Path, *, coupled: bool) -> bool:
     """Prints a line for each problem and a summary, and says whether the sweep passed."""
     counts: Counter[tuple[str, Outcome]] = Counter()
     rounds = []
     for seed in seeds:
-        plan = draw(seed)
+        plan = draw_coupled(seed) if coupled else draw(seed)
         reference, result = solve(plan), simulate(binary, plan, folder)
         outcome, reason = judge(plan, reference, result)
         counts[reference.status, outcome] += 1
@@ -62,8 +63,8 @@ def sweep(binary: Path, seeds: range, folder: Path) -> bool:
 def write_quick(path: Path) -> None:
     """Writes small plans with CVXPY's answers, one JSON object a line."""
     lines = []
-    for seed in range(QUICK_COUNT):
-        plan = draw(seed, small=True)
+    for drawn, seed in ((drawn, seed) for drawn, count in QUICK_COUNTS for seed in range(count)):
+        plan = drawn(seed, small=True)
         reference = solve(plan)
         if reference.status == "unsure":
             sys.exit(f"CVXPY is unsure about small plan {seed}")
@@ -84,6 +85,7 @@ def main() -> int:
     task.add_argument("--write-quick", type=Path, metavar="FILE", help="write the cases that cargo test runs")
     parser.add_argument("--count", type=int, default=200, help="how many problems (default: 200)")
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first seed (default: 0)")
+    parser.add_argument("--coupled", action="store_true", help="draw plans with couplings and borders")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the plans and their results here")
     arguments = parser.parse_args()
     if arguments.write_quick:
@@ -95,7 +97,7 @@ def main() -> int:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         seeds = range(arguments.first, arguments.first + arguments.count)
-        return 0 if sweep(arguments.binary, seeds, folder) else 1
+        return 0 if sweep(arguments.binary, seeds, folder, coupled=arguments.coupled) else 1
 
 
 if __name__ == "__main__":

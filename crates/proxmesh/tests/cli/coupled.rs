@@ -94,6 +94,20 @@ fn an_agent_alone_meets_its_own_coupling() {
 }
 
 #[test]
+fn a_penalty_that_blinds_the_local_solver_never_passes_for_convergence() {
+    let plan = "[network]\nagents = 2\ngraph = 'line'\n[couplings]\nc = { size = 1, relation = '<=' }\n[problem]\n\
+                private = { p = 2 }\nminimize = 'norm_inf([[1, 2], [3, -1], [1, 1]] @ p - [500, 0, 100])'\n\
+                [agents.0]\ncontributes = { c = 'square(p[0] / 1000) - 1' }";
+    let scratch = Scratch::new(plan);
+    let optimum = verified(&scratch, "dual-admm")["optimum"].as_f64().unwrap();
+    scratch.run("simulate plan.toml --set method.price_penalty=1e-20 --set run.rounds=200 --set run.tolerance=1e-6 --out blind");
+    let blind = scratch.json("blind/result.json");
+    if blind["status"] == "converged" {
+        assert_near(&blind["objective"], &[optimum], 1e-5 * optimum);
+    }
+}
+
+#[test]
 fn prices_follow_a_demand_that_changes() {
     let scratch = Scratch::new(&format!(
         "{MARKET}[online]\nsamples = 4\nrounds_per_sample = 2000\n[run]\ntolerance = 1e-7"

@@ -19,7 +19,9 @@ fn random_plans_end_as_cvxpy_says() {
         if let Some(optimum) = optimum {
             let [objective, disagreement] =
                 ["objective", "disagreement"].map(|key| result[key].as_f64().unwrap());
-            let magnitude = numbers(&result["solution"]["x"]).iter().fold(1.0, |most, x| x.abs().max(most));
+            let agreed = ["solution", "prices"].iter().filter_map(|&key| result[key].as_object()).flatten();
+            let magnitude =
+                agreed.flat_map(|(_, value)| numbers(value)).fold(1.0, |most, x| x.abs().max(most));
             assert!(
                 (objective - optimum).abs() <= PROMISE * optimum.abs().max(1.0),
                 "seed {seed}: {objective}"

@@ -21,11 +21,12 @@ mod stop;
 mod verdicts;
 
 use proxmesh_model::{Metric, Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
+use super::DAMPING;
 use super::penalty::damped;
-use super::{DAMPING, lesson};
 use crate::configure::Tuning;
-use crate::reduce::{add_scaled, difference, larger, norm_inf};
+use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::scale::rounded;
 use crate::{
     Advice, Boundary, Holding, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
@@ -53,13 +54,21 @@ pub(in crate::catalogue) const SPEC: Spec = Spec {
     ..super::SPEC
 };
 
+/// Both were tuned on dispatch problems.
+const RELAXATION: f64 = 1.2;
+const LONGEST_DIAMETER: u64 = 20;
+
+#[derive(Serialize, Deserialize)]
 struct Coupled {
     holding: Holding,
     /// x, and then u.
     point: Vec<f64>,
+    /// The point minimises the cost less this slope, over the set.
+    slope: Vec<f64>,
     variables: Side,
     prices: Side,
     pace: Pace,
+    #[serde(skip)]
     metric: Option<Metric>,
     /// The point is not the solution for the present edges and sample.
     is_stale: bool,
@@ -73,10 +82,12 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     // P turns a price into a flow, so it starts as a typical contribution over a typical price.
     let profiles = || tuning.facts.sketches.iter().filter_map(|sketch| sketch.coupled);
     let [contribution, gradient, jacobian] = [0, 1, 2].map(|k| profiles().map(|sizes| sizes[k]).sum::<f64>());
-    let usable = |size: f64| if (1e-50..=1e50).contains(&size) { size } else { 1.0 };
+    // A size that is next to nothing is taken for a rounding error.
+    let usable = |size: f64| if (1e-10..=1e50).contains(&size) { size } else { 1.0 };
     let penalty =
         usable((contribution / profiles().count() as f64).sqrt()) / usable((gradient / jacobian).sqrt());
     tuning.pick("price_penalty", || Setting::Number(rounded(penalty)));
+    tuning.pick("relaxation", || Setting::Number(RELAXATION));
     super::tune_edges(tuning)
 }
 
@@ -98,6 +109,7 @@ pub(super) fn start(
         prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, true),
         pace: Pace { relaxation: settings.number("relaxation"), lesson: lesson(settings), is_frozen: false },
         holding,
+        slope: vec![0.0; point.len()],
         point,
         metric: None,
         is_stale: true,
@@ -105,11 +117,13 @@ pub(super) fn start(
         search: Search::default(),
         probe: None,
     };
-    // Without prices the first messages would say nothing. Round 1 meets a failure again, and reports it.
-    if m > 0 {
-        _ = method.minimise(oracle);
-    }
+    // The first messages rest on a solve. Round 1 meets a failure again, and reports it.
+    _ = method.minimise(oracle);
     Ok(Box::new(method))
+}
+
+fn lesson(settings: &Settings) -> Option<u64> {
+    super::lesson(&Settings { diameter: settings.diameter.min(LONGEST_DIAMETER), ..settings.clone() })
 }
 
 /// The cost's scale in each of the first n entries, shared out among the edges.
@@ -154,8 +168,25 @@ impl Coupled {
         let (point, step) = outcome?;
         variables.value.copy_from_slice(&point[..n]);
         add_scaled(1.0, &step[n..], &mut prices.value);
-        (self.point, self.is_stale) = (point, false);
+        (self.point, self.slope, self.is_stale) = (point, difference(&pull, &step), false);
         Ok(())
+    }
+
+    /// How much a second solve, under a plain metric, improves on the last. That is nothing unless lopsided
+    /// penalties have kept the local solver from seeing the cost.
+    fn oversight(&mut self, oracle: &mut dyn Oracle) -> Result<f64, SolveError> {
+        if self.point.is_empty() {
+            return Ok(0.0);
+        }
+        let (cost, size) = (oracle.value(&self.point)?, norm_inf(&self.point).max(1.0));
+        let (metric, mut second) = (Metric::Scalar(cost.abs().max(1.0) / (size * size)), self.point.clone());
+        let better =
+            oracle.prox(&metric, Some(&self.slope), &mut second).and_then(|()| oracle.value(&second));
+        let gain =
+            better.map_or(0.0, |better| cost - better + dot(&self.slope, &difference(&second, &self.point)));
+        // The oracle keeps the private variables of its last solve only.
+        self.minimise(oracle)?;
+        Ok(gain.max(0.0))
     }
 
     /// The residuals of the couplings, which add up to the sums of the allowances.
@@ -258,6 +289,9 @@ impl Method for Coupled {
         if let Some([scale, slack]) = self.search.ray.filter(|_| !self.point.is_empty()) {
             let heading: Vec<f64> = self.point.iter().map(|entry| entry / scale).collect();
             figures.slope = oracle.slope_at_infinity(&heading, slack).unwrap_or(f64::INFINITY);
+        }
+        if self.search.is_close {
+            figures.gap += self.oversight(oracle)?;
         }
         Ok(figures.into())
     }

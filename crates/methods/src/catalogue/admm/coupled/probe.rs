@@ -5,10 +5,12 @@
 //! less than that, there is no such point. The multipliers of an infeasible problem grow along such c and v.
 
 use proxmesh_model::Oracle;
+use serde::{Deserialize, Serialize};
 
 use super::side::picked;
 use crate::reduce::norm_inf;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Probe {
     c: Vec<f64>,
     /// The holders must have the very same v. So each entry takes the largest of their prices, passed from edge to

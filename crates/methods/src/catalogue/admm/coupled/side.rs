@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use proxmesh_model::Metric;
+use serde::{Deserialize, Serialize};
 
 use super::super::edge::Edge;
 use super::super::penalty::Penalty;
 use crate::reduce::{difference, norm_inf};
 use crate::{Holding, Seat};
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Side {
     /// x_i or lam_i.
     pub value: Vec<f64>,
@@ -16,6 +18,7 @@ pub(super) struct Side {
     ends: Vec<End>,
 }
 
+#[derive(Serialize, Deserialize)]
 struct End {
     /// sg.
     sign: f64,
@@ -25,7 +28,7 @@ struct End {
     stage: Stage,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 enum Stage {
     /// Each end has a penalty of its own, until they swap them.
     Closed,
@@ -148,7 +151,7 @@ impl Side {
 }
 
 /// How edges move and learn.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Pace {
     pub relaxation: f64,
     /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.

@@ -5,6 +5,8 @@
 //! times the distance from the optimum, and each d = value - y times the distance of its edge's multiplier from
 //! the optimal one. The unknown sizes are taken to be those of the iterates, entry by entry, or 50 steps.
 
+use serde::{Deserialize, Serialize};
+
 use super::verdicts::Inquest;
 use crate::reduce::larger;
 use crate::{Advice, Progress, Settings, StopRule, Tally, Verdict};
@@ -82,8 +84,8 @@ impl From<&Tally> for Figures {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 struct Stop {
-    tolerance: f64,
     window: u64,
     /// The rounds in which a learnt penalty would speed up any drift.
     wait: u64,
@@ -97,20 +99,19 @@ struct Stop {
 
 pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
     Box::new(Stop {
-        tolerance: settings.tolerance.unwrap_or(0.0),
         window: settings.window,
         wait: super::lesson(settings).map_or(u64::MAX, |rounds| 100 * rounds),
         round: 0,
         error: f64::NAN,
         near_since: None,
-        inquest: Inquest::default(),
+        inquest: Inquest::new(settings.tolerance),
     })
 }
 
 impl StopRule for Stop {
     /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
-    fn epoch(&self) -> Option<u64> {
-        let is_close = self.error <= 100.0 * self.tolerance;
+    fn epoch(&self, tolerance: f64) -> Option<u64> {
+        let is_close = self.error <= 100.0 * tolerance;
         let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
         Some(rounds.next_multiple_of(self.window))
     }
@@ -119,7 +120,7 @@ impl StopRule for Stop {
         self.inquest.search.into()
     }
 
-    fn has_converged(&mut self, progress: &Progress) -> bool {
+    fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
         self.round = progress.round;
         let figures = Figures::from(&progress.tally);
         let errors = [
@@ -134,14 +135,15 @@ impl StopRule for Stop {
         // A small step may be a slow drift over a long way. It must also shrink, or be next to nothing, or have
         // stayed small while the penalty had time to speed it up.
         let step = figures.step_squared.sqrt();
-        let is_near = self.error <= 10.0 * self.tolerance;
+        let is_near = self.error <= 10.0 * tolerance;
+        self.inquest.search.is_close = is_near;
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
-            let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-12);
+            let is_nothing = self.error <= larger(1e-6 * tolerance, 1e-12);
             let has_waited = self.round >= self.wait.saturating_add(2 * round);
             self.round > round && (step <= first_step / 4.0 || is_nothing || has_waited)
         });
-        self.error <= self.tolerance && has_settled
+        self.error <= tolerance && has_settled
     }
 
     fn error(&self) -> Option<f64> {

@@ -2,6 +2,8 @@
 //!
 //! A proof costs each agent a conic solve, so it is sought only when what it rests on has doubled.
 
+use serde::{Deserialize, Serialize};
+
 use super::stop::Figures;
 use crate::{Advice, Progress, Status, Verdict};
 
@@ -9,11 +11,9 @@ use crate::{Advice, Progress, Status, Verdict};
 const PATIENCE: u64 = 1000;
 /// How far the proofs look, relative to the iterates, before that round and after it.
 const REACHES: [f64; 2] = [1e6, 1e4];
-/// Sets that miss each other by less than this, relative to the iterates, count as meeting.
-const MARGIN: f64 = 1e-8;
 
 /// What the agents are to look for at the next ruling.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Search {
     /// A [probe](super::probe) within this distance of the origin, which `is_new` or still spreading.
     pub radius: Option<f64>,
@@ -22,27 +22,38 @@ pub(super) struct Search {
     pub ray: Option<[f64; 2]>,
     /// There is such a ray, so the penalties are to stay as they are.
     pub is_frozen: bool,
+    /// The run may be about to end, so the agents are to check their local solves.
+    pub is_close: bool,
 }
 
 impl From<Search> for Advice {
-    fn from(Search { radius, is_new, ray, is_frozen }: Search) -> Self {
+    fn from(Search { radius, is_new, ray, is_frozen, is_close }: Search) -> Self {
         let [scale, slack] = ray.unwrap_or_default();
-        Self::new([radius.unwrap_or_default(), is_new.into(), scale, slack, is_frozen.into()])
+        Self::new([
+            radius.unwrap_or_default(),
+            is_new.into(),
+            scale,
+            slack,
+            is_frozen.into(),
+            is_close.into(),
+        ])
     }
 }
 
 impl From<&Advice> for Search {
     fn from(advice: &Advice) -> Self {
-        let [radius, is_new, scale, slack, is_frozen] = advice.values();
+        let [radius, is_new, scale, slack, is_frozen, is_close] = advice.values();
         let (radius, ray) = ((radius > 0.0).then_some(radius), (scale > 0.0).then_some([scale, slack]));
-        Self { radius, is_new: is_new == 1.0, ray, is_frozen: is_frozen == 1.0 }
+        Self { radius, is_new: is_new == 1.0, ray, is_frozen: is_frozen == 1.0, is_close: is_close == 1.0 }
     }
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Inquest {
     pub search: Search,
     pub verdict: Option<Verdict>,
+    /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
+    margin: f64,
     /// The objective and the size of the iterates at the first ruling.
     first: Option<(f64, f64)>,
     /// The size of the multipliers at the last probe, and of the iterates at the last search for a ray.
@@ -53,6 +64,10 @@ pub(super) struct Inquest {
 }
 
 impl Inquest {
+    pub fn new(tolerance: Option<f64>) -> Self {
+        Self { margin: tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6), ..Self::default() }
+    }
+
     pub fn follow(&mut self, progress: &Progress, figures: &Figures) {
         let magnitude = progress.tally.magnitude().max(1.0);
         let first = *self.first.get_or_insert((progress.objective, magnitude));
@@ -68,7 +83,7 @@ impl Inquest {
             return;
         }
         if let Some(radius) = self.search.radius.take()
-            && figures.support < -MARGIN * size * figures.length
+            && figures.support < -self.margin * size * figures.length
         {
             let message = format!(
                 "no point with entries and contributions within {radius:.1e} meets every agent's constraints, \
