@@ -36,11 +36,27 @@ impl fmt::Display for Shape {
 }
 
 /// A scalar, vector or matrix of numbers.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Array {
     /// As many entries as the shape has, row by row.
     Dense(Shape, Vec<f64>),
-    Sparse(CsrMatrix<f64>),
+    Sparse(#[serde(with = "compressed")] CsrMatrix<f64>),
+}
+
+/// A sparse matrix as its two sizes and its three arrays.
+mod compressed {
+    use nalgebra_sparse::CsrMatrix;
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(matrix: &CsrMatrix<f64>, out: S) -> Result<S::Ok, S::Error> {
+        (matrix.nrows(), matrix.ncols(), matrix.csr_data()).serialize(out)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<CsrMatrix<f64>, D::Error> {
+        let (rows, columns, (offsets, indices, values)) = Deserialize::deserialize(from)?;
+        CsrMatrix::try_from_csr_data(rows, columns, offsets, indices, values).map_err(D::Error::custom)
+    }
 }
 
 impl Array {

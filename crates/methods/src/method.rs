@@ -3,14 +3,14 @@
 use proxmesh_model::{Oracle, SolveError};
 use proxmesh_network::Weight;
 
-use crate::{Advice, Holding, Tally};
+use crate::{Advice, Holding, Saved, Tally};
 
-/// One agent's side of a method. The struct holds all of its state.
+/// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
 /// In each exchange of each round the calls are [`prepare`](Self::prepare), [`message`](Self::message) for each
 /// active link, and [`update`](Self::update). [`advise`](Self::advise) comes before the rounds between two
 /// rulings of the referee, and [`tally`](Self::tally) after them.
-pub trait Method: Send {
+pub trait Method: Saved + Send {
     /// The local work that this exchange's messages rest on.
     fn prepare(&mut self, _round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         Ok(())

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_model::{Array, Audit, Inquiry, Oracle, Sample, SampleError, ScalarFormula, SolveError};
+use proxmesh_model::{
+    Array, Audit, Inquiry, Loader, Oracle, Sample, SampleError, Saver, ScalarFormula, SolveError, Unreadable,
+};
 use proxmesh_network::Weight;
+use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
 use crate::inexact::Stage;
@@ -44,6 +47,16 @@ pub struct Node {
     is_restart_due: bool,
 }
 
+/// The plain fields of a [`Node`] that change in a run.
+#[derive(Serialize, Deserialize)]
+struct Kept {
+    k: u64,
+    start: (Vec<f64>, bool),
+    weighted: (Vec<f64>, f64),
+    restarts: u32,
+    is_restart_due: bool,
+}
+
 impl Node {
     pub fn new(settings: &Settings, seat: &Seat, mut oracle: Box<dyn Oracle>) -> Result<Self, Fault> {
         let spec = Spec::named(&settings.method)
@@ -75,6 +88,45 @@ impl Node {
             restarts: 0,
             is_restart_due: false,
         })
+    }
+
+    /// Call it between epochs.
+    pub fn save(&self, saver: &mut Saver) {
+        // With every field named, a new one cannot be overlooked.
+        let Self {
+            spec: _,
+            settings: _,
+            seat: _,
+            step: _,
+            own_limit: _,
+            ref method,
+            ref oracle,
+            ref watch,
+            k,
+            ref start,
+            ref weighted,
+            restarts,
+            is_restart_due,
+        } = *self;
+        saver.put(&Kept { k, start: start.clone(), weighted: weighted.clone(), restarts, is_restart_due });
+        saver.put(watch);
+        method.save(saver);
+        oracle.save(saver);
+    }
+
+    /// Makes a new node go on with the bits of the saved one. After an error it is of no use.
+    pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        let size = self.method.iterate().len();
+        Kept {
+            k: self.k,
+            start: self.start,
+            weighted: self.weighted,
+            restarts: self.restarts,
+            is_restart_due: self.is_restart_due,
+        } = loader.take()?;
+        self.watch = loader.take()?;
+        self.method.load(loader)?;
+        if self.method.iterate().len() == size { self.oracle.load(loader) } else { Err(Unreadable) }
     }
 
     pub fn spec(&self) -> &'static Spec {
@@ -213,7 +265,8 @@ impl Node {
 
     /// The counts of the scenarios at the iterate.
     pub fn audit(&mut self, inquiry: Inquiry) -> Result<Audit, Fault> {
-        Ok(self.oracle.audit(self.method.iterate(), inquiry)?)
+        let private = self.private();
+        Ok(self.oracle.audit(self.method.iterate(), &private, inquiry)?)
     }
 
     /// The running average, for a method with a falling step.

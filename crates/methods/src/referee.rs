@@ -1,8 +1,11 @@
 //! Decides from scalars alone when a run ends, and how.
 
+use proxmesh_model::{Loader, Saver, Unreadable};
+use serde::{Deserialize, Serialize};
+
 use crate::diagnosis::Doctor;
 use crate::runaway::Runaway;
-use crate::{Advice, Settings, Spec, Status, Step, Tally, Verdict};
+use crate::{Advice, Saved, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
@@ -25,9 +28,11 @@ pub struct Progress {
 }
 
 /// The coordinator's side of a method.
-pub trait StopRule: Send {
+///
+/// A resumed run may have another tolerance, so each call brings it. It is 0 if none was asked for.
+pub trait StopRule: Saved + Send {
     /// Rounds until the next ruling, where the method has its own view.
-    fn epoch(&self) -> Option<u64> {
+    fn epoch(&self, _tolerance: f64) -> Option<u64> {
         None
     }
 
@@ -36,7 +41,7 @@ pub trait StopRule: Send {
     }
 
     /// Is called after every whole epoch, even if no tolerance was asked for.
-    fn has_converged(&mut self, progress: &Progress) -> bool;
+    fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool;
 
     /// The relative error as last estimated, on the scale of the tolerance.
     fn error(&self) -> Option<f64> {
@@ -65,6 +70,16 @@ pub struct Referee {
     restarted: u64,
 }
 
+/// The plain fields of a [`Referee`] that change in a run.
+#[derive(Serialize, Deserialize)]
+struct Kept {
+    runaway: Runaway,
+    before: u64,
+    round: u64,
+    restarts: u32,
+    restarted: u64,
+}
+
 impl Referee {
     pub fn new(settings: &Settings) -> Self {
         Self::with(settings.clone())
@@ -84,6 +99,28 @@ impl Referee {
             restarts: 0,
             restarted: 0,
         }
+    }
+
+    pub fn save(&self, saver: &mut Saver) {
+        // With every field named, a new one cannot be overlooked.
+        let Self { settings: _, ref stop_rule, ref doctor, runaway, before, round, restarts, restarted } =
+            *self;
+        saver.put(&Kept { runaway, before, round, restarts, restarted });
+        saver.put(doctor);
+        stop_rule.iter().for_each(|rule| rule.save(saver));
+    }
+
+    /// Makes a new referee go on as the saved one would, but with its own budget and tolerance.
+    pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        Kept {
+            runaway: self.runaway,
+            before: self.before,
+            round: self.round,
+            restarts: self.restarts,
+            restarted: self.restarted,
+        } = loader.take()?;
+        self.doctor.succeed(loader.take()?);
+        self.stop_rule.iter_mut().try_for_each(|rule| rule.load(loader))
     }
 
     /// After a verdict: starts afresh on the next sample, with a budget of its own.
@@ -128,7 +165,9 @@ impl Referee {
         {
             return if verdict.status == Status::Diverged && self.restart() { None } else { Some(verdict) };
         }
-        let is_met = is_whole && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress));
+        let tolerance = self.tolerance();
+        let is_met =
+            is_whole && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress, tolerance));
         if let Some(verdict) = self.stop_rule.as_ref().and_then(|rule| rule.no_optimum()) {
             return Some(verdict);
         }
@@ -163,8 +202,12 @@ impl Referee {
     }
 
     fn epoch(&self) -> u64 {
-        let epoch = self.stop_rule.as_ref().and_then(|rule| rule.epoch());
+        let epoch = self.stop_rule.as_ref().and_then(|rule| rule.epoch(self.tolerance()));
         epoch.unwrap_or(EPOCH.next_multiple_of(self.settings.window))
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.settings.tolerance.unwrap_or(0.0)
     }
 
     fn halvings(&self) -> String {

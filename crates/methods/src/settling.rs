@@ -13,6 +13,8 @@
 //! closing in. With m the largest move over an epoch, or the disagreement if that is larger, and q the largest of
 //! its last three ratios, D = m / (1 - q) is the way still to go.
 
+use serde::{Deserialize, Serialize};
+
 use crate::reduce::{difference, larger, norm_inf};
 use crate::{Progress, Settings, StopRule, Tally};
 
@@ -22,6 +24,7 @@ const STILL: f64 = 1e-12;
 const BLUR: f64 = 4.0 * f64::EPSILON;
 
 /// An agent's side of the rule.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Gauge {
     /// x and v at the last ruling.
     x_then: Vec<f64>,
@@ -68,8 +71,8 @@ fn norm1(v: &[f64]) -> f64 {
 }
 
 /// The coordinator's side.
+#[derive(Serialize, Deserialize)]
 struct Settling {
-    tolerance: Option<f64>,
     diameter: f64,
     error: f64,
     /// m in the last epochs, the newest last; NaN before the run.
@@ -77,12 +80,7 @@ struct Settling {
 }
 
 pub(crate) fn stop_rule(settings: &Settings) -> Box<dyn StopRule> {
-    Box::new(Settling {
-        tolerance: settings.tolerance,
-        diameter: settings.diameter as f64,
-        error: f64::INFINITY,
-        moves: [f64::NAN; 4],
-    })
+    Box::new(Settling { diameter: settings.diameter as f64, error: f64::INFINITY, moves: [f64::NAN; 4] })
 }
 
 impl Settling {
@@ -101,7 +99,7 @@ impl Settling {
 }
 
 impl StopRule for Settling {
-    fn has_converged(&mut self, progress: &Progress) -> bool {
+    fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
         let [slope, first_slope, residual, turned, hidden] = progress.tally.sums();
         let [moved, size] = progress.tally.maxima();
         self.moves.rotate_left(1);
@@ -114,7 +112,7 @@ impl StopRule for Settling {
         let unrest = larger(residual, turned);
         let unrest = if unrest <= hidden { 0.0 } else { unrest / slope.max(first_slope) };
         self.error = [distance / size, gap / cost, unrest].into_iter().fold(0.0, larger);
-        self.tolerance.is_some_and(|tolerance| self.error <= tolerance)
+        self.error <= tolerance
     }
 
     fn error(&self) -> Option<f64> {

@@ -1,6 +1,7 @@
 //! What a method declares about itself.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::{Choice, Method, Need, Remark, Seat, Settings, StopRule, catalogue};
@@ -39,7 +40,7 @@ pub enum Kind {
 }
 
 /// The step that a method's theory asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Step {
     None,
     Falling,

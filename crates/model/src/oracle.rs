@@ -6,7 +6,9 @@ use proxmesh_data::Array;
 use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::{Aggregative, AggregativeProfile, Audit, Inquiry, Sample, SampleError};
+use crate::{
+    Aggregative, AggregativeProfile, Audit, Inquiry, Loader, Sample, SampleError, Saver, Unreadable,
+};
 
 /// The facts about a problem that decide which methods fit it, and with which step.
 ///
@@ -131,9 +133,17 @@ pub trait Oracle: Send {
         BTreeMap::new()
     }
 
-    /// Counts the scenarios that support the answer x, and the held-out ones that it breaks.
-    fn audit(&mut self, x: &[f64], _inquiry: Inquiry) -> Result<Audit, SolveError> {
-        Ok(Audit { private: self.private(x)?.len() as u64, ..Audit::default() })
+    /// Writes all that earlier calls have left to affect later answers. By default there is nothing.
+    fn save(&self, _saver: &mut Saver) {}
+
+    /// Makes a fresh oracle, with the numbers of sample 0, go on as the saved one would.
+    fn load(&mut self, _loader: &mut Loader) -> Result<(), Unreadable> {
+        Ok(())
+    }
+
+    /// Counts the scenarios that support an answer, and the held-out ones that it breaks.
+    fn audit(&mut self, _x: &[f64], private: &[f64], _inquiry: Inquiry) -> Result<Audit, SolveError> {
+        Ok(Audit { private: private.len() as u64, ..Audit::default() })
     }
 
     /// The questions for a problem with aggregates. Of those above, such a problem answers only `start` and

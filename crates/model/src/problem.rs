@@ -16,7 +16,8 @@ use crate::solvers::{Solvers, no_data};
 use crate::split::Smooth;
 use crate::start::first_iterate;
 use crate::{
-    Aggregative, Audit, Definition, Inquiry, ModelError, Oracle, Place, Profile, Sample, SampleError,
+    Aggregative, Audit, Definition, Inquiry, Loader, ModelError, Oracle, Place, Profile, Sample, SampleError,
+    Saver, Unreadable,
 };
 
 /// One agent's cost and set, checked and ready to be asked.
@@ -283,8 +284,18 @@ impl Oracle for Problem {
         feedback.map(|entry| (entry.name.clone(), self.model.graph.value(entry.state).clone())).collect()
     }
 
-    fn audit(&mut self, x: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
-        self.count_scenarios(x, inquiry)
+    fn save(&self, saver: &mut Saver) {
+        saver.put(&self.moment());
+        saver.put(&self.solvers.memories());
+    }
+
+    fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        self.return_to(loader.take()?).map_err(|_| Unreadable)?;
+        self.solvers.restore(&self.model, loader.take()?).map_err(|_| Unreadable)
+    }
+
+    fn audit(&mut self, x: &[f64], private: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
+        self.count_scenarios(x, private, inquiry)
     }
 
     fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use proxmesh_solver::{LocalSolver, SolveError, WarmStart};
+use serde::{Deserialize, Serialize};
 
 use crate::compile::Compiled;
 use crate::lower::{Failure, Flat, Sources, lower};
@@ -17,6 +18,16 @@ pub(crate) struct Solvers {
     /// For the rest of the split on the set.
     rest: Option<Result<Rest, Failure>>,
     /// What the last `whole` and the last `rest` left to the next.
+    warm_whole: WarmStart,
+    warm_rest: WarmStart,
+}
+
+/// What the solvers that have been made remember, and what is left to those that have not.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Memories {
+    set: Option<WarmStart>,
+    whole: Option<WarmStart>,
+    rest: Option<WarmStart>,
     warm_whole: WarmStart,
     warm_rest: WarmStart,
 }
@@ -64,6 +75,33 @@ impl Solvers {
             self.warm_whole = old.warm_start();
         }
         std::mem::take(&mut self.whole)
+    }
+
+    pub fn memories(&self) -> Memories {
+        let Self { set, whole, rest, warm_whole, warm_rest } = self;
+        let memory = |solver: &LocalSolver| solver.memory().clone();
+        Memories {
+            set: set.as_ref().map(memory),
+            whole: whole.get().and_then(|made| made.as_ref().ok()).map(memory),
+            rest: if let Some(Ok(Rest::Solver(solver))) = rest { Some(memory(solver)) } else { None },
+            warm_whole: warm_whole.clone(),
+            warm_rest: warm_rest.clone(),
+        }
+    }
+
+    /// `model` must have the numbers that it had when the memories were taken.
+    pub fn restore(&mut self, model: &Compiled, memories: Memories) -> Result<(), SolveError> {
+        let Memories { set, whole, rest, warm_whole, warm_rest } = memories;
+        (self.warm_whole, self.warm_rest) = (warm_whole, warm_rest);
+        if let Some(memory) = set {
+            self.set()?.restore(memory);
+        }
+        match whole {
+            Some(memory) => self.whole_mut(model)?.restore(memory),
+            None => drop(self.whole.take()),
+        }
+        self.rest = rest.zip(model.parts.rest).map(|(memory, rest)| Rest::new(model.lower(rest)?, memory));
+        Ok(())
     }
 
     pub fn outdate_rest(&mut self) {

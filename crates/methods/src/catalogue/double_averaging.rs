@@ -8,6 +8,7 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
@@ -26,6 +27,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct DoubleAveraging {
     x: Vec<f64>,
     /// s(0) + ... + s(k - 1).

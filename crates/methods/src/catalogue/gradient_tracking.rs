@@ -9,6 +9,7 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
@@ -28,6 +29,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: Some(settling::stop_rule),
 };
 
+#[derive(Serialize, Deserialize)]
 struct GradientTracking {
     x: Vec<f64>,
     mixed: Vec<f64>,

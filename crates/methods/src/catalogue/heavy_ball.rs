@@ -9,6 +9,7 @@
 
 use proxmesh_model::{Oracle, SolveError};
 use proxmesh_network::Network;
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
@@ -27,6 +28,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct HeavyBall {
     beta: f64,
     x: Vec<f64>,

@@ -9,6 +9,7 @@
 //! Entry i of y tends to the weight that the network gives agent i, so dividing by it makes all costs count alike.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic};
@@ -29,6 +30,7 @@ pub(super) const SPEC: Spec = Spec {
 /// A step that has to start this many times smaller than usual is worth a warning.
 const DEEP_DIP: f64 = 1e3;
 
+#[derive(Serialize, Deserialize)]
 struct MaiAbed {
     agent: usize,
     x: Vec<f64>,

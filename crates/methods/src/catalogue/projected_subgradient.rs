@@ -6,6 +6,7 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic};
@@ -23,6 +24,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct ProjectedSubgradient {
     x: Vec<f64>,
     v: Vec<f64>,

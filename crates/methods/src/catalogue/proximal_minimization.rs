@@ -6,6 +6,7 @@
 //! ```
 
 use proxmesh_model::{Metric, Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic};
@@ -23,6 +24,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct ProximalMinimization {
     x: Vec<f64>,
     mixed: Vec<f64>,

@@ -8,6 +8,7 @@
 //! ```
 
 use proxmesh_model::{Metric, Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
@@ -27,6 +28,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: Some(settling::stop_rule),
 };
 
+#[derive(Serialize, Deserialize)]
 struct ProximalTracking {
     x: Vec<f64>,
     u: Vec<f64>,

@@ -8,6 +8,7 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
@@ -41,6 +42,7 @@ const BOUNDED: f64 = 1.0 + 1e-7;
 /// The best case beyond which real costs, which are tens of times slower, outlast the default budget.
 const PRACTICAL_ROUNDS: f64 = 3000.0;
 
+#[derive(Serialize, Deserialize)]
 struct PushPull {
     x: Vec<f64>,
     /// x - alpha y.

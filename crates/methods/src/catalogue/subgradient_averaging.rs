@@ -8,6 +8,7 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic};
@@ -25,6 +26,7 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: None,
 };
 
+#[derive(Serialize, Deserialize)]
 struct SubgradientAveraging {
     x: Vec<f64>,
     z: Vec<f64>,

@@ -5,9 +5,11 @@
 //! ```
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::Round;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Tracker {
     pub s: Vec<f64>,
     /// The vector that went into s. Subtracting this very one keeps sum s = sum g.

@@ -1,5 +1,7 @@
 //! The referee's side of the diagnosis.
 
+use serde::{Deserialize, Serialize};
+
 use super::growth::Growth;
 use super::{Halt, Survey, Vitals};
 use crate::{Advice, Progress, Settings, Status, Step, Verdict};
@@ -15,7 +17,7 @@ const REACHES: [f64; 4] = [1e8, 1e6, 1e4, 1e3];
 const MET: f64 = 1e-3;
 
 /// The network at a ruling.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Reading {
     round: u64,
     objective: f64,
@@ -24,11 +26,14 @@ struct Reading {
     magnitude: f64,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Doctor {
     step: Step,
     is_directed: bool,
     /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
+    #[serde(skip)]
     tolerance: f64,
+    #[serde(skip)]
     patience: u64,
     growth: Growth,
     /// At the first ruling, and at the last survey.
@@ -58,6 +63,11 @@ impl Doctor {
             looks_apart: false,
             ray_since: None,
         }
+    }
+
+    /// Goes on from a saved doctor, under this one's tolerance and budget.
+    pub fn succeed(&mut self, saved: Self) {
+        *self = Self { tolerance: self.tolerance, patience: self.patience, ..saved };
     }
 
     pub fn complete(&self, advice: &mut Advice) {

@@ -1,12 +1,14 @@
 //! Tells iterates that grow exponentially from iterates on their way to a distant optimum.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Progress;
 
 /// Fewer rounds than this do not show a trend.
 const LEAST_ROUNDS: u64 = 200;
 
 /// The largest values seen up to a ruling. Peaks also rise steadily where the iterates swing.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Peaks {
     round: u64,
     magnitude: f64,
@@ -14,7 +16,7 @@ struct Peaks {
     disagreement: f64,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Growth {
     /// Over the second half of the run so far.
     history: std::collections::VecDeque<Peaks>,

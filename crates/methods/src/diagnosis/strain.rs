@@ -1,10 +1,13 @@
 //! The direction in which the network keeps pulling an agent against its set.
 
+use serde::{Deserialize, Serialize};
+
 use crate::reduce::{add_scaled, difference};
 use crate::{Method, Round};
 
 /// Follows a multiplier whose sum over the agents is zero. If the sets do not meet it grows for ever, along
 /// directions that separate them.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Strain {
     /// The method's own, or else the sum over all rounds of (W v - v)_i, where v is what its messages start with.
     multiplier: Vec<f64>,

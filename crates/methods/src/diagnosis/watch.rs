@@ -1,6 +1,7 @@
 //! An agent's side of the diagnosis.
 
 use proxmesh_model::{Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use super::strain::Strain;
 use super::{EXPLODED, Halt, Ray, Separation, Survey, Vitals};
@@ -15,6 +16,7 @@ const GRID: f64 = 12.0;
 const GRID_SLACK: f64 = 1e-8;
 
 /// Changes no iterate.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Watch {
     agent: usize,
     halt: Option<Halt>,

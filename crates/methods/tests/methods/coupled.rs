@@ -83,7 +83,7 @@ fn dual_admm_follows_its_recursion() {
 }
 
 /// A variable for all, a border of agents 1 and 2, a balance of all, and a limit on agents 2 to 4.
-fn everything() -> (Holders, Vec<Definition>) {
+pub fn everything() -> (Holders, Vec<Definition>) {
     let variables = vec![Variable { name: "s".into(), shape: Shape::Scalar }, vector("b", 3)];
     let couplings = vec![coupling("balance", 2, true), coupling("limit", 1, false)];
     let holders = Holders::new(variables, couplings, &[None, Some(vec![1, 2]), None, Some(vec![2, 3, 4])], 6);

@@ -152,7 +152,7 @@ impl Mesh {
         }
     }
 
-    fn progress(&mut self) -> Progress {
+    pub fn progress(&mut self) -> Progress {
         let iterates = self.iterates();
         let (mut objective, mut disagreement, mut tally) = (0.0, 0.0_f64, None::<Tally>);
         for (i, node) in self.nodes.iter_mut().enumerate() {

@@ -7,6 +7,7 @@ mod coupled;
 mod harness;
 mod one_way;
 mod online;
+mod saving;
 mod statuses;
 mod transcriptions;
 mod two_agents;

@@ -1,5 +1,6 @@
 //! Moving a problem from one sample to the next.
 
+mod moment;
 mod update;
 
 use std::collections::BTreeMap;

@@ -11,7 +11,7 @@ pub(crate) struct Update {
     /// The current sample.
     pub t: u64,
     /// Starts and initial states still follow their formulas.
-    at_start: bool,
+    pub at_start: bool,
     /// The nodes in use that can change, in order.
     nodes: Vec<Id>,
     /// The same for the states' `next`.

@@ -1,10 +1,12 @@
-//! Writes a part as files that stand alone.
+//! Writes a part as files that stand alone, or as a fingerprint.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use proxmesh_data::{Array, Shape};
-use proxmesh_model::Start;
+use proxmesh_data::{Array, Shape, fingerprint};
+use proxmesh_model::{Saver, Start};
 
 use super::Part;
 use super::data::{DISTRIBUTIONS, Draw, Ready};
@@ -18,10 +20,42 @@ use crate::variables::write_shape;
 const MAX_INLINE: usize = 100;
 
 impl Part {
+    /// Has [`write`](Self::write) copy the files that it streams, so that the folder serves on another machine.
+    /// Pipes and standard input are refused.
+    pub fn make_portable(&mut self) -> Result<()> {
+        let mut files = Vec::new();
+        for ready in self.data.values_mut() {
+            let Ready::Stream(stream) = ready else { continue };
+            let Some(file) = stream.path.clone().filter(|path| path.is_file()) else {
+                return Err(stream.error("a pipe or standard input cannot be deployed to another machine").note(
+                    "name a file, which goes into the agent's bundle and may grow there, or start this agent by hand",
+                ));
+            };
+            let index = files.iter().position(|known| *known == file).unwrap_or(files.len());
+            files.push(file);
+            Arc::make_mut(stream).copy = Some(format!("stream-{index}.jsonl"));
+        }
+        Ok(())
+    }
+
     /// Writes `problem.toml` and this agent's arrays into `dir`, which is made if need be, and returns the
     /// path of the former. Read as a [`ProblemFile`](crate::ProblemFile), it gives the same bits.
     pub fn write(&self, dir: &Path) -> Result<PathBuf> {
         fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error.to_string()))?;
+        let text = self.to_toml(|ready, index, name| data(ready, index, name, dir))?;
+        let path = dir.join("problem.toml");
+        fs::write(&path, text).map_err(|error| unwritable(&path, &error.to_string()))?;
+        Ok(path)
+    }
+
+    /// Of all that defines the problem, with the values of its data but not where they come from. It is as private
+    /// as the data.
+    pub fn fingerprint(&self) -> u64 {
+        fingerprint(self.to_toml(|ready, _, _| Ok(digest(ready))).expect("a digest cannot fail"))
+    }
+
+    /// `data` writes an entry, given its index and its name.
+    fn to_toml(&self, data: impl Fn(&Ready, usize, &str) -> Result<String>) -> Result<String> {
         let statement = &self.statement;
         let mut text = format!("format = {FORMAT}\n");
         if let Some(cost) = &statement.minimize {
@@ -32,23 +66,28 @@ impl Part {
                 statement.subject_to.iter().map(|each| format!("    {},\n", string(&each.value))).collect();
             text += &format!("subject_to = [\n{lines}]\n");
         }
-        let data = self
-            .data
-            .iter()
-            .enumerate()
-            .map(|(index, (name, ready))| Ok((name, data(ready, index, name, dir)?)));
+        if statement.scenarios.is_some() {
+            text += &format!("scenarios = {}\n", list(self.scenarios().map(|name| string(name))));
+        }
+        let held_out = (self.held_out.iter().zip(self.data.len()..))
+            .map(|((name, ready), index)| Ok((name, data(ready, index, name)?)));
+        let data =
+            self.data.iter().enumerate().map(|(index, (name, ready))| Ok((name, data(ready, index, name)?)));
         text += &table("private", statement.private.iter().map(|each| (&each.name, write_shape(each.shape))));
         text += &table("data", data.collect::<Result<Vec<_>>>()?);
+        text += &table("held_out", held_out.collect::<Result<Vec<_>>>()?);
         text += &table("let", statement.lets.iter().map(|(name, formula)| (name, string(&formula.value))));
+        text += &table(
+            "contributes",
+            statement.contributes.iter().map(|(name, term)| (name, string(&term.value))),
+        );
         text += &table("start", statement.start.iter().map(|(name, each)| (name, start(&each.value))));
         let feedback = |Feedback { initial, next }: &Feedback| {
             format!("{{ initial = {}, next = {} }}", start(&initial.value), string(&next.value))
         };
         text += &table("state", statement.state.iter().map(|(name, each)| (name, feedback(&each.value))));
 
-        let path = dir.join("problem.toml");
-        fs::write(&path, text).map_err(|error| unwritable(&path, &error.to_string()))?;
-        Ok(path)
+        Ok(text)
     }
 }
 
@@ -68,7 +107,15 @@ fn table<'a>(name: &str, entries: impl IntoIterator<Item = (&'a String, String)>
 fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
     let array = match ready {
         Ready::Draw(each) => return Ok(draw(each)),
-        Ready::Stream(stream) => return Ok(stream.to_toml()),
+        Ready::Stream(stream) => {
+            if let Some((file, copy)) = stream.path.as_ref().zip(stream.copy.as_ref()) {
+                // Not `fs::copy`, as the copy must be writable even if the file is not.
+                let (copy, source) = (dir.join(copy), File::open(file));
+                (source.and_then(|mut source| io::copy(&mut source, &mut File::create(&copy)?)))
+                    .map_err(|error| unwritable(&copy, &error.to_string()))?;
+            }
+            return Ok(stream.to_toml());
+        }
         Ready::Numbers(table) => &table.array,
     };
     match array {
@@ -81,6 +128,18 @@ fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
             let path = array.save(&dir.join(format!("{index}-{plain}")));
             let path = path.map_err(|error| unwritable(&error.path, &error.message))?;
             Ok(format!("{{ file = {} }}", string(&path.file_name().unwrap_or_default().to_string_lossy())))
+        }
+    }
+}
+
+fn digest(ready: &Ready) -> String {
+    match ready {
+        Ready::Draw(each) => draw(each),
+        Ready::Stream(stream) => format!("stream {}", write_shape(stream.shape)),
+        Ready::Numbers(table) => {
+            let mut saver = Saver::default();
+            saver.put(&table.array);
+            fingerprint(saver.into_bytes()).to_string()
         }
     }
 }

@@ -150,6 +150,11 @@ impl Public {
         }
     }
 
+    /// The index of the agent with this name, which the user gave on the command line.
+    pub fn agent(&self, name: &str) -> Result<usize> {
+        Roster::new(&self.names).find(name, &self.tables.site)
+    }
+
     /// Places a remark at its key, or else at the nearest table around it.
     pub fn error(&self, remark: &Remark) -> Diagnostic {
         let mut node = &self.tables;
@@ -169,6 +174,27 @@ impl Public {
 
     pub fn warning(&self, remark: &Remark) -> Diagnostic {
         self.error(remark).into_warning()
+    }
+
+    /// Of all that can change a bit of the run or of its trace. What only says when the run ends, how it is carried
+    /// out or how its answer is certified is left out, so a resumed run may change that.
+    pub fn fingerprint(&self) -> u64 {
+        let mut lines = self.network_lines.clone();
+        lines.push(format!("seed = {}", self.run.seed));
+        lines.extend(self.run.trace_every.map(|rounds| format!("trace_every = {rounds}")));
+        lines.extend(self.choice.online.map(|_| "[online]".into()));
+        for table in self.tables.entries().iter().filter(|table| !["network", "run"].contains(&table.key())) {
+            let entries =
+                table.entries().iter().filter(|entry| (table.key(), entry.key()) != ("online", "samples"));
+            let mut own: Vec<_> =
+                entries.map(|entry| format!("{}.{}", table.key(), entry.to_entry())).collect();
+            // In the other tables, the order is that of the entries of the iterate.
+            if ["method", "noise", "online"].contains(&table.key()) {
+                own.sort();
+            }
+            lines.append(&mut own);
+        }
+        proxmesh_data::fingerprint(lines.join("\n"))
     }
 
     /// A public plan that names no other file, and reads as this one did. Of later changes to fields, only

@@ -1,4 +1,5 @@
 mod diagnostics;
+mod fingerprints;
 mod networks;
 mod parts;
 mod refusals;

@@ -51,6 +51,7 @@ fn parts() {
         // Debug output tells -0 from 0.
         let show = |part: &proxmesh_plan::Part| format!("{:?}", part.definition(&setup).unwrap());
         assert_eq!(show(&back), show(part));
+        assert_eq!(back.fingerprint(), part.fingerprint());
 
         back.write(&out.path("second")).unwrap();
         let written = files(&out.path("moved"));

@@ -6,6 +6,8 @@ mod working;
 
 use std::cell::{Cell, OnceCell};
 
+use serde::{Deserialize, Serialize};
+
 use route::{Answer, Memory, Route};
 use working::Screen;
 
@@ -27,7 +29,7 @@ pub struct LocalSolver {
 }
 
 /// All that earlier calls leave behind to affect later answers. The rest of the solver only saves time.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct WarmStart {
     prox: Memory,
     projection: Memory,
@@ -82,6 +84,15 @@ impl LocalSolver {
     pub fn warm_started(mut self, warm: WarmStart) -> Self {
         self.warm = warm;
         self
+    }
+
+    /// All that a fresh solver of the same program needs to give the same bits from here on.
+    pub fn memory(&self) -> &WarmStart {
+        &self.warm
+    }
+
+    pub fn restore(&mut self, memory: WarmStart) {
+        self.warm = memory;
     }
 
     pub fn program(&self) -> &Program {
@@ -152,7 +163,12 @@ impl LocalSolver {
         let bounds = match self.set.as_ref().filter(|_| !has_domain) {
             Some(set) if set.is_whole_space() => None,
             Some(set) if set.as_box().is_some() => set.as_box(),
-            _ => return self.fallback.conic().support(direction, radius),
+            _ => {
+                return match self.fallback.screen() {
+                    Some(screen) => Conic::new(&screen.towards(direction, radius)).support(direction, radius),
+                    None => self.fallback.conic().support(direction, radius),
+                };
+            }
         };
         let best = |(i, &slope): (usize, &f64)| {
             let (low, high) = bounds.map_or((-radius, radius), |(lower, upper)| (lower[i], upper[i]));
@@ -164,6 +180,11 @@ impl LocalSolver {
     /// The least slope that the cost has far out along a ray of the set whose direction is within `slack` of
     /// `direction` in every entry; infinite if there is no such ray.
     pub fn slope_at_infinity(&self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
+        // Where a few of the rows leave no such ray, neither do all.
+        let few = self.fallback.screen().map(|screen| Conic::new(&screen.across(direction)));
+        if few.is_some_and(|few| few.slope_at_infinity(direction, slack) == Ok(f64::INFINITY)) {
+            return Ok(f64::INFINITY);
+        }
         self.fallback.conic().slope_at_infinity(direction, slack)
     }
 

@@ -1,5 +1,7 @@
 //! One question's way through Newton's method, with the conic route behind it.
 
+use serde::{Deserialize, Serialize};
+
 use super::working::Cache;
 use crate::newton::{Goal, Iterate, Newton, Penalty};
 use crate::{Program, SolveError};
@@ -8,7 +10,7 @@ use crate::{Program, SolveError};
 const MAX_FAILURES: u32 = 6;
 
 /// What one solve hands to the next of its kind.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Memory {
     iterate: Option<Iterate>,
     /// Calls in a row on which Newton's method failed even from the conic answer.

@@ -13,6 +13,8 @@ mod search;
 pub(crate) use lift::Goal;
 pub(crate) use model::Form;
 
+use serde::{Deserialize, Serialize};
+
 use apexes::{Pins, nudge};
 use lift::{Apex, Lifted};
 use model::Model;
@@ -46,7 +48,7 @@ pub(crate) struct Penalty<'a> {
 }
 
 /// A start or an answer: all that one solve hands to the next.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Iterate {
     pub variables: Vec<f64>,
     pub multipliers: Vec<f64>,

@@ -1,11 +1,13 @@
 //! What the two ends of an edge hold in common.
 
+use serde::{Deserialize, Serialize};
+
 use super::penalty::Penalty;
 use crate::reduce::{add_scaled, difference};
 
 /// Each end keeps a copy and makes the same calls on it. From the first [`meet`](Self::meet) on, the copies have
 /// the same bits on any processor: only +, -, *, / and square roots are used, in a fixed order.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Edge {
     pub y: Vec<f64>,
     pub lam: Vec<f64>,
@@ -15,7 +17,7 @@ pub(super) struct Edge {
 }
 
 /// The rounds since the last lesson.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Window {
     /// How many came before it.
     index: u64,

@@ -20,6 +20,7 @@ mod stop;
 mod tests;
 
 use proxmesh_model::{Metric, Oracle, SolveError};
+use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, difference, dot, norm_inf};
@@ -56,6 +57,7 @@ const SAFE_RELAXATION: f64 = 1.3;
 /// valid, by adding these shares of the largest entry of the penalty to its diagonal in turn.
 const DAMPING: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
+#[derive(Serialize, Deserialize)]
 struct Admm {
     x: Vec<f64>,
     /// By slot. An agent alone has one edge, to itself, which makes this the proximal point method.
@@ -69,12 +71,14 @@ struct Admm {
     /// The referee suspects that the sets do not meet, in which case R would grow for ever.
     is_frozen: bool,
     /// The sum of the open edges' penalties.
+    #[serde(skip)]
     metric: Option<Metric>,
     /// The last step was a shorter one, so its length says nothing of convergence.
     was_damped: bool,
 }
 
 /// This agent's end of an edge.
+#[derive(Serialize, Deserialize)]
 struct End {
     /// sg.
     sign: f64,

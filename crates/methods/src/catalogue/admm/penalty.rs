@@ -13,6 +13,7 @@
 
 use nalgebra::DMatrix;
 use proxmesh_model::Metric;
+use serde::{Deserialize, Serialize};
 
 use crate::reduce::{add_scaled, dot, norm_inf};
 
@@ -25,7 +26,7 @@ const RANGE: f64 = 1e10;
 /// The windows in which R is also scaled as a whole.
 const EARLY: u64 = 20;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Penalty {
     /// The diagonal that it started as.
     initial: Vec<f64>,

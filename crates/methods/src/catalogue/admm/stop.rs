@@ -4,6 +4,8 @@
 //! then within |G| + |d|_R (|y - y*|_R + |lam - lam*|_{R^-1}) of the optimum, where G = sum sg lam'd. The unknown
 //! distances are taken to be at most those of y and lam from 0, or 50 steps.
 
+use serde::{Deserialize, Serialize};
+
 use super::edge::Edge;
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::{Advice, Progress, Settings, StopRule, Tally};
@@ -73,8 +75,8 @@ impl From<&Tally> for Residuals {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 struct Stop {
-    tolerance: f64,
     window: u64,
     diameter: f64,
     /// By this round a connected set of edges has opened and met.
@@ -91,7 +93,6 @@ struct Stop {
 
 pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
     Box::new(Stop {
-        tolerance: settings.tolerance.unwrap_or(0.0),
         window: settings.window,
         diameter: settings.diameter.max(1) as f64,
         earliest: super::warm_up(settings) + 2 * settings.window,
@@ -109,8 +110,8 @@ pub(super) fn is_frozen(advice: &Advice) -> bool {
 
 impl StopRule for Stop {
     /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
-    fn epoch(&self) -> Option<u64> {
-        let is_close = self.error <= 100.0 * self.tolerance;
+    fn epoch(&self, tolerance: f64) -> Option<u64> {
+        let is_close = self.error <= 100.0 * tolerance;
         let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
         Some(rounds.next_multiple_of(self.window))
     }
@@ -119,7 +120,7 @@ impl StopRule for Stop {
         Advice::new([f64::from(self.is_frozen)])
     }
 
-    fn has_converged(&mut self, progress: &Progress) -> bool {
+    fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
         self.round = progress.round;
         if self.round < self.earliest {
             return false;
@@ -132,16 +133,16 @@ impl StopRule for Stop {
 
         // A small step may be a slow drift over a long way, under a penalty that is too stiff. So it must also
         // shrink and leave next to no slope, or else have stayed small while the penalty had time to soften.
-        let is_level = residuals.slope * x <= self.tolerance * s;
+        let is_level = residuals.slope * x <= tolerance * s;
         let step = residuals.d_squared.sqrt();
-        let is_near = self.error <= 10.0 * self.tolerance;
+        let is_near = self.error <= 10.0 * tolerance;
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
-            let is_nothing = self.error <= larger(1e-6 * self.tolerance, 1e-14);
+            let is_nothing = self.error <= larger(1e-6 * tolerance, 1e-14);
             let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing);
             (is_level && has_shrunk) || self.wait.is_some_and(|wait| self.round >= round + round / 4 + wait)
         });
-        self.error <= self.tolerance && has_settled
+        self.error <= tolerance && has_settled
     }
 
     fn error(&self) -> Option<f64> {
