@@ -8,8 +8,7 @@ use proxmesh_model::{is_convex_together, unknown};
 use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
-use crate::catalogue::FOR_NOISE;
-use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, step};
+use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, Step, step};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -90,9 +89,11 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let spec = chosen(choice, facts)?;
     let remark = |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts)));
     let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
-    choice.inexact.suit(spec).map_err(|remark| Remark {
-        message: format!("{}; remove it, or use `{}`", remark.message, FOR_NOISE.name),
-        ..remark
+    choice.inexact.suit(spec).map_err(|remark| {
+        let able = Spec::fitting(facts)
+            .find(|other| other.step == Step::Fixed && choice.inexact.suit(other).is_ok());
+        let otherwise = able.map(|able| format!(", or use `{}`", able.name)).unwrap_or_default();
+        Remark { message: format!("{}; remove it{otherwise}", remark.message), ..remark }
     })?;
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
 
