@@ -112,6 +112,8 @@ pub fn charter(public: &Public) -> Charter {
         trace_every: public.run.trace_every,
         timeout: public.run.timeout,
         startup_timeout: public.run.startup_timeout,
+        recovery_timeout: public.run.recovery_timeout,
+        checkpoint_every: public.run.checkpoint_every,
         support: public.certificate.support,
     }
 }

@@ -19,7 +19,11 @@ pub const FILE_ONLY: &str = "proxmesh::record";
 /// `RUST_LOG` filters both. Without it the file has `info`, as has standard error unless it `is_shared` by all
 /// agents.
 pub fn start(path: &Path, is_shared: bool) -> Result<()> {
-    let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+    let file = File::options()
+        .append(true)
+        .create(true)
+        .open(path)
+        .with_context(|| format!("cannot write {}", path.display()))?;
     // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
     _ = file.lock();
     let filter =

@@ -2,41 +2,17 @@
 
 use std::borrow::Cow;
 
-use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Sketch, Status, Tally};
-use proxmesh_model::{Oracle, Sample, SampleError};
+use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict};
+use proxmesh_model::SampleError;
+use serde::{Deserialize, Serialize};
 use tracing::debug;
 
+use crate::checkpoint::{CheckpointError, Ticket};
 use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Tag, most_measured};
-use crate::{Fed, Feed, Mark};
-
-/// What one agent alone is given.
-pub struct Local {
-    pub oracle: Box<dyn Oracle>,
-    /// Its shared variables and prices at the central optimum, or with aggregates its own, to measure the distance from.
-    pub optimum: Option<Vec<f64>>,
-    /// For an online run.
-    pub feed: Option<Box<dyn Feed>>,
-}
-
-impl Local {
-    /// The reply to the welcome, and to each `Order::Read` until it is ready. The start and the automatic settings
-    /// rest on the first reading of a stream, so that comes before all else.
-    pub(crate) fn readiness(&mut self) -> Reply {
-        let live = self.feed.as_mut().filter(|feed| feed.is_live());
-        let is_live = live.is_some();
-        match live.map(|feed| {
-            feed.advance(0, &mut |data| self.oracle.set_sample(&Sample { t: 0, data, last: None }))
-        }) {
-            None | Some(Fed::Ready { .. }) => {
-                Reply::Ready { sketch: Sketch::of(self.oracle.as_mut()), is_live }
-            }
-            Some(unready) => Reply::Fed(unready),
-        }
-    }
-}
+use crate::{Archive, Fed, Feed, Local, Mark};
 
 /// An agent's part of the result.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Answer {
     /// Of the variables and couplings that it holds.
     pub shared: Vec<f64>,
@@ -55,6 +31,18 @@ pub(crate) enum AgentError {
     BadOrder,
     #[error("{0}")]
     Record(String),
+    /// Its checkpoint cannot be used.
+    #[error(transparent)]
+    Unfit(CheckpointError),
+}
+
+impl From<AgentError> for Reply {
+    fn from(error: AgentError) -> Self {
+        match error {
+            AgentError::Unfit(_) => Self::Unfit(error.to_string()),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
 }
 
 /// What the driver has to do next.
@@ -67,6 +55,10 @@ pub(crate) enum Task {
     Reply(Reply),
     /// Call [`Agent::handle_order`] with the coordinator's next order.
     Listen,
+    /// Link to the neighbours at these addresses, by slot, and call `Member::handle_linked`.
+    Link(Vec<String>),
+    /// Put [`Agent::answer`] somewhere safe, and reply `Finished`.
+    Finish(Verdict),
 }
 
 /// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
@@ -75,6 +67,7 @@ pub(crate) struct Agent {
     node: Node,
     optimum: Option<Vec<f64>>,
     feed: Option<Box<dyn Feed>>,
+    archive: Archive,
     /// The present sample, and whether this agent's set is empty in it.
     t: u64,
     is_set_empty: bool,
@@ -106,6 +99,7 @@ impl Agent {
             brief,
             optimum: local.optimum,
             feed: local.feed,
+            archive: local.archive,
             t: 0,
             is_set_empty: false,
             decision: None,
@@ -117,6 +111,16 @@ impl Agent {
             kept: Vec::new(),
             costs: Vec::new(),
         })
+    }
+
+    pub fn restore(&mut self, ticket: Ticket) -> Result<(), AgentError> {
+        (self.tag.round, self.epoch.end) = (ticket.round, ticket.round);
+        let stored = self.archive.find(ticket).map_err(AgentError::Unfit)?;
+        let restored = stored.load(|loader| {
+            (self.t, self.is_set_empty, self.decision) = loader.take()?;
+            Ok(self.node.load(loader)?)
+        });
+        restored.map_err(AgentError::Unfit)
     }
 
     /// The most numbers in one message from a neighbour.
@@ -147,6 +151,8 @@ impl Agent {
             Order::Audit(inquiry) if is_between_epochs => {
                 return Ok(Task::Reply(Reply::Audit(self.node.audit(inquiry)?)));
             }
+            Order::Save(ticket) if is_between_epochs => return self.save(ticket),
+            Order::Finish(verdict) if is_between_epochs => return Ok(Task::Finish(verdict)),
             Order::Read { is_answered } => return self.read(is_answered),
             _ => return Err(AgentError::BadOrder),
         }
@@ -205,6 +211,16 @@ impl Agent {
         feed.record(self.t, &decision, mark).map_err(AgentError::Record)?;
         self.decision = Some((decision, mark));
         Ok(Task::Listen)
+    }
+
+    /// The decisions go to disk first: none before this checkpoint will be made again.
+    fn save(&mut self, ticket: Ticket) -> Result<Task, AgentError> {
+        self.feed.iter_mut().try_for_each(|feed| feed.sync()).map_err(AgentError::Record)?;
+        let written = self.archive.write(ticket.slot, ticket, |saver| {
+            saver.put(&(self.t, self.is_set_empty, &self.decision));
+            self.node.save(saver);
+        });
+        written.map(|()| Task::Reply(Reply::Done)).map_err(|error| AgentError::Record(error.to_string()))
     }
 
     fn read(&mut self, is_answered: bool) -> Result<Task, AgentError> {

@@ -23,6 +23,10 @@ pub struct Charter {
     pub timeout: Duration,
     /// How long to wait for every agent to join.
     pub startup_timeout: Duration,
+    /// How long to wait for what is lost to come back. With zero, any loss ends the run.
+    pub recovery_timeout: Duration,
+    /// The time between checkpoints. By default it follows from what they cost.
+    pub checkpoint_every: Option<Duration>,
     /// The plan's bound on the number of support scenarios, above which no agent counts.
     pub support: Option<u64>,
 }

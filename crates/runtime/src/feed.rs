@@ -21,6 +21,16 @@ pub trait Feed: Send {
 
     /// An error ends the run, and its text goes to the coordinator.
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String>;
+
+    /// How many decisions are on file.
+    fn decided(&self) -> u64 {
+        0
+    }
+
+    /// Makes all that is on file outlast a power cut.
+    fn sync(&mut self) -> Result<(), String> {
+        Ok(())
+    }
 }
 
 /// What came of asking for a sample's data. A stream `is_silent` if it has had nothing for a suspiciously long time.

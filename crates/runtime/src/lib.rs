@@ -6,19 +6,26 @@
 
 mod agent;
 mod charter;
+mod checkpoint;
 mod coordinator;
+#[cfg(test)]
+mod faults;
 mod feed;
+mod member;
 mod protocol;
 mod simulate;
 mod tcp;
 mod wire;
 
-pub use agent::{Answer, Local};
+pub use agent::Answer;
 pub use charter::Charter;
+pub use checkpoint::{Archive, DiskShelf, Shelf};
 pub use coordinator::{Event, Samples, Summary, TraceRow};
 pub use feed::{Apply, Fed, Feed, Mark};
+pub use member::Local;
 pub use protocol::Brief;
 pub use simulate::simulate;
 pub use tcp::{
-    AgentEnd, AgentOptions, Identity, KeyError, Security, fresh_secret, run_agent, run_coordinator,
+    Activity, AgentOptions, AgentView, CoordinatorOptions, Host, Identity, KeyError, Overview, Security,
+    fresh_secret, run_agent, run_coordinator,
 };

@@ -6,14 +6,18 @@
 //!                    <-    Order::Welcome
 //!   Reply::Ready     ->                         once its problem is checked
 //!                    <-    Order::Start         once all are ready; agents dial their neighbours
+//!   Reply::Done      ->                         once it is linked, and has loaded the checkpoint if there is one
 //!                    <-    Order::Epoch         the first has no rounds, and measures x(0)
 //!   Reply::Done      ->
 //!                    <-    Order::Release       between the rounds of an epoch, with `lockstep`
 //!   Reply::Report    ->
 //!                    <-    Order::Decide        at the end of a sample
+//!                    <-    Order::Save          now and then, answered by Reply::Done
 //!                    <-    Order::Read          when the next is due
 //!   Reply::Fed       ->                         if any agent reads a stream
-//!                    <-    Order::Epoch or Order::End
+//!                    <-    Order::Epoch, or Order::Finish
+//!   Reply::Finished  ->                         once its answer is on disk
+//!                    <-    Order::Dismiss       which may also come at any other time
 //! ```
 
 use std::time::Duration;
@@ -23,7 +27,8 @@ use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
-use crate::{Fed, Mark};
+use crate::checkpoint::Ticket;
+use crate::{Charter, Fed, Mark};
 
 /// The most rounds in an epoch, which bounds the size of orders and reports.
 pub(crate) const MAX_EPOCH: u64 = 1000;
@@ -38,12 +43,14 @@ pub(crate) fn most_measured(size: usize) -> usize {
 /// The first frame on every connection. The answer is a `Result<(), String>`, with the reason for a refusal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Hello {
-    /// To the coordinator. `run` is a label that both were started with.
-    Join { run: String, name: String, address: String },
+    /// To the coordinator. `run` is a label that both were started with. One that `is_returning` has been in the run.
+    Join { run: String, name: String, address: String, is_returning: bool },
     /// To the coordinator, on a second connection that carries only signs of life.
     Pulse { session: u64, agent: usize },
     /// To a neighbour with a higher index.
     Peer { session: u64, agent: usize },
+    /// To the coordinator, which then sends an `Overview`.
+    Status { run: String },
 }
 
 /// The public plan, as far as it concerns one agent.
@@ -62,7 +69,7 @@ pub struct Brief {
     pub online: Option<Online>,
     /// The `variables` are aggregates.
     pub has_aggregates: bool,
-    /// Drawn afresh by each coordinator, to tell its agents from those of any other run.
+    /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
     pub(crate) session: u64,
     /// The index and name of each neighbour, by slot.
     pub(crate) neighbours: Vec<(usize, String)>,
@@ -72,17 +79,58 @@ pub struct Brief {
     pub(crate) holding: Option<Holding>,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
+    pub(crate) recovery_timeout: Duration,
+}
+
+impl Brief {
+    pub(crate) fn new(charter: &Charter, agent: usize, session: u64) -> Self {
+        let Charter { names, network, holders, choice, .. } = charter;
+        let slots = || network.neighbours(agent).iter().enumerate();
+        Self {
+            name: names[agent].clone(),
+            agent,
+            agents: names.len(),
+            seed: charter.seed,
+            variables: holders.variables_of(agent),
+            couplings: holders.couplings_of(agent),
+            has_borders: holders.has_borders(),
+            holding: holders.of(agent, network.neighbours(agent)),
+            online: choice.online,
+            has_aggregates: choice.has_aggregates,
+            session,
+            neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
+            speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
+            listeners: slots().filter(|&(_, &j)| network.sends(agent, j)).map(|(slot, _)| slot).collect(),
+            lockstep: charter.lockstep,
+            timeout: charter.timeout,
+            recovery_timeout: charter.recovery_timeout,
+        }
+    }
+
+    /// The same for all who reach an answer together, and for nobody else.
+    pub fn run_id(&self) -> String {
+        run_id(self.session)
+    }
+}
+
+/// The session is a secret of the run, so only half of it is ever written down.
+pub(crate) fn stamp(session: u64) -> u32 {
+    session as u32
+}
+
+pub(crate) fn run_id(session: u64) -> String {
+    format!("{:08x}", stamp(session))
 }
 
 /// From the coordinator to an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Order {
-    Welcome(Brief),
-    /// With each neighbour's address, by slot.
-    Start(Settings, Vec<String>),
+    Welcome(Box<Brief>),
+    Start(Start),
     Epoch(Epoch),
     Release,
-    End(Verdict),
+    /// The run is over, and the agent may exit.
+    Dismiss(Verdict),
     /// The sample is over, and the iterate is its decision.
     Decide(Mark),
     /// Move on to the next sample. Trouble is reported even if no answer is asked for.
@@ -91,6 +139,18 @@ pub(crate) enum Order {
     },
     /// The rounds are over, and some agent has scenarios.
     Audit(Inquiry),
+    Save(Ticket),
+    /// The iterate is the answer.
+    Finish(Verdict),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Start {
+    pub settings: Settings,
+    /// Of each neighbour, by slot.
+    pub addresses: Vec<String>,
+    /// The checkpoint to go on from.
+    pub ticket: Option<Ticket>,
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -126,22 +186,32 @@ impl Row {
 /// From an agent to the coordinator: scalars and fixed phrases only.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Reply {
-    /// `is_live` if it reads a stream.
-    Ready {
-        sketch: Sketch,
-        is_live: bool,
-    },
+    Ready(Readiness),
     /// Its problem does not fit the plan. The reason may quote private data, so it stays with the agent.
     Refused,
     Done,
     Report(Report),
     Failed(String),
+    /// Unless the link `was_made`, the peer could not be reached at all.
     LinkLost {
         peer: usize,
         reason: String,
+        was_made: bool,
     },
     Fed(Fed),
     Audit(Audit),
+    /// Its checkpoint cannot be used, for this reason.
+    Unfit(String),
+    Finished,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Readiness {
+    pub sketch: Sketch,
+    /// It reads a stream.
+    pub is_live: bool,
+    /// How many decisions it has written before this session.
+    pub decided: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -174,7 +244,7 @@ impl Tag {
     pub const SURVEY: u8 = u8::MAX;
 }
 
-/// An agent's sign of life. The answer is an `Option<Verdict>`, which is there if the run has been given up.
+/// An agent's sign of life. The answer is an `Option<Verdict>`, which is there once the run is over.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Pulse {
     /// Grows whenever anything arrives or leaves.
@@ -182,6 +252,11 @@ pub(crate) struct Pulse {
     /// How many exchanges it has finished.
     pub exchanges: u64,
     pub doing: Doing,
+    /// For how long it has been doing that, and how long it has worked in this session.
+    pub since: Duration,
+    pub worked: Duration,
+    /// The neighbour for which it has waited longest in all, and how long.
+    pub slowest: Option<(usize, Duration)>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

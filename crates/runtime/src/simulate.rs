@@ -6,22 +6,26 @@ use std::time::{Duration, Instant};
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_network::Network;
 
-use crate::agent::{Agent, AgentError, Task};
+use crate::agent::{AgentError, Task};
 use crate::coordinator::{Coordinator, Output};
-use crate::protocol::{Order, Reply};
-use crate::{Answer, Charter, Event, Local, Summary};
+use crate::member::Member;
+use crate::protocol::Reply;
+use crate::tcp::entropy;
+use crate::{Answer, Archive, Charter, Event, Local, Summary};
 
 /// The longest sleep between two looks at the interrupt.
 const NAP: Duration = Duration::from_millis(50);
 
 /// Returns how the run ended and, unless it was given up, each agent's answer.
 ///
-/// Once `interrupt` is set, the run ends with its epoch.
+/// It goes on from the checkpoint in the coordinator's `archive`, if there is one. Once `interrupt` is set, the run
+/// ends with its epoch.
 ///
 /// # Panics
 /// Unless `locals` has one for each agent.
 pub fn simulate(
     charter: Charter,
+    archive: Archive,
     locals: Vec<Local>,
     interrupt: &AtomicBool,
     mut observe: impl FnMut(Event),
@@ -29,91 +33,108 @@ pub fn simulate(
     let (names, network, clock) = (charter.names.clone(), charter.network.clone(), Instant::now());
     assert_eq!(locals.len(), names.len(), "every agent has a problem");
     // With one thread there is nobody for a barrier to hold back.
-    let mut coordinator = Coordinator::new(Charter { lockstep: false, ..charter }, 0);
-    let (mut joined, mut agents) = (Vec::new(), Vec::<Agent>::new());
-    for (name, mut local) in names.iter().zip(locals) {
-        match coordinator.handle_join(name, String::new()) {
+    let coordinator = Coordinator::new(Charter { lockstep: false, ..charter }, entropy(), archive, true);
+    let mut world = World {
+        coordinator,
+        clock,
+        members: Vec::new(),
+        exchanging: 0,
+        answers: Vec::new(),
+        has_failed: false,
+    };
+    for (name, local) in names.iter().zip(locals) {
+        match world.coordinator.handle_join(name, String::new()) {
             Ok(brief) => {
-                coordinator.handle_reply(brief.agent, local.readiness());
-                joined.push(Some((brief, local)));
+                let (member, task) = Member::welcome(brief, local);
+                world.members.push(member);
+                world.perform(world.members.len() - 1, Ok(task));
             }
-            Err(unwelcome) => coordinator.give_up(Verdict::new(Status::Refused, unwelcome.to_string())),
+            Err(unwelcome) => world.coordinator.give_up(Verdict::new(Status::Refused, unwelcome.to_string())),
         }
     }
-
-    // After a failure the orders that are still queued have nobody to carry them out.
-    let (mut exchanging, mut has_failed) = (0, false);
     loop {
         if interrupt.load(Ordering::Relaxed) {
-            coordinator.handle_interrupt();
+            world.coordinator.handle_interrupt();
         }
-        let replies = match coordinator.poll() {
-            Some(Output::Event(event)) => {
-                observe(event);
-                continue;
+        match world.coordinator.poll() {
+            Some(Output::Event(Event::Ended(summary))) => {
+                let is_whole = world.answers.len() == names.len();
+                return (summary, if is_whole { world.answers } else { Vec::new() });
             }
-            Some(Output::Ended(summary)) => return (summary, agents.iter_mut().map(Agent::answer).collect()),
-            Some(Output::GivenUp(summary)) => return (summary, Vec::new()),
-            Some(Output::Order(..)) if has_failed => continue,
-            Some(Output::Order(index, order)) => {
-                let task = match (order, joined[index].take()) {
-                    (Order::Start(settings, _), Some((brief, local))) => Agent::new(brief, &settings, local)
-                        .map(|agent| agents.push(agent))
-                        .map(|()| Task::Listen),
-                    (_, Some((brief, local))) => {
-                        Ok(Task::Reply(joined[index].insert((brief, local)).1.readiness()))
-                    }
-                    (order, None) => agents[index].handle_order(order),
-                };
-                match task {
-                    Ok(Task::Listen) => continue,
-                    Ok(Task::Exchange(_)) => {
-                        exchanging += 1;
-                        continue;
-                    }
-                    Ok(Task::Reply(reply)) => Ok(vec![(index, reply)]),
-                    Err(error) => Err((index, error)),
-                }
+            Some(Output::Event(event)) => observe(event),
+            Some(Output::Order(..)) if world.has_failed => {}
+            Some(Output::Order(agent, order)) => {
+                let task = world.members[agent].handle_order(order);
+                world.perform(agent, task);
             }
-            None if exchanging == names.len() => {
-                exchanging = 0;
-                exchange(&network, &mut agents)
-            }
+            None if world.exchanging == names.len() => world.exchange(&network),
             None => {
-                let due = coordinator.wake_at().expect("the coordinator waits for an agent or for the time");
+                let due =
+                    world.coordinator.wake_at().expect("the coordinator waits for an agent or for the time");
                 std::thread::sleep(due.saturating_sub(clock.elapsed()).min(NAP));
-                Ok(Vec::new())
+                world.coordinator.handle_time(clock.elapsed());
             }
-        };
-        coordinator.handle_time(clock.elapsed());
-        let replies =
-            replies.unwrap_or_else(|(index, error)| vec![(index, Reply::Failed(error.to_string()))]);
-        for (index, reply) in replies {
-            has_failed |= matches!(reply, Reply::Failed(_));
-            coordinator.handle_reply(index, reply);
         }
     }
 }
 
-/// Runs exchanges until the agents, who keep in step, turn to the coordinator. Replies and errors come with the
-/// agent that they are from.
-fn exchange(network: &Network, agents: &mut [Agent]) -> Result<Vec<(usize, Reply)>, (usize, AgentError)> {
-    let (mut message, mut replies) = (Vec::new(), Vec::new());
-    while replies.is_empty() {
-        for i in 0..agents.len() {
-            for listener in 0..agents[i].listeners().len() {
-                let slot = agents[i].listeners()[listener];
-                let j = network.neighbours(i)[slot];
-                let slot_back = network.neighbours(j).partition_point(|&other| other < i);
-                agents[i].message(slot, &mut message);
-                std::mem::swap(&mut message, agents[j].inbox(slot_back));
+struct World {
+    coordinator: Coordinator,
+    clock: Instant,
+    members: Vec<Member>,
+    /// How many are ready for the next exchange. They keep in step, so it is the same one for all.
+    exchanging: usize,
+    answers: Vec<Answer>,
+    /// The orders that are still queued have nobody to carry them out.
+    has_failed: bool,
+}
+
+impl World {
+    fn perform(&mut self, agent: usize, task: Result<Task, AgentError>) {
+        let reply = match task {
+            Ok(Task::Listen) => return,
+            Ok(Task::Exchange(_)) => return self.exchanging += 1,
+            Ok(Task::Link(_)) => {
+                let task = self.members[agent].handle_linked();
+                return self.perform(agent, task);
             }
+            Ok(Task::Finish(_)) => {
+                self.answers.push(self.members[agent].agent().answer());
+                Reply::Finished
+            }
+            Ok(Task::Reply(reply)) => reply,
+            Err(error) => {
+                self.has_failed = true;
+                error.into()
+            }
+        };
+        // Only the last to arrive at a barrier makes the coordinator look at the time.
+        if agent + 1 == self.members.len() {
+            self.coordinator.handle_time(self.clock.elapsed());
         }
-        for (index, agent) in agents.iter_mut().enumerate() {
-            if let Task::Reply(reply) = agent.handle_exchange().map_err(|error| (index, error))? {
-                replies.push((index, reply));
+        self.coordinator.handle_reply(agent, reply);
+    }
+
+    /// Runs exchanges until the agents turn to the coordinator.
+    fn exchange(&mut self, network: &Network) {
+        let mut message = Vec::new();
+        while self.exchanging == self.members.len() {
+            self.exchanging = 0;
+            for i in 0..self.members.len() {
+                for listener in 0..self.members[i].agent().listeners().len() {
+                    let slot = self.members[i].agent().listeners()[listener];
+                    let j = network.neighbours(i)[slot];
+                    let slot_back = network.neighbours(j).partition_point(|&other| other < i);
+                    self.members[i].agent().message(slot, &mut message);
+                    std::mem::swap(&mut message, self.members[j].agent().inbox(slot_back));
+                }
+            }
+            for agent in 0..self.members.len() {
+                match self.members[agent].agent().handle_exchange() {
+                    Ok(Task::Exchange(_)) => self.exchanging += 1,
+                    task => self.perform(agent, task),
+                }
             }
         }
     }
-    Ok(replies)
 }

@@ -7,8 +7,17 @@ use proxmesh_methods::Choice;
 use crate::diagnostic::Result;
 use crate::tree::Node;
 
-const KEYS: [&str; 7] =
-    ["rounds", "tolerance", "seed", "lockstep", "trace_every", "timeout", "startup_timeout"];
+const KEYS: [&str; 9] = [
+    "rounds",
+    "tolerance",
+    "seed",
+    "lockstep",
+    "trace_every",
+    "timeout",
+    "startup_timeout",
+    "recovery_timeout",
+    "checkpoint_every",
+];
 
 /// Every round up to here is exact as a float, which is how step rules see it.
 const MAX_ROUNDS: u64 = 1_000_000_000_000_000;
@@ -26,6 +35,10 @@ pub struct RunOptions {
     pub timeout: Duration,
     /// How long to wait for everyone to join.
     pub startup_timeout: Duration,
+    /// How long to wait for what is lost to come back. With zero, any loss ends the run.
+    pub recovery_timeout: Duration,
+    /// The time between checkpoints. By default it follows from what they cost.
+    pub checkpoint_every: Option<Duration>,
 }
 
 pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
@@ -39,11 +52,20 @@ pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
         trace_every: table.optional("trace_every", rounds)?,
         timeout: table.optional("timeout", seconds)?.unwrap_or(Duration::from_secs(10)),
         startup_timeout: table.optional("startup_timeout", seconds)?.unwrap_or(Duration::from_secs(60)),
+        recovery_timeout: table
+            .optional("recovery_timeout", seconds_or_zero)?
+            .unwrap_or(Duration::from_secs(60)),
+        checkpoint_every: table.optional("checkpoint_every", seconds_or_zero)?,
     })
 }
 
 pub(super) fn rounds(node: &Node) -> Result<u64> {
     node.whole(1..=MAX_ROUNDS)
+}
+
+fn seconds_or_zero(node: &Node) -> Result<Duration> {
+    node.number_that("from 0 to 1e7 seconds", |seconds| (0.0..=1e7).contains(&seconds))
+        .map(Duration::from_secs_f64)
 }
 
 pub(super) fn seconds(node: &Node) -> Result<Duration> {

@@ -1,20 +1,20 @@
 //! `proxmesh agent`.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
 use proxmesh_data::{Array, Reader, Source};
-use proxmesh_methods::Status;
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::Variable;
 use proxmesh_plan::{ProblemFile, Setup};
-use proxmesh_runtime::{AgentOptions, Brief, Local, run_agent};
+use proxmesh_runtime::{AgentOptions, Answer, Brief, Host, Local, run_agent};
 
 use super::security::SecurityArgs;
 use crate::keys::Identity;
 use crate::online::{AgentFeed, Outputs, Sources};
-use crate::output::{AgentFile, AgentResult, Folder, OutArgs, Owner, write_json};
+use crate::output::{AgentFile, AgentResult, Folder, Owner, ResumableOut, read_json, write_json};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::{console, logging};
 
@@ -43,7 +43,7 @@ pub struct Args {
     #[command(flatten)]
     security: SecurityArgs,
     #[command(flatten)]
-    out: OutArgs,
+    out: ResumableOut,
     /// The process id of `proxmesh run`
     #[arg(long, hide = true)]
     launcher: Option<i32>,
@@ -59,13 +59,74 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let optimum = arguments.optimum.as_deref().map(read_vector).transpose()?;
     let (listener, security) =
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
-    let folder = arguments.out.claim(Owner::Agent(&name))?;
+    let (folder, is_returning) = arguments.out.claim(Owner::Agent(&name))?;
     logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
 
-    // What it holds and its private variables, which are known only once the coordinator has answered.
-    let variables: Arc<OnceLock<(Setup, Vec<Variable>)>> = Arc::default();
-    let (found, own_folder) = (Arc::clone(&variables), Folder::at(folder.path()));
-    let load = move |brief: &Brief| -> Result<Local> {
+    let kept = Arc::default();
+    let site = Site {
+        file,
+        optimum,
+        folder: Folder::at(folder.path()),
+        is_launched: launcher.is_some(),
+        loaded: None,
+        kept: Arc::clone(&kept),
+    };
+    let run = arguments.run.unwrap_or_default();
+    let options = AgentOptions {
+        name: name.clone(),
+        run,
+        coordinator,
+        advertise,
+        startup_timeout,
+        security,
+        is_returning,
+    };
+    let verdict = block_on(async {
+        let mut interrupts = Interrupts::catch()?;
+        let interrupt = async {
+            match launcher {
+                // Ctrl-C reaches all of a terminal's processes, and the launcher ends the run in good order.
+                Some(_) => _ = interrupts.terminate.recv().await,
+                None => interrupts.next().await,
+            }
+        };
+        Ok(run_agent(options, listener, site, interrupt).await?)
+    })?;
+
+    // An answer stands even if the coordinator is lost before it can dismiss anyone.
+    let answer = kept.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let is_written = answer.is_some()
+        || read_json::<AgentFile>(&folder.part(&name)).is_ok_and(|earlier| earlier.rounds.is_some());
+    let part = answer.unwrap_or_else(|| AgentFile::new(&name, verdict, None));
+    let verdict = Verdict::new(part.status, &part.message);
+    logging::record_end(Some(&name), part.rounds, &verdict);
+    if launcher.is_none() {
+        // Whoever reads an online agent's output expects nothing but decisions.
+        if !folder.samples(&name).exists() {
+            console::show(serde_json::to_string(&part)?);
+        }
+        console::explain(&verdict);
+    }
+    if !is_written {
+        write_json(&folder.part(&name), &part)?;
+    }
+    Ok(verdict.status)
+}
+
+/// An agent's own files.
+struct Site {
+    file: ProblemFile,
+    optimum: Option<Vec<f64>>,
+    folder: Folder,
+    is_launched: bool,
+    /// What it holds, its private variables and the run's id, which are known once the coordinator has answered.
+    loaded: Option<(Setup, Vec<Variable>, String)>,
+    /// The answer of the present session, once it is on disk.
+    kept: Arc<Mutex<Option<AgentFile>>>,
+}
+
+impl Site {
+    fn local(&mut self, brief: &Brief) -> Result<Local> {
         let Brief {
             name,
             agent,
@@ -80,45 +141,38 @@ pub fn execute(arguments: Args) -> Result<Status> {
         } = brief.clone();
         let setup =
             Setup { name, agent, agents, seed, variables, couplings, has_borders, online, has_aggregates };
-        let part = file.part(&setup)?;
+        let part = self.file.part(&setup)?;
         let (problem, warnings) = part.compile(&setup)?;
-        warnings.iter().filter(|_| launcher.is_none()).for_each(console::note);
-        found.get_or_init(|| (setup.clone(), part.private().to_vec()));
+        warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
+        self.loaded = Some((setup.clone(), part.private().to_vec(), brief.run_id()));
         let mut sources = Sources::default();
-        let outputs = if launcher.is_some() { Outputs::File } else { Outputs::FileAndConsole };
-        let feed = AgentFeed::of(&part, setup, &own_folder, outputs, &mut sources)?;
+        let outputs = if self.is_launched { Outputs::File } else { Outputs::FileAndConsole };
+        let feed = AgentFeed::of(&part, setup, &self.folder, outputs, &mut sources)?;
         sources.start()?;
-        Ok(Local { oracle: Box::new(problem), optimum, feed })
-    };
-    let run = arguments.run.unwrap_or_default();
-    let options = AgentOptions { name: name.clone(), run, coordinator, advertise, startup_timeout, security };
-    let end = block_on(async {
-        let mut interrupts = Interrupts::catch()?;
-        let interrupt = async {
-            match launcher {
-                // Ctrl-C reaches all of a terminal's processes, and the launcher ends the run in good order.
-                Some(_) => _ = interrupts.terminate.recv().await,
-                None => interrupts.next().await,
-            }
-        };
-        Ok(run_agent(options, listener, |brief| load(brief).inspect_err(console::complain).ok(), interrupt)
-            .await?)
-    })?;
-
-    logging::record_end(Some(&name), end.answer.as_ref().map(|(rounds, _)| *rounds), &end.verdict);
-    let answer = end.answer.zip(variables.get());
-    let answer = answer
-        .map(|((rounds, answer), (setup, private))| (rounds, AgentResult::new(setup, private, &answer)));
-    let part = AgentFile::new(&name, end.verdict.clone(), answer);
-    if launcher.is_none() {
-        // Whoever reads an online agent's output expects nothing but decisions.
-        if !folder.samples(&name).exists() {
-            console::show(serde_json::to_string(&part)?);
-        }
-        console::explain(&end.verdict);
+        let archive = self.folder.archive(Owner::Agent(&brief.name), part.fingerprint());
+        Ok(Local { oracle: Box::new(problem), optimum: self.optimum.clone(), feed, archive })
     }
-    write_json(&folder.part(&name), &part)?;
-    Ok(end.verdict.status)
+
+    fn set_kept(&self, part: Option<AgentFile>) {
+        *self.kept.lock().unwrap_or_else(PoisonError::into_inner) = part;
+    }
+}
+
+impl Host for Site {
+    fn load(&mut self, brief: &Brief) -> Option<Local> {
+        self.set_kept(None);
+        self.local(brief).inspect_err(console::complain).ok()
+    }
+
+    fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String> {
+        let (setup, private, run_id) = self.loaded.as_ref().expect("an answer comes from a problem");
+        let mut part =
+            AgentFile::new(&setup.name, verdict, Some((rounds, AgentResult::new(setup, private, answer))));
+        part.run_id = Some(run_id.clone());
+        write_json(&self.folder.part(&setup.name), &part).map_err(|error| format!("{error:#}"))?;
+        self.set_kept(Some(part));
+        Ok(())
+    }
 }
 
 fn read_vector(path: &Path) -> Result<Vec<f64>> {

@@ -1,16 +1,17 @@
 //! `proxmesh check`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use proxmesh_methods::{Configured, Status};
+use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, configure};
 use proxmesh_model::Coupling;
 use proxmesh_network::{Network, Stochastic};
+use proxmesh_plan::{Plan, ProblemFile, Public};
 
 use super::PlanArgs;
-use crate::checked::Checked;
-use crate::console::{counted, rounded, show};
+use crate::checked::{Checked, charter};
+use crate::console::{counted, note, rounded, show};
 
 /// How many agents are named on one line.
 const LISTED: usize = 8;
@@ -19,14 +20,77 @@ const LISTED: usize = 8;
 pub struct Args {
     #[command(flatten)]
     plan: PlanArgs,
+    /// Check this one agent's problem against the plan's public tables
+    #[arg(long, value_name = "FILE", requires = "name")]
+    problem: Option<PathBuf>,
+    /// That agent's name in the plan
+    #[arg(long, requires = "problem")]
+    name: Option<String>,
     /// Accepted as for `run`; nothing is written
     #[arg(long = "out", hide = true)]
     _out: Option<PathBuf>,
 }
 
 pub fn execute(arguments: &Args) -> Result<Status> {
+    let PlanArgs { plan, sets } = &arguments.plan;
+    match arguments.problem.as_ref().zip(arguments.name.as_ref()) {
+        Some((problem, name)) => one_agent(&Public::read(plan, sets)?, problem, name)?,
+        None if Plan::is_public(plan, sets)? => {
+            public_tables(&Public::read(plan, sets)?);
+            show(format_args!("{} is ready for a coordinator, but holds no problem to run", plan.display()));
+            show("  each agent checks its own with --problem FILE --name NAME");
+        }
+        None => whole(arguments)?,
+    }
+    Ok(Status::Completed)
+}
+
+fn whole(arguments: &Args) -> Result<()> {
     let checked = Checked::new(&arguments.plan)?;
     let public = checked.public();
+    public_tables(public);
+    section("settings", settings(&checked));
+    if let Some(holdings) = &checked.holdings {
+        section("certificate", holdings.settings(public));
+    }
+    section("local solvers", routes(&public.names, &checked.routes));
+    show(format_args!("{} is ready to run", arguments.plan.plan.display()));
+    Ok(())
+}
+
+/// What an agent can know without the others' problems.
+fn one_agent(public: &Public, file: &Path, name: &str) -> Result<()> {
+    let setup = public.setup(public.agent(name)?);
+    let (mut problem, warnings) = ProblemFile::read(file)?.part(&setup)?.compile(&setup)?;
+    warnings.iter().for_each(note);
+
+    // What a method needs of a problem, it needs of each. Its steps depend on all, as does who holds what.
+    let names = vec![name.to_owned(); public.names.len()];
+    let sketches = vec![Sketch::of(&mut problem); names.len()];
+    let facts =
+        Facts { network: &public.network, names: &names, sketches: &sketches, size: charter(public).size() };
+    match configure(&public.choice, &facts) {
+        Err(remark) if remark.key == "method.name" && !setup.has_borders => {
+            return Err(public.error(&remark).into());
+        }
+        Err(remark) => {
+            let message = format!("if all problems are like this one, the run is refused: {remark}");
+            note(public.warning(&Remark { message, ..remark }));
+        }
+        Ok(_) => {}
+    }
+    public_tables(public);
+    let neighbours = public.network.neighbours(setup.agent).iter().map(|&other| public.names[other].as_str());
+    let neighbours = format!("neighbours: {}", neighbours.collect::<Vec<_>>().join(", "));
+    section(&format!("agent {name}"), vec![neighbours, format!("local solver: {}", problem.route())]);
+    show(format_args!(
+        "{} fits the plan; the method's settings are checked once all agents have joined",
+        file.display()
+    ));
+    Ok(())
+}
+
+fn public_tables(public: &Public) {
     let variables = public.variables.iter().map(|variable| format!("{}: {}", variable.name, variable.shape));
     section("network", network(&public.network));
     if !public.variables.is_empty() {
@@ -38,13 +102,6 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     if public.choice.has_couplings {
         section("couplings", couplings.collect());
     }
-    section("settings", settings(&checked));
-    if let Some(holdings) = &checked.holdings {
-        section("certificate", holdings.settings(public));
-    }
-    section("local solvers", routes(&public.names, &checked.routes));
-    show(format_args!("{} is ready to run", arguments.plan.plan.display()));
-    Ok(Status::Completed)
 }
 
 fn section(title: &str, lines: Vec<String>) {
@@ -95,6 +152,7 @@ fn settings(checked: &Checked) -> Vec<String> {
             ("run.lockstep".into(), public.run.lockstep.to_string()),
             ("run.timeout".into(), public.run.timeout.as_secs_f64().to_string()),
             ("run.startup_timeout".into(), public.run.startup_timeout.as_secs_f64().to_string()),
+            ("run.recovery_timeout".into(), public.run.recovery_timeout.as_secs_f64().to_string()),
         ]);
     let line = |(key, value): (String, String)| {
         let is_picked = picked.contains(&key) || (key == budget && public.choice.rounds.is_none());

@@ -1,20 +1,20 @@
 //! `proxmesh coordinator`.
 
+use std::fs;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use proxmesh_methods::Status;
+use anyhow::{Context, Result};
+use proxmesh_methods::{Configured, Status};
 use proxmesh_plan::Public;
-use proxmesh_runtime::{Event, run_coordinator};
+use proxmesh_runtime::{CoordinatorOptions, Event, run_coordinator};
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use super::PlanArgs;
 use super::security::SecurityArgs;
-use crate::certificate::ScenarioReport;
 use crate::checked::charter;
 use crate::keys::Identity;
-use crate::output::{OutArgs, Owner, Recorder, present, write_json};
+use crate::output::{Folder, Owner, Recorder, ResumableOut, RunResult, present};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::progress::Update;
 use crate::{console, logging};
@@ -35,7 +35,7 @@ pub struct Args {
     #[command(flatten)]
     security: SecurityArgs,
     #[command(flatten)]
-    out: OutArgs,
+    out: ResumableOut,
     /// The process id of `proxmesh run`, which reads notices from standard output
     #[arg(long, hide = true)]
     launcher: Option<i32>,
@@ -52,7 +52,11 @@ pub(super) enum Notice {
     Progress(Update),
     /// A key of the plan, and what is doubtful about it.
     Warning(String, String),
+    Saving,
+    Saved,
+    Frozen(usize),
     Alive,
+    Ended(Box<RunResult>),
 }
 
 pub fn execute(arguments: Args) -> Result<Status> {
@@ -61,59 +65,81 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let is_launched = arguments.launcher.is_some();
     let public = Public::read(&arguments.plan.plan, &arguments.plan.sets)?;
     let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
-    let folder = arguments.out.claim(Owner::Coordinator)?;
+    let (folder, is_resumed) = arguments.out.claim(Owner::Coordinator)?;
     logging::start(&folder.log(Owner::Coordinator), is_launched)?;
     let mut recorder = Recorder::new(&folder, arguments.optimum, launched)?;
 
-    let mut noticed = launched;
+    let (mut noticed, mut presented) = (launched, Ok(()));
     let observe = |event: Event| {
         recorder.observe(&event);
         match event {
-            Event::Started if is_launched => notify(&Notice::Started),
-            Event::Tick if is_launched => notify(&Notice::Alive),
-            Event::Progress(_) | Event::Silent(_) if is_launched && noticed.elapsed() >= NOTICE_INTERVAL => {
-                Update::of(&event).into_iter().for_each(|update| notify(&Notice::Progress(update)));
-                noticed = Instant::now();
+            Event::Ended(summary) if is_launched => {
+                notify(&Notice::Ended(recorder.result(&public, summary).into()))
             }
-            // A launcher shows these in the plan as the user wrote it.
-            Event::Configured(configured) if is_launched => {
-                configured
-                    .warnings
-                    .into_iter()
-                    .for_each(|remark| notify(&Notice::Warning(remark.key, remark.message)));
+            Event::Ended(summary) => {
+                let run_id = Some(summary.run_id.clone());
+                let mut result = recorder.result(&public, summary);
+                result.run_id = run_id;
+                presented = conclude(&result, &public, &folder);
             }
-            Event::Misfit(remark) if !is_launched => console::note(public.error(&remark)),
-            Event::Configured(configured) => {
-                configured.warnings.iter().for_each(|remark| console::note(public.warning(remark)));
-                let settings = &configured.settings;
-                settings
-                    .values
-                    .iter()
-                    .for_each(|(key, value)| info!(key, %value, "a setting of {}", settings.method));
-            }
-            _ => {}
+            event if is_launched => pass_on(event, &mut noticed),
+            event => explain(event, &public),
         }
     };
     let summary = block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let address = listener.local_addr()?;
-        info!(listen = %address, agents = public.names.len(), "waiting for the agents");
+        info!(listen = %address, agents = public.names.len(), is_resumed, "waiting for the agents");
         if is_launched {
             notify(&Notice::Listening(address.to_string()));
         }
-        let run = arguments.run.unwrap_or_default();
-        Ok(run_coordinator(charter(&public), run, listener, security, interrupts.next(), observe).await?)
+        let archive = folder.archive(Owner::Coordinator, public.fingerprint());
+        let options =
+            CoordinatorOptions { run: arguments.run.unwrap_or_default(), security, archive, is_resumed };
+        Ok(run_coordinator(charter(&public), options, listener, interrupts.next(), observe).await?)
     })?;
+    presented.and(recorder.close()).map(|()| summary.verdict.status)
+}
 
-    let scenarios = ScenarioReport::new(&public, summary.verdict.status, &summary.audits);
-    let (mut result, traced) = recorder.finish(summary);
-    result.scenarios = scenarios;
-    if is_launched {
-        write_json(&folder.result(), &result)?;
-    } else {
-        present(&result, &folder)?;
+fn conclude(result: &RunResult, public: &Public, folder: &Folder) -> Result<()> {
+    let plan = folder.plan();
+    // An attempt to resume that came to nothing leaves the result before it, and so the plan of that.
+    let written = if result.is_void() && plan.exists() { Ok(()) } else { fs::write(&plan, public.to_toml()) };
+    present(result, folder)?;
+    written.with_context(|| format!("cannot write {}", plan.display()))
+}
+
+fn explain(event: Event, public: &Public) {
+    match event {
+        Event::Misfit(remark) => console::note(public.error(&remark)),
+        Event::Configured(Configured { settings, warnings, .. }) => {
+            warnings.iter().for_each(|remark| console::note(public.warning(remark)));
+            for (key, value) in &settings.values {
+                info!(key, %value, "a setting of {}", settings.method);
+            }
+        }
+        _ => {}
     }
-    traced.map(|()| result.verdict.status)
+}
+
+/// `noticed` is when progress was last passed on.
+fn pass_on(event: Event, noticed: &mut Instant) {
+    match event {
+        Event::Started { .. } => notify(&Notice::Started),
+        Event::Saving => notify(&Notice::Saving),
+        Event::Saved(_) => notify(&Notice::Saved),
+        Event::Frozen(agent) => notify(&Notice::Frozen(agent)),
+        Event::Tick => notify(&Notice::Alive),
+        Event::Progress(_) | Event::Silent(_) if noticed.elapsed() >= NOTICE_INTERVAL => {
+            Update::of(&event).into_iter().for_each(|update| notify(&Notice::Progress(update)));
+            *noticed = Instant::now();
+        }
+        // The launcher shows these in the plan as the user wrote it.
+        Event::Configured(Configured { warnings, .. }) => {
+            warnings.into_iter().for_each(|remark| notify(&Notice::Warning(remark.key, remark.message)));
+        }
+        _ => {}
+    }
 }
 
 fn notify(notice: &Notice) {

@@ -7,10 +7,12 @@ mod coordinator;
 mod deploy;
 mod keys;
 mod logs;
+mod merge;
 mod run;
 mod security;
 mod simulate;
 mod solve;
+mod status;
 
 use std::path::PathBuf;
 
@@ -19,7 +21,7 @@ use clap::{Args, Parser, Subcommand};
 use proxmesh_methods::Status;
 use proxmesh_plan::{Diagnostic, Plan};
 
-use crate::output::OutArgs;
+use crate::output::ResumableOut;
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -59,6 +61,10 @@ enum Command {
     /// Make and sign the keys for mutual TLS
     #[command(subcommand)]
     Keys(keys::Action),
+    /// Join the output folders of a coordinator and its agents into one
+    Merge(merge::Args),
+    /// Ask a coordinator how its run is going, and who is holding it up
+    Status(status::Args),
     /// Show the logs of a run, merged by time
     Logs(logs::Args),
 }
@@ -77,7 +83,7 @@ struct RunArgs {
     #[command(flatten)]
     plan: PlanArgs,
     #[command(flatten)]
-    out: OutArgs,
+    out: ResumableOut,
     /// Solve centrally too, and add the true gap and distance to the trace and the result
     #[arg(long)]
     verify: bool,
@@ -95,6 +101,8 @@ impl Cli {
             Command::Agent(arguments) => agent::execute(arguments),
             Command::Deploy(target) => deploy::execute(&target),
             Command::Keys(action) => keys::execute(action),
+            Command::Merge(arguments) => merge::execute(&arguments),
+            Command::Status(arguments) => status::execute(arguments),
             Command::Logs(arguments) => logs::execute(&arguments),
         }
     }

@@ -10,7 +10,6 @@ use proxmesh_methods::Status;
 use proxmesh_runtime::{Event, Local, simulate};
 
 use super::RunArgs;
-use crate::certificate::ScenarioReport;
 use crate::checked::{Checked, charter};
 use crate::online::{AgentFeed, Outputs, Sources, verify};
 use crate::output::{AgentResult, Owner, Recorder, present};
@@ -26,7 +25,7 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     let checked = Checked::new(&arguments.plan)?;
     let public = checked.public();
     let owner = Owner::Run(&arguments.plan.plan);
-    let folder = arguments.out.claim(owner)?;
+    let (folder, _) = arguments.out.claim(owner)?;
     logging::start(&folder.log(owner), true)?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let mut recorder = Recorder::new(&folder, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
@@ -37,15 +36,20 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
             AgentFeed::of(&checked.parts[agent], public.setup(agent), &folder, Outputs::Batch, &mut sources)?;
         let optimum = optimum.as_ref().map(|optimum| checked.target(optimum, agent));
 
-        locals.push(Local { oracle: Box::new(problem), optimum, feed });
+        let archive = folder.archive(Owner::Agent(&public.names[agent]), checked.parts[agent].fingerprint());
+        locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
     }
     sources.start()?;
 
-    let (interrupt, has_ended) = (Arc::default(), Arc::default());
-    watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&has_ended));
+    let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();
+    watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
     let progress = Progress::new(public, checked.configured.settings.rounds);
-    let (summary, answers) = simulate(charter(public), locals, &interrupt, |event| {
+    let archive = folder.archive(Owner::Coordinator, public.fingerprint());
+    let (summary, answers) = simulate(charter(public), archive, locals, &interrupt, |event| {
         recorder.observe(&event);
+        if event == Event::Saving && interrupt.load(Ordering::Relaxed) {
+            is_ending.store(true, Ordering::Relaxed);
+        }
         if let Event::Configured(configured) = &event {
             configured.warnings.iter().for_each(|remark| checked.warn_late(remark));
         } else if progress.is_shown()
@@ -54,12 +58,11 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
             progress.show(update);
         }
     });
-    has_ended.store(true, Ordering::Relaxed);
+    is_ending.store(true, Ordering::Relaxed);
     drop(progress);
 
-    let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
-    let (mut result, traced) = recorder.finish(summary);
-    result.scenarios = scenarios;
+    let mut result = recorder.result(public, summary);
+    let traced = recorder.close();
     let agents = (answers.iter().zip(&checked.parts).enumerate())
         .map(|(agent, (answer, part))| AgentResult::new(&public.setup(agent), part.private(), answer));
     result.gather(public, agents.collect());
@@ -71,7 +74,7 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
 }
 
 /// Sets `interrupt` at Ctrl-C, and ends the process if the simulation does not end soon after.
-fn watch_for_interrupt(interrupt: Arc<AtomicBool>, has_ended: Arc<AtomicBool>) {
+fn watch_for_interrupt(interrupt: Arc<AtomicBool>, is_ending: Arc<AtomicBool>) {
     let (watching, is_watching) = mpsc::channel::<()>();
     let watch = async move {
         let mut interrupts = Interrupts::catch()?;
@@ -79,7 +82,7 @@ fn watch_for_interrupt(interrupt: Arc<AtomicBool>, has_ended: Arc<AtomicBool>) {
         interrupts.next().await;
         interrupt.store(true, Ordering::Relaxed);
         _ = tokio::time::timeout(INTERRUPT_TIME, interrupts.next()).await;
-        if !has_ended.load(Ordering::Relaxed) {
+        if !is_ending.load(Ordering::Relaxed) {
             console::note("interrupted: the run was stopped in the middle of an epoch, and has no result");
             std::process::exit(crate::exit_code(Status::Interrupted).into());
         }

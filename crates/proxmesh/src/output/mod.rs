@@ -1,13 +1,16 @@
 //! The output folder, and what is written to it and shown of it.
 
 mod folder;
+mod gather;
 mod json;
 mod recorder;
 mod result;
 mod summary;
+mod trace;
 mod values;
 
-pub use folder::{Folder, OutArgs, Owner, PARTS};
+pub use folder::{Folder, OutArgs, Owner, PARTS, ResumableOut};
+pub use gather::{gather_parts, remove_parts};
 pub use json::{read_json, write_json};
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, RunResult, Tracking};

@@ -16,6 +16,9 @@ const FORMAT: u32 = 1;
 #[derive(Debug, Serialize, Deserialize)]
 pub struct RunResult {
     format: u32,
+    /// In a coordinator's own result: what tells its agents' results from those of any other run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run_id: Option<String>,
     #[serde(flatten)]
     pub verdict: Verdict,
     pub method: Option<String>,
@@ -41,6 +44,9 @@ pub struct RunResult {
     pub agents: Vec<AgentResult>,
     #[serde(flatten)]
     pub scenarios: ScenarioReport,
+    /// How often the run went back to a checkpoint.
+    #[serde(default)]
+    pub recoveries: u64,
     pub seconds: Seconds,
 }
 
@@ -77,10 +83,12 @@ pub struct AgentResult {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct AgentFile {
     format: u32,
-    name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run_id: Option<String>,
+    pub name: String,
     pub status: Status,
     pub message: String,
-    rounds: Option<u64>,
+    pub rounds: Option<u64>,
     variables: Option<Values>,
     #[serde(default, skip_serializing_if = "Values::is_empty")]
     prices: Values,
@@ -93,6 +101,7 @@ impl RunResult {
     pub fn new(verdict: Verdict, method: Option<String>) -> Self {
         Self {
             format: FORMAT,
+            run_id: None,
             verdict,
             method,
             rounds: 0,
@@ -108,8 +117,14 @@ impl RunResult {
             prices: Values::new(),
             agents: Vec::new(),
             scenarios: ScenarioReport::default(),
+            recoveries: 0,
             seconds: Seconds::default(),
         }
+    }
+
+    /// It ended before anything was measured.
+    pub fn is_void(&self) -> bool {
+        self.objective.is_none() && self.rounds == 0
     }
 
     /// Takes in every agent's part, for whoever owns them all.
@@ -147,7 +162,17 @@ impl AgentFile {
         let (rounds, result) = answer.unzip();
         let (variables, prices, average) = result
             .map_or_else(Default::default, |result| (Some(result.variables), result.prices, result.average));
-        Self { format: FORMAT, name: name.into(), status, message, rounds, variables, prices, average }
+        Self {
+            format: FORMAT,
+            run_id: None,
+            name: name.into(),
+            status,
+            message,
+            rounds,
+            variables,
+            prices,
+            average,
+        }
     }
 
     pub fn into_result(self) -> Option<AgentResult> {

@@ -8,7 +8,9 @@ use crate::console::{self, counted, rounded};
 
 /// Writes `result.json`, and shows the result even if that fails.
 pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
-    let written = write_json(&folder.result(), result);
+    // An attempt to resume that came to nothing must not replace what the run had reached.
+    let is_void = result.is_void() && folder.result().exists();
+    let written = if is_void { Ok(()) } else { write_json(&folder.result(), result) };
     let RunResult { verdict, method, rounds, seconds, .. } = result;
     let method = method.as_ref().map(|method| format!(" of {method}")).unwrap_or_default();
     let samples = result.samples.map(|samples| counted(samples, "sample"));
@@ -22,6 +24,7 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
 
     let tracking = result.tracking.as_ref();
     let figures = [
+        ("recoveries", (result.recoveries > 0).then_some(result.recoveries as f64), 15),
         ("late samples", result.late.map(|late| late as f64), 15),
         ("objective", result.objective, 10),
         ("disagreement", result.disagreement, 2),
@@ -40,7 +43,8 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     let labels: Vec<String> = result.prices.keys().map(|name| format!("{name} price")).collect();
     let prices =
         labels.iter().zip(result.prices.values()).map(|(label, value)| (label.as_str(), value.lines()));
-    let place = written.is_ok().then(|| ("written to", vec![folder.path().display().to_string()]));
+    let place =
+        (written.is_ok() && !is_void).then(|| ("written to", vec![folder.path().display().to_string()]));
     for (name, lines) in figures.chain(solution).chain(prices).chain(place) {
         for (index, line) in lines.iter().enumerate() {
             console::show(format_args!("  {:13} {line}", if index == 0 { name } else { "" }));

@@ -4,8 +4,7 @@ use proxmesh_methods::Status;
 use proxmesh_model::{Audit, Inquiry};
 
 use super::barrier::{Barrier, OutOfTurn};
-use super::running::Desk;
-use super::{Output, Summary};
+use super::desk::{Desk, Summary};
 use crate::protocol::Order;
 
 pub(super) struct Auditing {
@@ -21,9 +20,8 @@ impl Auditing {
 
     pub fn start(desk: &mut Desk, summary: Summary, inquiry: Inquiry) -> Self {
         let tolerance = inquiry.tolerance.filter(|_| summary.verdict.status == Status::Converged);
-        let (order, agents) = (Order::Audit(Inquiry { tolerance, ..inquiry }), desk.charter.names.len());
-        desk.outputs.extend((0..agents).map(|agent| Output::Order(agent, order.clone())));
-        Self { summary, audits: Barrier::new(agents) }
+        desk.order_all(&Order::Audit(Inquiry { tolerance, ..inquiry }));
+        Self { summary, audits: Barrier::new(desk.charter.names.len()) }
     }
 
     /// Returns whether it was the last.

@@ -16,6 +16,10 @@ impl<T> Barrier<T> {
         Self { arrivals: (0..agents).map(|_| None).collect(), missing: agents }
     }
 
+    pub fn has(&self, agent: usize) -> bool {
+        self.arrivals[agent].is_some()
+    }
+
     /// The last to arrive gets what everyone brought, in agent order, and the barrier closes again.
     pub fn arrive(&mut self, agent: usize, value: T) -> Result<Option<Vec<T>>, OutOfTurn> {
         if self.arrivals[agent].replace(value).is_some() {

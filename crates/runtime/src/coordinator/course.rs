@@ -4,13 +4,15 @@ use std::time::Duration;
 
 use proxmesh_methods::{Online, Status, Verdict};
 
+use serde::{Deserialize, Serialize};
+
 use crate::Mark;
 
 /// From the mildest to the gravest. The run ends with the gravest that any sample had.
 const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
 
 /// How many samples have a decision.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Samples {
     pub decided: u64,
@@ -20,27 +22,36 @@ pub struct Samples {
 
 pub(super) struct Course {
     online: Online,
-    samples: Samples,
+    pub record: Record,
+    /// The samples before this one are only replayed, which is not done in real time.
+    replayed: u64,
     /// When the present sample began, or when the next is to begin.
     start: Duration,
     has_tolerance: bool,
+}
+
+/// What a checkpoint keeps.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Record {
+    samples: Samples,
     /// For each kind of shortfall: how many samples had it, and the first of them with its reason.
     shortfalls: [Option<(u64, u64, String)>; 3],
 }
 
 impl Course {
-    pub fn new(online: Online, has_tolerance: bool) -> Self {
+    pub fn new(online: Online, has_tolerance: bool, replayed: u64) -> Self {
         let samples = Samples { decided: 0, late: online.interval.map(|_| 0) };
-        Self { online, samples, start: Duration::ZERO, has_tolerance, shortfalls: Default::default() }
+        let record = Record { samples, shortfalls: Default::default() };
+        Self { online, record, replayed, start: Duration::ZERO, has_tolerance }
     }
 
     pub fn samples(&self) -> Samples {
-        self.samples
+        self.record.samples
     }
 
     /// The present sample, or the next one.
     pub fn t(&self) -> u64 {
-        self.samples.decided
+        self.record.samples.decided
     }
 
     pub fn start_clock(&mut self, now: Duration) {
@@ -51,25 +62,27 @@ impl Course {
     /// sample is cut short to catch up.
     pub fn close(&mut self, Verdict { status, message }: Verdict, now: Duration) -> Mark {
         if let Some(kind) = SHORTFALLS.iter().position(|&shortfall| shortfall == status) {
-            self.shortfalls[kind].get_or_insert((0, self.samples.decided, message)).0 += 1;
+            self.record.shortfalls[kind].get_or_insert((0, self.record.samples.decided, message)).0 += 1;
         }
-        let deadline = self.online.interval.map(|interval| self.start + interval);
+        let deadline =
+            self.online.interval.filter(|_| self.t() >= self.replayed).map(|interval| self.start + interval);
         let is_late = deadline.is_some_and(|deadline| now > deadline);
         self.start = deadline.map_or(now, |deadline| deadline.max(now));
-        self.samples.decided += 1;
-        self.samples.late = self.samples.late.map(|late| late + u64::from(is_late));
+        self.record.samples.decided += 1;
+        self.record.samples.late = self.record.samples.late.map(|late| late + u64::from(is_late));
         Mark { status, is_late }
     }
 
     /// When the next sample is to begin, if there is one.
     pub fn next_start(&self) -> Option<Duration> {
-        (Some(self.samples.decided) != self.online.samples).then_some(self.start)
+        self.online.samples.is_none_or(|samples| self.t() < samples).then_some(self.start)
     }
 
     /// Of all the samples so far.
     pub fn verdict(&self) -> Verdict {
-        let count = self.samples.decided;
-        let gravest = SHORTFALLS.iter().zip(&self.shortfalls).rfind(|(_, shortfall)| shortfall.is_some());
+        let count = self.record.samples.decided;
+        let gravest =
+            SHORTFALLS.iter().zip(&self.record.shortfalls).rfind(|(_, shortfall)| shortfall.is_some());
         match gravest {
             Some((&status, Some((how_many, t, reason)))) => Verdict::new(
                 status,
@@ -92,7 +105,7 @@ mod tests {
     #[test]
     fn an_overrun_is_marked_once_and_moves_the_schedule() {
         let ms = Duration::from_millis;
-        let mut course = Course::new(Online { samples: Some(4), interval: Some(ms(10)) }, false);
+        let mut course = Course::new(Online { samples: Some(4), interval: Some(ms(10)) }, false, 0);
         course.start_clock(ms(100));
         let closed = [103, 135, 144, 146].map(|now| {
             let mark = course.close(verdict(Status::Completed), ms(now));
@@ -107,7 +120,7 @@ mod tests {
 
     #[test]
     fn the_run_ends_as_its_gravest_sample() {
-        let mut course = Course::new(Online { samples: None, interval: None }, true);
+        let mut course = Course::new(Online { samples: None, interval: None }, true, 0);
         let ends = [
             Status::Converged,
             Status::NotConverged,

@@ -3,6 +3,8 @@
 mod audit;
 mod barrier;
 mod course;
+mod desk;
+mod recovery;
 mod running;
 mod topology;
 mod trace;
@@ -10,152 +12,117 @@ mod trace;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, Verdict, configure};
-use proxmesh_model::{Audit, Inquiry};
+use proxmesh_methods::{Facts, Sketch, Status, Verdict, configure};
+use proxmesh_model::Inquiry;
 
-use crate::protocol::{Brief, Order, Reply};
-use crate::{Charter, Fed};
+use crate::protocol::{Brief, Order, Readiness, Reply, Start};
+use crate::{Archive, Charter, Fed};
 use audit::Auditing;
 use barrier::{Barrier, OutOfTurn};
 pub use course::Samples;
-use running::{Desk, Running};
+pub(crate) use desk::Output;
+use desk::{Desk, OWN_SLOT};
+pub use desk::{Event, Summary};
+use running::Running;
 use topology::Topology;
 pub(crate) use topology::Unwelcome;
 pub use trace::TraceRow;
 
-/// What a run tells its owner as it goes.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Event {
-    /// The method does not fit the problem. The run ends as refused.
-    Misfit(Remark),
-    Configured(Configured),
-    /// Every agent is linked, and round 1 begins.
-    Started,
-    Row(TraceRow),
-    /// The latest measure, at the end of an epoch.
-    Progress(TraceRow),
-    /// This agent's stream has had nothing for a while. Comes again and again while that lasts.
-    Silent(String),
-    /// The coordinator is alive. Comes several times in each `timeout`, over TCP.
-    Tick,
-}
-
-/// How a run ended.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Summary {
-    pub verdict: Verdict,
-    /// The latest measure. Unless the run was given up, it is that of the agents' answers.
-    pub last: Option<TraceRow>,
-    pub samples: Option<Samples>,
-    /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
-    pub audits: Vec<Audit>,
-}
-
-#[derive(Debug)]
-pub(crate) enum Output {
-    Order(usize, Order),
-    Event(Event),
-    /// Every agent waits between two epochs, and is sent its last order.
-    Ended(Summary),
-    /// The agents may be anywhere, and must be stopped by other means than an order.
-    GivenUp(Summary),
-}
-
 /// Takes [`handle_join`](Self::handle_join) once for each agent and [`handle_reply`](Self::handle_reply) for all
-/// that they say. After each, [`poll`](Self::poll) gives outputs until it has none.
+/// that they say. It needs [`handle_time`](Self::handle_time) before each other call, and at
+/// [`wake_at`](Self::wake_at). After each, [`poll`](Self::poll) gives outputs until it has none.
 ///
-/// A run in real time also needs [`handle_time`](Self::handle_time), before each reply and at
-/// [`wake_at`](Self::wake_at).
+/// After [`handle_loss`](Self::handle_loss) a new session begins, just as if the coordinator had been restarted:
+/// everyone joins again, and goes on from the last committed checkpoint.
 pub(crate) struct Coordinator {
     desk: Desk,
-    session: u64,
     stage: Stage,
+    /// When everyone must have joined.
+    deadline: Option<Duration>,
+    /// An earlier coordinator has worked on this run.
+    is_resumed: bool,
     /// Present if some agent has scenarios.
     inquiry: Option<Inquiry>,
 }
 
 enum Stage {
-    /// Collects each agent's sketch, and whether it reads a stream.
-    SettingUp(Barrier<(Sketch, bool)>),
+    SettingUp(Barrier<Readiness>),
     Running(Box<Running>),
     Auditing(Box<Auditing>),
+    /// The agents are writing their answers.
+    Finishing(Box<Summary>, Barrier<()>),
     Over,
 }
 
 impl Coordinator {
-    pub fn new(charter: Charter, session: u64) -> Self {
-        let topology = Topology::new(charter.network.clone(), &charter.names);
-        Self {
+    pub fn new(charter: Charter, session: u64, archive: Archive, is_resumed: bool) -> Self {
+        let mut coordinator = Self {
             stage: Stage::SettingUp(Barrier::new(charter.names.len())),
+            deadline: Some(charter.startup_timeout),
             desk: Desk {
+                topology: Topology::new(charter.network.clone(), &charter.names),
                 charter,
-                topology,
+                archive,
+                recovery: Default::default(),
+                session,
                 now: Duration::ZERO,
                 is_interrupted: false,
                 outputs: VecDeque::new(),
             },
-            session,
+            is_resumed,
             inquiry: None,
+        };
+        // Nobody should have to join before hearing of this.
+        if let Err(error) = coordinator.desk.archive.read(OWN_SLOT, "plan") {
+            coordinator.give_up(Verdict::new(Status::Refused, error.to_string()));
         }
+        coordinator
     }
 
     pub fn poll(&mut self) -> Option<Output> {
         self.desk.outputs.pop_front()
     }
 
+    pub fn session(&self) -> u64 {
+        self.desk.session
+    }
+
     pub fn is_setting_up(&self) -> bool {
         matches!(self.stage, Stage::SettingUp(_))
     }
 
-    /// The agents that have not joined.
-    pub fn absent(&self) -> impl Iterator<Item = usize> {
-        self.desk.topology.absent()
+    /// Whether it is right for every agent to be waiting: for one that has yet to join, or for the next sample.
+    pub fn may_idle(&self) -> bool {
+        self.desk.topology.absent().next().is_some() || self.sample_due().is_some()
     }
 
-    /// When the next sample is due, if everyone is waiting for that.
     pub fn wake_at(&self) -> Option<Duration> {
-        if let Stage::Running(running) = &self.stage { running.wake_at() } else { None }
+        self.deadline.or(self.sample_due())
     }
 
-    /// `now` counts from any fixed moment.
+    /// `now` counts from when it was made.
     pub fn handle_time(&mut self, now: Duration) {
         self.desk.now = now;
         if let Stage::Running(running) = &mut self.stage {
             running.handle_time(&mut self.desk);
+        } else if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
+            self.miss_the_absent();
         }
     }
 
     pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
         let agent = self.desk.topology.join(name, address)?;
-        let Charter { names, network, holders, seed, lockstep, timeout, choice, .. } = &self.desk.charter;
-        let slots = || network.neighbours(agent).iter().enumerate();
-        Ok(Brief {
-            name: name.into(),
-            agent,
-            agents: names.len(),
-            seed: *seed,
-            variables: holders.variables_of(agent),
-            couplings: holders.couplings_of(agent),
-            has_borders: holders.has_borders(),
-            holding: holders.of(agent, network.neighbours(agent)),
-            online: choice.online,
-            has_aggregates: choice.has_aggregates,
-            session: self.session,
-            neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
-            speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
-            listeners: slots().filter(|&(_, &j)| network.sends(agent, j)).map(|(slot, _)| slot).collect(),
-            lockstep: *lockstep,
-            timeout: *timeout,
-        })
+        Ok(Brief::new(&self.desk.charter, agent, self.desk.session))
     }
 
     pub fn handle_reply(&mut self, agent: usize, reply: Reply) {
         if let Reply::Fed(Fed::Ready { is_silent: true } | Fed::Waiting { is_silent: true }) = reply {
             self.desk.announce(Event::Silent(self.desk.charter.names[agent].clone()));
         }
+        let is_finishing = matches!(self.stage, Stage::Finishing(..));
         let (status, cause) = match reply {
+            // It answered an order that the last one has overtaken.
+            Reply::Fed(_) if is_finishing => return,
             // Asking again, instead of leaving it to wait, keeps the agent within reach of the last order.
             Reply::Fed(Fed::Waiting { .. }) => {
                 return self.desk.outputs.push_back(Output::Order(agent, Order::Read { is_answered: true }));
@@ -164,11 +131,23 @@ impl Coordinator {
             Reply::Fed(Fed::Ended) if self.is_setting_up() => {
                 (Status::Refused, "has a stream that ended before its first reading".into())
             }
+            Reply::Ready(Readiness { decided: 1.., .. })
+                if !self.is_resumed && self.desk.recovery.count == 0 =>
+            {
+                (Status::Refused, "has the decisions of another run in its output folder; use --force".into())
+            }
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
+            Reply::Unfit(reason) => (Status::Refused, format!("cannot go on: {reason}")),
             Reply::Failed(reason) => (Status::Failed, format!("failed: {reason}")),
-            Reply::LinkLost { peer, reason } => {
-                let peer = self.desk.charter.names.get(peer).map_or("?", String::as_str);
-                (Status::Failed, format!("has no link to agent {peer}: {reason}"))
+            Reply::LinkLost { peer, reason, was_made } => {
+                let names = &self.desk.charter.names;
+                let cause =
+                    format!("has no link to agent {}: {reason}", names.get(peer).map_or("?", String::as_str));
+                // An address that has never worked is a mistake, and not a passing fault.
+                if was_made || self.is_resumed || self.desk.recovery.count > 0 {
+                    return self.handle_loss(agent, &cause);
+                }
+                (Status::Failed, cause)
             }
             arrival => match self.arrive(agent, arrival) {
                 Ok(()) => return,
@@ -177,49 +156,83 @@ impl Coordinator {
         };
         let verdict = Verdict::new(status, format!("agent {} {cause}", self.desk.charter.names[agent]));
         if status == Status::Refused && self.is_between_samples() {
-            self.end(verdict)
+            self.finish(verdict)
         } else {
             self.give_up(verdict)
         }
     }
 
-    /// Ends the run at the next boundary, where the agents have an answer to keep.
+    /// The agent, or one of its links, is lost. `cause` follows its name in a sentence.
+    pub fn handle_loss(&mut self, agent: usize, cause: &str) {
+        match &self.stage {
+            Stage::Over => return,
+            Stage::Finishing(_, finished) if finished.has(agent) => return,
+            _ if self.desk.is_interrupted => return self.give_up(interrupted()),
+            _ => {}
+        }
+        let Desk { charter, topology, recovery, session, now, outputs, .. } = &mut self.desk;
+        let cause = format!("agent {} {cause}", charter.names[agent]);
+        match recovery.handle_loss(charter, &cause, *now) {
+            Ok(deadline) => {
+                // Orders of the old session must not reach those who join the new one.
+                outputs.retain(|output| matches!(output, Output::Event(_)));
+                topology.forget_all();
+                *session = session.wrapping_add(1);
+                self.stage = Stage::SettingUp(Barrier::new(charter.names.len()));
+                self.deadline = self.deadline.max(Some(deadline));
+                self.desk.announce(Event::Regrouping(cause));
+            }
+            Err(message) => self.give_up(Verdict::new(Status::Failed, message)),
+        }
+    }
+
+    /// Ends the run at the next boundary, with a checkpoint and with the agents' answers.
     pub fn handle_interrupt(&mut self) {
         self.desk.is_interrupted = true;
         if self.is_setting_up() {
             self.give_up(interrupted());
         } else if self.is_between_samples() {
-            self.end(interrupted());
+            self.finish(interrupted());
         }
     }
 
     /// Ends the run at once, unless it is over.
     pub fn give_up(&mut self, verdict: Verdict) {
-        let summary = self.close(verdict);
-        self.desk.outputs.extend(summary.map(Output::GivenUp));
+        if let Some(summary) = self.close(verdict) {
+            self.desk.announce(Event::Ended(summary));
+        }
     }
 
-    fn audit_or_end(&mut self, verdict: Verdict) {
+    fn audit_or_finish(&mut self, verdict: Verdict) {
         let Some(inquiry) = self.inquiry.filter(|_| Auditing::follows(verdict.status)) else {
-            return self.end(verdict);
+            return self.finish(verdict);
         };
         if let Some(summary) = self.close(verdict) {
             self.stage = Stage::Auditing(Box::new(Auditing::start(&mut self.desk, summary, inquiry)));
         }
     }
 
-    fn end(&mut self, verdict: Verdict) {
-        let summary = self.close(verdict);
-        self.desk.outputs.extend(summary.map(Output::Ended));
+    /// Every agent must be between two epochs.
+    fn finish(&mut self, verdict: Verdict) {
+        if let Some(summary) = self.close(verdict) {
+            self.desk.order_all(&Order::Finish(summary.verdict.clone()));
+            self.stage = Stage::Finishing(Box::new(summary), Barrier::new(self.desk.charter.names.len()));
+        }
     }
 
     fn close(&mut self, verdict: Verdict) -> Option<Summary> {
+        self.deadline = None;
         match std::mem::replace(&mut self.stage, Stage::Over) {
-            Stage::SettingUp(_) => Some(Summary { verdict, last: None, samples: None, audits: Vec::new() }),
+            Stage::SettingUp(_) => Some(self.desk.summary(verdict)),
             Stage::Running(running) => Some(running.finish(&mut self.desk, verdict)),
             Stage::Auditing(auditing) => Some(Summary { verdict, ..auditing.summary }),
+            Stage::Finishing(summary, _) => Some(Summary { verdict, ..*summary }),
             Stage::Over => None,
         }
+    }
+
+    fn sample_due(&self) -> Option<Duration> {
+        if let Stage::Running(running) = &self.stage { running.wake_at() } else { None }
     }
 
     fn is_between_samples(&self) -> bool {
@@ -228,21 +241,28 @@ impl Coordinator {
 
     fn arrive(&mut self, agent: usize, reply: Reply) -> Result<(), OutOfTurn> {
         match (&mut self.stage, reply) {
-            (Stage::SettingUp(barrier), Reply::Ready { sketch, is_live }) => {
-                if let Some(all) = barrier.arrive(agent, (sketch, is_live))? {
-                    let (sketches, are_live): (Vec<_>, Vec<_>) = all.into_iter().unzip();
-                    self.start(&sketches, are_live.contains(&true));
+            (Stage::SettingUp(barrier), Reply::Ready(readiness)) => {
+                if let Some(all) = barrier.arrive(agent, readiness)?
+                    && let Err(message) = self.start(&all)
+                {
+                    self.give_up(Verdict::new(Status::Refused, message));
                 }
             }
             (Stage::Running(running), reply) => {
                 if let Some(verdict) = running.handle_reply(&mut self.desk, agent, reply)? {
-                    self.audit_or_end(verdict);
+                    self.audit_or_finish(verdict);
                 }
             }
             (Stage::Auditing(auditing), Reply::Audit(audit)) => {
                 if auditing.arrive(agent, audit)? {
                     let verdict = auditing.summary.verdict.clone();
-                    self.end(verdict);
+                    self.finish(verdict);
+                }
+            }
+            (Stage::Finishing(summary, finished), Reply::Finished) => {
+                if finished.arrive(agent, ())?.is_some() {
+                    let verdict = summary.verdict.clone();
+                    self.give_up(verdict);
                 }
             }
             _ => return Err(OutOfTurn),
@@ -250,29 +270,63 @@ impl Coordinator {
         Ok(())
     }
 
-    fn start(&mut self, sketches: &[Sketch], is_live: bool) {
+    fn start(&mut self, all: &[Readiness]) -> Result<(), String> {
         let desk = &mut self.desk;
+        let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch).collect();
+        let is_live = all.iter().any(|readiness| readiness.is_live);
         let Charter { names, network, choice, .. } = &desk.charter;
-        let facts = Facts { network, names, sketches, size: desk.charter.size() };
-        let configured = match desk.charter.check_end(is_live).and_then(|()| configure(choice, &facts)) {
-            Ok(configured) => configured,
-            Err(remark) => {
+        let facts = Facts { network, names, sketches: &sketches, size: desk.charter.size() };
+        let configured =
+            desk.charter.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
                 desk.announce(Event::Misfit(remark.clone()));
-                return self.give_up(Verdict::new(Status::Refused, remark.message));
-            }
-        };
+                remark.message
+            })?;
         let settings = configured.settings.clone();
         let inquiry = Inquiry { tolerance: settings.tolerance, support: desk.charter.support };
         self.inquiry = sketches.iter().any(Sketch::has_scenarios).then_some(inquiry);
         desk.announce(Event::Configured(configured));
-        for agent in 0..sketches.len() {
-            let start = Order::Start(settings.clone(), desk.topology.addresses(agent));
-            desk.outputs.push_back(Output::Order(agent, start));
+
+        let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
+        let mut running = Running::new(desk, &settings, is_live, decided);
+        let stored = desk.archive.read(OWN_SLOT, "plan").map_err(|error| error.to_string())?;
+        stored
+            .as_ref()
+            .map(|stored| running.restore(stored))
+            .transpose()
+            .map_err(|error| error.to_string())?;
+        desk.recovery.committed = stored.map(|stored| stored.ticket);
+        for agent in 0..all.len() {
+            let (addresses, ticket) = (desk.topology.addresses(agent), desk.recovery.committed);
+            desk.outputs.push_back(Output::Order(
+                agent,
+                Order::Start(Start { settings: settings.clone(), addresses, ticket }),
+            ));
         }
-        self.stage = Stage::Running(Box::new(Running::start(desk, &settings, is_live)));
+        (self.stage, self.deadline) = (Stage::Running(Box::new(running)), None);
+        Ok(())
+    }
+
+    fn miss_the_absent(&mut self) {
+        const LISTED: usize = 10;
+        let Desk { charter, topology, recovery, .. } = &self.desk;
+        let absent: Vec<&str> = topology.absent().map(|agent| &*charter.names[agent]).collect();
+        let who = match absent.len() {
+            0 => return,
+            1 => format!("agent {}", absent[0]),
+            2..=LISTED => format!("agents {}", absent.join(", ")),
+            count => format!("agents {} and {} more", absent[..LISTED].join(", "), count - LISTED),
+        };
+        let message = match &recovery.trouble {
+            Some((_, cause)) => format!(
+                "{cause}; {who} did not come back within {:?} (run.recovery_timeout)",
+                charter.recovery_timeout
+            ),
+            None => format!("{who} did not join within {:?} (run.startup_timeout)", charter.startup_timeout),
+        };
+        self.give_up(Verdict::new(Status::Failed, message));
     }
 }
 
 pub(crate) fn interrupted() -> Verdict {
-    Verdict::new(Status::Interrupted, "the run was stopped before it had an answer")
+    Verdict::new(Status::Interrupted, "the run was stopped before it had an answer; --resume goes on")
 }

@@ -1,55 +1,60 @@
-//! The coordinator from round 1 on: epochs, rulings and samples.
+//! The coordinator from round 1 on: epochs, rulings, samples and checkpoints.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use proxmesh_methods::{Progress, Referee, Settings, Status, Verdict};
+use serde::{Deserialize, Serialize};
 
 use super::barrier::{Barrier, OutOfTurn};
 use super::course::Course;
-use super::topology::Topology;
+use super::desk::{Desk, OWN_SLOT};
 use super::{Event, Output, Summary, TraceRow, interrupted, trace};
+use crate::Fed;
+use crate::checkpoint::{CheckpointError, Flaw, Stored, Ticket};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, most_measured};
-use crate::{Charter, Fed};
-
-/// What the coordinator has at every stage.
-pub(super) struct Desk {
-    pub charter: Charter,
-    pub topology: Topology,
-    pub now: Duration,
-    pub is_interrupted: bool,
-    pub outputs: VecDeque<Output>,
-}
-
-impl Desk {
-    pub fn announce(&mut self, event: Event) {
-        self.outputs.push_back(Output::Event(event));
-    }
-
-    fn order_all(&mut self, order: &Order) {
-        self.outputs.extend((0..self.charter.names.len()).map(|agent| Output::Order(agent, order.clone())));
-    }
-}
 
 pub(super) struct Running {
     referee: Referee,
     course: Option<Course>,
+    position: Position,
     /// Some agent reads a stream, so no sample begins before all have its data.
     is_live: bool,
     awaited: Awaited,
     /// The last one ordered, without any agent's rows.
     epoch: Epoch,
-    last: Option<TraceRow>,
-    is_last_traced: bool,
     arrivals: Barrier<()>,
     reports: Barrier<Report>,
 }
 
+/// Where the run is. With the referee and the course, this is the coordinator's checkpoint.
+#[derive(Default, Serialize, Deserialize)]
+struct Position {
+    last: Option<TraceRow>,
+    is_last_traced: bool,
+    /// How many the trace has.
+    rows: u64,
+    next: Next,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Next {
+    /// An epoch without rounds, which measures x(0).
+    #[default]
+    Start,
+    /// The epoch after a ruling, and one that goes on towards the same ruling as the last.
+    AdvisedEpoch,
+    Epoch,
+    Sample,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Awaited {
+    Links,
     /// The end of a round, this many more times before the reports.
     Rounds(u64),
     Reports,
+    /// The agents' parts of this checkpoint, since this time.
+    Saves(Ticket, Duration),
     /// The time for the next sample.
     Time(Duration),
     Readings,
@@ -59,32 +64,45 @@ enum Awaited {
 type Step = Option<Verdict>;
 
 impl Running {
-    pub fn start(desk: &mut Desk, settings: &Settings, is_live: bool) -> Self {
-        let agents = desk.charter.names.len();
-        let mut running = Self {
+    /// Some agent has the decisions of the first `decided` samples already.
+    pub fn new(desk: &Desk, settings: &Settings, is_live: bool, decided: u64) -> Self {
+        let (agents, online) = (desk.charter.names.len(), desk.charter.choice.online);
+        Self {
             referee: Referee::new(settings),
-            course: desk
-                .charter
-                .choice
-                .online
-                .map(|online| Course::new(online, settings.tolerance.is_some())),
+            course: online.map(|online| Course::new(online, settings.tolerance.is_some(), decided)),
+            position: Position::default(),
             is_live,
-            awaited: Awaited::Reports,
+            awaited: Awaited::Links,
             epoch: Epoch::default(),
-            last: None,
-            is_last_traced: false,
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
-        };
-        running.order(desk, Epoch { measured: vec![0], ..Epoch::default() });
-        running
+        }
+    }
+
+    pub fn restore(&mut self, stored: &Stored) -> Result<(), CheckpointError> {
+        self.epoch.end = stored.ticket.round;
+        stored.load(|loader| {
+            self.position = loader.take()?;
+            self.referee.load(loader)?;
+            if let Some(course) = &mut self.course {
+                course.record = loader.take()?;
+            }
+            let has_samples_left = self.course.as_ref().is_none_or(|course| course.next_start().is_some());
+            let has_rounds_left =
+                self.position.next == Next::Sample || self.referee.next_ruling() > self.epoch.end;
+            if has_samples_left && has_rounds_left { Ok(()) } else { Err(Flaw::PastBudget(self.epoch.end)) }
+        })
     }
 
     pub fn finish(self, desk: &mut Desk, verdict: Verdict) -> Summary {
-        if let Some(last) = self.last.filter(|_| !self.is_last_traced) {
+        if self.awaited == Awaited::Links {
+            return desk.summary(verdict);
+        }
+        let Position { last, is_last_traced, .. } = self.position;
+        if let Some(last) = last.filter(|_| !is_last_traced) {
             desk.announce(Event::Row(last));
         }
-        Summary { verdict, last: self.last, samples: self.course.as_ref().map(Course::samples) }
+        Summary { last, samples: self.course.as_ref().map(Course::samples), ..desk.summary(verdict) }
     }
 
     pub fn wake_at(&self) -> Option<Duration> {
@@ -97,36 +115,23 @@ impl Running {
 
     pub fn handle_reply(&mut self, desk: &mut Desk, agent: usize, reply: Reply) -> Result<Step, OutOfTurn> {
         match (self.awaited, reply) {
-            (Awaited::Rounds(left), Reply::Done) => {
-                if self.arrivals.arrive(agent, ())?.is_some() {
-                    self.await_rounds(left - 1);
-                    desk.order_all(&Order::Release);
-                }
-            }
             (Awaited::Reports, Reply::Report(report))
                 if report.measures.len() == self.epoch.measured.len() =>
             {
-                return Ok(self
-                    .reports
-                    .arrive(agent, report)?
-                    .and_then(|reports| self.end_epoch(desk, &reports)));
-            }
-            (Awaited::Readings, Reply::Fed(Fed::Ready { .. })) => {
-                if self.arrivals.arrive(agent, ())?.is_some() {
-                    self.begin_epoch(desk, true);
-                }
+                let reports = self.reports.arrive(agent, report)?;
+                Ok(reports.and_then(|reports| self.end_epoch(desk, &reports)))
             }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 let Verdict { status, message } = self.course.as_ref().ok_or(OutOfTurn)?.verdict();
                 let name = &desk.charter.names[agent];
-                return Ok(Some(Verdict::new(
-                    status,
-                    format!("the stream of agent {name} has ended; {message}"),
-                )));
+                Ok(Some(Verdict::new(status, format!("the stream of agent {name} has ended; {message}"))))
             }
-            _ => return Err(OutOfTurn),
+            (Awaited::Links | Awaited::Rounds(_) | Awaited::Saves(..), Reply::Done)
+            | (Awaited::Readings, Reply::Fed(Fed::Ready { .. })) => {
+                Ok(self.arrivals.arrive(agent, ())?.and_then(|_| self.release(desk)))
+            }
+            _ => Err(OutOfTurn),
         }
-        Ok(None)
     }
 
     /// Begins the next sample, if its time has come.
@@ -137,6 +142,56 @@ impl Running {
             desk.order_all(&Order::Read { is_answered: self.is_live });
             if !self.is_live {
                 self.begin_epoch(desk, true);
+            }
+        }
+    }
+
+    /// Everyone has done what was awaited.
+    fn release(&mut self, desk: &mut Desk) -> Step {
+        match self.awaited {
+            Awaited::Links => {
+                desk.announce(Event::Started { round: self.epoch.end, rows: self.position.rows });
+                desk.recovery.handle_start(&desk.charter, desk.now);
+                self.course.iter_mut().for_each(|course| course.start_clock(desk.now));
+                self.go_on(desk);
+            }
+            Awaited::Rounds(left) => {
+                self.await_rounds(left - 1);
+                desk.order_all(&Order::Release);
+            }
+            Awaited::Saves(ticket, began) => return self.commit(desk, ticket, began),
+            _ => self.begin_epoch(desk, true),
+        }
+        None
+    }
+
+    fn commit(&mut self, desk: &mut Desk, ticket: Ticket, began: Duration) -> Step {
+        let written = desk.archive.write(OWN_SLOT, ticket, |saver| {
+            saver.put(&self.position);
+            self.referee.save(saver);
+            self.course.iter().for_each(|course| saver.put(&course.record));
+        });
+        if let Err(error) = written {
+            return Some(Verdict::new(Status::Failed, error.to_string()));
+        }
+        desk.recovery.handle_commit(&desk.charter, ticket, began, desk.now);
+        desk.announce(Event::Saved(ticket.round));
+        if desk.is_interrupted {
+            return Some(interrupted());
+        }
+        self.go_on(desk);
+        None
+    }
+
+    fn go_on(&mut self, desk: &mut Desk) {
+        match self.position.next {
+            Next::Start => self.order(desk, Epoch { measured: vec![0], ..Epoch::default() }),
+            Next::AdvisedEpoch => self.begin_epoch(desk, true),
+            Next::Epoch => self.begin_epoch(desk, false),
+            Next::Sample => {
+                self.awaited =
+                    Awaited::Time(self.course.as_ref().and_then(Course::next_start).unwrap_or_default());
+                self.handle_time(desk);
             }
         }
     }
@@ -176,36 +231,41 @@ impl Running {
         let mut rows: Vec<TraceRow> = (self.epoch.measured.iter().enumerate())
             .map(|(index, &k)| TraceRow::new(k, t, reports.iter().map(|report| report.measures[index])))
             .collect();
-        let last = rows.pop().expect("every epoch measures its last iterate");
-        let is_first = self.last.replace(last).is_none();
-        if is_first {
-            desk.announce(Event::Started);
-            self.course.iter_mut().for_each(|course| course.start_clock(desk.now));
-        }
+        let last = *rows.last().expect("every epoch measures its last iterate");
         let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
-
-        rows.into_iter().for_each(|row| desk.announce(Event::Row(row)));
-        self.is_last_traced = trace::keeps_round(&desk.charter, last.round)
+        let is_last_traced = trace::keeps_round(&desk.charter, last.round)
             || (ruling.is_some() && trace::keeps_sample(&desk.charter, t));
-        if self.is_last_traced {
-            desk.announce(Event::Row(last));
-        }
+        rows.pop_if(|_| !is_last_traced);
+        rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
         desk.announce(Event::Progress(last));
 
+        let next = match &ruling {
+            Some(_) => Next::Sample,
+            None if self.epoch.is_ruled || self.position.next == Next::Start => Next::AdvisedEpoch,
+            None => Next::Epoch,
+        };
+        self.position =
+            Position { last: Some(last), is_last_traced, rows: self.position.rows + rows.len() as u64, next };
         match (ruling, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
                 desk.order_all(&Order::Decide(course.close(verdict, desk.now)));
-                let Some(due) = course.next_start() else { return Some(course.verdict()) };
-                self.awaited = Awaited::Time(due);
+                if course.next_start().is_none() {
+                    return Some(course.verdict());
+                }
             }
+            // There is no checkpoint after the last ruling, whose epoch the budget may have cut short. So a run that
+            // is resumed with a larger budget has the bits of one that had it from the start.
             (Some(verdict), _) => return Some(verdict),
-            (None, _) if desk.is_interrupted => {}
-            (None, _) => self.begin_epoch(desk, is_first || self.epoch.is_ruled),
+            (None, _) => {}
         }
-        if desk.is_interrupted {
-            return Some(interrupted());
+        if desk.is_interrupted || (last.round > 0 && desk.recovery.is_due(desk.now)) {
+            let ticket = desk.recovery.ticket(last.round, desk.session);
+            desk.order_all(&Order::Save(ticket));
+            desk.announce(Event::Saving);
+            self.awaited = Awaited::Saves(ticket, desk.now);
+        } else {
+            self.go_on(desk);
         }
-        self.handle_time(desk);
         None
     }
 

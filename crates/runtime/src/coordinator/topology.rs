@@ -42,6 +42,10 @@ impl Topology {
         Ok(agent)
     }
 
+    pub fn forget_all(&mut self) {
+        self.addresses.fill(None);
+    }
+
     pub fn absent(&self) -> impl Iterator<Item = usize> {
         (0..self.addresses.len()).filter(|&agent| self.addresses[agent].is_none())
     }

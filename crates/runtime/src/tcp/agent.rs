@@ -1,6 +1,5 @@
-//! Drives an [`Agent`] over TCP.
+//! An agent over TCP: joins the coordinator, and joins again after each loss.
 
-use std::future::pending;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -8,21 +7,20 @@ use std::time::{Duration, Instant};
 
 use proxmesh_methods::{Status, Verdict};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::oneshot;
-use tracing::info;
+use tokio::sync::{mpsc, oneshot};
+use tracing::{info, warn};
 
 use super::door::Door;
 use super::link::{Link, LinkError};
-use super::mesh::Mesh;
 use super::pulse::{self, Vitals};
-use crate::agent::{Agent, AgentError, Task};
+use super::session::Session;
 use crate::coordinator::interrupted;
-use crate::protocol::{Doing, Hello, Order, Reply};
+use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
 use crate::{Answer, Brief, Identity, Local, Security};
 
-/// The least time between two lines of progress in the log.
-const LOG_INTERVAL: Duration = Duration::from_secs(1);
+/// A returning agent calls afresh after this long without an answer, as the coordinator may have moved.
+const REDIAL_TIME: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Debug)]
 pub struct AgentOptions {
@@ -36,235 +34,148 @@ pub struct AgentOptions {
     /// How long to keep calling the coordinator.
     pub startup_timeout: Duration,
     pub security: Security,
+    /// An earlier process has been this agent, and the coordinator may not have missed it yet.
+    pub is_returning: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct AgentEnd {
-    pub verdict: Verdict,
-    /// The rounds that ran and what they led to, unless the run was given up.
-    pub answer: Option<(u64, Answer)>,
-}
+/// Whoever runs an agent.
+pub trait Host: Send + 'static {
+    /// Checks the agent's problem against the public plan, at the start and after each loss. If it does not fit,
+    /// this tells its owner why and returns nothing.
+    fn load(&mut self, brief: &Brief) -> Option<Local>;
 
-impl From<Verdict> for AgentEnd {
-    fn from(verdict: Verdict) -> Self {
-        Self { verdict, answer: None }
-    }
+    /// Puts the answer after so many rounds somewhere safe. A loss at the very end makes it come again.
+    fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String>;
 }
 
 /// Takes part in a run until it ends or `interrupt` completes.
 ///
-/// `load` checks the agent's problem against the public plan. If it does not fit, `load` tells its owner why and
-/// returns nothing. The rounds have a thread of their own, which is left behind if the run is given up in the
-/// middle of a local solve.
+/// The rounds have a thread of their own, which is left behind if the run is given up in the middle of a local solve.
 pub async fn run_agent(
     options: AgentOptions,
     listener: std::net::TcpListener,
-    load: impl FnOnce(&Brief) -> Option<Local> + Send + 'static,
+    mut host: impl Host,
     interrupt: impl Future<Output = ()>,
-) -> io::Result<AgentEnd> {
+) -> io::Result<Verdict> {
     listener.set_nonblocking(true)?;
-    let vitals = Arc::new(Vitals::default());
-    let (joined, brief) = oneshot::channel();
+    let (joined, mut sessions) = mpsc::unbounded_channel();
     let (mut ended, end) = oneshot::channel();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let (coordinator, startup_timeout) = (options.coordinator.clone(), options.startup_timeout);
-    let security = options.security.clone();
-    let rounds = Rounds { options, vitals: Arc::clone(&vitals) };
+    let own_options = options.clone();
     std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
         runtime.block_on(async {
             tokio::select! {
-                end = rounds.run(listener, joined, load) => drop(ended.send(end)),
+                end = take_part(own_options, listener, &mut host, &joined) => drop(ended.send(end)),
                 () = ended.closed() => {}
             }
         });
     })?;
 
     let watch = async {
-        let Ok(Brief { session, agent, timeout, .. }) = brief.await else { return pending().await };
-        // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
-        let patience = timeout.max(startup_timeout);
-        let hello = |_: &TcpStream| Ok(Hello::Pulse { session, agent });
-        let link = Link::dial(&coordinator, &security, &Identity::Coordinator, patience, hello).await?;
-        pulse::beat(link, &vitals, timeout).await
+        while let Some(Joined { brief, vitals, mut lost }) = sessions.recv().await {
+            tokio::select! {
+                pulses = send_pulses(&options, &brief, &vitals) => match pulses {
+                    Ok(verdict) => return Some(verdict),
+                    Err(error) => drop(lost.send(error)),
+                },
+                () = lost.closed() => {}
+            }
+        }
+        None
     };
     tokio::select! {
         biased;
         end = end => end.unwrap_or_else(|_| Err(io::Error::other("the thread of the rounds stopped"))),
-        verdict = watch => Ok(verdict.unwrap_or_else(coordinator_lost).into()),
-        () = interrupt => Ok(interrupted().into()),
+        Some(verdict) = watch => Ok(verdict),
+        () = interrupt => Ok(interrupted()),
     }
 }
 
-struct Rounds {
-    options: AgentOptions,
+/// What the thread of the pulses is told of each session.
+struct Joined {
+    brief: Brief,
     vitals: Arc<Vitals>,
+    /// Ends the session.
+    lost: oneshot::Sender<LinkError>,
 }
 
-/// Why the rounds stop short.
-enum Stop {
-    Ended(Verdict),
-    /// The coordinator has to hear this.
-    Trouble(Reply),
-    CoordinatorLost(LinkError),
+async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> Result<Verdict, LinkError> {
+    // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
+    let patience = brief.timeout.max(options.startup_timeout);
+    let hello = |_: &TcpStream| Ok(Hello::Pulse { session: brief.session, agent: brief.agent });
+    let link =
+        Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, patience, hello).await?;
+    pulse::beat(link, vitals, brief.timeout).await
 }
 
-impl Rounds {
-    async fn run(
-        &self,
-        listener: std::net::TcpListener,
-        joined: oneshot::Sender<Brief>,
-        load: impl FnOnce(&Brief) -> Option<Local>,
-    ) -> io::Result<AgentEnd> {
-        let bound = listener.local_addr()?;
-        let (mut control, brief) = match self.join(bound).await {
+/// One session after another. Nothing of one is left in the next, so a recovery is the same as a restart.
+async fn take_part(
+    mut options: AgentOptions,
+    listener: std::net::TcpListener,
+    host: &mut impl Host,
+    joined: &mpsc::UnboundedSender<Joined>,
+) -> io::Result<Verdict> {
+    let (bound, name) = (listener.local_addr()?, options.name.clone());
+    let mut loss = String::new();
+    loop {
+        let (control, brief) = match join(&options, bound).await {
             Ok(welcome) => welcome,
-            Err(verdict) => return Ok(verdict.into()),
+            Err(Verdict { status, message }) => return Ok(Verdict::new(status, loss + &message)),
         };
-        info!(agent = brief.name, listen = %bound, neighbours = brief.neighbours.len(), "joined");
-        let (listener, security) = (TcpListener::from_std(listener)?, &self.options.security);
-        let door = Door::open(listener, security.clone(), brief.neighbours.len(), Some(brief.name.clone()));
-        _ = joined.send(brief.clone());
+        info!(agent = name, listen = %bound, neighbours = brief.neighbours.len(), "joined");
+        let listener = TcpListener::from_std(listener.try_clone()?)?;
+        let door = Door::open(listener, options.security.clone(), brief.neighbours.len(), Some(name.clone()));
+        let (vitals, (lost, is_lost)) = (Arc::<Vitals>::default(), oneshot::channel());
+        _ = joined.send(Joined { brief: brief.clone(), vitals: Arc::clone(&vitals), lost });
 
-        // The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
-        let mut mesh = Mesh::new(&brief, security, &self.vitals);
-        let stop = match self.take_part(&mut control, &brief, (door, &mut mesh), load).await {
-            Ok(end) => {
-                // Closing the link lets the coordinator exit, which must not look like a loss to `run_agent`.
-                tokio::spawn(async move {
-                    let _control = control;
-                    pending::<()>().await;
-                });
-                return Ok(end);
-            }
-            Err(stop) => stop,
+        let mut session = Session::new(&brief, &options.security, &vitals, control);
+        // A dismissal that has arrived counts for more than the closed link behind it.
+        let error = tokio::select! {
+            biased;
+            end = session.run(door, host) => match end {
+                Ok(verdict) => return Ok(verdict),
+                Err(error) => error,
+            },
+            Ok(error) = is_lost => error,
         };
-        let verdict = match stop {
-            Stop::Ended(verdict) => verdict,
-            Stop::CoordinatorLost(error) => coordinator_lost(error),
-            Stop::Trouble(reply) => {
-                self.complain(&mut control, &reply).await.unwrap_or_else(coordinator_lost)
-            }
-        };
-        Ok(verdict.into())
-    }
-
-    /// Orders that were already on their way are passed over, as a second complaint would hide the cause.
-    async fn complain(&self, control: &mut Link, reply: &Reply) -> Result<Verdict, LinkError> {
-        let mut order = self.ask(control, reply).await?;
-        loop {
-            match order {
-                Order::End(verdict) => return Ok(verdict),
-                _ => order = self.listen(control).await?,
-            }
+        if brief.recovery_timeout.is_zero() {
+            return Ok(coordinator_lost(error));
         }
+        warn!(target: "proxmesh::record", agent = name, reason = %error, "the link to the coordinator is gone; joining again");
+        loss = coordinator_lost(error).message + "; ";
+        (options.is_returning, options.startup_timeout) = (true, brief.recovery_timeout);
     }
+}
 
-    async fn join(&self, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
-        let AgentOptions { name, run, coordinator, advertise, startup_timeout, security } = &self.options;
-        let hello = |stream: &TcpStream| {
-            let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
-            Ok(Hello::Join { run: run.clone(), name: name.clone(), address })
-        };
-        info!(agent = name, peer = coordinator, "calling the coordinator for up to {startup_timeout:?}");
-        let dialling = Link::dial(coordinator, security, &Identity::Coordinator, *startup_timeout, hello);
-        let mut link = dialling.await.map_err(|error| match error {
-            LinkError::Refused(reason) => {
-                Verdict::new(Status::Refused, format!("turned away at {coordinator}: {reason}"))
+async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
+    let AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning } = options;
+    let hello = |stream: &TcpStream| {
+        let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
+        Ok(Hello::Join { run: run.clone(), name: name.clone(), address, is_returning: *is_returning })
+    };
+    info!(agent = name, peer = coordinator, "calling the coordinator for up to {startup_timeout:?}");
+    let began = Instant::now();
+    loop {
+        let left = startup_timeout.saturating_sub(began.elapsed());
+        let patience = if *is_returning { left.min(REDIAL_TIME) } else { left };
+        let welcome = async {
+            let mut link = Link::dial(coordinator, security, &Identity::Coordinator, patience, hello).await?;
+            link.inlet.allow(ORDER_LIMIT);
+            match tokio::time::timeout(left, link.inlet.receive()).await.unwrap_or(Err(LinkError::Silent))? {
+                Order::Welcome(brief) => Ok((link, *brief)),
+                _ => Err(LinkError::from(WireError::OutOfStep)),
             }
-            error => {
+        };
+        match welcome.await {
+            Ok(welcome) => return Ok(welcome),
+            Err(LinkError::Refused(reason)) => {
+                return Err(Verdict::new(Status::Refused, format!("turned away at {coordinator}: {reason}")));
+            }
+            Err(error) if began.elapsed() >= *startup_timeout || matches!(error, LinkError::Wire(_)) => {
                 let message = format!("no coordinator at {coordinator} within {startup_timeout:?}: {error}");
-                Verdict::new(Status::Failed, message)
+                return Err(Verdict::new(Status::Failed, message));
             }
-        })?;
-        link.inlet.allow(ORDER_LIMIT);
-        match tokio::time::timeout(*startup_timeout, link.inlet.receive()).await {
-            Ok(Ok(Order::Welcome(brief))) => Ok((link, brief)),
-            Ok(Ok(_)) => Err(coordinator_lost(WireError::OutOfStep.into())),
-            Ok(Err(error)) => Err(coordinator_lost(error)),
-            Err(_) => Err(coordinator_lost(LinkError::Silent)),
-        }
-    }
-
-    async fn take_part(
-        &self,
-        control: &mut Link,
-        brief: &Brief,
-        (door, mesh): (Door, &mut Mesh<'_>),
-        load: impl FnOnce(&Brief) -> Option<Local>,
-    ) -> Result<AgentEnd, Stop> {
-        let mut local = load(brief).ok_or(Stop::Trouble(Reply::Refused))?;
-        let (settings, addresses) = loop {
-            match self.ask(control, &local.readiness()).await? {
-                Order::Read { .. } => {}
-                Order::Start(settings, addresses) if addresses.len() == brief.neighbours.len() => {
-                    break (settings, addresses);
-                }
-                other => return Err(other.into()),
-            }
-        };
-        mesh.connect(&addresses, door).await.map_err(|lost| Stop::Trouble(lost.into()))?;
-        let mut agent = Agent::new(brief.clone(), &settings, local)?;
-        mesh.allow(agent.longest_message());
-
-        let mut logged = Instant::now();
-        let mut order = self.listen(control).await?;
-        loop {
-            if let Order::End(verdict) = order {
-                return Ok(AgentEnd { verdict, answer: Some((agent.rounds(), agent.answer())) });
-            }
-            let mut task = agent.handle_order(order)?;
-            order = loop {
-                match task {
-                    Task::Exchange(tag) => {
-                        mesh.exchange(&mut agent, tag).await.map_err(|lost| Stop::Trouble(lost.into()))?;
-                        task = agent.handle_exchange()?;
-                    }
-                    Task::Reply(reply) => {
-                        if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
-                            info!(agent = brief.name, round = agent.rounds(), "epoch done");
-                            logged = Instant::now();
-                        }
-                        break self.ask(control, &reply).await?;
-                    }
-                    Task::Listen => break self.listen(control).await?,
-                }
-            };
-        }
-    }
-
-    async fn ask(&self, control: &mut Link, reply: &Reply) -> Result<Order, LinkError> {
-        self.vitals.note(Doing::AwaitingOrder);
-        control.outlet.send(reply).await?;
-        self.listen(control).await
-    }
-
-    async fn listen(&self, control: &mut Link) -> Result<Order, LinkError> {
-        self.vitals.note(Doing::AwaitingOrder);
-        let order = control.inlet.receive().await;
-        self.vitals.note(Doing::Working);
-        order
-    }
-}
-
-impl From<AgentError> for Stop {
-    fn from(error: AgentError) -> Self {
-        Self::Trouble(Reply::Failed(error.to_string()))
-    }
-}
-
-impl From<LinkError> for Stop {
-    fn from(error: LinkError) -> Self {
-        Self::CoordinatorLost(error)
-    }
-}
-
-/// For an order that is not the one expected.
-impl From<Order> for Stop {
-    fn from(order: Order) -> Self {
-        match order {
-            Order::End(verdict) => Self::Ended(verdict),
-            _ => AgentError::BadOrder.into(),
+            Err(_) => {}
         }
     }
 }

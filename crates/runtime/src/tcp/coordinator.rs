@@ -1,140 +1,151 @@
 //! Drives the [`Coordinator`] over TCP.
 
+use std::collections::VecDeque;
 use std::io;
 use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use proxmesh_methods::{Status, Verdict};
+use proxmesh_methods::Verdict;
 use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout};
 use tracing::debug;
 
 use super::door::{Door, Owned, Visitor};
-use super::link::LinkError;
+use super::overview::Overview;
 use super::pulse;
 use super::secret::{entropy, is_same_secret};
 use super::switchboard::Switchboard;
 use super::watch::{Alarm, Watch};
-use crate::coordinator::{Coordinator, Output, interrupted};
+use crate::coordinator::{Coordinator, Output, Unwelcome, interrupted};
 use crate::protocol::{Hello, Order, Pulse, Reply};
-use crate::{Charter, Event, Security, Summary};
+use crate::{Archive, Charter, Event, Security, Summary, TraceRow};
 
 /// When an agent dies, its neighbours may report the link first. Its own closed link says more, so wait for it.
 const CAUSE_TIME: Duration = Duration::from_millis(250);
-/// How long an interrupted run may take to reach the end of its epoch.
+/// How long an interrupted run may take to reach the end of its epoch, and then to write its checkpoint and answers.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
-/// How long the agents get to hear that the run is given up.
+/// How long the agents get to hear that the run is over.
 const FAREWELL_TIME: Duration = Duration::from_secs(1);
+/// How many callers may be reading an overview at a time.
+const MOST_ONLOOKERS: usize = 8;
 
-/// Coordinates one run, for the agents that were started with the label `run`.
+pub struct CoordinatorOptions {
+    /// The label that the agents were started with.
+    pub run: String,
+    pub security: Security,
+    /// The run goes on from the checkpoint in here, if there is one.
+    pub archive: Archive,
+    /// An earlier coordinator has worked on this run.
+    pub is_resumed: bool,
+}
+
+/// Coordinates one run.
 ///
 /// Once `interrupt` completes, the run ends with its epoch, or without answers if that takes long.
 pub async fn run_coordinator(
     charter: Charter,
-    run: String,
+    options: CoordinatorOptions,
     listener: std::net::TcpListener,
-    security: Security,
     interrupt: impl Future<Output = ()>,
     mut observe: impl FnMut(Event),
 ) -> io::Result<Summary> {
     listener.set_nonblocking(true)?;
-    let (agents, session) = (charter.names.len(), entropy());
+    let CoordinatorOptions { run, security, archive, is_resumed } = options;
+    let agents = charter.names.len();
     let mut door = Door::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
-    let (pulse_sender, mut pulses) = mpsc::unbounded_channel();
-    let mut ticks = pulse::ticks(charter.timeout);
+    let (mut ticks, clock) = (pulse::ticks(charter.timeout), Instant::now());
     let mut interrupt = pin!(interrupt.fuse());
-    let mut timer = pin!(sleep_until(Instant::now() + charter.startup_timeout));
-    let mut coordinator = Coordinator::new(charter.clone(), session);
-    let mut driver = Driver {
-        run,
-        session,
-        board: Switchboard::new(agents),
-        watch: Watch::new(agents),
-        pulse_tasks: (0..agents).map(|_| None).collect(),
-        pulse_sender,
-        given_up: watch::Sender::new(None),
-        summary: None,
-        charter,
-    };
-    let (mut due, clock) = (Some(Due::Startup), Instant::now());
+    let mut coordinator = Coordinator::new(charter.clone(), entropy(), archive, is_resumed);
+    let (links, onlookers) = (Links::new(agents), VecDeque::new());
+    let mut driver =
+        Driver { charter, run, links, onlookers, last: None, trouble: None, due: None, summary: None };
+    let mut timer = pin!(sleep_until(clock));
 
     loop {
-        let mut next_due = None;
-        let sample_due = coordinator.wake_at().map(|due| clock + due);
-        tokio::select! {
-            biased;
-            _ = ticks.tick() => {
-                observe(Event::Tick);
-                driver.tick(&mut coordinator);
-            }
-            () = &mut interrupt => {
-                coordinator.handle_interrupt();
-                next_due = Some((INTERRUPT_TIME, Due::Interrupt));
-            }
-            () = &mut timer, if due.is_some() => match due.take() {
-                Some(Due::Startup) => driver.miss_the_absent(&mut coordinator),
-                Some(Due::Blame(agent, reply)) => coordinator.handle_reply(agent, reply),
-                Some(Due::Interrupt) => coordinator.give_up(interrupted()),
-                Some(Due::Farewell) | None => driver.watch = Watch::new(agents),
-            },
-            () = async { sleep_until(sample_due.unwrap_or(clock)).await }, if sample_due.is_some() => {
-                coordinator.handle_time(clock.elapsed());
-            }
-            Some((agent, pulse)) = pulses.recv() => driver.watch.handle_pulse(agent, pulse),
-            (agent, heard) = driver.board.next() => match heard {
-                Ok(reply @ Reply::LinkLost { .. }) => {
-                    let is_first = matches!(due, None | Some(Due::Startup));
-                    next_due = is_first.then_some((CAUSE_TIME, Due::Blame(agent, reply)));
-                }
-                // Picking the settings can take seconds, and pulses must be answered meanwhile.
-                Ok(reply) if coordinator.is_setting_up() => {
-                    let handle = move || {
-                        coordinator.handle_reply(agent, reply);
-                        coordinator
-                    };
-                    coordinator = tokio::task::spawn_blocking(handle).await?;
-                }
-                Ok(reply) => {
-                    coordinator.handle_time(clock.elapsed());
-                    coordinator.handle_reply(agent, reply);
-                }
-                Err(error) => driver.lose(agent, &error, &mut coordinator),
-            },
-            visitor = door.next() => driver.greet(visitor, &mut coordinator).await,
-        }
         while let Some(output) = coordinator.poll() {
             match output {
-                Output::Order(agent, order) => driver.board.send(agent, &order),
-                Output::Event(event) => observe(event),
-                Output::Ended(summary) => {
-                    (0..agents)
-                        .for_each(|agent| driver.board.send(agent, &Order::End(summary.verdict.clone())));
-                    driver.summary = Some(summary);
-                }
-                Output::GivenUp(summary) => {
-                    driver.given_up.send_replace(Some(summary.verdict.clone()));
-                    driver.summary = Some(summary);
-                    next_due = Some((FAREWELL_TIME, Due::Farewell));
+                Output::Order(agent, order) => driver.links.board.send(agent, &order),
+                Output::Event(event) => {
+                    observe(event.clone());
+                    driver.follow(event);
                 }
             }
         }
-        if let Some((delay, next)) = next_due.filter(|_| !matches!(due, Some(Due::Farewell))) {
-            timer.as_mut().reset(Instant::now() + delay);
-            due = Some(next);
-        }
         // Leaving before the agents have would look to them like a crash.
-        if let Some(summary) = driver.summary.take_if(|_| driver.watch.is_empty()) {
+        if let Some(summary) = driver.summary.take_if(|_| driver.links.watch.is_empty()) {
             return Ok(summary);
+        }
+        let wake_at = coordinator.wake_at().map(|due| clock + due);
+        let wake_at = wake_at.into_iter().chain(driver.due.as_ref().map(|(at, _)| *at)).min();
+        if let Some(at) = wake_at.filter(|&at| at != timer.deadline()) {
+            timer.as_mut().reset(at);
+        }
+
+        let happening = tokio::select! {
+            biased;
+            _ = ticks.tick() => Happening::Tick,
+            () = &mut interrupt => Happening::Interrupt,
+            () = &mut timer, if wake_at.is_some() => Happening::Time,
+            Some((agent, pulse)) = driver.links.pulses.recv() => Happening::Pulse(agent, pulse),
+            (agent, heard) = driver.links.board.next() => match heard {
+                Ok(reply) => Happening::Reply(agent, reply),
+                Err(error) => Happening::Loss(agent, format!("is lost: {error}")),
+            },
+            visitor = door.next() => Happening::Visit(Box::new(visitor)),
+        };
+        coordinator.handle_time(clock.elapsed());
+        match happening {
+            Happening::Tick => {
+                observe(Event::Tick);
+                driver.tick(&mut coordinator).into_iter().for_each(|agent| observe(Event::Frozen(agent)));
+            }
+            Happening::Interrupt => {
+                coordinator.handle_interrupt();
+                driver.expect(INTERRUPT_TIME, Due::Interrupt);
+            }
+            Happening::Time => match driver.due.take_if(|(at, _)| *at <= Instant::now()) {
+                Some((_, Due::Blame(agent, reply))) => coordinator.handle_reply(agent, *reply),
+                Some((_, Due::Interrupt)) => coordinator.give_up(interrupted()),
+                Some((_, Due::Farewell)) => driver.links.watch = Watch::new(agents),
+                None => {}
+            },
+            Happening::Pulse(agent, pulse) => driver.links.watch.handle_pulse(agent, pulse),
+            Happening::Reply(agent, reply @ Reply::LinkLost { .. }) => {
+                driver.expect(CAUSE_TIME, Due::Blame(agent, Box::new(reply)));
+            }
+            // Picking the settings can take seconds, and pulses must be answered meanwhile.
+            Happening::Reply(agent, reply) if coordinator.is_setting_up() => {
+                let handle = move || {
+                    coordinator.handle_reply(agent, reply);
+                    coordinator
+                };
+                coordinator = tokio::task::spawn_blocking(handle).await?;
+            }
+            Happening::Reply(agent, reply) => coordinator.handle_reply(agent, reply),
+            Happening::Loss(agent, cause) => {
+                driver.links.watch.forget(agent);
+                coordinator.handle_loss(agent, &cause);
+            }
+            Happening::Visit(visitor) => driver.greet(*visitor, &mut coordinator).await,
         }
     }
 }
 
-/// What happens when the timer runs out.
+enum Happening {
+    Tick,
+    Interrupt,
+    Time,
+    Pulse(usize, Pulse),
+    Reply(usize, Reply),
+    Loss(usize, String),
+    Visit(Box<Visitor>),
+}
+
+/// What happens when the driver's own time runs out. Each kind overrules those above it.
 enum Due {
-    Startup,
-    Blame(usize, Reply),
+    Blame(usize, Box<Reply>),
     Interrupt,
     Farewell,
 }
@@ -142,16 +153,67 @@ enum Due {
 struct Driver {
     charter: Charter,
     run: String,
-    session: u64,
+    links: Links,
+    onlookers: VecDeque<Owned>,
+    /// For an overview: the latest measure, and why the agents are joining again.
+    last: Option<TraceRow>,
+    trouble: Option<String>,
+    due: Option<(Instant, Due)>,
+    summary: Option<Summary>,
+}
+
+/// All that belongs to one session.
+struct Links {
     board: Switchboard,
     watch: Watch,
     pulse_tasks: Vec<Option<Owned>>,
     pulse_sender: mpsc::UnboundedSender<(usize, Pulse)>,
-    given_up: watch::Sender<Option<Verdict>>,
-    summary: Option<Summary>,
+    pulses: mpsc::UnboundedReceiver<(usize, Pulse)>,
+    dismissal: watch::Sender<Option<Verdict>>,
+}
+
+impl Links {
+    fn new(agents: usize) -> Self {
+        let (pulse_sender, pulses) = mpsc::unbounded_channel();
+        let pulse_tasks = (0..agents).map(|_| None).collect();
+        let (board, watch) = (Switchboard::new(agents), Watch::new(agents));
+        Self { board, watch, pulse_tasks, pulse_sender, pulses, dismissal: watch::Sender::new(None) }
+    }
 }
 
 impl Driver {
+    fn follow(&mut self, event: Event) {
+        match event {
+            Event::Progress(row) => self.last = Some(row),
+            Event::Started { .. } => self.trouble = None,
+            Event::Saving if matches!(self.due, Some((_, Due::Interrupt))) => {
+                self.due = Some((Instant::now() + INTERRUPT_TIME.max(self.charter.timeout), Due::Interrupt));
+            }
+            Event::Regrouping(cause) => {
+                (self.links, self.trouble, self.due) =
+                    (Links::new(self.charter.names.len()), Some(cause), None);
+            }
+            Event::Ended(summary) => {
+                // An agent that waits for an order hears it on one link, and one in a round on the other.
+                let dismissal = Order::Dismiss(summary.verdict.clone());
+                (0..self.charter.names.len()).for_each(|agent| self.links.board.send(agent, &dismissal));
+                self.links.dismissal.send_replace(Some(summary.verdict.clone()));
+                self.summary = Some(summary);
+                self.expect(FAREWELL_TIME, Due::Farewell);
+            }
+            _ => {}
+        }
+    }
+
+    fn expect(&mut self, delay: Duration, due: Due) {
+        if matches!(
+            (&self.due, &due),
+            (None, _) | (Some((_, Due::Blame(..))), Due::Interrupt) | (_, Due::Farewell)
+        ) {
+            self.due = Some((Instant::now() + delay, due));
+        }
+    }
+
     async fn greet(&mut self, visitor: Visitor, coordinator: &mut Coordinator) {
         let claimed = match &visitor.hello {
             Hello::Join { name, .. } => Some(name),
@@ -161,66 +223,54 @@ impl Driver {
         if let Some(Err(reason)) = claimed.map(|name| visitor.may_be(name)) {
             return visitor.turn_away(&reason).await;
         }
+        let links = &mut self.links;
         match visitor.hello.clone() {
-            Hello::Join { run, name, address } if is_same_secret(&run, &self.run) => {
+            Hello::Join { run, name, address, is_returning } if is_same_secret(&run, &self.run) => {
                 match coordinator.handle_join(&name, address.clone()) {
                     Ok(brief) => {
                         debug!(peer = name, address, "an agent joined");
-                        self.watch.expect(brief.agent);
-                        self.board.connect(brief.agent, visitor.admit());
-                        self.board.send(brief.agent, &Order::Welcome(brief));
+                        let agent = brief.agent;
+                        links.watch.expect(agent);
+                        links.board.connect(agent, visitor.admit());
+                        links.board.send(agent, &Order::Welcome(Box::new(brief)));
                     }
+                    // Its old links have yet to be missed. Without an answer, it keeps calling.
+                    Err(Unwelcome::DuplicateName(_)) if is_returning => {}
                     Err(unwelcome) => visitor.turn_away(&unwelcome.to_string()).await,
                 }
             }
-            Hello::Pulse { session, agent } if session == self.session => {
-                match self.pulse_tasks.get_mut(agent) {
-                    Some(task @ None) => {
-                        let (pulses, given_up) = (self.pulse_sender.clone(), self.given_up.subscribe());
-                        let answering = pulse::answer(visitor.admit(), agent, pulses, given_up);
-                        *task = Some(Owned::spawn(answering.map(drop)));
-                    }
-                    _ => visitor.turn_away("no such agent is expected").await,
-                }
+            Hello::Pulse { session, agent } if session == coordinator.session() && claimed.is_some() => {
+                let (pulses, dismissal) = (links.pulse_sender.clone(), links.dismissal.subscribe());
+                let answering = pulse::answer(visitor.admit(), agent, pulses, dismissal);
+                links.pulse_tasks[agent] = Some(Owned::spawn(answering.map(drop)));
+            }
+            Hello::Status { run } if is_same_secret(&run, &self.run) => {
+                let overview =
+                    Overview::new(&self.charter.names, &links.watch, self.last, self.trouble.clone());
+                let (mut link, patience) = (visitor.admit(), self.charter.timeout);
+                self.onlookers.truncate(MOST_ONLOOKERS - 1);
+                self.onlookers.push_front(Owned::spawn(async move {
+                    _ = timeout(patience, link.outlet.send(&overview)).await
+                }));
             }
             Hello::Peer { .. } => visitor.turn_away("this is a coordinator, not an agent").await,
             _ => visitor.turn_away("this coordinator belongs to another run").await,
         }
     }
 
-    fn tick(&mut self, coordinator: &mut Coordinator) {
+    /// Returns an agent that is frozen, or cut off.
+    fn tick(&mut self, coordinator: &mut Coordinator) -> Option<usize> {
         let Charter { names, timeout, .. } = &self.charter;
-        let may_idle = coordinator.absent().next().is_some() || coordinator.wake_at().is_some();
-        let (agent, cause) = match self.watch.tick(may_idle) {
-            None => return,
-            Some(Alarm::Silent(agent)) => (agent, "has been silent".into()),
-            Some(Alarm::Stalled(agent, peer)) => match peer.and_then(|peer| names.get(peer)) {
+        let alarm = self.links.watch.tick(coordinator.may_idle())?;
+        let (agent, cause) = match alarm {
+            Alarm::Silent(agent) => (agent, "has been silent".into()),
+            Alarm::Stalled(agent, peer) => match peer.and_then(|peer| names.get(peer)) {
                 Some(peer) => (agent, format!("has had nothing from agent {peer} over their link")),
                 None => (agent, "has had no order over its link to the coordinator".into()),
             },
         };
-        self.watch.forget(agent);
-        let message = format!("agent {} {cause} for {timeout:?} (run.timeout)", names[agent]);
-        coordinator.give_up(Verdict::new(Status::Failed, message));
-    }
-
-    fn lose(&mut self, agent: usize, error: &LinkError, coordinator: &mut Coordinator) {
-        self.watch.forget(agent);
-        let message = format!("agent {} is lost: {error}", self.charter.names[agent]);
-        coordinator.give_up(Verdict::new(Status::Failed, message));
-    }
-
-    fn miss_the_absent(&self, coordinator: &mut Coordinator) {
-        const LISTED: usize = 10;
-        let absent: Vec<&str> = coordinator.absent().map(|agent| &*self.charter.names[agent]).collect();
-        let who = match absent.len() {
-            0 => return,
-            1 => format!("agent {}", absent[0]),
-            2..=LISTED => format!("agents {}", absent.join(", ")),
-            count => format!("agents {} and {} more", absent[..LISTED].join(", "), count - LISTED),
-        };
-        let message =
-            format!("{who} did not join within {:?} (run.startup_timeout)", self.charter.startup_timeout);
-        coordinator.give_up(Verdict::new(Status::Failed, message));
+        self.links.watch.forget(agent);
+        coordinator.handle_loss(agent, &format!("{cause} for {timeout:?} (run.timeout)"));
+        (alarm == Alarm::Silent(agent)).then_some(agent)
     }
 }

@@ -15,7 +15,9 @@ use crate::{Identity, Security, wire};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 
-/// One link for each edge of the union graph, dialled by the lower index and kept for the whole run.
+/// One link for each edge of the union graph, dialled by the lower index and kept for the whole session.
+///
+/// An error is the reply that tells the coordinator of it.
 pub(super) struct Mesh<'a> {
     brief: &'a Brief,
     security: &'a Security,
@@ -29,13 +31,8 @@ pub(super) struct Mesh<'a> {
     _doorman: Option<Owned>,
 }
 
-/// The link to this agent is lost, for this reason.
-pub(super) struct Lost(usize, String);
-
-impl From<Lost> for Reply {
-    fn from(Lost(peer, reason): Lost) -> Self {
-        Self::LinkLost { peer, reason }
-    }
+fn broken(peer: usize, error: &LinkError) -> Reply {
+    Reply::LinkLost { peer, reason: error.to_string(), was_made: true }
 }
 
 impl<'a> Mesh<'a> {
@@ -45,13 +42,16 @@ impl<'a> Mesh<'a> {
         Self { brief, security, vitals, made, links, unsent, unheard, _doorman: None }
     }
 
-    pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Lost> {
+    pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Reply> {
         let (brief, security) = (self.brief, self.security);
         let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
         let hello = Hello::Peer { session: brief.session, agent: brief.agent };
         let dial = async |(slot, place): (usize, &mut Option<Link>)| {
             let (peer, address) = (brief.neighbours[slot].0, &addresses[slot]);
-            let lost = |error| Lost(peer, format!("cannot reach its advertised address {address}: {error}"));
+            let lost = |error| {
+                let reason = format!("cannot reach its advertised address {address}: {error}");
+                Reply::LinkLost { peer, reason, was_made: false }
+            };
             let expected = Identity::Agent(brief.neighbours[slot].1.clone());
             let link = Link::dial(address, security, &expected, brief.timeout, |_| Ok(hello.clone())).await;
             *place = Some(link.map_err(lost)?);
@@ -85,7 +85,7 @@ impl<'a> Mesh<'a> {
     /// Sends the agent's messages and fills its inbox.
     ///
     /// Only the links of this exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
-    pub async fn exchange(&mut self, agent: &mut Agent, tag: Tag) -> Result<(), Lost> {
+    pub async fn exchange(&mut self, agent: &mut Agent, tag: Tag) -> Result<(), Reply> {
         self.unsent.extend(agent.listeners());
         self.unheard.extend(agent.speakers());
         for &slot in &self.unsent {
@@ -115,12 +115,12 @@ impl<'a> Mesh<'a> {
         agent: &mut Agent,
         tag: Tag,
         context: &mut Context,
-    ) -> Poll<Result<(), Lost>> {
+    ) -> Poll<Result<(), Reply>> {
         let Self { brief, links, unsent, unheard, .. } = self;
         let mut lost = None;
         let mut is_pending = |slot: usize, poll: Poll<Result<(), LinkError>>| {
             if let Poll::Ready(Err(error)) = &poll {
-                lost = Some(Lost(brief.neighbours[slot].0, error.to_string()));
+                lost = Some(broken(brief.neighbours[slot].0, error));
             }
             poll.is_pending()
         };
@@ -156,7 +156,7 @@ async fn accept(
     links: &mut [Option<Link>],
     door: &mut Door,
     vitals: &Vitals,
-) -> Result<(), Lost> {
+) -> Result<(), Reply> {
     let callers = &brief.neighbours[..links.len()];
     while let Some(awaited) = links.iter().position(Option::is_none) {
         vitals.note(Doing::AwaitingPeer(callers[awaited].0));
@@ -172,7 +172,7 @@ async fn accept(
         match slot.map_err(String::from).and_then(|slot| visitor.may_be(&callers[slot].1).map(|()| slot)) {
             Ok(slot) => {
                 let link = links[slot].insert(visitor.admit());
-                link.outlet.flush().await.map_err(|error| Lost(callers[slot].0, error.to_string()))?;
+                link.outlet.flush().await.map_err(|error| broken(callers[slot].0, &error))?;
             }
             Err(reason) => visitor.turn_away(&reason).await,
         }

@@ -1,17 +1,20 @@
 //! Signs of life between an agent and the coordinator.
 
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use proxmesh_methods::Verdict;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Interval, MissedTickBehavior, interval};
+use tokio::time::{Interval, MissedTickBehavior, interval, sleep};
 
 use super::link::{Link, LinkError};
 use crate::protocol::{Doing, Pulse};
 
 /// A timeout is this many ticks, with a pulse in each.
 pub(super) const PATIENCE: u32 = 5;
+/// While they are answered, pulses come at least this often, which keeps an overview fresh.
+pub(super) const PULSE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Silence is counted in ticks, not read off a clock. A process that was itself stopped or starved then sees one
 /// late tick, and blames nobody.
@@ -23,23 +26,55 @@ pub(super) fn ticks(timeout: Duration) -> Interval {
 
 /// What an agent's rounds are doing, for the thread that sends its pulses.
 #[derive(Default)]
-pub(super) struct Vitals(Mutex<Pulse>);
+pub(super) struct Vitals(Mutex<Accounts>);
+
+#[derive(Default)]
+struct Accounts {
+    pulse: Pulse,
+    /// Up to when the times have been added up.
+    settled: Option<Instant>,
+    /// How long it has waited for each neighbour.
+    waits: BTreeMap<usize, Duration>,
+}
 
 impl Vitals {
     pub fn note(&self, doing: Doing) {
-        self.with(|pulse| *pulse = Pulse { activity: pulse.activity + 1, doing, ..*pulse });
+        self.turn_to(doing).pulse.activity += 1;
     }
 
     pub fn finish_exchange(&self) {
-        self.with(|pulse| *pulse = Pulse { exchanges: pulse.exchanges + 1, doing: Doing::Working, ..*pulse });
+        self.turn_to(Doing::Working).pulse.exchanges += 1;
     }
 
-    fn with<T>(&self, change: impl FnOnce(&mut Pulse) -> T) -> T {
-        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    fn turn_to(&self, doing: Doing) -> MutexGuard<'_, Accounts> {
+        let mut accounts = self.settle();
+        (accounts.pulse.doing, accounts.pulse.since) = (doing, Duration::ZERO);
+        accounts
+    }
+
+    fn pulse(&self) -> Pulse {
+        let accounts = self.settle();
+        let slowest = accounts.waits.iter().map(|(&peer, &time)| (peer, time)).max_by_key(|&(_, time)| time);
+        Pulse { slowest, ..accounts.pulse }
+    }
+
+    fn settle(&self) -> MutexGuard<'_, Accounts> {
+        let mut accounts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = Instant::now();
+        let elapsed = now - accounts.settled.replace(now).unwrap_or(now);
+        accounts.pulse.since += elapsed;
+        match accounts.pulse.doing {
+            Doing::Working => accounts.pulse.worked += elapsed,
+            Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {
+                *accounts.waits.entry(peer).or_default() += elapsed
+            }
+            Doing::AwaitingOrder => {}
+        }
+        accounts
     }
 }
 
-/// The agent's side. Returns the verdict if the coordinator gives the run up.
+/// The agent's side. Returns the verdict once the run is over.
 pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> Result<Verdict, LinkError> {
     let (mut ticks, mut silence) = (ticks(timeout), 0);
     while silence <= PATIENCE {
@@ -47,14 +82,16 @@ pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> 
             biased;
             answer = link.inlet.receive::<Option<Verdict>>() => match answer? {
                 Some(verdict) => return Ok(verdict),
-                None => silence = 0,
+                None => {
+                    silence = 0;
+                    continue;
+                }
             },
-            _ = ticks.tick() => {
-                silence += 1;
-                // The few pulses that can go unanswered always fit the socket's buffer.
-                link.outlet.send(&vitals.with(|pulse| *pulse)).await?;
-            }
+            _ = ticks.tick() => silence += 1,
+            () = sleep(PULSE_INTERVAL), if silence == 0 => {}
         }
+        // If the link is broken, reading says so, but first gives a verdict that came before the break.
+        _ = tokio::time::timeout(timeout, link.outlet.send(&vitals.pulse())).await;
     }
     Err(LinkError::Silent)
 }
@@ -64,15 +101,15 @@ pub(super) async fn answer(
     mut link: Link,
     agent: usize,
     pulses: mpsc::UnboundedSender<(usize, Pulse)>,
-    mut given_up: watch::Receiver<Option<Verdict>>,
+    mut dismissal: watch::Receiver<Option<Verdict>>,
 ) -> Result<(), LinkError> {
     link.outlet.flush().await?;
     loop {
         tokio::select! {
             pulse = link.inlet.receive() => drop(pulses.send((agent, pulse?))),
-            Ok(()) = given_up.changed() => {}
+            Ok(()) = dismissal.changed() => {}
         }
-        let verdict = given_up.borrow().clone();
+        let verdict = dismissal.borrow().clone();
         link.outlet.send(&verdict).await?;
     }
 }

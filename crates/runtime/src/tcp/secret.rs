@@ -11,7 +11,7 @@ pub fn fresh_secret() -> String {
 }
 
 /// A machine compares two of these in one step, so the time it takes tells nothing.
-pub(super) fn entropy() -> u64 {
+pub(crate) fn entropy() -> u64 {
     u64::from_le_bytes(random())
 }
 

@@ -1,5 +1,7 @@
 //! Tells from the agents' pulses when one is dead, or a link has stopped carrying anything.
 
+use std::time::{Duration, Instant};
+
 use super::pulse::PATIENCE;
 use crate::protocol::{Doing, Pulse};
 
@@ -12,6 +14,9 @@ pub(super) struct Watch {
     agents: Vec<Option<(Pulse, u32)>>,
     /// Ticks since any agent last worked, sent or received.
     idle: u32,
+    /// For an overview only: when each agent was last heard, and when the watch began.
+    heard: Vec<Instant>,
+    began: Instant,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -23,11 +28,22 @@ pub(super) enum Alarm {
 
 impl Watch {
     pub fn new(agents: usize) -> Self {
-        Self { agents: vec![None; agents], idle: 0 }
+        let began = Instant::now();
+        Self { agents: vec![None; agents], idle: 0, heard: vec![began; agents], began }
     }
 
     pub fn expect(&mut self, agent: usize) {
         self.agents[agent] = Some((Pulse::default(), 0));
+        self.heard[agent] = Instant::now();
+    }
+
+    /// The last pulse of an agent that is here, and its age.
+    pub fn last_heard(&self, agent: usize) -> Option<(Pulse, Duration)> {
+        self.agents[agent].map(|(pulse, _)| (pulse, self.heard[agent].elapsed()))
+    }
+
+    pub fn age(&self) -> Duration {
+        self.began.elapsed()
     }
 
     pub fn forget(&mut self, agent: usize) {
@@ -40,10 +56,12 @@ impl Watch {
 
     pub fn handle_pulse(&mut self, agent: usize, pulse: Pulse) {
         if let Some((last, silence)) = &mut self.agents[agent] {
-            if pulse.doing == Doing::Working || pulse != *last {
+            if pulse.doing == Doing::Working
+                || (pulse.activity, pulse.exchanges) != (last.activity, last.exchanges)
+            {
                 self.idle = 0;
             }
-            (*last, *silence) = (pulse, 0);
+            (*last, *silence, self.heard[agent]) = (pulse, 0, Instant::now());
         }
     }
 
@@ -79,7 +97,7 @@ mod tests {
         (1..100).find_map(|tick| {
             for (agent, pulse) in pulses.iter().enumerate() {
                 if let Some((exchanges, doing)) = *pulse {
-                    watch.handle_pulse(agent, Pulse { activity: 1, exchanges, doing });
+                    watch.handle_pulse(agent, Pulse { activity: 1, exchanges, doing, ..Pulse::default() });
                 }
             }
             Some((tick, watch.tick(false)?))

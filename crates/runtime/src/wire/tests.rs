@@ -18,9 +18,9 @@ fn packed(spaced: &str) -> String {
 
 #[test]
 fn a_hello_has_these_bytes() {
-    let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into() };
-    let expected = "0000002c 70726f786d657368 0100 00000000
-        0100000000000000 72 0200000000000000 6162 0300000000000000 683a31";
+    let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into(), is_returning: true };
+    let expected = "0000002d 70726f786d657368 0100 00000000
+        0100000000000000 72 0200000000000000 6162 0300000000000000 683a31 01";
     assert_eq!(hex(|out| put_hello(&hello, out)), packed(expected));
 }
 
@@ -36,7 +36,7 @@ fn a_message_between_neighbours_has_these_bytes() {
 fn the_barrier_has_these_bytes() {
     assert_eq!(hex(|out| put(&Reply::Done, out)), packed("00000004 02000000"));
     assert_eq!(hex(|out| put(&Order::Release, out)), packed("00000004 03000000"));
-    let end = Order::End(Verdict::new(Status::Completed, "ok"));
+    let end = Order::Dismiss(Verdict::new(Status::Completed, "ok"));
     assert_eq!(hex(|out| put(&end, out)), packed("00000012 04000000 01000000 0200000000000000 6f6b"));
 }
 

@@ -1,28 +1,28 @@
 //! The processes of a local run, and the files that each is handed.
 
-use std::ffi::OsString;
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use proxmesh_model::{Array, Optimum};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 use tokio::process::{ChildStdout, Command};
-use tokio::sync::watch;
+use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
-use super::input;
+use super::input::Inputs;
 use crate::checked::Checked;
 use crate::commands::deploy;
-use crate::output::{Folder, PARTS};
+use crate::commands::status::Contact;
+use crate::output::{Folder, PARTS, write_json};
 
 /// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
 pub struct Bundles {
-    _folder: TempDir,
+    folder: TempDir,
     own: deploy::Bundles,
     /// The central optimum's objective, and for each agent a file with what it is held against.
     optimum: Option<(f64, Vec<PathBuf>)>,
@@ -40,11 +40,11 @@ impl Bundles {
             };
             (0..own.agents.len()).map(file).collect::<Result<_, _>>().map(|paths| (optimum.objective, paths))
         };
-        Ok(Self { optimum: optimum.map(save).transpose()?, _folder: folder, own })
+        Ok(Self { optimum: optimum.map(save).transpose()?, folder, own })
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Coordinator,
     Agent(usize),
@@ -52,20 +52,24 @@ pub enum Role {
 
 /// No child outlives this, and on Linux none outlives the process.
 pub struct Children<'a> {
+    checked: &'a Checked,
     bundles: &'a Bundles,
     out: &'a Folder,
-    /// Keeps out the machine's other users, who can read a command line but not an environment.
-    label: String,
+    inputs: Inputs,
+    /// The label keeps out the machine's other users, who can read a command line but not an environment.
+    contact: Contact,
     exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
-    kill: watch::Sender<()>,
+    /// A child is killed when its entry is dropped.
+    leashes: BTreeMap<Role, oneshot::Sender<()>>,
     /// Until it has exited.
     coordinator: Option<Pid>,
 }
 
 impl<'a> Children<'a> {
-    pub fn new(bundles: &'a Bundles, out: &'a Folder) -> Self {
-        let label = proxmesh_runtime::fresh_secret();
-        Self { bundles, out, label, exits: JoinSet::new(), kill: watch::Sender::new(()), coordinator: None }
+    pub fn new(checked: &'a Checked, bundles: &'a Bundles, out: &'a Folder) -> Result<Self> {
+        let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
+        let (inputs, exits, leashes) = (Inputs::new(&checked.parts)?, JoinSet::new(), BTreeMap::new());
+        Ok(Self { checked, bundles, out, inputs, contact, exits, leashes, coordinator: None })
     }
 
     /// Returns where its notices come from.
@@ -80,30 +84,15 @@ impl<'a> Children<'a> {
         Ok(notices)
     }
 
-    pub fn start_agents(&mut self, checked: &Checked, coordinator: &str) -> Result<()> {
-        let mut inputs = Vec::new();
-        for (agent, name) in checked.public().names.iter().enumerate() {
-            let mut command =
-                self.agent_command(agent, name, coordinator, checked.public().run.startup_timeout)?;
-            if input::reads_standard_input(&checked.parts[agent]) {
-                let (reader, writer) = std::io::pipe()?;
-                command.stdin(reader);
-                inputs.push(writer);
-            }
-            let child = command.spawn().with_context(|| format!("cannot start agent {name}"))?;
-            self.adopt(Role::Agent(agent), child);
-        }
-        input::broadcast(inputs);
-        Ok(())
+    /// The coordinator listens at `address`.
+    pub fn start_agents(&mut self, address: String) -> Result<()> {
+        self.contact.address = address;
+        write_json(&self.bundles.folder.path().join(Contact::FILE), &self.contact)?;
+        (0..self.checked.parts.len()).try_for_each(|agent| self.start_agent(agent))
     }
 
-    fn agent_command(
-        &self,
-        agent: usize,
-        name: &str,
-        coordinator: &str,
-        patience: Duration,
-    ) -> Result<Command> {
+    pub fn start_agent(&mut self, agent: usize) -> Result<()> {
+        let (name, options) = (&self.checked.public().names[agent], &self.checked.public().run);
         let mut command = self.command("agent")?;
         command.arg(&self.bundles.own.agents[agent].file);
         // On its own, a name that starts with a dash would be taken for a flag.
@@ -111,16 +100,14 @@ impl<'a> Children<'a> {
             true => command.arg(format!("--name={name}")),
             false => command.args(["--name", name]),
         };
-        command.args([
-            "--coordinator",
-            coordinator,
-            "--startup-timeout",
-            &patience.as_secs_f64().to_string(),
-        ]);
+        command.args(["--coordinator", &self.contact.address]);
+        command.args(["--startup-timeout", &options.startup_timeout.as_secs_f64().to_string()]);
         if let Some((_, paths)) = &self.bundles.optimum {
             command.arg("--optimum").arg(&paths[agent]);
         }
-        Ok(command)
+        let child = command.stdin(self.inputs.stdin_for(agent)?).spawn();
+        self.adopt(Role::Agent(agent), child.with_context(|| format!("cannot start agent {name}"))?);
+        Ok(())
     }
 
     pub fn interrupt_coordinator(&self) {
@@ -136,8 +123,13 @@ impl<'a> Children<'a> {
         Ok(Some((role, status?)))
     }
 
-    pub async fn kill_all(mut self) {
-        self.kill.send_replace(());
+    pub fn kill(&mut self, role: Role) {
+        self.leashes.remove(&role);
+    }
+
+    pub async fn kill_all(&mut self) {
+        self.leashes.clear();
+        self.coordinator = None;
         while self.exits.join_next().await.is_some() {}
     }
 
@@ -148,18 +140,19 @@ impl<'a> Children<'a> {
         {
             command.env_remove(key);
         }
-        command.env("PROXMESH_RUN", &self.label).env("PROXMESH_OUT", OsString::from(self.out.path()));
-        command.args([role, "--launcher", &std::process::id().to_string()]);
+        command.env("PROXMESH_RUN", &self.contact.run).env("PROXMESH_OUT", self.out.path());
+        command.args([role, "--resume", "--launcher", &std::process::id().to_string()]);
         command.stdin(Stdio::null()).stdout(Stdio::null()).kill_on_drop(true);
         Ok(command)
     }
 
     fn adopt(&mut self, role: Role, mut child: tokio::process::Child) {
-        let mut kill = self.kill.subscribe();
+        let (leash, dropped) = oneshot::channel();
+        self.leashes.insert(role, leash);
         self.exits.spawn(async move {
             tokio::select! {
                 _ = child.wait() => {}
-                _ = kill.changed() => drop(child.start_kill()),
+                _ = dropped => drop(child.start_kill()),
             }
             (role, child.wait().await)
         });

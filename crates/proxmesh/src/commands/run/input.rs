@@ -40,3 +40,20 @@ pub fn broadcast(mut agents: Vec<PipeWriter>) {
         }
     });
 }
+
+pub struct Inputs(Vec<Option<io::PipeReader>>);
+
+impl Inputs {
+    pub fn new(parts: &[Part]) -> io::Result<Self> {
+        let pipe = |part| reads_standard_input(part).then(io::pipe).transpose().map(Option::unzip);
+        let (readers, writers): (Vec<_>, Vec<_>) = parts.iter().map(pipe).collect::<io::Result<_>>()?;
+        broadcast(writers.into_iter().flatten().collect());
+        Ok(Self(readers))
+    }
+
+    pub fn stdin_for(&self, agent: usize) -> io::Result<std::process::Stdio> {
+        self.0[agent]
+            .as_ref()
+            .map_or(Ok(std::process::Stdio::null()), |pipe| pipe.try_clone().map(Into::into))
+    }
+}

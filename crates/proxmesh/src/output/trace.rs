@@ -1,0 +1,88 @@
+//! `trace.csv`.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use proxmesh_runtime::TraceRow;
+
+const COLUMNS: [&str; 6] = ["round", "t", "objective", "disagreement", "gap", "distance"];
+
+pub struct Trace {
+    path: PathBuf,
+    /// Holds the first error, so that a full disk does not end the run.
+    file: io::Result<BufWriter<File>>,
+    /// The objective at the central optimum.
+    optimum: Option<f64>,
+}
+
+impl Trace {
+    /// The rows of an earlier attempt stay until [`cut`](Self::cut).
+    pub fn open(path: PathBuf, optimum: Option<f64>) -> Result<Self> {
+        let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
+        let file = file.with_context(|| format!("cannot write {}", path.display()))?;
+        let is_new = file.metadata()?.len() == 0;
+        let mut trace = Self { path, file: Ok(BufWriter::new(file)), optimum };
+        if is_new {
+            trace.cut(0);
+        }
+        Ok(trace)
+    }
+
+    pub fn gap(&self, row: &TraceRow) -> Option<f64> {
+        self.optimum.map(|optimum| (row.objective - optimum).abs())
+    }
+
+    pub fn push(&mut self, row: &TraceRow) {
+        let TraceRow { round, t, objective, disagreement, distance, .. } = *row;
+        let verified = self.gap(row).map(|gap| format!(",{gap:?},{:?}", distance.unwrap_or(f64::NAN)));
+        let verified = verified.unwrap_or_default();
+        self.write(|file| writeln!(file, "{round},{t},{objective:?},{disagreement:?}{verified}"));
+    }
+
+    /// Keeps only this many rows.
+    pub fn cut(&mut self, rows: u64) {
+        let columns = &COLUMNS[..if self.optimum.is_some() { 6 } else { 4 }];
+        self.write(|writer| {
+            writer.flush()?;
+            let mut file = writer.get_ref();
+            file.rewind()?;
+            let mut lines =
+                BufReader::new(file).lines().take(usize::try_from(rows + 1).unwrap_or(usize::MAX));
+            let header = columns.join(",");
+            if lines.next().transpose()?.is_some_and(|first| first == header) {
+                let length = lines
+                    .try_fold(header.len() + 1, |length, line| line.map(|line| length + line.len() + 1))?;
+                return file.set_len(length as u64);
+            }
+            // The earlier attempt differed in `--verify`.
+            let fit = |line: String| {
+                line.split(',').chain(["NaN"; 2]).take(columns.len()).collect::<Vec<_>>().join(",")
+            };
+            let kept: Vec<String> = lines.map(|line| line.map(fit)).collect::<Result<_, _>>()?;
+            file.set_len(0)?;
+            [header].into_iter().chain(kept).try_for_each(|line| writeln!(writer, "{line}"))
+        });
+    }
+
+    pub fn flush(&mut self) {
+        self.write(BufWriter::flush);
+    }
+
+    pub fn sync(&mut self) {
+        self.write(|file| file.flush().and_then(|()| file.get_ref().sync_data()));
+    }
+
+    /// Whether it is whole.
+    pub fn close(mut self) -> Result<()> {
+        self.flush();
+        self.file.map(drop).with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
+        if let Ok(Err(error)) = self.file.as_mut().map(write) {
+            self.file = Err(error);
+        }
+    }
+}

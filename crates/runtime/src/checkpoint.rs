@@ -1,0 +1,208 @@
+//! Checkpoints, and where they are kept.
+//!
+//! A commit takes three steps, each of which is on disk before the next begins:
+//!
+//! 1. Every agent writes its state to the slot that the last commit does not name, and acknowledges.
+//! 2. The coordinator writes its own state, with the [`Ticket`] that names that slot. This is the commit.
+//! 3. Only the next checkpoint may overwrite the other slot.
+//!
+//! So whenever anyone dies, the coordinator's file names a slot that every agent still has.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+
+use proxmesh_model::{Loader, Saver, Unreadable};
+use serde::{Deserialize, Serialize};
+
+/// A file is this, the version, a CRC-32 of the rest, and then CBOR items.
+const MAGIC: &[u8] = b"proxmesh checkpoint\n";
+const VERSION: u16 = 1;
+
+/// Names one checkpoint of a whole run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Ticket {
+    pub round: u64,
+    /// Which of an agent's two slots holds it.
+    pub slot: u8,
+    /// Of the session that took it, which tells it from those of any other run.
+    pub stamp: u32,
+}
+
+/// One process's checkpoints.
+pub trait Shelf: Send {
+    /// Replaces the slot whole or not at all, and returns only once that would outlast a power cut.
+    fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()>;
+
+    fn get(&mut self, slot: u8) -> io::Result<Option<Vec<u8>>>;
+
+    /// For messages.
+    fn name(&self, slot: u8) -> String;
+}
+
+/// The files `STEM.0` and `STEM.1` of a folder, which is made when it is first needed.
+#[derive(Clone, Debug)]
+pub struct DiskShelf {
+    pub folder: PathBuf,
+    pub stem: String,
+}
+
+impl DiskShelf {
+    /// All that it may ever write.
+    pub fn files(&self) -> [PathBuf; 3] {
+        ["0", "1", "unfinished"].map(|end| self.file(end))
+    }
+
+    fn file(&self, end: impl std::fmt::Display) -> PathBuf {
+        self.folder.join(format!("{}.{end}", self.stem))
+    }
+}
+
+impl Shelf for DiskShelf {
+    fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()> {
+        if !self.folder.is_dir() {
+            fs::create_dir_all(&self.folder)?;
+            File::open(self.folder.join(".."))?.sync_all()?;
+        }
+        let unfinished = self.file("unfinished");
+        let mut file =
+            OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&unfinished)?;
+        // On a full disk, the room that it took is given back.
+        file.write_all(bytes)
+            .and_then(|()| file.sync_all())
+            .inspect_err(|_| _ = fs::remove_file(&unfinished))?;
+        fs::rename(unfinished, self.file(slot))?;
+        File::open(&self.folder)?.sync_all()
+    }
+
+    fn get(&mut self, slot: u8) -> io::Result<Option<Vec<u8>>> {
+        match fs::read(self.file(slot)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            read => read.map(Some),
+        }
+    }
+
+    fn name(&self, slot: u8) -> String {
+        self.file(slot).display().to_string()
+    }
+}
+
+/// The text quotes no data.
+#[derive(Debug, thiserror::Error)]
+#[error("the checkpoint {name} {flaw}")]
+pub(crate) struct CheckpointError {
+    name: String,
+    flaw: Flaw,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Flaw {
+    #[error("cannot be written: {0}; the one before it is whole, so go on with --resume")]
+    Unwritable(io::Error),
+    #[error("cannot be read: {0}")]
+    Unreadable(io::Error),
+    #[error("is missing; give the --out folder of the run, or start everyone afresh with --force")]
+    Missing,
+    #[error("is damaged; put back a copy, or start everyone afresh with --force")]
+    Damaged,
+    #[error("has format {0}, which a newer proxmesh wrote; use that release")]
+    Newer(u16),
+    #[error("is from another run; give the --out folder of this one, or start everyone afresh with --force")]
+    OtherRun,
+    #[error("is from a changed {0}; undo the change, or start everyone afresh with --force")]
+    Changed(&'static str),
+    #[error("is at round {0}, which is past the budget; raise that")]
+    PastBudget(u64),
+}
+
+impl From<Unreadable> for Flaw {
+    fn from(_: Unreadable) -> Self {
+        Self::Damaged
+    }
+}
+
+/// A shelf, and the problem or plan that its checkpoints must be of.
+pub struct Archive {
+    shelf: Box<dyn Shelf>,
+    fingerprint: u64,
+}
+
+/// A checkpoint that is whole, and of the right problem or plan.
+pub(crate) struct Stored {
+    pub ticket: Ticket,
+    name: String,
+    items: Vec<u8>,
+}
+
+impl Archive {
+    pub fn new(shelf: impl Shelf + 'static, fingerprint: u64) -> Self {
+        Self { shelf: Box::new(shelf), fingerprint }
+    }
+
+    pub(crate) fn write(
+        &mut self,
+        slot: u8,
+        ticket: Ticket,
+        save: impl FnOnce(&mut Saver),
+    ) -> Result<(), CheckpointError> {
+        let mut saver = Saver::default();
+        saver.put(&(ticket, self.fingerprint));
+        save(&mut saver);
+        let items = saver.into_bytes();
+        let file = [MAGIC, &VERSION.to_le_bytes(), &crc32fast::hash(&items).to_le_bytes(), &items].concat();
+        self.shelf.put(slot, &file).map_err(|error| self.error(slot, Flaw::Unwritable(error)))
+    }
+
+    /// `subject` is what the fingerprint is of.
+    pub(crate) fn read(
+        &mut self,
+        slot: u8,
+        subject: &'static str,
+    ) -> Result<Option<Stored>, CheckpointError> {
+        let mut read = || {
+            let Some(file) = self.shelf.get(slot).map_err(Flaw::Unreadable)? else { return Ok(None) };
+            let items = unseal(&file)?;
+            match Loader::new(items).take::<(Ticket, u64)>()? {
+                (_, fingerprint) if fingerprint != self.fingerprint => Err(Flaw::Changed(subject)),
+                (ticket, _) => {
+                    Ok(Some(Stored { ticket, name: self.shelf.name(slot), items: items.to_vec() }))
+                }
+            }
+        };
+        read().map_err(|flaw| self.error(slot, flaw))
+    }
+
+    /// An agent's part of this checkpoint.
+    pub(crate) fn find(&mut self, ticket: Ticket) -> Result<Stored, CheckpointError> {
+        match self.read(ticket.slot, "problem")? {
+            Some(stored) if stored.ticket == ticket => Ok(stored),
+            Some(_) => Err(self.error(ticket.slot, Flaw::OtherRun)),
+            None => Err(self.error(ticket.slot, Flaw::Missing)),
+        }
+    }
+
+    fn error(&self, slot: u8, flaw: Flaw) -> CheckpointError {
+        CheckpointError { name: self.shelf.name(slot), flaw }
+    }
+}
+
+impl Stored {
+    pub fn load(&self, load: impl FnOnce(&mut Loader) -> Result<(), Flaw>) -> Result<(), CheckpointError> {
+        let mut loader = Loader::new(&self.items);
+        let loaded = loader.take::<(Ticket, u64)>().map_err(Flaw::from).and_then(|_| load(&mut loader));
+        loaded.map_err(|flaw| CheckpointError { name: self.name.clone(), flaw })
+    }
+}
+
+fn unseal(file: &[u8]) -> Result<&[u8], Flaw> {
+    let (version, rest) =
+        file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk).ok_or(Flaw::Damaged)?;
+    match (u16::from_le_bytes(*version), rest.split_first_chunk()) {
+        (VERSION, Some((checksum, items))) if u32::from_le_bytes(*checksum) == crc32fast::hash(items) => {
+            Ok(items)
+        }
+        (version, _) if version > VERSION => Err(Flaw::Newer(version)),
+        _ => Err(Flaw::Damaged),
+    }
+}

@@ -1,0 +1,102 @@
+//! What the coordinator has at every stage, and what it hands to its driver.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use proxmesh_methods::{Configured, Remark, Verdict};
+use proxmesh_model::Audit;
+
+use super::recovery::Recovery;
+use super::topology::Topology;
+use super::{Samples, TraceRow};
+use crate::protocol::{Order, run_id};
+use crate::{Archive, Charter};
+
+/// The coordinator has one checkpoint, which each commit replaces.
+pub(super) const OWN_SLOT: u8 = 0;
+
+/// What a run tells its owner as it goes.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The method does not fit the problem. The run ends as refused.
+    Misfit(Remark),
+    Configured(Configured),
+    /// Every agent is linked, and the rounds go on from here. Only the first `rows` of the trace still hold.
+    Started {
+        round: u64,
+        rows: u64,
+    },
+    Row(TraceRow),
+    /// The latest measure, at the end of an epoch.
+    Progress(TraceRow),
+    /// A checkpoint is being taken. The rows so far must be on disk when the observer returns.
+    Saving,
+    /// The checkpoint at this round is committed.
+    Saved(u64),
+    /// Something was lost, for this reason, and everyone is to join again.
+    Regrouping(String),
+    /// This agent sends no sign of life, though its links are open.
+    Frozen(usize),
+    /// This agent's stream has had nothing for a while. Comes again and again while that lasts.
+    Silent(String),
+    /// The coordinator is alive. Comes several times in each `timeout`, over TCP.
+    Tick,
+    /// The agents are dismissed only after this, so what the observer writes now is never lost to a crash.
+    Ended(Summary),
+}
+
+/// How a run ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    pub verdict: Verdict,
+    /// The latest measure. Unless the run was given up, it is that of the agents' answers.
+    pub last: Option<TraceRow>,
+    pub samples: Option<Samples>,
+    /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
+    pub audits: Vec<Audit>,
+    /// How often this coordinator went back to a checkpoint.
+    pub recoveries: u64,
+    /// As in each agent's [`Brief::run_id`](crate::Brief::run_id).
+    pub run_id: String,
+}
+
+#[derive(Debug)]
+pub(crate) enum Output {
+    Order(usize, Order),
+    /// After [`Event::Regrouping`], drop every link. After [`Event::Ended`], dismiss the agents wherever they are.
+    Event(Event),
+}
+
+pub(super) struct Desk {
+    pub charter: Charter,
+    pub topology: Topology,
+    pub archive: Archive,
+    pub recovery: Recovery,
+    pub session: u64,
+    pub now: Duration,
+    pub is_interrupted: bool,
+    pub outputs: VecDeque<Output>,
+}
+
+impl Desk {
+    pub fn announce(&mut self, event: Event) {
+        self.outputs.push_back(Output::Event(event));
+    }
+
+    pub fn order_all(&mut self, order: &Order) {
+        self.outputs.extend((0..self.charter.names.len()).map(|agent| Output::Order(agent, order.clone())));
+    }
+
+    pub fn summary(&self, verdict: Verdict) -> Summary {
+        Summary {
+            verdict,
+            last: None,
+            samples: None,
+            audits: Vec::new(),
+            recoveries: self.recovery.count,
+            run_id: run_id(self.session),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! When the coordinator takes a checkpoint, and how long it keeps trying after a loss.
+
+use std::time::Duration;
+
+use crate::Charter;
+use crate::checkpoint::Ticket;
+use crate::protocol::stamp;
+
+/// How often a run may go back to one checkpoint. It takes a new one as soon as it can.
+pub(super) const MOST_ROLLBACKS: u32 = 10;
+/// The default time between checkpoints, and that in real time, where each may make a sample late.
+const INTERVAL: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(10));
+/// By default, rounds get at least this many times as long as a checkpoint takes.
+const THRIFT: u32 = 30;
+/// What an agent's checkpoint is taken to cost, until one has been timed.
+const GUESS: Duration = Duration::from_micros(500);
+
+#[derive(Default)]
+pub(super) struct Recovery {
+    pub committed: Option<Ticket>,
+    next_checkpoint: Duration,
+    /// Since when the run has stood still, and the last cause.
+    pub trouble: Option<(Duration, String)>,
+    /// Since the last commit, and in all.
+    rollbacks: u32,
+    pub count: u64,
+}
+
+impl Recovery {
+    /// Everyone is linked, and the rounds go on.
+    pub fn handle_start(&mut self, charter: &Charter, now: Duration) {
+        let cost = GUESS * u32::try_from(charter.names.len()).unwrap_or(u32::MAX);
+        self.next_checkpoint =
+            if self.trouble.take().is_some() { now } else { now + interval(charter, cost) };
+    }
+
+    pub fn is_due(&self, now: Duration) -> bool {
+        now >= self.next_checkpoint
+    }
+
+    pub fn ticket(&self, round: u64, session: u64) -> Ticket {
+        let slot = self.committed.map_or(0, |committed| u8::from(committed.slot == 0));
+        Ticket { round, slot, stamp: stamp(session) }
+    }
+
+    pub fn handle_commit(&mut self, charter: &Charter, ticket: Ticket, began: Duration, now: Duration) {
+        (self.committed, self.rollbacks) = (Some(ticket), 0);
+        self.next_checkpoint = now + interval(charter, now.saturating_sub(began));
+    }
+
+    /// Returns the time by which everyone must be back, or else why the run ends.
+    pub fn handle_loss(&mut self, charter: &Charter, cause: &str, now: Duration) -> Result<Duration, String> {
+        let since = self.trouble.as_ref().map_or(now, |(since, _)| *since);
+        let patience = charter.recovery_timeout;
+        if patience.is_zero() {
+            return Err(cause.into());
+        } else if now >= since + patience {
+            return Err(format!(
+                "{cause}; the run has not got going again in {patience:?} (run.recovery_timeout)"
+            ));
+        } else if self.rollbacks >= MOST_ROLLBACKS {
+            return Err(format!("{cause}; the run has gone back {MOST_ROLLBACKS} times without progress"));
+        }
+        self.trouble = Some((since, cause.into()));
+        (self.rollbacks, self.count) = (self.rollbacks + 1, self.count + 1);
+        Ok(since + patience)
+    }
+}
+
+fn interval(charter: &Charter, cost: Duration) -> Duration {
+    let is_real_time = charter.choice.online.is_some_and(|online| online.interval.is_some());
+    charter.checkpoint_every.unwrap_or((THRIFT * cost).max(if is_real_time {
+        INTERVAL.1
+    } else {
+        INTERVAL.0
+    }))
+}

@@ -1,0 +1,103 @@
+//! The real state machines under seeded schedules of crashes, delays and partitions.
+
+mod world;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use proxmesh_methods::{Choice, Holders, Online, Setting};
+use proxmesh_model::{Definition, Shape, Start, State, Variable};
+use proxmesh_network::{Graph, Network, Schedule, Weights};
+
+use crate::Charter;
+use world::{Disk, Moment, Outcome, World};
+
+const AGENTS: usize = 3;
+const SCHEDULES: u64 = 1200;
+
+/// Heavy-ball in lockstep, ADMM to a tolerance, and an online run with a state.
+fn plans() -> [(Charter, Definition); 3] {
+    let variables = vec![Variable { name: "x".into(), shape: Shape::Vector(2) }];
+    let charter = |choice, lockstep| {
+        let (graph, schedule) = (Graph::line(AGENTS).unwrap(), Schedule::Rotate { period: 2 });
+        Charter {
+            names: (0..AGENTS).map(|agent| agent.to_string()).collect(),
+            network: Network::new(AGENTS, Some(graph), schedule, Weights::Metropolis, 0).unwrap(),
+            holders: Holders::new(variables.clone(), Vec::new(), &[None], AGENTS),
+            variables: variables.clone(),
+            choice,
+            seed: 0,
+            lockstep,
+            trace_every: None,
+            timeout: Duration::MAX,
+            startup_timeout: Duration::MAX,
+            recovery_timeout: Duration::from_secs(1),
+            checkpoint_every: Some(Duration::ZERO),
+            support: None,
+        }
+    };
+    let problem = |cost: &str| Definition {
+        agents: AGENTS,
+        shared: variables.clone(),
+        minimize: Some(cost.into()),
+        subject_to: vec!["x <= 1 + i".into()],
+        ..Definition::default()
+    };
+    let heavy_ball = |rounds| Choice {
+        name: Some("heavy-ball".into()),
+        values: [("step".into(), Setting::Formula("1 / (k + 5)".into()))].into(),
+        rounds: Some(rounds),
+        ..Choice::default()
+    };
+    let online = Choice { online: Some(Online { samples: Some(6), interval: None }), ..heavy_ball(2) };
+    let state =
+        [("last".into(), State { initial: Start::Formula("[0, 0]".into()), next: "x".into() })].into();
+    [
+        (charter(heavy_ball(160), true), problem("sum_squares(x - [i, 2 * i])")),
+        (
+            charter(Choice { tolerance: Some(1e-4), ..Choice::default() }, false),
+            problem("sum_squares(x - [i, 2]) + norm1(x)"),
+        ),
+        (
+            charter(online, true),
+            Definition { is_online: true, state, ..problem("sum_squares(x - [i, t]) + norm1(x - last)") },
+        ),
+    ]
+}
+
+/// How each schedule ended, if not as the undisturbed run, and the moments at which something was lost.
+fn try_schedules(count: u64, disk: Disk) -> (Vec<(u64, Outcome)>, BTreeSet<Moment>) {
+    let plans = plans();
+    let clean = plans.each_ref().map(|plan| World::new(plan, Disk::Sound, 0).run(0).0);
+    assert!(
+        clean.iter().all(|outcome| outcome.answers.iter().all(Option::is_some) && outcome.trace.len() > 6)
+    );
+    let (mut wrong, mut moments) = (Vec::new(), BTreeSet::new());
+    for seed in 0..count {
+        let plan = (seed % 3) as usize;
+        let (outcome, losses) = World::new(&plans[plan], disk, seed).run(1 + seed % 7);
+        moments.extend(losses);
+        if outcome != clean[plan] {
+            wrong.push((seed, outcome));
+        }
+    }
+    (wrong, moments)
+}
+
+#[test]
+fn every_schedule_ends_in_the_bits_of_the_undisturbed_run() {
+    let (wrong, moments) = try_schedules(SCHEDULES, Disk::Sound);
+    assert!(wrong.is_empty(), "{} schedules differ, first {:?}", wrong.len(), wrong[0]);
+    assert_eq!(Vec::from_iter(moments), Moment::ALL);
+}
+
+#[test]
+fn a_broken_commit_order_is_caught() {
+    for disk in [Disk::AcknowledgesFirst, Disk::PrunesFirst] {
+        let (wrong, _) = try_schedules(60, disk);
+        assert!(
+            wrong.iter().any(|(_, outcome)| outcome.verdict.message.contains("checkpoint")),
+            "{disk:?} went unseen"
+        );
+    }
+}

@@ -1,0 +1,95 @@
+//! What a coordinator tells of a run that is under way.
+
+use std::io;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tokio::net::TcpStream;
+
+use super::link::{Link, LinkError};
+use super::pulse::PULSE_INTERVAL;
+use super::watch::Watch;
+use crate::protocol::{Doing, Hello};
+use crate::wire::ORDER_LIMIT;
+use crate::{Identity, Security, TraceRow};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Overview {
+    /// At the end of the last epoch.
+    pub last: Option<TraceRow>,
+    /// Why the agents are joining again, if they are.
+    pub recovering: Option<String>,
+    pub agents: Vec<AgentView>,
+}
+
+/// An agent as of its last sign of life. Times are in seconds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AgentView {
+    pub name: String,
+    pub state: Activity,
+    /// The neighbour that it waits for.
+    pub peer: Option<String>,
+    /// For how long it has been in that state.
+    pub seconds: f64,
+    /// Since it joined: how long it has worked, and for which neighbour it has waited longest and how long.
+    pub worked: f64,
+    pub slowest_link: Option<(String, f64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Activity {
+    Absent,
+    Silent,
+    /// Computing, or reading its stream.
+    Working,
+    /// For a neighbour, or else at the barrier.
+    Waiting,
+}
+
+impl Overview {
+    pub(super) fn new(
+        names: &[String],
+        watch: &Watch,
+        last: Option<TraceRow>,
+        recovering: Option<String>,
+    ) -> Self {
+        let name = |agent: usize| names.get(agent).cloned();
+        let view = |(agent, own): (usize, &String)| {
+            let heard = watch.last_heard(agent);
+            let (pulse, age) = heard.unwrap_or_else(|| (Default::default(), watch.age()));
+            let (state, peer, time) = match pulse.doing {
+                _ if heard.is_none() => (Activity::Absent, None, age),
+                _ if age > 2 * PULSE_INTERVAL => (Activity::Silent, None, age),
+                Doing::Working => (Activity::Working, None, pulse.since),
+                Doing::AwaitingOrder => (Activity::Waiting, None, pulse.since),
+                Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {
+                    (Activity::Waiting, name(peer), pulse.since)
+                }
+            };
+            let slowest_link = pulse.slowest.and_then(|(peer, time)| Some((name(peer)?, time.as_secs_f64())));
+            let (seconds, worked) = (time.as_secs_f64(), pulse.worked.as_secs_f64());
+            AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link }
+        };
+        Self { last, recovering, agents: names.iter().enumerate().map(view).collect() }
+    }
+
+    /// Asks the coordinator at `address`, which was started with the label `run`.
+    pub async fn fetch(
+        address: &str,
+        run: &str,
+        security: &Security,
+        patience: Duration,
+    ) -> io::Result<Self> {
+        let hello = |_: &TcpStream| Ok(Hello::Status { run: run.into() });
+        let fetch = async {
+            let mut link = Link::dial(address, security, &Identity::Coordinator, patience, hello).await?;
+            link.inlet.allow(ORDER_LIMIT);
+            tokio::time::timeout(patience, link.inlet.receive()).await.unwrap_or(Err(LinkError::Silent))
+        };
+        fetch.await.map_err(|error| io::Error::other(error.to_string()))
+    }
+}
