@@ -17,4 +17,4 @@ mod wording;
 pub use diagnostic::Diagnostic;
 pub use plan::Plan;
 pub use private::{Part, ProblemFile, Stream};
-pub use public::{Public, RunOptions, Setup};
+pub use public::{CertificateOptions, Public, RunOptions, Setup};

@@ -8,7 +8,7 @@ use proxmesh_data::Reader;
 
 use crate::diagnostic::Result;
 use crate::private::{ColumnOrder, Part, Statement, fill_in};
-use crate::public::{Public, Roster};
+use crate::public::{CertificateOptions, Public, Roster};
 use crate::tree::{self, Node, Value};
 
 /// A plan with everyone's problem. Its data files are not read until [`parts`](Self::parts).
@@ -35,8 +35,19 @@ impl Plan {
         Ok(Self { public, statements })
     }
 
+    /// Whether it has only public tables, as a coordinator's plan may.
+    pub fn is_public(path: impl AsRef<Path>, sets: &[String]) -> Result<bool> {
+        let plan = tree::load(path.as_ref(), sets)?;
+        Ok(plan.get("problem").or(plan.get("agents")).is_none())
+    }
+
     pub fn public(&self) -> &Public {
         &self.public
+    }
+
+    /// For whoever has seen all parts, and so knows which agents share samples.
+    pub fn set_certificate(&mut self, options: CertificateOptions) {
+        self.public.certificate = options;
     }
 
     /// Every agent's own part, by index. Each data file is read once.

@@ -5,6 +5,7 @@ mod column_order;
 mod data;
 mod part;
 mod problem_file;
+mod scenarios;
 mod statement;
 mod stream;
 

@@ -132,7 +132,6 @@ impl Part {
             state: state.iter().map(|(name, state)| (name.clone(), feedback(&state.value))).collect(),
             scenarios: self.scenarios().cloned().collect(),
             held_out: self.held_out(setup)?,
-            ..Definition::default()
         })
     }
 

@@ -21,7 +21,7 @@ impl ProblemFile {
     /// Checks all that can be checked without a [`Setup`]. Data files stay shut, as their names may need it.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let statement = Statement::of_file(&tree::load(path.as_ref(), &[])?)?;
-        for data in statement.data.values() {
+        for data in statement.data.values().chain(statement.held_out.values()) {
             if let Data::File(file) = &data.value
                 && let Some((_, site)) = &file.split
             {

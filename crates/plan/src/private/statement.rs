@@ -11,7 +11,18 @@ use crate::site::Site;
 use crate::tree::{Node, Value, number};
 use crate::variables;
 
-const KEYS: [&str; 7] = ["minimize", "subject_to", "private", "data", "let", "start", "state"];
+const KEYS: [&str; 10] = [
+    "minimize",
+    "subject_to",
+    "private",
+    "data",
+    "let",
+    "start",
+    "state",
+    "scenarios",
+    "held_out",
+    "contributes",
+];
 
 /// A value and where it was written. Agents that inherit it share its storage.
 #[derive(Debug)]
@@ -32,7 +43,10 @@ pub(crate) struct Statement {
     private_sites: BTreeMap<String, Site>,
     pub(super) data: Named<Data>,
     pub(super) lets: Named<String>,
+    pub(super) contributes: Named<String>,
     pub(super) start: Named<Start>,
+    pub(super) scenarios: Option<Vec<Arc<Written<String>>>>,
+    pub(super) held_out: Named<Data>,
     pub(super) state: Named<Feedback>,
 }
 
@@ -58,7 +72,10 @@ impl Statement {
             private_sites: private.iter().map(|node| (node.key().into(), node.key_site().clone())).collect(),
             data: named(table, "data", Data::read)?,
             lets: named(table, "let", formula)?,
+            contributes: named(table, "contributes", formula)?,
             start: named(table, "start", start)?,
+            scenarios: table.optional("scenarios", scenarios)?,
+            held_out: named(table, "held_out", Data::read)?,
             state: named(table, "state", feedback)?,
         })
     }
@@ -78,7 +95,10 @@ impl Statement {
         self.private_sites.extend(top.private_sites.clone());
         self.data.extend(top.data.clone());
         self.lets.extend(top.lets.clone());
+        self.contributes.extend(top.contributes.clone());
         self.start.extend(top.start.clone());
+        self.scenarios = top.scenarios.clone().or(self.scenarios.take());
+        self.held_out.extend(top.held_out.clone());
         self.state.extend(top.state.clone());
     }
 
@@ -98,10 +118,15 @@ impl Statement {
             Place::Minimize => self.minimize.as_ref().map(text),
             Place::Constraint(index) => self.subject_to.get(*index).map(text),
             Place::Let(name) => self.lets.get(name).map(text),
+            Place::Contribution(name) => self.contributes.get(name).map(text),
             Place::Start(name) => self.start.get(name).map(numbers_or_text),
             Place::Initial(name) => self.state.get(name).map(|state| numbers_or_text(&state.value.initial)),
             Place::Next(name) => self.state.get(name).map(|state| text(&state.value.next)),
             Place::Data(name) => self.data.get(name).map(|data| (&data.site, None)),
+            Place::Scenario(index) => {
+                self.scenarios.iter().flatten().nth(*index).map(|name| (&name.site, None))
+            }
+            Place::HeldOut(name) => self.held_out.get(name).map(|data| (&data.site, None)),
             Place::Private(name) => self.private_sites.get(name).map(|site| (site, None)),
             _ => None,
         };
@@ -150,6 +175,10 @@ fn feedback(table: &Node) -> Result<Feedback> {
         initial: written(table.require("initial", "a state")?, start)?,
         next: written(table.require("next", "a state")?, formula)?,
     })
+}
+
+fn scenarios(node: &Node) -> Result<Vec<Arc<Written<String>>>> {
+    node.one_or_many().iter().map(|name| written(name, |name| name.text().map(String::from))).collect()
 }
 
 fn start(node: &Node) -> Result<Start> {
