@@ -91,8 +91,8 @@ pub(crate) fn solve_with_holders(problems: &[Problem]) -> Result<Optimum, SolveE
         for price in model.held.couplings.iter().map(|coupling| &coupling.price) {
             let first = *first_rows.entry(&price.name).or_insert(equalities.len());
             equalities.resize(equalities.len().max(first + price.shape.size()), Row::default());
-            for row in first..first + price.shape.size() {
-                equalities[row].0.push((column, 1.0));
+            for (row, (terms, _)) in (first..).zip(&mut equalities[first..][..price.shape.size()]) {
+                terms.push((column, 1.0));
                 own.push(row);
                 column += 1;
             }
