@@ -12,6 +12,8 @@ use crate::Answer;
 pub type Apply<'a> = &'a mut dyn FnMut(&BTreeMap<String, Array>) -> Result<(), SampleError>;
 
 /// For each sample the calls are [`advance`](Self::advance), until it no longer waits, and [`record`](Self::record).
+///
+/// After a loss they may start again from an earlier sample. That gets the data it had, and is not recorded twice.
 pub trait Feed: Send {
     /// Whether it reads streams, so that it may have to wait, or end.
     fn is_live(&self) -> bool;

@@ -1,21 +1,22 @@
 //! Feeds one agent its draws and readings, and writes down its decisions.
+//!
+//! All that a feed knows is in its files, so after a loss a new one goes on from any earlier sample.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::PathBuf;
-
-use anyhow::{Context, Result};
+use anyhow::{Error, Result};
 use indexmap::IndexMap;
 use proxmesh_methods::Status;
 use proxmesh_model::{Array, SampleError};
 use proxmesh_plan::{Part, Setup};
 use proxmesh_runtime::{Answer, Apply, Fed, Feed, Mark};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_json::Map;
 use tracing::warn;
 
-use super::Sources;
-use super::reading::Reading;
+use super::journal::Journal;
+use super::lines::Position;
+use super::reading::{Reading, parse};
 use super::sensor::Sensor;
+use super::{Sources, spool};
 use crate::console;
 use crate::output::{AgentResult, Folder, Value, Values};
 
@@ -50,8 +51,27 @@ struct Decision {
     late: bool,
 }
 
+/// A line of `readings-NAME.jsonl`.
+#[derive(Serialize)]
+struct Taken {
+    #[serde(flatten)]
+    values: Values,
+    /// How far each stream has been read, by [`position_key`].
+    #[serde(flatten)]
+    positions: IndexMap<String, Option<Position>>,
+}
+
+/// Of the stream that feeds this name first. No data can have such a name.
+fn position_key(name: &str) -> String {
+    format!("@{name}")
+}
+
+fn object(line: &[u8]) -> Option<Map<String, serde_json::Value>> {
+    serde_json::from_slice(line).ok()
+}
+
 impl AgentFeed {
-    /// Nothing unless the run is online.
+    /// Nothing unless the run is online. An earlier feed of this agent must have been dropped.
     pub fn of(
         part: &Part,
         setup: Setup,
@@ -63,18 +83,57 @@ impl AgentFeed {
         let mut streams: IndexMap<_, Vec<_>> = IndexMap::new();
         part.streams()
             .for_each(|(name, stream)| streams.entry(&stream.path).or_default().push((name, stream)));
-        let sensors: Vec<_> =
-            streams.values().map(|data| Sensor::new(&setup.name, data, online, sources)).collect();
-        let is_live = !sensors.is_empty();
-        let is_prompt = outputs != Outputs::Batch || is_live || online.interval.is_some();
+        let readings = (!streams.is_empty()).then(|| Journal::open(folder.readings(&setup.name), true));
+        let readings = readings.transpose().map_err(Error::msg)?;
+        let mut sensors = Vec::new();
+        for (index, data) in streams.values().enumerate() {
+            let mut position = None;
+            if let Some((journal, Some(last))) = &readings {
+                position = object(last)
+                    .and_then(|last| Position::deserialize(last.get(&position_key(data[0].0))?).ok());
+                anyhow::ensure!(position.is_some(), journal.damaged(journal.lines()));
+            }
+            sensors.push(Sensor::new(
+                &setup.name,
+                data,
+                online,
+                folder.spool(&setup.name, index),
+                position,
+                sources,
+            ));
+        }
+        let is_prompt = outputs != Outputs::Batch || readings.is_some() || online.interval.is_some();
         Ok(Some(Box::new(Self {
-            decisions: Journal::create(folder.samples(&setup.name), is_prompt)?,
-            readings: is_live.then(|| Journal::create(folder.readings(&setup.name), true)).transpose()?,
+            decisions: Journal::open(folder.samples(&setup.name), is_prompt).map_err(Error::msg)?.0,
+            readings: readings.map(|(journal, _)| journal),
             is_printed: outputs == Outputs::FileAndConsole,
             part: part.clone(),
             setup,
             sensors,
         })))
+    }
+
+    /// What sample t took from the streams, if it has been here before.
+    fn recall(&mut self, t: u64) -> Result<Option<Reading>, String> {
+        let Some(journal) = &mut self.readings else { return Ok(None) };
+        let read = |line: &[u8]| {
+            // A stream whose last reading was kept is missing from the line.
+            let taken = object(line)?;
+            let expected = self.sensors.iter().flat_map(|sensor| &sensor.expected);
+            parse(line, &Vec::from_iter(expected.filter(|(name, _)| taken.contains_key(name)).cloned())).ok()
+        };
+        journal.has(t)?.then(|| journal.recall(t, read)).transpose()
+    }
+
+    fn write_down(&mut self, reading: Reading) -> Result<(), String> {
+        let Some(journal) = &mut self.readings else { return Ok(()) };
+        let values = reading.into_iter().filter_map(|(name, array)| match array {
+            Array::Dense(shape, entries) => Some((name, Value::new(shape, &mut entries.into_iter()))),
+            Array::Sparse(_) => None,
+        });
+        let positions =
+            self.sensors.iter().map(|sensor| (position_key(&sensor.expected[0].0), sensor.position));
+        journal.append(&Taken { values: values.collect(), positions: positions.collect() }).map(drop)
     }
 
     /// Returns the part of `reading` that was taken, or why the sample cannot be had.
@@ -111,6 +170,10 @@ impl Feed for AgentFeed {
     }
 
     fn advance(&mut self, t: u64, apply: Apply) -> Fed {
+        if let Some(recalled) = self.recall(t).transpose() {
+            let taken = recalled.and_then(|reading| self.apply(t, reading, apply));
+            return taken.map_or_else(Fed::Bad, |_| Fed::Ready { is_silent: false });
+        }
         let mut is_silent = false;
         for sensor in &mut self.sensors {
             match sensor.read(t) {
@@ -119,19 +182,14 @@ impl Feed for AgentFeed {
             }
         }
         let reading = self.sensors.iter_mut().filter_map(|sensor| sensor.reading.take()).flatten().collect();
-        let taken = self.apply(t, reading, apply).and_then(|reading| {
-            let values = reading.into_iter().filter_map(|(name, array)| match array {
-                Array::Dense(shape, entries) => Some((name, Value::new(shape, &mut entries.into_iter()))),
-                Array::Sparse(_) => None,
-            });
-            self.readings
-                .as_mut()
-                .map_or(Ok(()), |journal| journal.append(&values.collect::<Values>()).map(drop))
-        });
+        let taken = self.apply(t, reading, apply).and_then(|reading| self.write_down(reading));
         taken.map_or_else(Fed::Bad, |()| Fed::Ready { is_silent })
     }
 
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String> {
+        if self.decisions.has(t)? {
+            return Ok(());
+        }
         let AgentResult { variables, prices, .. } =
             AgentResult::new(&self.setup, self.part.private(), decision);
         let has_answer = matches!(mark.status, Status::Completed | Status::Converged);
@@ -142,29 +200,13 @@ impl Feed for AgentFeed {
         }
         Ok(())
     }
-}
 
-/// A file that only ever gets whole lines.
-struct Journal {
-    path: PathBuf,
-    file: BufWriter<File>,
-    /// Each line is written at once.
-    is_prompt: bool,
-}
-
-impl Journal {
-    fn create(path: PathBuf, is_prompt: bool) -> Result<Self> {
-        let file = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(Self { path, file: BufWriter::new(file), is_prompt })
+    fn decided(&self) -> u64 {
+        self.decisions.lines()
     }
 
-    /// Returns the line.
-    fn append(&mut self, entry: &impl Serialize) -> Result<String, String> {
-        let line = serde_json::to_string(entry).expect("an entry is plain data") + "\n";
-        let written = self.file.write_all(line.as_bytes());
-        match written.and_then(|()| if self.is_prompt { self.file.flush() } else { Ok(()) }) {
-            Ok(()) => Ok(line),
-            Err(error) => Err(format!("cannot write {}: {error}", self.path.display())),
-        }
+    fn sync(&mut self) -> Result<(), String> {
+        self.sensors.iter().try_for_each(|sensor| spool::sync(&sensor.spool))?;
+        self.readings.iter_mut().chain([&mut self.decisions]).try_for_each(Journal::sync)
     }
 }

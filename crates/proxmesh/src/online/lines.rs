@@ -1,7 +1,6 @@
 //! The lines of a growing file, a named pipe or standard input, read by a thread of their own.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,6 +8,9 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+
+use super::spool::Follower;
 
 /// How often a file is looked at once its end is reached.
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
@@ -18,12 +20,29 @@ const BYTES_PER_ENTRY: usize = 64;
 /// About how many bytes are read ahead of the slowest reader, in ordinary lines.
 const READ_AHEAD: usize = 1 << 20;
 
+/// Where a line starts: its number, from 1, and its first byte, from 0.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Position(pub u64, u64);
+
 #[derive(Clone)]
 pub struct Line {
-    /// Counted from 1.
-    pub number: u64,
+    pub position: Position,
     /// Or why there is none.
     pub text: Result<Arc<[u8]>, String>,
+}
+
+/// What one reader wants of a stream.
+pub struct Subscription<'a> {
+    /// Without one, standard input.
+    pub path: Option<&'a Path>,
+    /// Where the stream is kept if it is a pipe.
+    pub spool: &'a Path,
+    /// The line that the reader had last, before a loss.
+    pub after: Option<Position>,
+    /// How many numbers it expects in a line.
+    pub entries: usize,
+    /// A file has ended when it has not grown for this long.
+    pub wait: Duration,
 }
 
 /// Each source is read once, and every subscriber in this process gets all of its lines.
@@ -32,30 +51,36 @@ pub struct Sources(BTreeMap<Option<PathBuf>, Source>);
 
 #[derive(Default)]
 struct Source {
-    subscribers: Vec<SyncSender<Line>>,
+    subscribers: Vec<Subscriber>,
+    spool: PathBuf,
     entries: usize,
     wait: Duration,
 }
 
+struct Subscriber {
+    lines: SyncSender<Result<Line, String>>,
+    after: Option<Position>,
+}
+
 impl Sources {
-    /// Without a path, standard input. The channel closes when the stream ends: a pipe when its writer closes it,
-    /// and a file when it has not grown for `wait`.
-    pub fn subscribe(&mut self, path: Option<&Path>, entries: usize, wait: Duration) -> Receiver<Line> {
-        let (sender, lines) = sync_channel((READ_AHEAD / (BYTES_PER_ENTRY * entries.max(16))).max(1));
-        let source = self.0.entry(path.map(Path::to_owned)).or_default();
-        source.subscribers.push(sender);
+    /// The channel closes when the stream ends, or after the reason why it cannot be read.
+    pub fn subscribe(&mut self, subscription: Subscription) -> Receiver<Result<Line, String>> {
+        let Subscription { path, spool, after, entries, wait } = subscription;
+        let (lines, receiver) = sync_channel((READ_AHEAD / (BYTES_PER_ENTRY * entries.max(16))).max(1));
+        let new = || Source { spool: spool.into(), ..Source::default() };
+        let source = self.0.entry(path.map(Path::to_owned)).or_insert_with(new);
+        source.subscribers.push(Subscriber { lines, after });
         source.entries += entries;
         source.wait = source.wait.max(wait);
-        lines
+        receiver
     }
 
     /// A thread ends with its stream, or at the first line that nobody takes.
     pub fn start(self) -> io::Result<()> {
         for (path, mut source) in self.0 {
             std::thread::Builder::new().name("stream".into()).spawn(move || {
-                let mut number = 1;
-                if let Err(error) = source.read(path.as_deref(), &mut number) {
-                    source.publish(Line { number, text: Err(format!("it cannot be read: {error}")) });
+                if let Err(error) = source.read(path.as_deref()) {
+                    source.subscribers.iter().for_each(|each| _ = each.lines.send(Err(error.to_string())));
                 }
             })?;
         }
@@ -64,12 +89,12 @@ impl Sources {
 }
 
 impl Source {
-    fn read(&mut self, path: Option<&Path>, number: &mut u64) -> io::Result<()> {
-        let (mut reader, wait): (Box<dyn BufRead>, _) = match path.map(File::open).transpose()? {
-            Some(file) if file.metadata()?.is_file() => (Box::new(BufReader::new(file)), self.wait),
-            Some(pipe) => (Box::new(BufReader::new(pipe)), Duration::ZERO),
-            None => (Box::new(io::stdin().lock()), Duration::ZERO),
-        };
+    fn read(&mut self, path: Option<&Path>) -> io::Result<()> {
+        let earliest = self.subscribers.iter().map(|subscriber| subscriber.after).min().flatten();
+        let follower = Follower::open(path, &self.spool, earliest.map(|Position(_, byte)| byte))?;
+        let wait = if follower.is_pipe() || path.is_none() { Duration::ZERO } else { self.wait };
+        let mut position = earliest.unwrap_or(Position(1, follower.at));
+        let mut reader = BufReader::new(follower);
         let longest = LONGEST_LINE + BYTES_PER_ENTRY * self.entries;
         let (mut text, mut is_skipping, mut idle_since) = (Vec::new(), false, None);
         while !self.subscribers.is_empty() {
@@ -82,15 +107,12 @@ impl Source {
             if is_whole || is_too_long || has_ended || (has_grown && is_json(&text)) {
                 let line = trimmed(&text);
                 if !is_skipping && is_too_long {
-                    self.publish(Line {
-                        number: *number,
-                        text: Err(format!("it is longer than {longest} bytes")),
-                    });
+                    self.publish(Line { position, text: Err(format!("it is longer than {longest} bytes")) });
                 } else if !is_skipping && !line.is_empty() {
-                    self.publish(Line { number: *number, text: Ok(line.into()) });
+                    self.publish(Line { position, text: Ok(line.into()) });
                 }
                 is_skipping = (is_skipping || is_too_long) && !is_whole;
-                *number += u64::from(is_whole);
+                position = Position(position.0 + u64::from(is_whole), position.1 + text.len() as u64);
                 text.clear();
             }
             match (has_ended, has_grown) {
@@ -103,7 +125,8 @@ impl Source {
     }
 
     fn publish(&mut self, line: Line) {
-        self.subscribers.retain(|subscriber| subscriber.send(line.clone()).is_ok());
+        self.subscribers
+            .retain(|each| Some(line.position) <= each.after || each.lines.send(Ok(line.clone())).is_ok());
     }
 }
 

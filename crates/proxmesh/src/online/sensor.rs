@@ -1,5 +1,6 @@
 //! One stream, as one agent reads it.
 
+use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use proxmesh_runtime::Fed;
 use tracing::warn;
 
 use super::Sources;
-use super::lines::Line;
+use super::lines::{Line, Position, Subscription};
 use super::reading::{Reading, parse};
 
 /// How long one call waits for a line.
@@ -24,12 +25,13 @@ const WAIT: (Duration, Duration) = (Duration::from_secs(60), Duration::from_secs
 pub struct Sensor {
     agent: String,
     name: String,
-    expected: Vec<(String, Shape)>,
+    pub expected: Vec<(String, Shape)>,
     pub keeps_going: bool,
     interval: Option<Duration>,
-    lines: Receiver<Line>,
-    /// The line that was read last.
-    number: u64,
+    lines: Receiver<Result<Line, String>>,
+    pub spool: PathBuf,
+    /// Of the line that was read last.
+    pub position: Option<Position>,
     /// Since when a line has been wanted, and how long a silence has to be for the next warning.
     wanted_since: Option<Instant>,
     next_warning: Duration,
@@ -38,8 +40,15 @@ pub struct Sensor {
 }
 
 impl Sensor {
-    /// `data` are the names that one stream feeds.
-    pub fn new(agent: &str, data: &[(&str, &Stream)], online: Online, sources: &mut Sources) -> Self {
+    /// `data` are the names that one stream feeds. It goes on after the line at `position`.
+    pub fn new(
+        agent: &str,
+        data: &[(&str, &Stream)],
+        online: Online,
+        spool: PathBuf,
+        position: Option<Position>,
+        sources: &mut Sources,
+    ) -> Self {
         let path = data[0].1.path.as_deref();
         let given = data.iter().filter_map(|(_, stream)| stream.wait).reduce(f64::max);
         let wait = match (given, online.samples, online.interval) {
@@ -55,8 +64,9 @@ impl Sensor {
             expected: data.iter().map(|(name, stream)| (name.to_string(), stream.shape)).collect(),
             keeps_going: data.iter().all(|(_, stream)| stream.keeps_going),
             interval: online.interval,
-            lines: sources.subscribe(path, entries, wait),
-            number: 0,
+            lines: sources.subscribe(Subscription { path, spool: &spool, after: position, entries, wait }),
+            spool,
+            position,
             wanted_since: None,
             next_warning: Duration::ZERO,
             reading: None,
@@ -76,7 +86,8 @@ impl Sensor {
             } else {
                 Duration::ZERO
             }) {
-                Ok(line) => {
+                Ok(Err(cause)) => return Fed::Bad(format!("{} cannot be read: {cause}", self.name)),
+                Ok(Ok(line)) => {
                     if let Err(bad) = self.take(line, t) {
                         return bad;
                     }
@@ -100,11 +111,11 @@ impl Sensor {
 
     /// "line 7 of PATH".
     pub fn place(&self) -> String {
-        format!("line {} of {}", self.number, self.name)
+        format!("line {} of {}", self.position.map_or(0, |position| position.0), self.name)
     }
 
     fn take(&mut self, line: Line, t: u64) -> Result<(), Fed> {
-        (self.number, self.wanted_since) = (line.number, None);
+        (self.position, self.wanted_since) = (Some(line.position), None);
         match line.text.and_then(|text| parse(&text, &self.expected)) {
             Ok(reading) => self.reading = Some(reading),
             Err(cause) if self.keeps_going => {
@@ -112,7 +123,7 @@ impl Sensor {
                     agent = self.agent,
                     t,
                     stream = self.name,
-                    line = line.number,
+                    line = line.position.0,
                     cause,
                     "skipped a bad line"
                 );

@@ -151,6 +151,11 @@ impl Folder {
         self.0.join(format!("readings-{}.jsonl", escaped(name)))
     }
 
+    /// All that has come through a pipe, which is the agent's stream with this index.
+    pub fn spool(&self, name: &str, stream: usize) -> PathBuf {
+        self.0.join(format!("{}{stream}.jsonl", spool_stem(name)))
+    }
+
     /// An online run, held against the central optimum of each sample.
     pub fn tracking(&self) -> PathBuf {
         self.0.join("tracking.csv")
@@ -240,6 +245,11 @@ impl Folder {
             }),
             _ => self.shelf(owner).files().into(),
         });
+        files.extend(files_in(&self.0, |file| match owner {
+            Owner::Agent(name) => file.starts_with(&spool_stem(name)),
+            Owner::Coordinator => false,
+            Owner::Run(_) => file.starts_with("spool-") && file.contains('@'),
+        }));
         files.retain(|file| file.symlink_metadata().is_ok());
         files
     }
@@ -266,6 +276,10 @@ fn new_folder(title: &str) -> io::Result<PathBuf> {
         }
     }
     Err(ErrorKind::AlreadyExists.into())
+}
+
+fn spool_stem(name: &str) -> String {
+    format!("spool-{}@", escaped(name))
 }
 
 fn agent_stem(name: &str) -> String {
