@@ -6,11 +6,14 @@ x-process: &process
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  restart: "on-failure:5"
   environment:
     PROXMESH_RUN: "f0df04da53be3464"
     PROXMESH_LISTEN: "0.0.0.0:7400"
     PROXMESH_COORDINATOR: "coordinator:7400"
     PROXMESH_STARTUP_TIMEOUT: "67"
+    PROXMESH_OUT: /out/run-b889ca53e87ff0a2
+    PROXMESH_RESUME: "true"
     RUST_LOG: ${RUST_LOG:-info}
 
 x-bundle: &bundle
@@ -20,12 +23,21 @@ x-bundle: &bundle
   bind: { propagation: rprivate } # The default; saying so lets the path hold a colon.
 
 services:
-  coordinator:
+  # Makes the keys for mutual TLS, unless they are there.
+  keys:
     <<: *process
-    command: [coordinator, /bundle/plan.toml, "--set=run.startup_timeout=67"]
+    restart: "no"
+    network_mode: none
+    command: [keys, issue, /bundle/plan.toml, --out=/keys, --numbered, --renew, --days=3650]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/coordinator }
-      - coordinator:/out
+      - keys-coordinator:/keys/0
+      - keys-agent-0:/keys/1
+      - keys-agent-1:/keys/2
+      - keys-agent-2:/keys/3
+      - keys-agent-3:/keys/4
+      - keys-agent-4:/keys/5
+      - keys-agent-5:/keys/6
     # Builds the image that all services share.
     build:
       context: "."
@@ -33,51 +45,67 @@ services:
       target: ${PROXMESH_STAGE:-source}
       args: [PROXMESH_BUILDER]
 
+  coordinator:
+    <<: *process
+    command: [coordinator, /bundle/plan.toml, "--set=run.startup_timeout=67", --keys=/keys/0]
+    volumes:
+      - { <<: *bundle, source: ./deploy/bundles/coordinator }
+      - keys-coordinator:/keys/0:ro
+      - coordinator:/out
+    depends_on:
+      keys: { condition: service_completed_successfully }
+
   agent-0:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=0"]
+    command: [agent, /bundle/problem.toml, "--name=0", --keys=/keys/1]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-0 }
+      - keys-agent-0:/keys/1:ro
       - agent-0:/out
     depends_on: [coordinator]
 
   agent-1:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=1"]
+    command: [agent, /bundle/problem.toml, "--name=1", --keys=/keys/2]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-1 }
+      - keys-agent-1:/keys/2:ro
       - agent-1:/out
     depends_on: [coordinator]
 
   agent-2:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=2"]
+    command: [agent, /bundle/problem.toml, "--name=2", --keys=/keys/3]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-2 }
+      - keys-agent-2:/keys/3:ro
       - agent-2:/out
     depends_on: [coordinator]
 
   agent-3:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=3"]
+    command: [agent, /bundle/problem.toml, "--name=3", --keys=/keys/4]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-3 }
+      - keys-agent-3:/keys/4:ro
       - agent-3:/out
     depends_on: [coordinator]
 
   agent-4:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=4"]
+    command: [agent, /bundle/problem.toml, "--name=4", --keys=/keys/5]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-4 }
+      - keys-agent-4:/keys/5:ro
       - agent-4:/out
     depends_on: [coordinator]
 
   agent-5:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=5"]
+    command: [agent, /bundle/problem.toml, "--name=5", --keys=/keys/6]
     volumes:
       - { <<: *bundle, source: ./deploy/bundles/agent-5 }
+      - keys-agent-5:/keys/6:ro
       - agent-5:/out
     depends_on: [coordinator]
 
@@ -87,9 +115,16 @@ networks:
 
 volumes:
   coordinator:
+  keys-coordinator:
   agent-0:
+  keys-agent-0:
   agent-1:
+  keys-agent-1:
   agent-2:
+  keys-agent-2:
   agent-3:
+  keys-agent-3:
   agent-4:
+  keys-agent-4:
   agent-5:
+  keys-agent-5:

@@ -12,6 +12,7 @@ WORKDIR /empty
 FROM scratch AS base
 # A new volume takes its owner from the folder that it is mounted on.
 COPY --from=empty --chown=65532:65532 /empty /out
+COPY --from=empty --chown=65532:65532 /empty /keys
 USER 65532:65532
 ENTRYPOINT ["/bin/proxmesh"]
 
@@ -19,6 +20,8 @@ ENTRYPOINT ["/bin/proxmesh"]
 # copies a folder, which is there even when the binary is not.
 FROM base AS prebuilt
 COPY --chown=65532:65532 deploy/prebuilt/ /bin/
+# So each volume of keys needs a folder, or only root could fill it. A Docker network holds 1,023 containers.
+RUN ["/bin/proxmesh", "keys", "folders", "/keys", "1023"]
 
 FROM ${PROXMESH_BUILDER} AS builder
 WORKDIR /src
@@ -31,3 +34,4 @@ RUN target="$(rustc --print host-tuple)" \
 
 FROM base AS source
 COPY --from=builder /proxmesh /bin/proxmesh
+RUN ["/bin/proxmesh", "keys", "folders", "/keys", "1023"]

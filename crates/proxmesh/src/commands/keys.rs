@@ -1,6 +1,7 @@
 //! `proxmesh keys`.
 
 use std::fs;
+use std::iter::once;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -49,6 +50,9 @@ pub enum Action {
     },
     /// Make the keys of a plan's coordinator and all its agents at once, a folder for each
     Issue(Issue),
+    /// Make empty folders for `issue --numbered`, in an image that has no other program
+    #[command(hide = true)]
+    Folders { parent: PathBuf, count: usize },
 }
 
 #[derive(clap::Args)]
@@ -66,6 +70,9 @@ pub struct Issue {
     /// Keep the keys that are there if all are valid and fit together, and otherwise replace them all
     #[arg(long, conflicts_with = "authority")]
     renew: bool,
+    /// Call the coordinator's folder 0, and the agents' 1, 2 and so on
+    #[arg(long, hide = true)]
+    numbered: bool,
 }
 
 #[derive(clap::Args)]
@@ -115,16 +122,19 @@ pub fn execute(action: Action) -> Result<Status> {
             console::show(format_args!("  send {own} and {authority} back, to go beside its {OWN_KEY}"));
         }
         Action::Issue(arguments) => issue(&arguments)?,
+        Action::Folders { parent, count } => {
+            (0..count).try_for_each(|number| fs::create_dir(parent.join(number.to_string())))?;
+        }
     }
     Ok(Status::Completed)
 }
 
-fn issue(Issue { plan, authority, life, out, renew }: &Issue) -> Result<()> {
+fn issue(Issue { plan, authority, life, out, renew, numbered }: &Issue) -> Result<()> {
     let names = Public::read(&plan.plan, &plan.sets)?.names;
-    let agents = labels(&names).into_iter().zip(&names);
-    let agents = agents.map(|(label, name)| (Identity::Agent(name.clone()), out.join(label)));
-    let parties: Vec<_> =
-        [(Identity::Coordinator, out.join(COORDINATOR))].into_iter().chain(agents).collect();
+    let identities = once(Identity::Coordinator).chain(names.iter().cloned().map(Identity::Agent));
+    let labels = once(COORDINATOR.into()).chain(labels(&names)).enumerate();
+    let folders = labels.map(|(number, label)| out.join(if *numbered { number.to_string() } else { label }));
+    let parties: Vec<_> = identities.zip(folders).collect();
     let whose = format!("a coordinator and {}", counted(names.len(), "agent"));
     if *renew && is_whole(&parties) {
         console::show(format_args!("kept the keys in {}, for {whose}", out.display()));

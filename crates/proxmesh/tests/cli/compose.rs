@@ -72,6 +72,23 @@ fn deploy_under_strict_umask(scratch: &Scratch, out: &str) {
         .expect(0);
 }
 
+fn output_folder(compose_file: &str) -> String {
+    compose_file.lines().find_map(|line| line.trim().strip_prefix("PROXMESH_OUT: ")).unwrap().into()
+}
+
+#[test]
+fn only_a_changed_deployment_gets_a_new_output_folder() {
+    let scratch = awkward();
+    let folder = |site: &str| {
+        scratch.run(&format!("deploy compose plan.toml --out {site}")).expect(0);
+        output_folder(&scratch.read(&format!("{site}/docker-compose.yml")))
+    };
+    let first = folder("first");
+    assert_eq!(folder("again"), first);
+    scratch.write("rows.csv", &scratch.read("rows.csv").replacen("1,", "2,", 1));
+    assert_ne!(folder("changed"), first);
+}
+
 #[test]
 fn the_root_deployment_is_what_the_generator_writes() {
     let scratch = Scratch::new("");
@@ -131,16 +148,17 @@ fn containers_give_the_bits_of_the_simulation() {
     link_statically(&scratch.path("clone/deploy/prebuilt/proxmesh"));
     let root = project("root", "clone");
     root.compose(&["up", "--build", "--detach"]);
-    root.assert_matches(&scratch.result("simulate example.toml", 0), "coordinator");
+    root.assert_matches(&scratch.result("simulate example.toml", 0));
     assert!(root.compose(&["logs", "agent-3"]).contains(r#""name":"3""#));
     drop(root);
 
     let (folder, simulated) = ("a $folder: of mine", scratch.result("simulate plan.toml", 0));
     deploy_under_strict_umask(&scratch, folder);
     let elsewhere = project("elsewhere", folder);
-    for out in ["coordinator", "coordinator-2"] {
+    for keys in ["wrote keys", "kept the keys"] {
         elsewhere.compose(&["up", "--no-build", "--detach"]);
-        elsewhere.assert_matches(&simulated, out);
+        elsewhere.assert_matches(&simulated);
+        assert!(elsewhere.compose(&["logs", "keys"]).contains(keys));
     }
 }
 
@@ -206,14 +224,15 @@ impl Project<'_> {
         output(&mut self.command(arguments))
     }
 
-    /// Waits for all containers. `out` is the coordinator's output folder.
-    fn assert_matches(&self, simulated: &Value, out: &str) {
+    /// Waits for all containers.
+    fn assert_matches(&self, simulated: &Value) {
+        let out = output_folder(&fs::read_to_string(self.folder.join("docker-compose.yml")).unwrap());
         let ids = self.compose(&["ps", "--all", "--quiet"]);
         output(docker(&["wait"]).args(ids.lines()));
         let containers: Vec<Value> =
             serde_json::from_str(&output(docker(&["inspect"]).args(ids.lines()))).unwrap();
         let mut awaited = simulated["agents"].as_array().unwrap().clone();
-        assert_eq!(containers.len(), awaited.len() + 1);
+        assert_eq!(containers.len(), awaited.len() + 2);
 
         for container in &containers {
             assert_eq!(container["State"]["ExitCode"], 0, "{}", self.compose(&["logs"]));
@@ -224,12 +243,12 @@ impl Project<'_> {
             if service == "coordinator" {
                 assert!(printed.contains("objective"), "{printed}");
                 let copy = self.folder.join("result.json");
-                output(docker(&["cp", &format!("{id}:/out/{out}/result.json")]).arg(&copy));
+                output(docker(&["cp", &format!("{id}:{out}/result.json")]).arg(&copy));
                 let result: Value = serde_json::from_slice(&fs::read(copy).unwrap()).unwrap();
                 for key in ["status", "rounds", "objective", "disagreement"] {
                     assert_eq!(result[key].to_string(), simulated[key].to_string(), "{key} differs");
                 }
-            } else {
+            } else if service != "keys" {
                 let part: Value = serde_json::from_str(printed.lines().last().unwrap()).unwrap();
                 let place = awaited.iter().position(|agent| agent["name"] == part["name"]).unwrap();
                 let agent = awaited.remove(place);
@@ -241,10 +260,17 @@ impl Project<'_> {
         assert!(awaited.is_empty());
     }
 
-    /// It has its own bundle to read and its own volume to write, and the image adds only the program.
+    /// It has its own bundle and keys to read and its own volume to write, and the image adds only the program.
     fn assert_confined(&self, container: &Value, service: &str) {
         assert_eq!(container["Config"]["User"], "65532:65532");
         assert_eq!(container["HostConfig"]["ReadonlyRootfs"], true);
+        if service == "keys" {
+            return assert_eq!(container["HostConfig"]["NetworkMode"], "none");
+        }
+        let policy = json!({ "Name": "on-failure", "MaximumRetryCount": 5 });
+        assert_eq!(container["HostConfig"]["RestartPolicy"], policy);
+        let flag = container["Args"].as_array().unwrap().last().unwrap().as_str().unwrap();
+        let keys = flag.strip_prefix("--keys=").unwrap();
         let mounts = container["Mounts"].as_array().unwrap().iter();
         let describe = |mount: &Value| {
             json!([mount["Destination"], mount.get("Name").unwrap_or(&mount["Source"]), mount["RW"]])
@@ -254,7 +280,11 @@ impl Project<'_> {
         let bundle = self.folder.join("deploy/bundles").join(service);
         assert_eq!(
             mounts,
-            [json!(["/bundle", bundle, false]), json!(["/out", format!("{}_{service}", self.name), true])]
+            [
+                json!(["/bundle", bundle, false]),
+                json!([keys, format!("{}_keys-{service}", self.name), false]),
+                json!(["/out", format!("{}_{service}", self.name), true])
+            ]
         );
 
         let id = container["Id"].as_str().unwrap();

@@ -45,6 +45,12 @@ impl Proxy {
         self.shared.sent.lock().unwrap().iter().map(|ways| ways.each_ref().map(Vec::len)).collect()
     }
 
+    /// Whether these bytes have passed, either way.
+    pub fn has_carried(&self, bytes: &[u8]) -> bool {
+        let sent = self.shared.sent.lock().unwrap();
+        sent.iter().flatten().any(|way| way.windows(bytes.len()).any(|window| window == bytes))
+    }
+
     /// The frames that the callers have sent.
     pub fn frames(&self) -> Vec<Vec<u8>> {
         let mut frames = Vec::new();

@@ -15,7 +15,7 @@ const STRANGERS: [(&[u8], &str); 5] = [
 ];
 
 /// Returns once the other side has closed the connection.
-fn visit(address: SocketAddr, bytes: &[u8]) {
+pub fn visit(address: SocketAddr, bytes: &[u8]) {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.write_all(bytes).unwrap();
     _ = stream.shutdown(Shutdown::Write);

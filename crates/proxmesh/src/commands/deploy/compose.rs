@@ -1,22 +1,28 @@
 //! `proxmesh deploy compose`.
 
 use std::path::{Path, PathBuf};
-use std::{env, fs};
+use std::{env, fs, io};
 
 use anyhow::{Context, Result};
+use proxmesh_data::fingerprint;
 use proxmesh_plan::Public;
 
 use super::bundles::{Bundle, Bundles, COORDINATOR};
 use super::destination::{BUNDLES, Destination};
 use crate::checked::Checked;
 use crate::console::{self, counted};
+use crate::keys::MOST_DAYS;
 
 const FILE: &str = "docker-compose.yml";
 const DOCKERFILE: &str = "deploy/Dockerfile";
 /// Without `localhost/` this would name an image on Docker Hub.
 const IMAGE: &str = concat!("localhost/proxmesh:", env!("CARGO_PKG_VERSION"));
 const PORT: u16 = 7400;
-/// The ports of a Linux bridge.
+/// The service that makes the keys, and the start of the names of their volumes.
+const KEYS: &str = "keys";
+/// Bounded, as Docker also restarts a process whose run has ended without an answer.
+const RESTARTS: usize = 5;
+/// The ports of a Linux bridge. The image has as many folders for keys.
 const MOST_CONTAINERS: usize = 1023;
 /// The most seconds that a plan may give for a timeout.
 const LONGEST_WAIT: f64 = 1e7;
@@ -26,7 +32,8 @@ pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     let bundles = Bundles::write(checked, &folder.join(BUNDLES))?;
     bundles.iter().try_for_each(Bundle::open_to_all).context("cannot make the bundles readable")?;
     let (source, path) = (source(&folder), destination.out.join(FILE));
-    fs::write(&path, render(checked.public(), &bundles, source.as_deref()))
+    let edition = edition(&bundles).context("cannot read the bundles")?;
+    fs::write(&path, render(checked.public(), &bundles, edition, source.as_deref()))
         .with_context(|| format!("cannot write {}", path.display()))?;
 
     if bundles.iter().count() > MOST_CONTAINERS {
@@ -57,7 +64,21 @@ fn source(folder: &Path) -> Option<PathBuf> {
     places.find_map(|place| place.ancestors().find(|path| is_checkout(path)).map(Path::to_path_buf))
 }
 
-fn render(public: &Public, bundles: &Bundles, source: Option<&Path>) -> String {
+/// Changes with any file of any bundle, so that a changed deployment does not resume from the old one's checkpoints.
+fn edition(bundles: &Bundles) -> io::Result<u64> {
+    let mut prints = vec![fingerprint(IMAGE)];
+    for bundle in bundles.iter() {
+        let entries = fs::read_dir(bundle.file.parent().expect("the file is in the bundle's folder"))?;
+        let mut files = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        files.sort();
+        for file in files {
+            prints.push(fingerprint(fs::read(file)?));
+        }
+    }
+    Ok(fingerprint(format!("{prints:?}")))
+}
+
+fn render(public: &Public, bundles: &Bundles, edition: u64, source: Option<&Path>) -> String {
     let run = &bundles.run;
     // Containers start one after another, so each adds a second.
     let patience =
@@ -71,11 +92,14 @@ x-process: &process
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  restart: "on-failure:{RESTARTS}"
   environment:
     PROXMESH_RUN: "{run}"
     PROXMESH_LISTEN: "0.0.0.0:{PORT}"
     PROXMESH_COORDINATOR: "{COORDINATOR}:{PORT}"
     PROXMESH_STARTUP_TIMEOUT: "{patience}"
+    PROXMESH_OUT: /out/run-{edition:016x}
+    PROXMESH_RESUME: "true"
     RUST_LOG: ${{RUST_LOG:-info}}
 
 x-bundle: &bundle
@@ -86,26 +110,52 @@ x-bundle: &bundle
 
 services:"#
     );
-    text += &service(&bundles.coordinator, "coordinator", &format!("--set=run.startup_timeout={patience}"));
+    text += &key_service(bundles);
     text += &source.map(build).unwrap_or_default();
-    for (name, bundle) in public.names.iter().zip(&bundles.agents) {
-        text += &service(bundle, "agent", &format!("--name={name}"));
+    text +=
+        &service(0, &bundles.coordinator, "coordinator", &format!("--set=run.startup_timeout={patience}"));
+    text += &format!("    depends_on:\n      {KEYS}: {{ condition: service_completed_successfully }}\n");
+    for (number, (name, bundle)) in (1..).zip(public.names.iter().zip(&bundles.agents)) {
+        text += &service(number, bundle, "agent", &format!("--name={name}"));
         text += &format!("    depends_on: [{COORDINATOR}]\n");
     }
     text += "\nnetworks:\n  default:\n    internal: true\n\nvolumes:\n";
-    text.extend(bundles.iter().map(|bundle| format!("  {}:\n", bundle.label)));
+    text.extend(bundles.iter().map(|Bundle { label, .. }| format!("  {label}:\n  {KEYS}-{label}:\n")));
     text
 }
 
-fn service(Bundle { label, file }: &Bundle, role: &str, flag: &str) -> String {
+/// Fills a volume for each process. The authority's key is never written, so nobody can sign for a stranger.
+fn key_service(bundles: &Bundles) -> String {
+    let plan = bundles.coordinator.file.file_name().unwrap_or_default().display();
+    let mut text = format!(
+        r#"
+  # Makes the keys for mutual TLS, unless they are there.
+  {KEYS}:
+    <<: *process
+    restart: "no"
+    network_mode: none
+    command: [keys, issue, /bundle/{plan}, --out=/keys, --numbered, --renew, --days={MOST_DAYS}]
+    volumes:
+      - {{ <<: *bundle, source: ./{BUNDLES}/{COORDINATOR} }}
+"#
+    );
+    let volume =
+        |(number, Bundle { label, .. }): (usize, &Bundle)| format!("      - {KEYS}-{label}:/keys/{number}\n");
+    text.extend(bundles.iter().enumerate().map(volume));
+    text
+}
+
+/// `number` is its place among the bundles.
+fn service(number: usize, Bundle { label, file }: &Bundle, role: &str, flag: &str) -> String {
     let (file, flag) = (file.file_name().unwrap_or_default().display(), quoted(flag));
     format!(
         "
   {label}:
     <<: *process
-    command: [{role}, /bundle/{file}, {flag}]
+    command: [{role}, /bundle/{file}, {flag}, --keys=/keys/{number}]
     volumes:
       - {{ <<: *bundle, source: ./{BUNDLES}/{label} }}
+      - {KEYS}-{label}:/keys/{number}:ro
       - {label}:/out
 "
     )
