@@ -28,6 +28,8 @@ pub struct Stream {
     pub wait: Option<f64>,
     /// With `{i}` and `{name}` still in it.
     written: String,
+    /// The name of its copy, if it is to be written into a bundle.
+    pub(super) copy: Option<String>,
     site: Site,
 }
 
@@ -42,6 +44,7 @@ impl Stream {
             keeps_going: table.optional("on_error", on_error)?.unwrap_or(false),
             wait: table.optional("wait", seconds)?,
             written: stream.path()?.into(),
+            copy: None,
             site: stream.site.clone(),
         })
     }
@@ -66,11 +69,12 @@ impl Stream {
         Diagnostic::new(&self.site, message)
     }
 
-    /// As an entry of a file in any folder of this machine.
+    /// As an entry of a file in any folder of this machine, or else beside its copy.
     pub(super) fn to_toml(&self) -> String {
         let path = self.path.as_ref().map_or(STANDARD_INPUT.into(), |path| path.to_string_lossy());
+        let path = self.copy.as_deref().unwrap_or(&path);
         let on_error = if self.keeps_going { ", on_error = \"keep\"" } else { "" };
         let wait = self.wait.map(|wait| format!(", wait = {}", number(wait))).unwrap_or_default();
-        format!("{{ stream = {}, size = {}{on_error}{wait} }}", string(&path), write_shape(self.shape))
+        format!("{{ stream = {}, size = {}{on_error}{wait} }}", string(path), write_shape(self.shape))
     }
 }

@@ -2,10 +2,17 @@
 
 mod bundles;
 mod compose;
+mod deployment;
 mod destination;
+mod hosts;
+mod inventory;
+mod kubernetes;
+mod shell;
+mod slurm;
 
 use anyhow::Result;
 use proxmesh_methods::Status;
+use proxmesh_plan::Part;
 
 use super::PlanArgs;
 use crate::checked::Checked;
@@ -16,6 +23,12 @@ use destination::Destination;
 pub enum Target {
     /// One container for each agent and one for the coordinator, under Docker Compose
     Compose(Args),
+    /// Machines that you reach over ssh: systemd units, and a script that copies, starts, stops and collects
+    Hosts(hosts::Args),
+    /// Plain manifests: a Job, a Secret and a volume for each agent and for the coordinator
+    Kubernetes(kubernetes::Args),
+    /// A batch script that places the agents on the allocated nodes
+    Slurm(deployment::CommonArgs),
 }
 
 #[derive(clap::Args)]
@@ -28,7 +41,17 @@ pub struct Args {
 
 pub fn execute(target: &Target) -> Result<Status> {
     match target {
-        Target::Compose(Args { plan, destination }) => compose::write(&Checked::new(plan)?, destination)?,
+        Target::Compose(Args { plan, destination }) => compose::write(&portable(plan)?, destination)?,
+        Target::Hosts(arguments) => hosts::write(&portable(&arguments.common.plan)?, arguments)?,
+        Target::Kubernetes(arguments) => kubernetes::write(&portable(&arguments.common.plan)?, arguments)?,
+        Target::Slurm(arguments) => slurm::write(&portable(&arguments.plan)?, arguments)?,
     }
     Ok(Status::Completed)
+}
+
+/// The checked plan, with parts that need no file of this machine once they are written.
+fn portable(plan: &PlanArgs) -> Result<Checked> {
+    let mut checked = Checked::new(plan)?;
+    checked.parts.iter_mut().try_for_each(Part::make_portable)?;
+    Ok(checked)
 }

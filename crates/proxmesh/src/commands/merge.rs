@@ -1,0 +1,143 @@
+//! `proxmesh merge`: joins the folders of a coordinator and its agents into the one that `run` would have written.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use proxmesh_methods::Status;
+use proxmesh_plan::Public;
+
+use crate::Refusal;
+use crate::output::{
+    AgentFile, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts,
+};
+
+/// How many missing agents are named.
+const LISTED: usize = 8;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The output folders of the coordinator and of every agent, in any order
+    #[arg(value_name = "DIR", required = true)]
+    folders: Vec<PathBuf>,
+    #[command(flatten)]
+    out: OutArgs,
+}
+
+/// What the processes of one run have left, and where.
+struct Parts<'a> {
+    public: Public,
+    result: RunResult,
+    coordinator: &'a Folder,
+    agents: Vec<&'a Folder>,
+}
+
+pub fn execute(arguments: &Args) -> Result<Status> {
+    let refuse = |error: anyhow::Error| Refusal(format!("{error:#}"));
+    let folders = distinct(arguments).map_err(refuse)?;
+    let Parts { public, mut result, coordinator, agents } = Parts::find(&folders).map_err(refuse)?;
+
+    let out = arguments.out.claim(Owner::Run(Path::new("merged")))?;
+    copy(coordinator, &out, Folder::trace)?;
+    copy(coordinator, &out, |folder| folder.log(Owner::Coordinator))?;
+    for (name, own) in public.names.iter().zip(agents) {
+        copy(own, &out, |folder| folder.part(name))?;
+        copy(own, &out, |folder| folder.samples(name))?;
+        copy(own, &out, |folder| folder.readings(name))?;
+        copy(own, &out, |folder| folder.log(Owner::Agent(name)))?;
+    }
+    gather_parts(&mut result, &public, &out);
+    let status = present(&result, &out)?;
+    remove_parts(&result, &out);
+    Ok(status)
+}
+
+/// Each folder once. None may be the output folder, where `--force` would remove the parts.
+fn distinct(Args { folders, out }: &Args) -> Result<Vec<Folder>> {
+    let out = out.path().and_then(|path| path.canonicalize().ok());
+    let mut seen = BTreeSet::new();
+    let mut distinct = Vec::new();
+    for path in folders {
+        let real = fs::read_dir(path).and_then(|_| path.canonicalize());
+        let real = real.with_context(|| format!("cannot read {}", path.display()))?;
+        if out.as_ref() == Some(&real) {
+            bail!("{} is one of the parts; choose another folder with --out", path.display());
+        }
+        distinct.extend(seen.insert(real).then(|| Folder::at(path)));
+    }
+    Ok(distinct)
+}
+
+impl<'a> Parts<'a> {
+    fn find(folders: &'a [Folder]) -> Result<Self> {
+        let coordinator = holder(folders, "a coordinator's result", Folder::plan)?
+            .context("none of the folders has the result of a `proxmesh coordinator` that has ended")?;
+        let (public, result) = (Public::read(coordinator.plan(), &[])?, read_json(&coordinator.result())?);
+        let (mut agents, mut missing) = (Vec::new(), Vec::new());
+        for name in &public.names {
+            match holder(folders, &format!("a result of agent {name}"), |folder| folder.part(name))? {
+                Some(folder) => agents.push(belonging(folder, name, &result)?),
+                None => missing.push(name.as_str()),
+            }
+        }
+        if !missing.is_empty() {
+            let more = if missing.len() > LISTED {
+                format!(" and {} more", missing.len() - LISTED)
+            } else {
+                String::new()
+            };
+            let (plural, names) =
+                (if missing.len() > 1 { "s" } else { "" }, &missing[..missing.len().min(LISTED)]);
+            bail!("none of the folders has a result of agent{plural} {}{more}", names.join(", "));
+        }
+        Ok(Self { public, result, coordinator, agents })
+    }
+}
+
+/// The one folder that holds this file.
+fn holder<'a>(
+    folders: &'a [Folder],
+    what: &str,
+    file: impl Fn(&Folder) -> PathBuf,
+) -> Result<Option<&'a Folder>> {
+    let mut holders = folders.iter().filter(|folder| file(folder).exists());
+    match (holders.next(), holders.next()) {
+        (Some(first), Some(second)) => {
+            bail!(
+                "both {} and {} hold {what}; give only one",
+                first.path().display(),
+                second.path().display()
+            )
+        }
+        (first, _) => Ok(first),
+    }
+}
+
+/// The agent's folder, if its result is from the same end of the same run as the coordinator's.
+fn belonging<'a>(folder: &'a Folder, name: &str, result: &RunResult) -> Result<&'a Folder> {
+    let path = folder.part(name);
+    let (part, path): (AgentFile, _) = (read_json(&path)?, path.display());
+    if part.name != name {
+        bail!("{path} is the result of agent {}", part.name);
+    }
+    match part.run_id {
+        Some(_) if part.run_id != result.run_id => {
+            bail!("{path} is from another run than the coordinator's result, or from another stop of it")
+        }
+        // Only an answer has an id.
+        None if crate::exit_code(result.verdict.status) == 0 => {
+            bail!("{path} holds no answer, but the coordinator's run has one; collect it again")
+        }
+        _ => Ok(folder),
+    }
+}
+
+/// If the file is there: a site may keep its logs and readings to itself.
+fn copy(from: &Folder, to: &Folder, file: impl Fn(&Folder) -> PathBuf) -> Result<()> {
+    let source = file(from);
+    if source.exists() {
+        fs::copy(&source, file(to)).with_context(|| format!("cannot copy {}", source.display()))?;
+    }
+    Ok(())
+}
