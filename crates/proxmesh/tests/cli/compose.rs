@@ -9,6 +9,7 @@ use std::{env, fs, io};
 
 use serde_json::{Value, json};
 
+use crate::processes::wait_for;
 use crate::support::{Outcome, Scratch, repository};
 
 /// Names that mean something to YAML, to Compose or to a shell, and that are alike once cleaned.
@@ -160,6 +161,18 @@ fn containers_give_the_bits_of_the_simulation() {
         elsewhere.assert_matches(&simulated);
         assert!(elsewhere.compose(&["logs", "keys"]).contains(keys));
     }
+
+    // A changed deployment starts afresh in the same volumes. Docker never restarts what `docker kill` has ended.
+    scratch.write("plan.toml", &AWKWARD.replace("rounds = 100", "rounds = 30000\ntrace_every = 1000"));
+    Outcome::of(scratch.command("deploy compose plan.toml --force --out").arg(folder)).expect(0);
+    elsewhere.compose(&["up", "--no-build", "--detach"]);
+    let victim = elsewhere.compose(&["ps", "--quiet", "agent-a-b"]);
+    let is_under_way = || Outcome::of(&mut docker(&["logs", victim.trim()])).stderr.contains("epoch done");
+    wait_for("the rounds to begin", || is_under_way().then_some(()));
+    output(&mut docker(&["kill", victim.trim()]));
+    assert_eq!(output(&mut docker(&["wait", victim.trim()])).trim(), "137");
+    output(&mut docker(&["start", victim.trim()]));
+    elsewhere.assert_matches(&scratch.result("simulate plan.toml", 0));
 }
 
 /// The command for Compose, in either spelling, if there is an engine for it.
