@@ -112,6 +112,11 @@ pub(crate) enum Flaw {
     OtherRun,
     #[error("is from a changed {0}; undo the change, or start everyone afresh with --force")]
     Changed(&'static str),
+    #[error(
+        "has no counterpart at the coordinator; give that the --out folder of the run, or start everyone afresh \
+         with --force"
+    )]
+    Orphaned,
     #[error("is at round {0}, which is past the budget; raise that")]
     PastBudget(u64),
 }
@@ -179,6 +184,15 @@ impl Archive {
             Some(stored) if stored.ticket == ticket => Ok(stored),
             Some(_) => Err(self.error(ticket.slot, Flaw::OtherRun)),
             None => Err(self.error(ticket.slot, Flaw::Missing)),
+        }
+    }
+
+    /// For an agent that is to start from round 0. Only a run with a commit writes the second slot, so if that is
+    /// there, the coordinator has lost its own checkpoint and starting would overwrite the rest.
+    pub(crate) fn expect_no_commit(&mut self) -> Result<(), CheckpointError> {
+        match self.shelf.get(1) {
+            Ok(Some(_)) => Err(self.error(1, Flaw::Orphaned)),
+            _ => Ok(()),
         }
     }
 

@@ -51,9 +51,12 @@ impl Member {
 
     /// The method starts only now, as that may take long and a neighbour that dials would give up.
     pub fn handle_linked(&mut self) -> Result<Task, AgentError> {
-        let Self::Linking(joined, start) = std::mem::replace(self, Self::Broken) else {
+        let Self::Linking(mut joined, start) = std::mem::replace(self, Self::Broken) else {
             unreachable!("links are made only for `Task::Link`")
         };
+        if start.ticket.is_none() {
+            joined.1.archive.expect_no_commit().map_err(AgentError::Unfit)?;
+        }
         let mut agent = Agent::new(joined.0, &start.settings, joined.1)?;
         start.ticket.map(|ticket| agent.restore(ticket)).transpose()?;
         *self = Self::Running(Box::new(agent));

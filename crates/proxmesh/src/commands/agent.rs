@@ -1,5 +1,6 @@
 //! `proxmesh agent`.
 
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -107,6 +108,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         }
         console::explain(&verdict);
     }
+    _ = fs::remove_file(folder.unconfirmed(&name));
     if !is_written {
         write_json(&folder.part(&name), &part)?;
     }
@@ -169,6 +171,9 @@ impl Host for Site {
         let mut part =
             AgentFile::new(&setup.name, verdict, Some((rounds, AgentResult::new(setup, private, answer))));
         part.run_id = Some(run_id.clone());
+        if !self.is_launched {
+            _ = File::create(self.folder.unconfirmed(&setup.name));
+        }
         write_json(&self.folder.part(&setup.name), &part).map_err(|error| format!("{error:#}"))?;
         self.set_kept(Some(part));
         Ok(())

@@ -73,14 +73,14 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let observe = |event: Event| {
         recorder.observe(&event);
         match event {
-            Event::Ended(summary) if is_launched => {
-                notify(&Notice::Ended(recorder.result(&public, summary).into()))
-            }
             Event::Ended(summary) => {
                 let run_id = Some(summary.run_id.clone());
                 let mut result = recorder.result(&public, summary);
                 result.run_id = run_id;
-                presented = conclude(&result, &public, &folder);
+                match is_launched {
+                    true => notify(&Notice::Ended(result.into())),
+                    false => presented = conclude(&result, &public, &folder),
+                }
             }
             event if is_launched => pass_on(event, &mut noticed),
             event => explain(event, &public),

@@ -45,13 +45,18 @@ impl Contact {
     fn of_run_in(folder: &Path) -> Result<Self> {
         let found =
             Folder::at(folder).handouts().iter().find_map(|parts| read_json(&parts.join(Self::FILE)).ok());
-        found.with_context(|| format!("no run is under way in {}", folder.display()))
+        found.with_context(|| {
+            format!(
+                "no `proxmesh run` is under way in {}; for a coordinator, give HOST:PORT",
+                folder.display()
+            )
+        })
     }
 }
 
 pub fn execute(arguments: Args) -> Result<Status> {
     let Contact { address, run } = match Path::new(&arguments.address) {
-        folder if folder.is_dir() => Contact::of_run_in(folder)?,
+        folder if folder.is_dir() || !arguments.address.contains(':') => Contact::of_run_in(folder)?,
         _ => Contact { address: arguments.address, run: arguments.run.unwrap_or_default() },
     };
     let security = arguments.security.load()?;
@@ -73,7 +78,7 @@ fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {
             let (objective, disagreement) = (rounded(row.objective, 7), rounded(row.disagreement, 2));
             format!("round {}{sample}: objective {objective}, disagreement {disagreement}", row.round)
         }
-        None => "round 0: the run has not begun".into(),
+        None => "no epoch has ended since the coordinator started".into(),
     }];
     lines.extend(recovering.iter().map(|cause| format!("recovering: {cause}")));
 

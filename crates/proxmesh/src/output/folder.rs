@@ -141,6 +141,11 @@ impl Folder {
         self.0.join(agent_stem(name) + ".json")
     }
 
+    /// Is there from when an agent has its answer until it ends, as a loss may still send it back.
+    pub fn unconfirmed(&self, name: &str) -> PathBuf {
+        self.0.join(agent_stem(name) + ".unconfirmed")
+    }
+
     /// An online agent's decisions.
     pub fn samples(&self, name: &str) -> PathBuf {
         self.0.join(format!("samples-{}.jsonl", escaped(name)))
@@ -203,6 +208,7 @@ impl Folder {
         let result = match owner {
             Owner::Run(_) => return false,
             Owner::Coordinator => self.result(),
+            Owner::Agent(name) if self.unconfirmed(name).exists() => return true,
             Owner::Agent(name) => self.part(name),
         };
         let has_no_answer =
@@ -227,11 +233,22 @@ impl Folder {
     fn files_of(&self, owner: Owner) -> Vec<PathBuf> {
         let mut files = match owner {
             Owner::Agent(name) => {
-                vec![self.part(name), self.samples(name), self.readings(name), self.log(owner)]
+                vec![
+                    self.part(name),
+                    self.samples(name),
+                    self.readings(name),
+                    self.unconfirmed(name),
+                    self.log(owner),
+                ]
             }
             Owner::Coordinator => vec![self.result(), self.trace(), self.plan(), self.log(owner)],
             Owner::Run(_) => {
-                let kinds = [("agent-", ".json"), ("samples-", ".jsonl"), ("readings-", ".jsonl")];
+                let kinds = [
+                    ("agent-", ".json"),
+                    ("agent-", ".unconfirmed"),
+                    ("samples-", ".jsonl"),
+                    ("readings-", ".jsonl"),
+                ];
                 let parts = files_in(&self.0, |name| {
                     kinds.iter().any(|(start, end)| name.starts_with(start) && name.ends_with(end))
                 });

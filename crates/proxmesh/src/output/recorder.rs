@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use proxmesh_plan::Public;
-use proxmesh_runtime::{Event, Summary};
+use proxmesh_runtime::{Event, Summary, TraceRow};
 use tracing::{debug, info, warn};
 
 use super::trace::Trace;
@@ -22,9 +22,12 @@ pub struct Recorder {
     /// The objective at the central optimum.
     optimum: Option<f64>,
     method: Option<String>,
+    /// The latest measure, which a run that ends in the middle of a recovery does not report.
+    last: Option<TraceRow>,
     launched: Instant,
     started: Option<Instant>,
     measured: Instant,
+    saving: Duration,
     logged: Instant,
     warned: Option<Instant>,
 }
@@ -33,7 +36,8 @@ impl Recorder {
     pub fn new(folder: &Folder, optimum: Option<f64>, launched: Instant) -> Result<Self> {
         let trace = Trace::open(folder.trace(), optimum)?;
         let (measured, logged) = (launched, launched);
-        Ok(Self { trace, optimum, method: None, launched, started: None, measured, logged, warned: None })
+        let (method, last, started, saving, warned) = Default::default();
+        Ok(Self { trace, optimum, method, last, launched, started, measured, saving, logged, warned })
     }
 
     pub fn observe(&mut self, event: &Event) {
@@ -46,7 +50,7 @@ impl Recorder {
             }
             Event::Row(row) => self.trace.push(row),
             Event::Progress(row) => {
-                self.measured = Instant::now();
+                (self.measured, self.last) = (Instant::now(), Some(*row));
                 if self.measured - self.logged >= LOG_INTERVAL {
                     self.logged = self.measured;
                     info!(
@@ -59,7 +63,11 @@ impl Recorder {
                 }
             }
             Event::Saving => self.trace.sync(),
-            Event::Saved(round) => debug!(round, "committed a checkpoint"),
+            Event::Saved(round) => {
+                // A checkpoint begins as its epoch ends.
+                self.saving += self.measured.elapsed();
+                debug!(round, "committed a checkpoint");
+            }
             Event::Regrouping(reason) => warn!(reason, "going back to the last checkpoint"),
             Event::Silent(name) if self.warned.is_none_or(|then| then.elapsed() >= WARNING_INTERVAL) => {
                 self.warned = Some(Instant::now());
@@ -73,13 +81,14 @@ impl Recorder {
     /// The result without the agents' parts.
     pub fn result(&mut self, public: &Public, summary: Summary) -> RunResult {
         self.trace.flush();
-        logging::record_end(None, summary.last.map(|row| row.round), &summary.verdict);
+        let last = summary.last.or(self.last);
+        logging::record_end(None, last.map(|row| row.round), &summary.verdict);
         let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
         let mut result = RunResult::new(summary.verdict, self.method.clone());
         (result.optimum, result.scenarios, result.recoveries) = (self.optimum, scenarios, summary.recoveries);
         (result.samples, result.late) =
             summary.samples.map_or((None, None), |samples| (Some(samples.decided), samples.late));
-        if let Some(row) = summary.last {
+        if let Some(row) = last {
             result.rounds = row.round;
             (result.objective, result.disagreement) = (Some(row.objective), Some(row.disagreement));
             (result.gap, result.distance) = (self.trace.gap(&row), row.distance);
@@ -87,6 +96,7 @@ impl Recorder {
         let started = self.started.unwrap_or_else(Instant::now);
         result.seconds.startup = (started - self.launched).as_secs_f64();
         result.seconds.rounds = self.measured.saturating_duration_since(started).as_secs_f64();
+        result.seconds.checkpoints = self.saving.as_secs_f64();
         result
     }
 

@@ -67,6 +67,8 @@ pub struct Tracking {
 pub struct Seconds {
     pub startup: f64,
     pub rounds: f64,
+    #[serde(default)]
+    pub checkpoints: f64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

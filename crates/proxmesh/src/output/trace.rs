@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use proxmesh_runtime::TraceRow;
+use tracing::warn;
 
 const COLUMNS: [&str; 6] = ["round", "t", "objective", "disagreement", "gap", "distance"];
 
@@ -48,19 +49,24 @@ impl Trace {
             writer.flush()?;
             let mut file = writer.get_ref();
             file.rewind()?;
-            let mut lines =
-                BufReader::new(file).lines().take(usize::try_from(rows + 1).unwrap_or(usize::MAX));
+            // A kill or a full disk can leave half a line at the end.
+            let (mut reader, mut line, mut lines) = (BufReader::new(file), String::new(), Vec::new());
+            while lines.len() as u64 <= rows && reader.read_line(&mut line)? > 0 && line.pop() == Some('\n') {
+                lines.push(std::mem::take(&mut line));
+            }
+            let missing = rows - lines.len().saturating_sub(1) as u64;
+            if missing > 0 {
+                warn!(missing, "the trace has lost some of its rows from before the checkpoint");
+            }
             let header = columns.join(",");
-            if lines.next().transpose()?.is_some_and(|first| first == header) {
-                let length = lines
-                    .try_fold(header.len() + 1, |length, line| line.map(|line| length + line.len() + 1))?;
-                return file.set_len(length as u64);
+            if lines.first() == Some(&header) {
+                return file.set_len(lines.iter().map(|line| line.len() as u64 + 1).sum());
             }
             // The earlier attempt differed in `--verify`.
             let fit = |line: String| {
                 line.split(',').chain(["NaN"; 2]).take(columns.len()).collect::<Vec<_>>().join(",")
             };
-            let kept: Vec<String> = lines.map(|line| line.map(fit)).collect::<Result<_, _>>()?;
+            let kept = lines.into_iter().skip(1).map(fit);
             file.set_len(0)?;
             [header].into_iter().chain(kept).try_for_each(|line| writeln!(writer, "{line}"))
         });

@@ -52,17 +52,19 @@ impl Recovery {
     pub fn handle_loss(&mut self, charter: &Charter, cause: &str, now: Duration) -> Result<Duration, String> {
         let since = self.trouble.as_ref().map_or(now, |(since, _)| *since);
         let patience = charter.recovery_timeout;
+        // Losses before the run gets going again are one rollback, or a long partition would use them all up.
+        let is_new = self.trouble.is_none();
         if patience.is_zero() {
             return Err(cause.into());
         } else if now >= since + patience {
             return Err(format!(
                 "{cause}; the run has not got going again in {patience:?} (run.recovery_timeout)"
             ));
-        } else if self.rollbacks >= MOST_ROLLBACKS {
+        } else if is_new && self.rollbacks >= MOST_ROLLBACKS {
             return Err(format!("{cause}; the run has gone back {MOST_ROLLBACKS} times without progress"));
         }
         self.trouble = Some((since, cause.into()));
-        (self.rollbacks, self.count) = (self.rollbacks + 1, self.count + 1);
+        (self.rollbacks, self.count) = (self.rollbacks + u32::from(is_new), self.count + u64::from(is_new));
         Ok(since + patience)
     }
 }

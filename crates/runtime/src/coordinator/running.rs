@@ -178,6 +178,8 @@ impl Running {
         desk.announce(Event::Saved(ticket.round));
         if desk.is_interrupted {
             return Some(interrupted());
+        } else if ticket.round == 0 {
+            self.course.iter_mut().for_each(|course| course.start_clock(desk.now));
         }
         self.go_on(desk);
         None
@@ -258,7 +260,9 @@ impl Running {
             (Some(verdict), _) => return Some(verdict),
             (None, _) => {}
         }
-        if desk.is_interrupted || (last.round > 0 && desk.recovery.is_due(desk.now)) {
+        // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
+        let is_due = if last.round == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
+        if desk.is_interrupted || is_due {
             let ticket = desk.recovery.ticket(last.round, desk.session);
             desk.order_all(&Order::Save(ticket));
             desk.announce(Event::Saving);

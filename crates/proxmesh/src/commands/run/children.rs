@@ -134,7 +134,7 @@ impl<'a> Children<'a> {
     }
 
     fn command(&self, role: &str) -> Result<Command> {
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = Command::new(own_program()?);
         // Settings meant for a deployment must not reach a local run.
         for (key, _) in std::env::vars_os().filter(|(key, _)| key.to_string_lossy().starts_with("PROXMESH_"))
         {
@@ -157,4 +157,11 @@ impl<'a> Children<'a> {
             (role, child.wait().await)
         });
     }
+}
+
+/// After an upgrade in the middle of a run, a child that is started again must still be of the same build.
+fn own_program() -> Result<PathBuf> {
+    // Linux then adds " (deleted)" to the path.
+    let path = std::env::current_exe()?;
+    Ok(if path.exists() { path } else { "/proc/self/exe".into() })
 }
