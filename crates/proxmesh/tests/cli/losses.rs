@@ -1,4 +1,4 @@
-//! Nothing hangs: whatever is lost ends the run, with its name.
+//! Nothing hangs: where recovery is switched off, whatever is lost ends the run, with its name.
 
 use std::fs;
 use std::io::{copy, sink};
@@ -10,11 +10,12 @@ use rustix::process::{Signal, kill_process};
 use crate::processes::{ByHand, ENDLESS, Port, Process, is_gone, wait_for};
 use crate::proxy::Proxy;
 
-const IMPATIENT: &str = "--set run.timeout=1";
+const IMPATIENT: &str = "--set run.timeout=1 --set run.recovery_timeout=0";
+const PATIENT: &str = "--set run.timeout=1000 --set run.recovery_timeout=0";
 
 /// Only a frozen process needs the timeout.
 fn settings(signal: Signal) -> String {
-    format!("{ENDLESS} {}", if signal == Signal::STOP { IMPATIENT } else { "--set run.timeout=1000" })
+    format!("{ENDLESS} {}", if signal == Signal::STOP { IMPATIENT } else { PATIENT })
 }
 
 #[track_caller]

@@ -1,6 +1,7 @@
 //! The `proxmesh` command, used as a user would use it.
 
 mod by_hand;
+mod checkpoints;
 mod compose;
 mod coupled;
 mod deploy;
@@ -8,16 +9,19 @@ mod examples;
 mod keys;
 mod logs;
 mod losses;
+mod network_faults;
 mod one_way;
 mod online;
 mod parties;
 mod processes;
 mod proxy;
+mod recovery;
 mod refusals;
 mod reports;
 mod runs;
 mod scenarios;
 mod signals;
+mod status;
 mod strangers;
 mod support;
 mod sweep;

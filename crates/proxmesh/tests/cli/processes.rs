@@ -41,11 +41,14 @@ impl Scratch {
     }
 
     pub fn start_with(&self, arguments: &str, adjust: impl FnOnce(&mut Command) -> &mut Command) -> Process {
+        self.spawn(self.command(arguments), adjust)
+    }
+
+    pub fn spawn(&self, mut command: Command, adjust: impl FnOnce(&mut Command) -> &mut Command) -> Process {
         static STARTED: AtomicUsize = AtomicUsize::new(0);
         let number = STARTED.fetch_add(1, Ordering::Relaxed);
         let outputs = ["stdout", "stderr"].map(|stream| self.path(&format!("{stream}-{number}")));
         let [stdout, stderr] = outputs.each_ref().map(|path| File::create(path).unwrap());
-        let mut command = self.command(arguments);
         let child = adjust(command.stdout(stdout).stderr(stderr).process_group(0)).spawn().unwrap();
         Process { child, outputs }
     }

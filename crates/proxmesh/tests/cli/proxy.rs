@@ -16,6 +16,7 @@ struct Shared {
     /// For each call, the bytes that the caller has sent, and those that came back.
     sent: Mutex<Vec<[Vec<u8>; 2]>>,
     is_silent: AtomicBool,
+    callers: Mutex<Vec<TcpStream>>,
 }
 
 impl Proxy {
@@ -30,6 +31,7 @@ impl Proxy {
                 relay(&caller, &callee, Arc::clone(&shared), (sent.len(), 0));
                 relay(&callee, &caller, Arc::clone(&shared), (sent.len(), 1));
                 sent.push(Default::default());
+                shared.callers.lock().unwrap().push(caller);
             }
         });
         proxy
@@ -38,6 +40,11 @@ impl Proxy {
     /// From now on nothing gets through, not even the end of a connection.
     pub fn go_silent(&self) {
         self.shared.is_silent.store(true, Ordering::SeqCst);
+    }
+
+    /// Ends the calls so far. New ones get through.
+    pub fn hang_up(&self) {
+        self.shared.callers.lock().unwrap().drain(..).for_each(|caller| _ = caller.shutdown(Shutdown::Both));
     }
 
     /// For each call, how many bytes the caller has sent, and how many came back.

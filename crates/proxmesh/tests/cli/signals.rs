@@ -89,6 +89,7 @@ fn no_process_outlives_a_killed_run_even_if_it_is_stopped() {
     scratch.result("run plan.toml", 0);
     let mut left: Vec<_> =
         fs::read_dir(scratch.path("out")).unwrap().map(|e| e.unwrap().file_name()).collect();
+    left.retain(|name| name != "checkpoints");
     left.sort();
     assert_eq!(left, ["logs", "result.json", "trace.csv"]);
 }

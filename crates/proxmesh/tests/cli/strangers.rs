@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 
-use crate::processes::{ByHand, Port};
+use crate::processes::{ByHand, Port, wait_for};
 
 /// What is sent, and the reason that is logged.
 const STRANGERS: [(&[u8], &str); 5] = [
@@ -27,7 +27,7 @@ fn pester(run: &ByHand, address: SocketAddr, log: &str) -> Vec<TcpStream> {
     let before = run.scratch.read(log).len();
     for (bytes, reason) in STRANGERS {
         visit(address, bytes);
-        assert!(run.scratch.read(log)[before..].contains(reason), "{reason:?} is missing from {log}");
+        wait_for(reason, || run.scratch.read(log)[before..].contains(reason).then_some(()));
     }
     // The visits keep the listener's queue short, as a full one holds a caller up for a second.
     let connect = |count: usize| {
