@@ -32,6 +32,8 @@ class Run:
     seconds: float = 0.0
     late: int = 0
     objective: float | None = None
+    checkpoints: float = 0.0
+    recoveries: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Bench:
             seconds["rounds"],
             result.get("late", 0),
             result["objective"],
+            seconds["checkpoints"],
+            result["recoveries"],
         )
 
     def alternate(self, sides: Mapping[Side, Callable[[], Sample]]) -> dict[Side, list[Sample]]:
