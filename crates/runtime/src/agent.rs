@@ -261,8 +261,10 @@ impl Agent {
         self.listeners.clear();
         if self.tag.round == self.epoch.end {
             self.tag.phase = Tag::SURVEY;
-            self.speakers.extend(&self.brief.speakers);
-            self.listeners.extend(&self.brief.listeners);
+            if !self.epoch.skips_survey {
+                self.speakers.extend(&self.brief.speakers);
+                self.listeners.extend(&self.brief.listeners);
+            }
         } else {
             self.tag.phase = phase;
             let round = round(&self.node, &self.epoch, self.tag);

@@ -166,6 +166,8 @@ pub(crate) struct Epoch {
     pub advice: Option<Advice>,
     /// The referee rules after this epoch. Then x(end) is measured.
     pub is_ruled: bool,
+    /// Neighbours do not compare their iterates after it, so its measures hold no disagreement.
+    pub skips_survey: bool,
 }
 
 /// One agent's row of W(k), and its column of C(k).

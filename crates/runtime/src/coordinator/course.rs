@@ -11,6 +11,9 @@ use crate::Mark;
 /// From the mildest to the gravest. The run ends with the gravest that any sample had.
 const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
 
+/// In real time, neighbours compare their iterates about this often.
+const SURVEY_INTERVAL: Duration = Duration::from_millis(100);
+
 /// How many samples have a decision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -52,6 +55,13 @@ impl Course {
     /// The present sample, or the next one.
     pub fn t(&self) -> u64 {
         self.record.samples.decided
+    }
+
+    /// Whether the present sample can do without a survey, which costs as much as a round.
+    pub fn is_hurried(&self) -> bool {
+        let Some(interval) = self.online.interval.filter(|_| !self.has_tolerance) else { return false };
+        let stride = (SURVEY_INTERVAL.div_duration_f64(interval) as u64).max(1);
+        !self.t().is_multiple_of(stride) && self.online.samples != Some(self.t() + 1)
     }
 
     pub fn start_clock(&mut self, now: Duration) {
@@ -116,6 +126,24 @@ mod tests {
             [(false, Some(ms(110))), (true, Some(ms(135))), (false, Some(ms(145))), (false, None)]
         );
         assert_eq!(course.samples(), Samples { decided: 4, late: Some(1) });
+    }
+
+    #[test]
+    fn only_quick_samples_without_a_tolerance_go_unsurveyed() {
+        let surveyed = |interval: Option<u64>, has_tolerance| {
+            let online = Online { samples: Some(12), interval: interval.map(Duration::from_millis) };
+            let mut course = Course::new(online, has_tolerance, 0);
+            let is_surveyed = |_: &u64| {
+                let is_hurried = course.is_hurried();
+                course.close(verdict(Status::Completed), Duration::ZERO);
+                !is_hurried
+            };
+            (0..12).filter(is_surveyed).collect::<Vec<_>>()
+        };
+        assert_eq!(surveyed(Some(20), false), [0, 5, 10, 11]);
+        for (interval, has_tolerance) in [(Some(20), true), (Some(500), false), (None, false)] {
+            assert_eq!(surveyed(interval, has_tolerance).len(), 12);
+        }
     }
 
     #[test]

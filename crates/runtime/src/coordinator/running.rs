@@ -209,7 +209,12 @@ impl Running {
             .collect();
         let end = *measured.last().expect("a ruling is at least a round away");
         let advice = is_advised.then(|| self.referee.advice());
-        self.order(desk, Epoch { first, end, measured, advice, is_ruled: end == ruling, rows: Vec::new() });
+        // Later epochs of a sample may look for a proof of infeasibility, which needs the neighbours' iterates.
+        let skips_survey = self.position.next == Next::Sample
+            && desk.charter.trace_every.is_none()
+            && self.course.as_ref().is_some_and(Course::is_hurried);
+        let is_ruled = end == ruling;
+        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, rows: Vec::new() });
     }
 
     fn order(&mut self, desk: &mut Desk, epoch: Epoch) {
@@ -233,10 +238,13 @@ impl Running {
         let mut rows: Vec<TraceRow> = (self.epoch.measured.iter().enumerate())
             .map(|(index, &k)| TraceRow::new(k, t, reports.iter().map(|report| report.measures[index])))
             .collect();
-        let last = *rows.last().expect("every epoch measures its last iterate");
+        let mut last = *rows.last().expect("every epoch measures its last iterate");
+        if let Some(before) = self.position.last.filter(|_| self.epoch.skips_survey) {
+            last.disagreement = before.disagreement;
+        }
         let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
         let is_last_traced = trace::keeps_round(&desk.charter, last.round)
-            || (ruling.is_some() && trace::keeps_sample(&desk.charter, t));
+            || (ruling.is_some() && !self.epoch.skips_survey && trace::keeps_sample(&desk.charter, t));
         rows.pop_if(|_| !is_last_traced);
         rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
         desk.announce(Event::Progress(last));
