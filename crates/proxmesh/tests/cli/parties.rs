@@ -5,6 +5,17 @@ use std::fs;
 use crate::processes::{ByHand, Port};
 use crate::support::{Scratch, repository};
 
+const SCENARIOS: &str = r#"
+network = { agents = 2, graph = "line" }
+variables = { x = 1 }
+
+[problem]
+minimize = "square(x)"
+subject_to = ["demand <= x"]
+scenarios = ["demand"]
+data.demand = { random = "normal", size = 30 }
+"#;
+
 /// Runs the bundles in `site`, each process into a folder of its own under `parts`. Returns those folders.
 fn run_apart(scratch: &Scratch, names: &[String], parts: &str) -> Vec<String> {
     let port = Port::new();
@@ -32,10 +43,12 @@ fn listing(scratch: &Scratch, folder: &str) -> Vec<String> {
 
 #[test]
 fn merged_parts_equal_the_folder_of_run() {
-    for example in ["economic-dispatch.toml", "scenarios.toml", "cooling-live.toml --set online.samples=2"] {
-        let (scratch, plan) = (Scratch::new(""), repository("examples").join(example));
-        let mut expected = scratch.result(&format!("run {}", plan.display()), 0);
-        scratch.run(&format!("deploy slurm {} --out site", plan.display())).expect(0);
+    let example = |name: &str| repository("examples").join(name).display().to_string();
+    let online = example("cooling-live.toml") + " --set online.samples=2";
+    for plan in [example("economic-dispatch.toml"), online, "plan.toml".into()] {
+        let scratch = Scratch::new(SCENARIOS);
+        let mut expected = scratch.result(&format!("run {plan}"), 0);
+        scratch.run(&format!("deploy slurm {plan} --out site")).expect(0);
         let agents = expected["agents"].as_array().unwrap().iter();
         let names: Vec<String> = agents.map(|agent| agent["name"].as_str().unwrap().into()).collect();
         let mut parts = run_apart(&scratch, &names, "parts");

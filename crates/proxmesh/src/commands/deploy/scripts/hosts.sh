@@ -29,7 +29,8 @@ on() {
 
 # tell VERB PROCESS HOST
 tell() {
-    on "$3" "sh $HOME_FOLDER/host.sh $1 $2"
+    on "$3" "sh -c 'test -e $HOME_FOLDER/host.sh || { echo nothing is on this host: copy first >&2; exit 1; }' &&" \
+        "sh $HOME_FOLDER/host.sh $1 $2"
 }
 
 # each FUNCTION: calls it with every chosen process and its host, and goes on past those that fail.
