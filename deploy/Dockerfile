@@ -20,7 +20,8 @@ ENTRYPOINT ["/bin/proxmesh"]
 # copies a folder, which is there even when the binary is not.
 FROM base AS prebuilt
 COPY --chown=65532:65532 deploy/prebuilt/ /bin/
-# So each volume of keys needs a folder, or only root could fill it. A Docker network holds 1,023 containers.
+# Each volume of keys needs a folder to take its owner from, or only root could fill it.
+# A Docker network holds 1,023 containers.
 RUN ["/bin/proxmesh", "keys", "folders", "/keys", "1023"]
 
 FROM ${PROXMESH_BUILDER} AS builder
