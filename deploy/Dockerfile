@@ -12,7 +12,10 @@ WORKDIR /empty
 FROM scratch AS base
 # A new volume takes its owner from the folder that it is mounted on.
 COPY --from=empty --chown=65532:65532 /empty /out
-COPY --from=empty --chown=65532:65532 /empty /keys
+# So each volume of keys needs a folder, or only root could fill it, and a Docker network holds 1,023 containers.
+# There is no shell here to make them. The archive holds nothing else:
+#   mkdir -p keys/{0..1022} && tar --owner=65532 --group=65532 --numeric-owner -czf key-folders.tar.gz keys
+ADD deploy/key-folders.tar.gz /
 USER 65532:65532
 ENTRYPOINT ["/bin/proxmesh"]
 
@@ -20,9 +23,6 @@ ENTRYPOINT ["/bin/proxmesh"]
 # copies a folder, which is there even when the binary is not.
 FROM base AS prebuilt
 COPY --chown=65532:65532 deploy/prebuilt/ /bin/
-# Each volume of keys needs a folder to take its owner from, or only root could fill it.
-# A Docker network holds 1,023 containers.
-RUN ["/bin/proxmesh", "keys", "folders", "/keys", "1023"]
 
 FROM ${PROXMESH_BUILDER} AS builder
 WORKDIR /src
@@ -35,4 +35,3 @@ RUN target="$(rustc --print host-tuple)" \
 
 FROM base AS source
 COPY --from=builder /proxmesh /bin/proxmesh
-RUN ["/bin/proxmesh", "keys", "folders", "/keys", "1023"]

@@ -50,9 +50,6 @@ pub enum Action {
     },
     /// Make the keys of a plan's coordinator and all its agents at once, a folder for each
     Issue(Issue),
-    /// Make empty folders for `issue --numbered`, in an image that has no other program
-    #[command(hide = true)]
-    Folders { parent: PathBuf, count: usize },
 }
 
 #[derive(clap::Args)]
@@ -122,9 +119,6 @@ pub fn execute(action: Action) -> Result<Status> {
             console::show(format_args!("  send {own} and {authority} back, to go beside its {OWN_KEY}"));
         }
         Action::Issue(arguments) => issue(&arguments)?,
-        Action::Folders { parent, count } => {
-            (0..count).try_for_each(|number| fs::create_dir(parent.join(number.to_string())))?;
-        }
     }
     Ok(Status::Completed)
 }

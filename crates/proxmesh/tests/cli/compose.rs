@@ -47,7 +47,13 @@ fn clone_into(scratch: &Scratch, folder: &str) {
     fs::create_dir_all(scratch.path(folder).join("crates/proxmesh")).unwrap();
     let bundles =
         files(&repository("deploy/bundles")).into_keys().map(|file| format!("deploy/bundles/{file}"));
-    let others = ["docker-compose.yml", ".dockerignore", "deploy/Dockerfile", "deploy/prebuilt/.gitignore"];
+    let others = [
+        "docker-compose.yml",
+        ".dockerignore",
+        "deploy/Dockerfile",
+        "deploy/key-folders.tar.gz",
+        "deploy/prebuilt/.gitignore",
+    ];
     for file in bundles.chain(others.map(String::from)) {
         let copy = scratch.path(folder).join(&file);
         fs::create_dir_all(copy.parent().unwrap()).unwrap();
