@@ -38,7 +38,9 @@ impl<'a> Layout<'a> {
         {
             match (source.header, body.doubt(row)) {
                 (Some(true), _) => header = Some(first_data),
-                (None, Some(_)) if named_in(row) => header = Some(first_data),
+                (None, Some(_)) if named_in(row) || body.has_names_like_labels(row) => {
+                    header = Some(first_data)
+                }
                 (None, Some(why)) => {
                     return Err(DataError::at(
                         row.line(),
@@ -160,6 +162,16 @@ impl<'a> Body<'a> {
     fn names_nothing(&self, row: RowView<'a>) -> bool {
         self.holds_values.contains(&true)
             && self.cells_above(true, row).all(|(_, cell)| is_missing(cell) || starts_like_a_number(cell))
+    }
+
+    /// Whether `row` resembles data only by labels that stand above columns without any, as `b` does in the
+    /// header `a,b,kind` when a kind is `B`.
+    fn has_names_like_labels(&self, row: RowView<'a>) -> bool {
+        let is_label = |cell: &str| self.is_value(cell) && !is_number(cell);
+        let mut labelled = (0..self.width).filter(|&column| is_label(row.get(column))).peekable();
+        !row.iter().any(|cell| is_number(cell) || starts_like_a_number(cell) || is_missing(cell))
+            && labelled.peek().is_some()
+            && labelled.all(|column| self.column(column).all(is_number))
     }
 
     /// The header among the rows above the data.

@@ -67,7 +67,7 @@ fn labels_map_text_and_numbers() {
     for text in ["M\nb\n0.0\n", "class\nM\nB\n0\n"] {
         assert_eq!(csv(text, classes(all())), Ok(vector(&[1.0, -1.0, 7.0])));
     }
-    for text in ["8,M,1.5\n9,B,2\n", "x,M\ny,B\n", "site,class\nx,M\ny,B\n"] {
+    for text in ["8,M,1.5\n9,B,2\n", "x,M\ny,B\n", "site,class\nx,M\ny,B\n", "b,kind\n1,M\n2,B\n"] {
         assert_eq!(csv(text, classes(indexed(1))), Ok(vector(&[1.0, -1.0])), "{text}");
     }
     assert_refused(csv("8,M\n9,X\n", classes(indexed(1))), Some(2), "\"X\" is neither");

@@ -27,9 +27,13 @@ const HEADERS: [[&str; 2]; 14] = [
 
 pub(super) fn parse(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
     let mut builder = Builder::new(one_way);
-    match header(rows) {
-        Some(columns) => read_columns(&mut builder, &rows[0], &rows[1..], columns)?,
-        None => read_plain(&mut builder, rows)?,
+    if let Some(columns) = header(rows) {
+        check_no_missing_node(&rows[1..], columns)?;
+        read_columns(&mut builder, &rows[0], &rows[1..], columns)?;
+    } else {
+        check_no_title(rows)?;
+        check_no_missing_node(rows, [0, 1])?;
+        read_plain(&mut builder, rows)?;
     }
     builder.finish()
 }
@@ -130,6 +134,35 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
     check_not_adjacency_list(rows)
 }
 
+/// A title would pass for nodes, and so would the header below it.
+fn check_no_title(rows: &[Row]) -> Result<(), ParseError> {
+    let is_header = |&index: &usize| {
+        let is_new = |cell| !rows[..index].iter().any(|row| row.cells.contains(cell));
+        named_columns(&rows[index..]).is_some() && rows[index].cells.iter().all(is_new)
+    };
+    match (1..rows.len().min(10)).find(is_header) {
+        Some(index) => Err(ParseError::new(
+            rows[index].line,
+            "this row looks like a header, but is not the first; start the lines above it with `#`",
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Among numbered nodes, `NaN` or `NA` is a gap in the table, and would become one more agent.
+fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseError> {
+    let is_missing =
+        |cell: &str| ["nan", "na", "n/a", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word));
+    let nodes = rows.iter().flat_map(|row| ends.map(|end| Some((row.line, row.cells.get(end)?)))).flatten();
+    let mut texts = nodes.filter(|(_, cell)| !cell.is_empty() && number(cell).is_none());
+    match texts.next() {
+        Some((line, cell)) if is_missing(cell) && texts.all(|(_, cell)| is_missing(cell)) => {
+            Err(ParseError::new(line, format!("{} is no node; fill it in, or delete the row", quoted(cell))))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// An adjacency list of low degree would pass for edges with weights, and lose edges in silence.
 /// It gives itself away by rows of one, two and three cells side by side.
 fn check_not_adjacency_list(rows: &[Row]) -> Result<(), ParseError> {
@@ -146,7 +179,7 @@ fn check_not_adjacency_list(rows: &[Row]) -> Result<(), ParseError> {
 
 /// Numerical tools write node 3 as `3.0` or `3.000000000000000000e+00`.
 fn name(cell: &str) -> Cow<'_, str> {
-    let is_written_as_float = cell.ends_with(".0") || (cell.contains('.') && cell.contains("e+"));
+    let is_written_as_float = cell.ends_with(".0") || cell.contains("e+") || cell.contains("E+");
     match number(cell) {
         Some(value) if is_written_as_float && value.fract() == 0.0 && value.abs() < 1e15 => {
             value.to_string().into()

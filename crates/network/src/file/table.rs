@@ -45,6 +45,7 @@ fn check_not_ragged_matrix(rows: &[Row]) -> Result<(), ParseError> {
 /// Splits at tabs, semicolons or commas, whichever the file uses, or else at white space.
 pub(super) fn rows(text: &str) -> Result<Vec<Row>, ParseError> {
     let line_end = if text.contains('\n') { '\n' } else { '\r' };
+    check_no_spreadsheet_error(text.split(line_end))?;
     let lines = || (1..).zip(text.split(line_end).map(content)).filter(|(_, line)| !line.trim().is_empty());
     let separator = lines().find_map(|(_, line)| {
         ['\t', ';', ','].into_iter().find(|&mark| unquoted(line.trim()).any(|(_, c)| c == mark))
@@ -66,14 +67,29 @@ pub(super) fn rows(text: &str) -> Result<Vec<Row>, ParseError> {
     Ok(rows)
 }
 
+/// At the start of a line such a cell would pass for a comment, and its edge would be lost.
+fn check_no_spreadsheet_error<'a>(lines: impl Iterator<Item = &'a str>) -> Result<(), ParseError> {
+    const ERRORS: [&str; 7] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
+    for (line, text) in (1..).zip(lines) {
+        if let Some(error) = text.split([',', ';', '\t']).map(str::trim).find(|cell| ERRORS.contains(cell)) {
+            return Err(ParseError::new(
+                line,
+                format!("`{error}` is a spreadsheet's error; fill the cell in"),
+            ));
+        }
+    }
+    Ok(())
+}
+
 /// A finite number, with a decimal point or comma.
 pub(super) fn number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replace(',', ".").parse()).ok().filter(|value: &f64| value.is_finite())
 }
 
-/// The line without its comment, or the `{'weight': 2}` that NetworkX appends.
+/// The line without its comment, a spreadsheet's `sep=;`, or the `{'weight': 2}` that NetworkX appends.
 fn content(line: &str) -> &str {
-    if ["%", "//"].iter().any(|mark| line.trim_start().starts_with(mark)) {
+    let names_separator = line.trim().strip_prefix("sep=").is_some_and(|mark| mark.len() <= 1);
+    if names_separator || ["%", "//"].iter().any(|mark| line.trim_start().starts_with(mark)) {
         return "";
     }
     let is_gap = |c: char| c.is_whitespace() || c == ',' || c == ';';

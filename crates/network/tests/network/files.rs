@@ -47,6 +47,7 @@ fn edge_lists_come_in_many_styles() {
         "0,1\n1,2\n2,2\n",
         "0.0e+00 1.000e+00\n1.0 2.0\n",
         "source,target\n0,1\n1,2\n",
+        "sep=;\nsource;target\n0E+00;1\n1E+00;2\n",
         "left right km\n0 1 3\n1 2 4\n",
         ",Target,Source,Type\n0,1,0,Undirected\n1,2,1,Undirected\n",
         "\"from\",\"to\"\n\"0\",\"1\"\n\"1\",\"2\"\n",
@@ -105,6 +106,9 @@ fn bad_tables_are_refused_by_line() {
     assert_refused("a b\nNew York Chicago\n", "edges", 2, "`Chicago` is not a number");
     assert_refused("0 1\n1 2 3 4\n", "edges", 2, "4 cells");
     assert_refused("0 1 2\n1 2\n2\n", "txt", 1, ".adjlist");
+    assert_refused("0,1\n#REF!,2\n1,2\n", "csv", 2, "spreadsheet's error");
+    assert_refused("source,target\n0,1\nNaN,1\n", "csv", 3, "`NaN` is no node");
+    assert_refused("Our links\nsource,target\n0,1\n1,2\n", "csv", 2, "looks like a header");
     assert_refused("a,b\n,c\n", "csv", 2, "empty name");
     assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
     assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "mtx", 1, "not read");

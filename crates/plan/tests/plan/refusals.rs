@@ -124,7 +124,7 @@ fn bad_problems() {
         ("data.c = §'c.csv'", "a file is written"),
         ("data.§pi = 3", "reserved"),
         ("data.x = §3", "given twice"),
-        ("data.c = §{ columns = 1 }", "needs `file` or `random`"),
+        ("data.c = §{ columns = 1 }", "needs `file`, `random` or `stream`"),
         ("data.c = { file = 'a', §random = 'normal' }", "not both"),
         ("data.c = { file = 'a', §colums = 1 }", "did you mean `columns`?"),
         ("data.c = { file = 'a', §size = 1 }", "in a data table with `file`"),
