@@ -58,7 +58,8 @@ impl Need {
             }),
             Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
                 Some(who) => Some(Unmet(format!(
-                    "takes subgradients, and the cost of {who} has none at its start, which `start` can move"
+                    "takes subgradients, and the cost of {who} has none at its start: move `start`, or bound any \
+                     private variables in which it falls for ever"
                 ))),
                 None => agent(|sketch| sketch.profile.limited_domain).map(|who| {
                     InDoubt(format!(

@@ -148,21 +148,21 @@ impl Referee {
         advice
     }
 
-    pub fn rule(&mut self, progress: &Progress) -> Option<Verdict> {
-        let verdict = self.rule_on_sample(progress)?;
+    /// `names` are the agents', for a verdict that blames one.
+    pub fn rule(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
+        let verdict = self.rule_on_sample(progress, names)?;
         // Iterates may run off on a problem that has no solution, and then start afresh.
         let has_solution = !matches!(verdict.status, Status::Infeasible | Status::Unbounded);
         Some(has_solution.then(|| self.runaway.examine(progress)).flatten().unwrap_or(verdict))
     }
 
-    fn rule_on_sample(&mut self, progress: &Progress) -> Option<Verdict> {
+    fn rule_on_sample(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
         let progress = &Progress { round: progress.round - self.before, ..progress.clone() };
         // A stop rule compares epochs, so one that the budget cut short would look like progress.
         let is_whole = progress.round >= self.round.saturating_add(self.epoch());
         self.round = progress.round;
-        if let Some(verdict) =
-            self.doctor.examine(&Progress { round: self.round - self.restarted, ..progress.clone() })
-        {
+        let since_restart = Progress { round: self.round - self.restarted, ..progress.clone() };
+        if let Some(verdict) = self.doctor.examine(&since_restart, names) {
             return if verdict.status == Status::Diverged && self.restart() { None } else { Some(verdict) };
         }
         let tolerance = self.tolerance();

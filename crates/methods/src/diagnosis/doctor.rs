@@ -29,7 +29,8 @@ struct Reading {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Doctor {
     step: Step,
-    is_directed: bool,
+    /// No advice may name `admm`.
+    excludes_admm: bool,
     /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
     #[serde(skip)]
     tolerance: f64,
@@ -52,7 +53,7 @@ impl Doctor {
     pub fn new(settings: &Settings, step: Step) -> Self {
         Self {
             step,
-            is_directed: settings.is_directed,
+            excludes_admm: settings.excludes_admm(),
             tolerance: settings.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6),
             patience: PATIENCE.min(settings.rounds / 4),
             growth: Growth::default(),
@@ -80,13 +81,13 @@ impl Doctor {
         self.looks_apart
     }
 
-    pub fn examine(&mut self, progress: &Progress) -> Option<Verdict> {
+    pub fn examine(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
         let (&Progress { round, objective, disagreement, .. }, vitals) = (progress, &progress.tally.vitals);
         let now = Reading { round, objective, disagreement, magnitude: vitals.magnitude.max(1.0) };
         let first = *self.first.get_or_insert(now);
         let then = self.surveyed.unwrap_or(first);
         self.growth.record(progress);
-        let mut verdict = vitals.halt.map(|halt| self.halted(halt));
+        let mut verdict = vitals.halt.map(|halt| self.halted(halt, names));
         if self.survey.is_some() {
             self.surveyed = Some(now);
             verdict = verdict
@@ -116,14 +117,15 @@ impl Doctor {
         })
     }
 
-    fn halted(&self, halt: Halt) -> Verdict {
+    fn halted(&self, halt: Halt, names: &[String]) -> Verdict {
         match halt {
             Halt::Exploded => self.diverged("the iterates overflowed"),
             Halt::Bottomless { agent } => Verdict::new(
                 Status::Unbounded,
                 format!(
-                    "the cost of the agent with index {agent} has no lower bound in its private variables; \
-                     bound them, or look for a wrong sign in its cost"
+                    "the cost of agent `{}` has no lower bound in its private variables; bound them, or look \
+                     for a wrong sign in its cost",
+                    names.get(agent).map_or("?", String::as_str)
                 ),
             ),
         }
@@ -160,6 +162,11 @@ impl Doctor {
             self.ray_since = ray.slopes.iter().any(|&slope| slope <= seen / 2.0).then_some(now.round);
             return None;
         };
+        // A fall that has ended was down a valley too flat to be told from a ray.
+        if (then.objective - now.objective).abs() <= 1e-9 * now.objective.abs() {
+            self.ray_since = None;
+            return None;
+        }
         // Agents that are dragged along may never quite agree. But by now a gap would have been separated.
         let has_waited = now.round >= self.patience.max(2 * since);
         ((self.have_met || has_waited) && !self.looks_apart).then(|| {
@@ -184,7 +191,7 @@ impl Doctor {
     fn diverged(&self, symptom: &str) -> Verdict {
         let remedy = match self.step {
             Step::None => "leave the method's settings to their defaults, or rescale the data",
-            _ if self.is_directed => "try a smaller `method.step`",
+            _ if self.excludes_admm => "try a smaller `method.step`",
             _ => "try a smaller `method.step` (or momentum), or the method `admm`, which needs no step",
         };
         Verdict::new(Status::Diverged, format!("{symptom}; {remedy}"))

@@ -41,6 +41,10 @@ pub fn choice(name: &str, values: &[(&str, &str)], rounds: u64, tolerance: Optio
     Choice { name: Some(name.into()), values, rounds: Some(rounds), tolerance, ..Choice::default() }
 }
 
+fn names(agents: usize) -> Vec<String> {
+    (0..agents).map(|agent| format!("a{agent}")).collect()
+}
+
 pub fn problems(definitions: &[Definition]) -> Vec<Problem> {
     definitions.iter().map(|definition| Problem::compile(definition.clone()).unwrap()).collect()
 }
@@ -53,8 +57,7 @@ pub fn central(definitions: &[Definition]) -> Optimum {
 pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> Result<Configured, Remark> {
     let size = proxmesh_model::Oracle::start(&mut problems[0]).map_or(0, |x| x.len());
     let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
-    let names: Vec<String> = (0..problems.len()).map(|agent| format!("a{agent}")).collect();
-    configure(choice, &Facts { network, names: &names, sketches: &sketches, size })
+    configure(choice, &Facts { network, names: &names(problems.len()), sketches: &sketches, size })
 }
 
 /// How a run ended.
@@ -145,7 +148,7 @@ impl Mesh {
                 self.step();
             }
             let progress = self.progress();
-            if let Some(verdict) = referee.rule(&progress) {
+            if let Some(verdict) = referee.rule(&progress, &names(self.nodes.len())) {
                 let Progress { round: rounds, objective, disagreement, .. } = progress;
                 return Outcome { verdict, rounds, objective, disagreement, iterates: self.iterates() };
             }

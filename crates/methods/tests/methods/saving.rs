@@ -83,7 +83,7 @@ impl Case {
                 }
             }
             let progress = mesh.progress();
-            let verdict = referee.rule(&progress);
+            let verdict = referee.rule(&progress, &[]);
             trail.push(format!("{advice:?} {progress:?} {verdict:?}"));
             for node in &mut mesh.nodes {
                 let private = node.private();
@@ -216,7 +216,7 @@ fn the_budget_and_the_tolerance_of_the_loading_side_win() {
         let mut finish = |mesh: &mut Mesh, referee: &mut Referee| loop {
             (k..referee.next_ruling()).for_each(|_| drop(mesh.step()));
             k = referee.next_ruling();
-            if let Some(verdict) = referee.rule(&mesh.progress()) {
+            if let Some(verdict) = referee.rule(&mesh.progress(), &[]) {
                 break (verdict.status, k);
             }
         };

@@ -99,7 +99,21 @@ fn a_cost_without_a_bound_in_private_variables_is_unbounded() {
     agents[2].minimize = Some("sum_squares(x) + sum(p)".into());
     for method in ["admm", "proximal-minimization"] {
         let outcome = with_tolerance(method, &ring(4, 2), &agents);
-        assert_early(&outcome, Status::Unbounded, "index 2", method);
+        assert_early(&outcome, Status::Unbounded, "agent `a2`", method);
+    }
+}
+
+#[test]
+fn a_long_narrow_valley_is_not_unbounded() {
+    for (steep, flat) in [(1e6, 1e-2), (1e6, 1e-4), (1e8, 1e-5)] {
+        let cost = format!("{steep} * square(x[0] + x[1] - 1) + {flat} * square(x[0] - x[1] - 1000 * i)");
+        let outcome = with_tolerance("admm", &ring(3, 1), &definitions(3, 2, &cost, &[]));
+        match outcome.verdict.status {
+            Status::Converged => {
+                assert!((outcome.objective / (2e6 * flat) - 1.0).abs() <= 1e-5, "{outcome:?}")
+            }
+            status => assert_eq!(status, Status::NotConverged, "{cost}"),
+        }
     }
 }
 

@@ -285,7 +285,8 @@ impl Running {
         let mut tally = reports[0].tally.clone();
         reports[1..].iter().for_each(|report| tally.merge(&report.tally));
         let TraceRow { round, objective, disagreement, .. } = last;
-        let verdict = self.referee.rule(&Progress { round, objective, disagreement, tally })?;
+        let progress = Progress { round, objective, disagreement, tally };
+        let verdict = self.referee.rule(&progress, &desk.charter.names)?;
         Some(match reports.iter().position(|report| report.is_set_empty) {
             Some(agent) if verdict.status != Status::Diverged => {
                 let name = &desk.charter.names[agent];

@@ -101,9 +101,11 @@ impl Conic {
     /// The least slope that the cost has far out along a ray of the set whose direction is within `slack` of
     /// `direction` in every entry. Infinite if there is no such ray, or if the solve fails.
     pub fn slope_at_infinity(&self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
-        let mut rays = self.part(Part::Whole).problem.recession();
+        let whole = &self.part(Part::Whole).problem;
+        let mut rays = whole.recession();
         direction.iter().enumerate().for_each(|(j, &d)| _ = rays.require_near(j, d, slack));
         Ok(match solve(&rays) {
+            Ok(ray) if whole.curves_along(&ray.v) => f64::INFINITY,
             Ok(ray) => {
                 let size: f64 = rays.linear.iter().zip(&ray.v).map(|(q, v)| (q * v).abs()).sum();
                 dot(&rays.linear, &ray.v) + 10.0 * ray.error * (size + norm_inf(&rays.linear))

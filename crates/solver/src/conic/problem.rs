@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::Atom;
+use crate::vectors::norm_inf;
 
 /// The function v -> terms'v + offset.
 #[derive(Clone, Debug, Default)]
@@ -194,6 +195,14 @@ impl Problem {
             }
         }
         rays
+    }
+
+    /// Whether v'Pv is more than rounding. A solver meets P v = 0 to half the digits only, which lets a long
+    /// narrow valley pass for a ray; its error enters this product squared.
+    pub fn curves_along(&self, v: &[f64]) -> bool {
+        let curvature: f64 = self.symmetric_entries().map(|(i, j, p)| v[i] * p * v[j]).sum();
+        let size: f64 = self.symmetric_entries().map(|(_, _, p)| p.abs()).sum();
+        curvature > 1e-14 * size * norm_inf(v) * norm_inf(v)
     }
 
     /// Requires that the atom's slope far out along `argument` is at most `bound`.

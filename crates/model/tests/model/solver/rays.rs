@@ -37,7 +37,7 @@ fn no_point_of_a_set_exceeds_its_support() {
 
 #[test]
 fn slopes_at_infinity() {
-    let problems: [(&str, &[&str], f64); 14] = [
+    let problems: [(&str, &[&str], f64); 15] = [
         ("sum(x)", &[], -1.0),
         ("sum(x)", &["x[0] >= 0"], -1.0),
         ("sum(x)", &["x[1] >= 0"], f64::INFINITY),
@@ -51,6 +51,7 @@ fn slopes_at_infinity() {
         ("exp(x[0])", &[], f64::INFINITY),
         ("square(x[0])", &[], f64::INFINITY),
         ("square(4 * x[0] + 3 * x[1]) + x[1]", &[], -4.0),
+        ("1e6 * square(4 * x[0] + 3 * x[1]) + 1e-4 * square(x[1] + 1000)", &[], f64::INFINITY),
         ("sum(z)", &["z >= 2 * x"], -2.0),
     ];
     for (cost, set, expected) in problems {
