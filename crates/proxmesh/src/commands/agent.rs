@@ -63,7 +63,9 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let (folder, is_returning) = arguments.out.claim(Owner::Agent(&name))?;
     logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
 
-    let kept = Arc::default();
+    // An agent that was killed with its answer on disk stands by it, unless a coordinator calls for more.
+    let unconfirmed = folder.unconfirmed(&name).exists().then(|| read_json(&folder.part(&name)).ok());
+    let kept = Arc::new(Mutex::new(unconfirmed.flatten()));
     let site = Site {
         file,
         optimum,

@@ -100,6 +100,8 @@ fn an_agent_that_is_killed_just_after_writing_its_answer_may_come_back() {
     let start = || run.agents().into_iter().chain([run.coordinator(WATCHED)]);
     start().for_each(|mut process| drop(process.finish().expect(0)));
     run.agent(0, "").finish().expect(2).mentions(&["exists already"]);
+    run.scratch.write("out/agent-0.unconfirmed", "");
+    assert!(run.agent(0, "--startup-timeout 0.1").finish().expect(0).stdout.contains("completed"));
     // What a kill of everyone leaves at that moment.
     fs::remove_file(run.scratch.path("out/result.json")).unwrap();
     (0..3).for_each(|name| run.scratch.write(&format!("out/agent-{name}.unconfirmed"), ""));
@@ -119,7 +121,7 @@ impl Drop for Disk {
 pub fn skip(what: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "CI must be able to run {what}");
     // The test harness would swallow `eprintln!`.
-    writeln!(io::stderr(), "SKIPPED {what}").unwrap();
+    _ = writeln!(io::stderr(), "SKIPPED {what}");
 }
 
 #[test]

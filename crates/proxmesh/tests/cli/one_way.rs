@@ -82,8 +82,9 @@ fn a_silent_one_way_link_is_named_from_sender_to_receiver() {
         // Only agent 0 dials agent 1.
         let proxy = Proxy::to(port.address());
         let behind = format!("--listen {} --advertise {}", port.address(), proxy.address);
-        let coordinator =
-            run.coordinator(&format!("{ENDLESS} --set run.timeout=1 --set run.lockstep={lockstep}"));
+        let coordinator = run.coordinator(&format!(
+            "{ENDLESS} --set run.timeout=1 --set run.recovery_timeout=0 --set run.lockstep={lockstep}"
+        ));
         let processes = [coordinator, run.agent(0, ""), run.agent(1, &behind), run.agent(2, "")];
         run.scratch.wait_for_round_one();
         proxy.go_silent();

@@ -297,6 +297,22 @@ fn a_run_that_is_killed_as_a_whole_is_resumed() {
 }
 
 #[test]
+fn a_simulation_that_is_killed_just_after_a_commit_is_resumed() {
+    let run = ByHand::new();
+    let committed = || fs::read(run.scratch.path("out/checkpoints/coordinator.0")).ok();
+    for _ in 0..10 {
+        let before = committed();
+        let _killed =
+            run.scratch.start(&format!("simulate plan.toml --out out --resume {ENDLESS} {WATCHED}"));
+        // The moment is too short to sleep through.
+        wait_for("a commit", || (0..1000).any(|_| committed() != before).then_some(()));
+    }
+    let settings = format!("{WATCHED} --set run.rounds={}", run.scratch.position()[0] + 70);
+    run.scratch.run(&format!("run plan.toml --out out --resume {settings}")).expect(0);
+    run.scratch.assert_undisturbed(&settings);
+}
+
+#[test]
 fn run_starts_a_child_again_after_its_program_has_been_removed() {
     let run = ByHand::new();
     let program = run.scratch.path("proxmesh");

@@ -46,7 +46,7 @@ fn ctrl_c_exits_130_while_a_plan_is_checked_or_solved() {
 fn an_interrupted_run_keeps_the_answer_of_its_last_epoch() {
     let scratch = ByHand::new().scratch;
     let mut run = scratch.start(&format!("run plan.toml --out out {ENDLESS}"));
-    scratch.wait_for_round_one();
+    wait_for("an epoch", || (scratch.position()[0] > 0).then_some(()));
     kill_process_group(run.id(), Signal::INT).unwrap();
     run.finish().expect(130).mentions(&["interrupted"]);
     let mut result = scratch.json("out/result.json");

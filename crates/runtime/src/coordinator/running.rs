@@ -272,8 +272,9 @@ impl Running {
         let is_due = if last.round == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
         if desk.is_interrupted || is_due {
             let ticket = desk.recovery.ticket(last.round, desk.session);
-            desk.order_all(&Order::Save(ticket));
+            // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             desk.announce(Event::Saving);
+            desk.order_all(&Order::Save(ticket));
             self.awaited = Awaited::Saves(ticket, desk.now);
         } else {
             self.go_on(desk);

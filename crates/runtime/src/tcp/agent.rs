@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use proxmesh_methods::{Status, Verdict};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, oneshot};
-use tracing::{info, warn};
+use tracing::info;
 
 use super::door::Door;
 use super::link::{Link, LinkError};
@@ -141,7 +141,7 @@ async fn take_part(
         if brief.recovery_timeout.is_zero() {
             return Ok(coordinator_lost(error));
         }
-        warn!(target: "proxmesh::record", agent = name, reason = %error, "the link to the coordinator is gone; joining again");
+        info!(agent = name, reason = %error, "the link to the coordinator is gone; joining again");
         loss = coordinator_lost(error).message + "; ";
         (options.is_returning, options.startup_timeout) = (true, brief.recovery_timeout);
     }
