@@ -33,7 +33,6 @@ class Run:
     late: int = 0
     objective: float | None = None
     checkpoints: float = 0.0
-    recoveries: int = 0
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,6 @@ class Bench:
             result.get("late", 0),
             result["objective"],
             seconds["checkpoints"],
-            result["recoveries"],
         )
 
     def alternate(self, sides: Mapping[Side, Callable[[], Sample]]) -> dict[Side, list[Sample]]:

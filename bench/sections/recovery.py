@@ -13,10 +13,11 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from ..harness import ROOT, Bench, BenchError, Run, Table
+from ..harness import ROOT, Bench, BenchError, Table
 from .speed import met
 
 PLAN = ROOT / "bench/ring.toml"
+ENDLESS = "run.rounds=1e12"
 DELAY = 0.05
 FAR_AGENTS, FAR_ROUNDS = 4, 200
 MOST_SECONDS, MOST_SHARE, MOST_DELAYS = 2, 0.05, 1.2
@@ -26,16 +27,31 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     pass
 
 
-def kill_an_agent(launcher: subprocess.Popen[bytes]) -> None:
-    """Just before the first checkpoint is due, which loses the most rounds."""
-    arguments = [str(each) for each in launcher.args] if isinstance(launcher.args, list) else []
-    log = Path(arguments[arguments.index("--out") + 1], "logs/coordinator.jsonl")
-    while launcher.poll() is None and not (log.exists() and "all agents are linked" in log.read_text()):
-        time.sleep(0.01)
-    time.sleep(0.9)
-    with suppress(OSError, IndexError):  # The run is over, which `measure` reports.
-        last_child = Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split()[-1]
-        os.kill(int(last_child), signal.SIGKILL)
+def wait_for_start(launcher: subprocess.Popen[bytes], count: int) -> float:
+    """The time at which the rounds have begun this often."""
+    assert isinstance(launcher.args, list)
+    log = Path(launcher.args[launcher.args.index("--out") + 1], "logs/coordinator.jsonl")
+    while not log.exists() or log.read_text().count("all agents are linked") < count:
+        if launcher.poll() is not None:
+            raise BenchError(f"{PLAN.name} ended early")
+        time.sleep(0.005)
+    return time.monotonic()
+
+
+def kill_an_agent(launcher: subprocess.Popen[bytes], costs: list[float]) -> None:
+    """Just before the first checkpoint is due, which loses the most: all the time up to the second start."""
+    began = wait_for_start(launcher, 1)
+    time.sleep(0.95)
+    last_child = Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split()[-1]
+    os.kill(int(last_child), signal.SIGKILL)
+    costs.append(wait_for_start(launcher, 2) - began)
+    launcher.terminate()
+
+
+def stop_after_ten_seconds(launcher: subprocess.Popen[bytes]) -> None:
+    wait_for_start(launcher, 1)
+    time.sleep(10)
+    launcher.terminate()
 
 
 async def pass_on(source: asyncio.StreamReader, sink: asyncio.StreamWriter) -> None:
@@ -88,22 +104,18 @@ async def far_round(bench: Bench) -> float:
 
 
 def measure(bench: Bench, options: argparse.Namespace) -> Table:
-    def run(is_killed: bool) -> Run:
-        done = bench.run(PLAN, "run.rounds=6000", watch=kill_an_agent if is_killed else None)
-        if (done.status, done.recoveries) != ("completed", int(is_killed)):
-            raise BenchError(f"{PLAN.name}: {done.status} after {done.recoveries} recoveries: {done.message}")
-        return done
-
-    runs = bench.alternate({is_killed: partial(run, is_killed) for is_killed in (False, True)})
-    kill = median(
-        killed.seconds - clean.seconds for clean, killed in zip(runs[False], runs[True], strict=True)
-    )
-    share = median(clean.checkpoints / clean.seconds for clean in runs[False])
+    costs: list[float] = []
+    for _ in range(bench.repeats):
+        bench.run(PLAN, ENDLESS, watch=partial(kill_an_agent, costs=costs))
+    calm = bench.run(PLAN, ENDLESS, watch=stop_after_ten_seconds)
+    if calm.status != "interrupted" or not calm.rounds:
+        raise BenchError(f"{PLAN.name}: {calm.status}: {calm.message}")
+    kill, share = median(costs), calm.checkpoints / calm.seconds
     delays = asyncio.run(far_round(bench)) / DELAY
     return [
         ["Figure", "Measured", "Target", "Met"],
         ["A killed agent", f"{kill:.2f} s", f"{MOST_SECONDS} s", met(kill, MOST_SECONDS)],
-        ["Checkpoints, of the rounds' time", f"{share:.1%}", f"{MOST_SHARE:.0%}", met(share, MOST_SHARE)],
+        ["Checkpoints, one run", f"{share:.1%}", f"{MOST_SHARE:.0%}", met(share, MOST_SHARE)],
         [
             "A round over 50 ms links, one run",
             f"{delays:.2f} delays",
