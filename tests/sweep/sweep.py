@@ -17,8 +17,7 @@ from judge import Outcome, judge, solve
 from plans import Plan
 
 LEAST_SHARE = 0.95
-# The small coupled plan of seed 3 stalls, as docs/dual-admm.md says under Limits.
-QUICK_SEEDS = ((draw, range(24)), (draw_coupled, (0, 1, 2, *range(4, 12))))
+QUICK_SEEDS = ((draw, range(24)), (draw_coupled, range(12)))
 TIME_LIMIT = 600
 
 

@@ -185,6 +185,14 @@ fn alternatives(spec: &Spec, facts: &Facts) -> String {
     match (fitting.next(), fitting.find(|other| other.step == spec.step)) {
         (Some(first), Some(alike)) => format!("`{}` and `{}` fit this problem", first.name, alike.name),
         (Some(first), None) => format!("`{}` fits this problem", first.name),
+        (None, _) if facts.sketches.iter().any(|sketch| sketch.profile.aggregative.is_some()) => {
+            "aggregates take smooth costs and contributions, over links that work both ways: `huber` is a smooth \
+             `abs`, and [couplings] take kinks"
+                .into()
+        }
+        (None, _) if facts.agent(|sketch| sketch.profile.has_couplings || sketch.profile.has_borders).is_some() => {
+            "couplings take `dual-admm` and borders `admm`, over links that work both ways".into()
+        }
         (None, _) if facts.network.is_directed() => {
             "no method is sure to fit this problem on this directed network: `mai-abed` takes constraints and \
              kinks on a fixed graph, `proximal-minimization` with doubly stochastic weights, and more methods \

@@ -18,9 +18,9 @@ pub struct Holders {
 /// One agent's part. Its entries are those of its variables, and then a price for each entry of its couplings.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Holding {
-    /// The number of entries of its variables, and of each of its couplings.
+    /// The number of entries of its variables, and the name and that number of each of its couplings.
     pub(crate) variables: usize,
-    pub(crate) couplings: Vec<usize>,
+    pub(crate) couplings: Vec<(String, usize)>,
     pub(crate) has_every_coupling: bool,
     /// By slot, the entries that the neighbour holds too.
     links: Vec<Vec<Range<usize>>>,
@@ -69,11 +69,11 @@ impl Holders {
         let (mut holding, mut places, mut end) = (Holding::default(), Vec::new(), 0);
         let blocks = self.blocks(agent);
         for &block in &blocks {
-            let coupling = self.coupling(block).map(|coupling| coupling.price.shape.size());
-            let size = coupling.unwrap_or_else(|| self.variables[block].shape.size());
+            let coupling = self.coupling(block).map(|coupling| &coupling.price);
+            let size = coupling.unwrap_or_else(|| &self.variables[block]).shape.size();
             places.push(end..end + size);
             end += size;
-            holding.couplings.extend(coupling);
+            holding.couplings.extend(coupling.map(|price| (price.name.clone(), size)));
         }
         holding.variables = end - holding.prices();
         holding.has_every_coupling = holding.couplings.len() == self.couplings.len();
@@ -115,6 +115,6 @@ impl Holding {
     }
 
     pub(crate) fn prices(&self) -> usize {
-        self.couplings.iter().fold(0, |sum, &size| sum.saturating_add(size))
+        self.couplings.iter().fold(0, |sum, &(_, size)| sum.saturating_add(size))
     }
 }

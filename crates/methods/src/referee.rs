@@ -236,7 +236,7 @@ impl Referee {
             return format!(
                 "{state}, and `{method}` cannot show that it has converged, however close it is; {}remove \
                  `run.tolerance` to run a fixed number of rounds",
-                self.settings.if_two_way("use the method `admm`, or ")
+                self.settings.if_admm_fits("use the method `admm`, or ")
             );
         };
         let distance = match rule.error() {
@@ -266,7 +266,7 @@ impl Referee {
         format!(
             "all {rounds} rounds ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
             state(progress),
-            self.settings.if_two_way(", or use the method `admm` with a `run.tolerance`")
+            self.settings.if_admm_fits(", or use the method `admm` with a `run.tolerance`")
         )
     }
 }

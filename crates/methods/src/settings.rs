@@ -57,9 +57,16 @@ impl Settings {
         }
     }
 
-    /// `advice` to use `admm`, unless that cannot run on this network or with aggregates.
-    pub(crate) fn if_two_way<'a>(&self, advice: &'a str) -> &'a str {
-        if self.is_directed || self.method == crate::catalogue::FOR_AGGREGATES.name { "" } else { advice }
+    /// `admm` cannot run on this network, with aggregates, or with these errors.
+    pub(crate) fn excludes_admm(&self) -> bool {
+        self.is_directed
+            || self.method == crate::catalogue::FOR_AGGREGATES.name
+            || self.inexact.cause().is_some()
+    }
+
+    /// `advice` to use `admm`, where that can run.
+    pub(crate) fn if_admm_fits<'a>(&self, advice: &'a str) -> &'a str {
+        if self.excludes_admm() { "" } else { advice }
     }
 
     pub fn is_on(&self, key: &str) -> bool {

@@ -13,7 +13,7 @@ const STRIDES: usize = 24;
 const WORTHWHILE: f64 = 0.05;
 
 /// All that the coordinator learns of a problem before round 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sketch {
     pub(crate) profile: Profile,
     /// The norm of the subgradient at the start, if there is one, to two digits.
@@ -22,8 +22,8 @@ pub struct Sketch {
     pub(crate) reach: Option<f64>,
     /// The ratio of the largest to the least curvature among the variables that have one, to two digits.
     pub(crate) spread: f64,
-    /// [`Oracle::coupling_sizes`] at the start, to two digits, if the agent holds couplings.
-    pub(crate) coupled: Option<[f64; 3]>,
+    /// [`Oracle::coupling_sizes`] at the start, to two digits.
+    pub(crate) couplings: Vec<(String, [f64; 3])>,
 }
 
 impl Sketch {
@@ -39,14 +39,15 @@ impl Sketch {
     /// Every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
     pub fn of(oracle: &mut dyn Oracle) -> Self {
         let mut sketch =
-            Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0, coupled: None };
+            Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0, couplings: Vec::new() };
         // The method meets a failure again when it starts, and reports it.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
         if sketch.profile.aggregative.is_none() {
             if sketch.profile.has_couplings || sketch.profile.has_borders {
                 let sizes =
                     sketch.profile.has_couplings.then(|| oracle.coupling_sizes(&start).ok()).flatten();
-                return Self { coupled: sizes.map(|sizes| sizes.map(rounded)), ..sketch };
+                let couplings = sizes.into_iter().flatten().map(|(name, sizes)| (name, sizes.map(rounded)));
+                return Self { couplings: couplings.collect(), ..sketch };
             }
             sketch.spread = rounded(spread(&oracle.scales(&start)));
         }

@@ -35,29 +35,31 @@ impl Problem {
 
     /// At x the contributions may cancel, or the cost be level. So each size is the larger of those there and
     /// with all private variables at 0.
-    pub(crate) fn sizes_of_terms(&mut self, x: &[f64]) -> Result<[f64; 3], SolveError> {
+    pub(crate) fn sizes_of_terms(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
         let at_zero = self.sizes_at(&[x, &vec![0.0; self.model.private]].concat());
         let at_x = self.all_variables(x).and_then(|variables| self.sizes_at(&variables));
-        match (at_x, at_zero) {
-            (Ok(a), Ok(b)) => Ok([0, 1, 2].map(|k| a[k].max(b[k]))),
-            (a, b) => a.or(b),
-        }
+        let sizes = match (at_x, at_zero) {
+            (Ok(a), Ok(b)) => a.iter().zip(b).map(|(a, b)| [0, 1, 2].map(|k| a[k].max(b[k]))).collect(),
+            (a, b) => a.or(b)?,
+        };
+        Ok(self.model.held.couplings.iter().map(|coupling| coupling.price.name.clone()).zip(sizes).collect())
     }
 
-    fn sizes_at(&mut self, variables: &[f64]) -> Result<[f64; 3], SolveError> {
+    fn sizes_at(&mut self, variables: &[f64]) -> Result<Vec<[f64; 3]>, SolveError> {
         let squared = |v: &[f64]| v.iter().map(|entry| entry * entry).sum::<f64>();
-        let terms = self.terms_at(variables);
-        let (graph, mut slopes, mut jacobian) = (&mut self.model.graph, vec![0.0; variables.len()], 0.0);
+        let (graph, mut slopes) = (&mut self.model.graph, vec![0.0; variables.len()]);
+        self.cost.subgradient(graph, variables, &mut slopes)?;
+        let (gradient, mut sizes) = (squared(&slopes), Vec::new());
         for &term in &self.model.held.contributions {
+            let (mut tape, entries) = (Tape::new(graph, term), graph[term].shape.size());
+            let contribution = squared(tape.values(graph, variables)) / entries as f64;
             // With irregular signs as weights, the pull-back is about as long as the whole Jacobian.
             let sign = |entry: usize| if entry.count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
-            let weights: Vec<f64> = (0..graph[term].shape.size()).map(sign).collect();
-            Tape::new(graph, term).pull_back(graph, variables, &weights, &mut slopes)?;
-            jacobian += squared(&slopes);
+            tape.pull_back(graph, variables, &(0..entries).map(sign).collect::<Vec<f64>>(), &mut slopes)?;
+            sizes.push([contribution, gradient, squared(&slopes)]);
         }
-        self.cost.subgradient(graph, variables, &mut slopes)?;
-        let sizes = [squared(&terms) / terms.len() as f64, squared(&slopes), jacobian];
-        if sizes.iter().all(|size| size.is_finite()) { Ok(sizes) } else { Err(SolveError::OutsideDomain) }
+        let is_finite = sizes.iter().flatten().all(|size| size.is_finite());
+        if is_finite { Ok(sizes) } else { Err(SolveError::OutsideDomain) }
     }
 
     fn all_variables(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {

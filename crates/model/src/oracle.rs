@@ -114,10 +114,10 @@ pub trait Oracle: Send {
         Ok(Vec::new())
     }
 
-    /// At x and in all variables, roughly: the mean square of the contributions, the squared norm of the cost's
-    /// gradient, and that of the contributions' Jacobian.
-    fn coupling_sizes(&mut self, _x: &[f64]) -> Result<[f64; 3], SolveError> {
-        Ok([0.0; 3])
+    /// For each coupling by name, at x and in all variables, roughly: the mean square of the contribution, the
+    /// squared norm of the cost's gradient, and that of the contribution's Jacobian.
+    fn coupling_sizes(&mut self, _x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
+        Ok(Vec::new())
     }
 
     /// Moves on to the numbers of another sample. By default nothing changes.

@@ -271,7 +271,7 @@ impl Oracle for Problem {
         self.terms(x)
     }
 
-    fn coupling_sizes(&mut self, x: &[f64]) -> Result<[f64; 3], SolveError> {
+    fn coupling_sizes(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
         self.sizes_of_terms(x)
     }
 

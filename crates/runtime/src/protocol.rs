@@ -207,7 +207,7 @@ pub(crate) enum Reply {
     Finished,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Readiness {
     pub sketch: Sketch,
     /// It reads a stream.

@@ -154,6 +154,7 @@ fn bad_plans_are_refused_at_their_line() {
         (BORDER.replace("[0, 1]", "[]"), ["plan.toml:7", "at least one agent"]),
         (relay("minimize = 'sum(b)'"), ["plan.toml:15", "known only to the agents that it lists"]),
         (relay("[method]\nname = 'heavy-ball'"), ["hold every variable", "`admm` fits"]),
+        (BORDER.replace("\"line\"", "\"ring\"\ndirected = true"), ["borders `admm`", "work both ways"]),
         (relay("[method]\nname = 'dual-admm'"), ["has none", "`admm` fits"]),
     ] {
         Scratch::new(&plan).run("check plan.toml").expect(2).mentions(&causes);
@@ -189,4 +190,23 @@ fn areas_trade_up_to_the_limit_of_a_tie_line() {
     let largest = result["solution"].as_object().unwrap().values().map(flow).fold(0.0, f64::max);
     assert_near(&largest.into(), &[1.0], 1e-4);
     assert!(result["agents"][0]["variables"].get("east_south").is_none());
+}
+
+#[test]
+fn the_units_of_a_coupling_do_not_matter() {
+    let plan = r#"
+        network = { agents = 4, graph = "ring" }
+        couplings = { a = { size = 1, relation = "==" }, b = { size = 2, relation = "<=" } }
+        run = { rounds = 500, tolerance = 1e-6 }
+        [problem]
+        private = { p = 3 }
+        minimize = "(i + 1) * sum_squares(p - i) + norm1(p)"
+        subject_to = ["abs(p) <= 4"]
+        contributes = { a = "A * (sum(p) - 1)", b = "B * (p[1:] + [0.3, 0.1])" }
+    "#;
+    let optimum = Scratch::new(&plan.replace(['A', 'B'], "1")).result("solve plan.toml", 0);
+    for (a, b) in [("1e4", "1e-3"), ("1e6", "1"), ("1e-3", "1e5")] {
+        let result = Scratch::new(&plan.replace('A', a).replace('B', b)).result("simulate plan.toml", 0);
+        assert_near(&result["objective"], &numbers(&optimum["objective"]), 6e-4);
+    }
 }

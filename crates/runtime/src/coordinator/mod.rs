@@ -272,7 +272,7 @@ impl Coordinator {
 
     fn start(&mut self, all: &[Readiness]) -> Result<(), String> {
         let desk = &mut self.desk;
-        let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch).collect();
+        let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch.clone()).collect();
         let is_live = all.iter().any(|readiness| readiness.is_live);
         let Charter { names, network, choice, .. } = &desk.charter;
         let facts = Facts { network, names, sketches: &sketches, size: desk.charter.size() };

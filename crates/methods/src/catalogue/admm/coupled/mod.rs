@@ -14,6 +14,7 @@
 //!
 //! Only variables and prices are sent. The allowance u stays with its agent, as do its private variables.
 
+mod first_penalty;
 mod metric;
 mod probe;
 mod side;
@@ -27,12 +28,11 @@ use super::DAMPING;
 use super::penalty::damped;
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
-use crate::scale::rounded;
 use crate::{
     Advice, Boundary, Holding, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
 };
 use probe::Probe;
-use side::{Pace, Side};
+use side::{Pace, Side, Stage};
 use stop::Figures;
 pub(super) use stop::new as stop_rule;
 use verdicts::Search;
@@ -57,6 +57,8 @@ pub(in crate::catalogue) const SPEC: Spec = Spec {
 /// Both were tuned on dispatch problems.
 const RELAXATION: f64 = 1.2;
 const LONGEST_DIAMETER: u64 = 20;
+/// A scale this small beside the cost is none.
+const ROUNDING: f64 = 1e-12;
 
 #[derive(Serialize, Deserialize)]
 struct Coupled {
@@ -79,14 +81,7 @@ struct Coupled {
 }
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
-    // P turns a price into a flow, so it starts as a typical contribution over a typical price.
-    let profiles = || tuning.facts.sketches.iter().filter_map(|sketch| sketch.coupled);
-    let [contribution, gradient, jacobian] = [0, 1, 2].map(|k| profiles().map(|sizes| sizes[k]).sum::<f64>());
-    // A size that is next to nothing is taken for a rounding error.
-    let usable = |size: f64| if (1e-10..=1e50).contains(&size) { size } else { 1.0 };
-    let penalty =
-        usable((contribution / profiles().count() as f64).sqrt()) / usable((gradient / jacobian).sqrt());
-    tuning.pick("price_penalty", || Setting::Number(rounded(penalty)));
+    first_penalty::pick(tuning);
     tuning.pick("relaxation", || Setting::Number(RELAXATION));
     super::tune_edges(tuning)
 }
@@ -101,13 +96,17 @@ pub(super) fn start(
     let holding =
         holding.ok_or_else(|| SolveError::Inaccurate("the problem does not fit the plan".into()))?;
     let (n, m) = (holding.variables, holding.prices());
-    let is_given = settings.values.contains_key("penalty");
-    let scales = if is_given { vec![settings.number("penalty"); n] } else { scales(oracle, &point, n, seat) };
-    let penalties = vec![settings.number("price_penalty"); m];
+    let (scales, stage) = first_scales(settings, seat, oracle, &point, n);
+    let penalties = first_penalty::of(settings, &holding);
     let mut method = Coupled {
-        variables: Side::new((seat, &holding, 0..n), point[..n].to_vec(), &scales, is_given),
-        prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, true),
-        pace: Pace { relaxation: settings.number("relaxation"), lesson: lesson(settings), is_frozen: false },
+        variables: Side::new((seat, &holding, 0..n), point[..n].to_vec(), &scales, stage),
+        prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, Stage::Open),
+        pace: Pace {
+            relaxation: settings.number("relaxation"),
+            lesson: lesson(settings),
+            patience: settings.window * settings.diameter.min(LONGEST_DIAMETER),
+            is_frozen: false,
+        },
         holding,
         slope: vec![0.0; point.len()],
         point,
@@ -126,12 +125,27 @@ fn lesson(settings: &Settings) -> Option<u64> {
     super::lesson(&Settings { diameter: settings.diameter.min(LONGEST_DIAMETER), ..settings.clone() })
 }
 
-/// The cost's scale in each of the first n entries, shared out among the edges.
-fn scales(oracle: &mut dyn Oracle, point: &[f64], n: usize, seat: &Seat) -> Vec<f64> {
-    let mut scales = if n > 0 { super::scales(oracle, point) } else { Vec::new() };
+/// The diagonal that this agent proposes for its n variables, and how their edges start. Unless it is given, it is
+/// the cost's scale, shared out among the edges.
+fn first_scales(
+    settings: &Settings,
+    seat: &Seat,
+    oracle: &mut dyn Oracle,
+    point: &[f64],
+    n: usize,
+) -> (Vec<f64>, Stage) {
+    if n == 0 || settings.values.contains_key("penalty") {
+        return (vec![settings.number("penalty"); n], Stage::Open);
+    }
+    let mut scales = super::scales(oracle, point);
     scales.truncate(n);
+    // With private variables a slope comes from a solve, and so a level cost has a rounding error for one.
+    let cost = oracle.value(point).ok().filter(|cost| cost.is_finite()).unwrap_or(0.0);
+    if norm_inf(&scales) <= ROUNDING * cost.abs().max(1.0) {
+        return (vec![1.0 / seat.neighbours.len().max(1) as f64; n], Stage::Blank);
+    }
     super::deal_scales(&mut scales, seat.neighbours.len().max(1));
-    scales
+    (scales, Stage::Closed)
 }
 
 impl Coupled {
@@ -226,6 +240,7 @@ impl Method for Coupled {
             self.probe.iter_mut().for_each(|probe| probe.hear(slot, prices.entries(slot), v));
         }
         if has_learnt {
+            variables.pass_scales_on();
             self.metric = None;
         }
         if has_moved { self.minimise(oracle) } else { Ok(()) }
@@ -273,7 +288,7 @@ impl Method for Coupled {
             ..Figures::default()
         };
         let (contributions, mut first, mut least) = (oracle.contributions(&self.point)?, 0, f64::INFINITY);
-        for &size in &self.holding.couplings {
+        for &(_, size) in &self.holding.couplings {
             let of_coupling = |all: &[f64]| all.get(first..first + size).map_or(f64::NAN, norm_inf);
             let contribution = of_coupling(&contributions);
             figures.own_residual =

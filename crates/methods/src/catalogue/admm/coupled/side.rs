@@ -10,6 +10,9 @@ use super::super::penalty::Penalty;
 use crate::reduce::{difference, norm_inf};
 use crate::{Holding, Seat};
 
+/// The first penalty of an edge that no scale has reached.
+const NO_SCALE: f64 = 0.5;
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct Side {
     /// x_i or lam_i.
@@ -29,7 +32,9 @@ struct End {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-enum Stage {
+pub(super) enum Stage {
+    /// This end has no scale of its own, and has heard of none.
+    Blank,
     /// Each end has a penalty of its own, until they swap them.
     Closed,
     Open,
@@ -48,26 +53,26 @@ pub(super) struct Deviation {
 
 impl Side {
     /// For these entries of the holding. `scales` is the diagonal that this agent proposes for each first
-    /// penalty, and `is_agreed` if its neighbours propose the same.
+    /// penalty. The edges start `Open` if its neighbours propose the same.
     pub fn new(
         (seat, holding, range): (&Seat, &Holding, Range<usize>),
         value: Vec<f64>,
         scales: &[f64],
-        is_agreed: bool,
+        stage: Stage,
     ) -> Self {
         let mut is_lone = vec![true; value.len()];
-        let end = |sign, entries: Vec<usize>, is_agreed| {
+        let end = |sign, entries: Vec<usize>, stage| {
             let edge = Edge::new(Penalty::new(picked(scales, &entries)), &picked(&value, &entries));
-            End { sign, entries, edge, stage: if is_agreed { Stage::Open } else { Stage::Closed } }
+            End { sign, entries, edge, stage }
         };
         let mut ends = Vec::new();
         for (slot, &other) in seat.neighbours.iter().enumerate() {
             let common = holding.common(slot).filter(|entry| range.contains(entry));
             let entries: Vec<usize> = common.map(|entry| entry - range.start).collect();
             entries.iter().for_each(|&entry| is_lone[entry] = false);
-            ends.push(end(if seat.agent < other { 1.0 } else { -1.0 }, entries, is_agreed));
+            ends.push(end(if seat.agent < other { 1.0 } else { -1.0 }, entries, stage));
         }
-        ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), true));
+        ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), Stage::Open));
         Self { value, ends }
     }
 
@@ -83,7 +88,11 @@ impl Side {
     /// What goes over an edge: the scales until it is open, and then the value.
     pub fn offer(&self, slot: usize) -> Vec<f64> {
         let End { entries, edge, stage, .. } = &self.ends[slot];
-        if *stage == Stage::Closed { edge.penalty.entries() } else { picked(&self.value, entries) }
+        match stage {
+            Stage::Blank => vec![0.0; entries.len()],
+            Stage::Closed => edge.penalty.entries(),
+            Stage::Open | Stage::Met => picked(&self.value, entries),
+        }
     }
 
     /// Moves an active edge in round k, and says whether its penalty changed.
@@ -92,9 +101,15 @@ impl Side {
         let End { sign, entries, edge, stage } = &mut self.ends[slot];
         if entries.is_empty() {
             return false;
-        } else if *stage == Stage::Closed {
-            let diagonal = own.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0);
-            *edge = Edge::new(Penalty::new(diagonal.collect()), &picked(&self.value, entries));
+        } else if matches!(stage, Stage::Blank | Stage::Closed) {
+            let diagonal = match (norm_inf(&own) == 0.0, norm_inf(theirs) == 0.0) {
+                (true, true) if k < pace.patience => return false,
+                (true, true) => vec![NO_SCALE; own.len()],
+                (true, false) => theirs.to_vec(),
+                (false, true) => own,
+                (false, false) => own.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0).collect(),
+            };
+            *edge = Edge::new(Penalty::new(diagonal), &picked(&self.value, entries));
             *stage = Stage::Open;
             return true;
         }
@@ -102,6 +117,26 @@ impl Side {
         edge.meet(k, first, second, pace.relaxation);
         *stage = Stage::Met;
         pace.lesson.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
+    }
+
+    /// After a round, an agent without scales proposes to its other neighbours those that it has been offered.
+    pub fn pass_scales_on(&mut self) {
+        let (ends, mut scales) = (&mut self.ends, vec![0.0; self.value.len()]);
+        if !ends.iter().any(|end| end.stage == Stage::Blank && !end.entries.is_empty()) {
+            return;
+        }
+        for end in ends[..ends.len() - 1].iter().filter(|end| end.stage != Stage::Blank) {
+            end.entries
+                .iter()
+                .zip(end.edge.penalty.entries())
+                .for_each(|(&entry, scale)| scales[entry] = scale);
+        }
+        if norm_inf(&scales) > 0.0 {
+            super::super::deal_scales(&mut scales, 1);
+            for end in ends.iter_mut().filter(|end| end.stage == Stage::Blank) {
+                (end.edge.penalty, end.stage) = (Penalty::new(picked(&scales, &end.entries)), Stage::Closed);
+            }
+        }
     }
 
     /// Moves the edge to the agent itself, if that has entries, and says whether its penalty changed.
@@ -156,6 +191,8 @@ pub(super) struct Pace {
     pub relaxation: f64,
     /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
     pub lesson: Option<u64>,
+    /// The rounds for which an edge waits for a scale to reach it.
+    pub patience: u64,
     pub is_frozen: bool,
 }
 
