@@ -28,6 +28,8 @@ pub(crate) struct Builder {
     pub graph: Graph,
     /// A `let` that could not be built passes its error on to the formulas that use it.
     pub scope: BTreeMap<String, Built>,
+    /// With aggregates a cost need not follow the rules, so two formulas with variables may be multiplied.
+    pub takes_products: bool,
 }
 
 impl Builder {

@@ -59,10 +59,20 @@ impl Builder {
         match (self.is_constant(left), self.is_constant(right)) {
             (true, _) => self.entrywise(Op::Multiply, left, right, at),
             (_, true) => self.entrywise(Op::Multiply, right, left, at),
+            _ if self.takes_products => self.multiply_variables(left, right, at),
             _ => Err(at.error(
                 "a product of two formulas with variables is not convex by the DCP rules: write `square(x)` for a square",
             )),
         }
+    }
+
+    /// a b = ((a + b)^2 - (a - b)^2) / 4, whose gradient and curvature follow from those of the squares.
+    fn multiply_variables(&mut self, left: Id, right: Id, at: &Origin) -> Built {
+        let [two, four] = [2.0, 4.0].map(|value| self.number(value, at));
+        let [sum, difference] = [Op::Add, Op::Subtract]
+            .map(|op| self.entrywise(op, left, right, at).and_then(|base| self.power(base, two, at)));
+        let fourfold = self.entrywise(Op::Subtract, sum?, difference?, at)?;
+        self.divide(fourfold, four, at)
     }
 
     pub(super) fn divide(&mut self, left: Id, right: Id, at: &Origin) -> Built {
@@ -109,6 +119,11 @@ impl Builder {
             && shape == Scalar
         {
             return self.quad_form(x, matrix, at);
+        }
+        if self.takes_products && shape == Scalar {
+            let (ones, terms) =
+                (self.filled(1.0, left_shape, at)?, self.multiply_variables(left, right, at)?);
+            return self.product(ones, terms, at);
         }
         Err(at.error(
             "a product of two formulas with variables is not convex by the DCP rules: write `sum_squares(x)` or \

@@ -75,6 +75,7 @@ impl Compiled {
 pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError> {
     let data = std::mem::take(&mut definition.data);
     let mut compiler = Compiler::default();
+    compiler.builder.takes_products = !definition.aggregates.is_empty();
     let time = compiler.reserved_names(&definition);
     let shared = compiler.variables(&definition.shared, "a shared variable", |_| Place::Minimize)?
         + compiler.aggregates(&definition)?;

@@ -125,6 +125,17 @@ fn answer(optimum: &Optimum, agent: usize) -> Answer {
 
 fn verdict(solved: &Solved) -> Verdict {
     match solved {
+        Ok(optimum)
+            if (0..optimum.private.len())
+                .flat_map(|agent| optimum.held(agent)[1])
+                .any(|price| price.is_nan()) =>
+        {
+            Verdict::new(
+                Status::Converged,
+                "this is the central optimum, but its prices could not be found; scale the data nearer to 1, or take \
+                 those of `simulate`",
+            )
+        }
         Ok(_) => Verdict::new(Status::Converged, "this is the central optimum"),
         Err(SolveError::Infeasible) => Verdict::new(
             Status::Infeasible,

@@ -29,6 +29,8 @@ pub struct Line {
     pub position: Position,
     /// Or why there is none.
     pub text: Result<Arc<[u8]>, String>,
+    /// A later line had already arrived when this one was read.
+    pub is_outdated: bool,
 }
 
 /// What one reader wants of a stream.
@@ -106,10 +108,12 @@ impl Source {
             // A writer may put the line's end before the next line, and not after this one.
             if is_whole || is_too_long || has_ended || (has_grown && is_json(&text)) {
                 let line = trimmed(&text);
+                let is_outdated = !reader.buffer().trim_ascii().is_empty();
                 if !is_skipping && is_too_long {
-                    self.publish(Line { position, text: Err(format!("it is longer than {longest} bytes")) });
+                    let text = Err(format!("it is longer than {longest} bytes"));
+                    self.publish(Line { position, text, is_outdated });
                 } else if !is_skipping && !line.is_empty() {
-                    self.publish(Line { position, text: Ok(line.into()) });
+                    self.publish(Line { position, text: Ok(line.into()), is_outdated });
                 }
                 is_skipping = (is_skipping || is_too_long) && !is_whole;
                 position = Position(position.0 + u64::from(is_whole), position.1 + text.len() as u64);

@@ -77,17 +77,20 @@ impl Sensor {
     pub fn read(&mut self, t: u64) -> Fed {
         let is_waited_for = self.interval.is_none() || t == 0;
         let began = Instant::now();
-        // A writer that never pauses must not hold the sample up.
-        let is_due = |interval: Duration| began.elapsed() > PATIENCE.min(interval / 4);
-        while self.reading.is_none() || !self.interval.is_none_or(is_due) {
-            let is_waiting = is_waited_for && self.reading.is_none();
-            match self.lines.recv_timeout(if is_waiting {
-                PATIENCE.saturating_sub(began.elapsed())
-            } else {
-                Duration::ZERO
-            }) {
+        // A writer that never pauses must not hold the sample up. The first may have a whole file to catch up with.
+        let limit = self.interval.map(|interval| if t == 0 { PATIENCE } else { PATIENCE.min(interval / 4) });
+        let mut is_outdated = false;
+        while self.reading.is_none() || limit.is_some_and(|limit| began.elapsed() <= limit) {
+            let patience = match limit {
+                _ if is_waited_for && self.reading.is_none() => PATIENCE,
+                // The reading thread has the next line, and may not have had its turn to pass it on.
+                Some(limit) if is_outdated => limit,
+                _ => Duration::ZERO,
+            };
+            match self.lines.recv_timeout(patience.saturating_sub(began.elapsed())) {
                 Ok(Err(cause)) => return Fed::Bad(format!("{} cannot be read: {cause}", self.name)),
                 Ok(Ok(line)) => {
+                    is_outdated = line.is_outdated;
                     if let Err(bad) = self.take(line, t) {
                         return bad;
                     }

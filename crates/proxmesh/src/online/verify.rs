@@ -1,12 +1,13 @@
 //! `--verify` for an online run: holds the decisions of each sample against its central optimum.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, BufWriter, Lines, Write};
 use std::iter::Peekable;
 
 use anyhow::{Context, Result};
 use proxmesh_methods::Status;
-use proxmesh_model::{Optimum, Oracle, Problem, assess, solve_central};
+use proxmesh_model::{Coupling, Optimum, Oracle, Problem, assess, solve_central};
 use tempfile::NamedTempFile;
 
 use super::bound::{Bound, distance};
@@ -117,18 +118,29 @@ fn cost(problems: &mut [Problem], points: &[Point]) -> f64 {
     assess(problems, &decisions).map_or(f64::NAN, |assessment| assessment.objective)
 }
 
-/// The Euclidean distance of all agents' points from the product of their sets. It is not known with couplings.
+/// The Euclidean distance of all agents' points from the product of their sets, stacked with what the couplings miss.
 fn distance_from_sets(checked: &Checked, problems: &mut [Problem], points: &[Point]) -> f64 {
-    if checked.public().choice.has_couplings {
-        return f64::NAN;
+    let (public, mut squares) = (checked.public(), 0.0);
+    let mut sums = BTreeMap::<(String, usize), (f64, bool)>::new();
+    for (agent, (problem, point)) in problems.iter_mut().zip(points).enumerate() {
+        let mut x = point.steered(public).to_vec();
+        if !point.prices.is_empty() {
+            // The contributions of the same decision change with the sample.
+            let variables = x.len() - point.prices.len();
+            x = problem.point(&x[..variables], &point.private);
+            let mut terms = x[variables..].iter();
+            for Coupling { price, is_equality } in public.holders.couplings_of(agent) {
+                for (entry, term) in terms.by_ref().take(price.shape.size()).enumerate() {
+                    sums.entry((price.name.clone(), entry)).or_insert((0.0, is_equality)).0 += term;
+                }
+            }
+        }
+        let mut nearest = x.clone();
+        let apart = problem.project(&mut nearest).map_or(f64::NAN, |()| distance(&x, &nearest));
+        squares += apart * apart;
     }
-    let squares = problems.iter_mut().zip(points).map(|(problem, point)| {
-        let x = point.steered(checked.public());
-        let mut nearest = x.to_vec();
-        let apart = problem.project(&mut nearest).map_or(f64::NAN, |()| distance(x, &nearest));
-        apart * apart
-    });
-    squares.sum::<f64>().sqrt()
+    let missed = sums.into_values().filter(|&(sum, is_equality)| is_equality || !sum.is_sign_negative());
+    (squares + missed.map(|(sum, _)| sum * sum).sum::<f64>()).sqrt()
 }
 
 /// Copies the trace, and gives its rows their `gap` and `distance`.

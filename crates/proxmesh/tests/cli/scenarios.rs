@@ -316,3 +316,10 @@ fn the_example_converges_and_its_held_out_rates_are_below_the_bound() {
     }
     scratch.result("simulate plan.toml --set method.name=proximal-minimization --set run.rounds=20", 0);
 }
+
+#[test]
+fn certify_says_why_an_online_plan_has_no_bound() {
+    let plan = "network = { agents = 2, graph = 'line' }\nvariables.x = 1\nonline.samples = 2\n[problem]\n\
+                subject_to = ['x >= r']\nscenarios = ['r']\ndata.r = { random = 'uniform', size = 20 }";
+    Scratch::new(plan).run("certify plan.toml").expect(2).mentions(&["plan.toml is online"]);
+}

@@ -308,3 +308,43 @@ fn live_cooling_fills_the_store_while_prices_are_low() {
     let drawn: Vec<f64> = scratch.read("out/samples-0.jsonl").lines().map(drawn).collect();
     assert!(drawn[7] < -0.5 && drawn[18] > 0.5, "at 3:00 and at 14:00 of {drawn:?}");
 }
+
+#[test]
+fn violation_counts_what_the_couplings_miss() {
+    // Each agent meets its demand, and the four of them are held against the next: 4, 8 and -12 too little.
+    for (relation, expected) in [("==", [0.0, 4.0, 12.0, 24.0]), ("<=", [0.0, 4.0, 12.0, 12.0])] {
+        let scratch = Scratch::new(&format!(
+            "{RING}[couplings]\nb = {{ size = 1, relation = '{relation}' }}\n[online]\nsamples = 4\n\
+             [run]\ntolerance = 1e-8\n[problem]\nprivate.p = 1\nminimize = 'square(p)'\n\
+             contributes.b = '[1, 2, 4, 1][t] - p'"
+        ));
+        assert!(verified(&scratch, "")["tracking"]["cumulative_error"].as_f64().unwrap() < 1e-6);
+        assert_near(&column(&scratch, "tracking", "violation").into(), &expected, 1e-5);
+    }
+}
+
+fn aggregated(cost: &str) -> Scratch {
+    Scratch::new(&format!(
+        "{RING}[aggregates]\ns = 2\n[problem]\nprivate.x = 2\nminimize = '{cost}'\ncontributes.s = 'x'"
+    ))
+}
+
+#[test]
+fn a_price_that_rises_with_the_aggregate_runs_with_a_warning() {
+    // The sum is that of |x_i - i|^2, plus N |s|^2. So x_i = i - s, and s = 3 / 4.
+    for product in ["x @ s", "sum(multiply(s, x))", "x[0] * s[0] + s[1] * x[1]"] {
+        let scratch = aggregated(&format!("sum_squares(x - i) + {product}"));
+        scratch.run("check plan.toml").expect(0).mentions(&["never as converged"]);
+        scratch.run("solve plan.toml").expect(2).mentions(&["cannot show that the cost is convex"]);
+        let result = scratch.result("simulate plan.toml", 3);
+        assert_eq!(result["status"], "not-converged");
+        assert_near(&result["agents"][3]["variables"]["x"], &[2.25, 2.25], 1e-5);
+    }
+}
+
+#[test]
+fn advice_names_no_method_that_cannot_take_aggregates() {
+    let result = aggregated("sum_squares(x - i + s)").result("simulate plan.toml --set method.step=50", 3);
+    assert!(result["message"].as_str().unwrap().ends_with("try a smaller `method.step`"), "{result}");
+    aggregated("norm1(x - s)").run("check plan.toml").expect(2).mentions(&["`huber`"]);
+}

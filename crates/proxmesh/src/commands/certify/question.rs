@@ -31,6 +31,10 @@ impl Question {
         let support = arguments.support.map(|support| format!("certificate.support={support}"));
         let sets = arguments.sets.iter().cloned().chain(beta).chain(support).collect();
         let checked = Checked::new(&PlanArgs { plan: plan.clone(), sets })?;
+        if checked.public().choice.online.is_some() {
+            let cause = "a problem that changes has no certificate";
+            return Err(Refusal(format!("{} is online, and {cause}", plan.display())).into());
+        }
         let Some(holdings) = &checked.holdings else {
             let advice =
                 "name the data with one row per sample under [problem], as in scenarios = [\"A\", \"b\"]";
