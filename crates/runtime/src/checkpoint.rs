@@ -26,7 +26,7 @@ pub(crate) struct Ticket {
     pub round: u64,
     /// Which of an agent's two slots holds it.
     pub slot: u8,
-    /// Of the session that took it, which tells it from those of any other run.
+    /// Of the generation that took it, which tells it from those of any other run.
     pub stamp: u32,
 }
 

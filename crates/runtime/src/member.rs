@@ -1,4 +1,4 @@
-//! An agent's side of one session: from the welcome, through the rounds, to its answer.
+//! An agent's side of one generation: from the welcome, through the rounds, to its answer.
 
 use proxmesh_methods::Sketch;
 use proxmesh_model::{Oracle, Sample};
@@ -7,7 +7,7 @@ use crate::agent::{Agent, AgentError, Task};
 use crate::protocol::{Brief, Order, Readiness, Reply, Start};
 use crate::{Archive, Fed, Feed};
 
-/// What one agent alone is given. Each session needs a fresh one.
+/// What one agent alone is given. Each generation needs a fresh one.
 pub struct Local {
     pub oracle: Box<dyn Oracle>,
     /// Its shared variables and prices at the central optimum, or with aggregates its own, to measure the distance from.
@@ -20,7 +20,7 @@ pub struct Local {
 /// Each call returns the next [`Task`]. After an error, tell the coordinator and await its verdict.
 pub(crate) enum Member {
     Joined(Box<(Brief, Local)>),
-    Linking(Box<(Brief, Local)>, Start),
+    Linking(Box<(Brief, Local)>, Box<Start>),
     Running(Box<Agent>),
     Broken,
 }
@@ -41,7 +41,7 @@ impl Member {
                 if start.addresses.len() == joined.0.neighbours.len() =>
             {
                 let addresses = std::mem::take(&mut start.addresses);
-                (Self::Linking(joined, start), Task::Link(addresses))
+                (Self::Linking(joined, Box::new(start)), Task::Link(addresses))
             }
             _ => return Err(AgentError::BadOrder),
         };
@@ -78,7 +78,7 @@ fn readiness(Local { oracle, feed, .. }: &mut Local) -> Reply {
     match live.map(|feed| feed.advance(0, &mut |data| oracle.set_sample(&Sample { t: 0, data, last: None })))
     {
         None | Some(Fed::Ready { .. }) => {
-            Reply::Ready(Readiness { sketch: Sketch::of(oracle.as_mut()), is_live, decided })
+            Reply::Ready(Box::new(Readiness { sketch: Sketch::of(oracle.as_mut()), is_live, decided }))
         }
         Some(unready) => Reply::Fed(unready),
     }

@@ -46,9 +46,9 @@ pub(crate) enum Hello {
     /// To the coordinator. `run` is a label that both were started with. One that `is_returning` has been in the run.
     Join { run: String, name: String, address: String, is_returning: bool },
     /// To the coordinator, on a second connection that carries only signs of life.
-    Pulse { session: u64, agent: usize },
+    Pulse { generation: u64, agent: usize },
     /// To a neighbour with a higher index.
-    Peer { session: u64, agent: usize },
+    Peer { generation: u64, agent: usize },
     /// To the coordinator, which then sends an `Overview`.
     Status { run: String },
 }
@@ -70,7 +70,7 @@ pub struct Brief {
     /// The `variables` are aggregates.
     pub has_aggregates: bool,
     /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
-    pub(crate) session: u64,
+    pub(crate) generation: u64,
     /// The index and name of each neighbour, by slot.
     pub(crate) neighbours: Vec<(usize, String)>,
     /// The slots from which it ever hears, and those to which it ever sends. Only directed networks lack any.
@@ -83,7 +83,7 @@ pub struct Brief {
 }
 
 impl Brief {
-    pub(crate) fn new(charter: &Charter, agent: usize, session: u64) -> Self {
+    pub(crate) fn new(charter: &Charter, agent: usize, generation: u64) -> Self {
         let Charter { names, network, holders, choice, .. } = charter;
         let slots = || network.neighbours(agent).iter().enumerate();
         Self {
@@ -97,7 +97,7 @@ impl Brief {
             holding: holders.of(agent, network.neighbours(agent)),
             online: choice.online,
             has_aggregates: choice.has_aggregates,
-            session,
+            generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
             listeners: slots().filter(|&(_, &j)| network.sends(agent, j)).map(|(slot, _)| slot).collect(),
@@ -109,17 +109,17 @@ impl Brief {
 
     /// The same for all who reach an answer together, and for nobody else.
     pub fn run_id(&self) -> String {
-        run_id(self.session)
+        run_id(self.generation)
     }
 }
 
-/// The session is a secret of the run, so only half of it is ever written down.
-pub(crate) fn stamp(session: u64) -> u32 {
-    session as u32
+/// The generation is a secret of the run, so only half of it is ever written down.
+pub(crate) fn stamp(generation: u64) -> u32 {
+    generation as u32
 }
 
-pub(crate) fn run_id(session: u64) -> String {
-    format!("{:08x}", stamp(session))
+pub(crate) fn run_id(generation: u64) -> String {
+    format!("{:08x}", stamp(generation))
 }
 
 /// From the coordinator to an agent.
@@ -188,7 +188,7 @@ impl Row {
 /// From an agent to the coordinator: scalars and fixed phrases only.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Reply {
-    Ready(Readiness),
+    Ready(Box<Readiness>),
     /// Its problem does not fit the plan. The reason may quote private data, so it stays with the agent.
     Refused,
     Done,
@@ -212,7 +212,7 @@ pub(crate) struct Readiness {
     pub sketch: Sketch,
     /// It reads a stream.
     pub is_live: bool,
-    /// How many decisions it has written before this session.
+    /// How many decisions it has written before this generation.
     pub decided: u64,
 }
 
@@ -254,7 +254,7 @@ pub(crate) struct Pulse {
     /// How many exchanges it has finished.
     pub exchanges: u64,
     pub doing: Doing,
-    /// For how long it has been doing that, and how long it has worked in this session.
+    /// For how long it has been doing that, and how long it has worked in this generation.
     pub since: Duration,
     pub worked: Duration,
     /// The neighbour for which it has waited longest in all, and how long.

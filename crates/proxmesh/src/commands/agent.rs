@@ -125,7 +125,7 @@ struct Site {
     is_launched: bool,
     /// What it holds, its private variables and the run's id, which are known once the coordinator has answered.
     loaded: Option<(Setup, Vec<Variable>, String)>,
-    /// The answer of the present session, once it is on disk.
+    /// The answer of the present generation, once it is on disk.
     kept: Arc<Mutex<Option<AgentFile>>>,
 }
 

@@ -1,5 +1,6 @@
 //! The output folder, and what is written to it and shown of it.
 
+mod claim;
 mod folder;
 mod gather;
 mod json;
@@ -9,7 +10,8 @@ mod summary;
 mod trace;
 mod values;
 
-pub use folder::{Folder, OutArgs, Owner, PARTS, ResumableOut};
+pub use claim::{OutArgs, ResumableOut};
+pub use folder::{Folder, Owner, PARTS};
 pub use gather::{gather_parts, remove_parts};
 pub use json::{read_json, write_json};
 pub use recorder::Recorder;

@@ -74,7 +74,7 @@ pub(super) struct Desk {
     pub topology: Topology,
     pub archive: Archive,
     pub recovery: Recovery,
-    pub session: u64,
+    pub generation: u64,
     pub now: Duration,
     pub is_interrupted: bool,
     pub outputs: VecDeque<Output>,
@@ -96,7 +96,7 @@ impl Desk {
             samples: None,
             audits: Vec::new(),
             recoveries: self.recovery.count,
-            run_id: run_id(self.session),
+            run_id: run_id(self.generation),
         }
     }
 }

@@ -32,7 +32,7 @@ pub use trace::TraceRow;
 /// that they say. It needs [`handle_time`](Self::handle_time) before each other call, and at
 /// [`wake_at`](Self::wake_at). After each, [`poll`](Self::poll) gives outputs until it has none.
 ///
-/// After [`handle_loss`](Self::handle_loss) a new session begins, just as if the coordinator had been restarted:
+/// After [`handle_loss`](Self::handle_loss) a new generation begins, just as if the coordinator had been restarted:
 /// everyone joins again, and goes on from the last committed checkpoint.
 pub(crate) struct Coordinator {
     desk: Desk,
@@ -55,7 +55,7 @@ enum Stage {
 }
 
 impl Coordinator {
-    pub fn new(charter: Charter, session: u64, archive: Archive, is_resumed: bool) -> Self {
+    pub fn new(charter: Charter, generation: u64, archive: Archive, is_resumed: bool) -> Self {
         let mut coordinator = Self {
             stage: Stage::SettingUp(Barrier::new(charter.names.len())),
             deadline: Some(charter.startup_timeout),
@@ -64,7 +64,7 @@ impl Coordinator {
                 charter,
                 archive,
                 recovery: Default::default(),
-                session,
+                generation,
                 now: Duration::ZERO,
                 is_interrupted: false,
                 outputs: VecDeque::new(),
@@ -83,8 +83,8 @@ impl Coordinator {
         self.desk.outputs.pop_front()
     }
 
-    pub fn session(&self) -> u64 {
-        self.desk.session
+    pub fn generation(&self) -> u64 {
+        self.desk.generation
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -112,7 +112,7 @@ impl Coordinator {
 
     pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
         let agent = self.desk.topology.join(name, address)?;
-        Ok(Brief::new(&self.desk.charter, agent, self.desk.session))
+        Ok(Brief::new(&self.desk.charter, agent, self.desk.generation))
     }
 
     pub fn handle_reply(&mut self, agent: usize, reply: Reply) {
@@ -131,8 +131,8 @@ impl Coordinator {
             Reply::Fed(Fed::Ended) if self.is_setting_up() => {
                 (Status::Refused, "has a stream that ended before its first reading".into())
             }
-            Reply::Ready(Readiness { decided: 1.., .. })
-                if !self.is_resumed && self.desk.recovery.count == 0 =>
+            Reply::Ready(readiness)
+                if readiness.decided > 0 && !self.is_resumed && self.desk.recovery.count == 0 =>
             {
                 (Status::Refused, "has the decisions of another run in its output folder; use --force".into())
             }
@@ -170,14 +170,14 @@ impl Coordinator {
             _ if self.desk.is_interrupted => return self.give_up(interrupted()),
             _ => {}
         }
-        let Desk { charter, topology, recovery, session, now, outputs, .. } = &mut self.desk;
+        let Desk { charter, topology, recovery, generation, now, outputs, .. } = &mut self.desk;
         let cause = format!("agent {} {cause}", charter.names[agent]);
         match recovery.handle_loss(charter, &cause, *now) {
             Ok(deadline) => {
-                // Orders of the old session must not reach those who join the new one.
+                // Orders of the old generation must not reach those who join the new one.
                 outputs.retain(|output| matches!(output, Output::Event(_)));
                 topology.forget_all();
-                *session = session.wrapping_add(1);
+                *generation = generation.wrapping_add(1);
                 self.stage = Stage::SettingUp(Barrier::new(charter.names.len()));
                 self.deadline = self.deadline.max(Some(deadline));
                 self.desk.announce(Event::Regrouping(cause));
@@ -242,7 +242,7 @@ impl Coordinator {
     fn arrive(&mut self, agent: usize, reply: Reply) -> Result<(), OutOfTurn> {
         match (&mut self.stage, reply) {
             (Stage::SettingUp(barrier), Reply::Ready(readiness)) => {
-                if let Some(all) = barrier.arrive(agent, readiness)?
+                if let Some(all) = barrier.arrive(agent, *readiness)?
                     && let Err(message) = self.start(&all)
                 {
                     self.give_up(Verdict::new(Status::Refused, message));

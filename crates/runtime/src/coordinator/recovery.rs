@@ -38,9 +38,9 @@ impl Recovery {
         now >= self.next_checkpoint
     }
 
-    pub fn ticket(&self, round: u64, session: u64) -> Ticket {
+    pub fn ticket(&self, round: u64, generation: u64) -> Ticket {
         let slot = self.committed.map_or(0, |committed| u8::from(committed.slot == 0));
-        Ticket { round, slot, stamp: stamp(session) }
+        Ticket { round, slot, stamp: stamp(generation) }
     }
 
     pub fn handle_commit(&mut self, charter: &Charter, ticket: Ticket, began: Duration, now: Duration) {

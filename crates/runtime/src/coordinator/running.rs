@@ -271,7 +271,7 @@ impl Running {
         // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
         let is_due = if last.round == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
         if desk.is_interrupted || is_due {
-            let ticket = desk.recovery.ticket(last.round, desk.session);
+            let ticket = desk.recovery.ticket(last.round, desk.generation);
             // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             desk.announce(Event::Saving);
             desk.order_all(&Order::Save(ticket));

@@ -141,6 +141,7 @@ struct Control {
 }
 
 type Link = Rc<RefCell<Control>>;
+type Messages = VecDeque<(Tag, Vec<f64>)>;
 
 struct Life {
     brief: Brief,
@@ -158,8 +159,8 @@ pub struct World<'a> {
     coordinator: Option<Coordinator>,
     controls: [Option<Link>; AGENTS],
     lives: [Option<Life>; AGENTS],
-    /// By session, sender and receiver.
-    messages: BTreeMap<(u64, usize, usize), VecDeque<(Tag, Vec<f64>)>>,
+    /// By generation, sender and receiver.
+    messages: BTreeMap<(u64, usize, usize), Messages>,
     trace: Vec<TraceRow>,
     verdict: Option<Verdict>,
     is_saving: bool,
@@ -247,7 +248,7 @@ impl<'a> World<'a> {
             _ => {
                 if let Some(Life { brief, control, exchange: Some(_), .. }) = &self.lives[agent] {
                     let peer = brief.neighbours[0].0;
-                    self.messages.remove(&(brief.session, peer, agent));
+                    self.messages.remove(&(brief.generation, peer, agent));
                     control.borrow_mut().replies.push_back(Reply::LinkLost {
                         peer,
                         reason: "cut".into(),
@@ -260,11 +261,11 @@ impl<'a> World<'a> {
     }
 
     fn step_coordinator(&mut self) {
-        let (agent, session) = (self.pick(AGENTS), self.random.next_u64());
+        let (agent, generation) = (self.pick(AGENTS), self.random.next_u64());
         let archive = || Archive::new(self.storage[AGENTS].clone(), 0);
         let coordinator = self
             .coordinator
-            .get_or_insert_with(|| Coordinator::new(self.plan.0.clone(), session, archive(), true));
+            .get_or_insert_with(|| Coordinator::new(self.plan.0.clone(), generation, archive(), true));
         // Outputs leave one by one, so that a crash can come between any two.
         match coordinator.poll() {
             Some(Output::Order(agent, order)) => {
@@ -323,7 +324,7 @@ impl<'a> World<'a> {
         }
         let task = if let Some(tag) = *exchange {
             let (running, from) =
-                (member.agent(), |slot: usize| (brief.session, brief.neighbours[slot].0, agent));
+                (member.agent(), |slot: usize| (brief.generation, brief.neighbours[slot].0, agent));
             if running
                 .speakers()
                 .iter()
@@ -358,7 +359,7 @@ impl<'a> World<'a> {
                     let mut message = Vec::new();
                     member.agent().message(slot, &mut message);
                     self.messages
-                        .entry((brief.session, agent, brief.neighbours[slot].0))
+                        .entry((brief.generation, agent, brief.neighbours[slot].0))
                         .or_default()
                         .push_back((tag, message));
                 }

@@ -11,9 +11,9 @@ use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
 use super::door::Door;
+use super::generation::Generation;
 use super::link::{Link, LinkError};
 use super::pulse::{self, Vitals};
-use super::session::Session;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
@@ -58,7 +58,7 @@ pub async fn run_agent(
     interrupt: impl Future<Output = ()>,
 ) -> io::Result<Verdict> {
     listener.set_nonblocking(true)?;
-    let (joined, mut sessions) = mpsc::unbounded_channel();
+    let (joined, mut generations) = mpsc::unbounded_channel();
     let (mut ended, end) = oneshot::channel();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let own_options = options.clone();
@@ -72,7 +72,7 @@ pub async fn run_agent(
     })?;
 
     let watch = async {
-        while let Some(Joined { brief, vitals, mut lost }) = sessions.recv().await {
+        while let Some(Joined { brief, vitals, mut lost }) = generations.recv().await {
             tokio::select! {
                 pulses = send_pulses(&options, &brief, &vitals) => match pulses {
                     Ok(verdict) => return Some(verdict),
@@ -91,24 +91,24 @@ pub async fn run_agent(
     }
 }
 
-/// What the thread of the pulses is told of each session.
+/// What the thread of the pulses is told of each generation.
 struct Joined {
     brief: Brief,
     vitals: Arc<Vitals>,
-    /// Ends the session.
+    /// Ends the generation.
     lost: oneshot::Sender<LinkError>,
 }
 
 async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> Result<Verdict, LinkError> {
     // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
     let patience = brief.timeout.max(options.startup_timeout);
-    let hello = |_: &TcpStream| Ok(Hello::Pulse { session: brief.session, agent: brief.agent });
+    let hello = |_: &TcpStream| Ok(Hello::Pulse { generation: brief.generation, agent: brief.agent });
     let link =
         Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, patience, hello).await?;
     pulse::beat(link, vitals, brief.timeout).await
 }
 
-/// One session after another. Nothing of one is left in the next, so a recovery is the same as a restart.
+/// One generation after another. Nothing of one is left in the next, so a recovery is the same as a restart.
 async fn take_part(
     mut options: AgentOptions,
     listener: std::net::TcpListener,
@@ -128,11 +128,11 @@ async fn take_part(
         let (vitals, (lost, is_lost)) = (Arc::<Vitals>::default(), oneshot::channel());
         _ = joined.send(Joined { brief: brief.clone(), vitals: Arc::clone(&vitals), lost });
 
-        let mut session = Session::new(&brief, &options.security, &vitals, control);
+        let mut generation = Generation::new(&brief, &options.security, &vitals, control);
         // A dismissal that has arrived counts for more than the closed link behind it.
         let error = tokio::select! {
             biased;
-            end = session.run(door, host) => match end {
+            end = generation.run(door, host) => match end {
                 Ok(verdict) => return Ok(verdict),
                 Err(error) => error,
             },

@@ -162,7 +162,7 @@ struct Driver {
     summary: Option<Summary>,
 }
 
-/// All that belongs to one session.
+/// All that belongs to one generation.
 struct Links {
     board: Switchboard,
     watch: Watch,
@@ -239,7 +239,9 @@ impl Driver {
                     Err(unwelcome) => visitor.turn_away(&unwelcome.to_string()).await,
                 }
             }
-            Hello::Pulse { session, agent } if session == coordinator.session() && claimed.is_some() => {
+            Hello::Pulse { generation, agent }
+                if generation == coordinator.generation() && claimed.is_some() =>
+            {
                 let (pulses, dismissal) = (links.pulse_sender.clone(), links.dismissal.subscribe());
                 let answering = pulse::answer(visitor.admit(), agent, pulses, dismissal);
                 links.pulse_tasks[agent] = Some(Owned::spawn(answering.map(drop)));

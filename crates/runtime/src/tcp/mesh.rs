@@ -15,7 +15,7 @@ use crate::{Identity, Security, wire};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 
-/// One link for each edge of the union graph, dialled by the lower index and kept for the whole session.
+/// One link for each edge of the union graph, dialled by the lower index and kept for the whole generation.
 ///
 /// An error is the reply that tells the coordinator of it.
 pub(super) struct Mesh<'a> {
@@ -45,7 +45,7 @@ impl<'a> Mesh<'a> {
     pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Reply> {
         let (brief, security) = (self.brief, self.security);
         let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
-        let hello = Hello::Peer { session: brief.session, agent: brief.agent };
+        let hello = Hello::Peer { generation: brief.generation, agent: brief.agent };
         let dial = async |(slot, place): (usize, &mut Option<Link>)| {
             let (peer, address) = (brief.neighbours[slot].0, &addresses[slot]);
             let lost = |error| {
@@ -90,7 +90,7 @@ impl<'a> Mesh<'a> {
         self.unheard.extend(agent.speakers());
         for &slot in &self.unsent {
             wire::put_numbers(
-                self.brief.session,
+                self.brief.generation,
                 tag,
                 draft(agent, slot),
                 &mut self.links[slot].outlet.unsent,
@@ -127,7 +127,7 @@ impl<'a> Mesh<'a> {
         unsent.retain(|&slot| is_pending(slot, links[slot].outlet.poll_flush(context)));
         unheard.retain(|&slot| {
             let heard = (links[slot].inlet.poll_frame(context))
-                .map(|frame| Ok(wire::take_numbers(brief.session, tag, &frame?, agent.inbox(slot))?));
+                .map(|frame| Ok(wire::take_numbers(brief.generation, tag, &frame?, agent.inbox(slot))?));
             is_pending(slot, heard)
         });
         match (lost, unheard.first().or(unsent.first())) {
@@ -162,7 +162,7 @@ async fn accept(
         vitals.note(Doing::AwaitingPeer(callers[awaited].0));
         let visitor = door.next().await;
         let slot = match visitor.hello {
-            Hello::Peer { session, agent } if session == brief.session => {
+            Hello::Peer { generation, agent } if generation == brief.generation => {
                 let slot = callers.binary_search_by_key(&agent, |(peer, _)| *peer).ok();
                 slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
             }

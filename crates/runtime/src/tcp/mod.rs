@@ -6,6 +6,7 @@
 mod agent;
 mod coordinator;
 mod door;
+mod generation;
 mod identity;
 mod link;
 mod mesh;
@@ -13,7 +14,6 @@ mod overview;
 mod pulse;
 mod secret;
 mod security;
-mod session;
 mod switchboard;
 mod watch;
 

@@ -17,7 +17,7 @@ const LAYOUT: Configuration<LittleEndian, Fixint> = legacy();
 /// The most bytes in a frame from someone who has not been admitted, and in a sign of life.
 pub(crate) const GREETING_LIMIT: usize = 4096;
 /// The most bytes in a frame from an agent to the coordinator.
-pub(crate) const REPLY_LIMIT: usize = 1 << 16;
+pub(crate) const REPLY_LIMIT: usize = 1 << 20;
 /// The most bytes in a frame from the coordinator to an agent.
 pub(crate) const ORDER_LIMIT: usize = 1 << 28;
 
@@ -64,10 +64,10 @@ pub(crate) fn numbers_size(count: usize) -> usize {
     count.saturating_mul(8).saturating_add(HEADER)
 }
 
-/// Appends a frame for a neighbour: the session, the tag, and then the numbers to its end.
-pub(crate) fn put_numbers(session: u64, tag: Tag, numbers: &[f64], out: &mut BytesMut) {
+/// Appends a frame for a neighbour: the generation, the tag, and then the numbers to its end.
+pub(crate) fn put_numbers(generation: u64, tag: Tag, numbers: &[f64], out: &mut BytesMut) {
     frame(out, |out| {
-        encode(&(session, tag), out);
+        encode(&(generation, tag), out);
         let start = out.len();
         out.resize(start + 8 * numbers.len(), 0);
         let (slots, _) = out[start..].as_chunks_mut();
@@ -75,15 +75,15 @@ pub(crate) fn put_numbers(session: u64, tag: Tag, numbers: &[f64], out: &mut Byt
     });
 }
 
-/// Fills `numbers`, provided that the frame has this session, this tag and that many.
+/// Fills `numbers`, provided that the frame has this generation, this tag and that many.
 pub(crate) fn take_numbers(
-    session: u64,
+    generation: u64,
     tag: Tag,
     frame: &[u8],
     numbers: &mut [f64],
 ) -> Result<(), WireError> {
     let (header, payload) = decode::<(u64, Tag)>(frame)?;
-    if header != (session, tag) || payload.len() != 8 * numbers.len() {
+    if header != (generation, tag) || payload.len() != 8 * numbers.len() {
         return Err(WireError::OutOfStep);
     }
     let (slots, _) = payload.as_chunks();

@@ -76,10 +76,13 @@ fn numbers_of_another_run_round_phase_or_size_are_refused() {
     let mut numbers = [0.0; 2];
     assert_eq!(take_numbers(7, tag, &out[4..], &mut numbers), Ok(()));
     assert_eq!(numbers, [1.0, f64::NEG_INFINITY]);
-    for (session, tag, count) in
+    for (generation, tag, count) in
         [(8, tag, 2), (7, Tag { round: 6, ..tag }, 2), (7, Tag { phase: 0, ..tag }, 2), (7, tag, 3)]
     {
-        assert_eq!(take_numbers(session, tag, &out[4..], &mut vec![0.0; count]), Err(WireError::OutOfStep));
+        assert_eq!(
+            take_numbers(generation, tag, &out[4..], &mut vec![0.0; count]),
+            Err(WireError::OutOfStep)
+        );
     }
 }
 

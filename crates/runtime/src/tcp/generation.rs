@@ -1,4 +1,4 @@
-//! Drives a [`Member`] through one session.
+//! Drives a [`Member`] through one generation.
 
 use std::time::{Duration, Instant};
 
@@ -17,7 +17,7 @@ use crate::{Brief, Host, Security};
 /// The least time between two lines of progress in the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(super) struct Session<'a> {
+pub(super) struct Generation<'a> {
     brief: &'a Brief,
     vitals: &'a Vitals,
     control: Link,
@@ -33,12 +33,12 @@ enum Stop {
     CoordinatorLost(LinkError),
 }
 
-impl<'a> Session<'a> {
+impl<'a> Generation<'a> {
     pub fn new(brief: &'a Brief, security: &'a Security, vitals: &'a Vitals, control: Link) -> Self {
         Self { brief, vitals, control, mesh: Mesh::new(brief, security, vitals) }
     }
 
-    /// An error is that of the link to the coordinator, which also drops it to begin a new session.
+    /// An error is that of the link to the coordinator, which also drops it to begin a new generation.
     pub async fn run(&mut self, door: Door, host: &mut impl Host) -> Result<Verdict, LinkError> {
         let Err(mut stop) = self.work(door, host).await;
         loop {
