@@ -19,6 +19,11 @@ pub(crate) struct Tape {
 }
 
 impl Graph {
+    /// Overrules the entries of a dense node.
+    pub fn assign(&mut self, id: Id, entries: Vec<f64>) {
+        self.values[id] = Array::Dense(self[id].shape, entries);
+    }
+
     /// Evaluates `steps`, which come from [`Graph::needed_by`]. Allocates only the first time.
     pub fn evaluate(&mut self, steps: &[Id], variables: &[f64]) {
         for &id in steps {

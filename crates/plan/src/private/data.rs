@@ -133,6 +133,12 @@ impl DataFile {
         })
     }
 
+    /// What tells its rows from those of any other file.
+    pub fn identity(&self, setup: &Setup) -> String {
+        let path = self.site.resolve(&fill_in(&self.path, setup.agent, &setup.name));
+        format!("{:?}", (path.canonicalize().unwrap_or(path), &self.options.key))
+    }
+
     pub fn share(&self, whole: Arc<Table>, setup: &Setup) -> Result<Arc<Table>> {
         let Some((split, site)) = &self.split else { return Ok(whole) };
         match whole.array.share(*split, setup.agent, setup.agents) {
