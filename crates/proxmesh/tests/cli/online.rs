@@ -82,6 +82,23 @@ fn a_state_carries_the_decision_into_the_next_sample() {
 }
 
 #[test]
+fn bounds_that_differ_by_a_hair_do_not_hold_a_sample_up() {
+    let problem = "minimize = \"sum_squares(x - [i * sin(t / 3), i + t % 4])\"\n\
+        subject_to = [\"abs(x - last) <= 0.4\"]\nstate.last = { initial = [0, 0], next = \"x\" }";
+    let scratch = Scratch::new(&exact("samples = 25\nrounds_per_sample = 2000", problem));
+    for (agents, graph) in [(4, "ring"), (4, "line"), (7, "line")] {
+        let sets = format!("--set variables.x=2 --set network.agents={agents} --set network.graph={graph}");
+        let result = scratch.result(&format!("simulate plan.toml {sets} --set run.tolerance=1e-6"), 0);
+        let middle = f64::from(agents - 1) / 2.0;
+        let expected = (0..25).fold([0.0, 0.0], |last: [f64; 2], t| {
+            let wish = [middle * (f64::from(t) / 3.0).sin(), middle + f64::from(t % 4)];
+            [0, 1].map(|k| wish[k].clamp(last[k] - 0.4, last[k] + 0.4))
+        });
+        assert_near(&result["solution"]["x"], &expected, 1e-4);
+    }
+}
+
+#[test]
 fn a_sample_without_a_solution_gets_its_own_status_and_the_run_goes_on() {
     // At t = 1 the sets do not meet, and at t = 3 that of agent 2 is empty.
     let problem = "minimize = \"square(x - t)\"\n[agents.0]\nsubject_to = [\"x >= [0, 9, 0, 0, 0][t]\"]\n\

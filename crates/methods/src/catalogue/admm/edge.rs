@@ -60,6 +60,16 @@ impl Edge {
         !is_frozen && self.penalty.learn(&difference(&self.y, &window.y), &window.u, rounding, window.index)
     }
 
+    /// The problem has changed. A penalty that went far to settle the old one would hold the new one back.
+    /// Says whether R changed.
+    pub fn begin_sample(&mut self) -> bool {
+        let has_changed = self.penalty.relent();
+        if let Some(window) = self.window.take_if(|_| has_changed) {
+            self.open_window(0, window.first_round);
+        }
+        has_changed
+    }
+
     /// |lam|^2 in the inverse of R's diagonal.
     pub fn lam_squared(&self) -> f64 {
         self.lam.iter().zip(self.penalty.entries()).map(|(lam, r)| lam * lam / r).sum()

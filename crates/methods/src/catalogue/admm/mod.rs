@@ -266,6 +266,15 @@ impl Method for Admm {
         &self.x
     }
 
+    fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
+        for edge in self.ends.iter_mut().filter_map(|end| end.edge.as_mut()) {
+            if edge.begin_sample() {
+                self.metric = None;
+            }
+        }
+        Ok(())
+    }
+
     fn advise(&mut self, advice: &Advice) {
         self.is_frozen = stop::is_frozen(advice);
     }

@@ -23,6 +23,8 @@ const FEW_VARIABLES: usize = 200;
 const RANKS: (usize, usize) = (32, 8);
 /// R is not pushed further than this factor from its start.
 const RANGE: f64 = 1e10;
+/// R is not carried into the next sample if it has changed by more than this factor.
+const STALE: f64 = 1e3;
 /// The windows in which R is also scaled as a whole.
 const EARLY: u64 = 20;
 
@@ -38,6 +40,16 @@ pub(super) struct Penalty {
 impl Penalty {
     pub fn new(diagonal: Vec<f64>) -> Self {
         Self { initial: diagonal.clone(), diagonal, columns: Vec::new() }
+    }
+
+    /// Goes back to its start if it has become very stiff or soft, and says whether it did.
+    pub fn relent(&mut self) -> bool {
+        let is_far = |(entry, initial): (&f64, &f64)| !(1.0 / STALE..=STALE).contains(&(entry / initial));
+        let is_stale = self.entries().iter().zip(&self.initial).any(is_far);
+        if is_stale {
+            *self = Self::new(std::mem::take(&mut self.initial));
+        }
+        is_stale
     }
 
     pub fn times(&self, v: &[f64]) -> Vec<f64> {

@@ -26,6 +26,9 @@ pub(super) struct Residuals {
     slope: f64,
     /// |y|^2 in R's diagonal, where nothing cancels. Rounding errors in y are proportional to it.
     y_spread: f64,
+    /// |lam|_1 summed, and |y|_1 at its largest.
+    lam_total: f64,
+    y_most: f64,
 }
 
 impl Residuals {
@@ -37,6 +40,8 @@ impl Residuals {
         self.y_squared += edge.penalty.square(&edge.y);
         self.y_spread += edge.penalty.entries().iter().zip(&edge.y).map(|(r, y)| r * y * y).sum::<f64>();
         self.lam_squared += edge.lam_squared();
+        self.lam_total += edge.lam.iter().map(|lam| lam.abs()).sum::<f64>();
+        self.y_most = larger(self.y_most, edge.y.iter().map(|y| y.abs()).sum());
         self.d_total += norm_inf(&d);
         self.d_most = larger(self.d_most, norm_inf(&d));
         let mut both = difference(theirs, &edge.y);
@@ -54,24 +59,33 @@ impl Residuals {
         let (d, distance) = (self.d_squared.sqrt(), self.y_squared.sqrt() + self.lam_squared.sqrt());
         // Far from the origin, a step of a few rounding errors is as small as steps get.
         let step = larger(0.0, d - 1e-15 * (distance + self.y_spread.sqrt()));
-        self.gap.abs() + step * (50.0 * d + distance)
+        let bound = step * (50.0 * d + distance);
+        // R grows in a tug, and that bound with it. The same two terms can be had without R.
+        let direct = self.slope * self.y_most.max(1.0) + self.d_most * self.lam_total;
+        self.gap.abs() + if self.is_tug() && direct < bound { direct } else { bound }
+    }
+
+    /// The ends only pull against each other, and nothing drifts. So it is where the agents' bounds differ by a hair,
+    /// and the step then does not shrink until R is so stiff that rounding takes over.
+    fn is_tug(&self) -> bool {
+        self.slope * self.d_most <= 1e-2 * self.d_squared
     }
 }
 
 impl From<Residuals> for Tally {
     fn from(r: Residuals) -> Self {
         Self::new(
-            [r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope, r.y_spread],
-            [r.d_most],
+            [r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope, r.y_spread, r.lam_total],
+            [r.d_most, r.y_most],
         )
     }
 }
 
 impl From<&Tally> for Residuals {
     fn from(tally: &Tally) -> Self {
-        let ([gap, d_squared, y_squared, lam_squared, d_total, slope, y_spread], [d_most]) =
+        let ([gap, d_squared, y_squared, lam_squared, d_total, slope, y_spread, lam_total], [d_most, y_most]) =
             (tally.sums(), tally.maxima());
-        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope, y_spread }
+        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope, y_spread, lam_total, y_most }
     }
 }
 
@@ -139,7 +153,8 @@ impl StopRule for Stop {
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
             let is_nothing = self.error <= larger(1e-6 * tolerance, 1e-14);
-            let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing);
+            let has_shrunk =
+                self.round > round && (step <= first_step / 4.0 || is_nothing || residuals.is_tug());
             (is_level && has_shrunk) || self.wait.is_some_and(|wait| self.round >= round + round / 4 + wait)
         });
         self.error <= tolerance && has_settled
