@@ -12,7 +12,7 @@ use crate::Mark;
 const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
 
 /// In real time, neighbours compare their iterates about this often.
-const SURVEY_INTERVAL: Duration = Duration::from_millis(100);
+const SURVEY_INTERVAL: Duration = Duration::from_secs(2);
 
 /// How many samples have a decision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -140,8 +140,8 @@ mod tests {
             };
             (0..12).filter(is_surveyed).collect::<Vec<_>>()
         };
-        assert_eq!(surveyed(Some(20), false), [0, 5, 10, 11]);
-        for (interval, has_tolerance) in [(Some(20), true), (Some(500), false), (None, false)] {
+        assert_eq!(surveyed(Some(400), false), [0, 5, 10, 11]);
+        for (interval, has_tolerance) in [(Some(400), true), (Some(5000), false), (None, false)] {
             assert_eq!(surveyed(interval, has_tolerance).len(), 12);
         }
     }
