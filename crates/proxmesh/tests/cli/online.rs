@@ -122,6 +122,16 @@ fn a_sign_that_breaks_convexity_stops_the_run_and_keeps_its_decisions() {
     }
 }
 
+/// With many agents, some hear of the end before they have had a turn to write.
+#[test]
+fn every_agent_keeps_its_last_decision_when_one_stops_the_run() {
+    let scratch = Scratch::new(&exact("samples = 9", "minimize = \"(2.5 - t) * square(x - t)\""));
+    scratch.run("run plan.toml --out out --set network.agents=24").expect(2).mentions(&["t = 3"]);
+    for agent in 0..24 {
+        assert_eq!(samples(&scratch, agent).len(), 3, "agent {agent}");
+    }
+}
+
 #[test]
 fn the_shortest_stream_ends_the_run_for_all() {
     let scratch = streamed("", ", wait = 0");

@@ -21,6 +21,9 @@ use crate::{Answer, Brief, Identity, Local, Security};
 
 /// A returning agent calls afresh after this long without an answer, as the coordinator may have moved.
 const REDIAL_TIME: Duration = Duration::from_secs(3);
+/// A verdict that comes with the pulses can overtake the last orders, such as one to record a decision. The rounds get
+/// this long to reach their own dismissal.
+const LAST_ORDERS_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Debug)]
 pub struct AgentOptions {
@@ -75,7 +78,10 @@ pub async fn run_agent(
         while let Some(Joined { brief, vitals, mut lost }) = generations.recv().await {
             tokio::select! {
                 pulses = send_pulses(&options, &brief, &vitals) => match pulses {
-                    Ok(verdict) => return Some(verdict),
+                    Ok(verdict) => {
+                        tokio::time::sleep(LAST_ORDERS_TIME).await;
+                        return Some(verdict);
+                    }
                     Err(error) => drop(lost.send(error)),
                 },
                 () = lost.closed() => {}
