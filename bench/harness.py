@@ -1,14 +1,17 @@
 """What the sections share: running a plan, and taking turns."""
 
 import json
+import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from statistics import median
+from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
+RING = ROOT / "bench/ring.toml"
 
 Table = list[list[str]]
 """Rows of cells, headings first."""
@@ -33,6 +36,31 @@ class Run:
     late: int = 0
     objective: float | None = None
     checkpoints: float = 0.0
+    agents: list[dict[str, Any]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, result: dict[str, Any]) -> "Run":
+        """From the content of `result.json`."""
+        seconds = result["seconds"]
+        return cls(
+            result["status"],
+            result["message"],
+            result["rounds"],
+            seconds["startup"],
+            seconds["rounds"],
+            result.get("late", 0),
+            result["objective"],
+            seconds["checkpoints"],
+            result["agents"],
+        )
+
+    def answered(self) -> "Run":
+        if self.status not in ("completed", "converged"):
+            raise BenchError(f"a run ended as {self.status}: {self.message}")
+        return self
+
+    def per_round(self) -> float:
+        return self.answered().seconds / self.rounds
 
 
 @dataclass(frozen=True)
@@ -58,18 +86,12 @@ class Bench:
             if not path.exists():
                 errors.seek(0)
                 return Run("refused" if launcher.returncode == 2 else "failed", errors.read().decode())
-            result = json.loads(path.read_text())
-        seconds = result["seconds"]
-        return Run(
-            result["status"],
-            result["message"],
-            result["rounds"],
-            seconds["startup"],
-            seconds["rounds"],
-            result.get("late", 0),
-            result["objective"],
-            seconds["checkpoints"],
-        )
+            return Run.of(json.loads(path.read_text()))
+
+    def write(self, name: str, text: str) -> Path:
+        path = self.scratch / name
+        path.write_text(text)
+        return path
 
     def alternate(self, sides: Mapping[Side, Callable[[], Sample]]) -> dict[Side, list[Sample]]:
         """The sides take turns, so that a change in the machine's load falls on all of them."""
@@ -78,6 +100,22 @@ class Bench:
             for side, take in sides.items():
                 samples[side].append(take())
         return samples
+
+    def medians(self, sides: Mapping[Side, Callable[[], float]]) -> dict[Side, float]:
+        return {side: median(samples) for side, samples in self.alternate(sides).items()}
+
+
+def peak_bytes(process: int) -> int:
+    """Its resident high-water mark, or 0 if it has ended. Linux only."""
+    try:
+        peak = re.search(rb"\nVmHWM:\s+(\d+) kB", Path(f"/proc/{process}/status").read_bytes())
+    except OSError:
+        return 0
+    return 1024 * int(peak[1]) if peak else 0
+
+
+def met(figure: float, most: float) -> str:
+    return "yes" if figure <= most else "NO"
 
 
 def positive(text: str) -> int:

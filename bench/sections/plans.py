@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 
 from ..harness import ROOT, Bench, BenchError, Table
 
@@ -23,9 +23,14 @@ def plans_at(path: Path) -> list[Path]:
 def measure(bench: Bench, options: argparse.Namespace) -> Table:
     plans = [plan for path in options.plans for plan in plans_at(path)]
     table = [["Plan", "Status", "Rounds", "Start-up (s)", "Rounds (s)"]]
+    counts = []
     for plan, runs in bench.alternate({plan: partial(bench.run, plan) for plan in plans}).items():
         status = ", ".join(sorted({run.status for run in runs}))
         rounds = median(run.rounds for run in runs)
         startup, seconds = median(run.startup for run in runs), median(run.seconds for run in runs)
         table.append([plan.stem, status, f"{rounds:.0f}", f"{startup:.2f}", f"{seconds:.2f}"])
+        if rounds:
+            counts.append(rounds)
+    if counts:
+        table.append([f"Geometric mean of {len(counts)}", "", f"{geometric_mean(counts):.0f}", "", ""])
     return table

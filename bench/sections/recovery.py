@@ -13,8 +13,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from ..harness import ROOT, Bench, BenchError, Table
-from .speed import met
+from ..harness import ROOT, Bench, BenchError, Table, met
 
 PLAN = ROOT / "bench/ring.toml"
 ENDLESS = "run.rounds=1e12"
