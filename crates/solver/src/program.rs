@@ -1,8 +1,10 @@
 //! The flat form of a convex problem: what formulas compile to and every solver starts from.
 
+use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
 use crate::Atom;
+use crate::vectors::add_scaled;
 
 /// The map z -> matrix z + offset.
 #[derive(Clone, Debug, PartialEq)]
@@ -101,7 +103,23 @@ impl Affine {
         }
     }
 
-    fn stored(&self, row: usize) -> (&[usize], &[f64]) {
+    /// Adds weight row_a row_b' to the lower triangle of a square matrix, as far as that reaches.
+    pub fn add_outer(&self, weight: f64, [a, b]: [usize; 2], matrix: &mut DMatrix<f64>) {
+        let (size, (columns, values)) = (matrix.nrows(), self.stored(b));
+        let (mut first, end) = (0, columns.partition_point(|&j| j < size));
+        for (i, left) in self.terms(a).take_while(|&(i, _)| i < size) {
+            first += columns[first..end].iter().take_while(|&&j| j < i).count();
+            let (scale, out) = (weight * left, &mut matrix.as_mut_slice()[i * size..][..size]);
+            match columns[first..end] {
+                [low, .., high] if high - low + 1 == end - first => {
+                    add_scaled(scale, &values[first..end], &mut out[low..]);
+                }
+                _ => (first..end).for_each(|k| out[columns[k]] += scale * values[k]),
+            }
+        }
+    }
+
+    pub(crate) fn stored(&self, row: usize) -> (&[usize], &[f64]) {
         let (starts, columns, values) = self.matrix.csr_data();
         let range = starts[row]..starts[row + 1];
         (&columns[range.clone()], &values[range])

@@ -36,6 +36,13 @@ pub(crate) fn reset(v: &mut Vec<f64>, len: usize) {
     v.resize(len, 0.0);
 }
 
+/// Makes `v` hold these, in the room that it has.
+#[inline]
+pub(crate) fn refill<T>(v: &mut Vec<T>, entries: impl IntoIterator<Item = T>) {
+    v.clear();
+    v.extend(entries);
+}
+
 /// The largest magnitude, or NaN if there is one.
 pub(crate) fn norm_inf(v: &[f64]) -> f64 {
     v.iter().fold(0.0, |largest, v| if v.abs() > largest || v.is_nan() { v.abs() } else { largest })

@@ -1,6 +1,7 @@
 //! The nonlinear functions from which every formula is built.
 
 mod scalar;
+mod softplus;
 mod vector;
 
 use std::sync::Arc;
@@ -124,8 +125,7 @@ impl Atom {
             self,
             curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.curvature(u)),
             else for (out, u) in out.chunks_mut(width).zip(u.chunks(width)) {
-                let hessian = vector::hessian(self, u);
-                out.iter_mut().enumerate().for_each(|(i, out)| *out = hessian.entry(i, i));
+                vector::curvatures(self, u, out);
             }
         )
     }

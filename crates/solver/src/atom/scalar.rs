@@ -1,5 +1,7 @@
 //! The atoms of one number. Each is a type of its own, so that a loop over a layer holds no match.
 
+use super::softplus::{decay, log1p};
+
 pub(super) trait Curve {
     fn value(&self, u: f64) -> f64;
     /// The subgradient of least magnitude, if there is one.
@@ -147,15 +149,18 @@ impl Curve for NegLog {
 pub(super) struct Logistic;
 
 impl Curve for Logistic {
+    #[inline(always)]
     fn value(&self, u: f64) -> f64 {
-        Pos.value(u) + libm::log1p(libm::exp(-u.abs()))
+        Pos.value(u) + log1p(decay(u))
     }
+    #[inline(always)]
     fn slope(&self, u: f64) -> Option<f64> {
-        let small = libm::exp(-u.abs());
+        let small = decay(u);
         Some(if u >= 0.0 { 1.0 } else { small } / (1.0 + small))
     }
+    #[inline(always)]
     fn curvature(&self, u: f64) -> f64 {
-        let small = libm::exp(-u.abs());
+        let small = decay(u);
         small / ((1.0 + small) * (1.0 + small))
     }
 }

@@ -53,30 +53,55 @@ pub(super) fn subgradient(atom: &Atom, u: &[f64], out: &mut [f64]) -> bool {
 }
 
 pub(super) fn hessian<'a>(atom: &'a Atom, u: &[f64]) -> Hessian<'a> {
-    let gradient = || {
-        let mut gradient = vec![0.0; u.len()];
-        subgradient(atom, u, &mut gradient);
-        gradient
-    };
-    let (diagonal, outer) = match atom {
-        Atom::Quadratic(matrix) => return Hessian::Twice(matrix),
-        Atom::KlDiv if u[0] > 0.0 && u[1] > 0.0 => {
-            let outer = vec![1.0 / u[0].sqrt(), u[0].sqrt() / u[1]];
-            (outer.iter().map(|w| 2.0 * w * w).collect(), outer)
-        }
-        Atom::LogSumExp => {
-            let shares = gradient();
-            (shares.clone(), shares)
-        }
-        Atom::Norm(p) if p.is_finite() && norm_inf(u) > 0.0 => {
-            let length = norm(u, *p);
-            let scale = (p - 1.0) / length;
-            let diagonal = u.iter().map(|u| scale * power(u.abs() / length, p - 2.0)).collect();
-            (diagonal, gradient().iter().map(|g| scale.sqrt() * g).collect())
-        }
-        _ => (vec![0.0; u.len()], Vec::new()),
-    };
+    if let Atom::Quadratic(matrix) = atom {
+        return Hessian::Twice(matrix);
+    }
+    let mut outer = vec![0.0; u.len()];
+    let entry = atom.split_hessian(u, &mut outer);
+    let diagonal = u.iter().zip(&outer).map(|(&u, &outer)| entry(u, outer)).collect();
+    if norm_inf(&outer) == 0.0 {
+        outer.clear();
+    }
     Hessian::DiagonalMinusOuter { diagonal, outer }
+}
+
+/// Writes the diagonal of the Hessian.
+pub(super) fn curvatures(atom: &Atom, u: &[f64], out: &mut [f64]) {
+    if let Atom::Quadratic(matrix) = atom {
+        return out.iter_mut().enumerate().for_each(|(i, out)| *out = Hessian::Twice(matrix).entry(i, i));
+    }
+    let entry = atom.split_hessian(u, out);
+    out.iter_mut().zip(u).for_each(|(out, &u)| *out = entry(u, *out) - *out * *out);
+}
+
+impl Atom {
+    /// For an atom of several numbers, other than a quadratic form, whose Hessian is diag(d) - outer outer'.
+    /// Writes `outer`, and returns d_k as a function of u_k and outer_k.
+    pub(crate) fn split_hessian<'a>(
+        &'a self,
+        u: &[f64],
+        outer: &mut [f64],
+    ) -> impl Fn(f64, f64) -> f64 + use<'a> {
+        let mut length = 0.0;
+        match self {
+            Self::KlDiv if u[0] > 0.0 && u[1] > 0.0 => {
+                outer.copy_from_slice(&[1.0 / u[0].sqrt(), u[0].sqrt() / u[1]]);
+            }
+            Self::LogSumExp => _ = subgradient(self, u, outer),
+            Self::Norm(p) if p.is_finite() && norm_inf(u) > 0.0 => {
+                length = norm(u, *p);
+                subgradient(self, u, outer);
+                let root = ((p - 1.0) / length).sqrt();
+                outer.iter_mut().for_each(|g| *g *= root);
+            }
+            _ => outer.fill(0.0),
+        }
+        move |u: f64, outer: f64| match self {
+            Self::KlDiv => 2.0 * outer * outer,
+            Self::Norm(p) if length > 0.0 => (p - 1.0) / length * power(u.abs() / length, p - 2.0),
+            _ => outer,
+        }
+    }
 }
 
 /// Writes the weights, scaled so that their magnitudes sum to 1.

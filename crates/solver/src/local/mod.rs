@@ -38,6 +38,15 @@ pub struct WarmStart {
     latest: Vec<f64>,
 }
 
+impl WarmStart {
+    fn remember(&mut self, x: &[f64], private: &[f64]) {
+        if !private.is_empty() {
+            x.clone_into(&mut self.latest);
+            self.latest.extend_from_slice(private);
+        }
+    }
+}
+
 /// The program, and the forms of it that are made when they are first needed.
 #[derive(Clone, Debug)]
 struct Fallback {
@@ -114,7 +123,7 @@ impl LocalSolver {
         let conic = |conic: &Conic| conic.project(x).map(with_variables);
         let memory = &mut self.warm.projection;
         let answer = self.projection.answer(&self.fallback, memory, (x, Some(&penalty)), conic)?;
-        x.copy_from_slice(&shared_and_private(answer).0);
+        x.copy_from_slice(&self.projection.variables(answer)[..x.len()]);
         Ok(())
     }
 
@@ -130,9 +139,9 @@ impl LocalSolver {
         let penalty = Penalty { metric, centre: x, pull };
         let conic = |conic: &Conic| conic.prox(metric, pull, x).map(with_variables);
         let answer = self.prox.answer(&self.fallback, &mut self.warm.prox, (x, Some(&penalty)), conic)?;
-        let (shared, private) = shared_and_private(answer);
-        x.copy_from_slice(&shared);
-        self.remember(x, &private);
+        let (shared, private) = self.prox.variables(answer).split_at(x.len());
+        x.copy_from_slice(shared);
+        self.warm.remember(x, private);
         Ok(())
     }
 
@@ -151,9 +160,16 @@ impl LocalSolver {
 
     /// Writes a subgradient of [`value`](Self::value) at x.
     pub fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
-        let evaluation = evaluate(&mut self.value, &self.fallback, &mut self.warm.value, x)?;
-        subgradient.copy_from_slice(&evaluation.subgradient.ok_or(SolveError::OutsideDomain)?);
-        self.remember(x, &evaluation.private);
+        match evaluate(&mut self.value, &self.fallback, &mut self.warm.value, x)? {
+            Answer::Conic(evaluation) => {
+                subgradient.copy_from_slice(&evaluation.subgradient.ok_or(SolveError::OutsideDomain)?);
+                self.warm.remember(x, &evaluation.private);
+            }
+            Answer::Newton => {
+                subgradient.copy_from_slice(self.value.newton(&self.fallback.program).subgradient());
+                self.warm.remember(x, &self.value.found[x.len()..]);
+            }
+        }
         Ok(())
     }
 
@@ -225,12 +241,6 @@ impl LocalSolver {
         route
     }
 
-    fn remember(&mut self, x: &[f64], private: &[f64]) {
-        if !private.is_empty() {
-            self.warm.latest = [x, private].concat();
-        }
-    }
-
     /// The value and the private variables, found without leaving a trace.
     fn look_up(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>), SolveError> {
         let (program, latest) = (&self.fallback.program, &self.warm.latest);
@@ -243,8 +253,13 @@ impl LocalSolver {
                 return Ok((value, latest[x.len()..].to_vec()));
             }
         }
-        let evaluation = evaluate(&mut self.value, &self.fallback, &mut self.warm.value.clone(), x)?;
-        Ok((evaluation.value, evaluation.private))
+        Ok(match evaluate(&mut self.value, &self.fallback, &mut self.warm.value.clone(), x)? {
+            Answer::Conic(evaluation) => (evaluation.value, evaluation.private),
+            Answer::Newton => {
+                let private = &self.value.found[x.len()..];
+                (program.evaluate(&[x, private].concat(), &mut Vec::new()), private.to_vec())
+            }
+        })
     }
 }
 
@@ -259,9 +274,9 @@ pub fn minimise(program: &Program) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
         Err(_) => return rough,
     };
     let mut newton = Newton::new(program, Goal::Minimum);
-    let start = newton.start(program, &variables);
-    match newton.solve(None, &start) {
-        Ok(iterate) => Ok((newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec())),
+    let mut iterate = newton.start(program, &variables);
+    match newton.solve(None, &mut iterate) {
+        Ok(()) => Ok((newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec())),
         Err(_) => rough,
     }
 }
@@ -271,21 +286,13 @@ fn evaluate(
     fallback: &Fallback,
     memory: &mut Memory,
     x: &[f64],
-) -> Result<Evaluation, SolveError> {
-    let program = &fallback.program;
+) -> Result<Answer<Evaluation>, SolveError> {
     let conic = |conic: &Conic| {
         let evaluation = conic.value(x)?;
         let variables = evaluation.subgradient.is_some().then(|| [x, &evaluation.private].concat());
         Ok((evaluation, variables))
     };
-    Ok(match route.answer(fallback, memory, (x, None), conic)? {
-        Answer::Conic(evaluation) => evaluation,
-        Answer::Newton(_, private) => Evaluation {
-            value: program.evaluate(&[x, &private].concat(), &mut Vec::new()),
-            subgradient: Some(route.newton(program).subgradient().to_vec()),
-            private,
-        },
-    })
+    route.answer(fallback, memory, (x, None), conic)
 }
 
 /// The cost is affine in the shared variables, and there are no others.
@@ -296,11 +303,4 @@ fn is_linear(program: &Program) -> bool {
 fn with_variables(optimum: Optimum) -> (Optimum, Option<Vec<f64>>) {
     let variables = [&optimum.shared[..], &optimum.private].concat();
     (optimum, Some(variables))
-}
-
-fn shared_and_private(answer: Answer<Optimum>) -> (Vec<f64>, Vec<f64>) {
-    match answer {
-        Answer::Newton(shared, private) => (shared, private),
-        Answer::Conic(optimum) => (optimum.shared, optimum.private),
-    }
 }

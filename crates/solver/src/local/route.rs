@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::working::Cache;
 use crate::newton::{Goal, Iterate, Newton, Penalty};
-use crate::{Program, SolveError};
+use crate::{Optimum, Program, SolveError};
 
 /// After this many failures in a row, Newton's method is tried only once in 2^this calls.
 const MAX_FAILURES: u32 = 6;
@@ -32,8 +32,8 @@ impl Memory {
 
 /// Who answered.
 pub(super) enum Answer<T> {
-    /// The shared and private variables.
-    Newton(Vec<f64>, Vec<f64>),
+    /// Its answer is in [`Route::found`].
+    Newton,
     Conic(T),
 }
 
@@ -42,12 +42,14 @@ pub(super) enum Answer<T> {
 pub(super) struct Route {
     pub goal: Goal,
     newton: Option<Box<Newton>>,
+    /// The shared and private variables of its last answer.
+    pub found: Vec<f64>,
     pub cache: Cache,
 }
 
 impl Route {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, newton: None, cache: Cache::default() }
+        Self { goal, newton: None, found: Vec::new(), cache: Cache::default() }
     }
 
     /// Makes way for another program.
@@ -70,35 +72,40 @@ impl Route {
         conic: impl FnOnce() -> Result<(T, Option<Vec<f64>>), SolveError>,
     ) -> Result<Answer<T>, SolveError> {
         let is_given = self.goal == Goal::Value;
-        let newton = self.newton(program);
+        let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(program, self.goal)));
         if memory.rest > 0 || newton.form(penalty.map(|penalty| penalty.metric)).is_none() {
             memory.rest = memory.rest.saturating_sub(1);
             return Ok(Answer::Conic(conic()?.0));
         }
-        let mut start = memory.iterate.take().filter(|last| newton.fits(last)).unwrap_or_else(|| {
+        let mut iterate = memory.iterate.take().filter(|last| newton.fits(last)).unwrap_or_else(|| {
             let mut variables = x.to_vec();
             variables.resize(program.variables(), 0.0);
             newton.start(program, &variables)
         });
         if is_given {
-            newton.set_shared(&mut start, x);
+            newton.set_shared(&mut iterate, x);
         }
-        let iterate = match newton.solve(penalty, &start) {
-            Ok(iterate) => iterate,
-            Err(_) => {
-                let (answer, variables) = conic()?;
-                let Some(variables) = variables else { return Ok(Answer::Conic(answer)) };
-                let start = newton.start(program, &variables);
-                let Ok(iterate) = newton.solve(penalty, &start) else {
-                    memory.rest = (1 << memory.failures) - 1;
-                    memory.failures = (memory.failures + 1).min(MAX_FAILURES);
-                    return Ok(Answer::Conic(answer));
-                };
-                iterate
+        if newton.solve(penalty, &mut iterate).is_err() {
+            let (answer, variables) = conic()?;
+            let Some(variables) = variables else { return Ok(Answer::Conic(answer)) };
+            iterate = newton.start(program, &variables);
+            if newton.solve(penalty, &mut iterate).is_err() {
+                memory.rest = (1 << memory.failures) - 1;
+                memory.failures = (memory.failures + 1).min(MAX_FAILURES);
+                return Ok(Answer::Conic(answer));
             }
-        };
-        let answer = Answer::Newton(newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec());
+        }
+        newton.shared(&iterate).clone_into(&mut self.found);
+        self.found.extend_from_slice(newton.private(&iterate));
         (memory.iterate, memory.failures) = (Some(iterate), 0);
-        Ok(answer)
+        Ok(Answer::Newton)
+    }
+
+    /// The shared and private variables of the answer that was just given.
+    pub fn variables(&mut self, answer: Answer<Optimum>) -> &[f64] {
+        if let Answer::Conic(optimum) = answer {
+            self.found = [optimum.shared, optimum.private].concat();
+        }
+        &self.found
     }
 }

@@ -9,25 +9,25 @@ use crate::qp::Limits;
 use crate::vectors::{dot, norm_inf};
 
 /// The limits of all rows, among them those that pin the norms.
+#[derive(Clone, Debug, Default)]
 pub(super) struct Pins {
     pub limits: Vec<Limits>,
 }
 
 impl Pins {
     /// Pins the norms that start at zero and have a reason to stay there.
-    pub fn new(lifted: &Lifted, point: &Point, multipliers: &mut [f64]) -> Self {
-        let mut pins = Self { limits: lifted.limits.clone() };
+    pub fn start(&mut self, lifted: &Lifted, point: &Point, multipliers: &mut [f64]) {
+        self.limits.clone_from(&lifted.limits);
         for apex in &lifted.apexes {
             let (values, sizes) =
                 (&point.rows.values[apex.rows.clone()], &point.rows.sizes[apex.rows.clone()]);
             let is_held = lifted.cost[apex.output] > 0.0 || norm_inf(&multipliers[apex.rows.clone()]) > 0.0;
             if is_held && norm_inf(values) <= 1e-11 * norm_inf(sizes) {
-                pins.limits[apex.rows.clone()].fill(Limits::EQUALITY);
+                self.limits[apex.rows.clone()].fill(Limits::EQUALITY);
             } else {
                 multipliers[apex.rows.clone()].fill(0.0);
             }
         }
-        pins
     }
 
     fn holds(&self, apex: &Apex) -> bool {
@@ -41,20 +41,23 @@ impl Pins {
         }
     }
 
-    /// Pins the norms whose argument the step carries past zero, and says whether there were any.
-    pub fn catch(&mut self, lifted: &Lifted, point: &Point, changes: &[f64]) -> bool {
-        let mut any = false;
+    /// Whether the step carries the argument of this norm, which is not pinned, past zero.
+    fn is_crossed(&self, apex: &Apex, point: &Point, changes: &[f64]) -> bool {
+        let (u, change) = (&point.rows.values[apex.rows.clone()], &changes[apex.rows.clone()]);
+        !self.holds(apex) && point.gradient.values[apex.output] > 0.0 && dot(u, u) + dot(u, change) <= 0.0
+    }
+
+    pub fn would_catch(&self, lifted: &Lifted, point: &Point, changes: &[f64]) -> bool {
+        lifted.apexes.iter().any(|apex| self.is_crossed(apex, point, changes))
+    }
+
+    /// Pins the norms whose argument the step carries past zero.
+    pub fn catch(&mut self, lifted: &Lifted, point: &Point, changes: &[f64]) {
         for apex in &lifted.apexes {
-            let (u, change) = (&point.rows.values[apex.rows.clone()], &changes[apex.rows.clone()]);
-            if !self.holds(apex)
-                && point.gradient.values[apex.output] > 0.0
-                && dot(u, u) + dot(u, change) <= 0.0
-            {
+            if self.is_crossed(apex, point, changes) {
                 self.limits[apex.rows.clone()].fill(Limits::EQUALITY);
-                any = true;
             }
         }
-        any
     }
 
     /// The pinned norms that are too weak to hold their arguments at zero.

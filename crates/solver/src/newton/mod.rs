@@ -22,7 +22,7 @@ use point::Point;
 use search::{Merit, best_length};
 
 use crate::qp::GaveUp;
-use crate::vectors::{add_scaled, norm_inf};
+use crate::vectors::{add_scaled, norm_inf, refill};
 use crate::{Atom, Metric, Program};
 
 const MAX_ITERATIONS: usize = 150;
@@ -58,15 +58,40 @@ pub(crate) struct Iterate {
 #[derive(Clone, Debug)]
 pub(crate) struct Newton {
     lifted: Lifted,
+    is_quadratic: bool,
     model: Model,
     point: Point,
     trial: Point,
+    work: Work,
+    prices: Vec<f64>,
+}
+
+/// What a solve works on. It outlives the solve only so that the next one need not allocate.
+#[derive(Clone, Debug, Default)]
+struct Work {
+    pins: Pins,
+    /// The last step of the model, its multipliers, and what it does to the rows' linear models.
+    step: Vec<f64>,
+    multipliers: Vec<f64>,
+    changes: Vec<f64>,
+    /// The rows' values as the model sees them.
+    values: Vec<f64>,
+    variables: Vec<f64>,
 }
 
 impl Newton {
     pub fn new(program: &Program, goal: Goal) -> Self {
         let lifted = Lifted::new(program, goal);
-        Self { model: Model::new(&lifted), lifted, point: Point::default(), trial: Point::default() }
+        let (point, trial, work, prices) = Default::default();
+        Self {
+            model: Model::new(&lifted),
+            is_quadratic: is_quadratic(&lifted),
+            lifted,
+            point,
+            trial,
+            work,
+            prices,
+        }
     }
 
     /// How the Hessian would be held; none if the problem is too large for this route.
@@ -76,9 +101,7 @@ impl Newton {
 
     /// Whether the problem is its own model.
     pub fn is_quadratic(&self) -> bool {
-        let Lifted { stages, arguments, rows, variables, .. } = &self.lifted;
-        stages.iter().all(|stage| matches!(stage.atom, Atom::Square | Atom::Quadratic(_)))
-            && !arguments.iter().chain(rows.iter()).any(|row| row.reaches(*variables))
+        self.is_quadratic
     }
 
     pub fn has_rows(&self) -> bool {
@@ -120,15 +143,22 @@ impl Newton {
         &self.point.gradient.values[self.lifted.shared.clone()]
     }
 
-    pub fn solve(&mut self, penalty: Option<&Penalty>, start: &Iterate) -> Result<Iterate, GaveUp> {
+    /// Moves the iterate from a start to the answer. After a failure it is of no use.
+    pub fn solve(&mut self, penalty: Option<&Penalty>, iterate: &mut Iterate) -> Result<(), GaveUp> {
         let form = self.form(penalty.map(|penalty| penalty.metric)).ok_or(GaveUp)?;
-        let is_quadratic = self.is_quadratic();
-        let Self { lifted, model, point, trial } = self;
-        let mut multipliers = start.multipliers.clone();
-        point.evaluate(lifted, penalty, &start.variables);
-        let pins = Pins::new(lifted, point, &mut multipliers);
-        let (merit, damping) = (Merit::new(lifted), DAMPING.1);
-        let step = Vec::new();
+        let Self {
+            ref lifted,
+            is_quadratic,
+            ref mut model,
+            ref mut point,
+            ref mut trial,
+            ref mut work,
+            ref mut prices,
+        } = *self;
+        let Iterate { variables, multipliers } = iterate;
+        point.evaluate(lifted, penalty, variables);
+        work.pins.start(lifted, point, multipliers);
+        work.step.clear();
         let mut run = Run {
             lifted,
             model,
@@ -138,24 +168,27 @@ impl Newton {
             form,
             is_quadratic,
             multipliers,
-            pins,
-            merit,
-            damping,
-            step,
+            work,
+            merit: Merit::new(lifted, prices),
+            damping: DAMPING.1,
             keeps_hessian: false,
         };
         run.converge()?;
-        if run.point.is_strained(run.lifted, &run.multipliers) {
+        if point.is_strained(lifted, multipliers) {
             return Err(GaveUp);
         }
-        let answer =
-            Iterate { multipliers: run.multipliers, variables: self.point.variables(&self.lifted).to_vec() };
+        let answer = point.variables(lifted);
         // Far enough out, any slope is small beside the rounding errors, so an unbounded problem looks solved.
-        let anchor = if penalty.is_some() { norm_inf(self.shared(&answer)) } else { 0.0 };
-        let reach = 1e9 * norm_inf(&start.variables).max(anchor).max(1.0);
-        let has_run_off = norm_inf(&answer.variables[..self.lifted.private.end]) > reach;
-        if has_run_off { Err(GaveUp) } else { Ok(answer) }
+        let anchor = if penalty.is_some() { norm_inf(&answer[lifted.shared.clone()]) } else { 0.0 };
+        let reach = 1e9 * norm_inf(variables).max(anchor).max(1.0);
+        variables.copy_from_slice(answer);
+        if norm_inf(&answer[..lifted.private.end]) > reach { Err(GaveUp) } else { Ok(()) }
     }
+}
+
+fn is_quadratic(Lifted { stages, arguments, rows, variables, .. }: &Lifted) -> bool {
+    stages.iter().all(|stage| matches!(stage.atom, Atom::Square | Atom::Quadratic(_)))
+        && !arguments.iter().chain(rows.iter()).any(|row| row.reaches(*variables))
 }
 
 /// One solve.
@@ -167,12 +200,10 @@ struct Run<'a> {
     penalty: Option<&'a Penalty<'a>>,
     form: Form,
     is_quadratic: bool,
-    multipliers: Vec<f64>,
-    pins: Pins,
+    multipliers: &'a mut Vec<f64>,
+    work: &'a mut Work,
     merit: Merit<'a>,
     damping: f64,
-    /// The last step of the model.
-    step: Vec<f64>,
     /// The next step uses the last one's Hessian.
     keeps_hessian: bool,
 }
@@ -181,22 +212,22 @@ impl Run<'_> {
     fn converge(&mut self) -> Result<(), GaveUp> {
         let (mut overloaded, mut stalls) = (Vec::new(), 0);
         self.differentiate();
-        let mut previous = self.point.error(self.lifted, &self.pins.limits, &self.multipliers).0;
+        let mut previous = self.point.error(self.lifted, &self.work.pins.limits, self.multipliers).0;
         // Even a start that passes the test takes a step, so that the answer follows the least change.
         for iteration in 0..MAX_ITERATIONS {
             let length = self.advance(&overloaded)?;
-            overloaded.drain(..).for_each(|apex| self.pins.release(apex, &mut self.multipliers));
+            overloaded.drain(..).for_each(|apex| self.work.pins.release(apex, self.multipliers));
             self.differentiate();
             if !self.point.is_inside && iteration >= MAX_OUTSIDE {
                 break;
             }
-            let (error, worst) = self.point.error(self.lifted, &self.pins.limits, &self.multipliers);
+            let (error, worst) = self.point.error(self.lifted, &self.work.pins.limits, self.multipliers);
             let is_slow = error > 0.25 * previous;
             stalls = if error <= EXACT || (error <= ACCEPTABLE && is_slow) { stalls + 1 } else { stalls };
             if error > ACCEPTABLE {
                 stalls = 0;
             } else if stalls >= 3 || (error <= EXACT && !self.point.is_blurred) {
-                overloaded = self.pins.overloaded(self.lifted, self.point, &self.multipliers);
+                overloaded = self.work.pins.overloaded(self.lifted, self.point, self.multipliers);
                 if overloaded.is_empty() {
                     return Ok(());
                 }
@@ -213,17 +244,17 @@ impl Run<'_> {
     }
 
     fn differentiate(&mut self) {
-        self.pins.flatten(self.lifted, self.point);
-        self.point.differentiate(self.lifted, &self.multipliers);
+        self.work.pins.flatten(self.lifted, self.point);
+        self.point.differentiate(self.lifted, self.multipliers);
     }
 
     /// More damping after a step that was far too long; less if it is what keeps the error from falling.
     fn adapt_damping(&mut self, length: f64, is_slow: bool, worst: usize) {
-        let held_back = || (self.model.damping[worst] * self.step[worst]).abs();
+        let held_back = || (self.model.damping[worst] * self.work.step[worst]).abs();
         if length < 0.1 {
             self.damping = (self.damping / length).min(DAMPING.2);
         } else if is_slow
-            && !self.step.is_empty()
+            && !self.work.step.is_empty()
             && held_back() > 0.5 * self.point.gradient.values[worst].abs()
         {
             self.damping = (self.damping * 1e-2).max(DAMPING.0);
@@ -232,39 +263,34 @@ impl Run<'_> {
 
     /// Moves the point and the multipliers by one step, and returns the share of it that was taken.
     fn advance(&mut self, overloaded: &[&Apex]) -> Result<f64, GaveUp> {
-        let mut multipliers = self.minimise_model(overloaded)?;
-        self.try_length(1.0, &multipliers);
+        self.minimise_model(overloaded)?;
+        self.try_length(1.0);
         let mut length = 1.0;
         if !self.is_quadratic && self.point.is_inside {
-            let changes: Vec<f64> =
-                self.model.rows(self.lifted).iter().map(|row| row.dot(&self.step)).collect();
-            self.merit.update_prices(&multipliers);
-            if self.merit.at(self.trial)
-                > self.merit.goal(self.point, &self.multipliers, &self.step, &changes)
-            {
-                match self.pin_crossed_norms(&changes) {
-                    Some(pinned) => multipliers = pinned,
-                    None => length = self.shorten(&multipliers)?,
-                }
+            let Work { step, multipliers, changes, values, .. } = self.work;
+            refill(changes, self.model.rows(self.lifted).iter().map(|row| row.dot(step)));
+            self.merit.update_prices(multipliers);
+            let goal = self.merit.goal(self.point, self.multipliers, step, changes, values);
+            if self.merit.at(self.trial) > goal && !self.pin_crossed_norms() {
+                length = self.shorten()?;
             }
         }
         std::mem::swap(self.point, self.trial);
-        self.multipliers = multipliers;
+        std::mem::swap(self.multipliers, &mut self.work.multipliers);
         Ok(length)
     }
 
-    /// Sets the step, and returns its multipliers.
-    fn minimise_model(&mut self, overloaded: &[&Apex]) -> Result<Vec<f64>, GaveUp> {
+    /// Sets the step and its multipliers.
+    fn minimise_model(&mut self, overloaded: &[&Apex]) -> Result<(), GaveUp> {
         let (lifted, point) = (self.lifted, &*self.point);
         self.model.linearise(lifted, point);
         if !self.keeps_hessian {
             let metric = self.penalty.map(|penalty| penalty.metric);
             self.model.curve(lifted, point, metric, self.form, self.damping)?;
         }
-        let mut values = point.rows.values.clone();
-        overloaded
-            .iter()
-            .for_each(|apex| nudge(apex, (lifted, self.model, point), &self.multipliers, &mut values));
+        let Work { pins, step, multipliers, values, .. } = self.work;
+        values.clone_from(&point.rows.values);
+        overloaded.iter().for_each(|apex| nudge(apex, (lifted, self.model, point), self.multipliers, values));
         // Each argument with a limited domain keeps a share of its distance from the edge, if the constraints
         // allow. Shortening the whole step for it would hold up all other variables.
         for share in [1e-2, 1e-6, 0.0] {
@@ -273,12 +299,9 @@ impl Run<'_> {
                 let kept = share * if distance > 0.0 { distance } else { size.max(1.0) };
                 values[row] = kept.max(EDGE * size) - distance;
             }
-            let mut multipliers = self.multipliers.clone();
-            match self.model.step(lifted, point, self.form, (&values, &self.pins.limits), &mut multipliers) {
-                Ok(step) => {
-                    self.step = step;
-                    return Ok(multipliers);
-                }
+            multipliers.clone_from(self.multipliers);
+            match self.model.step(lifted, point, self.form, (values, &pins.limits), (multipliers, step)) {
+                Ok(()) => return Ok(()),
                 Err(GaveUp) if lifted.domain.is_empty() => break,
                 Err(GaveUp) => {}
             }
@@ -287,15 +310,16 @@ impl Run<'_> {
     }
 
     /// Evaluates the trial point. A full step lands exactly on the bounds and kinks that it reaches.
-    fn try_length(&mut self, length: f64, multipliers: &[f64]) {
+    fn try_length(&mut self, length: f64) {
         let Lifted { rows, free, domain, .. } = self.lifted;
-        let mut variables = self.point.variables(self.lifted).to_vec();
-        add_scaled(length, &self.step, &mut variables);
+        let Work { pins, step, multipliers, variables, .. } = self.work;
+        self.point.variables(self.lifted).clone_into(variables);
+        add_scaled(length, step, variables);
         for row in (0..rows.len()).filter(|row| length == 1.0 && !domain.contains(row)) {
             if let (&[variable], &[a]) = (rows.row(row).columns, rows.row(row).values)
                 && (variable as usize) < *free
             {
-                let (limits, variable) = (self.pins.limits[row], &mut variables[variable as usize]);
+                let (limits, variable) = (pins.limits[row], &mut variables[variable as usize]);
                 let value = a * *variable + rows.offsets[row];
                 let is_near = value.abs() <= ACCEPTABLE * self.point.rows.sizes[row];
                 if is_near && limits.violation(multipliers[row], value) > 0.0 {
@@ -303,36 +327,34 @@ impl Run<'_> {
                 }
             }
         }
-        self.trial.evaluate(self.lifted, self.penalty, &variables);
+        self.trial.evaluate(self.lifted, self.penalty, variables);
     }
 
-    /// If the step failed by crossing the kinks of norms, replaces it by one onto them and returns its
-    /// multipliers.
-    fn pin_crossed_norms(&mut self, changes: &[f64]) -> Option<Vec<f64>> {
-        if self.lifted.apexes.is_empty() {
-            return None;
+    /// If the step failed by crossing the kinks of norms, replaces it by one onto them, and says so.
+    fn pin_crossed_norms(&mut self) -> bool {
+        if !self.work.pins.would_catch(self.lifted, self.point, &self.work.changes) {
+            return false;
         }
-        let before = (self.pins.limits.clone(), self.point.clone(), self.step.clone());
-        if self.pins.catch(self.lifted, self.point, changes) {
-            self.differentiate();
-            if let Ok(multipliers) = self.minimise_model(&[]) {
-                self.try_length(1.0, &multipliers);
-                if self.merit.at(self.trial) < self.merit.at(self.point) {
-                    return Some(multipliers);
-                }
+        let before = (self.work.clone(), self.point.clone());
+        self.work.pins.catch(self.lifted, self.point, &self.work.changes);
+        self.differentiate();
+        if self.minimise_model(&[]).is_ok() {
+            self.try_length(1.0);
+            if self.merit.at(self.trial) < self.merit.at(self.point) {
+                return true;
             }
-            (self.pins.limits, *self.point, self.step) = before;
         }
-        None
+        (*self.work, *self.point) = before;
+        false
     }
 
-    fn shorten(&mut self, multipliers: &[f64]) -> Result<f64, GaveUp> {
+    fn shorten(&mut self) -> Result<f64, GaveUp> {
         let length = best_length(self.merit.at(self.point), |length| {
-            self.try_length(length, multipliers);
+            self.try_length(length);
             self.merit.at(self.trial)
         });
         let length = length.ok_or(GaveUp)?;
-        self.try_length(length, multipliers);
+        self.try_length(length);
         Ok(length)
     }
 }

@@ -7,8 +7,8 @@ use super::lift::{Lifted, Stage};
 use super::point::Point;
 use crate::qp::{ActiveSet, GaveUp, Limits, LowRank, Qp};
 use crate::rows::{Row, Rows};
-use crate::vectors::{add_scaled, norm_inf, reset};
-use crate::{Atom, Hessian, Metric};
+use crate::vectors::{add_scaled, norm_inf, refill, reset};
+use crate::{Atom, Metric};
 
 /// Up to this many variables a dense matrix is always affordable.
 const DENSE_VARIABLES: usize = 600;
@@ -48,6 +48,11 @@ pub(super) struct Model {
     columns: Option<DMatrix<f64>>,
     indices: Vec<u32>,
     low_rank: LowRank,
+
+    /// Room to work in.
+    combined: Vec<f64>,
+    outer: Vec<f64>,
+    natural: Vec<f64>,
 }
 
 impl Model {
@@ -130,7 +135,7 @@ impl Model {
         }
         if self.columns.as_ref() != new_columns {
             self.columns = new_columns.cloned();
-            self.indices = (0..covered as u32).collect();
+            refill(&mut self.indices, 0..covered as u32);
             self.low_rank.forget();
         }
         for column in self.columns.iter().flat_map(|columns| columns.as_slice().chunks(covered.max(1))) {
@@ -153,21 +158,25 @@ impl Model {
         point: &Point,
         form: Form,
         (values, limits): (&[f64], &[Limits]),
-        multipliers: &mut [f64],
-    ) -> Result<Vec<f64>, GaveUp> {
+        (multipliers, step): (&mut [f64], &mut Vec<f64>),
+    ) -> Result<(), GaveUp> {
         let (gradient, rows) = (&point.gradient.values[..lifted.free], self.jacobians.rows(lifted));
         let qp = Qp { gradient, rows, values, sizes: &point.rows.sizes, limits };
         if form == Form::Dense {
-            return self.dense.solve(&qp, multipliers);
+            return self.dense.solve(&qp, multipliers, step);
         }
         // The negative rank-one part of a norm's or log-sum-exp's Hessian is left out. The model then bends
         // more than the function, which can slow Newton's method but not mislead it.
-        let columns =
-            self.columns.iter().flat_map(|columns| columns.as_slice().chunks(self.indices.len().max(1)));
-        let mut terms: Vec<_> = columns.map(|values| (1.0, Row { columns: &self.indices, values })).collect();
-        let curved = point.curvatures.iter().copied().zip(self.jacobians.arguments(lifted).iter());
-        terms.extend(curved.filter(|(_, row)| row.len() > 1));
-        self.low_rank.solve(&self.separable, &terms, &qp, multipliers)
+        let columns = self.columns.as_ref().map_or(&[][..], DMatrix::as_slice);
+        let (n, arguments) = (self.indices.len(), self.jacobians.arguments(lifted));
+        let rank = columns.len() / n.max(1);
+        let term = |k: usize| match k.checked_sub(rank) {
+            None => Row { columns: &self.indices, values: &columns[k * n..(k + 1) * n] },
+            Some(argument) => arguments.row(argument),
+        };
+        let curved = (rank..).zip(point.curvatures.iter().copied()).filter(|&(k, _)| term(k).len() > 1);
+        let weights = (0..rank).map(|k| (k, 1.0)).chain(curved);
+        self.low_rank.solve(&self.separable, (weights, term), &qp, multipliers, step)
     }
 
     /// Sums J' hessian J over the atoms, unless it is the sum of last time.
@@ -183,7 +192,7 @@ impl Model {
         }
         self.curvatures.clone_from(&point.curvatures);
         reset(&mut self.atoms, n * n);
-        let (jacobian, mut combined) = (self.jacobians.arguments(lifted), vec![0.0; n]);
+        let (jacobian, combined) = (self.jacobians.arguments(lifted), &mut self.combined);
         for stage in &lifted.stages {
             if stage.width == 1 {
                 for index in stage.arguments.clone() {
@@ -191,34 +200,33 @@ impl Model {
                 }
                 continue;
             }
-            let smoothed = point.smoothed_arguments(stage);
+            let smoothed = &point.smoothed[stage.arguments.clone()];
             let firsts = stage.arguments.clone().step_by(stage.width);
             for ((output, first), u) in stage.outputs.clone().zip(firsts).zip(smoothed.chunks(stage.width)) {
                 if point.curvatures[first..first + stage.width].iter().all(|&curvature| curvature == 0.0) {
                     continue;
                 }
                 let (weight, row) = (point.gradient.values[output], |k: usize| jacobian.row(first + k));
-                match stage.atom.hessian(u) {
-                    Hessian::DiagonalMinusOuter { diagonal, outer } => {
-                        for (k, entry) in diagonal.iter().enumerate() {
-                            add_outer(weight * entry, row(k), n, &mut self.atoms);
-                        }
-                        combined.fill(0.0);
-                        outer.iter().enumerate().for_each(|(k, &entry)| row(k).add_to(entry, &mut combined));
-                        // Subtracting a little less keeps rounding from making the difference indefinite.
-                        let scale = -weight * (1.0 - 8.0 * f64::EPSILON);
-                        let terms = combined.iter().copied().enumerate().filter(|&(_, entry)| entry != 0.0);
-                        add_product(scale, terms, &combined, &mut self.atoms);
+                if let Atom::Quadratic(matrix) = &stage.atom {
+                    for (k, entries) in matrix.row_iter().enumerate() {
+                        reset(combined, n);
+                        let entries = entries.col_indices().iter().zip(entries.values());
+                        entries.for_each(|(&j, &entry)| row(j).add_to(entry, combined));
+                        add_product(2.0 * weight, row(k).terms(), combined, &mut self.atoms);
                     }
-                    Hessian::Twice(matrix) => {
-                        for (k, entries) in matrix.row_iter().enumerate() {
-                            combined.fill(0.0);
-                            let entries = entries.col_indices().iter().zip(entries.values());
-                            entries.for_each(|(&j, &entry)| row(j).add_to(entry, &mut combined));
-                            add_product(2.0 * weight, row(k).terms(), &combined, &mut self.atoms);
-                        }
-                    }
+                    continue;
                 }
+                reset(&mut self.outer, u.len());
+                reset(combined, n);
+                let diagonal = stage.atom.split_hessian(u, &mut self.outer);
+                for (k, (&u, &outer)) in u.iter().zip(&self.outer).enumerate() {
+                    add_outer(weight * diagonal(u, outer), row(k), n, &mut self.atoms);
+                    row(k).add_to(outer, combined);
+                }
+                // Subtracting a little less keeps rounding from making the difference indefinite.
+                let scale = -weight * (1.0 - 8.0 * f64::EPSILON);
+                let terms = combined.iter().copied().enumerate().filter(|&(_, entry)| entry != 0.0);
+                add_product(scale, terms, combined, &mut self.atoms);
             }
         }
     }
@@ -231,7 +239,8 @@ impl Model {
             return;
         }
         // A variable that shares a row with penalised ones is as stiff as they make that row.
-        let mut natural = vec![f64::INFINITY; lifted.free];
+        let mut natural = std::mem::take(&mut self.natural);
+        refill(&mut natural, std::iter::repeat_n(f64::INFINITY, lifted.free));
         for row in self.jacobians.rows(lifted).iter().filter(|row| row.reaches(covered)) {
             let count = row.columns.partition_point(|&column| (column as usize) < covered);
             let compliance = self.compliance(row.first(count));
@@ -246,6 +255,7 @@ impl Model {
             self.damping[i] = power_of_16_below(share * natural.max(self.diagonal[i]));
             self.diagonal[i] += self.damping[i];
         }
+        self.natural = natural;
     }
 }
 

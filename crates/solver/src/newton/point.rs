@@ -7,7 +7,7 @@ use super::Penalty;
 use super::lift::{Lifted, Stage};
 use crate::qp::Limits;
 use crate::rows::Rows;
-use crate::vectors::{dot, dot_size, norm_inf, reset};
+use crate::vectors::{dot, dot_size, norm_inf, refill, reset};
 use crate::{Atom, Metric};
 
 /// A variable is resolved no finer than if it were this share of the largest.
@@ -52,6 +52,8 @@ pub(super) struct Point {
     pub rows: Tracked,
     /// The penalty's gradient.
     force: Tracked,
+    /// The shared variables less the penalty's centre.
+    offset: Tracked,
     /// The smooth part of the objective, up to a constant, and its size.
     pub objective: (f64, f64),
     /// Every atom has a finite value and slope. Those that have none count as zero.
@@ -63,6 +65,8 @@ pub(super) struct Point {
     reactions: Vec<f64>,
     /// The diagonal of each atom's Hessian, times the Lagrangian's derivative in its output.
     pub curvatures: Vec<f64>,
+    /// The arguments at which second derivatives are taken: off zero, where those are infinite.
+    pub smoothed: Vec<f64>,
     /// Some argument is so near a singularity that rounding blurs its slope.
     pub is_blurred: bool,
 }
@@ -116,18 +120,18 @@ impl Point {
     }
 
     fn add_penalty(&mut self, penalty: &Penalty) {
-        let offset: Vec<f64> = self.columns.values.iter().zip(penalty.centre).map(|(x, c)| x - c).collect();
-        let blur: Vec<f64> =
-            offset.iter().zip(&self.columns.sizes).map(|(d, size)| d.abs() + JITTER * size).collect();
-        apply_with_sizes(penalty.metric, &offset, &blur, &mut self.force);
-        self.objective.0 += 0.5 * dot(&offset, &self.force.values);
+        let Tracked { values: offset, sizes: blur } = &mut self.offset;
+        refill(offset, self.columns.values.iter().zip(penalty.centre).map(|(x, c)| x - c));
+        refill(blur, offset.iter().zip(&self.columns.sizes).map(|(d, size)| d.abs() + JITTER * size));
+        apply_with_sizes(penalty.metric, offset, blur, &mut self.force);
+        self.objective.0 += 0.5 * dot(offset, &self.force.values);
         if let Some(pull) = penalty.pull {
-            self.objective.0 -= dot(&offset, pull);
+            self.objective.0 -= dot(offset, pull);
             self.force.values.iter_mut().zip(pull).for_each(|(force, pull)| *force -= pull);
             self.force.sizes.iter_mut().zip(pull).for_each(|(size, pull)| *size += pull.abs());
         }
         self.objective.1 +=
-            dot_size(&offset, &self.force.sizes) + dot_size(&self.force.values, &self.columns.sizes);
+            dot_size(offset, &self.force.sizes) + dot_size(&self.force.values, &self.columns.sizes);
     }
 
     /// Finds the Lagrangian's gradient and curvatures, from the last stage back to the first.
@@ -150,6 +154,7 @@ impl Point {
             );
         }
         reset(&mut self.curvatures, lifted.arguments.len());
+        self.smoothed.clone_from(&self.arguments.values);
         self.is_blurred = false;
         lifted.stages.iter().rev().for_each(|stage| self.differentiate_stage(lifted, stage));
         let most = MOST_REACTION * norm_inf(&self.gradient.sizes[..lifted.free]);
@@ -157,8 +162,9 @@ impl Point {
     }
 
     fn differentiate_stage(&mut self, lifted: &Lifted, stage: &Stage) {
-        let smoothed = self.smoothed_arguments(stage);
-        stage.atom.curvatures(stage.width, &smoothed, &mut self.curvatures[stage.arguments.clone()]);
+        self.smooth_arguments(stage);
+        let smoothed = &self.smoothed[stage.arguments.clone()];
+        stage.atom.curvatures(stage.width, smoothed, &mut self.curvatures[stage.arguments.clone()]);
         let is_singular = is_singular(&stage.atom);
         for (run, output) in stage.outputs.clone().enumerate() {
             let (weight, weight_size) = (self.gradient.values[output], self.gradient.sizes[output]);
@@ -202,17 +208,12 @@ impl Point {
             && self.slopes[first..first + stage.width].iter().all(|&g| g == 0.0)
     }
 
-    /// The arguments at which to take second derivatives: off zero, where those are infinite.
-    pub fn smoothed_arguments(&self, stage: &Stage) -> Vec<f64> {
-        let (u, sizes) =
-            (&self.arguments.values[stage.arguments.clone()], &self.arguments.sizes[stage.arguments.clone()]);
-        match stage.atom {
-            Atom::Power(p) | Atom::Norm(p) if 1.0 < p && p < 2.0 => u
-                .iter()
-                .zip(sizes)
-                .map(|(u, size)| u.abs().max(1e-15 * size).max(1e-100).copysign(*u))
-                .collect(),
-            _ => u.into(),
+    fn smooth_arguments(&mut self, stage: &Stage) {
+        if matches!(stage.atom, Atom::Power(p) | Atom::Norm(p) if 1.0 < p && p < 2.0) {
+            let sizes = &self.arguments.sizes[stage.arguments.clone()];
+            for (u, size) in self.smoothed[stage.arguments.clone()].iter_mut().zip(sizes) {
+                *u = u.abs().max(1e-15 * size).max(1e-100).copysign(*u);
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::lift::Lifted;
 use super::point::Point;
-use crate::vectors::dot;
+use crate::vectors::{dot, refill};
 
 /// The share of the predicted decrease that a full step must achieve.
 const SUFFICIENT: f64 = 0.1;
@@ -13,12 +13,13 @@ const MARKUP: f64 = 1.3;
 pub(super) struct Merit<'a> {
     lifted: &'a Lifted,
     /// What a unit of each constraint's violation costs.
-    prices: Vec<f64>,
+    prices: &'a mut Vec<f64>,
 }
 
 impl<'a> Merit<'a> {
-    pub fn new(lifted: &'a Lifted) -> Self {
-        Self { lifted, prices: Vec::new() }
+    pub fn new(lifted: &'a Lifted, prices: &'a mut Vec<f64>) -> Self {
+        prices.clear();
+        Self { lifted, prices }
     }
 
     /// Old prices fade and are not dropped, so that two constraints cannot take turns at being ignored.
@@ -45,8 +46,15 @@ impl<'a> Merit<'a> {
     }
 
     /// The most that the merit may be after a full step, which changes the rows' linear models by `changes`.
-    /// `multipliers` are those of the point's gradient.
-    pub fn goal(&self, point: &Point, multipliers: &[f64], step: &[f64], changes: &[f64]) -> f64 {
+    /// `multipliers` are those of the point's gradient, and `after` is room to work in.
+    pub fn goal(
+        &self,
+        point: &Point,
+        multipliers: &[f64],
+        step: &[f64],
+        changes: &[f64],
+        after: &mut Vec<f64>,
+    ) -> f64 {
         let values = &point.rows.values;
         let smooth = dot(step, &point.gradient.values) - dot(multipliers, changes);
         let apexes = self
@@ -56,8 +64,8 @@ impl<'a> Merit<'a> {
             .filter(|apex| point.slopes[apex.arguments.clone()].iter().all(|&g| g == 0.0));
         let pinned: f64 = apexes
             .map(|apex| {
-                let after: Vec<f64> = apex.rows.clone().map(|row| values[row] + changes[row]).collect();
-                let growth = crate::Atom::Norm(apex.power).value(&after) - point.columns.values[apex.output];
+                refill(after, apex.rows.clone().map(|row| values[row] + changes[row]));
+                let growth = crate::Atom::Norm(apex.power).value(after) - point.columns.values[apex.output];
                 point.gradient.values[apex.output] * growth
             })
             .sum();

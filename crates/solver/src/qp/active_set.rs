@@ -7,8 +7,7 @@
 use super::basis::{Basis, Split};
 use super::cholesky::Cholesky;
 use super::{GaveUp, Qp};
-use crate::rows::Row;
-use crate::vectors::dot;
+use crate::vectors::{dot, refill, reset};
 
 /// The rounding error of a row's value, relative to the magnitude of its terms.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
@@ -26,6 +25,22 @@ pub(crate) struct ActiveSet {
     factor: Cholesky,
     /// Of the vectors L^-1 a_j.
     basis: Basis,
+    work: Work,
+}
+
+/// What a solve works on. It outlives the solve only so that the next one need not allocate.
+#[derive(Clone, Debug, Default)]
+struct Work {
+    /// L' step.
+    scaled_step: Vec<f64>,
+    tolerances: Vec<f64>,
+    split: Split,
+    /// Distances and rows, the farthest first.
+    violated: Vec<(f64, usize)>,
+    /// The working rows' values, in the coordinates of Q.
+    coordinates: Vec<f64>,
+    /// A direction for their multipliers.
+    change: Vec<f64>,
 }
 
 impl ActiveSet {
@@ -47,22 +62,15 @@ impl ActiveSet {
         }
     }
 
-    /// Returns the step, and moves the multipliers from those of `qp.gradient` to the optimal ones.
-    pub fn solve(&mut self, qp: &Qp, multipliers: &mut [f64]) -> Result<Vec<f64>, GaveUp> {
-        let mut scaled_step: Vec<f64> = qp.gradient.iter().map(|g| -g).collect();
-        self.factor.forward(&mut scaled_step);
-        let mut search = Search {
-            qp,
-            factor: &self.factor,
-            basis: &mut self.basis,
-            budget: 200 + 20 * (qp.rows.len() + scaled_step.len()),
-            step: vec![0.0; scaled_step.len()],
-            scaled_step,
-            tolerances: qp.sizes.iter().map(|size| ROUNDING * size).collect(),
-            multipliers,
-        };
-        search.run()?;
-        Ok(search.step)
+    /// Writes the step, and moves the multipliers from those of `qp.gradient` to the optimal ones.
+    pub fn solve(&mut self, qp: &Qp, multipliers: &mut [f64], step: &mut Vec<f64>) -> Result<(), GaveUp> {
+        let Self { factor, basis, work, .. } = self;
+        refill(&mut work.scaled_step, qp.gradient.iter().map(|g| -g));
+        factor.forward(&mut work.scaled_step);
+        refill(&mut work.tolerances, qp.sizes.iter().map(|size| ROUNDING * size));
+        reset(step, qp.gradient.len());
+        let budget = 200 + 20 * (qp.rows.len() + step.len());
+        Search { qp, factor, basis, multipliers, step, work, budget }.run()
     }
 }
 
@@ -71,10 +79,8 @@ struct Search<'a> {
     factor: &'a Cholesky,
     basis: &'a mut Basis,
     multipliers: &'a mut [f64],
-    step: Vec<f64>,
-    /// L' step.
-    scaled_step: Vec<f64>,
-    tolerances: Vec<f64>,
+    step: &'a mut [f64],
+    work: &'a mut Work,
     /// Changes of the working set still allowed. Only rounding can make the method cycle.
     budget: usize,
 }
@@ -85,12 +91,13 @@ impl Search<'_> {
         self.update_step();
         self.settle()?;
         loop {
-            let violated = self.violated_rows();
-            if violated.is_empty() {
+            self.find_violated_rows();
+            if self.work.violated.is_empty() {
                 return if self.step.iter().all(|entry| entry.is_finite()) { Ok(()) } else { Err(GaveUp) };
             }
             // One scan serves many rows, which matters where the rows far outnumber the variables.
-            for row in violated {
+            for index in 0..self.work.violated.len() {
+                let (_, row) = self.work.violated[index];
                 if self.violation(row) > 0.0 {
                     self.take_in(row)?;
                     self.settle()?;
@@ -106,76 +113,77 @@ impl Search<'_> {
                 continue;
             }
             if kept >= self.basis.fresh || self.basis.members[kept] != row {
-                let split = self.split(self.qp.rows.row(row), kept);
-                if split.independence() <= NEARLY_DEPENDENT {
+                if self.split(row, kept) <= NEARLY_DEPENDENT {
                     continue;
                 }
                 self.basis.truncate(kept);
-                self.basis.push(row, split);
+                self.basis.push(row, &self.work.split);
             }
             kept += 1;
         }
         self.basis.truncate(kept);
     }
 
-    fn split(&self, row: Row, count: usize) -> Split {
-        let mut vector = vec![0.0; self.step.len()];
-        row.add_to(1.0, &mut vector);
-        self.factor.forward(&mut vector);
-        self.basis.split(vector, count)
+    /// Splits a row against the first `count` working rows, and returns its independence of them.
+    fn split(&mut self, row: usize, count: usize) -> f64 {
+        let split = &mut self.work.split;
+        reset(&mut split.remainder, self.step.len());
+        self.qp.rows.row(row).add_to(1.0, &mut split.remainder);
+        self.factor.forward(&mut split.remainder);
+        self.basis.split(split, count);
+        split.independence()
     }
 
     fn update_step(&mut self) {
-        self.step.copy_from_slice(&self.scaled_step);
-        self.factor.backward(&mut self.step);
+        self.step.copy_from_slice(&self.work.scaled_step);
+        self.factor.backward(self.step);
     }
 
     fn value(&self, row: usize) -> f64 {
-        self.qp.values[row] + self.qp.rows.row(row).dot(&self.step)
+        self.qp.value(row, self.step)
     }
 
     fn noise(&self, row: usize) -> f64 {
-        self.tolerances[row] + ROUNDING * self.qp.rows.row(row).dot_size(&self.step)
+        self.work.tolerances[row] + ROUNDING * self.qp.rows.row(row).dot_size(self.step)
     }
 
     /// Zero unless the row is outside the working set and violated by more than rounding.
     fn violation(&self, row: usize) -> f64 {
         let violation = self.qp.limits[row].violation(self.multipliers[row], self.value(row));
-        let counts = violation > self.tolerances[row]
+        let counts = violation > self.work.tolerances[row]
             && violation > self.noise(row)
             && !self.basis.members.contains(&row);
         if counts { violation } else { 0.0 }
     }
 
-    /// The farthest first.
-    fn violated_rows(&self) -> Vec<usize> {
-        let mut distances = Vec::new();
+    fn find_violated_rows(&mut self) {
+        self.work.violated.clear();
         for row in 0..self.qp.rows.len() {
             let violation = self.violation(row);
             if violation > 0.0 {
                 let coefficients = self.qp.rows.row(row).values;
-                distances.push((violation / dot(coefficients, coefficients).sqrt(), row));
+                self.work.violated.push((violation / dot(coefficients, coefficients).sqrt(), row));
             }
         }
-        distances.sort_by(|a, b| b.0.total_cmp(&a.0));
-        distances.into_iter().map(|(_, row)| row).collect()
+        self.work.violated.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
     }
 
     /// Brings the working rows to zero, letting go of each whose multiplier reaches a limit on the way.
     fn settle(&mut self) -> Result<(), GaveUp> {
         let mut refinements = 0;
         while refinements < 3 {
-            let mut coordinates: Vec<f64> = self.basis.members.iter().map(|&row| self.value(row)).collect();
+            let values = self.basis.members.iter().map(|&row| self.qp.value(row, self.step));
+            refill(&mut self.work.coordinates, values);
             let is_zero = |(&row, value): (&usize, &f64)| value.abs() <= self.noise(row);
-            if refinements > 0 && self.basis.members.iter().zip(&coordinates).all(is_zero) {
+            if refinements > 0 && self.basis.members.iter().zip(&self.work.coordinates).all(is_zero) {
                 break;
             }
-            self.basis.solve_transposed(&mut coordinates);
-            let mut change = coordinates.clone();
-            self.basis.solve(&mut change);
-            let (length, blocked) = self.move_multipliers(&change, 1.0);
-            if !coordinates.is_empty() {
-                self.basis.add_combination(-length, &coordinates, &mut self.scaled_step);
+            self.basis.solve_transposed(&mut self.work.coordinates);
+            self.work.change.clone_from(&self.work.coordinates);
+            self.basis.solve(&mut self.work.change);
+            let (length, blocked) = self.move_multipliers(1.0);
+            if !self.work.coordinates.is_empty() {
+                self.basis.add_combination(-length, &self.work.coordinates, &mut self.work.scaled_step);
                 self.update_step();
             }
             match blocked {
@@ -192,35 +200,36 @@ impl Search<'_> {
         self.spend()?;
         let value = self.value(row);
         loop {
-            let split = self.split(self.qp.rows.row(row), self.basis.len());
-            if split.independence() > NEARLY_DEPENDENT {
-                self.basis.push(row, split);
+            let independence = self.split(row, self.basis.len());
+            if independence > NEARLY_DEPENDENT {
+                self.basis.push(row, &self.work.split);
                 return Ok(());
             }
-            let mut change: Vec<f64> = split.coordinates.iter().map(|c| -value.signum() * c).collect();
-            self.basis.solve(&mut change);
+            refill(&mut self.work.change, self.work.split.coordinates.iter().map(|c| -value.signum() * c));
+            self.basis.solve(&mut self.work.change);
             let inherited = |(&member, share): (&usize, &f64)| {
                 share.abs() * (self.noise(member) + self.value(member).abs())
             };
-            let noise = self.noise(row) + self.basis.members.iter().zip(&change).map(inherited).sum::<f64>();
+            let noise = self.noise(row)
+                + self.basis.members.iter().zip(&self.work.change).map(inherited).sum::<f64>();
             if value.abs() <= 2.0 * noise {
-                self.tolerances[row] = 2.0 * value.abs();
+                self.work.tolerances[row] = 2.0 * value.abs();
                 return Ok(());
             }
             let limit = self.qp.limits[row].towards(value);
             let room = (limit - self.multipliers[row]).abs();
-            self.drop_rounding_errors(&mut change);
-            let is_stuck = room.is_infinite() && self.longest_move(&change, room).1.is_none();
+            self.drop_rounding_errors();
+            let is_stuck = room.is_infinite() && self.longest_move(room).1.is_none();
             if is_stuck && value.abs() <= FORGIVEN * noise {
-                self.tolerances[row] = 2.0 * value.abs();
+                self.work.tolerances[row] = 2.0 * value.abs();
                 return Ok(());
-            } else if split.independence() > DEPENDENT {
-                self.basis.push(row, split);
+            } else if independence > DEPENDENT {
+                self.basis.push(row, &self.work.split);
                 return Ok(());
             } else if is_stuck {
                 return Err(GaveUp);
             }
-            let (length, blocked) = self.move_multipliers(&change, room);
+            let (length, blocked) = self.move_multipliers(room);
             let Some(position) = blocked else {
                 self.multipliers[row] = limit;
                 return Ok(());
@@ -232,7 +241,8 @@ impl Search<'_> {
 
     /// Zeroes the shares of a dependent row that are too small to be told from zero. Otherwise one of them
     /// could block after an enormous move.
-    fn drop_rounding_errors(&self, shares: &mut [f64]) {
+    fn drop_rounding_errors(&mut self) {
+        let shares = &mut self.work.change;
         let weight = |position: usize, share: f64| share.abs() * self.basis.column_length(position);
         let total: f64 = shares.iter().enumerate().map(|(position, &share)| weight(position, share)).sum();
         for (position, share) in shares.iter_mut().enumerate() {
@@ -242,10 +252,10 @@ impl Search<'_> {
         }
     }
 
-    /// How far, up to `longest`, the working multipliers can go along `change`, and which one stops them.
-    fn longest_move(&self, change: &[f64], longest: f64) -> (f64, Option<usize>) {
+    /// How far, up to `longest`, the working multipliers can go along their direction, and which one stops them.
+    fn longest_move(&self, longest: f64) -> (f64, Option<usize>) {
         let mut best = (longest, None);
-        for (position, (&row, &change)) in self.basis.members.iter().zip(change).enumerate() {
+        for (position, (&row, &change)) in self.basis.members.iter().zip(&self.work.change).enumerate() {
             let room = (self.qp.limits[row].towards(change) - self.multipliers[row]) / change;
             if change != 0.0 && room < best.0 {
                 best = (room, Some(position));
@@ -254,10 +264,10 @@ impl Search<'_> {
         best
     }
 
-    fn move_multipliers(&mut self, change: &[f64], longest: f64) -> (f64, Option<usize>) {
-        let (length, blocked) = self.longest_move(change, longest);
-        for (position, &change) in change.iter().enumerate() {
-            let row = self.basis.members[position];
+    fn move_multipliers(&mut self, longest: f64) -> (f64, Option<usize>) {
+        let (length, blocked) = self.longest_move(longest);
+        for position in 0..self.basis.len() {
+            let (row, change) = (self.basis.members[position], self.work.change[position]);
             if blocked == Some(position) {
                 self.multipliers[row] = self.qp.limits[row].towards(change);
             } else {

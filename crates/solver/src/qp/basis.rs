@@ -1,6 +1,6 @@
 //! The working rows as columns of a thin QR factorisation that can grow and shrink.
 
-use crate::vectors::{add_scaled, dot};
+use crate::vectors::{add_scaled, dot, refill, reset};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Basis {
@@ -12,12 +12,16 @@ pub(super) struct Basis {
     q: Vec<Vec<f64>>,
     /// Column k has k + 1 entries.
     r: Vec<Vec<f64>>,
+    /// Room for more columns of Q and of R, left by those that went.
+    spare: [Vec<Vec<f64>>; 2],
 }
 
 /// A vector, split into its coordinates in Q and what is orthogonal to Q.
+#[derive(Clone, Debug, Default)]
 pub(super) struct Split {
     pub coordinates: Vec<f64>,
-    remainder: Vec<f64>,
+    /// The whole vector, until it is split.
+    pub remainder: Vec<f64>,
     remainder_length: f64,
     length: f64,
 }
@@ -40,25 +44,27 @@ impl Basis {
 
     pub fn truncate(&mut self, len: usize) {
         self.members.truncate(len);
-        self.q.truncate(len);
-        self.r.truncate(len);
+        for (columns, spare) in [&mut self.q, &mut self.r].into_iter().zip(&mut self.spare) {
+            spare.extend(columns.drain(len.min(columns.len())..).rev());
+        }
         self.fresh = self.fresh.min(len);
     }
 
     /// Gram-Schmidt against the first `count` columns, repeated where cancellation has cost accuracy.
-    pub fn split(&self, mut vector: Vec<f64>, count: usize) -> Split {
-        let length = dot(&vector, &vector).sqrt();
-        let mut coordinates = vec![0.0; count];
+    pub fn split(&self, split: &mut Split, count: usize) {
+        let Split { coordinates, remainder: vector, .. } = split;
+        let length = dot(vector, vector).sqrt();
+        reset(coordinates, count);
         let mut remainder_length = length;
         for _ in 0..3 {
-            for (q, coordinate) in self.q.iter().zip(&mut coordinates) {
-                let along = dot(q, &vector);
+            for (q, coordinate) in self.q.iter().zip(&mut *coordinates) {
+                let along = dot(q, vector);
                 if along != 0.0 {
-                    add_scaled(-along, q, &mut vector);
+                    add_scaled(-along, q, vector);
                     *coordinate += along;
                 }
             }
-            let before = std::mem::replace(&mut remainder_length, dot(&vector, &vector).sqrt());
+            let before = std::mem::replace(&mut remainder_length, dot(vector, vector).sqrt());
             if remainder_length >= 0.25 * before {
                 break;
             }
@@ -66,24 +72,25 @@ impl Basis {
         if count == vector.len() {
             remainder_length = 0.0;
         }
-        Split { coordinates, remainder: vector, remainder_length, length }
+        (split.remainder_length, split.length) = (remainder_length, length);
     }
 
     /// Appends a vector that was split against all columns.
-    pub fn push(&mut self, member: usize, mut split: Split) {
+    pub fn push(&mut self, member: usize, split: &Split) {
         let scale = 1.0 / split.remainder_length;
-        split.remainder.iter_mut().for_each(|entry| *entry *= scale);
-        split.coordinates.push(split.remainder_length);
+        let [mut q, mut r] = self.spare.each_mut().map(|spare| spare.pop().unwrap_or_default());
+        refill(&mut q, split.remainder.iter().map(|entry| entry * scale));
+        refill(&mut r, split.coordinates.iter().copied().chain([split.remainder_length]));
         self.fresh += usize::from(self.fresh == self.len());
         self.members.push(member);
-        self.q.push(split.remainder);
-        self.r.push(split.coordinates);
+        self.q.push(q);
+        self.r.push(r);
     }
 
     /// Drops a column, and makes R triangular again by Givens rotations.
     pub fn remove(&mut self, position: usize) {
         self.members.remove(position);
-        self.r.remove(position);
+        self.spare[1].push(self.r.remove(position));
         self.fresh = self.fresh.min(position);
         for k in position..self.len() {
             let (a, b) = (self.r[k][k], self.r[k][k + 1]);
@@ -97,7 +104,7 @@ impl Basis {
             let (left, right) = self.q.split_at_mut(k + 1);
             left[k].iter_mut().zip(&mut right[0]).for_each(|(a, b)| (*a, *b) = rotate(*a, *b));
         }
-        self.q.pop();
+        self.spare[0].extend(self.q.pop());
     }
 
     /// Replaces v by R^-1 v.

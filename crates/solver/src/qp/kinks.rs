@@ -3,7 +3,7 @@
 use super::{GaveUp, Limits, Qp};
 
 /// A row a d + c, which is zero at d = `at`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Kink {
     variable: u32,
     row: u32,
@@ -12,7 +12,7 @@ struct Kink {
 
 /// A stretch of one variable's step over which its piecewise-linear cost has one slope. It begins where the
 /// one before it ends.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Piece {
     end: f64,
     slope: f64,
@@ -22,6 +22,12 @@ struct Piece {
 pub(super) struct Kinks<'a> {
     qp: &'a Qp<'a>,
     diagonal: &'a [f64],
+    table: &'a Table,
+}
+
+/// Outlives a solve only so that the next one need not allocate.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Table {
     kinks: Vec<Kink>,
     pieces: Vec<Piece>,
     /// Where each variable's pieces begin, and its least step.
@@ -29,16 +35,24 @@ pub(super) struct Kinks<'a> {
 }
 
 impl<'a> Kinks<'a> {
-    pub fn new(qp: &'a Qp<'a>, diagonal: &'a [f64], multipliers: &[f64]) -> Result<Self, GaveUp> {
-        let mut kinks = Vec::new();
+    pub fn new(
+        qp: &'a Qp<'a>,
+        diagonal: &'a [f64],
+        multipliers: &[f64],
+        table: &'a mut Table,
+    ) -> Result<Self, GaveUp> {
+        let Table { kinks, pieces, starts } = table;
+        kinks.clear();
+        pieces.clear();
+        starts.clear();
         for (row, terms) in qp.rows.iter().enumerate() {
             if let ([variable], [a]) = (terms.columns, terms.values) {
                 kinks.push(Kink { variable: *variable, row: row as u32, at: -qp.values[row] / a });
             }
         }
-        kinks.sort_by(|a, b| a.variable.cmp(&b.variable).then(a.at.total_cmp(&b.at)));
-        let mut pieces = Vec::with_capacity(diagonal.len());
-        let mut starts = Vec::with_capacity(diagonal.len() + 1);
+        kinks.sort_unstable_by(|a, b| {
+            a.variable.cmp(&b.variable).then_with(|| a.at.total_cmp(&b.at).then(a.row.cmp(&b.row)))
+        });
         let mut rest = kinks.as_slice();
         for (variable, &gradient) in qp.gradient.iter().enumerate() {
             let own = take_own(&mut rest, variable);
@@ -60,14 +74,14 @@ impl<'a> Kinks<'a> {
             pieces.push(Piece { end: most, slope: gradient + total });
         }
         starts.push((pieces.len(), 0.0));
-        Ok(Self { qp, diagonal, kinks, pieces, starts })
+        Ok(Self { qp, diagonal, table })
     }
 
     /// The variable's step, and a number for where it lies: odd inside a piece and even on a kink.
     #[inline]
     pub fn step(&self, variable: usize, push: f64) -> (f64, usize) {
-        let (first, least) = self.starts[variable];
-        let pieces = &self.pieces[first..self.starts[variable + 1].0];
+        let (first, least) = self.table.starts[variable];
+        let pieces = &self.table.pieces[first..self.table.starts[variable + 1].0];
         let mut begin = least;
         for (index, piece) in pieces.iter().enumerate() {
             let step = -(piece.slope + push) / self.diagonal[variable];
@@ -83,7 +97,7 @@ impl<'a> Kinks<'a> {
 
     /// Updates the multipliers of these rows to those that go with the steps.
     pub fn write_multipliers(&self, steps: &[f64], pushes: &[f64], multipliers: &mut [f64]) {
-        for own in self.kinks.chunk_by(|a, b| a.variable == b.variable) {
+        for own in self.table.kinks.chunk_by(|a, b| a.variable == b.variable) {
             let variable = own[0].variable as usize;
             let step = steps[variable];
             let mut force = self.qp.gradient[variable] + pushes[variable] + self.diagonal[variable] * step;

@@ -4,10 +4,10 @@
 //! separate and have closed forms. Without links that is the whole answer. With them, the dual function is
 //! concave and piecewise quadratic, and Newton's method with an exact line search finds its top.
 
-use super::kinks::Kinks;
+use super::kinks::{Kinks, Table};
 use super::{ActiveSet, GaveUp, Limits, Qp};
 use crate::rows::{Row, Rows};
-use crate::vectors::{add_scaled, dot};
+use crate::vectors::{add_scaled, dot, refill, reset};
 
 const MAX_ITERATIONS: usize = 200;
 /// Curvature lent to a row's dual, which has none while all its variables sit on kinks.
@@ -16,54 +16,89 @@ const DAMPING: f64 = 1e-11;
 /// The solver, with the factorisation that it keeps. That never changes an answer.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LowRank {
-    /// What the dual's Hessian was last computed from, beside the links' coefficients.
+    curvature: Curvature,
+    // The rest outlives a solve only so that the next one need not allocate.
+    table: Table,
+    links: Vec<Link>,
+    work: Work,
+}
+
+/// The dual's negated Hessian.
+#[derive(Clone, Debug, Default)]
+struct Curvature {
+    /// What it was last computed from, beside the links' coefficients.
     inputs: Vec<f64>,
-    dual: ActiveSet,
+    solver: ActiveSet,
+    positions: Vec<Option<usize>>,
+    roots: Vec<f64>,
+    free: Rows,
+    matrix: Vec<f64>,
+    spread: Vec<f64>,
 }
 
 /// The dual variable u of a link pushes the variables by u scale row.
-struct Link<'a> {
-    row: Row<'a>,
+#[derive(Clone, Copy, Debug)]
+struct Link {
+    /// Among the terms of H, or else the same as `source`.
+    index: usize,
     scale: f64,
     /// The row of the problem whose multiplier u changes; none for a term of H.
     source: Option<usize>,
 }
 
+/// The links, and where their rows are.
+#[derive(Clone, Copy)]
+struct Links<'a> {
+    all: &'a [Link],
+    terms: &'a dyn Fn(usize) -> Row<'a>,
+    rows: &'a Rows,
+}
+
+impl<'a> Links<'a> {
+    fn row(&self, link: &Link) -> Row<'a> {
+        link.source.map_or_else(|| (self.terms)(link.index), |row| self.rows.row(row))
+    }
+}
+
 impl LowRank {
     /// Must be called when the coefficients of a term or a row have changed.
     pub fn forget(&mut self) {
-        self.inputs.clear();
+        self.curvature.inputs.clear();
     }
 
-    /// Returns the step, and moves the multipliers from those of `qp.gradient` to the optimal ones.
-    pub fn solve(
+    /// Writes the step, and moves the multipliers from those of `qp.gradient` to the optimal ones. `weights` holds
+    /// each k and w_k, and `terms` gives b_k.
+    pub fn solve<'a>(
         &mut self,
         diagonal: &[f64],
-        terms: &[(f64, Row)],
+        (weights, terms): (impl Iterator<Item = (usize, f64)>, impl Fn(usize) -> Row<'a>),
         qp: &Qp,
         multipliers: &mut [f64],
-    ) -> Result<Vec<f64>, GaveUp> {
-        let kinks = Kinks::new(qp, diagonal, multipliers)?;
-        let mut links: Vec<Link> =
-            terms.iter().map(|&(weight, row)| Link { row, scale: weight.sqrt(), source: None }).collect();
+        steps: &mut Vec<f64>,
+    ) -> Result<(), GaveUp> {
+        let Self { curvature, table, links, work } = self;
+        let kinks = Kinks::new(qp, diagonal, multipliers, table)?;
+        refill(links, weights.map(|(index, weight)| Link { index, scale: weight.sqrt(), source: None }));
         for (index, row) in qp.rows.iter().enumerate() {
             let limit = qp.limits[index].towards(qp.values[index]);
             if row.len() > 1 && qp.limits[index] != Limits::UNUSED {
-                links.push(Link { row, scale: 1.0, source: Some(index) });
+                links.push(Link { index, scale: 1.0, source: Some(index) });
             } else if row.len() == 0 && limit.is_finite() && qp.values[index] != 0.0 {
                 multipliers[index] = limit;
             }
         }
-        let mut dual = Dual::new(qp, &kinks, &links, multipliers);
+        let links = Links { all: links, terms: &|index| terms(index), rows: qp.rows };
+        let mut dual = Dual { qp, kinks: &kinks, links, steps, work };
+        dual.start(multipliers);
         let mut iterations = 0..MAX_ITERATIONS;
-        while !links.is_empty() {
+        while !links.all.is_empty() {
             iterations.next().ok_or(GaveUp)?;
-            self.factorise(diagonal, &links, &dual.places)?;
-            if dual.climb(&mut self.dual)? {
+            curvature.factorise(diagonal, links, &dual.work.places)?;
+            if dual.climb(&mut curvature.solver)? {
                 break;
             }
         }
-        for (link, (&change, limits)) in links.iter().zip(dual.values.iter().zip(&dual.limits)) {
+        for (link, (&change, limits)) in links.all.iter().zip(dual.work.values.iter().zip(&dual.work.limits)) {
             if let Some(row) = link.source {
                 let Limits { low, high } = qp.limits[row];
                 multipliers[row] = match change {
@@ -73,39 +108,39 @@ impl LowRank {
                 };
             }
         }
-        kinks.write_multipliers(&dual.steps, &dual.pushes, multipliers);
-        if dual.steps.iter().all(|step| step.is_finite()) { Ok(dual.steps) } else { Err(GaveUp) }
+        kinks.write_multipliers(dual.steps, &dual.work.pushes, multipliers);
+        if dual.steps.iter().all(|step| step.is_finite()) { Ok(()) } else { Err(GaveUp) }
     }
+}
 
-    /// The dual's negated Hessian is B D^-1 B' over the variables that are off their kinks, plus 1 on the
-    /// diagonal for each term of H.
-    fn factorise(&mut self, diagonal: &[f64], links: &[Link], places: &[usize]) -> Result<(), GaveUp> {
+impl Curvature {
+    /// It is B D^-1 B' over the variables that are off their kinks, plus 1 on the diagonal for each term of H.
+    fn factorise(&mut self, diagonal: &[f64], links: Links, places: &[usize]) -> Result<(), GaveUp> {
         let signed = diagonal.iter().zip(places).map(|(&h, place)| if place % 2 == 1 { h } else { -h });
         let name = |link: &Link| link.source.map_or(link.scale, |row| -1.0 - row as f64);
-        let inputs: Vec<f64> = signed.chain(links.iter().map(name)).collect();
-        if inputs == self.inputs {
+        let inputs = signed.chain(links.all.iter().map(name));
+        if inputs.clone().eq(self.inputs.iter().copied()) {
             return Ok(());
         }
-        self.forget();
+        self.inputs.clear();
+        let Self { positions, roots, free, matrix, spread, .. } = self;
         let mut count = 0;
-        let mut next = |place: &usize| (place % 2 == 1).then(|| (count, count += 1).0);
-        let positions: Vec<Option<usize>> = places.iter().map(&mut next).collect();
-        let roots: Vec<f64> = diagonal.iter().map(|h| 1.0 / h.sqrt()).collect();
-        let mut free = Rows::default();
-        for link in links {
+        refill(positions, places.iter().map(|place| (place % 2 == 1).then(|| (count, count += 1).0)));
+        refill(roots, diagonal.iter().map(|h| 1.0 / h.sqrt()));
+        free.clear();
+        for link in links.all {
             let scaled = |(i, b): (usize, f64)| Some((positions[i]?, link.scale * b * roots[i]));
-            free.push(
-                link.row.terms().filter_map(scaled).take(if link.scale > 0.0 { count } else { 0 }),
-                0.0,
-            );
+            let most = if link.scale > 0.0 { count } else { 0 };
+            free.push(links.row(link).terms().filter_map(scaled).take(most), 0.0);
         }
-        let r = links.len();
-        let (mut matrix, mut spread) = (vec![0.0; r * r], vec![0.0; count]);
-        for (k, link) in links.iter().enumerate() {
-            free.row(k).add_to(1.0, &mut spread);
-            (0..=k).for_each(|j| matrix[k * r + j] = free.row(j).dot(&spread));
+        let r = links.all.len();
+        reset(matrix, r * r);
+        reset(spread, count);
+        for (k, link) in links.all.iter().enumerate() {
+            free.row(k).add_to(1.0, spread);
+            (0..=k).for_each(|j| matrix[k * r + j] = free.row(j).dot(spread));
             free.row(k).terms().for_each(|(i, _)| spread[i] = 0.0);
-            let whole = || link.row.terms().map(|(i, b)| b * b / diagonal[i]).sum::<f64>();
+            let whole = || links.row(link).terms().map(|(i, b)| b * b / diagonal[i]).sum::<f64>();
             let own = &mut matrix[k * r + k];
             *own += match link.source {
                 Some(_) if *own > 0.0 => DAMPING * *own,
@@ -113,8 +148,8 @@ impl LowRank {
                 None => 1.0,
             };
         }
-        self.dual.set_matrix(r, &matrix)?;
-        self.inputs = inputs;
+        self.solver.set_matrix(r, matrix)?;
+        self.inputs.extend(inputs);
         Ok(())
     }
 }
@@ -123,76 +158,118 @@ impl LowRank {
 struct Dual<'a> {
     qp: &'a Qp<'a>,
     kinks: &'a Kinks<'a>,
-    links: &'a [Link<'a>],
+    links: Links<'a>,
+    steps: &'a mut Vec<f64>,
+    work: &'a mut Work,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Work {
     limits: Vec<Limits>,
     values: Vec<f64>,
     pushes: Vec<f64>,
-    steps: Vec<f64>,
     /// Where among its kinks each step lies.
     places: Vec<usize>,
+    // Of one Newton step.
+    slopes: Vec<f64>,
+    target: Target,
+    direction: Vec<f64>,
+    push: Vec<f64>,
 }
 
-impl<'a> Dual<'a> {
-    fn new(qp: &'a Qp<'a>, kinks: &'a Kinks<'a>, links: &'a [Link<'a>], multipliers: &[f64]) -> Self {
+impl Dual<'_> {
+    fn start(&mut self, multipliers: &[f64]) {
+        let Self { qp, kinks, links, steps, work } = self;
         let room = |row: usize| Limits {
             low: qp.limits[row].low - multipliers[row],
             high: qp.limits[row].high - multipliers[row],
         };
-        let limits = links.iter().map(|link| link.source.map_or(Limits::EQUALITY, room)).collect();
-        let pushes = vec![0.0; qp.gradient.len()];
-        let (steps, places) = (0..pushes.len()).map(|variable| kinks.step(variable, 0.0)).unzip();
-        Self { qp, kinks, links, limits, values: vec![0.0; links.len()], pushes, steps, places }
+        refill(&mut work.limits, links.all.iter().map(|link| link.source.map_or(Limits::EQUALITY, room)));
+        reset(&mut work.values, links.all.len());
+        reset(&mut work.pushes, qp.gradient.len());
+        steps.clear();
+        work.places.clear();
+        for variable in 0..qp.gradient.len() {
+            let (step, place) = kinks.step(variable, 0.0);
+            steps.push(step);
+            work.places.push(place);
+        }
     }
 
     /// Takes one Newton step, and says whether it reached the top.
     fn climb(&mut self, solver: &mut ActiveSet) -> Result<bool, GaveUp> {
+        let Self { qp, kinks, links, steps, work } = self;
+        let Work { limits, values, pushes, places, slopes, target, direction, push } = work;
         let slope = |(link, value): (&Link, &f64)| {
-            let moved = link.scale * link.row.dot(&self.steps);
+            let moved = link.scale * links.row(link).dot(steps);
             let Some(row) = link.source else { return moved - value };
             // Dependent rows leave the dual flat, and there rounding errors would drive it far away.
-            let noise = 8.0 * f64::EPSILON * (self.qp.sizes[row] + link.row.dot_size(&self.steps));
-            Some(moved + self.qp.values[row]).filter(|slope| slope.abs() > noise).unwrap_or(0.0)
+            let noise = 8.0 * f64::EPSILON * (qp.sizes[row] + links.row(link).dot_size(steps));
+            Some(moved + qp.values[row]).filter(|slope| slope.abs() > noise).unwrap_or(0.0)
         };
-        let slopes: Vec<f64> = self.links.iter().zip(&self.values).map(slope).collect();
-        let target = self.newton_target(&slopes, solver)?;
-        let direction: Vec<f64> = target.iter().zip(&self.values).map(|(to, from)| to - from).collect();
-        let mut push = vec![0.0; self.steps.len()];
-        self.links.iter().zip(&direction).for_each(|(link, u)| link.row.add_to(link.scale * u, &mut push));
+        refill(slopes, links.all.iter().zip(&*values).map(slope));
+        let target = target.find(values, limits, slopes, solver)?;
+        refill(direction, target.iter().zip(&*values).map(|(to, from)| to - from));
+        reset(push, steps.len());
+        links.all.iter().zip(&*direction).for_each(|(link, u)| links.row(link).add_to(link.scale * u, push));
 
-        let step_at = |i: usize, length: f64| self.kinks.step(i, self.pushes[i] + length * push[i]);
-        let is_top = (0..push.len()).all(|i| step_at(i, 1.0).1 == self.places[i]);
-        let rise = dot(&slopes, &direction);
+        let step_at = |i: usize, length: f64| kinks.step(i, pushes[i] + length * push[i]);
+        let is_top = (0..push.len()).all(|i| step_at(i, 1.0).1 == places[i]);
+        let rise = dot(slopes, direction);
         if !is_top && rise <= 0.0 {
             return Ok(true);
         }
-        let terms = self.links.iter().zip(&direction).filter(|(link, _)| link.source.is_none());
+        let terms = links.all.iter().zip(&*direction).filter(|(link, _)| link.source.is_none());
         let bend: f64 = terms.map(|(_, u)| u * u).sum();
         let rise_at = |length: f64| {
-            let moved = |i: usize| push[i] * (step_at(i, length).0 - self.steps[i]);
+            let moved = |i: usize| push[i] * (step_at(i, length).0 - steps[i]);
             rise - length * bend + (0..push.len()).map(moved).sum::<f64>()
         };
         let length = if is_top { 1.0 } else { root_of_decreasing(rise, rise_at) };
 
         if length == 1.0 {
-            self.values = target;
+            values.copy_from_slice(target);
         } else {
-            add_scaled(length, &direction, &mut self.values);
+            add_scaled(length, direction, values);
         }
-        add_scaled(length, &push, &mut self.pushes);
+        add_scaled(length, push, pushes);
         let mut is_at_rest = true;
-        for (i, &push) in self.pushes.iter().enumerate() {
-            let (step, place) = self.kinks.step(i, push);
-            is_at_rest &= step == self.steps[i] && place == self.places[i];
-            (self.steps[i], self.places[i]) = (step, place);
+        for (i, &push) in pushes.iter().enumerate() {
+            let (step, place) = kinks.step(i, push);
+            is_at_rest &= step == steps[i] && place == places[i];
+            (steps[i], places[i]) = (step, place);
         }
         Ok(is_top || (is_at_rest && length < 1.0))
     }
+}
 
-    /// The top of the present quadratic piece, within the limits.
-    fn newton_target(&self, slopes: &[f64], solver: &mut ActiveSet) -> Result<Vec<f64>, GaveUp> {
-        let (mut bounds, mut owners, mut multipliers) = (Rows::default(), Vec::new(), Vec::new());
-        let mut gradient: Vec<f64> = slopes.iter().map(|slope| -slope).collect();
-        for (k, (limits, value)) in self.limits.iter().zip(&self.values).enumerate() {
+/// The top of the dual's present quadratic piece, within the limits, and the small problem that gives it.
+#[derive(Clone, Debug, Default)]
+struct Target {
+    top: Vec<f64>,
+    gradient: Vec<f64>,
+    bounds: Rows,
+    /// The link and the limit behind each bound.
+    owners: Vec<(usize, f64)>,
+    multipliers: Vec<f64>,
+    sizes: Vec<f64>,
+    kinds: Vec<Limits>,
+}
+
+impl Target {
+    fn find(
+        &mut self,
+        values: &[f64],
+        limits: &[Limits],
+        slopes: &[f64],
+        solver: &mut ActiveSet,
+    ) -> Result<&[f64], GaveUp> {
+        let Self { top, gradient, bounds, owners, multipliers, sizes, kinds } = self;
+        bounds.clear();
+        owners.clear();
+        multipliers.clear();
+        refill(gradient, slopes.iter().map(|slope| -slope));
+        for (k, (limits, value)) in limits.iter().zip(values).enumerate() {
             for (sign, limit) in [(-1.0, limits.low), (1.0, limits.high)] {
                 if limit.is_finite() {
                     let held = if *value == limit { (-sign * gradient[k]).max(0.0) } else { 0.0 };
@@ -203,24 +280,19 @@ impl<'a> Dual<'a> {
                 }
             }
         }
-        let sizes: Vec<f64> = bounds.offsets.iter().map(|offset| offset.abs()).collect();
-        let limits = vec![Limits::INEQUALITY; bounds.len()];
-        let qp = Qp {
-            gradient: &gradient,
-            rows: &bounds,
-            values: &bounds.offsets,
-            sizes: &sizes,
-            limits: &limits,
-        };
+        refill(sizes, bounds.offsets.iter().map(|offset| offset.abs()));
+        kinds.resize(bounds.len(), Limits::INEQUALITY);
         solver.forget_rows(|_| true);
-        let mut target = solver.solve(&qp, &mut multipliers)?;
-        for ((target, value), limits) in target.iter_mut().zip(&self.values).zip(&self.limits) {
-            *target = (*target + value).max(limits.low).min(limits.high);
+        let qp = Qp { gradient, rows: bounds, values: &bounds.offsets, sizes, limits: kinds };
+        solver.solve(&qp, multipliers, top)?;
+        for ((top, value), limits) in top.iter_mut().zip(values).zip(limits) {
+            *top = (*top + value).max(limits.low).min(limits.high);
         }
-        for (&(k, limit), _) in owners.iter().zip(&multipliers).filter(|&(_, &multiplier)| multiplier > 0.0) {
-            target[k] = limit;
+        for (&(k, limit), _) in owners.iter().zip(&*multipliers).filter(|&(_, &multiplier)| multiplier > 0.0)
+        {
+            top[k] = limit;
         }
-        Ok(target)
+        Ok(top)
     }
 }
 

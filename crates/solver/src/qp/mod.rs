@@ -43,6 +43,14 @@ pub(crate) struct Qp<'a> {
     pub limits: &'a [Limits],
 }
 
+impl Qp<'_> {
+    /// a_j'd + c_j.
+    #[inline]
+    fn value(&self, row: usize, step: &[f64]) -> f64 {
+        self.values[row] + self.rows.row(row).dot(step)
+    }
+}
+
 /// A fast route has no answer that it can vouch for. Whether the problem has one is for the conic route to
 /// say.
 #[derive(Clone, Copy, Debug, PartialEq)]

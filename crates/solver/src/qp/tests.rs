@@ -89,14 +89,16 @@ impl Case {
     /// Solves and refines, and checks the optimality conditions.
     fn solve(
         &self,
-        mut solver: impl FnMut(&Qp, &mut [f64]) -> Result<Vec<f64>, GaveUp>,
+        mut solver: impl FnMut(&Qp, &mut [f64], &mut Vec<f64>) -> Result<(), GaveUp>,
     ) -> Result<Vec<f64>, GaveUp> {
         let (mut x, mut multipliers) = (vec![0.0; self.diagonal.len()], vec![0.0; self.rows.len()]);
         for _ in 0..3 {
             let [gradient, values, sizes] = &self.residuals(&x, &multipliers);
-            let step = solver(
+            let mut step = Vec::new();
+            solver(
                 &Qp { gradient, rows: &self.rows, values, sizes, limits: &self.limits },
                 &mut multipliers,
+                &mut step,
             )?;
             x.iter_mut().zip(step).for_each(|(x, step)| *x += step);
         }
@@ -114,7 +116,7 @@ impl Case {
     fn solve_dense(&self) -> Result<Vec<f64>, GaveUp> {
         let mut solver = ActiveSet::default();
         solver.set_matrix(self.diagonal.len(), &self.matrix())?;
-        self.solve(|qp, multipliers| solver.solve(qp, multipliers))
+        self.solve(|qp, multipliers, step| solver.solve(qp, multipliers, step))
     }
 }
 
@@ -128,8 +130,9 @@ fn the_active_set_meets_the_optimality_conditions() {
 fn the_low_rank_solver_agrees_with_it() {
     let fails = |&seed: &u64| {
         let (case, mut solver) = (Case::random(seed), LowRank::default());
-        let terms: Vec<_> = case.terms.iter().map(|row| (1.0, row)).collect();
-        let answer = case.solve(|qp, multipliers| solver.solve(&case.diagonal, &terms, qp, multipliers));
+        let terms = || ((0..case.terms.len()).map(|k| (k, 1.0)), |k| case.terms.row(k));
+        let answer =
+            case.solve(|qp, multipliers, step| solver.solve(&case.diagonal, terms(), qp, multipliers, step));
         !answer.is_ok_and(|x| {
             x.iter()
                 .zip(case.solve_dense().unwrap())
@@ -154,5 +157,5 @@ fn contradictory_rows_are_not_solved() {
     let qp = Qp { gradient: &[1.0, -1.0], rows: &rows, values, sizes: &[1.0; 3], limits };
     let mut solver = ActiveSet::default();
     solver.set_matrix(2, &[1.0, 0.0, 0.5, 1.0]).unwrap();
-    assert_eq!(solver.solve(&qp, &mut [0.0; 3]), Err(GaveUp));
+    assert_eq!(solver.solve(&qp, &mut [0.0; 3], &mut Vec::new()), Err(GaveUp));
 }

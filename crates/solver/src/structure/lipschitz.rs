@@ -7,7 +7,7 @@ use super::Output;
 use crate::vectors::{dot, norm2};
 use crate::{Affine, Atom, Program};
 
-/// The most products with the matrix. Up to this many variables they give the whole matrix.
+/// The most products with the matrix. Up to this many variables the whole matrix is made instead.
 const PRODUCTS: usize = 128;
 /// After that many Lanczos steps from a random start, the estimate is further than this below the eigenvalue
 /// with a probability under 1e-7, for a million variables (Kuczynski and Wozniakowski's bound).
@@ -24,7 +24,7 @@ impl Program {
     /// A bound on the Lipschitz constant of the gradient of the cost's differentiable terms, in the shared
     /// variables. `None` if their curvature has no bound that the rules can show, as with exp or u^4.
     ///
-    /// The eigenvalue behind it is exact up to 128 variables, and at most about 1% high beyond.
+    /// The eigenvalue behind it is exact up to 128 variables or if each term has one, and else at most about 1% high.
     pub fn lipschitz(&self) -> Option<f64> {
         if self.is_tied() {
             return None;
@@ -34,7 +34,11 @@ impl Program {
             return Some(0.0);
         }
         // Minimising private variables out only lowers the curvature, so they stay at zero.
-        largest_eigenvalue(self.shared, |v| bound.product(v))
+        match self.shared {
+            n if bound.is_diagonal() => bound.diagonal(n).into_iter().try_fold(0.0, larger),
+            n @ ..=PRODUCTS => largest_of(bound.matrix(n)),
+            n => largest_eigenvalue(n, |v| bound.product(v)),
+        }
     }
 
     fn hessian_bound(&self) -> Option<HessianBound<'_>> {
@@ -75,11 +79,40 @@ impl Program {
 }
 
 impl HessianBound<'_> {
+    fn is_diagonal(&self) -> bool {
+        self.forms.is_empty() && self.rows.iter().all(|&(_, map, row)| map.stored(row).0.len() <= 1)
+    }
+
+    /// Of the sum over `rows`.
+    fn diagonal(&self, n: usize) -> Vec<f64> {
+        let mut diagonal = vec![0.0; n];
+        for &(weight, map, row) in &self.rows {
+            map.terms(row).filter(|&(j, _)| j < n).for_each(|(j, a)| diagonal[j] += weight * a * a);
+        }
+        diagonal
+    }
+
+    fn matrix(&self, n: usize) -> DMatrix<f64> {
+        let unit = |j| (0..n).map(|i| f64::from(u8::from(i == j))).collect::<Vec<_>>();
+        let forms = Self { rows: Vec::new(), forms: self.forms.clone() };
+        let mut matrix = DMatrix::from_iterator(n, n, (0..n).flat_map(|j| forms.product(&unit(j))));
+        self.rows.iter().for_each(|&(weight, map, row)| map.add_outer(weight, [row; 2], &mut matrix));
+        matrix.fill_upper_triangle_with_lower_triangle();
+        matrix
+    }
+
     fn product(&self, v: &[f64]) -> Vec<f64> {
-        let along = |map: &Affine, row| map.terms(row).filter_map(|(j, a)| Some(a * v.get(j)?)).sum::<f64>();
+        let along = |map: &Affine, row| {
+            let (columns, values) = map.stored(row);
+            let term = |(&j, a): (&usize, &f64)| a * v.get(j).unwrap_or(&0.0);
+            columns.iter().zip(values).map(term).sum::<f64>()
+        };
         let mut out = vec![0.0; v.len()];
         let mut add = |map: &Affine, row, weight: f64| {
-            map.terms(row).filter(|&(j, _)| j < v.len()).for_each(|(j, a)| out[j] += weight * a);
+            let (columns, values) = map.stored(row);
+            for (&j, a) in columns.iter().zip(values) {
+                out.get_mut(j).into_iter().for_each(|out| *out += weight * a);
+            }
         };
         for &(weight, map, row) in &self.rows {
             add(map, row, weight * along(map, row));
@@ -98,10 +131,6 @@ impl HessianBound<'_> {
 
 /// Of the positive semidefinite matrix of size n that has this product; `None` if it overflows.
 fn largest_eigenvalue(n: usize, product: impl Fn(&[f64]) -> Vec<f64>) -> Option<f64> {
-    if n <= PRODUCTS {
-        let unit = |j| (0..n).map(|i| f64::from(u8::from(i == j))).collect::<Vec<_>>();
-        return largest_of(DMatrix::from_iterator(n, n, (0..n).flat_map(|j| product(&unit(j)))));
-    }
     let mut v: Vec<f64> = (0..n as u64).map(scramble).collect();
     let (mut previous, mut beta) = (vec![0.0; n], norm2(&v));
     let mut tridiagonal = DMatrix::zeros(PRODUCTS + 1, PRODUCTS + 1);
@@ -119,6 +148,11 @@ fn largest_eigenvalue(n: usize, product: impl Fn(&[f64]) -> Vec<f64>) -> Option<
         (tridiagonal[(k + 1, k)], tridiagonal[(k, k + 1)]) = (beta, beta);
     }
     Some(largest_of(tridiagonal.view((0, 0), (PRODUCTS, PRODUCTS)).into())? / (1.0 - LANCZOS_SHORTFALL))
+}
+
+/// `None` on overflow.
+fn larger(largest: f64, next: f64) -> Option<f64> {
+    next.is_finite().then_some(largest.max(next))
 }
 
 fn largest_of(matrix: DMatrix<f64>) -> Option<f64> {

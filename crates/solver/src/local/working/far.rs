@@ -1,7 +1,7 @@
 //! The rows that matter far out in one direction, so that questions about it need not take them all.
 
 use super::Screen;
-use crate::local::route::{Answer, Memory, Route};
+use crate::local::route::{Memory, Route};
 use crate::local::with_variables;
 use crate::newton::{Goal, Penalty};
 use crate::vectors::norm_inf;
@@ -24,14 +24,13 @@ impl Screen {
             let mut route = Route::new(Goal::Projection);
             let variables = match route.solve(&within, &mut Memory::default(), (&far, Some(&penalty)), conic)
             {
-                Ok(Answer::Newton(shared, private)) => [shared, private].concat(),
-                Ok(Answer::Conic(optimum)) => [optimum.shared, optimum.private].concat(),
+                Ok(answer) => route.variables(answer),
                 Err(_) => return part,
             };
-            let mut missing = self.violated(&variables, &mut near);
+            let mut missing = self.violated(variables, &mut near);
             missing.retain(|row| !rows.contains(row));
             if missing.is_empty() {
-                let mut tightest = self.tightest(&rows, &part, &variables);
+                let mut tightest = self.tightest(&rows, &part, variables);
                 tightest.truncate(2 * batch);
                 return self.restricted(&tightest);
             }

@@ -8,6 +8,8 @@ mod screen;
 
 pub(super) use screen::Screen;
 
+use std::borrow::Cow;
+
 use screen::Near;
 
 use super::Fallback;
@@ -77,8 +79,8 @@ impl Route {
             let missing = match outcome {
                 Ok(answer) => {
                     let variables = match &answer {
-                        Answer::Newton(shared, private) => Some([&shared[..], private].concat()),
-                        Answer::Conic(answer) => answer.variables(x),
+                        Answer::Newton => Some(Cow::from(&self.found)),
+                        Answer::Conic(answer) => answer.variables(x).map(Cow::from),
                     };
                     let Some(variables) = variables else { return Ok(answer) };
                     let mut missing = screen.violated(&variables, &mut cache.near);
