@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::sync::Arc;
 
-use proxmesh_data::{Array, Shape};
+use proxmesh_data::{Array, Shape, Table};
 use serde::{Deserialize, Serialize};
 
 /// A named block of the decision vector. Blocks follow one another in the order given.
@@ -47,6 +48,8 @@ pub struct Definition {
     pub shared: Vec<Variable>,
     pub private: Vec<Variable>,
     pub data: BTreeMap<String, Array>,
+    /// More data, which is not copied, so that many problems can share it. It cannot change, or hold scenarios.
+    pub tables: BTreeMap<String, Arc<Table>>,
     pub lets: BTreeMap<String, String>,
     /// Without one the cost is zero.
     pub minimize: Option<String>,

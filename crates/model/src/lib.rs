@@ -20,6 +20,7 @@ mod profile;
 mod saving;
 mod scalar;
 mod scenarios;
+mod set;
 mod solvers;
 mod split;
 mod start;

@@ -23,6 +23,8 @@ pub struct Profile {
     pub constrained: bool,
     /// The cost is infinite at some points, as a logarithm is.
     pub limited_domain: bool,
+    /// The rules show that the cost is never below 0, so it cannot fall for ever.
+    pub nonnegative: bool,
     /// Some constraint ties private to shared variables, so the cost may be infinite outside the set.
     pub tied: bool,
     /// The cost is too large for the local solver, so there is no prox.

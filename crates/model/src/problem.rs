@@ -8,11 +8,11 @@ use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 
 use crate::aggregates::Tapes;
 use crate::compile::{Compiled, compile};
-use crate::graph::{Op, Tape};
-use crate::lower::Failure;
+use crate::graph::{Function, Op};
+use crate::lower::{Failure, lower};
 use crate::online::Update;
 use crate::scenarios::Scenarios;
-use crate::solvers::{Solvers, no_data};
+use crate::solvers::{Solvers, no_data, solver};
 use crate::split::Smooth;
 use crate::start::first_iterate;
 use crate::{
@@ -26,11 +26,11 @@ pub struct Problem {
     pub(crate) model: Compiled,
     pub(crate) update: Update,
     /// Gives values and subgradients, unless there are private variables to minimise out.
-    pub(crate) cost: Tape,
+    pub(crate) cost: Function,
     pub(crate) solvers: Solvers,
-    pub(crate) aggregative: Option<Tapes>,
-    smooth: Option<Smooth>,
-    pub(crate) scenarios: Option<Scenarios>,
+    pub(crate) aggregative: Option<Box<Tapes>>,
+    smooth: Option<Box<Smooth>>,
+    pub(crate) scenarios: Option<Box<Scenarios>>,
     profile: OnceCell<Profile>,
     /// A sample can change the numbers of the profile.
     profile_changes: bool,
@@ -42,7 +42,7 @@ impl Problem {
     /// Checks names, shapes and convexity, and refuses an empty set. The problem is at sample 0.
     pub fn compile(definition: Definition) -> Result<Self, ModelError> {
         let mut warnings = Vec::new();
-        let scenarios = Scenarios::new(&definition, &mut warnings)?;
+        let scenarios = Scenarios::new(&definition, &mut warnings)?.map(Box::new);
         let mut model = compile(definition)?;
         model.warnings.append(&mut warnings);
         let graph = &model.graph;
@@ -50,9 +50,9 @@ impl Problem {
         let has_domain = graph.inputs_of([model.cost]).any(limited);
         let mut problem = Self {
             update: Update::new(&model),
-            cost: Tape::new(graph, model.cost),
+            cost: Function::new(model.cost),
             solvers: Solvers::default(),
-            aggregative: Tapes::new(&model),
+            aggregative: Tapes::new(&model).map(Box::new),
             smooth: None,
             scenarios,
             profile: OnceCell::new(),
@@ -91,13 +91,20 @@ impl Problem {
 
     /// How the local solver answers each question, in a few words that quote no data.
     pub fn route(&self) -> String {
-        match &self.solvers.set {
-            None => "chosen when the streams have values".into(),
-            Some(set) if self.aggregative.is_some() => {
-                set.route().split_once("; ").map_or("no projection", |(_, projection)| projection).into()
-            }
-            Some(_) => (self.solvers.whole(&self.model))
-                .map_or("no prox, as the cost is too large for the local solver".into(), LocalSolver::route),
+        if self.awaits_data() {
+            "chosen when the streams have values".into()
+        } else if self.aggregative.is_some() {
+            let route =
+                self.model.lower_set().and_then(solver).map(|(set, _)| set.route()).unwrap_or_default();
+            route.split_once("; ").map_or("no projection", |(_, projection)| projection).into()
+        } else {
+            let route = match self.solvers.whole.get() {
+                Some(whole) => whole.as_ref().as_ref().ok().map(LocalSolver::route),
+                None => {
+                    self.model.lower(self.model.cost).and_then(solver).ok().map(|(whole, _)| whole.route())
+                }
+            };
+            route.unwrap_or("no prox, as the cost is too large for the local solver".into())
         }
     }
 
@@ -105,10 +112,17 @@ impl Problem {
         if self.aggregative.is_none() {
             match self.solvers.whole(&self.model) {
                 Err(Failure::TooLarge(_)) if !self.has_private() => {}
+                Ok(_) if !self.has_private() => {
+                    // The flat form is several times the size of the data, and many methods never ask for it again.
+                    self.profile();
+                    self.solvers.keep_only_set();
+                }
                 whole => drop(whole.map_err(Failure::clone)?),
             }
         }
-        self.solvers.renew_set(&self.model)?;
+        if self.solvers.set.is_none() {
+            self.solvers.renew_set(&self.model)?;
+        }
         if !self.model.starts.is_empty()
             && let Ok((_, outside)) = self.first_iterate()
         {
@@ -119,12 +133,14 @@ impl Problem {
 
     /// Drops or renews what the numbers of a new sample have outdated. After an error nothing has changed.
     pub(crate) fn renew(&mut self, is_first: bool) -> Result<(), SampleError> {
-        let Self { model, update, solvers, .. } = self;
+        let Self { model, update, solvers, cost, .. } = self;
+        cost.forget();
         let set_changed = is_first || model.sides().any(|side| update.has_changed(side));
         let old_set = set_changed.then(|| solvers.renew_set(model)).transpose()?;
         if set_changed || update.has_changed(model.cost) {
             let old_whole = solvers.outdate_whole();
             if self.refuse_empty_domain().is_err() {
+                self.cost.forget();
                 self.solvers.whole = old_whole;
                 if let Some(old_set) = old_set {
                     self.solvers.set = old_set;
@@ -138,7 +154,7 @@ impl Problem {
         if is_first || self.profile_changes {
             self.profile.take();
         }
-        self.smooth.iter_mut().for_each(Smooth::forget);
+        self.smooth.iter_mut().for_each(|smooth| smooth.forget());
         Ok(())
     }
 
@@ -188,7 +204,9 @@ impl Problem {
 
 impl Oracle for Problem {
     fn profile(&self) -> Profile {
+        let cost = &self.model.graph[self.model.cost];
         Profile {
+            nonnegative: cost.sign.nonnegative && !cost.changes,
             has_scenarios: self.scenarios.is_some(),
             has_couplings: !self.model.held.couplings.is_empty(),
             has_borders: self.model.held.has_borders,
@@ -231,6 +249,11 @@ impl Oracle for Problem {
     }
 
     fn scales(&mut self, x: &[f64]) -> Vec<f64> {
+        if self.solvers.whole.get().is_none() && !self.has_private() && self.require_plain().is_ok() {
+            let Compiled { graph, cost, .. } = &self.model;
+            let flat = lower(graph, self.model.frame(), Some(*cost), &[]);
+            return flat.map_or_else(|_| vec![0.0; x.len()], |flat| flat.program.scales(x));
+        }
         let variables = [x, &self.private(x).unwrap_or_default()].concat();
         self.whole_solver().map_or(vec![0.0; x.len()], |solver| solver.program().scales(&variables))
     }
@@ -241,7 +264,7 @@ impl Oracle for Problem {
         {
             return solver.support(direction, radius);
         }
-        self.solvers.set()?.support(direction, radius)
+        self.solvers.set()?.support(&self.model, direction, radius)
     }
 
     fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
@@ -250,12 +273,15 @@ impl Oracle for Problem {
 
     fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
         self.require_plain()?;
-        Ok(self.smooth.get_or_insert_with(|| Smooth::new(&self.model)).value(&mut self.model.graph, x))
+        Ok(self
+            .smooth
+            .get_or_insert_with(|| Box::new(Smooth::new(&self.model)))
+            .value(&mut self.model.graph, x))
     }
 
     fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
         self.require_plain()?;
-        self.smooth.get_or_insert_with(|| Smooth::new(&self.model)).gradient(
+        self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model))).gradient(
             &mut self.model.graph,
             x,
             gradient,

@@ -36,11 +36,14 @@ impl Problem {
         let constrained = structure.is_constrained() || may_cancel && !model.constraints.is_empty();
         let is_plain = model.private == 0 && !self.has_domain;
 
-        let smooth = program(graph, model.frame(), model.parts.smooth);
+        // Layers that only constraints use have no weight in the cost, so they change none of its constants.
+        let whole = current.filter(|_| model.parts.smooth == model.cost && model.private == 0);
+        let part = whole.is_none().then(|| program(graph, model.frame(), model.parts.smooth)).flatten();
+        let smooth = whole.or(part.as_ref());
         let rest = |rest| program(graph, model.frame(), rest).as_ref().and_then(steepest_slope);
         let split = Split {
-            lipschitz: lipschitz.filter(|_| is_plain).or_else(|| smooth.as_ref()?.lipschitz()),
-            strong_convexity: smooth.as_ref().map_or(0.0, strong_convexity),
+            lipschitz: lipschitz.filter(|_| is_plain).or_else(|| smooth?.lipschitz()),
+            strong_convexity: smooth.map_or(0.0, strong_convexity),
             rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
         };
         Profile {

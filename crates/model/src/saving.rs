@@ -2,6 +2,9 @@
 //!
 //! The bytes are a sequence of CBOR values. Fields go by name, so a later release can add some with defaults.
 
+use std::io;
+
+use proxmesh_data::{extend_fingerprint, fingerprint};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -26,6 +29,26 @@ impl Saver {
     pub fn into_bytes(self) -> Vec<u8> {
         self.0
     }
+
+    /// The fingerprint of the bytes that a value would be saved as, which are never held.
+    pub fn fingerprint(value: &impl Serialize) -> u64 {
+        let mut hash = Hash(fingerprint([]));
+        ciborium::into_writer(value, &mut hash).expect("state is plain data, and hashing cannot fail");
+        hash.0
+    }
+}
+
+struct Hash(u64);
+
+impl io::Write for Hash {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 = extend_fingerprint(self.0, bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 impl<'a> Loader<'a> {
@@ -44,6 +67,13 @@ mod tests {
 
     use super::*;
     use crate::Array;
+
+    #[test]
+    fn a_fingerprint_is_that_of_the_saved_bytes() {
+        let (array, mut saver) = (Array::vector(vec![0.1, -2.0, 1e300]), Saver::default());
+        saver.put(&array);
+        assert_eq!(Saver::fingerprint(&array), fingerprint(saver.into_bytes()));
+    }
 
     #[test]
     fn values_come_back_with_their_bits_and_no_cut_is_taken_for_one() {

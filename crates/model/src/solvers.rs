@@ -6,21 +6,25 @@ use proxmesh_solver::{LocalSolver, SolveError, WarmStart};
 use serde::{Deserialize, Serialize};
 
 use crate::compile::Compiled;
-use crate::lower::{Failure, Flat, Sources, lower};
+use crate::lower::{Failure, Flat, Sources};
+use crate::set::Set;
 use crate::split::Rest;
 
 #[derive(Debug, Default)]
 pub(crate) struct Solvers {
     /// For the set alone. It is missing until the streams have values.
-    pub set: Option<LocalSolver>,
+    pub set: Option<Set>,
     /// For the cost on the set.
-    pub whole: OnceCell<Result<LocalSolver, Failure>>,
+    pub whole: Whole,
     /// For the rest of the split on the set.
-    rest: Option<Result<Rest, Failure>>,
+    rest: Option<Result<Rest, Box<Failure>>>,
     /// What the last `whole` and the last `rest` left to the next.
-    warm_whole: WarmStart,
-    warm_rest: WarmStart,
+    warm_whole: Option<Box<WarmStart>>,
+    warm_rest: Option<Box<WarmStart>>,
 }
+
+/// Solvers are boxed so that a problem stays small without them.
+type Whole = OnceCell<Box<Result<LocalSolver, Failure>>>;
 
 /// What the solvers that have been made remember, and what is left to those that have not.
 #[derive(Serialize, Deserialize)]
@@ -33,46 +37,42 @@ pub(crate) struct Memories {
 }
 
 impl Solvers {
-    pub fn set(&mut self) -> Result<&mut LocalSolver, SolveError> {
+    pub fn set(&mut self) -> Result<&mut Set, SolveError> {
         self.set.as_mut().ok_or_else(no_data)
     }
 
     pub fn whole(&self, model: &Compiled) -> Result<&LocalSolver, &Failure> {
-        let make = || Ok(solver(model.lower(model.cost)?)?.0.warm_started(self.warm_whole.clone()));
-        self.whole.get_or_init(make).as_ref()
+        let make = || Ok(solver(model.lower(model.cost)?)?.0.warm_started(warm(&self.warm_whole)));
+        self.whole.get_or_init(|| Box::new(make())).as_ref().as_ref()
     }
 
     pub fn whole_mut(&mut self, model: &Compiled) -> Result<&mut LocalSolver, SolveError> {
         self.whole(model)?;
-        Ok(self.whole.get_mut().and_then(|made| made.as_mut().ok()).expect("it was just made"))
+        Ok(self.whole.get_mut().and_then(|made| made.as_mut().as_mut().ok()).expect("it was just made"))
     }
 
     pub fn prox_rest(&mut self, model: &Compiled, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
         let Some(rest) = model.parts.rest else { return self.set()?.project(x) };
-        match self.rest.get_or_insert_with(|| Rest::new(model.lower(rest)?, self.warm_rest.clone())) {
+        match self.rest.get_or_insert_with(|| Ok(Rest::new(model.lower(rest)?, warm(&self.warm_rest))?)) {
             Ok(rest) => rest.prox(step, x),
-            Err(failure) => Err((&*failure).into()),
+            Err(failure) => Err((&**failure).into()),
         }
     }
 
-    /// Makes the solver for the set, once that is shown to have a point, and returns the old one.
-    pub fn renew_set(&mut self, model: &Compiled) -> Result<Option<LocalSolver>, Failure> {
-        let frame = model.set_frame();
-        let (mut solver, sources) = solver(lower(&model.graph, frame, None, &model.constraints)?)?;
-        // Another failure shows no fault in the problem. A method will meet it again, and report it.
-        if solver.project(&mut vec![0.0; frame.shared]) == Err(SolveError::Infeasible) {
-            return Err(Failure::Empty(sources.blame(solver.emptying_row())));
-        }
-        if let Some(old) = &self.set {
-            solver = solver.warm_started(old.warm_start());
-        }
-        Ok(self.set.replace(solver))
+    /// Returns the old set.
+    pub fn renew_set(&mut self, model: &Compiled) -> Result<Option<Set>, Failure> {
+        Ok(self.set.replace(Set::new(model, self.set.as_ref())?))
+    }
+
+    /// Drops `whole`, which must have answered nothing yet, but keeps its set if that is simple.
+    pub fn keep_only_set(&mut self) {
+        self.set = self.whole.take().and_then(|whole| whole.ok()?.into_simple_set()).map(Set::Simple);
     }
 
     /// Returns the old solver.
-    pub fn outdate_whole(&mut self) -> OnceCell<Result<LocalSolver, Failure>> {
-        if let Some(Ok(old)) = self.whole.get() {
-            self.warm_whole = old.warm_start();
+    pub fn outdate_whole(&mut self) -> Whole {
+        if let Some(Ok(old)) = self.whole.get().map(Box::as_ref) {
+            self.warm_whole = Some(Box::new(old.warm_start()));
         }
         std::mem::take(&mut self.whole)
     }
@@ -81,34 +81,39 @@ impl Solvers {
         let Self { set, whole, rest, warm_whole, warm_rest } = self;
         let memory = |solver: &LocalSolver| solver.memory().clone();
         Memories {
-            set: set.as_ref().map(memory),
-            whole: whole.get().and_then(|made| made.as_ref().ok()).map(memory),
+            set: if let Some(Set::Solver(solver)) = set { Some(memory(solver)) } else { None },
+            whole: whole.get().and_then(|made| made.as_ref().as_ref().ok()).map(memory),
             rest: if let Some(Ok(Rest::Solver(solver))) = rest { Some(memory(solver)) } else { None },
-            warm_whole: warm_whole.clone(),
-            warm_rest: warm_rest.clone(),
+            warm_whole: warm(warm_whole),
+            warm_rest: warm(warm_rest),
         }
     }
 
     /// `model` must have the numbers that it had when the memories were taken.
     pub fn restore(&mut self, model: &Compiled, memories: Memories) -> Result<(), SolveError> {
         let Memories { set, whole, rest, warm_whole, warm_rest } = memories;
-        (self.warm_whole, self.warm_rest) = (warm_whole, warm_rest);
+        (self.warm_whole, self.warm_rest) = (Some(Box::new(warm_whole)), Some(Box::new(warm_rest)));
         if let Some(memory) = set {
-            self.set()?.restore(memory);
+            self.set()?.solver(model)?.restore(memory);
         }
         match whole {
             Some(memory) => self.whole_mut(model)?.restore(memory),
             None => drop(self.whole.take()),
         }
-        self.rest = rest.zip(model.parts.rest).map(|(memory, rest)| Rest::new(model.lower(rest)?, memory));
+        self.rest =
+            rest.zip(model.parts.rest).map(|(memory, rest)| Ok(Rest::new(model.lower(rest)?, memory)?));
         Ok(())
     }
 
     pub fn outdate_rest(&mut self) {
         if let Some(Ok(Rest::Solver(old))) = self.rest.take() {
-            self.warm_rest = old.warm_start();
+            self.warm_rest = Some(Box::new(old.warm_start()));
         }
     }
+}
+
+fn warm(left: &Option<Box<WarmStart>>) -> WarmStart {
+    left.as_deref().cloned().unwrap_or_default()
 }
 
 pub(crate) fn solver(Flat { program, sources }: Flat) -> Result<(LocalSolver, Sources), Failure> {

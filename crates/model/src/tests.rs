@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use crate::build::{Builder, Built};
-use crate::graph::{Bend, Graph, Id, Op, Tape};
+use crate::graph::{Bend, Function, Graph, Id, Op, Tape};
 use crate::lower::{Frame, lower};
 use crate::origin::Origin;
 use crate::syntax::parse_formula;
@@ -26,20 +26,29 @@ const DATA: [(&str, Shape, &[f64]); 6] = [
     ("Q", Shape::Matrix(3, 3), &[2.0, 1.0, 0.0, 1.0, 2.0, 1.0, 0.0, 1.0, 2.0]),
 ];
 
-/// A tape with its graph.
-struct Cost(Tape, Graph);
+/// Both evaluators with their graph. Each answer is the function's, once the tape has agreed with it.
+struct Cost(Tape, Graph, Function);
 
 impl Cost {
     fn new(graph: Graph, root: Id) -> Self {
-        Self(Tape::new(&graph, root), graph)
+        Self(Tape::new(&graph, root), graph, Function::new(root))
     }
 
     fn value(&mut self, x: &[f64]) -> f64 {
-        self.0.value(&mut self.1, x)
+        let (taped, value) = (self.0.value(&mut self.1, x), self.2.value(&mut self.1, x));
+        // Outside its domain, a formula that is not convex may be infinity minus infinity.
+        let agree = close(taped, value, 1e-11) || taped.is_nan() && value.is_nan();
+        assert!(agree, "{taped} and {value} at {x:?}");
+        value
     }
 
     fn subgradient(&mut self, x: &[f64], slopes: &mut [f64]) -> Result<(), SolveError> {
-        self.0.subgradient(&mut self.1, x, slopes)
+        let mut taped = slopes.to_vec();
+        let outcome = self.2.subgradient(&mut self.1, x, slopes);
+        assert_eq!(outcome, self.0.subgradient(&mut self.1, x, &mut taped));
+        outcome?;
+        assert!(taped.iter().zip(&*slopes).all(|(&a, &b)| close(a, b, 1e-11)), "{taped:?} and {slopes:?}");
+        Ok(())
     }
 }
 

@@ -52,9 +52,10 @@ pub struct AggregativeProfile {
     pub composition: Composition,
 }
 
-/// The tape of phi, and room for all the variables: s, and then x.
+/// The tapes of f and phi, and room for all the variables: s, and then x.
 #[derive(Debug)]
 pub(crate) struct Tapes {
+    cost: Tape,
     contribution: Tape,
     variables: Vec<f64>,
     slopes: Vec<f64>,
@@ -64,19 +65,24 @@ impl Tapes {
     pub fn new(model: &Compiled) -> Option<Self> {
         let contribution = Tape::new(&model.graph, model.aggregates.as_ref()?.contribution);
         let variables = vec![0.0; model.shared + model.private];
-        Some(Self { contribution, slopes: variables.clone(), variables })
+        Some(Self {
+            cost: Tape::new(&model.graph, model.cost),
+            contribution,
+            slopes: variables.clone(),
+            variables,
+        })
     }
 }
 
 impl Problem {
-    /// Sets x, and s unless it is empty. Returns the graph and the tapes of f and phi.
-    fn load(&mut self, x: &[f64], s: &[f64]) -> Result<(&mut Graph, &mut Tape, &mut Tapes), SolveError> {
+    /// Sets x, and s unless it is empty.
+    fn load(&mut self, x: &[f64], s: &[f64]) -> Result<(&mut Graph, &mut Tapes), SolveError> {
         self.require_data()?;
         let missing = || SolveError::Inaccurate("the problem has no aggregates".into());
         let tapes = self.aggregative.as_mut().ok_or_else(missing)?;
         tapes.variables[..s.len()].copy_from_slice(s);
         tapes.variables[self.model.shared..].copy_from_slice(x);
-        Ok((&mut self.model.graph, &mut self.cost, tapes))
+        Ok((&mut self.model.graph, tapes))
     }
 }
 
@@ -86,8 +92,8 @@ impl Aggregative for Problem {
     }
 
     fn cost(&mut self, x: &[f64], s: &[f64]) -> Result<f64, SolveError> {
-        let (graph, cost, tapes) = self.load(x, s)?;
-        Ok(cost.value(graph, &tapes.variables))
+        let (graph, tapes) = self.load(x, s)?;
+        Ok(tapes.cost.value(graph, &tapes.variables))
     }
 
     fn gradients(
@@ -97,7 +103,7 @@ impl Aggregative for Problem {
         in_x: &mut [f64],
         in_s: &mut [f64],
     ) -> Result<(), SolveError> {
-        let (graph, cost, Tapes { variables, slopes, .. }) = self.load(x, s)?;
+        let (graph, Tapes { cost, variables, slopes, .. }) = self.load(x, s)?;
         cost.subgradient(graph, variables, slopes)?;
         in_s.copy_from_slice(&slopes[..s.len()]);
         in_x.copy_from_slice(&slopes[s.len()..]);
@@ -105,13 +111,13 @@ impl Aggregative for Problem {
     }
 
     fn contribution(&mut self, x: &[f64], phi: &mut [f64]) -> Result<(), SolveError> {
-        let (graph, _, tapes) = self.load(x, &[])?;
+        let (graph, tapes) = self.load(x, &[])?;
         phi.copy_from_slice(tapes.contribution.values(graph, &tapes.variables));
         if phi.iter().all(|entry| entry.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
     }
 
     fn pull_back(&mut self, x: &[f64], y: &[f64], product: &mut [f64]) -> Result<(), SolveError> {
-        let (graph, _, Tapes { contribution, variables, slopes }) = self.load(x, &[])?;
+        let (graph, Tapes { contribution, variables, slopes, .. }) = self.load(x, &[])?;
         contribution.pull_back(graph, variables, y, slopes)?;
         product.copy_from_slice(&slopes[y.len()..]);
         Ok(())

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use proxmesh_data::{Array, Shape};
 
 use crate::build::{Builder, Built};
-use crate::graph::{Graph, Id, MAX_ENTRIES, Op, grid, stored};
+use crate::graph::{Graph, Id, MAX_ENTRIES, Op, Value, grid, stored};
 use crate::lower::{Constraint, Failure, Flat, Frame, lower};
 use crate::online::Inputs;
 use crate::origin::Origin;
@@ -105,6 +105,7 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
 
     let mut graph = compiler.builder.graph;
     let parts = Parts::new(&mut graph, cost, Frame { shared, private, first: 0 }, aggregates.is_some())?;
+    graph.shrink();
     let is_convex = doubt.is_none();
     warnings.extend(doubt);
     let mut compiled = Compiled {
@@ -188,9 +189,10 @@ impl Compiler {
         Ok(self.width - before)
     }
 
-    fn given(&mut self, name: &str, array: Array, origin: &Origin) -> Built {
+    fn given(&mut self, name: &str, array: impl Into<Value>, origin: &Origin) -> Built {
+        let array = array.into();
         let (shape, entries) = (array.shape(), stored(&array));
-        if matches!(array, Array::Dense(..)) && entries.len() != shape.size() {
+        if matches!(*array, Array::Dense(..)) && entries.len() != shape.size() {
             return Err(origin.error(format!("`{name}` is {shape}, but has {} entries", entries.len())));
         } else if grid(shape).0.max(grid(shape).1) > MAX_ENTRIES {
             return Err(

@@ -6,7 +6,7 @@ use proxmesh_data::{Array, Shape};
 
 use super::{Compiler, fits};
 use crate::build::Built;
-use crate::graph::{Id, Layout, Op};
+use crate::graph::{Id, Layout, Op, Value};
 use crate::lets::{self, Let};
 use crate::online::{Feedback, Inputs};
 use crate::origin::Origin;
@@ -28,6 +28,11 @@ impl Compiler {
                 inputs.named.insert(name.clone(), id);
             }
             self.builder.scope.insert(name, Ok(id));
+        }
+        for (name, table) in &definition.tables {
+            let origin = self.claim(name, "data", Place::Data(name.clone()))?;
+            let id = self.given(name, Value::Shared(table.clone()), &origin)?;
+            self.builder.scope.insert(name.clone(), Ok(id));
         }
         for (name, &shape) in &definition.streams {
             let origin = self.claim(name, "a stream", Place::Data(name.clone()))?;

@@ -5,7 +5,8 @@ use proxmesh_data::{Array, Shape};
 use proxmesh_solver::Atom;
 
 use super::{
-    ConstantOp, Graph, Id, Layout, Node, Op, Sign, forward, grid, refuse_nan, sparse, stored, too_large,
+    ConstantOp, Graph, Id, Layout, Node, Op, Sign, Value, forward, grid, refuse_nan, sparse, stored,
+    too_large,
 };
 use crate::ModelError;
 use crate::origin::Origin;
@@ -65,24 +66,24 @@ impl Graph {
     /// Gives a constant a value with as many entries, and returns the old one. Dense stays dense, and sparse sparse.
     pub fn replace(&mut self, id: Id, value: Array) -> Array {
         let shape = self[id].shape;
-        let value = match (&self.values[id], value) {
+        let value = match (self.value(id), value) {
             (Array::Dense(..), Array::Dense(_, entries)) => Array::Dense(shape, entries),
             (Array::Dense(..), value) => densify(&value),
             (Array::Sparse(_), Array::Dense(_, entries)) => sparsify(shape, &entries),
             (Array::Sparse(_), value) => value,
         };
-        let old = std::mem::replace(&mut self.values[id], value);
+        let old = std::mem::replace(&mut self.values[id], value.into());
         self.describe(id);
-        old
+        old.into_array()
     }
 
     /// Evaluates a constant again. The caller has checked its arguments.
     pub fn recompute(&mut self, id: Id) -> Result<(), ModelError> {
         let Node { op, arguments, .. } = &self.nodes[id];
         let (earlier, later) = self.values.split_at_mut(id);
-        let is_dense = |&id: &Id| matches!(earlier[id], Array::Dense(..));
+        let is_dense = |&id: &Id| matches!(*earlier[id], Array::Dense(..));
         match &mut later[0] {
-            Array::Dense(_, out) if arguments.iter().all(is_dense) => {
+            Value::Own(Array::Dense(_, out)) if arguments.iter().all(is_dense) => {
                 forward::evaluate(op, arguments, true, earlier, out);
                 self.describe(id);
             }
@@ -103,7 +104,7 @@ impl Graph {
         if matches!(op, Op::Product(_) | Op::Constant(ConstantOp::Densify)) {
             forward::evaluate(op, arguments, true, &self.values, &mut entries);
         } else {
-            let dense: Vec<Array> = arguments.iter().map(|&id| densify(&self.values[id])).collect();
+            let dense: Vec<Value> = arguments.iter().map(|&id| densify(&self.values[id]).into()).collect();
             forward::evaluate(op, &Vec::from_iter(0..dense.len()), true, &dense, &mut entries);
         }
         Ok(Array::Dense(*shape, entries))
@@ -129,8 +130,9 @@ impl Graph {
             }
             let entries = match value {
                 _ if !node.constant || !node.changes => continue,
-                Array::Dense(_, entries) => &mut entries[..],
-                Array::Sparse(matrix) => matrix.values_mut(),
+                Value::Own(Array::Dense(_, entries)) => &mut entries[..],
+                Value::Own(Array::Sparse(matrix)) => matrix.values_mut(),
+                Value::Shared(_) => unreachable!("data that changes is never shared"),
             };
             for entry in entries {
                 fraction = (fraction + std::f64::consts::FRAC_1_SQRT_2) % 1.0;

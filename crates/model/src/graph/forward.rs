@@ -3,10 +3,10 @@
 use proxmesh_data::Array;
 
 use super::kernels::{Factor, sum, times, zip};
-use super::{ConstantOp, Id, Op, Slice, stored};
+use super::{ConstantOp, Id, Op, Slice, Value, stored};
 
 /// Writes the result. Only a product and `Densify` are given sparse arguments.
-pub(super) fn evaluate(op: &Op, arguments: &[Id], constant: bool, values: &[Array], out: &mut [f64]) {
+pub(super) fn evaluate(op: &Op, arguments: &[Id], constant: bool, values: &[Value], out: &mut [f64]) {
     if out.is_empty() {
         return;
     }
@@ -20,7 +20,7 @@ pub(super) fn evaluate(op: &Op, arguments: &[Id], constant: bool, values: &[Arra
         Op::Multiply if constant => zip(argument(0), argument(1), out, |a, b| a * b),
         Op::Multiply => zip(argument(0), argument(1), out, times),
         Op::Divide => zip(argument(0), argument(1), out, |a, b| a / b),
-        Op::Product(size) => match (&values[arguments[0]], &values[arguments[1]]) {
+        Op::Product(size) => match (&*values[arguments[0]], &*values[arguments[1]]) {
             (left, Array::Dense(_, right)) => size.times_dense(Factor::new(left, size.inner), right, out),
             (left, Array::Sparse(right)) => size.times_sparse(stored(left), right, out),
         },

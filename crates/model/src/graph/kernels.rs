@@ -24,6 +24,11 @@ pub(super) fn sum(a: &[f64]) -> f64 {
     rest.iter().fold(total(lanes), |sum, entry| sum + entry)
 }
 
+/// Unlike a loop that stops at the first exception, this is vectorised.
+pub(crate) fn all_finite(a: &[f64]) -> bool {
+    sum(a).is_finite() || a.iter().all(|entry| entry.is_finite())
+}
+
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];

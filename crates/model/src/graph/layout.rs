@@ -1,8 +1,6 @@
 //! The operations that only move entries: one description serves values, subgradients and the flat program.
 
-use proxmesh_data::Array;
-
-use super::{Id, grid, stored};
+use super::{Id, Value, grid, stored};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Layout {
@@ -27,7 +25,7 @@ impl Layout {
     pub(super) fn trace(
         self,
         arguments: &[Id],
-        values: &[Array],
+        values: &[Value],
         size: usize,
         mut visit: impl FnMut(usize, Id, usize),
     ) {

@@ -3,13 +3,18 @@
 //! A node comes after its arguments. A constant node is evaluated when it is added, but keeps its operation and
 //! its arguments, so that it can be evaluated again from other numbers.
 
+mod blocks;
 mod changes;
 mod convexity;
 mod forward;
+mod function;
 pub(crate) mod kernels;
 mod layout;
 mod sparse;
+mod sweep;
 mod tape;
+mod terms;
+mod value;
 
 use proxmesh_data::{Array, Shape};
 use proxmesh_solver::Atom;
@@ -20,8 +25,10 @@ use crate::origin::Origin;
 
 use convexity::Curvature;
 pub(crate) use convexity::{Bend, Sign};
+pub(crate) use function::Function;
 pub(crate) use layout::{Layout, Slice};
 pub(crate) use tape::Tape;
+pub(crate) use value::Value;
 
 /// The most numbers that one computed array may hold.
 pub(crate) const MAX_ENTRIES: usize = 50_000_000;
@@ -102,7 +109,7 @@ pub(crate) struct Node {
 pub(crate) struct Graph {
     nodes: Vec<Node>,
     /// A node that is not constant has no entries until a [`Tape`] needs them.
-    values: Vec<Array>,
+    values: Vec<Value>,
     entries: usize,
     multiplications: usize,
 }
@@ -118,6 +125,12 @@ impl std::ops::Index<Id> for Graph {
 impl Graph {
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// Gives up the room for more nodes.
+    pub fn shrink(&mut self) {
+        self.nodes.shrink_to_fit();
+        self.values.shrink_to_fit();
     }
 
     /// How many numbers the data and all computed arrays hold.
@@ -139,7 +152,7 @@ impl Graph {
         self.add_constant(Op::Literal, Vec::new(), Array::scalar(value), origin)
     }
 
-    pub fn data(&mut self, value: Array, origin: &Origin) -> Id {
+    pub fn data(&mut self, value: impl Into<Value>, origin: &Origin) -> Id {
         self.add_constant(Op::Data, Vec::new(), value, origin)
     }
 
@@ -198,13 +211,13 @@ impl Graph {
             curvature,
             finite,
         });
-        self.values.push(Array::Dense(shape, Vec::new()));
+        self.values.push(Array::Dense(shape, Vec::new()).into());
         Ok(self.len() - 1)
     }
 
     /// The node itself, or a dense copy of a sparse constant.
     pub fn dense(&mut self, id: Id, origin: &Origin) -> Result<Id, ModelError> {
-        match self.values[id] {
+        match self.value(id) {
             Array::Dense(..) => Ok(id),
             Array::Sparse(_) => self.push(Op::Constant(ConstantOp::Densify), &[id], self[id].shape, origin),
         }
@@ -255,7 +268,8 @@ impl Graph {
         Ok(self.add_constant(op, arguments, value, origin))
     }
 
-    fn add_constant(&mut self, op: Op, arguments: Vec<Id>, value: Array, origin: &Origin) -> Id {
+    fn add_constant(&mut self, op: Op, arguments: Vec<Id>, value: impl Into<Value>, origin: &Origin) -> Id {
+        let value = value.into();
         let (changes, unknown) = self.inherited(&arguments);
         self.nodes.push(Node {
             op,
@@ -294,7 +308,7 @@ impl Graph {
         factors: &[Id],
         origin: &Origin,
     ) -> Result<(), ModelError> {
-        let count = match (&self.values[factors[0]], &self.values[factors[1]]) {
+        let count = match (self.value(factors[0]), self.value(factors[1])) {
             (Array::Sparse(left), _) => left.nnz().saturating_mul(size.columns),
             (_, Array::Sparse(right)) => right.nnz().saturating_mul(size.rows),
             _ => (size.rows * size.inner).saturating_mul(size.columns),

@@ -3,8 +3,8 @@
 use proxmesh_data::Array;
 use proxmesh_solver::{Atom, SolveError};
 
-use super::kernels::{Factor, add_runs, add_scaled, times, zip};
-use super::{Graph, Id, Op, forward};
+use super::kernels::{Factor, add_runs, add_scaled, all_finite, times, zip};
+use super::{Graph, Id, Op, Value, forward};
 
 /// A function of all the variables: the shared ones, and then the private ones.
 ///
@@ -21,14 +21,14 @@ pub(crate) struct Tape {
 impl Graph {
     /// Overrules the entries of a dense node.
     pub fn assign(&mut self, id: Id, entries: Vec<f64>) {
-        self.values[id] = Array::Dense(self[id].shape, entries);
+        self.values[id] = Array::Dense(self[id].shape, entries).into();
     }
 
     /// Evaluates `steps`, which come from [`Graph::needed_by`]. Allocates only the first time.
     pub fn evaluate(&mut self, steps: &[Id], variables: &[f64]) {
         for &id in steps {
             let node = &self.nodes[id];
-            let (earlier, [Array::Dense(_, out), ..]) = self.values.split_at_mut(id) else {
+            let (earlier, [Value::Own(Array::Dense(_, out)), ..]) = self.values.split_at_mut(id) else {
                 unreachable!("only constants are sparse")
             };
             if out.is_empty() {
@@ -44,11 +44,31 @@ impl Graph {
 
 impl Tape {
     pub fn new(graph: &Graph, root: Id) -> Self {
-        let steps = graph.needed_by([root]);
-        let mut adjoints = vec![Vec::new(); graph.len()];
+        Self { root, ..Self::of_all(graph, [root]) }
+    }
+
+    /// A tape without a root, for a caller that sets the adjoints of these nodes itself.
+    pub(super) fn of_all(graph: &Graph, nodes: impl IntoIterator<Item = Id>) -> Self {
+        let steps = graph.needed_by(nodes);
+        let mut adjoints = vec![Vec::new(); steps.last().map_or(0, |last| last + 1)];
         steps.iter().for_each(|&id| adjoints[id] = vec![0.0; graph[id].shape.size()]);
         let scratch = vec![0.0; steps.iter().map(|&id| graph[id].shape.size()).max().unwrap_or(0)];
-        Self { root, steps, adjoints, scratch }
+        Self { root: Id::MAX, steps, adjoints, scratch }
+    }
+
+    #[inline]
+    pub(super) fn evaluate(&self, graph: &mut Graph, variables: &[f64]) {
+        if !self.steps.is_empty() {
+            graph.evaluate(&self.steps, variables);
+        }
+    }
+
+    pub(super) fn adjoint(&mut self, id: Id) -> &mut [f64] {
+        self.adjoints.get_mut(id).map_or(&mut [], |adjoint| adjoint)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.steps.iter().for_each(|&id| self.adjoints[id].fill(0.0));
     }
 
     /// Infinite outside the domain.
@@ -82,23 +102,29 @@ impl Tape {
     ) -> Result<(), SolveError> {
         graph.evaluate(&self.steps, variables);
         out.fill(0.0);
-        self.steps.iter().for_each(|&id| self.adjoints[id].fill(0.0));
-        self.adjoints[self.root].iter_mut().zip(weights).for_each(|(slope, &weight)| *slope = weight);
+        self.clear();
+        self.adjoint(self.root).iter_mut().zip(weights).for_each(|(slope, &weight)| *slope = weight);
+        self.add_slopes(graph, out);
+        if all_finite(out) { Ok(()) } else { Err(SolveError::OutsideDomain) }
+    }
+
+    /// The reverse pass, from the adjoints as they have been set.
+    #[inline]
+    pub(super) fn add_slopes(&mut self, graph: &Graph, out: &mut [f64]) {
         for &id in self.steps.iter().rev() {
             let (earlier, later) = self.adjoints.split_at_mut(id);
             let adjoint = &later[0];
             match graph[id].op {
-                Op::Variable(first) => out[first..][..adjoint.len()].copy_from_slice(adjoint),
+                Op::Variable(first) => add_scaled(1.0, adjoint, &mut out[first..]),
                 _ if adjoint.is_empty() => {}
                 _ => pull(graph, id, adjoint, earlier, &mut self.scratch),
             }
         }
-        if out.iter().all(|slope| slope.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
     }
 }
 
 /// Adds a node's share to the adjoints of its arguments. Those of constants are empty.
-fn pull(graph: &Graph, id: Id, adjoint: &[f64], adjoints: &mut [Vec<f64>], scratch: &mut [f64]) {
+pub(super) fn pull(graph: &Graph, id: Id, adjoint: &[f64], adjoints: &mut [Vec<f64>], scratch: &mut [f64]) {
     let arguments = &graph[id].arguments[..];
     let first = arguments[0];
     let mut add = |weight: f64, slopes: &[f64], target: Id| {

@@ -1,6 +1,7 @@
 //! Flattens the graph to a [`Program`]: each node becomes an affine map of the variables and of atoms' outputs.
 
 mod rows;
+mod shortcuts;
 mod terms;
 
 use proxmesh_solver::{Atom, EmptySet, Layer, Program};
@@ -152,7 +153,7 @@ impl Lowering<'_> {
         let node = &self.graph[id];
         let map = match &node.op {
             Op::Variable(first) => {
-                let mut map = Rows::default();
+                let mut map = Rows::with_room([node.shape.size(); 2]);
                 let first = first.checked_sub(self.frame.first).unwrap_or(first + self.frame.shared);
                 (first..first + node.shape.size()).for_each(|column| map.push([(column, 1.0)], 0.0));
                 map
@@ -182,9 +183,8 @@ impl Lowering<'_> {
 
     /// Adds a layer and returns its outputs. A run without variables is a number, and needs no output.
     fn layer(&mut self, atom: &Atom, width: usize, argument: Id) -> Rows {
-        let source = if self.uses[argument] == 1 { self.take(argument) } else { self.maps[argument].clone() };
-        let mut runs = source.expect("an atom with a constant argument is a constant");
-        let (mut outputs, mut varies) = (Rows::default(), Vec::new());
+        let mut runs = self.spend(argument).expect("an atom with a constant argument is a constant");
+        let (mut outputs, mut varies) = (Rows::with_room([runs.len() / width; 2]), Vec::new());
         for run in (0..runs.len()).step_by(width).map(|start| start..start + width) {
             let constant = runs.columns(run.clone()).is_empty();
             if constant {
@@ -202,7 +202,9 @@ impl Lowering<'_> {
     }
 
     fn combine(&mut self, linear: Linear, origin: &Origin) -> Result<Rows, Failure> {
-        if !self.afford(linear) {
+        if let Some(result) = self.shortcut(linear) {
+            return Ok(result);
+        } else if !self.afford(linear) {
             return Err(too_large(origin));
         }
         let Self { graph, maps, accumulator, .. } = self;
@@ -254,6 +256,7 @@ impl Lowering<'_> {
         if !gap.has_finite_coefficients() || gap.offsets.iter().any(|offset| offset.is_nan()) {
             return Err(not_finite(origin));
         }
+        rows.reserve([gap.len(), gap.entries()]);
         for (row, &offset) in gap.offsets.iter().enumerate() {
             if offset.is_finite() && !gap.columns(row..row + 1).is_empty() {
                 rows.copy(&gap, row..row + 1);

@@ -5,6 +5,8 @@ use std::ops::Range;
 use nalgebra_sparse::CsrMatrix;
 use proxmesh_solver::Affine;
 
+use crate::graph::kernels::{Factor, all_finite};
+
 /// Each row has its columns in order, and no zero coefficient.
 #[derive(Clone, Debug)]
 pub(super) struct Rows {
@@ -21,6 +23,74 @@ impl Default for Rows {
 }
 
 impl Rows {
+    /// For so many rows and entries.
+    pub fn with_room([rows, entries]: [usize; 2]) -> Self {
+        let mut starts = Vec::with_capacity(rows + 1);
+        starts.push(0);
+        let (columns, coefficients) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
+        Self { starts, columns, coefficients, offsets: Vec::with_capacity(rows) }
+    }
+
+    pub fn reserve(&mut self, [rows, entries]: [usize; 2]) {
+        self.starts.reserve(rows);
+        self.offsets.reserve(rows);
+        self.columns.reserve(entries);
+        self.coefficients.reserve(entries);
+    }
+
+    /// A matrix with so many rows and entries, times the columns from `first` on.
+    pub fn of_matrix(matrix: Factor, size: [usize; 2], first: usize) -> Self {
+        let mut map = Self::with_room(size);
+        for row in 0..size[0] {
+            matrix.for_each(row, |column, entry| {
+                if entry != 0.0 {
+                    map.columns.push(first + column);
+                    map.coefficients.push(entry);
+                }
+            });
+            map.push([], 0.0);
+        }
+        map
+    }
+
+    /// Each row times its weight.
+    pub fn scaled(mut self, weights: impl Iterator<Item = f64>) -> Self {
+        let mut has_zeros = false;
+        for ((ends, offset), weight) in self.starts.windows(2).zip(&mut self.offsets).zip(weights) {
+            // Adding 0 turns -0 into 0.
+            *offset = weight * *offset + 0.0;
+            for coefficient in &mut self.coefficients[ends[0]..ends[1]] {
+                *coefficient *= weight;
+                has_zeros |= *coefficient == 0.0;
+            }
+        }
+        if !has_zeros {
+            return self;
+        }
+        let mut kept = Self::default();
+        (0..self.len())
+            .for_each(|row| kept.push(self.terms(row).filter(|term| term.1 != 0.0), self.offsets[row]));
+        kept
+    }
+
+    pub fn shifted(mut self, shifts: impl Iterator<Item = f64>) -> Self {
+        self.offsets.iter_mut().zip(shifts).for_each(|(offset, shift)| *offset += shift + 0.0);
+        self
+    }
+
+    /// Each row's columns come after those of the row before.
+    pub fn has_rising_columns(&self) -> bool {
+        self.columns.is_sorted_by(|a, b| a < b)
+    }
+
+    /// The sum of each run of `width` rows, which must have rising columns.
+    pub fn summed(self, width: usize) -> Self {
+        let starts = self.starts.iter().copied().step_by(width).collect();
+        let offsets =
+            self.offsets.chunks(width).map(|run| run.iter().fold(0.0, |sum, offset| sum + offset)).collect();
+        Self { starts, offsets, ..self }
+    }
+
     pub fn len(&self) -> usize {
         self.offsets.len()
     }
@@ -40,7 +110,7 @@ impl Rows {
     }
 
     pub fn has_finite_coefficients(&self) -> bool {
-        self.coefficients.iter().all(|coefficient| coefficient.is_finite())
+        all_finite(&self.coefficients)
     }
 
     pub fn push(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, offset: f64) {

@@ -30,11 +30,12 @@ pub(super) fn weights(program: &Program) -> Vec<f64> {
 fn quadratic_terms(program: &Program, mut visit: impl FnMut(f64, &Affine, usize, usize)) -> bool {
     let (weights, mut is_quadratic) = (weights(program), true);
     for (column, Layer { atom, argument, .. }, rows) in outputs(program) {
-        let is_affine = rows.clone().all(|row| argument.terms(row).all(|(j, _)| j < program.shared));
+        let is_affine = || rows.clone().all(|row| argument.terms(row).all(|(j, _)| j < program.shared));
         let (weight, first) = (2.0 * weights[column], rows.start);
         match atom {
-            Atom::Square if is_affine => visit(weight, argument, first, first),
-            Atom::Quadratic(matrix) if is_affine => {
+            _ if weight == 0.0 => {}
+            Atom::Square if is_affine() => visit(weight, argument, first, first),
+            Atom::Quadratic(matrix) if is_affine() => {
                 matrix.triplet_iter().for_each(|(a, b, p)| visit(weight * p, argument, first + a, first + b));
             }
             _ => is_quadratic = false,
@@ -45,15 +46,11 @@ fn quadratic_terms(program: &Program, mut visit: impl FnMut(f64, &Affine, usize,
 
 /// The Hessian of the cost's quadratic terms, and whether those are all its curved terms.
 pub(super) fn hessian(program: &Program) -> (DMatrix<f64>, bool) {
-    let n = program.shared;
-    let mut entries = vec![0.0; n * n];
-    let is_quadratic = quadratic_terms(program, |weight, map, a, b| {
-        for (i, left) in map.terms(a) {
-            let column = &mut entries[i * n..][..n];
-            map.terms(b).for_each(|(j, right)| column[j] += weight * left * right);
-        }
-    });
-    (DMatrix::from_vec(n, n, entries), is_quadratic)
+    let mut matrix = DMatrix::zeros(program.shared, program.shared);
+    let is_quadratic =
+        quadratic_terms(program, |weight, map, a, b| map.add_outer(weight, [a, b], &mut matrix));
+    matrix.fill_upper_triangle_with_lower_triangle();
+    (matrix, is_quadratic)
 }
 
 /// The least eigenvalue of that Hessian. For many variables, a lower bound from the terms in one variable.

@@ -4,15 +4,15 @@ use proxmesh_solver::SolveError;
 
 use super::constants::hessian;
 use crate::compile::Compiled;
-use crate::graph::{Graph, Tape};
+use crate::graph::{Function, Graph};
 use crate::lower::lower;
 
-/// Up to this many variables, a product with the Hessian is faster than the tape.
+/// Up to this many variables, a product with the Hessian is faster than the graph.
 const SMALL: usize = 24;
 
 #[derive(Debug)]
 pub(crate) struct Smooth {
-    tape: Tape,
+    function: Function,
     /// Of a small quadratic whose curvature never changes, column by column.
     hessian: Option<Vec<f64>>,
     /// The gradient at 0 in the current sample, or nothing if it is yet to be found.
@@ -27,22 +27,23 @@ impl Smooth {
         let flat = is_fixed.then(|| lower(graph, model.frame(), Some(root), &[]).ok()).flatten();
         let hessian = flat.map(|flat| hessian(&flat.program)).filter(|&(_, is_quadratic)| is_quadratic);
         let hessian = hessian.map(|(matrix, _)| matrix.as_slice().to_vec());
-        Self { tape: Tape::new(graph, root), hessian, intercept: Vec::new() }
+        Self { function: Function::new(root), hessian, intercept: Vec::new() }
     }
 
     /// Call it when the numbers have changed.
     pub fn forget(&mut self) {
         self.intercept.clear();
+        self.function.forget();
     }
 
-    pub fn value(&self, graph: &mut Graph, x: &[f64]) -> f64 {
-        self.tape.value(graph, x)
+    pub fn value(&mut self, graph: &mut Graph, x: &[f64]) -> f64 {
+        self.function.value(graph, x)
     }
 
     pub fn gradient(&mut self, graph: &mut Graph, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
-        let Some(hessian) = &self.hessian else { return self.tape.subgradient(graph, x, gradient) };
+        let Some(hessian) = &self.hessian else { return self.function.subgradient(graph, x, gradient) };
         if self.intercept.is_empty() {
-            self.tape.subgradient(graph, &[0.0; SMALL][..x.len()], gradient)?;
+            self.function.subgradient(graph, &[0.0; SMALL][..x.len()], gradient)?;
             self.intercept.extend_from_slice(gradient);
         }
         for ((slope, &intercept), row) in

@@ -6,6 +6,7 @@ mod noise;
 mod online;
 mod oracles;
 mod refusals;
+mod rows;
 mod samples;
 mod solver;
 mod split;

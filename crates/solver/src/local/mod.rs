@@ -108,6 +108,11 @@ impl LocalSolver {
         &self.fallback.program
     }
 
+    /// The set, if its projection has a closed form.
+    pub fn into_simple_set(self) -> Option<SimpleSet> {
+        self.set
+    }
+
     /// How many questions have gone to the conic route, which is the slow one.
     pub fn conic_solves(&self) -> usize {
         self.fallback.solves.get()
@@ -176,21 +181,14 @@ impl LocalSolver {
     /// An upper bound on direction'x over the x in the set and the cost's domain with no entry beyond `radius`.
     pub fn support(&self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
         let has_domain = self.program().layers.iter().any(|layer| layer.atom.has_limited_domain());
-        let bounds = match self.set.as_ref().filter(|_| !has_domain) {
-            Some(set) if set.is_whole_space() => None,
-            Some(set) if set.as_box().is_some() => set.as_box(),
-            _ => {
-                return match self.fallback.screen() {
-                    Some(screen) => Conic::new(&screen.towards(direction, radius)).support(direction, radius),
-                    None => self.fallback.conic().support(direction, radius),
-                };
-            }
-        };
-        let best = |(i, &slope): (usize, &f64)| {
-            let (low, high) = bounds.map_or((-radius, radius), |(lower, upper)| (lower[i], upper[i]));
-            slope * if slope > 0.0 { high.min(radius) } else { low.max(-radius) }
-        };
-        Ok(direction.iter().enumerate().map(best).sum())
+        let simple = self.set.as_ref().filter(|_| !has_domain);
+        if let Some(support) = simple.and_then(|set| set.box_support(direction, radius)) {
+            return Ok(support);
+        }
+        match self.fallback.screen() {
+            Some(screen) => Conic::new(&screen.towards(direction, radius)).support(direction, radius),
+            None => self.fallback.conic().support(direction, radius),
+        }
     }
 
     /// The least slope that the cost has far out along a ray of the set whose direction is within `slack` of

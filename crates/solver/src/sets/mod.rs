@@ -32,7 +32,9 @@ pub enum EmptySet {
 }
 
 /// A program's set, where it has a closed-form projection. Displays as a short description.
-#[derive(Clone, Debug)]
+///
+/// The default is the whole space.
+#[derive(Clone, Debug, Default)]
 pub struct SimpleSet {
     /// The bounds on the entries that are in no factor.
     bounds: Option<Bounds>,
@@ -91,6 +93,16 @@ impl SimpleSet {
     /// Every point is in the set.
     pub fn is_whole_space(&self) -> bool {
         self.bounds.is_none() && self.factors.is_empty()
+    }
+
+    /// The largest direction'x over the x in the set with no entry beyond `radius`, for a box or the whole space.
+    pub fn box_support(&self, direction: &[f64], radius: f64) -> Option<f64> {
+        let bounds = self.as_box();
+        let best = |(i, &slope): (usize, &f64)| {
+            let (low, high) = bounds.map_or((-radius, radius), |(lower, upper)| (lower[i], upper[i]));
+            slope * if slope > 0.0 { high.min(radius) } else { low.max(-radius) }
+        };
+        self.factors.is_empty().then(|| direction.iter().enumerate().map(best).sum())
     }
 
     /// The lower and upper bounds, possibly infinite, if the set is a box other than the whole space.

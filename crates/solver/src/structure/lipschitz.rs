@@ -103,16 +103,20 @@ impl HessianBound<'_> {
 
     fn product(&self, v: &[f64]) -> Vec<f64> {
         let along = |map: &Affine, row| {
-            let (columns, values) = map.stored(row);
-            let term = |(&j, a): (&usize, &f64)| a * v.get(j).unwrap_or(&0.0);
-            columns.iter().zip(values).map(term).sum::<f64>()
+            let (columns, values) = below(map, row, v.len());
+            let ((columns, last_columns), (values, last)) = (columns.as_chunks(), values.as_chunks());
+            let four = |(&[i, j, k, l], [a, b, c, d]): (&[usize; 4], &[f64; 4])| {
+                (a * v[i] + b * v[j]) + (c * v[k] + d * v[l])
+            };
+            last_columns
+                .iter()
+                .zip(last)
+                .fold(columns.iter().zip(values).map(four).sum::<f64>(), |sum, (&j, a)| sum + a * v[j])
         };
         let mut out = vec![0.0; v.len()];
         let mut add = |map: &Affine, row, weight: f64| {
-            let (columns, values) = map.stored(row);
-            for (&j, a) in columns.iter().zip(values) {
-                out.get_mut(j).into_iter().for_each(|out| *out += weight * a);
-            }
+            let ((columns, values), out) = (below(map, row, v.len()), &mut out[..]);
+            columns.iter().zip(values).for_each(|(&j, a)| out[j] += weight * a);
         };
         for &(weight, map, row) in &self.rows {
             add(map, row, weight * along(map, row));
@@ -127,6 +131,13 @@ impl HessianBound<'_> {
         }
         out
     }
+}
+
+/// The columns and coefficients of a row, as far as the columns are below `end`.
+fn below(map: &Affine, row: usize, end: usize) -> (&[usize], &[f64]) {
+    let (columns, values) = map.stored(row);
+    let count = columns.iter().rposition(|&j| j < end).map_or(0, |last| last + 1);
+    (&columns[..count], &values[..count])
 }
 
 /// Of the positive semidefinite matrix of size n that has this product; `None` if it overflows.

@@ -1,0 +1,39 @@
+//! The numbers of a node.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use proxmesh_data::{Array, Table};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Value {
+    Own(Array),
+    /// Data that never changes, and that other problems may hold too.
+    Shared(Arc<Table>),
+}
+
+impl Deref for Value {
+    type Target = Array;
+
+    fn deref(&self) -> &Array {
+        match self {
+            Self::Own(array) => array,
+            Self::Shared(table) => &table.array,
+        }
+    }
+}
+
+impl From<Array> for Value {
+    fn from(array: Array) -> Self {
+        Self::Own(array)
+    }
+}
+
+impl Value {
+    pub fn into_array(self) -> Array {
+        match self {
+            Self::Own(array) => array,
+            Self::Shared(table) => table.array.clone(),
+        }
+    }
+}
