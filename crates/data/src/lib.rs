@@ -26,7 +26,7 @@ pub use array::{Array, Shape};
 pub use delimited::{Row, split_cells};
 pub use error::DataError;
 pub use limits::{MAX_ENTRIES, MAX_FILE_BYTES};
-pub use random::{Distribution, draw, fingerprint, noise};
+pub use random::{Distribution, draw, extend_fingerprint, fingerprint, noise};
 pub use reader::Reader;
 pub use share::Split;
 pub use source::{Column, Columns, Source, Table};

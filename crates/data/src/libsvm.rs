@@ -48,8 +48,9 @@ fn pairs(rest: &str) -> impl Iterator<Item = &str> {
 }
 
 fn split_pair(pair: &str) -> Option<(usize, &str)> {
-    let (index, value) = pair.split_once(':')?;
-    Some((index.parse().ok()?, value))
+    // On so short a text, a plain loop is much quicker than `split_once`.
+    let colon = pair.bytes().position(|byte| byte == b':')?;
+    Some((pair[..colon].parse().ok()?, &pair[colon + 1..]))
 }
 
 fn labels(text: &str, labels: &Labels) -> Result<Array> {
@@ -62,13 +63,13 @@ fn labels(text: &str, labels: &Labels) -> Result<Array> {
 }
 
 fn features(text: &str) -> Result<Array> {
-    let mut rows = SparseRows::default();
+    let (mut rows, mut entries) = (SparseRows::default(), Vec::new());
     let (mut highest, mut counts_from_zero) = (0, false);
     for (line, label, rest) in records(text) {
-        let entries = entries(label, rest).map_err(|message| DataError::at(line, message))?;
+        read_entries(label, rest, &mut entries).map_err(|message| DataError::at(line, message))?;
         counts_from_zero |= entries.first().is_some_and(|entry| entry.0 == 0);
         highest = entries.last().map_or(highest, |entry| entry.0.max(highest));
-        rows.push(entries);
+        rows.push(entries.drain(..));
         check_sparse(rows.rows(), highest, rows.entries())
             .map_err(|error| DataError::at(line, error.message))?;
     }
@@ -87,12 +88,11 @@ fn features(text: &str) -> Result<Array> {
     Ok(Array::Dense(shape, values))
 }
 
-/// One record's features, in order.
-fn entries(label: &str, rest: &str) -> std::result::Result<Vec<(usize, f64)>, String> {
+/// Fills an empty list with one record's features, in order.
+fn read_entries(label: &str, rest: &str, entries: &mut Vec<(usize, f64)>) -> std::result::Result<(), String> {
     if split_pair(label).is_some() {
         return Err(format!("the line starts with {}, not with a label", quoted(label)));
     }
-    let mut entries = Vec::new();
     for pair in pairs(rest) {
         let (index, text) =
             split_pair(pair).ok_or_else(|| format!("{} is not `index:value`", quoted(pair)))?;
@@ -103,6 +103,6 @@ fn entries(label: &str, rest: &str) -> std::result::Result<Vec<(usize, f64)>, St
     entries.sort_by_key(|entry| entry.0);
     match entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         Some(pair) => Err(format!("feature {} is given twice", pair[0].0)),
-        None => Ok(entries),
+        None => Ok(()),
     }
 }

@@ -38,6 +38,9 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Array> {
         )));
     }
     check_dense(shape)?;
+    if matches!(element, Element { big_endian: false, kind: b'f', bytes: 8 }) && !by_columns {
+        return Ok(Array::Dense(shape, body.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect()));
+    }
     let values = (0..shape.size()).map(|at| {
         let at = match shape {
             Shape::Matrix(rows, columns) if by_columns => at % columns * rows + at / columns,

@@ -66,8 +66,13 @@ fn generator(seed: u64, name: &str, agent: Option<usize>, sample: Option<u64>) -
 
 /// The FNV-1a hash of a text, which is the same in every release.
 pub fn fingerprint(bytes: impl AsRef<[u8]>) -> u64 {
-    (bytes.as_ref().iter())
-        .fold(0xcbf2_9ce4_8422_2325, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    extend_fingerprint(0xcbf2_9ce4_8422_2325, bytes.as_ref())
+}
+
+/// The [`fingerprint`] of a text, from that of its beginning and the bytes that follow.
+#[inline]
+pub fn extend_fingerprint(hash: u64, bytes: &[u8]) -> u64 {
+    bytes.iter().fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
 }
 
 fn uniform(generator: &mut ChaCha8Rng) -> f64 {

@@ -57,6 +57,7 @@ impl Cells {
         let declared = separator::declared(text);
         let (separator, body) = declared.unwrap_or_else(|| (separator::detect(text), text));
         let mut cells = Self::empty(separator, declared.is_some());
+        cells.text.reserve(body.len());
         let mut scanner = Scanner::new(body, 1 + usize::from(declared.is_some()), separator);
         let mut blank_above = None;
         while let Some((line, scanned)) = scanner.advance()? {

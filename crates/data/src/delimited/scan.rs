@@ -90,6 +90,9 @@ impl<'a> Scanner<'a> {
     }
 
     fn skip_padding(&mut self) {
+        if self.rest.bytes().next().is_some_and(|byte| byte.is_ascii_graphic()) {
+            return;
+        }
         let runs = self.separator == Separator::Spaces;
         self.rest = self
             .rest
@@ -125,8 +128,14 @@ impl<'a> Scanner<'a> {
     }
 
     fn bare_cell(&mut self) -> &'a str {
-        let end = self.rest.find(|c| self.ends_cell(c)).unwrap_or(self.rest.len());
-        let (cell, rest) = self.rest.split_at(end);
+        let end = match self.separator {
+            // Bytes are much quicker to go through than characters.
+            Separator::Character(separator) if separator.is_ascii() => {
+                self.rest.bytes().position(|byte| byte == separator as u8 || byte == b'\n')
+            }
+            _ => self.rest.find(|c| self.ends_cell(c)),
+        };
+        let (cell, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
         self.rest = rest;
         cell.trim_end()
     }
