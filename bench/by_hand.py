@@ -4,9 +4,9 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 from .harness import RING, Bench, BenchError, Run, peak_bytes
 
@@ -21,8 +21,7 @@ class Watched:
 
 def processor_seconds(process: int) -> float:
     """Also of one that has ended and is not yet waited for. Linux only."""
-    user, system = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime(~process << 3 | 2)  # The clock that `clock_getcpuclockid` gives.
 
 
 def ring_by_hand(bench: Bench, agents: int, *sets: str, tls: bool = False) -> Watched:

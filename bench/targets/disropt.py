@@ -12,7 +12,7 @@ from ..figure import Figure, as_fast, duration
 from ..harness import RING, Bench
 
 AGENTS, RADIUS = 30, 0.1
-THEIR_ROUNDS = 40
+THEIR_ROUNDS = 30
 FREE, BALL = "A round against DISROPT", "The same with a ball constraint"
 
 

@@ -21,7 +21,7 @@ CASES = {
 def sides(
     bench: Bench, options: argparse.Namespace, graph: str, lockstep: bool
 ) -> dict[str, Callable[[], float]]:
-    rounds = options.rounds if graph == "ring" else max(options.rounds // 4, 1)
+    rounds = options.rounds if graph == "ring" else max(options.rounds // 5, 1)
     sets = [f"network.graph={graph}", f"run.rounds={rounds}", f"run.lockstep={str(lockstep).lower()}"]
     return {
         "plain": lambda: bench.run(RING, *sets).per_round(),
