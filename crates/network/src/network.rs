@@ -8,6 +8,7 @@ use crate::directed::{self, OneWayLottery};
 use crate::graph::Edge;
 use crate::limits::{check_agents, check_period};
 use crate::schedule::{Lottery, checked_phases, deal};
+use crate::spectrum::Spectrum;
 use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Weights, matrices};
 
 /// The weights of every round. The union of any [`window`](Self::window) consecutive rounds is connected, and
@@ -24,6 +25,7 @@ pub struct Network {
     window: usize,
     symmetric: bool,
     diameter: Arc<OnceLock<usize>>,
+    pub(crate) spectrum: Arc<Spectrum>,
 }
 
 #[derive(Clone, Debug)]
@@ -95,7 +97,8 @@ impl Network {
 
     pub(crate) fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
         let (graph, stochastic) = (Arc::new(graph), Stochastic::Doubly);
-        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter: Arc::default() }
+        let (diameter, spectrum) = Default::default();
+        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter, spectrum }
     }
 
     pub(crate) fn one_way(self, union: Digraph, stochastic: Stochastic) -> Self {

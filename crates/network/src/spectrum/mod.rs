@@ -7,12 +7,23 @@ mod growth;
 mod one_way;
 mod symmetric;
 
+use std::collections::BTreeMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
 use crate::Network;
 use crate::connectivity::distances_from_rim;
 use crate::random::{Draws, Purpose};
 
 /// The most weights that one estimate applies, give or take the few rounds that any estimate needs.
 const WORK: usize = 60_000_000;
+
+/// The figures found so far. Each takes up to [`WORK`], and picking a method's settings asks for them often.
+#[derive(Debug, Default)]
+pub(crate) struct Spectrum {
+    eigenvalue_range: OnceLock<(f64, f64)>,
+    /// By the bits of the momentum.
+    growths: Mutex<BTreeMap<u64, f64>>,
+}
 
 impl Network {
     /// The factor by which disagreement shrinks in the long run: per period, or per [`window`](Self::window)
@@ -23,7 +34,7 @@ impl Network {
         }
         let per_round = match self.eigenvalue_range() {
             Some((lowest, highest)) => highest.max(-lowest),
-            None => growth::per_round(self, 0.0),
+            None => self.growth(0.0),
         };
         libm::pow(per_round.min(1.0), self.period().unwrap_or(self.window()) as f64)
     }
@@ -50,7 +61,7 @@ impl Network {
         match self.eigenvalue_range() {
             // The root grows with |eigenvalue + beta|, so one of the two ends has the largest.
             Some((lowest, highest)) => largest_root(lowest, beta).max(largest_root(highest, beta)),
-            None => growth::per_round(self, beta),
+            None => self.growth(beta),
         }
     }
 
@@ -73,7 +84,13 @@ impl Network {
 
     /// The lowest and highest eigenvalue on the disagreement subspace, for static symmetric weights.
     fn eigenvalue_range(&self) -> Option<(f64, f64)> {
-        (self.is_static() && self.is_symmetric()).then(|| symmetric::eigenvalue_range(self))
+        (self.is_static() && self.is_symmetric())
+            .then(|| *self.spectrum.eigenvalue_range.get_or_init(|| symmetric::eigenvalue_range(self)))
+    }
+
+    fn growth(&self, beta: f64) -> f64 {
+        let mut growths = self.spectrum.growths.lock().unwrap_or_else(PoisonError::into_inner);
+        *growths.entry(beta.to_bits()).or_insert_with(|| growth::per_round(self, beta))
     }
 }
 
