@@ -4,10 +4,8 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use proxmesh_data::Reader;
-
 use crate::diagnostic::Result;
-use crate::private::{ColumnOrder, Part, Statement, fill_in};
+use crate::private::{Part, Statement, Store, fill_in};
 use crate::public::{CertificateOptions, Public, Roster};
 use crate::tree::{self, Node, Value};
 
@@ -52,11 +50,9 @@ impl Plan {
 
     /// Every agent's own part, by index. Each data file is read once.
     pub fn parts(&self) -> Result<Vec<Part>> {
-        let (mut reader, mut order) = (Reader::default(), ColumnOrder::default());
+        let mut store = Store::default();
         (self.statements.iter().enumerate())
-            .map(|(agent, statement)| {
-                Part::load(statement, &self.public.setup(agent), &mut reader, &mut order)
-            })
+            .map(|(agent, statement)| Part::load(statement, &self.public.setup(agent), &mut store))
             .collect()
     }
 }

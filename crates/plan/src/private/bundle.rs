@@ -1,5 +1,6 @@
 //! Writes a part as files that stand alone, or as a fingerprint.
 
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -18,6 +19,9 @@ use crate::variables::write_shape;
 
 /// Arrays of more entries get a file.
 const MAX_INLINE: usize = 100;
+
+/// The file of each array that has been written, by the array's address.
+type Written = HashMap<*const Array, PathBuf>;
 
 impl Part {
     /// Has [`write`](Self::write) copy the files that it streams, so that the folder serves on another machine.
@@ -41,8 +45,18 @@ impl Part {
     /// Writes `problem.toml` and this agent's arrays into `dir`, which is made if need be, and returns the
     /// path of the former. Read as a [`ProblemFile`](crate::ProblemFile), it gives the same bits.
     pub fn write(&self, dir: &Path) -> Result<PathBuf> {
+        self.write_after(&mut Written::new(), dir)
+    }
+
+    /// Writes each part into its folder. An array that several hold is written once, and the others get hard links.
+    pub fn write_all<'a>(parts: impl IntoIterator<Item = (&'a Self, PathBuf)>) -> Result<Vec<PathBuf>> {
+        let mut written = Written::new();
+        parts.into_iter().map(|(part, dir)| part.write_after(&mut written, &dir)).collect()
+    }
+
+    fn write_after(&self, written: &mut Written, dir: &Path) -> Result<PathBuf> {
         fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error.to_string()))?;
-        let text = self.to_toml(|ready, index, name| data(ready, index, name, dir))?;
+        let text = self.to_toml(|ready, index, name| data(ready, index, name, dir, written))?;
         let path = dir.join("problem.toml");
         fs::write(&path, text).map_err(|error| unwritable(&path, &error.to_string()))?;
         Ok(path)
@@ -55,7 +69,7 @@ impl Part {
     }
 
     /// `data` writes an entry, given its index and its name.
-    fn to_toml(&self, data: impl Fn(&Ready, usize, &str) -> Result<String>) -> Result<String> {
+    fn to_toml(&self, mut data: impl FnMut(&Ready, usize, &str) -> Result<String>) -> Result<String> {
         let statement = &self.statement;
         let mut text = format!("format = {FORMAT}\n");
         if let Some(cost) = &statement.minimize {
@@ -69,13 +83,13 @@ impl Part {
         if statement.scenarios.is_some() {
             text += &format!("scenarios = {}\n", list(self.scenarios().map(|name| string(name))));
         }
-        let held_out = (self.held_out.iter().zip(self.data.len()..))
-            .map(|((name, ready), index)| Ok((name, data(ready, index, name)?)));
-        let data =
-            self.data.iter().enumerate().map(|(index, (name, ready))| Ok((name, data(ready, index, name)?)));
+        let entries = (self.data.iter().chain(&self.held_out).enumerate())
+            .map(|(index, (name, ready))| Ok((name, data(ready, index, name)?)));
+        let mut entries = entries.collect::<Result<Vec<_>>>()?;
+        let held_out = entries.split_off(self.data.len());
         text += &table("private", statement.private.iter().map(|each| (&each.name, write_shape(each.shape))));
-        text += &table("data", data.collect::<Result<Vec<_>>>()?);
-        text += &table("held_out", held_out.collect::<Result<Vec<_>>>()?);
+        text += &table("data", entries);
+        text += &table("held_out", held_out);
         text += &table("let", statement.lets.iter().map(|(name, formula)| (name, string(&formula.value))));
         text += &table(
             "contributes",
@@ -104,7 +118,7 @@ fn table<'a>(name: &str, entries: impl IntoIterator<Item = (&'a String, String)>
     if lines.is_empty() { lines } else { format!("\n[{name}]\n{lines}") }
 }
 
-fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
+fn data(ready: &Ready, index: usize, name: &str, dir: &Path, written: &mut Written) -> Result<String> {
     let array = match ready {
         Ready::Draw(each) => return Ok(draw(each)),
         Ready::Stream(stream) => {
@@ -116,7 +130,7 @@ fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
             }
             return Ok(stream.to_toml());
         }
-        Ready::Numbers(table) => &table.array,
+        Ready::Numbers(numbers) => numbers.array(),
     };
     match array {
         // Brackets cannot show the width of a matrix without rows.
@@ -125,21 +139,40 @@ fn data(ready: &Ready, index: usize, name: &str, dir: &Path) -> Result<String> {
             // The index keeps `A` and `a` apart where file names ignore case.
             let plain: String =
                 name.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '_').take(40).collect();
-            let path = array.save(&dir.join(format!("{index}-{plain}")));
-            let path = path.map_err(|error| unwritable(&error.path, &error.message))?;
+            let path = save(array, &dir.join(format!("{index}-{plain}")), written)?;
             Ok(format!("{{ file = {} }}", string(&path.file_name().unwrap_or_default().to_string_lossy())))
         }
     }
+}
+
+fn save(array: &Array, stem: &Path, written: &mut Written) -> Result<PathBuf> {
+    // A file of an earlier time may be linked into other bundles, which writing over it would change.
+    for extension in ["npy", "mtx"] {
+        _ = fs::remove_file(stem.with_extension(extension));
+    }
+    if let Some(first) = written.get(&std::ptr::from_ref(array)) {
+        let path = stem.with_extension(first.extension().unwrap_or_default());
+        // Some file systems have no links, and all have a limit on them.
+        if fs::hard_link(first, &path).is_ok() {
+            return Ok(path);
+        }
+    }
+    let path = array.save(stem).map_err(|error| unwritable(&error.path, &error.message))?;
+    written.insert(array, path.clone());
+    Ok(path)
 }
 
 fn digest(ready: &Ready) -> String {
     match ready {
         Ready::Draw(each) => draw(each),
         Ready::Stream(stream) => format!("stream {}", write_shape(stream.shape)),
-        Ready::Numbers(table) => {
-            let mut saver = Saver::default();
-            saver.put(&table.array);
-            fingerprint(saver.into_bytes()).to_string()
+        Ready::Numbers(numbers) => {
+            let digest = numbers.digest.get_or_init(|| {
+                let mut saver = Saver::default();
+                saver.put(numbers.array());
+                fingerprint(saver.into_bytes())
+            });
+            digest.to_string()
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The entries of `data`: numbers, files, draws and streams.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Source, Split, Table, draw};
 
@@ -31,9 +31,15 @@ pub(super) enum Data {
 /// Data that needs no file to be read now.
 #[derive(Clone, Debug)]
 pub(super) enum Ready {
-    Numbers(Arc<Table>),
+    Numbers(Arc<Numbers>),
     Draw(Draw),
     Stream(Arc<Stream>),
+}
+
+#[derive(Debug)]
+pub(super) struct Numbers {
+    pub table: Arc<Table>,
+    pub digest: OnceLock<u64>,
 }
 
 #[derive(Debug)]
@@ -46,12 +52,27 @@ pub(super) struct DataFile {
     pub split: Option<(Split, Site)>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Draw {
     pub distribution: Distribution,
     pub shape: Shape,
     pub per_agent: bool,
     pub per_sample: bool,
+    /// Present if other agents share it.
+    pub first: Option<FirstDraw>,
+}
+
+/// The draw of sample 0, once it is made.
+pub(super) type FirstDraw = Arc<OnceLock<std::result::Result<Array, String>>>;
+
+impl Numbers {
+    pub fn new(table: Arc<Table>) -> Arc<Self> {
+        Arc::new(Self { table, digest: OnceLock::new() })
+    }
+
+    pub fn array(&self) -> &Array {
+        &self.table.array
+    }
 }
 
 impl Data {
@@ -63,7 +84,7 @@ impl Data {
                     .expected("a number, a list or a table")
                     .note("a file is written { file = \"...\" }, and a formula belongs in `let`"));
             }
-            _ => return Ok(Self::Ready(Ready::Numbers(Arc::new(array(node)?.into())))),
+            _ => return Ok(Self::Ready(Ready::Numbers(Numbers::new(Arc::new(array(node)?.into()))))),
         }
         node.only("a data table", &[&FILE_KEYS[..], &DRAW_KEYS, &stream::KEYS].concat())?;
         if let Some(stream) = node.get("stream") {
@@ -139,10 +160,11 @@ impl DataFile {
         format!("{:?}", (path.canonicalize().unwrap_or(path), &self.options.key))
     }
 
-    pub fn share(&self, whole: Arc<Table>, setup: &Setup) -> Result<Arc<Table>> {
-        let Some((split, site)) = &self.split else { return Ok(whole) };
+    /// Nothing unless it is split.
+    pub fn share(&self, whole: &Table, setup: &Setup) -> Result<Option<Array>> {
+        let Some((split, site)) = &self.split else { return Ok(None) };
         match whole.array.share(*split, setup.agent, setup.agents) {
-            Some(share) => Ok(Arc::new(share.into())),
+            Some(share) => Ok(Some(share)),
             None => Err(Diagnostic::new(site, "this data is a single number, so it has no rows to split")),
         }
     }
@@ -172,11 +194,16 @@ impl Draw {
             shape: table.optional("size", variables::shape)?.unwrap_or(Shape::Scalar),
             per_agent: per[0],
             per_sample: per[1],
+            first: None,
         })
     }
 
     pub fn array(&self, name: &str, setup: &Setup, sample: u64) -> std::result::Result<Array, String> {
         let (agent, sample) = (self.per_agent.then_some(setup.agent), self.per_sample.then_some(sample));
-        draw(self.distribution, self.shape, setup.seed, name, agent, sample)
+        let make = || draw(self.distribution, self.shape, setup.seed, name, agent, sample);
+        match (&self.first, sample) {
+            (Some(first), None | Some(0)) => first.get_or_init(make).clone(),
+            _ => make(),
+        }
     }
 }

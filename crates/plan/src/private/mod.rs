@@ -7,11 +7,12 @@ mod part;
 mod problem_file;
 mod scenarios;
 mod statement;
+mod store;
 mod stream;
 
-pub(crate) use column_order::ColumnOrder;
 pub(crate) use data::fill_in;
 pub use part::Part;
 pub use problem_file::ProblemFile;
 pub(crate) use statement::Statement;
+pub(crate) use store::Store;
 pub use stream::Stream;

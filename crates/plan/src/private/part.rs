@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use proxmesh_data::Reader;
 use proxmesh_model::{Array, Definition, ModelError, Place, Problem, State, Variable};
 
 use super::data::{Data, Ready};
 use super::statement::Feedback;
-use super::{ColumnOrder, Statement, Stream};
+use super::{Statement, Store, Stream};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -21,12 +20,7 @@ pub struct Part {
 }
 
 impl Part {
-    pub(crate) fn load(
-        statement: &Arc<Statement>,
-        setup: &Setup,
-        reader: &mut Reader,
-        order: &mut ColumnOrder,
-    ) -> Result<Self> {
+    pub(crate) fn load(statement: &Arc<Statement>, setup: &Setup, store: &mut Store) -> Result<Self> {
         let (mut data, mut held_out) = (BTreeMap::new(), BTreeMap::new());
         let entries = statement.data.iter().map(|entry| (entry, false));
         for ((name, written), is_held_out) in
@@ -34,14 +28,9 @@ impl Part {
         {
             let ready = match &written.value {
                 Data::Ready(Ready::Stream(stream)) => Ready::Stream(Arc::new(stream.located(setup)?)),
+                Data::Ready(Ready::Draw(draw)) => Ready::Draw(store.draw(name, is_held_out, draw)),
                 Data::Ready(ready) => ready.clone(),
-                Data::File(file) => {
-                    let whole = file.load(reader, setup)?;
-                    order
-                        .check(name, &setup.name, &whole)
-                        .map_err(|message| Diagnostic::new(&file.site, message).for_agent(&setup.name))?;
-                    Ready::Numbers(file.share(whole, setup)?)
-                }
+                Data::File(file) => Ready::Numbers(store.rows(name, file, setup)?),
             };
             if is_held_out { &mut held_out } else { &mut data }.insert(name.clone(), ready);
         }
@@ -51,6 +40,19 @@ impl Part {
     /// The variables of this agent alone, in the order written.
     pub fn private(&self) -> &[Variable] {
         &self.statement.private
+    }
+
+    /// Whether the other has the same formulas, and about as much data or more.
+    pub fn is_matched_by(&self, other: &Self) -> bool {
+        let stored = |ready: &Ready| match ready {
+            Ready::Numbers(numbers) => match numbers.array() {
+                Array::Dense(_, values) => values.len(),
+                Array::Sparse(matrix) => matrix.nnz(),
+            },
+            Ready::Draw(_) | Ready::Stream(_) => 0,
+        };
+        let size = |part: &Self| part.data.values().chain(part.held_out.values()).map(stored).sum::<usize>();
+        Arc::ptr_eq(&self.statement, &other.statement) && size(other) >= size(self) - size(self) / 10
     }
 
     /// The data that is read from streams, by name.
@@ -85,8 +87,15 @@ impl Part {
 
     /// What [`compile`](Self::compile) compiles, with the draws made.
     pub fn definition(&self, setup: &Setup) -> Result<Definition> {
+        // Agents share their tables, except where scenarios are swapped in and out of the data.
+        let shares = self.scenarios().next().is_none() && self.held_out.is_empty();
+        let table = |(name, ready): (&String, &Ready)| match ready {
+            Ready::Numbers(numbers) if shares => Some((name.clone(), Arc::clone(&numbers.table))),
+            _ => None,
+        };
         let array = |(name, ready): (&String, &Ready)| match ready {
-            Ready::Numbers(table) => Some(Ok((name.clone(), table.array.clone()))),
+            Ready::Numbers(_) if shares => None,
+            Ready::Numbers(numbers) => Some(Ok((name.clone(), numbers.array().clone()))),
             Ready::Draw(draw) => {
                 Some(draw.array(name, setup, 0).map(|array| (name.clone(), array)).map_err(|message| {
                     self.statement.locate(&ModelError {
@@ -114,6 +123,7 @@ impl Part {
             has_borders: setup.has_borders,
             private: private.clone(),
             data: self.data.iter().filter_map(array).collect::<Result<_>>()?,
+            tables: self.data.iter().filter_map(table).collect(),
             lets: lets.iter().map(|(name, formula)| (name.clone(), formula.value.clone())).collect(),
             minimize: minimize.as_ref().map(|formula| formula.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),

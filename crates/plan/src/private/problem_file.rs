@@ -3,10 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use proxmesh_data::Reader;
-
 use super::data::Data;
-use super::{ColumnOrder, Part, Statement};
+use super::{Part, Statement, Store};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{self, Node};
@@ -37,7 +35,7 @@ impl ProblemFile {
 
     /// Reads the data.
     pub fn part(&self, setup: &Setup) -> Result<Part> {
-        Part::load(&self.statement, setup, &mut Reader::default(), &mut ColumnOrder::default())
+        Part::load(&self.statement, setup, &mut Store::default())
     }
 }
 

@@ -29,7 +29,7 @@ impl Part {
     pub(super) fn held_out(&self, setup: &Setup) -> Result<BTreeMap<String, Array>> {
         let array = |(name, ready): (&String, &Ready)| {
             let array = match ready {
-                Ready::Numbers(table) => Ok(table.array.clone()),
+                Ready::Numbers(numbers) => Ok(numbers.array().clone()),
                 // Under the same name it would be the same draw.
                 Ready::Draw(draw) => draw.array(&format!("held_out.{name}"), setup, 0),
                 Ready::Stream(_) => Err("held-out scenarios cannot come from a stream".into()),

@@ -10,7 +10,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use proxmesh_model::Definition;
-use proxmesh_plan::{Diagnostic, Plan, Public};
+use proxmesh_plan::{Diagnostic, Part, Plan, Public, Setup};
 use tempfile::TempDir;
 
 /// Five lines each test can build on.
@@ -52,7 +52,7 @@ impl Folder {
         for (agent, part) in plan.parts()?.iter().enumerate() {
             let setup = plan.public().setup(agent);
             part.compile(&setup)?;
-            definitions.push(part.definition(&setup)?);
+            definitions.push(definition(part, &setup));
         }
         Ok(definitions)
     }
@@ -80,6 +80,14 @@ impl Folder {
             assert!(shown.contains(mention), "no {mention:?} in:\n{shown}");
         }
     }
+}
+
+/// With the shared tables among the rest of its `data`.
+fn definition(part: &Part, setup: &Setup) -> Definition {
+    let mut definition = part.definition(setup).unwrap();
+    let tables = std::mem::take(&mut definition.tables);
+    definition.data.extend(tables.into_iter().map(|(name, table)| (name, table.array.clone())));
+    definition
 }
 
 fn owned(texts: &[&str]) -> Vec<String> {

@@ -141,6 +141,6 @@ fn a_hundred_thousand_agents() {
     let own: String = (0..AGENTS).map(|agent| format!("[agents.{agent}]\ndata.d = {agent}\n")).collect();
     let text = format!("{HEAD}{COST}data.c = {{ file = 'c.csv', split = 'interleave' }}\n{own}");
     let plan = folder.plan(&text, &["network.agents=1e5"]).unwrap();
-    let data = plan.parts().unwrap()[77_777].definition(&plan.public().setup(77_777)).unwrap().data;
+    let data = crate::definition(&plan.parts().unwrap()[77_777], &plan.public().setup(77_777)).data;
     assert_eq!((&data["c"], &data["d"]), (&vector(&[77_777.0]), &Array::scalar(77_777.0)));
 }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use proxmesh_plan::ProblemFile;
+use proxmesh_plan::{Part, ProblemFile};
 
-use crate::{Folder, HEAD, empty};
+use crate::{COST, Folder, HEAD, definition, empty};
 
 fn files(dir: &Path) -> BTreeMap<String, Vec<u8>> {
     let entries = fs::read_dir(dir).unwrap().map(Result::unwrap);
@@ -49,7 +50,7 @@ fn parts() {
         fs::rename(out.path("first"), out.path("moved")).unwrap();
         let back = ProblemFile::read(out.path("moved/problem.toml")).unwrap().part(&setup).unwrap();
         // Debug output tells -0 from 0.
-        let show = |part: &proxmesh_plan::Part| format!("{:?}", part.definition(&setup).unwrap());
+        let show = |part: &Part| format!("{:?}", definition(part, &setup));
         assert_eq!(show(&back), show(part));
         assert_eq!(back.fingerprint(), part.fingerprint());
 
@@ -92,4 +93,25 @@ fn the_public_plan() {
         (&public.variables, &public.choice, &public.run)
     );
     assert_eq!((again.run.seed, again.choice.values.len()), (u64::MAX, 2));
+}
+
+#[test]
+fn data_that_is_not_split_is_written_once() {
+    let rows = |first: u32| (first..first + 400).map(|row| format!("{row}\n")).collect::<String>();
+    let folder = Folder::with(&[("d.csv", &rows(0)), ("own.csv", &rows(1))]);
+    let write = |more: &str| {
+        let data = "data = { all = { file = 'd.csv' }, some = { file = 'd.csv', split = 'blocks' } }";
+        let parts = folder.plan(&format!("{HEAD}{COST}{data}\n{more}"), &[]).unwrap().parts().unwrap();
+        Part::write_all(parts.iter().zip(["a", "b", "c"].map(|name| folder.path(name)))).unwrap();
+        parts
+    };
+    let links = |file: &str| fs::metadata(folder.path(file)).unwrap().nlink();
+    let before = write("");
+    assert_eq!([links("a/0-all.npy"), links("a/1-some.npy")], [3, 1]);
+
+    // Writing again must not reach the others through a link.
+    let after = write("[agents.2]\ndata.all = { file = 'own.csv' }");
+    assert_eq!([links("a/0-all.npy"), links("c/0-all.npy")], [2, 1]);
+    assert_eq!(before[1].fingerprint(), after[1].fingerprint());
+    assert_ne!(before[2].fingerprint(), after[2].fingerprint());
 }

@@ -7,6 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use proxmesh_plan::Part;
 
 use crate::checked::Checked;
 
@@ -37,11 +38,11 @@ impl Bundles {
         let file = folder.join("plan.toml");
         (fs::create_dir_all(folder).and_then(|()| fs::write(&file, &plan)))
             .with_context(|| format!("cannot write {}", file.display()))?;
-        let agents = (labels(&checked.public().names).into_iter().zip(&checked.parts))
-            .map(|(label, part)| Ok(Bundle { file: part.write(&parent.join(&label))?, label }));
+        let labels = labels(&checked.public().names);
+        let files = Part::write_all(checked.parts.iter().zip(labels.iter().map(|label| parent.join(label))))?;
         Ok(Self {
             coordinator: Bundle { label: COORDINATOR.into(), file },
-            agents: agents.collect::<Result<_>>()?,
+            agents: labels.into_iter().zip(files).map(|(label, file)| Bundle { label, file }).collect(),
             run: format!("{:016x}", proxmesh_data::fingerprint(&plan)),
         })
     }

@@ -1,0 +1,42 @@
+//! What the parts of one plan have in common, so that large data is read, drawn and digested once.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use proxmesh_data::Reader;
+
+use super::column_order::ColumnOrder;
+use super::data::{DataFile, Draw, FirstDraw, Numbers};
+use crate::Setup;
+use crate::diagnostic::{Diagnostic, Result};
+
+#[derive(Default)]
+pub(crate) struct Store {
+    reader: Reader,
+    order: ColumnOrder,
+    /// The tables that are not split, by their address.
+    wholes: HashMap<usize, Arc<Numbers>>,
+    /// The draws that all agents have alike, by all that they depend on.
+    draws: HashMap<String, FirstDraw>,
+}
+
+impl Store {
+    /// This agent's rows.
+    pub(super) fn rows(&mut self, name: &str, file: &DataFile, setup: &Setup) -> Result<Arc<Numbers>> {
+        let whole = file.load(&mut self.reader, setup)?;
+        (self.order.check(name, &setup.name, &whole))
+            .map_err(|message| Diagnostic::new(&file.site, message).for_agent(&setup.name))?;
+        Ok(match file.share(&whole, setup)? {
+            Some(share) => Numbers::new(Arc::new(share.into())),
+            None => Arc::clone(
+                self.wholes.entry(Arc::as_ptr(&whole).addr()).or_insert_with(|| Numbers::new(whole)),
+            ),
+        })
+    }
+
+    pub(super) fn draw(&mut self, name: &str, is_held_out: bool, draw: &Draw) -> Draw {
+        let key = || format!("{:?}", (name, is_held_out, draw));
+        let first = (!draw.per_agent).then(|| Arc::clone(self.draws.entry(key()).or_default()));
+        Draw { first, ..*draw }
+    }
+}
