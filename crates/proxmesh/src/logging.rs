@@ -9,9 +9,10 @@ use anyhow::{Context, Result};
 use proxmesh_methods::Verdict;
 use tracing::level_filters::LevelFilter;
 use tracing::{error, info};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
-use tracing_subscriber::{EnvFilter, Layer, fmt};
+use tracing_subscriber::{Layer, fmt};
 
 /// What has this target is printed in another form too, so it goes only to the file.
 pub const FILE_ONLY: &str = "proxmesh::record";
@@ -26,10 +27,12 @@ pub fn start(path: &Path, is_shared: bool) -> Result<()> {
         .with_context(|| format!("cannot write {}", path.display()))?;
     // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
     _ = file.lock();
-    let filter =
-        |level: LevelFilter| EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
+    // `EnvFilter` would bring regular expressions into the memory of every agent.
+    let asked = std::env::var("RUST_LOG").ok().filter(|text| !text.is_empty());
+    let asked: Option<Targets> = asked.and_then(|text| text.parse().ok());
+    let filter = |level: LevelFilter| asked.clone().unwrap_or_else(|| Targets::new().with_default(level));
     let readable = filter(if is_shared { LevelFilter::WARN } else { LevelFilter::INFO })
-        .add_directive(format!("{FILE_ONLY}=off").parse()?);
+        .with_target(FILE_ONLY, LevelFilter::OFF);
     let has_colour = stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     tracing_subscriber::registry()
         .with(fmt::layer().with_writer(stderr).with_ansi(has_colour).with_target(false).with_filter(readable))
