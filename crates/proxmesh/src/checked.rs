@@ -6,9 +6,10 @@ use proxmesh_model::{Optimum, Problem, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
 use proxmesh_runtime::Charter;
 
+use crate::capacity::Forecast;
 use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
-use crate::console;
+use crate::{Refusal, console};
 
 /// A plan with all its parts, none of which is refused.
 pub struct Checked {
@@ -24,9 +25,15 @@ pub struct Checked {
 }
 
 impl Checked {
-    /// Takes the steps that the agents and the coordinator will take, and prints their warnings.
     pub fn new(arguments: &PlanArgs) -> Result<Self> {
+        Self::fitting(arguments, |_| Ok(()))
+    }
+
+    /// Takes the steps that the agents and the coordinator will take, and prints their warnings. `fit` comes before
+    /// any data is read.
+    pub fn fitting(arguments: &PlanArgs, fit: fn(&Public) -> Result<(), Refusal>) -> Result<Self> {
         let mut plan = arguments.read()?;
+        fit(plan.public())?;
         let (public, parts) = (plan.public(), plan.parts()?);
         let (mut problems, mut warnings) = compile(public, &parts)?;
         let certificate = find_sharing(public, &parts, &problems);
@@ -94,10 +101,15 @@ impl Checked {
 }
 
 /// Returns the problems and their warnings.
-pub fn compile(public: &Public, parts: &[Part]) -> Result<(Vec<Problem>, Vec<Diagnostic>), Diagnostic> {
-    let compiled = parts.iter().enumerate().map(|(agent, part)| part.compile(&public.setup(agent)));
-    let (problems, warnings): (Vec<_>, Vec<Vec<_>>) = compiled.collect::<Result<_, _>>()?;
-    Ok((problems, Diagnostic::merge_alike(warnings.concat())))
+pub fn compile(public: &Public, parts: &[Part]) -> Result<(Vec<Problem>, Vec<Diagnostic>)> {
+    let (mut problems, mut warnings, mut forecast) = (Vec::new(), Vec::new(), Forecast::default());
+    for (agent, part) in parts.iter().enumerate() {
+        forecast.expect(public, parts, agent)?;
+        let (problem, own) = part.compile(&public.setup(agent))?;
+        problems.push(problem);
+        warnings.extend(own);
+    }
+    Ok((problems, Diagnostic::merge_alike(warnings)))
 }
 
 pub fn charter(public: &Public) -> Charter {

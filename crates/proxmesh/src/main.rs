@@ -1,5 +1,6 @@
 //! The `proxmesh` command.
 
+mod capacity;
 mod certificate;
 mod checked;
 mod commands;

@@ -10,7 +10,7 @@ use anyhow::Result;
 use proxmesh_methods::Status;
 
 use super::RunArgs;
-use crate::Refusal;
+use crate::capacity::fit_processes;
 use crate::checked::Checked;
 use crate::online::verify;
 use crate::output::{Owner, gather_parts, present, remove_parts};
@@ -18,18 +18,10 @@ use crate::process::{Interrupts, block_on};
 use children::Bundles;
 use supervise::supervise;
 
-const MOST_PROCESSES: usize = 4000;
-
 pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     let launched = Instant::now();
-    let checked = Checked::new(&arguments.plan)?;
+    let checked = Checked::fitting(&arguments.plan, fit_processes)?;
     let public = checked.public();
-    if public.names.len() > MOST_PROCESSES {
-        let advice = "use `proxmesh simulate`, or spread them over machines with `proxmesh deploy`";
-        let message =
-            format!("`run` starts at most {MOST_PROCESSES} agents, not {}; {advice}", public.names.len());
-        return Err(Refusal(message).into());
-    }
     input::refuse_shared_pipes(&checked.parts)?;
     let (folder, _) = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };

@@ -1,0 +1,83 @@
+//! Plans that are too large for the machine, which is made small by lowering a child's limits.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use crate::support::{Outcome, Scratch};
+
+const PLAN: &str = r#"
+network = { agents = 20, graph = "ring" }
+variables = { x = 2 }
+run = { rounds = 3 }
+problem = { minimize = "sum_squares(x - i)" }
+"#;
+/// Only a refusal that comes before compiling does not mention this.
+const UNKNOWN_NAME: &str = "--set problem.minimize=nowhere";
+
+fn limited(scratch: &Scratch, limit: &str, program: &str, arguments: &str) -> Command {
+    let mut command = Command::new("bash");
+    command.args(["-c", &format!(r#"ulimit {limit} && exec "$@" --out out --force"#), "bash", program]);
+    command.args(arguments.split_whitespace()).current_dir(scratch.path("."));
+    command
+}
+
+fn run(scratch: &Scratch, limit: &str, arguments: &str) -> Outcome {
+    Outcome::of(&mut limited(scratch, limit, env!("CARGO_BIN_EXE_proxmesh"), arguments))
+}
+
+#[test]
+fn too_few_descriptors_are_refused_and_enough_are_not() {
+    let scratch = Scratch::new(PLAN);
+    run(&scratch, "-n 50", &format!("run plan.toml {UNKNOWN_NAME}")).expect(2).mentions(&[
+        "at least 52 descriptors in one process, where `ulimit -Hn` leaves 50",
+        "`proxmesh simulate`",
+        "`proxmesh deploy`",
+    ]);
+    assert!(!scratch.path("out").exists());
+    run(&scratch, "-n 64", "run plan.toml").expect(0);
+    run(&scratch, "-Sn 50", "run plan.toml").expect(0);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn too_few_processes_are_refused_unless_the_user_is_exempt() {
+    let scratch = Scratch::new(PLAN);
+    let mut command = limited(&scratch, "-u 30", "./proxmesh", "run plan.toml");
+    // In another process, as a file that this one has open for writing could not be run.
+    let mut copy = Command::new("cp");
+    Outcome::of(copy.arg(env!("CARGO_BIN_EXE_proxmesh")).arg(scratch.path("proxmesh"))).expect(0);
+    if rustix::process::getuid().is_root() {
+        Outcome::of(&mut command).expect(0);
+        for path in [".", "plan.toml", "proxmesh"] {
+            fs::set_permissions(scratch.path(path), Permissions::from_mode(0o755)).unwrap();
+        }
+        command.uid(65534);
+    }
+    Outcome::of(&mut command).expect(2).mentions(&["at least 41 processes and threads", "`ulimit -u`"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn more_agents_than_ports_are_refused() {
+    let outcome = Scratch::new(PLAN).run(&format!("run plan.toml --set network.agents=22000 {UNKNOWN_NAME}"));
+    outcome.expect(2).mentions(&["at least 66001 ports", "ip_local_port_range"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn what_cannot_fit_in_memory_is_refused() {
+    let scratch = Scratch::new(PLAN);
+    let wide = format!("plan.toml --set variables.x=5e7 {UNKNOWN_NAME}");
+    let outcome = run(&scratch, "-v 1000000", &format!("run {wide}")).expect(2);
+    assert!(!outcome.mentions(&["1200 MB of memory in one process"]).stderr.contains("simulate"));
+
+    // 4 MB of data each, which shows only once some are compiled.
+    let drawn = "simulate plan.toml --set problem.minimize=sum(abs(A@x)) --set variables.x=500 \
+                 --set problem.data.A={random='normal',size=[1000,500]}";
+    run(&scratch, "-v 1000000", &format!("{drawn} --set network.agents=5000"))
+        .expect(2)
+        .mentions(&["of memory for their problems"]);
+    run(&scratch, "-v 1000000", "simulate plan.toml").expect(0);
+}
