@@ -8,8 +8,8 @@ use crate::solvers::solver;
 
 #[derive(Debug)]
 pub(crate) enum Rest {
-    /// At most one kink for each variable, on a box.
-    Threshold(Vec<Kink>, SimpleSet),
+    /// At most one kink for each variable, perhaps on a box.
+    Threshold(Vec<Kink>, Option<Box<SimpleSet>>),
     Solver(Box<LocalSolver>),
 }
 
@@ -27,7 +27,7 @@ impl Rest {
             && let Ok(Some(set)) = SimpleSet::recognise(&flat.program)
             && (set.is_whole_space() || set.as_box().is_some())
         {
-            return Ok(Self::Threshold(kinks, set));
+            return Ok(Self::Threshold(kinks, (!set.is_whole_space()).then(|| Box::new(set))));
         }
         Ok(Self::Solver(Box::new(solver(flat)?.0.warm_started(warm))))
     }
@@ -47,7 +47,9 @@ impl Rest {
                         lower
                     };
                 }
-                set.project(x);
+                if let Some(set) = set {
+                    set.project(x);
+                }
                 Ok(())
             }
         }

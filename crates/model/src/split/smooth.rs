@@ -19,6 +19,17 @@ pub(crate) struct Smooth {
     intercept: Vec<f64>,
 }
 
+/// out = matrix x + offset in n variables, column by column. Returns whether it is finite.
+#[inline(always)]
+fn affine(n: usize, matrix: &[f64], offset: &[f64], x: &[f64], out: &mut [f64]) -> bool {
+    let (matrix, out) = (&matrix[..n * n], &mut out[..n]);
+    out.copy_from_slice(&offset[..n]);
+    for (j, x) in x[..n].iter().enumerate() {
+        out.iter_mut().zip(&matrix[j * n..][..n]).for_each(|(out, entry)| *out += entry * x);
+    }
+    out.iter().all(|entry| entry.is_finite())
+}
+
 impl Smooth {
     pub fn new(model: &Compiled) -> Self {
         let (graph, root) = (&model.graph, model.parts.smooth);
@@ -46,11 +57,17 @@ impl Smooth {
             self.function.subgradient(graph, &[0.0; SMALL][..x.len()], gradient)?;
             self.intercept.extend_from_slice(gradient);
         }
-        for ((slope, &intercept), row) in
-            gradient.iter_mut().zip(&self.intercept).zip(hessian.chunks_exact(x.len()))
-        {
-            *slope = row.iter().zip(x).fold(intercept, |sum, (entry, x)| sum + entry * x);
-        }
-        if gradient.iter().all(|slope| slope.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
+        let intercept = &self.intercept;
+        // With the size known, the loops are unrolled.
+        let is_finite = match x.len() {
+            1 => affine(1, hessian, intercept, x, gradient),
+            2 => affine(2, hessian, intercept, x, gradient),
+            3 => affine(3, hessian, intercept, x, gradient),
+            4 => affine(4, hessian, intercept, x, gradient),
+            5 => affine(5, hessian, intercept, x, gradient),
+            6 => affine(6, hessian, intercept, x, gradient),
+            n => affine(n, hessian, intercept, x, gradient),
+        };
+        if is_finite { Ok(()) } else { Err(SolveError::OutsideDomain) }
     }
 }

@@ -94,6 +94,22 @@ fn no_answer_depends_on_earlier_questions_or_samples() {
 }
 
 #[test]
+fn curvatures_are_the_squared_singular_values() {
+    let values = features(50).insert_column(WIDTH, 1.0).singular_values();
+    for (sparse, set) in [(false, None), (true, Some("sum_squares(3 * w) <= 1".to_owned()))] {
+        let free = definition("sum_squares(A @ w + b - y) / 2", 50, sparse);
+        let split =
+            Problem::compile(Definition { subject_to: Vec::from_iter(set), ..free }).unwrap().profile().split;
+        assert!((split.lipschitz.unwrap() / values.max().powi(2) - 1.0).abs() < 1e-12);
+        assert!((split.strong_convexity / values.min().powi(2) - 1.0).abs() < 1e-12);
+    }
+    let shared = vec![variable("w", Shape::Vector(300))];
+    let separable = Definition { shared, ..definition("sum_squares(multiply(y, w) - 1)", 300, false) };
+    let largest = labels(300).iter().map(|y| 2.0 * y * y).fold(0.0, f64::max);
+    assert_eq!(Problem::compile(separable).unwrap().profile().lipschitz, Some(largest));
+}
+
+#[test]
 fn problems_share_a_table() {
     let definition = definition("sum_squares(A @ w - y)", 6, false);
     let _problems = [0, 1].map(|_| Problem::compile(definition.clone()).unwrap());
