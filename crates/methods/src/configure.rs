@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use proxmesh_model::{is_convex_together, unknown};
+use proxmesh_model::{Profile, is_convex_together, unknown};
 use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
@@ -98,6 +98,12 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
 
     let tolerance = choice.tolerance.or(choice.rounds.is_none().then_some(DEFAULT_TOLERANCE));
+    let any = |test: fn(&Profile) -> bool| facts.sketches.iter().any(|sketch| test(&sketch.profile));
+    // Proofs that there is no optimum rest on exact messages about shared variables. With constraints they also take
+    // doubly stochastic weights, under which the pulls on the agents sum to zero.
+    let has_proofs = choice.inexact.in_messages().is_none()
+        && !choice.has_aggregates
+        && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
@@ -105,15 +111,13 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         tolerance,
         window: facts.network.window() as u64,
         diameter: facts.network.diameter() as u64,
-        has_borders: facts.sketches.iter().any(|sketch| sketch.profile.has_borders),
+        has_borders: any(|profile| profile.has_borders),
         inexact: choice.inexact,
         doubt: None,
         is_directed: facts.network.is_directed(),
-        // They rest on exact messages about shared variables.
-        has_certificates: choice.inexact.in_messages().is_none()
-            && !choice.has_aggregates
-            && (facts.network.stochastic() == Stochastic::Doubly
-                || facts.sketches.iter().all(|sketch| !sketch.profile.constrained)),
+        may_be_infeasible: has_proofs
+            && any(|profile| profile.constrained || profile.limited_domain || profile.tied),
+        may_be_unbounded: has_proofs && any(|profile| !profile.nonnegative),
     };
     let open = [
         ("method.name", choice.name.is_none()),

@@ -3,21 +3,27 @@
 use proxmesh_model::{Oracle, SolveError};
 use proxmesh_network::Weight;
 
+use crate::reduce::{BLOCK, add_scaled};
 use crate::{Advice, Holding, Saved, Tally};
 
 /// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
-/// In each exchange of each round the calls are [`prepare`](Self::prepare), [`message`](Self::message) for each
-/// active link, and [`update`](Self::update). [`advise`](Self::advise) comes before the rounds between two
-/// rulings of the referee, and [`tally`](Self::tally) after them.
+/// In each exchange of each round the calls are [`prepare`](Self::prepare), [`broadcast`](Self::broadcast) and
+/// [`message`](Self::message) for each active link, and [`update`](Self::update). [`advise`](Self::advise) comes
+/// before the rounds between two rulings of the referee, and [`tally`](Self::tally) after them.
 pub trait Method: Saved + Send {
     /// The local work that this exchange's messages rest on.
     fn prepare(&mut self, _round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         Ok(())
     }
 
-    /// Appends the message for the neighbour in `slot`. One from that neighbour has the same length.
-    fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>);
+    /// The vectors with which the message for every neighbour begins. They are sent from where they are.
+    fn broadcast(&self, _round: &Round) -> [&[f64]; 2] {
+        [&[], &[]]
+    }
+
+    /// Appends what follows them for the neighbour in `slot`. A message from that neighbour has the same length.
+    fn message(&self, _round: &Round, _slot: usize, _out: &mut Vec<f64>) {}
 
     /// How many numbers a message holds beyond the vectors that the method's [`Spec`](crate::Spec) declares.
     fn extra_numbers(&self) -> usize {
@@ -60,7 +66,7 @@ pub trait Method: Saved + Send {
 
     /// Writes the slope with which the network pulls on this agent, if the method keeps one, and says whether it
     /// does. The agents' slopes must sum to zero. Their growth is what shows that the sets do not meet; without
-    /// them, the pull of the weights on the first vector of each message is used.
+    /// them, the pull of the weights on the first vector of the broadcast is used.
     fn multiplier(&self, _out: &mut [f64]) -> bool {
         false
     }
@@ -113,10 +119,12 @@ impl Round<'_> {
 
     /// Writes (W v)_i, where v is the `part`th vector of each message and `own` is this agent's.
     pub fn mix(&self, own: &[f64], inbox: &[Vec<f64>], part: usize, out: &mut [f64]) {
-        out.iter_mut().zip(own).for_each(|(out, v)| *out = self.own * v);
-        for link in self.links {
-            let theirs = &inbox[link.slot][part * own.len()..];
-            out.iter_mut().zip(theirs).for_each(|(out, v)| *out += link.weight * v);
+        for (block, out) in out.chunks_mut(BLOCK).enumerate() {
+            let first = block * BLOCK;
+            out.iter_mut().zip(&own[first..]).for_each(|(out, v)| *out = self.own * v);
+            for link in self.links {
+                add_scaled(link.weight, &inbox[link.slot][part * own.len() + first..], out);
+            }
         }
     }
 }

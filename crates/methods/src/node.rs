@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
 use crate::inexact::Stage;
-use crate::reduce::{larger, norm_inf};
+use crate::reduce::{add_scaled, larger, norm_inf};
 use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
 use crate::{alone, runaway, step};
 
@@ -70,7 +70,7 @@ impl Node {
         let method =
             settings.inexact.ask(moment, oracle.as_mut(), |oracle| (spec.start)(settings, seat, oracle))?;
         let start = (method.decision().unwrap_or(method.iterate()).to_vec(), false);
-        let watch = Watch::new(seat.agent, method.iterate());
+        let watch = Watch::new(settings, seat, method.iterate());
         let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
         let (settings, seat) = (settings.clone(), seat.clone());
         Ok(Self {
@@ -133,14 +133,9 @@ impl Node {
         self.spec
     }
 
-    /// The most numbers in one of the method's messages.
-    pub fn longest_message(&self) -> usize {
-        self.spec.vectors * self.method.iterate().len() + self.method.extra_numbers()
-    }
-
     /// An exchange of round k with these weights, taken to be symmetric.
     pub fn round<'a>(&self, k: u64, phase: usize, own: f64, links: &'a [Weight]) -> Round<'a> {
-        Round { k, phase, step: self.step_at(k), own, links, sends: links }
+        Round { k, phase, step: self.step(k), own, links, sends: links }
     }
 
     pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {
@@ -157,8 +152,18 @@ impl Node {
         self.work(Stage::Prepare(round.phase), |method, oracle| method.prepare(round, oracle))
     }
 
+    /// What every message begins with. Under noise that is nothing, as each differs throughout.
+    pub fn broadcast(&self, round: &Round) -> [&[f64]; 2] {
+        if self.settings.inexact.in_messages().is_some() { [&[], &[]] } else { self.method.broadcast(round) }
+    }
+
+    /// Appends the rest of the message for this slot.
     pub fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
+        if self.settings.inexact.in_messages().is_none() {
+            return self.method.message(round, slot, out);
+        }
         let before = out.len();
+        self.method.broadcast(round).iter().for_each(|vector| out.extend_from_slice(vector));
         self.method.message(round, slot, out);
         let vectors = before..out.len().saturating_sub(self.method.extra_numbers()).max(before);
         self.settings.inexact.garble(self.seat.agent, round, slot, &mut out[vectors]);
@@ -171,9 +176,12 @@ impl Node {
         }
         self.work(Stage::Update(round.phase), |method, oracle| method.update(round, inbox, oracle))?;
         if round.phase + 1 == self.spec.exchanges {
-            let (step, x) = (self.step_at(round.k + 1), self.method.iterate());
-            self.weighted.0.iter_mut().zip(x).for_each(|(sum, x)| *sum += step * x);
-            self.weighted.1 += step;
+            let x = self.method.iterate();
+            if self.spec.step == Step::Falling {
+                let step = self.step(round.k + 1);
+                add_scaled(step, x, &mut self.weighted.0);
+                self.weighted.1 += step;
+            }
             self.watch.inspect(x);
             self.watch.inspect(self.method.decision().unwrap_or_default());
             self.k = round.k + 1;
@@ -193,7 +201,7 @@ impl Node {
             let Self { spec, settings, seat, oracle, k, .. } = self;
             let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
             self.method = settings.inexact.ask((seat.agent, *k, Stage::Begin), oracle.as_mut(), start)?;
-            self.watch = Watch::new(self.seat.agent, self.method.iterate());
+            self.watch = Watch::new(&self.settings, &self.seat, self.method.iterate());
             return Ok(());
         }
         self.work(Stage::Begin, |method, oracle| method.begin_sample(oracle))
@@ -293,9 +301,9 @@ impl Node {
         Ok(self.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
     }
 
-    fn step_at(&self, k: u64) -> f64 {
-        self.step.as_ref().map_or(f64::NAN, |step| {
-            libm::scalbn(step.eval(&[k as f64, self.own_limit]), -self.restarts.min(2000).cast_signed())
-        })
+    /// c(k); NaN for a method without a step.
+    pub fn step(&self, k: u64) -> f64 {
+        let step = self.step.as_ref().map_or(f64::NAN, |step| step.eval(&[k as f64, self.own_limit]));
+        if self.restarts == 0 { step } else { libm::scalbn(step, -self.restarts.min(2000).cast_signed()) }
     }
 }

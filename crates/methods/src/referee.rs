@@ -143,7 +143,6 @@ impl Referee {
         let mut advice = self.stop_rule.as_ref().map(|rule| rule.advice()).unwrap_or_default();
         self.doctor.complete(&mut advice);
         advice.wants_start_cost = self.runaway.wants_start_cost;
-        advice.survey = advice.survey.filter(|_| self.settings.has_certificates);
         advice.restarts = self.restarts;
         advice
     }
@@ -202,8 +201,12 @@ impl Referee {
     }
 
     fn epoch(&self) -> u64 {
-        let epoch = self.stop_rule.as_ref().and_then(|rule| rule.epoch(self.tolerance()));
-        epoch.unwrap_or(EPOCH.next_multiple_of(self.settings.window))
+        let whole_windows = |rounds: u64| rounds.next_multiple_of(self.settings.window);
+        match &self.stop_rule {
+            Some(rule) => rule.epoch(self.tolerance()).unwrap_or(whole_windows(EPOCH)),
+            // Only the diagnosis needs rulings then, and each holds up the whole network.
+            None => whole_windows(EPOCH * (self.round / (10 * EPOCH)).clamp(1, 20)),
+        }
     }
 
     fn tolerance(&self) -> f64 {

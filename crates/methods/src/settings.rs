@@ -43,9 +43,9 @@ pub struct Settings {
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,
     pub is_directed: bool,
-    /// The run can be shown infeasible or unbounded. That takes doubly stochastic weights, under which the pulls
-    /// on the agents sum to zero, or else a problem without constraints.
-    pub has_certificates: bool,
+    /// The problem may be so, and the run can show it. Otherwise no proof is sought, as that costs conic solves.
+    pub may_be_infeasible: bool,
+    pub may_be_unbounded: bool,
 }
 
 impl Settings {

@@ -123,9 +123,8 @@ impl AggregativeTracking {
 }
 
 impl Method for AggregativeTracking {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.aggregate.s);
-        out.extend_from_slice(&self.slope.s);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.aggregate.s, &self.slope.s]
     }
 
     fn update(

@@ -45,8 +45,8 @@ fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Meth
 }
 
 impl Method for DualAveraging {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.z);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.z, &[]]
     }
 
     fn update(

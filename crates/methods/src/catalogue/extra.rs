@@ -62,8 +62,8 @@ fn start(oracle: &mut dyn Oracle, is_split: bool) -> Result<Box<dyn Method>, Sol
 }
 
 impl Method for Extra {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.descent.x);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.descent.x, &[]]
     }
 
     fn update(

@@ -72,9 +72,8 @@ fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<d
 }
 
 impl Method for HeavyBall {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.x);
-        out.extend_from_slice(&self.tracker.s);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.x, &self.tracker.s]
     }
 
     fn update(

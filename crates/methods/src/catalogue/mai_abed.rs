@@ -70,9 +70,8 @@ fn start(_: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn M
 }
 
 impl Method for MaiAbed {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.x);
-        out.extend_from_slice(&self.y);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.x, &self.y]
     }
 
     fn extra_numbers(&self) -> usize {

@@ -86,8 +86,8 @@ impl Method for Nids {
         Ok(())
     }
 
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.m);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.m, &[]]
     }
 
     fn update(

@@ -43,8 +43,8 @@ fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Meth
 }
 
 impl Method for ProjectedSubgradient {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.x);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.x, &[]]
     }
 
     fn update(

@@ -50,9 +50,8 @@ fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Meth
 }
 
 impl Method for ProximalTracking {
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.x);
-        out.extend_from_slice(&self.tracker.s);
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.x, &self.tracker.s]
     }
 
     fn update(

@@ -111,9 +111,12 @@ impl Method for PushPull {
         Ok(())
     }
 
+    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+        [&self.stepped, &[]]
+    }
+
     fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
         let share = round.share(slot);
-        out.extend_from_slice(&self.stepped);
         out.extend(self.tracker.s.iter().map(|y| share * y));
     }
 

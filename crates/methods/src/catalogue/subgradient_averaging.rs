@@ -47,8 +47,8 @@ fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Meth
 }
 
 impl Method for SubgradientAveraging {
-    fn message(&self, round: &Round, _: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(if round.phase == 0 { &self.x } else { &self.g });
+    fn broadcast(&self, round: &Round) -> [&[f64]; 2] {
+        [if round.phase == 0 { &self.x } else { &self.g }, &[]]
     }
 
     fn update(

@@ -36,6 +36,10 @@ pub(crate) struct Doctor {
     tolerance: f64,
     #[serde(skip)]
     patience: u64,
+    #[serde(skip)]
+    may_be_infeasible: bool,
+    #[serde(skip)]
+    may_be_unbounded: bool,
     growth: Growth,
     /// At the first ruling, and at the last survey.
     first: Option<Reading>,
@@ -56,6 +60,8 @@ impl Doctor {
             excludes_admm: settings.excludes_admm(),
             tolerance: settings.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6),
             patience: PATIENCE.min(settings.rounds / 4),
+            may_be_infeasible: settings.may_be_infeasible,
+            may_be_unbounded: settings.may_be_unbounded,
             growth: Growth::default(),
             first: None,
             surveyed: None,
@@ -68,7 +74,8 @@ impl Doctor {
 
     /// Goes on from a saved doctor, under this one's tolerance and budget.
     pub fn succeed(&mut self, saved: Self) {
-        *self = Self { tolerance: self.tolerance, patience: self.patience, ..saved };
+        let Self { tolerance, patience, may_be_infeasible, may_be_unbounded, .. } = *self;
+        *self = Self { tolerance, patience, may_be_infeasible, may_be_unbounded, ..saved };
     }
 
     pub fn complete(&self, advice: &mut Advice) {
@@ -101,7 +108,8 @@ impl Doctor {
     /// The certificates cost conic solves, so each is sought only if there are signs of it since the last survey.
     fn order(&self, [first, then, now]: [Reading; 3]) -> Option<Survey> {
         let is_running_off = now.magnitude > 10.0 * then.magnitude;
-        if now.round < FIRST_SURVEY.max(then.round + then.round / 4) && !is_running_off {
+        let is_due = now.round >= FIRST_SURVEY.max(then.round + then.round / 4) || is_running_off;
+        if !is_due || !(self.may_be_infeasible || self.may_be_unbounded) {
             return None;
         }
         let stage = [1, 4, 8].iter().filter(|&&quarters| 4 * now.round >= quarters * self.patience).count();
@@ -112,8 +120,9 @@ impl Doctor {
         let size = if self.ray_since.is_some() { first.magnitude } else { now.magnitude };
         let is_apart = now.disagreement > (0.5 * then.disagreement).max(self.tolerance * size);
         Some(Survey {
-            radii: (is_apart || self.ray_since.is_some()).then_some([10.0 * size, reach * size]),
-            slack: is_falling.then_some((1.0 / reach).min(1e-4)),
+            radii: (self.may_be_infeasible && (is_apart || self.ray_since.is_some()))
+                .then_some([10.0 * size, reach * size]),
+            slack: (self.may_be_unbounded && is_falling).then_some((1.0 / reach).min(1e-4)),
         })
     }
 

@@ -9,7 +9,7 @@ use crate::{Method, Round};
 /// directions that separate them.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Strain {
-    /// The method's own, or else the sum over all rounds of (W v - v)_i, where v is what its messages start with.
+    /// The method's own, or else the sum over all rounds of (W v - v)_i, where v is what it broadcasts first.
     multiplier: Vec<f64>,
     /// The rounds and the sum of the steps so far.
     clock: [f64; 2],
@@ -18,7 +18,6 @@ pub(super) struct Strain {
     rounds: f64,
     /// The means of the same between the last few surveys, oldest first. Means smooth out a changing graph.
     means: Vec<Vec<f64>>,
-    message: Vec<f64>,
 }
 
 impl Strain {
@@ -29,17 +28,15 @@ impl Strain {
             sums: vec![0.0; size + 2],
             rounds: 0.0,
             means: Vec::new(),
-            message: Vec::new(),
         }
     }
 
     /// Takes in a round, before the method's update.
     pub fn follow(&mut self, method: &dyn Method, round: &Round, inbox: &[Vec<f64>]) {
-        if let (false, Some(link)) = (method.multiplier(&mut self.multiplier), round.links.first()) {
-            self.message.clear();
-            method.message(round, link.slot, &mut self.message);
+        if !method.multiplier(&mut self.multiplier) {
+            let [own, _] = method.broadcast(round);
             for link in round.links {
-                let pairs = inbox[link.slot].iter().zip(&self.message);
+                let pairs = inbox[link.slot].iter().zip(own);
                 (self.multiplier.iter_mut().zip(pairs))
                     .for_each(|(sum, (theirs, own))| *sum += link.weight * (theirs - own));
             }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::strain::Strain;
 use super::{EXPLODED, Halt, Ray, Separation, Survey, Vitals};
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
-use crate::{Boundary, Method, Round};
+use crate::{Boundary, Method, Round, Seat, Settings};
 
 /// A solve that fails on numbers this many times the start's has met an explosion, not a hard problem.
 const SWOLLEN: f64 = 1e15;
@@ -23,15 +23,18 @@ pub(crate) struct Watch {
     /// The largest entry of the start, or 1; and of the last messages.
     start: f64,
     heard: f64,
-    strain: Strain,
+    /// Followed only if the sets may be shown not to meet.
+    strain: Option<Strain>,
     /// This agent's iterate and then its neighbours', at the last survey.
     marks: Vec<Vec<f64>>,
     pub survey: Option<Survey>,
 }
 
 impl Watch {
-    pub fn new(agent: usize, x: &[f64]) -> Self {
-        let (start, strain) = (norm_inf(x).max(1.0), Strain::new(x.len()));
+    pub fn new(settings: &Settings, seat: &Seat, x: &[f64]) -> Self {
+        let is_followed = settings.may_be_infeasible && seat.holding.is_none();
+        let (agent, start, strain) =
+            (seat.agent, norm_inf(x).max(1.0), is_followed.then(|| Strain::new(x.len())));
         Self { agent, halt: None, start, heard: 0.0, strain, marks: Vec::new(), survey: None }
     }
 
@@ -45,13 +48,13 @@ impl Watch {
         if !self.heard.is_finite() {
             self.halt = self.halt.max(Some(Halt::Exploded));
         }
-        if round.phase == 0 && !self.has_halted() {
-            self.strain.follow(method, round, inbox);
+        if let (Some(strain), 0, None) = (&mut self.strain, round.phase, self.halt) {
+            strain.follow(method, round, inbox);
         }
     }
 
     pub fn inspect(&mut self, x: &[f64]) {
-        if !x.iter().all(|entry| entry.abs() < EXPLODED) {
+        if !x.iter().fold(true, |is_tame, entry| is_tame & (entry.abs() < EXPLODED)) {
             self.halt = self.halt.max(Some(Halt::Exploded));
         }
     }
@@ -78,7 +81,7 @@ impl Watch {
     pub fn vitals(&mut self, x: &[f64], boundary: &Boundary, oracle: &mut dyn Oracle) -> Vitals {
         let mut vitals = Vitals { halt: self.halt, magnitude: norm_inf(x), separation: None, ray: None };
         if let Some(survey) = self.survey.take().filter(|_| !self.has_halted()) {
-            self.strain.close();
+            self.strain.iter_mut().for_each(Strain::close);
             vitals.separation = survey.radii.and_then(|radii| self.separation(radii, oracle));
             vitals.ray = survey.slack.and_then(|slack| self.ray(x, boundary, slack, oracle));
             self.marks =
@@ -88,7 +91,7 @@ impl Watch {
     }
 
     fn separation(&self, radii: [f64; 2], oracle: &mut dyn Oracle) -> Option<Separation> {
-        let c = self.strain.direction().filter(|c| norm_inf(c).is_finite())?;
+        let c = self.strain.as_ref()?.direction().filter(|c| norm_inf(c).is_finite())?;
         let size = norm_inf(&c);
         let unit: Vec<f64> = c.iter().map(|c| c / size).collect();
         let support =

@@ -123,6 +123,7 @@ impl Mesh {
                 for link in round.sends {
                     let j = network.neighbours(i)[link.slot];
                     let back = network.neighbours(j).binary_search(&i).unwrap();
+                    inboxes[j][back] = node.broadcast(&round).concat();
                     node.message(&round, link.slot, &mut inboxes[j][back]);
                 }
             }
