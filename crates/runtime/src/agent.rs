@@ -1,14 +1,12 @@
 //! An agent's round logic.
 
-use std::borrow::Cow;
-
 use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict};
 use proxmesh_model::SampleError;
 use serde::{Deserialize, Serialize};
 use tracing::debug;
 
 use crate::checkpoint::{CheckpointError, Ticket};
-use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Tag, most_measured};
+use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag};
 use crate::{Archive, Fed, Feed, Local, Mark};
 
 /// An agent's part of the result.
@@ -48,8 +46,7 @@ impl From<AgentError> for Reply {
 /// What the driver has to do next.
 #[derive(Debug)]
 pub(crate) enum Task {
-    /// Send [`Agent::message`] to each of [`Agent::listeners`], fill the [`Agent::inbox`] of each of
-    /// [`Agent::speakers`], and call [`Agent::handle_exchange`].
+    /// Carry the [`Agent::post`], and call [`Agent::handle_exchange`].
     Exchange(Tag),
     /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
     Reply(Reply),
@@ -59,6 +56,17 @@ pub(crate) enum Task {
     Link(Vec<String>),
     /// Put [`Agent::answer`] somewhere safe, and reply `Finished`.
     Finish(Verdict),
+}
+
+/// The messages of one exchange, by slot. Each is the `broadcast` and then what the `outbox` has for its slot.
+pub(crate) struct Post<'a> {
+    pub broadcast: [&'a [f64]; 2],
+    pub outbox: &'a [Vec<f64>],
+    /// For the speakers' messages, each of which is as long as the one for that slot.
+    pub inbox: &'a mut [Vec<f64>],
+    /// The slots from which the agent hears, and those to which it sends.
+    pub speakers: &'a [usize],
+    pub listeners: &'a [usize],
 }
 
 /// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
@@ -76,12 +84,15 @@ pub(crate) struct Agent {
     epoch: Epoch,
     /// The exchange under way, or the next one.
     tag: Tag,
-    /// The slots from which it hears in that exchange, and those to which it sends.
+    /// Of that exchange: its step, which of the epoch's rows it uses, and the parts of its [`Post`].
+    step: f64,
+    row: usize,
     speakers: Vec<usize>,
     listeners: Vec<usize>,
     inbox: Vec<Vec<f64>>,
-    /// What neighbours may see of this epoch's measured iterates, and the cost and the distance at each.
-    kept: Vec<Vec<f64>>,
+    outbox: Vec<Vec<f64>>,
+    /// What neighbours may see of this epoch's measured iterates, end to end, and the cost and the distance at each.
+    kept: Vec<f64>,
     costs: Vec<(f64, Option<f64>)>,
 }
 
@@ -105,8 +116,11 @@ impl Agent {
             decision: None,
             epoch: Epoch::default(),
             tag: Tag::default(),
+            step: f64::NAN,
+            row: 0,
             speakers: Vec::new(),
             listeners: Vec::new(),
+            outbox: inbox.clone(),
             inbox,
             kept: Vec::new(),
             costs: Vec::new(),
@@ -123,12 +137,6 @@ impl Agent {
         restored.map_err(AgentError::Unfit)
     }
 
-    /// The most numbers in one message from a neighbour.
-    pub fn longest_message(&self) -> usize {
-        let size = self.node.held().iter().map(|part| part.len()).sum();
-        self.node.longest_message().max(size * most_measured(size))
-    }
-
     /// How many rounds have run.
     pub fn rounds(&self) -> u64 {
         self.tag.round
@@ -139,7 +147,7 @@ impl Agent {
         match order {
             Order::Release if !is_between_epochs => {}
             Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => {
-                (self.epoch, self.decision) = (epoch, None);
+                (self.epoch, self.row, self.decision) = (epoch, 0, None);
                 self.kept.clear();
                 self.costs.clear();
                 if let Some(advice) = &self.epoch.advice {
@@ -159,36 +167,31 @@ impl Agent {
         self.begin_exchange(0)
     }
 
-    pub fn speakers(&self) -> &[usize] {
-        &self.speakers
+    pub fn post(&mut self) -> Post<'_> {
+        let broadcast = match self.tag.phase {
+            Tag::SURVEY if self.brief.holding.is_some() => [&[][..]; 2],
+            Tag::SURVEY => [&self.kept[..], &[]],
+            _ => self.node.broadcast(&round(&self.epoch.rows[self.row], self.tag, self.step)),
+        };
+        let Self { outbox, inbox, speakers, listeners, .. } = self;
+        Post { broadcast, outbox, inbox, speakers, listeners }
     }
 
-    pub fn listeners(&self) -> &[usize] {
-        &self.listeners
-    }
-
-    /// Replaces `out` with the message for this slot. One from that slot has the same length.
-    pub fn message(&self, slot: usize, out: &mut Vec<f64>) {
-        out.clear();
-        match self.tag.phase {
-            Tag::SURVEY => self.kept.iter().for_each(|held| out.extend_from_slice(&self.common(slot, held))),
-            _ => self.node.message(&round(&self.node, &self.epoch, self.tag), slot, out),
-        }
-    }
-
-    pub fn inbox(&mut self, slot: usize) -> &mut Vec<f64> {
-        &mut self.inbox[slot]
+    /// Those parts of the [`post`](Self::post).
+    pub fn speakers_and_inbox(&mut self) -> (&[usize], &mut [Vec<f64>]) {
+        (&self.speakers, &mut self.inbox)
     }
 
     pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
         if self.tag.phase == Tag::SURVEY {
             return Ok(Task::Reply(Reply::Report(self.report()?)));
         }
-        self.node.update(&round(&self.node, &self.epoch, self.tag), &self.inbox)?;
+        self.node.update(&round(&self.epoch.rows[self.row], self.tag, self.step), &self.inbox)?;
         if usize::from(self.tag.phase) + 1 < self.node.spec().exchanges {
             return self.begin_exchange(self.tag.phase + 1);
         }
         self.tag.round += 1;
+        self.row = if self.row + 1 < self.epoch.rows.len() { self.row + 1 } else { 0 };
         debug!(agent = self.brief.name, round = self.tag.round, peer = self.speaker_names(), "round done");
         self.measure()?;
         if self.brief.lockstep && self.tag.round < self.epoch.end {
@@ -265,55 +268,62 @@ impl Agent {
                 self.speakers.extend(&self.brief.speakers);
                 self.listeners.extend(&self.brief.listeners);
             }
+            let Self { brief, kept, costs, outbox, .. } = self;
+            for (slot, out) in outbox.iter_mut().enumerate() {
+                out.clear();
+                if let Some(holding) = &brief.holding {
+                    let iterates = (0..costs.len()).map(|index| piece(kept, index, costs.len()));
+                    iterates.for_each(|held| out.extend(holding.common(slot).map(|entry| held[entry])));
+                }
+            }
         } else {
             self.tag.phase = phase;
-            let round = round(&self.node, &self.epoch, self.tag);
+            self.step = self.node.step(self.tag.round);
+            let round = round(&self.epoch.rows[self.row], self.tag, self.step);
             self.speakers.extend(round.links.iter().map(|link| link.slot));
             self.listeners.extend(round.sends.iter().map(|link| link.slot));
             self.node.prepare(&round)?;
+            // What it would send to a speaker says how long that one's message is.
+            let only_speakers = if round.links.as_ptr() == round.sends.as_ptr() { &[] } else { round.links };
+            for link in round.sends.iter().chain(only_speakers) {
+                self.outbox[link.slot].clear();
+                self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
+            }
         }
         Ok(Task::Exchange(self.tag))
     }
 
     fn measure(&mut self) -> Result<(), Fault> {
         if self.epoch.measured.get(self.costs.len()) == Some(&self.tag.round) {
-            let held = self.node.held().concat();
-            let steered = if self.brief.holding.is_some() { &held } else { self.node.decision() };
+            let before = self.kept.len();
+            self.node.held().iter().for_each(|part| self.kept.extend_from_slice(part));
+            let steered =
+                if self.brief.holding.is_some() { &self.kept[before..] } else { self.node.decision() };
             let distance = self.optimum.as_ref().map(|optimum| distance(steered, optimum));
             self.costs.push((self.node.cost()?, distance));
-            self.kept.push(held);
         }
         Ok(())
     }
 
     fn report(&mut self) -> Result<Report, Fault> {
-        let theirs = |slot: usize, index: usize| {
-            let size = self.inbox[slot].len() / self.kept.len();
-            &self.inbox[slot][index * size..][..size]
-        };
+        let count = self.costs.len();
+        let ours = |slot: usize| if self.brief.holding.is_some() { &self.outbox[slot] } else { &self.kept };
+        let theirs = |slot: usize, index: usize| piece(&self.inbox[slot], index, count);
         let measure = |(index, &(cost, from_optimum)): (usize, &(f64, Option<f64>))| {
-            let x = &self.kept[index];
-            let distances =
-                self.speakers.iter().map(|&slot| distance(&self.common(slot, x), theirs(slot, index)));
-
-            Measure { cost, disagreement: distances.fold(0.0, largest), distance: from_optimum }
+            let apart = |&slot: &usize| distance(piece(ours(slot), index, count), theirs(slot, index));
+            Measure {
+                cost,
+                disagreement: self.speakers.iter().map(apart).fold(0.0, largest),
+                distance: from_optimum,
+            }
         };
         let measures: Vec<Measure> = self.costs.iter().enumerate().map(measure).collect();
         let mut tally = Tally::default();
         if self.epoch.is_ruled {
-            let neighbours: Vec<_> =
-                self.speakers.iter().map(|&slot| theirs(slot, measures.len() - 1)).collect();
+            let neighbours: Vec<_> = self.speakers.iter().map(|&slot| theirs(slot, count - 1)).collect();
             tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
         }
         Ok(Report { measures, tally, is_set_empty: self.is_set_empty })
-    }
-
-    /// The entries that the neighbour in `slot` holds too.
-    fn common<'a>(&self, slot: usize, held: &'a [f64]) -> Cow<'a, [f64]> {
-        match &self.brief.holding {
-            Some(holding) => holding.common(slot).map(|entry| held[entry]).collect(),
-            None => held.into(),
-        }
     }
 
     fn speaker_names(&self) -> String {
@@ -322,9 +332,14 @@ impl Agent {
     }
 }
 
-fn round<'a>(node: &Node, epoch: &'a Epoch, tag: Tag) -> Round<'a> {
-    let row = &epoch.rows[((tag.round - epoch.first) % epoch.rows.len() as u64) as usize];
-    Round { sends: row.sends(), ..node.round(tag.round, tag.phase.into(), row.own, &row.links) }
+fn round(row: &Row, tag: Tag, step: f64) -> Round<'_> {
+    Round { k: tag.round, phase: tag.phase.into(), step, own: row.own, links: &row.links, sends: row.sends() }
+}
+
+/// One of `count` pieces of equal length.
+fn piece(all: &[f64], index: usize, count: usize) -> &[f64] {
+    let size = all.len() / count;
+    &all[index * size..][..size]
 }
 
 fn distance(x: &[f64], y: &[f64]) -> f64 {

@@ -53,3 +53,31 @@ impl Charter {
 pub(crate) fn entries(variables: &[Variable]) -> usize {
     variables.iter().fold(0, |sum, variable| sum.saturating_add(variable.shape.size()))
 }
+
+#[cfg(test)]
+impl Charter {
+    /// Agents in a line, who never time out and take a checkpoint whenever they can.
+    pub(crate) fn line(
+        agents: usize,
+        schedule: proxmesh_network::Schedule,
+        variables: &[Variable],
+        choice: Choice,
+    ) -> Self {
+        let graph = proxmesh_network::Graph::line(agents).unwrap();
+        Self {
+            names: (0..agents).map(|agent| agent.to_string()).collect(),
+            network: Network::new(agents, Some(graph), schedule, Default::default(), 0).unwrap(),
+            holders: Holders::new(variables.to_vec(), Vec::new(), &[None], agents),
+            variables: variables.to_vec(),
+            choice,
+            seed: 0,
+            lockstep: true,
+            trace_every: None,
+            timeout: Duration::MAX,
+            startup_timeout: Duration::MAX,
+            recovery_timeout: Duration::from_secs(1),
+            checkpoint_every: Some(Duration::ZERO),
+            support: None,
+        }
+    }
+}

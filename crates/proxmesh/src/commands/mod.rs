@@ -44,7 +44,7 @@ enum Command {
     /// Start a coordinator and one process for each agent on this machine, and wait for the answer
     Run(RunArgs),
     /// The same run in one process, with the same bits
-    Simulate(RunArgs),
+    Simulate(simulate::Args),
     /// Report everything that can be known before round 1
     Check(check::Args),
     /// Find the central optimum, from everyone's data

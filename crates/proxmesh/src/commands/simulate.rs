@@ -1,5 +1,6 @@
 //! `proxmesh simulate`.
 
+use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
@@ -20,7 +21,18 @@ use crate::{console, logging};
 /// How long an interrupted run may take to reach the end of its epoch.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
 
-pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    run: RunArgs,
+    /// The most threads to work on; no bit of the result depends on it [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZero<usize>>,
+}
+
+pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status> {
+    let threads =
+        threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZero::<usize>::MIN);
     let launched = Instant::now();
     let checked = Checked::new(&arguments.plan)?;
     let public = checked.public();
@@ -45,7 +57,7 @@ pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
     let progress = Progress::new(public, checked.configured.settings.rounds);
     let archive = folder.archive(Owner::Coordinator, public.fingerprint());
-    let (summary, answers) = simulate(charter(public), archive, locals, &interrupt, |event| {
+    let (summary, answers) = simulate(charter(public), archive, locals, threads, &interrupt, |event| {
         recorder.observe(&event);
         if event == Event::Saving && interrupt.load(Ordering::Relaxed) {
             is_ending.store(true, Ordering::Relaxed);

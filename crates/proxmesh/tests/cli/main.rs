@@ -1,6 +1,7 @@
 //! The `proxmesh` command, used as a user would use it.
 
 mod by_hand;
+mod capacity;
 mod checkpoints;
 mod compose;
 mod coupled;
@@ -25,5 +26,6 @@ mod status;
 mod strangers;
 mod support;
 mod sweep;
+mod threads;
 mod tls;
 mod tracking;

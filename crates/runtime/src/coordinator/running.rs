@@ -13,6 +13,10 @@ use crate::Fed;
 use crate::checkpoint::{CheckpointError, Flaw, Stored, Ticket};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, most_measured};
 
+/// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
+const STRIDE_TIME: Duration = Duration::from_millis(250);
+const SHORTEST_STRIDE: u64 = 50;
+
 pub(super) struct Running {
     referee: Referee,
     course: Option<Course>,
@@ -22,6 +26,9 @@ pub(super) struct Running {
     awaited: Awaited,
     /// The last one ordered, without any agent's rows.
     epoch: Epoch,
+    /// When that was, and how many rounds the next may have.
+    ordered: Duration,
+    stride: u64,
     arrivals: Barrier<()>,
     reports: Barrier<Report>,
 }
@@ -74,6 +81,8 @@ impl Running {
             is_live,
             awaited: Awaited::Links,
             epoch: Epoch::default(),
+            ordered: Duration::ZERO,
+            stride: SHORTEST_STRIDE,
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
         }
@@ -198,11 +207,12 @@ impl Running {
         }
     }
 
-    /// Runs up to the ruling, or less far if its order or its measured iterates would be too large. Where it is
-    /// cut changes no iterate and no ruling.
+    /// Runs up to the ruling, or less far if that would take long or its measured iterates would be too large.
+    /// Where it is cut changes no iterate and no ruling.
     fn begin_epoch(&mut self, desk: &mut Desk, is_advised: bool) {
         let (first, ruling) = (self.epoch.end, self.referee.next_ruling());
-        let furthest = ruling.min(first + MAX_EPOCH);
+        let furthest = ruling
+            .min(first + self.stride.next_multiple_of(desk.charter.network.window() as u64).min(MAX_EPOCH));
         let measured: Vec<u64> = (first + 1..=furthest)
             .filter(|&k| k == furthest || trace::keeps_round(&desk.charter, k))
             .take(most_measured(desk.charter.size()))
@@ -226,7 +236,7 @@ impl Running {
         } else {
             0
         });
-        self.epoch = epoch;
+        (self.epoch, self.ordered) = (epoch, desk.now);
     }
 
     fn await_rounds(&mut self, count: u64) {
@@ -235,6 +245,9 @@ impl Running {
 
     fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Step {
         let t = self.course.as_ref().map_or(0, Course::t);
+        let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
+        self.stride =
+            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
         let mut rows: Vec<TraceRow> = (self.epoch.measured.iter().enumerate())
             .map(|(index, &k)| TraceRow::new(k, t, reports.iter().map(|report| report.measures[index])))
             .collect();

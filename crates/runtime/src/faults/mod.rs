@@ -3,11 +3,10 @@
 mod world;
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
-use proxmesh_methods::{Choice, Holders, Online, Setting};
+use proxmesh_methods::{Choice, Online, Setting};
 use proxmesh_model::{Definition, Shape, Start, State, Variable};
-use proxmesh_network::{Graph, Network, Schedule, Weights};
+use proxmesh_network::Schedule;
 
 use crate::Charter;
 use world::{Disk, Moment, Outcome, World};
@@ -18,23 +17,9 @@ const SCHEDULES: u64 = 1200;
 /// Heavy-ball in lockstep, ADMM to a tolerance, and an online run with a state.
 fn plans() -> [(Charter, Definition); 3] {
     let variables = vec![Variable { name: "x".into(), shape: Shape::Vector(2) }];
-    let charter = |choice, lockstep| {
-        let (graph, schedule) = (Graph::line(AGENTS).unwrap(), Schedule::Rotate { period: 2 });
-        Charter {
-            names: (0..AGENTS).map(|agent| agent.to_string()).collect(),
-            network: Network::new(AGENTS, Some(graph), schedule, Weights::Metropolis, 0).unwrap(),
-            holders: Holders::new(variables.clone(), Vec::new(), &[None], AGENTS),
-            variables: variables.clone(),
-            choice,
-            seed: 0,
-            lockstep,
-            trace_every: None,
-            timeout: Duration::MAX,
-            startup_timeout: Duration::MAX,
-            recovery_timeout: Duration::from_secs(1),
-            checkpoint_every: Some(Duration::ZERO),
-            support: None,
-        }
+    let charter = |choice, lockstep| Charter {
+        lockstep,
+        ..Charter::line(AGENTS, Schedule::Rotate { period: 2 }, &variables, choice)
     };
     let problem = |cost: &str| Definition {
         agents: AGENTS,

@@ -325,17 +325,15 @@ impl<'a> World<'a> {
         let task = if let Some(tag) = *exchange {
             let (running, from) =
                 (member.agent(), |slot: usize| (brief.generation, brief.neighbours[slot].0, agent));
-            if running
-                .speakers()
-                .iter()
-                .any(|&slot| self.messages.get(&from(slot)).is_none_or(VecDeque::is_empty))
+            let post = running.post();
+            if post.speakers.iter().any(|&slot| self.messages.get(&from(slot)).is_none_or(VecDeque::is_empty))
             {
                 return;
             }
-            for slot in running.speakers().to_vec() {
+            for &slot in post.speakers {
                 let (sent_in, message) = self.messages.get_mut(&from(slot)).unwrap().pop_front().unwrap();
                 assert_eq!(sent_in, tag);
-                *running.inbox(slot) = message;
+                post.inbox[slot] = message;
             }
             (*exchange, self.moment) = (None, Some(Moment::Rounds));
             running.handle_exchange()
@@ -355,9 +353,9 @@ impl<'a> World<'a> {
                 return self.perform(agent, task);
             }
             Ok(Task::Exchange(tag)) => {
-                for slot in member.agent().listeners().to_vec() {
-                    let mut message = Vec::new();
-                    member.agent().message(slot, &mut message);
+                let post = member.agent().post();
+                for &slot in post.listeners {
+                    let message = [post.broadcast[0], post.broadcast[1], &post.outbox[slot]].concat();
                     self.messages
                         .entry((brief.generation, agent, brief.neighbours[slot].0))
                         .or_default()

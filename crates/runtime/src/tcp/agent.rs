@@ -2,18 +2,20 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use proxmesh_methods::{Status, Verdict};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::oneshot;
 use tracing::info;
 
 use super::door::Door;
-use super::generation::Generation;
+use super::generation::{End, Generation};
 use super::link::{Link, LinkError};
+use super::linking;
 use super::pulse::{self, Vitals};
+use super::waiter::Waiter;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
@@ -57,52 +59,15 @@ pub trait Host: Send + 'static {
 pub async fn run_agent(
     options: AgentOptions,
     listener: std::net::TcpListener,
-    mut host: impl Host,
+    host: impl Host,
     interrupt: impl Future<Output = ()>,
 ) -> io::Result<Verdict> {
     listener.set_nonblocking(true)?;
-    let (joined, mut generations) = mpsc::unbounded_channel();
-    let (mut ended, end) = oneshot::channel();
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let own_options = options.clone();
-    std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
-        runtime.block_on(async {
-            tokio::select! {
-                end = take_part(own_options, listener, &mut host, &joined) => drop(ended.send(end)),
-                () = ended.closed() => {}
-            }
-        });
-    })?;
-
-    let watch = async {
-        while let Some(Joined { brief, vitals, mut lost }) = generations.recv().await {
-            tokio::select! {
-                pulses = send_pulses(&options, &brief, &vitals) => match pulses {
-                    Ok(verdict) => {
-                        tokio::time::sleep(LAST_ORDERS_TIME).await;
-                        return Some(verdict);
-                    }
-                    Err(error) => drop(lost.send(error)),
-                },
-                () = lost.closed() => {}
-            }
-        }
-        None
-    };
     tokio::select! {
         biased;
-        end = end => end.unwrap_or_else(|_| Err(io::Error::other("the thread of the rounds stopped"))),
-        Some(verdict) = watch => Ok(verdict),
+        end = take_part(options, listener, host) => end,
         () = interrupt => Ok(interrupted()),
     }
-}
-
-/// What the thread of the pulses is told of each generation.
-struct Joined {
-    brief: Brief,
-    vitals: Arc<Vitals>,
-    /// Ends the generation.
-    lost: oneshot::Sender<LinkError>,
 }
 
 async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> Result<Verdict, LinkError> {
@@ -118,9 +83,9 @@ async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> 
 async fn take_part(
     mut options: AgentOptions,
     listener: std::net::TcpListener,
-    host: &mut impl Host,
-    joined: &mpsc::UnboundedSender<Joined>,
+    host: impl Host,
 ) -> io::Result<Verdict> {
+    let host = Arc::new(Mutex::new(host));
     let (bound, name) = (listener.local_addr()?, options.name.clone());
     let mut loss = String::new();
     loop {
@@ -131,18 +96,9 @@ async fn take_part(
         info!(agent = name, listen = %bound, neighbours = brief.neighbours.len(), "joined");
         let listener = TcpListener::from_std(listener.try_clone()?)?;
         let door = Door::open(listener, options.security.clone(), brief.neighbours.len(), Some(name.clone()));
-        let (vitals, (lost, is_lost)) = (Arc::<Vitals>::default(), oneshot::channel());
-        _ = joined.send(Joined { brief: brief.clone(), vitals: Arc::clone(&vitals), lost });
-
-        let mut generation = Generation::new(&brief, &options.security, &vitals, control);
-        // A dismissal that has arrived counts for more than the closed link behind it.
-        let error = tokio::select! {
-            biased;
-            end = generation.run(door, host) => match end {
-                Ok(verdict) => return Ok(verdict),
-                Err(error) => error,
-            },
-            Ok(error) = is_lost => error,
+        let error = match attend(&options, &brief, control, door, Arc::clone(&host)).await? {
+            Ok(verdict) => return Ok(verdict),
+            Err(error) => error,
         };
         if brief.recovery_timeout.is_zero() {
             return Ok(coordinator_lost(error));
@@ -151,6 +107,47 @@ async fn take_part(
         loss = coordinator_lost(error).message + "; ";
         (options.is_returning, options.startup_timeout) = (true, brief.recovery_timeout);
     }
+}
+
+/// Starts the rounds of one generation, and meanwhile makes their links and sends the pulses. The inner error is
+/// that of a link to the coordinator.
+async fn attend(
+    options: &AgentOptions,
+    brief: &Brief,
+    control: Link,
+    door: Door,
+    host: Arc<Mutex<impl Host>>,
+) -> io::Result<Result<Verdict, LinkError>> {
+    let vitals = Arc::<Vitals>::default();
+    let (waiter, leash) = Waiter::new(Arc::clone(&vitals))?;
+    let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
+    let (own_brief, control) = (brief.clone(), control.into_line());
+    std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
+        let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
+        _ = ended.send(Generation::new(&own_brief, waiter, control).run(linker, &mut *host));
+    })?;
+    let pulses = async {
+        let verdict = send_pulses(options, brief, &vitals).await?;
+        tokio::time::sleep(LAST_ORDERS_TIME).await;
+        Ok(verdict)
+    };
+    let (end, cause) = tokio::select! {
+        biased;
+        end = &mut end => (end, LinkError::Closed),
+        pulses = pulses => match pulses {
+            Ok(verdict) => return Ok(Ok(verdict)),
+            Err(error) => {
+                drop(leash);
+                (end.await, error)
+            }
+        },
+        never = linking::serve((brief, &options.security, &vitals), door, request) => match never {},
+    };
+    Ok(match end.map_err(|_| io::Error::other("the thread of the rounds stopped"))? {
+        End::Dismissed(verdict) => Ok(verdict),
+        End::CoordinatorLost(error) => Err(error),
+        End::Recalled => Err(cause),
+    })
 }
 
 async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
@@ -166,8 +163,8 @@ async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief)
         let patience = if *is_returning { left.min(REDIAL_TIME) } else { left };
         let welcome = async {
             let mut link = Link::dial(coordinator, security, &Identity::Coordinator, patience, hello).await?;
-            link.inlet.allow(ORDER_LIMIT);
-            match tokio::time::timeout(left, link.inlet.receive()).await.unwrap_or(Err(LinkError::Silent))? {
+            link.allow(ORDER_LIMIT);
+            match tokio::time::timeout(left, link.receive()).await.unwrap_or(Err(LinkError::Silent))? {
                 Order::Welcome(brief) => Ok((link, *brief)),
                 _ => Err(LinkError::from(WireError::OutOfStep)),
             }

@@ -252,7 +252,7 @@ impl Driver {
                 let (mut link, patience) = (visitor.admit(), self.charter.timeout);
                 self.onlookers.truncate(MOST_ONLOOKERS - 1);
                 self.onlookers.push_front(Owned::spawn(async move {
-                    _ = timeout(patience, link.outlet.send(&overview)).await
+                    _ = timeout(patience, link.send(&overview)).await
                 }));
             }
             Hello::Peer { .. } => visitor.turn_away("this is a coordinator, not an agent").await,

@@ -104,7 +104,7 @@ impl Visitor {
 
     /// The answer leaves with the link's next flush.
     pub fn admit(mut self) -> Link {
-        wire::put(&Ok::<(), String>(()), &mut self.link.outlet.unsent);
+        self.link.put(&Ok::<(), String>(()));
         self.link
     }
 
@@ -122,7 +122,7 @@ async fn greet(
     visitors: mpsc::Sender<Visitor>,
 ) {
     let greeting = timeout(GREETING_TIME, hear_hello(stream, &security)).await;
-    match greeting.unwrap_or_else(|_| Err(Stranger::new(LinkError::Silent, Farewell::Nothing))) {
+    match greeting.unwrap_or_else(|_| Err(Stranger::unheard(LinkError::Silent))) {
         Ok((hello, identity, link)) => _ = visitors.send(Visitor { hello, identity, link, from, host }).await,
         Err(Stranger { reason, farewell }) => {
             log_refusal(from, host.as_deref(), &reason);
@@ -149,6 +149,10 @@ impl Stranger {
     fn new(reason: impl ToString, farewell: Farewell) -> Self {
         Self { reason: reason.to_string(), farewell }
     }
+
+    fn unheard(reason: impl ToString) -> Self {
+        Self::new(reason, Farewell::Nothing)
+    }
 }
 
 impl Farewell {
@@ -172,16 +176,16 @@ async fn hear_hello(
 ) -> Result<(Hello, Option<Identity>, Link), Stranger> {
     let mut first = [0];
     let peeked = async { stream.set_nodelay(true).and(stream.peek(&mut first).await) };
-    peeked.await.map_err(|error| Stranger::new(error, Farewell::Nothing))?;
+    peeked.await.map_err(Stranger::unheard)?;
     let (identity, mut link) = match (&security.0, first) {
         (Some(tls), [HANDSHAKE]) => shake_hands(stream, tls).await?,
         (None, [HANDSHAKE]) => {
             let reason = "it speaks TLS, and this side has no keys; give --keys to both or neither";
             return Err(Stranger::new(reason, Farewell::Linger(stream, b"no TLS here\n")));
         }
-        _ => (None, Link::plain(stream)),
+        _ => (None, Link::new(stream, None).map_err(Stranger::unheard)?),
     };
-    match link.inlet.frame().await.and_then(|frame| Ok(wire::take_hello(&frame)?)) {
+    match link.frame().await.and_then(|frame| Ok(wire::take_hello(&frame)?)) {
         Ok(_) if security.0.is_some() && identity.is_none() => {
             let reason =
                 "the listener takes only TLS, and the caller has no keys; give --keys to both or neither";
@@ -191,7 +195,7 @@ async fn hear_hello(
         Err(error @ LinkError::Wire(WireError::Version(_))) => {
             Err(Stranger::new(error, Farewell::Reason(link.into())))
         }
-        Err(error) => Err(Stranger::new(error, Farewell::Nothing)),
+        Err(error) => Err(Stranger::unheard(error)),
     }
 }
 
@@ -201,8 +205,9 @@ async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, 
             refusal(&error, None).unwrap_or_else(|| format!("it left during the handshake: {error}"));
         Stranger::new(reason, Farewell::Linger(stream, b""))
     })?;
-    let identity = stream.get_ref().1.peer_certificates().and_then(|chain| Identity::of(chain.first()?));
-    let link = Link::tls(stream);
+    let (stream, tls) = stream.into_inner();
+    let identity = tls.peer_certificates().and_then(|chain| Identity::of(chain.first()?));
+    let link = Link::new(stream, Some(tls.into())).map_err(Stranger::unheard)?;
     match identity {
         Some(_) => Ok((identity, link)),
         None => Err(Stranger::new(
@@ -214,7 +219,7 @@ async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, 
 
 /// A first short frame always fits the socket's buffer, and it is no loss if the visitor has left.
 async fn tell(link: &mut Link, reason: &str) {
-    _ = link.outlet.send(&Err::<(), &str>(reason)).await;
+    _ = link.send(&Err::<(), &str>(reason)).await;
 }
 
 fn log_refusal(from: SocketAddr, host: Option<&str>, reason: &str) {

@@ -1,86 +1,111 @@
-//! Drives a [`Member`] through one generation.
+//! Drives a [`Member`] through one generation, on the thread of the rounds.
 
+use std::convert::Infallible;
+use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 use proxmesh_methods::Verdict;
+use rustix::event::PollFlags;
+use tokio::sync::oneshot;
 use tracing::info;
 
-use super::door::Door;
-use super::link::{Link, LinkError};
-use super::mesh::Mesh;
-use super::pulse::Vitals;
+use super::line::Line;
+use super::link::LinkError;
+use super::linking::Request;
+use super::mesh::{Failure, Mesh};
+use super::waiter::{Recalled, Waiter};
 use crate::agent::Task;
 use crate::member::Member;
 use crate::protocol::{Doing, Order, Reply};
-use crate::{Brief, Host, Security};
+use crate::{Brief, Host, wire};
 
 /// The least time between two lines of progress in the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Generation<'a> {
     brief: &'a Brief,
-    vitals: &'a Vitals,
-    control: Link,
+    waiter: Waiter,
+    control: Line,
     /// The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
     mesh: Mesh<'a>,
 }
 
+/// Why a generation is over.
+pub(super) enum End {
+    Dismissed(Verdict),
+    /// The coordinator also drops the link to begin a new generation.
+    CoordinatorLost(LinkError),
+    Recalled,
+}
+
 /// Why an agent takes no more orders.
 enum Stop {
-    Dismissed(Verdict),
+    End(End),
     /// The coordinator has to hear this.
     Trouble(Reply),
-    CoordinatorLost(LinkError),
+}
+
+impl From<LinkError> for End {
+    fn from(error: LinkError) -> Self {
+        Self::CoordinatorLost(error)
+    }
+}
+
+impl From<Recalled> for End {
+    fn from(_: Recalled) -> Self {
+        Self::Recalled
+    }
+}
+
+impl<T: Into<End>> From<T> for Stop {
+    fn from(end: T) -> Self {
+        Self::End(end.into())
+    }
 }
 
 impl<'a> Generation<'a> {
-    pub fn new(brief: &'a Brief, security: &'a Security, vitals: &'a Vitals, control: Link) -> Self {
-        Self { brief, vitals, control, mesh: Mesh::new(brief, security, vitals) }
+    pub fn new(brief: &'a Brief, waiter: Waiter, control: Line) -> Self {
+        Self { brief, waiter, control, mesh: Mesh::new(brief, Vec::new()) }
     }
 
-    /// An error is that of the link to the coordinator, which also drops it to begin a new generation.
-    pub async fn run(&mut self, door: Door, host: &mut impl Host) -> Result<Verdict, LinkError> {
-        let Err(mut stop) = self.work(door, host).await;
+    pub fn run(mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> End {
+        let mut trouble = match self.work(linker, host) {
+            Err(Stop::End(end)) => return end,
+            Err(Stop::Trouble(reply)) => Some(reply),
+        };
+        // Orders that were on their way are passed over, as a second complaint would hide the cause.
         loop {
-            stop = match stop {
-                Stop::Dismissed(verdict) => return Ok(verdict),
-                Stop::CoordinatorLost(error) => return Err(error),
-                Stop::Trouble(reply) => {
-                    // Orders that were on their way are passed over, as a second complaint would hide the cause.
-                    let mut heard = self.ask(Some(&reply)).await;
-                    loop {
-                        match heard {
-                            Ok(_) => heard = self.ask(None).await,
-                            Err(stop) => break stop,
-                        }
-                    }
-                }
+            if let Err(end) = self.ask(trouble.take().as_ref()) {
+                return end;
             }
         }
     }
 
-    async fn work(&mut self, door: Door, host: &mut impl Host) -> Result<std::convert::Infallible, Stop> {
+    fn work(&mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> Result<Infallible, Stop> {
         let local = host.load(self.brief).ok_or(Stop::Trouble(Reply::Refused))?;
         let (mut member, mut task) = Member::welcome(self.brief.clone(), local);
-        let (mut door, mut logged) = (Some(door), Instant::now());
+        let (mut linker, mut logged) = (Some(linker), Instant::now());
         loop {
             let next = match task {
-                Task::Exchange(tag) => {
-                    self.mesh.exchange(member.agent(), tag).await.map_err(Stop::Trouble)?;
-                    member.agent().handle_exchange()
-                }
+                Task::Exchange(tag) => match self.mesh.exchange(member.agent().post(), tag, &self.waiter) {
+                    Ok(()) => member.agent().handle_exchange(),
+                    Err(Failure::Broken(reply)) => return Err(Stop::Trouble(reply)),
+                    Err(Failure::Recalled) => return Err(Recalled.into()),
+                },
                 Task::Reply(reply) => {
                     if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
                         info!(agent = self.brief.name, round = member.agent().rounds(), "epoch done");
                         logged = Instant::now();
                     }
-                    member.handle_order(self.ask(Some(&reply)).await?)
+                    member.handle_order(self.ask(Some(&reply))?)
                 }
-                Task::Listen => member.handle_order(self.ask(None).await?),
+                Task::Listen => member.handle_order(self.ask(None)?),
                 Task::Link(addresses) => {
-                    let door = door.take().expect("a member links once");
-                    self.mesh.connect(&addresses, door).await.map_err(Stop::Trouble)?;
-                    member.handle_linked().inspect(|_| self.mesh.allow(member.agent().longest_message()))
+                    let (answer, linked) = oneshot::channel();
+                    _ = linker.take().expect("a member links once").send((addresses, answer));
+                    let sockets = linked.blocking_recv().map_err(|_| Recalled)?.map_err(Stop::Trouble)?;
+                    self.mesh = Mesh::new(self.brief, sockets);
+                    member.handle_linked()
                 }
                 Task::Finish(verdict) => {
                     let kept = host.keep(verdict, member.agent().rounds(), &member.agent().answer());
@@ -92,16 +117,25 @@ impl<'a> Generation<'a> {
     }
 
     /// Sends the reply, if there is one, and waits for the next order.
-    async fn ask(&mut self, reply: Option<&Reply>) -> Result<Order, Stop> {
-        self.vitals.note(Doing::AwaitingOrder);
-        // If the link is broken, reading says so, but first gives a dismissal that came before the break.
+    fn ask(&mut self, reply: Option<&Reply>) -> Result<Order, End> {
+        let Self { control, waiter, .. } = self;
+        let wait = |control: &Line, flags| waiter.wait(Doing::AwaitingOrder, (control.socket.as_fd(), flags));
         if let Some(reply) = reply {
-            _ = self.control.outlet.send(reply).await;
+            wire::put(reply, &mut control.unsent);
+            // If the link is broken, reading says so, but first gives a dismissal that came before the break.
+            while let Ok(false) = control.flush() {
+                wait(control, PollFlags::OUT)?;
+            }
         }
-        let order = self.control.inlet.receive().await;
-        self.vitals.note(Doing::Working);
-        match order.map_err(Stop::CoordinatorLost)? {
-            Order::Dismiss(verdict) => Err(Stop::Dismissed(verdict)),
+        let frame = loop {
+            match control.frame()? {
+                Some(frame) => break frame,
+                None => wait(control, PollFlags::IN)?,
+            }
+            control.expect_more();
+        };
+        match wire::take(&frame).map_err(LinkError::from)? {
+            Order::Dismiss(verdict) => Err(End::Dismissed(verdict)),
             order => Ok(order),
         }
     }

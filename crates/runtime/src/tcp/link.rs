@@ -1,28 +1,25 @@
-//! A TCP connection that carries frames, plain or within TLS.
+//! A connection that carries frames, and waits in the async runtime.
 
 use std::future::poll_fn;
 use std::io;
-use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use bytes::{Buf, BytesMut};
-use futures_util::StreamExt;
+use bytes::BytesMut;
+use rustls::Connection;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::io::{AsyncWrite, ReadHalf, WriteHalf};
+use tokio::io::unix::AsyncFd;
 use tokio::net::TcpStream;
-use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::time::{sleep, timeout};
-use tokio_rustls::TlsStream;
-use tokio_util::codec::{FramedRead, LengthDelimitedCodec, LengthDelimitedCodecError};
-use tokio_util::either::Either;
 
 use super::identity::Identity;
+use super::line::Line;
 use super::secret::entropy;
 use super::security::{Security, refusal};
+use super::socket::Socket;
 use crate::protocol::Hello;
-use crate::wire::{self, GREETING_LIMIT, WireError};
+use crate::wire::{self, WireError};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
@@ -46,41 +43,24 @@ pub(super) enum LinkError {
     Io(#[from] io::Error),
 }
 
-pub(super) struct Link {
-    pub inlet: Inlet,
-    pub outlet: Outlet,
+impl LinkError {
+    /// The same, if it came after so many bytes of a frame.
+    pub fn after(self, bytes: usize) -> Self {
+        if bytes > 0 && matches!(self, Self::Closed) { Self::Truncated } else { self }
+    }
 }
 
-/// The halves of a TLS stream share a lock, which the plain ones do without.
-type Reading = Either<OwnedReadHalf, ReadHalf<TlsStream<TcpStream>>>;
-type Writing = Either<OwnedWriteHalf, WriteHalf<TlsStream<TcpStream>>>;
-
-pub(super) struct Inlet(FramedRead<Reading, LengthDelimitedCodec>);
-
-pub(super) struct Outlet {
-    socket: Writing,
-    /// Whole frames, so that each leaves in one write. Even once it is empty, TLS may hold bytes until a flush.
-    pub unsent: BytesMut,
-}
+/// It takes only small frames until [`allow`](Self::allow) is called.
+pub(super) struct Link(AsyncFd<Line>);
 
 impl Link {
-    pub fn plain(stream: TcpStream) -> Self {
-        let (reading, writing) = stream.into_split();
-        Self::new(Either::Left(reading), Either::Left(writing))
-    }
-
-    pub fn tls(stream: impl Into<TlsStream<TcpStream>>) -> Self {
-        let (reading, writing) = tokio::io::split(stream.into());
-        Self::new(Either::Right(reading), Either::Right(writing))
-    }
-
-    /// It takes only small frames until [`Inlet::allow`] is called.
-    fn new(reading: Reading, socket: Writing) -> Self {
-        let codec = LengthDelimitedCodec::builder().max_frame_length(GREETING_LIMIT).new_codec();
-        Self {
-            inlet: Inlet(FramedRead::new(reading, codec)),
-            outlet: Outlet { socket, unsent: BytesMut::new() },
-        }
+    /// The handshake of `tls` must be over.
+    pub fn new(stream: TcpStream, tls: Option<Connection>) -> io::Result<Self> {
+        #[allow(
+            deprecated,
+            reason = "it is sound while the descriptor stays the same and open, as a line's does"
+        )]
+        AsyncFd::new(Line::new(Socket::new(stream.into_std()?, tls))).map(Self)
     }
 
     /// Connects and is admitted. Tries again, resolving the name afresh, until it is refused or out of patience.
@@ -99,12 +79,16 @@ impl Link {
             stream.set_nodelay(true)?;
             let hello = hello(&stream)?;
             let mut link = match &security.0 {
-                None => Self::plain(stream),
-                Some(tls) => Self::tls(tls.connector.connect(expected.server_name(), stream).await?),
+                None => Self::new(stream, None)?,
+                Some(tls) => {
+                    let (stream, tls) =
+                        tls.connector.connect(expected.server_name(), stream).await?.into_inner();
+                    Self::new(stream, Some(tls.into()))?
+                }
             };
-            wire::put_hello(&hello, &mut link.outlet.unsent);
-            link.outlet.flush().await?;
-            link.inlet.receive::<Result<(), String>>().await?.map_err(LinkError::Refused)?;
+            wire::put_hello(&hello, &mut link.0.get_mut().unsent);
+            link.flush().await?;
+            link.receive::<Result<(), String>>().await?.map_err(LinkError::Refused)?;
             Ok(link)
         };
         let (mut pause, mut last_error) = (FIRST_PAUSE, LinkError::Silent);
@@ -124,31 +108,25 @@ impl Link {
         };
         timeout(patience, attempts).await.unwrap_or(Err(last_error))
     }
-}
 
-impl Inlet {
+    /// Takes it out of the async runtime.
+    pub fn into_line(self) -> Line {
+        self.0.into_inner()
+    }
+
     /// Sets the most bytes in a frame.
     pub fn allow(&mut self, limit: usize) {
-        self.0.decoder_mut().set_max_frame_length(limit);
+        self.0.get_mut().allow(limit);
     }
 
     pub fn poll_frame(&mut self, context: &mut Context) -> Poll<Result<BytesMut, LinkError>> {
-        Poll::Ready(match ready!(self.0.poll_next_unpin(context)) {
-            Some(Ok(frame)) => Ok(frame),
-            None => Err(LinkError::Closed),
-            Some(Err(error))
-                if error.get_ref().is_some_and(|cause| cause.is::<LengthDelimitedCodecError>()) =>
-            {
-                Err(LinkError::Oversized)
+        loop {
+            if let Some(frame) = self.0.get_mut().frame()? {
+                return Poll::Ready(Ok(frame));
             }
-            // The codec's own error for bytes left over at the end of the stream.
-            Some(Err(error)) if error.kind() == io::ErrorKind::Other => Err(LinkError::Truncated),
-            // TLS misses its farewell. Frames have lengths, so none can be cut short unseen.
-            Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                Err(if self.0.read_buffer().is_empty() { LinkError::Closed } else { LinkError::Truncated })
-            }
-            Some(Err(error)) => Err(error.into()),
-        })
+            ready!(self.0.poll_read_ready(context))?.clear_ready();
+            self.0.get_mut().expect_more();
+        }
     }
 
     pub async fn frame(&mut self) -> Result<BytesMut, LinkError> {
@@ -158,17 +136,17 @@ impl Inlet {
     pub async fn receive<T: DeserializeOwned>(&mut self) -> Result<T, LinkError> {
         Ok(wire::take(&self.frame().await?)?)
     }
-}
 
-impl Outlet {
+    /// It leaves with the next flush.
+    pub fn put(&mut self, message: &impl Serialize) {
+        wire::put(message, &mut self.0.get_mut().unsent);
+    }
+
     pub fn poll_flush(&mut self, context: &mut Context) -> Poll<Result<(), LinkError>> {
-        while !self.unsent.is_empty() {
-            match ready!(Pin::new(&mut self.socket).poll_write(context, &self.unsent))? {
-                0 => return Poll::Ready(Err(LinkError::Closed)),
-                written => self.unsent.advance(written),
-            }
+        while !self.0.get_mut().flush()? {
+            ready!(self.0.poll_write_ready(context))?.clear_ready();
         }
-        Pin::new(&mut self.socket).poll_flush(context).map_err(LinkError::from)
+        Poll::Ready(Ok(()))
     }
 
     pub async fn flush(&mut self) -> Result<(), LinkError> {
@@ -176,7 +154,7 @@ impl Outlet {
     }
 
     pub async fn send(&mut self, message: &impl Serialize) -> Result<(), LinkError> {
-        wire::put(message, &mut self.unsent);
+        self.put(message);
         self.flush().await
     }
 }

@@ -1,182 +1,170 @@
-//! An agent's links to its neighbours.
+//! Carries the messages of an exchange over an agent's links to its neighbours.
 
-use std::future::poll_fn;
-use std::task::{Context, Poll};
+use std::io::{IoSlice, IoSliceMut};
+use std::os::fd::AsFd;
 
-use futures_util::future::try_join_all;
-use tracing::{debug, trace};
+use rustix::event::PollFlags;
+use tracing::trace;
 
-use super::door::{Door, Owned};
-use super::link::{Link, LinkError};
-use super::pulse::Vitals;
-use crate::agent::Agent;
-use crate::protocol::{Brief, Doing, Hello, Reply, Tag};
-use crate::{Identity, Security, wire};
+use super::link::LinkError;
+use super::socket::Socket;
+use super::waiter::{Recalled, Waiter};
+use crate::agent::Post;
+use crate::protocol::{Brief, Doing, Reply, Tag};
+use crate::wire::{self, Head, WireError};
 
-const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
+/// A message of up to this many numbers fits a socket's buffer, so it arrives whether or not anyone is reading.
+const SMALL: usize = 2048;
 
-/// One link for each edge of the union graph, dialled by the lower index and kept for the whole generation.
-///
-/// An error is the reply that tells the coordinator of it.
+/// Messages go straight from the method's vectors to the kernel, and from there into the inbox. Only the links of
+/// an exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
 pub(super) struct Mesh<'a> {
     brief: &'a Brief,
-    security: &'a Security,
-    vitals: &'a Vitals,
-    /// The links so far, by slot. If one cannot be made the others stay open, or their ends would report them.
-    made: Vec<Option<Link>>,
-    links: Vec<Link>,
-    /// The slots whose message has not left, or not arrived.
-    unsent: Vec<usize>,
-    unheard: Vec<usize>,
-    _doorman: Option<Owned>,
+    /// By slot.
+    sockets: Vec<Socket>,
+    /// The messages that have not left, or not arrived, with the first of them last.
+    unsent: Vec<Transfer>,
+    unheard: Vec<Transfer>,
 }
 
-fn broken(peer: usize, error: &LinkError) -> Reply {
+struct Transfer {
+    slot: usize,
+    head: Head,
+    /// The bytes so far.
+    done: usize,
+}
+
+/// Why an exchange did not end.
+pub(super) enum Failure {
+    /// The reply that tells the coordinator of it.
+    Broken(Reply),
+    Recalled,
+}
+
+pub(super) fn broken(peer: usize, error: &LinkError) -> Reply {
     Reply::LinkLost { peer, reason: error.to_string(), was_made: true }
 }
 
 impl<'a> Mesh<'a> {
-    pub fn new(brief: &'a Brief, security: &'a Security, vitals: &'a Vitals) -> Self {
-        let (links, unsent, unheard) = Default::default();
-        let made = brief.neighbours.iter().map(|_| None).collect();
-        Self { brief, security, vitals, made, links, unsent, unheard, _doorman: None }
+    pub fn new(brief: &'a Brief, sockets: Vec<Socket>) -> Self {
+        Self { brief, sockets, unsent: Vec::new(), unheard: Vec::new() }
     }
 
-    pub async fn connect(&mut self, addresses: &[String], mut door: Door) -> Result<(), Reply> {
-        let (brief, security) = (self.brief, self.security);
-        let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
-        let hello = Hello::Peer { generation: brief.generation, agent: brief.agent };
-        let dial = async |(slot, place): (usize, &mut Option<Link>)| {
-            let (peer, address) = (brief.neighbours[slot].0, &addresses[slot]);
-            let lost = |error| {
-                let reason = format!("cannot reach its advertised address {address}: {error}");
-                Reply::LinkLost { peer, reason, was_made: false }
-            };
-            let expected = Identity::Agent(brief.neighbours[slot].1.clone());
-            let link = Link::dial(address, security, &expected, brief.timeout, |_| Ok(hello.clone())).await;
-            *place = Some(link.map_err(lost)?);
-            Ok(())
-        };
-        let (accepted, dialled) = self.made.split_at_mut(lower);
-        let dialling = try_join_all((lower..).zip(dialled).map(dial));
-        tokio::try_join!(accept(brief, accepted, &mut door, self.vitals), dialling)?;
-        self.links = self.made.drain(..).flatten().collect();
-        for (_, peer) in &brief.neighbours {
-            debug!(agent = brief.name, peer, "linked");
-        }
-        self._doorman = Some(Owned::spawn(async move {
-            loop {
-                let visitor = door.next().await;
-                let reason = match visitor.hello {
-                    Hello::Peer { .. } => "this agent has all its neighbours",
-                    _ => NOT_THE_COORDINATOR,
-                };
-                visitor.turn_away(reason).await;
-            }
+    pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
+        let Self { brief, sockets, unsent, unheard } = self;
+        let Post { broadcast: [first, second], outbox, inbox, speakers, listeners } = post;
+        let peer = |slot: usize| brief.neighbours[slot].0;
+        let lost = |slot: usize, error| Failure::Broken(broken(peer(slot), &error));
+        let head = |numbers| wire::head(brief.generation, tag, numbers);
+        let length = |slot: usize| first.len() + second.len() + outbox[slot].len();
+        unsent.extend(listeners.iter().rev().map(|&slot| Transfer {
+            slot,
+            head: head(length(slot)),
+            done: 0,
         }));
-        Ok(())
-    }
-
-    /// Sets the most numbers in a message.
-    pub fn allow(&mut self, numbers: usize) {
-        self.links.iter_mut().for_each(|link| link.inlet.allow(wire::numbers_size(numbers)));
-    }
-
-    /// Sends the agent's messages and fills its inbox.
-    ///
-    /// Only the links of this exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
-    pub async fn exchange(&mut self, agent: &mut Agent, tag: Tag) -> Result<(), Reply> {
-        self.unsent.extend(agent.listeners());
-        self.unheard.extend(agent.speakers());
-        for &slot in &self.unsent {
-            wire::put_numbers(
-                self.brief.generation,
-                tag,
-                draft(agent, slot),
-                &mut self.links[slot].outlet.unsent,
-            );
+        unheard.extend(speakers.iter().rev().map(|&slot| Transfer { slot, head: Head::default(), done: 0 }));
+        speakers.iter().for_each(|&slot| inbox[slot].resize(length(slot), 0.0));
+        loop {
+            for index in (0..unsent.len()).rev() {
+                let Transfer { slot, ref head, ref mut done } = unsent[index];
+                let [first, second, rest] = [first, second, &outbox[slot]].map(wire::bytes);
+                let mut parts = [head, first, second, rest].map(IoSlice::new);
+                if sockets[slot].write(&mut parts, done).map_err(|error| lost(slot, error))? {
+                    unsent.remove(index);
+                }
+            }
+            // Small messages are awaited one by one, which takes the fewest calls and wakes. Otherwise it reads all
+            // while it writes: two neighbours that both wrote a large message first would wait for ever.
+            let is_light = unsent.is_empty() && unheard.last().is_some_and(|next| length(next.slot) <= SMALL);
+            for index in (0..unheard.len()).rev() {
+                let slot = unheard[index].slot;
+                let read = unheard[index].read(&mut sockets[slot], head(length(slot)), &mut inbox[slot]);
+                if read.map_err(|error| lost(slot, error))? {
+                    unheard.remove(index);
+                } else if is_light {
+                    break;
+                }
+            }
+            let entry = |transfer: &Transfer, flags| (sockets[transfer.slot].as_fd(), flags);
+            let writes = unsent.iter().map(|transfer| entry(transfer, PollFlags::OUT));
+            let all = writes.chain(unheard.iter().map(|transfer| entry(transfer, PollFlags::IN)));
+            let waited = match (unheard.last(), unsent.last()) {
+                (Some(next), _) if is_light => {
+                    waiter.wait(Doing::AwaitingPeer(peer(next.slot)), entry(next, PollFlags::IN))
+                }
+                (Some(next), _) => waiter.wait_for_any(Doing::AwaitingPeer(peer(next.slot)), all),
+                (None, Some(next)) => waiter.wait_for_any(Doing::Sending(peer(next.slot)), all),
+                (None, None) => break,
+            };
+            waited.map_err(|Recalled| Failure::Recalled)?;
         }
-        for &slot in self.unheard.iter().filter(|slot| self.unsent.binary_search(slot).is_err()) {
-            draft(agent, slot);
-        }
-        poll_fn(|context| self.poll_exchange(agent, tag, context)).await?;
-        self.vitals.finish_exchange();
+        waiter.vitals().finish_exchange();
         // Only now, so that a log that blocks is not taken for a link that is silent.
-        let Brief { name, neighbours, .. } = self.brief;
-        for &slot in agent.speakers() {
-            trace!(agent = name, round = tag.round, peer = neighbours[slot].1, "received");
+        for &slot in speakers {
+            trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");
         }
         Ok(())
     }
+}
 
-    /// Reads while it writes: two neighbours that both wrote a large message first would wait for ever.
-    fn poll_exchange(
-        &mut self,
-        agent: &mut Agent,
-        tag: Tag,
-        context: &mut Context,
-    ) -> Poll<Result<(), Reply>> {
-        let Self { brief, links, unsent, unheard, .. } = self;
-        let mut lost = None;
-        let mut is_pending = |slot: usize, poll: Poll<Result<(), LinkError>>| {
-            if let Poll::Ready(Err(error)) = &poll {
-                lost = Some(broken(brief.neighbours[slot].0, error));
+impl Transfer {
+    /// Says whether the whole message is in `numbers`. It must be of this run, round, phase and size.
+    fn read(&mut self, socket: &mut Socket, expected: Head, numbers: &mut [f64]) -> Result<bool, LinkError> {
+        let numbers = wire::bytes_mut(numbers);
+        while self.done < expected.len() + numbers.len() {
+            let mut parts = &mut [IoSliceMut::new(&mut self.head), IoSliceMut::new(numbers)][..];
+            IoSliceMut::advance_slices(&mut parts, self.done);
+            match socket.read(parts).map_err(|error| error.after(self.done))? {
+                0 => return Ok(false),
+                count => self.done += count,
             }
-            poll.is_pending()
-        };
-        unsent.retain(|&slot| is_pending(slot, links[slot].outlet.poll_flush(context)));
-        unheard.retain(|&slot| {
-            let heard = (links[slot].inlet.poll_frame(context))
-                .map(|frame| Ok(wire::take_numbers(brief.generation, tag, &frame?, agent.inbox(slot))?));
-            is_pending(slot, heard)
-        });
-        match (lost, unheard.first().or(unsent.first())) {
-            (Some(lost), _) => Poll::Ready(Err(lost)),
-            (None, None) => Poll::Ready(Ok(())),
-            (None, Some(&slot)) => {
-                let doing = if unheard.is_empty() { Doing::Sending } else { Doing::AwaitingPeer };
-                self.vitals.note(doing(brief.neighbours[slot].0));
-                Poll::Pending
+            if self.done >= expected.len() && self.head != expected {
+                return Err(WireError::OutOfStep.into());
             }
         }
+        Ok(true)
     }
 }
 
-/// Writes the message for a slot into its inbox, which leaves that with the length that one from there must have.
-fn draft(agent: &mut Agent, slot: usize) -> &[f64] {
-    let mut message = std::mem::take(agent.inbox(slot));
-    agent.message(slot, &mut message);
-    *agent.inbox(slot) = message;
-    agent.inbox(slot)
-}
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
 
-/// Waits for the first neighbours to call, one for each of `links`. Each of them gives up in time and says so.
-async fn accept(
-    brief: &Brief,
-    links: &mut [Option<Link>],
-    door: &mut Door,
-    vitals: &Vitals,
-) -> Result<(), Reply> {
-    let callers = &brief.neighbours[..links.len()];
-    while let Some(awaited) = links.iter().position(Option::is_none) {
-        vitals.note(Doing::AwaitingPeer(callers[awaited].0));
-        let visitor = door.next().await;
-        let slot = match visitor.hello {
-            Hello::Peer { generation, agent } if generation == brief.generation => {
-                let slot = callers.binary_search_by_key(&agent, |(peer, _)| *peer).ok();
-                slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
-            }
-            Hello::Peer { .. } => Err("this agent belongs to another run"),
-            _ => Err(NOT_THE_COORDINATOR),
-        };
-        match slot.map_err(String::from).and_then(|slot| visitor.may_be(&callers[slot].1).map(|()| slot)) {
-            Ok(slot) => {
-                let link = links[slot].insert(visitor.admit());
-                link.outlet.flush().await.map_err(|error| broken(callers[slot].0, &error))?;
-            }
-            Err(reason) => visitor.turn_away(&reason).await,
+    use super::*;
+
+    /// What a reader makes of these bytes, which come a few at a time and are all there is.
+    async fn heard(bytes: &[u8], expected: Head) -> Result<[f64; 2], String> {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let mut sender = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        let mut socket = Socket::new(listener.accept().await.unwrap().0.into_std().unwrap(), None);
+        let (mut transfer, mut numbers) = (Transfer { slot: 0, head: Head::default(), done: 0 }, [0.0; 2]);
+        let mut read =
+            || transfer.read(&mut socket, expected, &mut numbers).map_err(|error| error.to_string());
+        for piece in bytes.chunks(5) {
+            assert!(!read()?);
+            sender.write_all(piece).unwrap();
+        }
+        drop(sender);
+        while !read()? {}
+        Ok(numbers)
+    }
+
+    #[tokio::test]
+    async fn only_a_whole_message_of_this_run_round_phase_and_size_is_taken() {
+        let (tag, numbers) = (Tag { round: 5, phase: 1 }, [1.0, f64::NEG_INFINITY]);
+        let (expected, frame) = (wire::head(7, tag, 2), |head: Head| [&head, wire::bytes(&numbers)].concat());
+        assert_eq!(heard(&frame(expected), expected).await, Ok(numbers));
+        assert_eq!(heard(&frame(expected)[..30], expected).await, Err(LinkError::Truncated.to_string()));
+        assert_eq!(heard(&[], expected).await, Err(LinkError::Closed.to_string()));
+        for (generation, tag, count) in [
+            (8, tag, 2),
+            (7, Tag { round: 6, ..tag }, 2),
+            (7, Tag { phase: 0, ..tag }, 2),
+            (7, tag, 1),
+            (7, tag, 3),
+        ] {
+            let other = frame(wire::head(generation, tag, count));
+            assert_eq!(heard(&other, expected).await, Err(WireError::OutOfStep.to_string()));
         }
     }
-    vitals.note(Doing::Working);
-    Ok(())
 }

@@ -8,13 +8,19 @@ mod coordinator;
 mod door;
 mod generation;
 mod identity;
+mod line;
 mod link;
+mod linking;
 mod mesh;
 mod overview;
 mod pulse;
 mod secret;
 mod security;
+mod socket;
+#[cfg(test)]
+mod steady;
 mod switchboard;
+mod waiter;
 mod watch;
 
 pub use agent::{AgentOptions, Host, run_agent};

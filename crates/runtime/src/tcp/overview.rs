@@ -87,8 +87,8 @@ impl Overview {
         let hello = |_: &TcpStream| Ok(Hello::Status { run: run.into() });
         let fetch = async {
             let mut link = Link::dial(address, security, &Identity::Coordinator, patience, hello).await?;
-            link.inlet.allow(ORDER_LIMIT);
-            tokio::time::timeout(patience, link.inlet.receive()).await.unwrap_or(Err(LinkError::Silent))
+            link.allow(ORDER_LIMIT);
+            tokio::time::timeout(patience, link.receive()).await.unwrap_or(Err(LinkError::Silent))
         };
         fetch.await.map_err(|error| io::Error::other(error.to_string()))
     }

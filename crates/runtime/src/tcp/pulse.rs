@@ -39,17 +39,16 @@ struct Accounts {
 
 impl Vitals {
     pub fn note(&self, doing: Doing) {
-        self.turn_to(doing).pulse.activity += 1;
+        let pulse = &mut self.settle().pulse;
+        (pulse.doing, pulse.since, pulse.activity) = (doing, Duration::ZERO, pulse.activity + 1);
     }
 
     pub fn finish_exchange(&self) {
-        self.turn_to(Doing::Working).pulse.exchanges += 1;
+        self.accounts().pulse.exchanges += 1;
     }
 
-    fn turn_to(&self, doing: Doing) -> MutexGuard<'_, Accounts> {
-        let mut accounts = self.settle();
-        (accounts.pulse.doing, accounts.pulse.since) = (doing, Duration::ZERO);
-        accounts
+    fn accounts(&self) -> MutexGuard<'_, Accounts> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn pulse(&self) -> Pulse {
@@ -59,7 +58,7 @@ impl Vitals {
     }
 
     fn settle(&self) -> MutexGuard<'_, Accounts> {
-        let mut accounts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut accounts = self.accounts();
         let now = Instant::now();
         let elapsed = now - accounts.settled.replace(now).unwrap_or(now);
         accounts.pulse.since += elapsed;
@@ -80,7 +79,7 @@ pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> 
     while silence <= PATIENCE {
         tokio::select! {
             biased;
-            answer = link.inlet.receive::<Option<Verdict>>() => match answer? {
+            answer = link.receive::<Option<Verdict>>() => match answer? {
                 Some(verdict) => return Ok(verdict),
                 None => {
                     silence = 0;
@@ -91,7 +90,7 @@ pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> 
             () = sleep(PULSE_INTERVAL), if silence == 0 => {}
         }
         // If the link is broken, reading says so, but first gives a verdict that came before the break.
-        _ = tokio::time::timeout(timeout, link.outlet.send(&vitals.pulse())).await;
+        _ = tokio::time::timeout(timeout, link.send(&vitals.pulse())).await;
     }
     Err(LinkError::Silent)
 }
@@ -103,13 +102,13 @@ pub(super) async fn answer(
     pulses: mpsc::UnboundedSender<(usize, Pulse)>,
     mut dismissal: watch::Receiver<Option<Verdict>>,
 ) -> Result<(), LinkError> {
-    link.outlet.flush().await?;
+    link.flush().await?;
     loop {
         tokio::select! {
-            pulse = link.inlet.receive() => drop(pulses.send((agent, pulse?))),
+            pulse = link.receive() => drop(pulses.send((agent, pulse?))),
             Ok(()) = dismissal.changed() => {}
         }
         let verdict = dismissal.borrow().clone();
-        link.outlet.send(&verdict).await?;
+        link.send(&verdict).await?;
     }
 }

@@ -4,7 +4,6 @@
 //! width. A connection's first frame starts with `proxmesh` and the protocol's version.
 
 use bincode::config::{Configuration, Fixint, LittleEndian, legacy};
-use bytes::{BufMut, BytesMut};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -36,8 +35,12 @@ pub(crate) enum WireError {
 }
 
 /// Appends a frame that holds the message.
-pub(crate) fn put(message: &impl Serialize, out: &mut BytesMut) {
-    frame(out, |out| encode(message, out));
+pub(crate) fn put(message: &impl Serialize, out: &mut Vec<u8>) {
+    let start = out.len() + 4;
+    out.resize(start, 0);
+    encode(message, out);
+    let length = length(out.len() - start);
+    out[start - 4..start].copy_from_slice(&length);
 }
 
 pub(crate) fn take<T: DeserializeOwned>(frame: &[u8]) -> Result<T, WireError> {
@@ -47,7 +50,7 @@ pub(crate) fn take<T: DeserializeOwned>(frame: &[u8]) -> Result<T, WireError> {
     }
 }
 
-pub(crate) fn put_hello(hello: &Hello, out: &mut BytesMut) {
+pub(crate) fn put_hello(hello: &Hello, out: &mut Vec<u8>) {
     put(&(MAGIC, VERSION, hello), out);
 }
 
@@ -58,50 +61,36 @@ pub(crate) fn take_hello(frame: &[u8]) -> Result<Hello, WireError> {
     }
 }
 
-/// The size of a frame that holds this many numbers for a neighbour.
-pub(crate) fn numbers_size(count: usize) -> usize {
-    const HEADER: usize = 8 + 8 + 1;
-    count.saturating_mul(8).saturating_add(HEADER)
+/// What comes before the numbers in a frame for a neighbour: the frame's length, the generation and the tag.
+pub(crate) type Head = [u8; 4 + 8 + 8 + 1];
+
+pub(crate) fn head(generation: u64, tag: Tag, numbers: usize) -> Head {
+    let mut head = Head::default();
+    let length = length(numbers.saturating_mul(8).saturating_add(head.len() - 4));
+    head[..4].copy_from_slice(&length);
+    head[4..12].copy_from_slice(&generation.to_le_bytes());
+    head[12..20].copy_from_slice(&tag.round.to_le_bytes());
+    head[20] = tag.phase;
+    head
 }
 
-/// Appends a frame for a neighbour: the generation, the tag, and then the numbers to its end.
-pub(crate) fn put_numbers(generation: u64, tag: Tag, numbers: &[f64], out: &mut BytesMut) {
-    frame(out, |out| {
-        encode(&(generation, tag), out);
-        let start = out.len();
-        out.resize(start + 8 * numbers.len(), 0);
-        let (slots, _) = out[start..].as_chunks_mut();
-        slots.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number.to_le_bytes());
-    });
+const _: () = assert!(cfg!(target_endian = "little"), "numbers are sent and received as they lie in memory");
+
+pub(crate) fn bytes(numbers: &[f64]) -> &[u8] {
+    bytemuck::cast_slice(numbers)
 }
 
-/// Fills `numbers`, provided that the frame has this generation, this tag and that many.
-pub(crate) fn take_numbers(
-    generation: u64,
-    tag: Tag,
-    frame: &[u8],
-    numbers: &mut [f64],
-) -> Result<(), WireError> {
-    let (header, payload) = decode::<(u64, Tag)>(frame)?;
-    if header != (generation, tag) || payload.len() != 8 * numbers.len() {
-        return Err(WireError::OutOfStep);
-    }
-    let (slots, _) = payload.as_chunks();
-    numbers.iter_mut().zip(slots).for_each(|(number, slot)| *number = f64::from_le_bytes(*slot));
-    Ok(())
+pub(crate) fn bytes_mut(numbers: &mut [f64]) -> &mut [u8] {
+    bytemuck::cast_slice_mut(numbers)
 }
 
-fn frame(out: &mut BytesMut, fill: impl FnOnce(&mut BytesMut)) {
-    let start = out.len();
-    out.put_u32(0);
-    fill(out);
-    // No receiver takes a frame of the largest length.
-    let length = u32::try_from(out.len() - start - 4).unwrap_or(u32::MAX);
-    out[start..start + 4].copy_from_slice(&length.to_be_bytes());
+/// No receiver takes a frame of the largest length.
+fn length(bytes: usize) -> [u8; 4] {
+    u32::try_from(bytes).unwrap_or(u32::MAX).to_be_bytes()
 }
 
-fn encode(message: &impl Serialize, out: &mut BytesMut) {
-    bincode::serde::encode_into_std_write(message, &mut out.writer(), LAYOUT)
+fn encode(message: &impl Serialize, out: &mut Vec<u8>) {
+    bincode::serde::encode_into_std_write(message, out, LAYOUT)
         .expect("messages are plain data, and the buffer grows");
 }
 

@@ -6,8 +6,8 @@ use proxmesh_network::Weight;
 use super::*;
 use crate::protocol::{Brief, Epoch, Measure, Order, Pulse, Reply, Report, Row};
 
-fn hex(fill: impl FnOnce(&mut BytesMut)) -> String {
-    let mut out = BytesMut::new();
+fn hex(fill: impl FnOnce(&mut Vec<u8>)) -> String {
+    let mut out = Vec::new();
     fill(&mut out);
     out.iter().map(|byte| format!("{byte:02x}")).collect()
 }
@@ -28,8 +28,8 @@ fn a_hello_has_these_bytes() {
 fn a_message_between_neighbours_has_these_bytes() {
     let expected = "00000021 0807060504030201 0500000000000000 01 000000000000f03f 00000000000004c0";
     let tag = Tag { round: 5, phase: 1 };
-    assert_eq!(hex(|out| put_numbers(0x0102030405060708, tag, &[1.0, -2.5], out)), packed(expected));
-    assert_eq!(numbers_size(2), 0x21);
+    let frame = [&head(0x0102030405060708, tag, 2), bytes(&[1.0, -2.5])].concat();
+    assert_eq!(hex(|out| *out = frame), packed(expected));
 }
 
 #[test]
@@ -53,10 +53,10 @@ fn a_report_has_these_bytes() {
 fn an_epoch_comes_back_as_it_left() {
     let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 1, weight: 0.5 }], sends: None }];
     let order = Order::Epoch(Epoch { first: 2, end: 3, rows, measured: vec![3], ..Epoch::default() });
-    let mut out = BytesMut::new();
+    let mut out = Vec::new();
     put(&order, &mut out);
     assert_eq!(take(&out[4..]), Ok(order));
-    out.put_u8(0);
+    out.push(0);
     assert_eq!(take::<Order>(&out[4..]), Err(WireError::Malformed));
 }
 
@@ -68,24 +68,6 @@ fn strangers_and_other_versions_are_told_apart() {
     assert_eq!(take_hello(&huge_name), Err(WireError::Malformed));
 }
 
-#[test]
-fn numbers_of_another_run_round_phase_or_size_are_refused() {
-    let tag = Tag { round: 5, phase: 1 };
-    let mut out = BytesMut::new();
-    put_numbers(7, tag, &[1.0, f64::NEG_INFINITY], &mut out);
-    let mut numbers = [0.0; 2];
-    assert_eq!(take_numbers(7, tag, &out[4..], &mut numbers), Ok(()));
-    assert_eq!(numbers, [1.0, f64::NEG_INFINITY]);
-    for (generation, tag, count) in
-        [(8, tag, 2), (7, Tag { round: 6, ..tag }, 2), (7, Tag { phase: 0, ..tag }, 2), (7, tag, 3)]
-    {
-        assert_eq!(
-            take_numbers(generation, tag, &out[4..], &mut vec![0.0; count]),
-            Err(WireError::OutOfStep)
-        );
-    }
-}
-
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
@@ -94,7 +76,7 @@ proptest! {
     fn whatever_decodes_encodes_to_the_same_bytes(bytes in prop::collection::vec(prop_oneof![8 => Just(0u8), 2 => 0u8..6, 1 => any::<u8>()], 0..80)) {
         fn check<T: Serialize + DeserializeOwned>(bytes: &[u8]) {
             if let Ok((message, rest)) = decode::<T>(bytes) {
-                let mut out = BytesMut::new();
+                let mut out = Vec::new();
                 encode(&message, &mut out);
                 assert_eq!([&out[..], rest].concat(), bytes);
             }

@@ -1,0 +1,38 @@
+//! No bit depends on how many threads a simulation has.
+
+use crate::support::{Scratch, assert_same_bits, repository};
+
+const MANY: &str = r#"
+network = { agents = 300, graph = "ring", schedule = { kind = "random", probability = 0.5, period = 3 } }
+variables = { w = 8 }
+method = { name = "subgradient-averaging", step = "0.1 / (k + 1)" }
+run = { rounds = 60 }
+noise = { link = 0.01 }
+
+[problem]
+minimize = "sum(logistic(A @ w)) + norm1(w - i / N)"
+data.A = { random = "normal", size = [20, 8] }
+"#;
+
+#[test]
+fn any_number_of_threads_gives_the_same_bits() {
+    let example = |name: &str| std::fs::read_to_string(repository(&format!("examples/{name}.toml"))).unwrap();
+    for (plan, sets) in [
+        (MANY.into(), ""),
+        (example("robust-regression"), ""),
+        (example("multi-area-power-flow"), ""),
+        (example("one-way-links"), ""),
+        (example("surveillance"), "--set online.samples=50"),
+    ] {
+        let scratch = Scratch::new(&plan);
+        let [one, others @ ..] = [1, 2, 7].map(|threads| {
+            let result = scratch.result(&format!("simulate plan.toml --threads {threads} {sets}"), 0);
+            (result, scratch.read("out/trace.csv"))
+        });
+        for (result, trace) in others {
+            assert_same_bits(&result, &one.0);
+            assert_eq!(trace, one.1);
+        }
+    }
+    Scratch::new(MANY).run("simulate plan.toml --threads 0").expect(2).mentions(&["--threads"]);
+}
