@@ -92,7 +92,7 @@ fn index_and_name_are_filled_in_once() {
     let setup = folder.public(&text, &[]).unwrap().setup(1);
     let file =
         ProblemFile::read(folder.write("site.toml", format!("{COST}data.c.file = '{{i}}-{{name}}.json'")));
-    assert_eq!(file.unwrap().part(&setup).unwrap().definition(&setup).unwrap(), found[1]);
+    assert_eq!(crate::definition(&file.unwrap().part(&setup).unwrap(), &setup), found[1]);
 }
 
 #[test]
