@@ -11,6 +11,7 @@ use proxmesh_methods::Status;
 use proxmesh_runtime::{Event, Local, simulate};
 
 use super::RunArgs;
+use crate::capacity::fit_simulation;
 use crate::checked::{Checked, charter};
 use crate::online::{AgentFeed, Outputs, Sources, verify};
 use crate::output::{AgentResult, Owner, Recorder, present};
@@ -34,7 +35,7 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     let threads =
         threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZero::<usize>::MIN);
     let launched = Instant::now();
-    let checked = Checked::new(&arguments.plan)?;
+    let checked = Checked::fitting(&arguments.plan, fit_simulation)?;
     let public = checked.public();
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) = arguments.out.claim(owner)?;

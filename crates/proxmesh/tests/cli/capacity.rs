@@ -70,6 +70,9 @@ fn more_agents_than_ports_are_refused() {
 fn what_cannot_fit_in_memory_is_refused() {
     let scratch = Scratch::new(PLAN);
     let wide = format!("plan.toml --set variables.x=5e7 {UNKNOWN_NAME}");
+    run(&scratch, "-v 1000000", &format!("simulate {wide}"))
+        .expect(2)
+        .mentions(&["at least 24000 MB of memory", "`proxmesh deploy`"]);
     let outcome = run(&scratch, "-v 1000000", &format!("run {wide}")).expect(2);
     assert!(!outcome.mentions(&["1200 MB of memory in one process"]).stderr.contains("simulate"));
 
