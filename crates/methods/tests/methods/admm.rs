@@ -144,10 +144,25 @@ fn every_setting_can_be_overridden() {
         &[("penalty", "1e4")],
         &[("share_scales", "false")],
         &[("learn", "false")],
+        &[("accelerate", "false")],
         &[("relaxation", "0.5")],
     ]
     .map(|values| converge(values, &ring(6, 1), &agents, optimum).rounds);
     assert!(rounds[1..].iter().all(|&other| other != rounds[0]), "{rounds:?}");
+}
+
+#[test]
+fn acceleration_saves_rounds() {
+    let [mut with, mut without] = [0; 2];
+    for (seed, network) in [ring(6, 1), ring(6, 2), ring(6, 3)].iter().enumerate() {
+        for cost in ["sum_squares(A @ x - b) + norm1(x)", "norm1(A @ x - b)", "sum(logistic(A @ x - b))"] {
+            let agents = with_data(definitions(6, 3, cost, &["-1 - i <= x <= 1"]), 4, seed);
+            let optimum = central(&agents).objective;
+            with += converge(&[], network, &agents, optimum).rounds;
+            without += converge(&[("accelerate", "false")], network, &agents, optimum).rounds;
+        }
+    }
+    assert!(with < without * 9 / 10, "{with} rounds against {without}");
 }
 
 #[test]

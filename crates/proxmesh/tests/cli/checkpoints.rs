@@ -159,9 +159,12 @@ fn checkpoints_of_format_1_are_resumed() {
         for (path, bytes) in files(&case) {
             fs::write(scratch.path(".").join(path.strip_prefix(&case).unwrap()), bytes).unwrap();
         }
-        scratch.run("simulate plan.toml --out out --resume").expect(0);
+        // ADMM's heuristics differ by release, so its two runs take other paths, and meet only at the optimum.
+        let budget = if case.ends_with("admm") { " --set run.rounds=40" } else { "" };
+        let command = format!("simulate plan.toml{budget}");
+        scratch.run(&format!("{command} --out out --resume")).expect(0);
         assert!(!scratch.read("out/logs/simulation.jsonl").contains(r#""round":0}"#), "it began again");
-        let (resumed, fresh) = (scratch.json("out/result.json"), scratch.result("simulate plan.toml", 0));
+        let (resumed, fresh) = (scratch.json("out/result.json"), scratch.result(&command, 0));
         // Another processor may differ in the last bits.
         assert_near(&resumed["objective"], &numbers(&fresh["objective"]), 1e-7);
         for agent in 0..2 {

@@ -2,8 +2,23 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::leap::{History, Leap, Overlaps};
 use super::penalty::Penalty;
 use crate::reduce::{add_scaled, difference};
+
+/// The relaxation grows by up to this share while the residual keeps its direction, and shrinks while it flips.
+const PERSISTENCE: f64 = 0.3;
+/// It is not raised beyond this.
+const MOST_RELAXATION: f64 = 1.95;
+/// The share of the residual's latest change that is added to a step. That damps swings.
+const FORESIGHT: f64 = 0.09;
+
+/// How far an edge moves when its ends meet.
+#[derive(Clone, Copy)]
+pub(super) struct Stride {
+    pub relaxation: f64,
+    pub is_adaptive: bool,
+}
 
 /// Each end keeps a copy and makes the same calls on it. From the first [`meet`](Self::meet) on, the copies have
 /// the same bits on any processor: only +, -, *, / and square roots are used, in a fixed order.
@@ -14,6 +29,11 @@ pub(super) struct Edge {
     pub penalty: Penalty,
     /// None until the ends first meet.
     window: Option<Window>,
+    /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, at the last meeting but the first. Only if the stride adapts.
+    #[serde(default)]
+    residual: Vec<f64>,
+    #[serde(default)]
+    history: History,
 }
 
 /// The rounds since the last lesson.
@@ -31,48 +51,112 @@ struct Window {
 impl Edge {
     /// Until the ends meet, each has its own iterate for y.
     pub fn new(penalty: Penalty, x: &[f64]) -> Self {
-        Self { y: x.to_vec(), lam: vec![0.0; x.len()], penalty, window: None }
+        let (residual, history) = Default::default();
+        Self { y: x.to_vec(), lam: vec![0.0; x.len()], penalty, window: None, residual, history }
     }
 
-    /// Takes both ends' iterates in round k, that of the lower agent first.
-    pub fn meet(&mut self, k: u64, first: &[f64], second: &[f64], relaxation: f64) {
-        let a = if self.window.is_some() { relaxation } else { 1.0 };
-        let mut u = Vec::with_capacity(self.y.len());
-        for ((y, x_i), x_j) in self.y.iter_mut().zip(first).zip(second) {
-            let mean = (x_i + x_j) / 2.0;
-            *y = if a == 1.0 { mean } else { *y + a * (mean - *y) };
-            u.push(a * (x_j - x_i) / 2.0);
+    /// Takes both ends' iterates in round k, that of the lower agent first. `u` is room to work in.
+    pub fn meet(&mut self, k: u64, [first, second]: [&[f64]; 2], stride: Stride, u: &mut Vec<f64>) {
+        u.resize(self.y.len(), 0.0);
+        if stride.is_adaptive && self.window.is_some() {
+            self.step_adaptively(first, second, stride.relaxation, u);
+        } else {
+            self.forget();
+            let a = if self.window.is_some() { stride.relaxation } else { 1.0 };
+            for (((y, u), x_i), x_j) in self.y.iter_mut().zip(&mut *u).zip(first).zip(second) {
+                let mean = (x_i + x_j) / 2.0;
+                *y = if a == 1.0 { mean } else { *y + a * (mean - *y) };
+                *u = a * (x_j - x_i) / 2.0;
+            }
         }
-        add_scaled(1.0, &self.penalty.times(&u), &mut self.lam);
+        self.penalty.add_times(u, &mut self.lam);
         match &mut self.window {
-            Some(window) => add_scaled(1.0, &u, &mut window.u),
+            Some(window) => add_scaled(1.0, u, &mut window.u),
             None => self.open_window(0, k),
         }
+    }
+
+    /// Moves y, and writes R^-1 times the change of lam.
+    fn step_adaptively(&mut self, first: &[f64], second: &[f64], relaxation: f64, u: &mut [f64]) {
+        let n = self.y.len();
+        self.residual.resize(2 * n, 0.0);
+        let (drifts, gaps) = self.residual.split_at_mut(n);
+        let (weights, y, first, second, u) =
+            (&self.penalty.diagonal()[..n], &mut self.y[..n], &first[..n], &second[..n], &mut u[..n]);
+        let residual = |k: usize, y: f64| ((first[k] + second[k]) / 2.0 - y, (second[k] - first[k]) / 2.0);
+        let (mut new, mut overlap, mut old) = (0.0, 0.0, 0.0);
+        for k in 0..n {
+            let (drift, gap) = residual(k, y[k]);
+            new += weights[k] * (drift * drift + gap * gap);
+            overlap += weights[k] * (drift * drifts[k] + gap * gaps[k]);
+            old += weights[k] * (drifts[k] * drifts[k] + gaps[k] * gaps[k]);
+        }
+        let cosine: f64 = overlap / (new.sqrt() * old.sqrt());
+        let (mut a, mut foresight) = (relaxation, 0.0);
+        if cosine.is_finite() {
+            a = (a * (1.0 + PERSISTENCE * cosine)).min(a.max(MOST_RELAXATION));
+            foresight = FORESIGHT;
+        }
+        for k in 0..n {
+            let (drift, gap) = residual(k, y[k]);
+            y[k] += a * drift + foresight * (drift - drifts[k]);
+            u[k] = a * gap + foresight * (gap - gaps[k]);
+            (drifts[k], gaps[k]) = (drift, gap);
+        }
+    }
+
+    /// Comes after each period of an accelerated run.
+    pub fn note(&mut self) {
+        if !self.residual.is_empty() {
+            self.history.note(&self.y, &self.lam, &self.residual);
+        }
+    }
+
+    /// Drops what it has noted, which no longer describes the iteration.
+    pub fn forget(&mut self) {
+        self.residual.clear();
+        self.history.clear();
+    }
+
+    pub fn add_overlaps(&self, overlaps: &mut Overlaps) {
+        overlaps.add(&self.history, &self.penalty);
+    }
+
+    /// Says whether it moved. The next lesson is about the steps alone.
+    pub fn leap(&mut self, leap: &Leap) -> bool {
+        let Some((change, window)) = self.history.change(leap).zip(self.window.as_mut()) else {
+            return false;
+        };
+        let (dy, dlam) = change.split_at(self.y.len());
+        add_scaled(1.0, dy, &mut self.y);
+        add_scaled(1.0, dy, &mut window.y);
+        add_scaled(1.0, dlam, &mut self.lam);
+        true
     }
 
     /// Ends the window if it has lasted long enough, and says whether R changed. Windows lengthen, so that R
     /// comes to rest.
     pub fn learn(&mut self, k: u64, rounds: u64, is_frozen: bool) -> bool {
-        let is_over = |window: &mut Window| k - window.first_round >= rounds * (1 + window.index / 100);
-        let Some(window) = self.window.take_if(is_over) else { return false };
-        self.open_window(window.index + 1, k);
-        let rounding = 1e-22 * (self.penalty.square(&self.y) + self.lam_squared());
-        !is_frozen && self.penalty.learn(&difference(&self.y, &window.y), &window.u, rounding, window.index)
+        let is_over = |window: &&mut Window| k - window.first_round >= rounds * (1 + window.index / 100);
+        let Some(window) = self.window.as_mut().filter(is_over) else { return false };
+        let dy = difference(&self.y, &window.y);
+        let rounding = 1e-22 * self.penalty.sizes(&self.y, &self.lam).iter().sum::<f64>();
+        let has_learnt = !is_frozen && self.penalty.learn(&dy, &window.u, rounding, window.index);
+        window.y.copy_from_slice(&self.y);
+        window.u.fill(0.0);
+        (window.index, window.first_round) = (window.index + 1, k);
+        has_learnt
     }
 
     /// The problem has changed. A penalty that went far to settle the old one would hold the new one back.
     /// Says whether R changed.
     pub fn begin_sample(&mut self) -> bool {
+        self.forget();
         let has_changed = self.penalty.relent();
         if let Some(window) = self.window.take_if(|_| has_changed) {
             self.open_window(0, window.first_round);
         }
         has_changed
-    }
-
-    /// |lam|^2 in the inverse of R's diagonal.
-    pub fn lam_squared(&self) -> f64 {
-        self.lam.iter().zip(self.penalty.entries()).map(|(lam, r)| lam * lam / r).sum()
     }
 
     fn open_window(&mut self, index: u64, first_round: u64) {

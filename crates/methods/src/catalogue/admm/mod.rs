@@ -11,9 +11,13 @@
 //!
 //! The agents first average their scales for a few rounds. An edge then opens when it is next active: its ends
 //! swap scales, which give the first R.
+//!
+//! An accelerated run also adapts each edge's [stride](edge::Stride), and [leaps](leap) at the referee's word.
 
 pub(super) mod coupled;
 mod edge;
+mod lanes;
+mod leap;
 mod penalty;
 mod stop;
 #[cfg(test)]
@@ -23,11 +27,12 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
-use crate::reduce::{add_scaled, difference, dot, norm_inf};
+use crate::reduce::{add_scaled, dot, norm_inf};
 use crate::{
     Advice, Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
 };
-use edge::Edge;
+use edge::{Edge, Stride};
+use leap::Clock;
 use penalty::{Penalty, damped};
 use stop::Residuals;
 
@@ -37,6 +42,7 @@ pub(super) const SPEC: Spec = Spec {
         ("penalty", Kind::Number),
         ("share_scales", Kind::Switch),
         ("learn", Kind::Switch),
+        ("accelerate", Kind::Switch),
         ("relaxation", Kind::Number),
     ],
     step: Step::None,
@@ -50,8 +56,9 @@ pub(super) const SPEC: Spec = Spec {
     ),
 };
 
-/// Any relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
-const STATIC_RELAXATION: f64 = 1.5;
+/// Any fixed relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
+const STATIC_RELAXATION: f64 = 1.35;
+const CHANGING_RELAXATION: f64 = 1.25;
 const SAFE_RELAXATION: f64 = 1.3;
 /// A learnt penalty can be too lopsided for the local solver. The agent then takes a shorter step, which is just as
 /// valid, by adding these shares of the largest entry of the penalty to its diagonal in turn.
@@ -75,6 +82,13 @@ struct Admm {
     metric: Option<Metric>,
     /// The last step was a shorter one, so its length says nothing of convergence.
     was_damped: bool,
+    #[serde(default)]
+    clock: Option<Clock>,
+    /// The edges have leapt since x was found.
+    #[serde(default)]
+    is_stale: bool,
+    #[serde(skip)]
+    work: [Vec<f64>; 2],
 }
 
 /// This agent's end of an edge.
@@ -100,9 +114,12 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
 
 fn tune_edges(tuning: &mut Tuning) -> Result<(), Remark> {
     tuning.pick("learn", || Setting::Switch(true));
+    let learns = tuning.settings().is_on("learn");
+    tuning.pick("accelerate", || Setting::Switch(learns));
     let is_static = tuning.facts.network.is_static();
-    tuning
-        .pick("relaxation", || Setting::Number(if is_static { STATIC_RELAXATION } else { SAFE_RELAXATION }));
+    tuning.pick("relaxation", || {
+        Setting::Number(if is_static { STATIC_RELAXATION } else { CHANGING_RELAXATION })
+    });
     for key in
         ["penalty", "price_penalty"].into_iter().filter(|&key| tuning.settings().values.contains_key(key))
     {
@@ -128,12 +145,18 @@ fn tune_edges(tuning: &mut Tuning) -> Result<(), Remark> {
 
 /// The rounds in which the agents average their scales.
 fn warm_up(settings: &Settings) -> u64 {
-    if settings.is_on("share_scales") { settings.window * settings.diameter.min(10) } else { 0 }
+    let rounds = ((settings.window + 1) * settings.diameter.min(10)).div_ceil(2);
+    if settings.is_on("share_scales") { rounds } else { 0 }
 }
 
 /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
 fn lesson(settings: &Settings) -> Option<u64> {
-    settings.is_on("learn").then(|| (settings.window + 1) * settings.diameter.max(5) / 2)
+    settings.is_on("learn").then(|| (settings.window + 1) * (2 * settings.diameter).max(7) / 4)
+}
+
+/// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
+fn wait(settings: &Settings) -> Option<u64> {
+    settings.is_on("learn").then(|| 50 * (settings.window + 1) * settings.diameter.max(5))
 }
 
 /// The cost's curvature in each variable. A cost without any has its slope over the size of x instead.
@@ -167,7 +190,7 @@ impl Admm {
         let x = oracle.start()?;
         let is_alone = seat.neighbours.is_empty();
         let others = if is_alone { &[seat.agent][..] } else { &seat.neighbours };
-        let end = |&other: &usize| End { sign: if seat.agent < other { 1.0 } else { -1.0 }, edge: None };
+        let end = |&other: &usize| End { sign: if seat.agent <= other { 1.0 } else { -1.0 }, edge: None };
         let is_shared = settings.is_on("share_scales");
         let mut admm = Self {
             ends: others.iter().map(end).collect(),
@@ -179,6 +202,9 @@ impl Admm {
             is_frozen: false,
             metric: None,
             was_damped: false,
+            clock: Clock::new(settings),
+            is_stale: false,
+            work: Default::default(),
             x,
         };
         if is_shared && admm.warm_up == 0 {
@@ -192,17 +218,20 @@ impl Admm {
         if self.ends[slot].edge.is_some() { &self.x } else { &self.scales }
     }
 
-    /// Moves an active edge in round k.
-    fn activate(&mut self, k: u64, slot: usize, theirs: &[f64]) {
+    /// Moves an active edge in round k. An agent alone hears nothing but itself.
+    fn activate(&mut self, k: u64, slot: usize, theirs: Option<&[f64]>) {
         let End { sign, edge } = &mut self.ends[slot];
+        let theirs = theirs.unwrap_or(if edge.is_some() { &self.x } else { &self.scales });
         let Some(edge) = edge else {
             let diagonal = self.scales.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0);
             *edge = Some(Edge::new(Penalty::new(diagonal.collect()), &self.x));
             self.metric = None;
             return;
         };
-        let (first, second) = if *sign > 0.0 { (&self.x[..], theirs) } else { (theirs, &self.x[..]) };
-        edge.meet(k, first, second, self.relaxation);
+        let both = if *sign > 0.0 { [&self.x[..], theirs] } else { [theirs, &self.x[..]] };
+        let stride =
+            Stride { relaxation: self.relaxation, is_adaptive: self.clock.is_some() && !self.is_frozen };
+        edge.meet(k, both, stride, &mut self.work[0]);
         if self.lesson.is_some_and(|rounds| edge.learn(k, rounds, self.is_frozen)) {
             self.metric = None;
         }
@@ -210,18 +239,23 @@ impl Admm {
 
     /// Solves for the step from the last x, which keeps its digits when the step is small.
     fn minimise(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
-        let mut pull = vec![0.0; self.x.len()];
+        self.is_stale = false;
+        let [offset, pull] = &mut self.work;
+        pull.clear();
+        pull.resize(self.x.len(), 0.0);
         for (sign, edge) in open(&self.ends) {
-            add_scaled(sign, &edge.lam, &mut pull);
-            add_scaled(1.0, &edge.penalty.times(&difference(&edge.y, &self.x)), &mut pull);
+            add_scaled(sign, &edge.lam, pull);
+            offset.clear();
+            offset.extend(edge.y.iter().zip(&self.x).map(|(y, x)| y - x));
+            edge.penalty.add_times(offset, pull);
         }
         let penalties = open(&self.ends).map(|(_, edge)| &edge.penalty);
         let metric = self.metric.get_or_insert_with(|| Penalty::sum(pull.len(), penalties));
-        let mut outcome = oracle.prox(metric, Some(&pull), &mut self.x);
+        let mut outcome = oracle.prox(metric, Some(pull), &mut self.x);
         self.was_damped = outcome.is_err();
         for share in DAMPING {
             if let Err(SolveError::Inaccurate(_)) = outcome {
-                outcome = oracle.prox(&damped(metric, share), Some(&pull), &mut self.x);
+                outcome = oracle.prox(&damped(metric, share), Some(pull), &mut self.x);
             }
         }
         outcome
@@ -232,7 +266,15 @@ fn open(ends: &[End]) -> impl Iterator<Item = (f64, &Edge)> {
     ends.iter().filter_map(|end| Some((end.sign, end.edge.as_ref()?)))
 }
 
+fn open_mut(ends: &mut [End]) -> impl Iterator<Item = &mut Edge> {
+    ends.iter_mut().filter_map(|end| end.edge.as_mut())
+}
+
 impl Method for Admm {
+    fn prepare(&mut self, _: &Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        if self.is_stale { self.minimise(oracle) } else { Ok(()) }
+    }
+
     fn message(&self, _: &Round, slot: usize, out: &mut Vec<f64>) {
         out.extend_from_slice(self.offer(slot));
     }
@@ -243,23 +285,25 @@ impl Method for Admm {
         inbox: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
+        let ends_period = self.clock.as_mut().is_some_and(Clock::tick);
         if round.k < self.warm_up {
-            round.mix(&self.scales.clone(), inbox, 0, &mut self.scales);
+            self.work[0].clone_from(&self.scales);
+            round.mix(&self.work[0], inbox, 0, &mut self.scales);
             if round.k + 1 == self.warm_up {
                 deal_scales(&mut self.scales, self.ends.len());
             }
             return Ok(());
         }
         if self.is_alone {
-            let own = self.offer(0).to_vec();
-            self.activate(round.k, 0, &own);
-        } else if round.links.is_empty() {
-            return Ok(());
+            self.activate(round.k, 0, None);
         }
         for link in round.links {
-            self.activate(round.k, link.slot, &inbox[link.slot]);
+            self.activate(round.k, link.slot, Some(&inbox[link.slot]));
         }
-        self.minimise(oracle)
+        if ends_period {
+            open_mut(&mut self.ends).for_each(Edge::note);
+        }
+        if self.is_alone || !round.links.is_empty() { self.minimise(oracle) } else { Ok(()) }
     }
 
     fn iterate(&self) -> &[f64] {
@@ -267,7 +311,8 @@ impl Method for Admm {
     }
 
     fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
-        for edge in self.ends.iter_mut().filter_map(|end| end.edge.as_mut()) {
+        self.clock.iter_mut().for_each(Clock::begin_sample);
+        for edge in open_mut(&mut self.ends) {
             if edge.begin_sample() {
                 self.metric = None;
             }
@@ -276,7 +321,11 @@ impl Method for Admm {
     }
 
     fn advise(&mut self, advice: &Advice) {
-        self.is_frozen = stop::is_frozen(advice);
+        let leap;
+        (self.is_frozen, leap) = stop::read(advice);
+        if let Some(leap) = leap {
+            open_mut(&mut self.ends).for_each(|edge| self.is_stale |= edge.leap(&leap));
+        }
     }
 
     fn tally(&mut self, boundary: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

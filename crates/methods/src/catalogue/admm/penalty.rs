@@ -4,18 +4,19 @@
 //! disagreeing, and softer where they keep travelling together. From the changes Dy and Dlam = R u over a window:
 //!
 //! ```text
-//! p = |u|_R^2 ;  q = 1.5 |Dy|_R^2
-//! D_k *= (1 + 0.5 p_k / s_k) / (1 + 0.5 q_k / s_k)     p_k = D_k u_k^2 ;  q_k = D_k Dy_k^2 ;  s_k near p_k + q_k
-//! C C' is divided by 1 + q / (p + q) along Dy
-//! C gains the column Dlam / sqrt(p + q), and sheds its weakest if it has too many
-//! R *= clamp((p / q)^(1/4), 1/2, 2)                    in the first windows
+//! p = |u|_R^2 ;  q = |Dy|_R^2
+//! D_k *= (1 + 0.38 p_k / s_k) / (1 + 0.6 q_k / s_k)    p_k = D_k u_k^2 ;  q_k = D_k Dy_k^2 ;  s_k near p_k + q_k
+//! C C' is divided by 1 + 1.4 q / (p + q) along Dy
+//! C gains the column Dlam sqrt(0.6 / (p + q)), and sheds its weakest if it has too many
+//! R *= clamp(p / q, 1/16, 16)^(1/8)                    in the first windows
 //! ```
 
 use nalgebra::DMatrix;
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::{add_scaled, dot, norm_inf};
+use super::lanes::{dot, weighted_dot};
+use crate::reduce::{add_scaled, norm_inf};
 
 /// Up to this many variables, the local solver is faster with a full matrix.
 const FEW_VARIABLES: usize = 200;
@@ -52,10 +53,32 @@ impl Penalty {
         is_stale
     }
 
+    /// D.
+    pub fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
+    /// Adds R v to `sum`.
+    pub fn add_times(&self, v: &[f64], sum: &mut [f64]) {
+        sum.iter_mut().zip(&self.diagonal).zip(v).for_each(|((sum, d), v)| *sum += d * v);
+        self.columns.iter().for_each(|column| add_scaled(dot(column, v), column, sum));
+    }
+
     pub fn times(&self, v: &[f64]) -> Vec<f64> {
-        let mut product: Vec<f64> = self.diagonal.iter().zip(v).map(|(d, v)| d * v).collect();
-        self.columns.iter().for_each(|column| add_scaled(dot(column, v), column, &mut product));
+        let mut product = vec![0.0; v.len()];
+        self.add_times(v, &mut product);
         product
+    }
+
+    /// Appends a vector that is linear in v, and whose length is |v|_R.
+    pub fn append_root(&self, v: &[f64], out: &mut Vec<f64>) {
+        out.extend(self.diagonal.iter().zip(v).map(|(d, v)| d.sqrt() * v));
+        out.extend(self.columns.iter().map(|column| dot(column, v)));
+    }
+
+    /// |y|_R^2, and |lam|^2 in the inverse of R's diagonal.
+    pub fn sizes(&self, y: &[f64], lam: &[f64]) -> [f64; 2] {
+        [self.square(y), lam.iter().zip(self.entries()).map(|(lam, r)| lam * lam / r).sum()]
     }
 
     /// |v|_R^2.
@@ -75,18 +98,18 @@ impl Penalty {
 
     /// Learns from window number `index`, unless p + q is within `rounding`. Says whether it did.
     pub fn learn(&mut self, dy: &[f64], u: &[f64], rounding: f64, index: u64) -> bool {
-        let (dlam, p, q) = (self.times(u), self.square(u), 1.5 * self.square(dy));
+        let (dlam, p, q) = (self.times(u), self.square(u), self.square(dy));
         if !(p + q > rounding && (p + q).is_normal()) {
             return false;
         }
         self.balance_diagonal(dy, u);
-        self.soften(dy, 1.0 + q / (p + q));
+        self.soften(dy, 1.0 + 1.4 * q / (p + q));
         if p < RANGE * weighted_dot(&self.initial, u, u) {
-            let length = (p + q).sqrt();
+            let length = ((p + q) / 0.6).sqrt();
             self.stiffen(dlam.iter().map(|entry| entry / length).collect());
         }
         if index < EARLY {
-            let scale = (p / q).sqrt().sqrt().clamp(0.5, 2.0);
+            let scale = (p / q).clamp(1.0 / 16.0, 16.0).sqrt().sqrt().sqrt();
             self.diagonal.iter_mut().for_each(|d| *d *= scale);
             self.columns.iter_mut().flatten().for_each(|c| *c *= scale.sqrt());
         }
@@ -106,7 +129,7 @@ impl Penalty {
             let (p, q) = (*d * u * u, *d * dy * dy);
             let s = p + q + floor;
             if s.is_normal() {
-                *d *= (s + 0.5 * p) / (s + 0.5 * q);
+                *d *= (s + 0.38 * p) / (s + 0.6 * q);
             }
         }
     }
@@ -166,10 +189,10 @@ impl Penalty {
             return Metric::LowRank { diagonal, columns: DMatrix::from_vec(n, entries.len() / n, entries) };
         }
         let mut matrix = DMatrix::from_diagonal(&diagonal.into());
-        for column in entries.chunks(n.max(1)) {
-            let sums = matrix.as_mut_slice().chunks_mut(n);
-            sums.zip(column).for_each(|(sum, &c)| add_scaled(c, column, sum));
+        for (k, sum) in matrix.as_mut_slice().chunks_mut(n.max(1)).enumerate() {
+            add_outer_products(&entries, k, sum);
         }
+        matrix.fill_lower_triangle_with_upper_triangle();
         Metric::Dense(matrix)
     }
 }
@@ -189,6 +212,17 @@ pub(super) fn damped(metric: &Metric, share: f64) -> Metric {
     metric
 }
 
-fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
-    weights.iter().zip(a).zip(b).map(|((weight, a), b)| weight * a * b).sum()
+/// Adds column k of C C', down to the diagonal, where `entries` holds the columns of C.
+fn add_outer_products(entries: &[f64], k: usize, sum: &mut [f64]) {
+    let n = sum.len();
+    let mut fours = entries.chunks_exact(4 * n);
+    // Four at a time, which spares loads and stores of the sum.
+    for four in &mut fours {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|index| &four[index * n..=index * n + k]);
+        let (ak, bk, ck, dk) = (a[k], b[k], c[k], d[k]);
+        for ((((sum, a), b), c), d) in sum.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+            *sum += (ak * a + bk * b) + (ck * c + dk * d);
+        }
+    }
+    fours.remainder().chunks(n).for_each(|column| add_scaled(column[k], &column[..=k], sum));
 }

@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::edge::Edge;
+use super::leap::{Leap, Overlaps, PAIRS, WEIGHTS, joined};
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::{Advice, Progress, Settings, StopRule, Tally};
 
@@ -29,6 +30,7 @@ pub(super) struct Residuals {
     /// |lam|_1 summed, and |y|_1 at its largest.
     lam_total: f64,
     y_most: f64,
+    overlaps: Overlaps,
 }
 
 impl Residuals {
@@ -37,9 +39,10 @@ impl Residuals {
         let d = difference(x, &edge.y);
         self.gap += sign * dot(&edge.lam, &d);
         self.d_squared += edge.penalty.square(&d);
-        self.y_squared += edge.penalty.square(&edge.y);
+        let [y_squared, lam_squared] = edge.penalty.sizes(&edge.y, &edge.lam);
+        self.y_squared += y_squared;
         self.y_spread += edge.penalty.entries().iter().zip(&edge.y).map(|(r, y)| r * y * y).sum::<f64>();
-        self.lam_squared += edge.lam_squared();
+        self.lam_squared += lam_squared;
         self.lam_total += edge.lam.iter().map(|lam| lam.abs()).sum::<f64>();
         self.y_most = larger(self.y_most, edge.y.iter().map(|y| y.abs()).sum());
         self.d_total += norm_inf(&d);
@@ -47,6 +50,10 @@ impl Residuals {
         let mut both = difference(theirs, &edge.y);
         add_scaled(1.0, &d, &mut both);
         self.slope += norm_inf(&edge.penalty.times(&both)) / 2.0;
+        // Both ends would find the same.
+        if sign > 0.0 {
+            edge.add_overlaps(&mut self.overlaps);
+        }
     }
 
     /// Keeps this ruling from stopping the run.
@@ -74,18 +81,30 @@ impl Residuals {
 
 impl From<Residuals> for Tally {
     fn from(r: Residuals) -> Self {
-        Self::new(
-            [r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope, r.y_spread, r.lam_total],
-            [r.d_most, r.y_most],
-        )
+        let sums =
+            [r.gap, r.d_squared, r.y_squared, r.lam_squared, r.d_total, r.slope, r.y_spread, r.lam_total];
+        Self::new::<{ 8 + PAIRS }, 2>(joined(sums, r.overlaps.0), [r.d_most, r.y_most])
     }
 }
 
 impl From<&Tally> for Residuals {
     fn from(tally: &Tally) -> Self {
-        let ([gap, d_squared, y_squared, lam_squared, d_total, slope, y_spread, lam_total], [d_most, y_most]) =
-            (tally.sums(), tally.maxima());
-        Self { gap, d_squared, y_squared, lam_squared, d_total, d_most, slope, y_spread, lam_total, y_most }
+        let [gap, d_squared, y_squared, lam_squared, d_total, slope, y_spread, lam_total, overlaps @ ..] =
+            tally.sums::<{ 8 + PAIRS }>();
+        let ([d_most, y_most], overlaps) = (tally.maxima(), Overlaps(overlaps));
+        Self {
+            gap,
+            d_squared,
+            y_squared,
+            lam_squared,
+            d_total,
+            d_most,
+            slope,
+            y_spread,
+            lam_total,
+            y_most,
+            overlaps,
+        }
     }
 }
 
@@ -103,6 +122,8 @@ struct Stop {
     /// The round and the step |d|_R since which the error has been near the tolerance.
     near_since: Option<(u64, f64)>,
     is_frozen: bool,
+    #[serde(default)]
+    leap: Option<Leap>,
 }
 
 pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
@@ -110,28 +131,35 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
         window: settings.window,
         diameter: settings.diameter.max(1) as f64,
         earliest: super::warm_up(settings) + 2 * settings.window,
-        wait: super::lesson(settings).map(|rounds| 100 * rounds),
+        wait: super::wait(settings),
         round: 0,
         error: f64::NAN,
         near_since: None,
         is_frozen: false,
+        leap: None,
     })
 }
 
-pub(super) fn is_frozen(advice: &Advice) -> bool {
-    advice.values() == [1.0] || advice.has_no_optimum
+/// Whether the penalties are to stay as they are, and the leap to take.
+pub(super) fn read(advice: &Advice) -> (bool, Option<Leap>) {
+    let [is_frozen, weights @ ..] = advice.values::<{ 1 + WEIGHTS }>();
+    let is_frozen = is_frozen == 1.0 || advice.has_no_optimum;
+    (is_frozen, Leap::new(weights).filter(|_| !is_frozen))
+}
+
+/// The rounds until the next ruling. A ruling costs a round trip, but brings a leap, and a late one costs rounds. So
+/// they come faster as the end nears, and more slowly in a long run.
+pub(super) fn epoch(round: u64, window: u64, is_close: bool) -> u64 {
+    (round / 40).clamp(if is_close { 2 } else { 5 }, 50).next_multiple_of(window)
 }
 
 impl StopRule for Stop {
-    /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
     fn epoch(&self, tolerance: f64) -> Option<u64> {
-        let is_close = self.error <= 100.0 * tolerance;
-        let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
-        Some(rounds.next_multiple_of(self.window))
+        Some(epoch(self.round, self.window, self.error <= 100.0 * tolerance))
     }
 
     fn advice(&self) -> Advice {
-        Advice::new([f64::from(self.is_frozen)])
+        Advice::new::<{ 1 + WEIGHTS }>(joined([f64::from(self.is_frozen)], Leap::weights(self.leap)))
     }
 
     fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
@@ -144,6 +172,7 @@ impl StopRule for Stop {
         let apart = residuals.d_total.min(2.0 * self.diameter * residuals.d_most);
         self.error = larger(residuals.objective_error() / s, larger(apart, progress.disagreement) / x);
         self.is_frozen = residuals.gap < -100.0 * s;
+        self.leap = residuals.overlaps.leap();
 
         // A small step may be a slow drift over a long way, under a penalty that is too stiff. So it must also
         // shrink and leave next to no slope, or else have stayed small while the penalty had time to soften.

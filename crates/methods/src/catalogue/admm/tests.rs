@@ -23,6 +23,7 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
     let values = [
         ("share_scales", Setting::Switch(true)),
         ("learn", Setting::Switch(true)),
+        ("accelerate", Setting::Switch(true)),
         ("relaxation", Setting::Number(1.3)),
     ];
     let values = values.map(|(key, value)| (key.to_owned(), value)).into();
@@ -35,7 +36,8 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
         diameter: 1,
         has_borders: false,
         is_directed: false,
-        has_certificates: true,
+        may_be_infeasible: true,
+        may_be_unbounded: true,
         ..Settings::default()
     };
     for size in [5, 300] {
@@ -44,6 +46,13 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
         for k in (0..120).filter(|k| k % 7 != 3 && !(40..70).contains(k)) {
             let links = &[Weight { slot: 0, weight: 0.5 }];
             let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links, sends: links };
+            if k % 10 == 9 {
+                for (admm, problem) in &mut agents {
+                    admm.advise(&Advice::new([0.0, -0.3, 0.1, 0.0, 0.0, 0.0]));
+                    assert!(admm.is_stale || k < 10, "it should have leapt");
+                    admm.prepare(&round, problem).unwrap();
+                }
+            }
             let inboxes = [1, 0].map(|other| [agents[other].0.offer(0).to_vec()]);
             for ((admm, problem), inbox) in agents.iter_mut().zip(&inboxes) {
                 admm.update(&round, inbox, problem).unwrap();

@@ -25,6 +25,8 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use super::DAMPING;
+use super::edge::Edge;
+use super::leap::Clock;
 use super::penalty::damped;
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
@@ -43,6 +45,7 @@ pub(in crate::catalogue) const SPEC: Spec = Spec {
         ("penalty", Kind::Number),
         ("price_penalty", Kind::Number),
         ("learn", Kind::Switch),
+        ("accelerate", Kind::Switch),
         ("relaxation", Kind::Number),
     ],
     step: Step::None,
@@ -78,6 +81,8 @@ struct Coupled {
     was_damped: bool,
     search: Search,
     probe: Option<Probe>,
+    #[serde(skip)]
+    work: [Vec<f64>; 4],
 }
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
@@ -103,9 +108,10 @@ pub(super) fn start(
         prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, Stage::Open),
         pace: Pace {
             relaxation: settings.number("relaxation"),
-            lesson: lesson(settings),
+            lesson: super::lesson(&capped(settings)),
             patience: settings.window * settings.diameter.min(LONGEST_DIAMETER),
             is_frozen: false,
+            clock: Clock::new(settings),
         },
         holding,
         slope: vec![0.0; point.len()],
@@ -115,14 +121,15 @@ pub(super) fn start(
         was_damped: false,
         search: Search::default(),
         probe: None,
+        work: Default::default(),
     };
     // The first messages rest on a solve. Round 1 meets a failure again, and reports it.
     _ = method.minimise(oracle);
     Ok(Box::new(method))
 }
 
-fn lesson(settings: &Settings) -> Option<u64> {
-    super::lesson(&Settings { diameter: settings.diameter.min(LONGEST_DIAMETER), ..settings.clone() })
+fn capped(settings: &Settings) -> Settings {
+    Settings { diameter: settings.diameter.min(LONGEST_DIAMETER), ..settings.clone() }
 }
 
 /// The diagonal that this agent proposes for its n variables, and how their edges start. Unless it is given, it is
@@ -157,20 +164,28 @@ impl Coupled {
             self.is_stale = false;
             return Ok(());
         }
+        for room in &mut self.work {
+            room.clear();
+            room.resize(n + m, 0.0);
+        }
+        let [centre, pull, point, step] = &mut self.work;
         // The allowance at which the prices would stay as they are is D lam - c.
-        let mut centre = variables.value.clone();
-        centre.extend(prices.flow().iter().zip(prices.tension()).map(|(flow, tension)| -(flow + tension)));
-        let mut pull = variables.flow();
-        add_scaled(1.0, &variables.tension(), &mut pull);
-        pull.extend(prices.value.iter().map(|price| -price));
+        centre[..n].copy_from_slice(&variables.value);
+        prices.add_flow(&mut centre[n..]);
+        prices.add_tension(&mut centre[n..]);
+        centre[n..].iter_mut().for_each(|entry| *entry = -*entry);
+        variables.add_flow(pull);
+        variables.add_tension(pull);
+        add_scaled(-1.0, &prices.value, &mut pull[n..]);
 
         let metric =
             self.metric.get_or_insert_with(|| metric::joint((variables.metric(), n), (prices.metric(), m)));
         let mut solve = |metric: &Metric| {
-            let (mut point, mut step) = (centre.clone(), vec![0.0; n + m]);
-            oracle.prox(metric, Some(&pull), &mut point)?;
-            metric.apply(&difference(&point, &centre), &mut step);
-            Ok((point, step))
+            point.copy_from_slice(centre);
+            oracle.prox(metric, Some(pull), point)?;
+            centre.iter_mut().zip(&*point).for_each(|(offset, point)| *offset = point - *offset);
+            metric.apply(centre, step);
+            Ok(())
         };
         let mut outcome = solve(metric);
         self.was_damped = outcome.is_err();
@@ -179,10 +194,13 @@ impl Coupled {
                 outcome = solve(&damped(metric, share));
             }
         }
-        let (point, step) = outcome?;
+        outcome?;
         variables.value.copy_from_slice(&point[..n]);
         add_scaled(1.0, &step[n..], &mut prices.value);
-        (self.point, self.slope, self.is_stale) = (point, difference(&pull, &step), false);
+        self.point.clone_from(point);
+        self.slope.clone_from(pull);
+        add_scaled(-1.0, step, &mut self.slope);
+        self.is_stale = false;
         Ok(())
     }
 
@@ -203,6 +221,10 @@ impl Coupled {
         Ok(gain.max(0.0))
     }
 
+    fn edges(&mut self) -> impl Iterator<Item = &mut Edge> {
+        self.variables.edges().chain(self.prices.edges())
+    }
+
     /// The residuals of the couplings, which add up to the sums of the allowances.
     fn residuals(&self) -> Vec<f64> {
         let mut residuals = self.prices.flow();
@@ -217,8 +239,8 @@ impl Method for Coupled {
     }
 
     fn message(&self, _: &Round, slot: usize, out: &mut Vec<f64>) {
-        out.extend(self.variables.offer(slot));
-        out.extend(self.prices.offer(slot));
+        self.variables.offer(slot, out);
+        self.prices.offer(slot, out);
         out.extend(self.probe.iter().flat_map(|probe| probe.offer(self.prices.entries(slot))));
     }
 
@@ -235,13 +257,16 @@ impl Method for Coupled {
             let (x, rest) = inbox[slot].split_at(variables.entries(slot).len());
             let (lam, v) = rest.split_at(prices.entries(slot).len());
             has_moved |= !inbox[slot].is_empty();
-            has_learnt |=
-                variables.activate(round.k, slot, x, *pace) | prices.activate(round.k, slot, lam, *pace);
+            has_learnt |= variables.activate(round.k, slot, Some(x), *pace)
+                | prices.activate(round.k, slot, Some(lam), *pace);
             self.probe.iter_mut().for_each(|probe| probe.hear(slot, prices.entries(slot), v));
         }
         if has_learnt {
             variables.pass_scales_on();
             self.metric = None;
+        }
+        if self.pace.clock.as_mut().is_some_and(Clock::tick) {
+            self.edges().for_each(Edge::note);
         }
         if has_moved { self.minimise(oracle) } else { Ok(()) }
     }
@@ -255,12 +280,17 @@ impl Method for Coupled {
     }
 
     fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.pace.clock.iter_mut().for_each(Clock::begin_sample);
+        self.edges().for_each(Edge::forget);
         self.minimise(oracle)
     }
 
     fn advise(&mut self, advice: &Advice) {
         self.search = Search::from(advice);
-        self.pace.is_frozen = self.search.is_frozen;
+        self.pace.is_frozen = !self.search.may_adapt();
+        if let Some(leap) = self.search.leap {
+            self.is_stale |= self.edges().fold(false, |has_moved, edge| edge.leap(&leap) | has_moved);
+        }
         if self.search.radius.is_none() {
             self.probe = None;
         } else if self.search.is_new {
@@ -271,9 +301,11 @@ impl Method for Coupled {
     }
 
     fn tally(&mut self, _: &Boundary, oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        let mut slopes = vec![0.0; self.variables.value.len()];
+        self.variables.add_tension(&mut slopes);
         let (x, lam) = (&self.variables.value, &self.prices.value);
         let (apart, dissent) = (self.variables.deviation(), self.prices.deviation());
-        let (slopes, residuals) = (self.variables.tension(), self.residuals());
+        let residuals = self.residuals();
         let left_over: f64 = x.iter().zip(&slopes).map(|(x, slope)| x.abs().max(1.0) * slope.abs()).sum();
         let unpaid: f64 = lam.iter().zip(&residuals).map(|(lam, residual)| (lam * residual).abs()).sum();
         let mut figures = Figures {
@@ -308,6 +340,7 @@ impl Method for Coupled {
         if self.search.is_close {
             figures.gap += self.oversight(oracle)?;
         }
+        self.edges().for_each(|edge| edge.add_overlaps(&mut figures.overlaps));
         Ok(figures.into())
     }
 

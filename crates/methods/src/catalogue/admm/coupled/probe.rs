@@ -7,7 +7,6 @@
 use proxmesh_model::Oracle;
 use serde::{Deserialize, Serialize};
 
-use super::side::picked;
 use crate::reduce::norm_inf;
 
 #[derive(Serialize, Deserialize)]
@@ -27,12 +26,12 @@ impl Probe {
         Self { c: flow, v: prices, is_agreed: is_apart.clone(), is_apart }
     }
 
-    pub fn offer(&self, entries: &[usize]) -> Vec<f64> {
-        picked(&self.v, entries)
+    pub fn offer(&self, entries: &[usize]) -> impl Iterator<Item = f64> {
+        entries.iter().map(|&entry| self.v[entry])
     }
 
     pub fn hear(&mut self, slot: usize, entries: &[usize], theirs: &[f64]) {
-        self.is_agreed[slot] = self.offer(entries) == theirs;
+        self.is_agreed[slot] = self.offer(entries).eq(theirs.iter().copied());
         for (&entry, &theirs) in entries.iter().zip(theirs) {
             if theirs > self.v[entry] {
                 self.v[entry] = theirs;

@@ -5,7 +5,8 @@ use std::ops::Range;
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
-use super::super::edge::Edge;
+use super::super::edge::{Edge, Stride};
+use super::super::leap::Clock;
 use super::super::penalty::Penalty;
 use crate::reduce::{difference, norm_inf};
 use crate::{Holding, Seat};
@@ -19,6 +20,8 @@ pub(super) struct Side {
     pub value: Vec<f64>,
     /// By slot. The last is an edge to the agent itself, for the entries that no neighbour holds.
     ends: Vec<End>,
+    #[serde(skip)]
+    work: [Vec<f64>; 2],
 }
 
 #[derive(Serialize, Deserialize)]
@@ -29,6 +32,17 @@ struct End {
     entries: Vec<usize>,
     edge: Edge,
     stage: Stage,
+}
+
+impl End {
+    /// Appends the scales until the edge is open, and then the value.
+    fn offer(&self, value: &[f64], out: &mut Vec<f64>) {
+        match self.stage {
+            Stage::Blank => out.resize(out.len() + self.entries.len(), 0.0),
+            Stage::Closed => out.extend_from_slice(self.edge.penalty.diagonal()),
+            Stage::Open | Stage::Met => out.extend(self.entries.iter().map(|&entry| value[entry])),
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,7 +87,7 @@ impl Side {
             ends.push(end(if seat.agent < other { 1.0 } else { -1.0 }, entries, stage));
         }
         ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), Stage::Open));
-        Self { value, ends }
+        Self { value, ends, work: Default::default() }
     }
 
     /// The number of neighbours.
@@ -85,46 +99,51 @@ impl Side {
         &self.ends[slot].entries
     }
 
-    /// What goes over an edge: the scales until it is open, and then the value.
-    pub fn offer(&self, slot: usize) -> Vec<f64> {
-        let End { entries, edge, stage, .. } = &self.ends[slot];
-        match stage {
-            Stage::Blank => vec![0.0; entries.len()],
-            Stage::Closed => edge.penalty.entries(),
-            Stage::Open | Stage::Met => picked(&self.value, entries),
-        }
+    /// Appends what goes over an edge.
+    pub fn offer(&self, slot: usize, out: &mut Vec<f64>) {
+        self.ends[slot].offer(&self.value, out);
     }
 
-    /// Moves an active edge in round k, and says whether its penalty changed.
-    pub fn activate(&mut self, k: u64, slot: usize, theirs: &[f64], pace: Pace) -> bool {
-        let own = self.offer(slot);
+    /// Moves an active edge in round k, and says whether its penalty changed. Over the edge to itself, an agent
+    /// hears nothing but itself.
+    pub fn activate(&mut self, k: u64, slot: usize, theirs: Option<&[f64]>, pace: Pace) -> bool {
+        let [own, room] = &mut self.work;
+        own.clear();
+        self.ends[slot].offer(&self.value, own);
+        let (own, theirs) = (&own[..], theirs.unwrap_or(own));
         let End { sign, entries, edge, stage } = &mut self.ends[slot];
         if entries.is_empty() {
             return false;
         } else if matches!(stage, Stage::Blank | Stage::Closed) {
-            let diagonal = match (norm_inf(&own) == 0.0, norm_inf(theirs) == 0.0) {
+            let diagonal = match (norm_inf(own) == 0.0, norm_inf(theirs) == 0.0) {
                 (true, true) if k < pace.patience => return false,
                 (true, true) => vec![NO_SCALE; own.len()],
                 (true, false) => theirs.to_vec(),
-                (false, true) => own,
+                (false, true) => own.to_vec(),
                 (false, false) => own.iter().zip(theirs).map(|(own, theirs)| (own + theirs) / 2.0).collect(),
             };
             *edge = Edge::new(Penalty::new(diagonal), &picked(&self.value, entries));
             *stage = Stage::Open;
             return true;
         }
-        let (first, second) = if *sign > 0.0 { (&own[..], theirs) } else { (theirs, &own[..]) };
-        edge.meet(k, first, second, pace.relaxation);
+        let both = if *sign > 0.0 { [own, theirs] } else { [theirs, own] };
+        edge.meet(
+            k,
+            both,
+            Stride { relaxation: pace.relaxation, is_adaptive: pace.clock.is_some() && !pace.is_frozen },
+            room,
+        );
         *stage = Stage::Met;
         pace.lesson.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
     }
 
     /// After a round, an agent without scales proposes to its other neighbours those that it has been offered.
     pub fn pass_scales_on(&mut self) {
-        let (ends, mut scales) = (&mut self.ends, vec![0.0; self.value.len()]);
+        let ends = &mut self.ends;
         if !ends.iter().any(|end| end.stage == Stage::Blank && !end.entries.is_empty()) {
             return;
         }
+        let mut scales = vec![0.0; self.value.len()];
         for end in ends[..ends.len() - 1].iter().filter(|end| end.stage != Stage::Blank) {
             end.entries
                 .iter()
@@ -143,17 +162,38 @@ impl Side {
     pub fn activate_lone(&mut self, k: u64, pace: Pace) -> Option<bool> {
         let slot = self.slots();
         let pace = Pace { relaxation: 1.0, lesson: pace.lesson.map(|_| 1), ..pace };
-        (!self.entries(slot).is_empty()).then(|| self.activate(k, slot, &self.offer(slot), pace))
+        (!self.entries(slot).is_empty()).then(|| self.activate(k, slot, None, pace))
+    }
+
+    /// Those that have entries.
+    pub fn edges(&mut self) -> impl Iterator<Item = &mut Edge> {
+        self.ends.iter_mut().filter(|end| !end.entries.is_empty()).map(|end| &mut end.edge)
     }
 
     /// sum_e sg lam_e, which sums to zero over the holders.
     pub fn flow(&self) -> Vec<f64> {
-        self.sum(|end| end.edge.lam.iter().map(|lam| end.sign * lam).collect())
+        let mut flow = vec![0.0; self.value.len()];
+        self.add_flow(&mut flow);
+        flow
     }
 
-    /// sum_e R_e (y_e - value).
-    pub fn tension(&self) -> Vec<f64> {
-        self.sum(|end| end.edge.penalty.times(&difference(&end.edge.y, &picked(&self.value, &end.entries))))
+    pub fn add_flow(&self, sum: &mut [f64]) {
+        for End { sign, entries, edge, .. } in &self.ends {
+            entries.iter().zip(&edge.lam).for_each(|(&entry, lam)| sum[entry] += sign * lam);
+        }
+    }
+
+    /// Adds sum_e R_e (y_e - value).
+    pub fn add_tension(&mut self, sum: &mut [f64]) {
+        let [offset, tension] = &mut self.work;
+        for End { entries, edge, .. } in &self.ends {
+            offset.clear();
+            offset.extend(entries.iter().zip(&edge.y).map(|(&entry, y)| y - self.value[entry]));
+            tension.clear();
+            tension.resize(entries.len(), 0.0);
+            edge.penalty.add_times(offset, tension);
+            entries.iter().zip(&*tension).for_each(|(&entry, tension)| sum[entry] += tension);
+        }
     }
 
     /// sum_e R_e.
@@ -175,14 +215,6 @@ impl Side {
         }
         sums
     }
-
-    fn sum(&self, term: impl Fn(&End) -> Vec<f64>) -> Vec<f64> {
-        let mut sum = vec![0.0; self.value.len()];
-        for end in self.ends.iter().filter(|end| !end.entries.is_empty()) {
-            end.entries.iter().zip(term(end)).for_each(|(&entry, term)| sum[entry] += term);
-        }
-        sum
-    }
 }
 
 /// How edges move and learn.
@@ -194,8 +226,10 @@ pub(super) struct Pace {
     /// The rounds for which an edge waits for a scale to reach it.
     pub patience: u64,
     pub is_frozen: bool,
+    #[serde(default)]
+    pub clock: Option<Clock>,
 }
 
-pub(super) fn picked(v: &[f64], entries: &[usize]) -> Vec<f64> {
+fn picked(v: &[f64], entries: &[usize]) -> Vec<f64> {
     entries.iter().map(|&entry| v[entry]).collect()
 }

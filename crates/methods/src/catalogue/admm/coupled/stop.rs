@@ -7,6 +7,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::leap::{Overlaps, PAIRS, joined};
+use super::super::stop::epoch;
 use super::verdicts::Inquest;
 use crate::reduce::larger;
 use crate::{Advice, Progress, Settings, StopRule, Tally, Verdict};
@@ -30,6 +32,7 @@ pub(super) struct Figures {
     pub length: f64,
     /// Of the cost, far out in the direction of the iterate.
     pub slope: f64,
+    pub overlaps: Overlaps,
     // Maxima.
     pub variable: f64,
     pub price: f64,
@@ -43,18 +46,19 @@ pub(super) struct Figures {
 
 impl From<Figures> for Tally {
     fn from(f: Figures) -> Self {
-        Self::new(
-            [
-                f.gap,
-                f.step_squared,
-                f.apart,
-                f.residual,
-                f.own_residual,
-                f.unsettled,
-                f.support,
-                f.length,
-                f.slope,
-            ],
+        let sums = [
+            f.gap,
+            f.step_squared,
+            f.apart,
+            f.residual,
+            f.own_residual,
+            f.unsettled,
+            f.support,
+            f.length,
+            f.slope,
+        ];
+        Self::new::<{ 9 + PAIRS }, 5>(
+            joined(sums, f.overlaps.0),
             [f.variable, f.price, f.multiplier, f.dissent, f.contribution],
         )
     }
@@ -62,8 +66,18 @@ impl From<Figures> for Tally {
 
 impl From<&Tally> for Figures {
     fn from(tally: &Tally) -> Self {
-        let [gap, step_squared, apart, residual, own_residual, unsettled, support, length, slope] =
-            tally.sums();
+        let [
+            gap,
+            step_squared,
+            apart,
+            residual,
+            own_residual,
+            unsettled,
+            support,
+            length,
+            slope,
+            overlaps @ ..,
+        ] = tally.sums::<{ 9 + PAIRS }>();
         let [variable, price, multiplier, dissent, contribution] = tally.maxima();
         Self {
             gap,
@@ -75,6 +89,7 @@ impl From<&Tally> for Figures {
             support,
             length,
             slope,
+            overlaps: Overlaps(overlaps),
             variable,
             price,
             multiplier,
@@ -100,7 +115,7 @@ struct Stop {
 pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
     Box::new(Stop {
         window: settings.window,
-        wait: super::lesson(settings).map_or(u64::MAX, |rounds| 100 * rounds),
+        wait: super::super::wait(&super::capped(settings)).unwrap_or(u64::MAX),
         round: 0,
         error: f64::NAN,
         near_since: None,
@@ -109,11 +124,8 @@ pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
 }
 
 impl StopRule for Stop {
-    /// A ruling costs a round trip, and a late one costs rounds. So they come faster as the end nears.
     fn epoch(&self, tolerance: f64) -> Option<u64> {
-        let is_close = self.error <= 100.0 * tolerance;
-        let rounds = if is_close { (self.round / 50).clamp(4, 50) } else { (self.round / 10).clamp(10, 50) };
-        Some(rounds.next_multiple_of(self.window))
+        Some(epoch(self.round, self.window, self.error <= 100.0 * tolerance))
     }
 
     fn advice(&self) -> Advice {
@@ -131,6 +143,7 @@ impl StopRule for Stop {
         ];
         self.error = errors.into_iter().fold(0.0, larger);
         self.inquest.follow(progress, &figures);
+        self.inquest.search.leap = figures.overlaps.leap().filter(|_| self.inquest.search.may_adapt());
 
         // A small step may be a slow drift over a long way. It must also shrink, or be next to nothing, or have
         // stayed small while the penalty had time to speed it up.

@@ -4,6 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::leap::{Leap, WEIGHTS, joined};
 use super::stop::Figures;
 use crate::{Advice, Progress, Status, Verdict};
 
@@ -11,6 +12,9 @@ use crate::{Advice, Progress, Status, Verdict};
 const PATIENCE: u64 = 1000;
 /// How far the proofs look, relative to the iterates, before that round and after it.
 const REACHES: [f64; 2] = [1e6, 1e4];
+/// Without a feasible point, learning makes the multipliers grow until rounding spoils every proof. So once they
+/// have grown by this factor it pauses, until the weaker proofs have had their turn.
+const SOARING: f64 = 1e6;
 
 /// What the agents are to look for at the next ruling.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -24,27 +28,51 @@ pub(super) struct Search {
     pub is_frozen: bool,
     /// The run may be about to end, so the agents are to check their local solves.
     pub is_close: bool,
+    /// The multipliers have soared, so the penalties are to stay as they are for now.
+    #[serde(default)]
+    pub is_paused: bool,
+    /// To be taken at once.
+    #[serde(default)]
+    pub leap: Option<Leap>,
+}
+
+impl Search {
+    /// Whether the edges may learn, adapt their strides and leap.
+    pub fn may_adapt(&self) -> bool {
+        !(self.is_frozen || self.is_paused)
+    }
 }
 
 impl From<Search> for Advice {
-    fn from(Search { radius, is_new, ray, is_frozen, is_close }: Search) -> Self {
+    fn from(Search { radius, is_new, ray, is_frozen, is_close, is_paused, leap }: Search) -> Self {
         let [scale, slack] = ray.unwrap_or_default();
-        Self::new([
+        let values = [
             radius.unwrap_or_default(),
             is_new.into(),
             scale,
             slack,
             is_frozen.into(),
             is_close.into(),
-        ])
+            is_paused.into(),
+        ];
+        Self::new::<{ 7 + WEIGHTS }>(joined(values, Leap::weights(leap)))
     }
 }
 
 impl From<&Advice> for Search {
     fn from(advice: &Advice) -> Self {
-        let [radius, is_new, scale, slack, is_frozen, is_close] = advice.values();
+        let [radius, is_new, scale, slack, is_frozen, is_close, is_paused, weights @ ..] =
+            advice.values::<{ 7 + WEIGHTS }>();
         let (radius, ray) = ((radius > 0.0).then_some(radius), (scale > 0.0).then_some([scale, slack]));
-        Self { radius, is_new: is_new == 1.0, ray, is_frozen: is_frozen == 1.0, is_close: is_close == 1.0 }
+        Self {
+            radius,
+            is_new: is_new == 1.0,
+            ray,
+            is_frozen: is_frozen == 1.0,
+            is_close: is_close == 1.0,
+            is_paused: is_paused == 1.0,
+            leap: Leap::new(weights),
+        }
     }
 }
 
@@ -59,6 +87,12 @@ pub(super) struct Inquest {
     /// The size of the multipliers at the last probe, and of the iterates at the last search for a ray.
     probed: f64,
     followed: f64,
+    /// The size of the multipliers at the first probe.
+    #[serde(default)]
+    first_probed: Option<f64>,
+    /// The weaker proofs have come to count.
+    #[serde(default)]
+    is_late: bool,
     /// Once there is a ray: the round since which the multipliers have stayed near this size.
     calm_since: Option<(u64, f64)>,
 }
@@ -71,7 +105,10 @@ impl Inquest {
     pub fn follow(&mut self, progress: &Progress, figures: &Figures) {
         let magnitude = progress.tally.magnitude().max(1.0);
         let first = *self.first.get_or_insert((progress.objective, magnitude));
-        let reach = REACHES[usize::from(progress.round >= PATIENCE)];
+        if progress.round >= PATIENCE && !self.is_late {
+            (self.is_late, self.probed, self.followed) = (true, 0.0, 0.0);
+        }
+        let reach = REACHES[usize::from(self.is_late)];
         self.follow_ray(progress, figures, first, reach);
         // Iterates that run down a ray say nothing of where the sets might meet.
         self.follow_probe(progress, figures, if self.search.is_frozen { first.1 } else { magnitude }, reach);
@@ -93,8 +130,11 @@ impl Inquest {
             self.verdict = Some(Verdict::new(Status::Infeasible, message));
         }
         let is_strained = figures.gap > progress.objective.abs().max(1.0) || progress.round >= PATIENCE;
+        let has_soared = self.first_probed.is_some_and(|first| figures.multiplier > SOARING * first);
+        self.search.is_paused = is_strained && has_soared && progress.round < PATIENCE + PATIENCE / 5;
         if is_strained && figures.multiplier > 2.0 * self.probed {
             self.probed = figures.multiplier;
+            self.first_probed.get_or_insert(figures.multiplier);
             (self.search.radius, self.search.is_new) = (Some(reach * size), true);
         }
     }
