@@ -167,12 +167,7 @@ fn digest(ready: &Ready) -> String {
         Ready::Draw(each) => draw(each),
         Ready::Stream(stream) => format!("stream {}", write_shape(stream.shape)),
         Ready::Numbers(numbers) => {
-            let digest = numbers.digest.get_or_init(|| {
-                let mut saver = Saver::default();
-                saver.put(numbers.array());
-                fingerprint(saver.into_bytes())
-            });
-            digest.to_string()
+            numbers.digest.get_or_init(|| Saver::fingerprint(numbers.array())).to_string()
         }
     }
 }
