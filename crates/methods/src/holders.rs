@@ -78,16 +78,25 @@ impl Holders {
         holding.variables = end - holding.prices();
         holding.has_every_coupling = holding.couplings.len() == self.couplings.len();
         let link = |&neighbour: &usize| {
+            // A hub may hold very many blocks, which each of its neighbours must not go through.
+            let mut lists = [agent, neighbour].map(|holder| self.own(holder));
+            lists.sort_by_key(|list| list.len());
             let both =
-                self.blocks(neighbour).into_iter().filter_map(|block| blocks.binary_search(&block).ok());
-            both.map(|index| places[index].clone()).collect()
+                lists[0].iter().filter(|block| lists[1].binary_search(block).is_ok()).chain(&self.common);
+            let mut indices: Vec<usize> = both.filter_map(|block| blocks.binary_search(block).ok()).collect();
+            indices.sort_unstable();
+            indices.into_iter().map(|index| places[index].clone()).collect()
         };
         holding.links = neighbours.iter().map(link).collect();
         Some(holding)
     }
 
+    fn own(&self, agent: usize) -> &[usize] {
+        self.own.get(agent).map_or(&[], Vec::as_slice)
+    }
+
     fn blocks(&self, agent: usize) -> Vec<usize> {
-        let mut blocks = [&self.common[..], self.own.get(agent).map_or(&[], Vec::as_slice)].concat();
+        let mut blocks = [&self.common[..], self.own(agent)].concat();
         blocks.sort_unstable();
         blocks
     }

@@ -76,7 +76,7 @@ async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> 
     let hello = |_: &TcpStream| Ok(Hello::Pulse { generation: brief.generation, agent: brief.agent });
     let link =
         Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, patience, hello).await?;
-    pulse::beat(link, vitals, brief.timeout).await
+    pulse::beat(link, vitals, brief).await
 }
 
 /// One generation after another. Nothing of one is left in the next, so a recovery is the same as a restart.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
 
 use super::link::{Link, LinkError};
-use super::pulse::PULSE_INTERVAL;
+use super::pulse::refresh;
 use super::watch::Watch;
 use crate::protocol::{Doing, Hello};
 use crate::wire::ORDER_LIMIT;
@@ -63,7 +63,7 @@ impl Overview {
             let (pulse, age) = heard.unwrap_or_else(|| (Default::default(), watch.age()));
             let (state, peer, time) = match pulse.doing {
                 _ if heard.is_none() => (Activity::Absent, None, age),
-                _ if age > 2 * PULSE_INTERVAL => (Activity::Silent, None, age),
+                _ if age > 2 * refresh(names.len()) => (Activity::Silent, None, age),
                 Doing::Working => (Activity::Working, None, pulse.since),
                 Doing::AwaitingOrder => (Activity::Waiting, None, pulse.since),
                 Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {

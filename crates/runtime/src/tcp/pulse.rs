@@ -9,12 +9,16 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Interval, MissedTickBehavior, interval, sleep};
 
 use super::link::{Link, LinkError};
-use crate::protocol::{Doing, Pulse};
+use crate::protocol::{Brief, Doing, Pulse};
 
 /// A timeout is this many ticks, with a pulse in each.
 pub(super) const PATIENCE: u32 = 5;
-/// While they are answered, pulses come at least this often, which keeps an overview fresh.
-pub(super) const PULSE_INTERVAL: Duration = Duration::from_millis(500);
+
+/// While they are answered, pulses come at least this often, which keeps an overview fresh. All agents together
+/// send at most 500 a second for that.
+pub(super) fn refresh(agents: usize) -> Duration {
+    Duration::from_millis(2 * agents.max(250) as u64)
+}
 
 /// Silence is counted in ticks, not read off a clock. A process that was itself stopped or starved then sees one
 /// late tick, and blames nobody.
@@ -74,8 +78,8 @@ impl Vitals {
 }
 
 /// The agent's side. Returns the verdict once the run is over.
-pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> Result<Verdict, LinkError> {
-    let (mut ticks, mut silence) = (ticks(timeout), 0);
+pub(super) async fn beat(mut link: Link, vitals: &Vitals, brief: &Brief) -> Result<Verdict, LinkError> {
+    let (mut ticks, mut silence) = (ticks(brief.timeout), 0);
     while silence <= PATIENCE {
         tokio::select! {
             biased;
@@ -87,10 +91,10 @@ pub(super) async fn beat(mut link: Link, vitals: &Vitals, timeout: Duration) -> 
                 }
             },
             _ = ticks.tick() => silence += 1,
-            () = sleep(PULSE_INTERVAL), if silence == 0 => {}
+            () = sleep(refresh(brief.agents)), if silence == 0 => {}
         }
         // If the link is broken, reading says so, but first gives a verdict that came before the break.
-        _ = tokio::time::timeout(timeout, link.send(&vitals.pulse())).await;
+        _ = tokio::time::timeout(brief.timeout, link.send(&vitals.pulse())).await;
     }
     Err(LinkError::Silent)
 }

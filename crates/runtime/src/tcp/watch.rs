@@ -12,6 +12,7 @@ const STALL: u32 = PATIENCE + 2;
 pub(super) struct Watch {
     /// The last pulse of each agent that is expected to send them, and the ticks since.
     agents: Vec<Option<(Pulse, u32)>>,
+    present: usize,
     /// Ticks since any agent last worked, sent or received.
     idle: u32,
     /// For an overview only: when each agent was last heard, and when the watch began.
@@ -29,11 +30,11 @@ pub(super) enum Alarm {
 impl Watch {
     pub fn new(agents: usize) -> Self {
         let began = Instant::now();
-        Self { agents: vec![None; agents], idle: 0, heard: vec![began; agents], began }
+        Self { agents: vec![None; agents], present: 0, idle: 0, heard: vec![began; agents], began }
     }
 
     pub fn expect(&mut self, agent: usize) {
-        self.agents[agent] = Some((Pulse::default(), 0));
+        self.present += usize::from(self.agents[agent].replace((Pulse::default(), 0)).is_none());
         self.heard[agent] = Instant::now();
     }
 
@@ -47,11 +48,11 @@ impl Watch {
     }
 
     pub fn forget(&mut self, agent: usize) {
-        self.agents[agent] = None;
+        self.present -= usize::from(self.agents[agent].take().is_some());
     }
 
     pub fn is_empty(&self) -> bool {
-        self.agents.iter().all(Option::is_none)
+        self.present == 0
     }
 
     pub fn handle_pulse(&mut self, agent: usize, pulse: Pulse) {
