@@ -168,14 +168,25 @@ impl Penalty {
         }
     }
 
-    /// The same over n variables, of which it is about these. Good only for a [`sum`](Self::sum).
-    pub fn widened(&self, entries: &[usize], n: usize) -> Self {
-        let widen = |v: &Vec<f64>| {
-            let mut wide = vec![0.0; n];
-            entries.iter().zip(v).for_each(|(&entry, &v)| wide[entry] = v);
-            wide
-        };
-        Self { columns: self.columns.iter().map(widen).collect(), ..Self::new(widen(&self.diagonal)) }
+    /// The sum over n variables of penalties that are each about some of them. Good only for a [`sum`](Self::sum).
+    pub fn scattered<'a>(n: usize, parts: impl Iterator<Item = (&'a Self, &'a [usize])>) -> Self {
+        let (mut diagonal, mut columns) = (vec![0.0; n], Vec::new());
+        for (penalty, entries) in parts {
+            let scatter =
+                |v: &[f64], wide: &mut [f64]| entries.iter().zip(v).for_each(|(&entry, v)| wide[entry] += v);
+            // So a hub with a number on each of its many edges has a diagonal metric.
+            if entries.len() == 1 {
+                scatter(&penalty.entries(), &mut diagonal);
+                continue;
+            }
+            scatter(&penalty.diagonal, &mut diagonal);
+            for column in &penalty.columns {
+                let mut wide = vec![0.0; n];
+                scatter(column, &mut wide);
+                columns.push(wide);
+            }
+        }
+        Self { initial: Vec::new(), diagonal, columns }
     }
 
     /// The sum of penalties over n variables, for the local solver.

@@ -199,8 +199,8 @@ impl Side {
     /// sum_e R_e.
     pub fn metric(&self) -> Metric {
         let n = self.value.len();
-        let widened: Vec<_> = self.ends.iter().map(|end| end.edge.penalty.widened(&end.entries, n)).collect();
-        Penalty::sum(n, widened.iter())
+        let parts = self.ends.iter().map(|end| (&end.edge.penalty, &end.entries[..]));
+        Penalty::sum(n, [&Penalty::scattered(n, parts)].into_iter())
     }
 
     /// NaN until the ends of every edge have met.
