@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use tracing::debug;
 
 use crate::checkpoint::{CheckpointError, Ticket};
-use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag};
-use crate::{Archive, Fed, Feed, Local, Mark};
+use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag, Traffic};
+use crate::{Archive, Fed, Feed, Local, Mark, wire};
 
 /// An agent's part of the result.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,9 +91,11 @@ pub(crate) struct Agent {
     listeners: Vec<usize>,
     inbox: Vec<Vec<f64>>,
     outbox: Vec<Vec<f64>>,
-    /// What neighbours may see of this epoch's measured iterates, end to end, and the cost and the distance at each.
+    /// What neighbours may see of this epoch's measured iterates, end to end, and what was measured at each.
     kept: Vec<f64>,
-    costs: Vec<(f64, Option<f64>)>,
+    measures: Vec<Measure>,
+    /// Since the last measure.
+    sent: Traffic,
 }
 
 impl Agent {
@@ -123,7 +125,8 @@ impl Agent {
             outbox: inbox.clone(),
             inbox,
             kept: Vec::new(),
-            costs: Vec::new(),
+            measures: Vec::new(),
+            sent: Traffic::default(),
         })
     }
 
@@ -149,7 +152,7 @@ impl Agent {
             Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => {
                 (self.epoch, self.row, self.decision) = (epoch, 0, None);
                 self.kept.clear();
-                self.costs.clear();
+                self.measures.clear();
                 if let Some(advice) = &self.epoch.advice {
                     self.node.advise(advice);
                 }
@@ -167,6 +170,7 @@ impl Agent {
         self.begin_exchange(0)
     }
 
+    #[inline]
     pub fn post(&mut self) -> Post<'_> {
         let broadcast = match self.tag.phase {
             Tag::SURVEY if self.brief.holding.is_some() => [&[][..]; 2],
@@ -184,7 +188,7 @@ impl Agent {
 
     pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
         if self.tag.phase == Tag::SURVEY {
-            return Ok(Task::Reply(Reply::Report(self.report()?)));
+            return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }
         self.node.update(&round(&self.epoch.rows[self.row], self.tag, self.step), &self.inbox)?;
         if usize::from(self.tag.phase) + 1 < self.node.spec().exchanges {
@@ -268,11 +272,11 @@ impl Agent {
                 self.speakers.extend(&self.brief.speakers);
                 self.listeners.extend(&self.brief.listeners);
             }
-            let Self { brief, kept, costs, outbox, .. } = self;
+            let Self { brief, kept, measures, outbox, .. } = self;
             for (slot, out) in outbox.iter_mut().enumerate() {
                 out.clear();
                 if let Some(holding) = &brief.holding {
-                    let iterates = (0..costs.len()).map(|index| piece(kept, index, costs.len()));
+                    let iterates = (0..measures.len()).map(|index| piece(kept, index, measures.len()));
                     iterates.for_each(|held| out.extend(holding.common(slot).map(|entry| held[entry])));
                 }
             }
@@ -290,40 +294,43 @@ impl Agent {
                 self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
             }
         }
+        let Post { broadcast: [first, second], outbox, listeners, .. } = self.post();
+        let bytes =
+            listeners.iter().map(|&slot| wire::frame_size(first.len() + second.len() + outbox[slot].len()));
+        let (messages, bytes) = (listeners.len() as u64, bytes.sum::<usize>() as u64);
+        self.sent = Traffic { messages: self.sent.messages + messages, bytes: self.sent.bytes + bytes };
         Ok(Task::Exchange(self.tag))
     }
 
     fn measure(&mut self) -> Result<(), Fault> {
-        if self.epoch.measured.get(self.costs.len()) == Some(&self.tag.round) {
+        if self.epoch.measured.get(self.measures.len()) == Some(&self.tag.round) {
             let before = self.kept.len();
             self.node.held().iter().for_each(|part| self.kept.extend_from_slice(part));
             let steered =
                 if self.brief.holding.is_some() { &self.kept[before..] } else { self.node.decision() };
             let distance = self.optimum.as_ref().map(|optimum| distance(steered, optimum));
-            self.costs.push((self.node.cost()?, distance));
+            let sent = std::mem::take(&mut self.sent);
+            self.measures.push(Measure { cost: self.node.cost()?, disagreement: 0.0, distance, sent });
         }
         Ok(())
     }
 
     fn report(&mut self) -> Result<Report, Fault> {
-        let count = self.costs.len();
+        let count = self.measures.len();
         let ours = |slot: usize| if self.brief.holding.is_some() { &self.outbox[slot] } else { &self.kept };
         let theirs = |slot: usize, index: usize| piece(&self.inbox[slot], index, count);
-        let measure = |(index, &(cost, from_optimum)): (usize, &(f64, Option<f64>))| {
+        let measure = |(index, &measure): (usize, &Measure)| {
             let apart = |&slot: &usize| distance(piece(ours(slot), index, count), theirs(slot, index));
-            Measure {
-                cost,
-                disagreement: self.speakers.iter().map(apart).fold(0.0, largest),
-                distance: from_optimum,
-            }
+            Measure { disagreement: self.speakers.iter().map(apart).fold(0.0, largest), ..measure }
         };
-        let measures: Vec<Measure> = self.costs.iter().enumerate().map(measure).collect();
+        let measures: Vec<Measure> = self.measures.iter().enumerate().map(measure).collect();
         let mut tally = Tally::default();
         if self.epoch.is_ruled {
             let neighbours: Vec<_> = self.speakers.iter().map(|&slot| theirs(slot, count - 1)).collect();
             tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
         }
-        Ok(Report { measures, tally, is_set_empty: self.is_set_empty })
+        let surveyed = std::mem::take(&mut self.sent);
+        Ok(Report { measures, tally, is_set_empty: self.is_set_empty, surveyed, lap: None })
     }
 
     fn speaker_names(&self) -> String {

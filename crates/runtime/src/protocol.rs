@@ -192,19 +192,22 @@ pub(crate) enum Reply {
     /// Its problem does not fit the plan. The reason may quote private data, so it stays with the agent.
     Refused,
     Done,
-    Report(Report),
+    Report(Box<Report>),
     Failed(String),
-    /// Unless the link `was_made`, the peer could not be reached at all.
-    LinkLost {
-        peer: usize,
-        reason: String,
-        was_made: bool,
-    },
+    LinkLost(Lost),
     Fed(Fed),
     Audit(Audit),
     /// Its checkpoint cannot be used, for this reason.
     Unfit(String),
     Finished,
+}
+
+/// Unless the link `was_made`, the peer could not be reached at all.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Lost {
+    pub peer: usize,
+    pub reason: String,
+    pub was_made: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -223,6 +226,17 @@ pub(crate) struct Report {
     pub tally: Tally,
     /// Its own set is empty in this sample, so it has kept the numbers of an earlier one.
     pub is_set_empty: bool,
+    /// What it sent to compare iterates.
+    pub surveyed: Traffic,
+    /// How long it has worked and waited since its last report. A driver with a clock fills this in.
+    pub lap: Option<[Duration; 2]>,
+}
+
+/// Frames to neighbours, without what TCP and TLS add.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Traffic {
+    pub messages: u64,
+    pub bytes: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -232,6 +246,8 @@ pub(crate) struct Measure {
     pub disagreement: f64,
     /// The largest difference in any entry from the central optimum, if the agent was given it.
     pub distance: Option<f64>,
+    /// In the rounds since the last measure.
+    pub sent: Traffic,
 }
 
 /// Which exchange a message between neighbours belongs to.
@@ -253,6 +269,8 @@ pub(crate) struct Pulse {
     pub activity: u64,
     /// How many exchanges it has finished.
     pub exchanges: u64,
+    /// The round of its last exchange.
+    pub round: u64,
     pub doing: Doing,
     /// For how long it has been doing that, and how long it has worked in this generation.
     pub since: Duration,

@@ -95,7 +95,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         }
         let archive = folder.archive(Owner::Coordinator, public.fingerprint());
         let options =
-            CoordinatorOptions { run: arguments.run.unwrap_or_default(), security, archive, is_resumed };
+            CoordinatorOptions { run: arguments.run.unwrap_or_default(), security, archive, is_resumed, is_watched: false };
         Ok(run_coordinator(charter(&public), options, listener, interrupts.next(), observe).await?)
     })?;
     presented.and(recorder.close()).map(|()| summary.verdict.status)

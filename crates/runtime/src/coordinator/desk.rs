@@ -8,9 +8,9 @@ use proxmesh_model::Audit;
 
 use super::recovery::Recovery;
 use super::topology::Topology;
-use super::{Samples, TraceRow};
+use super::{Samples, TraceRow, Usage};
 use crate::protocol::{Order, run_id};
-use crate::{Archive, Charter};
+use crate::{Archive, Charter, Overview};
 
 /// The coordinator has one checkpoint, which each commit replaces.
 pub(super) const OWN_SLOT: u8 = 0;
@@ -42,6 +42,8 @@ pub enum Event {
     Silent(String),
     /// The coordinator is alive. Comes several times in each `timeout`, over TCP.
     Tick,
+    /// Comes twice a second over TCP, if the coordinator `is_watched`.
+    Overview(Box<Overview>),
     /// The agents are dismissed only after this, so what the observer writes now is never lost to a crash.
     Ended(Summary),
 }
@@ -56,6 +58,8 @@ pub struct Summary {
     pub samples: Option<Samples>,
     /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
     pub audits: Vec<Audit>,
+    /// By agent.
+    pub usage: Vec<Usage>,
     /// How often this coordinator went back to a checkpoint.
     pub recoveries: u64,
     /// As in each agent's [`Brief::run_id`](crate::Brief::run_id).
@@ -74,6 +78,7 @@ pub(super) struct Desk {
     pub topology: Topology,
     pub archive: Archive,
     pub recovery: Recovery,
+    pub usage: Vec<Usage>,
     pub generation: u64,
     pub now: Duration,
     pub is_interrupted: bool,
@@ -95,6 +100,7 @@ impl Desk {
             last: None,
             samples: None,
             audits: Vec::new(),
+            usage: self.usage.clone(),
             recoveries: self.recovery.count,
             run_id: run_id(self.generation),
         }

@@ -8,6 +8,7 @@ mod recovery;
 mod running;
 mod topology;
 mod trace;
+mod usage;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -15,7 +16,7 @@ use std::time::Duration;
 use proxmesh_methods::{Facts, Sketch, Status, Verdict, configure};
 use proxmesh_model::Inquiry;
 
-use crate::protocol::{Brief, Order, Readiness, Reply, Start};
+use crate::protocol::{Brief, Lost, Order, Readiness, Reply, Start};
 use crate::{Archive, Charter, Fed};
 use audit::Auditing;
 use barrier::{Barrier, OutOfTurn};
@@ -27,6 +28,7 @@ use running::Running;
 use topology::Topology;
 pub(crate) use topology::Unwelcome;
 pub use trace::TraceRow;
+pub use usage::Usage;
 
 /// Takes [`handle_join`](Self::handle_join) once for each agent and [`handle_reply`](Self::handle_reply) for all
 /// that they say. It needs [`handle_time`](Self::handle_time) before each other call, and at
@@ -61,6 +63,7 @@ impl Coordinator {
             deadline: Some(charter.startup_timeout),
             desk: Desk {
                 topology: Topology::new(charter.network.clone(), &charter.names),
+                usage: vec![Usage::default(); charter.names.len()],
                 charter,
                 archive,
                 recovery: Default::default(),
@@ -85,6 +88,10 @@ impl Coordinator {
 
     pub fn generation(&self) -> u64 {
         self.desk.generation
+    }
+
+    pub fn usage(&self) -> &[Usage] {
+        &self.desk.usage
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -139,7 +146,7 @@ impl Coordinator {
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
             Reply::Unfit(reason) => (Status::Refused, format!("cannot go on: {reason}")),
             Reply::Failed(reason) => (Status::Failed, format!("failed: {reason}")),
-            Reply::LinkLost { peer, reason, was_made } => {
+            Reply::LinkLost(Lost { peer, reason, was_made }) => {
                 let names = &self.desk.charter.names;
                 let cause =
                     format!("has no link to agent {}: {reason}", names.get(peer).map_or("?", String::as_str));

@@ -127,7 +127,7 @@ impl Running {
             (Awaited::Reports, Reply::Report(report))
                 if report.measures.len() == self.epoch.measured.len() =>
             {
-                let reports = self.reports.arrive(agent, report)?;
+                let reports = self.reports.arrive(agent, *report)?;
                 Ok(reports.and_then(|reports| self.end_epoch(desk, &reports)))
             }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
@@ -248,9 +248,12 @@ impl Running {
         let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
         self.stride =
             ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
-        let mut rows: Vec<TraceRow> = (self.epoch.measured.iter().enumerate())
-            .map(|(index, &k)| TraceRow::new(k, t, reports.iter().map(|report| report.measures[index])))
-            .collect();
+        desk.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
+        let mut rows: Vec<TraceRow> = Vec::new();
+        for (index, &k) in self.epoch.measured.iter().enumerate() {
+            let before = rows.last().copied().or(self.position.last);
+            rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
+        }
         let mut last = *rows.last().expect("every epoch measures its last iterate");
         if let Some(before) = self.position.last.filter(|_| self.epoch.skips_survey) {
             last.disagreement = before.disagreement;

@@ -19,18 +19,32 @@ pub struct TraceRow {
     pub disagreement: f64,
     /// The largest difference in any entry between an agent and the central optimum, where that is at hand.
     pub distance: Option<f64>,
+    /// The method's frames between neighbours up to here, without what TCP and TLS add.
+    #[serde(default)]
+    pub messages: u64,
+    #[serde(default)]
+    pub bytes: u64,
 }
 
 impl TraceRow {
-    /// From each agent's measure, in agent order.
-    pub(super) fn new(round: u64, t: u64, measures: impl Iterator<Item = Measure>) -> Self {
-        let empty = Self { round, t, objective: 0.0, disagreement: 0.0, distance: Some(0.0) };
+    /// From each agent's measure, in agent order, and the measured iterate `before`.
+    pub(super) fn new(
+        round: u64,
+        t: u64,
+        before: Option<Self>,
+        measures: impl Iterator<Item = Measure>,
+    ) -> Self {
+        let (messages, bytes) = before.map_or((0, 0), |row| (row.messages, row.bytes));
+        let empty =
+            Self { round, t, objective: 0.0, disagreement: 0.0, distance: Some(0.0), messages, bytes };
         measures.fold(empty, |row, measure| Self {
             round,
             t,
             objective: row.objective + measure.cost,
             disagreement: largest(row.disagreement, measure.disagreement),
             distance: row.distance.zip(measure.distance).map(|(a, b)| largest(a, b)),
+            messages: row.messages.saturating_add(measure.sent.messages),
+            bytes: row.bytes.saturating_add(measure.sent.bytes),
         })
     }
 }

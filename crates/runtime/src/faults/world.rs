@@ -15,7 +15,7 @@ use super::AGENTS;
 use crate::agent::Task;
 use crate::coordinator::{Coordinator, Output};
 use crate::member::Member;
-use crate::protocol::{Brief, Order, Reply, Tag};
+use crate::protocol::{Brief, Lost, Order, Reply, Tag};
 use crate::{Answer, Apply, Archive, Charter, Event, Fed, Feed, Local, Mark, Shelf, TraceRow};
 
 /// What has just happened when something is lost.
@@ -249,11 +249,11 @@ impl<'a> World<'a> {
                 if let Some(Life { brief, control, exchange: Some(_), .. }) = &self.lives[agent] {
                     let peer = brief.neighbours[0].0;
                     self.messages.remove(&(brief.generation, peer, agent));
-                    control.borrow_mut().replies.push_back(Reply::LinkLost {
+                    control.borrow_mut().replies.push_back(Reply::LinkLost(Lost {
                         peer,
                         reason: "cut".into(),
                         was_made: true,
-                    });
+                    }));
                     self.lives[agent] = None;
                 }
             }

@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use proxmesh_methods::Verdict;
 use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until, timeout};
 use tracing::debug;
 
 use super::door::{Door, Owned, Visitor};
@@ -28,6 +28,7 @@ const CAUSE_TIME: Duration = Duration::from_millis(250);
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
 /// How long the agents get to hear that the run is over.
 const FAREWELL_TIME: Duration = Duration::from_secs(1);
+const GLANCE_INTERVAL: Duration = Duration::from_millis(500);
 /// How many callers may be reading an overview at a time.
 const MOST_ONLOOKERS: usize = 8;
 
@@ -39,6 +40,8 @@ pub struct CoordinatorOptions {
     pub archive: Archive,
     /// An earlier coordinator has worked on this run.
     pub is_resumed: bool,
+    /// The observer wants [`Event::Overview`]s.
+    pub is_watched: bool,
 }
 
 /// Coordinates one run.
@@ -52,7 +55,7 @@ pub async fn run_coordinator(
     mut observe: impl FnMut(Event),
 ) -> io::Result<Summary> {
     listener.set_nonblocking(true)?;
-    let CoordinatorOptions { run, security, archive, is_resumed } = options;
+    let CoordinatorOptions { run, security, archive, is_resumed, is_watched } = options;
     let agents = charter.names.len();
     let mut door = Door::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
     let (mut ticks, clock) = (pulse::ticks(charter.timeout), Instant::now());
@@ -62,6 +65,8 @@ pub async fn run_coordinator(
     let mut driver =
         Driver { charter, run, links, onlookers, last: None, trouble: None, due: None, summary: None };
     let mut timer = pin!(sleep_until(clock));
+    let mut glances = interval(GLANCE_INTERVAL);
+    glances.set_missed_tick_behavior(MissedTickBehavior::Delay);
 
     loop {
         while let Some(output) = coordinator.poll() {
@@ -86,6 +91,7 @@ pub async fn run_coordinator(
         let happening = tokio::select! {
             biased;
             _ = ticks.tick() => Happening::Tick,
+            _ = glances.tick(), if is_watched => Happening::Glance,
             () = &mut interrupt => Happening::Interrupt,
             () = &mut timer, if wake_at.is_some() => Happening::Time,
             Some((agent, pulse)) = driver.links.pulses.recv() => Happening::Pulse(agent, pulse),
@@ -101,6 +107,7 @@ pub async fn run_coordinator(
                 observe(Event::Tick);
                 driver.tick(&mut coordinator).into_iter().for_each(|agent| observe(Event::Frozen(agent)));
             }
+            Happening::Glance => observe(Event::Overview(driver.overview(&coordinator).into())),
             Happening::Interrupt => {
                 coordinator.handle_interrupt();
                 driver.expect(INTERRUPT_TIME, Due::Interrupt);
@@ -112,7 +119,7 @@ pub async fn run_coordinator(
                 None => {}
             },
             Happening::Pulse(agent, pulse) => driver.links.watch.handle_pulse(agent, pulse),
-            Happening::Reply(agent, reply @ Reply::LinkLost { .. }) => {
+            Happening::Reply(agent, reply @ Reply::LinkLost(_)) => {
                 driver.expect(CAUSE_TIME, Due::Blame(agent, Box::new(reply)));
             }
             // Picking the settings can take seconds, and pulses must be answered meanwhile.
@@ -135,6 +142,7 @@ pub async fn run_coordinator(
 
 enum Happening {
     Tick,
+    Glance,
     Interrupt,
     Time,
     Pulse(usize, Pulse),
@@ -205,6 +213,16 @@ impl Driver {
         }
     }
 
+    fn overview(&self, coordinator: &Coordinator) -> Overview {
+        Overview::new(
+            &self.charter.names,
+            &self.links.watch,
+            coordinator.usage(),
+            self.last,
+            self.trouble.clone(),
+        )
+    }
+
     fn expect(&mut self, delay: Duration, due: Due) {
         if matches!(
             (&self.due, &due),
@@ -247,8 +265,7 @@ impl Driver {
                 links.pulse_tasks[agent] = Some(Owned::spawn(answering.map(drop)));
             }
             Hello::Status { run } if is_same_secret(&run, &self.run) => {
-                let overview =
-                    Overview::new(&self.charter.names, &links.watch, self.last, self.trouble.clone());
+                let overview = self.overview(coordinator);
                 let (mut link, patience) = (visitor.admit(), self.charter.timeout);
                 self.onlookers.truncate(MOST_ONLOOKERS - 1);
                 self.onlookers.push_front(Owned::spawn(async move {

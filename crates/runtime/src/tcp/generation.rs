@@ -89,23 +89,27 @@ impl<'a> Generation<'a> {
             let next = match task {
                 Task::Exchange(tag) => match self.mesh.exchange(member.agent().post(), tag, &self.waiter) {
                     Ok(()) => member.agent().handle_exchange(),
-                    Err(Failure::Broken(reply)) => return Err(Stop::Trouble(reply)),
+                    Err(Failure::Lost(lost)) => return Err(Stop::Trouble(Reply::LinkLost(lost))),
                     Err(Failure::Recalled) => return Err(Recalled.into()),
                 },
-                Task::Reply(reply) => {
-                    if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
+                Task::Reply(Reply::Report(mut report)) => {
+                    if logged.elapsed() >= LOG_INTERVAL {
                         info!(agent = self.brief.name, round = member.agent().rounds(), "epoch done");
                         logged = Instant::now();
                     }
-                    member.handle_order(self.ask(Some(&reply))?)
+                    report.lap = Some(self.waiter.vitals().lap());
+                    member.handle_order(self.ask(Some(&Reply::Report(report)))?)
                 }
+                Task::Reply(reply) => member.handle_order(self.ask(Some(&reply))?),
                 Task::Listen => member.handle_order(self.ask(None)?),
                 Task::Link(addresses) => {
                     let (answer, linked) = oneshot::channel();
                     _ = linker.take().expect("a member links once").send((addresses, answer));
-                    let sockets = linked.blocking_recv().map_err(|_| Recalled)?.map_err(Stop::Trouble)?;
+                    let sockets = linked.blocking_recv().map_err(|_| Recalled)?;
+                    let sockets = sockets.map_err(|lost| Stop::Trouble(Reply::LinkLost(lost)))?;
                     self.mesh = Mesh::new(self.brief, sockets);
-                    member.handle_linked()
+                    // The start-up is in no lap.
+                    member.handle_linked().inspect(|_| _ = self.waiter.vitals().lap())
                 }
                 Task::Finish(verdict) => {
                     let kept = host.keep(verdict, member.agent().rounds(), &member.agent().answer());

@@ -11,13 +11,13 @@ use super::link::{Link, LinkError};
 use super::mesh::broken;
 use super::pulse::Vitals;
 use super::socket::Socket;
-use crate::protocol::{Brief, Doing, Hello, Reply};
+use crate::protocol::{Brief, Doing, Hello, Lost};
 use crate::{Identity, Security};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 
-/// The neighbours' addresses, and where their links go, by slot. An error is the reply that tells the coordinator.
-pub(super) type Request = (Vec<String>, oneshot::Sender<Result<Vec<Socket>, Reply>>);
+/// The neighbours' addresses, and where their links go, by slot.
+pub(super) type Request = (Vec<String>, oneshot::Sender<Result<Vec<Socket>, Lost>>);
 
 /// Makes the links when it is asked to, and turns away whoever calls after that.
 pub(super) async fn serve(
@@ -58,12 +58,12 @@ async fn dial(
     slot: usize,
     address: &str,
     place: &mut Option<Link>,
-) -> Result<(), Reply> {
+) -> Result<(), Lost> {
     let (peer, name) = brief.neighbours[slot].clone();
     let hello = |_: &_| Ok(Hello::Peer { generation: brief.generation, agent: brief.agent });
     let lost = |error: LinkError| {
         let reason = format!("cannot reach its advertised address {address}: {error}");
-        Reply::LinkLost { peer, reason, was_made: false }
+        Lost { peer, reason, was_made: false }
     };
     *place = Some(
         Link::dial(address, security, &Identity::Agent(name), brief.timeout, hello).await.map_err(lost)?,
@@ -77,7 +77,7 @@ async fn accept(
     links: &mut [Option<Link>],
     door: &mut Door,
     vitals: &Vitals,
-) -> Result<(), Reply> {
+) -> Result<(), Lost> {
     let callers = &brief.neighbours[..links.len()];
     while let Some(awaited) = links.iter().position(Option::is_none) {
         vitals.note(Doing::AwaitingPeer(callers[awaited].0));

@@ -10,7 +10,7 @@ use super::link::LinkError;
 use super::socket::Socket;
 use super::waiter::{Recalled, Waiter};
 use crate::agent::Post;
-use crate::protocol::{Brief, Doing, Reply, Tag};
+use crate::protocol::{Brief, Doing, Lost, Tag};
 use crate::wire::{self, Head, WireError};
 
 /// A message of up to this many numbers fits a socket's buffer, so it arrives whether or not anyone is reading.
@@ -36,13 +36,12 @@ struct Transfer {
 
 /// Why an exchange did not end.
 pub(super) enum Failure {
-    /// The reply that tells the coordinator of it.
-    Broken(Reply),
+    Lost(Lost),
     Recalled,
 }
 
-pub(super) fn broken(peer: usize, error: &LinkError) -> Reply {
-    Reply::LinkLost { peer, reason: error.to_string(), was_made: true }
+pub(super) fn broken(peer: usize, error: &LinkError) -> Lost {
+    Lost { peer, reason: error.to_string(), was_made: true }
 }
 
 impl<'a> Mesh<'a> {
@@ -54,7 +53,7 @@ impl<'a> Mesh<'a> {
         let Self { brief, sockets, unsent, unheard } = self;
         let Post { broadcast: [first, second], outbox, inbox, speakers, listeners } = post;
         let peer = |slot: usize| brief.neighbours[slot].0;
-        let lost = |slot: usize, error| Failure::Broken(broken(peer(slot), &error));
+        let lost = |slot: usize, error| Failure::Lost(broken(peer(slot), &error));
         let head = |numbers| wire::head(brief.generation, tag, numbers);
         let length = |slot: usize| first.len() + second.len() + outbox[slot].len();
         unsent.extend(listeners.iter().rev().map(|&slot| Transfer {
@@ -98,7 +97,7 @@ impl<'a> Mesh<'a> {
             };
             waited.map_err(|Recalled| Failure::Recalled)?;
         }
-        waiter.vitals().finish_exchange();
+        waiter.vitals().finish_exchange(tag.round);
         // Only now, so that a log that blocks is not taken for a link that is silent.
         for &slot in speakers {
             trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");

@@ -11,7 +11,7 @@ use super::pulse::refresh;
 use super::watch::Watch;
 use crate::protocol::{Doing, Hello};
 use crate::wire::ORDER_LIMIT;
-use crate::{Identity, Security, TraceRow};
+use crate::{Identity, Security, TraceRow, Usage};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -20,6 +20,8 @@ pub struct Overview {
     pub last: Option<TraceRow>,
     /// Why the agents are joining again, if they are.
     pub recovering: Option<String>,
+    /// The round of the agent that is furthest behind.
+    pub round: u64,
     pub agents: Vec<AgentView>,
 }
 
@@ -36,6 +38,7 @@ pub struct AgentView {
     /// Since it joined: how long it has worked, and for which neighbour it has waited longest and how long.
     pub worked: f64,
     pub slowest_link: Option<(String, f64)>,
+    pub usage: Usage,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +57,7 @@ impl Overview {
     pub(super) fn new(
         names: &[String],
         watch: &Watch,
+        usage: &[Usage],
         last: Option<TraceRow>,
         recovering: Option<String>,
     ) -> Self {
@@ -72,9 +76,11 @@ impl Overview {
             };
             let slowest_link = pulse.slowest.and_then(|(peer, time)| Some((name(peer)?, time.as_secs_f64())));
             let (seconds, worked) = (time.as_secs_f64(), pulse.worked.as_secs_f64());
-            AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link }
+            AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link, usage: usage[agent] }
         };
-        Self { last, recovering, agents: names.iter().enumerate().map(view).collect() }
+        let rounds = (0..names.len()).filter_map(|agent| Some(watch.last_heard(agent)?.0.round));
+        let round = rounds.min().unwrap_or(0).max(last.map_or(0, |row| row.round));
+        Self { last, recovering, round, agents: names.iter().enumerate().map(view).collect() }
     }
 
     /// Asks the coordinator at `address`, which was started with the label `run`.

@@ -39,6 +39,8 @@ struct Accounts {
     settled: Option<Instant>,
     /// How long it has waited for each neighbour.
     waits: BTreeMap<usize, Duration>,
+    /// How long it has worked, and how long waited, since the last lap.
+    lap: [Duration; 2],
 }
 
 impl Vitals {
@@ -47,8 +49,13 @@ impl Vitals {
         (pulse.doing, pulse.since, pulse.activity) = (doing, Duration::ZERO, pulse.activity + 1);
     }
 
-    pub fn finish_exchange(&self) {
-        self.accounts().pulse.exchanges += 1;
+    pub fn finish_exchange(&self, round: u64) {
+        let pulse = &mut self.accounts().pulse;
+        (pulse.exchanges, pulse.round) = (pulse.exchanges + 1, round);
+    }
+
+    pub fn lap(&self) -> [Duration; 2] {
+        std::mem::take(&mut self.settle().lap)
     }
 
     fn accounts(&self) -> MutexGuard<'_, Accounts> {
@@ -66,6 +73,8 @@ impl Vitals {
         let now = Instant::now();
         let elapsed = now - accounts.settled.replace(now).unwrap_or(now);
         accounts.pulse.since += elapsed;
+        let is_waiting = accounts.pulse.doing != Doing::Working;
+        accounts.lap[usize::from(is_waiting)] += elapsed;
         match accounts.pulse.doing {
             Doing::Working => accounts.pulse.worked += elapsed,
             Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use crate::protocol::{Hello, Tag};
 
 const MAGIC: &[u8; 8] = b"proxmesh";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 const LAYOUT: Configuration<LittleEndian, Fixint> = legacy();
 
 /// The most bytes in a frame from someone who has not been admitted, and in a sign of life.
@@ -64,10 +64,14 @@ pub(crate) fn take_hello(frame: &[u8]) -> Result<Hello, WireError> {
 /// What comes before the numbers in a frame for a neighbour: the frame's length, the generation and the tag.
 pub(crate) type Head = [u8; 4 + 8 + 8 + 1];
 
+/// Of a frame for a neighbour with this many numbers.
+pub(crate) fn frame_size(numbers: usize) -> usize {
+    size_of::<Head>() + 8 * numbers
+}
+
 pub(crate) fn head(generation: u64, tag: Tag, numbers: usize) -> Head {
     let mut head = Head::default();
-    let length = length(numbers.saturating_mul(8).saturating_add(head.len() - 4));
-    head[..4].copy_from_slice(&length);
+    head[..4].copy_from_slice(&length(frame_size(numbers) - 4));
     head[4..12].copy_from_slice(&generation.to_le_bytes());
     head[12..20].copy_from_slice(&tag.round.to_le_bytes());
     head[20] = tag.phase;

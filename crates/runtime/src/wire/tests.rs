@@ -4,7 +4,7 @@ use proxmesh_methods::{Status, Tally, Verdict};
 use proxmesh_network::Weight;
 
 use super::*;
-use crate::protocol::{Brief, Epoch, Measure, Order, Pulse, Reply, Report, Row};
+use crate::protocol::{Brief, Epoch, Measure, Order, Pulse, Reply, Report, Row, Traffic};
 
 fn hex(fill: impl FnOnce(&mut Vec<u8>)) -> String {
     let mut out = Vec::new();
@@ -19,7 +19,7 @@ fn packed(spaced: &str) -> String {
 #[test]
 fn a_hello_has_these_bytes() {
     let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into(), is_returning: true };
-    let expected = "0000002d 70726f786d657368 0100 00000000
+    let expected = "0000002d 70726f786d657368 0200 00000000
         0100000000000000 72 0200000000000000 6162 0300000000000000 683a31 01";
     assert_eq!(hex(|out| put_hello(&hello, out)), packed(expected));
 }
@@ -42,10 +42,16 @@ fn the_barrier_has_these_bytes() {
 
 #[test]
 fn a_report_has_these_bytes() {
-    let measures = vec![Measure { cost: 1.0, disagreement: 2.0, distance: None }];
-    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []), is_set_empty: false });
-    let expected = "00000042 03000000 0100000000000000 000000000000f03f 0000000000000040 00
-        0100000000000000 000000000000e03f 0000000000000000 00 0000000000000000 00 00 00 00";
+    let measures = vec![Measure {
+        cost: 1.0,
+        disagreement: 2.0,
+        distance: None,
+        sent: Traffic { messages: 2, bytes: 58 },
+    }];
+    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []), ..Report::default() }.into());
+    let expected = "00000063 03000000 0100000000000000 000000000000f03f 0000000000000040 00 0200000000000000 3a00000000000000
+        0100000000000000 000000000000e03f 0000000000000000 00 0000000000000000 00 00 00 00
+        0000000000000000 0000000000000000 00";
     assert_eq!(hex(|out| put(&report, out)), packed(expected));
 }
 
@@ -64,7 +70,7 @@ fn an_epoch_comes_back_as_it_left() {
 fn strangers_and_other_versions_are_told_apart() {
     assert_eq!(take_hello(b"GET / HTTP/1.1"), Err(WireError::Foreign));
     assert_eq!(take_hello(b"proxmesh\x07\x00anything"), Err(WireError::Version(7)));
-    let huge_name = [&b"proxmesh\x01\x00\x00\x00\x00\x00"[..], &u64::MAX.to_le_bytes()].concat();
+    let huge_name = [&b"proxmesh\x02\x00\x00\x00\x00\x00"[..], &u64::MAX.to_le_bytes()].concat();
     assert_eq!(take_hello(&huge_name), Err(WireError::Malformed));
 }
 
