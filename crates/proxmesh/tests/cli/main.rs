@@ -1,5 +1,6 @@
 //! The `proxmesh` command, used as a user would use it.
 
+mod browser;
 mod by_hand;
 mod capacity;
 mod checkpoints;

@@ -1,0 +1,22 @@
+//! Charts, pictures of networks, and the offline pages that hold them. All text is taken as users' text, and stays
+//! text in HTML, SVG, CSV cells and file names.
+//!
+//! ```
+//! use proxmesh_report::{Axis, Chart, Page, Series};
+//!
+//! let gap = (0..100).map(|round| (f64::from(round), 0.8_f64.powi(round)));
+//! let chart = Chart::new("Gap", Axis::linear("round"), Axis::log("gap")).with(Series::line("admm", gap));
+//! let mut page = Page::new("A run", "It converged.");
+//! page.section("Convergence").chart("gap", &chart);
+//! assert!(page.html().contains("<svg"));
+//! ```
+
+mod chart;
+mod graph;
+mod page;
+mod text;
+
+pub use chart::{Axis, Chart, Series};
+pub use graph::NetworkPicture;
+pub use page::{Figure, Page, Track};
+pub use text::{count, csv_cell, escape, fitted, number};

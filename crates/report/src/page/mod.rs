@@ -1,0 +1,251 @@
+//! A page that needs nothing but itself.
+
+mod animation;
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::Chart;
+use crate::text::{escape, runs};
+pub use animation::Track;
+
+/// Forbids every request, whatever a later change lets into the page.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+const GENERATOR: &str = r#"<meta name="generator" content="proxmesh">"#;
+
+/// A title, a lead sentence and sections. Figures that follow each other stand side by side where there is room.
+pub struct Page {
+    title: String,
+    lead: String,
+    sections: Vec<String>,
+    blocks: Vec<Block>,
+}
+
+enum Block {
+    Html(String),
+    Figure(Figure),
+}
+
+/// A picture with its data.
+pub struct Figure {
+    name: String,
+    title: String,
+    note: String,
+    svg: String,
+    csv: String,
+    /// Markup between the picture and its caption.
+    controls: String,
+    is_small: bool,
+}
+
+impl Figure {
+    /// `name` is for its files, and is cut down to letters, digits and dashes. `svg` is taken as it is, so it must
+    /// come from this crate.
+    pub fn new(name: &str, title: impl Into<String>, svg: String, csv: String) -> Self {
+        let (note, controls) = Default::default();
+        Self { name: slug(name), title: title.into(), note, svg, csv, controls, is_small: false }
+    }
+
+    pub fn of(name: &str, chart: &Chart) -> Self {
+        let (svg, csv) = chart.svg_and_csv();
+        Self::new(name, &chart.title, svg, csv)
+    }
+
+    /// More of the caption, after the title.
+    #[must_use]
+    pub fn note(self, note: impl Into<String>) -> Self {
+        Self { note: note.into(), ..self }
+    }
+
+    /// For one of a series of pictures, of which three fit in a row.
+    #[must_use]
+    pub fn small(self) -> Self {
+        Self { is_small: true, ..self }
+    }
+
+    fn html(&self) -> String {
+        let Self { name, svg, controls, .. } = self;
+        let class = if self.is_small { " class=\"small\"" } else { "" };
+        format!(
+            "<figure id=\"figure-{name}\"{class}>{svg}{controls}<figcaption><b>{}.</b> {} <span class=\"save\">\
+             <a download=\"{name}.svg\">save SVG</a> \
+             <a download=\"{name}.csv\" href=\"data:text/csv;charset=utf-8,{}\">save CSV</a>\
+             </span></figcaption></figure>\n",
+            prose(self.title.trim_end_matches('.')),
+            prose(&self.note),
+            percent_encoded(&self.csv)
+        )
+    }
+}
+
+impl Page {
+    pub fn new(title: impl Into<String>, lead: impl Into<String>) -> Self {
+        Self { title: title.into(), lead: lead.into(), sections: Vec::new(), blocks: Vec::new() }
+    }
+
+    pub fn section(&mut self, title: &str) -> &mut Self {
+        self.sections.push(prose(title));
+        self.markup(format!("<h2 id=\"section-{}\">{}</h2>", self.sections.len(), prose(title)))
+    }
+
+    /// What stands between backticks is set as code.
+    pub fn paragraph(&mut self, text: &str) -> &mut Self {
+        let parts: Vec<&str> = text.split('`').collect();
+        let set = |(index, part): (usize, &&str)| match index % 2 {
+            0 => prose(part),
+            _ if index + 1 == parts.len() => format!("`{}", prose(part)),
+            _ => format!("<code>{}</code>", escape(part)),
+        };
+        self.markup(format!("<p>{}</p>", parts.iter().enumerate().map(set).collect::<String>()))
+    }
+
+    /// A few figures, each under its name.
+    pub fn facts(
+        &mut self,
+        facts: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+    ) -> &mut Self {
+        let fact =
+            |name: &str, value: &str| format!("<div><dt>{}</dt><dd>{}</dd></div>", prose(name), prose(value));
+        let facts: String =
+            facts.into_iter().map(|(name, value)| fact(name.as_ref(), value.as_ref())).collect();
+        self.markup(format!("<dl>{facts}</dl>"))
+    }
+
+    /// Columns that hold only numbers are set to the right.
+    pub fn table(
+        &mut self,
+        headings: &[impl AsRef<str>],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> &mut Self {
+        let rows: Vec<Vec<String>> = rows.into_iter().collect();
+        let is_number = |cell: &String| {
+            cell.len() < 40 && !cell.starts_with(|first: char| first.is_alphabetic() || first == '[')
+        };
+        let is_numeric =
+            |column: usize| column > 0 && rows.iter().filter_map(|row| row.get(column)).all(is_number);
+        let classes: Vec<&str> =
+            (0..headings.len()).map(|column| if is_numeric(column) { " class=\"n\"" } else { "" }).collect();
+        let row = |tag: &str, cells: &mut dyn Iterator<Item = &str>| {
+            let cells =
+                cells.zip(&classes).map(|(cell, class)| format!("<{tag}{class}>{}</{tag}>", prose(cell)));
+            format!("<tr>{}</tr>\n", cells.collect::<String>())
+        };
+        let head = row("th", &mut headings.iter().map(AsRef::as_ref));
+        let body: String =
+            rows.iter().map(|cells| row("td", &mut cells.iter().map(String::as_str))).collect();
+        self.markup(format!(
+            "<div class=\"table\"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+        ))
+    }
+
+    /// `name` is for its files.
+    pub fn chart(&mut self, name: &str, chart: &Chart) -> &mut Self {
+        self.figure(Figure::of(name, chart))
+    }
+
+    /// A name that is taken gets a number.
+    pub fn figure(&mut self, mut figure: Figure) -> &mut Self {
+        let (stem, mut number) = (figure.name.clone(), 1);
+        while self.figures().any(|other| other.name == figure.name) {
+            number += 1;
+            figure.name = format!("{stem}-{number}");
+        }
+        self.blocks.push(Block::Figure(figure));
+        self
+    }
+
+    fn markup(&mut self, html: String) -> &mut Self {
+        self.blocks.push(Block::Html(html + "\n"));
+        self
+    }
+
+    fn figures(&self) -> impl Iterator<Item = &Figure> {
+        self.blocks
+            .iter()
+            .filter_map(|block| if let Block::Figure(figure) = block { Some(figure) } else { None })
+    }
+
+    pub fn html(&self) -> String {
+        let mut body = String::new();
+        for group in self.blocks.chunk_by(|a, b| matches!((a, b), (Block::Figure(_), Block::Figure(_)))) {
+            let html = |block: &Block| match block {
+                Block::Html(html) => html.clone(),
+                Block::Figure(figure) => figure.html(),
+            };
+            let html: String = group.iter().map(html).collect();
+            body += &if let [Block::Html(_)] = group {
+                html
+            } else {
+                format!("<div class=\"figures\">{html}</div>\n")
+            };
+        }
+        let link = |(title, number): (&String, usize)| format!("<a href=\"#section-{number}\">{title}</a> ");
+        let links: String = self.sections.iter().zip(1..).map(link).collect();
+        format!(
+            "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">{GENERATOR}\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\
+             <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\"><link rel=\"icon\" href=\"data:,\">\
+             <title>{title}</title>\n<style>\n{}</style></head>\n<body><header><h1>{title}</h1>\
+             <p class=\"lead\">{}</p><nav>{links}</nav></header>\n<main>\n{body}</main>\n<script>\n{}</script></body></html>\n",
+            include_str!("page.css"),
+            prose(&self.lead),
+            include_str!("page.js"),
+            title = escape(&self.title),
+        )
+    }
+
+    /// Writes `NAME.svg` and `NAME.csv` for each figure into the folder, which is made if need be. An error names
+    /// its file.
+    pub fn save_figures(&self, folder: &Path) -> io::Result<()> {
+        let named = |path: &Path, error: io::Error| {
+            io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+        };
+        fs::create_dir_all(folder).map_err(|error| named(folder, error))?;
+        for figure in self.figures() {
+            for (extension, text) in [("svg", &figure.svg), ("csv", &figure.csv)] {
+                let path = folder.join(format!("{}.{extension}", figure.name));
+                fs::write(&path, text).map_err(|error| named(&path, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The files that [`save_figures`](Self::save_figures) writes for the page with this HTML, unless it is somebody
+    /// else's page.
+    pub fn figure_files(html: &str, folder: &Path) -> Option<Vec<PathBuf>> {
+        let names = html.split("<figure id=\"figure-").skip(1).filter_map(|rest| rest.split('"').next());
+        let files =
+            names.flat_map(|name| ["svg", "csv"].map(|extension| format!("{}.{extension}", slug(name))));
+        html.contains(GENERATOR).then(|| files.map(|file| folder.join(file)).collect())
+    }
+}
+
+/// Escaped, with real superscripts.
+fn prose(text: &str) -> String {
+    let set = |(is_raised, run): &(bool, String)| match is_raised {
+        true => format!("<sup>{run}</sup>"),
+        false => escape(run),
+    };
+    runs(text).iter().map(set).collect()
+}
+
+fn slug(name: &str) -> String {
+    let words: Vec<&str> =
+        name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    if words.is_empty() { "figure".into() } else { words.join("-").to_lowercase().chars().take(80).collect() }
+}
+
+fn percent_encoded(text: &str) -> String {
+    let mut encoded = String::with_capacity(text.len());
+    for byte in text.bytes() {
+        match byte {
+            b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' | b',' | b'.' | b'-' | b'_' | b'=' => {
+                encoded.push(byte.into())
+            }
+            _ => encoded += &format!("%{byte:02X}"),
+        }
+    }
+    encoded
+}
