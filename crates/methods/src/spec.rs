@@ -56,6 +56,11 @@ impl Spec {
         Self::all().iter().copied().find(|spec| spec.name == name)
     }
 
+    /// Whether it can show that a tolerance is met.
+    pub fn can_stop(&self) -> bool {
+        self.stop_rule.is_some()
+    }
+
     /// The method of a plan that names none, as far as its public tables tell.
     pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
         if choice.has_aggregates {

@@ -4,8 +4,8 @@
 //! agent on its own gets its part from a [`ProblemFile`] and the [`Setup`] that the coordinator sends. Every
 //! refusal is a [`Diagnostic`] that shows file, line and cause.
 
+mod compare;
 mod diagnostic;
-mod later;
 mod plan;
 mod private;
 mod public;
@@ -14,7 +14,8 @@ mod tree;
 mod variables;
 mod wording;
 
+pub use compare::{Comparison, Varied};
 pub use diagnostic::Diagnostic;
 pub use plan::Plan;
-pub use private::{Part, ProblemFile, Stream};
+pub use private::{DataFiles, Part, ProblemFile, Stream};
 pub use public::{CertificateOptions, Public, RunOptions, Setup};

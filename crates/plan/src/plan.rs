@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::diagnostic::Result;
-use crate::private::{Part, Statement, Store, fill_in};
+use crate::private::{DataFiles, Part, Statement, Store, fill_in};
 use crate::public::{CertificateOptions, Public, Roster};
 use crate::tree::{self, Node, Value};
 
@@ -20,7 +20,10 @@ pub struct Plan {
 impl Plan {
     /// Each of `sets` is the `KEY=VALUE` of a `--set`.
     pub fn read(path: impl AsRef<Path>, sets: &[String]) -> Result<Self> {
-        let mut plan = tree::load(path.as_ref(), sets)?;
+        Self::of(tree::load(path.as_ref(), sets)?)
+    }
+
+    pub(crate) fn of(mut plan: Node) -> Result<Self> {
         let public = Public::take(&mut plan)?;
         let absent = Node::implied("", &plan.site, Value::Table(Vec::new()));
         let problem = plan.get("problem").unwrap_or(&absent);
@@ -50,7 +53,12 @@ impl Plan {
 
     /// Every agent's own part, by index. Each data file is read once.
     pub fn parts(&self) -> Result<Vec<Part>> {
-        let mut store = Store::default();
+        self.parts_from(&mut DataFiles::default())
+    }
+
+    /// The same, without reading again what other plans have read.
+    pub fn parts_from(&self, files: &mut DataFiles) -> Result<Vec<Part>> {
+        let mut store = Store::new(files);
         (self.statements.iter().enumerate())
             .map(|(agent, statement)| Part::load(statement, &self.public.setup(agent), &mut store))
             .collect()

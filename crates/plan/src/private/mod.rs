@@ -14,5 +14,6 @@ pub(crate) use data::fill_in;
 pub use part::Part;
 pub use problem_file::ProblemFile;
 pub(crate) use statement::Statement;
+pub use store::DataFiles;
 pub(crate) use store::Store;
 pub use stream::Stream;

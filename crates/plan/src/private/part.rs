@@ -68,6 +68,16 @@ impl Part {
         self.streams().next().is_some()
     }
 
+    /// Whether its problem depends on the seed.
+    pub fn has_draws(&self) -> bool {
+        self.data.values().any(|ready| matches!(ready, Ready::Draw(_)))
+    }
+
+    /// Whether its later samples depend on its decisions.
+    pub fn has_state(&self) -> bool {
+        !self.statement.state.is_empty()
+    }
+
     /// The data that is drawn afresh for each sample. A draw that cannot be made is refused when it is compiled.
     pub fn draws(&self, setup: &Setup, t: u64) -> BTreeMap<String, Array> {
         let drawn = self.data.iter().filter_map(|(name, ready)| match ready {

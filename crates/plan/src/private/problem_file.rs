@@ -35,7 +35,7 @@ impl ProblemFile {
 
     /// Reads the data.
     pub fn part(&self, setup: &Setup) -> Result<Part> {
-        Part::load(&self.statement, setup, &mut Store::default())
+        Part::load(&self.statement, setup, &mut Store::new(&mut super::DataFiles::default()))
     }
 }
 

@@ -10,26 +10,35 @@ use super::data::{DataFile, Draw, FirstDraw, Numbers};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
 
+/// The data files that have been read. Later changes to them are not seen.
 #[derive(Default)]
-pub(crate) struct Store {
+pub struct DataFiles {
     reader: Reader,
-    order: ColumnOrder,
     /// The tables that are not split, by their address.
     wholes: HashMap<usize, Arc<Numbers>>,
+}
+
+pub(crate) struct Store<'a> {
+    files: &'a mut DataFiles,
+    order: ColumnOrder,
     /// The draws that all agents have alike, by all that they depend on.
     draws: HashMap<String, FirstDraw>,
 }
 
-impl Store {
+impl<'a> Store<'a> {
+    pub fn new(files: &'a mut DataFiles) -> Self {
+        Self { files, order: ColumnOrder::default(), draws: HashMap::new() }
+    }
+
     /// This agent's rows.
     pub(super) fn rows(&mut self, name: &str, file: &DataFile, setup: &Setup) -> Result<Arc<Numbers>> {
-        let whole = file.load(&mut self.reader, setup)?;
+        let whole = file.load(&mut self.files.reader, setup)?;
         (self.order.check(name, &setup.name, &whole))
             .map_err(|message| Diagnostic::new(&file.site, message).for_agent(&setup.name))?;
         Ok(match file.share(&whole, setup)? {
             Some(share) => Numbers::new(Arc::new(share.into())),
             None => Arc::clone(
-                self.wholes.entry(Arc::as_ptr(&whole).addr()).or_insert_with(|| Numbers::new(whole)),
+                self.files.wholes.entry(Arc::as_ptr(&whole).addr()).or_insert_with(|| Numbers::new(whole)),
             ),
         })
     }

@@ -23,11 +23,11 @@ pub use run::RunOptions;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{self, FORMAT, Node, Value};
-use crate::variables;
+use crate::{compare, variables};
 
-const PUBLIC_TABLES: [&str; 9] =
+pub(crate) const PUBLIC_TABLES: [&str; 9] =
     ["network", "variables", "couplings", "method", "run", "online", "certificate", "noise", "aggregates"];
-const PRIVATE_TABLES: [&str; 2] = ["problem", "agents"];
+pub(crate) const PRIVATE_TABLES: [&str; 2] = ["problem", "agents"];
 
 /// The public part of a plan, which is all that a coordinator needs.
 #[derive(Clone, Debug)]
@@ -82,7 +82,9 @@ impl Public {
 
     /// Takes the public tables out of a plan, and leaves the private ones.
     pub(crate) fn take(plan: &mut Node) -> Result<Self> {
-        plan.only("a plan", &[&PUBLIC_TABLES[..], &PRIVATE_TABLES, &["format"]].concat())?;
+        plan.only("a plan", &[&PUBLIC_TABLES[..], &PRIVATE_TABLES, &["compare", "format"]].concat())?;
+        // It may vary private keys, and has no bearing on one run.
+        plan.remove("compare").as_ref().map(compare::Table::read).transpose()?;
         let public = PUBLIC_TABLES.iter().filter_map(|table| plan.remove(table)).collect();
         let mut tables = Node::implied("", &plan.site, Value::Table(public));
         let absent = Node::implied("", &plan.site, Value::Table(Vec::new()));

@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 
 use super::{Node, Value, number};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::later;
 use crate::wording::{hint, quoted};
 
 impl Node {
@@ -32,9 +31,7 @@ impl Node {
             return Ok(());
         };
         let key = entry.key();
-        Err(later::refusal(table, entry).unwrap_or_else(|| {
-            entry.key_error(format!("unknown key {} in {table}: {}", quoted(key), hint(key, known)))
-        }))
+        Err(entry.key_error(format!("unknown key {} in {table}: {}", quoted(key), hint(key, known))))
     }
 
     /// The entry `key`, which `owner` cannot do without.

@@ -8,6 +8,7 @@ mod write;
 use std::sync::Arc;
 
 pub(crate) use parse::{FORMAT, load, load_named};
+pub(crate) use set::{DottedKey, assignment};
 pub(crate) use write::{list, number, string, write_key};
 
 use crate::Diagnostic;
@@ -68,6 +69,24 @@ impl Node {
     pub fn remove(&mut self, key: &str) -> Option<Node> {
         let Value::Table(entries) = &mut self.value else { return None };
         entries.iter().position(|entry| entry.key() == key).map(|at| entries.remove(at))
+    }
+
+    pub fn remove_from(&mut self, table: &str, key: &str) {
+        if let Some(mut table) = self.get(table).cloned()
+            && table.remove(key).is_some()
+        {
+            self.insert(table);
+        }
+    }
+
+    /// Sets a key that the user did not write. What stands in the table's place and is none stays, to be refused.
+    pub fn imply(&mut self, table: &str, key: &str, value: Value) {
+        let absent = || Self::implied(table, &self.site, Value::Table(Vec::new()));
+        let mut table = self.get(table).cloned().unwrap_or_else(absent);
+        if table.is_table() {
+            table.insert(Self::implied(key, &table.site, value));
+            self.insert(table);
+        }
     }
 
     /// Replaces the entry of the same key, or else adds one. Any other value gives way to a table.

@@ -1,11 +1,12 @@
-//! `--set KEY=VALUE`.
+//! Dotted keys, and `--set KEY=VALUE`.
 
+use std::fmt;
 use std::sync::Arc;
 
 use toml::de::DeValue;
 
 use super::parse::{convert, syntax_error};
-use super::{Key, Node, Value};
+use super::{Key, Node, Value, write_key};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::site::Site;
 
@@ -14,17 +15,64 @@ const FLAG: &str = "--set ";
 /// No key of a plan lies deeper.
 const MAX_KEYS: usize = 16;
 
+/// The way to a key through its tables. It is never empty.
+#[derive(Clone, Debug)]
+pub(crate) struct DottedKey(Vec<Arc<Key>>);
+
+impl DottedKey {
+    /// The key of this entry, read as `--set` would read it.
+    pub fn of(entry: &Node) -> Result<Self> {
+        let text = Site::whole(None, format!("{FLAG}{}=", entry.key()));
+        let (keys, _) = (dotted_key(&text).filter(|&(_, end)| end == text.content().len()))
+            .ok_or_else(|| entry.key_error("this is not a dotted key such as \"network.graph\""))?;
+        let placed =
+            |key: &Arc<Key>| Arc::new(Key { name: key.name.clone(), site: entry.key_site().clone() });
+        Ok(Self(keys.iter().map(placed).collect()))
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.0.iter().map(|key| key.name.as_str()).collect()
+    }
+
+    pub fn join(&self, inner: &Self) -> Self {
+        Self([&self.0[..], &inner.0].concat())
+    }
+}
+
+impl PartialEq for DottedKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.names() == other.names()
+    }
+}
+
+impl fmt::Display for DottedKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&Vec::from_iter(self.names().into_iter().map(write_key)).join("."))
+    }
+}
+
+/// Reads `KEY=VALUE`.
+pub(crate) fn assignment(written: &str) -> Result<(DottedKey, Node)> {
+    let text = Site::whole(None, format!("{FLAG}{written}"));
+    let malformed = || {
+        let message = "`--set` takes KEY=VALUE, as in `--set method.momentum=0.5`";
+        Diagnostic::new(&text.at(0..text.content().len()), message)
+    };
+    let (keys, value_start) = dotted_key(&text).ok_or_else(malformed)?;
+    let value = value(Arc::clone(keys.last().ok_or_else(malformed)?), &text, value_start)?;
+    Ok((DottedKey(keys), value))
+}
+
 impl Node {
-    pub(super) fn set(&mut self, assignment: &str) -> Result<()> {
-        let text = Site::whole(None, format!("{FLAG}{assignment}"));
-        let malformed = || {
-            let message = "`--set` takes KEY=VALUE, as in `--set method.momentum=0.5`";
-            Diagnostic::new(&text.at(0..text.content().len()), message)
-        };
-        let (mut keys, value_start) = dotted_key(&text).ok_or_else(malformed)?;
-        let last = keys.pop().ok_or_else(malformed)?;
-        self.put(&keys, value(last, &text, value_start)?);
-        Ok(())
+    pub(super) fn set(&mut self, written: &str) -> Result<()> {
+        assignment(written).map(|(key, value)| self.assign(&key, value))
+    }
+
+    /// Replaces whatever the key holds, and makes the tables that are missing.
+    pub fn assign(&mut self, DottedKey(keys): &DottedKey, value: Node) {
+        if let Some((last, tables)) = keys.split_last() {
+            self.put(tables, Node { key: Arc::clone(last), ..value });
+        }
     }
 
     fn put(&mut self, tables: &[Arc<Key>], entry: Node) {

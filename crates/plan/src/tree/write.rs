@@ -8,7 +8,7 @@ impl Node {
         format!("{} = {}", write_key(self.key()), self.to_value())
     }
 
-    fn to_value(&self) -> String {
+    pub fn to_value(&self) -> String {
         match &self.value {
             Value::Text(text) => string(text),
             Value::Integer(integer) => integer.to_string(),

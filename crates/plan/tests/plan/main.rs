@@ -1,3 +1,4 @@
+mod comparisons;
 mod diagnostics;
 mod fingerprints;
 mod networks;

@@ -155,11 +155,6 @@ fn bad_problems() {
 }
 
 #[test]
-fn later_features_are_never_ignored() {
-    empty().refuses(&format!("{HEAD}{COST}[§compare]\n"), "not supported by this version");
-}
-
-#[test]
 fn missing_pieces() {
     let folder = empty();
     folder.refuses_with(HEAD, &[], &["has no problem", "plan.toml"]);
