@@ -48,6 +48,9 @@ impl From<AgentError> for Reply {
 pub(crate) enum Task {
     /// Carry the [`Agent::post`], and call [`Agent::handle_exchange`].
     Exchange(Tag),
+    /// As `Reply(Done)`. The release leads to this exchange, whose messages may leave at once. They then cross while
+    /// the barrier is met, and the agent sleeps once in a round and not twice.
+    Barrier(Tag),
     /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
     Reply(Reply),
     /// Call [`Agent::handle_order`] with the coordinator's next order.
@@ -67,6 +70,13 @@ pub(crate) struct Post<'a> {
     /// The slots from which the agent hears, and those to which it sends.
     pub speakers: &'a [usize],
     pub listeners: &'a [usize],
+}
+
+impl Post<'_> {
+    /// How many numbers go each way in this slot.
+    pub fn length(&self, slot: usize) -> usize {
+        self.broadcast[0].len() + self.broadcast[1].len() + self.outbox[slot].len()
+    }
 }
 
 /// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
@@ -148,7 +158,7 @@ impl Agent {
     pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
         let is_between_epochs = self.tag.round == self.epoch.end;
         match order {
-            Order::Release if !is_between_epochs => {}
+            Order::Release if !is_between_epochs => return Ok(Task::Exchange(self.tag)),
             Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => {
                 (self.epoch, self.row, self.decision) = (epoch, 0, None);
                 self.kept.clear();
@@ -198,10 +208,12 @@ impl Agent {
         self.row = if self.row + 1 < self.epoch.rows.len() { self.row + 1 } else { 0 };
         debug!(agent = self.brief.name, round = self.tag.round, peer = self.speaker_names(), "round done");
         self.measure()?;
-        if self.brief.lockstep && self.tag.round < self.epoch.end {
-            return Ok(Task::Reply(Reply::Done));
-        }
-        self.begin_exchange(0)
+        let task = self.begin_exchange(0)?;
+        Ok(if self.brief.lockstep && self.tag.round < self.epoch.end {
+            Task::Barrier(self.tag)
+        } else {
+            task
+        })
     }
 
     pub fn answer(&mut self) -> Answer {
@@ -294,10 +306,9 @@ impl Agent {
                 self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
             }
         }
-        let Post { broadcast: [first, second], outbox, listeners, .. } = self.post();
-        let bytes =
-            listeners.iter().map(|&slot| wire::frame_size(first.len() + second.len() + outbox[slot].len()));
-        let (messages, bytes) = (listeners.len() as u64, bytes.sum::<usize>() as u64);
+        let post = self.post();
+        let bytes: usize = post.listeners.iter().map(|&slot| wire::frame_size(post.length(slot))).sum();
+        let (messages, bytes) = (post.listeners.len() as u64, bytes as u64);
         self.sent = Traffic { messages: self.sent.messages + messages, bytes: self.sent.bytes + bytes };
         Ok(Task::Exchange(self.tag))
     }

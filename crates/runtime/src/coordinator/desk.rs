@@ -1,6 +1,7 @@
 //! What the coordinator has at every stage, and what it hands to its driver.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use proxmesh_methods::{Configured, Remark, Verdict};
@@ -43,7 +44,7 @@ pub enum Event {
     /// The coordinator is alive. Comes several times in each `timeout`, over TCP.
     Tick,
     /// Comes twice a second over TCP, if the coordinator `is_watched`.
-    Overview(Box<Overview>),
+    Overview(Arc<Overview>),
     /// The agents are dismissed only after this, so what the observer writes now is never lost to a crash.
     Ended(Summary),
 }

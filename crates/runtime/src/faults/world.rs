@@ -368,6 +368,7 @@ impl<'a> World<'a> {
                 self.moment = Some(Moment::Finishing);
                 Reply::Finished
             }
+            Ok(Task::Barrier(_)) => Reply::Done,
             Ok(Task::Reply(reply)) => reply,
             Err(error) => error.into(),
         };

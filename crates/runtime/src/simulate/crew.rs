@@ -141,6 +141,7 @@ impl Hand {
                 self.desk.answer = Some(self.member.agent().answer());
                 Reply::Finished
             }
+            Ok(Task::Barrier(_)) => Reply::Done,
             Ok(Task::Reply(reply)) => reply,
             Err(error) => error.into(),
         });

@@ -16,7 +16,7 @@ use super::mesh::{Failure, Mesh};
 use super::waiter::{Recalled, Waiter};
 use crate::agent::Task;
 use crate::member::Member;
-use crate::protocol::{Doing, Order, Reply};
+use crate::protocol::{Doing, Lost, Order, Reply};
 use crate::{Brief, Host, wire};
 
 /// The least time between two lines of progress in the log.
@@ -57,6 +57,12 @@ impl From<Recalled> for End {
     }
 }
 
+impl From<Lost> for Stop {
+    fn from(lost: Lost) -> Self {
+        Self::Trouble(Reply::LinkLost(lost))
+    }
+}
+
 impl<T: Into<End>> From<T> for Stop {
     fn from(end: T) -> Self {
         Self::End(end.into())
@@ -89,9 +95,13 @@ impl<'a> Generation<'a> {
             let next = match task {
                 Task::Exchange(tag) => match self.mesh.exchange(member.agent().post(), tag, &self.waiter) {
                     Ok(()) => member.agent().handle_exchange(),
-                    Err(Failure::Lost(lost)) => return Err(Stop::Trouble(Reply::LinkLost(lost))),
+                    Err(Failure::Lost(lost)) => return Err(lost.into()),
                     Err(Failure::Recalled) => return Err(Recalled.into()),
                 },
+                Task::Barrier(tag) => {
+                    self.mesh.send(&member.agent().post(), tag)?;
+                    member.handle_order(self.ask(Some(&Reply::Done))?)
+                }
                 Task::Reply(Reply::Report(mut report)) => {
                     if logged.elapsed() >= LOG_INTERVAL {
                         info!(agent = self.brief.name, round = member.agent().rounds(), "epoch done");
@@ -105,8 +115,7 @@ impl<'a> Generation<'a> {
                 Task::Link(addresses) => {
                     let (answer, linked) = oneshot::channel();
                     _ = linker.take().expect("a member links once").send((addresses, answer));
-                    let sockets = linked.blocking_recv().map_err(|_| Recalled)?;
-                    let sockets = sockets.map_err(|lost| Stop::Trouble(Reply::LinkLost(lost)))?;
+                    let sockets = linked.blocking_recv().map_err(|_| Recalled)??;
                     self.mesh = Mesh::new(self.brief, sockets);
                     // The start-up is in no lap.
                     member.handle_linked().inspect(|_| _ = self.waiter.vitals().lap())

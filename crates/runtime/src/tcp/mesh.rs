@@ -25,6 +25,7 @@ pub(super) struct Mesh<'a> {
     /// The messages that have not left, or not arrived, with the first of them last.
     unsent: Vec<Transfer>,
     unheard: Vec<Transfer>,
+    is_under_way: bool,
 }
 
 struct Transfer {
@@ -46,39 +47,53 @@ pub(super) fn broken(peer: usize, error: &LinkError) -> Lost {
 
 impl<'a> Mesh<'a> {
     pub fn new(brief: &'a Brief, sockets: Vec<Socket>) -> Self {
-        Self { brief, sockets, unsent: Vec::new(), unheard: Vec::new() }
+        Self { brief, sockets, unsent: Vec::new(), unheard: Vec::new(), is_under_way: false }
     }
 
-    pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
-        let Self { brief, sockets, unsent, unheard } = self;
-        let Post { broadcast: [first, second], outbox, inbox, speakers, listeners } = post;
-        let peer = |slot: usize| brief.neighbours[slot].0;
-        let lost = |slot: usize, error| Failure::Lost(broken(peer(slot), &error));
-        let head = |numbers| wire::head(brief.generation, tag, numbers);
-        let length = |slot: usize| first.len() + second.len() + outbox[slot].len();
-        unsent.extend(listeners.iter().rev().map(|&slot| Transfer {
-            slot,
-            head: head(length(slot)),
-            done: 0,
-        }));
-        unheard.extend(speakers.iter().rev().map(|&slot| Transfer { slot, head: Head::default(), done: 0 }));
-        speakers.iter().for_each(|&slot| inbox[slot].resize(length(slot), 0.0));
-        loop {
-            for index in (0..unsent.len()).rev() {
-                let Transfer { slot, ref head, ref mut done } = unsent[index];
-                let [first, second, rest] = [first, second, &outbox[slot]].map(wire::bytes);
-                let mut parts = [head, first, second, rest].map(IoSlice::new);
-                if sockets[slot].write(&mut parts, done).map_err(|error| lost(slot, error))? {
-                    unsent.remove(index);
-                }
+    /// Sends what can leave at once. It may come before the [`exchange`](Self::exchange), and does not have to.
+    pub fn send(&mut self, post: &Post, tag: Tag) -> Result<(), Lost> {
+        let Self { brief, sockets, unsent, is_under_way, .. } = self;
+        if !std::mem::replace(is_under_way, true) {
+            let head = |slot| wire::head(brief.generation, tag, post.length(slot));
+            unsent.extend(post.listeners.iter().rev().map(|&slot| Transfer {
+                slot,
+                head: head(slot),
+                done: 0,
+            }));
+        }
+        for index in (0..unsent.len()).rev() {
+            let Transfer { slot, ref head, ref mut done } = unsent[index];
+            let [first, second, rest] =
+                [post.broadcast[0], post.broadcast[1], &post.outbox[slot]].map(wire::bytes);
+            let written = sockets[slot].write(&mut [head, first, second, rest].map(IoSlice::new), done);
+            if written.map_err(|error| broken(brief.neighbours[slot].0, &error))? {
+                unsent.remove(index);
             }
+        }
+        Ok(())
+    }
+
+    /// Sends the rest, and fills the inbox.
+    pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
+        let brief = self.brief;
+        let peer = |slot: usize| brief.neighbours[slot].0;
+        for &slot in post.speakers.iter().rev() {
+            let length = post.length(slot);
+            post.inbox[slot].resize(length, 0.0);
+            self.unheard.push(Transfer { slot, head: Head::default(), done: 0 });
+        }
+        loop {
+            self.send(&post, tag).map_err(Failure::Lost)?;
+            let Self { sockets, unsent, unheard, .. } = self;
             // Small messages are awaited one by one, which takes the fewest calls and wakes. Otherwise it reads all
             // while it writes: two neighbours that both wrote a large message first would wait for ever.
-            let is_light = unsent.is_empty() && unheard.last().is_some_and(|next| length(next.slot) <= SMALL);
+            let is_light =
+                unsent.is_empty() && unheard.last().is_some_and(|next| post.length(next.slot) <= SMALL);
             for index in (0..unheard.len()).rev() {
                 let slot = unheard[index].slot;
-                let read = unheard[index].read(&mut sockets[slot], head(length(slot)), &mut inbox[slot]);
-                if read.map_err(|error| lost(slot, error))? {
+                let head = wire::head(brief.generation, tag, post.length(slot));
+                let read = unheard[index].read(&mut sockets[slot], head, &mut post.inbox[slot]);
+                if read.map_err(|error| Failure::Lost(broken(peer(slot), &error)))? {
                     unheard.remove(index);
                 } else if is_light {
                     break;
@@ -97,9 +112,10 @@ impl<'a> Mesh<'a> {
             };
             waited.map_err(|Recalled| Failure::Recalled)?;
         }
+        self.is_under_way = false;
         waiter.vitals().finish_exchange(tag.round);
         // Only now, so that a log that blocks is not taken for a link that is silent.
-        for &slot in speakers {
+        for &slot in post.speakers {
             trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");
         }
         Ok(())
