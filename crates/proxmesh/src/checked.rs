@@ -32,9 +32,18 @@ impl Checked {
     /// Takes the steps that the agents and the coordinator will take, and prints their warnings. `fit` comes before
     /// any data is read.
     pub fn fitting(arguments: &PlanArgs, fit: fn(&Public) -> Result<(), Refusal>) -> Result<Self> {
-        let mut plan = arguments.read()?;
+        let plan = arguments.read()?;
         fit(plan.public())?;
-        let (public, parts) = (plan.public(), plan.parts()?);
+        let parts = plan.parts()?;
+        let (checked, warnings) = Self::of(plan, parts)?;
+        warnings.iter().for_each(console::note);
+        Ok(checked)
+    }
+
+    /// Returns the warnings too. A refusal of the method or its settings also holds the [`Remark`].
+    pub fn of(mut plan: Plan, parts: Vec<Part>) -> Result<(Self, Vec<Diagnostic>)> {
+        let public = plan.public();
+        let refuse = |remark: Remark| anyhow::Error::new(public.error(&remark)).context(remark);
         let (mut problems, mut warnings) = compile(public, &parts)?;
         let certificate = find_sharing(public, &parts, &problems);
         let samples: Vec<_> = problems.iter().map(Problem::samples).collect();
@@ -44,7 +53,7 @@ impl Checked {
         let (charter, is_live) = (charter(public), parts.iter().any(Part::is_live));
         charter.check_end(is_live).map_err(|remark| public.error(&remark))?;
         let facts = Facts { network, names, sketches: &sketches, size: charter.size() };
-        let configured = configure(choice, &facts).map_err(|remark| public.error(&remark))?;
+        let configured = configure(choice, &facts).map_err(refuse)?;
         for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
             let neighbours = network.neighbours(agent).to_vec();
             let holding = public.holders.of(agent, &neighbours);
@@ -52,15 +61,14 @@ impl Checked {
             Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
                 let message =
                     format!("agent {} cannot start: {fault}; give it another `start`", names[agent]);
-                public.error(&Remark::new("method.name", message))
+                refuse(Remark::new("method.name", message))
             })?;
         }
         warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
-        warnings.iter().for_each(console::note);
         plan.set_certificate(certificate);
         let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
         let holdings = Holdings::new(plan.public(), &samples, private);
-        Ok(Self { plan, parts, configured, routes, holdings, is_live })
+        Ok((Self { plan, parts, configured, routes, holdings, is_live }, warnings))
     }
 
     pub fn public(&self) -> &Public {

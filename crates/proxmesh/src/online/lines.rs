@@ -49,7 +49,10 @@ pub struct Subscription<'a> {
 
 /// Each source is read once, and every subscriber in this process gets all of its lines.
 #[derive(Default)]
-pub struct Sources(BTreeMap<Option<PathBuf>, Source>);
+pub struct Sources {
+    sources: BTreeMap<Option<PathBuf>, Source>,
+    are_whole: bool,
+}
 
 #[derive(Default)]
 struct Source {
@@ -65,21 +68,26 @@ struct Subscriber {
 }
 
 impl Sources {
+    /// For files that do not grow, so that nobody waits at their ends.
+    pub fn whole() -> Self {
+        Self { are_whole: true, ..Self::default() }
+    }
+
     /// The channel closes when the stream ends, or after the reason why it cannot be read.
     pub fn subscribe(&mut self, subscription: Subscription) -> Receiver<Result<Line, String>> {
         let Subscription { path, spool, after, entries, wait } = subscription;
         let (lines, receiver) = sync_channel((READ_AHEAD / (BYTES_PER_ENTRY * entries.max(16))).max(1));
         let new = || Source { spool: spool.into(), ..Source::default() };
-        let source = self.0.entry(path.map(Path::to_owned)).or_insert_with(new);
+        let source = self.sources.entry(path.map(Path::to_owned)).or_insert_with(new);
         source.subscribers.push(Subscriber { lines, after });
         source.entries += entries;
-        source.wait = source.wait.max(wait);
+        source.wait = if self.are_whole { Duration::ZERO } else { source.wait.max(wait) };
         receiver
     }
 
     /// A thread ends with its stream, or at the first line that nobody takes.
     pub fn start(self) -> io::Result<()> {
-        for (path, mut source) in self.0 {
+        for (path, mut source) in self.sources {
             std::thread::Builder::new().name("stream".into()).spawn(move || {
                 if let Err(error) = source.read(path.as_deref()) {
                     source.subscribers.iter().for_each(|each| _ = each.lines.send(Err(error.to_string())));

@@ -10,10 +10,13 @@ mod sensor;
 mod spool;
 #[cfg(test)]
 pub mod tests;
+mod tracker;
 mod verify;
 
 pub use feed::{AgentFeed, Outputs};
 pub use lines::Sources;
-pub use replay::last_iterate;
+pub use reading::Reading;
+pub use replay::{Point, Step, last_iterate};
 pub use spool::open_at_once;
+pub use tracker::{Balance, Central, Standing, Tracker};
 pub use verify::verify;

@@ -1,4 +1,4 @@
-//! Takes fresh problems through the samples of a finished run, one sample at a time.
+//! Takes fresh problems through the samples of a run, one sample at a time.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Lines};
@@ -6,10 +6,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use proxmesh_model::{Decision, Oracle, Problem, Sample, SampleError};
-use proxmesh_plan::{Public, Setup};
+use proxmesh_plan::{Part, Public, Setup};
+use proxmesh_runtime::Answer;
 use serde::Deserialize;
 
-use super::reading;
+use super::reading::{self, Reading};
 use crate::checked::Checked;
 use crate::output::{Folder, Values, flat};
 
@@ -24,10 +25,17 @@ pub struct Point {
     pub private: Vec<f64>,
 }
 
+/// What one agent was given in a sample, and what it decided.
+pub struct Step {
+    pub data: Reading,
+    pub decision: Answer,
+}
+
+/// Each agent's decisions and readings, as a finished run has left them.
+pub struct Journals<'a>(Vec<(&'a Part, Setup, Journal, Option<Journal>)>);
+
 pub struct Replay<'a> {
     checked: &'a Checked,
-    /// Each agent's setup, decisions and readings.
-    agents: Vec<(Setup, Journal, Option<Journal>)>,
     /// In the present sample.
     pub problems: Vec<Problem>,
     /// Some agent's set is empty in it, so its problem has the numbers of an earlier one.
@@ -46,6 +54,16 @@ struct Line {
 }
 
 impl Point {
+    /// Private variables that the answer lacks are NaN.
+    pub fn new(
+        problem: &mut Problem,
+        part: &Part,
+        Answer { shared, prices, mut private, .. }: Answer,
+    ) -> Self {
+        private.resize(part.private().iter().map(|variable| variable.shape.size()).sum(), f64::NAN);
+        Self { shared: problem.point(&shared, &private), prices, private }
+    }
+
     pub fn decision(&self) -> Decision<'_> {
         Decision { shared: &self.shared, private: &self.private }
     }
@@ -68,25 +86,55 @@ pub fn last_iterate(public: &Public, shared: &[f64], private: &[f64]) -> Vec<f64
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(checked: &'a Checked, folder: &Folder) -> Result<Self> {
+    pub fn new(checked: &'a Checked) -> Result<Self> {
+        let problems = checked.problems()?;
+        Ok(Self { checked, problems, is_set_empty: false, held: Vec::new(), decided: Vec::new() })
+    }
+
+    /// Moves on to sample t, which must be the next.
+    pub fn advance(&mut self, t: u64, steps: Vec<Step>) -> Result<()> {
+        let Self { checked, problems, is_set_empty, held, decided } = self;
+        let public = checked.public();
+        (*held, *is_set_empty) = (std::mem::take(decided), false);
+        for (agent, (problem, Step { data, decision })) in problems.iter_mut().zip(steps).enumerate() {
+            let last = held.get(agent).map(|point| last_iterate(public, &point.shared, &point.private));
+            match problem.set_sample(&Sample { t, data: &data, last: last.as_deref() }) {
+                Err(SampleError::EmptySet) => *is_set_empty = true,
+                applied => applied?,
+            }
+            if t == 0 {
+                let start = problem.start()?;
+                held.push(match public.choice.has_aggregates {
+                    true => Point { shared: Vec::new(), prices: Vec::new(), private: start },
+                    false => Point {
+                        prices: vec![0.0; decision.prices.len()],
+                        private: problem.private(&start).unwrap_or_default(),
+                        shared: start,
+                    },
+                });
+            }
+            decided.push(Point::new(problem, &checked.parts[agent], decision));
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Journals<'a> {
+    pub fn open(checked: &'a Checked, folder: &Folder) -> Result<Self> {
         let mut agents = Vec::new();
         for (agent, part) in checked.parts.iter().enumerate() {
             let setup = checked.public().setup(agent);
             let decisions = open(&folder.samples(&setup.name))?;
             let readings = part.is_live().then(|| open(&folder.readings(&setup.name))).transpose()?;
-            agents.push((setup, decisions, readings));
+            agents.push((part, setup, decisions, readings));
         }
-        let problems = checked.problems()?;
-        Ok(Self { checked, agents, problems, is_set_empty: false, held: Vec::new(), decided: Vec::new() })
+        Ok(Self(agents))
     }
 
-    /// Moves on to sample t, which must be the next.
-    pub fn advance(&mut self, t: u64) -> Result<()> {
-        let Self { checked, agents, problems, is_set_empty, held, decided } = self;
-        let public = checked.public();
-        (*held, *is_set_empty) = (std::mem::take(decided), false);
-        for ((setup, decisions, readings), problem) in agents.iter_mut().zip(problems) {
-            let part = &checked.parts[setup.agent];
+    /// Of sample t, which must be the next.
+    pub fn steps(&mut self, t: u64) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        for (part, setup, decisions, readings) in &mut self.0 {
             let ended = || format!("the files of agent {} end before t = {t}", setup.name);
             let mut data = part.draws(setup, t);
             if let Some(readings) = readings {
@@ -98,29 +146,13 @@ impl<'a> Replay<'a> {
                     streams.map(|(name, stream)| (name.to_owned(), stream.shape)).collect();
                 data.extend(reading::parse(line.as_bytes(), &expected).map_err(|cause| anyhow!(cause))?);
             }
-            let last = held.get(setup.agent).map(|point| last_iterate(public, &point.shared, &point.private));
-            match problem.set_sample(&Sample { t, data: &data, last: last.as_deref() }) {
-                Err(SampleError::EmptySet) => *is_set_empty = true,
-                applied => applied?,
-            }
-            if t == 0 {
-                let start = problem.start()?;
-                held.push(match public.choice.has_aggregates {
-                    true => Point { shared: Vec::new(), prices: Vec::new(), private: start },
-                    false => Point {
-                        prices: vec![0.0; setup.prices().iter().map(|price| price.shape.size()).sum()],
-                        private: problem.private(&start).unwrap_or_default(),
-                        shared: start,
-                    },
-                });
-            }
             let Line { variables, prices } = serde_json::from_str(&decisions.next().with_context(ended)??)?;
-            let [shared, private]: [Vec<f64>; 2] =
+            let [shared, private] =
                 [&setup.variables, part.private()].map(|kind| flat(kind, &variables).collect());
             let prices = flat(&setup.prices(), &prices).collect();
-            decided.push(Point { shared: problem.point(&shared, &private), prices, private });
+            steps.push(Step { data, decision: Answer { shared, prices, private, average: None } });
         }
-        Ok(())
+        Ok(steps)
     }
 }
 

@@ -1,0 +1,185 @@
+//! `proxmesh compare`.
+
+use std::fs;
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, mpsc};
+
+use anyhow::{Context, Result, bail};
+use clap::builder::FalseyValueParser;
+use indicatif::{ProgressBar, ProgressStyle};
+use proxmesh_methods::Status;
+use proxmesh_plan::Comparison;
+use proxmesh_report::Page;
+use proxmesh_report::comparison::Findings;
+
+use super::PlanArgs;
+use crate::compare::{Ledger, Study, for_each, print, summarise};
+use crate::output::{Folder, write_json, write_text};
+use crate::process::{Interrupts, block_on};
+use crate::{Refusal, console};
+
+const TRIALS: &str = "trials.jsonl";
+const FINDINGS: &str = "compare.json";
+const REPORT: &str = "report.html";
+const FIGURES: &str = "figures";
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    plan: PlanArgs,
+    /// The output folder [default: a new one in out/]
+    #[arg(long, value_name = "DIR", env = "PROXMESH_OUT")]
+    out: Option<PathBuf>,
+    /// Replace the comparison that the output folder holds
+    #[arg(long, env = "PROXMESH_FORCE", value_parser = FalseyValueParser::new())]
+    force: bool,
+    /// Keep the trials that the output folder holds, and run the others
+    #[arg(long, env = "PROXMESH_RESUME", value_parser = FalseyValueParser::new())]
+    resume: bool,
+    /// How many trials run at once; only the seconds depend on it [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZero<usize>>,
+}
+
+pub(super) fn execute(arguments: &Args) -> Result<Status> {
+    let cores = || std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
+    let threads = arguments.threads.unwrap_or_else(cores);
+    let study = Study::new(Comparison::read(&arguments.plan.plan, &arguments.plan.sets)?);
+    arguments.check_folder()?;
+    let (trials, accuracies) = (study.comparison.trials(), study.comparison.accuracies());
+    let field = study.survey(threads)?;
+    let name = arguments.plan.plan.file_name().unwrap_or_default().to_string_lossy().into();
+    let mut findings = Findings::new(name, trials, accuracies.into(), field.variants);
+    let fitting: Vec<usize> =
+        (0..findings.variants.len()).filter(|&index| findings.variants[index].misfit.is_none()).collect();
+    if fitting.is_empty() {
+        bail!(Refusal(format!("no variant fits the plan:\n{}", print::misfits(&findings))));
+    }
+
+    let folder = arguments.make_folder()?;
+    let ledger = Ledger::open(folder.join(TRIALS), field.fingerprint, arguments.resume)?;
+    remove_findings(&folder)?;
+    // Trials with one seed follow each other, as they share their central optima.
+    let all = (0..trials).flat_map(|trial| fitting.iter().map(move |&variant| (variant, trial)));
+    let left: Vec<_> = all.filter(|&(variant, trial)| !ledger.has(variant, trial)).collect();
+    let (total, ledger) = (trials * fitting.len(), Mutex::new(ledger));
+    if left.len() < total {
+        console::note(format_args!("{} of {total} trials are done already", total - left.len()));
+    }
+    let bar = progress_bar(total, total - left.len());
+    watch_for_interrupt(bar.clone(), &folder);
+    let ran = for_each(left.len(), threads, |job| {
+        let (variant, trial) = left[job];
+        bar.set_message(print::plain(&findings.variants[variant].label));
+        let outcome = study.run(variant, trial)?;
+        ledger.lock().expect("writing does not panic").add(variant, trial, outcome).map(|()| bar.inc(1))
+    });
+    bar.finish_and_clear();
+    ran?;
+
+    let ledger = ledger.into_inner().expect("writing does not panic");
+    for index in fitting {
+        summarise(&mut findings.variants[index], &ledger.outcomes(index, trials)?, accuracies);
+    }
+    console::show(print::findings(&findings));
+    write_json(&folder.join(FINDINGS), &findings)?;
+    let (page, report) = (findings.page(), folder.join(REPORT));
+    write_text(&report, &page.html())?;
+    page.save_figures(&folder.join(FIGURES)).context("cannot write the figures")?;
+    console::show(format_args!("\nreport: {}", report.display()));
+    Ok(Status::Completed)
+}
+
+impl Args {
+    /// Before the data is read, which may take long.
+    fn check_folder(&self) -> Result<(), Refusal> {
+        let refuse = |message: &str| Err(Refusal(message.into()));
+        let folder = match (&self.out, self.resume, self.force) {
+            (_, true, true) => return refuse("give --resume or --force, not both"),
+            (None, true, _) => return refuse("--resume needs the comparison's folder: give --out DIR"),
+            (None, ..) => return Ok(()),
+            (Some(folder), ..) => folder,
+        };
+        let run = Folder::at(folder);
+        if run.result().exists() || run.trace().exists() {
+            return refuse(&format!("{} holds a run; choose another folder with --out", folder.display()));
+        }
+        let is_resumed = self.resume && folder.join(TRIALS).exists();
+        let earlier =
+            [TRIALS, FINDINGS, REPORT].map(|name| folder.join(name)).into_iter().find(|file| file.exists());
+        match earlier.filter(|_| !self.force && !is_resumed) {
+            Some(file) if self.resume => refuse(&format!(
+                "{} is missing, so there is nothing to resume; replace {} with --force",
+                folder.join(TRIALS).display(),
+                file.display()
+            )),
+            Some(file) => refuse(&format!(
+                "{} exists already; go on with --resume, choose another folder with --out, or replace it with --force",
+                file.display()
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn make_folder(&self) -> Result<PathBuf, Refusal> {
+        let made = match &self.out {
+            Some(folder) => fs::create_dir_all(folder).map(|()| folder.clone()),
+            None => new_folder(&format!(
+                "{}-compare",
+                self.plan.plan.file_stem().unwrap_or_default().to_string_lossy()
+            )),
+        };
+        let path = self.out.as_deref().unwrap_or(Path::new("out"));
+        made.map_err(|error| Refusal(format!("cannot use {} as the output folder: {error}", path.display())))
+    }
+}
+
+fn new_folder(title: &str) -> std::io::Result<PathBuf> {
+    fs::create_dir_all("out")?;
+    let names = [title.into()].into_iter().chain((2..).map(|number| format!("{title}-{number}")));
+    let mut made =
+        names.map(|name| Path::new("out").join(name)).map(|path| fs::create_dir(&path).map(|()| path));
+    let is_taken = |error: &std::io::Error| error.kind() == std::io::ErrorKind::AlreadyExists;
+    made.find(|made| !made.as_ref().is_err_and(is_taken)).expect("the names never end")
+}
+
+/// Those of an earlier comparison must not outlast its trials. Other files under `figures` stay.
+fn remove_findings(folder: &Path) -> Result<()> {
+    let report = fs::read_to_string(folder.join(REPORT)).unwrap_or_default();
+    let figures = Page::figure_files(&report, &folder.join(FIGURES)).unwrap_or_default();
+    for file in figures.into_iter().chain([FINDINGS, REPORT].map(|name| folder.join(name))) {
+        if file.symlink_metadata().is_ok() {
+            fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
+        }
+    }
+    Ok(())
+}
+
+/// Is drawn only where standard error is a terminal.
+fn progress_bar(trials: usize, done: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} trial {pos}/{len}  {elapsed}  {wide_msg}");
+    let bar = ProgressBar::new(trials as u64).with_style(style.expect("the template is valid"));
+    bar.set_position(done as u64);
+    bar.enable_steady_tick(std::time::Duration::from_millis(500));
+    bar
+}
+
+/// Ends the process at Ctrl-C. Every finished trial is on file by then, and the others have nothing worth keeping.
+fn watch_for_interrupt(bar: ProgressBar, folder: &Path) {
+    let (watching, is_watching) = mpsc::channel::<()>();
+    let folder = folder.display().to_string();
+    let watch = async move {
+        let mut interrupts = Interrupts::catch()?;
+        drop(watching);
+        interrupts.next().await;
+        let (done, total) = (bar.position(), bar.length().unwrap_or_default());
+        bar.finish_and_clear();
+        console::note(format_args!(
+            "interrupted: {done} of {total} trials are done; go on with --resume --out {folder}"
+        ));
+        std::process::exit(crate::exit_code(Status::Interrupted).into())
+    };
+    std::thread::spawn(move || block_on::<()>(watch));
+    _ = is_watching.recv();
+}

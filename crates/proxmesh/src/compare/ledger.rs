@@ -1,0 +1,112 @@
+//! `trials.jsonl`: a line for each finished trial, in the order in which they ended.
+
+use std::collections::BTreeMap;
+use std::fs::{File, TryLockError};
+use std::io::{BufRead, BufReader, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::trial::Outcome;
+use crate::Refusal;
+
+const FORMAT: u32 = 1;
+
+pub struct Ledger {
+    path: PathBuf,
+    /// Locked for as long as it is open.
+    file: File,
+    length: u64,
+    /// The bytes of each line, by variant and trial. Only one variant's outcomes are ever in memory.
+    lines: BTreeMap<(usize, usize), Range<u64>>,
+    fingerprint: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Line {
+    format: u32,
+    /// Of the whole comparison.
+    fingerprint: String,
+    variant: usize,
+    trial: usize,
+    #[serde(flatten)]
+    outcome: Outcome,
+}
+
+/// What a line of any format has.
+#[derive(Deserialize)]
+struct Version {
+    format: u32,
+}
+
+impl Ledger {
+    /// With `keeps`, the trials that are there stay, and a last line that a kill has torn is dropped.
+    pub fn open(path: PathBuf, fingerprint: u64, keeps: bool) -> Result<Self> {
+        let refuse = |cause: String| Refusal(format!("{} {cause}", path.display()));
+        let file = File::options().read(true).append(true).create(true).open(&path);
+        let file = file.map_err(|error| refuse(format!("cannot be written: {error}")))?;
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            bail!(refuse("belongs to a comparison that is still running".into()));
+        }
+        let fingerprint = format!("{fingerprint:016x}");
+        let (mut reader, mut text, mut length, mut lines) =
+            (BufReader::new(&file), Vec::new(), 0, BTreeMap::new());
+        for number in (1_u64..).take_while(|_| keeps) {
+            text.clear();
+            reader
+                .read_until(b'\n', &mut text)
+                .map_err(|error| refuse(format!("cannot be read: {error}")))?;
+            if !text.ends_with(b"\n") {
+                break;
+            }
+            let line = serde_json::from_slice::<Line>(&text).ok().filter(|line| line.format == FORMAT);
+            let line = line.ok_or_else(|| match serde_json::from_slice(&text) {
+                Ok(Version { format }) if format > FORMAT => {
+                    refuse(format!("has format {format}, which a newer proxmesh wrote; use that release"))
+                }
+                _ => refuse(format!(
+                    "is damaged in line {number}; delete that line, and its trial is run again"
+                )),
+            })?;
+            if line.fingerprint != fingerprint {
+                bail!(refuse(
+                    "is from a changed plan or changed data; undo the change, or start afresh with --force"
+                        .into()
+                ));
+            }
+            lines.insert((line.variant, line.trial), length..length + text.len() as u64);
+            length += text.len() as u64;
+        }
+        file.set_len(length).map_err(|error| refuse(format!("cannot be written: {error}")))?;
+        Ok(Self { path, file, length, lines, fingerprint })
+    }
+
+    pub fn has(&self, variant: usize, trial: usize) -> bool {
+        self.lines.contains_key(&(variant, trial))
+    }
+
+    pub fn add(&mut self, variant: usize, trial: usize, outcome: Outcome) -> Result<()> {
+        let line = Line { format: FORMAT, fingerprint: self.fingerprint.clone(), variant, trial, outcome };
+        let text = serde_json::to_string(&line)? + "\n";
+        // On a full disk, half a line must not stay for another thread to write after.
+        (self.file.write_all(text.as_bytes()).inspect_err(|_| _ = self.file.set_len(self.length)))
+            .with_context(|| format!("cannot write {}", self.path.display()))?;
+        self.lines.insert((variant, trial), self.length..self.length + text.len() as u64);
+        self.length += text.len() as u64;
+        Ok(())
+    }
+
+    /// Those of the variant's first `trials` that have ended, in order.
+    pub fn outcomes(&self, variant: usize, trials: usize) -> Result<Vec<Outcome>> {
+        let read = |bytes: &Range<u64>| -> Result<Outcome> {
+            let mut text = vec![0; (bytes.end - bytes.start) as usize];
+            self.file.read_exact_at(&mut text, bytes.start)?;
+            Ok(serde_json::from_slice::<Line>(&text)?.outcome)
+        };
+        let outcomes = self.lines.range((variant, 0)..(variant, trials)).map(|(_, bytes)| read(bytes));
+        outcomes.collect::<Result<_>>().with_context(|| format!("cannot read {}", self.path.display()))
+    }
+}

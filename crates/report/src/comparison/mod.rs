@@ -1,0 +1,103 @@
+//! The findings of `proxmesh compare`, and their page.
+
+mod curves;
+mod findings;
+mod sweeps;
+mod table;
+
+use indexmap::IndexMap;
+
+use crate::{Page, count};
+pub use findings::{Cost, Curve, Findings, Method, Reached, Trouble, Variant};
+
+/// More are hard to tell apart in one chart.
+const MOST_SERIES: usize = 8;
+/// In each section.
+const MOST_CHARTS: usize = 24;
+
+impl Findings {
+    pub fn page(&self) -> Page {
+        let mut page = Page::new(format!("Comparison of {}", self.plan), self.verdict(Notation::Typeset));
+        let (headings, rows) = self.table(Notation::Typeset);
+        page.section("Results").table(&headings, rows).paragraph(&self.legend());
+        curves::add(self, &mut page);
+        sweeps::add(self, &mut page);
+        for (title, heading, entries) in
+            [("What does not fit", "reason", self.misfits()), ("Remarks", "remark", self.remarks())]
+        {
+            if !entries.is_empty() {
+                page.section(title).table(&["variant", heading], entries.into_iter().map(Vec::from));
+            }
+        }
+        let settings = self.ran().filter_map(|variant| Some(settings(variant, variant.method.as_ref()?)));
+        page.section("Settings")
+            .paragraph("As they were in the first trial, with all that was picked.")
+            .table(&["variant", "method", "keys", "budget", "tolerance"], settings);
+        page
+    }
+
+    /// How to read the table and the figures.
+    fn legend(&self) -> String {
+        let error = match (self.has_errors(), self.ran().any(|variant| variant.is_online)) {
+            (false, _) => "The costs are those of a whole run.",
+            (true, true) => {
+                "The error is the distance of all agents' decisions, stacked, from the optimum of their sample."
+            }
+            (true, false) => {
+                "The error is the larger of the relative gap and the relative disagreement. The final error also \
+                 covers broken constraints."
+            }
+        };
+        let mut sentences = vec![error.to_owned()];
+        if self.is_any_accuracy_met() {
+            sentences.push(
+                "An accuracy counts from the round after which it stays met; after \"none in\" stands the cost of \
+                 a whole run."
+                    .into(),
+            );
+        }
+        if self.trials > 1 {
+            let band = match self.trials / 10 {
+                0 => "all of them".into(),
+                out => format!("all but the {out} least and the {out} greatest"),
+            };
+            sentences.push(format!(
+                "Figures are medians over {} trials, and bands cover {band}. A trial that diverges or fails counts \
+                 as infinitely bad.",
+                count(self.trials as u64)
+            ));
+        }
+        sentences.join(" ")
+    }
+
+    /// The variants that have run, by what they are called without this key.
+    fn grouped_without(&self, key: &str) -> IndexMap<Vec<&String>, Vec<&Variant>> {
+        let mut groups = IndexMap::<_, Vec<_>>::new();
+        for variant in self.ran() {
+            let others = variant.labels.iter().filter(|(other, _)| *other != key).map(|(_, label)| label);
+            groups.entry(others.collect()).or_default().push(variant);
+        }
+        groups
+    }
+}
+
+/// How numbers are written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Notation {
+    /// 1.5e-7
+    Plain,
+    /// 1.5×10⁻⁷
+    Typeset,
+}
+
+fn settings(variant: &Variant, Method { name, keys, rounds, tolerance }: &Method) -> Vec<String> {
+    let keys = Vec::from_iter(keys.iter().map(|(key, value)| format!("{key} = {value}"))).join(", ");
+    let budget = count(*rounds) + if variant.is_online { " a sample" } else { "" };
+    let tolerance = tolerance.map_or("-".into(), |tolerance| Notation::Typeset.short(tolerance));
+    vec![variant.label.clone(), name.clone(), keys, budget, tolerance]
+}
+
+/// A figure that is not finite leaves a gap in a line, and the upper edge of a band runs off the chart.
+fn point(median: Option<f64>, low: Option<f64>, high: Option<f64>) -> (f64, (f64, f64)) {
+    (median.unwrap_or(f64::NAN), (low.unwrap_or(f64::NAN), high.unwrap_or(f64::INFINITY)))
+}

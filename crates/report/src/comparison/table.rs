@@ -1,0 +1,199 @@
+//! The findings in words and in a table, for the terminal and the page alike.
+
+use indexmap::IndexMap;
+
+use super::{Findings, Notation, Reached, Variant};
+use crate::{count, number};
+
+impl Findings {
+    /// The headings, and for each variant a row for each accuracy that some trial of it meets.
+    pub fn table(&self, notation: Notation) -> (Vec<&'static str>, Vec<Vec<String>>) {
+        let mut columns = vec![("final error", "error")];
+        if self.ran().any(|variant| variant.is_online) {
+            columns.extend([("mean error", "cumulative_error"), ("regret", "regret")]);
+        }
+        if !self.has_errors() {
+            columns = vec![("objective", "objective"), ("disagreement", "disagreement")];
+        }
+        let is_any_met = self.is_any_accuracy_met();
+        let mut headings = vec!["variant", "status"];
+        headings.extend(columns.iter().map(|&(heading, _)| heading));
+        headings.extend(is_any_met.then_some("accuracy"));
+        headings.extend(["rounds", "messages", "bytes", "seconds"]);
+
+        let mut rows = Vec::new();
+        for variant in self.ran() {
+            let mut head = vec![variant.label.clone(), statuses(variant)];
+            head.extend(columns.iter().map(|&(_, name)| notation.figure(name, variant.figure(name))));
+            let met = variant.reached.iter().filter(|reached| reached.trials > 0);
+            let mut tails: Vec<_> = met
+                .map(|reached| [vec![self.accuracy(reached, notation)], costs(reached)].concat())
+                .collect();
+            if tails.is_empty() {
+                let spent = costs(&Reached::new(f64::NAN, 0, variant.spent));
+                tails.push(is_any_met.then(|| "none in".into()).into_iter().chain(spent).collect());
+            }
+            for tail in tails {
+                rows.push(head.iter_mut().map(std::mem::take).chain(tail).collect());
+            }
+        }
+        (headings, rows)
+    }
+
+    /// One sentence.
+    pub fn verdict(&self, notation: Notation) -> String {
+        let over = if self.trials > 1 {
+            format!(", in the median of {} trials", self.trials)
+        } else {
+            String::new()
+        };
+        if !self.has_errors() {
+            return "There is no central optimum, so no error can be measured.".into();
+        }
+        let is_alone = self.ran().count() == 1;
+        let name = |variant: &Variant| {
+            if variant.labels.is_empty() { "The plan".into() } else { variant.label.clone() }
+        };
+        let is_online = self.ran().any(|variant| variant.is_online);
+        for (index, accuracy) in self.accuracies.iter().enumerate().rev().filter(|_| !is_online) {
+            if let Some((best, rounds, ties)) = self.least(|variant| variant.reached.get(index)?.rounds) {
+                let rank = if is_alone {
+                    ""
+                } else if ties {
+                    ", and none in fewer"
+                } else {
+                    ", the fewest of all"
+                };
+                let unit = if rounds == 1.0 { "round" } else { "rounds" };
+                let accuracy = notation.short(*accuracy);
+                return format!(
+                    "{} reaches an error of {accuracy} in {} {unit}{rank}{over}.",
+                    name(best),
+                    whole(rounds)
+                );
+            }
+        }
+        let (what, key) =
+            if is_online { ("a mean tracking error", "cumulative_error") } else { ("an error", "error") };
+        match self.least(|variant| variant.figure(key)) {
+            Some((best, error, ties)) => {
+                let rank = if is_alone {
+                    ""
+                } else if ties {
+                    ", and none with less"
+                } else {
+                    ", the least of all"
+                };
+                format!(
+                    "{} ends with {what} of {}{rank}{over}.",
+                    name(best),
+                    notation.figure(key, Some(error))
+                )
+            }
+            None => format!("No variant ends with a finite error{over}."),
+        }
+    }
+
+    /// The variants that have not run, and why.
+    pub fn misfits(&self) -> Vec<[String; 2]> {
+        gather(
+            self.variants
+                .iter()
+                .filter_map(|variant| Some((variant.label.as_str(), variant.misfit.clone()?))),
+        )
+    }
+
+    /// Some variants, and what a reader must know of them.
+    pub fn remarks(&self) -> Vec<[String; 2]> {
+        let mut remarks = Vec::new();
+        for variant in self.ran() {
+            let label = variant.label.as_str();
+            remarks.extend(
+                variant.no_optimum.iter().map(|cause| (label, format!("no central optimum: {cause}"))),
+            );
+            for trouble in &variant.troubles {
+                let trial = if self.trials > 1 {
+                    format!(", first in trial {}", trouble.trial)
+                } else {
+                    String::new()
+                };
+                remarks.push((label, format!("{}{trial}: {}", trouble.status, trouble.message)));
+            }
+            remarks.extend(variant.warnings.iter().map(|warning| (label, format!("warning: {warning}"))));
+        }
+        gather(remarks)
+    }
+
+    pub(super) fn is_any_accuracy_met(&self) -> bool {
+        self.ran().flat_map(|variant| &variant.reached).any(|reached| reached.trials > 0)
+    }
+
+    pub(super) fn has_errors(&self) -> bool {
+        self.ran().any(|variant| variant.no_optimum.is_none() || variant.curves.contains_key("error"))
+    }
+
+    /// The first variant with the least of a figure, that figure, and whether another has it too.
+    fn least(&self, figure: impl Fn(&Variant) -> Option<f64>) -> Option<(&Variant, f64, bool)> {
+        let figures = || self.ran().filter_map(|variant| Some((variant, figure(variant)?)));
+        let (best, least) = figures().min_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some((best, least, figures().filter(|&(_, figure)| figure == least).count() > 1))
+    }
+
+    fn accuracy(&self, &Reached { accuracy, trials, .. }: &Reached, notation: Notation) -> String {
+        let share =
+            if trials < self.trials { format!(" ({trials} of {})", self.trials) } else { String::new() };
+        notation.short(accuracy) + &share
+    }
+}
+
+/// Each text once, after the first few labels that have it.
+fn gather<'a>(entries: impl IntoIterator<Item = (&'a str, String)>) -> Vec<[String; 2]> {
+    const NAMED: usize = 3;
+    let mut texts = IndexMap::<String, Vec<&str>>::new();
+    entries.into_iter().for_each(|(label, text)| texts.entry(text).or_default().push(label));
+    let named = |labels: &[&str]| match labels.len() {
+        ..=NAMED => labels.join("; "),
+        count => format!("{} and {} more", labels[..NAMED].join("; "), count - NAMED),
+    };
+    texts.into_iter().map(|(text, labels)| [named(&labels), text]).collect()
+}
+
+fn statuses(variant: &Variant) -> String {
+    let counted = |(status, count): (&String, &usize)| match variant.statuses.len() {
+        1 => status.clone(),
+        _ => format!("{count} {status}"),
+    };
+    Vec::from_iter(variant.statuses.iter().map(counted)).join(", ")
+}
+
+impl Notation {
+    /// With no more digits than it has.
+    pub(super) fn short(self, value: f64) -> String {
+        match self {
+            Self::Plain => format!("{:e}", format!("{value:.5e}").parse().unwrap_or(value)),
+            Self::Typeset => number(value, 6),
+        }
+    }
+
+    fn figure(self, name: &str, figure: Option<f64>) -> String {
+        let digits = if name == "objective" { 8 } else { 3 };
+        match (self, figure) {
+            (_, None) => "-".into(),
+            (_, Some(0.0)) => "0".into(),
+            (Self::Plain, Some(figure)) => format!("{figure:.*e}", digits - 1),
+            (Self::Typeset, Some(figure)) => number(figure, digits),
+        }
+    }
+}
+
+fn costs(&Reached { rounds, messages, bytes, seconds, .. }: &Reached) -> Vec<String> {
+    let decimals = |seconds: f64| (1.0 - seconds.log10().floor()).clamp(1.0, 6.0) as usize;
+    let seconds = seconds.map(|seconds| format!("{seconds:.*}", decimals(seconds)));
+    [rounds.map(whole), messages.map(whole), bytes.map(whole), seconds]
+        .map(|cell| cell.unwrap_or("-".into()))
+        .into()
+}
+
+fn whole(median: f64) -> String {
+    count(median.ceil() as u64)
+}
