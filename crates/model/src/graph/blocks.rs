@@ -16,8 +16,15 @@ fn groups(rows: usize) -> impl Iterator<Item = [usize; RUNS]> {
 }
 
 impl Factor<'_> {
+    /// The column of each stored entry of a sparse matrix. The products wait for memory, and these take half as much.
+    pub(super) fn columns(self) -> Vec<u32> {
+        let Self::Sparse(matrix) = self else { return Vec::new() };
+        let narrow = |&column: &usize| u32::try_from(column).expect("no vector is that long");
+        matrix.col_indices().iter().map(narrow).collect()
+    }
+
     /// out = A[rows] v
-    pub(super) fn apply(self, rows: Range<usize>, v: &[f64], out: &mut [f64]) {
+    pub(super) fn apply(self, columns: &[u32], rows: Range<usize>, v: &[f64], out: &mut [f64]) {
         match self {
             Self::Dense(entries, width) => {
                 let row = |place: usize| &entries[(rows.start + place).min(rows.end - 1) * width..][..width];
@@ -28,7 +35,7 @@ impl Factor<'_> {
                 }
             }
             Self::Sparse(matrix) => {
-                let (starts, columns, entries) = matrix.csr_data();
+                let (starts, _, entries) = matrix.csr_data();
                 for (out, ends) in out.iter_mut().zip(starts[rows.start..].windows(2)) {
                     *out = sparse_dot(&columns[ends[0]..ends[1]], &entries[ends[0]..ends[1]], v);
                 }
@@ -37,7 +44,13 @@ impl Factor<'_> {
     }
 
     /// out += A[rows]' weights
-    pub(super) fn add_transposed(self, rows: Range<usize>, weights: &[f64], out: &mut [f64]) {
+    pub(super) fn add_transposed(
+        self,
+        columns: &[u32],
+        rows: Range<usize>,
+        weights: &[f64],
+        out: &mut [f64],
+    ) {
         match self {
             Self::Dense(entries, width) => {
                 let row = |place: usize| &entries[(rows.start + place).min(rows.end - 1) * width..][..width];
@@ -49,7 +62,7 @@ impl Factor<'_> {
                 }
             }
             Self::Sparse(matrix) => {
-                let (starts, columns, entries) = matrix.csr_data();
+                let (starts, _, entries) = matrix.csr_data();
                 for (&weight, ends) in weights.iter().zip(starts[rows.start..].windows(2)) {
                     if weight != 0.0 {
                         add_sparse(weight, &columns[ends[0]..ends[1]], &entries[ends[0]..ends[1]], out);
@@ -88,19 +101,20 @@ fn add_rows([p, q, r, s]: [f64; RUNS], [a, b, c, d]: [&[f64]; RUNS], out: &mut [
     }
 }
 
-fn sparse_dot(columns: &[usize], entries: &[f64], v: &[f64]) -> f64 {
+fn sparse_dot(columns: &[u32], entries: &[f64], v: &[f64]) -> f64 {
     let ((columns, last_columns), (entries, last)) = (columns.as_chunks::<4>(), entries.as_chunks::<4>());
     let mut sum = 0.0;
-    for (&[i, j, k, l], [a, b, c, d]) in columns.iter().zip(entries) {
-        sum += (a * v[i] + b * v[j]) + (c * v[k] + d * v[l]);
+    for (columns, [a, b, c, d]) in columns.iter().zip(entries) {
+        let [p, q, r, s] = columns.map(|j| v[j as usize]);
+        sum += (a * p + b * q) + (c * r + d * s);
     }
-    last_columns.iter().zip(last).fold(sum, |sum, (&j, a)| sum + a * v[j])
+    last_columns.iter().zip(last).fold(sum, |sum, (&j, a)| sum + a * v[j as usize])
 }
 
-fn add_sparse(weight: f64, columns: &[usize], entries: &[f64], out: &mut [f64]) {
+fn add_sparse(weight: f64, columns: &[u32], entries: &[f64], out: &mut [f64]) {
     let ((columns, last_columns), (entries, last)) = (columns.as_chunks::<4>(), entries.as_chunks::<4>());
     for (columns, entries) in columns.iter().zip(entries) {
-        (0..4).for_each(|lane| out[columns[lane]] += weight * entries[lane]);
+        (0..4).for_each(|lane| out[columns[lane] as usize] += weight * entries[lane]);
     }
-    last_columns.iter().zip(last).for_each(|(&j, a)| out[j] += weight * a);
+    last_columns.iter().zip(last).for_each(|(&j, a)| out[j as usize] += weight * a);
 }

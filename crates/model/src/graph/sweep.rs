@@ -9,7 +9,7 @@ use super::kernels::{Factor, dot, sum};
 use super::{Graph, Id, Op, Tape};
 
 /// The most rows in a block.
-const ROWS: usize = 256;
+const ROWS: usize = 1024;
 /// The most entries of a matrix in a block, unless a few rows have more.
 const ENTRIES: usize = 32_768;
 
@@ -72,6 +72,8 @@ enum Step {
 #[derive(Clone, Debug)]
 pub(super) struct Sweep {
     matrix: Option<Id>,
+    /// Its [`Factor::columns`].
+    columns: Vec<u32>,
     source: Input,
     steps: Vec<Step>,
     atom: Id,
@@ -133,7 +135,18 @@ impl Sweep {
         steps.reverse();
         let width = matrix.map_or(1, |matrix| (graph.numbers(matrix).len() / rows).max(1));
         let block = (ENTRIES / width).clamp(1, ROWS).next_multiple_of(4).min(rows);
-        Self { matrix, source: Input::new(graph, id), steps, atom, weights, rows, room: vec![0.0; 2 * block] }
+        let columns =
+            matrix.map(|matrix| Factor::new(graph.value(matrix), size(id)).columns()).unwrap_or_default();
+        Self {
+            matrix,
+            columns,
+            source: Input::new(graph, id),
+            steps,
+            atom,
+            weights,
+            rows,
+            room: vec![0.0; 2 * block],
+        }
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = &Input> {
@@ -165,7 +178,7 @@ impl Sweep {
             first = rows.end;
             let (u, outputs) = (&mut u[..rows.len()], &mut outputs[..rows.len()]);
             match matrix {
-                Some(matrix) => matrix.apply(rows.clone(), source, u),
+                Some(matrix) => matrix.apply(&self.columns, rows.clone(), source, u),
                 None => u.copy_from_slice(&source[rows.clone()]),
             }
             self.steps.iter().for_each(|step| step.apply(graph, x, &rows, u));
@@ -189,11 +202,18 @@ impl Sweep {
                 }
             }
             match matrix {
-                Some(matrix) => matrix.add_transposed(rows, outputs, self.source.slopes(slopes)),
+                Some(matrix) => {
+                    matrix.add_transposed(&self.columns, rows, outputs, self.source.slopes(slopes))
+                }
                 None => add_back(1.0, outputs, &rows, self.source.slopes(slopes)),
             }
         }
         Some(value)
+    }
+
+    /// Another sample may have the entries of its matrix in other columns.
+    pub fn changes(&self, graph: &Graph) -> bool {
+        self.matrix.is_some_and(|id| graph[id].changes)
     }
 
     /// How many entries of a matrix a run reads.

@@ -13,7 +13,7 @@ pub(super) struct Terms {
     sweeps: Vec<Sweep>,
     /// For the inputs that are neither variables nor constants. Often there are none.
     tape: Tape,
-    /// The constant or some weight depends on the sample.
+    /// The constant, some weight or a matrix depends on the sample.
     pub changes: bool,
 }
 
@@ -50,6 +50,7 @@ impl Terms {
         let mut sweeps: Vec<Sweep> =
             atoms.into_iter().map(|(id, weights)| Sweep::new(graph, id, weights, &uses)).collect();
         sweeps.shrink_to_fit();
+        changes |= sweeps.iter().any(|sweep| sweep.changes(graph));
         let tape = Tape::of_all(
             graph,
             taped().chain(sweeps.iter().flat_map(Sweep::inputs).filter_map(Input::taped)),

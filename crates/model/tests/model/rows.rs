@@ -58,7 +58,7 @@ fn values_and_gradients_are_those_of_plain_loops() {
         ),
         ("sum(abs(hstack([A @ w + b])) + y)", |z, y| (z.abs() + y, z.signum())),
     ];
-    for ((cost, loss), rows) in losses.iter().flat_map(|loss| [1, 6, 256, 771].map(|rows| (loss, rows))) {
+    for ((cost, loss), rows) in losses.iter().flat_map(|loss| [1, 6, 1024, 2051].map(|rows| (loss, rows))) {
         let (a, x) = (features(rows).insert_column(WIDTH, 1.0), point(0));
         let mut expected = vec![0.0; WIDTH + 2];
         for (row, y) in a.row_iter().zip(labels(rows)) {
