@@ -269,7 +269,7 @@ pub(crate) struct Pulse {
     pub activity: u64,
     /// How many exchanges it has finished.
     pub exchanges: u64,
-    /// The round of its last exchange.
+    /// The round of its latest exchange.
     pub round: u64,
     pub doing: Doing,
     /// For how long it has been doing that, and how long it has worked in this generation.

@@ -82,9 +82,7 @@ fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {
     }];
     lines.extend(recovering.iter().map(|cause| format!("recovering: {cause}")));
 
-    let is_missing = |agent: &&AgentView| matches!(agent.state, Activity::Absent | Activity::Silent);
-    let is_holding_up = |agent: &&AgentView| agent.state == Activity::Working && agent.seconds >= 0.1;
-    let awaited = agents.iter().filter(|agent| is_missing(agent) || is_holding_up(agent));
+    let awaited = agents.iter().filter(|agent| is_holding_up(agent));
     lines.extend(longest(
         "waiting for",
         awaited.map(|agent| (format!("agent {} ({})", agent.name, state(agent)), agent.seconds)),
@@ -107,7 +105,12 @@ fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {
     lines
 }
 
-fn state(agent: &AgentView) -> String {
+pub fn is_holding_up(agent: &AgentView) -> bool {
+    let is_missing = matches!(agent.state, Activity::Absent | Activity::Silent);
+    is_missing || (agent.state == Activity::Working && agent.seconds >= 0.1)
+}
+
+pub fn state(agent: &AgentView) -> String {
     match (agent.state, &agent.peer) {
         (Activity::Absent, _) => "not joined".into(),
         (Activity::Silent, _) => "silent".into(),

@@ -78,11 +78,14 @@ impl Process {
         fs::read_to_string(&self.outputs[0]).unwrap()
     }
 
+    pub fn stderr(&self) -> String {
+        fs::read_to_string(&self.outputs[1]).unwrap()
+    }
+
     #[track_caller]
     pub fn finish(&mut self) -> Outcome {
         let status = wait_for("a process to exit", || self.child.try_wait().unwrap());
-        let stderr = fs::read_to_string(&self.outputs[1]).unwrap();
-        Outcome { code: status.code(), stdout: self.stdout(), stderr }
+        Outcome { code: status.code(), stdout: self.stdout(), stderr: self.stderr() }
     }
 
     /// Those of its children whose arguments hold this text.

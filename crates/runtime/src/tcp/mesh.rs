@@ -76,6 +76,7 @@ impl<'a> Mesh<'a> {
     /// Sends the rest, and fills the inbox.
     pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
         let brief = self.brief;
+        waiter.vitals().enter(tag.round);
         let peer = |slot: usize| brief.neighbours[slot].0;
         for &slot in post.speakers.iter().rev() {
             let length = post.length(slot);
@@ -113,7 +114,7 @@ impl<'a> Mesh<'a> {
             waited.map_err(|Recalled| Failure::Recalled)?;
         }
         self.is_under_way = false;
-        waiter.vitals().finish_exchange(tag.round);
+        waiter.vitals().finish_exchange();
         // Only now, so that a log that blocks is not taken for a link that is silent.
         for &slot in post.speakers {
             trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");

@@ -20,7 +20,7 @@ pub struct Overview {
     pub last: Option<TraceRow>,
     /// Why the agents are joining again, if they are.
     pub recovering: Option<String>,
-    /// The round of the agent that is furthest behind.
+    /// The round of the agent that is furthest behind, among those that are heard.
     pub round: u64,
     pub agents: Vec<AgentView>,
 }
@@ -62,12 +62,14 @@ impl Overview {
         recovering: Option<String>,
     ) -> Self {
         let name = |agent: usize| names.get(agent).cloned();
+        let is_silent = |age: Duration| age > 2 * refresh(names.len());
+        let absence = watch.age();
         let view = |(agent, own): (usize, &String)| {
             let heard = watch.last_heard(agent);
-            let (pulse, age) = heard.unwrap_or_else(|| (Default::default(), watch.age()));
+            let (pulse, age) = heard.unwrap_or((Default::default(), absence));
             let (state, peer, time) = match pulse.doing {
                 _ if heard.is_none() => (Activity::Absent, None, age),
-                _ if age > 2 * refresh(names.len()) => (Activity::Silent, None, age),
+                _ if is_silent(age) => (Activity::Silent, None, age),
                 Doing::Working => (Activity::Working, None, pulse.since),
                 Doing::AwaitingOrder => (Activity::Waiting, None, pulse.since),
                 Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {
@@ -78,8 +80,9 @@ impl Overview {
             let (seconds, worked) = (time.as_secs_f64(), pulse.worked.as_secs_f64());
             AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link, usage: usage[agent] }
         };
-        let rounds = (0..names.len()).filter_map(|agent| Some(watch.last_heard(agent)?.0.round));
-        let round = rounds.min().unwrap_or(0).max(last.map_or(0, |row| row.round));
+        let pulses =
+            (0..names.len()).filter_map(|agent| watch.last_heard(agent)).filter(|&(_, age)| !is_silent(age));
+        let round = pulses.map(|(pulse, _)| pulse.round).min().unwrap_or(0);
         Self { last, recovering, round, agents: names.iter().enumerate().map(view).collect() }
     }
 

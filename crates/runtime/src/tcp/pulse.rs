@@ -49,9 +49,12 @@ impl Vitals {
         (pulse.doing, pulse.since, pulse.activity) = (doing, Duration::ZERO, pulse.activity + 1);
     }
 
-    pub fn finish_exchange(&self, round: u64) {
-        let pulse = &mut self.accounts().pulse;
-        (pulse.exchanges, pulse.round) = (pulse.exchanges + 1, round);
+    pub fn enter(&self, round: u64) {
+        self.accounts().pulse.round = round;
+    }
+
+    pub fn finish_exchange(&self) {
+        self.accounts().pulse.exchanges += 1;
     }
 
     pub fn lap(&self) -> [Duration; 2] {

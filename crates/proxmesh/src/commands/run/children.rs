@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::net::TcpListener;
+use std::os::fd::OwnedFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
@@ -56,6 +58,8 @@ pub struct Children<'a> {
     bundles: &'a Bundles,
     out: &'a Folder,
     inputs: Inputs,
+    /// The port of the live page, which each coordinator is handed in turn.
+    dashboard: Option<TcpListener>,
     /// The label keeps out the machine's other users, who can read a command line but not an environment.
     contact: Contact,
     exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
@@ -66,10 +70,15 @@ pub struct Children<'a> {
 }
 
 impl<'a> Children<'a> {
-    pub fn new(checked: &'a Checked, bundles: &'a Bundles, out: &'a Folder) -> Result<Self> {
+    pub fn new(
+        checked: &'a Checked,
+        bundles: &'a Bundles,
+        out: &'a Folder,
+        dashboard: Option<TcpListener>,
+    ) -> Result<Self> {
         let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
         let (inputs, exits, leashes) = (Inputs::new(&checked.parts)?, JoinSet::new(), BTreeMap::new());
-        Ok(Self { checked, bundles, out, inputs, contact, exits, leashes, coordinator: None })
+        Ok(Self { checked, bundles, out, inputs, dashboard, contact, exits, leashes, coordinator: None })
     }
 
     /// Returns where its notices come from.
@@ -77,6 +86,9 @@ impl<'a> Children<'a> {
         let mut command = self.command("coordinator")?;
         command.arg(&self.bundles.own.coordinator.file).args(["--listen", "127.0.0.1:0"]);
         command.args(self.bundles.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
+        if let Some(port) = &self.dashboard {
+            command.arg("--dashboard").stdin(OwnedFd::from(port.try_clone()?));
+        }
         let mut child = command.stdout(Stdio::piped()).spawn().context("cannot start the coordinator")?;
         let notices = child.stdout.take().expect("standard output is piped");
         self.coordinator = child.id().and_then(|id| Pid::from_raw(id.cast_signed()));

@@ -12,23 +12,34 @@ use proxmesh_methods::Status;
 use super::RunArgs;
 use crate::capacity::fit_processes;
 use crate::checked::Checked;
+use crate::dashboard::DashboardArgs;
 use crate::online::verify;
 use crate::output::{Owner, gather_parts, present, remove_parts};
 use crate::process::{Interrupts, block_on};
-use children::Bundles;
+use children::{Bundles, Children};
 use supervise::supervise;
 
-pub(super) fn execute(arguments: &RunArgs) -> Result<Status> {
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    run: RunArgs,
+    #[command(flatten)]
+    dashboard: DashboardArgs,
+}
+
+pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Status> {
     let launched = Instant::now();
     let checked = Checked::fitting(&arguments.plan, fit_processes)?;
     let public = checked.public();
     input::refuse_shared_pipes(&checked.parts)?;
+    let dashboard = dashboard.listen()?;
     let (folder, _) = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let mut result = block_on(async {
         let interrupts = Interrupts::catch()?;
         let bundles = Bundles::write(&checked, &folder, optimum)?;
-        supervise(&checked, &bundles, &folder, (launched, interrupts)).await
+        let children = Children::new(&checked, &bundles, &folder, dashboard)?;
+        supervise(&checked, children, &folder, (launched, interrupts)).await
     })?;
 
     gather_parts(&mut result, public, &folder);

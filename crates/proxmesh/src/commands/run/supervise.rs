@@ -11,11 +11,11 @@ use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::process::ChildStdout;
 use tokio::time::{MissedTickBehavior, interval};
 
-use super::children::{Bundles, Children, Role};
+use super::children::{Children, Role};
 use crate::checked::Checked;
 use crate::commands::coordinator::Notice;
 use crate::console;
-use crate::output::{AgentFile, Folder, RunResult, read_json};
+use crate::output::{AgentFile, Events, Folder, Happening, RunResult, read_json};
 use crate::process::Interrupts;
 use crate::progress::Progress;
 
@@ -33,14 +33,14 @@ type Notices = Lines<BufReader<ChildStdout>>;
 /// Returns the result without the agents' parts, once every child has gone.
 pub async fn supervise(
     checked: &Checked,
-    bundles: &Bundles,
+    children: Children<'_>,
     folder: &Folder,
     (launched, mut interrupts): (Instant, Interrupts),
 ) -> Result<RunResult> {
     let mut supervisor = Supervisor {
         checked,
         folder,
-        children: Children::new(checked, bundles, folder)?,
+        children,
         progress: Progress::new(checked.public(), checked.configured.settings.rounds),
         started: None,
         is_interrupted: false,
@@ -58,6 +58,9 @@ pub async fn supervise(
             // Starting everyone again takes a moment, and leaves nobody calling a port that has gone.
             End::CoordinatorLost(cause) if supervisor.may_restart(Role::Coordinator) => {
                 console::note(format_args!("warning: {cause}; going back to the last checkpoint"));
+                let mut events = Events::new(folder.events());
+                events.push(Happening::Lost { round: None, reason: cause });
+                events.open();
                 recoveries += 1;
                 continue;
             }
