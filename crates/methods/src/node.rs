@@ -1,5 +1,6 @@
 //! One agent's mathematics: its method, its problem, and what all methods have in common.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use proxmesh_model::{
@@ -9,7 +10,7 @@ use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
-use crate::inexact::Stage;
+use crate::inexact::{Stage, StateNoise};
 use crate::reduce::{add_scaled, larger, norm_inf};
 use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
 use crate::{alone, runaway, step};
@@ -35,6 +36,7 @@ pub struct Node {
     step: Option<ScalarFormula>,
     /// What `step_max` means in it.
     own_limit: f64,
+    state_noise: RefCell<StateNoise>,
     /// The next round.
     k: u64,
     /// The first iterate or decision, and whether the next tally is to hold its cost.
@@ -81,6 +83,7 @@ impl Node {
             oracle,
             step,
             own_limit,
+            state_noise: RefCell::default(),
             k: 0,
             start,
             weighted: (vec![0.0; size], 0.0),
@@ -99,6 +102,7 @@ impl Node {
             seat: _,
             step: _,
             own_limit: _,
+            state_noise: _,
             ref method,
             ref oracle,
             ref watch,
@@ -166,7 +170,8 @@ impl Node {
         self.method.broadcast(round).iter().for_each(|vector| out.extend_from_slice(vector));
         self.method.message(round, slot, out);
         let vectors = before..out.len().saturating_sub(self.method.extra_numbers()).max(before);
-        self.settings.inexact.garble(self.seat.agent, round, slot, &mut out[vectors]);
+        let kept = &mut self.state_noise.borrow_mut();
+        self.settings.inexact.garble(self.seat.agent, round, slot, kept, &mut out[vectors]);
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {

@@ -30,6 +30,13 @@ pub struct Inexact {
     pub two_point: f64,
 }
 
+/// An agent's latest draw of state noise, which all its messages of that exchange share.
+#[derive(Default)]
+pub(crate) struct StateNoise {
+    exchange: (u64, usize),
+    normals: Vec<f64>,
+}
+
 impl Inexact {
     /// The first key of the plan that is on.
     pub(crate) fn cause(&self) -> Option<&'static str> {
@@ -70,9 +77,22 @@ impl Inexact {
     }
 
     /// Turns what an agent means to send over `slot` into what arrives.
-    pub(crate) fn garble(&self, agent: usize, round: &Round, slot: usize, message: &mut [f64]) {
+    pub(crate) fn garble(
+        &self,
+        agent: usize,
+        round: &Round,
+        slot: usize,
+        kept: &mut StateNoise,
+        message: &mut [f64],
+    ) {
         let draws = Draws { seed: self.seed, agent, round: round.k, stage: Stage::Message(round.phase) };
-        draws.perturb(0, self.state, message);
+        if self.state > 0.0 {
+            let exchange = (round.k, round.phase);
+            if (kept.exchange, kept.normals.len()) != (exchange, message.len()) {
+                *kept = StateNoise { exchange, normals: draws.normal(0, message.len()) };
+            }
+            add_scaled(self.state, &kept.normals, message);
+        }
         if self.quantize > 0.0 {
             // A grid finer than the numbers themselves changes nothing.
             let rounded = |entry: f64| Some((entry / self.quantize).round() * self.quantize);
