@@ -80,6 +80,36 @@ fn epsilon_gives_the_fewest_samples() {
 }
 
 #[test]
+fn a_sweep_gives_what_each_number_of_agents_would() {
+    let scratch = Scratch::new("");
+    let asked = "--samples 9000 --epsilon 0.5 --support 3";
+    let answer = certify(&scratch, &format!("{asked} --agents 250 --sweep --out out"));
+    let rows = answer["sweep"].as_array().unwrap();
+    assert_eq!(Vec::from_iter(rows[98..].iter().map(|row| &row["agents"])), [99, 100, 200, 250]);
+    for (row, agents, keys) in [
+        (&rows[6], 1, ["common", "common_improved"]),
+        (&rows[6], 7, ["private_naive", "private_tight"]),
+        (&rows[101], 250, ["private_naive", "private_tight"]),
+    ] {
+        let alone = certify(&scratch, &format!("{asked} --agents {agents}"));
+        for key in keys {
+            assert_eq!(
+                [&row[key], &row["fewest_samples"][key]],
+                [&alone[key], &alone["fewest_samples"][key]]
+            );
+        }
+    }
+    let point = format!("\"private, tight\",7,{}\n", rows[6]["private_tight"]);
+    assert!(scratch.read("out/figures/bounds.csv").contains(&point));
+    assert_eq!(scratch.read("out/report.html").matches("<figure ").count(), 2);
+
+    let again = "certify --samples 2x4500 --support 50 --sweep --out out";
+    scratch.run(again).expect(2).mentions(&["report.html exists already"]);
+    assert!(scratch.run(&format!("{again} --force")).expect(0).stdout.contains("0.07484"));
+    assert!(!scratch.path("out/figures/fewest-samples.svg").exists());
+}
+
+#[test]
 fn bad_numbers_are_refused_with_the_cause() {
     let scratch = Scratch::new(&INTERVAL.replace("scenarios = [\"d\"]", ""));
     for (arguments, cause) in [
@@ -93,6 +123,9 @@ fn bad_numbers_are_refused_with_the_cause() {
         ("--support 3", "give a plan"),
         ("--samples 9,9 --support 5 --split 1,2,3", "--split has 3 numbers for 2 agents"),
         ("--samples 9,9 --support 5 --observed 6,0", "more than the support"),
+        ("--samples 9,8 --support 5 --sweep", "the same number of samples"),
+        ("--samples 100x9 --support 1e6 --sweep", "added up"),
+        ("--samples 9 --support 5 --sweep --out plan.toml", "cannot use plan.toml"),
         ("plan.toml", "has no `scenarios`"),
     ] {
         scratch.run(&format!("certify {arguments}")).expect(2).mentions(&[cause]);

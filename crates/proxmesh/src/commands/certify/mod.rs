@@ -1,6 +1,7 @@
 //! `proxmesh certify`.
 
 mod question;
+mod sweep;
 mod values;
 
 use std::path::PathBuf;
@@ -13,6 +14,7 @@ use serde_json::{Map, Value, json};
 use crate::certificate::wording::{self, ASSUMPTIONS, is_vacuous, key, upward};
 use crate::console::{counted, show};
 use question::Question;
+use sweep::Sweep;
 use values::{Counts, Weights};
 
 const EXAMPLES: &str = "\
@@ -20,13 +22,14 @@ Examples:
   proxmesh certify --samples 4500,3000,6000 --support 50 --beta 1e-6
   proxmesh certify --samples 1000x1e6 --support 1000
   proxmesh certify --epsilon 0.05 --agents 6 --support 50
+  proxmesh certify --samples 4500 --agents 50 --support 50 --sweep --out bounds
   proxmesh certify examples/scenarios.toml";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A plan with `scenarios`, to take the counts and the support from
-    #[arg(conflicts_with_all = ["samples", "agents", "split", "observed"])]
+    #[arg(conflicts_with_all = ["samples", "agents", "split", "observed", "sweep"])]
     plan: Option<PathBuf>,
     /// Override a key of the plan, as in certificate.beta=1e-9
     #[arg(long = "set", value_name = "KEY=VALUE", requires = "plan")]
@@ -53,6 +56,15 @@ pub struct Args {
     /// Find the fewest samples per agent that bring each bound down to this
     #[arg(long, value_parser = values::probability, allow_hyphen_values = true)]
     epsilon: Option<f64>,
+    /// Answer for 1, 2, 3 and so on up to the number of agents
+    #[arg(long, conflicts_with_all = ["split", "observed"])]
+    sweep: bool,
+    /// Write the sweep as a report with its figures into this folder
+    #[arg(long, value_name = "DIR", requires = "sweep")]
+    out: Option<PathBuf>,
+    /// Replace the report that the folder holds
+    #[arg(long, requires = "out")]
+    force: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -67,13 +79,13 @@ struct Answer {
 
 pub fn execute(arguments: &Args) -> Result<Status> {
     let question = Question::new(arguments)?;
-    let mut answer = Answer::default();
-    if question.has_counts {
-        answer.bounds(&question);
-    }
-    if let Some(epsilon) = arguments.epsilon {
-        answer.fewest_samples(&question, epsilon);
-    }
+    let mut answer = if arguments.sweep {
+        let sweep = Sweep::new(arguments, &question)?;
+        arguments.out.iter().try_for_each(|folder| sweep.write(folder, arguments.force))?;
+        sweep.answer()
+    } else {
+        Answer::of(&question, arguments.epsilon)
+    };
     answer.set("support", question.study.support);
     answer.set("beta", question.beta);
     answer.set("sharing", question.sharing.clone());
@@ -81,7 +93,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     if arguments.json {
         show(Value::Object(answer.json));
     } else {
-        show(heading(&question));
+        show(format_args!("{}{}", if arguments.sweep { "up to " } else { "" }, heading(&question)));
         question.sharing.iter().for_each(|remark| show(format_args!("  {remark}")));
         answer.lines.into_iter().chain(wording::assumptions()).for_each(show);
     }
@@ -89,12 +101,23 @@ pub fn execute(arguments: &Args) -> Result<Status> {
 }
 
 impl Answer {
+    fn of(question: &Question, epsilon: Option<f64>) -> Self {
+        let mut answer = Self::default();
+        if question.has_counts {
+            answer.bounds(question);
+        }
+        if let Some(epsilon) = epsilon {
+            answer.fewest_samples(question, epsilon);
+        }
+        answer
+    }
+
     fn set(&mut self, key: &str, value: impl Into<Value>) {
         self.json.insert(key.into(), value.into());
     }
 
     fn row(&mut self, key: &str, figure: &str, remark: &str) {
-        let line = format!("  {:17} {figure:10} {remark}", key.replacen("a_", "a ", 1).replace('_', ", "));
+        let line = format!("  {:17} {figure:10} {remark}", name(key));
         self.lines.push(line.trim_end().into());
     }
 
@@ -149,6 +172,11 @@ impl Answer {
         let entry = |&(bound, count): &(Bound, Option<u64>)| (key(bound).to_owned(), json!(count));
         self.set("fewest_samples", counts.iter().map(entry).collect::<Map<_, _>>());
     }
+}
+
+/// A key of the JSON, for people.
+fn name(key: &str) -> String {
+    key.replacen("a_", "a ", 1).replace('_', ", ")
 }
 
 fn heading(Question { study, beta, has_counts, .. }: &Question) -> String {

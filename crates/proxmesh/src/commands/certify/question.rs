@@ -11,7 +11,7 @@ use crate::commands::PlanArgs;
 use crate::console::counted;
 
 /// The most agents times support, to which the work of the tight bound is proportional.
-const MAX_WORK: u64 = 100_000_000;
+pub(super) const MAX_WORK: u64 = 100_000_000;
 
 pub(super) struct Question {
     pub study: Study,
