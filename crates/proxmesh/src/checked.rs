@@ -84,7 +84,8 @@ impl Checked {
 
     /// Each agent's problem, as fresh as its own process would make it.
     pub fn problems(&self) -> Result<Vec<Problem>> {
-        Ok(compile(self.public(), &self.parts)?.0)
+        let compile = |(agent, part): (usize, &Part)| Ok(part.compile(&self.public().setup(agent))?.0);
+        self.parts.iter().enumerate().map(compile).collect()
     }
 
     /// What of the optimum this agent's distance is measured from.

@@ -48,17 +48,17 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     let study = Study::new(Comparison::read(&arguments.plan.plan, &arguments.plan.sets)?);
     arguments.check_folder()?;
     let (trials, accuracies) = (study.comparison.trials(), study.comparison.accuracies());
-    let field = study.survey(threads)?;
     let name = arguments.plan.plan.file_name().unwrap_or_default().to_string_lossy().into();
-    let mut findings = Findings::new(name, trials, accuracies.into(), field.variants);
+    let mut findings = Findings::new(name, trials, accuracies.into(), study.survey(threads)?);
     let fitting: Vec<usize> =
         (0..findings.variants.len()).filter(|&index| findings.variants[index].misfit.is_none()).collect();
     if fitting.is_empty() {
         bail!(Refusal(format!("no variant fits the plan:\n{}", print::misfits(&findings))));
     }
 
+    let fingerprint = study.fingerprint(&fitting)?;
     let folder = arguments.make_folder()?;
-    let ledger = Ledger::open(folder.join(TRIALS), field.fingerprint, arguments.resume)?;
+    let ledger = Ledger::open(folder.join(TRIALS), fingerprint, arguments.resume)?;
     remove_findings(&folder)?;
     // Trials with one seed follow each other, as they share their central optima.
     let all = (0..trials).flat_map(|trial| fitting.iter().map(move |&variant| (variant, trial)));
@@ -71,12 +71,19 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     watch_for_interrupt(bar.clone(), &folder);
     let ran = for_each(left.len(), threads, |job| {
         let (variant, trial) = left[job];
-        bar.set_message(print::plain(&findings.variants[variant].label));
-        let outcome = study.run(variant, trial)?;
+        let (label, is_shown) = (print::plain(&findings.variants[variant].label), !bar.is_hidden());
+        let outcome = study.run(variant, trial, &|round| {
+            if is_shown {
+                bar.set_message(format!("{label}: round {round}"));
+            }
+        })?;
         ledger.lock().expect("writing does not panic").add(variant, trial, outcome).map(|()| bar.inc(1))
     });
     bar.finish_and_clear();
     ran?;
+    if study.fingerprint(&fitting).ok() != Some(fingerprint) {
+        bail!("a problem, graph or stream file has changed while the trials ran; start afresh with --force");
+    }
 
     let ledger = ledger.into_inner().expect("writing does not panic");
     for index in fitting {

@@ -28,7 +28,11 @@ pub fn plain(text: &str) -> String {
 }
 
 fn list(entries: &[[String; 2]]) -> String {
-    Vec::from_iter(entries.iter().map(|[labels, text]| plain(&format!("  {labels}: {text}")))).join("\n")
+    let line = |[labels, text]: &[String; 2]| match text.starts_with(&format!("`{labels}` ")) {
+        true => plain(&format!("  {text}")),
+        false => plain(&format!("  {labels}: {text}")),
+    };
+    Vec::from_iter(entries.iter().map(line)).join("\n")
 }
 
 fn table(headings: &[&str], rows: &[Vec<String>]) -> String {

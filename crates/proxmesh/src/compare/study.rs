@@ -1,4 +1,4 @@
-//! Makes the plan of each variant and trial, from files that are read once.
+//! Makes the plan of each variant and trial, from data files that are read once.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -15,7 +15,7 @@ use proxmesh_plan::{Comparison, DataFiles, Diagnostic, Part, Plan, Varied};
 use proxmesh_report::comparison::{Method, Variant};
 
 use super::optima::Optima;
-use super::trial::{Outcome, offline, online};
+use super::trial::{Outcome, Trial, offline, online};
 use crate::Refusal;
 use crate::capacity::fit_simulation;
 use crate::checked::Checked;
@@ -34,32 +34,41 @@ struct Recording {
     lines: u64,
 }
 
-/// The variants before any trial has run.
-pub struct Field {
-    pub variants: Vec<Variant>,
-    /// Of all that can change a figure of a trial.
-    pub fingerprint: u64,
-}
-
 impl Study {
     pub fn new(comparison: Comparison) -> Self {
         Self { comparison, files: Mutex::default(), streams: Mutex::default(), optima: Optima::default() }
     }
 
     /// Checks the first trial of each variant. A mistake is an error, and a method that does not fit is not.
-    pub fn survey(&self, threads: NonZero<usize>) -> Result<Field> {
+    pub fn survey(&self, threads: NonZero<usize>) -> Result<Vec<Variant>> {
         let count = self.comparison.variants();
         // What needs no data is refused first, as that is quick.
         let mut meant = (0..count).filter(|&index| self.comparison.mismatch(index).is_none());
         meant.try_for_each(|index| self.comparison.plan(index, 0).map(drop))?;
-        let (variants, identities): (Vec<_>, Vec<_>) =
-            super::for_each(count, threads, |index| self.examine(index))?.into_iter().unzip();
-        let fingerprint = fingerprint(format!("{:?}", (self.comparison.accuracies(), identities)));
-        Ok(Field { variants, fingerprint })
+        super::for_each(count, threads, |index| self.examine(index))
+    }
+
+    /// Of all that can change a figure of a trial of these variants. Only data files are not read afresh for it.
+    pub fn fingerprint(&self, variants: &[usize]) -> Result<u64> {
+        self.streams.lock().expect("reading does not panic").clear();
+        let mut all = format!("{:?}", self.comparison.accuracies());
+        for &index in variants {
+            let plan = self.comparison.plan(index, 0)?;
+            let (public, parts) = (plan.public(), self.parts(&plan)?);
+            let Choice { rounds, tolerance, online, .. } = public.choice;
+            let problems = fingerprint(format!("{:?}", Vec::from_iter(parts.iter().map(Part::fingerprint))));
+            let (samples, streams) =
+                (online.map(|online| online.samples), self.recording(&parts)?.fingerprint);
+            all += &format!(
+                "{:?}",
+                (index, public.fingerprint(), rounds, tolerance, samples, problems, streams)
+            );
+        }
+        Ok(fingerprint(all))
     }
 
     /// Another seed may draw a problem that is refused, which is the outcome of that trial alone.
-    pub fn run(&self, variant: usize, trial: usize) -> Result<Outcome> {
+    pub fn run(&self, variant: usize, trial: usize, progress: &dyn Fn(u64)) -> Result<Outcome> {
         let plan = self.comparison.plan(variant, trial).map_err(Into::into);
         let checked = match plan.and_then(|plan| self.check(plan)) {
             Ok((checked, _)) => checked,
@@ -70,19 +79,23 @@ impl Study {
         };
         let (streams, accuracies) = (self.recording(&checked.parts)?, self.comparison.accuracies());
         let solve = self.optima.solver(&checked, streams.fingerprint);
+        let trial = Trial { checked: &checked, accuracies, solve: &solve, progress };
         match checked.public().choice.online {
-            Some(course) => online(&checked, accuracies, &solve, course.samples.unwrap_or(streams.lines)),
-            None => offline(&checked, accuracies, &solve),
+            Some(course) => online(trial, course.samples.unwrap_or(streams.lines)),
+            None => offline(trial),
         }
     }
 
+    fn parts(&self, plan: &Plan) -> Result<Vec<Part>, Diagnostic> {
+        plan.parts_from(&mut self.files.lock().expect("reading does not panic"))
+    }
+
     fn check(&self, plan: Plan) -> Result<(Checked, Vec<Diagnostic>)> {
-        let parts = plan.parts_from(&mut self.files.lock().expect("reading does not panic"))?;
+        let parts = self.parts(&plan)?;
         Checked::of(plan, parts)
     }
 
-    /// The variant, and a fingerprint of its trials.
-    fn examine(&self, index: usize) -> Result<(Variant, u64)> {
+    fn examine(&self, index: usize) -> Result<Variant> {
         let mut variant = Variant::new(self.comparison.varied(index).into_iter().map(
             |Varied { key, value, label, .. }| {
                 let parsed =
@@ -91,7 +104,7 @@ impl Study {
             },
         ));
         if let Some(mismatch) = self.comparison.mismatch(index) {
-            return Ok((Variant { misfit: Some(mismatch), ..variant }, 0));
+            return Ok(Variant { misfit: Some(mismatch), ..variant });
         }
         let plan = self.comparison.plan(index, 0)?;
         fit_simulation(plan.public())?;
@@ -101,7 +114,7 @@ impl Study {
             Err(error) => {
                 let remark = error.downcast_ref::<Remark>().filter(|remark| is_misfit(remark, &choice));
                 let Some(remark) = remark else { return Err(error) };
-                return Ok((Variant { misfit: Some(without_advice(&remark.message)), ..variant }, 0));
+                return Ok(Variant { misfit: Some(without_advice(&remark.message)), ..variant });
             }
         };
         let settings = &checked.configured.settings;
@@ -113,11 +126,7 @@ impl Study {
             rounds: settings.rounds,
             tolerance: settings.tolerance,
         });
-        let parts: Vec<u64> = checked.parts.iter().map(Part::fingerprint).collect();
-        let streams = self.recording(&checked.parts)?.fingerprint;
-        let identity =
-            (checked.public().fingerprint(), choice.rounds, choice.tolerance, choice.online, parts, streams);
-        Ok((variant, fingerprint(format!("{identity:?}"))))
+        Ok(variant)
     }
 
     /// Of all the streams of these parts together.

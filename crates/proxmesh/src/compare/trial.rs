@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::{Optimum, Problem, assess};
 use proxmesh_report::comparison::Cost;
-use proxmesh_runtime::{Answer, Archive, Charter, Event, Local, Shelf, Summary, TraceRow, simulate};
+use proxmesh_runtime::{Answer, Archive, Charter, Event, Feed, Local, Shelf, Summary, TraceRow, simulate};
 use serde::{Deserialize, Serialize};
 
 use super::feed::{Steps, feeds};
@@ -40,8 +40,15 @@ pub struct Outcome {
     pub curves: Curves,
 }
 
-/// Gives the central optimum of a sample.
-pub type Solve<'a> = &'a dyn Fn(u64, &[Problem]) -> Central;
+#[derive(Clone, Copy)]
+pub struct Trial<'a> {
+    pub checked: &'a Checked,
+    pub accuracies: &'a [f64],
+    /// Gives the central optimum of a sample.
+    pub solve: &'a dyn Fn(u64, &[Problem]) -> Central,
+    /// Is told the round after each epoch.
+    pub progress: &'a dyn Fn(u64),
+}
 
 impl Outcome {
     pub fn unstarted(Verdict { status, message }: Verdict) -> Self {
@@ -66,7 +73,7 @@ impl Outcome {
     }
 }
 
-pub fn offline(checked: &Checked, accuracies: &[f64], solve: Solve) -> Result<Outcome> {
+pub fn offline(trial @ Trial { checked, accuracies, solve, .. }: Trial) -> Result<Outcome> {
     let mut problems = checked.problems()?;
     let central = solve(0, &problems);
     let optimum = central.as_deref().ok();
@@ -103,7 +110,7 @@ pub fn offline(checked: &Checked, accuracies: &[f64], solve: Solve) -> Result<Ou
             count += 1;
         }
     };
-    let (summary, answers) = run(checked, optimum, Vec::new(), |event| {
+    let (summary, answers) = run(trial, optimum, Vec::new(), |event| {
         clock.observe(&event);
         match event {
             Event::Row(row) => rows.push(row),
@@ -124,7 +131,7 @@ pub fn offline(checked: &Checked, accuracies: &[f64], solve: Solve) -> Result<Ou
     Ok(Outcome { no_optimum, ..Outcome::new(summary, spent, meter, &last) })
 }
 
-pub fn online(checked: &Checked, accuracies: &[f64], solve: Solve, samples: u64) -> Result<Outcome> {
+pub fn online(trial @ Trial { checked, accuracies, solve, .. }: Trial, samples: u64) -> Result<Outcome> {
     let (feeds, mut steps) = feeds(checked)?;
     let (mut tracker, mut meter) = (Tracker::new(checked)?, Meter::new(accuracies, samples));
     // The last measure of each sample that is yet to be tracked.
@@ -148,7 +155,7 @@ pub fn online(checked: &Checked, accuracies: &[f64], solve: Solve, samples: u64)
         Ok(())
     };
     let (mut clock, mut tracked) = (Clock::new(), Ok(()));
-    let (summary, _) = run(checked, None, feeds, |event| {
+    let (summary, _) = run(trial, None, feeds, |event| {
         clock.observe(&event);
         if let (Event::Progress(row), Ok(())) = (event, &tracked) {
             ends.pop_back_if(|(earlier, _)| earlier.t == row.t);
@@ -191,10 +198,10 @@ pub fn online(checked: &Checked, accuracies: &[f64], solve: Solve, samples: u64)
 }
 
 fn run(
-    checked: &Checked,
+    Trial { checked, progress, .. }: Trial,
     optimum: Option<&Optimum>,
-    feeds: Vec<Box<dyn proxmesh_runtime::Feed>>,
-    observe: impl FnMut(Event),
+    feeds: Vec<Box<dyn Feed>>,
+    mut observe: impl FnMut(Event),
 ) -> Result<(Summary, Vec<Answer>)> {
     let mut feeds = feeds.into_iter();
     let local = |(agent, problem): (usize, Problem)| Local {
@@ -206,7 +213,12 @@ fn run(
     let locals = checked.problems()?.into_iter().enumerate().map(local).collect();
     let charter = Charter { checkpoint_every: Some(NEVER), ..charter(checked.public()) };
     let (one, interrupt) = (NonZero::<usize>::MIN, AtomicBool::new(false));
-    Ok(simulate(charter, Archive::new(Nowhere, 0), locals, one, &interrupt, observe))
+    Ok(simulate(charter, Archive::new(Nowhere, 0), locals, one, &interrupt, |event| {
+        if let Event::Progress(row) = &event {
+            progress(row.round);
+        }
+        observe(event);
+    }))
 }
 
 /// Of what the agents are to agree on, but at least 1.

@@ -101,20 +101,28 @@ impl<'a> Bound<'a> {
         Some(entries.sqrt() * (heard + quantize / 2.0 + self.alpha * gradient + prox))
     }
 
-    /// Runs exact DPGM from x until it stands still.
+    /// Exact DPGM is the proximal gradient method on the costs plus x'(I - W)x / (2 alpha). So its fixed point is the
+    /// minimiser of that, which FISTA with restarts finds from x much sooner.
     fn fixed_point(&self, problems: &mut [Problem], mut x: Vec<f64>) -> Option<Vec<f64>> {
-        let size = x.len() / problems.len();
-        let mut g = vec![0.0; size];
+        let lowest = self.checked.public().network.smallest_eigenvalue()?;
+        let (size, share) = (x.len() / problems.len(), 1.0 / (1.0 - lowest + self.alpha * self.l).max(1.0));
+        let (mut g, mut ahead, mut since_restart) = (vec![0.0; size], x.clone(), 0.0);
         for _ in 0..MOST_ROUNDS {
-            let mut next = self.mix(&x);
-            for ((problem, x), y) in problems.iter_mut().zip(x.chunks(size)).zip(next.chunks_mut(size)) {
-                problem.smooth_gradient(x, &mut g).ok()?;
-                y.iter_mut().zip(&g).for_each(|(y, g)| *y -= self.alpha * g);
-                problem.prox_rest(self.alpha, y).ok()?;
+            let mut next = self.mix(&ahead);
+            for ((problem, at), y) in problems.iter_mut().zip(ahead.chunks(size)).zip(next.chunks_mut(size)) {
+                problem.smooth_gradient(at, &mut g).ok()?;
+                for ((y, at), g) in y.iter_mut().zip(at).zip(&g) {
+                    *y = at + share * (*y - at - self.alpha * g);
+                }
+                problem.prox_rest(share * self.alpha, y).ok()?;
             }
-            if x.iter().zip(&next).all(|(x, next)| (x - next).abs() <= STILL * x.abs().max(1.0)) {
+            if ahead.iter().zip(&next).all(|(at, next)| (at - next).abs() <= STILL * at.abs().max(1.0)) {
                 return Some(next);
             }
+            let uphill: f64 = (0..x.len()).map(|j| (ahead[j] - next[j]) * (next[j] - x[j])).sum();
+            since_restart = if uphill > 0.0 { 0.0 } else { since_restart + 1.0 };
+            let momentum = since_restart / (since_restart + 3.0);
+            (0..x.len()).for_each(|j| ahead[j] = next[j] + momentum * (next[j] - x[j]));
             x = next;
         }
         None
@@ -124,13 +132,16 @@ impl<'a> Bound<'a> {
     fn mix(&self, x: &[f64]) -> Vec<f64> {
         let network = &self.checked.public().network;
         let (mixing, size) = (network.mixing(0), x.len() / network.agents());
-        let entry = |at: usize| {
-            let (i, j) = (at / size, at % size);
-            let theirs =
-                mixing.row(i).iter().map(|link| link.weight * x[network.neighbours(i)[link.slot] * size + j]);
-            mixing.own(i) * x[at] + theirs.sum::<f64>()
-        };
-        (0..x.len()).map(entry).collect()
+        let mut mixed = x.to_vec();
+        for (agent, own) in mixed.chunks_mut(size).enumerate() {
+            let (weight, neighbours) = (mixing.own(agent), network.neighbours(agent));
+            own.iter_mut().for_each(|own| *own *= weight);
+            for link in mixing.row(agent) {
+                let theirs = &x[neighbours[link.slot] * size..][..size];
+                own.iter_mut().zip(theirs).for_each(|(own, theirs)| *own += link.weight * theirs);
+            }
+        }
+        mixed
     }
 }
 

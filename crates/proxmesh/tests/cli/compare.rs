@@ -5,6 +5,7 @@ use std::fs;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use crate::browser::Browser;
 use crate::processes::wait_for;
 use crate::support::{Scratch, numbers, repository};
 
@@ -256,4 +257,47 @@ fn an_interrupted_comparison_resumes() {
         scratch.write("all/trials.jsonl", &format!("{kept}{line}"));
         scratch.run(&format!("{few} --resume")).expect(2).mentions(&[cause]);
     }
+}
+
+#[test]
+fn a_problem_that_changes_on_the_way_is_noticed() {
+    let scratch = Scratch::new(&format!(
+        "{RING}[problem]\nfile = 'cost.toml'\n[run]\nrounds = 300\n[compare]\ntrials = 300\n"
+    ));
+    scratch.write("cost.toml", "minimize = 'sum_squares(x - i)'");
+    let mut process = scratch.start("compare plan.toml --out all --threads 1");
+    scratch.wait_for("all/trials.jsonl", "\n");
+    scratch.write("cost.toml", "minimize = 'sum_squares(x + i)'");
+    process.finish().expect(1).mentions(&["has changed"]);
+}
+
+#[test]
+fn the_page_shows_labels_as_text_and_stands_alone() {
+    let labels = ["=1+1", "</svg><script>alert(1)</script>", "../../é \"x\""];
+    let scratch = Scratch::new(&format!(
+        "{RING}{DRAWN}[run]\nrounds = 60\n[compare]\ntrials = 3\nvary.network.graph = ['ring', 'line', 'star']\n\
+         vary.method.name = ['dpgm', 'nids', 'admm']\nvary.method.step = ['0.2 * step_max', '0.6 * step_max']\n\
+         labels.network.graph = {labels:?}\n"
+    ));
+    let findings = compare(&scratch, "");
+    assert_eq!(findings["variants"][4]["misfit"], "`admm` takes no `step`");
+    let sweep = scratch.read("all/figures/final-error-by-method-step.csv");
+    let error = findings["variants"][1]["final"]["error"].as_f64().unwrap();
+    let row = sweep.lines().find_map(|line| line.strip_prefix("\"'=1+1, dpgm\",0.6,")).unwrap();
+    assert_eq!(row.split(',').next().unwrap().parse(), Ok(error));
+
+    let figures = || fs::read_dir(scratch.path("all/figures")).unwrap().count();
+    if let Some(mut browser) = Browser::start() {
+        browser.open_file(&scratch.path("all/report.html"));
+        assert_eq!(browser.eval("2 * document.querySelectorAll('figure svg').length"), figures());
+        let text = browser.eval("document.querySelector('table').innerText");
+        assert!(labels.iter().all(|label| text.as_str().unwrap().contains(label)), "{text}");
+        browser.resize(380);
+        assert_eq!(browser.eval("document.documentElement.scrollWidth <= innerWidth"), true);
+        assert_eq!((browser.errors(), browser.requests().len()), (Vec::new(), 1));
+    }
+    // The figures of the earlier comparison go with it, and a user's own file stays.
+    scratch.write("all/figures/mine.svg", "");
+    compare(&scratch, "--force --set compare={trials=1}");
+    assert_eq!(figures(), 2 * 6 + 1);
 }

@@ -3,10 +3,10 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Findings {
-    pub format: u32,
+    format: u32,
     /// The name of the plan's file.
     pub plan: String,
     /// For each variant.
@@ -16,7 +16,7 @@ pub struct Findings {
 }
 
 /// One combination of the varied keys. Its figures are medians over its trials.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Variant {
     pub label: String,
     /// The value of each varied key, and what that is called.
@@ -48,7 +48,7 @@ pub struct Variant {
 }
 
 /// As it ran in the first trial, with all that was picked.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Method {
     pub name: String,
     pub keys: IndexMap<String, String>,
@@ -57,7 +57,7 @@ pub struct Method {
     pub tolerance: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Trouble {
     pub trial: usize,
     pub status: String,
@@ -74,7 +74,7 @@ pub struct Cost {
 }
 
 /// What it takes to meet an accuracy for good. There are no medians unless most trials do.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Reached {
     pub accuracy: f64,
@@ -86,7 +86,7 @@ pub struct Reached {
     pub seconds: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Curve {
     pub x: Vec<u64>,
     pub median: Vec<Option<f64>>,
@@ -95,7 +95,7 @@ pub struct Curve {
 }
 
 impl Findings {
-    pub const FORMAT: u32 = 1;
+    const FORMAT: u32 = 1;
 
     pub fn new(plan: String, trials: usize, accuracies: Vec<f64>, variants: Vec<Variant>) -> Self {
         Self { format: Self::FORMAT, plan, trials, accuracies, variants }
@@ -117,10 +117,15 @@ impl Variant {
         Self { label: label.unwrap_or("the plan".into()), ..variant }
     }
 
-    /// What tells it from others by these keys. A bare number or switch goes with the name of its key.
+    /// What tells it from others by these keys. A bare number, switch or formula goes with the name of its key.
     pub(super) fn label_by(&self, is_wanted: impl Fn(&str) -> bool) -> String {
+        let is_formula = |key: &String, label: &String| {
+            self.settings.get(key).is_some_and(|value| value == label)
+                && !label.starts_with(char::is_alphabetic)
+        };
         let piece = |(key, label): (&String, &String)| {
-            let is_bare = label.parse::<f64>().is_ok() || label.parse::<bool>().is_ok();
+            let is_bare =
+                label.parse::<f64>().is_ok() || label.parse::<bool>().is_ok() || is_formula(key, label);
             if is_bare { format!("{} = {label}", self.short(key)) } else { label.clone() }
         };
         Vec::from_iter(self.labels.iter().filter(|(key, _)| is_wanted(key)).map(piece)).join(", ")

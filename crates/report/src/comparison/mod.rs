@@ -20,8 +20,8 @@ impl Findings {
         let mut page = Page::new(format!("Comparison of {}", self.plan), self.verdict(Notation::Typeset));
         let (headings, rows) = self.table(Notation::Typeset);
         page.section("Results").table(&headings, rows).paragraph(&self.legend());
-        curves::add(self, &mut page);
         sweeps::add(self, &mut page);
+        curves::add(self, &mut page);
         for (title, heading, entries) in
             [("What does not fit", "reason", self.misfits()), ("Remarks", "remark", self.remarks())]
         {
@@ -39,7 +39,7 @@ impl Findings {
     /// How to read the table and the figures.
     fn legend(&self) -> String {
         let error = match (self.has_errors(), self.ran().any(|variant| variant.is_online)) {
-            (false, _) => "The costs are those of a whole run.",
+            (false, _) => "Objective and disagreement are those of the last iterate.",
             (true, true) => {
                 "The error is the distance of all agents' decisions, stacked, from the optimum of their sample."
             }
@@ -50,11 +50,12 @@ impl Findings {
         };
         let mut sentences = vec![error.to_owned()];
         if self.is_any_accuracy_met() {
-            sentences.push(
-                "An accuracy counts from the round after which it stays met; after \"none in\" stands the cost of \
-                 a whole run."
-                    .into(),
-            );
+            sentences.push("An accuracy counts from the round after which it stays met.".into());
+            if self.ran().any(|variant| variant.reached.iter().all(|reached| reached.trials == 0)) {
+                sentences.push("After \"none in\" stands the cost of a whole run.".into());
+            }
+        } else {
+            sentences.push("The costs are those of a whole run.".into());
         }
         if self.trials > 1 {
             let band = match self.trials / 10 {
