@@ -28,8 +28,7 @@ pub fn start(path: &Path, is_shared: bool) -> Result<()> {
     // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
     _ = file.lock();
     // `EnvFilter` would bring regular expressions into the memory of every agent.
-    let asked = std::env::var("RUST_LOG").ok().filter(|text| !text.is_empty());
-    let asked: Option<Targets> = asked.and_then(|text| text.parse().ok());
+    let asked = directives(&std::env::var("RUST_LOG").unwrap_or_default());
     let filter = |level: LevelFilter| asked.clone().unwrap_or_else(|| Targets::new().with_default(level));
     let readable = filter(if is_shared { LevelFilter::WARN } else { LevelFilter::INFO })
         .with_target(FILE_ONLY, LevelFilter::OFF);
@@ -41,10 +40,39 @@ pub fn start(path: &Path, is_shared: bool) -> Result<()> {
     Ok(())
 }
 
+/// Those that can be read, if there are any.
+fn directives(text: &str) -> Option<Targets> {
+    let pieces =
+        text.split(',').map(|piece| piece.trim().trim_end_matches('=')).filter(|piece| !piece.is_empty());
+    let warn = |piece: &str, error: &_| {
+        crate::console::note(format_args!("warning: ignoring `{piece}` in RUST_LOG: {error}"))
+    };
+    let good: Vec<&str> = pieces
+        .filter(|piece| piece.parse::<Targets>().inspect_err(|error| warn(piece, error)).is_ok())
+        .collect();
+    good.join(",").parse().ok().filter(|_| !good.is_empty())
+}
+
 /// The last line of a log.
 pub fn record_end(agent: Option<&str>, round: Option<u64>, Verdict { status, message }: &Verdict) {
     match crate::exit_code(*status) {
         0 => info!(target: FILE_ONLY, agent, round, %status, "ended"),
         _ => error!(target: FILE_ONLY, agent, round, %status, reason = message, "ended"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracing::Level;
+
+    use super::*;
+
+    #[test]
+    fn a_slip_in_rust_log_costs_only_its_own_directive() {
+        for text in ["debug,", " ,debug", "proxmesh=", "debug,hyper=of", "warn, proxmesh=debug"] {
+            assert!(directives(text).unwrap().would_enable("proxmesh_runtime", &Level::DEBUG), "{text}");
+        }
+        assert!(!directives("info,").unwrap().would_enable("proxmesh_runtime", &Level::DEBUG));
+        assert!(["", ",", "a=b"].iter().all(|text| directives(text).is_none()));
     }
 }

@@ -16,8 +16,9 @@ const SOCKET_BYTES: u64 = 5_000;
 const SIMULATED_AGENT_BYTES: u64 = 2_000;
 /// The standard streams, a log, a listener, and what waits for sockets and signals.
 const OTHER_DESCRIPTORS: u64 = 12;
-/// Less growth than this says too little about what one problem takes.
+/// Less growth than this, or fewer problems, say too little about what one problem takes.
 const TELLING_GROWTH: u64 = 32 << 20;
+const FEWEST_TELLING: usize = 8;
 
 const DEPLOY: &str = "spread the agents over machines with `proxmesh deploy`";
 
@@ -61,8 +62,9 @@ pub fn fit_simulation(public: &Public) -> Result<(), Refusal> {
 /// plan if those like them would not fit at half that.
 #[derive(Default)]
 pub struct Forecast {
-    /// The resident bytes when half as many problems were compiled.
+    /// The resident bytes when half as many problems were compiled, and what each had added up to then.
     before: u64,
+    each_before: u64,
 }
 
 impl Forecast {
@@ -77,11 +79,17 @@ impl Forecast {
         let (growth, (done, rest)) = (self.before.saturating_sub(before), parts.split_at(compiled));
         let sample = &done[compiled / 2..];
         let is_even = |part: &Part| part.is_matched_by(&sample[0]);
-        if compiled == 1 || growth < TELLING_GROWTH || !sample.iter().all(is_even) {
+        // One step may be scratch memory that the allocator has kept, so two must agree.
+        let each = if compiled == 1 { 0 } else { growth / sample.len() as u64 };
+        let each = std::mem::replace(&mut self.each_before, each).min(each);
+        if each * (compiled as u64) < 2 * TELLING_GROWTH
+            || compiled < FEWEST_TELLING
+            || !sample.iter().all(is_even)
+        {
             return Ok(());
         }
         let alike = rest.iter().filter(|part| sample[0].is_matched_by(part)).count() as u64;
-        let need = Bytes(growth / sample.len() as u64 * alike / 2, "memory for their problems");
+        let need = Bytes(each * alike / 2, "memory for their problems");
         let advice =
             "give them less data, or start `proxmesh agent` for each of them on machines of their own";
         let shortage = machine.own_memory().and_then(|room| need.shortage(room));

@@ -52,7 +52,7 @@ impl DashboardArgs {
     /// Takes the port, and says where the page is.
     pub fn listen(&self) -> Result<Option<TcpListener>> {
         let listener = match self.dashboard.as_deref() {
-            None => return Ok(None),
+            None | Some("") => return Ok(None),
             Some(ANYWHERE) => {
                 listen(&format!("{LOOPBACK}:{USUAL_PORT}")).or_else(|_| listen(&format!("{LOOPBACK}:0")))?
             }
@@ -104,7 +104,7 @@ impl Shared {
 fn address(text: &str) -> Result<String, &'static str> {
     let is_port = |text: &str| text.parse::<u16>().is_ok();
     match text.rsplit_once(':') {
-        None if text == ANYWHERE => Ok(text.into()),
+        None if text.is_empty() || text == ANYWHERE => Ok(text.into()),
         None if is_port(text) => Ok(format!("{LOOPBACK}:{text}")),
         Some((host, port)) if !host.is_empty() && is_port(port) => Ok(text.into()),
         _ => Err("write it as PORT or HOST:PORT; without a value, the flag goes after the plan"),

@@ -7,7 +7,7 @@ use rustix::process::{Signal, kill_process};
 
 use crate::browser::Browser;
 use crate::processes::{Port, Process, wait_for};
-use crate::support::{Scratch, assert_same_bits};
+use crate::support::{Outcome, Scratch, assert_same_bits};
 
 const NAME: &str = r#"<img src=x onerror=alert(1)>"\"#;
 const PLAN: &str = r#"
@@ -138,6 +138,8 @@ fn it_is_read_only_and_answers_only_to_this_machine() {
     let outcome = scratch.run(&format!("run plan.toml --out other --dashboard {address}"));
     outcome.expect(2).mentions(&["cannot listen on", &address]);
     assert!(!scratch.path("other").exists());
+    let mut unset = scratch.command("run plan.toml --out other --set run.rounds=1");
+    assert!(!Outcome::of(unset.env("PROXMESH_DASHBOARD", "")).expect(0).stderr.contains("http"));
     scratch.run("run --dashboard plan.toml").expect(2).mentions(&["after the plan"]);
 }
 

@@ -18,7 +18,7 @@ pub(super) struct Waiter {
     leash: PipeReader,
 }
 
-/// The generation is over, as its pulses have failed.
+/// The generation is over, as its pulses have failed, or the kernel has no means to wait.
 #[derive(Debug)]
 pub(super) struct Recalled;
 
@@ -57,8 +57,8 @@ impl Waiter {
         while poll(entries, None) == Err(Errno::INTR) {}
         self.vitals.note(Doing::Working);
         match entries.iter().position(|entry| !entry.revents().is_empty()) {
-            Some(first) if first + 1 == entries.len() => Err(Recalled),
-            _ => Ok(()),
+            Some(first) if first + 1 < entries.len() => Ok(()),
+            _ => Err(Recalled),
         }
     }
 }
