@@ -4,13 +4,16 @@ mod capacity;
 mod certificate;
 mod checked;
 mod commands;
+mod compare;
 mod console;
+mod dashboard;
 mod keys;
 mod logging;
 mod online;
 mod output;
 mod process;
 mod progress;
+mod report;
 
 use std::process::ExitCode;
 

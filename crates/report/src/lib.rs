@@ -12,8 +12,11 @@
 //! ```
 
 mod chart;
+pub mod comparison;
 mod graph;
 mod page;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use chart::{Axis, Chart, Series};

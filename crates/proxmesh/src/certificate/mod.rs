@@ -1,6 +1,7 @@
 //! Scenario certificates: from a plan's settings and the agents' counts to what is written and said.
 
 mod holdings;
+mod page;
 pub mod wording;
 
 use std::collections::BTreeMap;

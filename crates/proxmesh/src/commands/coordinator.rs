@@ -13,6 +13,7 @@ use tracing::info;
 use super::PlanArgs;
 use super::security::SecurityArgs;
 use crate::checked::charter;
+use crate::dashboard::{Dashboard, DashboardArgs};
 use crate::keys::Identity;
 use crate::output::{Folder, Owner, Recorder, ResumableOut, RunResult, present};
 use crate::process::{Interrupts, block_on, die_with};
@@ -36,6 +37,8 @@ pub struct Args {
     security: SecurityArgs,
     #[command(flatten)]
     out: ResumableOut,
+    #[command(flatten)]
+    dashboard: DashboardArgs,
     /// The process id of `proxmesh run`, which reads notices from standard output
     #[arg(long, hide = true)]
     launcher: Option<i32>,
@@ -65,13 +68,16 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let is_launched = arguments.launcher.is_some();
     let public = Public::read(&arguments.plan.plan, &arguments.plan.sets)?;
     let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
+    let port = if is_launched { arguments.dashboard.inherit() } else { arguments.dashboard.listen() }?;
+    let dashboard = port.map(|port| Dashboard::serve(port, &public, arguments.optimum)).transpose()?;
     let (folder, is_resumed) = arguments.out.claim(Owner::Coordinator)?;
     logging::start(&folder.log(Owner::Coordinator), is_launched)?;
-    let mut recorder = Recorder::new(&folder, arguments.optimum, launched)?;
+    let mut recorder = Recorder::new(&folder, &public, arguments.optimum, launched)?;
 
     let (mut noticed, mut presented) = (launched, Ok(()));
     let observe = |event: Event| {
         recorder.observe(&event);
+        dashboard.iter().for_each(|dashboard| dashboard.observe(&event));
         match event {
             Event::Ended(summary) => {
                 let run_id = Some(summary.run_id.clone());
@@ -94,11 +100,18 @@ pub fn execute(arguments: Args) -> Result<Status> {
             notify(&Notice::Listening(address.to_string()));
         }
         let archive = folder.archive(Owner::Coordinator, public.fingerprint());
-        let options =
-            CoordinatorOptions { run: arguments.run.unwrap_or_default(), security, archive, is_resumed, is_watched: false };
+        let options = CoordinatorOptions {
+            run: arguments.run.unwrap_or_default(),
+            security,
+            archive,
+            is_resumed,
+            is_watched: dashboard.is_some(),
+        };
         Ok(run_coordinator(charter(&public), options, listener, interrupts.next(), observe).await?)
     })?;
-    presented.and(recorder.close()).map(|()| summary.verdict.status)
+    let closed = recorder.close();
+    dashboard.into_iter().for_each(Dashboard::linger);
+    presented.and(closed).map(|()| summary.verdict.status)
 }
 
 fn conclude(result: &RunResult, public: &Public, folder: &Folder) -> Result<()> {

@@ -10,7 +10,7 @@ use proxmesh_plan::Public;
 
 use crate::Refusal;
 use crate::output::{
-    AgentFile, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts,
+    AgentFile, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts, write_text,
 };
 
 /// How many missing agents are named.
@@ -39,7 +39,10 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let Parts { public, mut result, coordinator, agents } = Parts::find(&folders).map_err(refuse)?;
 
     let out = arguments.out.claim(Owner::Run(Path::new("merged")))?;
-    copy(coordinator, &out, Folder::trace)?;
+    for record in [Folder::trace, Folder::events, Folder::usage] {
+        copy(coordinator, &out, record)?;
+    }
+    write_text(&out.public_plan(), &public.to_toml())?;
     copy(coordinator, &out, |folder| folder.log(Owner::Coordinator))?;
     for (name, own) in public.names.iter().zip(agents) {
         copy(own, &out, |folder| folder.part(name))?;

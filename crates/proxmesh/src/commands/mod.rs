@@ -3,16 +3,18 @@
 mod agent;
 mod certify;
 mod check;
+mod compare;
 mod coordinator;
 mod deploy;
 mod keys;
 mod logs;
 mod merge;
+mod report;
 mod run;
 mod security;
 mod simulate;
 mod solve;
-mod status;
+pub mod status;
 
 use std::path::PathBuf;
 
@@ -42,13 +44,17 @@ pub struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Start a coordinator and one process for each agent on this machine, and wait for the answer
-    Run(RunArgs),
+    Run(run::Args),
     /// The same run in one process, with the same bits
     Simulate(simulate::Args),
     /// Report everything that can be known before round 1
     Check(check::Args),
     /// Find the central optimum, from everyone's data
     Solve(solve::Args),
+    /// Write report.html into the output folder of a run: its verdict and its plots, in one file
+    Report(report::Args),
+    /// Run the plan's [compare], or else every method that fits, and report how they do
+    Compare(compare::Args),
     /// Bound the probability that the answer breaks a constraint on an unseen scenario
     Certify(certify::Args),
     /// Be the topology service and round barrier of a run; reads only the public tables
@@ -96,6 +102,8 @@ impl Cli {
             Command::Simulate(arguments) => simulate::execute(&arguments),
             Command::Check(arguments) => check::execute(&arguments),
             Command::Solve(arguments) => solve::execute(&arguments),
+            Command::Report(arguments) => report::execute(&arguments),
+            Command::Compare(arguments) => compare::execute(&arguments),
             Command::Certify(arguments) => certify::execute(&arguments),
             Command::Coordinator(arguments) => coordinator::execute(arguments),
             Command::Agent(arguments) => agent::execute(arguments),

@@ -41,7 +41,8 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     let (folder, _) = arguments.out.claim(owner)?;
     logging::start(&folder.log(owner), true)?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
-    let mut recorder = Recorder::new(&folder, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
+    let mut recorder =
+        Recorder::new(&folder, public, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
 
     let (mut locals, mut sources) = (Vec::new(), Sources::default());
     for (agent, problem) in checked.problems()?.into_iter().enumerate() {

@@ -1,12 +1,13 @@
 //! Taking an output folder. Earlier results are never replaced without `--force` or `--resume`.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use proxmesh_methods::{Status, Verdict};
 
+use super::folder::is_locked;
 use super::{Folder, Owner, read_json};
 use crate::Refusal;
 
@@ -50,6 +51,9 @@ impl OutArgs {
         }
         if self.force && matches!(owner, Owner::Run(_)) {
             folder.remove_handouts();
+        }
+        if !earlier.is_empty() && !matches!(owner, Owner::Agent(_)) {
+            folder.remove_report();
         }
         (earlier.iter().try_for_each(fs::remove_file))
             .and_then(|()| fs::create_dir_all(folder.logs()))
@@ -104,12 +108,8 @@ impl Folder {
         self.log(owner).exists() && (!result.exists() || read_json(&result).is_ok_and(has_no_answer))
     }
 
-    /// A process keeps its log locked for as long as it lives.
     fn refuse_if_busy(&self, files: &[PathBuf]) -> Result<(), Refusal> {
-        let is_locked = |log: &&PathBuf| {
-            File::open(log).is_ok_and(|log| matches!(log.try_lock_shared(), Err(TryLockError::WouldBlock)))
-        };
-        match files.iter().filter(|file| file.starts_with(self.logs())).find(is_locked) {
+        match files.iter().filter(|file| file.starts_with(self.logs())).find(|log| is_locked(log)) {
             Some(log) => {
                 Err(Refusal(format!("{} exists already, and its process is still running", log.display())))
             }

@@ -1,8 +1,9 @@
 //! Where the files of a run go.
 
-use std::fs;
+use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use proxmesh_report::Page;
 use proxmesh_runtime::{Archive, DiskShelf};
 
 /// File systems allow 255 bytes in a name.
@@ -54,6 +55,39 @@ impl Folder {
         self.0.join("coordinator-plan.toml")
     }
 
+    /// The public plan of any run, from its start.
+    pub fn public_plan(&self) -> PathBuf {
+        self.0.join("public-plan.toml")
+    }
+
+    pub fn events(&self) -> PathBuf {
+        self.0.join("events.jsonl")
+    }
+
+    pub fn usage(&self) -> PathBuf {
+        self.0.join("usage.json")
+    }
+
+    pub fn report(&self) -> PathBuf {
+        self.0.join("report.html")
+    }
+
+    pub fn figures(&self) -> PathBuf {
+        self.0.join("figures")
+    }
+
+    /// All the agents' own parts that are there.
+    pub fn parts(&self) -> Vec<PathBuf> {
+        files_in(&self.0, |name| name.starts_with("agent-") && name.ends_with(".json"))
+    }
+
+    /// All the files of decisions that are there, each with its agent's name as the file spells it.
+    pub fn sample_files(&self) -> Vec<(String, PathBuf)> {
+        let stem = |name: &str| Some(name.strip_prefix("samples-")?.strip_suffix(".jsonl")?.to_owned());
+        let files = files_in(&self.0, |name| stem(name).is_some()).into_iter();
+        files.filter_map(|file| Some((stem(&file.file_name()?.to_string_lossy())?, file))).collect()
+    }
+
     /// An agent's own part of the result.
     pub fn part(&self, name: &str) -> PathBuf {
         self.0.join(agent_stem(name) + ".json")
@@ -103,6 +137,11 @@ impl Folder {
         files_in(&self.logs(), is_log)
     }
 
+    /// Whether some process that writes here is alive.
+    pub fn is_in_use(&self) -> bool {
+        self.log_files().iter().any(|log| is_locked(log))
+    }
+
     /// The checkpoints of an agent's problem or a coordinator's plan, which has this fingerprint.
     pub fn archive(&self, owner: Owner, fingerprint: u64) -> Archive {
         Archive::new(self.shelf(owner), fingerprint)
@@ -129,7 +168,7 @@ impl Folder {
                     self.log(owner),
                 ]
             }
-            Owner::Coordinator => vec![self.result(), self.trace(), self.plan(), self.log(owner)],
+            Owner::Coordinator => [self.records(), vec![self.log(owner)]].concat(),
             Owner::Run(_) => {
                 let kinds = [
                     ("agent-", ".json"),
@@ -140,8 +179,7 @@ impl Folder {
                 let parts = files_in(&self.0, |name| {
                     kinds.iter().any(|(start, end)| name.starts_with(start) && name.ends_with(end))
                 });
-                [vec![self.result(), self.trace(), self.tracking(), self.plan()], parts, self.log_files()]
-                    .concat()
+                [self.records(), vec![self.tracking()], parts, self.log_files()].concat()
             }
         };
         files.extend(match owner {
@@ -158,6 +196,26 @@ impl Folder {
         files.retain(|file| file.symlink_metadata().is_ok());
         files
     }
+
+    /// What a coordinator writes of the run.
+    fn records(&self) -> Vec<PathBuf> {
+        vec![self.result(), self.trace(), self.plan(), self.public_plan(), self.events(), self.usage()]
+    }
+
+    /// Removes the report and its figures, as they would tell of another run. Other people's files stay.
+    pub(super) fn remove_report(&self) {
+        let html = self.report().is_file().then(|| fs::read_to_string(self.report()).ok()).flatten();
+        if let Some(figures) = html.and_then(|html| Page::figure_files(&html, &self.figures())) {
+            figures.into_iter().chain([self.report()]).for_each(|file| _ = fs::remove_file(file));
+            _ = fs::remove_dir(self.figures());
+        }
+    }
+}
+
+/// A process keeps its log locked for as long as it lives.
+pub(super) fn is_locked(log: &Path) -> bool {
+    log.is_file()
+        && File::open(log).is_ok_and(|log| matches!(log.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
 fn files_in(folder: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<PathBuf> {

@@ -11,15 +11,28 @@ use serde_json::ser::{Formatter, PrettyFormatter, Serializer};
 
 /// A reader sees the whole file or none.
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    let unfinished = path.with_extension("json.unfinished");
+    write_whole(path, |file| {
+        value.serialize(&mut Serializer::with_formatter(&mut *file, Layout(PrettyFormatter::new())))?;
+        writeln!(file)
+    })
+}
+
+/// A reader sees the whole file or none.
+pub fn write_text(path: &Path, text: &str) -> Result<()> {
+    write_whole(path, |file| file.write_all(text.as_bytes()))
+}
+
+fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+    let unfinished = path.with_added_extension("unfinished");
     let write = || -> io::Result<()> {
         let mut file = BufWriter::new(File::create(&unfinished)?);
-        value.serialize(&mut Serializer::with_formatter(&mut file, Layout(PrettyFormatter::new())))?;
-        writeln!(file)?;
+        fill(&mut file)?;
         file.flush()?;
         fs::rename(&unfinished, path)
     };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    write()
+        .inspect_err(|_| _ = fs::remove_file(&unfinished))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
 
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {

@@ -1,6 +1,7 @@
 //! The output folder, and what is written to it and shown of it.
 
 mod claim;
+mod events;
 mod folder;
 mod gather;
 mod json;
@@ -8,13 +9,19 @@ mod recorder;
 mod result;
 mod summary;
 mod trace;
+mod usage;
 mod values;
 
 pub use claim::{OutArgs, ResumableOut};
+pub use events::{Entry, Events, Happening};
 pub use folder::{Folder, Owner, PARTS};
 pub use gather::{gather_parts, remove_parts};
-pub use json::{read_json, write_json};
+pub use json::{read_json, write_json, write_text};
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, RunResult, Tracking};
 pub use summary::present;
+pub use usage::UsageFile;
 pub use values::{Value, Values, flat};
+
+/// The version of the output folder's files.
+pub const FORMAT: u32 = 1;

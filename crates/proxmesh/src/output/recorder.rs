@@ -1,5 +1,6 @@
-//! Turns the coordinator's events into the trace, its log and the figures of the result.
+//! Turns the coordinator's events into the trace, its log, the records for a report and the figures of the result.
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -8,7 +9,7 @@ use proxmesh_runtime::{Event, Summary, TraceRow};
 use tracing::{debug, info, warn};
 
 use super::trace::Trace;
-use super::{Folder, RunResult};
+use super::{Events, FORMAT, Folder, Happening, RunResult, UsageFile, write_text};
 use crate::certificate::ScenarioReport;
 use crate::logging;
 
@@ -19,6 +20,10 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Recorder {
     trace: Trace,
+    events: Events,
+    usage: PathBuf,
+    /// The public plan and its file, until it is written.
+    plan: Option<(String, PathBuf)>,
     /// The objective at the central optimum.
     optimum: Option<f64>,
     method: Option<String>,
@@ -33,11 +38,32 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(folder: &Folder, optimum: Option<f64>, launched: Instant) -> Result<Self> {
+    pub fn new(folder: &Folder, public: &Public, optimum: Option<f64>, launched: Instant) -> Result<Self> {
+        let is_first = !folder.trace().exists();
         let trace = Trace::open(folder.trace(), optimum)?;
+        let (mut events, usage) = (Events::new(folder.events()), folder.usage());
+        events.push(Happening::Began { format: FORMAT });
+        let mut plan = Some((public.to_toml(), folder.public_plan()));
+        if is_first {
+            begin_records(&mut plan, &mut events);
+        }
         let (measured, logged) = (launched, launched);
         let (method, last, started, saving, warned) = Default::default();
-        Ok(Self { trace, optimum, method, last, launched, started, measured, saving, logged, warned })
+        Ok(Self {
+            trace,
+            events,
+            usage,
+            plan,
+            optimum,
+            method,
+            last,
+            launched,
+            started,
+            measured,
+            saving,
+            logged,
+            warned,
+        })
     }
 
     pub fn observe(&mut self, event: &Event) {
@@ -46,11 +72,14 @@ impl Recorder {
             Event::Started { round, rows } => {
                 self.trace.cut(*rows);
                 info!(method = self.method, round, "all agents are linked");
+                self.events.push(Happening::Linked { round: *round, method: self.method.clone() });
+                begin_records(&mut self.plan, &mut self.events);
                 self.started.get_or_insert_with(Instant::now);
             }
             Event::Row(row) => self.trace.push(row),
             Event::Progress(row) => {
                 (self.measured, self.last) = (Instant::now(), Some(*row));
+                self.events.push(Happening::Progress { round: row.round });
                 if self.measured - self.logged >= LOG_INTERVAL {
                     self.logged = self.measured;
                     info!(
@@ -67,11 +96,17 @@ impl Recorder {
                 // A checkpoint begins as its epoch ends.
                 self.saving += self.measured.elapsed();
                 debug!(round, "committed a checkpoint");
+                self.events.push(Happening::Checkpoint { round: *round });
             }
-            Event::Regrouping(reason) => warn!(reason, "going back to the last checkpoint"),
+            Event::Regrouping(reason) => {
+                warn!(reason, "going back to the last checkpoint");
+                self.events
+                    .push(Happening::Lost { round: self.last.map(|row| row.round), reason: reason.clone() });
+            }
             Event::Silent(name) if self.warned.is_none_or(|then| then.elapsed() >= WARNING_INTERVAL) => {
                 self.warned = Some(Instant::now());
                 warn!(peer = name, "the stream of an agent is silent");
+                self.events.push(Happening::Silent { agent: name.clone() });
                 self.trace.flush();
             }
             _ => {}
@@ -83,6 +118,11 @@ impl Recorder {
         self.trace.flush();
         let last = summary.last.or(self.last);
         logging::record_end(None, last.map(|row| row.round), &summary.verdict);
+        self.events
+            .push(Happening::Ended { round: last.map(|row| row.round), status: summary.verdict.status });
+        if self.started.is_some() {
+            warn_unless_written(UsageFile::add(&self.usage, &summary.usage));
+        }
         let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
         let mut result = RunResult::new(summary.verdict, self.method.clone());
         (result.optimum, result.scenarios, result.recoveries) = (self.optimum, scenarios, summary.recoveries);
@@ -103,5 +143,20 @@ impl Recorder {
     /// Whether the trace is whole.
     pub fn close(self) -> Result<()> {
         self.trace.close()
+    }
+}
+
+/// Once. A resume waits with this until the rounds go on, so that one which is refused changes nothing.
+fn begin_records(plan: &mut Option<(String, PathBuf)>, events: &mut Events) {
+    if let Some((plan, path)) = plan.take() {
+        warn_unless_written(write_text(&path, &plan));
+        events.open();
+    }
+}
+
+/// Only a report needs these files, so the run goes on without them.
+fn warn_unless_written(written: Result<()>) {
+    if let Err(error) = written {
+        warn!("{error:#}");
     }
 }

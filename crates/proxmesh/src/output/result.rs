@@ -6,11 +6,9 @@ use proxmesh_plan::{Public, Setup};
 use proxmesh_runtime::Answer;
 use serde::{Deserialize, Serialize};
 
+use super::FORMAT;
 use super::values::{Values, mean, named, only};
 use crate::certificate::ScenarioReport;
-
-/// The version of the output folder's files.
-const FORMAT: u32 = 1;
 
 /// A figure that is not known, or not finite, is `null`.
 #[derive(Debug, Serialize, Deserialize)]

@@ -45,7 +45,9 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
         labels.iter().zip(result.prices.values()).map(|(label, value)| (label.as_str(), value.lines()));
     let place =
         (written.is_ok() && !is_void).then(|| ("written to", vec![folder.path().display().to_string()]));
-    for (name, lines) in figures.chain(solution).chain(prices).chain(place) {
+    let hint =
+        place.is_some().then(|| ("for plots", vec![format!("proxmesh report {}", as_argument(folder))]));
+    for (name, lines) in figures.chain(solution).chain(prices).chain(place).chain(hint) {
         for (index, line) in lines.iter().enumerate() {
             console::show(format_args!("  {:13} {line}", if index == 0 { name } else { "" }));
         }
@@ -53,4 +55,12 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     result.scenarios.lines().into_iter().for_each(console::show);
     console::explain(verdict);
     written.map(|()| verdict.status)
+}
+
+/// The folder, unless a shell would need it quoted.
+fn as_argument(folder: &Folder) -> &str {
+    let is_plain = |path: &&str| {
+        !path.starts_with('-') && path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c))
+    };
+    folder.path().to_str().filter(is_plain).unwrap_or("DIR")
 }

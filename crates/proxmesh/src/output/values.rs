@@ -86,6 +86,23 @@ impl Value {
         }
     }
 
+    /// Row by row, with NaN for `null`.
+    pub fn numbers(&self) -> impl Iterator<Item = f64> {
+        self.entries().map(|entry| entry.unwrap_or(f64::NAN))
+    }
+
+    /// What follows the variable's name in a formula, to pick one of its [`numbers`](Self::numbers).
+    pub fn subscript(&self, index: usize) -> String {
+        match self {
+            Self::Scalar(_) => String::new(),
+            Self::Vector(_) => format!("[{index}]"),
+            Self::Matrix(rows) => {
+                let width = rows.first().map_or(0, Vec::len).max(1);
+                format!("[{}, {}]", index / width, index % width)
+            }
+        }
+    }
+
     /// Rounded and cut short, with a line for each row.
     pub fn lines(&self) -> Vec<String> {
         match self {

@@ -24,7 +24,7 @@ const FLAGS: [&str; 17] = [
     "--no-first-run",
     "--no-proxy-server",
     "--no-pings",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP * ^NOTFOUND, EXCLUDE 127.0.0.1",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-default-apps",
@@ -111,6 +111,8 @@ impl Browser {
         while !self.is_loaded {
             self.receive();
         }
+        // That may have been the blank page's event.
+        self.wait_until("document.readyState == 'complete'");
     }
 
     pub fn open_file(&mut self, path: &Path) {

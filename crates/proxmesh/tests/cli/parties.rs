@@ -60,7 +60,9 @@ fn merged_parts_equal_the_folder_of_run() {
         assert_eq!(merged.to_string(), expected.to_string());
         assert_eq!(listing(&scratch, "merged"), listing(&scratch, "out"));
         assert_eq!(listing(&scratch, "merged/logs"), listing(&scratch, "out/logs"));
-        for file in listing(&scratch, "out").iter().filter(|file| *file != "result.json") {
+        assert_eq!(scratch.json("merged/usage.json")["bytes"], scratch.json("out/usage.json")["bytes"]);
+        let timed = ["result.json", "events.jsonl", "usage.json"];
+        for file in listing(&scratch, "out").iter().filter(|file| !timed.contains(&file.as_str())) {
             assert_eq!(scratch.read(&format!("merged/{file}")), scratch.read(&format!("out/{file}")));
         }
     }

@@ -91,5 +91,5 @@ fn no_process_outlives_a_killed_run_even_if_it_is_stopped() {
         fs::read_dir(scratch.path("out")).unwrap().map(|e| e.unwrap().file_name()).collect();
     left.retain(|name| name != "checkpoints");
     left.sort();
-    assert_eq!(left, ["logs", "result.json", "trace.csv"]);
+    assert_eq!(left, ["events.jsonl", "logs", "public-plan.toml", "result.json", "trace.csv", "usage.json"]);
 }

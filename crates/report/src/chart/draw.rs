@@ -58,12 +58,14 @@ impl<'a> Layout<'a> {
         let ems = |units: i32| f64::from(units) / f64::from(EM);
         let units = |ems: f64| (ems * f64::from(EM)) as i32;
         let title = |label: &str| if label.is_empty() { EM / 3 } else { EM * 3 / 2 };
+        let legend = Legend::new(&chart.series, EM * 9 / 2);
         let tall = match &chart.y.kind {
             Kind::Named(names) if names.len() <= MOST_BARS => {
                 (names.len() as i32 * EM * 7 / 5).max(EM * 4) + EM / 2
             }
             _ if chart.is_plane => 3200,
-            _ => 2400,
+            // A short legend takes its room from the axes, so that charts side by side end together.
+            _ => 2550 - legend.height().min(EM * 3),
         };
         let (xs, ys) = values(chart);
         let mut y = Scale::new(&chart.y.kind, &ys, Room::Upright(ems(tall)));
@@ -83,7 +85,7 @@ impl<'a> Layout<'a> {
             x = about(&x, ems(wide), Room::Across(ems(wide)));
             y = about(&y, ems(tall), Room::Upright(ems(tall)));
         }
-        let legend = Legend::new(&chart.series, left.min(EM * 5));
+
         let (top, bottom) = (legend.height() + EM * 3 / 5, title(&chart.x.label) + EM + 2 * TICK);
         Self { x, y, legend, left, right, top, bottom, height: top + tall + bottom }
     }
@@ -105,6 +107,8 @@ fn values(chart: &Chart) -> (Vec<f64>, Vec<f64>) {
             }
         }
     }
+    xs.extend(chart.x.has_zero.then_some(0.0));
+    ys.extend(chart.y.has_zero.then_some(0.0));
     (xs, ys)
 }
 
@@ -144,6 +148,13 @@ fn paint(chart: &Chart, layout: &Layout, ink: &Ink, axes: &mut Axes) -> Drawn {
         .draw()?;
     let area = context.plotting_area();
     *axes = area.as_coord_spec().clone();
+    if let Some(place) = layout.y.break_place() {
+        let (x, y) = area.map_coordinate(&(layout.x.start, place));
+        let (left, low) = (x - 40, y + 32);
+        ink.push(&format!(
+            r##"<path fill="#fff" d="M{left} {low}l80-36v-30l-80 36z"/><path stroke="#444" stroke-width="8" d="M{left} {low}l80-36m0-30l-80 36"/>"##
+        ));
+    }
 
     for series in chart.series.iter().filter(|series| series.mark != Mark::Dots) {
         band(area, layout, series)?;
@@ -217,7 +228,9 @@ fn band(area: &Area, layout: &Layout, series: &Series) -> Drawn {
 fn dots(ink: &Ink, area: &Area, layout: &Layout, series: &Series) -> Drawn {
     let look = Look::of(series);
     for ends in series.points.iter().filter_map(|point| layout.ends(point)) {
-        area.draw(&PathElement::new(ends, look.colour.stroke_width(10)))?;
+        if area.map_coordinate(&ends[0]) != area.map_coordinate(&ends[1]) {
+            area.draw(&PathElement::new(ends, look.colour.stroke_width(10)))?;
+        }
     }
     let places = series.points.iter().filter_map(|point| layout.place(point));
     look.marks(ink, &places.map(|place| area.map_coordinate(&place)).collect::<Vec<_>>());

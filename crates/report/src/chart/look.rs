@@ -33,7 +33,7 @@ impl Look {
         let colour = RGBColor(red, green, blue);
         let (stroke, dashes) = match series.mark {
             Mark::Reference => (RGBColor(0x33, 0x33, 0x33).stroke_width(10), DASHES[1 + index % 4]),
-            Mark::Faint => (colour.mix(0.45).stroke_width(8), DASHES[0]),
+            Mark::Faint => (colour.mix(0.55).stroke_width(10), DASHES[0]),
             _ => (colour.stroke_width(17), DASHES[index % DASHES.len()]),
         };
         Self { colour, stroke, dashes, index }

@@ -12,6 +12,7 @@ pub(crate) use look::COLOURS;
 
 /// More bars than this are too thin to read, and become dots.
 const MOST_BARS: usize = 40;
+const MOST_DOTS: usize = 1024;
 
 /// Series over two axes. The title is for captions and screen readers: as in a paper, it is not drawn.
 #[derive(Clone, Debug)]
@@ -27,6 +28,7 @@ pub struct Chart {
 pub struct Axis {
     label: String,
     kind: Kind,
+    has_zero: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -64,18 +66,24 @@ enum Mark {
 
 impl Axis {
     pub fn linear(label: impl Into<String>) -> Self {
-        Self { label: label.into(), kind: Kind::Linear }
+        Self { label: label.into(), kind: Kind::Linear, has_zero: false }
     }
 
     /// It turns linear if a value is negative, or none is positive. Upright, it gives exact zeros a line of their
     /// own below the least power of ten. Across, it leaves them out.
     pub fn log(label: impl Into<String>) -> Self {
-        Self { label: label.into(), kind: Kind::Log }
+        Self { kind: Kind::Log, ..Self::linear(label) }
     }
 
     /// The values 0, 1, ... stand for these names. Upright, the first is at the top.
     pub fn named(label: impl Into<String>, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { label: label.into(), kind: Kind::Named(names.into_iter().map(Into::into).collect()) }
+        Self { kind: Kind::Named(names.into_iter().map(Into::into).collect()), ..Self::linear(label) }
+    }
+
+    /// Makes a linear axis reach zero, for amounts whose ratios matter.
+    #[must_use]
+    pub fn with_zero(self) -> Self {
+        Self { has_zero: self.kind == Kind::Linear, ..self }
     }
 
     fn cell(&self, value: f64) -> String {
@@ -212,7 +220,12 @@ impl Chart {
         let most = (budget / self.series.len().max(1)).clamp(24, 1200);
         let thinned = |(index, series): (usize, &Series)| Series {
             name: series.name.clone(),
-            points: thin::thin(&series.points, most, x.kind == Kind::Log),
+            points: match series.mark {
+                Mark::Dots | Mark::Bars => {
+                    thin::thin(&series.points, most.min(MOST_DOTS), x.kind == Kind::Log)
+                }
+                _ => thin::thin(&series.points, most, x.kind == Kind::Log),
+            },
             mark: match series.mark {
                 Mark::Bars if series.points.len() > MOST_BARS.min(most) => Mark::Dots,
                 mark => mark,

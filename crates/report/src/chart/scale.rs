@@ -109,7 +109,7 @@ impl Scale {
                 .find(|ticks| ticks.len() <= 8 && room.fits(ticks, end - start))
                 .unwrap_or_default()
         };
-        let zero = has_zero.then(|| start - 0.08 * (end - start));
+        let zero = has_zero.then_some(start - 0.1 * (end - start));
         if let Some(zero) = zero {
             ticks.insert(0, (zero, "0".into()));
             start = zero - 0.03 * (end - start);
@@ -153,6 +153,11 @@ impl Scale {
         self.is_log && value == 0.0
     }
 
+    /// Where the axis is broken, between its zeros and the rest.
+    pub fn break_place(&self) -> Option<f64> {
+        self.zero.map(|zero| zero + 0.055 * (self.end - self.start))
+    }
+
     /// The width of the widest label, in units of the font's size.
     pub fn widest(&self) -> f64 {
         self.ticks.iter().map(|tick| width(&tick.1)).fold(0.0, f64::max)
@@ -163,7 +168,7 @@ impl Scale {
         if !self.is_log || !(1.0..4.5).contains(&(self.end - self.start)) {
             return Vec::new();
         }
-        let least = self.zero.map_or(self.start, |zero| zero + 0.07 * (self.end - self.start));
+        let least = self.zero.map_or(self.start, |zero| zero + 0.085 * (self.end - self.start));
         let powers = self.start.floor() as i32..self.end.ceil() as i32;
         let places =
             powers.flat_map(|power| (2..10).map(move |digit| f64::from(power) + f64::from(digit).log10()));

@@ -11,14 +11,19 @@ const PASSES: i32 = 24;
 
 type Place = (f64, f64);
 
+/// A ring, a line and their like read best on a circle, and so does a graph that is too dense to untangle.
+pub(super) fn is_round(graph: &Graph) -> bool {
+    let n = graph.agents();
+    let is_chain = (1..n).all(|agent| graph.neighbours(agent).binary_search(&(agent - 1)).is_ok());
+    is_chain || graph.edges().len() > 4 * n || n > MOST_SPRUNG
+}
+
 /// Places about the origin that fill a box of this half width and half height.
 pub(super) fn places(graph: &Graph, half: Place) -> Vec<Place> {
     let n = graph.agents();
     let turn = |agent: usize| TAU * agent as f64 / n as f64;
     let mut places: Vec<Place> = (0..n).map(|agent| (turn(agent).sin(), -turn(agent).cos())).collect();
-    // A ring, a line and their like read best on a circle, and so does a graph that is too dense to untangle.
-    let is_chain = (1..n).all(|agent| graph.neighbours(agent).binary_search(&(agent - 1)).is_ok());
-    if !is_chain && graph.edges().len() <= 4 * n && n <= MOST_SPRUNG {
+    if !is_round(graph) {
         relax(&mut places, graph);
         let turned = |degrees: i32| -> Vec<Place> {
             let (sin, cos) = (f64::from(degrees) * PI / 180.0).sin_cos();

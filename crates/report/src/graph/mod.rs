@@ -23,6 +23,7 @@ pub struct NetworkPicture {
     places: Vec<(f64, f64)>,
     radius: f64,
     labels: Labels,
+    is_round: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,18 +46,13 @@ impl NetworkPicture {
             _ => Labels::None,
         };
         let radius = match labels {
-            Labels::Within => (4400.0 / n as f64).min(135.0),
+            Labels::Within => (4000.0 / n as f64).min(135.0),
             _ => (400.0 / (n as f64).sqrt()).clamp(12.0, 70.0),
         };
         let (across, upright) = if labels == Labels::Beside { (1000, 300) } else { (190, 190) };
         let half = (f64::from(WIDTH / 2 - across), f64::from(HEIGHT / 2 - upright));
-        Self {
-            network: network.clone(),
-            names,
-            places: layout::places(network.graph(), half),
-            radius,
-            labels,
-        }
+        let (places, is_round) = (layout::places(network.graph(), half), layout::is_round(network.graph()));
+        Self { network: network.clone(), names, places, radius, labels, is_round }
     }
 
     /// Whether there are so many agents or edges that only some are drawn.
@@ -70,8 +66,8 @@ impl NetworkPicture {
         let ink = Ink::default();
         let edges = self.edges(round);
         let those = |active: bool| edges.iter().filter(move |edge| edge.1 == active).map(|edge| edge.0);
-        let thickness = (110.0 / (edges.len() as f64).sqrt()).clamp(3.0, 18.0);
-        self.draw_edges(&ink, "resting", those(false), "#d4d4d4", (thickness * 0.6).max(3.0));
+        let thickness = (110.0 / (edges.len() as f64).sqrt()).clamp(3.0, 24.0);
+        self.draw_edges(&ink, "resting", those(false), "#d4d4d4", (thickness * 0.5).max(3.0));
         self.draw_edges(&ink, "active", those(true), &hex(COLOURS[0]), thickness);
 
         let n = self.places.len();
@@ -121,18 +117,24 @@ impl NetworkPicture {
         let (mut lines, mut heads) = (String::new(), String::new());
         for (from, to) in edges {
             let (a, b) = (self.places[from], self.places[to]);
+            let bend = self.bend((from, to));
+            let line = |(x, y): (i32, i32)| match (at(a), bend.map(at)) {
+                ((x0, y0), Some((x1, y1))) => format!("M{x0} {y0}Q{x1} {y1} {x} {y}"),
+                (start, None) => steps([start, (x, y)]),
+            };
             if !self.network.is_directed() {
-                lines += &steps([at(a), at(b)]);
+                lines += &line(at(b));
                 continue;
             }
-            let length = (b.0 - a.0).hypot(b.1 - a.1).max(1e-9);
-            let (dx, dy) = ((b.0 - a.0) / length, (b.1 - a.1) / length);
+            let towards = bend.unwrap_or(a);
+            let length = (b.0 - towards.0).hypot(b.1 - towards.1).max(1e-9);
+            let (dx, dy) = ((b.0 - towards.0) / length, (b.1 - towards.1) / length);
             let before = |back: f64, aside: f64| {
                 let back = back + self.radius + 10.0;
                 at((b.0 - back * dx - aside * dy, b.1 - back * dy + aside * dx))
             };
             let head = (40.0 + 5.0 * thickness).min(length / 3.0);
-            lines += &steps([at(a), before(head * 0.8, 0.0)]);
+            lines += &line(before(head * 0.8, 0.0));
             heads +=
                 &(steps([before(0.0, 0.0), before(head, head * 0.32), before(head, -head * 0.32)]) + "z");
         }
@@ -140,6 +142,15 @@ impl NetworkPicture {
         ink.push(&format!(
             r#"<g class="{class}"><path {stroke} d="{lines}"/><path fill="{colour}" d="{heads}"/></g>"#
         ));
+    }
+
+    /// On a crowded circle, a short chord would run through the agents between its ends, so it is drawn towards this
+    /// point further in.
+    fn bend(&self, (from, to): Edge) -> Option<(f64, f64)> {
+        let (n, a, b) = (self.places.len(), self.places[from], self.places[to]);
+        let apart = from.abs_diff(to).min(n - from.abs_diff(to));
+        let kept = (0.82 - 2.2 * apart as f64 / n as f64).max(0.0);
+        (self.is_round && n > 12 && apart > 1).then(|| (a.0.midpoint(b.0) * kept, a.1.midpoint(b.1) * kept))
     }
 
     fn draw_agents(&self, ink: &Ink, attributes: &str, agents: impl Iterator<Item = usize>, radius: f64) {

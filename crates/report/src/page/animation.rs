@@ -3,7 +3,7 @@
 use super::Figure;
 use crate::chart::COLOURS;
 use crate::chart::ink::hex;
-use crate::text::{csv_cell, escape, exact, fitted};
+use crate::text::{csv_cell, escape, exact};
 use crate::{Axis, Chart, Series};
 
 /// Up to this many points have a colour each, and a place in the legend.
@@ -44,7 +44,7 @@ impl Figure {
 
         let mut csv = format!("agent,t,{},{}\n", csv_cell(labels[0]), csv_cell(labels[1]));
         for track in tracks {
-            let name = csv_cell(&fitted(&track.name, if is_named { 200.0 } else { 12.0 }));
+            let name = csv_cell(&track.name);
             for (t, &(x, y)) in times.iter().zip(&track.places) {
                 csv += &format!("{name},{t},{},{}\n", exact(x), exact(y));
             }

@@ -15,6 +15,11 @@ const POLICY: &str =
 
 const GENERATOR: &str = r#"<meta name="generator" content="proxmesh">"#;
 
+/// How many bytes of CSV a page holds. Beyond that, the largest are left to [`Page::save_figures`].
+const MOST_CSV: usize = 2_000_000;
+/// A longer table that can be folded starts so.
+const MOST_UNFOLDED: usize = 12;
+
 /// A title, a lead sentence and sections. Figures that follow each other stand side by side where there is room.
 pub struct Page {
     title: String,
@@ -65,17 +70,20 @@ impl Figure {
         Self { is_small: true, ..self }
     }
 
-    fn html(&self) -> String {
+    fn html(&self, longest_csv: usize) -> String {
         let Self { name, svg, controls, .. } = self;
+        let csv = match percent_encoded(&self.csv) {
+            csv if csv.len() > longest_csv => "its CSV is only in <code>figures/</code>".into(),
+            csv => {
+                format!("<a download=\"{name}.csv\" href=\"data:text/csv;charset=utf-8,{csv}\">save CSV</a>")
+            }
+        };
         let class = if self.is_small { " class=\"small\"" } else { "" };
         format!(
             "<figure id=\"figure-{name}\"{class}>{svg}{controls}<figcaption><b>{}.</b> {} <span class=\"save\">\
-             <a download=\"{name}.svg\">save SVG</a> \
-             <a download=\"{name}.csv\" href=\"data:text/csv;charset=utf-8,{}\">save CSV</a>\
-             </span></figcaption></figure>\n",
+             <a download=\"{name}.svg\">save SVG</a> {csv}</span></figcaption></figure>\n",
             prose(self.title.trim_end_matches('.')),
-            prose(&self.note),
-            percent_encoded(&self.csv)
+            prose(&self.note)
         )
     }
 }
@@ -140,6 +148,18 @@ impl Page {
         ))
     }
 
+    /// A table that folds away under its title.
+    pub fn folded_table(
+        &mut self,
+        title: &str,
+        headings: &[impl AsRef<str>],
+        rows: Vec<Vec<String>>,
+    ) -> &mut Self {
+        let open = if rows.len() <= MOST_UNFOLDED { " open" } else { "" };
+        self.markup(format!("<details{open}><summary>{}</summary>", prose(title)));
+        self.table(headings, rows).markup("</details>".into())
+    }
+
     /// `name` is for its files.
     pub fn chart(&mut self, name: &str, chart: &Chart) -> &mut Self {
         self.figure(Figure::of(name, chart))
@@ -167,12 +187,36 @@ impl Page {
             .filter_map(|block| if let Block::Figure(figure) = block { Some(figure) } else { None })
     }
 
+    /// The length of the longest that the page has room for.
+    fn longest_csv(&self) -> usize {
+        let mut lengths: Vec<usize> =
+            self.figures().map(|figure| percent_encoded(&figure.csv).len()).collect();
+        lengths.sort_unstable();
+        let mut total = 0;
+        let first_too_many = lengths.into_iter().find(|length| {
+            total += length;
+            total > MOST_CSV
+        });
+        first_too_many.map_or(usize::MAX, |length| length - 1)
+    }
+
     pub fn html(&self) -> String {
-        let mut body = String::new();
+        self.document(POLICY, "", "")
+    }
+
+    /// For a server. Until one of them `has_ended`, the page keeps asking for its successor at its own address.
+    pub fn live_html(&self, has_ended: bool) -> String {
+        let policy = format!("{POLICY}; connect-src 'self'");
+        self.document(&policy, if has_ended { " data-ended" } else { "" }, include_str!("live.js"))
+    }
+
+    /// `attributes` are the body's, and `script` follows that of every page.
+    fn document(&self, policy: &str, attributes: &str, script: &str) -> String {
+        let (mut body, longest_csv) = (String::new(), self.longest_csv());
         for group in self.blocks.chunk_by(|a, b| matches!((a, b), (Block::Figure(_), Block::Figure(_)))) {
             let html = |block: &Block| match block {
                 Block::Html(html) => html.clone(),
-                Block::Figure(figure) => figure.html(),
+                Block::Figure(figure) => figure.html(longest_csv),
             };
             let html: String = group.iter().map(html).collect();
             body += &if let [Block::Html(_)] = group {
@@ -185,10 +229,10 @@ impl Page {
         let links: String = self.sections.iter().zip(1..).map(link).collect();
         format!(
             "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">{GENERATOR}\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"{policy}\">\
              <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\"><link rel=\"icon\" href=\"data:,\">\
-             <title>{title}</title>\n<style>\n{}</style></head>\n<body><header><h1>{title}</h1>\
-             <p class=\"lead\">{}</p><nav>{links}</nav></header>\n<main>\n{body}</main>\n<script>\n{}</script></body></html>\n",
+             <title>{title}</title>\n<style>\n{}</style></head>\n<body{attributes}><header><h1>{title}</h1>\
+             <p class=\"lead\">{}</p><nav>{links}</nav></header>\n<main>\n{body}</main>\n<script>\n{}{script}</script></body></html>\n",
             include_str!("page.css"),
             prose(&self.lead),
             include_str!("page.js"),

@@ -2,7 +2,7 @@
 // A picture is in the page once, and its file is made from that.
 for (const link of document.querySelectorAll('a[download$=".svg"]')) {
   const svg = new XMLSerializer().serializeToString(link.closest("figure").querySelector("svg"));
-  link.href = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
+  link.href = `data:image/svg+xml,${encodeURIComponent(svg)}`;
 }
 
 for (const player of document.querySelectorAll(".player")) {

@@ -1,0 +1,45 @@
+//! `proxmesh report`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use proxmesh_methods::Status;
+
+use crate::output::{Folder, write_text};
+use crate::report::{Run, page};
+use crate::{Refusal, console};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The output folder of a run, which may still be under way
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Also write each plot into DIR/figures, as SVG and as CSV
+    #[arg(long)]
+    figures: bool,
+}
+
+pub fn execute(arguments: &Args) -> Result<Status> {
+    let folder = Folder::at(&arguments.folder);
+    if ["compare.json", "trials.jsonl"].iter().any(|file| folder.path().join(file).is_file()) {
+        return point_to_comparison(&folder);
+    }
+    let page = page(&Run::read(&folder).map_err(|error| Refusal(format!("{error:#}")))?);
+    write_text(&folder.report(), &page.html())?;
+    console::show(format_args!("written to {}", folder.report().display()));
+    if arguments.figures {
+        page.save_figures(&folder.figures()).map_err(|error| anyhow::anyhow!("cannot write {error}"))?;
+        console::show(format_args!("the figures are in {}", folder.figures().display()));
+    }
+    Ok(Status::Completed)
+}
+
+fn point_to_comparison(folder: &Folder) -> Result<Status> {
+    let (path, report) = (folder.path().display(), folder.report());
+    if !report.is_file() {
+        let advice = format!("`proxmesh compare PLAN --out {path} --resume` finishes it");
+        return Err(Refusal(format!("{} is missing from this comparison; {advice}", report.display())).into());
+    }
+    console::show(format_args!("this is a comparison, and its report is {}", report.display()));
+    Ok(Status::Completed)
+}

@@ -1,0 +1,111 @@
+//! `events.jsonl`: what happened when, over all the coordinators of a run. Unlike a log, it does not depend on
+//! `RUST_LOG`.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::PathBuf;
+use std::time::{Duration, Instant, SystemTime};
+
+use proxmesh_methods::Status;
+use serde::{Deserialize, Serialize};
+
+/// The least time between two lines of progress, or of checkpoints, is this share of the time so far, within bounds.
+const SHARE: u32 = 100;
+const SPACING: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(60));
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Entry {
+    /// Seconds since 1970.
+    pub time: f64,
+    #[serde(flatten)]
+    pub event: Happening,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "kebab-case")]
+pub enum Happening {
+    /// A coordinator or a simulation has started.
+    Began {
+        format: u32,
+    },
+    /// The rounds go on from here.
+    Linked {
+        round: u64,
+        method: Option<String>,
+    },
+    Progress {
+        round: u64,
+    },
+    Checkpoint {
+        round: u64,
+    },
+    Lost {
+        round: Option<u64>,
+        reason: String,
+    },
+    Silent {
+        agent: String,
+    },
+    Ended {
+        round: Option<u64>,
+        status: Status,
+    },
+    /// From a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+/// A line that cannot be written is left out, as no run should end for that.
+pub struct Events {
+    path: PathBuf,
+    /// Until it is open, lines wait.
+    file: Option<File>,
+    waiting: String,
+    began: Instant,
+    /// When progress and a checkpoint were last written.
+    written: [Option<Instant>; 2],
+}
+
+impl Events {
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, file: None, waiting: String::new(), began: Instant::now(), written: [None; 2] }
+    }
+
+    /// Goes on after the lines that are there. One that a kill has torn is dropped.
+    pub fn open(&mut self) {
+        let open = || -> io::Result<File> {
+            let mut file = File::options().read(true).append(true).create(true).open(&self.path)?;
+            let mut text = Vec::new();
+            file.read_to_end(&mut text)?;
+            file.set_len(text.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1))?;
+            Ok(file)
+        };
+        self.file = open().ok();
+        self.flush();
+    }
+
+    pub fn push(&mut self, event: Happening) {
+        if let Happening::Progress { .. } | Happening::Checkpoint { .. } = event {
+            let written = &mut self.written[usize::from(matches!(event, Happening::Checkpoint { .. }))];
+            let now = Instant::now();
+            let spacing = ((now - self.began) / SHARE).clamp(SPACING.0, SPACING.1);
+            if written.is_some_and(|then| now - then < spacing) {
+                return;
+            }
+            *written = Some(now);
+        }
+        let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as f64 / 1e6;
+        self.waiting +=
+            &(serde_json::to_string(&Entry { time, event }).expect("an entry is plain data") + "\n");
+        self.flush();
+    }
+
+    fn flush(&mut self) {
+        if let Some(file) = &mut self.file
+            && let Ok(before) = file.metadata()
+            && file.write_all(std::mem::take(&mut self.waiting).as_bytes()).is_err()
+        {
+            _ = file.set_len(before.len());
+        }
+    }
+}

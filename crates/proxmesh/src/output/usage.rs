@@ -1,0 +1,60 @@
+//! `usage.json`: what each agent has spent.
+
+use std::path::Path;
+
+use anyhow::Result;
+use proxmesh_runtime::Usage;
+use serde::{Deserialize, Serialize};
+
+use super::{FORMAT, read_json, write_json};
+
+/// A list for each figure, by agent, which stays small for very many. A simulation has no seconds.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct UsageFile {
+    pub format: u32,
+    pub messages: Vec<u64>,
+    pub bytes: Vec<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub computing: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waiting: Vec<f64>,
+}
+
+impl UsageFile {
+    /// Adds to what earlier attempts have left.
+    pub fn add(path: &Path, usage: &[Usage]) -> Result<()> {
+        let seconds = |part: fn(&Usage) -> Option<f64>| usage.iter().map(part).collect::<Option<_>>();
+        let mut file = Self {
+            format: FORMAT,
+            messages: usage.iter().map(|agent| agent.messages).collect(),
+            bytes: usage.iter().map(|agent| agent.bytes).collect(),
+            computing: seconds(|agent| agent.computing).unwrap_or_default(),
+            waiting: seconds(|agent| agent.waiting).unwrap_or_default(),
+        };
+        if let Ok(earlier) = read_json::<Self>(path)
+            && earlier.is_of(usage.len())
+        {
+            sum(&mut file.messages, earlier.messages, u64::saturating_add);
+            sum(&mut file.bytes, earlier.bytes, u64::saturating_add);
+            sum(&mut file.computing, earlier.computing, |a, b| a + b);
+            sum(&mut file.waiting, earlier.waiting, |a, b| a + b);
+        }
+        write_json(path, &file)
+    }
+
+    /// Whether the lists are whole for so many agents.
+    pub fn is_of(&self, agents: usize) -> bool {
+        let timed = self.computing.len();
+        [self.messages.len(), self.bytes.len()] == [agents; 2]
+            && self.waiting.len() == timed
+            && [0, agents].contains(&timed)
+    }
+}
+
+fn sum<T: Copy>(totals: &mut Vec<T>, earlier: Vec<T>, add: fn(T, T) -> T) {
+    if totals.is_empty() {
+        *totals = earlier;
+    } else {
+        totals.iter_mut().zip(earlier).for_each(|(total, more)| *total = add(*total, more));
+    }
+}
