@@ -5,6 +5,8 @@ use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Up to this many variants share a chart, whichever keys they differ in.
 const FEW: usize = 6;
+/// Trials that diverge are followed up to this many times all else in their chart, which they would otherwise flatten.
+const RUNAWAY: f64 = 1e4;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Against {
@@ -130,6 +132,12 @@ fn figure(Plot { name, curve, title, against, y }: Plot, group: &Group, has_band
         Against::Bytes => Axis::log("bytes sent"),
         Against::Samples => Axis::linear("sample t"),
     };
+    let sound = group.members.iter().filter_map(|(variant, ..)| {
+        let count = if variant.figure(curve).is_some() { usize::MAX } else { 1 };
+        Some(variant.curves.get(curve)?.median.iter().flatten().take(count))
+    });
+    let ceiling = RUNAWAY * sound.flatten().fold(1.0, |most, median| median.abs().max(most));
+    let shown = |figure: &Option<f64>| figure.filter(|figure| figure.abs() <= ceiling);
     let series = group.members.iter().filter_map(|(variant, label, look)| {
         let own = variant.curves.get(curve).filter(|_| variant.is_online == (against == Against::Samples))?;
         let places: Vec<f64> = match against {
@@ -139,7 +147,9 @@ fn figure(Plot { name, curve, title, against, y }: Plot, group: &Group, has_band
             _ => own.x.iter().map(|&x| x as f64).collect(),
         };
         let edges = own.median.iter().zip(&own.low).zip(&own.high);
-        let points = places.into_iter().zip(edges.map(|((&median, &low), &high)| point(median, low, high)));
+        let points = places
+            .into_iter()
+            .zip(edges.map(|((median, low), high)| point(shown(median), shown(low), shown(high))));
         // No decision has been judged at t = 0.
         let points = points.skip(usize::from(curve == "regret_per_sample"));
         let line = Series::line(label, points.clone().map(|(x, (y, _))| (x, y))).look(*look);

@@ -2,11 +2,14 @@
 
 use indexmap::IndexSet;
 
-use super::{Findings, MOST_CHARTS, MOST_SERIES, Variant, point};
+use super::{Findings, MOST_CHARTS, MOST_SERIES, Notation, Variant, point};
 use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Positive numbers that span this factor get a logarithmic axis.
 const WIDE: f64 = 20.0;
+
+/// A variant's median, and the lower and the upper edge of its band.
+type Measure = Box<dyn Fn(&Variant) -> [Option<f64>; 3]>;
 
 pub(super) fn add(findings: &Findings, page: &mut Page) {
     let finals: &[_] = match (findings.has_errors(), findings.ran().any(|variant| variant.is_online)) {
@@ -16,8 +19,14 @@ pub(super) fn add(findings: &Findings, page: &mut Page) {
         (true, false) => &[("error", "Final error"), ("distance", "Final distance")],
         (false, _) => &[("disagreement", "Final disagreement")],
     };
+    let last = |&(name, title): &(&'static str, &str)| -> (String, Measure) {
+        let edges = move |each: &Variant| {
+            [&each.last, &each.last_low, &each.last_high].map(|edge| *edge.get(name)?)
+        };
+        (title.into(), Box::new(edges))
+    };
     let mut figures = Vec::new();
-    for &(name, title) in finals {
+    for (title, measure) in finals.iter().map(last).chain(rounds(findings)) {
         for key in findings.ran().take(1).flat_map(|variant| variant.labels.keys()) {
             let labels: IndexSet<&String> = findings.ran().filter_map(|each| each.labels.get(key)).collect();
             let Some((numbers, form)) =
@@ -32,8 +41,7 @@ pub(super) fn add(findings: &Findings, page: &mut Page) {
             let number = |variant: &Variant| Some(numbers[labels.get_index_of(variant.labels.get(key)?)?]);
             let series = |variants: &Vec<&Variant>| {
                 let at = |&each: &&Variant| {
-                    let [median, low, high] = [&each.last, &each.last_low, &each.last_high]
-                        .map(|edge| edge.get(name).copied().flatten());
+                    let [median, low, high] = measure(each);
                     Some((number(each)?, point(median, low, high)))
                 };
                 let mut points: Vec<_> = variants.iter().filter_map(at).collect();
@@ -63,6 +71,16 @@ pub(super) fn add(findings: &Findings, page: &mut Page) {
     for (name, chart) in figures.iter().take(MOST_CHARTS) {
         page.figure(Figure::of(name, chart));
     }
+}
+
+/// To the finest accuracy that several variants reach offline.
+fn rounds(findings: &Findings) -> Option<(String, Measure)> {
+    let rounds =
+        |variant: &Variant, index: usize| variant.reached.get(index)?.rounds.filter(|_| !variant.is_online);
+    let is_reached = |&index: &usize| findings.ran().filter_map(|each| rounds(each, index)).count() > 1;
+    let index = (0..findings.accuracies.len()).rfind(is_reached)?;
+    let title = format!("Rounds to {}", Notation::Plain.short(findings.accuracies[index]));
+    Some((title, Box::new(move |variant| [rounds(variant, index); 3])))
 }
 
 /// If these labels differ in just one number: its value in each, and their common form with `x` in its place.
