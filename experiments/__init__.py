@@ -1,0 +1,1 @@
+"""The numerical sections of five papers, redone with proxmesh."""
