@@ -15,7 +15,7 @@ use proxmesh_report::comparison::Findings;
 
 use super::PlanArgs;
 use crate::compare::{Ledger, Study, for_each, print, summarise};
-use crate::output::{Folder, write_json, write_text};
+use crate::output::{Folder, new_folder, write_json, write_text};
 use crate::process::{Interrupts, block_on};
 use crate::{Refusal, console};
 
@@ -140,15 +140,6 @@ impl Args {
         let path = self.out.as_deref().unwrap_or(Path::new("out"));
         made.map_err(|error| Refusal(format!("cannot use {} as the output folder: {error}", path.display())))
     }
-}
-
-fn new_folder(title: &str) -> std::io::Result<PathBuf> {
-    fs::create_dir_all("out")?;
-    let names = [title.into()].into_iter().chain((2..).map(|number| format!("{title}-{number}")));
-    let mut made =
-        names.map(|name| Path::new("out").join(name)).map(|path| fs::create_dir(&path).map(|()| path));
-    let is_taken = |error: &std::io::Error| error.kind() == std::io::ErrorKind::AlreadyExists;
-    made.find(|made| !made.as_ref().is_err_and(is_taken)).expect("the names never end")
 }
 
 /// Those of an earlier comparison must not outlast its trials. Other files under `figures` stay.

@@ -119,7 +119,7 @@ impl Folder {
 }
 
 /// `out/TITLE`, or else `out/TITLE-2` and so on.
-fn new_folder(title: &str) -> io::Result<PathBuf> {
+pub fn new_folder(title: &str) -> io::Result<PathBuf> {
     fs::create_dir_all("out")?;
     let mut path = Path::new("out").join(title);
     for number in 2.. {

@@ -12,7 +12,7 @@ mod trace;
 mod usage;
 mod values;
 
-pub use claim::{OutArgs, ResumableOut};
+pub use claim::{OutArgs, ResumableOut, new_folder};
 pub use events::{Entry, Events, Happening};
 pub use folder::{Folder, Owner, PARTS};
 pub use gather::{gather_parts, remove_parts};
