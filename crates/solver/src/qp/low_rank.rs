@@ -98,7 +98,8 @@ impl LowRank {
                 break;
             }
         }
-        for (link, (&change, limits)) in links.all.iter().zip(dual.work.values.iter().zip(&dual.work.limits)) {
+        for (link, (&change, limits)) in links.all.iter().zip(dual.work.values.iter().zip(&dual.work.limits))
+        {
             if let Some(row) = link.source {
                 let Limits { low, high } = qp.limits[row];
                 multipliers[row] = match change {
