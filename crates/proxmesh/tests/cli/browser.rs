@@ -1,4 +1,5 @@
-//! Headless Chromium, driven over its debugging pipe. It can reach nothing but 127.0.0.1.
+//! Headless Chromium, driven over its debugging pipe. It can reach nothing but 127.0.0.1. Before a request there,
+//! it asks the kernel for an IPv6 route by connecting a UDP socket, on which it sends nothing.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
