@@ -261,13 +261,16 @@ impl Referee {
     }
 
     fn completion(&self, progress: &Progress) -> String {
-        let rounds = self.settings.rounds;
+        let rounds = match self.settings.rounds {
+            1 => "the one round".into(),
+            rounds => format!("all {rounds} rounds"),
+        };
         let agree = progress.disagreement <= LARGE_DISAGREEMENT * progress.tally.magnitude().max(1.0);
         if agree && progress.objective.is_finite() {
-            return format!("all {rounds} rounds ran; set `run.tolerance` to have the answer checked");
+            return format!("{rounds} ran; set `run.tolerance` to have the answer checked");
         }
         format!(
-            "all {rounds} rounds ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
+            "{rounds} ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
             state(progress),
             self.settings.if_admm_fits(", or use the method `admm` with a `run.tolerance`")
         )
