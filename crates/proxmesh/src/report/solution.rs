@@ -109,10 +109,21 @@ fn shared(page: &mut Page, kind: &str, means: &Values, agents: &[AgentResult], p
             }
         }
         let label = if kind == "price" { format!("price of {}", short(name)) } else { short(name) };
-        let chart = Chart::new(format!("The {kind} {}", short(name)), entries(mean), Axis::linear(&label))
-            .with(Series::dots(short(name), indexed(mean.numbers())).band(band));
-        let note =
-            "The mean over the agents. Where they differ, a whisker runs from the least to the greatest.";
+        let (x, series) = match mean {
+            // A few long rows are usually courses over time.
+            Value::Matrix(rows) if rows.len() <= MOST_LINES.0 && band.len() > rows.len().pow(2) => {
+                let width = band.len() / rows.len();
+                let line = |(row, band): (usize, &[(f64, f64)])| {
+                    let points = indexed(mean.numbers().skip(row * width).take(width));
+                    Series::line(format!("row {row}"), points).band(band.iter().copied())
+                };
+                (Axis::linear("column"), band.chunks(width).enumerate().map(line).collect())
+            }
+            _ => (entries(mean), vec![Series::dots(short(name), indexed(mean.numbers())).band(band)]),
+        };
+        let chart =
+            Chart::new(format!("The {kind} {}", short(name)), x, Axis::linear(&label)).with_all(series);
+        let note = "The mean over the agents. Where they differ, a whisker or band runs from the least to the greatest.";
         page.figure(Figure::of(&format!("{kind}-{name}"), &chart).note(note));
     }
 }

@@ -51,6 +51,9 @@ fn every_plan_runs_and_the_robust_verdicts_stand() {
         assert!(scratch.read(&format!("out/{link}")).contains("<svg"), "{link} has no figure");
     }
 
+    let draws = scratch.read("out/zhou/cooling/simulate/figures/variable-draw.csv");
+    assert_eq!(draws.lines().filter(|line| line.starts_with("row 5,")).count(), 24, "{draws}");
+
     for paper in fs::read_dir(repository("experiments")).unwrap().flatten() {
         for file in fs::read_dir(paper.path()).into_iter().flatten().flatten().map(|file| file.path()) {
             if fs::read_to_string(&file).is_ok_and(|text| text.contains("\n[network]\n")) {
