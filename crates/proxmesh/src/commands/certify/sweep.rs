@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::question::{MAX_WORK, Question};
 use super::{Answer, Args, name};
 use crate::Refusal;
-use crate::certificate::wording::{self, ASSUMPTIONS, key, upward};
+use crate::certificate::wording::{ASSUMPTIONS, key, upward};
 use crate::console::{counted, note};
 
 const BOUNDS: [Bound; 4] = [Bound::Common, Bound::CommonImproved, Bound::PrivateNaive, Bound::PrivateTight];
@@ -107,9 +107,10 @@ impl Sweep {
                           agents that each have their own. A bound of 1 says nothing.";
 
     fn page(&self) -> Page {
-        let claim = wording::claim(self.beta);
-        let lead =
-            format!("{claim} with at most the probability of a bound, for a support of {}.", self.support);
+        let Self { support, beta, .. } = self;
+        let lead = format!(
+            "The chance of breaking a constraint on a new sample, for support {support} and beta {beta:?}."
+        );
         let mut page = Page::new("Scenario bounds by number of agents", lead);
         page.paragraph(Self::LEGEND);
         for Table { file, title, axis, figures, rows } in self.tables() {
