@@ -208,10 +208,17 @@ def offsets(runner: Runner) -> Iterator[Claim]:
     ratios = [ours / theirs for ours, theirs in zip(dpgm, extra, strict=True)]
     yield Claim(
         "pg-extra-wins",
-        "PG-EXTRA beats DPGM at every offset but 0.",
-        "offset by offset",
-        f"DPGM's error is {listed(ratios)} times PG-EXTRA's",
-        ratios[0] < 1 < min(ratios[1:]),
+        "With any offset, PG-EXTRA beats DPGM.",
+        "a lower cumulative error at each offset from 5 on",
+        f"DPGM's is {listed(ratios[1:])} times as large",
+        min(ratios[1:]) > 1,
+    )
+    yield Claim(
+        "dpgm-wins-without",
+        "Without one, DPGM is ahead.",
+        "a lower cumulative error",
+        f"{dpgm[0]:.3g}, against {extra[0]:.3g}",
+        dpgm[0] < extra[0],
     )
     yield printed_values([dpgm, extra], TABLE_II)
 

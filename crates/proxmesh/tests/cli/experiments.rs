@@ -21,7 +21,7 @@ const VERDICTS: [(&str, &str); 15] = [
     ),
     ("bastianello/steps", "larger-steps-win"),
     ("bastianello/topologies", "edges-help"),
-    ("bastianello/offsets", "diversity-hurts"),
+    ("bastianello/offsets", "diversity-hurts pg-extra-wins"),
     ("margellos/bounds", "naive-is-linear tight-grows-slowly worst-split-is-even"),
     ("carnevale/online", ""),
     ("carnevale/static", "linear-lazy-metropolis !linear-metropolis"),
