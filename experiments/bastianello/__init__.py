@@ -58,7 +58,7 @@ def static(runner: Runner) -> Iterator[Claim]:
     )
     yield Claim(
         "nids-diverges",
-        "With noise, NIDS diverges.",
+        "With noise, the error of NIDS keeps growing.",
         f"its distance grows by more than a factor of {LEVEL} in that time",
         f"from {nids[0]:.3g} to {nids[1]:.3g}",
         nids[1] > LEVEL * nids[0],

@@ -3,6 +3,7 @@
 use std::fs;
 use std::process::Command;
 
+use crate::checkpoints::skip;
 use crate::support::{Outcome, Scratch, repository};
 
 /// For each experiment, the claims whose verdicts do not depend on the size. A `!` marks one that does not hold.
@@ -35,6 +36,11 @@ fn experiments(scratch: &Scratch, arguments: &[&str]) -> Outcome {
 
 #[test]
 fn every_plan_runs_and_the_robust_verdicts_stand() {
+    let check =
+        Command::new("python3").args(["-c", "import sys; sys.exit(sys.version_info < (3, 11))"]).status();
+    if !check.is_ok_and(|status| status.success()) {
+        return skip("the experiments, which need Python 3.11");
+    }
     let scratch = Scratch::new("");
     experiments(&scratch, &["--quick"]).expect(0);
     let (found, index) = (&scratch.json("out/claims.json")["experiments"], scratch.read("out/index.html"));
