@@ -29,10 +29,10 @@ pub struct Progress {
 
 /// The coordinator's side of a method.
 ///
-/// A resumed run may have another tolerance, so each call brings it. It is 0 if none was asked for.
+/// A resumed run may have another tolerance, so each ruling brings it. It is 0 if none was asked for.
 pub trait StopRule: Saved + Send {
     /// Rounds until the next ruling, where the method has its own view.
-    fn epoch(&self, _tolerance: f64) -> Option<u64> {
+    fn epoch(&self) -> Option<u64> {
         None
     }
 
@@ -203,7 +203,7 @@ impl Referee {
     fn epoch(&self) -> u64 {
         let whole_windows = |rounds: u64| rounds.next_multiple_of(self.settings.window);
         match &self.stop_rule {
-            Some(rule) => rule.epoch(self.tolerance()).unwrap_or(whole_windows(EPOCH)),
+            Some(rule) => rule.epoch().unwrap_or(whole_windows(EPOCH)),
             // Only the diagnosis needs rulings then, and each holds up the whole network.
             None => whole_windows(EPOCH * (self.round / (10 * EPOCH)).clamp(1, 20)),
         }

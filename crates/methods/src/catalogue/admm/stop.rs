@@ -148,14 +148,15 @@ pub(super) fn read(advice: &Advice) -> (bool, Option<Leap>) {
 }
 
 /// The rounds until the next ruling. A ruling costs a round trip, but brings a leap, and a late one costs rounds. So
-/// they come faster as the end nears, and more slowly in a long run.
-pub(super) fn epoch(round: u64, window: u64, is_close: bool) -> u64 {
-    (round / 40).clamp(if is_close { 2 } else { 5 }, 50).next_multiple_of(window)
+/// they come faster as the error falls, and more slowly in a long run. The tolerance has no say, or a run that goes on
+/// to a finer one would have other iterates than one that had it from the start.
+pub(super) fn epoch(round: u64, window: u64, error: f64) -> u64 {
+    (round / 40).clamp(if error <= 1e-4 { 2 } else { 5 }, 50).next_multiple_of(window)
 }
 
 impl StopRule for Stop {
-    fn epoch(&self, tolerance: f64) -> Option<u64> {
-        Some(epoch(self.round, self.window, self.error <= 100.0 * tolerance))
+    fn epoch(&self) -> Option<u64> {
+        Some(epoch(self.round, self.window, self.error))
     }
 
     fn advice(&self) -> Advice {

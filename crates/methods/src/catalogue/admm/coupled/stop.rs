@@ -124,8 +124,8 @@ pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
 }
 
 impl StopRule for Stop {
-    fn epoch(&self, tolerance: f64) -> Option<u64> {
-        Some(epoch(self.round, self.window, self.error <= 100.0 * tolerance))
+    fn epoch(&self) -> Option<u64> {
+        Some(epoch(self.round, self.window, self.error))
     }
 
     fn advice(&self) -> Advice {
