@@ -105,7 +105,12 @@ case $verb in copy | start | stop | status | wait)
 esac
 case $verb in
 copy | start | stop) each "$verb" ;;
-status) each status && each ask ;;
+status)
+    # The coordinator's view matters most when a host is down.
+    each status
+    unreached=$?
+    each ask && exit "$unreached"
+    ;;
 wait) each await && exit "$code" ;;
 collect) collect "$@" ;;
 run) each copy && each start && each await && collect "$@" ;;
