@@ -1,0 +1,217 @@
+"""The commands, as functions of CVXPY problems or of a plan file."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from ._command import execute
+from ._errors import InputError, warn
+from ._options import Options, check_names, plan_keys
+from ._plan_file import PlanFile
+from ._results import Comparison, Result, read_comparison, read_result
+
+if TYPE_CHECKING:
+    from cvxpy import Problem
+    from typing_extensions import Unpack
+
+    from ._cvxpy.model import Model
+
+Folder: TypeAlias = str | os.PathLike[str]
+Problems: TypeAlias = "Iterable[Problem] | Mapping[Any, Problem]"
+
+
+def run(
+    problems: Problems | Folder,
+    graph: Any = None,
+    tolerance: float | None = None,
+    *,
+    verify: bool = False,
+    out: Folder | None = None,
+    force: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """Solves the agents' problems together, with one process for each.
+
+    Variables that occur in several problems are shared among those agents, and the others are private. Their
+    `.value` is set if the run ends with an answer. Otherwise it is None, and there is a warning.
+
+    Args:
+        problems: a `cvxpy.Problem` for each agent, in a list or by name; or the path of a plan.
+        graph: a name such as "ring" (the default), a NetworkX graph, edges, an adjacency matrix or a file.
+        tolerance: stop once it is met. By default 1e-6, but none if `rounds` is given.
+        verify: solve centrally too, and add the true `gap` and `distance` to the trace.
+        out: a folder in which to keep results, logs and checkpoints.
+        force: replace the results in `out`.
+        resume: go on from the last checkpoint in `out`.
+        couplings: CVXPY constraints on sums over several agents' variables, in a list or by name.
+        start: initial values by variable.
+        method: a name, or the table `[method]` as a dict.
+        rounds, seed, schedule, weights, directed: as in a plan.
+        settings: any other keys of a plan, such as `{"run.lockstep": False}`.
+
+    Raises:
+        InputError: something cannot be translated, or was refused before round 1.
+        RunError: a process was lost for good, or a local solve failed.
+    """
+    return _solve("run", problems, graph, tolerance, options, verify, out, force, resume)
+
+
+def simulate(
+    problems: Problems | Folder,
+    graph: Any = None,
+    tolerance: float | None = None,
+    *,
+    verify: bool = False,
+    out: Folder | None = None,
+    force: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """The same as `run`, with the same bits, in one process."""
+    return _solve("simulate", problems, graph, tolerance, options, verify, out, force, resume)
+
+
+def compare(
+    problems: Problems | Folder,
+    graph: Any = None,
+    tolerance: float | None = None,
+    *,
+    methods: Sequence[str | Mapping[str, Any]] | None = None,
+    vary: Mapping[str, Any] | None = None,
+    trials: int | None = None,
+    out: Folder | None = None,
+    force: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Races methods or other variants against each other; by default, every method that fits.
+
+    `vary` gives lists of values for keys of the plan, such as `{"network.graph": ["ring", "star"]}`. Each
+    combination with each of `methods` runs `trials` times. The rest is as for `run`, but no `.value` changes.
+    """
+    varied = dict(vary or {})
+    if methods is not None:
+        varied["method"] = [{"name": method} if isinstance(method, str) else method for method in methods]
+    if trials is not None and not varied and not _is_path(problems):
+        varied["method"] = "all"
+    table = {"compare.vary": varied or None, "compare.trials": trials}
+    options["settings"] = {k: v for k, v in table.items() if v is not None} | dict(
+        options.get("settings") or {}
+    )
+    with _planned(problems, graph, tolerance, options) as (plan, scratch):
+        folder, flags = _output(out, force, resume, scratch)
+        return read_comparison(folder, execute(["compare", *flags, *plan.arguments]).accept(plan.explain))
+
+
+def write(
+    problems: Problems,
+    out: Folder,
+    graph: Any = None,
+    tolerance: float | None = None,
+    *,
+    force: bool = False,
+    **options: Unpack[Options],
+) -> Path:
+    """Checks a model and writes it as `out/plan.toml`, whose path it returns. The keywords are `run`'s.
+
+    Each agent's formulas and data are in a folder of their own under `out/agents`.
+    """
+    if _is_path(problems):
+        raise InputError("`write` takes CVXPY problems, and this is a plan already")
+    plan_file, agents = Path(out, "plan.toml"), Path(out, "agents")
+    if not force and (plan_file.exists() or agents.exists()):
+        raise InputError(
+            f"{out} has a plan.toml or agents/ already: choose another folder, or give force=True"
+        )
+    with _planned(problems, graph, tolerance, options) as (plan, scratch):
+        execute(["check", *plan.arguments]).accept(plan.explain)
+        Path(out).mkdir(parents=True, exist_ok=True)
+        shutil.copytree(scratch / "plan", out, dirs_exist_ok=True, copy_function=_replace)
+    return plan_file
+
+
+def deploy(
+    problems: Problems | Folder,
+    out: Folder,
+    graph: Any = None,
+    tolerance: float | None = None,
+    *,
+    target: Literal["compose", "hosts", "kubernetes", "slurm"] = "compose",
+    flags: Sequence[str] = (),
+    force: bool = False,
+    **options: Unpack[Options],
+) -> Path:
+    """Writes a bundle for each agent, and what launches them, into `out`, which it returns.
+
+    `flags` go to `proxmesh deploy TARGET`, as in `["--inventory", "hosts.toml"]`. The rest is as for `run`.
+    """
+    with _planned(problems, graph, tolerance, options) as (plan, scratch):
+        folder, where = _output(out, force, False, scratch)
+        execute(["deploy", target, *where, *map(str, flags), *plan.arguments]).accept(plan.explain)
+    return folder
+
+
+def _solve(
+    command: str,
+    problems: Problems | Folder,
+    graph: Any,
+    tolerance: float | None,
+    options: Options,
+    verify: bool,
+    out: Folder | None,
+    force: bool,
+    resume: bool,
+) -> Result:
+    with _planned(problems, graph, tolerance, options, clears=True) as (plan, scratch):
+        folder, flags = _output(out, force, resume, scratch)
+        execute([command, *flags, *["--verify"] * verify, *plan.arguments]).accept(plan.explain)
+        execute(["report", "--", str(folder)]).accept()
+        result = plan.adopt(read_result(folder))
+    if not result.ok:
+        warn(f"no answer, as the run ended {result.status}: {result.message}")
+    return result
+
+
+@contextmanager
+def _planned(
+    problems: Any, graph: Any, tolerance: float | None, options: Options, clears: bool = False
+) -> Iterator[tuple[PlanFile | Model, Path]]:
+    """The plan, and a folder that lasts as long as the block."""
+    check_names(options)
+    with tempfile.TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True) as name:
+        scratch = Path(name)
+        if _is_path(problems):
+            if options.get("couplings") or options.get("start"):
+                raise InputError("`couplings` and `start` are for CVXPY problems: a plan file has its own")
+            yield PlanFile(problems, plan_keys(graph, tolerance, options, None), scratch), scratch
+            return
+        from ._cvxpy.model import Model  # CVXPY takes a second to import.
+
+        model = Model(problems, options.get("couplings"))
+        if clears:
+            model.clear()
+        model.write(plan_keys(graph, tolerance, options, model.names), options.get("start") or {}, scratch)
+        yield model, scratch
+
+
+def _is_path(problems: object) -> bool:
+    return isinstance(problems, str | os.PathLike)
+
+
+def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tuple[Path, list[str]]:
+    if resume and out is None:
+        raise InputError("resume=True needs `out`, the folder of the run to go on with")
+    folder = scratch / "out" if out is None else Path(out)
+    return folder, [f"--out={folder}", *["--force"] * force, *["--resume"] * resume]
+
+
+def _replace(source: str, target: str) -> None:
+    Path(target).unlink(missing_ok=True)
+    shutil.move(source, target)

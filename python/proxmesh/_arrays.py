@@ -1,0 +1,56 @@
+"""NumPy, SciPy and pandas data as doubles, and as files that read back with the same bits."""
+
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._errors import InputError
+
+#: A dense array of doubles, or a sparse matrix of them in CSR form.
+Numbers: TypeAlias = Any
+
+
+def is_array(value: object) -> bool:
+    return hasattr(value, "__array__") or sp.issparse(value)
+
+
+def dense(numbers: Numbers) -> np.ndarray:
+    return numbers.toarray() if sp.issparse(numbers) else np.asarray(numbers)
+
+
+def doubles(value: Any, what: str) -> Numbers:
+    """Refuses what is not made of real numbers."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("they are complex")
+        if sp.issparse(value) and value.ndim == 2:
+            numbers = sp.csr_array(value, dtype=float, copy=True)
+            numbers.sum_duplicates()
+            entries = numbers.data
+        elif hasattr(value, "to_numpy"):
+            numbers = entries = value.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            numbers = entries = np.asarray(dense(value), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold real numbers: {error}") from None
+    if np.isnan(entries).any():
+        place = np.argwhere(np.isnan(entries))[0]
+        if sp.issparse(numbers):
+            place = np.array([numbers.tocoo().row[place[0]], numbers.indices[place[0]]])
+        raise InputError(f"{what} holds NaN" + (f" at {place.tolist()}" if place.size else ""))
+    return numbers
+
+
+def save(numbers: Numbers, stem: Path) -> Path:
+    if not sp.issparse(numbers):
+        np.save(path := stem.with_name(f"{stem.name}.npy"), numbers)
+        return path
+    matrix = numbers.tocoo()
+    entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist())
+    with (path := stem.with_name(f"{stem.name}.mtx")).open("w") as file:
+        file.write("%%MatrixMarket matrix coordinate real general\n")
+        file.write(f"{matrix.shape[0]} {matrix.shape[1]} {matrix.nnz}\n")
+        file.writelines(f"{row + 1} {column + 1} {value!r}\n" for row, column, value in entries)
+    return path

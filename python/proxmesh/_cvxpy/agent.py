@@ -1,0 +1,215 @@
+"""One agent's cost, constraints and contributions, as the formulas of a problem file."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+
+from .. import _toml
+from .._arrays import dense, save
+from .._errors import InputError
+from . import atoms, linear, rewrites
+from .formulas import Names, Operand, Sheet, Term, positions
+from .tree import Node, bottom_up, describe, evaluate, kind
+from .variables import Slot
+
+MOST_INLINE_ENTRIES = 100
+#: Affine atoms in which every entry of every argument counts.
+KEEP_ALL = frozenset(
+    "addexpression negexpression divexpression sum promote reshape transpose hstack vstack".split()
+)
+
+
+class Agent:
+    """Use `minimize`, `require` and `contribute`, and then `write`."""
+
+    def __init__(self, name: str, slots: Mapping[int, Slot], private: Sequence[Slot], names: Names) -> None:
+        self.name, self.slots, self.private = name, dict(slots), list(private)
+        self.sheet = Sheet(names)
+        self.cost = "0"
+        self.contributions: dict[str, str] = {}
+        self.constraints: list[str] = []
+        self.starts: dict[str, np.ndarray] = {}
+        #: What the user wrote for each formula, to speak of in messages.
+        self.sources: dict[str, tuple[str, Node]] = {}
+        self._source: tuple[str, Node] = ("", None)
+        # By the ids of nodes, which `_alive` keeps from being used again.
+        self._alive: list[Node] = []
+        self._operands: dict[int, Operand] = {}
+        self._hidden_signs: set[int] = set()
+        self._domains: dict[int, list[Node]] = {}
+        self._uses: Counter[int] = Counter()
+        self._needs: list[Node] = []
+
+    def count_uses(self, roots: Sequence[Node]) -> None:
+        """Tells of all that is to come, so that what is used twice is written once."""
+        self._uses.update(id(argument) for node in bottom_up(roots) for argument in node.args)
+
+    def minimize(self, objective: Node) -> None:
+        with self._about("the objective", objective):
+            operand = self._translate(objective.args[0])
+            self._require_dcp(objective)
+            cost = self.sheet.take(self.sheet.term(operand), positions(()))
+            self.cost = self._noted(
+                (self.sheet.negate(cost) if isinstance(objective, cp.Maximize) else cost).text
+            )
+
+    def require(self, what: str, constraint: Node) -> None:
+        with self._about(what, constraint):
+            for comparison in rewrites.comparisons(constraint):
+                self._compare(comparison)
+            self._require_dcp(constraint)
+
+    def contribute(self, coupling: str, what: str, source: Node, share: Node) -> None:
+        with self._about(what, source):
+            self.contributions[coupling] = self._noted(self.sheet.term(self._translate(share)).text)
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True)
+        data = {
+            name: numbers
+            if isinstance(numbers, np.ndarray) and numbers.size <= MOST_INLINE_ENTRIES
+            else {"file": save(numbers, folder / name).name}
+            for name, numbers in self.sheet.data.items()
+        }
+        constraints = "".join(f"    {_toml.spell(constraint)},\n" for constraint in self.constraints)
+        head = f"format = 1\nminimize = {_toml.spell(self.cost)}\nsubject_to = [\n{constraints}]"
+        tables = {
+            "private": {slot.name: slot.size for slot in self.private},
+            "contributes": self.contributions,
+            "start": self.starts,
+            "let": self.sheet.lets,
+            "data": data,
+        }
+        (folder / "problem.toml").write_text(head + _toml.document(tables), encoding="utf-8")
+
+    @contextmanager
+    def _about(self, what: str, source: Node) -> Iterator[None]:
+        self._source = (what, source)
+        try:
+            yield
+            while self._needs:
+                for comparison in rewrites.comparisons(self._needs.pop()):
+                    self._compare(comparison)
+        except InputError as error:
+            raise InputError(f"agent `{self.name}`, {what}: {error}") from None
+
+    def _noted(self, formula: str) -> str:
+        self.sources[formula] = self._source
+        return formula
+
+    def _require_dcp(self, whole: Node) -> None:
+        if not whole.is_dcp():
+            raise InputError(f"{describe(whole)} is not convex by CVXPY's DCP rules")
+
+    def _compare(self, comparison: Node) -> None:
+        sides = [self._translate(side) for side in comparison.args]
+        if comparison.size == 0:
+            return
+        for side, other in zip(comparison.args, sides[::-1]):
+            if not isinstance(other, Term) and np.isinf(dense(other)).any():
+                self._state_domains(side)
+        left, right = self.sheet.align(sides, comparison.shape)
+        relation = "==" if kind(comparison) == "equality" else "<="
+        self.constraints.append(self._noted(f"{left.text} {relation} {right.text}"))
+
+    def _translate(self, root: Node) -> Operand:
+        for node in bottom_up([root], self._below):
+            if id(node) not in self._operands:
+                self._alive.append(node)
+                lets = len(self.sheet.lets)
+                operand = self._operand(node)
+                if isinstance(operand, Term) and self._uses[id(node)] > 1:
+                    operand = self.sheet.bind(operand)
+                self._operands[id(node)] = operand
+                for formula, _ in zip(reversed(self.sheet.lets.values()), range(len(self.sheet.lets) - lets)):
+                    self._noted(formula)
+        return self._operands[id(root)]
+
+    def _below(self, node: Node) -> Sequence[Node]:
+        is_whole = id(node) in self._operands or kind(node) in ("indicator", "partialproblem")
+        return [] if is_whole else node.args
+
+    def _operand(self, node: Node) -> Operand:
+        if isinstance(node, cp.Variable) and node.size:
+            return self._variable(node)
+        if kind(node) == "partialproblem":
+            raise InputError(
+                "`partial_optimize` is not supported: private variables are minimised out anyway"
+            )
+        operands = [self._operands[id(argument)] for argument in self._below(node)]
+        is_constant = node.size == 0 or not any(isinstance(operand, Term) for operand in operands)
+        # CVXPY remembers these answers, so asked from the bottom up they never recurse far.
+        node.is_constant(), node.is_nonneg(), node.is_nonpos()
+        if is_constant and kind(node) != "indicator":
+            return evaluate(node, operands)
+        rule = rewrites.rule_for(node)
+        if not (rule or atoms.is_native(node)):
+            raise InputError(f"the atom `{type(node).__name__}` is not supported, in {describe(node)}")
+        node.is_convex(), node.is_concave(), node.is_affine()
+        self._require_dcp(node)
+        if rule:
+            self._hidden_signs.add(id(node))
+            stand_in = rule(node, self._needs)
+            operand = self._translate(stand_in)
+            self._domains[id(node)] = self._domains.get(id(stand_in), [])
+            return operand
+        self._track_domains(node, operands)
+        if kind(node) in atoms.BY_SIGN:
+            operands[0] = self._signed(node.args[0])
+        elif "wrap" in kind(node) or any(id(argument) in self._hidden_signs for argument in node.args):
+            self._hidden_signs.add(id(node))
+        return atoms.spell(self.sheet, node, operands)
+
+    def _variable(self, variable: Node) -> Term:
+        if variable.id not in self.slots:  # A rewrite has made it.
+            self.slots[variable.id] = Slot(variable, self.sheet.names.numbered("aux"))
+            self.private.append(self.slots[variable.id])
+        low, high = self.slots[variable.id].bounds()
+        self._needs += [variable <= high] if (high < np.inf).any() else []
+        self._needs += [variable >= low] if (low > -np.inf).any() else []
+        if variable.is_nonneg() or variable.is_nonpos():
+            self._hidden_signs.add(id(variable))
+        return self.sheet.bind(self.slots[variable.id].term(self.sheet))
+
+    def _signed(self, argument: Node) -> Operand:
+        """The argument with its sign made plain, where that follows from constraints that a plan's rules ignore."""
+        operand = self._operands[id(argument)]
+        if id(argument) not in self._hidden_signs or argument.is_affine():
+            return operand
+        if argument.is_convex() and argument.is_nonneg():
+            return self.sheet.call("pos", argument.shape, [operand])
+        if argument.is_concave() and argument.is_nonpos():
+            return self.sheet.negate(self.sheet.call("neg", argument.shape, [operand]))
+        return operand
+
+    def _track_domains(self, atom: Node, operands: Sequence[Operand]) -> None:
+        """An entry that is left out or weighed by zero has no domain in a plan, but keeps it in CVXPY."""
+        pending = {id(x): x for argument in atom.args for x in self._domains.get(id(argument), [])}
+        if atoms.has_domain(atom):
+            pending |= {id(x): x for x in atom.args if not x.is_constant()}
+        if atoms.is_one_sided(atom) and atom.args[0].is_affine() and not atom.args[0].is_nonneg():
+            self._needs.append(atom.args[0] >= 0)
+        if pending:
+            self._domains[id(atom)] = list(pending.values())
+            if _may_drop_entries(atom, operands):
+                self._state_domains(atom)
+
+    def _state_domains(self, node: Node) -> None:
+        self._needs += [x >= 0 for x in self._domains.pop(id(node), []) if not _is_bounded_variable(x)]
+
+
+def _is_bounded_variable(node: Node) -> bool:
+    return isinstance(node, cp.Variable) and node.is_nonneg()
+
+
+def _may_drop_entries(atom: Node, operands: Sequence[Operand]) -> bool:
+    if kind(atom) in ("multiply", "mulexpression", "quadform"):
+        factor = next(operand for operand in operands if not isinstance(operand, Term))
+        return bool((factor != 0).sum() < np.prod(factor.shape))
+    if kind(atom) == "power":
+        return atoms.exponent(atom) == 0
+    return linear.is_linear(atom) and kind(atom) not in KEEP_ALL

@@ -1,0 +1,130 @@
+"""The atoms that plans have too. They keep their form, so that the local solver takes its fast routes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import dense
+from .._errors import InputError
+from . import linear
+from .formulas import Operand, Sheet, Term, positions
+from .tree import Node, constant, describe, kind
+
+ENTRYWISE = {
+    name.replace("_", ""): name for name in "abs exp log logistic entr kl_div maximum minimum".split()
+}
+REDUCTIONS = {name.replace("_", ""): name for name in "sum max min log_sum_exp norm1 norm_inf".split()}
+#: These rise or fall with the sign of their argument, and the rules of plans know their own sign.
+BY_SIGN = frozenset(["abs", "power", "huber", "norm1", "norminf", "pnorm", "quadoverlin", "quadform"])
+
+
+def is_native(atom: Node) -> bool:
+    return (
+        kind(atom) in ENTRYWISE or kind(atom) in REDUCTIONS or kind(atom) in BY_SIGN or linear.is_linear(atom)
+    )
+
+
+def exponent(power: Node) -> float:
+    return float(constant(power.p))
+
+
+def is_one_sided(atom: Node) -> bool:
+    """Whether it is a power above 1 that CVXPY takes only of nonnegative numbers."""
+    if kind(atom) != "power" or (p := exponent(atom)) <= 1:
+        return False
+    # Unless told to be exact, CVXPY takes only 2, 4, 8, ... on both sides of zero.
+    return p % 2 != 0 if type(atom).__name__ == "Power" else math.log2(p) % 1 != 0
+
+
+def has_domain(atom: Node) -> bool:
+    """Whether its arguments must be nonnegative, and a plan's atom says so too."""
+    return kind(atom) in ("log", "entr", "kldiv") or kind(atom) == "power" and 0 != exponent(atom) < 1
+
+
+def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
+    name, shape, x = kind(atom), atom.shape, operands[0]
+    if name in ENTRYWISE:
+        return sheet.call(ENTRYWISE[name], shape, sheet.align(operands, shape))
+    if name in REDUCTIONS:
+        return _reduce(sheet, atom, x, REDUCTIONS[name])
+    if name in linear.SELECTIONS:
+        return _select(sheet, atom, operands)
+    match name:
+        case "power":
+            return _power(sheet, atom, x)
+        case "huber":
+            return sheet.call("huber", shape, [x, dense(constant(atom.M)).reshape(())])
+        case "pnorm":
+            return _reduce(sheet, atom, x, *(["norm2"] if atom.p == 2 else ["norm", repr(float(atom.p))]))
+        case "quadoverlin":
+            if not (divisor := dense(operands[1]).reshape(())) > 0:
+                raise InputError(f"the divisor of `quad_over_lin` must be positive, but is {divisor}")
+            squares = _reduce(sheet, atom, x, "sum_squares")
+            return squares if divisor == 1 else sheet.operate(squares, "/", sheet.term(divisor), shape)
+        case "quadform":
+            matrix = (operands[1] + operands[1].T) / 2
+            matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
+            return sheet.take(sheet.call("quad_form", (), [sheet.flat(x), matrix]), positions(shape))
+        case "addexpression":
+            return sheet.add(sheet.align(operands, shape), shape)
+        case "negexpression":
+            return sheet.negate(x)
+        case "divexpression":
+            left, right = sheet.align(operands, shape)
+            return sheet.operate(left, "/", right, shape)
+        case "multiply" | "mulexpression" if name == "multiply" or () in (x.shape, operands[1].shape):
+            left, right = sheet.align(operands, shape)
+            if () in (left.shape, right.shape):
+                return sheet.operate(left, "*", right, shape)
+            return sheet.call("multiply", shape, [left, right])
+        case "mulexpression" if max(len(x.shape), len(operands[1].shape)) <= 2:
+            left, right = map(sheet.term, operands)
+            product = sheet.operate(left, "@", right, left.shape[:-1] + right.shape[1:])
+            return sheet.take(product, positions(shape))
+        case "cumsum" if len(x.shape) in (1, 2) and atom.axis is not None:
+            return sheet.call("cumsum", shape, [x], f"axis={atom.axis}")
+    matrices = linear.matrices(atom, [None if isinstance(operand, Term) else operand for operand in operands])
+    parts = [_apply(sheet, matrix, operands[at]) for at, matrix in matrices.items()]
+    return sheet.take(sheet.add(parts, (atom.size,)), positions(shape))
+
+
+def _apply(sheet: Sheet, matrix: sp.csr_array, operand: Operand) -> Term:
+    return sheet.operate(sheet.term(matrix), "@", sheet.flat(sheet.term(operand)), matrix.shape[:1])
+
+
+def _power(sheet: Sheet, atom: Node, x: Term) -> Term:
+    p = exponent(atom)
+    if is_one_sided(atom):
+        if not (atom.args[0].is_affine() or atom.args[0].is_nonneg()):
+            raise InputError(f"the base of {describe(atom)} may be negative: write `power(pos(x), {p:g})`")
+        x = sheet.call("pos", x.shape, [x])
+    if named := {2: "square", 0.5: "sqrt", -1: "inv_pos"}.get(p):
+        return sheet.call(named, atom.shape, [x])
+    return sheet.call("power", atom.shape, [x, np.asarray(p)])
+
+
+def _reduce(sheet: Sheet, atom: Node, x: Term, name: str, *more: str) -> Term:
+    axis = getattr(atom, "axis", None)
+    if atom.size == 1:
+        is_entrywise = len(x.shape) == 1 or len(x.shape) > 0 and name not in ("norm", "norm2")
+        reduced = sheet.call(name, (), [x if is_entrywise else sheet.flat(x)], *more)
+    elif len(x.shape) == 2 and isinstance(axis, int):
+        reduced = sheet.call(name, (atom.size,), [x], *more, f"axis={axis}")
+    else:
+        reduced = sheet.call(name, (atom.size,), [sheet.take(x, linear.runs(x.shape, axis))], *more, "axis=1")
+    return sheet.take(reduced, positions(atom.shape))
+
+
+def _select(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
+    places = linear.picks(atom)
+    if len(operands) == 1 and places.min() >= 0:
+        return sheet.take(operands[0], places)
+    parts = [sheet.term(operand) for operand in operands if math.prod(operand.shape)]
+    if kind(atom) in ("hstack", "vstack") and len(atom.shape) <= 2:
+        return sheet.stack(kind(atom), parts, atom.shape)
+    size = sum(math.prod(part.shape) for part in parts)
+    padded = sheet.stack("hstack", [*map(sheet.flat, parts), sheet.term(np.zeros(()))], (size + 1,))
+    return replace(sheet.take(padded, places % (size + 1)), shape=atom.shape)

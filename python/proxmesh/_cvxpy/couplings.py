@@ -1,0 +1,161 @@
+"""Splits a constraint over several agents' variables into what each contributes to its sum.
+
+A matrix is carried down from the constraint through its affine atoms, until it meets a term that one agent can
+work out alone. So a contribution holds only that agent's own coefficients.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.elementwise.elementwise import Elementwise
+
+from .._arrays import Numbers, dense
+from .._errors import InputError, listed
+from . import linear, rewrites
+from .formulas import held
+from .tree import Node, bottom_up, constant, describe, evaluate, kind
+
+#: A matrix, and the expression on whose entries in C order it acts.
+Piece = tuple[Numbers, Node]
+
+
+class Coupling:
+    """`shares` by agent add up to the left side less the right one."""
+
+    def __init__(self, constraint: Node, holders: Mapping[int, frozenset[int]]) -> None:
+        comparison, *more = rewrites.comparisons(constraint)
+        if more or kind(constraint) not in ("equality", "inequality", "zero", "nonpos", "nonneg"):
+            raise InputError(
+                f"a coupling is written with ==, <= or >=, and this is a `{type(constraint).__name__}`"
+            )
+        self.constraint, self.holders = constraint, holders
+        self.relation = "==" if kind(comparison) == "equality" else "<="
+        self.shape = held(comparison.shape)
+        self._constants: dict[int, Numbers] = {}
+        self._owners: dict[int, frozenset[int]] = {}
+        self._alive: list[Node] = []
+        self._survey(comparison.expr)
+        if not comparison.is_dcp():
+            raise InputError(f"{describe(constraint)} is not convex by CVXPY's DCP rules")
+        pieces, offset = self._split(comparison.expr, sp.identity(comparison.size, format="csr"))
+        if not pieces:
+            raise InputError(f"{describe(constraint)} has no variable")
+        # A limit of infinity always holds, as does 0 <= 1.
+        binds = (offset > -np.inf) | (self.relation == "==")
+        if not np.isfinite(offset[binds]).all():
+            raise InputError(f"{describe(constraint)} can never hold, as one side is infinite")
+        offset, rows = (
+            np.where(binds, offset, -1.0) / len(pieces),
+            sp.diags(binds.astype(float), format="csr"),
+        )
+        self.shares = {
+            agent: cp.reshape(_sum([(rows @ m, x) for m, x in own], offset), self.shape, order="C")
+            for agent, own in sorted(pieces.items())
+        }
+
+    def _survey(self, root: Node) -> None:
+        """Finds each node's value, or else the agents that hold all its variables."""
+        for node in bottom_up([root], lambda node: [] if self._knows(node) else node.args):
+            if self._knows(node):
+                continue
+            self._alive.append(node)
+            owners = [self._owners[id(argument)] for argument in node.args if id(argument) in self._owners]
+            node.is_constant(), node.is_nonneg(), node.is_nonpos(), node.is_convex(), node.is_concave()
+            if isinstance(node, cp.Variable) and node.size:
+                if node.id not in self.holders:
+                    raise InputError(
+                        f"the variable `{node.name()}` is in no agent's problem, so nobody decides it"
+                    )
+                self._owners[id(node)] = self.holders[node.id]
+            elif owners and node.size:
+                self._owners[id(node)] = frozenset.intersection(*owners)
+            else:
+                self._constants[id(node)] = evaluate(node, [self._constants.get(id(a)) for a in node.args])
+
+    def _knows(self, node: Node) -> bool:
+        return id(node) in self._constants or id(node) in self._owners
+
+    def _is_joint(self, node: Node) -> bool:
+        return self._owners.get(id(node)) == frozenset()
+
+    def _split(self, root: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
+        """`matrix` times the root, as each agent's pieces and a constant."""
+        self._survey(root)
+        pieces, offset, reaching = defaultdict(list), np.zeros(matrix.shape[0]), {id(root): matrix}
+        order = bottom_up(
+            [root], lambda node: node.args if self._is_joint(node) and linear.is_linear(node) else []
+        )
+        for node in reversed(list(order)):
+            if (matrix := reaching.pop(id(node), None)) is None:
+                continue
+            if id(node) in self._constants:
+                offset += matrix @ dense(self._constants[id(node)]).ravel()
+            elif not self._is_joint(node):
+                pieces[min(self._owners[id(node)])].append((matrix, node))
+            elif linear.is_linear(node):
+                inner = linear.matrices(node, [self._constants.get(id(argument)) for argument in node.args])
+                for at, factor in inner.items():
+                    key, product = id(node.args[at]), sp.csr_array(matrix @ factor)
+                    reaching[key] = reaching[key] + product if key in reaching else product
+            else:
+                own, rest = self._split_atom(node, matrix)
+                offset += rest
+                for agent, more in own.items():
+                    pieces[agent] += more
+        return pieces, offset
+
+    def _split_atom(self, atom: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
+        """An atom of several agents' variables, which must act entry by entry on what is one agent's each."""
+        x, axes = atom.args[0], (getattr(atom, "axis", None), getattr(atom, "keepdims", False))
+        if kind(atom) == "norm1":
+            return self._split(cp.sum(cp.abs(x), *axes), matrix)
+        if kind(atom) == "quadoverlin" and id(atom.args[1]) in self._constants:
+            return self._split(cp.sum(cp.square(x), *axes) / constant(atom.args[1]).item(), matrix)
+        if not isinstance(atom, Elementwise):
+            raise self._inseparable(atom)
+        # A linear map that stretches an argument, as the atom would.
+        stretches = [np.broadcast_to(linear.positions(x.shape), atom.shape) for x in atom.args]
+        arguments = [
+            self._split(x, linear.selection(places, x.size)) for x, places in zip(atom.args, stretches)
+        ]
+        entries: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(atom.size, dtype=bool))
+        for own, _ in arguments:
+            for agent, parts in own.items():
+                entries[agent] |= sum(abs(part).sum(axis=1) for part, _ in parts) > 0
+        if ((owners := np.sum(list(entries.values()), axis=0)) > 1).any():
+            raise self._inseparable(atom)
+        entries[min(entries)] |= owners == 0
+        pieces = {}
+        for agent, rows in ((agent, np.flatnonzero(mask)) for agent, mask in entries.items() if mask.any()):
+            own_arguments = [
+                _sum([(part[rows], x) for part, x in own.get(agent, [])], offset[rows])
+                for own, offset in arguments
+            ]
+            pieces[agent] = [(matrix[:, rows], atom.copy(own_arguments))]
+        return pieces, np.zeros(matrix.shape[0])
+
+    def _inseparable(self, atom: Node) -> InputError:
+        names = listed(node.name() for node in bottom_up([atom]) if isinstance(node, cp.Variable))
+        return InputError(
+            f"{describe(atom)} is no sum of terms that each belong to one agent, as no agent holds all of "
+            f"{names}. Give one agent a variable for the inner sum, and couple that with =="
+        )
+
+
+def _sum(pieces: list[Piece], offset: np.ndarray) -> Node:
+    terms = []
+    for matrix, expression in pieces:
+        matrix = sp.csr_array(matrix)
+        matrix.eliminate_zeros()
+        flat = cp.reshape(expression, (expression.size,), order="C")
+        is_diagonal = matrix.shape[0] == matrix.shape[1] and matrix.nnz == np.count_nonzero(matrix.diagonal())
+        if is_diagonal:
+            terms.append(flat if (matrix.diagonal() == 1).all() else cp.multiply(matrix.diagonal(), flat))
+        else:
+            terms.append((matrix.toarray() if 2 * matrix.nnz > np.prod(matrix.shape) else matrix) @ flat)
+    if offset.any() or not terms:
+        terms.append(cp.Constant(offset))
+    return sum(terms[1:], terms[0])

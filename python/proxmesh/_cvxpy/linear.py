@@ -1,0 +1,112 @@
+"""CVXPY's affine atoms as sparse matrices on their arguments' entries in C order."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+
+from .._arrays import Numbers, dense
+from .formulas import Shape, positions
+from .tree import Node, kind
+
+#: Each entry of these is an entry of an argument, or zero.
+SELECTIONS = frozenset(
+    "index specialindex reshape transpose promote broadcastto hstack vstack concatenate diagvec diagmat uppertri "
+    "real conj nonnegwrap nonposwrap psdwrap nsdwrap symmetricwrap hermitianwrap skewsymmetricwrap".split()
+)
+#: The constant arguments of these are factors. Those of other affine atoms are added.
+PRODUCTS = frozenset(["mulexpression", "multiply", "divexpression", "kron", "conv", "convolve"])
+
+
+def is_linear(node: Node) -> bool:
+    return isinstance(node, AffAtom) and "." not in kind(node) and node.is_atom_affine()
+
+
+def picks(atom: Node) -> np.ndarray:
+    """For each entry of a selection, its place among all arguments' entries end to end; -1 for a zero."""
+    labels, start = [], 1
+    for argument in atom.args:
+        labels.append(np.arange(start, start + argument.size).reshape(argument.shape))
+        start += argument.size
+    return dense(atom.numeric(labels)).astype(int).reshape(atom.shape) - 1
+
+
+def selection(places: np.ndarray, size: int, weights: Numbers = 1.0) -> Numbers:
+    """The matrix that picks these places out of so many entries, and weighs them."""
+    (rows,) = np.nonzero(places.ravel() >= 0)
+    entries = np.broadcast_to(weights, places.shape).ravel()[rows]
+    return sp.csr_array((entries, (rows, places.ravel()[rows])), shape=(places.size, size))
+
+
+def runs(shape: Shape, axis: int | Sequence[int] | None) -> np.ndarray:
+    """A row for each result of a reduction, with the places that it reduces in Fortran order."""
+    axes = list(range(len(shape))) if axis is None or not shape else [a % len(shape) for a in np.ravel(axis)]
+    moved = np.moveaxis(positions(shape), axes[::-1], range(-len(axes), 0))
+    return moved.reshape(-1, math.prod(shape[axis] for axis in axes))
+
+
+def matrices(atom: Node, constants: Sequence[Numbers | None]) -> dict[int, Numbers]:
+    """The matrix of each argument that is no factor, by its index. `constants` has None for the others."""
+    if kind(atom) in SELECTIONS:
+        ends = np.cumsum([0, *(argument.size for argument in atom.args)])
+        whole = selection(picks(atom), ends[-1]).tocsc()
+        return {at: whole[:, ends[at] : ends[at + 1]] for at in range(len(atom.args))}
+    factors = [constant if kind(atom) in PRODUCTS else None for constant in constants]
+    return {
+        at: sp.csr_array(_matrix(atom, at, factors)) for at, factor in enumerate(factors) if factor is None
+    }
+
+
+def _matrix(atom: Node, at: int, factors: Sequence[Numbers | None]) -> Numbers:
+    shape, size = atom.args[at].shape, atom.args[at].size
+    other: Numbers = factors[1 - at] if len(factors) == 2 else None
+
+    def stretch(weights: Numbers) -> Numbers:
+        return selection(np.broadcast_to(positions(shape), atom.shape), size, weights)
+
+    match kind(atom):
+        case "addexpression":
+            return stretch(1.0)
+        case "negexpression":
+            return stretch(-1.0)
+        case "multiply":
+            return stretch(dense(other))
+        case "divexpression":
+            return stretch(1 / dense(other))
+        case "mulexpression" if () in (shape, other.shape):
+            return stretch(dense(other))
+        case "mulexpression" if max(len(shape), other.ndim) <= 2:
+            if at == 1:
+                left = other if other.ndim == 2 else other[None, :]
+                return sp.kron(sp.csr_array(left), sp.identity(size // left.shape[1]), "csr")
+            right = other if other.ndim == 2 else other[:, None]
+            return sp.kron(sp.identity(size // right.shape[0]), sp.csr_array(right.T), "csr")
+        case "sum":
+            places = runs(shape, atom.axis)
+            rows = np.repeat(np.arange(len(places)), places.shape[1])
+            return sp.csr_array((np.ones(size), (rows, places.ravel())), shape=(len(places), size))
+        case "kron":
+            places = [positions(shape), np.ones(other.shape, dtype=int)]
+            weights = [np.ones(shape), dense(other)]
+            order = -1 if at else 1
+            return selection(np.kron(*places[::order]), size, np.kron(*weights[::order]))
+        case "conv" | "convolve":
+            kernel = dense(other).ravel()
+            return sp.diags(kernel, -np.arange(kernel.size), shape=(atom.size, size))
+    # Any other linear map is known by what it makes of each unit vector.
+    values = [np.zeros(a.shape) if factor is None else dense(factor) for a, factor in zip(atom.args, factors)]
+    return _probed(atom, at, values)
+
+
+def _probed(atom: Node, at: int, values: list[np.ndarray]) -> Numbers:
+    size, rows, entries, ends = values[at].size, [], [], [0]
+    for place in range(size):
+        values[at].flat[place] = 1
+        column = dense(atom.numeric(values)).ravel()
+        rows.append(np.flatnonzero(column))
+        entries.append(column[rows[-1]])
+        ends.append(ends[-1] + len(rows[-1]))
+        values[at].flat[place] = 0
+    return sp.csc_array((np.concatenate(entries), np.concatenate(rows), ends), shape=(atom.size, size))

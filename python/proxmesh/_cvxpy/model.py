@@ -1,0 +1,297 @@
+"""The agents' CVXPY problems and couplings as one plan, and its result in their terms."""
+
+import re
+import shutil
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .. import _toml
+from .._arrays import dense, doubles
+from .._errors import InputError, listed, warn
+from .._options import Keys, nested
+from .._relays import Relays
+from .._results import Result, Values
+from .agent import Agent
+from .couplings import Coupling
+from .formulas import Names
+from .tree import Node, bottom_up, describe
+from .variables import Slot
+
+#: What the model itself settles.
+MODEL_KEYS = [
+    ("network", "agents"),
+    ("variables",),
+    ("couplings",),
+    ("aggregates",),
+    ("problem",),
+    ("agents",),
+]
+BORDER_METHODS = ("admm", "dual-admm")
+
+
+class Model:
+    def __init__(self, problems: Any, couplings: Any) -> None:
+        self.problems = _named(problems, cp.Problem, "problem")
+        if not self.problems:
+            raise InputError("there is no problem: give a `cvxpy.Problem` for each agent")
+        self.names = list(self.problems)
+        self.constraints = _named([] if couplings is None else couplings, cp.Constraint, "coupling")
+        self.variables = [_variables([p.objective, *p.constraints]) for p in self.problems.values()]
+        holders: dict[int, set[int]] = {}
+        for agent, variables in enumerate(self.variables):
+            for variable in variables:
+                holders.setdefault(variable.id, set()).add(agent)
+        self.holders = {key: frozenset(agents) for key, agents in holders.items()}
+        self.slots: dict[int, Slot] = {}
+        self.coupling_names: dict[str, str] = {}
+        self.agents: list[Agent] = []
+        self.arguments: list[str] = []
+        self.folder = Path()
+
+    def clear(self) -> None:
+        """Forgets the last answer, so that it is not taken for this run's."""
+        for variables in self.variables:
+            for variable in variables:
+                variable.save_value(None)
+        for constraint in self.constraints.values():
+            for dual in constraint.dual_variables:
+                dual.save_value(None)
+
+    def write(self, keys: Keys, start: Mapping[Any, Any], scratch: Path) -> None:
+        self.folder = scratch / "plan"
+        self.folder.mkdir()
+        self.arguments = ["--", str(self.folder / "plan.toml")]
+        tables = self._tables(keys)
+        relays = Relays(tables["network"], tables.get("run", {}).get("seed", 0), self.folder)
+        names = Names()
+        tables["variables"] = self._share(names, relays, _borders_refused_by(tables))
+        couplings = {label: self._coupling(label) for label in self.constraints}
+        self.coupling_names = {
+            label: names.claim(f"coupling{label}" if label.isdigit() else label) for label in couplings
+        }
+        tables["couplings"] = {
+            self.coupling_names[label]: {"size": list(coupling.shape) or 1, "relation": coupling.relation}
+            | self._among(relays.connect(frozenset(coupling.shares)))
+            for label, coupling in couplings.items()
+        }
+        if not tables["variables"] and not couplings:
+            if len(self.names) > 1:
+                warn(
+                    "no variable occurs in two problems, so each agent solves its own: share one `cvxpy.Variable`"
+                )
+            tables["variables"] = {names.claim("unused"): 1}
+        self.agents = [
+            self._agent(index, Names(frozenset(names.taken)), couplings) for index in range(len(self.names))
+        ]
+        self._start(start)
+        for index, agent in enumerate(self.agents):
+            agent.write(self.folder / "agents" / str(index))
+        tables["problem"] = {"file": "agents/{i}/problem.toml"}
+        (self.folder / "plan.toml").write_text(_toml.document(tables), encoding="utf-8")
+
+    def explain(self, message: str) -> str:
+        """A message of the command, with what the user wrote in place of the file that they never saw."""
+        place = re.search(
+            rf"\n *--> {re.escape(str(self.folder))}/(?:agents/(\d+)/)?(\S+?)(?::(\d+):\d+)?$", message, re.M
+        )
+        if not place:
+            return message
+        lines = [message[: place.start()], *re.findall(r"(?m)^ *= (note: .*)", message)]
+        if place[1] and place[2] == "problem.toml" and place[3]:
+            file = self.folder / "agents" / place[1] / place[2]
+            formula = re.search(r'"(.*)"', file.read_text(encoding="utf-8").split("\n")[int(place[3]) - 1])
+            if source := formula and self.agents[int(place[1])].sources.get(formula[1]):
+                lines.insert(1, f"in {source[0]}: {describe(source[1])}")
+        return "\n  ".join(lines)
+
+    def adopt(self, result: Result) -> Result:
+        """Puts the result in the model's shapes, names and sense, and if it is an answer, into the model."""
+        shared = [slot for key, slot in self.slots.items() if len(self.holders[key]) > 1]
+        prices = {
+            label: result.prices[name].reshape(self.constraints[label].shape)
+            for label, name in self.coupling_names.items()
+            if name in result.prices
+        }
+        if result.ok:
+            self._store(result, prices)
+        agents = {
+            name: _decoded([self.slots[v.id] for v in variables if v.size], result.agents[name])
+            for name, variables in zip(self.names, self.variables)
+            if name in result.agents
+        }
+        senses = {type(p.objective) for p in self.problems.values() if _variables([p.objective])}
+        sign = -1 if (senses or {type(p.objective) for p in self.problems.values()}) == {cp.Maximize} else 1
+        return replace(
+            result,
+            objective=sign * result.objective,
+            solution=_decoded(shared, result.solution),
+            agents=agents,
+            prices=prices,
+            trace=result.trace | {"objective": sign * result.trace["objective"]},
+        )
+
+    def _store(self, result: Result, prices: Values) -> None:
+        for name, variables in zip(self.names, self.variables):
+            for variable in variables:
+                if variable.size == 0:
+                    variable.save_value(np.zeros(variable.shape))
+                elif variable._value is None:
+                    slot = self.slots[variable.id]
+                    values = result.solution if len(self.holders[variable.id]) > 1 else result.agents[name]
+                    slot.store(slot.decode(values[slot.name]))
+        for label, price in prices.items():
+            self.constraints[label].save_dual_value(price.copy())
+
+    def _tables(self, keys: Keys) -> dict[str, Any]:
+        tables = nested({("format",): 1, ("network",): {}, ("variables",): {}, ("couplings",): {}} | keys)
+        for path in MODEL_KEYS:
+            table = tables[path[0]] if len(path) == 2 else tables
+            if not isinstance(table, Mapping) or table.get(path[-1]):
+                raise InputError(
+                    f"`settings` cannot give `{_toml.dotted(path)}`, which follows from the problems"
+                )
+        network = tables["network"] = {"agents": self.names, **tables["network"]}
+        schedule = network.get("schedule")
+        if not (
+            isinstance(network.get("weights"), Mapping)
+            or isinstance(schedule, Mapping)
+            and "phases" in schedule
+        ):
+            network.setdefault("graph", "ring")
+        if isinstance(graph := network.get("graph"), Mapping) and "file" in graph:
+            source = Path(graph["file"])
+            if not source.is_file():
+                raise InputError(f"the graph file {source} does not exist")
+            shutil.copyfile(source, self.folder / f"graph{source.suffix}")
+            network["graph"] = {**graph, "file": f"graph{source.suffix}"}
+        return tables
+
+    def _slot(self, variable: Node, names: Names) -> Slot:
+        try:
+            self.slots[variable.id] = Slot(variable, names.claim(variable.name()))
+        except InputError as error:
+            raise InputError(f"agent `{self.names[min(self.holders[variable.id])]}`: {error}") from None
+        return self.slots[variable.id]
+
+    def _share(self, names: Names, relays: Relays, borders_refused_by: str | None) -> dict[str, Any]:
+        """The table `[variables]`."""
+        table, relayed = {}, dict[frozenset[int], list[str]]()
+        for variable in (variable for variables in self.variables for variable in variables):
+            holders = self.holders[variable.id]
+            if len(holders) > 1 and variable.size and variable.id not in self.slots:
+                slot = self._slot(variable, names)
+                agents = frozenset(range(len(self.names))) if borders_refused_by else relays.connect(holders)
+                table[slot.name] = (
+                    {"size": slot.size} | among if (among := self._among(agents)) else slot.size
+                )
+                if agents != holders:
+                    relayed.setdefault(agents - holders, []).append(variable.name())
+        if relayed:
+            cause = borders_refused_by or "the agents that share a variable are not connected in the graph"
+            cases = [
+                f"{listed(variables)} by the agents {listed(self.names[agent] for agent in sorted(agents))}"
+                for agents, variables in relayed.items()
+            ]
+            warn(
+                f"{cause}, so others relay it and see it: {'; '.join(cases[:4])}{'; and more' * (len(cases) > 4)}"
+            )
+        return table
+
+    def _among(self, agents: frozenset[int]) -> dict[str, list[str]]:
+        return (
+            {}
+            if len(agents) == len(self.names)
+            else {"agents": [self.names[agent] for agent in sorted(agents)]}
+        )
+
+    def _coupling(self, label: str) -> Coupling:
+        try:
+            return Coupling(self.constraints[label], self.holders)
+        except InputError as error:
+            raise InputError(f"coupling `{label}`: {error}") from None
+
+    def _agent(self, index: int, names: Names, couplings: Mapping[str, Coupling]) -> Agent:
+        name, variables = self.names[index], [variable for variable in self.variables[index] if variable.size]
+        private = [
+            self._slot(variable, names) for variable in variables if len(self.holders[variable.id]) == 1
+        ]
+        agent = Agent(name, {variable.id: self.slots[variable.id] for variable in variables}, private, names)
+        problem = self.problems[name]
+        shares = {
+            label: coupling.shares[index] for label, coupling in couplings.items() if index in coupling.shares
+        }
+        agent.count_uses([problem.objective, *problem.constraints, *shares.values()])
+        agent.minimize(problem.objective)
+        for number, constraint in enumerate(problem.constraints):
+            agent.require(f"constraint {number}", constraint)
+        for label, share in shares.items():
+            agent.contribute(
+                self.coupling_names[label], f"coupling `{label}`", self.constraints[label], share
+            )
+        return agent
+
+    def _start(self, start: Mapping[Any, Any]) -> None:
+        for variable, value in start.items():
+            if not isinstance(variable, cp.Variable) or variable.id not in self.slots:
+                raise InputError(f"`start` has the key `{variable}`, which is not a variable of any problem")
+            slot, what = self.slots[variable.id], f"the start of `{variable.name()}`"
+            numbers = dense(doubles(value, what))
+            if numbers.shape not in ((), variable.shape):
+                raise InputError(f"{what} has the shape {numbers.shape}, and not {variable.shape}")
+            for agent in self.holders[variable.id]:
+                self.agents[agent].starts[slot.name] = slot.encode(np.broadcast_to(numbers, variable.shape))
+
+
+def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
+    if not isinstance(given, Iterable):
+        raise InputError(f"the {noun}s must be a list or a dict, but are a `{type(given).__name__}`")
+    items = [
+        (str(key), item) for key, item in (given.items() if isinstance(given, Mapping) else enumerate(given))
+    ]
+    for name, item in items:
+        if not isinstance(item, wanted):
+            raise InputError(
+                f"{noun} `{name}` must be a `cvxpy.{wanted.__name__}`, but is a `{type(item).__name__}`"
+            )
+    if twice := [name for name, count in Counter(name for name, _ in items).items() if count > 1]:
+        raise InputError(f"two {noun}s have the name `{twice[0]}`")
+    return dict(items)
+
+
+def _variables(roots: list[Node]) -> list[Node]:
+    return list(
+        {node.id: node for node in bottom_up(roots, _arguments) if isinstance(node, cp.Variable)}.values()
+    )
+
+
+def _arguments(node: Node) -> list[Node]:
+    return [] if isinstance(node, cp.Problem) else node.args
+
+
+def _borders_refused_by(tables: Mapping[str, Any]) -> str | None:
+    """Why every shared variable must be everyone's, if it must."""
+    method = tables["method"].get("name") if isinstance(tables.get("method"), Mapping) else None
+    if tables["network"].get("directed"):
+        return "one-way links need every agent to hold each shared variable"
+    if method and method not in BORDER_METHODS:
+        return f"`{method}` needs every agent to hold each shared variable"
+    return None
+
+
+def _decoded(slots: list[Slot], values: Values) -> Values:
+    """By the variables' own names, unless those repeat."""
+    counts = Counter(slot.variable.name() for slot in slots)
+    names = Names(frozenset(counts))
+    return {
+        names.numbered(f"{name}_") if counts[name := slot.variable.name()] > 1 else name: slot.decode(
+            values[slot.name]
+        )
+        for slot in slots
+        if slot.name in values
+    }

@@ -1,0 +1,67 @@
+"""Walks CVXPY's expressions without recursion, as a loop can nest them to any depth."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import cvxpy as cp
+import numpy as np
+
+from .._arrays import Numbers, dense, doubles
+from .._errors import InputError
+
+#: An expression or a constraint. Each class has attributes of its own, which differ among versions.
+Node: TypeAlias = Any
+
+
+def bottom_up(roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] | None = None) -> Iterator[Node]:
+    """Each node once, after those below it."""
+    seen: set[int] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, is_ready = stack.pop()
+        if is_ready:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            stack.append((node, True))
+            stack.extend((child, False) for child in reversed(below(node) if below else node.args))
+
+
+def kind(node: Node) -> str:
+    """The name of its class, alike in all versions. A user's subclass may mean anything, and gets no known name."""
+    name = type(node).__name__
+    if not type(node).__module__.startswith("cvxpy."):
+        return f"{type(node).__module__}.{name}"
+    return name.removesuffix("Approx").replace("_", "").lower()
+
+
+def describe(node: Node, most: int = 120) -> str:
+    try:
+        text = " ".join(str(node).split())
+    except RecursionError:
+        text = f"{type(node).__name__}(...)"
+    return f"`{text[:most]}...`" if len(text) > most else f"`{text}`"
+
+
+def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
+    """The value of a node without variables, from those of its arguments."""
+    if node.size == 0:
+        return np.zeros(node.shape)
+    if isinstance(node, cp.Parameter):
+        if node.value is None:
+            raise InputError(f"the parameter `{node.name()}` has no value")
+        return doubles(node.value, f"the parameter `{node.name()}`")
+    if isinstance(node, cp.Constant):
+        return doubles(node.value, f"a constant of shape {node.shape}")
+    keeps_sparse = kind(node) in ("mulexpression", "transpose", "negexpression", "psdwrap", "nsdwrap", "conj")
+    with np.errstate(all="ignore"):
+        value = node.numeric([argument if keeps_sparse else dense(argument) for argument in arguments])
+    value = doubles(value, f"the value of `{type(node).__name__}` of constants")
+    return value if value.shape == node.shape else dense(value).reshape(node.shape)
+
+
+def constant(expression: Node) -> Numbers:
+    values: dict[int, Numbers] = {}
+    for node in bottom_up([expression]):
+        values[id(node)] = evaluate(node, [values[id(argument)] for argument in node.args])
+    return values[id(expression)]

@@ -1,0 +1,81 @@
+"""A CVXPY variable in a plan: its free entries, and the bounds that its attributes set."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import dense
+from .._errors import InputError
+from .formulas import Shape, Sheet, Term, held, positions
+from .tree import Node, constant
+
+SUPPORTED = ("nonneg", "nonpos", "pos", "neg", "bounds", "symmetric", "diag", "sparsity")
+
+
+class Slot:
+    def __init__(self, variable: Node, name: str) -> None:
+        self.variable, self.name = variable, name
+        for attribute, value in variable.attributes.items():
+            if attribute not in SUPPORTED and value is not None and value is not False:
+                raise InputError(
+                    f"the variable `{variable.name()}` is {attribute}, which is not supported: "
+                    "variables are real and continuous, and there is no semidefinite cone"
+                )
+        #: For each entry, which free one it is, or -1 for a zero. None if all are free.
+        self.places = _places(variable)
+        self.shape: Shape = held(variable.shape) if self.places is None else (int(self.places.max()) + 1,)
+
+    @property
+    def size(self) -> int | list[int]:
+        """As a plan writes it."""
+        return list(self.shape) or 1
+
+    def term(self, sheet: Sheet) -> Term:
+        if self.places is None:
+            return Term(self.name, self.variable.shape)
+        (count,) = self.shape
+        padded = sheet.stack("hstack", [Term(self.name, self.shape), Term("0", ())], (count + 1,))
+        return sheet.take(padded, self.places % (count + 1))
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each entry of the CVXPY variable."""
+        variable = self.variable
+        given = variable.attributes.get("bounds") or (-math.inf, math.inf)
+        low, high = (dense(constant(side) if hasattr(side, "args") else side).astype(float) for side in given)
+        low = np.maximum(low, 0.0) if variable.is_nonneg() else low
+        high = np.minimum(high, 0.0) if variable.is_nonpos() else high
+        return np.broadcast_to(low, variable.shape), np.broadcast_to(high, variable.shape)
+
+    def encode(self, value: np.ndarray) -> np.ndarray:
+        if self.places is None:
+            return value.reshape(self.shape)
+        free = np.zeros(self.shape)
+        free[self.places[self.places >= 0]] = value[self.places >= 0]
+        return free
+
+    def decode(self, free: np.ndarray) -> np.ndarray:
+        if self.places is None:
+            return free.reshape(self.variable.shape)
+        return np.append(free, 0.0)[self.places]
+
+    def store(self, value: np.ndarray) -> None:
+        """Sets `.value` in the form in which CVXPY's own solvers leave it."""
+        value = np.array(np.clip(value, *self.bounds()))
+        self.variable.save_value(sp.dia_array(value) if self.variable.attributes["diag"] else value)
+
+
+def _places(variable: Node) -> np.ndarray | None:
+    entries = positions(variable.shape)
+    if variable.attributes["symmetric"]:
+        first = np.minimum(entries, np.swapaxes(entries, -1, -2))
+        return np.unique(first, return_inverse=True)[1].reshape(variable.shape)
+    if variable.attributes["diag"]:
+        free = np.diagonal(entries, axis1=-2, axis2=-1).ravel()
+    elif getattr(variable, "sparse_idx", None) is not None:
+        free = entries[tuple(variable.sparse_idx)]
+    else:
+        return None
+    places = np.full(variable.size, -1)
+    places[free] = np.arange(free.size)
+    return places.reshape(variable.shape)

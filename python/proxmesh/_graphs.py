@@ -1,0 +1,94 @@
+"""NetworkX graphs, adjacency matrices and edge lists as a plan's `graph`."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._arrays import doubles, is_array
+from ._errors import InputError, listed
+
+Edges = list[tuple[Any, Any]]
+
+
+def network_keys(graph: Any, directed: bool | None, names: Sequence[str] | None) -> dict[str, Any]:
+    """The keys of `[network]` that a graph sets. The agents' names are unknown for a plan file."""
+    if isinstance(graph, os.PathLike) or isinstance(graph, str) and ("." in graph or os.path.isfile(graph)):
+        graph = {"file": graph}
+    if isinstance(graph, Mapping) and "file" in graph:
+        return {"graph": {**graph, "file": os.path.abspath(graph["file"])}}
+    if isinstance(graph, str) or isinstance(graph, Mapping) and "kind" in graph:
+        return {"graph": graph}
+    if isinstance(graph, Mapping):
+        if list(graph) != ["edges"]:
+            raise InputError("a `graph` that is a dict has the key `kind`, `file` or `edges`")
+        graph = graph["edges"]
+    if hasattr(graph, "is_directed"):
+        directed = graph.is_directed() if directed is None else directed
+        nodes, edges = list(graph), [(node, other) for node in graph for other in graph.adj[node]]
+    elif _is_adjacency(graph, names):
+        nodes, edges = _adjacency(graph)
+    else:
+        return {"graph": {"edges": edge_list(graph, names)}}
+    if names is not None and len(nodes) != len(names):
+        raise InputError(f"the graph has {len(nodes)} nodes, but there are {len(names)} agents")
+    if not directed and (one_way := set(edges) - {(end, start) for start, end in edges}):
+        start, end = next(edge for edge in edges if edge in one_way)
+        raise InputError(f"the edge from `{start}` to `{end}` has no reverse: add it, or give directed=True")
+    place, agent = {node: index for index, node in enumerate(nodes)}, _agents(nodes, names)
+    kept = [(a, b) for a, b in edges if place[a] < place[b] or directed and place[a] != place[b]]
+    return {"graph": {"edges": [[agent[a], agent[b]] for a, b in kept]}, "directed": bool(directed)}
+
+
+def edge_list(graph: Any, names: Sequence[str] | None) -> list[list[int | str]]:
+    rows = np.asarray(graph).tolist() if is_array(graph) else graph
+    pairs = [*rows] if isinstance(rows, Iterable) else [rows]
+    for pair in pairs:
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            raise InputError(f"an edge is a pair of agents, but the graph has {pair!r}")
+    agent = _agents(list(dict.fromkeys(node for pair in pairs for node in pair)), names)
+    return [[agent[start], agent[end]] for start, end in pairs]
+
+
+def _is_adjacency(graph: Any, names: Sequence[str] | None) -> bool:
+    """Two rows of two could be two edges: they are, unless they are an array and the agents are two."""
+    if sp.issparse(graph):
+        return True
+    if is_array(graph):
+        rows, columns = np.shape(graph) if np.ndim(graph) == 2 else (0, -1)
+        return rows == columns and (rows != 2 or names is not None and len(names) == 2)
+    is_square = isinstance(graph, list) and all(
+        isinstance(row, list) and len(row) == len(graph) for row in graph
+    )
+    return is_square and len(graph) > 2
+
+
+def _adjacency(graph: Any) -> tuple[list[Any], Edges]:
+    nodes = list(range(np.shape(graph)[0]))
+    if hasattr(graph, "columns"):
+        if list(graph.index) not in (nodes, list(graph.columns)):
+            raise InputError("the rows and columns of an adjacency table must have the same labels, in order")
+        nodes = list(graph.columns)
+    matrix = sp.coo_array(doubles(graph, "the adjacency matrix"))
+    if matrix.shape[0] != matrix.shape[1] or (matrix.data < 0).any():
+        raise InputError("an adjacency matrix must be square, and have no negative entry")
+    return nodes, [(nodes[row], nodes[column]) for row, column in zip(*matrix.nonzero())]
+
+
+def _agents(nodes: list[Any], names: Sequence[str] | None) -> dict[Any, int | str]:
+    """Nodes are all names of agents, or else all positions, provided that no name looks like another's."""
+    if names is None:
+        return {node: int(node) if isinstance(node, Integral) else str(node) for node in nodes}
+    index = {name: position for position, name in enumerate(names)}
+    if all(str(node) in index for node in nodes):
+        return {node: index[str(node)] for node in nodes}
+    if all(isinstance(node, Integral) and 0 <= int(node) < len(names) for node in nodes):
+        if all(index.get(str(node), node) == node for node in nodes):
+            return {node: int(node) for node in nodes}
+    raise InputError(
+        f"the graph has the nodes {listed(node for node in nodes if str(node) not in index)}, but the agents "
+        f"are {listed(names)}: give the problems as a dict whose keys are the nodes"
+    )

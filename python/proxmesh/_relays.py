@@ -1,0 +1,91 @@
+"""The holders of a variable or coupling must be connected: finds the agents in between."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from . import _toml
+from ._command import execute
+
+
+class Relays:
+    def __init__(self, network: Mapping[str, Any], seed: object, scratch: Path) -> None:
+        self.network, self.seed, self.scratch = network, seed, scratch
+        self.count = len(network["agents"])
+        self.known: dict[frozenset[int], frozenset[int]] = {}
+        edges = _edges(network, self.count)
+        self.neighbours: list[list[int]] | None = None if edges is None else [[] for _ in range(self.count)]
+        for start, end in edges or []:
+            if self.neighbours:
+                self.neighbours[start].append(end)
+                self.neighbours[end].append(start)
+
+    def connect(self, holders: frozenset[int]) -> frozenset[int]:
+        """The holders, and whoever must join them."""
+        if len(holders) in (1, self.count) or self.network.get("graph") == "complete" and not self.neighbours:
+            return holders
+        if holders not in self.known:
+            self.known[holders] = _join(holders, self.neighbours) if self.neighbours else self._ask(holders)
+        return self.known[holders]
+
+    def _ask(self, holders: frozenset[int]) -> frozenset[int]:
+        """Only the command knows the edges of a random graph or a file, and says only whether they do."""
+        border = {"border": {"size": 1, "agents": sorted(holders)}}
+        tables = {"format": 1, "network": self.network, "variables": border, "run": {"seed": self.seed}}
+        (path := self.scratch / "holders.toml").write_text(_toml.document(tables), encoding="utf-8")
+        are_connected = execute(["check", str(path)]).code == 0
+        path.unlink()
+        return holders if are_connected else frozenset(range(self.count))
+
+
+def _edges(network: Mapping[str, Any], count: int) -> list[Sequence[int]] | None:
+    """The edges that are ever active, if they follow from the keys alone."""
+    graph, schedule = network.get("graph"), network.get("schedule")
+    if isinstance(network.get("weights"), Mapping):
+        return None
+    if isinstance(schedule, Mapping) and "phases" in schedule:
+        return [edge for phase in schedule["phases"] for edge in phase]
+    width = math.isqrt(count - 1) + 1
+    match graph:
+        case {"edges": edges}:
+            return list(edges)
+        case "line":
+            return [(agent, agent + 1) for agent in range(count - 1)]
+        case "ring":
+            return [(agent, (agent + 1) % count) for agent in range(count)]
+        case "star":
+            return [(0, agent) for agent in range(1, count)]
+        case "grid":
+            across = [(agent - 1, agent) for agent in range(count) if agent % width]
+            return [*across, *((agent - width, agent) for agent in range(width, count))]
+        case {"kind": "circulant", "offsets": [*offsets]} if all(type(step) is int for step in offsets):
+            return [(agent, (agent + step) % count) for agent in range(count) for step in offsets]
+    return None
+
+
+def _join(holders: frozenset[int], neighbours: list[list[int]]) -> frozenset[int]:
+    """Grows a tree from the first holder, each time by a shortest path to the nearest one that is left."""
+    tree: set[int] = set()
+    path = [min(holders)]
+    while path:
+        tree.update(path)
+        for agent in path:  # Holders next to the tree join it for nothing.
+            joining = {other for other in neighbours[agent] if other in holders and other not in tree}
+            tree |= joining
+            path.extend(sorted(joining))
+        path = _path_out(tree, holders - tree, neighbours)
+    return holders | tree
+
+
+def _path_out(tree: set[int], goals: frozenset[int], neighbours: list[list[int]]) -> list[int]:
+    queue, paths = deque(sorted(tree)), {agent: list[int]() for agent in tree}
+    while queue and goals:
+        if (agent := queue.popleft()) in goals:
+            return paths[agent]
+        for other in neighbours[agent]:
+            if other not in paths:
+                paths[other] = [*paths[agent], other]
+                queue.append(other)
+    return []
