@@ -1,13 +1,21 @@
 //! Results go to standard output, and all else to standard error. A closed stream stops no run.
 
 use std::fmt::Display;
-use std::io::{Write, stderr, stdout};
+use std::io::{self, ErrorKind, Write, stderr, stdout};
 
 use proxmesh_methods::Verdict;
 use proxmesh_plan::Diagnostic;
 
 pub fn show(text: impl Display) {
     _ = writeln!(stdout().lock(), "{text}");
+}
+
+/// For output that is the command's whole job, so that a full disk is an error. A reader may stop early.
+pub fn deliver(bytes: &[u8]) -> io::Result<()> {
+    match stdout().write_all(bytes).and_then(|()| stdout().flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
 }
 
 pub fn note(text: impl Display) {

@@ -5,6 +5,7 @@ mod networks;
 mod parts;
 mod refusals;
 mod round_trips;
+mod schemas;
 mod settings;
 
 use std::fs;

@@ -20,7 +20,7 @@ const LISTED: usize = 8;
 pub struct Args {
     #[command(flatten)]
     plan: PlanArgs,
-    /// Check this one agent's problem against the plan's public tables
+    /// Check only this problem file, of one agent, against the plan's public tables
     #[arg(long, value_name = "FILE", requires = "name")]
     problem: Option<PathBuf>,
     /// That agent's name in the plan

@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use proxmesh_methods::Status;
 use proxmesh_plan::Public;
 
-use super::PlanArgs;
 use super::deploy::{COORDINATOR, labels};
+use super::{PlanArgs, examples};
 use crate::Refusal;
 use crate::console::{self, counted};
 use crate::keys::{
@@ -20,12 +20,14 @@ use crate::keys::{
 #[derive(clap::Subcommand)]
 pub enum Action {
     /// Make the authority that signs the certificates of a run
+    #[command(after_help = examples::KEYS_AUTHORITY)]
     Authority {
         /// The folder to write authority.crt and authority.key to
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
     /// Make this site's key, and a request for the authority to sign
+    #[command(after_help = examples::KEYS_REQUEST)]
     Request {
         #[command(flatten)]
         party: Party,
@@ -34,6 +36,7 @@ pub enum Action {
         out: PathBuf,
     },
     /// Sign a site's request, if it is for the party that you name
+    #[command(after_help = examples::KEYS_SIGN)]
     Sign {
         /// The site's own.csr
         request: PathBuf,
@@ -49,6 +52,7 @@ pub enum Action {
         out: PathBuf,
     },
     /// Make the keys of a plan's coordinator and all its agents at once, a folder for each
+    #[command(after_help = examples::KEYS_ISSUE)]
     Issue(Issue),
 }
 
@@ -85,7 +89,7 @@ pub struct Party {
 
 #[derive(clap::Args)]
 pub struct Life {
-    /// How long a certificate lasts
+    /// How many days a certificate lasts
     #[arg(long, default_value_t = DAYS, value_parser = clap::value_parser!(u32).range(1..=MOST_DAYS.into()))]
     days: u32,
 }

@@ -28,7 +28,7 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     agent: Option<String>,
     /// Show only this level and graver ones: error, warn, info, debug or trace
-    #[arg(long, value_name = "L", default_value = "trace")]
+    #[arg(long, value_name = "LEVEL", default_value = "trace")]
     level: Level,
     /// Keep showing new lines until the run ends
     #[arg(long, short)]

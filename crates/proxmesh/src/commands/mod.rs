@@ -4,13 +4,17 @@ mod agent;
 mod certify;
 mod check;
 mod compare;
+mod completions;
 mod coordinator;
 mod deploy;
+mod examples;
 mod keys;
 mod logs;
 mod merge;
+mod new;
 mod report;
 mod run;
+mod schema;
 mod security;
 mod simulate;
 mod solve;
@@ -25,17 +29,9 @@ use proxmesh_plan::{Diagnostic, Plan};
 
 use crate::output::ResumableOut;
 
-const EXIT_CODES: &str = "\
-Exit codes:
-    0  converged, or completed
-    1  failed: a process or link was lost, or a local solve failed
-    2  bad input, refused before round 1
-    3  no answer: not-converged, diverged, infeasible or unbounded
-  130  interrupted";
-
 /// Distributed convex optimisation, with one process for each agent
 #[derive(Parser)]
-#[command(version, after_help = EXIT_CODES)]
+#[command(version, after_help = examples::PROGRAM)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -43,43 +39,64 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Start a coordinator and one process for each agent on this machine, and wait for the answer
+    /// Write a commented plan that works, to start your own from
+    #[command(after_help = examples::NEW)]
+    New(new::Args),
+    /// Solve a plan with one process for each agent, on this machine
+    #[command(after_help = examples::RUN)]
     Run(run::Args),
-    /// The same run in one process, with the same bits
+    /// Do the same run within one process; the answer is the same to the last bit
+    #[command(after_help = examples::SIMULATE)]
     Simulate(simulate::Args),
-    /// Report everything that can be known before round 1
+    /// Find mistakes in a plan, and show the method and settings that a run would use
+    #[command(after_help = examples::CHECK)]
     Check(check::Args),
-    /// Find the central optimum, from everyone's data
+    /// Find the optimum centrally, from everyone's data, to compare with
+    #[command(after_help = examples::SOLVE)]
     Solve(solve::Args),
-    /// Write report.html into the output folder of a run: its verdict and its plots, in one file
+    /// Plot a finished or running run, as report.html in its output folder
+    #[command(after_help = examples::REPORT)]
     Report(report::Args),
-    /// Run the plan's [compare], or else every method that fits, and report how they do
+    /// Race every method that fits, or the variants in the plan's [compare]
+    #[command(after_help = examples::COMPARE)]
     Compare(compare::Args),
     /// Bound the probability that the answer breaks a constraint on an unseen scenario
+    #[command(after_help = examples::CERTIFY)]
     Certify(certify::Args),
-    /// Be the topology service and round barrier of a run; reads only the public tables
-    Coordinator(coordinator::Args),
-    /// Be one agent of a run
-    Agent(agent::Args),
-    /// Write a bundle for each agent and the coordinator, and what launches them
-    #[command(subcommand)]
+    /// Write each agent's files, and what launches them in containers or on other machines
+    #[command(subcommand, after_help = examples::DEPLOY)]
     Deploy(deploy::Target),
-    /// Make and sign the keys for mutual TLS
-    #[command(subcommand)]
+    /// Coordinate a run whose agents you start yourself; it sees no agent's problem
+    #[command(after_help = examples::COORDINATOR)]
+    Coordinator(coordinator::Args),
+    /// Be one agent of such a run
+    #[command(after_help = examples::AGENT)]
+    Agent(agent::Args),
+    /// Make and sign the keys that encrypt and authenticate links between machines
+    #[command(subcommand, after_help = examples::KEYS)]
     Keys(keys::Action),
     /// Join the output folders of a coordinator and its agents into one
+    #[command(after_help = examples::MERGE)]
     Merge(merge::Args),
     /// Ask a coordinator how its run is going, and who is holding it up
+    #[command(after_help = examples::STATUS)]
     Status(status::Args),
     /// Show the logs of a run, merged by time
+    #[command(after_help = examples::LOGS)]
     Logs(logs::Args),
+    /// Print a JSON schema, with which an editor completes and checks plans
+    #[command(after_help = examples::SCHEMA)]
+    Schema(schema::Args),
+    /// Print a script with which a shell completes these commands
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions(completions::Args),
 }
 
 #[derive(Args)]
 pub struct PlanArgs {
-    /// The plan, a TOML file
+    /// The plan, a TOML file; `proxmesh new` writes one to start from
     pub plan: PathBuf,
-    /// Override a key of the plan, as in method.momentum=0.5
+    /// Override a key of the plan, as in run.tolerance=1e-4; can be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub sets: Vec<String>,
 }
@@ -98,6 +115,7 @@ struct RunArgs {
 impl Cli {
     pub fn execute(self) -> Result<Status> {
         match self.command {
+            Command::New(arguments) => new::execute(&arguments),
             Command::Run(arguments) => run::execute(&arguments),
             Command::Simulate(arguments) => simulate::execute(&arguments),
             Command::Check(arguments) => check::execute(&arguments),
@@ -112,6 +130,8 @@ impl Cli {
             Command::Merge(arguments) => merge::execute(&arguments),
             Command::Status(arguments) => status::execute(arguments),
             Command::Logs(arguments) => logs::execute(&arguments),
+            Command::Schema(arguments) => schema::execute(&arguments),
+            Command::Completions(arguments) => completions::execute(&arguments),
         }
     }
 }

@@ -17,16 +17,7 @@ use question::Question;
 use sweep::Sweep;
 use values::{Counts, Weights};
 
-const EXAMPLES: &str = "\
-Examples:
-  proxmesh certify --samples 4500,3000,6000 --support 50 --beta 1e-6
-  proxmesh certify --samples 1000x1e6 --support 1000
-  proxmesh certify --epsilon 0.05 --agents 6 --support 50
-  proxmesh certify --samples 4500 --agents 50 --support 50 --sweep --out bounds
-  proxmesh certify examples/scenarios.toml";
-
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A plan with `scenarios`, to take the counts and the support from
     #[arg(conflicts_with_all = ["samples", "agents", "split", "observed", "sweep"])]

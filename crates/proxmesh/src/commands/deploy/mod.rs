@@ -14,7 +14,7 @@ use anyhow::Result;
 use proxmesh_methods::Status;
 use proxmesh_plan::Part;
 
-use super::PlanArgs;
+use super::{PlanArgs, examples};
 use crate::checked::Checked;
 pub(super) use bundles::{Bundles, COORDINATOR, labels};
 use destination::Destination;
@@ -22,12 +22,16 @@ use destination::Destination;
 #[derive(clap::Subcommand)]
 pub enum Target {
     /// One container for each agent and one for the coordinator, under Docker Compose
+    #[command(after_help = examples::DEPLOY_COMPOSE)]
     Compose(Args),
     /// Machines that you reach over ssh: systemd units, and a script that copies, starts, stops and collects
+    #[command(after_help = examples::DEPLOY_HOSTS)]
     Hosts(hosts::Args),
     /// Plain manifests: a Job, a Secret and a volume for each agent and for the coordinator
+    #[command(after_help = examples::DEPLOY_KUBERNETES)]
     Kubernetes(kubernetes::Args),
     /// A batch script that places the agents on the allocated nodes
+    #[command(after_help = examples::DEPLOY_SLURM)]
     Slurm(deployment::CommonArgs),
 }
 
