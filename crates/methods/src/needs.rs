@@ -26,7 +26,7 @@ pub enum Need {
     NoBorders,
     /// Variables may be held by some agents only.
     Borders,
-    /// A gradient of each cost's smooth part, and a prox of the rest. Every cost has these.
+    /// A gradient of each cost's smooth part, and a prox of the rest. Every formula has these.
     Split,
     /// The plan has aggregates. A method without this need cannot take them.
     Aggregates,
@@ -53,6 +53,9 @@ impl Need {
         use Shortfall::{InDoubt, Unmet};
         let agent = |test: fn(&Sketch) -> bool| facts.agent(test);
         match self {
+            Self::Prox | Self::Split if let Some(who) = agent(|sketch| sketch.profile.has_native_kinks) => {
+                Some(Unmet(format!("takes a prox, and the cost of {who} is written in Rust and has kinks")))
+            }
             Self::Prox => agent(|sketch| sketch.profile.too_large).map(|who| {
                 Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
             }),

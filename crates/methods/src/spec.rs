@@ -1,12 +1,14 @@
 //! What a method declares about itself.
 
+use std::sync::PoisonError;
+
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
-use crate::{Choice, Method, Need, Remark, Seat, Settings, StopRule, catalogue};
+use crate::{Choice, Method, Need, Remark, Seat, Settings, StopRule, catalogue, newcomer};
 
-type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
+pub(crate) type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
 type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
 
 /// A method's entry in the catalogue.
@@ -49,7 +51,7 @@ pub enum Step {
 
 impl Spec {
     pub fn all() -> &'static [&'static Spec] {
-        catalogue::ALL
+        *newcomer::ALL.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn named(name: &str) -> Option<&'static Spec> {

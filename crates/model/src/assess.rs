@@ -39,6 +39,7 @@ pub fn assess(problems: &mut [Problem], decisions: &[Decision]) -> Result<Assess
         let shared = if problem.aggregative.is_some() { &aggregates } else { decision.shared };
         let variables = [shared, decision.private].concat();
         objective += problem.cost.value(&mut problem.model.graph, &variables);
+        objective = problem.with_native(objective, shared);
         violations.push(problem.violation(&variables));
     }
     Ok(Assessment { objective, aggregates, violations })

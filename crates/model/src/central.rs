@@ -37,7 +37,9 @@ impl Optimum {
 /// With aggregates, it gives [`SolveError::NotConvex`] unless the rules show convexity in the current sample.
 pub fn solve_central(problems: &[Problem]) -> Result<Optimum, SolveError> {
     problems.iter().try_for_each(Problem::require_data)?;
-    if problems.iter().any(Problem::has_holders) {
+    if problems.iter().any(|problem| problem.native.is_some()) {
+        return Err(SolveError::Native);
+    } else if problems.iter().any(Problem::has_holders) {
         return solve_with_holders(problems);
     }
     let (joint, means) = if problems.iter().any(|problem| problem.model.aggregates.is_some()) {

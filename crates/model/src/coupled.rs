@@ -49,6 +49,7 @@ impl Problem {
         let squared = |v: &[f64]| v.iter().map(|entry| entry * entry).sum::<f64>();
         let (graph, mut slopes) = (&mut self.model.graph, vec![0.0; variables.len()]);
         self.cost.subgradient(graph, variables, &mut slopes)?;
+        self.native.iter().for_each(|native| native.add_gradient(variables, &mut slopes));
         let (gradient, mut sizes) = (squared(&slopes), Vec::new());
         for &term in &self.model.held.contributions {
             let (mut tape, entries) = (Tape::new(graph, term), graph[term].shape.size());

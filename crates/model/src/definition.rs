@@ -53,6 +53,8 @@ pub struct Definition {
     pub lets: BTreeMap<String, String>,
     /// Without one the cost is zero.
     pub minimize: Option<String>,
+    /// The name of a [`Cost`](crate::Cost) that is added to it.
+    pub cost: Option<String>,
     pub subject_to: Vec<String>,
     pub start: BTreeMap<String, Start>,
     /// `t` follows the samples. Otherwise it is always 0.
@@ -81,6 +83,7 @@ pub struct Definition {
 #[non_exhaustive]
 pub enum Place {
     Minimize,
+    Cost,
     Constraint(usize),
     Let(String),
     Start(String),

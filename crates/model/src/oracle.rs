@@ -29,6 +29,9 @@ pub struct Profile {
     pub tied: bool,
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
+    /// A cost in Rust has kinks, so there is no prox, and no split into a smooth part and the rest.
+    #[serde(default)]
+    pub has_native_kinks: bool,
     /// Some constraints hold for sampled scenarios.
     pub has_scenarios: bool,
     pub split: Split,

@@ -10,6 +10,7 @@ use crate::aggregates::Tapes;
 use crate::compile::{Compiled, compile};
 use crate::graph::{Function, Op};
 use crate::lower::{Failure, lower};
+use crate::native::Native;
 use crate::online::Update;
 use crate::scenarios::Scenarios;
 use crate::solvers::{Solvers, no_data, solver};
@@ -27,6 +28,8 @@ pub struct Problem {
     pub(crate) update: Update,
     /// Gives values and subgradients, unless there are private variables to minimise out.
     pub(crate) cost: Function,
+    /// Is added to it.
+    pub(crate) native: Option<Native>,
     pub(crate) solvers: Solvers,
     pub(crate) aggregative: Option<Box<Tapes>>,
     smooth: Option<Box<Smooth>>,
@@ -43,6 +46,7 @@ impl Problem {
     pub fn compile(definition: Definition) -> Result<Self, ModelError> {
         let mut warnings = Vec::new();
         let scenarios = Scenarios::new(&definition, &mut warnings)?.map(Box::new);
+        let native = Native::new(&definition)?;
         let mut model = compile(definition)?;
         model.warnings.append(&mut warnings);
         let graph = &model.graph;
@@ -51,6 +55,7 @@ impl Problem {
         let mut problem = Self {
             update: Update::new(&model),
             cost: Function::new(model.cost),
+            native,
             solvers: Solvers::default(),
             aggregative: Tapes::new(&model).map(Box::new),
             smooth: None,
@@ -93,6 +98,9 @@ impl Problem {
     pub fn route(&self) -> String {
         if self.awaits_data() {
             "chosen when the streams have values".into()
+        } else if let Some(native) = &self.native {
+            let prox = if native.has_prox(self.model.shared) { "prox: proximal Newton" } else { "no prox" };
+            format!("{prox}, as a cost is written in Rust")
         } else if self.aggregative.is_some() {
             let route =
                 self.model.lower_set().and_then(solver).map(|(set, _)| set.route()).unwrap_or_default();
@@ -179,6 +187,21 @@ impl Problem {
         Err(Failure::Empty(ModelError { place: Place::Minimize, span: None, message: message.into() }))
     }
 
+    fn scales_of_formulas(&mut self, x: &[f64]) -> Vec<f64> {
+        if self.solvers.whole.get().is_none() && !self.has_private() && self.require_plain().is_ok() {
+            let Compiled { graph, cost, .. } = &self.model;
+            let flat = lower(graph, self.model.frame(), Some(*cost), &[]);
+            return flat.map_or_else(|_| vec![0.0; x.len()], |flat| flat.program.scales(x));
+        }
+        let variables = [x, &self.private(x).unwrap_or_default()].concat();
+        self.whole_solver().map_or(vec![0.0; x.len()], |solver| solver.program().scales(&variables))
+    }
+
+    /// Adds the cost in Rust at x to a value of the formulas.
+    pub(crate) fn with_native(&self, value: f64, x: &[f64]) -> f64 {
+        self.native.as_ref().map_or(value, |native| value + native.value(x))
+    }
+
     fn has_private(&self) -> bool {
         self.model.private > 0
     }
@@ -205,13 +228,14 @@ impl Problem {
 impl Oracle for Problem {
     fn profile(&self) -> Profile {
         let cost = &self.model.graph[self.model.cost];
-        Profile {
+        let formulas = Profile {
             nonnegative: cost.sign.nonnegative && !cost.changes,
             has_scenarios: self.scenarios.is_some(),
             has_couplings: !self.model.held.couplings.is_empty(),
             has_borders: self.model.held.has_borders,
             ..*self.profile.get_or_init(|| self.describe())
-        }
+        };
+        self.native.as_ref().map_or(formulas, |native| native.add_to(formulas, self.model.shared))
     }
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
@@ -220,20 +244,23 @@ impl Oracle for Problem {
 
     fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
         self.require_plain()?;
-        if self.has_private() {
-            self.whole_solver()?.value(x)
+        let value = if self.has_private() {
+            self.whole_solver()?.value(x)?
         } else {
-            Ok(self.cost.value(&mut self.model.graph, x))
-        }
+            self.cost.value(&mut self.model.graph, x)
+        };
+        Ok(self.with_native(value, x))
     }
 
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
         self.require_plain()?;
         if self.has_private() {
-            self.whole_solver()?.subgradient(x, subgradient)
+            self.whole_solver()?.subgradient(x, subgradient)?;
         } else {
-            self.cost.subgradient(&mut self.model.graph, x, subgradient)
+            self.cost.subgradient(&mut self.model.graph, x, subgradient)?;
         }
+        self.native.iter().for_each(|native| native.add_gradient(x, subgradient));
+        Ok(())
     }
 
     fn project(&mut self, x: &mut [f64]) -> Result<(), SolveError> {
@@ -241,7 +268,12 @@ impl Oracle for Problem {
     }
 
     fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError> {
-        self.whole_solver()?.prox(metric, pull, x)
+        self.require_plain()?;
+        let formulas = self.solvers.whole_mut(&self.model)?;
+        match &self.native {
+            Some(native) => native.prox(formulas, metric, pull, x),
+            None => formulas.prox(metric, pull, x),
+        }
     }
 
     fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
@@ -249,13 +281,9 @@ impl Oracle for Problem {
     }
 
     fn scales(&mut self, x: &[f64]) -> Vec<f64> {
-        if self.solvers.whole.get().is_none() && !self.has_private() && self.require_plain().is_ok() {
-            let Compiled { graph, cost, .. } = &self.model;
-            let flat = lower(graph, self.model.frame(), Some(*cost), &[]);
-            return flat.map_or_else(|_| vec![0.0; x.len()], |flat| flat.program.scales(x));
-        }
-        let variables = [x, &self.private(x).unwrap_or_default()].concat();
-        self.whole_solver().map_or(vec![0.0; x.len()], |solver| solver.program().scales(&variables))
+        let mut scales = self.scales_of_formulas(x);
+        self.native.iter().for_each(|native| native.add_scales(x, &mut scales));
+        scales
     }
 
     fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
@@ -268,24 +296,25 @@ impl Oracle for Problem {
     }
 
     fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
+        if self.native.is_some() {
+            return Err(SolveError::Native);
+        }
         self.whole_solver()?.slope_at_infinity(direction, slack)
     }
 
     fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
         self.require_plain()?;
-        Ok(self
-            .smooth
-            .get_or_insert_with(|| Box::new(Smooth::new(&self.model)))
-            .value(&mut self.model.graph, x))
+        let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
+        let value = smooth.value(&mut self.model.graph, x);
+        Ok(self.with_native(value, x))
     }
 
     fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
         self.require_plain()?;
-        self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model))).gradient(
-            &mut self.model.graph,
-            x,
-            gradient,
-        )
+        let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
+        smooth.gradient(&mut self.model.graph, x, gradient)?;
+        self.native.iter().for_each(|native| native.add_gradient(x, gradient));
+        Ok(())
     }
 
     fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {

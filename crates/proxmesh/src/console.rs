@@ -23,10 +23,11 @@ pub fn note(text: impl Display) {
 }
 
 pub fn complain(error: &anyhow::Error) {
-    match error.downcast_ref::<Diagnostic>() {
-        Some(diagnostic) => note(diagnostic),
-        None => note(format_args!("error: {error:#}")),
-    }
+    note(complaint(error));
+}
+
+pub fn complaint(error: &anyhow::Error) -> String {
+    error.downcast_ref::<Diagnostic>().map_or_else(|| format!("error: {error:#}"), Diagnostic::to_string)
 }
 
 /// Says why a run has no answer, if it has none.

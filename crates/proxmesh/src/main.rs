@@ -1,47 +1,5 @@
 //! The `proxmesh` command.
 
-mod capacity;
-mod certificate;
-mod checked;
-mod commands;
-mod compare;
-mod console;
-mod dashboard;
-mod keys;
-mod logging;
-mod online;
-mod output;
-mod process;
-mod progress;
-mod report;
-
-use std::process::ExitCode;
-
-use clap::Parser;
-use proxmesh_methods::Status;
-use proxmesh_plan::Diagnostic;
-
-/// Bad input that is not a line of a plan.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Refusal(String);
-
-fn main() -> ExitCode {
-    process::exit_on_interrupt();
-    process::raise_file_limit();
-    let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
-        console::complain(&error);
-        if error.is::<Diagnostic>() || error.is::<Refusal>() { Status::Refused } else { Status::Failed }
-    });
-    ExitCode::from(exit_code(status))
-}
-
-fn exit_code(status: Status) -> u8 {
-    match status {
-        Status::Converged | Status::Completed => 0,
-        Status::Refused => 2,
-        Status::NotConverged | Status::Diverged | Status::Infeasible | Status::Unbounded => 3,
-        Status::Interrupted => 130,
-        _ => 1,
-    }
+fn main() -> std::process::ExitCode {
+    proxmesh::main()
 }

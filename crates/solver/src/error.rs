@@ -14,6 +14,8 @@ pub enum SolveError {
     OutsideDomain,
     #[error("the rules cannot show that the cost is convex once the contributions are put in")]
     NotConvex,
+    #[error("this takes formulas, and a cost is written in Rust")]
+    Native,
     #[error("the solver stopped short of the accuracy needed: {0}")]
     Inaccurate(String),
 }

@@ -2,6 +2,7 @@
 
 mod aggregates;
 mod language;
+mod native;
 mod noise;
 mod online;
 mod oracles;

@@ -72,8 +72,8 @@ impl Part {
     fn to_toml(&self, mut data: impl FnMut(&Ready, usize, &str) -> Result<String>) -> Result<String> {
         let statement = &self.statement;
         let mut text = format!("format = {FORMAT}\n");
-        if let Some(cost) = &statement.minimize {
-            text += &format!("minimize = {}\n", string(&cost.value));
+        for (key, written) in [("minimize", &statement.minimize), ("cost", &statement.cost)] {
+            text.extend(written.iter().map(|written| format!("{key} = {}\n", string(&written.value))));
         }
         if !statement.subject_to.is_empty() {
             let lines: String =

@@ -123,7 +123,7 @@ impl Part {
             initial: initial.value.clone(),
             next: next.value.clone(),
         };
-        let Statement { minimize, subject_to, private, lets, start, state, .. } = &*self.statement;
+        let Statement { minimize, cost, subject_to, private, lets, start, state, .. } = &*self.statement;
         Ok(Definition {
             agent: setup.agent,
             agents: setup.agents,
@@ -136,6 +136,7 @@ impl Part {
             tables: self.data.iter().filter_map(table).collect(),
             lets: lets.iter().map(|(name, formula)| (name.clone(), formula.value.clone())).collect(),
             minimize: minimize.as_ref().map(|formula| formula.value.clone()),
+            cost: cost.as_ref().map(|name| name.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
             contributes: (self.statement.contributes.iter())

@@ -11,8 +11,9 @@ use crate::site::Site;
 use crate::tree::{Node, Value, number};
 use crate::variables;
 
-const KEYS: [&str; 10] = [
+const KEYS: [&str; 11] = [
     "minimize",
+    "cost",
     "subject_to",
     "private",
     "data",
@@ -38,6 +39,8 @@ pub(crate) struct Statement {
     /// Takes the blame for what is written nowhere.
     site: Site,
     pub(super) minimize: Option<Arc<Written<String>>>,
+    /// The name of a cost that is written in Rust.
+    pub(super) cost: Option<Arc<Written<String>>>,
     pub(super) subject_to: Vec<Arc<Written<String>>>,
     pub(super) private: Vec<Variable>,
     private_sites: BTreeMap<String, Site>,
@@ -67,6 +70,7 @@ impl Statement {
         Ok(Self {
             site: table.site.clone(),
             minimize: table.optional("minimize", |node| written(node, formula))?,
+            cost: table.optional("cost", name)?,
             subject_to: constraints.iter().map(|node| written(node, formula)).collect::<Result<_>>()?,
             private: table.optional("private", variables::read)?.unwrap_or_default(),
             private_sites: private.iter().map(|node| (node.key().into(), node.key_site().clone())).collect(),
@@ -84,6 +88,7 @@ impl Statement {
     pub fn overlay(&mut self, top: &Self) {
         self.site = top.site.clone();
         self.minimize = top.minimize.clone().or(self.minimize.take());
+        self.cost = top.cost.clone().or(self.cost.take());
         self.subject_to.extend_from_slice(&top.subject_to);
         for variable in &top.private {
             let is_new = !self.private_sites.contains_key(&variable.name);
@@ -104,7 +109,7 @@ impl Statement {
 
     /// Whether it has neither a cost nor a constraint.
     pub fn is_idle(&self) -> bool {
-        self.minimize.is_none() && self.subject_to.is_empty()
+        self.minimize.is_none() && self.cost.is_none() && self.subject_to.is_empty()
     }
 
     pub(super) fn locate(&self, error: &ModelError) -> Diagnostic {
@@ -116,6 +121,7 @@ impl Statement {
         }
         let found = match &error.place {
             Place::Minimize => self.minimize.as_ref().map(text),
+            Place::Cost => self.cost.as_ref().map(|name| (&name.site, None)),
             Place::Constraint(index) => self.subject_to.get(*index).map(text),
             Place::Let(name) => self.lets.get(name).map(text),
             Place::Contribution(name) => self.contributes.get(name).map(text),
@@ -178,7 +184,11 @@ fn feedback(table: &Node) -> Result<Feedback> {
 }
 
 fn scenarios(node: &Node) -> Result<Vec<Arc<Written<String>>>> {
-    node.one_or_many().iter().map(|name| written(name, |name| name.text().map(String::from))).collect()
+    node.one_or_many().iter().map(name).collect()
+}
+
+fn name(node: &Node) -> Result<Arc<Written<String>>> {
+    written(node, |name| name.text().map(String::from))
 }
 
 fn start(node: &Node) -> Result<Start> {

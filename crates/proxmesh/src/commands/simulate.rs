@@ -8,15 +8,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use proxmesh_methods::Status;
-use proxmesh_runtime::{Event, Local, simulate};
+use proxmesh_runtime::Event;
 
 use super::RunArgs;
 use crate::capacity::fit_simulation;
-use crate::checked::{Checked, charter};
-use crate::online::{AgentFeed, Outputs, Sources, verify};
-use crate::output::{AgentResult, Owner, Recorder, present};
+use crate::checked::Checked;
+use crate::online::verify;
+use crate::output::{Owner, present};
 use crate::process::{Interrupts, block_on};
 use crate::progress::{Progress, Update};
+use crate::simulation::Simulation;
 use crate::{console, logging};
 
 /// How long an interrupted run may take to reach the end of its epoch.
@@ -32,42 +33,22 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status> {
-    let threads =
-        threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZero::<usize>::MIN);
     let launched = Instant::now();
     let checked = Checked::fitting(&arguments.plan, fit_simulation)?;
-    let public = checked.public();
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) = arguments.out.claim(owner)?;
     logging::start(&folder.log(owner), true)?;
-    let optimum = if arguments.verify { checked.optimum()? } else { None };
-    let mut recorder =
-        Recorder::new(&folder, public, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
-
-    let (mut locals, mut sources) = (Vec::new(), Sources::default());
-    for (agent, problem) in checked.problems()?.into_iter().enumerate() {
-        let feed =
-            AgentFeed::of(&checked.parts[agent], public.setup(agent), &folder, Outputs::Batch, &mut sources)?;
-        let optimum = optimum.as_ref().map(|optimum| checked.target(optimum, agent));
-
-        let archive = folder.archive(Owner::Agent(&public.names[agent]), checked.parts[agent].fingerprint());
-        locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
-    }
-    sources.start()?;
+    let simulation = Simulation::prepare(&checked, &folder, arguments.verify, launched)?;
 
     let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
-    let progress = Progress::new(public, checked.configured.settings.rounds);
-    let archive = folder.archive(Owner::Coordinator, public.fingerprint());
-    let (summary, answers) = simulate(charter(public), archive, locals, threads, &interrupt, |event| {
-        recorder.observe(&event);
-        if event == Event::Saving && interrupt.load(Ordering::Relaxed) {
+    let progress = Progress::new(checked.public(), checked.configured.settings.rounds);
+    let (mut result, traced) = simulation.run(*threads, &interrupt, |event| {
+        if *event == Event::Saving && interrupt.load(Ordering::Relaxed) {
             is_ending.store(true, Ordering::Relaxed);
         }
-        if let Event::Configured(configured) = &event {
-            configured.warnings.iter().for_each(|remark| checked.warn_late(remark));
-        } else if progress.is_shown()
-            && let Some(update) = Update::of(&event)
+        if progress.is_shown()
+            && let Some(update) = Update::of(event)
         {
             progress.show(update);
         }
@@ -75,11 +56,6 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     is_ending.store(true, Ordering::Relaxed);
     drop(progress);
 
-    let mut result = recorder.result(public, summary);
-    let traced = recorder.close();
-    let agents = (answers.iter().zip(&checked.parts).enumerate())
-        .map(|(agent, (answer, part))| AgentResult::new(&public.setup(agent), part.private(), answer));
-    result.gather(public, agents.collect());
     if arguments.verify {
         verify(&checked, &folder, &mut result);
     }

@@ -31,6 +31,10 @@ pub struct ResumableOut {
 }
 
 impl OutArgs {
+    pub fn at(path: &Path) -> Self {
+        Self { out: Some(path.into()), force: false }
+    }
+
     pub fn path(&self) -> Option<&Path> {
         self.out.as_deref()
     }

@@ -14,6 +14,7 @@ mod examples;
 mod experiments;
 mod help;
 mod keys;
+mod library;
 mod logs;
 mod losses;
 mod network_faults;
