@@ -178,7 +178,12 @@ fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
     if choice.name.is_none() && default.name != Spec::fallback_on(is_directed).name {
         return Ok(default);
     }
-    let Some(name) = &choice.name else { return Ok(Spec::fitting(facts).next().unwrap_or(default)) };
+    let Some(name) = &choice.name else {
+        // The rest of a formula that is too large for a prox may be so too, and only subgradients are sure to work.
+        let is_large = facts.agent(|sketch| sketch.profile.too_large).is_some();
+        let able = Spec::fitting(facts).find(|spec| spec.can_stop() && !is_large);
+        return Ok(able.or_else(|| Spec::fitting(facts).next()).unwrap_or(default));
+    };
     let known = Spec::all().iter().map(|spec| spec.name);
     Spec::named(name).ok_or_else(|| Remark::new("method.name", unknown("method", name, known)))
 }

@@ -1,5 +1,6 @@
 //! What a method needs of the problem and the network.
 
+use proxmesh_model::Hindrance;
 use proxmesh_network::Stochastic;
 
 use crate::{Facts, Sketch, Spec};
@@ -53,12 +54,16 @@ impl Need {
         use Shortfall::{InDoubt, Unmet};
         let agent = |test: fn(&Sketch) -> bool| facts.agent(test);
         match self {
-            Self::Prox | Self::Split if let Some(who) = agent(|sketch| sketch.profile.has_native_kinks) => {
+            Self::Prox | Self::Split
+                if let Some(who) = agent(|sketch| sketch.profile.hindrance == Some(Hindrance::Kinks)) =>
+            {
                 Some(Unmet(format!("takes a prox, and the cost of {who} is written in Rust and has kinks")))
             }
-            Self::Prox => agent(|sketch| sketch.profile.too_large).map(|who| {
-                Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
-            }),
+            Self::Prox => {
+                agent(|sketch| sketch.profile.too_large || sketch.profile.hindrance.is_some()).map(|who| {
+                    Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
+                })
+            }
             Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
                 Some(who) => Some(Unmet(format!(
                     "takes subgradients, and the cost of {who} has none at its start: move `start`, or bound any \

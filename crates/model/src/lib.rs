@@ -34,7 +34,7 @@ pub use assess::{Assessment, Decision, assess};
 pub use central::{Optimum, solve_central};
 pub use definition::{Coupling, Definition, ModelError, Place, Start, State, Variable};
 pub use names::{check_name, unknown};
-pub use native::{Cost, register_cost};
+pub use native::{Cost, Hindrance, register_cost};
 pub use online::{Sample, SampleError};
 pub use oracle::{Oracle, Profile, Split};
 pub use problem::Problem;

@@ -7,7 +7,8 @@ use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Aggregative, AggregativeProfile, Audit, Inquiry, Loader, Sample, SampleError, Saver, Unreadable,
+    Aggregative, AggregativeProfile, Audit, Hindrance, Inquiry, Loader, Sample, SampleError, Saver,
+    Unreadable,
 };
 
 /// The facts about a problem that decide which methods fit it, and with which step.
@@ -29,9 +30,9 @@ pub struct Profile {
     pub tied: bool,
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
-    /// A cost in Rust has kinks, so there is no prox, and no split into a smooth part and the rest.
+    /// Why a cost in Rust has no prox, if so.
     #[serde(default)]
-    pub has_native_kinks: bool,
+    pub hindrance: Option<Hindrance>,
     /// Some constraints hold for sampled scenarios.
     pub has_scenarios: bool,
     pub split: Split,

@@ -99,7 +99,11 @@ impl Problem {
         if self.awaits_data() {
             "chosen when the streams have values".into()
         } else if let Some(native) = &self.native {
-            let prox = if native.has_prox(self.model.shared) { "prox: proximal Newton" } else { "no prox" };
+            let prox = if native.hindrance(self.model.shared).is_none() {
+                "prox: proximal Newton"
+            } else {
+                "no prox"
+            };
             format!("{prox}, as a cost is written in Rust")
         } else if self.aggregative.is_some() {
             let route =

@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Definition, ModelError, Place, Profile, Split, names};
 
 /// A prox takes a dense Hessian, and one gradient for each of its columns.
@@ -32,6 +34,14 @@ pub trait Cost: Send + 'static {
     fn is_smooth(&self) -> bool {
         true
     }
+}
+
+/// What keeps a [`Cost`] from having a prox.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Hindrance {
+    /// Nor can it then be split into a smooth part and the rest.
+    Kinks,
+    Size,
 }
 
 type Build = dyn Fn(&Definition) -> Result<Box<dyn Cost>, String> + Send + Sync;
@@ -86,9 +96,13 @@ impl Native {
         gradient
     }
 
-    /// Whether it has a prox in a problem whose x has this many entries.
-    pub fn has_prox(&self, entries: usize) -> bool {
-        self.cost.is_smooth() && entries <= MAX_PROX_ENTRIES
+    /// Why it has no prox in a problem whose x has this many entries.
+    pub fn hindrance(&self, entries: usize) -> Option<Hindrance> {
+        if self.cost.is_smooth() {
+            (entries > MAX_PROX_ENTRIES).then_some(Hindrance::Size)
+        } else {
+            Some(Hindrance::Kinks)
+        }
     }
 
     /// The profile of the formulas with this cost added.
@@ -99,8 +113,7 @@ impl Native {
             smooth: formulas.smooth && is_smooth,
             lipschitz: sum(formulas.lipschitz),
             nonnegative: false,
-            too_large: formulas.too_large || entries > MAX_PROX_ENTRIES,
-            has_native_kinks: !is_smooth,
+            hindrance: self.hindrance(entries),
             split: Split { lipschitz: sum(formulas.split.lipschitz), ..formulas.split },
             ..formulas
         }

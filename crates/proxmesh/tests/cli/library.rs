@@ -161,6 +161,17 @@ fn an_own_cost_with_kinks_gets_a_method_that_takes_subgradients() {
 }
 
 #[test]
+fn an_own_cost_too_large_for_a_prox_gets_a_method_that_can_stop() {
+    let scratch = Scratch::new(OWN_COST);
+    assert_x(
+        &with_own(&scratch).set("variables.other", 1000).simulate().unwrap(),
+        Status::Converged,
+        4.0,
+        1e-4,
+    );
+}
+
+#[test]
 fn refusals_name_the_line_and_the_cause() {
     let scratch = Scratch::new(OWN_COST);
     let refusal = |key, value| with_own(&scratch).set(key, value).simulate().unwrap_err().to_string();
