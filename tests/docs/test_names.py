@@ -45,7 +45,7 @@ def test_commands_that_are_not_run_parse(page, binary):
 @pytest.mark.parametrize("page", PAGES, ids=str)
 def test_commands_in_the_text_have_their_flags(page, helps):
     for call in itertools.chain.from_iterable(map(CALL.findall, spans(page))):
-        words = tuple(call.split())
+        words = tuple(call.removeprefix("help ").split())
         command = max((command for command in helps if words[: len(command)] == command), key=len)
         assert command or not words[0][0].islower(), f"there is no `proxmesh {call}`"
         known = set().union(*(flags for name, flags in helps.items() if name[: len(command)] == command))
