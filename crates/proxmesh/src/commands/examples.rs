@@ -89,7 +89,7 @@ Examples:
 
 pub const DEPLOY_KUBERNETES: &str = "\
 Examples:
-  proxmesh deploy kubernetes plan.toml --out site --image registry.example/proxmesh:latest";
+  proxmesh deploy kubernetes plan.toml --out site --storage 5";
 
 pub const DEPLOY_SLURM: &str = "\
 Examples:

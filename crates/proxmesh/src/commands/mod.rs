@@ -66,10 +66,10 @@ enum Command {
     /// Write each agent's files, and what launches them in containers or on other machines
     #[command(subcommand, after_help = examples::DEPLOY)]
     Deploy(deploy::Target),
-    /// Coordinate a run whose agents you start yourself; it sees no agent's problem
+    /// Be the coordinator of a run whose processes you start yourself; it sees no agent's problem
     #[command(after_help = examples::COORDINATOR)]
     Coordinator(coordinator::Args),
-    /// Be one agent of such a run
+    /// Be one agent of a run whose processes you start yourself
     #[command(after_help = examples::AGENT)]
     Agent(agent::Args),
     /// Make and sign the keys that encrypt and authenticate links between machines

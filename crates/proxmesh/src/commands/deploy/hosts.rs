@@ -23,7 +23,8 @@ const SECONDS_PER_START: f64 = 2.0;
 pub struct Args {
     #[command(flatten)]
     pub common: deployment::CommonArgs,
-    /// A TOML file with the address of each process [default: hosts called coordinator and agent-NAME]
+    /// A TOML file with the address of each process [default: hosts called coordinator and agent-NAME, as in the
+    /// inventory.example.toml that is then written]
     #[arg(long, value_name = "FILE")]
     inventory: Option<PathBuf>,
 }

@@ -27,10 +27,10 @@ pub enum Target {
     /// Machines that you reach over ssh: systemd units, and a script that copies, starts, stops and collects
     #[command(after_help = examples::DEPLOY_HOSTS)]
     Hosts(hosts::Args),
-    /// Plain manifests: a Job, a Secret and a volume for each agent and for the coordinator
+    /// Kubernetes manifests: a Job, a Secret and a volume for each agent and for the coordinator
     #[command(after_help = examples::DEPLOY_KUBERNETES)]
     Kubernetes(kubernetes::Args),
-    /// A batch script that places the agents on the allocated nodes
+    /// A Slurm batch script that places the agents on the allocated nodes
     #[command(after_help = examples::DEPLOY_SLURM)]
     Slurm(deployment::CommonArgs),
 }

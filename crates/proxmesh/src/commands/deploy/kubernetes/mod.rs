@@ -27,7 +27,7 @@ const SECONDS_TO_START: f64 = 600.0;
 pub struct Args {
     #[command(flatten)]
     pub common: deployment::CommonArgs,
-    /// An image that is built from deploy/Dockerfile, and that the cluster can pull
+    /// An image that is built from deploy/Dockerfile in a checkout of proxmesh, and that the cluster can pull
     #[arg(long, default_value = concat!("localhost/proxmesh:", env!("CARGO_PKG_VERSION")), value_parser = image)]
     image: String,
     /// An image with sh and tar, for the pods that copy files to and from the volumes
