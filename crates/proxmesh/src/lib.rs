@@ -77,5 +77,5 @@ fn exit_code(status: Status) -> u8 {
 }
 
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/library.md")]
+#[doc = include_str!("library.md")]
 struct Manual;
