@@ -69,12 +69,8 @@ impl Graph {
     /// connect it: a random tree, and the rest drawn uniformly.
     pub fn random(n: usize, density: f64, seed: u64) -> Result<Self, NetworkError> {
         check_agents(n)?;
-        if !(density > 0.0 && density <= 1.0) {
-            return Err(NetworkError::Density { density });
-        }
         let pairs = pair_count(n);
-        let wanted = (density * pairs as f64).round() as u64;
-        check_edges(wanted)?;
+        let wanted = share_of(pairs, density)?;
 
         let mut draws = Draws::new(seed, Purpose::Graph);
         let mut order: Vec<usize> = (0..n).collect();
@@ -134,6 +130,24 @@ impl Graph {
         }
         Self { edges, starts, neighbours }
     }
+}
+
+/// `nodes` are those of a network's graph, if it has one.
+pub(crate) fn check_nodes(agents: usize, nodes: Option<usize>) -> Result<(), NetworkError> {
+    check_agents(agents)?;
+    match nodes {
+        Some(nodes) if nodes != agents => Err(NetworkError::GraphSize { nodes, agents }),
+        _ => Ok(()),
+    }
+}
+
+/// How many of the possible edges a random graph has.
+pub(crate) fn share_of(possible: u64, density: f64) -> Result<u64, NetworkError> {
+    if !(density > 0.0 && density <= 1.0) {
+        return Err(NetworkError::Density { density });
+    }
+    let edges = (density * possible as f64).round() as u64;
+    check_edges(edges).map(|()| edges)
 }
 
 /// A user's edges, checked and in canonical form.

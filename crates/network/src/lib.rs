@@ -40,7 +40,7 @@ pub use directed::Digraph;
 pub use error::NetworkError;
 pub use file::{GraphFile, ParseError};
 pub use graph::Graph;
-pub use limits::{MAX_AGENTS, MAX_EDGES, MAX_PERIOD};
+pub use limits::{MAX_AGENTS, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;
 pub use schedule::Schedule;

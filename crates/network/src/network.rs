@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use crate::connectivity::{check_connected, diameter, least_window};
 use crate::directed::{self, OneWayLottery};
-use crate::graph::Edge;
-use crate::limits::{check_agents, check_period};
+use crate::graph::{Edge, check_nodes};
+use crate::limits::check_period;
 use crate::schedule::{Lottery, checked_phases, deal};
 use crate::spectrum::Spectrum;
 use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Weights, matrices};
@@ -45,10 +45,7 @@ impl Network {
         weights: Weights,
         seed: u64,
     ) -> Result<Self, NetworkError> {
-        check_agents(agents)?;
-        if let Some(nodes) = graph.as_ref().map(Graph::agents).filter(|&nodes| nodes != agents) {
-            return Err(NetworkError::GraphSize { nodes, agents });
-        }
+        check_nodes(agents, graph.as_ref().map(Graph::agents))?;
         let connected = |graph: Option<Graph>| {
             let alone = || (agents == 1).then(|| Graph::build(1, []));
             let graph = graph.or_else(alone).ok_or(NetworkError::MissingGraph)?;

@@ -3,7 +3,7 @@
 use petgraph::unionfind::UnionFind;
 
 use crate::graph::{Edge, checked_edges};
-use crate::limits::{check_edges, check_period};
+use crate::limits::{check_period, check_phases};
 use crate::random::{Draws, Purpose};
 use crate::{Graph, NetworkError};
 
@@ -34,8 +34,7 @@ pub(crate) fn checked_phases(
     graph: Option<&Graph>,
     phases: &[Vec<(usize, usize)>],
 ) -> Result<Vec<Vec<Edge>>, NetworkError> {
-    check_period(phases.len(), agents)?;
-    check_edges(phases.iter().map(|edges| edges.len() as u64).sum())?;
+    check_phases(phases, agents)?;
     let check = |(phase, edges): (usize, &Vec<(usize, usize)>)| {
         let edges = checked_edges(agents, edges)?;
         match graph.and_then(|graph| edges.iter().find(|&&(i, j)| graph.slot(i, j).is_none())) {

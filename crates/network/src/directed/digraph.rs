@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::NetworkError;
-use crate::graph::{check_ends, pair_count};
+use crate::graph::{check_ends, pair_count, share_of};
 use crate::limits::{check_agents, check_edges};
 use crate::random::{Draws, Purpose};
 
@@ -45,14 +45,10 @@ impl Digraph {
     /// that connect it: a ring in random order, and the rest drawn uniformly.
     pub fn random(n: usize, density: f64, seed: u64) -> Result<Self, NetworkError> {
         check_agents(n)?;
-        if !(density > 0.0 && density <= 1.0) {
-            return Err(NetworkError::Density { density });
-        }
+        let wanted = share_of(2 * pair_count(n), density)?;
         if n == 1 {
             return Self::ring(1);
         }
-        let wanted = (density * (2 * pair_count(n)) as f64).round() as u64;
-        check_edges(wanted)?;
 
         let mut draws = Draws::new(seed, Purpose::Graph);
         let mut order: Vec<usize> = (0..n).collect();

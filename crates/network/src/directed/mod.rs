@@ -6,7 +6,8 @@ mod reach;
 
 use std::sync::Arc;
 
-use crate::limits::{check_agents, check_edges, check_period};
+use crate::graph::{check_ends, check_nodes};
+use crate::limits::{check_period, check_phases};
 use crate::matrices::{self, Matrix};
 use crate::network::Rounds;
 use crate::schedule::deal;
@@ -26,10 +27,7 @@ impl Network {
         schedule: Schedule,
         seed: u64,
     ) -> Result<Self, NetworkError> {
-        check_agents(agents)?;
-        if let Some(nodes) = graph.as_ref().map(Digraph::agents).filter(|&nodes| nodes != agents) {
-            return Err(NetworkError::GraphSize { nodes, agents });
-        }
+        check_nodes(agents, graph.as_ref().map(Digraph::agents))?;
         let rotating = |graph: Digraph, period| {
             check_period(period, agents)?;
             let phases = deal(graph.edges(), period);
@@ -62,7 +60,7 @@ impl Network {
             pairs.filter(|&(from, to)| from != to && w[to][from] > 0.0).collect()
         };
         let phases: Vec<_> = matrices.iter().map(active).collect();
-        check_edges(phases.iter().map(|edges| edges.len() as u64).sum())?;
+        check_phases(&phases, agents)?;
         let union = connected(agents, Some(Digraph::build(agents, phases.concat())))?;
         let graph = links(&union);
         let mixing = |(w, active): (&Matrix, &Vec<Arrow>)| {
@@ -99,10 +97,9 @@ fn checked_phases(
     graph: Option<&Digraph>,
     phases: &[Vec<Arrow>],
 ) -> Result<Vec<Vec<Arrow>>, NetworkError> {
-    check_period(phases.len(), agents)?;
-    check_edges(phases.iter().map(|edges| edges.len() as u64).sum())?;
+    check_phases(phases, agents)?;
     let check = |(phase, edges): (usize, &Vec<Arrow>)| {
-        crate::graph::check_ends(agents, edges)?;
+        check_ends(agents, edges)?;
         match graph.and_then(|graph| edges.iter().find(|&&edge| !graph.has(edge))) {
             Some(&(from, to)) => Err(NetworkError::ArrowNotInGraph { phase, from, to }),
             None => Ok(sorted(edges.iter().copied())),

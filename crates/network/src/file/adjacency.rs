@@ -1,17 +1,17 @@
 //! Adjacency matrices, with or without names, and adjacency lists.
 
-use std::collections::BTreeSet;
+use std::collections::HashMap;
 
 use super::builder::Builder;
-use super::table::{Row, number};
+use super::rows::{Row, name, number};
 use super::{GraphFile, ParseError, quoted};
 
 /// A table that has the shape of an adjacency matrix. Any entry but 0 is an edge.
 pub(super) struct Matrix<'a> {
-    /// The columns' names and their line, if the table has them.
-    header: Option<(&'a [String], usize)>,
+    /// The columns' names and their row, if the table has them.
+    header: Option<(&'a [&'a str], &'a Row<'a>)>,
     has_row_names: bool,
-    body: &'a [Row],
+    body: &'a [Row<'a>],
 }
 
 impl<'a> Matrix<'a> {
@@ -26,69 +26,112 @@ impl<'a> Matrix<'a> {
             (None, false, rows)
         } else if has_width(rows, n) {
             (Some(&first.cells[..]), false, rest)
-        } else if has_width(rows, n + 2) && (n > 1 || rows.iter().all(|row| number(&row.cells[0]).is_none()))
-        {
+        } else if has_width(rows, n + 2) && (n > 1 || rows.iter().all(|row| number(row.cells[0]).is_none())) {
             (None, true, rows)
         } else {
             return None;
         };
-        Some(Self { header: names.map(|names| (names, first.line)), has_row_names, body })
+        Some(Self { header: names.map(|names| (names, first)), has_row_names, body })
     }
 
     /// Whether the entries look like a graph's: all from 0 to 1, or symmetric. Two rows such as `0,1` and
     /// `1,2` are symmetric by chance, so these need a zero diagonal too.
     pub(super) fn is_plausible(&self) -> bool {
         let n = self.body.len();
-        let entry = |i: usize, j: usize| weight(&self.entries(&self.body[i])[j]);
+        let entry = |i: usize, j: usize| weight(self.entries(&self.body[i])[j]);
         let places = || (0..n).flat_map(|i| (0..n).map(move |j| (i, j)));
         let is_small = places().all(|(i, j)| entry(i, j).is_some_and(|weight| weight <= 1.0));
         let is_symmetric = places().all(|(i, j)| entry(i, j).is_some() && entry(i, j) == entry(j, i));
         is_small || (is_symmetric && (n > 2 || (0..n).all(|i| entry(i, i) == Some(0.0))))
     }
 
+    /// Whether it has names on both sides and a blank corner, as no edge list does.
+    pub(super) fn is_labelled(&self) -> bool {
+        self.has_row_names && self.header.is_some_and(|(_, row)| row.cells[0].is_empty())
+    }
+
     pub(super) fn parse(&self, one_way: bool) -> Result<GraphFile, ParseError> {
-        let mut builder = Builder::new(one_way);
-        for (column, row) in self.body.iter().enumerate() {
-            match self.header {
-                Some((names, line)) => builder.declare(&names[column], line)?,
-                None if self.has_row_names => builder.declare(&row.cells[0], row.line)?,
-                None => builder.declare(&column.to_string(), row.line)?,
+        let (mut builder, places) = (Builder::new(one_way), self.places()?);
+        let mut names = vec![(String::new(), 0); places.len()];
+        for (row, &place) in self.body.iter().zip(&places) {
+            let (cell, line) = match self.header {
+                _ if self.has_row_names => (name(row.cells[0]), row.line),
+                Some((across, header)) => (name(across[place]), header.line),
+                None => (place.to_string().into(), row.line),
             };
+            names[place] = (cell.into_owned(), line);
         }
-        for (position, row) in self.body.iter().enumerate() {
-            let from = if self.has_row_names { builder.declared(&row.cells[0], row.line)? } else { position };
-            for (to, cell) in self.entries(row).iter().enumerate() {
-                let Some(weight) = weight(cell) else {
-                    let message =
-                        format!("an adjacency matrix holds numbers from 0 up, not {}", quoted(cell));
-                    return Err(ParseError::new(row.line, message));
-                };
-                if weight > 0.0 {
-                    builder.edge((from, to), true, row.line)?;
+        names.iter().try_for_each(|(name, line)| builder.declare(name, *line).map(drop))?;
+
+        let others = |(row, &from): (&Row<'a>, &usize)| {
+            self.entries(row).iter().enumerate().any(|(to, &cell)| to != from && number(cell) == Some(0.0))
+        };
+        let writes_zeros = self.body.iter().zip(&places).any(others);
+        for (row, &from) in self.body.iter().zip(&places) {
+            for (to, &cell) in self.entries(row).iter().enumerate() {
+                let refuse =
+                    |cause| row.error(format!("in the column of node {}: {cause}", quoted(&names[to].0)));
+                match weight(cell) {
+                    _ if cell.is_empty() && writes_zeros && to != from => {
+                        return Err(refuse("the entry is missing; write 0 for no edge, or 1".into()));
+                    }
+                    Some(weight) if weight > 0.0 => builder.edge((from, to), true, row.line)?,
+                    Some(_) => {}
+                    None => {
+                        let cause =
+                            format!("an adjacency matrix holds numbers from 0 up, not {}", quoted(cell));
+                        return Err(refuse(cause));
+                    }
                 }
             }
         }
         builder.finish()
     }
 
-    fn entries<'r>(&self, row: &'r Row) -> &'r [String] {
+    /// For each row, the column of the same node.
+    fn places(&self) -> Result<Vec<usize>, ParseError> {
+        let Some((across, header)) = self.header.filter(|_| self.has_row_names) else {
+            return Ok((0..self.body.len()).collect());
+        };
+        matched(across, self.body).map_err(|row| {
+            let (name, line) = (quoted(row.cells[0]), header.line);
+            row.error(format!(
+                "the row {name} has no column of its own in line {line}; name rows and columns alike"
+            ))
+        })
+    }
+
+    fn entries<'r>(&self, row: &'r Row<'a>) -> &'r [&'a str] {
         &row.cells[usize::from(self.has_row_names)..]
     }
 }
 
-/// Whether the first row, less its corner if it has one, and the first column hold the same distinct names.
-fn has_both_names(first: &Row, rest: &[Row]) -> bool {
-    let across = match first.cells.len().checked_sub(rest.len()) {
-        Some(0) => &first.cells[..],
-        // A number in the corner makes it a matrix without names.
-        Some(1) if number(&first.cells[0]).is_none() => &first.cells[1..],
-        _ => return false,
+/// For each row the column of the same name, if need be in another letter case. Or else a row that has none.
+fn matched<'a>(across: &[&str], body: &'a [Row<'a>]) -> Result<Vec<usize>, &'a Row<'a>> {
+    let by = |key: fn(&str) -> String| {
+        let mut columns: HashMap<String, usize> = across.iter().map(|cell| key(cell)).zip(0..).collect();
+        body.iter().map(|row| columns.remove(&key(row.cells[0])).ok_or(row)).collect::<Result<_, _>>()
     };
-    let across: BTreeSet<&String> = across.iter().collect();
-    across.len() == rest.len() && across == rest.iter().map(|row| &row.cells[0]).collect()
+    by(|cell| name(cell).into_owned()).or_else(|_| by(|cell| name(cell).to_lowercase()))
 }
 
-fn weight(cell: &str) -> Option<f64> {
+/// Whether the first row, less its corner if it has one, and the first column are names.
+fn has_both_names(first: &Row, rest: &[Row]) -> bool {
+    match first.cells.len().checked_sub(rest.len()) {
+        Some(0) => matched(&first.cells, rest).is_ok(),
+        // A number in the corner makes it a matrix without names.
+        Some(1) if number(first.cells[0]).is_none() => {
+            // It is too wide for an edge list, and no other blank accounts for its corner.
+            let is_evident = rest.len() > 3
+                && first.cells[0].is_empty()
+                && rest.iter().all(|row| !row.cells.contains(&""));
+            is_evident || matched(&first.cells[1..], rest).is_ok()
+        }
+        _ => false,
+    }
+}
+
+pub(super) fn weight(cell: &str) -> Option<f64> {
     match cell {
         "" | "False" | "FALSE" | "false" => Some(0.0),
         "True" | "TRUE" | "true" => Some(1.0),
@@ -100,11 +143,11 @@ fn weight(cell: &str) -> Option<f64> {
 pub(super) fn parse_list(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
     let mut builder = Builder::new(one_way);
     for row in rows {
-        let node = builder.node(&row.cells[0], row.line)?;
-        for name in &row.cells[1..] {
-            let neighbour = builder.node(name, row.line)?;
+        let node = builder.node(&name(row.cells[0]), row.line)?;
+        for cell in row.filled().skip(1) {
+            let neighbour = builder.node(&name(cell), row.line)?;
             builder.edge((node, neighbour), one_way, row.line)?;
         }
     }
-    builder.finish()
+    builder.finish_typed(rows)
 }

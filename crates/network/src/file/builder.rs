@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::rows::Row;
 use super::{GraphFile, ParseError, quoted};
 use crate::directed::sorted;
 use crate::graph::{both_ways, canonical};
-use crate::{MAX_AGENTS, MAX_EDGES};
+use crate::limits::{MAX_AGENTS, MAX_EDGES};
 
 /// A file may list each edge once in each direction.
 const MAX_LISTED_EDGES: usize = 2 * MAX_EDGES;
@@ -56,6 +57,13 @@ impl Builder {
         self.indices.get(name).copied().ok_or_else(unknown)
     }
 
+    pub(super) fn check_room(&self, edges: usize, line: usize) -> Result<(), ParseError> {
+        if self.edges.len() + self.arcs.len() + edges > MAX_LISTED_EDGES {
+            return Err(ParseError::new(line, format!("the graph has more than {MAX_EDGES} edges")));
+        }
+        Ok(())
+    }
+
     pub(super) fn edge(
         &mut self,
         ends: (usize, usize),
@@ -65,15 +73,30 @@ impl Builder {
         if ends.0 == ends.1 {
             return Ok(());
         }
-        if self.edges.len() + self.arcs.len() == MAX_LISTED_EDGES {
-            return Err(ParseError::new(line, format!("the graph has more than {MAX_EDGES} edges")));
-        }
+        self.check_room(1, line)?;
         if directed {
             self.arcs.push((ends, line));
         } else {
             self.edges.push(ends);
         }
         Ok(())
+    }
+
+    /// For tables, which people type: there `Bonn` and `bonn` are more likely a slip than two agents.
+    pub(super) fn finish_typed(self, rows: &[Row]) -> Result<GraphFile, ParseError> {
+        let mut spellings = HashMap::new();
+        for name in self.names.iter().filter(|name| name.contains(char::is_alphabetic)) {
+            if let Some(first) = spellings.insert(name.to_lowercase(), name) {
+                let line =
+                    rows.iter().find(|row| row.cells.contains(&name.as_str())).map_or(1, |row| row.line);
+                let (first, name) = (quoted(first), quoted(name));
+                let message = format!(
+                    "the nodes {first} and {name} differ only in letter case; spell them alike, or rename one"
+                );
+                return Err(ParseError::new(line, message));
+            }
+        }
+        self.finish()
     }
 
     pub(super) fn finish(self) -> Result<GraphFile, ParseError> {

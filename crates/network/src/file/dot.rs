@@ -99,6 +99,7 @@ impl<'a> Parser<'a> {
         let direction = self.attributes(direction)?;
         let directed = self.is_digraph && direction != Direction::Both;
         for pair in groups.windows(2) {
+            self.builder.check_room(pair[0].len() * pair[1].len(), line)?;
             for (&from, &to) in pair[0].iter().flat_map(|from| pair[1].iter().map(move |to| (from, to))) {
                 let ends = if direction == Direction::Back { (to, from) } else { (from, to) };
                 self.builder.edge(ends, directed, line)?;
@@ -175,6 +176,9 @@ impl<'a> Parser<'a> {
         }
         if rest.starts_with('<') {
             return self.html();
+        }
+        if rest.starts_with(['“', '”', '„', '‘', '–', '—']) {
+            return Err(self.scanner.expected("a plain `\"` or `--`, not a word processor's"));
         }
         // A minus starts a negative number, but only where a name may start: `a-b` is no name.
         let sign = usize::from(rest.starts_with('-'));

@@ -1,10 +1,9 @@
 //! Edge lists: each row has two nodes and perhaps a weight, or one node that is named without an edge.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::builder::Builder;
-use super::table::{Row, number};
+use super::rows::{Row, name, number};
 use super::{GraphFile, ParseError, quoted};
 
 /// What headers call the two ends, in lower case and without punctuation.
@@ -31,18 +30,17 @@ pub(super) fn parse(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError
         check_no_missing_node(&rows[1..], columns)?;
         read_columns(&mut builder, &rows[0], &rows[1..], columns)?;
     } else {
-        check_no_title(rows)?;
         check_no_missing_node(rows, [0, 1])?;
         read_plain(&mut builder, rows)?;
     }
-    builder.finish()
+    builder.finish_typed(rows)
 }
 
 /// Whether the rows are what an edge list would hold: no self-loop, repeat, zero weight or fractional name.
 pub(super) fn is_plausible(rows: &[Row]) -> bool {
     let mut seen = BTreeSet::new();
-    rows.iter().all(|row| match &row.cells[..] {
-        [from, to, rest @ ..] => {
+    rows.iter().all(|row| match row.cells[..] {
+        [from, to, ref rest @ ..] => {
             let is_name = |cell| number(cell).is_none_or(|value| value.fract() == 0.0);
             let has_weight = rest.first().is_none_or(|weight| number(weight) != Some(0.0));
             from != to && seen.insert((from, to)) && is_name(from) && is_name(to) && has_weight
@@ -54,7 +52,7 @@ pub(super) fn is_plausible(rows: &[Row]) -> bool {
 /// The columns that the first row names as the two ends, if it does and those words are not nodes.
 pub(super) fn named_columns(rows: &[Row]) -> Option<[usize; 2]> {
     let (first, rest) = rows.split_first()?;
-    let word = |cell: &String| cell.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
+    let word = |cell: &&str| cell.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
     let words: Vec<String> = first.cells.iter().map(word).collect();
     let column = |name| words.iter().position(|word| word == name);
     let columns = HEADERS.iter().find_map(|&[from, to]| Some([column(from)?, column(to)?]))?;
@@ -63,7 +61,8 @@ pub(super) fn named_columns(rows: &[Row]) -> Option<[usize; 2]> {
     (!rest.is_empty() && !columns.iter().any(recurs)).then_some(columns)
 }
 
-/// The columns of the two ends, if the first row is a header: it has known words, or text above numbers.
+/// The columns of the two ends, if the first row is a header: it has known words, a blank above the index that pandas
+/// and R write, or text above numbers.
 fn header(rows: &[Row]) -> Option<[usize; 2]> {
     let is_numeric =
         |row: &Row, column: usize| row.cells.get(column).is_some_and(|cell| number(cell).is_some());
@@ -73,10 +72,17 @@ fn header(rows: &[Row]) -> Option<[usize; 2]> {
             && !is_numeric(&rows[0], column)
             && rows[1..].iter().all(|row| is_numeric(row, column))
     };
-    let has_text_ends = || !is_numeric(&rows[0], 0) && !is_numeric(&rows[0], 1);
-    let is_header =
-        (text_above_numbers(0) && text_above_numbers(1)) || (text_above_numbers(2) && has_text_ends());
-    named_columns(rows).or_else(|| (is_header && rows[0].cells.len() <= 3).then_some([0, 1]))
+    let (first, rest) = rows.split_first()?;
+    let is_node = |cell| number(cell).is_some() || rest.iter().any(|row| row.cells.contains(&cell));
+    let is_header = || {
+        (text_above_numbers(0) && text_above_numbers(1))
+            || (text_above_numbers(2) && !first.cells[..2].iter().any(|&cell| is_node(cell)))
+    };
+    named_columns(rows).or_else(|| match first.cells[..] {
+        ["", _, _] | ["", _, _, _] if text_above_numbers(0) => Some([1, 2]),
+        [_, _] | [_, _, _] if is_header() => Some([0, 1]),
+        _ => None,
+    })
 }
 
 fn read_columns(
@@ -88,13 +94,12 @@ fn read_columns(
     // Gephi marks one-way edges in this column.
     let kind = header.cells.iter().position(|cell| cell.eq_ignore_ascii_case("type"));
     for row in rows {
-        let cell = |column: usize| row.cells.get(column).filter(|cell| !cell.is_empty());
+        let cell = |column: usize| row.cells.get(column).copied();
         if row.cells.len() > header.cells.len().max(3) {
-            let message =
-                format!("this row has {} cells, but the header has {}", row.cells.len(), header.cells.len());
-            return Err(ParseError::new(row.line, message));
+            let (own, named) = (row.cells.len(), header.cells.len());
+            return Err(row.error(format!("this row has {own} cells, but the header has {named}")));
         }
-        let from = builder.node(&name(cell(ends[0]).map_or("", String::as_str)), row.line)?;
+        let from = builder.node(&name(cell(ends[0]).unwrap_or_default()), row.line)?;
         if let Some(to) = cell(ends[1]) {
             let to = builder.node(&name(to), row.line)?;
             let is = |word| kind.and_then(cell).is_some_and(|kind| kind.eq_ignore_ascii_case(word));
@@ -108,7 +113,7 @@ fn read_columns(
 fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
     for row in rows {
         let filled = row.cells.iter().rposition(|cell| !cell.is_empty()).unwrap_or(0);
-        let refuse = |message: String| Err(ParseError::new(row.line, message));
+        let refuse = |message: String| Err(row.error(message));
         match &row.cells[..=filled] {
             [node] => drop(builder.node(&name(node), row.line)?),
             [_, _, weight] if number(weight).is_none() => {
@@ -134,27 +139,15 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
     check_not_adjacency_list(rows)
 }
 
-/// A title would pass for nodes, and so would the header below it.
-fn check_no_title(rows: &[Row]) -> Result<(), ParseError> {
-    let is_header = |&index: &usize| {
-        let is_new = |cell| !rows[..index].iter().any(|row| row.cells.contains(cell));
-        named_columns(&rows[index..]).is_some() && rows[index].cells.iter().all(is_new)
-    };
-    match (1..rows.len().min(10)).find(is_header) {
-        Some(index) => Err(ParseError::new(
-            rows[index].line,
-            "this row looks like a header, but is not the first; start the lines above it with `#`",
-        )),
-        None => Ok(()),
-    }
-}
-
-/// Among numbered nodes, `NaN` or `NA` is a gap in the table, and would become one more agent.
+/// An empty cell would lose an edge. Among numbered nodes, `NaN` or `NA` is a gap too, and would become an agent.
 fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseError> {
     let is_missing =
         |cell: &str| ["nan", "na", "n/a", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word));
     let nodes = rows.iter().flat_map(|row| ends.map(|end| Some((row.line, row.cells.get(end)?)))).flatten();
-    let mut texts = nodes.filter(|(_, cell)| !cell.is_empty() && number(cell).is_none());
+    if let Some((line, _)) = nodes.clone().find(|(_, cell)| cell.is_empty()) {
+        return Err(ParseError::new(line, "a node of this edge is missing; fill it in, or delete the row"));
+    }
+    let mut texts = nodes.filter(|(_, cell)| number(cell).is_none());
     match texts.next() {
         Some((line, cell)) if is_missing(cell) && texts.all(|(_, cell)| is_missing(cell)) => {
             Err(ParseError::new(line, format!("{} is no node; fill it in, or delete the row", quoted(cell))))
@@ -174,16 +167,5 @@ fn check_not_adjacency_list(rows: &[Row]) -> Result<(), ParseError> {
              name the file .adjlist if it lists neighbours, or else remove the weights",
         )),
         _ => Ok(()),
-    }
-}
-
-/// Numerical tools write node 3 as `3.0` or `3.000000000000000000e+00`.
-fn name(cell: &str) -> Cow<'_, str> {
-    let is_written_as_float = cell.ends_with(".0") || cell.contains("e+") || cell.contains("E+");
-    match number(cell) {
-        Some(value) if is_written_as_float && value.fract() == 0.0 && value.abs() < 1e15 => {
-            value.to_string().into()
-        }
-        _ => cell.into(),
     }
 }

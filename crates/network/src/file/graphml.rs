@@ -6,8 +6,14 @@ use super::builder::Builder;
 use super::{GraphFile, ParseError, quoted};
 
 pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
+    let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+    let line_at = |offset: usize| 1 + line_ends.partition_point(|&end| end < offset);
     // A plain DOCTYPE is harmless, but entities can make a small file expand into a huge one.
-    let options = ParsingOptions { allow_dtd: !text.contains("<!ENTITY"), ..ParsingOptions::default() };
+    if let Some(offset) = text.find("<!ENTITY") {
+        let message = "XML entity definitions are not read; write their text where it is used";
+        return Err(ParseError::new(line_at(offset), message));
+    }
+    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|error| {
         let line = match error {
             roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream => {
@@ -17,8 +23,7 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         };
         ParseError::new(line.max(1), format!("this is not valid GraphML: {error}"))
     })?;
-    let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
-    let line = |element: Node| 1 + line_ends.partition_point(|&end| end < element.range().start);
+    let line = |element: Node| line_at(element.range().start);
 
     let root = document.root_element();
     if !is(root, "graphml") {

@@ -6,6 +6,7 @@ mod dot;
 mod edge_list;
 mod gml;
 mod graphml;
+mod rows;
 mod scanner;
 mod table;
 
@@ -49,8 +50,8 @@ impl GraphFile {
             "graphml" => graphml::parse(text, one_way),
             "gml" => gml::parse(text, one_way),
             "dot" | "gv" => dot::parse(text, one_way),
-            "edges" | "edgelist" => edge_list::parse(&table::rows(text)?, one_way),
-            "adjlist" => adjacency::parse_list(&table::rows(text)?, one_way),
+            "edges" | "edgelist" => table::parse_list(text, one_way),
+            "adjlist" => adjacency::parse_list(&rows::read(text)?, one_way),
             "csv" | "tsv" => table::parse(text, one_way),
             _ => parse_by_content(text, one_way),
         }

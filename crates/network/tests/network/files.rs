@@ -3,6 +3,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proxmesh_network::{Graph, GraphFile};
 
+use crate::fuzzed::read_in_every_format;
 use crate::seeded;
 
 /// The file as `names: edges`, or as its error.
@@ -58,6 +59,27 @@ fn edge_lists_come_in_many_styles() {
 }
 
 #[test]
+fn edge_lists_are_read_as_spreadsheets_and_data_frames_save_them() {
+    for text in [
+        "Our links\nsource,target\n0,1\n1,2\n",
+        "Links, 2024;;\n;;\nExported;5 May;\nSOURCE;TARGET;KM\n0;1;1.500,5\n1;2;2 000,25\n;;\n",
+        "Links of our plant\n\n0 1\n1 2\n",
+        "Our links,,\n,Von,Nach\n,0,1\n,1,2\n",
+        "\"sep=|\"\n0|1\n1|2\n",
+        "0,,1,\n1,,2,\n",
+        "0 1 0,5\n1 2 1,5\n",
+        "0,0;1,0\n1,00;2,00\n",
+        "0,1,\"1,500.5\"\n1,2,3\n",
+        "\" 0 \",\" 1\"\n1\u{a0},2\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",0,1\n\"2\",1,2\n\"3\",2,1\n",
+        ",0,1\n0,0,1\n1,1,2\n2,2,1\n",
+    ] {
+        assert_reads(text, "edges", "0|1|2: 0-1 1-2");
+        assert_reads(text, "csv", "0|1|2: 0-1 1-2");
+    }
+}
+
+#[test]
 fn names_are_in_numeric_order_or_as_they_appear() {
     assert_reads("10 9\n9 -1\n", "edges", "-1|9|10: -1-9 9-10");
     assert_reads("10 9\n9 x\n", "edges", "10|9|x: 10-9 9-x");
@@ -84,10 +106,16 @@ fn adjacency_matrices_come_with_and_without_names() {
         "\"a\" \"b\" \"c\"\n\"a\" 0 1 0\n\"b\" 1 0 1\n\"c\" 0 1 0\n",
         "a,b,c\n0,1,0\n1,0,1\n0,1,0\n",
         "a,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "Links,,,\nas of May,,,\n,,,\n,a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n",
+        "Links,,\na,b,c\n0,1,0\n1,0,1\n0,1,0\n",
+        ",,A,B,C,\n,a,0,1,0,\n,b,1,0,1,\n,c,0,1,0,\n",
+        ";a;b;c\na;0;1.500,5;0\nb;1.500,5;0;1\nc;0;1;0\n",
         "id;a;b;c\na;0,5;0,5;0\nb;0,5;0;0,5\nc;0;0,5;0,5\n",
     ] {
         assert_reads(text, "csv", "a|b|c: a-b b-c");
     }
+    assert_reads("Links,,\n0,1,0\n1,0,1\n0,1,0\n", "csv", "0|1|2: 0-1 1-2");
+    assert_reads(",0.0,1.0,2.0\n0,0,1,0\n1,1,0,1\n2,0,1,0\n", "csv", "0|1|2: 0-1 1-2");
     assert_reads("0,2,0\n2,1,1\n0,1,0\n", "csv", "0|1|2: 0-1 1-2");
     assert_reads("0,1\n1,0\n", "csv", "0|1: 0-1");
     assert_reads("0,1,1\n1,0,1\n1,1,0\n", "csv", "0|1|2: 0-1 0-2 1-2");
@@ -108,8 +136,19 @@ fn bad_tables_are_refused_by_line() {
     assert_refused("0 1 2\n1 2\n2\n", "txt", 1, ".adjlist");
     assert_refused("0,1\n#REF!,2\n1,2\n", "csv", 2, "spreadsheet's error");
     assert_refused("source,target\n0,1\nNaN,1\n", "csv", 3, "`NaN` is no node");
-    assert_refused("Our links\nsource,target\n0,1\n1,2\n", "csv", 2, "looks like a header");
-    assert_refused("a,b\n,c\n", "csv", 2, "empty name");
+    assert_refused("0,1\nsource,target\n0,2\n1,2\n", "csv", 2, "looks like a header");
+    assert_refused("a,b\n,c\n", "csv", 2, "a node of this edge is missing");
+    assert_refused("from,to,km\n0,1,3\n1,,4\n1,2,5\n", "csv", 3, "a node of this edge is missing");
+    assert_refused("Ulm,Bonn,n/a\nBonn,Köln,2\nKöln,Ulm,3\nUlm,Trier,4\n", "csv", 1, "`n/a` is not a number");
+    assert_refused(
+        "Ulm,Bonn\nKöln,Ulm\nKÖLN,Bonn\n",
+        "csv",
+        3,
+        "`Köln` and `KÖLN` differ only in letter case",
+    );
+    assert_refused(",a,b,c\na,0,1,0\nb,1,0,\nc,0,1,0\n", "csv", 3, "node `c`: the entry is missing");
+    let misspelt = ",0,1,2,3\n0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n4,0,0,1,0\n";
+    assert_refused(misspelt, "csv", 5, "the row `4` has no column of its own in line 1");
     assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
     assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "mtx", 1, "not read");
 }
@@ -142,7 +181,7 @@ fn graphml_is_read() {
         assert_refused(&graphml("undirected", body), "graphml", 4, cause);
     }
     assert_refused("<gexf/>", "xml", 1, "`gexf`");
-    assert_refused("<!DOCTYPE graphml [<!ENTITY a 'b'>]><graphml/>", "graphml", 1, "DTD");
+    assert_refused("<!DOCTYPE graphml [<!ENTITY a 'b'>]><graphml/>", "graphml", 1, "entity definitions");
 }
 
 #[test]
@@ -174,6 +213,8 @@ fn dot_is_read() {
     assert_refused("digraph {\n{ edge [dir=none] }\na -> b\n}", "dot", 3, "directed");
     assert_refused("graph {\na -> b }", "dot", 2, "with `--`");
     assert_refused("graph {\nsite-1 -- b }", "dot", 2, "double quotes");
+    assert_refused("graph {\n“a b” -- c }", "dot", 2, "word processor");
+    assert_refused("graph {\na — b }", "dot", 2, "word processor");
     assert_refused("graph {\na -- ; }", "dot", 2, "expected a name");
     assert_refused("graph {\na -- b\n", "dot", 2, "expected `}`");
     assert_refused("graph { a }\ngraph { b }", "dot", 2, "one graph");
@@ -185,6 +226,17 @@ fn deep_nesting_does_not_overflow_the_stack() {
     assert_refused(&format!("graph {}", "[ x ".repeat(100_000)), "gml", 1, "end of the file");
     let nested = format!("{}{}", "<data>".repeat(100_000), "</data>".repeat(100_000));
     assert_eq!(read(&graphml("undirected", &nested), "graphml"), "b|a: ");
+}
+
+#[test]
+fn edges_between_two_large_groups_are_counted_before_they_are_made() {
+    let group = |prefix| String::from_iter((0..4000).map(|node| format!("{prefix}{node} ")));
+    assert_refused(
+        &format!("graph {{\n{{{}}} -- {{{}}} }}", group('a'), group('b')),
+        "dot",
+        2,
+        "5000000 edges",
+    );
 }
 
 const PIECES: [&str; 30] = [
@@ -226,12 +278,9 @@ proptest! {
 
     #[test]
     fn any_text_gives_a_graph_or_a_line_of_the_file(soups in vec(vec(select(&PIECES[..]), 0..14), 10)) {
-        let openings = [("", ""), ("", "edges"), ("", "adjlist"), ("graph [ ", "gml"), ("graph { ", "dot")];
-        for (soup, (opening, extension)) in soups.iter().flat_map(|soup| openings.map(|opening| (soup, opening))) {
-            let text = opening.to_owned() + &soup.concat();
-            match GraphFile::parse(&text, extension) {
-                Ok(file) => prop_assert_eq!(Graph::from_edges(file.names.len(), &file.edges)?.edges().to_vec(), file.edges),
-                Err(error) => prop_assert!((1..=text.lines().count().max(1)).contains(&error.line), "{text:?}"),
+        for soup in soups {
+            for opening in ["", "graph [ ", "graph { "] {
+                read_in_every_format(&(opening.to_owned() + &soup.concat()));
             }
         }
     }

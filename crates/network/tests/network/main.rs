@@ -3,6 +3,7 @@
 mod dense;
 mod directed;
 mod files;
+mod fuzzed;
 mod graphs;
 mod matrices;
 mod schedules;
