@@ -11,6 +11,7 @@ mod private;
 mod public;
 mod schema;
 mod site;
+mod text;
 mod tree;
 mod variables;
 mod wording;

@@ -37,9 +37,11 @@ impl Site {
         &self.text.content
     }
 
-    /// What a path written here leads to.
+    /// What a path written here leads to. `\` separates folders as on Windows, unless there is a file with it in its name.
     pub fn resolve(&self, path: &str) -> PathBuf {
-        self.path().and_then(Path::parent).unwrap_or(Path::new("")).join(path)
+        let folder = self.path().and_then(Path::parent).unwrap_or(Path::new(""));
+        let written = folder.join(path);
+        if path.contains('\\') && !written.exists() { folder.join(path.replace('\\', "/")) } else { written }
     }
 
     /// Where some bytes of the string written here are, unless an escape has shifted them.

@@ -8,6 +8,7 @@ use crate::public::{PRIVATE_TABLES, PUBLIC_TABLES};
 use crate::tree::{DottedKey, Node, Value};
 use crate::wording::{hint, quoted};
 
+const MOST_KEYS: usize = 100;
 const MOST_VARIANTS: usize = 1_000;
 /// For each variant, and in all.
 const MOST_TRIALS: (usize, usize) = (10_000, 100_000);
@@ -37,6 +38,9 @@ impl Table {
         table.only("[compare]", &["trials", "vary", "labels", "accuracies"])?;
         let (mut axes, mut variants) = (Vec::new(), 1_usize);
         for (key, values) in table.optional("vary", leaves)?.unwrap_or_default() {
+            if axes.len() == MOST_KEYS {
+                return Err(values.key_error(format!("`compare` varies at most {MOST_KEYS} keys")));
+            }
             if axes.iter().any(|axis: &Axis| axis.key == key) {
                 return Err(values.key_error(format!("{} is varied twice", quoted(&key.to_string()))));
             }

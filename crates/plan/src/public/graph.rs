@@ -1,10 +1,10 @@
 //! `network.graph`: a kind, a list of edges or a graph file.
 
-use proxmesh_data::read_text;
 use proxmesh_network::{Digraph, Graph, GraphFile, NetworkError};
 
 use super::roster::{self, Roster};
 use crate::diagnostic::Result;
+use crate::text;
 use crate::tree::{Node, Value};
 
 /// Each once and in ascending order: as (from, to) if the graph is directed, and else as (lower, higher).
@@ -99,7 +99,7 @@ pub(super) fn read_file(
 ) -> Result<(Vec<String>, Edges)> {
     let path = file.site.resolve(file.path()?);
     let refuse = |message: String| file.error(format!("{}: {message}", path.display()));
-    let text = read_text(&path).map_err(|error| file.error(error.to_string()))?;
+    let text = text::read(&path).map_err(refuse)?;
     let parse = if is_directed { GraphFile::parse_directed } else { GraphFile::parse };
     let GraphFile { mut names, mut edges } =
         parse(&text, &path.extension().unwrap_or_default().to_string_lossy())

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Node, Value, number};
+use super::{Node, Value, number, slips};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::wording::{hint, quoted};
 
@@ -66,7 +66,18 @@ impl Node {
 
     /// As it is written: see [`Site::resolve`](crate::site::Site::resolve).
     pub fn path(&self) -> Result<&str> {
-        self.text().ok().filter(|path| !path.is_empty()).ok_or_else(|| self.expected("a path in quotes"))
+        let path = self.text().ok().filter(|path| !path.is_empty());
+        let path = path.ok_or_else(|| self.expected("a path in quotes"))?;
+        if path.contains(char::is_control) {
+            let refusal =
+                self.error("this path holds a control character, as `\\` starts an escape in double quotes");
+            return Err(refusal.note(slips::BACKSLASH));
+        }
+        if matches!(path.as_bytes(), [b'A'..=b'Z' | b'a'..=b'z', b':', b'\\', ..]) {
+            let refusal = self.error("this path starts with a drive of Windows");
+            return Err(refusal.note("write it from the folder of this file on, as in \"data/table.csv\""));
+        }
+        Ok(path)
     }
 
     pub fn switch(&self) -> Result<bool> {

@@ -3,6 +3,7 @@
 mod expect;
 mod parse;
 mod set;
+mod slips;
 mod write;
 
 use std::sync::Arc;

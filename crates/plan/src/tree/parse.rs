@@ -3,21 +3,24 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use proxmesh_data::read_text;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Key, Node, Value};
+use super::{Key, Node, Value, slips};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::site::Site;
+use crate::text;
 
 /// The newest `format` of plans, problem files and topology files.
 pub(crate) const FORMAT: u64 = 1;
 
+/// The deepest nesting of tables and lists. The parser bounds brackets and dotted keys each, but not their product.
+const MAX_DEPTH: usize = 32;
+
 /// Reads a file that the command line names, and applies each `--set`.
 pub(crate) fn load(path: &Path, sets: &[String]) -> Result<Node> {
-    let content = read_text(path).map_err(|error| {
-        let message = format!("cannot read {}: {}", path.display(), error.message);
+    let content = text::read(path).map_err(|cause| {
+        let message = format!("cannot read {}: {cause}", path.display());
         Diagnostic::new(&Site::whole(Some(path), String::new()), message)
     })?;
     parse(path, content, sets)
@@ -25,14 +28,16 @@ pub(crate) fn load(path: &Path, sets: &[String]) -> Result<Node> {
 
 /// Reads a file that another one names at `site`.
 pub(crate) fn load_named(path: &Path, site: &Site) -> Result<Node> {
-    parse(path, read_text(path).map_err(|error| Diagnostic::new(site, error.to_string()))?, &[])
+    let content =
+        text::read(path).map_err(|cause| Diagnostic::new(site, format!("{}: {cause}", path.display())))?;
+    parse(path, content, &[])
 }
 
 /// The tree has no `format`: that is checked first, as a newer file may have keys that we do not know.
 fn parse(path: &Path, content: String, sets: &[String]) -> Result<Node> {
     let site = Site::whole(Some(path), content);
     let table = DeTable::parse(site.content()).map_err(|error| syntax_error(&site, 0, &error))?;
-    let mut root = Node::implied("", &site, entries(table.into_inner(), &site, 0)?);
+    let mut root = Node::implied("", &site, entries(table.into_inner(), &site, 0, 0)?);
     sets.iter().try_for_each(|set| root.set(set))?;
     if let Some(format) = root.remove("format") {
         let version = format.whole(1..=u64::MAX)?;
@@ -47,17 +52,30 @@ fn parse(path: &Path, content: String, sets: &[String]) -> Result<Node> {
 
 pub(super) fn syntax_error(text: &Site, offset: usize, error: &toml::de::Error) -> Diagnostic {
     let span = error.span().map_or(0..0, |span| offset + span.start..(offset + span.end).max(1));
-    let diagnostic = Diagnostic::new(&text.at(span), format!("invalid TOML: {}", error.message()));
-    if error.message().contains("escape") || error.message().contains("unicode") {
-        return diagnostic
-            .note("write a path with `/`, or in single quotes, where `\\` is a plain character");
+    if error.message().contains("recurs") {
+        return too_deep(&text.at(span));
     }
-    diagnostic
+    let advice = slips::advice(error.message(), text.content(), &span);
+    let diagnostic = Diagnostic::new(&text.at(span), format!("invalid TOML: {}", error.message()));
+    advice.into_iter().fold(diagnostic, Diagnostic::note)
 }
 
-/// The parser saw `text` from `offset` on. It also bounds the depth of this recursion.
-pub(super) fn convert(value: Spanned<DeValue>, key: &Arc<Key>, text: &Site, offset: usize) -> Result<Node> {
+fn too_deep(site: &Site) -> Diagnostic {
+    Diagnostic::new(site, format!("tables and lists are nested more than {MAX_DEPTH} deep"))
+}
+
+/// The parser saw `text` from `offset` on.
+pub(super) fn convert(
+    value: Spanned<DeValue>,
+    key: &Arc<Key>,
+    text: &Site,
+    offset: usize,
+    depth: usize,
+) -> Result<Node> {
     let site = text.at(offset + value.span().start..offset + value.span().end);
+    if depth > MAX_DEPTH {
+        return Err(too_deep(&site));
+    }
     let too_large = || Diagnostic::new(&site, "this number is too large");
     let value = match value.into_inner() {
         DeValue::String(string) => Value::Text(string.into_owned()),
@@ -71,17 +89,20 @@ pub(super) fn convert(value: Spanned<DeValue>, key: &Arc<Key>, text: &Site, offs
             Value::Float(digits.as_str().parse().ok().filter(fits).ok_or_else(too_large)?)
         }
         DeValue::Array(items) => Value::List(
-            items.into_iter().map(|item| convert(item, key, text, offset)).collect::<Result<_>>()?,
+            items
+                .into_iter()
+                .map(|item| convert(item, key, text, offset, depth + 1))
+                .collect::<Result<_>>()?,
         ),
-        DeValue::Table(table) => entries(table, text, offset)?,
+        DeValue::Table(table) => entries(table, text, offset, depth)?,
     };
     Ok(Node { key: Arc::clone(key), site, value })
 }
 
-fn entries(table: DeTable, text: &Site, offset: usize) -> Result<Value> {
+fn entries(table: DeTable, text: &Site, offset: usize, depth: usize) -> Result<Value> {
     let entries = table.into_iter().map(|(key, value)| {
         let site = text.at(offset + key.span().start..offset + key.span().end);
-        convert(value, &Arc::new(Key { name: key.into_inner().into_owned(), site }), text, offset)
+        convert(value, &Arc::new(Key { name: key.into_inner().into_owned(), site }), text, offset, depth + 1)
     });
     let mut entries = entries.collect::<Result<Vec<_>>>()?;
     // The parser moves a table behind its siblings while it fills it.

@@ -121,7 +121,7 @@ fn value(key: Arc<Key>, text: &Site, start: usize) -> Result<Node> {
     let start = text.content().len() - text.content()[start..].trim_start().len();
     let written = text.content()[start..].trim_end();
     match DeValue::parse(written) {
-        Ok(value) => convert(value, &key, text, start),
+        Ok(value) => convert(value, &key, text, start, 0),
         // No formula looks like this, and a path such as `{name}.csv` has no `=`.
         Err(error) if written.starts_with('{') && written.contains('=') => {
             Err(syntax_error(text, start, &error)

@@ -1,10 +1,13 @@
 mod comparisons;
 mod diagnostics;
 mod fingerprints;
+mod fuzzed;
+mod limits;
 mod networks;
 mod parts;
 mod refusals;
 mod round_trips;
+mod saved_forms;
 mod schemas;
 mod settings;
 

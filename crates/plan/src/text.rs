@@ -1,0 +1,16 @@
+//! Reads a plan, a problem file or a graph file.
+
+use std::path::Path;
+
+/// Parsed, such a file can take a hundred times its size, so its limit is well below that of data files.
+const MAX_MIB: u64 = 32;
+
+/// The error is the cause alone, without the path.
+pub(crate) fn read(path: &Path) -> Result<String, String> {
+    if path.metadata().is_ok_and(|file| file.len() > MAX_MIB << 20) {
+        return Err(format!(
+            "the file is past the limit of {MAX_MIB} MiB for plans and graphs; numbers belong in data files"
+        ));
+    }
+    proxmesh_data::read_text(path).map_err(|error| error.message)
+}
