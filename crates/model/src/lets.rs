@@ -6,6 +6,9 @@ use crate::ModelError;
 use crate::origin::Origin;
 use crate::syntax::{Expr, Span, parse_formula};
 
+/// How many names of a cycle a message shows.
+const LONGEST_CYCLE: usize = 10;
+
 #[derive(Clone)]
 pub(crate) struct Let<'a> {
     pub name: &'a str,
@@ -38,7 +41,10 @@ pub(crate) fn in_order<'a>(texts: &BTreeMap<&'a str, Origin>) -> Result<Vec<Let<
             match uses.pop() {
                 Some((used, span)) if on_path.contains(used) => {
                     let names = path.iter().map(|(entry, _)| entry.name).chain([entry.name]);
-                    let cycle: Vec<&str> = names.skip_while(|&name| name != used).chain([used]).collect();
+                    let mut cycle: Vec<&str> = names.skip_while(|&name| name != used).chain([used]).collect();
+                    if cycle.len() > LONGEST_CYCLE {
+                        cycle.splice(LONGEST_CYCLE - 2..cycle.len() - 1, ["..."]);
+                    }
                     let message =
                         format!("`{used}` is defined by itself, in the cycle {}", cycle.join(" -> "));
                     return Err(entry.origin.part(&span).error(message));

@@ -78,6 +78,25 @@ impl Rows {
         self
     }
 
+    /// Both have one row.
+    pub fn plus(mut self, weight: f64, other: &Self) -> Self {
+        for (column, coefficient) in other.terms(0) {
+            let at = self.columns.binary_search(&column).unwrap_or_else(|at| {
+                self.columns.insert(at, column);
+                self.coefficients.insert(at, 0.0);
+                at
+            });
+            self.coefficients[at] += weight * coefficient;
+            if self.coefficients[at] == 0.0 {
+                self.columns.remove(at);
+                self.coefficients.remove(at);
+            }
+        }
+        self.starts[1] = self.columns.len();
+        self.offsets[0] = 0.0 + self.offsets[0] + weight * other.offsets[0];
+        self
+    }
+
     /// Each row's columns come after those of the row before.
     pub fn has_rising_columns(&self) -> bool {
         self.columns.is_sorted_by(|a, b| a < b)

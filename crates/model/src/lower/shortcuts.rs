@@ -1,4 +1,4 @@
-//! The common linear operations in which no two terms meet in one coefficient. They give the bits that adding up
+//! The common linear operations in which at most two terms meet in one coefficient. They give the bits that adding up
 //! terms would, at a fraction of the time and memory.
 
 use super::Lowering;
@@ -6,6 +6,9 @@ use super::rows::Rows;
 use super::terms::Linear;
 use crate::graph::kernels::Factor;
 use crate::graph::{Id, Op};
+
+/// The most coefficients that are put into a row one by one.
+const FEW: usize = 8;
 
 impl Lowering<'_> {
     pub(super) fn shortcut(&mut self, linear: Linear) -> Option<Rows> {
@@ -27,6 +30,15 @@ impl Lowering<'_> {
             }
             (Op::Add | Op::Subtract, &[c, x]) if is_full(x) && graph[c].constant => {
                 self.spend(x)?.scaled(all(sign)).shifted(numbers(c))
+            }
+            // Copying the sum so far for each of its terms would take quadratic time.
+            (Op::Add | Op::Subtract, &[sum, term])
+                if rows == 1
+                    && self.uses[sum] == 1
+                    && is_full(sum)
+                    && self.maps[term].as_ref()?.entries() <= FEW =>
+            {
+                self.take(sum)?.plus(sign, self.maps[term].as_ref()?)
             }
             (Op::Sum(width @ 1..), &[x]) if self.maps[x].as_ref()?.has_rising_columns() => {
                 self.spend(x)?.summed(*width)

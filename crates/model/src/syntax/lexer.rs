@@ -14,7 +14,7 @@ const MAX_LENGTH: usize = 1_000_000;
 const SYMBOLS: [&str; 20] =
     ["**", "<=", ">=", "==", "+", "-", "*", "/", "%", "@", "(", ")", "[", "]", ",", ":", ".", "=", "<", ">"];
 
-const FOREIGN: [(&str, &str); 12] = [
+const FOREIGN: [(&str, &str); 11] = [
     ("^", "`^` is not an operator: write a power with `**`"),
     ("//", "`//` is not an operator: write `floor(a / b)`"),
     (".*", "`.*` is not an operator: write `multiply(a, b)`"),
@@ -23,10 +23,19 @@ const FOREIGN: [(&str, &str); 12] = [
     ("=>", "`=>` is not an operator: write `>=`"),
     ("≤", "`≤` is not an operator: write `<=`"),
     ("≥", "`≥` is not an operator: write `>=`"),
-    ("−", "this is a typographic minus sign: write `-`"),
     ("|", "`|` is not an operator: write `abs(x)` or `norm2(x)`"),
     ("&", "`&` is not an operator: give each constraint its own entry in `subject_to`"),
     ("{", "braces have no meaning in a formula: use `( )` to group and `[ ]` for lists"),
+];
+
+/// What a formula brings along from a paper or a word processor.
+const TYPOGRAPHY: [(&str, &str); 6] = [
+    ("−–—‐‑", "this is a typographic minus sign: write `-`"),
+    ("×·⋅∗", "this is a typographic product sign: write `*`, or `@` for matrices"),
+    ("÷∕", "this is a typographic division sign: write `/`"),
+    ("“”„‘’", "this is a typographic quote: write `'`; a transpose is written `.T`"),
+    ("‖∥", "these bars are not an operator: write `norm2(x)`"),
+    ("\u{200b}\u{200e}\u{2060}\u{feff}\u{ad}", "there is an invisible character here: delete it"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,8 +61,9 @@ pub(super) fn tokenize(text: &str) -> Result<Vec<(Token<'_>, Span)>, FormulaErro
             return Err(FormulaError::at(&(start..start + spelling.len()), *advice));
         }
         let token = token(&mut rest).map_err(|EmptyError| {
-            let message = match first {
-                '\'' | '"' => "this quote is never closed; a transpose is written `.T`".to_owned(),
+            let message = match (first, TYPOGRAPHY.iter().find(|(marks, _)| marks.contains(first))) {
+                (_, Some(&(_, advice))) => advice.to_owned(),
+                ('\'' | '"', _) => "this quote is never closed; a transpose is written `.T`".to_owned(),
                 _ => format!("`{}` has no meaning in a formula", first.escape_debug()),
             };
             FormulaError::at(&(start..start + first.len_utf8()), message)

@@ -252,6 +252,9 @@ impl<'a> Parser<'a> {
             Token::Symbol(strict @ ("<" | ">")) => {
                 format!("a strict inequality may leave no optimum: write `{strict}=` in place of `{strict}`")
             }
+            Token::Symbol(",") if self.is_between_digits() => {
+                "a number has a decimal point, not a comma".into()
+            }
             Token::Symbol("=") => "an equality is written `==`".into(),
             Token::Symbol("<=" | ">=" | "==") => {
                 "a comparison can only stand at the top of a constraint in `subject_to`".into()
@@ -264,6 +267,11 @@ impl<'a> Parser<'a> {
             _ => return self.expected(wanted),
         };
         FormulaError::at(&self.span(), message)
+    }
+
+    fn is_between_digits(&self) -> bool {
+        let (Span { start, end }, is_digit) = (self.span(), |c: char| c.is_ascii_digit());
+        self.text[..start].ends_with(is_digit) && self.text[end..].starts_with(is_digit)
     }
 
     fn expected(&self, wanted: &str) -> FormulaError {

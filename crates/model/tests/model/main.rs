@@ -1,7 +1,9 @@
 //! Tests of the formula language and the local solver, through the public interface.
 
 mod aggregates;
+mod fuzzed;
 mod language;
+mod limits;
 mod native;
 mod noise;
 mod online;
