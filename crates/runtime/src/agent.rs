@@ -5,7 +5,7 @@ use proxmesh_model::SampleError;
 use serde::{Deserialize, Serialize};
 use tracing::debug;
 
-use crate::checkpoint::{CheckpointError, Ticket};
+use crate::checkpoint::{CheckpointError, Source, Ticket};
 use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag, Traffic};
 use crate::{Archive, Fed, Feed, Local, Mark, wire};
 
@@ -86,6 +86,7 @@ pub(crate) struct Agent {
     optimum: Option<Vec<f64>>,
     feed: Option<Box<dyn Feed>>,
     archive: Archive,
+    source: Source,
     /// The present sample, and whether this agent's set is empty in it.
     t: u64,
     is_set_empty: bool,
@@ -123,6 +124,7 @@ impl Agent {
             optimum: local.optimum,
             feed: local.feed,
             archive: local.archive,
+            source: Source::default(),
             t: 0,
             is_set_empty: false,
             decision: None,
@@ -147,7 +149,7 @@ impl Agent {
             (self.t, self.is_set_empty, self.decision) = loader.take()?;
             Ok(self.node.load(loader)?)
         });
-        restored.map_err(AgentError::Unfit)
+        restored.map(|source| self.source = source).map_err(AgentError::Unfit)
     }
 
     /// How many rounds have run.
@@ -156,6 +158,14 @@ impl Agent {
     }
 
     pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
+        self.source.clone().guard(|| self.obey(order)).map_err(AgentError::Unfit)?
+    }
+
+    pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
+        self.source.clone().guard(|| self.end_exchange()).map_err(AgentError::Unfit)?
+    }
+
+    fn obey(&mut self, order: Order) -> Result<Task, AgentError> {
         let is_between_epochs = self.tag.round == self.epoch.end;
         match order {
             Order::Release if !is_between_epochs => return Ok(Task::Exchange(self.tag)),
@@ -196,7 +206,7 @@ impl Agent {
         (&self.speakers, &mut self.inbox)
     }
 
-    pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
+    fn end_exchange(&mut self) -> Result<Task, AgentError> {
         if self.tag.phase == Tag::SURVEY {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }

@@ -54,7 +54,7 @@ pub(crate) fn entries(variables: &[Variable]) -> usize {
     variables.iter().fold(0, |sum, variable| sum.saturating_add(variable.shape.size()))
 }
 
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 impl Charter {
     /// Agents in a line, who never time out and take a checkpoint whenever they can.
     pub(crate) fn line(

@@ -11,7 +11,9 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::OpenOptionsExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
@@ -19,6 +21,8 @@ use serde::{Deserialize, Serialize};
 /// A file is this, the version, a CRC-32 of the rest, and then CBOR items.
 const MAGIC: &[u8] = b"proxmesh checkpoint\n";
 const VERSION: u16 = 1;
+/// Room for some thirty vectors of the largest size.
+const MAX_GIB: u64 = 16;
 
 /// Names one checkpoint of a whole run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +65,7 @@ impl DiskShelf {
 
 impl Shelf for DiskShelf {
     fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()> {
+        check_size(bytes.len() as u64)?;
         if !self.folder.is_dir() {
             fs::create_dir_all(&self.folder)?;
             File::open(self.folder.join(".."))?.sync_all()?;
@@ -77,15 +82,24 @@ impl Shelf for DiskShelf {
     }
 
     fn get(&mut self, slot: u8) -> io::Result<Option<Vec<u8>>> {
-        match fs::read(self.file(slot)) {
+        // Look before opening, as a pipe or a device may never end.
+        match fs::metadata(self.file(slot)) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            read => read.map(Some),
+            Ok(file) if !file.is_file() => Err(io::Error::other("it is not a plain file")),
+            file => check_size(file?.len()).and_then(|()| fs::read(self.file(slot))).map(Some),
         }
     }
 
     fn name(&self, slot: u8) -> String {
         self.file(slot).display().to_string()
     }
+}
+
+fn check_size(bytes: u64) -> io::Result<()> {
+    if bytes > MAX_GIB << 30 {
+        return Err(io::Error::other(format!("it is past the limit of {MAX_GIB} GiB")));
+    }
+    Ok(())
 }
 
 /// The text quotes no data.
@@ -119,6 +133,11 @@ pub(crate) enum Flaw {
     Orphaned,
     #[error("is at round {0}, which is past the budget; raise that")]
     PastBudget(u64),
+    #[error(
+        "was loaded, but the run broke down after it; if it was edited, or saved by another build of the method, \
+         start everyone afresh with --force"
+    )]
+    Suspect,
 }
 
 impl From<Unreadable> for Flaw {
@@ -154,8 +173,7 @@ impl Archive {
         let mut saver = Saver::default();
         saver.put(&(ticket, self.fingerprint));
         save(&mut saver);
-        let items = saver.into_bytes();
-        let file = [MAGIC, &VERSION.to_le_bytes(), &crc32fast::hash(&items).to_le_bytes(), &items].concat();
+        let file = seal(&saver.into_bytes());
         self.shelf.put(slot, &file).map_err(|error| self.error(slot, Flaw::Unwritable(error)))
     }
 
@@ -202,14 +220,40 @@ impl Archive {
 }
 
 impl Stored {
-    pub fn load(&self, load: impl FnOnce(&mut Loader) -> Result<(), Flaw>) -> Result<(), CheckpointError> {
-        let mut loader = Loader::new(&self.items);
-        let loaded = loader.take::<(Ticket, u64)>().map_err(Flaw::from).and_then(|_| load(&mut loader));
-        loaded.map_err(|flaw| CheckpointError { name: self.name.clone(), flaw })
+    pub fn load(
+        &self,
+        load: impl FnOnce(&mut Loader) -> Result<(), Flaw>,
+    ) -> Result<Source, CheckpointError> {
+        let (source, mut loader) = (Source(Some(self.name.as_str().into())), Loader::new(&self.items));
+        let loaded = source.guard(|| {
+            loader.take::<(Ticket, u64)>()?;
+            load(&mut loader)
+        })?;
+        loaded.map(|()| source).map_err(|flaw| CheckpointError { name: self.name.clone(), flaw })
     }
 }
 
-fn unseal(file: &[u8]) -> Result<&[u8], Flaw> {
+/// The name of the checkpoint that a state was loaded from, if any.
+///
+/// A checksum shows that the bytes are as they were written, and not that the lengths and counts in them suit one
+/// another. Only a method knows which must, and it may be a user's.
+#[derive(Clone, Default)]
+pub(crate) struct Source(Option<Arc<str>>);
+
+impl Source {
+    /// Turns a panic in work on a loaded state into an error. That state is of no more use.
+    pub fn guard<T>(&self, work: impl FnOnce() -> T) -> Result<T, CheckpointError> {
+        let Some(name) = &self.0 else { return Ok(work()) };
+        catch_unwind(AssertUnwindSafe(work))
+            .map_err(|_| CheckpointError { name: name.to_string(), flaw: Flaw::Suspect })
+    }
+}
+
+pub(crate) fn seal(items: &[u8]) -> Vec<u8> {
+    [MAGIC, &VERSION.to_le_bytes(), &crc32fast::hash(items).to_le_bytes(), items].concat()
+}
+
+pub(crate) fn unseal(file: &[u8]) -> Result<&[u8], Flaw> {
     let (version, rest) =
         file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk).ok_or(Flaw::Damaged)?;
     match (u16::from_le_bytes(*version), rest.split_first_chunk()) {

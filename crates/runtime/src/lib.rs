@@ -11,6 +11,8 @@ mod coordinator;
 #[cfg(test)]
 mod faults;
 mod feed;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod member;
 mod protocol;
 mod simulate;

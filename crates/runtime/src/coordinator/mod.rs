@@ -16,6 +16,7 @@ use std::time::Duration;
 use proxmesh_methods::{Facts, Sketch, Status, Verdict, configure};
 use proxmesh_model::Inquiry;
 
+use crate::checkpoint::{CheckpointError, Source};
 use crate::protocol::{Brief, Lost, Order, Readiness, Reply, Start};
 use crate::{Archive, Charter, Fed};
 use audit::Auditing;
@@ -45,6 +46,7 @@ pub(crate) struct Coordinator {
     is_resumed: bool,
     /// Present if some agent has scenarios.
     inquiry: Option<Inquiry>,
+    source: Source,
 }
 
 enum Stage {
@@ -74,10 +76,11 @@ impl Coordinator {
             },
             is_resumed,
             inquiry: None,
+            source: Source::default(),
         };
         // Nobody should have to join before hearing of this.
         if let Err(error) = coordinator.desk.archive.read(OWN_SLOT, "plan") {
-            coordinator.give_up(Verdict::new(Status::Refused, error.to_string()));
+            coordinator.refuse(&error);
         }
         coordinator
     }
@@ -111,7 +114,9 @@ impl Coordinator {
     pub fn handle_time(&mut self, now: Duration) {
         self.desk.now = now;
         if let Stage::Running(running) = &mut self.stage {
-            running.handle_time(&mut self.desk);
+            self.source
+                .guard(|| running.handle_time(&mut self.desk))
+                .unwrap_or_else(|error| self.refuse(&error));
         } else if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
             self.miss_the_absent();
         }
@@ -210,6 +215,10 @@ impl Coordinator {
         }
     }
 
+    fn refuse(&mut self, error: &CheckpointError) {
+        self.give_up(Verdict::new(Status::Refused, error.to_string()));
+    }
+
     fn audit_or_finish(&mut self, verdict: Verdict) {
         let Some(inquiry) = self.inquiry.filter(|_| Auditing::follows(verdict.status)) else {
             return self.finish(verdict);
@@ -256,8 +265,9 @@ impl Coordinator {
                 }
             }
             (Stage::Running(running), reply) => {
-                if let Some(verdict) = running.handle_reply(&mut self.desk, agent, reply)? {
-                    self.audit_or_finish(verdict);
+                match self.source.guard(|| running.handle_reply(&mut self.desk, agent, reply)) {
+                    Ok(step) => step?.into_iter().for_each(|verdict| self.audit_or_finish(verdict)),
+                    Err(error) => self.refuse(&error),
                 }
             }
             (Stage::Auditing(auditing), Reply::Audit(audit)) => {
@@ -296,11 +306,9 @@ impl Coordinator {
         let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
         let mut running = Running::new(desk, &settings, is_live, decided);
         let stored = desk.archive.read(OWN_SLOT, "plan").map_err(|error| error.to_string())?;
-        stored
-            .as_ref()
-            .map(|stored| running.restore(stored))
-            .transpose()
-            .map_err(|error| error.to_string())?;
+        if let Some(stored) = &stored {
+            self.source = running.restore(stored).map_err(|error| error.to_string())?;
+        }
         desk.recovery.committed = stored.map(|stored| stored.ticket);
         for agent in 0..all.len() {
             let (addresses, ticket) = (desk.topology.addresses(agent), desk.recovery.committed);

@@ -10,7 +10,7 @@ use super::course::Course;
 use super::desk::{Desk, OWN_SLOT};
 use super::{Event, Output, Summary, TraceRow, interrupted, trace};
 use crate::Fed;
-use crate::checkpoint::{CheckpointError, Flaw, Stored, Ticket};
+use crate::checkpoint::{CheckpointError, Flaw, Source, Stored, Ticket};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, most_measured};
 
 /// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
@@ -88,7 +88,7 @@ impl Running {
         }
     }
 
-    pub fn restore(&mut self, stored: &Stored) -> Result<(), CheckpointError> {
+    pub fn restore(&mut self, stored: &Stored) -> Result<Source, CheckpointError> {
         self.epoch.end = stored.ticket.round;
         stored.load(|loader| {
             self.position = loader.take()?;

@@ -98,7 +98,10 @@ fn encode(message: &impl Serialize, out: &mut Vec<u8>) {
         .expect("messages are plain data, and the buffer grows");
 }
 
-/// Returns the bytes that are left. The limits keep a false length in a short frame from claiming much memory.
+/// Returns the bytes that are left, which bincode ignores.
+///
+/// It allocates a string at the length that the frame claims, so the limits keep a short frame from claiming much.
+/// For a list, serde allocates at most 1 MiB ahead.
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, &[u8]), WireError> {
     let decoded = if bytes.len() <= REPLY_LIMIT {
         bincode::serde::decode_from_slice(bytes, LAYOUT.with_limit::<REPLY_LIMIT>())

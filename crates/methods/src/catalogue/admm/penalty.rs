@@ -116,7 +116,10 @@ impl Penalty {
         // The floor of 1e-12 keeps R positive definite in spite of rounding.
         let limits = self.entries().into_iter().zip(&self.initial);
         for (d, (entry, initial)) in self.diagonal.iter_mut().zip(limits) {
-            *d = d.clamp(initial / RANGE, initial * RANGE).max(1e-12 * entry);
+            // `initial` rests on a neighbour's message, and `clamp` panics on bounds that are NaN or swapped.
+            if *initial >= 0.0 {
+                *d = d.clamp(initial / RANGE, initial * RANGE).max(1e-12 * entry);
+            }
         }
         true
     }

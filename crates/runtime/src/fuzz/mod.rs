@@ -1,0 +1,59 @@
+//! The bodies of the fuzz targets `frame` and `checkpoint`. An input picks a small run, and how it is disturbed.
+
+mod edits;
+mod pair;
+mod plans;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use proxmesh_methods::Verdict;
+
+use crate::checkpoint::{seal, unseal};
+use crate::protocol::{Order, Pulse, Reply};
+use crate::{Overview, wire};
+use pair::{Disk, Route};
+use plans::PLANS;
+
+/// Decodes the input as each kind of message. Then changes one frame of a run, and lets the run go on.
+pub fn frame(input: &[u8]) -> Option<Verdict> {
+    _ = (wire::take_hello(input), wire::take::<Result<(), String>>(input), wire::take::<Overview>(input));
+    _ = (wire::take::<Pulse>(input), wire::take::<Option<Verdict>>(input));
+    _ = (wire::take::<Order>(input), wire::take::<Reply>(input));
+
+    let ([plan, route, place], edits) = input.split_first_chunk()?;
+    let chosen = [Route::Order, Route::Reply, Route::Neighbour][usize::from(route % 3)];
+    let mut passed = 0;
+    pair::run(&PLANS[usize::from(*plan) % PLANS.len()], &Default::default(), |route, frame| {
+        if route == chosen {
+            if passed == usize::from(*place) {
+                edits::splice(frame, edits);
+            }
+            passed += 1;
+        }
+    })
+}
+
+/// Changes the checkpoints of an agent or of the coordinator, mends their checksums, and resumes.
+pub fn checkpoint(input: &[u8]) -> Option<Verdict> {
+    static SAVED: LazyLock<Vec<[Disk; 3]>> = LazyLock::new(|| {
+        let saved = |plan| {
+            let disks = Default::default();
+            pair::run(plan, &disks, |_, _| {});
+            disks
+        };
+        PLANS.iter().map(saved).collect()
+    });
+
+    let ([plan, owner, manner], edits) = input.split_first_chunk()?;
+    let plan = usize::from(*plan) % PLANS.len();
+    let disks = SAVED[plan].each_ref().map(Disk::copy);
+    let edit = if manner % 4 == 0 { edits::splice } else { edits::reshape };
+    for file in disks[usize::from(owner % 3)].files().values_mut() {
+        let mut items = unseal(file).expect("it was saved whole").to_vec();
+        edit(&mut items, edits);
+        *file = seal(&items);
+    }
+    pair::run(&PLANS[plan], &disks, |_, _| {})
+}

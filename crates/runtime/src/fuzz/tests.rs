@@ -1,0 +1,83 @@
+use std::fs::File;
+
+use proxmesh_methods::Status;
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{RngCore, SeedableRng};
+
+use super::*;
+use crate::{Archive, DiskShelf};
+
+/// How many of 200 seeded inputs end with each of these.
+fn endings<const N: usize>(target: fn(&[u8]) -> Option<Verdict>, endings: [Option<Status>; N]) -> [usize; N] {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let ended = Vec::from_iter((0..200).map(|_| {
+        let mut input = [0; 8];
+        random.fill_bytes(&mut input);
+        input[2] %= 8;
+        target(&input).map(|verdict| verdict.status)
+    }));
+    endings.map(|ending| ended.iter().filter(|&&status| status == ending).count())
+}
+
+#[test]
+fn undisturbed_runs_complete_and_resume() {
+    for plan in 0..PLANS.len() as u8 {
+        assert_eq!(frame(&[plan, 0, 0]).unwrap().status, Status::Completed);
+        assert_eq!(checkpoint(&[plan, 0, 0]), frame(&[plan, 0, 0]));
+    }
+}
+
+#[test]
+fn seeded_changes_end_a_run_or_pass_unnoticed() {
+    assert!(!endings(frame, [None, Some(Status::Completed)]).contains(&0));
+    assert!(!endings(checkpoint, [Some(Status::Refused), Some(Status::Completed)]).contains(&0));
+}
+
+#[test]
+fn a_neighbour_may_send_any_numbers() {
+    for number in [-4e301, f64::NAN, f64::INFINITY] {
+        for place in 0..4 {
+            let mut is_first = true;
+            let verdict = pair::run(&PLANS[0], &Default::default(), |route, frame| {
+                if route == Route::Neighbour && std::mem::take(&mut is_first) {
+                    frame
+                        .chunks_mut(8)
+                        .skip(place)
+                        .for_each(|bytes| bytes.copy_from_slice(&number.to_le_bytes()));
+                }
+            });
+            assert!(verdict.is_some(), "{number} from entry {place} on");
+        }
+    }
+    assert!(frame(&[128, 68, 5, 174, 20, 0, 8, 255, 255, 255, 255, 255, 255, 255, 255]).is_some());
+}
+
+#[test]
+fn a_whole_checkpoint_whose_state_does_not_hold_together_is_named() {
+    for (what, input) in [
+        ("a vector of heavy-ball is empty", [178, 145, 1, 166, 63, 240]),
+        ("a vector of an edge of ADMM is empty", [65, 22, 1, 111, 58, 240]),
+        ("an index into the prices is out of range", [167, 208, 1, 67, 165, 6]),
+        ("the referee is ahead of the run", [122, 152, 1, 68, 139, 236]),
+    ] {
+        let Verdict { status, message } = checkpoint(&input).unwrap();
+        assert!(
+            status == Status::Refused && message.contains("was loaded, but the run broke down"),
+            "{what}: {message}"
+        );
+    }
+}
+
+#[test]
+fn a_checkpoint_that_is_endless_or_past_the_limit_is_not_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let shelf = DiskShelf { folder: folder.path().into(), stem: "agent".into() };
+    let [first, second, _] = shelf.files();
+    std::os::unix::fs::symlink("/dev/zero", first).unwrap();
+    File::create(&second).unwrap().set_len((16 << 30) + 1).unwrap();
+    let mut archive = Archive::new(shelf, 0);
+    for (slot, cause) in [(0, "not a plain file"), (1, "past the limit of 16 GiB")] {
+        let error = archive.read(slot, "problem").map(drop).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
