@@ -1,7 +1,6 @@
 """What the package raises, and how it warns."""
 
 import inspect
-import os
 import warnings
 from collections.abc import Iterable
 
@@ -24,8 +23,8 @@ class ProxmeshWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warns at the line that called the package."""
-    package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (__package__, "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ProxmeshWarning, stacklevel=level)
 

@@ -1,7 +1,7 @@
 """NetworkX graphs, adjacency matrices and edge lists as a plan's `graph`."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -18,11 +18,11 @@ def network_keys(graph: Any, directed: bool | None, names: Sequence[str] | None)
     """The keys of `[network]` that a graph sets. The agents' names are unknown for a plan file."""
     if isinstance(graph, os.PathLike) or isinstance(graph, str) and ("." in graph or os.path.isfile(graph)):
         graph = {"file": graph}
-    if isinstance(graph, Mapping) and "file" in graph:
+    if isinstance(graph, dict) and "file" in graph:
         return {"graph": {**graph, "file": os.path.abspath(graph["file"])}}
-    if isinstance(graph, str) or isinstance(graph, Mapping) and "kind" in graph:
+    if isinstance(graph, str) or isinstance(graph, dict) and "kind" in graph:
         return {"graph": graph}
-    if isinstance(graph, Mapping):
+    if isinstance(graph, dict):
         if list(graph) != ["edges"]:
             raise InputError("a `graph` that is a dict has the key `kind`, `file` or `edges`")
         graph = graph["edges"]

@@ -147,7 +147,7 @@ class Agent:
         if is_constant and kind(node) != "indicator":
             return evaluate(node, operands)
         rule = rewrites.rule_for(node)
-        if not (rule or atoms.is_native(node)):
+        if not (rule or atoms.is_native(node) or kind(node) in linear.PRODUCTS):
             raise InputError(f"the atom `{type(node).__name__}` is not supported, in {describe(node)}")
         node.is_convex(), node.is_concave(), node.is_affine()
         self._require_dcp(node)

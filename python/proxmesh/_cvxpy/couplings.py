@@ -15,7 +15,7 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 from .._arrays import Numbers, dense
 from .._errors import InputError, listed
 from . import linear, rewrites
-from .formulas import held
+from .formulas import Shape, held, positions
 from .tree import Node, bottom_up, constant, describe, evaluate, kind
 
 #: A matrix, and the expression on whose entries in C order it acts.
@@ -52,7 +52,7 @@ class Coupling:
             sp.diags(binds.astype(float), format="csr"),
         )
         self.shares = {
-            agent: cp.reshape(_sum([(rows @ m, x) for m, x in own], offset), self.shape, order="C")
+            agent: _sum([(rows @ matrix, x) for matrix, x in own], offset.reshape(self.shape))
             for agent, own in sorted(pieces.items())
         }
 
@@ -117,7 +117,7 @@ class Coupling:
         if not isinstance(atom, Elementwise):
             raise self._inseparable(atom)
         # A linear map that stretches an argument, as the atom would.
-        stretches = [np.broadcast_to(linear.positions(x.shape), atom.shape) for x in atom.args]
+        stretches = [np.broadcast_to(positions(x.shape), atom.shape) for x in atom.args]
         arguments = [
             self._split(x, linear.selection(places, x.size)) for x, places in zip(atom.args, stretches)
         ]
@@ -146,16 +146,19 @@ class Coupling:
 
 
 def _sum(pieces: list[Piece], offset: np.ndarray) -> Node:
-    terms = []
-    for matrix, expression in pieces:
-        matrix = sp.csr_array(matrix)
-        matrix.eliminate_zeros()
-        flat = cp.reshape(expression, (expression.size,), order="C")
-        is_diagonal = matrix.shape[0] == matrix.shape[1] and matrix.nnz == np.count_nonzero(matrix.diagonal())
-        if is_diagonal:
-            terms.append(flat if (matrix.diagonal() == 1).all() else cp.multiply(matrix.diagonal(), flat))
-        else:
-            terms.append((matrix.toarray() if 2 * matrix.nnz > np.prod(matrix.shape) else matrix) @ flat)
+    """In the shape of the offset."""
+    terms = [_product(matrix, expression, offset.shape) for matrix, expression in pieces]
     if offset.any() or not terms:
         terms.append(cp.Constant(offset))
     return sum(terms[1:], terms[0])
+
+
+def _product(matrix: Numbers, expression: Node, shape: Shape) -> Node:
+    matrix = sp.csr_array(matrix)
+    matrix.eliminate_zeros()
+    rows, columns = matrix.shape
+    if rows == columns and matrix.nnz == np.count_nonzero(weights := matrix.diagonal()):
+        shaped = cp.reshape(expression, shape, order="C")
+        return shaped if (weights == 1).all() else cp.multiply(weights.reshape(shape), shaped)
+    factor = matrix.toarray() if 2 * matrix.nnz > rows * columns else matrix
+    return cp.reshape(factor @ cp.reshape(expression, (columns,), order="C"), shape, order="C")

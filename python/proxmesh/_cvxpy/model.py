@@ -24,14 +24,7 @@ from .tree import Node, bottom_up, describe
 from .variables import Slot
 
 #: What the model itself settles.
-MODEL_KEYS = [
-    ("network", "agents"),
-    ("variables",),
-    ("couplings",),
-    ("aggregates",),
-    ("problem",),
-    ("agents",),
-]
+MODEL_TABLES = ("variables", "couplings", "aggregates", "problem", "agents")
 BORDER_METHODS = ("admm", "dual-admm")
 
 
@@ -80,15 +73,13 @@ class Model:
             | self._among(relays.connect(frozenset(coupling.shares)))
             for label, coupling in couplings.items()
         }
-        if not tables["variables"] and not couplings:
-            if len(self.names) > 1:
-                warn(
-                    "no variable occurs in two problems, so each agent solves its own: share one `cvxpy.Variable`"
-                )
-            tables["variables"] = {names.claim("unused"): 1}
+        if is_apart := not tables["variables"] and not couplings:
+            tables["variables"] = {names.claim("unused"): 1}  # A plan needs something to agree on.
         self.agents = [
             self._agent(index, Names(frozenset(names.taken)), couplings) for index in range(len(self.names))
         ]
+        if is_apart and len(self.names) > 1:
+            warn("no variable occurs in two problems, so each agent solves its own: share a `cvxpy.Variable`")
         self._start(start)
         for index, agent in enumerate(self.agents):
             agent.write(self.folder / "agents" / str(index))
@@ -150,12 +141,12 @@ class Model:
 
     def _tables(self, keys: Keys) -> dict[str, Any]:
         tables = nested({("format",): 1, ("network",): {}, ("variables",): {}, ("couplings",): {}} | keys)
-        for path in MODEL_KEYS:
-            table = tables[path[0]] if len(path) == 2 else tables
-            if not isinstance(table, Mapping) or table.get(path[-1]):
-                raise InputError(
-                    f"`settings` cannot give `{_toml.dotted(path)}`, which follows from the problems"
-                )
+        for name, table in tables.items():
+            if name != "format" and not isinstance(table, Mapping):
+                raise InputError(f"`{name}` must be a table of a plan, such as `run`, but is {table!r}")
+            if table and name in MODEL_TABLES or name == "network" and "agents" in table:
+                key = "network.agents" if name == "network" else name
+                raise InputError(f"`settings` cannot give `{key}`, which follows from the problems")
         network = tables["network"] = {"agents": self.names, **tables["network"]}
         schedule = network.get("schedule")
         if not (

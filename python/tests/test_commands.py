@@ -1,0 +1,121 @@
+"""Plan files, and the commands other than `run`."""
+
+import json
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import cvxpy as cp
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+
+import proxmesh
+from proxmesh import InputError
+
+pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")
+RANDOM = np.random.default_rng(0)
+A, b = RANDOM.normal(size=(120, 3)), RANDOM.normal(size=120)
+FIT = np.linalg.lstsq(A, b, rcond=None)[0]
+w = cp.Variable(3, name="w")
+PROBLEMS = {
+    name: cp.Problem(cp.Minimize(cp.sum_squares(A[rows] @ w - b[rows])))
+    for name, rows in {"north": slice(60), "south": slice(60, 120)}.items()
+}
+
+
+@pytest.fixture
+def plan():
+    Path("plan.toml").write_text(
+        'network = { agents = 3, graph = "ring" }\nvariables.w = 3\n[problem]\nminimize = "sum_squares(A @ w - b)"\n'
+        "data = { A = [[1, 0, 0], [0, 1, 0], [0, 0, 2]], b = [1, 2, 3] }\n"
+    )
+    return "plan.toml"
+
+
+def test_a_plan_file_gives_arrays(plan):
+    result = proxmesh.run(plan, tolerance=1e-8)
+    assert result.solution["w"] == pytest.approx(np.array([1, 2, 1.5]))
+    assert result.agents["2"]["w"].shape == (3,)
+    assert proxmesh.simulate(plan, nx.complete_graph(50), rounds=1, settings={"network.agents": 50}).ok
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_matrix, pd.DataFrame])
+def test_arrays_stand_in_for_a_plans_data(plan, kind):
+    whole = {"problem.data.A": kind(A), "problem.data.b": pd.Series(b)}
+    split = {key: {"file": value, "split": "blocks"} for key, value in whole.items()}
+    for settings, copies in ((whole, 3), (split, 1)):
+        result = proxmesh.simulate(plan, settings=settings)
+        assert result.solution["w"] == pytest.approx(FIT, abs=1e-4)
+        assert result.objective == pytest.approx(copies * np.sum((A @ FIT - b) ** 2))
+
+
+def test_a_plans_mistakes_keep_their_file_and_line(plan):
+    Path(plan).write_text(Path(plan).read_text().replace("sum_squares", "sum_sqares"))
+    with pytest.raises(InputError, match=r"sum_squares(.|\n)*plan.toml:4"):
+        proxmesh.run(plan)
+    with pytest.raises(InputError, match="missing.toml"):
+        proxmesh.run("missing.toml")
+    with pytest.raises(InputError, match=r"`problem.data.b` holds NaN at \[1\]"):
+        proxmesh.run(plan, settings={"problem.data.b": pd.Series([1, None, 3], dtype="Int64")})
+
+
+def test_a_written_model_runs_elsewhere_with_the_same_bits():
+    direct = proxmesh.simulate(PROBLEMS, tolerance=1e-7)
+    assert proxmesh.write(PROBLEMS, "model", tolerance=1e-3) == Path("model/plan.toml")
+    with pytest.raises(InputError, match="force=True"):
+        proxmesh.write(PROBLEMS, "model")
+    proxmesh.write(PROBLEMS, "model", tolerance=1e-7, force=True)
+    Path("model").rename("moved")
+    command = [sys.executable, "-m", "proxmesh", "run", "moved/plan.toml", "--out", "out"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert json.loads(Path("out/result.json").read_text())["solution"]["w"] == direct.solution["w"].tolist()
+
+
+def test_a_bundle_holds_only_its_agents_data():
+    bundles = proxmesh.deploy(PROBLEMS, "site", target="slurm", flags=["--name", "fit"]) / "deploy/bundles"
+    (matrix,) = bundles.glob("agent-south/*.npy")
+    assert np.array_equal(np.load(matrix), A[60:])
+    text = (bundles / "agent-south/problem.toml").read_text()
+    assert repr(abs(float(b[60]))) in text and repr(abs(float(b[0]))) not in text
+    assert "sum_squares" not in (bundles / "coordinator/plan.toml").read_text()
+
+
+def test_compare():
+    w.value = np.ones(3)
+    methods = ["admm", {"name": "nids"}]
+    comparison = proxmesh.compare(PROBLEMS, methods=methods, vary={"noise.link": [0, 1]}, trials=2, rounds=60)
+    assert len(comparison.variants) == 4 and all(label in str(comparison) for label in comparison.variants)
+    errors = next(iter(comparison.variants.values()))["curves"]["error"]["median"]
+    assert errors[-1] < 1e-6 < errors[0]
+    assert "<iframe" in comparison._repr_html_() and "report.html" not in str(comparison)
+    assert w.value.tolist() == [1, 1, 1]
+    assert proxmesh.compare(PROBLEMS, trials=2, rounds=5).variants["heavy-ball"]["statuses"] == {
+        "completed": 2
+    }
+
+
+def test_certify_from_counts_and_from_a_plan(plan):
+    def bound(samples, support, beta):
+        return 1 - (beta / math.comb(samples, support)) ** (1 / (samples - support))
+
+    counted = proxmesh.certify(samples=np.array([400, 500]), support=3, beta=1e-4)
+    assert counted["private_naive"] == pytest.approx(bound(400, 3, 5e-5) + bound(500, 3, 5e-5))
+    settings = {
+        "problem.minimize": "sum_squares(w)",
+        "problem.subject_to": "A @ w <= 1",
+        "problem.scenarios": ["A"],
+        "problem.data": {"A": {"file": A, "split": "blocks"}},
+    }
+    assert proxmesh.certify(plan, settings=settings)["samples"] == [40, 40, 40]
+    with pytest.raises(InputError, match="beta"):
+        proxmesh.certify(samples=100, support=3, beta=2)
+
+
+def test_a_missing_program_is_named(plan, monkeypatch):
+    monkeypatch.setenv("PROXMESH_BINARY", "/nowhere/proxmesh")
+    with pytest.raises(proxmesh.RunError, match="/nowhere/proxmesh"):
+        proxmesh.run(plan)
