@@ -1,5 +1,7 @@
 """Distributed convex optimisation with one process per agent, from CVXPY models or plan files."""
 
+from importlib import metadata as _metadata
+
 from ._api import compare, deploy, run, simulate, write
 from ._certify import certify
 from ._errors import Error, InputError, ProxmeshWarning, RunError
@@ -21,10 +23,7 @@ __all__ = [
     "write",
 ]
 
-
-def __getattr__(name: str) -> str:
-    if name != "__version__":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from importlib.metadata import version
-
-    return version(__name__)
+try:
+    __version__ = _metadata.version(__name__)
+except _metadata.PackageNotFoundError:  # A checkout that is not installed.
+    __version__ = "0"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -98,7 +99,7 @@ def compare(
     """
     varied = dict(vary or {})
     if methods is not None:
-        varied["method"] = [{"name": method} if isinstance(method, str) else method for method in methods]
+        varied["method"] = methods
     if trials is not None and not varied and not _is_path(problems):
         varied["method"] = "all"
     table = {"compare.vary": varied or None, "compare.trials": trials}
@@ -132,8 +133,10 @@ def write(
         )
     with _planned(problems, graph, tolerance, options) as (plan, scratch):
         execute(["check", *plan.arguments]).accept(plan.explain)
-        Path(out).mkdir(parents=True, exist_ok=True)
-        shutil.copytree(scratch / "plan", out, dirs_exist_ok=True, copy_function=_replace)
+        for file in agents.glob("*/*"):  # An earlier model's data must not stay in another agent's folder.
+            if re.fullmatch(r"\d+/c\d+\.(npy|mtx)", f"{file.parent.name}/{file.name}"):
+                file.unlink()
+        shutil.copytree(scratch / "plan", out, dirs_exist_ok=True)
     return plan_file
 
 
@@ -210,8 +213,3 @@ def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tup
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
     folder = scratch / "out" if out is None else Path(out)
     return folder, [f"--out={folder}", *["--force"] * force, *["--resume"] * resume]
-
-
-def _replace(source: str, target: str) -> None:
-    Path(target).unlink(missing_ok=True)
-    shutil.move(source, target)

@@ -48,13 +48,17 @@ class Outcome:
     messages: list[str]
 
     def accept(self, explain: Callable[[str], str] = str) -> str:
-        """Passes on the warnings, raises unless the command came to its end, and gives what it printed."""
+        """Passes on the warnings, raises unless the command came to its end, and gives what it printed.
+
+        `explain` rewords a message, and makes it empty if it is of no concern to the user.
+        """
         others = []
         for message in self.messages:
-            if message.startswith("warning: "):
-                warn(explain(message.removeprefix("warning: ")))
-            else:
-                others.append(explain(message.removeprefix("error: ")))
+            text = explain(re.sub("^(warning|error|failed): ", "", message))
+            if not message.startswith("warning: "):
+                others.append(text or message)
+            elif text:
+                warn(text)
         if self.code in (0, NO_ANSWER):
             return self.output
         if self.code == REFUSED:

@@ -14,25 +14,28 @@ from ._errors import InputError, listed
 Edges = list[tuple[Any, Any]]
 
 
-def network_keys(graph: Any, directed: bool | None, names: Sequence[str] | None) -> dict[str, Any]:
-    """The keys of `[network]` that a graph sets. The agents' names are unknown for a plan file."""
+def is_directed(graph: Any) -> bool:
+    return hasattr(graph, "is_directed") and bool(graph.is_directed())
+
+
+def plan_graph(graph: Any, directed: bool, names: Sequence[str] | None) -> Any:
+    """The value of `network.graph`. The agents' names are unknown for a plan file."""
     if isinstance(graph, os.PathLike) or isinstance(graph, str) and ("." in graph or os.path.isfile(graph)):
         graph = {"file": graph}
     if isinstance(graph, dict) and "file" in graph:
-        return {"graph": {**graph, "file": os.path.abspath(graph["file"])}}
+        return {**graph, "file": os.path.abspath(graph["file"])}
     if isinstance(graph, str) or isinstance(graph, dict) and "kind" in graph:
-        return {"graph": graph}
+        return graph
     if isinstance(graph, dict):
         if list(graph) != ["edges"]:
             raise InputError("a `graph` that is a dict has the key `kind`, `file` or `edges`")
         graph = graph["edges"]
     if hasattr(graph, "is_directed"):
-        directed = graph.is_directed() if directed is None else directed
         nodes, edges = list(graph), [(node, other) for node in graph for other in graph.adj[node]]
     elif _is_adjacency(graph, names):
         nodes, edges = _adjacency(graph)
     else:
-        return {"graph": {"edges": edge_list(graph, names)}}
+        return {"edges": _edge_list(graph, names)}
     if names is not None and len(nodes) != len(names):
         raise InputError(f"the graph has {len(nodes)} nodes, but there are {len(names)} agents")
     if not directed and (one_way := set(edges) - {(end, start) for start, end in edges}):
@@ -40,10 +43,19 @@ def network_keys(graph: Any, directed: bool | None, names: Sequence[str] | None)
         raise InputError(f"the edge from `{start}` to `{end}` has no reverse: add it, or give directed=True")
     place, agent = {node: index for index, node in enumerate(nodes)}, _agents(nodes, names)
     kept = [(a, b) for a, b in edges if place[a] < place[b] or directed and place[a] != place[b]]
-    return {"graph": {"edges": [[agent[a], agent[b]] for a, b in kept]}, "directed": bool(directed)}
+    return {"edges": [[agent[a], agent[b]] for a, b in kept]}
 
 
-def edge_list(graph: Any, names: Sequence[str] | None) -> list[list[int | str]]:
+def phase_edges(phase: Any, directed: bool, names: Sequence[str] | None) -> list[list[int | str]]:
+    """Unlike a whole graph, a phase of a schedule may leave agents out."""
+    if is_directed(phase) and not directed:
+        raise InputError("a phase of the schedule is a directed graph: give directed=True")
+    if hasattr(phase, "is_directed"):
+        phase = (phase.to_directed() if directed else phase).edges()
+    return _edge_list(phase, names)
+
+
+def _edge_list(graph: Any, names: Sequence[str] | None) -> list[list[int | str]]:
     rows = np.asarray(graph).tolist() if is_array(graph) else graph
     pairs = [*rows] if isinstance(rows, Iterable) else [rows]
     for pair in pairs:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ._arrays import is_array
 from ._errors import InputError
-from ._graphs import edge_list, network_keys
+from ._graphs import is_directed, phase_edges, plan_graph
 from ._toml import undotted
 
 if TYPE_CHECKING:
@@ -39,27 +39,48 @@ def check_names(options: Options) -> None:
 
 
 def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequence[str] | None) -> Keys:
-    method, schedule, weights = options.get("method"), options.get("schedule"), options.get("weights")
-    if isinstance(schedule, Mapping) and "phases" in schedule:
-        schedule = {**schedule, "phases": [_phase(phase, options, names) for phase in schedule["phases"]]}
-    if weights is not None and not isinstance(weights, str | Mapping):
-        weights = {"matrices": [weights] if _is_matrix(weights) else weights}
-    network = {"schedule": schedule, "weights": weights, "directed": options.get("directed")}
-    if graph is not None:
-        network |= network_keys(graph, options.get("directed"), names)
-    keys: Keys = {
-        **{("network", key): value for key, value in network.items()},
-        ("method",): {"name": method} if isinstance(method, str) else method,
+    keywords: Keys = {
+        ("network", "graph"): graph,
+        **{("network", key): options.get(key) for key in ("schedule", "weights", "directed")},
+        ("method",): options.get("method"),
         ("run", "rounds"): options.get("rounds"),
         ("run", "tolerance"): tolerance,
         ("run", "seed"): options.get("seed"),
     }
-    keys = {path: value for path, value in keys.items() if value is not None}
+    keys = {path: value for path, value in keywords.items() if value is not None}
     for key, value in (options.get("settings") or {}).items():
         if (path := undotted(key)) in keys:
             raise InputError(f"`{key}` is given twice: in `settings`, and by a keyword")
-        keys[path] = value
-    return keys
+        if path == ("network",) and isinstance(value, Mapping):
+            keys |= {("network", name): inner for name, inner in value.items()}
+        else:
+            keys[path] = value
+    if is_directed(keys.get(("network", "graph"))):
+        keys.setdefault(("network", "directed"), True)
+    directed = bool(keys.get(("network", "directed")))
+    return {path: _in_plan_form(path, value, directed, names) for path, value in keys.items()}
+
+
+def _in_plan_form(path: tuple[str, ...], value: Any, directed: bool, names: Sequence[str] | None) -> Any:
+    match path, value:
+        case ("method",), str():
+            return {"name": value}
+        case ("network", "graph"), _:
+            return plan_graph(value, directed, names)
+        case ("network", "schedule"), {"phases": phases}:
+            return {**value, "phases": [phase_edges(phase, directed, names) for phase in phases]}
+        case ("network", "weights"), _ if not isinstance(value, str | Mapping) and isinstance(
+            value, Iterable
+        ):
+            return {"matrices": [value] if _is_matrix(value) else value}
+        case ("compare", "vary"), {}:
+            return {
+                key: values
+                if isinstance(values, str) or not isinstance(values, Iterable)
+                else [_in_plan_form(undotted(key), item, directed, names) for item in values]
+                for key, values in value.items()
+            }
+    return value
 
 
 def nested(keys: Keys) -> dict[str, Any]:
@@ -74,16 +95,8 @@ def nested(keys: Keys) -> dict[str, Any]:
     return tables
 
 
-def _phase(phase: Any, options: Options, names: Sequence[str] | None) -> list[list[int | str]]:
-    if not hasattr(phase, "is_directed"):
-        return edge_list(phase, names)
-    if phase.is_directed() and not options.get("directed"):
-        raise InputError("a phase of the schedule is a directed graph: give directed=True")
-    return edge_list((phase.to_directed() if options.get("directed") else phase).edges(), names)
-
-
 def _is_matrix(weights: Any) -> bool:
     if is_array(weights):
         return bool(weights.ndim == 2)
-    first = next(iter(weights), [])
+    first: Any = next(iter(weights), [])
     return bool(first.ndim == 1) if is_array(first) else not any(isinstance(row, Sequence) for row in first)

@@ -1,8 +1,10 @@
 """The holders of a variable or coupling must be connected: finds the agents in between."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +17,20 @@ class Relays:
         self.network, self.seed, self.scratch = network, seed, scratch
         self.count = len(network["agents"])
         self.known: dict[frozenset[int], frozenset[int]] = {}
-        edges = _edges(network, self.count)
-        self.neighbours: list[list[int]] | None = None if edges is None else [[] for _ in range(self.count)]
-        for start, end in edges or []:
-            if self.neighbours:
-                self.neighbours[start].append(end)
-                self.neighbours[end].append(start)
+
+    @cached_property
+    def neighbours(self) -> list[list[int]] | None:
+        if (edges := _edges(self.network, self.count)) is None:
+            return None
+        neighbours: list[list[int]] = [[] for _ in range(self.count)]
+        for start, end in edges:
+            neighbours[start].append(end)
+            neighbours[end].append(start)
+        return neighbours
 
     def connect(self, holders: frozenset[int]) -> frozenset[int]:
         """The holders, and whoever must join them."""
-        if len(holders) in (1, self.count) or self.network.get("graph") == "complete" and not self.neighbours:
+        if len(holders) in (1, self.count):
             return holders
         if holders not in self.known:
             self.known[holders] = _join(holders, self.neighbours) if self.neighbours else self._ask(holders)
@@ -55,6 +61,8 @@ def _edges(network: Mapping[str, Any], count: int) -> list[Sequence[int]] | None
             return [(agent, agent + 1) for agent in range(count - 1)]
         case "ring":
             return [(agent, (agent + 1) % count) for agent in range(count)]
+        case "complete":
+            return list(itertools.combinations(range(count), 2))
         case "star":
             return [(0, agent) for agent in range(1, count)]
         case "grid":

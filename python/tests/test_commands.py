@@ -10,10 +10,9 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pandas as pd
+import proxmesh
 import pytest
 import scipy.sparse as sp
-
-import proxmesh
 from proxmesh import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")

@@ -1,8 +1,7 @@
 import cvxpy as cp
 import numpy as np
-import pytest
-
 import proxmesh
+import pytest
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")
 RANDOM = np.random.default_rng(0)
@@ -52,11 +51,11 @@ def test_answers_and_prices_are_cvxpys(name):
 
 def test_maximisers_with_a_shared_variable_and_a_named_coupling_on_real_processes():
     rates, level = [cp.Variable() for _ in range(3)], cp.Variable()
-    problems = [cp.Problem(cp.Maximize((i + 1) * cp.log(x) - level**2)) for i, x in enumerate(rates)]
+    problems = [cp.Problem(cp.Maximize((i + 1) * cp.log1p(x) - level**2)) for i, x in enumerate(rates)]
     link = sum(rates) <= 1 + level
     optimum = cp.Problem(sum(problems).objective, [link]).solve()
     price = link.dual_value
-    result = proxmesh.run(problems, couplings={"the link": link})
+    result = proxmesh.run(problems, couplings={"the link": link}, rounds=2000, tolerance=1e-6)
     assert result.objective == pytest.approx(optimum, abs=1e-5)
     assert [result.prices["the link"], link.dual_value] == pytest.approx([price, price], rel=1e-3)
 

@@ -5,9 +5,8 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pandas as pd
-import pytest
-
 import proxmesh
+import pytest
 from proxmesh import InputError, ProxmeshWarning
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")

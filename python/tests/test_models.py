@@ -6,9 +6,8 @@ import re
 
 import cvxpy as cp
 import numpy as np
-import pytest
-
 import proxmesh
+import pytest
 from proxmesh import InputError, ProxmeshWarning
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")

@@ -4,10 +4,9 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pandas as pd
+import proxmesh
 import pytest
 import scipy.sparse as sp
-
-import proxmesh
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")
 AGENTS = 4
@@ -79,9 +78,18 @@ def entropy(random):
         yield cp.Problem(cp.Maximize(cp.sum(cp.entr(p))), constraints)
 
 
+def fit_with_scale(random):
+    """The cost is infinite at 0, and the constraint is broken at 1."""
+    x, scale = cp.Variable(4), cp.Variable()
+    for _ in range(AGENTS):
+        residual = random.normal(size=(10, 4)) @ x - random.normal(size=10)
+        yield cp.Problem(cp.Minimize(cp.quad_over_lin(residual, scale) + 50 * scale), [scale <= 0.5])
+
+
 @pytest.mark.parametrize(
-    "model", [lasso, svm, logistic_regression, huber_fit, portfolio, optimal_control, entropy]
+    "model", [lasso, svm, logistic_regression, huber_fit, portfolio, optimal_control, entropy, fit_with_scale]
 )
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_the_answer_is_cvxpys(model):
     problems = list(model(np.random.default_rng(0)))
     whole = sum(problems)

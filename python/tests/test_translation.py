@@ -3,15 +3,15 @@
 import catalogue
 import cvxpy as cp
 import numpy as np
+import proxmesh
 import pytest
 import scipy.sparse as sp
-
-import proxmesh
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:no variable occurs in two problems"),
     pytest.mark.filterwarnings("ignore:.*SCIPY backend", "ignore:Solution may be inaccurate"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy"),
+    pytest.mark.filterwarnings("ignore:.*is being approximated"),
 ]
 
 

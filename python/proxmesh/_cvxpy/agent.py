@@ -13,7 +13,7 @@ from .._arrays import dense, save
 from .._errors import InputError
 from . import atoms, linear, rewrites
 from .formulas import Names, Operand, Sheet, Term, positions
-from .tree import Node, bottom_up, describe, evaluate, kind
+from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind
 from .variables import Slot
 
 MOST_INLINE_ENTRIES = 100
@@ -33,6 +33,8 @@ class Agent:
         self.contributions: dict[str, str] = {}
         self.constraints: list[str] = []
         self.starts: dict[str, np.ndarray] = {}
+        #: The variables whose start is our guess, and not the user's.
+        self.guessed: set[str] = set()
         #: What the user wrote for each formula, to speak of in messages.
         self.sources: dict[str, tuple[str, Node]] = {}
         self._source: tuple[str, Node] = ("", None)
@@ -130,8 +132,7 @@ class Agent:
         return self._operands[id(root)]
 
     def _below(self, node: Node) -> Sequence[Node]:
-        is_whole = id(node) in self._operands or kind(node) in ("indicator", "partialproblem")
-        return [] if is_whole else node.args
+        return [] if id(node) in self._operands or kind(node) == "indicator" else arguments_of(node)
 
     def _operand(self, node: Node) -> Operand:
         if isinstance(node, cp.Variable) and node.size:
@@ -153,6 +154,8 @@ class Agent:
         self._require_dcp(node)
         if rule:
             self._hidden_signs.add(id(node))
+            if kind(node) == "quadoverlin":
+                self._start_off_zero(node.args[1])
             stand_in = rule(node, self._needs)
             operand = self._translate(stand_in)
             self._domains[id(node)] = self._domains.get(id(stand_in), [])
@@ -174,6 +177,17 @@ class Agent:
         if variable.is_nonneg() or variable.is_nonpos():
             self._hidden_signs.add(id(variable))
         return self.sheet.bind(self.slots[variable.id].term(self.sheet))
+
+    def _start_off_zero(self, divisor: Node) -> None:
+        """Runs start nearest to 0, where no finite bound on a quotient holds and the first solve fails."""
+        for node in bottom_up([divisor]):
+            if (
+                isinstance(node, cp.Variable)
+                and node.size
+                and (slot := self.slots[node.id]) not in self.private
+            ):
+                self.starts[slot.name] = slot.encode(np.clip(1.0, *slot.bounds()))
+                self.guessed.add(slot.name)
 
     def _signed(self, argument: Node) -> Operand:
         """The argument with its sign made plain, where that follows from constraints that a plan's rules ignore."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import dense
+from .._arrays import Numbers, dense
 from .._errors import InputError
 from . import linear
 from .formulas import Operand, Sheet, Term, positions
@@ -65,9 +65,8 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
             squares = _reduce(sheet, atom, x, "sum_squares")
             return squares if divisor == 1 else sheet.operate(squares, "/", sheet.term(divisor), shape)
         case "quadform":
-            matrix = (operands[1] + operands[1].T) / 2
-            matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
-            return sheet.take(sheet.call("quad_form", (), [sheet.flat(x), matrix]), positions(shape))
+            form = sheet.call("quad_form", (), [sheet.flat(x), _symmetric(operands[1])])
+            return sheet.take(form, positions(shape))
         case "addexpression":
             return sheet.add(sheet.align(operands, shape), shape)
         case "negexpression":
@@ -89,6 +88,12 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
     matrices = linear.matrices(atom, [None if isinstance(operand, Term) else operand for operand in operands])
     parts = [_apply(sheet, matrix, operands[at]) for at, matrix in matrices.items()]
     return sheet.take(sheet.add(parts, (atom.size,)), positions(shape))
+
+
+def _symmetric(matrix: Numbers) -> Numbers:
+    """It has the same quadratic form. CVXPY lets a matrix be further from symmetric than a plan does."""
+    mean = (matrix + matrix.T) / 2
+    return sp.csr_array(mean) if sp.issparse(mean) else mean
 
 
 def _apply(sheet: Sheet, matrix: sp.csr_array, operand: Operand) -> Term:

@@ -88,10 +88,10 @@ def _matrix(atom: Node, at: int, factors: Sequence[Numbers | None]) -> Numbers:
             rows = np.repeat(np.arange(len(places)), places.shape[1])
             return sp.csr_array((np.ones(size), (rows, places.ravel())), shape=(len(places), size))
         case "kron":
-            places = [positions(shape), np.ones(other.shape, dtype=int)]
+            labels = [positions(shape), np.ones(other.shape, dtype=int)]
             weights = [np.ones(shape), dense(other)]
             order = -1 if at else 1
-            return selection(np.kron(*places[::order]), size, np.kron(*weights[::order]))
+            return selection(np.kron(*labels[::order]), size, np.kron(*weights[::order]))
         case "conv" | "convolve":
             kernel = dense(other).ravel()
             return sp.diags(kernel, -np.arange(kernel.size), shape=(atom.size, size))

@@ -88,16 +88,17 @@ class Model:
 
     def explain(self, message: str) -> str:
         """A message of the command, with what the user wrote in place of the file that they never saw."""
-        place = re.search(
-            rf"\n *--> {re.escape(str(self.folder))}/(?:agents/(\d+)/)?(\S+?)(?::(\d+):\d+)?$", message, re.M
-        )
-        if not place:
+        cause, arrow, rest = message.partition(f"--> {self.folder}/")
+        if not arrow:
             return message
-        lines = [message[: place.start()], *re.findall(r"(?m)^ *= (note: .*)", message)]
-        if place[1] and place[2] == "problem.toml" and place[3]:
-            file = self.folder / "agents" / place[1] / place[2]
-            formula = re.search(r'"(.*)"', file.read_text(encoding="utf-8").split("\n")[int(place[3]) - 1])
-            if source := formula and self.agents[int(place[1])].sources.get(formula[1]):
+        lines = [cause.rstrip(), *re.findall(r"(?m)^ *= (note: .*)", rest)]
+        if place := re.match(r"(agents/(\d+)/problem.toml):(\d+)", rest):
+            agent = self.agents[int(place[2])]
+            line = (self.folder / place[1]).read_text(encoding="utf-8").split("\n")[int(place[3]) - 1]
+            if any(line.startswith(f"{_toml.dotted([name])} = ") for name in agent.guessed):
+                return ""
+            formula = re.search(r'"([^"]*)",?$', line)
+            if source := formula and agent.sources.get(formula[1]):
                 lines.insert(1, f"in {source[0]}: {describe(source[1])}")
         return "\n  ".join(lines)
 
@@ -128,14 +129,13 @@ class Model:
         )
 
     def _store(self, result: Result, prices: Values) -> None:
-        for name, variables in zip(self.names, self.variables):
-            for variable in variables:
-                if variable.size == 0:
-                    variable.save_value(np.zeros(variable.shape))
-                elif variable._value is None:
-                    slot = self.slots[variable.id]
-                    values = result.solution if len(self.holders[variable.id]) > 1 else result.agents[name]
-                    slot.store(slot.decode(values[slot.name]))
+        for variable in (variable for variables in self.variables for variable in variables):
+            if variable.size == 0:
+                variable.save_value(np.zeros(variable.shape))
+        for key, slot in self.slots.items():
+            owner, *others = self.holders[key]
+            values = result.solution if others else result.agents[self.names[owner]]
+            slot.store(slot.decode(values[slot.name]))
         for label, price in prices.items():
             self.constraints[label].save_dual_value(price.copy())
 
@@ -235,8 +235,9 @@ class Model:
             numbers = dense(doubles(value, what))
             if numbers.shape not in ((), variable.shape):
                 raise InputError(f"{what} has the shape {numbers.shape}, and not {variable.shape}")
-            for agent in self.holders[variable.id]:
-                self.agents[agent].starts[slot.name] = slot.encode(np.broadcast_to(numbers, variable.shape))
+            for agent in (self.agents[index] for index in self.holders[variable.id]):
+                agent.starts[slot.name] = slot.encode(np.broadcast_to(numbers, variable.shape))
+                agent.guessed.discard(slot.name)
 
 
 def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
@@ -256,13 +257,7 @@ def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
 
 
 def _variables(roots: list[Node]) -> list[Node]:
-    return list(
-        {node.id: node for node in bottom_up(roots, _arguments) if isinstance(node, cp.Variable)}.values()
-    )
-
-
-def _arguments(node: Node) -> list[Node]:
-    return [] if isinstance(node, cp.Problem) else node.args
+    return list({node.id: node for node in bottom_up(roots) if isinstance(node, cp.Variable)}.values())
 
 
 def _borders_refused_by(tables: Mapping[str, Any]) -> str | None:

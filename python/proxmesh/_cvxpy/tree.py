@@ -1,6 +1,7 @@
 """Walks CVXPY's expressions without recursion, as a loop can nest them to any depth."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import cvxpy as cp
@@ -13,7 +14,13 @@ from .._errors import InputError
 Node: TypeAlias = Any
 
 
-def bottom_up(roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] | None = None) -> Iterator[Node]:
+def arguments_of(node: Node) -> Sequence[Node]:
+    return [] if kind(node) == "partialproblem" else node.args  # Its argument is a whole problem.
+
+
+def bottom_up(
+    roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] = arguments_of
+) -> Iterator[Node]:
     """Each node once, after those below it."""
     seen: set[int] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -24,15 +31,19 @@ def bottom_up(roots: Iterable[Node], below: Callable[[Node], Sequence[Node]] | N
         elif id(node) not in seen:
             seen.add(id(node))
             stack.append((node, True))
-            stack.extend((child, False) for child in reversed(below(node) if below else node.args))
+            stack.extend((child, False) for child in reversed(below(node)))
 
 
 def kind(node: Node) -> str:
     """The name of its class, alike in all versions. A user's subclass may mean anything, and gets no known name."""
-    name = type(node).__name__
-    if not type(node).__module__.startswith("cvxpy."):
-        return f"{type(node).__module__}.{name}"
-    return name.removesuffix("Approx").replace("_", "").lower()
+    return _kind(node.__class__)
+
+
+@cache
+def _kind(node_class: type) -> str:
+    if not node_class.__module__.startswith("cvxpy."):
+        return f"{node_class.__module__}.{node_class.__name__}"
+    return node_class.__name__.removesuffix("Approx").replace("_", "").lower()
 
 
 def describe(node: Node, most: int = 120) -> str:
