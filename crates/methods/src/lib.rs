@@ -33,6 +33,7 @@ pub use method::{Boundary, Method, Round, Seat};
 pub use needs::Need;
 pub use newcomer::Newcomer;
 pub use node::{Fault, Node};
+pub use reduce::larger;
 pub use referee::{Progress, Referee, StopRule};
 pub use saved::Saved;
 pub use settings::{Setting, Settings};

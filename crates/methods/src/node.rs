@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 use proxmesh_model::{
     Array, Audit, Inquiry, Loader, Oracle, Sample, SampleError, Saver, ScalarFormula, SolveError, Unreadable,
 };
-use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
@@ -135,11 +134,6 @@ impl Node {
 
     pub fn spec(&self) -> &'static Spec {
         self.spec
-    }
-
-    /// An exchange of round k with these weights, taken to be symmetric.
-    pub fn round<'a>(&self, k: u64, phase: usize, own: f64, links: &'a [Weight]) -> Round<'a> {
-        Round { k, phase, step: self.step(k), own, links, sends: links }
     }
 
     pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {

@@ -8,7 +8,8 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// The larger of the two, or NaN if either is.
-pub(crate) fn larger(a: f64, b: f64) -> f64 {
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
     if b > a || b.is_nan() { b } else { a }
 }
 

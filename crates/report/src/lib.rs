@@ -22,4 +22,4 @@ mod text;
 pub use chart::{Axis, Chart, Series};
 pub use graph::NetworkPicture;
 pub use page::{Figure, Page, Track};
-pub use text::{count, csv_cell, escape, fitted, number};
+pub use text::{count, fitted, number};

@@ -2,7 +2,14 @@
 
 use roxmltree::{Document, Node};
 
-use crate::{Axis, Chart, Figure, Page, Series, count, csv_cell, number};
+use crate::text::csv_cell;
+use crate::{Axis, Chart, Figure, Page, Series, count, number};
+
+impl Chart {
+    fn svg(&self) -> String {
+        self.svg_and_csv().0
+    }
+}
 
 fn chart(y: Axis, values: &[f64]) -> Chart {
     let points = values.iter().enumerate().map(|(index, &value)| (index as f64, value));
@@ -111,8 +118,8 @@ fn a_long_series_is_thinned_and_keeps_its_ends_and_spikes() {
     let mut values: Vec<f64> = (0..100_000).map(|round| 2.0 + f64::from(round).sin()).collect();
     (values[31_415], values[77_777]) = (50.0, 0.25);
     let chart = chart(Axis::log("y"), &values);
-    let csv = chart.csv();
-    assert!(chart.svg().len() < 20_000 && csv.lines().count() < 1300);
+    let (svg, csv) = chart.svg_and_csv();
+    assert!(svg.len() < 20_000 && csv.lines().count() < 1300);
     assert!([",0,2\n", ",31415,50\n", ",77777,0.25\n", ",99999,"].iter().all(|row| csv.contains(row)));
 }
 

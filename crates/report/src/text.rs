@@ -2,7 +2,7 @@
 
 /// Text for HTML or SVG, between tags or in a quoted attribute. What XML forbids, and what would reverse the text
 /// that follows, becomes U+FFFD.
-pub fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         match character {
@@ -23,7 +23,7 @@ pub fn escape(text: &str) -> String {
 }
 
 /// Text as one CSV cell. What a spreadsheet would take for a formula gets an apostrophe in front.
-pub fn csv_cell(text: &str) -> String {
+pub(crate) fn csv_cell(text: &str) -> String {
     let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     let guard = if is_formula { "'" } else { "" };
     // Some spreadsheets split at semicolons and tabs.

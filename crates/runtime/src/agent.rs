@@ -1,6 +1,6 @@
 //! An agent's round logic.
 
-use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict};
+use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict, larger};
 use proxmesh_model::SampleError;
 use serde::{Deserialize, Serialize};
 use tracing::debug;
@@ -288,39 +288,47 @@ impl Agent {
     fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
         self.speakers.clear();
         self.listeners.clear();
-        if self.tag.round == self.epoch.end {
-            self.tag.phase = Tag::SURVEY;
-            if !self.epoch.skips_survey {
-                self.speakers.extend(&self.brief.speakers);
-                self.listeners.extend(&self.brief.listeners);
-            }
-            let Self { brief, kept, measures, outbox, .. } = self;
-            for (slot, out) in outbox.iter_mut().enumerate() {
-                out.clear();
-                if let Some(holding) = &brief.holding {
-                    let iterates = (0..measures.len()).map(|index| piece(kept, index, measures.len()));
-                    iterates.for_each(|held| out.extend(holding.common(slot).map(|entry| held[entry])));
-                }
-            }
-        } else {
-            self.tag.phase = phase;
-            self.step = self.node.step(self.tag.round);
-            let round = round(&self.epoch.rows[self.row], self.tag, self.step);
-            self.speakers.extend(round.links.iter().map(|link| link.slot));
-            self.listeners.extend(round.sends.iter().map(|link| link.slot));
-            self.node.prepare(&round)?;
-            // What it would send to a speaker says how long that one's message is.
-            let only_speakers = if round.links.as_ptr() == round.sends.as_ptr() { &[] } else { round.links };
-            for link in round.sends.iter().chain(only_speakers) {
-                self.outbox[link.slot].clear();
-                self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
-            }
+        let broadcast =
+            if self.tag.round == self.epoch.end { self.prepare_survey() } else { self.prepare_phase(phase)? };
+        for &slot in &self.listeners {
+            self.sent.messages += 1;
+            self.sent.bytes += wire::frame_size(broadcast + self.outbox[slot].len()) as u64;
         }
-        let post = self.post();
-        let bytes: usize = post.listeners.iter().map(|&slot| wire::frame_size(post.length(slot))).sum();
-        let (messages, bytes) = (post.listeners.len() as u64, bytes as u64);
-        self.sent = Traffic { messages: self.sent.messages + messages, bytes: self.sent.bytes + bytes };
         Ok(Task::Exchange(self.tag))
+    }
+
+    /// Returns how many numbers it broadcasts.
+    fn prepare_survey(&mut self) -> usize {
+        self.tag.phase = Tag::SURVEY;
+        if !self.epoch.skips_survey {
+            self.speakers.extend(&self.brief.speakers);
+            self.listeners.extend(&self.brief.listeners);
+        }
+        let Self { brief, kept, measures, outbox, .. } = self;
+        outbox.iter_mut().for_each(Vec::clear);
+        let Some(holding) = &brief.holding else { return kept.len() };
+        for (slot, out) in outbox.iter_mut().enumerate() {
+            let iterates = (0..measures.len()).map(|index| piece(kept, index, measures.len()));
+            iterates.for_each(|held| out.extend(holding.common(slot).map(|entry| held[entry])));
+        }
+        0
+    }
+
+    /// Returns how many numbers it broadcasts.
+    fn prepare_phase(&mut self, phase: u8) -> Result<usize, Fault> {
+        self.tag.phase = phase;
+        self.step = self.node.step(self.tag.round);
+        let round = round(&self.epoch.rows[self.row], self.tag, self.step);
+        self.speakers.extend(round.links.iter().map(|link| link.slot));
+        self.listeners.extend(round.sends.iter().map(|link| link.slot));
+        self.node.prepare(&round)?;
+        // What it would send to a speaker says how long that one's message is.
+        let only_speakers = if round.links.as_ptr() == round.sends.as_ptr() { &[] } else { round.links };
+        for link in round.sends.iter().chain(only_speakers) {
+            self.outbox[link.slot].clear();
+            self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
+        }
+        Ok(self.node.broadcast(&round).iter().map(|vector| vector.len()).sum())
     }
 
     fn measure(&mut self) -> Result<(), Fault> {
@@ -342,7 +350,7 @@ impl Agent {
         let theirs = |slot: usize, index: usize| piece(&self.inbox[slot], index, count);
         let measure = |(index, &measure): (usize, &Measure)| {
             let apart = |&slot: &usize| distance(piece(ours(slot), index, count), theirs(slot, index));
-            Measure { disagreement: self.speakers.iter().map(apart).fold(0.0, largest), ..measure }
+            Measure { disagreement: self.speakers.iter().map(apart).fold(0.0, larger), ..measure }
         };
         let measures: Vec<Measure> = self.measures.iter().enumerate().map(measure).collect();
         let mut tally = Tally::default();
@@ -371,10 +379,5 @@ fn piece(all: &[f64], index: usize, count: usize) -> &[f64] {
 }
 
 fn distance(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| (x - y).abs()).fold(0.0, largest)
-}
-
-/// Unlike `f64::max`, this never hides a NaN.
-pub(crate) fn largest(a: f64, b: f64) -> f64 {
-    if b > a || b.is_nan() { b } else { a }
+    x.iter().zip(y).map(|(x, y)| (x - y).abs()).fold(0.0, larger)
 }

@@ -31,3 +31,6 @@ pub use tcp::{
     Activity, AgentOptions, AgentView, CoordinatorOptions, Host, Identity, KeyError, Overview, Security,
     fresh_secret, run_agent, run_coordinator,
 };
+
+/// The bytes of stack for any thread that works on an agent's problem.
+pub const STACK: usize = 16 << 20;

@@ -63,11 +63,6 @@ impl Affine {
         Self { matrix, offset }
     }
 
-    /// The map with no rows.
-    pub fn empty(columns: usize) -> Self {
-        Self { matrix: CsrMatrix::zeros(0, columns), offset: Vec::new() }
-    }
-
     pub fn rows(&self) -> usize {
         self.offset.len()
     }

@@ -6,9 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use anyhow::{Context, Result};
-
-/// That of the thread of an agent's rounds.
-const STACK: usize = 16 << 20;
+use proxmesh_runtime::STACK;
 
 /// Starts the jobs in order, and none after one has failed. The error is that of the earliest to fail.
 pub fn for_each<T: Send>(

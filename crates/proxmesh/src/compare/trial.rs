@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use proxmesh_methods::{Status, Verdict};
+use proxmesh_methods::{Status, Verdict, larger};
 use proxmesh_model::{Optimum, Problem, assess};
 use proxmesh_report::comparison::Cost;
 use proxmesh_runtime::{Answer, Archive, Charter, Event, Feed, Local, Shelf, Summary, TraceRow, simulate};
@@ -85,7 +85,7 @@ pub fn offline(trial @ Trial { checked, accuracies, solve, .. }: Trial) -> Resul
             let gap = (row.objective - optimum.objective).abs();
             let (relative, distance) =
                 (gap / optimum.objective.abs().max(1.0), row.distance.unwrap_or(f64::NAN));
-            error = worse(relative, row.disagreement / scale);
+            error = larger(relative, row.disagreement / scale);
             figures.extend([
                 ("gap", gap),
                 ("relative_gap", relative),
@@ -123,7 +123,7 @@ pub fn offline(trial @ Trial { checked, accuracies, solve, .. }: Trial) -> Resul
     let spent = summary.last.map(|row| clock.cost(&row)).unwrap_or_default();
     let (mut last, error) = summary.last.as_ref().map_or((Vec::new(), f64::NAN), figures);
     let violation = violation(checked, &mut problems, answers, scale);
-    let error = worse(error, violation);
+    let error = larger(error, violation);
     meter.judge(error, spent);
     last.push(("violation", violation));
     last.extend(optimum.map(|_| ("error", error)));
@@ -241,12 +241,7 @@ fn violation(checked: &Checked, problems: &mut [Problem], answers: Vec<Answer>, 
     };
     let scale = |point: &Point| point.private.iter().fold(scale, |most, entry| entry.abs().max(most));
     let own = assessment.violations.iter().zip(&points).map(|(violation, point)| violation / scale(point));
-    own.chain(balance.missed().map(|sum| sum.total.abs() / sum.largest.max(1.0))).fold(0.0, worse)
-}
-
-/// Unlike `f64::max`, this never hides a NaN.
-fn worse(a: f64, b: f64) -> f64 {
-    if b > a || b.is_nan() { b } else { a }
+    own.chain(balance.missed().map(|sum| sum.total.abs() / sum.largest.max(1.0))).fold(0.0, larger)
 }
 
 /// The seconds since round 1 began.

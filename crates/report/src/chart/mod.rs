@@ -166,16 +166,8 @@ impl Chart {
         Self { is_plane: true, ..self }
     }
 
-    /// A document of its own, which can also stand within HTML.
-    pub fn svg(&self) -> String {
-        self.drawing().svg
-    }
-
-    /// The points that are drawn, one a row: series, x, y and, if there are bands, low and high.
-    pub fn csv(&self) -> String {
-        self.thinned().table()
-    }
-
+    /// A document of its own, which can also stand within HTML. And the points that are drawn, one a row: series, x,
+    /// y and, if there are bands, low and high.
     pub(crate) fn svg_and_csv(&self) -> (String, String) {
         let thinned = self.thinned();
         (draw::draw(&thinned).svg, thinned.table())

@@ -1,9 +1,9 @@
 //! Which rounds the trace keeps, and what it holds of them.
 
+use proxmesh_methods::larger;
 use serde::{Deserialize, Serialize};
 
 use crate::Charter;
-use crate::agent::largest;
 use crate::protocol::Measure;
 
 /// The whole network at x(round).
@@ -41,8 +41,8 @@ impl TraceRow {
             round,
             t,
             objective: row.objective + measure.cost,
-            disagreement: largest(row.disagreement, measure.disagreement),
-            distance: row.distance.zip(measure.distance).map(|(a, b)| largest(a, b)),
+            disagreement: larger(row.disagreement, measure.disagreement),
+            distance: row.distance.zip(measure.distance).map(|(a, b)| larger(a, b)),
             messages: row.messages.saturating_add(measure.sent.messages),
             bytes: row.bytes.saturating_add(measure.sent.bytes),
         })

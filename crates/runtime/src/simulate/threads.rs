@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::STACK;
+
 /// Waking the threads costs some tens of microseconds, so shorter work stays on the caller's.
 const WORTHWHILE: Duration = Duration::from_micros(150);
-/// That of the thread of an agent's rounds.
-const STACK: usize = 16 << 20;
 
 pub(super) struct Threads(Option<ThreadPool>);
 

@@ -122,7 +122,7 @@ async fn attend(
     let (waiter, leash) = Waiter::new(Arc::clone(&vitals))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
     let (own_brief, control) = (brief.clone(), control.into_line());
-    std::thread::Builder::new().name("rounds".into()).stack_size(16 << 20).spawn(move || {
+    std::thread::Builder::new().name("rounds".into()).stack_size(crate::STACK).spawn(move || {
         let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
         _ = ended.send(Generation::new(&own_brief, waiter, control).run(linker, &mut *host));
     })?;
