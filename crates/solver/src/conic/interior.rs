@@ -1,13 +1,12 @@
 //! One run of Clarabel, judged by residuals that are computed here.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
 use clarabel::solver::{DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus};
 
 use super::cones::Cones;
 use super::kkt::compress;
 use super::problem::{Problem, Row};
 use super::solve::Solution;
+use super::unwind::catch_quietly;
 use crate::vectors::{dot, norm_inf};
 
 const TOLERANCE: f64 = 1e-12;
@@ -79,16 +78,16 @@ fn call_clarabel(
         static_regularization_constant: settings.regularisation,
         ..DefaultSettings::default()
     };
-    // Clarabel asserts that its iterates stay inside the cones, which rounding can break.
-    let solve = || {
+    catch_quietly(|| {
         let mut solver = DefaultSolver::new(&p, &q, &a, &b, &cones.cones, settings).ok()?;
         solver.solve();
         Some(solver.solution)
-    };
-    catch_unwind(AssertUnwindSafe(solve)).ok()?
+    })?
 }
 
 /// Measures the primal residual, the dual residual and the gap, each against the terms that make it up.
+///
+/// They are those of our rows. Clarabel's may differ, as it cuts every offset down to 1e20, even without presolve.
 fn judge(problem: &Problem, cones: &Cones, objective_size: f64, found: DefaultSolution<f64>) -> Solution {
     let DefaultSolution { x: mut v, z, s, .. } = found;
     let origin = problem.origin.iter().chain(std::iter::repeat(&0.0));

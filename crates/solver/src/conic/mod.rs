@@ -12,6 +12,7 @@ mod polish;
 mod problem;
 mod quadratic;
 mod solve;
+mod unwind;
 mod value;
 
 use std::ops::Range;
