@@ -162,3 +162,14 @@ fn numbers_are_readable() {
     assert_eq!(shown, ["0", "−0.0123", "100", "123457", "10⁻⁶", "−4.56×10¹²", "−∞"]);
     assert_eq!([7, 1000, 12_003_040].map(count), ["7", "1,000", "12,003,040"]);
 }
+
+#[test]
+fn the_files_of_a_page_are_found_again_however_long_their_names() {
+    let (mut page, long) = (Page::new("", ""), "a".repeat(79));
+    for end in [" b", " c"] {
+        page.figure(Figure::new(&format!("{long}{end}"), "", String::new(), String::new()));
+    }
+    let html = page.html() + "<figure id=\"figure-../other\">";
+    let expected = ["-.svg", "-.csv", "--2.svg", "--2.csv"].map(|end| format!("f/{long}{end}"));
+    assert_eq!(Page::figure_files(&html, "f".as_ref()).unwrap(), expected.map(std::path::PathBuf::from));
+}

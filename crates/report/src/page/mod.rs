@@ -260,8 +260,8 @@ impl Page {
     /// else's page.
     pub fn figure_files(html: &str, folder: &Path) -> Option<Vec<PathBuf>> {
         let names = html.split("<figure id=\"figure-").skip(1).filter_map(|rest| rest.split('"').next());
-        let files =
-            names.flat_map(|name| ["svg", "csv"].map(|extension| format!("{}.{extension}", slug(name))));
+        let names = names.filter(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-'));
+        let files = names.flat_map(|name| ["svg", "csv"].map(|extension| format!("{name}.{extension}")));
         html.contains(GENERATOR).then(|| files.map(|file| folder.join(file)).collect())
     }
 }
