@@ -10,7 +10,6 @@ use clap::builder::FalseyValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_methods::Status;
 use proxmesh_plan::Comparison;
-use proxmesh_report::Page;
 use proxmesh_report::comparison::Findings;
 
 use super::PlanArgs;
@@ -18,11 +17,6 @@ use crate::compare::{Ledger, Study, for_each, print, summarise};
 use crate::output::{Folder, new_folder, write_json, write_text};
 use crate::process::{Interrupts, block_on};
 use crate::{Refusal, console};
-
-const TRIALS: &str = "trials.jsonl";
-const FINDINGS: &str = "compare.json";
-const REPORT: &str = "report.html";
-const FIGURES: &str = "figures";
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -57,8 +51,8 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     }
 
     let fingerprint = study.fingerprint(&fitting)?;
-    let folder = arguments.make_folder()?;
-    let ledger = Ledger::open(folder.join(TRIALS), fingerprint, arguments.resume)?;
+    let folder = Folder::at(&arguments.make_folder()?);
+    let ledger = Ledger::open(folder.trials(), fingerprint, arguments.resume)?;
     remove_findings(&folder)?;
     // Trials with one seed follow each other, as they share their central optima.
     let all = (0..trials).flat_map(|trial| fitting.iter().map(move |&variant| (variant, trial)));
@@ -68,7 +62,7 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
         console::note(format_args!("{} of {total} trials are done already", total - left.len()));
     }
     let bar = progress_bar(total, total - left.len());
-    watch_for_interrupt(bar.clone(), &folder);
+    watch_for_interrupt(bar.clone(), folder.path());
     let ran = for_each(left.len(), threads, |job| {
         let (variant, trial) = left[job];
         let (label, is_shown) = (print::plain(&findings.variants[variant].label), !bar.is_hidden());
@@ -90,10 +84,10 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
         summarise(&mut findings.variants[index], &ledger.outcomes(index, trials)?, accuracies);
     }
     console::show(print::findings(&findings));
-    write_json(&folder.join(FINDINGS), &findings)?;
-    let (page, report) = (findings.page(), folder.join(REPORT));
+    write_json(&folder.findings(), &findings)?;
+    let (page, report) = (findings.page(), folder.report());
     write_text(&report, &page.html())?;
-    page.save_figures(&folder.join(FIGURES)).context("cannot write the figures")?;
+    page.save_figures(&folder.figures()).context("cannot write the figures")?;
     console::show(format_args!("\nreport: {}", report.display()));
     Ok(Status::Completed)
 }
@@ -106,19 +100,17 @@ impl Args {
             (_, true, true) => return refuse("give --resume or --force, not both"),
             (None, true, _) => return refuse("--resume needs the comparison's folder: give --out DIR"),
             (None, ..) => return Ok(()),
-            (Some(folder), ..) => folder,
+            (Some(folder), ..) => Folder::at(folder),
         };
-        let run = Folder::at(folder);
-        if run.result().exists() || run.trace().exists() {
-            return refuse(&format!("{} holds a run; choose another folder with --out", folder.display()));
+        if folder.result().exists() || folder.trace().exists() {
+            return refuse(&format!("{} holds a run; choose another folder with --out", folder.path().display()));
         }
-        let is_resumed = self.resume && folder.join(TRIALS).exists();
-        let earlier =
-            [TRIALS, FINDINGS, REPORT].map(|name| folder.join(name)).into_iter().find(|file| file.exists());
+        let is_resumed = self.resume && folder.trials().exists();
+        let earlier = [folder.trials(), folder.findings(), folder.report()].into_iter().find(|file| file.exists());
         match earlier.filter(|_| !self.force && !is_resumed) {
             Some(file) if self.resume => refuse(&format!(
                 "{} is missing, so there is nothing to resume; replace {} with --force",
-                folder.join(TRIALS).display(),
+                folder.trials().display(),
                 file.display()
             )),
             Some(file) => refuse(&format!(
@@ -142,14 +134,12 @@ impl Args {
     }
 }
 
-/// Those of an earlier comparison must not outlast its trials. Other files under `figures` stay.
-fn remove_findings(folder: &Path) -> Result<()> {
-    let report = fs::read_to_string(folder.join(REPORT)).unwrap_or_default();
-    let figures = Page::figure_files(&report, &folder.join(FIGURES)).unwrap_or_default();
-    for file in figures.into_iter().chain([FINDINGS, REPORT].map(|name| folder.join(name))) {
-        if file.symlink_metadata().is_ok() {
-            fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
-        }
+/// Those of an earlier comparison must not outlast its trials.
+fn remove_findings(folder: &Folder) -> Result<()> {
+    folder.remove_report();
+    let file = folder.findings();
+    if file.symlink_metadata().is_ok() {
+        fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
     }
     Ok(())
 }

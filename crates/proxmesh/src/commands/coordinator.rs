@@ -1,9 +1,8 @@
 //! `proxmesh coordinator`.
 
-use std::fs;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use proxmesh_methods::{Configured, Status};
 use proxmesh_plan::Public;
 use proxmesh_runtime::{CoordinatorOptions, Event, run_coordinator};
@@ -15,7 +14,7 @@ use super::security::SecurityArgs;
 use crate::checked::charter;
 use crate::dashboard::{Dashboard, DashboardArgs};
 use crate::keys::Identity;
-use crate::output::{Folder, Owner, Recorder, ResumableOut, RunResult, present};
+use crate::output::{Owner, Recorder, ResumableOut, RunResult, present};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::progress::Update;
 use crate::{console, logging};
@@ -85,7 +84,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
                 result.run_id = run_id;
                 match is_launched {
                     true => notify(&Notice::Ended(result.into())),
-                    false => presented = conclude(&result, &public, &folder),
+                    false => presented = present(&result, &folder).map(drop),
                 }
             }
             event if is_launched => pass_on(event, &mut noticed),
@@ -112,14 +111,6 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let closed = recorder.close();
     dashboard.into_iter().for_each(Dashboard::linger);
     presented.and(closed).map(|()| summary.verdict.status)
-}
-
-fn conclude(result: &RunResult, public: &Public, folder: &Folder) -> Result<()> {
-    let plan = folder.plan();
-    // An attempt to resume that came to nothing leaves the result before it, and so the plan of that.
-    let written = if result.is_void() && plan.exists() { Ok(()) } else { fs::write(&plan, public.to_toml()) };
-    present(result, folder)?;
-    written.with_context(|| format!("cannot write {}", plan.display()))
 }
 
 fn explain(event: Event, public: &Public) {

@@ -74,12 +74,13 @@ fn distinct(Args { folders, out }: &Args) -> Result<Vec<Folder>> {
 
 impl<'a> Parts<'a> {
     fn find(folders: &'a [Folder]) -> Result<Self> {
-        let coordinator = holder(folders, "a coordinator's result", Folder::plan)?
+        folders.iter().try_for_each(|folder| folder.refuse_if_newer(Owner::Run(folder.path())))?;
+        let coordinator = holder(folders, "a coordinator's result", has_coordinator_result)?
             .context("none of the folders has the result of a `proxmesh coordinator` that has ended")?;
-        let (public, result) = (Public::read(coordinator.plan(), &[])?, read_json(&coordinator.result())?);
+        let (public, result) = (Public::read(coordinator.public_plan(), &[])?, read_json(&coordinator.result())?);
         let (mut agents, mut missing) = (Vec::new(), Vec::new());
         for name in &public.names {
-            match holder(folders, &format!("a result of agent {name}"), |folder| folder.part(name))? {
+            match holder(folders, &format!("a result of agent {name}"), |folder| folder.part(name).exists())? {
                 Some(folder) => agents.push(belonging(folder, name, &result)?),
                 None => missing.push(name.as_str()),
             }
@@ -98,13 +99,19 @@ impl<'a> Parts<'a> {
     }
 }
 
-/// The one folder that holds this file.
+/// The result of a whole run has no id. A damaged one counts, so that it is named.
+fn has_coordinator_result(folder: &Folder) -> bool {
+    let path = folder.result();
+    path.is_file() && !read_json(&path).is_ok_and(|result: RunResult| result.run_id.is_none())
+}
+
+/// The one folder that holds something.
 fn holder<'a>(
     folders: &'a [Folder],
     what: &str,
-    file: impl Fn(&Folder) -> PathBuf,
+    holds: impl Fn(&Folder) -> bool,
 ) -> Result<Option<&'a Folder>> {
-    let mut holders = folders.iter().filter(|folder| file(folder).exists());
+    let mut holders = folders.iter().filter(|folder| holds(folder));
     match (holders.next(), holders.next()) {
         (Some(first), Some(second)) => {
             bail!(

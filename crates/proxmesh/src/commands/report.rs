@@ -21,7 +21,7 @@ pub struct Args {
 
 pub fn execute(arguments: &Args) -> Result<Status> {
     let folder = Folder::at(&arguments.folder);
-    if ["compare.json", "trials.jsonl"].iter().any(|file| folder.path().join(file).is_file()) {
+    if folder.holds_comparison() {
         return point_to_comparison(&folder);
     }
     let page = page(&Run::read(&folder).map_err(|error| Refusal(format!("{error:#}")))?);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
@@ -12,8 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::trial::Outcome;
 use crate::Refusal;
-
-const FORMAT: u32 = 1;
+use crate::output::{FORMAT, keep_whole_lines, refuse_newer};
 
 pub struct Ledger {
     path: PathBuf,
@@ -36,12 +35,6 @@ struct Line {
     outcome: Outcome,
 }
 
-/// What a line of any format has.
-#[derive(Deserialize)]
-struct Version {
-    format: u32,
-}
-
 impl Ledger {
     /// With `keeps`, the trials that are there stay, and a last line that a kill has torn is dropped.
     pub fn open(path: PathBuf, fingerprint: u64, keeps: bool) -> Result<Self> {
@@ -52,25 +45,16 @@ impl Ledger {
             bail!(refuse("belongs to a comparison that is still running".into()));
         }
         let fingerprint = format!("{fingerprint:016x}");
-        let (mut reader, mut text, mut length, mut lines) =
-            (BufReader::new(&file), Vec::new(), 0, BTreeMap::new());
-        for number in (1_u64..).take_while(|_| keeps) {
-            text.clear();
-            reader
-                .read_until(b'\n', &mut text)
-                .map_err(|error| refuse(format!("cannot be read: {error}")))?;
-            if !text.ends_with(b"\n") {
-                break;
-            }
-            let line = serde_json::from_slice::<Line>(&text).ok().filter(|line| line.format == FORMAT);
-            let line = line.ok_or_else(|| match serde_json::from_slice(&text) {
-                Ok(Version { format }) if format > FORMAT => {
-                    refuse(format!("has format {format}, which a newer proxmesh wrote; use that release"))
-                }
-                _ => refuse(format!(
-                    "is damaged in line {number}; delete that line, and its trial is run again"
-                )),
-            })?;
+        if !keeps {
+            file.set_len(0).map_err(|error| refuse(format!("cannot be written: {error}")))?;
+        }
+        let (mut number, mut length, mut lines) = (0, 0, BTreeMap::new());
+        let take = |text: &[u8]| {
+            number += 1;
+            let Some(line) = serde_json::from_slice::<Line>(text).ok().filter(|line| line.format == FORMAT) else {
+                refuse_newer(&path, text)?;
+                bail!(refuse(format!("is damaged in line {number}; delete that line, and its trial is run again")));
+            };
             if line.fingerprint != fingerprint {
                 bail!(refuse(
                     "is from a changed plan or changed data; undo the change, or start afresh with --force"
@@ -79,8 +63,10 @@ impl Ledger {
             }
             lines.insert((line.variant, line.trial), length..length + text.len() as u64);
             length += text.len() as u64;
-        }
-        file.set_len(length).map_err(|error| refuse(format!("cannot be written: {error}")))?;
+            Ok(())
+        };
+        keep_whole_lines(&file, take)
+            .map_err(|error| error.downcast().unwrap_or_else(|error| refuse(format!("cannot be read: {error}"))))?;
         Ok(Self { path, file, length, lines, fingerprint })
     }
 

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use crate::output::keep_whole_lines;
+
 pub struct Journal {
     path: PathBuf,
     file: BufWriter<File>,
@@ -22,13 +24,12 @@ impl Journal {
         let (mut lines, mut last) = (0, Vec::new());
         let mut open = || {
             let file = File::options().read(true).append(true).create(true).open(&path)?;
-            let (mut reader, mut line, mut length) = (BufReader::new(&file), Vec::new(), 0);
-            while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-                (lines, length) = (lines + 1, length + line.len() as u64);
-                std::mem::swap(&mut line, &mut last);
-                line.clear();
-            }
-            if line.is_empty() { Ok(file) } else { file.set_len(length).map(|()| file) }
+            let take = |line: &[u8]| {
+                lines += 1;
+                line.clone_into(&mut last);
+                Ok(())
+            };
+            keep_whole_lines(&file, take).map(|()| file)
         };
         let file = open().map_err(|error: io::Error| format!("cannot write {}: {error}", path.display()))?;
         Ok((

@@ -47,6 +47,10 @@ impl OutArgs {
             Some(path) => path.clone(),
             None => new_folder(&owner.title()).map_err(|error| refuse(Path::new("out"), error))?,
         });
+        if folder.holds_comparison() {
+            let message = "holds a comparison; choose another folder with --out";
+            return Err(Refusal(format!("{} {message}", folder.path().display())).into());
+        }
         let earlier = folder.files_of(owner);
         folder.refuse_if_busy(&earlier)?;
         if let Some(file) = earlier.first().filter(|_| !self.force) {
@@ -86,6 +90,7 @@ impl ResumableOut {
             return Ok((self.out.claim(owner)?, false));
         }
         folder.refuse_if_busy(&earlier)?;
+        folder.refuse_if_newer(owner)?;
         if let Owner::Run(_) = owner {
             folder.remove_handouts();
         }

@@ -2,12 +2,14 @@
 //! `RUST_LOG`.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
 
 use proxmesh_methods::Status;
 use serde::{Deserialize, Serialize};
+
+use super::keep_whole_lines;
 
 /// The least time between two lines of progress, or of checkpoints, is this share of the time so far, within bounds.
 const SHARE: u32 = 100;
@@ -74,11 +76,8 @@ impl Events {
     /// Goes on after the lines that are there. One that a kill has torn is dropped.
     pub fn open(&mut self) {
         let open = || -> io::Result<File> {
-            let mut file = File::options().read(true).append(true).create(true).open(&self.path)?;
-            let mut text = Vec::new();
-            file.read_to_end(&mut text)?;
-            file.set_len(text.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1))?;
-            Ok(file)
+            let file = File::options().read(true).append(true).create(true).open(&self.path)?;
+            keep_whole_lines(&file, |_| Ok(())).map(|()| file)
         };
         self.file = open().ok();
         self.flush();

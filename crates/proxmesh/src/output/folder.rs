@@ -50,11 +50,6 @@ impl Folder {
         self.0.join("trace.csv")
     }
 
-    /// The public plan of a coordinator that was started on its own, which `merge` needs.
-    pub fn plan(&self) -> PathBuf {
-        self.0.join("coordinator-plan.toml")
-    }
-
     /// The public plan of any run, from its start.
     pub fn public_plan(&self) -> PathBuf {
         self.0.join("public-plan.toml")
@@ -74,6 +69,20 @@ impl Folder {
 
     pub fn figures(&self) -> PathBuf {
         self.0.join("figures")
+    }
+
+    /// A comparison's finished trials.
+    pub fn trials(&self) -> PathBuf {
+        self.0.join("trials.jsonl")
+    }
+
+    /// What a comparison has found.
+    pub fn findings(&self) -> PathBuf {
+        self.0.join("compare.json")
+    }
+
+    pub fn holds_comparison(&self) -> bool {
+        self.trials().is_file() || self.findings().is_file()
     }
 
     /// All the agents' own parts that are there.
@@ -199,11 +208,11 @@ impl Folder {
 
     /// What a coordinator writes of the run.
     fn records(&self) -> Vec<PathBuf> {
-        vec![self.result(), self.trace(), self.plan(), self.public_plan(), self.events(), self.usage()]
+        vec![self.result(), self.trace(), self.public_plan(), self.events(), self.usage()]
     }
 
     /// Removes the report and its figures, as they would tell of another run. Other people's files stay.
-    pub(super) fn remove_report(&self) {
+    pub fn remove_report(&self) {
         let html = self.report().is_file().then(|| fs::read_to_string(self.report()).ok()).flatten();
         if let Some(figures) = html.and_then(|html| Page::figure_files(&html, &self.figures())) {
             figures.into_iter().chain([self.report()]).for_each(|file| _ = fs::remove_file(file));

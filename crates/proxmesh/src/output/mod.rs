@@ -3,8 +3,10 @@
 mod claim;
 mod events;
 mod folder;
+mod format;
 mod gather;
 mod json;
+mod lines;
 mod recorder;
 mod result;
 mod summary;
@@ -15,13 +17,12 @@ mod values;
 pub use claim::{OutArgs, ResumableOut, new_folder};
 pub use events::{Entry, Events, Happening};
 pub use folder::{Folder, Owner, PARTS};
+pub use format::{FORMAT, refuse_newer};
 pub use gather::{gather_parts, remove_parts};
 pub use json::{read_json, write_json, write_text};
+pub use lines::keep_whole_lines;
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, RunResult, Tracking};
 pub use summary::present;
 pub use usage::UsageFile;
 pub use values::{Value, Values, flat};
-
-/// The version of the output folder's files.
-pub const FORMAT: u32 = 1;

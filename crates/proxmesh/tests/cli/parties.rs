@@ -89,11 +89,36 @@ fn parts_that_do_not_belong_together_are_refused() {
     scratch.run("merge a/0 a/1 a/2 a/3 --out a/1 --force").expect(2).mentions(&["one of the parts"]);
     merge("a/0 a/1 a/2 a/3 a/3").expect(0);
     merge("b/0 b/1 b/2 b/3").expect(2).mentions(&["exists already"]);
+    scratch.run("merge merged a/0 a/1 a/2 a/3 --out again").expect(0);
 
     let nobody = Port::new();
     let alone = format!("--coordinator {} --startup-timeout 0.05", nobody.address());
     scratch.run(&format!("agent problem.toml --name 0 {alone} --out alone")).expect(1);
     merge("b/0 alone b/2 b/3").expect(2).mentions(&["holds no answer"]);
+}
+
+#[test]
+fn the_files_of_a_newer_release_are_neither_merged_nor_resumed() {
+    let ByHand { scratch, .. } = ByHand::new();
+    scratch.run("deploy slurm plan.toml --out site").expect(0);
+    run_apart(&scratch, &["0", "1", "2"].map(String::from), "a");
+    let coordinator = "coordinator public.toml --listen 127.0.0.1:0 --resume --out a/0";
+    let agent = format!("agent problem.toml --name 1 --coordinator {} --resume --out a/2", Port::new().address());
+    for (file, resume) in [
+        ("a/0/result.json", coordinator),
+        ("a/0/usage.json", coordinator),
+        ("a/0/events.jsonl", coordinator),
+        ("a/2/agent-1.json", &agent),
+    ] {
+        let ours = scratch.read(file);
+        let newer = ours.replace("\"format\": 1", "\"format\": 2").replace("\"format\":1", "\"format\":2");
+        scratch.write(file, &newer);
+        for command in ["merge a/0 a/1 a/2 a/3 --out merged", resume, &format!("report {}", &file[..3])] {
+            scratch.run(command).expect(2).mentions(&[file, "format 2, which a newer proxmesh wrote"]);
+        }
+        assert_eq!(scratch.read(file), newer);
+        scratch.write(file, &ours);
+    }
 }
 
 #[test]

@@ -44,11 +44,10 @@ fn a_partial_folder_shows_what_it_has() {
     assert_says(&scratch.report("own"), &["For agent 0, the run completed.", "figure-part-x"]);
     assert_says(&scratch.report("out"), &["never sees an iterate", "figure-objective", "figure-network"]);
 
-    // As earlier releases left it.
-    for file in ["events.jsonl", "usage.json", "public-plan.toml", "coordinator-plan.toml"] {
+    for file in ["events.jsonl", "usage.json", "public-plan.toml"] {
         fs::remove_file(scratch.path("out").join(file)).unwrap();
     }
-    assert_says(&scratch.report("out"), &["figure-objective", "figure-time-line", "network is not known"]);
+    assert_says(&scratch.report("out"), &["figure-objective", "has no <code>events.jsonl", "network is not known"]);
 
     // As a kill leaves it.
     fs::remove_file(scratch.path("out/result.json")).unwrap();
@@ -71,6 +70,9 @@ fn a_comparison_points_to_its_report() {
     let ByHand { scratch, .. } = ByHand::new();
     scratch.run("compare plan.toml --out out").expect(0);
     assert!(scratch.run("report out").expect(0).stdout.contains("out/report.html"));
+    for run in ["simulate plan.toml", "solve plan.toml --force", "run plan.toml --resume"] {
+        scratch.run(&format!("{run} --out out")).expect(2).mentions(&["out holds a comparison"]);
+    }
     fs::remove_file(scratch.path("out/report.html")).unwrap();
     scratch.run("report out").expect(2).mentions(&["out/report.html", "--resume"]);
 }
@@ -92,7 +94,7 @@ fn a_damaged_file_is_named() {
     type Damage<'a> = &'a dyn Fn(&str) -> String;
     let cases: [(&str, Damage, &str); 13] = [
         ("result.json", &cut, "line"),
-        ("result.json", &later, "needs a later proxmesh"),
+        ("result.json", &later, "a newer proxmesh"),
         ("trace.csv", &replace_line(7, "6,5,x,0,0,0"), "line 7 of"),
         ("trace.csv", &replace_line(7, "6,5"), "line 7 of"),
         ("trace.csv", &replace_line(1, "a,b"), "line 1 of"),

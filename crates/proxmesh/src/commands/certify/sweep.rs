@@ -14,6 +14,7 @@ use super::{Answer, Args, name};
 use crate::Refusal;
 use crate::certificate::wording::{ASSUMPTIONS, key, upward};
 use crate::console::{counted, note};
+use crate::output::Folder;
 
 const BOUNDS: [Bound; 4] = [Bound::Common, Bound::CommonImproved, Bound::PrivateNaive, Bound::PrivateTight];
 
@@ -86,7 +87,8 @@ impl Sweep {
 
     /// Writes `report.html` and its figures.
     pub fn write(&self, folder: &Path, force: bool) -> Result<()> {
-        let (report, figures, page) = (folder.join("report.html"), folder.join("figures"), self.page());
+        let out = Folder::at(folder);
+        let (report, figures, page) = (out.report(), out.figures(), self.page());
         if report.exists() && !force {
             let advice = "choose another folder with --out, or replace it with --force";
             return Err(Refusal(format!("{} exists already; {advice}", report.display())).into());
@@ -94,9 +96,7 @@ impl Sweep {
         fs::create_dir_all(&figures).map_err(|error| {
             Refusal(format!("cannot use {} as the output folder: {error}", folder.display()))
         })?;
-        let earlier = report.is_file().then(|| fs::read_to_string(&report).ok()).flatten();
-        let stale = earlier.and_then(|html| Page::figure_files(&html, &figures));
-        stale.into_iter().flatten().for_each(|file| _ = fs::remove_file(file));
+        out.remove_report();
         page.save_figures(&figures).context("cannot write a figure")?;
         fs::write(&report, page.html()).with_context(|| format!("cannot write {}", report.display()))?;
         note(format_args!("report: {}", report.display()));

@@ -1,6 +1,5 @@
 //! Reads whatever an output folder holds. A file may be missing or still growing, but not damaged.
 
-mod history;
 mod samples;
 mod table;
 
@@ -11,10 +10,9 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use proxmesh_methods::Status;
 use proxmesh_plan::Public;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::output::{AgentFile, AgentResult, Entry, FORMAT, Folder, Happening, RunResult, UsageFile};
+use crate::output::{AgentFile, AgentResult, Entry, Folder, Happening, Owner, RunResult, UsageFile};
 pub use samples::Decisions;
 pub use table::Table;
 
@@ -44,9 +42,10 @@ impl Run {
         let path = fs::read_dir(folder.path()).and_then(|_| folder.path().canonicalize());
         let path = path.with_context(|| format!("cannot read {}", folder.path().display()))?;
         let is_under_way = folder.is_in_use();
-        let events = history::read(folder)?;
+        folder.refuse_if_newer(Owner::Run(folder.path()))?;
+        let events = events(&folder.events())?;
         let mut result = json::<RunResult>(&folder.result())?.filter(|result| !is_overtaken(result, &events));
-        let public = plan(folder)?;
+        let public = plan(&folder.public_plan())?;
 
         // Only a run that has come to a proper end has finished every line.
         let has_ended = |result: &RunResult| [0, 3].contains(&crate::exit_code(result.verdict.status));
@@ -151,14 +150,17 @@ fn gather(result: &mut RunResult, public: &Public, parts: &mut Vec<AgentResult>)
     }
 }
 
-fn plan(folder: &Folder) -> Result<Option<Public>> {
-    for path in [folder.public_plan(), folder.plan()] {
-        if open(&path)?.is_some() {
-            let public = Public::read(&path, &[]);
-            return public.map(Some).map_err(|error| anyhow!("{} is damaged:\n{error}", path.display()));
-        }
+fn events(path: &Path) -> Result<Vec<Entry>> {
+    let mut events = Vec::new();
+    if let Some(file) = open(path)? {
+        each_line(path, file, |line| json_line(line.as_bytes()).map(|entry| events.push(entry)))?;
     }
-    Ok(None)
+    Ok(events)
+}
+
+fn plan(path: &Path) -> Result<Option<Public>> {
+    let public = open(path)?.map(|_| Public::read(path, &[])).transpose();
+    public.map_err(|error| anyhow!("{} is damaged:\n{error}", path.display()))
 }
 
 /// Nothing if there is no such file.
@@ -173,21 +175,10 @@ fn open(path: &Path) -> Result<Option<File>> {
 }
 
 fn json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
     let Some(mut file) = open(path)? else { return Ok(None) };
     let mut text = Vec::new();
     std::io::copy(&mut file, &mut text).with_context(|| format!("cannot read {}", path.display()))?;
-    let damaged = || format!("{} is damaged", path.display());
-    check_format(path, serde_json::from_slice::<Versioned>(&text).with_context(damaged)?.format)?;
-    serde_json::from_slice(&text).map(Some).with_context(damaged)
-}
-
-fn check_format(path: &Path, format: u32) -> Result<()> {
-    ensure!(format <= FORMAT, "{} has format {format}, which needs a later proxmesh", path.display());
-    Ok(())
+    serde_json::from_slice(&text).map(Some).with_context(|| format!("{} is damaged", path.display()))
 }
 
 /// Hands over each finished line, without its end. Returns the number of a last line that is not finished.

@@ -1,0 +1,41 @@
+//! The version of the output folder's files. Those without a field for it, such as the trace and an agent's
+//! journals, have that of the files and checkpoints beside them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::{Folder, Owner};
+use crate::Refusal;
+
+pub const FORMAT: u32 = 1;
+
+/// What a JSON file or line of any format may have.
+#[derive(Deserialize)]
+struct Versioned {
+    format: Option<u32>,
+}
+
+impl Folder {
+    /// For the owner's files. What cannot be read is left to whoever needs it.
+    pub fn refuse_if_newer(&self, owner: Owner) -> Result<(), Refusal> {
+        let has_format =
+            |file: &PathBuf| *file == self.events() || file.extension().is_some_and(|end| end == "json");
+        // Reading a pipe would wait for a writer.
+        let mut files = self.files_of(owner).into_iter().filter(|file| has_format(file) && file.is_file());
+        files.try_for_each(|file| refuse_newer(&file, &fs::read(&file).unwrap_or_default()))
+    }
+}
+
+/// `json` is from this file: one object, or one on each line.
+pub fn refuse_newer(file: &Path, json: &[u8]) -> Result<(), Refusal> {
+    let objects = serde_json::Deserializer::from_slice(json).into_iter::<Versioned>().map_while(Result::ok);
+    match objects.filter_map(|object| object.format).find(|&format| format > FORMAT) {
+        Some(format) => Err(Refusal(format!(
+            "{} has format {format}, which a newer proxmesh wrote; use that release",
+            file.display()
+        ))),
+        None => Ok(()),
+    }
+}
