@@ -79,7 +79,7 @@ pub struct Definition {
 }
 
 /// The part of a [`Definition`] that an error is about.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Place {
     Minimize,
@@ -100,7 +100,7 @@ pub enum Place {
 }
 
 /// Why a [`Definition`] is refused. The message may quote private data: show it to the owner only.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
 pub struct ModelError {
     pub place: Place,

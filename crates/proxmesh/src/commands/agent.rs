@@ -150,7 +150,7 @@ impl Site {
         warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
         self.loaded = Some((setup.clone(), part.private().to_vec(), brief.run_id()));
         let mut sources = Sources::default();
-        let outputs = if self.is_launched { Outputs::File } else { Outputs::FileAndConsole };
+        let outputs = if self.is_launched { Outputs::Launcher } else { Outputs::Console };
         let feed = AgentFeed::of(&part, setup, &self.folder, outputs, &mut sources)?;
         sources.start()?;
         let archive = self.folder.archive(Owner::Agent(&brief.name), part.fingerprint());

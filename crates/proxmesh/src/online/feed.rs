@@ -16,7 +16,7 @@ use super::journal::Journal;
 use super::lines::Position;
 use super::reading::{Reading, parse};
 use super::sensor::Sensor;
-use super::{Sources, spool};
+use super::{Complaint, Sources, spool};
 use crate::console;
 use crate::output::{AgentResult, Folder, Value, Values};
 
@@ -25,15 +25,16 @@ use crate::output::{AgentResult, Folder, Value, Values};
 pub enum Outputs {
     /// Nobody, unless the run is live or in real time, so lines may be written in batches.
     Batch,
-    File,
-    FileAndConsole,
+    /// The agent was started by `run`.
+    Launcher,
+    Console,
 }
 
 pub struct AgentFeed {
     part: Part,
     setup: Setup,
     sensors: Vec<Sensor>,
-    is_printed: bool,
+    outputs: Outputs,
     decisions: Journal,
     /// What each sample took from the streams, if there are any.
     readings: Option<Journal>,
@@ -106,7 +107,7 @@ impl AgentFeed {
         Ok(Some(Box::new(Self {
             decisions: Journal::open(folder.samples(&setup.name), is_prompt).map_err(Error::msg)?.0,
             readings: readings.map(|(journal, _)| journal),
-            is_printed: outputs == Outputs::FileAndConsole,
+            outputs,
             part: part.clone(),
             setup,
             sensors,
@@ -148,7 +149,10 @@ impl AgentFeed {
             Ok(()) | Err(_) => return Ok(reading),
         };
         // The diagnostic may quote data, so it is for this agent's owner alone.
-        console::note(self.part.error(&self.setup, &error));
+        match self.outputs {
+            Outputs::Launcher => Complaint { agent: self.setup.agent, error }.send(),
+            _ => console::note(self.part.error(&self.setup, &error)),
+        }
         let cause =
             format!("its problem is not valid at t = {t}{}; its own output says why", self.source(&reading));
         if t == 0 || reading.is_empty() || !self.sensors.iter().all(|sensor| sensor.keeps_going) {
@@ -195,7 +199,7 @@ impl Feed for AgentFeed {
         let has_answer = matches!(mark.status, Status::Completed | Status::Converged);
         let status = if mark.is_late && has_answer { "late".into() } else { mark.status.to_string() };
         let line = self.decisions.append(&Decision { t, variables, prices, status, late: mark.is_late })?;
-        if self.is_printed {
+        if self.outputs == Outputs::Console {
             console::show(line.trim_end());
         }
         Ok(())

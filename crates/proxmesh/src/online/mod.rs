@@ -1,6 +1,7 @@
 //! Live data for an online agent, and its decisions.
 
 mod bound;
+mod complaint;
 mod feed;
 mod journal;
 mod lines;
@@ -13,6 +14,7 @@ pub mod tests;
 mod tracker;
 mod verify;
 
+pub use complaint::Complaint;
 pub use feed::{AgentFeed, Outputs};
 pub use lines::Sources;
 pub use reading::Reading;

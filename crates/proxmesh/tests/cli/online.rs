@@ -114,10 +114,11 @@ fn a_sign_that_breaks_convexity_stops_the_run_and_keeps_its_decisions() {
     let scratch = Scratch::new(&exact("samples = 9", "minimize = \"(2.5 - t) * square(x - t)\""));
     scratch.run("check plan.toml").expect(0).mentions(&["warning", "sign"]);
     for command in ["run", "simulate"] {
-        scratch
-            .run(&format!("{command} plan.toml --out out --force"))
-            .expect(2)
-            .mentions(&["t = 3", "convex"]);
+        let stopped = scratch.run(&format!("{command} plan.toml --out out --force")).expect(2);
+        let stderr = stopped.mentions(&["t = 3"]).stderr;
+        let (_, error) = stderr.split_once("error: agent").expect(&stderr);
+        assert!(error.contains("convex") && error.contains("plan.toml:"), "{stderr}");
+        assert!(!stderr.contains("problem.toml"), "{stderr}");
         assert_decisions(&scratch, &[0.0, 1.0, 2.0]);
     }
 }

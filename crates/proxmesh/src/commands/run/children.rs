@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::PipeWriter;
 use std::net::TcpListener;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::PermissionsExt;
@@ -58,6 +59,8 @@ pub struct Children<'a> {
     bundles: &'a Bundles,
     out: &'a Folder,
     inputs: Inputs,
+    /// The standard output of all agents.
+    complaints: PipeWriter,
     /// The port of the live page, which each coordinator is handed in turn.
     dashboard: Option<TcpListener>,
     /// The label keeps out the machine's other users, who can read a command line but not an environment.
@@ -75,10 +78,11 @@ impl<'a> Children<'a> {
         bundles: &'a Bundles,
         out: &'a Folder,
         dashboard: Option<TcpListener>,
+        complaints: PipeWriter,
     ) -> Result<Self> {
         let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
         let (inputs, exits, leashes) = (Inputs::new(&checked.parts)?, JoinSet::new(), BTreeMap::new());
-        Ok(Self { checked, bundles, out, inputs, dashboard, contact, exits, leashes, coordinator: None })
+        Ok(Self { checked, bundles, out, inputs, complaints, dashboard, contact, exits, leashes, coordinator: None })
     }
 
     /// Returns where its notices come from.
@@ -117,7 +121,7 @@ impl<'a> Children<'a> {
         if let Some((_, paths)) = &self.bundles.optimum {
             command.arg("--optimum").arg(&paths[agent]);
         }
-        let child = command.stdin(self.inputs.stdin_for(agent)?).spawn();
+        let child = command.stdin(self.inputs.stdin_for(agent)?).stdout(self.complaints.try_clone()?).spawn();
         self.adopt(Role::Agent(agent), child.with_context(|| format!("cannot start agent {name}"))?);
         Ok(())
     }
@@ -154,7 +158,7 @@ impl<'a> Children<'a> {
         }
         command.env("PROXMESH_RUN", &self.contact.run).env("PROXMESH_OUT", self.out.path());
         command.args([role, "--resume", "--launcher", &std::process::id().to_string()]);
-        command.stdin(Stdio::null()).stdout(Stdio::null()).kill_on_drop(true);
+        command.stdin(Stdio::null()).kill_on_drop(true);
         Ok(command)
     }
 

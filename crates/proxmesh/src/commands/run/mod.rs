@@ -5,6 +5,7 @@ mod input;
 mod supervise;
 
 use std::time::Instant;
+use std::{io, thread};
 
 use anyhow::Result;
 use proxmesh_methods::Status;
@@ -13,7 +14,7 @@ use super::RunArgs;
 use crate::capacity::fit_processes;
 use crate::checked::Checked;
 use crate::dashboard::DashboardArgs;
-use crate::online::verify;
+use crate::online::{Complaint, verify};
 use crate::output::{Owner, gather_parts, present, remove_parts};
 use crate::process::{Interrupts, block_on};
 use children::{Bundles, Children};
@@ -35,13 +36,17 @@ pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Statu
     let dashboard = dashboard.listen()?;
     let (folder, _) = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
-    let mut result = block_on(async {
-        let interrupts = Interrupts::catch()?;
-        let bundles = Bundles::write(&checked, &folder, optimum)?;
-        let children = Children::new(&checked, &bundles, &folder, dashboard)?;
-        supervise(&checked, children, &folder, (launched, interrupts)).await
+    let mut result = thread::scope(|scope| {
+        // The thread ends once the children and their end of the pipe have gone.
+        let (heard, complaints) = io::pipe()?;
+        thread::Builder::new().spawn_scoped(scope, || Complaint::show_all(heard, &checked))?;
+        block_on(async {
+            let interrupts = Interrupts::catch()?;
+            let bundles = Bundles::write(&checked, &folder, optimum)?;
+            let children = Children::new(&checked, &bundles, &folder, dashboard, complaints)?;
+            supervise(&checked, children, &folder, (launched, interrupts)).await
+        })
     })?;
-
     gather_parts(&mut result, public, &folder);
     if arguments.verify {
         verify(&checked, &folder, &mut result);
