@@ -8,6 +8,8 @@ use proxmesh_data::fingerprint;
 use proxmesh_plan::Public;
 
 use super::bundles::{Bundle, Bundles, COORDINATOR};
+use super::container::{IMAGE, PORT, quoted};
+use super::deployment::startup_timeout;
 use super::destination::{BUNDLES, Destination};
 use crate::checked::Checked;
 use crate::console::{self, counted};
@@ -15,17 +17,12 @@ use crate::keys::MOST_DAYS;
 
 const FILE: &str = "docker-compose.yml";
 const DOCKERFILE: &str = "deploy/Dockerfile";
-/// Without `localhost/` this would name an image on Docker Hub.
-const IMAGE: &str = concat!("localhost/proxmesh:", env!("CARGO_PKG_VERSION"));
-const PORT: u16 = 7400;
 /// The service that makes the keys, and the start of the names of their volumes.
 const KEYS: &str = "keys";
 /// Bounded, as Docker also restarts a process whose run has ended without an answer.
 const RESTARTS: usize = 5;
 /// The ports of a Linux bridge. The image has as many folders for keys.
 const MOST_CONTAINERS: usize = 1023;
-/// The most seconds that a plan may give for a timeout.
-const LONGEST_WAIT: f64 = 1e7;
 
 pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     let folder = destination.claim(&[FILE])?;
@@ -81,8 +78,7 @@ fn edition(bundles: &Bundles) -> io::Result<u64> {
 fn render(public: &Public, bundles: &Bundles, edition: u64, source: Option<&Path>) -> String {
     let run = &bundles.run;
     // Containers start one after another, so each adds a second.
-    let patience =
-        (public.run.startup_timeout.as_secs_f64() + bundles.iter().count() as f64).min(LONGEST_WAIT);
+    let patience = startup_timeout(public, bundles.iter().count() as f64);
     let mut text = format!(
         r#"# Written by `proxmesh deploy compose`. Run it with `docker compose up --build`.
 x-process: &process
@@ -172,16 +168,4 @@ fn build(source: &Path) -> String {
       args: [PROXMESH_BUILDER]
 "
     )
-}
-
-/// A YAML string in which Compose finds nothing to interpolate.
-fn quoted(text: &str) -> String {
-    let escape = |character| match character {
-        '$' => "$$".into(),
-        '"' | '\\' => format!("\\{character}"),
-        ' '..='~' => character.into(),
-        _ if character.is_alphanumeric() => character.into(),
-        _ => format!("\\U{:08X}", u32::from(character)),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }

@@ -7,6 +7,7 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use proxmesh_plan::Public;
 
 use super::bundles::{Bundle, Bundles};
 use super::destination::{BUNDLES, Destination};
@@ -87,7 +88,7 @@ impl Deployment {
             name: arguments.name.clone().unwrap_or_else(fresh),
             processes: bundles.iter().zip(agents).map(process).collect::<Result<_>>()?,
             out: arguments.destination.out.clone(),
-            startup_timeout: (checked.public().run.startup_timeout.as_secs_f64() + delay).min(LONGEST_WAIT),
+            startup_timeout: startup_timeout(checked.public(), delay),
         })
     }
 
@@ -128,6 +129,11 @@ impl Deployment {
         ));
         steps.iter().for_each(|step| console::show(format_args!("  {step}")));
     }
+}
+
+/// The plan's, in seconds, for a launch that may take `delay` more.
+pub fn startup_timeout(public: &Public, delay: f64) -> f64 {
+    (public.run.startup_timeout.as_secs_f64() + delay).min(LONGEST_WAIT)
 }
 
 fn plain_name(text: &str) -> Result<String, String> {

@@ -2,6 +2,7 @@
 
 mod bundles;
 mod compose;
+mod container;
 mod deployment;
 mod destination;
 mod hosts;

@@ -4,9 +4,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::Member;
 use crate::commands::deploy::bundles::COORDINATOR;
+use crate::commands::deploy::container::{PORT, quoted};
 use crate::commands::deploy::deployment::{Deployment, GRACE, MOST_STARTS, Places};
 
-const PORT: u16 = 7400;
 const RUN: &str = "app.kubernetes.io/instance";
 const PART: &str = "app.kubernetes.io/component";
 const POD_SECURITY: &str = "{ runAsNonRoot: true, runAsUser: 65532, runAsGroup: 65532, fsGroup: 65532, \
@@ -159,15 +159,4 @@ fn probe(kind: &str, command: &str, failures: u32) -> String {
             failureThreshold: {failures}
 "
     )
-}
-
-/// A YAML string in which Kubernetes finds no `$(VARIABLE)`.
-fn quoted(text: &str) -> String {
-    let escape = |character| match character {
-        '$' => "$$".into(),
-        '"' | '\\' => format!("\\{character}"),
-        ' '..='~' => character.into(),
-        _ => format!("\\U{:08X}", u32::from(character)),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }

@@ -9,6 +9,7 @@ use std::io;
 use anyhow::{Context, Result};
 
 use super::bundles::{AGENT_PREFIX, COORDINATOR};
+use super::container::IMAGE;
 use super::deployment::{self, Deployment, LAUNCH, Process};
 use super::shell::{self, script};
 use crate::checked::Checked;
@@ -28,7 +29,7 @@ pub struct Args {
     #[command(flatten)]
     pub common: deployment::CommonArgs,
     /// An image that is built from deploy/Dockerfile in a checkout of proxmesh, and that the cluster can pull
-    #[arg(long, default_value = concat!("localhost/proxmesh:", env!("CARGO_PKG_VERSION")), value_parser = image)]
+    #[arg(long, default_value = IMAGE, value_parser = image)]
     image: String,
     /// An image with sh and tar, for the pods that copy files to and from the volumes
     #[arg(long, value_name = "IMAGE", default_value = "docker.io/library/busybox:1.37", value_parser = image)]
