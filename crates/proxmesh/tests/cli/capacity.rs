@@ -84,3 +84,17 @@ fn what_cannot_fit_in_memory_is_refused() {
         .mentions(&["of memory for their problems"]);
     run(&scratch, "-v 1000000", "simulate plan.toml").expect(0);
 }
+
+/// The forecast looks at agents 2 and 3, and then at agents 4 to 7.
+#[test]
+#[cfg(target_os = "linux")]
+fn large_agents_among_small_ones_are_not_taken_for_the_rule() {
+    let large = |agent| {
+        let data = "data.A = { random = 'normal', size = [3000, 2000] }";
+        format!("agents.{agent} = {{ minimize = 'sum_squares(x - sum(A))', {data} }}\n")
+    };
+    for agents in [&[7][..], &[3, 7]] {
+        let scratch = Scratch::new(&format!("{PLAN}{}", String::from_iter(agents.iter().map(large))));
+        run(&scratch, "-v 1000000", "check plan.toml --set network.agents=1000").expect(0);
+    }
+}

@@ -1,0 +1,53 @@
+//! Whether the problems that are yet to be compiled will fit in memory.
+
+use proxmesh_plan::{Part, Public};
+
+use super::Need::Bytes;
+use super::machine::Machine;
+use super::too_large;
+use crate::Refusal;
+
+/// Less growth than this, or fewer problems, say too little about what one problem takes.
+const TELLING_GROWTH: u64 = 32 << 20;
+const FEWEST_TELLING: usize = 8;
+
+
+/// What a problem takes is known only once it is compiled. So this sees what the first few take, and refuses the
+/// plan if those like them would not fit at half that.
+#[derive(Default)]
+pub struct Forecast {
+    /// The resident bytes when half as many problems were compiled, and what each had added up to then.
+    before: u64,
+    each_before: u64,
+}
+
+impl Forecast {
+    /// Call it before each part is compiled, and keep the problems.
+    pub fn expect(&mut self, public: &Public, parts: &[Part], compiled: usize) -> Result<(), Refusal> {
+        // With borders, the same formulas can be about variables of any size.
+        if !compiled.is_power_of_two() || public.holders.has_borders() {
+            return Ok(());
+        }
+        let machine = Machine::this();
+        let before = std::mem::replace(&mut self.before, machine.resident());
+        let (growth, (done, rest)) = (self.before.saturating_sub(before), parts.split_at(compiled));
+        let sample = &done[compiled / 2..];
+        let is_even = |part: &Part| part.is_matched_by(&sample[0]);
+        // One step may be scratch memory that the allocator has kept, so two must agree.
+        let each = if compiled == 1 { 0 } else { growth / sample.len() as u64 };
+        let each = std::mem::replace(&mut self.each_before, each).min(each);
+        if each * (compiled as u64) < 2 * TELLING_GROWTH
+            || compiled < FEWEST_TELLING
+            || !sample.iter().all(is_even)
+        {
+            return Ok(());
+        }
+        let alike = rest.iter().filter(|part| sample[0].is_matched_by(part)).count() as u64;
+        let need = Bytes(each * alike / 2, "memory for their problems");
+        let advice =
+            "give them less data, or start `proxmesh agent` for each of them on machines of their own";
+        let shortage = machine.own_memory().and_then(|room| need.shortage(room));
+        shortage.map_or(Ok(()), |shortage| Err(too_large(public, &shortage, advice)))
+    }
+}
+
