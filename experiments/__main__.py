@@ -39,7 +39,11 @@ def parse_options() -> argparse.Namespace:
 
 
 def perform(experiment: Experiment, runner: Runner) -> index.Findings:
-    claims = list(experiment.perform(runner))
+    try:
+        claims = list(experiment.perform(runner))
+    except (ArithmeticError, LookupError, ValueError) as error:
+        # Such as a variant that has not run, or a curve with too few finite points for a fit.
+        raise ExperimentError(f"its results cannot be judged: {error!r}") from error
     for claim in claims:
         print(f"  {claim.verdict}: {claim.says}")
         print(f"    criterion: {claim.criterion}\n    measured:  {claim.measured}", flush=True)

@@ -1,5 +1,6 @@
 """What an experiment is, and what it finds."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -34,6 +35,11 @@ class Experiment:
 
 def falls(figures: Iterable[float]) -> bool:
     return all(later < earlier for earlier, later in pairwise(figures))
+
+
+def halves(figures: Iterable[float]) -> bool:
+    """Or falls faster. Those of a run that has diverged are all infinite, and do not."""
+    return all(later <= earlier / 2 < math.inf for earlier, later in pairwise(figures))
 
 
 def rises(figures: Iterable[float]) -> bool:

@@ -61,7 +61,7 @@ def static(runner: Runner) -> Iterator[Claim]:
         "With noise, the error of NIDS keeps growing.",
         f"its distance grows by more than a factor of {LEVEL} in that time",
         f"from {nids[0]:.3g} to {nids[1]:.3g}",
-        nids[1] > LEVEL * nids[0],
+        nids[1] > LEVEL * nids[0] or math.isinf(nids[1]),
     )
 
 
@@ -100,7 +100,7 @@ def online(runner: Runner) -> Iterator[Claim]:
         "With one round a sample, PG-EXTRA is DPGM.",
         "equal to 1e-9, without and with noise",
         f"{listed([exact[0][0], exact[1][0]])}; and {listed([dpgm[0], extra[0]])}",
-        all(math.isclose(rows[0][0], rows[1][0]) for rows in (exact, noisy)),
+        all(math.isclose(rows[0][0] / rows[1][0], 1) for rows in (exact, noisy)),
     )
     yield Claim(
         "one-round-nids",

@@ -21,7 +21,7 @@ def online(runner: Runner) -> Iterator[Claim]:
         "The average dynamic regret tends to a constant.",
         "a sample adds the same regret in the second and the last third of the run, within a factor of 2",
         f"it adds {listed(slopes)}; the average is {listed(means)} after 10%, 50% and all of the samples",
-        0 < slopes[0] / 2 <= slopes[1] <= 2 * slopes[0],
+        0 < slopes[0] / 2 <= slopes[1] <= 2 * slopes[0] < math.inf,
     )
     low, high = (list(comparison.curve("regret_per_sample", edge).values())[-1] for edge in ("low", "high"))
     yield Claim(
@@ -29,7 +29,7 @@ def online(runner: Runner) -> Iterator[Claim]:
         "That hardly depends on the instance.",
         "the middle 80% of the trials end within a factor of 2",
         f"from {low:.3g} to {high:.3g}",
-        0 < high <= 2 * low,
+        0 < high <= 2 * low < math.inf,
     )
 
 

@@ -1,8 +1,9 @@
 """Romao, Margellos, Notarstefano and Papachristodoulou: subgradient averaging."""
 
+import math
 from collections.abc import Iterator
 
-from ..experiment import Claim, Experiment, listed
+from ..experiment import Claim, Experiment, halves, listed
 from ..runner import Runner
 
 
@@ -14,7 +15,7 @@ def two_agents(runner: Runner) -> Iterator[Claim]:
         "Subgradient averaging goes to the common optimum.",
         "the distance at least halves in each of the last two tenfold rises in rounds",
         f"distance {listed([early, middle, last])} after 1%, 10% and all of the rounds",
-        last <= middle / 2 <= early / 4,
+        halves([early, middle, last]),
     )
     costs = dual.curve("objective")
     away = [k for k, cost in costs.items() if abs(cost - costs[0]) > 1e-9]
@@ -51,7 +52,7 @@ def robust_regression(runner: Runner) -> Iterator[Claim]:
         "On sparse graphs it does about as well.",
         "at most 3 times the last relative gap at d = 0.3 and on the line",
         "; ".join(texts[2:]),
-        all(ours <= 3 * dual for ours, dual in pairs[2:]),
+        all(math.isfinite(ours) and ours <= 3 * dual for ours, dual in pairs[2:]),
     )
 
 

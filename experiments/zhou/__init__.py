@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..experiment import Claim, Experiment, falls, listed
+from ..experiment import Claim, Experiment, falls, halves, listed
 from ..runner import Runner
 
 WORKING_HOURS = range(12, 21)
@@ -26,7 +26,7 @@ def momentum(runner: Runner) -> Iterator[Claim]:
         "It still converges above the momentum of 0.3 that the paper gives as its theorem's limit.",
         "at 0.7, the relative gap at least halves in the last tenfold rise in rounds",
         f"from {early:.3g} to {last:.3g}",
-        last <= early / 2,
+        halves([early, last]),
     )
 
 

@@ -3,6 +3,8 @@
 use std::fs;
 use std::process::Command;
 
+use serde_json::json;
+
 use crate::checkpoints::skip;
 use crate::support::{Outcome, Scratch, repository};
 
@@ -28,17 +30,22 @@ const VERDICTS: [(&str, &str); 15] = [
     ("carnevale/static", "linear-lazy-metropolis !linear-metropolis"),
 ];
 
+/// A later `--binary` takes the place of the real one.
 fn experiments(scratch: &Scratch, arguments: &[&str]) -> Outcome {
     let mut command = Command::new("python3");
     command.args(["-B", "-m", "experiments", "--binary", env!("CARGO_BIN_EXE_proxmesh"), "--out"]);
     Outcome::of(command.arg(scratch.path("out")).args(arguments).current_dir(repository("")))
 }
 
-#[test]
-fn every_plan_runs_and_the_robust_verdicts_stand() {
+fn has_python() -> bool {
     let check =
         Command::new("python3").args(["-c", "import sys; sys.exit(sys.version_info < (3, 11))"]).status();
-    if !check.is_ok_and(|status| status.success()) {
+    check.is_ok_and(|status| status.success())
+}
+
+#[test]
+fn every_plan_runs_and_the_robust_verdicts_stand() {
+    if !has_python() {
         return skip("the experiments, which need Python 3.11");
     }
     let scratch = Scratch::new("");
@@ -74,4 +81,27 @@ fn every_plan_runs_and_the_robust_verdicts_stand() {
     again.mentions(&["4 of 4 trials are done already", "2 of 2 trials are done already"]);
     assert_eq!(scratch.json("out/claims.json")["experiments"]["carnevale/online"], found["carnevale/online"]);
     experiments(&scratch, &["--only", "romao/lasso"]).expect(1).mentions(&["romao/lasso", "--force"]);
+}
+
+#[test]
+fn diverged_runs_reproduce_nothing_and_missing_ones_cost_only_their_own_claims() {
+    if !has_python() {
+        return skip("the experiments, which need Python 3.11");
+    }
+    let scratch = Scratch::new("");
+    let diverged = json!({
+        "settings": { "method.momentum": 0.7 },
+        "final": { "relative_gap": null },
+        "curves": { "relative_gap": { "x": [0, 10, 100], "median": [1, null, null] } },
+    });
+    for (experiment, variants) in [("zhou/momentum", json!([diverged])), ("romao/lasso", json!([]))] {
+        let folder = format!("out/{experiment}/compare");
+        fs::create_dir_all(scratch.path(&folder)).unwrap();
+        scratch.write(&format!("{folder}/compare.json"), &json!({ "variants": variants }).to_string());
+    }
+    experiments(&scratch, &["--binary", "/usr/bin/true", "--only", "romao/lasso", "zhou/momentum"])
+        .expect(1)
+        .mentions(&["romao/lasso: its results cannot be judged"]);
+    let claim = &scratch.json("out/claims.json")["experiments"]["zhou/momentum"][1];
+    assert_eq!((&claim["name"], &claim["holds"]), (&json!("beyond-the-limit"), &json!(false)));
 }
