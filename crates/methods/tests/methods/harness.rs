@@ -114,7 +114,12 @@ impl Mesh {
         for phase in 0..nodes[0].spec().exchanges {
             inboxes = (0..nodes.len()).map(|i| vec![Vec::new(); network.neighbours(i).len()]).collect();
             let round = |node: &Node, i| Round {
-k: *k, phase, step: node.step(*k), own: mixing.own(i), links: mixing.row(i), sends: mixing.column(i),
+                k: *k,
+                phase,
+                step: node.step(*k),
+                own: mixing.own(i),
+                links: mixing.row(i),
+                sends: mixing.column(i),
             };
             for (i, node) in nodes.iter_mut().enumerate() {
                 let round = round(node, i);

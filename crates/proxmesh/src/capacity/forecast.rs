@@ -11,7 +11,6 @@ use crate::Refusal;
 const TELLING_GROWTH: u64 = 32 << 20;
 const FEWEST_TELLING: usize = 8;
 
-
 /// What a problem takes is known only once it is compiled. So this sees what the first few take, and refuses the
 /// plan if those like them would not fit at half that.
 #[derive(Default)]
@@ -50,4 +49,3 @@ impl Forecast {
         shortage.map_or(Ok(()), |shortage| Err(too_large(public, &shortage, advice)))
     }
 }
-

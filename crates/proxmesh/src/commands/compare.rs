@@ -103,10 +103,14 @@ impl Args {
             (Some(folder), ..) => Folder::at(folder),
         };
         if folder.result().exists() || folder.trace().exists() {
-            return refuse(&format!("{} holds a run; choose another folder with --out", folder.path().display()));
+            return refuse(&format!(
+                "{} holds a run; choose another folder with --out",
+                folder.path().display()
+            ));
         }
         let is_resumed = self.resume && folder.trials().exists();
-        let earlier = [folder.trials(), folder.findings(), folder.report()].into_iter().find(|file| file.exists());
+        let earlier =
+            [folder.trials(), folder.findings(), folder.report()].into_iter().find(|file| file.exists());
         match earlier.filter(|_| !self.force && !is_resumed) {
             Some(file) if self.resume => refuse(&format!(
                 "{} is missing, so there is nothing to resume; replace {} with --force",

@@ -77,10 +77,12 @@ impl<'a> Parts<'a> {
         folders.iter().try_for_each(|folder| folder.refuse_if_newer(Owner::Run(folder.path())))?;
         let coordinator = holder(folders, "a coordinator's result", has_coordinator_result)?
             .context("none of the folders has the result of a `proxmesh coordinator` that has ended")?;
-        let (public, result) = (Public::read(coordinator.public_plan(), &[])?, read_json(&coordinator.result())?);
+        let (public, result) =
+            (Public::read(coordinator.public_plan(), &[])?, read_json(&coordinator.result())?);
         let (mut agents, mut missing) = (Vec::new(), Vec::new());
         for name in &public.names {
-            match holder(folders, &format!("a result of agent {name}"), |folder| folder.part(name).exists())? {
+            match holder(folders, &format!("a result of agent {name}"), |folder| folder.part(name).exists())?
+            {
                 Some(folder) => agents.push(belonging(folder, name, &result)?),
                 None => missing.push(name.as_str()),
             }

@@ -51,9 +51,12 @@ impl Ledger {
         let (mut number, mut length, mut lines) = (0, 0, BTreeMap::new());
         let take = |text: &[u8]| {
             number += 1;
-            let Some(line) = serde_json::from_slice::<Line>(text).ok().filter(|line| line.format == FORMAT) else {
+            let Some(line) = serde_json::from_slice::<Line>(text).ok().filter(|line| line.format == FORMAT)
+            else {
                 refuse_newer(&path, text)?;
-                bail!(refuse(format!("is damaged in line {number}; delete that line, and its trial is run again")));
+                bail!(refuse(format!(
+                    "is damaged in line {number}; delete that line, and its trial is run again"
+                )));
             };
             if line.fingerprint != fingerprint {
                 bail!(refuse(
@@ -65,8 +68,9 @@ impl Ledger {
             length += text.len() as u64;
             Ok(())
         };
-        keep_whole_lines(&file, take)
-            .map_err(|error| error.downcast().unwrap_or_else(|error| refuse(format!("cannot be read: {error}"))))?;
+        keep_whole_lines(&file, take).map_err(|error| {
+            error.downcast().unwrap_or_else(|error| refuse(format!("cannot be read: {error}")))
+        })?;
         Ok(Self { path, file, length, lines, fingerprint })
     }
 

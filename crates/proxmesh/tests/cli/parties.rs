@@ -103,7 +103,8 @@ fn the_files_of_a_newer_release_are_neither_merged_nor_resumed() {
     scratch.run("deploy slurm plan.toml --out site").expect(0);
     run_apart(&scratch, &["0", "1", "2"].map(String::from), "a");
     let coordinator = "coordinator public.toml --listen 127.0.0.1:0 --resume --out a/0";
-    let agent = format!("agent problem.toml --name 1 --coordinator {} --resume --out a/2", Port::new().address());
+    let agent =
+        format!("agent problem.toml --name 1 --coordinator {} --resume --out a/2", Port::new().address());
     for (file, resume) in [
         ("a/0/result.json", coordinator),
         ("a/0/usage.json", coordinator),

@@ -47,7 +47,10 @@ fn a_partial_folder_shows_what_it_has() {
     for file in ["events.jsonl", "usage.json", "public-plan.toml"] {
         fs::remove_file(scratch.path("out").join(file)).unwrap();
     }
-    assert_says(&scratch.report("out"), &["figure-objective", "has no <code>events.jsonl", "network is not known"]);
+    assert_says(
+        &scratch.report("out"),
+        &["figure-objective", "has no <code>events.jsonl", "network is not known"],
+    );
 
     // As a kill leaves it.
     fs::remove_file(scratch.path("out/result.json")).unwrap();

@@ -82,7 +82,18 @@ impl<'a> Children<'a> {
     ) -> Result<Self> {
         let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
         let (inputs, exits, leashes) = (Inputs::new(&checked.parts)?, JoinSet::new(), BTreeMap::new());
-        Ok(Self { checked, bundles, out, inputs, complaints, dashboard, contact, exits, leashes, coordinator: None })
+        Ok(Self {
+            checked,
+            bundles,
+            out,
+            inputs,
+            complaints,
+            dashboard,
+            contact,
+            exits,
+            leashes,
+            coordinator: None,
+        })
     }
 
     /// Returns where its notices come from.
