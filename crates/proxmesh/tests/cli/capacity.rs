@@ -95,6 +95,6 @@ fn large_agents_among_small_ones_are_not_taken_for_the_rule() {
     };
     for agents in [&[7][..], &[3, 7]] {
         let scratch = Scratch::new(&format!("{PLAN}{}", String::from_iter(agents.iter().map(large))));
-        run(&scratch, "-v 1000000", "check plan.toml --set network.agents=1000").expect(0);
+        run(&scratch, "-v 1000000", "simulate plan.toml --set network.agents=1000 --threads 1").expect(0);
     }
 }
