@@ -1,5 +1,8 @@
 //! Everything that can be known before round 1.
 
+use std::num::NonZero;
+use std::ops::Range;
+
 use anyhow::Result;
 use proxmesh_methods::{Configured, Facts, Node, Remark, Seat, Sketch, configure};
 use proxmesh_model::{Optimum, Problem, solve_central};
@@ -9,7 +12,7 @@ use proxmesh_runtime::Charter;
 use crate::capacity::Forecast;
 use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
-use crate::{Refusal, console};
+use crate::{Refusal, console, pool};
 
 /// A plan with all its parts, none of which is refused.
 pub struct Checked {
@@ -84,8 +87,22 @@ impl Checked {
 
     /// Each agent's problem, as fresh as its own process would make it.
     pub fn problems(&self) -> Result<Vec<Problem>> {
-        let compile = |(agent, part): (usize, &Part)| Ok(part.compile(&self.public().setup(agent))?.0);
-        self.parts.iter().enumerate().map(compile).collect()
+        self.problems_of(0..self.parts.len())
+    }
+
+    /// The same, sooner. The ones that were checked will not do: they have been asked questions, and their warm starts
+    /// would change the bits.
+    pub fn problems_on(&self, threads: NonZero<usize>) -> Result<Vec<Problem>> {
+        let (agents, share) = (self.parts.len(), self.parts.len().div_ceil(threads.get()));
+        if share == agents {
+            return self.problems();
+        }
+        let compile = |job: usize| self.problems_of(job * share..agents.min((job + 1) * share));
+        Ok(pool::for_each(agents.div_ceil(share), threads, compile)?.into_iter().flatten().collect())
+    }
+
+    fn problems_of(&self, agents: Range<usize>) -> Result<Vec<Problem>> {
+        agents.map(|agent| Ok(self.parts[agent].compile(&self.public().setup(agent))?.0)).collect()
     }
 
     /// What of the optimum this agent's distance is measured from.

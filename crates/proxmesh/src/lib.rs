@@ -35,6 +35,7 @@ mod library;
 mod logging;
 mod online;
 mod output;
+mod pool;
 mod process;
 mod progress;
 mod report;

@@ -10,49 +10,47 @@ use proxmesh_runtime::{Event, Local, simulate};
 use crate::checked::{Checked, charter};
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentResult, Folder, Owner, Recorder, RunResult};
+use crate::pool;
 
 pub struct Simulation<'a> {
     checked: &'a Checked,
     folder: &'a Folder,
     recorder: Recorder,
     locals: Vec<Local>,
+    threads: NonZero<usize>,
 }
 
 impl<'a> Simulation<'a> {
-    /// With `verify`, this solves centrally first.
+    /// With `verify`, this solves centrally first. By default there is a thread for each core.
     pub fn prepare(
         checked: &'a Checked,
         folder: &'a Folder,
         verify: bool,
+        threads: Option<NonZero<usize>>,
         launched: Instant,
     ) -> Result<Self> {
-        let public = checked.public();
+        let (public, threads) = (checked.public(), pool::threads(threads));
         let optimum = if verify { checked.optimum()? } else { None };
         let recorder =
             Recorder::new(folder, public, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
 
         let (mut locals, mut sources) = (Vec::new(), Sources::default());
-        for (agent, (problem, part)) in checked.problems()?.into_iter().zip(&checked.parts).enumerate() {
+        for (agent, (problem, part)) in
+            checked.problems_on(threads)?.into_iter().zip(&checked.parts).enumerate()
+        {
             let feed = AgentFeed::of(part, public.setup(agent), folder, Outputs::Batch, &mut sources)?;
             let optimum = optimum.as_ref().map(|optimum| checked.target(optimum, agent));
             let archive = folder.archive(Owner::Agent(&public.names[agent]), part.fingerprint());
             locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
         }
         sources.start()?;
-        Ok(Self { checked, folder, recorder, locals })
+        Ok(Self { checked, folder, recorder, locals, threads })
     }
 
-    /// Also returns whether the trace is whole. By default there is a thread for each core.
-    pub fn run(
-        self,
-        threads: Option<NonZero<usize>>,
-        interrupt: &AtomicBool,
-        mut observe: impl FnMut(&Event),
-    ) -> (RunResult, Result<()>) {
-        let Self { checked, folder, mut recorder, locals } = self;
+    /// Also returns whether the trace is whole.
+    pub fn run(self, interrupt: &AtomicBool, mut observe: impl FnMut(&Event)) -> (RunResult, Result<()>) {
+        let Self { checked, folder, mut recorder, locals, threads } = self;
         let public = checked.public();
-        let threads =
-            threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZero::<usize>::MIN);
         let archive = folder.archive(Owner::Coordinator, public.fingerprint());
         let (summary, answers) = simulate(charter(public), archive, locals, threads, interrupt, |event| {
             recorder.observe(&event);

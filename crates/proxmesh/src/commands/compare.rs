@@ -13,10 +13,10 @@ use proxmesh_plan::Comparison;
 use proxmesh_report::comparison::Findings;
 
 use super::PlanArgs;
-use crate::compare::{Ledger, Study, for_each, print, summarise};
+use crate::compare::{Ledger, Study, print, summarise};
 use crate::output::{Folder, new_folder, write_json, write_text};
 use crate::process::{Interrupts, block_on};
-use crate::{Refusal, console};
+use crate::{Refusal, console, pool};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -37,8 +37,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(arguments: &Args) -> Result<Status> {
-    let cores = || std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
-    let threads = arguments.threads.unwrap_or_else(cores);
+    let threads = pool::threads(arguments.threads);
     let study = Study::new(Comparison::read(&arguments.plan.plan, &arguments.plan.sets)?);
     arguments.check_folder()?;
     let (trials, accuracies) = (study.comparison.trials(), study.comparison.accuracies());
@@ -63,7 +62,7 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     }
     let bar = progress_bar(total, total - left.len());
     watch_for_interrupt(bar.clone(), folder.path());
-    let ran = for_each(left.len(), threads, |job| {
+    let ran = pool::for_each(left.len(), threads, |job| {
         let (variant, trial) = left[job];
         let (label, is_shown) = (print::plain(&findings.variants[variant].label), !bar.is_hidden());
         let outcome = study.run(variant, trial, &|round| {

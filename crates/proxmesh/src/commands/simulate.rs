@@ -38,12 +38,12 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) = arguments.out.claim(owner)?;
     logging::start(&folder.log(owner), true)?;
-    let simulation = Simulation::prepare(&checked, &folder, arguments.verify, launched)?;
+    let simulation = Simulation::prepare(&checked, &folder, arguments.verify, *threads, launched)?;
 
     let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
     let progress = Progress::new(checked.public(), checked.configured.settings.rounds);
-    let (mut result, traced) = simulation.run(*threads, &interrupt, |event| {
+    let (mut result, traced) = simulation.run(&interrupt, |event| {
         if *event == Event::Saving && interrupt.load(Ordering::Relaxed) {
             is_ending.store(true, Ordering::Relaxed);
         }

@@ -5,12 +5,10 @@ mod ledger;
 mod medians;
 mod meter;
 mod optima;
-mod pool;
 pub mod print;
 mod study;
 mod trial;
 
 pub use ledger::Ledger;
 pub use medians::summarise;
-pub use pool::for_each;
 pub use study::Study;

@@ -19,6 +19,7 @@ use super::trial::{Outcome, Trial, offline, online};
 use crate::Refusal;
 use crate::capacity::fit_simulation;
 use crate::checked::Checked;
+use crate::pool::for_each;
 
 pub struct Study {
     pub comparison: Comparison,
@@ -45,7 +46,7 @@ impl Study {
         // What needs no data is refused first, as that is quick.
         let mut meant = (0..count).filter(|&index| self.comparison.mismatch(index).is_none());
         meant.try_for_each(|index| self.comparison.plan(index, 0).map(drop))?;
-        super::for_each(count, threads, |index| self.examine(index))
+        for_each(count, threads, |index| self.examine(index))
     }
 
     /// Of all that can change a figure of a trial of these variants. Only data files are not read afresh for it.

@@ -59,8 +59,8 @@ impl Plan {
             let arguments = PlanArgs { plan: self.path.clone(), sets: self.sets.clone() };
             let checked = Checked::fitting(&arguments, fit_simulation)?;
             let folder = OutArgs::at(out).claim(Owner::Run(&self.path))?;
-            let simulation = Simulation::prepare(&checked, &folder, false, launched)?;
-            let (result, traced) = simulation.run(None, &AtomicBool::new(false), |_| {});
+            let simulation = Simulation::prepare(&checked, &folder, false, None, launched)?;
+            let (result, traced) = simulation.run(&AtomicBool::new(false), |_| {});
             write_json(&folder.result(), &result).and(traced).map(|()| result)
         })
     }
