@@ -1,9 +1,10 @@
 //! What proxmesh asks of the operating system.
 
+use std::fmt::Display;
 use std::io;
 use std::net::TcpListener;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, mpsc};
 
 use anyhow::{Result, ensure};
 use proxmesh_methods::Status;
@@ -12,7 +13,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tokio::runtime::Builder;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use crate::Refusal;
+use crate::{Refusal, console};
 
 /// The coordinator holds two connections for each agent, which soon passes the usual soft limit of 1,024.
 pub fn raise_file_limit() {
@@ -70,4 +71,25 @@ impl Interrupts {
             _ = self.terminate.recv() => {}
         }
     }
+}
+
+/// At the first interrupt, runs `react` on a thread of its own. They are caught by the time this returns.
+pub fn on_interrupt(react: impl AsyncFnOnce(Interrupts) + Send + 'static) {
+    let (catching, is_catching) = mpsc::channel::<()>();
+    std::thread::spawn(move || {
+        block_on(async {
+            let mut interrupts = Interrupts::catch()?;
+            drop(catching);
+            interrupts.next().await;
+            react(interrupts).await;
+            Ok(())
+        })
+    });
+    _ = is_catching.recv();
+}
+
+/// Ends the process, and says what is left of its work.
+pub fn exit_interrupted(message: impl Display) -> ! {
+    console::note(format_args!("interrupted: {message}"));
+    std::process::exit(crate::exit_code(Status::Interrupted).into())
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, mpsc};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, bail};
 use clap::builder::FalseyValueParser;
@@ -15,7 +15,7 @@ use proxmesh_report::comparison::Findings;
 use super::PlanArgs;
 use crate::compare::{Ledger, Study, print, summarise};
 use crate::output::{Folder, new_folder, write_json, write_text};
-use crate::process::{Interrupts, block_on};
+use crate::process::{exit_interrupted, on_interrupt};
 use crate::{Refusal, console, pool};
 
 #[derive(clap::Args)]
@@ -158,19 +158,12 @@ fn progress_bar(trials: usize, done: usize) -> ProgressBar {
 
 /// Ends the process at Ctrl-C. Every finished trial is on file by then, and the others have nothing worth keeping.
 fn watch_for_interrupt(bar: ProgressBar, folder: &Path) {
-    let (watching, is_watching) = mpsc::channel::<()>();
     let folder = folder.display().to_string();
-    let watch = async move {
-        let mut interrupts = Interrupts::catch()?;
-        drop(watching);
-        interrupts.next().await;
+    on_interrupt(async move |_| {
         let (done, total) = (bar.position(), bar.length().unwrap_or_default());
         bar.finish_and_clear();
-        console::note(format_args!(
-            "interrupted: {done} of {total} trials are done; go on with --resume --out {folder}"
-        ));
-        std::process::exit(crate::exit_code(Status::Interrupted).into())
-    };
-    std::thread::spawn(move || block_on::<()>(watch));
-    _ = is_watching.recv();
+        exit_interrupted(format_args!(
+            "{done} of {total} trials are done; go on with --resume --out {folder}"
+        ))
+    });
 }

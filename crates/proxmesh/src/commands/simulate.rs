@@ -3,7 +3,6 @@
 use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,12 +12,12 @@ use proxmesh_runtime::Event;
 use super::RunArgs;
 use crate::capacity::fit_simulation;
 use crate::checked::Checked;
+use crate::logging;
 use crate::online::verify;
 use crate::output::{Owner, present};
-use crate::process::{Interrupts, block_on};
+use crate::process::{exit_interrupted, on_interrupt};
 use crate::progress::{Progress, Update};
 use crate::simulation::Simulation;
-use crate::{console, logging};
 
 /// How long an interrupted run may take to reach the end of its epoch.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
@@ -65,19 +64,11 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
 
 /// Sets `interrupt` at Ctrl-C, and ends the process if the simulation does not end soon after.
 fn watch_for_interrupt(interrupt: Arc<AtomicBool>, is_ending: Arc<AtomicBool>) {
-    let (watching, is_watching) = mpsc::channel::<()>();
-    let watch = async move {
-        let mut interrupts = Interrupts::catch()?;
-        drop(watching);
-        interrupts.next().await;
+    on_interrupt(async move |mut interrupts| {
         interrupt.store(true, Ordering::Relaxed);
         _ = tokio::time::timeout(INTERRUPT_TIME, interrupts.next()).await;
         if !is_ending.load(Ordering::Relaxed) {
-            console::note("interrupted: the run was stopped in the middle of an epoch, and has no result");
-            std::process::exit(crate::exit_code(Status::Interrupted).into());
+            exit_interrupted("the run was stopped in the middle of an epoch, and has no result");
         }
-        Ok(())
-    };
-    std::thread::spawn(move || block_on(watch));
-    _ = is_watching.recv();
+    });
 }
