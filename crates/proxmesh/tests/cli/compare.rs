@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::browser::Browser;
 use crate::processes::wait_for;
-use crate::support::{Scratch, numbers, repository};
+use crate::support::{Scratch, column, numbers, repository};
 
 const RING: &str = "[network]\nagents = 4\ngraph = 'ring'\n[variables]\nx = 3\n";
 const DRAWN: &str =
@@ -24,12 +24,6 @@ fn trials(scratch: &Scratch) -> Vec<Value> {
         scratch.read("all/trials.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     lines.sort_by_key(|line| (line["variant"].as_u64(), line["trial"].as_u64()));
     lines
-}
-
-fn column(table: &str, name: &str) -> Vec<f64> {
-    let mut rows = table.lines().map(|line| line.split(','));
-    let index = rows.next().unwrap().position(|heading| heading == name).unwrap();
-    rows.map(|mut cells| cells.nth(index).unwrap().parse().unwrap()).collect()
 }
 
 fn named<'a>(findings: &'a Value, label: &str) -> &'a Value {

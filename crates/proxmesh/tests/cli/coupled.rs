@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, assert_same_bits, numbers, repository};
+use crate::support::{Scratch, assert_near, assert_same_bits, example, numbers};
 
 const MARKET: &str = r#"
 [network]
@@ -42,10 +42,6 @@ minimize = "sum_squares(b - 1)"
 [agents.1]
 minimize = "sum_squares(b - 3)"
 "#;
-
-fn example(name: &str) -> Scratch {
-    Scratch::new(&std::fs::read_to_string(repository(&format!("examples/{name}.toml"))).unwrap())
-}
 
 #[track_caller]
 fn verified(scratch: &Scratch, method: &str) -> Value {
@@ -163,7 +159,7 @@ fn bad_plans_are_refused_at_their_line() {
 
 #[test]
 fn dispatch_meets_the_demand_at_one_marginal_cost() {
-    let result = verified(&example("economic-dispatch"), "dual-admm");
+    let result = verified(&Scratch::new(&example("economic-dispatch")), "dual-admm");
     let (outputs, price) = (of_all(&result, "output").concat(), &result["prices"]["balance"]);
     assert_near(&outputs.iter().sum::<f64>().into(), &[315.0], 1e-3);
     assert_near(price, &[0.22 * outputs[0] + 5.0], 1e-3);
@@ -173,7 +169,7 @@ fn dispatch_meets_the_demand_at_one_marginal_cost() {
 
 #[test]
 fn vehicles_pay_a_surcharge_only_where_the_feeder_is_full() {
-    let result = verified(&example("vehicle-charging"), "dual-admm");
+    let result = verified(&Scratch::new(&example("vehicle-charging")), "dual-admm");
     let (powers, prices) = (of_all(&result, "power"), numbers(&result["prices"]["feeder"]));
     for (hour, price) in prices.iter().enumerate() {
         let spare = 30.0 - powers.iter().map(|power| power[hour]).sum::<f64>();
@@ -184,7 +180,7 @@ fn vehicles_pay_a_surcharge_only_where_the_feeder_is_full() {
 
 #[test]
 fn areas_trade_up_to_the_limit_of_a_tie_line() {
-    let result = verified(&example("multi-area-power-flow"), "admm");
+    let result = verified(&Scratch::new(&example("multi-area-power-flow")), "admm");
     assert_near(&of_all(&result, "output").concat().iter().sum::<f64>().into(), &[4.5], 1e-4);
     let flow = |tie: &Value| numbers(tie).into_iter().reduce(|from, to| 10.0 * (from - to)).unwrap().abs();
     let largest = result["solution"].as_object().unwrap().values().map(flow).fold(0.0, f64::max);

@@ -16,13 +16,6 @@ agents.north.data.c = 333444
 "#;
 const ODD_BUNDLE: &str = "agent--o-B----touch-pwned----h---";
 
-fn files(scratch: &Scratch, folder: &str) -> Vec<String> {
-    let entries = fs::read_dir(scratch.path(folder)).unwrap();
-    let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
-    names.sort();
-    names
-}
-
 fn mode(scratch: &Scratch, path: &str) -> u32 {
     fs::metadata(scratch.path(path)).unwrap().permissions().mode() & 0o777
 }
@@ -32,7 +25,7 @@ fn each_bundle_holds_its_own_problem_and_key_and_is_not_overwritten() {
     for target in TARGETS {
         let (scratch, deploy) = (Scratch::new(PLAN), format!("deploy {target} plan.toml --out site"));
         scratch.run(&deploy).expect(0);
-        assert_eq!(files(&scratch, "site/deploy/bundles"), [ODD_BUNDLE, "agent-north", "coordinator"]);
+        assert_eq!(scratch.list("site/deploy/bundles"), [ODD_BUNDLE, "agent-north", "coordinator"]);
         assert_eq!(mode(&scratch, "site/deploy/bundles"), 0o700);
         for (bundle, file, secrets) in [
             ("coordinator", "plan.toml", [false, false]),
@@ -40,7 +33,7 @@ fn each_bundle_holds_its_own_problem_and_key_and_is_not_overwritten() {
             (ODD_BUNDLE, "problem.toml", [true, false]),
         ] {
             let bundle = format!("site/deploy/bundles/{bundle}");
-            assert_eq!(files(&scratch, &bundle), ["authority.crt", "own.crt", "own.key", file]);
+            assert_eq!(scratch.list(&bundle), ["authority.crt", "own.crt", "own.key", file]);
             assert_eq!(mode(&scratch, &format!("{bundle}/own.key")), 0o600);
             let text = scratch.read(&format!("{bundle}/{file}"));
             assert_eq!(["111222", "333444"].map(|secret| text.contains(secret)), secrets);

@@ -2,15 +2,11 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, numbers, repository};
+use crate::support::{Scratch, assert_near, example, numbers};
 
 fn verified(name: &str, settings: &str) -> Value {
     let scratch = Scratch::new(&example(name));
     scratch.result(&format!("simulate plan.toml --verify {settings}"), 0)
-}
-
-fn example(name: &str) -> String {
-    std::fs::read_to_string(repository(&format!("examples/{name}.toml"))).unwrap()
 }
 
 fn relative_gap(result: &Value) -> f64 {

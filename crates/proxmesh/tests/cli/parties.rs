@@ -1,7 +1,5 @@
 //! Parties that share nothing: each checks its own file, and their results are merged.
 
-use std::fs;
-
 use crate::processes::{ByHand, Port};
 use crate::support::{Scratch, repository};
 
@@ -34,11 +32,7 @@ fn run_apart(scratch: &Scratch, names: &[String], parts: &str) -> Vec<String> {
 }
 
 fn listing(scratch: &Scratch, folder: &str) -> Vec<String> {
-    let entries =
-        fs::read_dir(scratch.path(folder)).unwrap().flatten().filter(|entry| entry.path().is_file());
-    let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
-    names.sort();
-    names
+    scratch.list(folder).into_iter().filter(|name| scratch.path(folder).join(name).is_file()).collect()
 }
 
 #[test]

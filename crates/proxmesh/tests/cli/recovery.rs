@@ -58,8 +58,7 @@ impl Scratch {
         for key in ["prices", "samples", "certificate", "scenarios"] {
             assert_eq!(result[key], clean[key], "{key} differs");
         }
-        let names = fs::read_dir(self.path("clean")).unwrap().map(|entry| entry.unwrap().file_name());
-        for name in names.map(|name| name.into_string().unwrap()) {
+        for name in self.list("clean") {
             if name == "trace.csv" || name.starts_with("samples-") {
                 let [ours, theirs] = ["out", "clean"].map(|out| self.read(&format!("{out}/{name}")));
                 assert_eq!(ours.lines().zip(theirs.lines()).find(|(a, b)| a != b), None, "{name}");

@@ -1,6 +1,5 @@
 //! Ctrl-C, and the launcher's own end.
 
-use std::fs;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -87,9 +86,7 @@ fn no_process_outlives_a_killed_run_even_if_it_is_stopped() {
     assert!(follower.finish().expect(0).stdout.contains("all agents are linked"));
 
     scratch.result("run plan.toml", 0);
-    let mut left: Vec<_> =
-        fs::read_dir(scratch.path("out")).unwrap().map(|e| e.unwrap().file_name()).collect();
+    let mut left = scratch.list("out");
     left.retain(|name| name != "checkpoints");
-    left.sort();
     assert_eq!(left, ["events.jsonl", "logs", "public-plan.toml", "result.json", "trace.csv", "usage.json"]);
 }

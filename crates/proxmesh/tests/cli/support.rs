@@ -12,6 +12,11 @@ pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
+/// The text of a plan in `examples/`.
+pub fn example(name: &str) -> String {
+    fs::read_to_string(repository(&format!("examples/{name}.toml"))).unwrap()
+}
+
 pub struct Scratch(TempDir);
 
 #[derive(Debug)]
@@ -43,6 +48,15 @@ impl Scratch {
 
     pub fn json(&self, path: &str) -> Value {
         serde_json::from_str(&self.read(path)).unwrap()
+    }
+
+    /// The names in a folder, in order.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
     }
 
     /// The arguments are split at white space.
@@ -93,6 +107,13 @@ impl From<std::process::Output> for Outcome {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
     }
+}
+
+/// Of a CSV text with a header.
+pub fn column(table: &str, name: &str) -> Vec<f64> {
+    let mut rows = table.lines().map(|line| line.split(','));
+    let index = rows.next().unwrap().position(|heading| heading == name).unwrap();
+    rows.map(|mut cells| cells.nth(index).unwrap().parse().unwrap()).collect()
 }
 
 /// The numbers of a scalar, vector or matrix, in order.

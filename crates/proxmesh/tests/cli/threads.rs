@@ -1,6 +1,6 @@
 //! No bit depends on how many threads a simulation has.
 
-use crate::support::{Scratch, assert_same_bits, repository};
+use crate::support::{Scratch, assert_same_bits, example};
 
 const MANY: &str = r#"
 network = { agents = 300, graph = "ring", schedule = { kind = "random", probability = 0.5, period = 3 } }
@@ -16,7 +16,6 @@ data.A = { random = "normal", size = [20, 8] }
 
 #[test]
 fn any_number_of_threads_gives_the_same_bits() {
-    let example = |name: &str| std::fs::read_to_string(repository(&format!("examples/{name}.toml"))).unwrap();
     for (plan, sets) in [
         (MANY.into(), ""),
         (example("robust-regression"), ""),

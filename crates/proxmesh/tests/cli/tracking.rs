@@ -2,18 +2,14 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, assert_near, assert_same_bits, numbers, repository};
+use crate::support::{self, Scratch, assert_near, assert_same_bits, example, numbers, repository};
 
 const RING: &str = "[network]\nagents = 4\ngraph = \"ring\"\n";
-
-fn example(name: &str) -> String {
-    std::fs::read_to_string(repository(&format!("examples/{name}"))).unwrap()
-}
 
 /// One that does not change, and ends at a tolerance.
 fn static_robots() -> Scratch {
     Scratch::new(
-        &example("surveillance.toml")
+        &example("surveillance")
             .replace("[online]\nsamples = 1000", "[run]\nrounds = 10000\ntolerance = 1e-8"),
     )
 }
@@ -35,9 +31,7 @@ fn mean_error(scratch: &Scratch, method: &str, sets: &str) -> f64 {
 }
 
 fn column(scratch: &Scratch, file: &str, name: &str) -> Vec<f64> {
-    let text = scratch.read(&format!("out/{file}.csv"));
-    let index = text.lines().next().unwrap().split(',').position(|heading| heading == name).unwrap();
-    text.lines().skip(1).map(|row| row.split(',').nth(index).unwrap().parse().unwrap()).collect()
+    support::column(&scratch.read(&format!("out/{file}.csv")), name)
 }
 
 #[track_caller]
@@ -67,7 +61,7 @@ fn verify_gives_figures_that_can_be_worked_out_by_hand() {
 
 #[test]
 fn with_exact_steps_pg_extra_starts_as_dpgm_and_then_overtakes_it() {
-    let scratch = Scratch::new(&example("sparse-tracking.toml"));
+    let scratch = Scratch::new(&example("sparse-tracking"));
     let sets = "online.samples=30 online.rounds_per_sample=1 method.step=0.003";
     assert_eq!(mean_error(&scratch, "dpgm", sets), mean_error(&scratch, "pg-extra", sets));
     let tracking = verified(&scratch, "online.samples=60")["tracking"].clone();
@@ -78,7 +72,7 @@ fn with_exact_steps_pg_extra_starts_as_dpgm_and_then_overtakes_it() {
 
 #[test]
 fn with_link_noise_dpgm_is_ahead() {
-    let scratch = Scratch::new(&example("sparse-tracking.toml"));
+    let scratch = Scratch::new(&example("sparse-tracking"));
     let sets = "online.samples=10 online.rounds_per_sample=50 noise.link=0.01";
     let [dpgm, pg_extra, nids] = ["dpgm", "pg-extra", "nids"].map(|name| mean_error(&scratch, name, sets));
     assert_within(pg_extra / dpgm, 3.1..3.9);
@@ -87,7 +81,7 @@ fn with_link_noise_dpgm_is_ahead() {
 
 #[test]
 fn on_a_static_problem_link_noise_piles_up_in_all_but_dpgm() {
-    let plan = example("sparse-tracking.toml").replace("[online]\nsamples = 200\nrounds_per_sample = 20", "");
+    let plan = example("sparse-tracking").replace("[online]\nsamples = 200\nrounds_per_sample = 20", "");
     let scratch = Scratch::new(&plan);
     for (name, range) in [("dpgm", 0.8..1.25), ("pg-extra", 2.3..4.4), ("nids", 2.3..4.4)] {
         // What piles up is a random walk, so one path says little.
@@ -250,7 +244,7 @@ fn the_papers_step_needs_lazy_weights_and_a_large_team() {
 
 #[test]
 fn the_robots_regret_is_that_of_an_independent_transcription() {
-    let scratch = Scratch::new(&example("surveillance.toml"));
+    let scratch = Scratch::new(&example("surveillance"));
     let result = verified(&scratch, "method.step=1 online.samples=101");
     assert_near(&result["tracking"]["regret"], &[3359.364981], 1e-5);
     assert_near(&result["tracking"]["violation"], &[0.0], 1e-12);
@@ -292,8 +286,8 @@ fn a_state_sees_the_decision_and_the_aggregate() {
 
 #[test]
 fn live_cooling_fills_the_store_while_prices_are_low() {
-    let scratch = Scratch::new(&example("cooling-live.toml"));
-    scratch.write("cooling-prices.jsonl", &example("cooling-prices.jsonl"));
+    let scratch = Scratch::new(&example("cooling-live"));
+    std::fs::copy(repository("examples/cooling-prices.jsonl"), scratch.path("cooling-prices.jsonl")).unwrap();
     assert_eq!(verified(&scratch, "")["status"], "converged");
     let (costs, optima) = (column(&scratch, "tracking", "cost"), column(&scratch, "tracking", "optimum"));
     assert!(
