@@ -257,6 +257,8 @@ impl Node {
         };
         match value {
             Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
+            // The start may lie on the edge of the cost's domain, which the first prox leaves.
+            Err(SolveError::Inaccurate(_)) if x == self.start.0 => Ok(f64::NAN),
             Err(_) if self.watch.has_halted() || self.watch.is_swollen(x) => Ok(f64::NAN),
             value => Ok(value?),
         }

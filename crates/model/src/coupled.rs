@@ -6,7 +6,10 @@ use proxmesh_solver::{Affine, Conic, Program, SolveError, minimise};
 
 use crate::central::{Row, rows};
 use crate::graph::Tape;
-use crate::{Optimum, Oracle, Problem};
+use crate::{Metric, Optimum, Oracle, Problem};
+
+/// A squared gradient that is this many times that further in is one of the domain's edge, as that of -log(x) near 0.
+const CLIFF: f64 = 1e8;
 
 impl Problem {
     /// Its plan has couplings, or variables that only some agents hold.
@@ -38,11 +41,24 @@ impl Problem {
     pub(crate) fn sizes_of_terms(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
         let at_zero = self.sizes_at(&[x, &vec![0.0; self.model.private]].concat());
         let at_x = self.all_variables(x).and_then(|variables| self.sizes_at(&variables));
-        let sizes = match (at_x, at_zero) {
+        let mut sizes = match (at_x, at_zero) {
             (Ok(a), Ok(b)) => a.iter().zip(b).map(|(a, b)| [0, 1, 2].map(|k| a[k].max(b[k]))).collect(),
             (a, b) => a.or(b)?,
         };
+        if self.has_domain
+            && let Ok(inside) = self.sizes_inside(x)
+            && sizes.iter().zip(&inside).any(|(here, inside)| here[1] > CLIFF * inside[1].max(1.0))
+        {
+            sizes = inside;
+        }
         Ok(self.model.held.couplings.iter().map(|coupling| coupling.price.name.clone()).zip(sizes).collect())
+    }
+
+    /// A prox leads away from the edge of the cost's domain.
+    fn sizes_inside(&mut self, x: &[f64]) -> Result<Vec<[f64; 3]>, SolveError> {
+        let mut inside = x.to_vec();
+        self.prox(&Metric::Scalar(1.0), None, &mut inside)?;
+        self.all_variables(&inside).and_then(|variables| self.sizes_at(&variables))
     }
 
     fn sizes_at(&mut self, variables: &[f64]) -> Result<Vec<[f64; 3]>, SolveError> {

@@ -206,3 +206,20 @@ fn the_units_of_a_coupling_do_not_matter() {
         assert_near(&result["objective"], &numbers(&optimum["objective"]), 6e-4);
     }
 }
+
+/// The price is 6 / (1 + level) by the agents' conditions, and 6 level by that of `level`: the golden section.
+#[test]
+fn a_start_on_the_edge_of_the_domain_does_not_set_the_first_penalty() {
+    let scratch = Scratch::new(
+        r#"
+        network = { agents = 3, graph = "ring" }
+        variables.level = 1
+        couplings.link = { size = 1, relation = "<=" }
+        run = { rounds = 200, tolerance = 1e-6 }
+        problem = { private.x = 1, minimize = "square(level) - (i + 1) * log(x)", contributes.link = "x" }
+        agents.0.contributes.link = "x - 1 - level"
+        "#,
+    );
+    let result = scratch.result("simulate plan.toml", 0);
+    assert_near(&result["solution"]["level"], &[(5f64.sqrt() - 1.0) / 2.0], 1e-5);
+}

@@ -119,3 +119,20 @@ fn any_name_will_do() {
         assert!(shown.contains(&format!("agent-{name}: ended")), "{shown}");
     }
 }
+
+/// `u` is |x - c|^2 / s, which has no value at the start. Each cost is then 2 |x - c| at s = |x - c|.
+#[test]
+fn a_start_at_which_the_private_variables_have_no_room_is_left() {
+    let scratch = Scratch::new(
+        r#"
+        network = { agents = 2, graph = "line" }
+        variables = { x = 2, s = 1 }
+        [problem]
+        private.u = 1
+        minimize = "u + s"
+        subject_to = ["norm2(hstack([2 * (x - c), u - s])) <= u + s", "x[0] == 0"]
+        let.c = "[3, 8 * i]"
+        "#,
+    );
+    assert_near(&scratch.result("simulate plan.toml", 0)["objective"], &[20.0], 2e-4);
+}
