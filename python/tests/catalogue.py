@@ -1,9 +1,12 @@
 """Expressions in the variables of `SHAPES`, and in random constants `c(shape)` and positive ones `u(shape)`."""
 
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+IS_RECENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
 SHAPES = dict(
     s=(),
     one=(1,),
@@ -23,7 +26,7 @@ s; -s; one; dot; col; row; X.T; x.T; col.T; T; -(x - s); x - (x - s) - -x; -(-x)
 x + s; s + c(4); one + x; dot + X; one + s; dot + one; dot + s; X + x; X + row; X + col; col + row; col + x; x + c(3, 4)
 T + X; T + x; T + col; c(2, 1, 4) + col; s + np.ones((3, 4)); s + dot + one; x + one + s + 1e-300
 x[0]; x[-1]; x[1:]; x[::-1]; x[::2]; x[3:0:-2]; x[1:2]; x[-9:9]; x[[3, 0, 0]]; x[c(4) > -9]; x[np.array([[0, 1], [3, 3]])]
-x[None, :]; x[:, None]; (x + s)[1:][1]; (-x)[2]; (c(3, 4) @ x)[1]; (s + np.zeros(3))[1]
+x[None, :]; x[:, None]; (x + s)[1:][1]; (-x)[2]; (c(3, 4) @ x)[1]
 X[1]; X[1, 2]; X[:, 1]; X[1:, ::2]; X[::-1, ::-1]; X[1:2, :]; X[:, 2:3]; X[1:2, 2:3]; X[[0, 2]]; X[:, [3, 1]]
 X[[0, 2], [3, 1]]; X[[2, 2, 0], 1]; X[np.ix_([2, 0], [1, 3, 3])]; X[np.eye(3, 4) > 0]; X.T[1:, 0]; Y[[0, 3], [2, 1]]
 T[1]; T[:, 1]; T[..., 2]; T[1, 2, 3]; T[:, 1:, ::2]; cp.transpose(T, (1, 2, 0)); T.T
@@ -32,7 +35,7 @@ cp.vec(X, order="F"); cp.vec(Y, order="F"); cp.vec(Y, order="C"); cp.reshape(x, 
 cp.reshape(s, (1, 1), order="F"); cp.reshape(dot, (), order="F"); cp.reshape(T, (6, 4), order="F")
 cp.reshape(X, (2, 2, 3), order="F"); cp.reshape(Q, (3, 3), order="F"); cp.reshape(row, (4, 1), order="C")
 cp.hstack([x, s, c(2), y]); cp.hstack([X, col]); cp.hstack([s, s]); cp.hstack([x]); cp.hstack([x[0:0], y])
-cp.vstack([x, X, c(4)]); cp.vstack([s, one, dot]); cp.vstack([row, x]); cp.vstack([s]); cp.hstack([T, T])
+cp.vstack([x, c(4)]); cp.vstack([X, row]); cp.vstack([s]); cp.hstack([T, T])
 cp.vstack([sparse(2, 4), X]); cp.bmat([[X, col], [row, dot]])
 cp.concatenate([X, row], axis=0); cp.concatenate([X, c(3, 2)], axis=1); cp.concatenate([T, T], axis=2)
 cp.diag(x); cp.diag(Q); cp.diag(Q, 1); cp.diag(y, -1); cp.diag(col); cp.upper_tri(Q); cp.trace(Q); cp.trace(X @ c(4, 3))
@@ -78,7 +81,7 @@ cp.quad_form(x, gram(4)); cp.quad_form(col, gram(3)); cp.quad_form(x - 1, -gram(
 cp.quad_form(x, cp.psd_wrap(gram(4))); cp.quad_form(x, sp.csc_array(gram(4)))
 x @ gram(4) @ x; cp.matrix_frac(x, gram(4)); cp.matrix_frac(X, cp.Constant(gram(3))); cp.quad_form(x, cp.diag(parameter(4)))
 cp.geo_mean(x); cp.geo_mean(y, [1, 2, 3]); cp.geo_mean(y, [1, 0, 3]); cp.geo_mean(cp.sqrt(x)); cp.geo_mean(col)
-cp.sum_largest(x, 2); cp.sum_largest(X, 5); cp.sum_largest(x, 4); cp.sum_smallest(X, 3); cp.sum_largest(cp.abs(x - 1), 1)
+cp.sum_largest(x, 2); cp.sum_largest(X, 5); cp.sum_smallest(X, 3); cp.sum_largest(cp.abs(x - 1), 1)
 cp.dotsort(x, c(4)); cp.dotsort(X, c(3)); cp.dotsort(cp.exp(x), u(2)); cp.cummax(x); cp.cummax(X, axis=0); cp.cummax(X, axis=1)
 cp.ptp(X); cp.ptp(X, axis=0); cp.std(x); cp.var(X); cp.cvar(x, 0.5); cp.max(T, axis=1); cp.max(T, axis=(0, 2))
 cp.square(cp.norm(x)); cp.square(cp.pos(cp.norm(x) - 1)); cp.square(cp.norm(x) + plus); cp.abs(minus - cp.abs(s))
@@ -91,11 +94,24 @@ cp.reshape(cp.abs(X - 1), (2, 6), order="F"); -u(3, 4) @ cp.square(x); cp.diag(c
 
 #: These need a later CVXPY than the oldest that is supported.
 RECENT = """
+(s + np.zeros(3))[1]; cp.vstack([x, X, c(4)]); cp.vstack([s, one, dot]); cp.vstack([row, x]); cp.sum_largest(x, 4)
+cp.quad_over_lin(X, 3, keepdims=True); cp.quad_over_lin(col, 3, axis=0)
 c(2, 2, 3) @ T; T @ c(4, 2); cp.cumsum(T, axis=1); cp.cumsum(X, axis=None); cp.einsum("ij,jk->ik", X, c(4, 2))
 cp.stack([x, x + s], axis=1); cp.squeeze(col); cp.swapaxes(T, 0, 2); cp.trace(T[:, :, :3])
 cp.sum_squares(X, axis=0); cp.quad_over_lin(X, s, axis=1); cp.sum_largest(X, 2, axis=0); cp.sum_largest(x, 1.5)
 cp.geo_mean(X); cp.geo_mean(X, np.arange(1, 13)); cp.geo_mean(X, [1, 2, 3], axis=0); cp.geo_mean(x, approx=False)
 cp.power(x - 1, 6, approx=False); cp.power(x, 3, approx=False); cp.pnorm(x, 2.5, approx=False); 2**x
+"""
+
+
+#: Steps from an expression `e` to the next. Many do not fit a given shape or curvature.
+STEPS = """
+-e; e + s; s - e; e - c(*e.shape); e + e; e / -3; 2 * e; e * -u(); cp.multiply(u(*e.shape), e); e + c(2, 1); e + one
+e.T; e[0]; e[-1:]; e[::-1]; e[:, 0]; e[[0, 0, -1]]; cp.vec(e, order="F"); cp.reshape(e, (1, e.size), order="C")
+cp.reshape(e, (2, e.size // 2), order="F"); cp.hstack([e, e]); cp.vstack([e, -e]); cp.diag(e); cp.cumsum(e)
+u(2, e.shape[0]) @ e; e @ c(e.shape[-1]); cp.sum(e); cp.sum(e, axis=0); cp.sum(e, axis=0, keepdims=True); e + plus
+cp.abs(e); cp.pos(e); cp.square(e / 3); cp.max(e, axis=0); cp.min(e); cp.norm1(e); cp.norm(e, "fro"); cp.huber(e)
+cp.logistic(e); cp.minimum(e, 1); cp.log_sum_exp(e, keepdims=True); cp.sum_squares(e / 3); cp.max(e, keepdims=True)
 """
 
 
@@ -105,13 +121,34 @@ def _items(text):
 
 def formulas():
     reductions = [atom.format(arguments) for atom in _items(REDUCTIONS) for arguments in _items(REDUCED)]
-    is_recent = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
-    return _items(AFFINE) + reductions + _items(CURVED) + _items(RECENT) * is_recent
+    return _items(AFFINE) + reductions + _items(CURVED) + _items(RECENT) * IS_RECENT
+
+
+def composition(random, steps):
+    """A random expression that obeys the DCP rules."""
+    names = _names(random)
+    names["e"] = names[random.choice(list(SHAPES))]
+    while steps:
+        with suppress(Exception):
+            e = eval(random.choice(_items(STEPS)), names)
+            if e.is_dcp() and 0 < e.size <= 50 and np.shape(_trial_value(e)) == e.shape:
+                names["e"], steps = e, steps - 1
+    return names["e"]
+
+
+def _trial_value(expression):
+    """CVXPY accepts some shapes that it then cannot compute with."""
+    for variable in expression.variables():
+        variable.value = np.ones(variable.shape)
+    return expression.value
 
 
 def build(formula, random):
     """The expression, in variables of its own."""
+    return eval(formula, _names(random))
 
+
+def _names(random):
     def c(*shape):
         return random.normal(size=shape)
 
@@ -131,7 +168,4 @@ def build(formula, random):
     variables |= dict(
         plus=cp.Variable(name="plus", nonneg=True), minus=cp.Variable(name="minus", nonpos=True)
     )
-    return eval(
-        formula,
-        dict(cp=cp, np=np, sp=sp, c=c, u=u, gram=gram, sparse=sparse, parameter=parameter) | variables,
-    )
+    return dict(cp=cp, np=np, sp=sp, c=c, u=u, gram=gram, sparse=sparse, parameter=parameter) | variables

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import proxmesh
 import pytest
+from catalogue import IS_RECENT
 from proxmesh import InputError, ProxmeshWarning
 
 pytestmark = pytest.mark.filterwarnings("error::proxmesh.ProxmeshWarning")
@@ -37,6 +38,11 @@ def test_agents_with_a_constant_cost_or_nothing_at_all():
     x = cp.Variable()
     idle, bound = cp.Problem(cp.Minimize(5)), cp.Problem(cp.Minimize(0), [x <= 1])
     assert proxmesh.run([near(x, 3), bound, idle]).objective == pytest.approx(9, abs=1e-4)
+
+
+@pytest.mark.skipif(not IS_RECENT, reason="CVXPY refuses empty arrays")
+def test_an_agent_without_rows():
+    x = cp.Variable()
     no_rows = cp.Problem(cp.Minimize(cp.sum_squares(np.ones(0) * x) + cp.sum(cp.Variable(0))))
     assert proxmesh.simulate([near(x, 3), no_rows]).objective == pytest.approx(0, abs=1e-5)
 

@@ -36,10 +36,9 @@ def pulled(variables, random):
     return sum(cp.sum_squares(variable - random.normal(0.5, size=variable.shape)) for variable in variables)
 
 
-def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives():
-    random, problems, expected = np.random.default_rng(1), {}, {}
-    for formula in catalogue.formulas():
-        expression = catalogue.build(formula, random)
+def assert_same_values(expressions, random):
+    problems, expected = {}, {}
+    for formula, expression in expressions.items():
         for variable in expression.variables():
             variable.value = random.uniform(0.5, 1.5, variable.shape) * (-1 if variable.is_nonpos() else 1)
         fixed = [variable == variable.value for variable in expression.variables()]
@@ -54,6 +53,18 @@ def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives():
     assert proxmesh.simulate(problems).status == "converged"
     for formula, (entries, value) in expected.items():
         np.testing.assert_allclose(entries.value, value, atol=1e-6, err_msg=formula)
+
+
+def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives():
+    random = np.random.default_rng(1)
+    assert_same_values(
+        {formula: catalogue.build(formula, random) for formula in catalogue.formulas()}, random
+    )
+
+
+def test_random_compositions_have_the_values_that_cvxpy_gives():
+    random = np.random.default_rng(1)
+    assert_same_values({str(case): catalogue.composition(random, steps=6) for case in range(100)}, random)
 
 
 def test_every_curved_expression_has_the_optimum_and_so_the_domain_that_cvxpy_gives():

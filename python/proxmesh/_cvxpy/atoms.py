@@ -62,7 +62,7 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
         case "quadoverlin":
             if not (divisor := dense(operands[1]).reshape(())) > 0:
                 raise InputError(f"the divisor of `quad_over_lin` must be positive, but is {divisor}")
-            squares = _reduce(sheet, atom, x, "sum_squares")
+            squares = sheet.term(_reduce(sheet, atom, x, "sum_squares"))
             return squares if divisor == 1 else sheet.operate(squares, "/", sheet.term(divisor), shape)
         case "quadform":
             form = sheet.call("quad_form", (), [sheet.flat(x), _symmetric(operands[1])])

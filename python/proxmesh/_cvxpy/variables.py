@@ -72,7 +72,7 @@ def _places(variable: Node) -> np.ndarray | None:
         return np.unique(first, return_inverse=True)[1].reshape(variable.shape)
     if variable.attributes["diag"]:
         free = np.diagonal(entries, axis1=-2, axis2=-1).ravel()
-    elif getattr(variable, "sparse_idx", None) is not None:
+    elif variable.attributes["sparsity"]:
         free = entries[tuple(variable.sparse_idx)]
     else:
         return None
