@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import os
 import re
 import shutil
@@ -126,18 +127,10 @@ def write(
     """
     if _is_path(problems):
         raise InputError("`write` takes CVXPY problems, and this is a plan already")
-    plan_file, agents = Path(out, "plan.toml"), Path(out, "agents")
-    if not force and (plan_file.exists() or agents.exists()):
-        raise InputError(
-            f"{out} has a plan.toml or agents/ already: choose another folder, or give force=True"
-        )
     with _planned(problems, graph, tolerance, options) as (plan, scratch):
         execute(["check", *plan.arguments]).accept(plan.explain)
-        for file in agents.glob("*/*"):  # An earlier model's data must not stay in another agent's folder.
-            if re.fullmatch(r"\d+/c\d+\.(npy|mtx)", f"{file.parent.name}/{file.name}"):
-                file.unlink()
-        shutil.copytree(scratch / "plan", out, dirs_exist_ok=True)
-    return plan_file
+        _publish(scratch / "plan", Path(out), force)
+    return Path(out, "plan.toml")
 
 
 def deploy(
@@ -213,3 +206,17 @@ def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tup
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
     folder = scratch / "out" if out is None else Path(out)
     return folder, [f"--out={folder}", *["--force"] * force, *["--resume"] * resume]
+
+
+def _publish(source: Path, out: Path, force: bool) -> None:
+    files = {file: out / file.relative_to(source) for file in source.rglob("*") if file.is_file()}
+    for file, target in files.items():
+        if not force and target.exists() and not filecmp.cmp(file, target, shallow=False):
+            raise InputError(f"{target} exists already: choose another folder, or give force=True")
+    for file in out.glob("agents/*/*") if force else []:
+        # An earlier model's data must not stay in the folder of what may now be another agent.
+        if re.fullmatch(r"\d+/c\d+\.(npy|mtx)", f"{file.parent.name}/{file.name}"):
+            file.unlink()
+    for file, target in files.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, target)

@@ -74,6 +74,14 @@ def test_a_written_model_runs_elsewhere_with_the_same_bits():
     assert json.loads(Path("out/result.json").read_text())["solution"]["w"] == direct.solution["w"].tolist()
 
 
+def test_writing_again_leaves_no_earlier_data_and_keeps_the_folders_mode():
+    Path("model").mkdir(0o700)
+    proxmesh.write(PROBLEMS, "model")
+    assert list(Path("model").rglob("*.npy"))
+    proxmesh.write([cp.Problem(cp.Minimize(cp.norm1(w)))] * 2, "model", force=True)
+    assert not list(Path("model").rglob("*.npy")) and Path("model").stat().st_mode & 0o777 == 0o700
+
+
 def test_a_bundle_holds_only_its_agents_data():
     bundles = proxmesh.deploy(PROBLEMS, "site", target="slurm", flags=["--name", "fit"]) / "deploy/bundles"
     (matrix,) = bundles.glob("agent-south/*.npy")

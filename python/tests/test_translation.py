@@ -11,7 +11,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:no variable occurs in two problems"),
     pytest.mark.filterwarnings("ignore:.*SCIPY backend", "ignore:Solution may be inaccurate"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy"),
-    pytest.mark.filterwarnings("ignore:.*is being approximated"),
+    pytest.mark.filterwarnings("ignore:.*is being approximated", "ignore:cumsum on 0-dim"),
 ]
 
 
