@@ -61,6 +61,11 @@ impl<'a> Matrix<'a> {
             };
             names[place] = (cell.into_owned(), line);
         }
+        if let Some((_, line)) = names.iter().find(|(name, _)| name.is_empty()) {
+            let message = "a row or column of this matrix has no name, or it has more of one than of the other; \
+                           remove any totals, units and notes";
+            return Err(ParseError::new(*line, message));
+        }
         names.iter().try_for_each(|(name, line)| builder.declare(name, *line).map(drop))?;
 
         let others = |(row, &from): (&Row<'a>, &usize)| {

@@ -141,8 +141,9 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
 
 /// An empty cell would lose an edge. Among numbered nodes, `NaN` or `NA` is a gap too, and would become an agent.
 fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseError> {
-    let is_missing =
-        |cell: &str| ["nan", "na", "n/a", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word));
+    let is_missing = |cell: &str| {
+        ["nan", "na", "n/a", "null", "-", "?"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+    };
     let nodes = rows.iter().flat_map(|row| ends.map(|end| Some((row.line, row.cells.get(end)?)))).flatten();
     if let Some((line, _)) = nodes.clone().find(|(_, cell)| cell.is_empty()) {
         return Err(ParseError::new(line, "a node of this edge is missing; fill it in, or delete the row"));

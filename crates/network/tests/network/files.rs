@@ -147,6 +147,8 @@ fn bad_tables_are_refused_by_line() {
         "`Köln` and `KÖLN` differ only in letter case",
     );
     assert_refused(",a,b,c\na,0,1,0\nb,1,0,\nc,0,1,0\n", "csv", 3, "node `c`: the entry is missing");
+    assert_refused(",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\nsum,1,2,1\n", "csv", 1, "remove any totals");
+    assert_refused("source,target\n-,-\n0,1\n", "csv", 2, "`-` is no node");
     let misspelt = ",0,1,2,3\n0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n4,0,0,1,0\n";
     assert_refused(misspelt, "csv", 5, "the row `4` has no column of its own in line 1");
     assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
