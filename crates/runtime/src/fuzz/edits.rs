@@ -17,19 +17,24 @@ pub fn splice(bytes: &mut Vec<u8>, mut edits: &[u8]) {
 
 /// For CBOR. Each edit is the number of a value, and what becomes of it.
 pub fn reshape(bytes: &mut Vec<u8>, edits: &[u8]) {
-    let mut loader = Loader::new(bytes);
-    let mut items: Vec<Value> = std::iter::from_fn(|| loader.take().ok()).collect();
     for &[low, high, how] in edits.as_chunks().0 {
         let mut count = 0;
-        visit(&mut items, &mut |_| count += 1);
+        each_value(bytes, |_| count += 1);
         let mut before = Some(usize::from(u16::from_le_bytes([low, high])) % count);
-        visit(&mut items, &mut |value| {
+        each_value(bytes, |value| {
             if before == Some(0) {
                 change(value, how);
             }
             before = before.and_then(|before| before.checked_sub(1));
         });
     }
+}
+
+/// Lets `act` change the CBOR values of the bytes, at any depth.
+pub fn each_value(bytes: &mut Vec<u8>, mut act: impl FnMut(&mut Value)) {
+    let mut loader = Loader::new(bytes);
+    let mut items: Vec<Value> = std::iter::from_fn(|| loader.take().ok()).collect();
+    visit(&mut items, &mut act);
     let mut saver = Saver::default();
     items.iter().for_each(|item| saver.put(item));
     *bytes = saver.into_bytes();

@@ -37,6 +37,13 @@ pub fn frame(input: &[u8]) -> Option<Verdict> {
 
 /// Changes the checkpoints of an agent or of the coordinator, mends their checksums, and resumes.
 pub fn checkpoint(input: &[u8]) -> Option<Verdict> {
+    let ([plan, owner, manner], edits) = input.split_first_chunk()?;
+    let edit = if manner % 4 == 0 { edits::splice } else { edits::reshape };
+    resume(usize::from(*plan) % PLANS.len(), usize::from(owner % 3), |items| edit(items, edits))
+}
+
+/// The `owner` is an agent, or 2 for the coordinator.
+fn resume(plan: usize, owner: usize, edit: impl Fn(&mut Vec<u8>)) -> Option<Verdict> {
     static SAVED: LazyLock<Vec<[Disk; 3]>> = LazyLock::new(|| {
         let saved = |plan| {
             let disks = Default::default();
@@ -46,13 +53,10 @@ pub fn checkpoint(input: &[u8]) -> Option<Verdict> {
         PLANS.iter().map(saved).collect()
     });
 
-    let ([plan, owner, manner], edits) = input.split_first_chunk()?;
-    let plan = usize::from(*plan) % PLANS.len();
     let disks = SAVED[plan].each_ref().map(Disk::copy);
-    let edit = if manner % 4 == 0 { edits::splice } else { edits::reshape };
-    for file in disks[usize::from(owner % 3)].files().values_mut() {
+    for file in disks[owner].files().values_mut() {
         let mut items = unseal(file).expect("it was saved whole").to_vec();
-        edit(&mut items, edits);
+        edit(&mut items);
         *file = seal(&items);
     }
     pair::run(&PLANS[plan], &disks, |_, _| {})

@@ -1,5 +1,6 @@
 use std::fs::File;
 
+use ciborium::Value;
 use proxmesh_methods::Status;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
@@ -54,17 +55,20 @@ fn a_neighbour_may_send_any_numbers() {
 
 #[test]
 fn a_whole_checkpoint_whose_state_does_not_hold_together_is_named() {
-    for (what, input) in [
-        ("a vector of heavy-ball is empty", [178, 145, 1, 166, 63, 240]),
-        ("a vector of an edge of ADMM is empty", [65, 22, 1, 111, 58, 240]),
-        ("an index into the prices is out of range", [167, 208, 1, 67, 165, 6]),
-        ("the referee is ahead of the run", [122, 152, 1, 68, 139, 236]),
+    let list = |items: &[u64]| Value::Array(items.iter().map(|&item| item.into()).collect());
+    for (plan, owner, name, spoilt) in [
+        (0, 0, "lam", list(&[])),
+        (2, 1, "x_before", list(&[])),
+        (7, 0, "entries", list(&[77, 78])),
+        (2, 2, "before", u64::MAX.into()),
     ] {
-        let Verdict { status, message } = checkpoint(&input).unwrap();
-        assert!(
-            status == Status::Refused && message.contains("was loaded, but the run broke down"),
-            "{what}: {message}"
-        );
+        let spoil = |value: &mut Value| {
+            let fields = value.as_map_mut().into_iter().flatten();
+            fields.filter(|(key, _)| key.as_text() == Some(name)).for_each(|field| field.1 = spoilt.clone());
+        };
+        let Verdict { status, message } =
+            resume(plan, owner, |items| edits::each_value(items, spoil)).unwrap();
+        assert!(status == Status::Refused && message.contains("the checkpoint "), "{name}: {message}");
     }
 }
 
