@@ -64,6 +64,16 @@ pub(crate) fn chooses(source: &Source) -> bool {
     source.columns.is_some() || source.except.is_some()
 }
 
+/// The names by which the source asks for columns.
+pub(crate) fn chosen_names(source: &Source) -> impl Iterator<Item = &str> {
+    source.columns.iter().chain(&source.except).flat_map(Columns::as_slice).filter_map(
+        |column| match column {
+            Column::Name(name) => Some(name.as_str()),
+            Column::Index(_) => None,
+        },
+    )
+}
+
 /// The chosen columns of a matrix without names.
 pub(crate) fn choose(array: &Array, source: &Source) -> Result<Array> {
     let Shape::Matrix(rows, width) = array.shape() else { return Err(no_columns(array.shape())) };
@@ -115,9 +125,15 @@ pub(crate) fn describe(index: usize, names: Option<&[&str]>) -> String {
     }
 }
 
-/// Whether two names differ at most in letter case and padding.
+/// Whether two names differ at most in letter case and white space.
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    a.trim().chars().flat_map(char::to_lowercase).eq(b.trim().chars().flat_map(char::to_lowercase))
+    folded(a).eq(folded(b))
+}
+
+/// Capitals come first, as those of `ß` are `SS`. A header cell may have a line break for a space.
+pub(crate) fn folded(name: &str) -> impl Iterator<Item = char> {
+    let spaced = name.split_whitespace().flat_map(|word| word.chars().chain([' ']));
+    spaced.flat_map(char::to_uppercase).flat_map(char::to_lowercase)
 }
 
 /// The columns that `column` stands for, and whether it is a single one rather than a range.
@@ -147,7 +163,7 @@ fn resolve(column: &Column, width: usize, names: Option<&[&str]>) -> Result<(Ran
         ))),
         (None, None) => Err(DataError::new(format!(
             "no column is named {shown}, as no header was found; give an index without quotes or a range such as \
-             \"2:5\", or set `header = true` if a CSV file's first row holds names"
+             \"2:5\", or set `header = true` if the first row holds names"
         ))),
     }
 }

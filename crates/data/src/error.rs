@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 /// A file that cannot be used, displayed as `path:line: message`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct DataError {
-    /// Empty where the text was given without its file; see [`DataError::in_file`].
     pub path: PathBuf,
     /// Counted from 1.
     pub line: Option<usize>,
@@ -25,18 +24,16 @@ impl DataError {
     }
 
     /// The same error, attributed to `path`.
-    pub fn in_file(self, path: &Path) -> Self {
+    pub(crate) fn in_file(self, path: &Path) -> Self {
         Self { path: path.to_owned(), ..self }
     }
 }
 
 impl fmt::Display for DataError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.path.as_os_str().is_empty(), self.line) {
-            (false, Some(line)) => write!(f, "{}:{line}: ", self.path.display())?,
-            (false, None) => write!(f, "{}: ", self.path.display())?,
-            (true, Some(line)) => write!(f, "line {line}: ")?,
-            (true, None) => {}
+        match self.line {
+            Some(line) => write!(f, "{}:{line}: ", self.path.display())?,
+            None => write!(f, "{}: ", self.path.display())?,
         }
         f.write_str(&self.message)
     }
@@ -52,7 +49,6 @@ pub(crate) fn quoted(text: &str) -> String {
 
 /// What to offer in place of an unknown name: the nearest known one, or else the first few.
 pub(crate) fn suggestion<'a>(unknown: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
-    const SHOWN: usize = 12;
     let comparable = |name: &str| name.chars().take(64).collect::<String>().to_lowercase();
     let unknown = comparable(unknown);
     let nearest = (known.clone().take(10_000))
@@ -61,9 +57,12 @@ pub(crate) fn suggestion<'a>(unknown: &str, known: impl Iterator<Item = &'a str>
     match nearest {
         None => "there are none".to_owned(),
         Some((likeness, name)) if likeness >= 0.6 => format!("did you mean {}?", quoted(name)),
-        Some(_) => {
-            let more = if known.clone().nth(SHOWN).is_some() { ", ..." } else { "" };
-            format!("there are {}{more}", known.take(SHOWN).map(quoted).collect::<Vec<_>>().join(", "))
-        }
+        Some(_) => format!("there are {}", listed(known)),
     }
+}
+
+/// The first few names, in quotes.
+pub(crate) fn listed<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
+    let shown = names.by_ref().take(12).map(quoted).collect::<Vec<_>>().join(", ");
+    if names.next().is_some() { shown + ", ..." } else { shown }
 }

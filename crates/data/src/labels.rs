@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use crate::columns::folded;
 use crate::error::{DataError, Result, quoted, suggestion};
-use crate::number::{is_missing, plain};
+use crate::number::{is_formula, is_missing, plain};
 
 pub(crate) struct Labels<'a> {
     exact: BTreeMap<&'a str, f64>,
@@ -25,11 +26,17 @@ impl<'a> Labels<'a> {
         Ok(labels)
     }
 
+    /// A spreadsheet's `TRUE` and `FALSE` are 1 and 0, unless the user says otherwise.
     pub fn get(&self, text: &str) -> Option<f64> {
+        let truth = match text {
+            "TRUE" => Some(1.0),
+            "FALSE" => Some(0.0),
+            _ => None,
+        };
         if self.exact.is_empty() {
-            return None;
+            return truth;
         }
-        self.exact.get(text).copied().or_else(|| *self.loose.get(&loose(text))?)
+        self.exact.get(text).copied().or_else(|| self.loose.get(&loose(text)).copied().unwrap_or(truth))
     }
 
     pub fn get_number(&self, value: f64) -> Option<f64> {
@@ -40,7 +47,11 @@ impl<'a> Labels<'a> {
     pub fn complaint(&self, text: &str) -> String {
         let shown = quoted(text);
         let label = format!("`labels = {{ {shown} = ... }}`");
-        if is_missing(text) {
+        if is_formula(text) {
+            format!(
+                "the formula {shown} has no saved value; recalculate and save the file in a spreadsheet program"
+            )
+        } else if is_missing(text) {
             let what =
                 if text.is_empty() { "the cell is empty".to_owned() } else { format!("{shown} is no value") };
             format!("{what}; fill it in, or say what it stands for with {label}")
@@ -59,5 +70,5 @@ impl<'a> Labels<'a> {
 
 /// One spelling for `Yes` and `yes`, and for `+1`, `1` and `1.0`.
 fn loose(text: &str) -> String {
-    plain(text).map_or_else(|| text.trim().to_lowercase(), |value| format!("{value:e}"))
+    plain(text).map_or_else(|| folded(text).collect(), |value| format!("{value:e}"))
 }

@@ -4,7 +4,7 @@ use crate::Shape;
 use crate::error::{DataError, Result};
 
 /// The largest file that is read.
-pub const MAX_FILE_BYTES: u64 = 512 << 20;
+pub(crate) const MAX_FILE_BYTES: u64 = 512 << 20;
 
 /// The most cells of a table, and the most stored entries of an array.
 pub const MAX_ENTRIES: usize = 50_000_000;
@@ -14,6 +14,25 @@ pub(crate) const MAX_ROW_CELLS: usize = 1_000_000;
 
 /// The most rows or columns of a sparse matrix. They cost memory even where they are empty.
 pub(crate) const MAX_SPARSE_SIDE: usize = 10_000_000;
+
+/// What a workbook of this size may unpack to.
+pub(crate) fn max_unpacked(file_bytes: usize) -> usize {
+    file_bytes.saturating_mul(100).clamp(64 << 20, MAX_FILE_BYTES as usize)
+}
+
+pub(crate) fn past_unpacked_limit(limit: usize) -> DataError {
+    DataError::new(format!(
+        "unpacked, the workbook is past the limit of {} MiB for a file of its size; save the table as CSV",
+        limit >> 20
+    ))
+}
+
+pub(crate) fn check_cells(cells: usize) -> Result<()> {
+    if cells > MAX_ENTRIES {
+        return Err(DataError::new(format!("the file is past the limit of {MAX_ENTRIES} cells")));
+    }
+    Ok(())
+}
 
 pub(crate) fn check_dense(shape: Shape) -> Result<()> {
     let longest_side = match shape {

@@ -71,12 +71,16 @@ impl Kind {
                 "%%matrixmarket",
                 "matrix",
                 storage @ ("coordinate" | "array"),
-                field @ ("real" | "double" | "integer" | "pattern"),
-                symmetry @ ("general" | "symmetric" | "skew-symmetric"),
+                field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"),
+                symmetry @ ("general" | "symmetric" | "hermitian" | "skew-symmetric"),
             ] => Ok(Self {
                 is_sparse: storage == "coordinate",
                 is_pattern: field == "pattern",
-                mirror: (symmetry != "general").then_some(if symmetry == "symmetric" { 1.0 } else { -1.0 }),
+                mirror: (symmetry != "general").then_some(if symmetry == "skew-symmetric" {
+                    -1.0
+                } else {
+                    1.0
+                }),
             }),
             _ => {
                 Err(DataError::at(line, format!("expected the banner of a real matrix, such as `{BANNER}`")))
@@ -120,6 +124,9 @@ impl Kind {
             if let Some(extra) = words.next() {
                 return Err(DataError::at(line, format!("unexpected {} after the entry", quoted(extra))));
             }
+            if i == j && value != 0.0 && self.mirror == Some(-1.0) {
+                return Err(DataError::at(line, "a skew-symmetric matrix has zeros on its diagonal"));
+            }
             entries.push(((i, j), line, value));
             entries.extend(self.mirror.filter(|_| i != j).map(|factor| ((j, i), line, factor * value)));
         }
@@ -127,7 +134,12 @@ impl Kind {
         if let Some([((i, j), first, _), (_, second, _)]) =
             entries.windows(2).find(|pair| pair[0].0 == pair[1].0)
         {
-            let message = format!("row {}, column {} was already given on line {first}", i + 1, j + 1);
+            let message = format!(
+                "row {}, column {} was already given on line {first}; if the two add up, save their sum, as SciPy's \
+                 `sum_duplicates` makes it",
+                i + 1,
+                j + 1
+            );
             return Err(DataError::at(*second, message));
         }
         let mut entries = entries.into_iter().peekable();

@@ -1,7 +1,7 @@
 //! NumPy's `.npy` format: a magic string, a version, a Python dictionary, and the raw entries.
 //!
-//! The dictionary's three values are read directly. A general parser of Python literals would allocate and
-//! recurse as far as a damaged header told it to.
+//! The dictionary's three values are read directly. The `npyz` crate would bring a whole parser of Python
+//! literals, and big integers, into every agent's memory for them.
 
 use crate::error::{DataError, Result, quoted};
 use crate::limits::check_dense;

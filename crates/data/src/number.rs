@@ -65,7 +65,12 @@ pub(crate) fn is_number(text: &str) -> bool {
 /// Whether the text is one of the usual ways to say that there is no value.
 pub(crate) fn is_missing(text: &str) -> bool {
     const WORDS: [&str; 12] = ["", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "?", "-", "--", "."];
-    WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) || is_spreadsheet_error(text)
+    WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) || is_spreadsheet_error(text) || is_formula(text)
+}
+
+/// A formula that stands in place of its value.
+pub(crate) fn is_formula(text: &str) -> bool {
+    text.starts_with('=')
 }
 
 /// `#N/A`, `#DIV/0!`, `#NAME?` and their translations.

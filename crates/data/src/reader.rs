@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::columns::{choose, chooses, original_index};
+use crate::delimited::Delimited;
 use crate::error::{DataError, Result};
 use crate::text::{decode, read_bytes, unreadable};
-use crate::{Array, Source, Table, delimited, json, libsvm, matrix_market, npy};
+use crate::workbook::Workbook;
+use crate::{Array, Source, Table, json, libsvm, matrix_market, npy};
 
 /// Reads data files, each once however many sources name it.
 ///
@@ -24,7 +26,8 @@ struct File {
 }
 
 enum Content {
-    Delimited(delimited::Cells),
+    Delimited(Delimited),
+    Workbook(Box<Workbook>),
     Json(json::Node),
     /// Kept as text: labels and features are separate passes, so a fault in one does not spoil the other.
     Libsvm(String),
@@ -40,14 +43,14 @@ impl Reader {
     }
 
     fn table(&mut self, source: &Source) -> Result<Arc<Table>> {
-        let Source { path, columns, except, labels, key, header } = source;
+        let Source { path, columns, except, labels, key, header, sheet } = source;
         let file = match self.files.entry(path.canonicalize().map_err(unreadable)?) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 entry.insert(File { content: Content::load(path)?, tables: BTreeMap::new() })
             }
         };
-        let table = match file.tables.entry(format!("{:?}", (columns, except, labels, key, header))) {
+        let table = match file.tables.entry(format!("{:?}", (columns, except, labels, key, header, sheet))) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(file.content.table(source)?),
         };
@@ -63,7 +66,19 @@ impl Content {
         if extension == "npy" || bytes.starts_with(npy::MAGIC) {
             return Ok(array("a .npy file", npy::parse(&bytes)?));
         }
-        let text = decode(bytes)?;
+        match *bytes {
+            [b'P', b'K', 3, 4, ..] => return Ok(Self::Workbook(Box::new(Workbook::open(bytes)?))),
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                return Err(DataError::new(
+                    "this is an .xls workbook, or one with a password; save it as .xlsx without a password",
+                ));
+            }
+            [0x1f, 0x8b, ..] | [0xfd, b'7', b'z', ..] | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+                return Err(DataError::new("the file is compressed; unpack it first"));
+            }
+            _ => {}
+        }
+        let text = decode(&bytes)?;
         if text.trim().is_empty() {
             return Err(DataError::new("the file is empty"));
         }
@@ -77,14 +92,15 @@ impl Content {
         Ok(match format {
             "json" => Self::Json(json::parse(&text)?),
             "mtx" => array("a Matrix Market file", matrix_market::parse(&text)?),
-            "libsvm" | "svm" => Self::Libsvm(text),
-            _ => Self::Delimited(delimited::Cells::split(&text)?),
+            "libsvm" | "svm" => Self::Libsvm(text.into_owned()),
+            _ => Self::Delimited(Delimited::parse(&text)?),
         })
     }
 
-    fn table(&self, source: &Source) -> Result<Arc<Table>> {
+    fn table(&mut self, source: &Source) -> Result<Arc<Table>> {
         match self {
-            Self::Delimited(cells) => delimited::table(cells, source).map(Arc::new),
+            Self::Delimited(file) => file.table(source).map(Arc::new),
+            Self::Workbook(workbook) => workbook.table(source).map(Arc::new),
             Self::Json(root) => json::table(root, source).map(Arc::new),
             Self::Libsvm(text) => libsvm::array(text, source).map(|array| Arc::new(array.into())),
             Self::Array { format, whole } => {

@@ -17,8 +17,17 @@ pub struct Source {
     pub labels: Vec<(String, f64)>,
     /// Where the data is in a JSON file: a key, or a dotted path.
     pub key: Option<String>,
-    /// Whether a CSV file has a header. By default it is detected.
+    /// Whether a CSV file or a sheet has a header. By default it is detected.
     pub header: Option<bool>,
+    /// The sheet of a workbook. By default, the only one with data.
+    pub sheet: Option<Sheet>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Sheet {
+    /// Counted from 0, without the hidden sheets.
+    Index(usize),
+    Name(String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,6 +72,7 @@ impl Source {
             ("labels", !self.labels.is_empty()),
             ("key", self.key.is_some()),
             ("header", self.header.is_some()),
+            ("sheet", self.sheet.is_some()),
         ];
         match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
             Some((name, _)) => Err(DataError::new(format!("`{name}` does not apply to {format}; remove it"))),

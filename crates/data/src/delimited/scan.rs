@@ -6,17 +6,9 @@
 use std::borrow::Cow;
 
 use crate::error::{DataError, Result};
+use crate::grid::Separator;
 use crate::limits::MAX_ROW_CELLS;
 use crate::number::{is_number, is_spreadsheet_error};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Separator {
-    Character(char),
-    /// Runs of spaces and tabs.
-    Spaces,
-    /// Each line is one cell.
-    None,
-}
 
 pub(super) enum Scanned<'a> {
     Blank,

@@ -1,7 +1,9 @@
 //! Finds out what separates a file's cells.
 
-use super::most_common;
-use super::scan::{Scanned, Scanner, Separator};
+use std::borrow::Cow;
+
+use super::scan::{Scanned, Scanner};
+use crate::grid::{Separator, most_common};
 use crate::number::is_number;
 
 /// How much of a file is looked at.
@@ -45,7 +47,7 @@ struct Trial {
     even_rows: usize,
     /// How many numbers the rows of several cells hold.
     numbers: usize,
-    /// The last row is several numbers and nothing else.
+    /// The last row is several numbers and nothing else, or a name and several numbers with decimal commas.
     ends_in_numbers: bool,
 }
 
@@ -73,7 +75,9 @@ impl Trial {
                 Ok(Some((_, Scanned::Row))) => {
                     let width = scanner.cells.len();
                     let found = scanner.cells.iter().filter(|cell| width > 1 && is_number(cell)).count();
-                    (cells, numbers, ends_in_numbers) = (cells + width, numbers + found, found == width);
+                    let has_comma = |cell: &Cow<str>| cell.contains(',') && is_number(cell);
+                    ends_in_numbers = found == width || width > 2 && scanner.cells[1..].iter().all(has_comma);
+                    (cells, numbers) = (cells + width, numbers + found);
                     widths.push(width);
                 }
                 Ok(Some(_)) => {}

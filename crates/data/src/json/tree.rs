@@ -7,7 +7,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use crate::error::{DataError, Result};
-use crate::limits::MAX_ENTRIES;
+use crate::limits::check_cells;
 
 pub(crate) enum Node {
     Number(f64),
@@ -18,12 +18,14 @@ pub(crate) enum Node {
 }
 
 pub(crate) fn parse(text: &str) -> Result<Node> {
-    if text.bytes().filter(|&byte| byte == b',').count() > MAX_ENTRIES {
-        return Err(DataError::new(format!("the file is past the limit of {MAX_ENTRIES} entries")));
-    }
+    check_cells(text.bytes().filter(|&byte| byte == b',').count())?;
+    check_cells(text.bytes().filter(|byte| matches!(byte, b'[' | b'{')).count())?;
     serde_json::from_str(&quote_non_finite(text)).map_err(|error| {
         let message = error.to_string();
         let cause = message.split(" at line ").next().unwrap_or_default();
+        if cause == "recursion limit exceeded" {
+            return DataError::at(error.line(), "lists and objects are nested past the limit of 127 levels");
+        }
         DataError::at(error.line(), format!("not valid JSON near character {}: {cause}", error.column()))
     })
 }

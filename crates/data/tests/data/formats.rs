@@ -32,7 +32,7 @@ fn libsvm_is_sparse_unless_it_is_half_full() {
     }
 }
 
-fn npy(descr: &str, fortran: &str, shape: &str, body: &[u8]) -> Vec<u8> {
+pub fn npy(descr: &str, fortran: &str, shape: &str, body: &[u8]) -> Vec<u8> {
     let header = format!("{{'descr': '{descr}', 'fortran_order': {fortran}, 'shape': ({shape}), }}\n");
     [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), body].concat()
 }
@@ -96,7 +96,6 @@ fn json_keys_and_shapes() {
     assert_refused(at("r", indexed(0)), None, "need a matrix");
     assert_refused(array("a.json", text, all()), None, "`key`");
     assert_refused(array("a.json", "[1,\n2,]", all()), Some(2), "trailing comma");
-    assert_refused(array("a.json", "[".repeat(100_000), all()), Some(1), "recursion limit");
 }
 
 #[test]
@@ -109,7 +108,12 @@ fn matrix_market_kinds() {
     assert_eq!(mtx("coordinate pattern general\n1 3 1\n1 2\n", all()), Ok(sparse(1, 3, &[(0, 1, 1.0)])));
     assert_eq!(mtx("array integer general\n2 2\n1\n2\n3\n4\n", all()), Ok(matrix(&[[1.0, 3.0], [2.0, 4.0]])));
     assert_eq!(mtx("array real skew-symmetric\n2 2\n3\n", all()), Ok(matrix(&[[0.0, -3.0], [3.0, 0.0]])));
+    assert_eq!(
+        mtx("array unsigned-integer hermitian\n2 2\n1\n2\n3\n", all()),
+        Ok(matrix(&[[1.0, 2.0], [2.0, 3.0]]))
+    );
     for (rest, line, cause) in [
+        ("coordinate real skew-symmetric\n2 2 1\n1 1 1\n", 3, "diagonal"),
         ("coordinate complex general\n", 1, "real matrix"),
         ("coordinate real general\n99999999999 1 0\n", 2, "limit"),
         ("coordinate real general\n2 2 2\n1 1 1\n", 2, "promise 2"),

@@ -3,9 +3,14 @@
 mod arrays;
 mod draws;
 mod formats;
+mod habits;
+mod limits;
+mod mutations;
 mod tables;
 mod text;
+mod workbooks;
 
+use proptest::test_runner::{Config, RngSeed};
 use proxmesh_data::{Array, Column, Columns, DataError, Reader, Shape, Source, Table};
 
 /// Reads `content` as a file of this name.
@@ -22,6 +27,11 @@ fn assert_refused<T: std::fmt::Debug>(result: Result<T, DataError>, line: Option
     let error = result.expect_err(cause);
     assert!(error.message.contains(cause), "expected {cause:?} in: {error}");
     assert_eq!(error.line, line, "{error}");
+}
+
+/// The same cases every time, unless the environment says otherwise.
+fn seeded() -> Config {
+    Config { cases: 500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
 fn all() -> Source {

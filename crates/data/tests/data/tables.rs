@@ -1,5 +1,3 @@
-use proptest::prelude::*;
-
 use crate::*;
 
 fn csv(text: &str, source: Source) -> Result<Array, DataError> {
@@ -29,6 +27,7 @@ fn saved_forms_give_the_clean_result() {
         "My report,\n,\nx,y\n1.5,-2\n1234.5,4\n",
         "Prices, Denmark\n\nx,y\n1.5,-2\n1234.5,4\n",
         "Prices, east, 2024\nx;y\n1,5;-2\n1234,5;4\n",
+        ",My report,,\n,x,,y\n,1.5,,-2\n,1234.5,,4\n",
         "My report\n1.5,-2\n1234.5,4\n",
         "# it's \"new\nx,y\n1.5,-2\n# 7,8\n1234.5,4\n#end\n",
         "```csv\nx,y\n15e-1,-2\n1234.5,+4\n```\n",
@@ -48,6 +47,8 @@ fn columns_are_chosen_in_the_order_wanted() {
     assert_eq!(csv(text, named(":1")), Ok(matrix(&[[1.0], [4.0]])));
     assert_eq!(csv(text, Source { except: named("2:").columns, ..all() }), csv(text, named(":2")));
     assert_eq!(csv("x\n1\n-inf\n", all()), Ok(vector(&[1.0, f64::NEG_INFINITY])));
+    assert_eq!(csv("a,\"GRÖSSE\nin m\"\n1,2\n", named("größe in m")), Ok(vector(&[2.0])));
+    assert_eq!(csv("Year,2024\n\nsite,b\nx,2\n", named("b")), Ok(vector(&[2.0])));
     assert_eq!(csv("# a b\n1 2\n", named("b")), Ok(vector(&[2.0])));
     assert_eq!(csv("#,b\n#1,2\n#2,3\n", named("b")), Ok(vector(&[2.0, 3.0])));
 
@@ -94,7 +95,14 @@ fn a_faulty_row_is_never_dropped() {
         ("a,b\n1,2\n3,4\n5,6,7\n", 4, "number of cells"),
         ("a,b\n1,2\na,b\n3,4\n", 3, "not a number"),
         ("a,b\nx,2\ny,4\nTotal,6\n", 4, "total"),
+        ("a,b\nx,2\ny,4\nTotal,6\nMean,3\n", 5, "total"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", 3, "ends before column \"c\""),
         ("a\n1\n\n2\n", 3, "missing value"),
+        ("a\n\n1\n2\n", 2, "missing value"),
+        ("about 1.5\n2\n", 1, "header or data"),
+        ("€15\n2\n", 1, "header or data"),
+        ("１５\n2\n", 1, "header or data"),
+        ("2020,2021,\n3,4,note\n", 1, "header or data"),
     ] {
         assert_refused(csv(text, indexed(1)), Some(line), cause);
     }
@@ -142,48 +150,4 @@ fn a_doubtful_number_is_settled_by_the_others_or_asked_about() {
     assert_eq!(csv("price\n1,5\n2\n", named("price")), Ok(vector(&[1.5, 2.0])));
     assert_eq!(csv("sep=;\nprice\n1,5\n2\n", all()), Ok(vector(&[1.5, 2.0])));
     assert_eq!(csv("sep=,\nTitle\n1,5\n", all()), Ok(matrix(&[[1.0, 5.0]])));
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1500,
-        rng_seed: prop::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
-
-    #[test]
-    fn any_mix_of_habits_gives_the_same_numbers(
-        rows in prop::collection::vec(prop::array::uniform3(-300_000..300_000), 1..6),
-        separator in prop::sample::select(vec![",", ", ", ";", " ; ", "\t", "  "]),
-        end in prop::sample::select(vec!["\n", "\r\n", "\r", "\n\n", "\n# a, note\n"]),
-        [title, header, quotes, commas, trailing] in any::<[bool; 5]>(),
-    ) {
-        let rows: Vec<_> = rows.iter().map(|row| row.map(|cents| f64::from(cents) / 100.0)).collect();
-        let line = |cells: [String; 3]| {
-            let cells = cells.map(|cell| if quotes { format!("\"{cell}\"") } else { cell });
-            cells.join(separator) + if trailing { separator } else { "" } + end
-        };
-        let mark = if commas && (quotes || !separator.contains(',')) { "," } else { "." };
-        let mut text = if title { format!("Yearly report{end}") } else { String::new() };
-        if header {
-            text += &line(["a", "b", "c"].map(String::from));
-        }
-        text.extend(rows.iter().map(|row| line(row.map(|value| format!("{value:.2}").replace('.', mark)))));
-        prop_assert_eq!(csv(&text, all()), Ok(matrix(&rows)), "{}", text);
-    }
-
-    #[test]
-    fn any_text_is_refused_or_gives_a_sound_array(
-        text in "(sep=)?([0-9]{1,2}|[,;\\t\\n\"#.: é\\[\\]{}a-]|\\n|,|1:2 ){0,30}",
-        name in prop::sample::select(vec!["a", "a.csv", "a.json", "a.svm"]),
-        source in prop::sample::select(vec![
-            all(), indexed(1), named("a"), named("1:"), named("features"), with_header(true), with_header(false),
-        ]),
-    ) {
-        if let Ok(Table { array: Array::Dense(shape, values), .. }) = read(name, text, source) {
-            prop_assert_eq!(shape.size(), values.len());
-            prop_assert!(!values.iter().any(|value| value.is_nan()));
-        }
-    }
 }

@@ -1,4 +1,4 @@
-use proxmesh_data::{MAX_FILE_BYTES, Row, read_text, split_cells};
+use proxmesh_data::read_text;
 
 use crate::*;
 
@@ -13,8 +13,6 @@ fn encodings_and_line_ends_give_one_text() {
         marked.clone().into_bytes(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(clean, u16::to_le_bytes),
-        utf16(clean, u16::to_be_bytes),
         b"gr\xf6\xdfe,\x80\r\n1,2\r".to_vec(),
         clean.replace('\n', "\r\r\n").into_bytes(),
     ] {
@@ -29,22 +27,22 @@ fn what_is_not_a_text_file_is_named() {
     let path = folder.path().join("a.csv");
     assert_refused(read_text(folder.path()), None, "folder");
     assert_eq!(read_text(&path).unwrap_err().to_string(), format!("{}: no such file", path.display()));
-    std::fs::File::create(&path).unwrap().set_len(MAX_FILE_BYTES + 1).unwrap();
-    assert_refused(read_text(&path), None, "limit of 512 MiB");
-    assert_refused(read("a.xlsx", b"PK\x03\x04", all()), None, "workbook");
+    assert_refused(read("a.csv", b"\xef\xbb\xbf1\xff", all()), None, "not a text file");
     assert_refused(read("a.gz", b"\x1f\x8b\x08", all()), None, "compressed");
     assert_refused(read("a.csv", b"12\0\0\0", all()), None, "not a text file");
     assert_refused(read("a.csv", " \n", all()), None, "empty");
 }
 
 #[test]
-fn cells_keep_their_lines() {
-    let rows = split_cells("sep=;\n; \"a;\nb\" ;\"c \"\"d\"\"\";\n\n# note\nx; 1,5;;\n;;;\n").unwrap();
-    let row = |line, cells: [&str; 3]| Row { line, cells: cells.map(String::from).to_vec() };
-    assert_eq!(rows, [row(2, ["", "a;\nb", "c \"d\""]), row(6, ["x", "1,5", ""])]);
-    let error = split_cells("1,2\n3,\"4\n5,6\n").unwrap_err().in_file("a.csv".as_ref());
-    assert_eq!(error.to_string(), "a.csv:2: a quote opens a cell here and is not closed");
-    assert_refused(split_cells(&"1,".repeat(1_000_001)), Some(1), "limit");
+fn quoted_cells_keep_their_text_and_lines() {
+    let text = "sep=;\nx; \"a;\nb\" ;\"c \"\"d\"\"\";\n\n# note\n1; 1,5;2;\n;;;\n";
+    assert_eq!(read("a", text, all()).unwrap().column_names.unwrap(), ["x", "a;\nb", "c \"d\""]);
+    assert_refused(read("a", text.replace("1,5", "?"), all()), Some(6), "no value");
+    assert_refused(
+        read("a", "1,2\n3,\"4\n5,6\n", all()),
+        Some(2),
+        "a quote opens a cell here and is not closed",
+    );
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Source, Split, Table, draw};
+use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Sheet, Source, Split, Table, draw};
 
 use super::stream::{self, Stream};
 use crate::Setup;
@@ -11,7 +11,7 @@ use crate::site::Site;
 use crate::tree::{Node, Value};
 use crate::variables;
 
-const FILE_KEYS: [&str; 7] = ["file", "columns", "except", "labels", "key", "header", "split"];
+const FILE_KEYS: [&str; 8] = ["file", "sheet", "columns", "except", "labels", "key", "header", "split"];
 const DRAW_KEYS: [&str; 3] = ["random", "size", "per"];
 const SPLITS: [(&str, Split); 2] = [("blocks", Split::Blocks), ("interleave", Split::Interleave)];
 
@@ -47,7 +47,7 @@ pub(super) struct DataFile {
     /// With `{i}` and `{name}` still in it.
     path: String,
     pub site: Site,
-    /// All but the path.
+    /// All but the path. The name of a sheet has `{i}` and `{name}` in it too.
     options: Source,
     pub split: Option<(Split, Site)>,
 }
@@ -138,6 +138,7 @@ impl DataFile {
                 .unwrap_or_default(),
             key: table.optional("key", Node::text)?.map(str::to_owned),
             header: table.optional("header", Node::switch)?,
+            sheet: table.optional("sheet", sheet)?,
             ..Source::default()
         };
         let split =
@@ -145,19 +146,29 @@ impl DataFile {
         Ok(Self { path: file.path()?.to_owned(), site: file.site.clone(), options, split })
     }
 
+    fn source(&self, setup: &Setup) -> Source {
+        let filled = |text: &str| fill_in(text, setup.agent, &setup.name);
+        let mut source = Source { path: self.site.resolve(&filled(&self.path)), ..self.options.clone() };
+        if let Some(Sheet::Name(name)) = &mut source.sheet {
+            *name = filled(name);
+        }
+        source
+    }
+
     /// All rows, before any split.
     pub fn load(&self, reader: &mut Reader, setup: &Setup) -> Result<Arc<Table>> {
-        let path = self.site.resolve(&fill_in(&self.path, setup.agent, &setup.name));
-        reader.read(&Source { path, ..self.options.clone() }).map_err(|error| {
+        let source = self.source(setup);
+        reader.read(&source).map_err(|error| {
             let diagnostic = Diagnostic::new(&self.site, error.to_string());
-            if self.path.contains('{') { diagnostic.for_agent(&setup.name) } else { diagnostic }
+            let is_own = self.path.contains('{') || source.sheet != self.options.sheet;
+            if is_own { diagnostic.for_agent(&setup.name) } else { diagnostic }
         })
     }
 
     /// What tells its rows from those of any other file.
     pub fn identity(&self, setup: &Setup) -> String {
-        let path = self.site.resolve(&fill_in(&self.path, setup.agent, &setup.name));
-        format!("{:?}", (path.canonicalize().unwrap_or(path), &self.options.key))
+        let Source { path, key, sheet, .. } = self.source(setup);
+        format!("{:?}", (path.canonicalize().unwrap_or(path), key, sheet))
     }
 
     /// Nothing unless it is split.
@@ -167,6 +178,14 @@ impl DataFile {
             Some(share) => Ok(Some(share)),
             None => Err(Diagnostic::new(site, "this data is a single number, so it has no rows to split")),
         }
+    }
+}
+
+fn sheet(node: &Node) -> Result<Sheet> {
+    match &node.value {
+        Value::Text(name) => Ok(Sheet::Name(name.clone())),
+        Value::Integer(_) | Value::Float(_) => node.count(0..=usize::MAX).map(Sheet::Index),
+        _ => Err(node.expected("a sheet's name or index")),
     }
 }
 

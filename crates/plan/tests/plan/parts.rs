@@ -134,6 +134,24 @@ fn columns_in_another_order_are_refused() {
 }
 
 #[test]
+fn each_agent_may_have_a_sheet() {
+    // Written by openpyxl: the sheets `0`, `1` and `2` hold `a, b` = (1, 2), (3, 4) and `b, a` = (6, 5).
+    let book = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/plan/sheets.xlsx");
+    let text = |options: &str| format!("{HEAD}{COST}data.c = {{ file = '{book}', {options} }}\n");
+    let folder = Folder::with(&[]);
+    for (sheet, value) in [("'{name}'", 5.0), ("1", 3.0)] {
+        let plan = folder.plan(&text(&format!("sheet = {sheet}, columns = 'a'")), &[]).unwrap();
+        let data = crate::definition(&plan.parts().unwrap()[2], &plan.public().setup(2)).data;
+        assert_eq!(data["c"], vector(&[value]));
+    }
+    folder.refuses(
+        &text("sheet = '{i}'").replace("file = ", "file = §"),
+        "agent `2`: `c` has its columns in another order",
+    );
+    folder.refuses(&text("sheet = §true"), "a sheet's name or index");
+}
+
+#[test]
 fn a_hundred_thousand_agents() {
     const AGENTS: usize = 100_000;
     let rows: String = (0..AGENTS).map(|row| format!("{row}\n")).collect();

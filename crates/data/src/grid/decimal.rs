@@ -2,10 +2,9 @@
 
 use std::cell::OnceCell;
 
-use super::cells::Cells;
-use super::scan::Separator;
+use super::{Cells, Origin, Row, Separator};
 use crate::error::quoted;
-use crate::number::{Mark, with_mark};
+use crate::number::{Mark, plain, with_mark};
 
 /// Reads the numbers of one file. A number with two readings takes the decimal mark that the other numbers of
 /// its column prove, or failing that, those of the whole file.
@@ -27,12 +26,16 @@ struct Proof {
 
 impl<'a> Decimals<'a> {
     pub fn new(cells: &'a Cells, skipped: usize, width: usize) -> Self {
-        let only_points = cells.separator != Separator::Character(';') && !cells.has_commas();
+        let only_points = !may_group_by_points(cells.origin) && !cells.has_commas();
         Self { cells, skipped, only_points, columns: vec![OnceCell::new(); width], file: OnceCell::new() }
     }
 
     /// `None` if the text is no number; an error if it could be two.
-    pub fn read(&self, text: &str, column: usize) -> Result<Option<f64>, String> {
+    pub fn read(&self, row: Row, column: usize) -> Result<Option<f64>, String> {
+        let text = row.get(column);
+        if row.is_typed(column) {
+            return Ok(plain(text));
+        }
         let point = with_mark(text, Mark::Point);
         if self.only_points {
             return Ok(point);
@@ -40,39 +43,50 @@ impl<'a> Decimals<'a> {
         match (point, with_mark(text, Mark::Comma)) {
             (Some(point), Some(comma)) if point != comma => match self.mark(text, column) {
                 Some(mark) => Ok(Some(if mark == Mark::Point { point } else { comma })),
-                None => Err(format!(
-                    "{} could be {point} or {comma}; write {text}0 if the mark is a decimal one, or else save the \
-                     file without thousands separators",
-                    quoted(text)
-                )),
+                None => Err(format!("{} could be {point} or {comma}; {}", quoted(text), self.remedy(text))),
             },
             (point, comma) => Ok(point.or(comma)),
         }
     }
 
+    fn remedy(&self, text: &str) -> String {
+        match self.cells.origin {
+            Origin::Sheet => "store it as a number, not as text".to_owned(),
+            Origin::Text(_) => format!(
+                "write {text}0 if the mark is a decimal one, or else save the file without thousands separators"
+            ),
+        }
+    }
+
     fn mark(&self, text: &str, column: usize) -> Option<Mark> {
         let rows = || self.cells.rows().skip(self.skipped);
-        let own = *self.columns[column].get_or_init(|| Proof::among(rows().map(|row| row.get(column))));
+        let own = *self.columns[column].get_or_init(|| Proof::among(rows().map(|row| (row, column))));
         if own.point || own.comma {
             return own.mark();
         }
-        let file = *self.file.get_or_init(|| Proof::among(rows().flat_map(|row| row.iter())));
-        match self.cells.separator {
-            _ if text.contains(',') => file.mark(),
-            // Semicolons are the sign of a country that writes a thousand as 1.000.
-            Separator::Character(';') => file.mark(),
+        let file = *self.file.get_or_init(|| {
+            Proof::among(rows().flat_map(|row| row.columns().map(move |column| (row, column))))
+        });
+        match self.cells.origin {
+            origin if text.contains(',') || may_group_by_points(origin) => file.mark(),
             _ if !file.comma => Some(Mark::Point),
             // A quoted "3,4" in another column is too little to make a thousand of 1.234.
-            Separator::Character(',') => file.point.then_some(Mark::Point),
+            Origin::Text(Separator::Character(',')) => file.point.then_some(Mark::Point),
             _ => file.mark(),
         }
     }
 }
 
+/// Semicolons are the sign of a country that writes a thousand as 1.000, and a sheet shows no country at all.
+fn may_group_by_points(origin: Origin) -> bool {
+    matches!(origin, Origin::Sheet | Origin::Text(Separator::Character(';')))
+}
+
 impl Proof {
-    fn among<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
+    fn among<'a>(cells: impl Iterator<Item = (Row<'a>, usize)>) -> Self {
         let mut proof = Self::default();
-        for cell in cells.filter(|cell| cell.contains(['.', ','])) {
+        let texts = cells.filter(|&(row, column)| !row.is_typed(column)).map(|(row, column)| row.get(column));
+        for cell in texts.filter(|cell| cell.contains(['.', ','])) {
             let (point, comma) =
                 (with_mark(cell, Mark::Point).is_some(), with_mark(cell, Mark::Comma).is_some());
             proof.point |= point && !comma;
