@@ -44,8 +44,6 @@ pub struct Facts<'a> {
     pub names: &'a [String],
     /// One for each agent.
     pub sketches: &'a [Sketch],
-    /// The number of entries of the shared variables.
-    pub size: usize,
 }
 
 impl Facts<'_> {

@@ -53,9 +53,9 @@ impl Checked {
         let routes = problems.iter().map(Problem::route).collect();
         let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
         let Public { network, names, choice, .. } = public;
-        let (charter, is_live) = (charter(public), parts.iter().any(Part::is_live));
-        charter.check_end(is_live).map_err(|remark| public.error(&remark))?;
-        let facts = Facts { network, names, sketches: &sketches, size: charter.size() };
+        let is_live = parts.iter().any(Part::is_live);
+        charter(public).check_end(is_live).map_err(|remark| public.error(&remark))?;
+        let facts = Facts { network, names, sketches: &sketches };
         let configured = configure(choice, &facts).map_err(refuse)?;
         for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
             let neighbours = network.neighbours(agent).to_vec();

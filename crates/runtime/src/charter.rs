@@ -33,7 +33,7 @@ pub struct Charter {
 
 impl Charter {
     /// The number of entries of the shared variables and of the couplings.
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.holders.couplings().iter().map(|coupling| coupling.price.shape.size()).sum::<usize>()
             + entries(&self.variables)
     }

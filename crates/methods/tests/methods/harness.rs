@@ -55,9 +55,8 @@ pub fn central(definitions: &[Definition]) -> Optimum {
 
 /// The agents are named `a0`, `a1` and so on.
 pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> Result<Configured, Remark> {
-    let size = proxmesh_model::Oracle::start(&mut problems[0]).map_or(0, |x| x.len());
     let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
-    configure(choice, &Facts { network, names: &names(problems.len()), sketches: &sketches, size })
+    configure(choice, &Facts { network, names: &names(problems.len()), sketches: &sketches })
 }
 
 /// How a run ended.

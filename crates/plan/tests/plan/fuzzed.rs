@@ -44,6 +44,6 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
     let (mut problem, warnings) = plan.parts()?[0].compile(&public.setup(0))?;
     warnings.iter().for_each(|warning| drop(warning.to_string()));
     let sketches = vec![Sketch::of(&mut problem); names.len()];
-    let configured = configure(choice, &Facts { network, names, sketches: &sketches, size });
+    let configured = configure(choice, &Facts { network, names, sketches: &sketches });
     configured.map(drop).map_err(|remark| public.error(&remark))
 }

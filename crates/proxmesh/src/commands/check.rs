@@ -10,7 +10,7 @@ use proxmesh_network::{Network, Stochastic};
 use proxmesh_plan::{Plan, ProblemFile, Public};
 
 use super::PlanArgs;
-use crate::checked::{Checked, charter};
+use crate::checked::Checked;
 use crate::console::{counted, note, rounded, show};
 
 /// How many agents are named on one line.
@@ -67,8 +67,7 @@ fn one_agent(public: &Public, file: &Path, name: &str) -> Result<()> {
     // What a method needs of a problem, it needs of each. Its steps depend on all, as does who holds what.
     let names = vec![name.to_owned(); public.names.len()];
     let sketches = vec![Sketch::of(&mut problem); names.len()];
-    let facts =
-        Facts { network: &public.network, names: &names, sketches: &sketches, size: charter(public).size() };
+    let facts = Facts { network: &public.network, names: &names, sketches: &sketches };
     match configure(&public.choice, &facts) {
         Err(remark) if remark.key == "method.name" && !setup.has_borders => {
             return Err(public.error(&remark).into());

@@ -292,7 +292,7 @@ impl Coordinator {
         let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch.clone()).collect();
         let is_live = all.iter().any(|readiness| readiness.is_live);
         let Charter { names, network, choice, .. } = &desk.charter;
-        let facts = Facts { network, names, sketches: &sketches, size: desk.charter.size() };
+        let facts = Facts { network, names, sketches: &sketches };
         let configured =
             desk.charter.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
                 desk.announce(Event::Misfit(remark.clone()));

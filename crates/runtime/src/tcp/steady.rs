@@ -32,7 +32,7 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
     };
     let problem = |agent| Problem::compile(Definition { agent, ..definition.clone() }).unwrap();
     let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent)));
-    let facts = Facts { network: &charter.network, names: &charter.names, sketches: &sketches, size: 3 };
+    let facts = Facts { network: &charter.network, names: &charter.names, sketches: &sketches };
     let settings = configure(&charter.choice, &facts).ok()?.settings;
 
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
