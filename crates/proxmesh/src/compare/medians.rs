@@ -4,6 +4,7 @@
 //! the method.
 
 use indexmap::IndexSet;
+use proxmesh_methods::Status;
 use proxmesh_report::comparison::{Cost, Curve, Reached, Trouble, Variant};
 
 use super::trial::Outcome;
@@ -29,7 +30,9 @@ pub fn summarise(variant: &mut Variant, outcomes: &[Outcome], accuracies: &[f64]
             format!("{cause}, in {} of {} trials, whose errors are left out", unsolved.len(), outcomes.len())
         }
     });
-    variant.spent = median_cost(&Vec::from_iter(outcomes.iter().map(|outcome| Some(outcome.spent))));
+    // A refused trial has spent nothing, which would make a whole run look cheap.
+    let spent = |outcome: &Outcome| (outcome.status != Status::Refused).then_some(outcome.spent);
+    variant.spent = median_cost(&Vec::from_iter(outcomes.iter().map(spent)));
 
     let online = if variant.is_online { &ONLINE_FIGURES[..] } else { &[] };
     for &name in FIGURES.iter().chain(online) {
@@ -91,7 +94,7 @@ fn spread(values: impl Iterator<Item = Option<f64>>) -> [Option<f64>; 3] {
 
 #[cfg(test)]
 mod tests {
-    use proxmesh_methods::{Status, Verdict};
+    use proxmesh_methods::Verdict;
 
     use super::*;
 
@@ -101,6 +104,18 @@ mod tests {
         assert_eq!(spread([Some(3.0), None].into_iter()), [Some(3.0), None, None]);
         assert_eq!(spread((1..=100).map(|x| Some(x.into()))), [Some(11.0), Some(50.5), Some(90.0)]);
         assert_eq!(spread([].into_iter()), [None; 3]);
+    }
+
+    #[test]
+    fn a_refused_trial_makes_no_run_cheaper() {
+        let outcome = |(status, rounds)| Outcome {
+            spent: Cost { rounds, ..Cost::default() },
+            ..Outcome::unstarted(Verdict::new(status, ""))
+        };
+        let outcomes = [(Status::Converged, 10.0), (Status::Refused, 0.0), (Status::Converged, 30.0)];
+        let mut variant = Variant::default();
+        summarise(&mut variant, &outcomes.map(outcome), &[]);
+        assert_eq!(variant.spent.unwrap().rounds, 30.0);
     }
 
     #[test]
