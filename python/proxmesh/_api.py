@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ._command import execute
 from ._errors import InputError, warn
-from ._options import Options, check_names, plan_keys
+from ._options import Options, check_options, plan_keys
 from ._plan_file import PlanFile
 from ._results import Comparison, Result, read_comparison, read_result
 
@@ -98,6 +98,7 @@ def compare(
     `vary` gives lists of values for keys of the plan, such as `{"network.graph": ["ring", "star"]}`. Each
     combination with each of `methods` runs `trials` times. The rest is as for `run`, but no `.value` changes.
     """
+    check_options(options)
     varied = dict(vary or {})
     if methods is not None:
         varied["method"] = methods
@@ -180,7 +181,7 @@ def _planned(
     problems: Any, graph: Any, tolerance: float | None, options: Options, clears: bool = False
 ) -> Iterator[tuple[PlanFile | Model, Path]]:
     """The plan, and a folder that lasts as long as the block."""
-    check_names(options)
+    check_options(options)
     with tempfile.TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         if _is_path(problems):
@@ -191,9 +192,12 @@ def _planned(
         from ._cvxpy.model import Model  # CVXPY takes a second to import.
 
         model = Model(problems, options.get("couplings"))
-        if clears:
-            model.clear()
-        model.write(plan_keys(graph, tolerance, options, model.names), options.get("start") or {}, scratch)
+        try:
+            keys = plan_keys(graph, tolerance, options, model.names)
+            model.write(keys, options.get("start") or {}, scratch)
+        finally:
+            if clears:  # Not earlier, as a `CallbackParam` may read the last answer.
+                model.clear()
         yield model, scratch
 
 

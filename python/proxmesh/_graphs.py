@@ -55,14 +55,34 @@ def phase_edges(phase: Any, directed: bool, names: Sequence[str] | None) -> list
     return _edge_list(phase, names)
 
 
+def in_agents_order(weights: Any, names: Sequence[str] | None) -> Any:
+    """A DataFrame's labels say whose each row and column is. Any other matrix is in order already."""
+    if not hasattr(weights, "columns"):
+        return weights
+    nodes = _labels(weights)
+    agents = list(_agents(nodes, names).values())
+    if set(agents) != set(range(len(nodes))):
+        raise InputError(
+            "the labels of `weights` must give each agent once, and with a plan file by its index"
+        )
+    order = np.argsort(agents)
+    return doubles(weights, "`weights`")[np.ix_(order, order)]
+
+
 def _edge_list(graph: Any, names: Sequence[str] | None) -> list[list[int | str]]:
-    rows = np.asarray(graph).tolist() if is_array(graph) else graph
+    rows = _whole(np.asarray(graph)).tolist() if is_array(graph) else graph
     pairs = [*rows] if isinstance(rows, Iterable) else [rows]
     for pair in pairs:
         if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
             raise InputError(f"an edge is a pair of agents, but the graph has {pair!r}")
     agent = _agents(list(dict.fromkeys(node for pair in pairs for node in pair)), names)
     return [[agent[start], agent[end]] for start, end in pairs]
+
+
+def _whole(numbers: np.ndarray) -> np.ndarray:
+    """`np.loadtxt` reads the agents' numbers as floats."""
+    are_whole = numbers.dtype.kind == "f" and all(number.is_integer() for number in numbers.flat)
+    return numbers.astype(int) if are_whole else numbers
 
 
 def _is_adjacency(graph: Any, names: Sequence[str] | None) -> bool:
@@ -72,18 +92,22 @@ def _is_adjacency(graph: Any, names: Sequence[str] | None) -> bool:
     if is_array(graph):
         rows, columns = np.shape(graph) if np.ndim(graph) == 2 else (0, -1)
         return rows == columns and (rows != 2 or names is not None and len(names) == 2)
-    is_square = isinstance(graph, list) and all(
-        isinstance(row, list) and len(row) == len(graph) for row in graph
+    is_square = isinstance(graph, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) == len(graph) for row in graph
     )
     return is_square and len(graph) > 2
 
 
+def _labels(table: Any) -> list[Any]:
+    """Of a DataFrame's columns. Its rows have the same, or only pandas' own numbers."""
+    labels = list(table.columns)
+    if list(table.index) not in (list(range(len(labels))), labels):
+        raise InputError("the rows and columns of a table of agents must have the same labels, in order")
+    return labels
+
+
 def _adjacency(graph: Any) -> tuple[list[Any], Edges]:
-    nodes = list(range(np.shape(graph)[0]))
-    if hasattr(graph, "columns"):
-        if list(graph.index) not in (nodes, list(graph.columns)):
-            raise InputError("the rows and columns of an adjacency table must have the same labels, in order")
-        nodes = list(graph.columns)
+    nodes = _labels(graph) if hasattr(graph, "columns") else list(range(np.shape(graph)[0]))
     matrix = sp.coo_array(doubles(graph, "the adjacency matrix"))
     if matrix.shape[0] != matrix.shape[1] or (matrix.data < 0).any():
         raise InputError("an adjacency matrix must be square, and have no negative entry")

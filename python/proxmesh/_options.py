@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ._arrays import is_array
 from ._errors import InputError
-from ._graphs import is_directed, phase_edges, plan_graph
-from ._toml import undotted
+from ._graphs import in_agents_order, is_directed, phase_edges, plan_graph
+from ._toml import dotted, undotted
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Variable
@@ -31,11 +31,14 @@ class Options(TypedDict, total=False):
     settings: Mapping[str, Any] | None
 
 
-def check_names(options: Options) -> None:
+def check_options(options: Options) -> None:
     for name in options.keys() - Options.__annotations__.keys():
         near = difflib.get_close_matches(name, ["graph", "tolerance", *Options.__annotations__], n=1)
         advice = f"did you mean `{near[0]}`?" if near else "other keys of a plan go in `method` or `settings`"
         raise TypeError(f"unexpected keyword argument `{name}`: {advice}")
+    for name in ("start", "settings"):
+        if not isinstance(given := options.get(name), Mapping | None):
+            raise InputError(f"`{name}` must be a dict, but is a `{type(given).__name__}`")
 
 
 def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequence[str] | None) -> Keys:
@@ -48,17 +51,23 @@ def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequ
         ("run", "seed"): options.get("seed"),
     }
     keys = {path: value for path, value in keywords.items() if value is not None}
-    for key, value in (options.get("settings") or {}).items():
-        if (path := undotted(key)) in keys:
-            raise InputError(f"`{key}` is given twice: in `settings`, and by a keyword")
-        if path == ("network",) and isinstance(value, Mapping):
-            keys |= {("network", name): inner for name, inner in value.items()}
-        else:
-            keys[path] = value
+    for path, value in _settings(options.get("settings") or {}):
+        if path in keys:
+            raise InputError(f"`{dotted(path)}` is given twice: leave it out of `settings`")
+        keys[path] = value
     if is_directed(keys.get(("network", "graph"))):
         keys.setdefault(("network", "directed"), True)
     directed = bool(keys.get(("network", "directed")))
     return {path: _in_plan_form(path, value, directed, names) for path, value in keys.items()}
+
+
+def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """A table that keywords write into is taken key by key, so that it does not replace what they gave."""
+    for key, value in settings.items():
+        if key in ("network", "run", "compare") and isinstance(value, Mapping):
+            yield from (((key, name), inner) for name, inner in value.items())
+        else:
+            yield undotted(key), value
 
 
 def _in_plan_form(path: tuple[str, ...], value: Any, directed: bool, names: Sequence[str] | None) -> Any:
@@ -72,7 +81,9 @@ def _in_plan_form(path: tuple[str, ...], value: Any, directed: bool, names: Sequ
         case ("network", "weights"), _ if not isinstance(value, str | Mapping) and isinstance(
             value, Iterable
         ):
-            return {"matrices": [value] if _is_matrix(value) else value}
+            return {
+                "matrices": [in_agents_order(w, names) for w in ([value] if _is_matrix(value) else value)]
+            }
         case ("compare", "vary"), {}:
             return {
                 key: values

@@ -13,6 +13,19 @@ from ._command import execute
 
 
 class Relays:
+    """For all the networks on which a plan is to run."""
+
+    def __init__(self, networks: Sequence[Mapping[str, Any]], seed: object, scratch: Path) -> None:
+        self.networks = [_Network(network, seed, scratch) for network in networks]
+
+    def connect(self, holders: frozenset[int]) -> frozenset[int]:
+        """The holders, and whoever must join them. Who joins in one network may be cut off in another."""
+        while (joined := holders.union(*(network.connect(holders) for network in self.networks))) != holders:
+            holders = joined
+        return holders
+
+
+class _Network:
     def __init__(self, network: Mapping[str, Any], seed: object, scratch: Path) -> None:
         self.network, self.seed, self.scratch = network, seed, scratch
         self.count = len(network["agents"])
@@ -29,7 +42,6 @@ class Relays:
         return neighbours
 
     def connect(self, holders: frozenset[int]) -> frozenset[int]:
-        """The holders, and whoever must join them."""
         if len(holders) in (1, self.count):
             return holders
         if holders not in self.known:

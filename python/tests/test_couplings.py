@@ -22,6 +22,9 @@ COUPLINGS = {
     "a separable atom": lambda p: [cp.sum_squares(cp.hstack(p) - 0.1) <= 2],
     "entrywise atoms": lambda p: [cp.sum(cp.maximum(cp.vstack(p), 2 * cp.vstack(p) - 1), axis=0) <= 2],
     "a 1-norm": lambda p: [cp.norm1(cp.hstack([*p, 1])) <= 5],
+    "a limit both ways": lambda p: [cp.abs(A @ cp.hstack(p)) <= np.array([0.1, 0.2])],
+    "a limit both ways on a matrix": lambda p: [0.1 >= cp.abs(cp.vstack(p[:2]) - cp.vstack(p[2:]))],
+    "a peak": lambda p: [cp.max(sum(p)) <= p[0][0], cp.norm(p[1] - p[2], "inf") <= 0.1],
     "an infinite limit": lambda p: [sum(p) <= np.array([1, np.inf, 2])],
 }
 
@@ -51,11 +54,11 @@ def test_answers_and_prices_are_cvxpys(name):
 
 def test_maximisers_with_a_shared_variable_and_a_named_coupling_on_real_processes():
     rates, level = [cp.Variable() for _ in range(3)], cp.Variable()
-    problems = [cp.Problem(cp.Maximize((i + 1) * cp.log1p(x) - level**2)) for i, x in enumerate(rates)]
+    problems = [cp.Problem(cp.Maximize((i + 1) * cp.log(x) - level**2)) for i, x in enumerate(rates)]
     link = sum(rates) <= 1 + level
     optimum = cp.Problem(sum(problems).objective, [link]).solve()
     price = link.dual_value
-    result = proxmesh.run(problems, couplings={"the link": link}, rounds=2000, tolerance=1e-6)
+    result = proxmesh.run(problems, couplings={"the link": link})
     assert result.objective == pytest.approx(optimum, abs=1e-5)
     assert [result.prices["the link"], link.dual_value] == pytest.approx([price, price], rel=1e-3)
 

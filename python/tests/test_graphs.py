@@ -148,3 +148,22 @@ def test_a_method_without_borders_has_everyone_hold_the_variable():
     with pytest.warns(ProxmeshWarning, match="`p-extra` needs every agent"):
         assert holders_of_x(proxmesh.simulate(sharing([0, 1], 3), method="p-extra")) == [0, 1, 2]
     assert x.value == pytest.approx(0.5, abs=1e-4)
+
+
+def test_edges_as_floats_and_a_matrix_of_tuples(on_the_line):
+    assert iterates(problems(), graph=np.array(EDGES, dtype=float)) == on_the_line
+    assert iterates(problems(), graph=tuple(map(tuple, MATRIX))) == on_the_line
+
+
+def test_labelled_weights_go_by_their_labels():
+    weights = MATRIX / 4 + np.diag(1 - MATRIX.sum(axis=1) / 4)
+    table = pd.DataFrame(weights, NAMES, NAMES).loc[list("cadb"), list("cadb")]
+    expected = iterates(problems(), weights=weights)
+    assert iterates(problems(), weights=table) == expected != iterates(problems(), weights=table.to_numpy())
+    assert (
+        iterates(problems(), weights=[table])
+        == iterates(problems(), weights=pd.DataFrame(weights))
+        == expected
+    )
+    with pytest.raises(InputError, match="but the agents are"):
+        iterates(problems("abce"), weights=table)

@@ -6,6 +6,7 @@ import re
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import proxmesh
 import pytest
 from catalogue import IS_RECENT
@@ -217,3 +218,68 @@ def test_bad_arguments(problems, options, message):
 def test_an_unknown_keyword_gets_the_nearest():
     with pytest.raises(TypeError, match="did you mean `couplings`"):
         proxmesh.run([near(X, 0)], coupling=[])
+
+
+def test_a_table_in_settings_leaves_the_keywords_in_force():
+    problems, table = [near(X, 0), near(X, 1)], {"run": {"lockstep": False}}
+    assert proxmesh.simulate(problems, rounds=3, settings=table).rounds == 3
+    with pytest.raises(InputError, match="`run.tolerance` is given twice"):
+        proxmesh.simulate(problems, tolerance=1e-9, settings={"run": {"tolerance": 0.1}})
+    comparison = proxmesh.compare(problems, methods=["nids"], settings={"compare": {"trials": 2}})
+    assert list(comparison.variants) == ["nids"]
+
+
+@pytest.mark.parametrize(
+    "options", [dict(start=np.ones(2)), dict(start=[1, 2]), dict(settings=["run.seed=1"])]
+)
+def test_what_must_be_a_dict(options):
+    with pytest.raises(InputError, match="must be a dict"):
+        proxmesh.simulate([near(X, 0), near(X, 1)], **options)
+
+
+def test_a_series_names_its_agents_and_a_set_cannot():
+    x = cp.Variable()
+    problems = [near(x, 0, cp.Variable(name=name) == 1) for name in "abc"]
+    agents = proxmesh.simulate(pd.Series(problems, index=[2, 0, 1])).agents
+    assert "a" in agents["2"] and "b" in agents["0"]
+    with pytest.raises(InputError, match="are a `set`"):
+        proxmesh.simulate(set(problems))
+
+
+def test_copies_of_a_variable_are_one_and_all_get_its_value():
+    x = cp.Variable(name="x")
+    problems = [pickle.loads(pickle.dumps(near(x, target))) for target in (1, 3)]
+    with pytest.warns(ProxmeshWarning, match="several objects have the `id` of `x`"):
+        proxmesh.simulate(problems)
+    assert [problem.variables()[0].value for problem in problems] == pytest.approx([2, 2], abs=1e-5)
+    with pytest.raises(InputError, match="`x` and `y` differ, but have one `id`"):
+        proxmesh.simulate([near(x, 1), near(cp.Variable(name="y", var_id=x.id), 3)])
+
+
+def test_variables_from_another_session_are_not_taken_for_a_rewrites():
+    first = cp.Variable().id + 1000
+    xs = [cp.Variable(name=f"x{at}", var_id=first + at) for at in range(50)]
+    problem = cp.Problem(cp.Minimize(cp.sum_largest(cp.hstack(xs), 2)), [cp.hstack(xs) >= -np.arange(50)])
+    while cp.Variable().id < first:
+        pass
+    assert proxmesh.simulate([problem]).objective == pytest.approx(-1, abs=1e-5)
+
+
+def test_the_last_answer_can_be_read_by_a_parameter_and_is_then_forgotten():
+    x = cp.Variable()
+    limit = x <= 1
+    near(x, 5, limit).solve()
+    last = cp.CallbackParam(lambda: x.value)
+    proxmesh.simulate([near(x, last, limit), near(x, -3)])
+    assert x.value == pytest.approx(-1, abs=1e-5) and limit.dual_value is None
+
+
+def test_a_border_is_relayed_for_all_that_is_compared():
+    x, y = cp.Variable(name="x"), cp.Variable(name="y")
+    problems = [near(x, 1), near(y, 2), near(y, 3), near(x, 4)]
+    with pytest.warns(ProxmeshWarning, match="`x` by the agents `1`, `2`"):
+        graphs = proxmesh.compare(problems, vary={"network.graph": ["ring", "line"]})
+    with pytest.warns(ProxmeshWarning, match="`nids` needs every agent"):
+        methods = proxmesh.compare(problems, methods=["admm", "nids"])
+    variants = [*graphs.variants.values(), *methods.variants.values()]
+    assert [variant["status"] for variant in variants] == ["converged"] * 4

@@ -33,14 +33,15 @@ class Coupling:
             )
         self.constraint, self.holders = constraint, holders
         self.relation = "==" if kind(comparison) == "equality" else "<="
-        self.shape = held(comparison.shape)
         self._constants: dict[int, Numbers] = {}
         self._owners: dict[int, frozenset[int]] = {}
         self._alive: list[Node] = []
         self._survey(comparison.expr)
         if not comparison.is_dcp():
             raise InputError(f"{describe(constraint)} is not convex by CVXPY's DCP rules")
-        pieces, offset = self._split(comparison.expr, sp.identity(comparison.size, format="csr"))
+        excess = self._excess(comparison)
+        self.shape = held(excess.shape)
+        pieces, offset = self._split(excess, sp.identity(excess.size, format="csr"))
         if not pieces:
             raise InputError(f"{describe(constraint)} has no variable")
         # A limit of infinity always holds, as does 0 <= 1.
@@ -55,6 +56,15 @@ class Coupling:
             agent: _sum([(rows @ matrix, x) for matrix, x in own], offset.reshape(self.shape))
             for agent, own in sorted(pieces.items())
         }
+
+    def _excess(self, comparison: Node) -> Node:
+        """The left side less the right one. A limit on the largest of several sums is a limit on each."""
+        atom, limit = comparison.args
+        is_largest = kind(atom) in ("max", "norminf") and comparison.size == 1
+        if not ((is_largest or kind(atom) == "abs") and self._is_joint(atom) and atom.args[0].is_affine()):
+            return comparison.expr
+        sides = [atom.args[0]] if kind(atom) == "max" else [atom.args[0], -atom.args[0]]
+        return cp.hstack([cp.vec(side - limit, order="C") for side in sides])
 
     def _survey(self, root: Node) -> None:
         """Finds each node's value, or else the agents that hold all its variables."""

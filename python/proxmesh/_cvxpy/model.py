@@ -5,6 +5,7 @@ import shutil
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from .agent import Agent
 from .couplings import Coupling
 from .formulas import Names
 from .tree import Node, bottom_up, describe
-from .variables import Slot
+from .variables import Slot, by_id
 
 #: What the model itself settles.
 MODEL_TABLES = ("variables", "couplings", "aggregates", "problem", "agents")
@@ -35,7 +36,9 @@ class Model:
             raise InputError("there is no problem: give a `cvxpy.Problem` for each agent")
         self.names = list(self.problems)
         self.constraints = _named([] if couplings is None else couplings, cp.Constraint, "coupling")
-        self.variables = [_variables([p.objective, *p.constraints]) for p in self.problems.values()]
+        found = [_variables([p.objective, *p.constraints]) for p in self.problems.values()]
+        self.variables = [list({variable.id: variable for variable in own}.values()) for own in found]
+        self.copies = by_id(variable for own in found for variable in own)
         holders: dict[int, set[int]] = {}
         for agent, variables in enumerate(self.variables):
             for variable in variables:
@@ -49,10 +52,9 @@ class Model:
 
     def clear(self) -> None:
         """Forgets the last answer, so that it is not taken for this run's."""
-        for variables in self.variables:
-            for variable in variables:
-                variable.save_value(None)
-        for constraint in self.constraints.values():
+        for variable in chain(*self.copies.values()):
+            variable.save_value(None)
+        for constraint in chain(self.constraints.values(), *(p.constraints for p in self.problems.values())):
             for dual in constraint.dual_variables:
                 dual.save_value(None)
 
@@ -61,7 +63,8 @@ class Model:
         self.folder.mkdir()
         self.arguments = ["--", str(self.folder / "plan.toml")]
         tables = self._tables(keys)
-        relays = Relays(tables["network"], tables.get("run", {}).get("seed", 0), self.folder)
+        graphs = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
+        relays = Relays([tables["network"], *graphs], tables.get("run", {}).get("seed", 0), self.folder)
         names = Names()
         tables["variables"] = self._share(names, relays, _borders_refused_by(tables))
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -105,8 +108,9 @@ class Model:
     def adopt(self, result: Result) -> Result:
         """Puts the result in the model's shapes, names and sense, and if it is an answer, into the model."""
         shared = [slot for key, slot in self.slots.items() if len(self.holders[key]) > 1]
+        # Where a coupling has several rows for one entry, their prices add up.
         prices = {
-            label: result.prices[name].reshape(self.constraints[label].shape)
+            label: np.array(result.prices[name].reshape(-1, *self.constraints[label].shape).sum(axis=0))
             for label, name in self.coupling_names.items()
             if name in result.prices
         }
@@ -129,13 +133,14 @@ class Model:
         )
 
     def _store(self, result: Result, prices: Values) -> None:
-        for variable in (variable for variables in self.variables for variable in variables):
+        for variable in chain(*self.copies.values()):
             if variable.size == 0:
                 variable.save_value(np.zeros(variable.shape))
         for key, slot in self.slots.items():
             owner, *others = self.holders[key]
             values = result.solution if others else result.agents[self.names[owner]]
-            slot.store(slot.decode(values[slot.name]))
+            for variable in self.copies[key]:
+                variable.save_value(slot.value(values[slot.name]))
         for label, price in prices.items():
             self.constraints[label].save_dual_value(price.copy())
 
@@ -173,7 +178,7 @@ class Model:
     def _share(self, names: Names, relays: Relays, borders_refused_by: str | None) -> dict[str, Any]:
         """The table `[variables]`."""
         table, relayed = {}, dict[frozenset[int], list[str]]()
-        for variable in (variable for variables in self.variables for variable in variables):
+        for variable in chain(*self.variables):
             holders = self.holders[variable.id]
             if len(holders) > 1 and variable.size and variable.id not in self.slots:
                 slot = self._slot(variable, names)
@@ -241,11 +246,10 @@ class Model:
 
 
 def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
-    if not isinstance(given, Iterable):
+    if not isinstance(given, Iterable) or isinstance(given, set | frozenset):  # A set has no order.
         raise InputError(f"the {noun}s must be a list or a dict, but are a `{type(given).__name__}`")
-    items = [
-        (str(key), item) for key, item in (given.items() if isinstance(given, Mapping) else enumerate(given))
-    ]
+    pairs = given.items() if hasattr(given, "items") else enumerate(given)  # A pandas Series has names too.
+    items = [(str(key), item) for key, item in pairs]
     for name, item in items:
         if not isinstance(item, wanted):
             raise InputError(
@@ -257,17 +261,23 @@ def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
 
 
 def _variables(roots: list[Node]) -> list[Node]:
-    return list({node.id: node for node in bottom_up(roots) if isinstance(node, cp.Variable)}.values())
+    return [node for node in bottom_up(roots) if isinstance(node, cp.Variable)]
 
 
 def _borders_refused_by(tables: Mapping[str, Any]) -> str | None:
     """Why every shared variable must be everyone's, if it must."""
-    method = tables["method"].get("name") if isinstance(tables.get("method"), Mapping) else None
     if tables["network"].get("directed"):
         return "one-way links need every agent to hold each shared variable"
-    if method and method not in BORDER_METHODS:
-        return f"`{method}` needs every agent to hold each shared variable"
+    for method in [tables.get("method"), *_varied(tables, "method")]:
+        if isinstance(method, Mapping) and (name := method.get("name")) and name not in BORDER_METHODS:
+            return f"`{name}` needs every agent to hold each shared variable"
     return None
+
+
+def _varied(tables: Mapping[str, Any], key: str) -> list[Any]:
+    """The values that a comparison lists for a key."""
+    vary = tables.get("compare", {}).get("vary")
+    return values if isinstance(vary, Mapping) and isinstance(values := vary.get(key), list) else []
 
 
 def _decoded(slots: list[Slot], values: Values) -> Values:

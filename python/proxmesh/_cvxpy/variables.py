@@ -1,12 +1,14 @@
 """A CVXPY variable in a plan: its free entries, and the bounds that its attributes set."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
-from .._arrays import dense
-from .._errors import InputError
+from .._arrays import Numbers, dense
+from .._errors import InputError, listed, warn
 from .formulas import Shape, Sheet, Term, held, positions
 from .tree import Node, constant
 
@@ -59,10 +61,31 @@ class Slot:
             return free.reshape(self.variable.shape)
         return np.append(free, 0.0)[self.places]
 
-    def store(self, value: np.ndarray) -> None:
-        """Sets `.value` in the form in which CVXPY's own solvers leave it."""
-        value = np.array(np.clip(value, *self.bounds()))
-        self.variable.save_value(sp.dia_array(value) if self.variable.attributes["diag"] else value)
+    def value(self, free: np.ndarray) -> Numbers:
+        """`.value`, in the form in which CVXPY's own solvers leave it."""
+        value = np.array(np.clip(self.decode(free), *self.bounds()))
+        return sp.dia_array(value) if self.variable.attributes["diag"] else value
+
+
+def by_id(variables: Iterable[Node]) -> dict[int, list[Node]]:
+    """CVXPY knows a variable by its `id`. Unpickling gives copies of one, or two that only happen to have the same."""
+    copies: dict[int, list[Node]] = {}
+    for variable in {id(variable): variable for variable in variables}.values():
+        copies.setdefault(variable.id, []).append(variable)
+    advice = "make all variables in one process, and pickle all problems together"
+    for first, *others in copies.values():
+        for other in others:
+            if (other.name(), other.shape) != (first.name(), first.shape):
+                raise InputError(
+                    f"the variables `{first.name()}` and `{other.name()}` differ, but have one `id`: {advice}"
+                )
+    if copied := [first.name() for first, *others in copies.values() if others]:
+        warn(
+            f"several objects have the `id` of {listed(copied)}, and so are one variable. If they are not, {advice}"
+        )
+    # Nor may the variables that rewrites make get one of these ids.
+    ID_COUNTER.count = max(ID_COUNTER.count, max(copies, default=0) + 1)
+    return copies
 
 
 def _places(variable: Node) -> np.ndarray | None:
