@@ -122,6 +122,18 @@ fn a_deployment_is_replaced_only_by_force_and_then_whole() {
 }
 
 #[test]
+fn more_links_than_the_arp_table_holds_get_a_warning() {
+    let scratch = awkward();
+    let warnings = |agents: usize| {
+        let network = format!("--set network.graph=complete --set network.agents={agents}");
+        scratch.run(&format!("deploy compose plan.toml --out site --force {network}")).expect(0).stderr
+    };
+    assert!(!warnings(31).contains("ARP"));
+    let warned = warnings(32);
+    assert!(warned.contains("1056 entries") && warned.contains("gc_thresh3=2080"), "{warned}");
+}
+
+#[test]
 fn the_umask_guards_the_bundles_from_above() {
     let scratch = awkward();
     deploy_under_strict_umask(&scratch, "site");

@@ -23,6 +23,8 @@ const KEYS: &str = "keys";
 const RESTARTS: usize = 5;
 /// The ports of a Linux bridge. The image has as many folders for keys.
 const MOST_CONTAINERS: usize = 1023;
+/// The default size of Linux's ARP table, which all containers of a machine share.
+const MOST_ARP_ENTRIES: usize = 1024;
 
 pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     let folder = destination.claim(&[FILE])?;
@@ -33,9 +35,7 @@ pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     fs::write(&path, render(checked.public(), &bundles, edition, source.as_deref()))
         .with_context(|| format!("cannot write {}", path.display()))?;
 
-    if bundles.iter().count() > MOST_CONTAINERS {
-        console::note(format_args!("warning: a bridge network holds at most {MOST_CONTAINERS} containers"));
-    }
+    warn_of_size(checked.public());
     let agents = counted(bundles.agents.len(), "agent");
     console::show(format_args!("wrote {}, for a coordinator and {agents}", path.display()));
     if source.is_none() {
@@ -48,6 +48,22 @@ pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     let build = if source.is_some() { " --build" } else { "" };
     console::show(format_args!("  run it in that folder: docker compose{project} up{build}"));
     Ok(())
+}
+
+fn warn_of_size(public: &Public) {
+    let agents = public.names.len();
+    if agents + 1 > MOST_CONTAINERS {
+        console::note(format_args!("warning: a bridge network holds at most {MOST_CONTAINERS} containers"));
+    }
+    // One at each end of each link, and every agent has a link to the coordinator.
+    let entries = 2 * (public.network.graph().edges().len() + agents);
+    if entries > MOST_ARP_ENTRIES {
+        console::note(format_args!(
+            "warning: the links need {entries} entries in the machine's ARP table, which holds {MOST_ARP_ENTRIES} by \
+             default and then drops packets; as root: sysctl net.ipv4.neigh.default.gc_thresh3={}",
+            entries + MOST_ARP_ENTRIES
+        ));
+    }
 }
 
 /// The checkout to build the image from, as seen from `folder`: the one that holds the folder, or else this
