@@ -1,7 +1,7 @@
 """Stands in for a kubelet: runs the pods that come as JSON on standard input, and tries a probe.
 
-Each gets its Secret with the modes of Kubernetes, a root of its own, and the pod's user. All share one
-loopback, so only the addresses are changed.
+Each gets its Secret with the links and modes of Kubernetes, a root of its own, and the pod's user. All
+share one loopback, so only the addresses are changed.
 """
 
 import base64
@@ -23,12 +23,14 @@ shutil.copy(program, "/run/proxmesh")
 def mount(host: str) -> None:
     pod, root = pods[host], volumes / host
     secret = pod["volumes"][0]["secret"]
-    for folder in ("secret", "volume"):
+    for folder in ("secret/..now", "volume"):
         (root / folder).mkdir(parents=True)
         shutil.chown(root / folder, 0, pod["securityContext"]["fsGroup"])
     (root / "volume").chmod(0o2775)
+    (root / "secret/..data").symlink_to("..now")
     for name, data in secrets[secret["secretName"]].items():
         file = root / "secret" / name
+        file.symlink_to(f"..data/{name}")
         file.write_bytes(base64.b64decode(data))
         file.chmod(secret["defaultMode"])
         shutil.chown(file, 0, pod["securityContext"]["fsGroup"])

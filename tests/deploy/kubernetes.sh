@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # `deploy kubernetes` against a real API server. conda-forge: kubernetes-server kubernetes-client etcd.
-# There is no kubelet: containers.py starts what the stored Jobs describe.
+# Debian: busybox. There is no kubelet: containers.py starts what the stored Jobs describe.
 # shellcheck source=tests/deploy/common.sh
 source "$(dirname "$0")/common.sh"
-isolate etcd kube-apiserver kube-controller-manager kubectl openssl
+isolate etcd kube-apiserver kube-controller-manager kubectl openssl busybox
 prepare_plan
 
 etcd --data-dir etcd --unsafe-no-fsync &>etcd.log &
@@ -29,8 +29,9 @@ eventually kubectl get serviceaccount default
 ! kubectl run loose --image=none --dry-run=server &>/dev/null || fail "Pod Security is not enforced"
 apply() { kubectl apply --server-side --validate=strict --warnings-as-errors "$@"; }
 
-# With no kubelet to run a pod, `exec` works on a folder instead.
-mkdir volumes
+# With no kubelet to run a pod, `exec` works on a folder instead, with the tools of the default image.
+mkdir volumes busybox
+busybox --install -s busybox
 cat >kubectl.sh <<'END'
 case $1 in
 wait) ;;
@@ -38,7 +39,7 @@ exec)
     host=${3#*-}
     volume=$PWD/volumes/${host%-files}/volume
     mkdir -p "$volume"
-    sh -c "${7//\/volume/$volume}"
+    PATH=$PWD/busybox sh -c "${7//\/volume/$volume}"
     ;;
 *) kubectl "$@" ;;
 esac

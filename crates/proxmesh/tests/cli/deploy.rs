@@ -20,6 +20,11 @@ fn mode(scratch: &Scratch, path: &str) -> u32 {
     fs::metadata(scratch.path(path)).unwrap().permissions().mode() & 0o777
 }
 
+fn write_program(scratch: &Scratch, path: &str, body: &str) {
+    scratch.write(path, &format!("#!/bin/sh\n{body}\n"));
+    fs::set_permissions(scratch.path(path), fs::Permissions::from_mode(0o755)).unwrap();
+}
+
 #[test]
 fn each_bundle_holds_its_own_problem_and_key_and_is_not_overwritten() {
     for target in TARGETS {
@@ -55,8 +60,7 @@ fn a_name_stays_text_for_the_shell_systemd_and_kubernetes() {
     for target in TARGETS {
         scratch.run(&format!("deploy {target} plan.toml --name n --out {target}")).expect(0);
     }
-    scratch.write("proxmesh", "#!/bin/sh\nprintf '%s\\n' \"$@\"\n");
-    fs::set_permissions(scratch.path("proxmesh"), fs::Permissions::from_mode(0o755)).unwrap();
+    write_program(&scratch, "proxmesh", r#"printf '%s\n' "$@""#);
     for (folder, script) in [("hosts", format!("{ODD_BUNDLE}.sh")), ("slurm", "task.sh".into())] {
         let mut shell = Command::new("sh");
         shell.arg(format!("deploy/launch/{script}")).current_dir(scratch.path(folder));
@@ -81,6 +85,40 @@ fn the_restart_loop_goes_on_after_a_kill_and_ends_at_a_final_exit() {
         keep.args(["site/deploy/launch/keep.sh", "sh", "-c", process]).current_dir(scratch.path(""));
         Outcome::of(&mut keep).expect(3);
         assert_eq!(scratch.read("starts"), "start\nstart\n");
+    }
+}
+
+#[test]
+fn a_new_slurm_job_retries_a_refusal_and_needs_no_sinfo() {
+    let scratch = Scratch::new(PLAN);
+    scratch.run("deploy slurm plan.toml --out site").expect(0);
+    fs::create_dir(scratch.path("bin")).unwrap();
+    for (program, body) in [
+        ("scontrol", "echo node1; echo node2"),
+        ("sinfo", "exit 1"),
+        ("srun", "SLURM_PROCID=0 exec sh deploy/launch/task.sh"),
+        ("process", "echo \"$1 at $PROXMESH_COORDINATOR\"; exit $CODE"),
+    ] {
+        write_program(&scratch, &format!("bin/{program}"), body);
+    }
+    let starts_coordinator = |code: i32| {
+        let mut job = Command::new("sh");
+        job.arg("job.sbatch").current_dir(scratch.path("site")).env("CODE", code.to_string());
+        job.env("PATH", format!("{}:{}", scratch.path("bin").display(), std::env::var("PATH").unwrap()));
+        job.envs([("SLURM_JOB_ID", "10007"), ("SLURM_JOB_NODELIST", "node[1-2]")]);
+        job.env("PROXMESH_BINARY", scratch.path("bin/process"));
+        Outcome::of(&mut job).expect(code).stdout.contains("coordinator at node1:20007")
+    };
+    assert_eq!([2, 2, 0, 0].map(starts_coordinator), [true, true, true, false]);
+}
+
+#[test]
+fn a_run_outwaits_the_ten_minutes_by_which_a_job_may_delay_a_pod() {
+    let scratch = Scratch::new(PLAN);
+    scratch.run("deploy kubernetes plan.toml --out site").expect(0);
+    let jobs = scratch.read("site/jobs.yaml");
+    for flag in ["run.recovery_timeout=900", "run.startup_timeout=960", "--startup-timeout=960"] {
+        assert!(jobs.contains(flag), "{jobs}");
     }
 }
 

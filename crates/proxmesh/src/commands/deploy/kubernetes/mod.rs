@@ -21,8 +21,8 @@ const FILES: [&str; 5] = ["jobs.yaml", "network.yaml", "secrets.yaml", "volumes.
 const LARGEST_SECRET: u64 = 1 << 20;
 /// Leaves room for the deployment's name and a suffix in 63 bytes.
 const LONGEST_HOST: usize = 36;
-/// A pod may have to wait for a node, a volume and the image, and a Job delays a restart by up to 6 minutes.
-const SECONDS_TO_START: f64 = 600.0;
+/// A Job delays a restart by up to 10 minutes, and the pod may then have to wait for a node, a volume and the image.
+const SECONDS_TO_START: f64 = 900.0;
 
 #[derive(clap::Args)]
 pub struct Args {

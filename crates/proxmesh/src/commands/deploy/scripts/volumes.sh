@@ -30,9 +30,11 @@ collect)
     for pair in $PROCESSES; do
         part="$here/collected/${pair#*=}"
         mkdir -p "$here/collected"
-        # Checkpoints hold private state, and stay there.
-        through "${pair%=*}" sh -c 'cd /volume/out && ls | grep -E "^logs$|[.](jsonl?|csv|toml)$" | tar -cf - -T -' \
-            </dev/null >"$part.tar"
+        # Checkpoints hold private state, and stay there. Not every tar takes a list of files with -T.
+        # shellcheck disable=SC2016
+        through "${pair%=*}" sh -c 'cd /volume/out || exit
+            for file in logs *.json *.jsonl *.csv *.toml; do [ ! -e "$file" ] || set -- "$@" "./$file"; done
+            tar -cf - "$@"' </dev/null >"$part.tar"
         rm -rf "$part"
         mkdir "$part"
         tar -xof "$part.tar" -C "$part"
