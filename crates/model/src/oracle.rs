@@ -1,8 +1,5 @@
 //! All that a method may ask of an agent's problem.
 
-use std::collections::BTreeMap;
-
-use proxmesh_data::Array;
 use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
@@ -132,11 +129,6 @@ pub trait Oracle: Send {
     /// with other data, or go on with the old numbers.
     fn set_sample(&mut self, _sample: &Sample) -> Result<(), SampleError> {
         Ok(())
-    }
-
-    /// The current value of each state. As the data of a sample, these put a fresh problem in that state.
-    fn state(&self) -> BTreeMap<String, Array> {
-        BTreeMap::new()
     }
 
     /// Writes all that earlier calls have left to affect later answers. By default there is nothing.

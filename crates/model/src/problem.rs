@@ -1,9 +1,7 @@
 //! An agent's compiled problem, and its oracles.
 
 use std::cell::OnceCell;
-use std::collections::BTreeMap;
 
-use proxmesh_data::Array;
 use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 
 use crate::aggregates::Tapes;
@@ -336,11 +334,6 @@ impl Oracle for Problem {
 
     fn set_sample(&mut self, sample: &Sample) -> Result<(), SampleError> {
         self.enter(sample)
-    }
-
-    fn state(&self) -> BTreeMap<String, Array> {
-        let feedback = self.model.inputs.feedback.iter();
-        feedback.map(|entry| (entry.name.clone(), self.model.graph.value(entry.state).clone())).collect()
     }
 
     fn save(&self, saver: &mut Saver) {

@@ -32,22 +32,16 @@ impl Node {
 }
 
 impl Graph {
-    /// Data that a sample may replace.
-    pub fn parameter(&mut self, value: Array, origin: &Origin) -> Id {
-        let id = self.data(value, origin);
-        self.let_change(id);
-        id
-    }
-
-    /// A parameter that has no numbers yet.
+    /// Data that has no numbers until a sample brings them.
     pub fn unknown(&mut self, shape: Shape, origin: &Origin) -> Result<Id, ModelError> {
         self.spend(shape.size(), shape, origin)?;
-        let id = self.parameter(Array::Dense(shape, vec![1.0; shape.size()]), origin);
+        let id = self.data(Array::Dense(shape, vec![1.0; shape.size()]), origin);
+        self.let_change(id);
         (self.nodes[id].unknown, self.nodes[id].sign) = (true, Sign::ZERO);
         Ok(id)
     }
 
-    /// Makes a parameter of a constant that nothing uses yet.
+    /// Lets samples replace a constant that nothing uses yet.
     pub fn let_change(&mut self, id: Id) {
         self.nodes[id].changes = true;
     }

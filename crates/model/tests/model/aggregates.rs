@@ -141,7 +141,7 @@ fn a_state_sees_the_decision_and_then_the_estimate() {
     let definition = Definition { state: [("z".into(), state)].into(), ..definition(0, "z", "x", &[]) };
     let mut problem = Problem::compile(definition).unwrap();
     problem.set_sample(&Sample { t: 1, data: &BTreeMap::new(), last: Some(&[1.0, 2.0, 3.0, 4.0]) }).unwrap();
-    assert_eq!(problem.state()["z"], Array::scalar(14.0));
+    assert_eq!(problem.aggregative().unwrap().cost(&[0.0; 2], &[0.0; 2]), Ok(14.0));
 }
 
 #[test]

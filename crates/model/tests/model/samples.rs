@@ -154,20 +154,20 @@ fn a_state_moves_once_and_under_the_old_numbers() {
     let mut problem = Problem::compile(definition).unwrap();
     assert_eq!(problem.warnings(), []);
     let last = at([2.0, 3.0, 1.0]);
-    let state = |problem: &Problem| problem.state()["z"].clone();
+    let state = |problem: &mut Problem| problem.value(&[1.0; 10]).unwrap();
 
     enter(&mut problem, 0, &[("price", 4.0)], Some(&last)).unwrap();
-    assert_eq!(state(&problem), Array::scalar(5.0));
+    assert_eq!(state(&mut problem), 5.0);
     assert_eq!(enter(&mut problem, 1, &[("price", 20.0)], Some(&last)), Err(SampleError::EmptySet));
-    assert_eq!(state(&problem), Array::scalar(5.0));
+    assert_eq!(state(&mut problem), 5.0);
     for _ in 0..2 {
         enter(&mut problem, 1, &[("price", 1.0)], Some(&last)).unwrap();
-        assert_eq!(state(&problem), Array::scalar(5.0 + 25.0));
+        assert_eq!(state(&mut problem), 5.0 + 25.0);
     }
     enter(&mut problem, 2, &[], Some(&last)).unwrap();
-    assert_eq!(problem.value(&[1.0; 10]), Ok(30.0 + 7.0 + 100.0));
+    assert_eq!(state(&mut problem), 30.0 + 7.0 + 100.0);
     enter(&mut problem, 3, &[("z", -2.0)], Some(&last)).unwrap();
-    assert_eq!(problem.value(&[1.0; 10]), Ok(-2.0));
+    assert_eq!(state(&mut problem), -2.0);
 }
 
 #[test]
@@ -178,7 +178,7 @@ fn next_can_use_private_variables() {
     enter(&mut problem, 1, &[], Some(&[2.0; 10])).unwrap();
     assert!((problem.private(&[0.0; 10]).unwrap()[0] - 3.0).abs() < 1e-9);
     enter(&mut problem, 2, &[], Some(&[7.0; 11])).unwrap();
-    assert_eq!(problem.state()["z"], Array::scalar(7.0));
+    assert!((problem.private(&[0.0; 10]).unwrap()[0] - 7.0).abs() < 1e-9);
     assert!(bad(enter(&mut problem, 3, &[], Some(&[0.0; 4]))).message.contains("4 entries"));
 }
 
