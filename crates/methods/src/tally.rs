@@ -67,6 +67,12 @@ impl Advice {
     }
 }
 
+/// Two lists of scalars as one, for a tally or an advice.
+pub(crate) fn joined<const A: usize, const B: usize, const N: usize>(a: [f64; A], b: [f64; B]) -> [f64; N] {
+    const { assert!(A + B == N) };
+    std::array::from_fn(|index| if index < A { a[index] } else { b[index - A] })
+}
+
 /// What a peer left out reads as NaN, which passes no test.
 fn padded<const N: usize>(values: &[f64]) -> [f64; N] {
     std::array::from_fn(|index| values.get(index).copied().unwrap_or(f64::NAN))

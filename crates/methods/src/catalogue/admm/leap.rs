@@ -145,12 +145,6 @@ impl Leap {
     }
 }
 
-/// Two lists of scalars as one, for a tally or an advice.
-pub(super) fn joined<const A: usize, const B: usize, const N: usize>(a: [f64; A], b: [f64; B]) -> [f64; N] {
-    const { assert!(A + B == N) };
-    std::array::from_fn(|index| if index < A { a[index] } else { b[index - A] })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -15,6 +15,7 @@
 //! An accelerated run also adapts each edge's [stride](edge::Stride), and [leaps](leap) at the referee's word.
 
 pub(super) mod coupled;
+mod damping;
 mod edge;
 mod lanes;
 mod leap;
@@ -31,9 +32,10 @@ use crate::reduce::{add_scaled, dot, norm_inf};
 use crate::{
     Advice, Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
 };
+use damping::solve_damped;
 use edge::{Edge, Stride};
 use leap::Clock;
-use penalty::{Penalty, damped};
+use penalty::Penalty;
 use stop::Residuals;
 
 pub(super) const SPEC: Spec = Spec {
@@ -60,9 +62,6 @@ pub(super) const SPEC: Spec = Spec {
 const STATIC_RELAXATION: f64 = 1.35;
 const CHANGING_RELAXATION: f64 = 1.25;
 const SAFE_RELAXATION: f64 = 1.3;
-/// A learnt penalty can be too lopsided for the local solver. The agent then takes a shorter step, which is just as
-/// valid, by adding these shares of the largest entry of the penalty to its diagonal in turn.
-const DAMPING: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
 #[derive(Serialize, Deserialize)]
 struct Admm {
@@ -251,14 +250,7 @@ impl Admm {
         }
         let penalties = open(&self.ends).map(|(_, edge)| &edge.penalty);
         let metric = self.metric.get_or_insert_with(|| Penalty::sum(pull.len(), penalties));
-        let mut outcome = oracle.prox(metric, Some(pull), &mut self.x);
-        self.was_damped = outcome.is_err();
-        for share in DAMPING {
-            if let Err(SolveError::Inaccurate(_)) = outcome {
-                outcome = oracle.prox(&damped(metric, share), Some(pull), &mut self.x);
-            }
-        }
-        outcome
+        solve_damped(metric, &mut self.was_damped, |metric| oracle.prox(metric, Some(pull), &mut self.x))
     }
 }
 

@@ -16,7 +16,7 @@ use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
 use super::lanes::{dot, weighted_dot};
-use crate::reduce::{add_scaled, norm_inf};
+use crate::reduce::add_scaled;
 
 /// Up to this many variables, the local solver is faster with a full matrix.
 const FEW_VARIABLES: usize = 200;
@@ -209,21 +209,6 @@ impl Penalty {
         matrix.fill_lower_triangle_with_upper_triangle();
         Metric::Dense(matrix)
     }
-}
-
-/// A sum of penalties, with this share of its largest entry added to the diagonal.
-pub(super) fn damped(metric: &Metric, share: f64) -> Metric {
-    let mut metric = metric.clone();
-    match &mut metric {
-        Metric::Scalar(scale) => *scale += share * *scale,
-        Metric::Dense(matrix) => matrix.set_diagonal(&matrix.diagonal().add_scalar(share * matrix.max())),
-        Metric::LowRank { diagonal, columns } => {
-            let longest = norm_inf(columns.as_slice());
-            let largest = norm_inf(diagonal).max(longest * longest);
-            diagonal.iter_mut().for_each(|entry| *entry += share * largest);
-        }
-    }
-    metric
 }
 
 /// Adds column k of C C', down to the diagonal, where `entries` holds the columns of C.

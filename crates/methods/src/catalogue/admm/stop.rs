@@ -7,8 +7,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::edge::Edge;
-use super::leap::{Leap, Overlaps, PAIRS, WEIGHTS, joined};
+use super::leap::{Leap, Overlaps, PAIRS, WEIGHTS};
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
+use crate::tally::joined;
 use crate::{Advice, Progress, Settings, StopRule, Tally};
 
 /// Sums and maxima over the ends of all edges.

@@ -24,10 +24,9 @@ mod verdicts;
 use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use super::DAMPING;
+use super::damping::solve_damped;
 use super::edge::Edge;
 use super::leap::Clock;
-use super::penalty::damped;
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::{
@@ -180,21 +179,14 @@ impl Coupled {
 
         let metric =
             self.metric.get_or_insert_with(|| metric::joint((variables.metric(), n), (prices.metric(), m)));
-        let mut solve = |metric: &Metric| {
+        let solve = |metric: &Metric| {
             point.copy_from_slice(centre);
             oracle.prox(metric, Some(pull), point)?;
             centre.iter_mut().zip(&*point).for_each(|(offset, point)| *offset = point - *offset);
             metric.apply(centre, step);
             Ok(())
         };
-        let mut outcome = solve(metric);
-        self.was_damped = outcome.is_err();
-        for share in DAMPING {
-            if let Err(SolveError::Inaccurate(_)) = outcome {
-                outcome = solve(&damped(metric, share));
-            }
-        }
-        outcome?;
+        solve_damped(metric, &mut self.was_damped, solve)?;
         variables.value.copy_from_slice(&point[..n]);
         add_scaled(1.0, &step[n..], &mut prices.value);
         self.point.clone_from(point);

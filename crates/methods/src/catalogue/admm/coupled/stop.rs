@@ -7,10 +7,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::super::leap::{Overlaps, PAIRS, joined};
+use super::super::leap::{Overlaps, PAIRS};
 use super::super::stop::epoch;
 use super::verdicts::Inquest;
 use crate::reduce::larger;
+use crate::tally::joined;
 use crate::{Advice, Progress, Settings, StopRule, Tally, Verdict};
 
 /// One agent's scalars, or those of all agents merged.

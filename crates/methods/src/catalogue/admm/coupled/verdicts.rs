@@ -4,8 +4,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::super::leap::{Leap, WEIGHTS, joined};
+use super::super::leap::{Leap, WEIGHTS};
 use super::stop::Figures;
+use crate::tally::joined;
 use crate::{Advice, Progress, Status, Verdict};
 
 /// From this round on, weaker proofs count.
