@@ -25,7 +25,7 @@ pub trait Method: Saved + Send {
     /// Appends what follows them for the neighbour in `slot`. A message from that neighbour has the same length.
     fn message(&self, _round: &Round, _slot: usize, _out: &mut Vec<f64>) {}
 
-    /// How many numbers a message holds beyond the vectors that the method's [`Spec`](crate::Spec) declares.
+    /// How many numbers at the end of a message are weights of the network, which noise leaves alone.
     fn extra_numbers(&self) -> usize {
         0
     }

@@ -37,7 +37,7 @@ impl Spec {
         let keys =
             Vec::from_iter((step != Step::None).then_some(("step", Kind::Rule)).into_iter().chain(keys));
         let (keys, needs) = (keys.leak(), needs.leak());
-        let spec = Self { name, keys, step, exchanges, vectors: 1, needs, tune, start, stop_rule: None };
+        let spec = Self { name, keys, step, exchanges, needs, tune, start, stop_rule: None };
         *all = [*all, &[&*Box::leak(Box::new(spec))]].concat().leak();
         true
     }

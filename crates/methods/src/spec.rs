@@ -21,8 +21,6 @@ pub struct Spec {
     pub step: Step,
     /// Exchanges in a round.
     pub exchanges: usize,
-    /// The most vectors as long as the iterate that one message holds, besides [`Method::extra_numbers`].
-    pub vectors: usize,
     /// What the problem and the network must be like.
     pub needs: &'static [Need],
     /// Checks the settings given, and picks the others.
@@ -69,7 +67,7 @@ impl Spec {
             catalogue::FOR_AGGREGATES
         } else if choice.has_couplings {
             catalogue::FOR_COUPLINGS
-        } else if !is_directed && choice.inexact.suit(Self::fallback()).is_err() {
+        } else if !is_directed && choice.inexact.suit(catalogue::DEFAULT).is_err() {
             catalogue::FOR_NOISE
         } else {
             Self::fallback_on(is_directed)
@@ -77,12 +75,7 @@ impl Spec {
     }
 
     /// The method of a plain plan that names none.
-    pub fn fallback() -> &'static Spec {
-        catalogue::DEFAULT
-    }
-
-    /// The same, for either kind of network.
-    pub fn fallback_on(is_directed: bool) -> &'static Spec {
-        if is_directed { catalogue::DIRECTED_DEFAULT } else { Self::fallback() }
+    pub(crate) fn fallback_on(is_directed: bool) -> &'static Spec {
+        if is_directed { catalogue::DIRECTED_DEFAULT } else { catalogue::DEFAULT }
     }
 }

@@ -32,7 +32,6 @@ pub(super) const SPEC: Spec = Spec {
     ],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 2,
     needs: &[Need::Aggregates, Need::Smooth],
     tune,
     start,

@@ -22,7 +22,6 @@ pub(super) const P_EXTRA: Spec = Spec {
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 1,
     needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
     tune: tune_whole,
     start: |_, _, oracle| start(oracle, false),

@@ -22,7 +22,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 2,
     needs: &[Need::NoConstraints, Need::Smooth, Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,

@@ -21,7 +21,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule), ("momentum", Kind::Number)],
     step: Step::Falling,
     exchanges: 1,
-    vectors: 2,
     needs: &[Need::Subgradients],
     tune,
     start,

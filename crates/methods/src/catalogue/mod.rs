@@ -11,7 +11,6 @@ mod gradient_tracking;
 mod heavy_ball;
 mod mai_abed;
 mod nids;
-
 mod projected_subgradient;
 mod proximal_minimization;
 mod proximal_tracking;

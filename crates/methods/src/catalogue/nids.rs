@@ -23,7 +23,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule), ("dual_step", Kind::Number)],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 1,
     needs: &[Need::Split, Need::FixedGraph, Need::SymmetricWeights],
     tune,
     start,

@@ -17,7 +17,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule)],
     step: Step::Falling,
     exchanges: 1,
-    vectors: 1,
     needs: &[Need::DoublyStochastic, Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,

@@ -21,7 +21,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 2,
     needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
     tune,
     start,

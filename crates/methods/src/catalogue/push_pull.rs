@@ -21,7 +21,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule), ("restart", Kind::Switch)],
     step: Step::Fixed,
     exchanges: 1,
-    vectors: 2,
     needs: &[
         Need::StronglyConnected,
         Need::NoConstraints,

@@ -19,7 +19,6 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule)],
     step: Step::Falling,
     exchanges: 2,
-    vectors: 1,
     needs: &[Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,

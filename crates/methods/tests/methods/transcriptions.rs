@@ -107,7 +107,9 @@ impl Example {
         for k in 0..ROUNDS {
             let inboxes = mesh.step();
             let longest = inboxes.iter().flatten().map(Vec::len).max();
-            assert_eq!(longest, Some(SIZE * mesh.nodes[0].spec().vectors));
+            let has_tracker =
+                ["heavy-ball", "gradient-tracking", "proximal-tracking", "push-pull"].contains(&name);
+            assert_eq!(longest, Some(if has_tracker { 2 * SIZE } else { SIZE }), "{name}");
             x = next(k, &x);
             assert!(error(mesh.iterates(), &x) < 1e-11, "{name}, period {}, round {k}", self.period);
             sum += &x * falling(k + 1);

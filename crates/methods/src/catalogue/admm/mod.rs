@@ -49,7 +49,6 @@ pub(super) const SPEC: Spec = Spec {
     ],
     step: Step::None,
     exchanges: 1,
-    vectors: 1,
     needs: &[Need::Prox, Need::Borders],
     tune,
     start,

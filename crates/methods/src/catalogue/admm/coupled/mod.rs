@@ -48,7 +48,6 @@ pub(in crate::catalogue) const SPEC: Spec = Spec {
         ("relaxation", Kind::Number),
     ],
     step: Step::None,
-    vectors: 2,
     needs: &[Need::Prox, Need::Couplings, Need::Borders],
     tune,
     start,
