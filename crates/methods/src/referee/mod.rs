@@ -1,5 +1,7 @@
 //! Decides from scalars alone when a run ends, and how.
 
+mod wording;
+
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
@@ -9,8 +11,6 @@ use crate::{Advice, Saved, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
-/// A disagreement, relative to the iterates, that a completed run points out.
-const LARGE_DISAGREEMENT: f64 = 1e-2;
 /// How often `method.restart` halves the step before the run counts as diverged.
 const MOST_RESTARTS: u32 = 30;
 
@@ -82,15 +82,11 @@ struct Kept {
 
 impl Referee {
     pub fn new(settings: &Settings) -> Self {
-        Self::with(settings.clone())
-    }
-
-    fn with(settings: Settings) -> Self {
         let spec = Spec::named(&settings.method);
-        let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(&settings));
-        let doctor = Doctor::new(&settings, spec.map_or(Step::None, |spec| spec.step));
+        let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(settings));
+        let doctor = Doctor::new(settings, spec.map_or(Step::None, |spec| spec.step));
         Self {
-            settings,
+            settings: settings.clone(),
             stop_rule,
             doctor,
             runaway: Runaway::default(),
@@ -125,12 +121,11 @@ impl Referee {
 
     /// After a verdict: starts afresh on the next sample, with a budget of its own.
     pub fn begin_sample(&mut self) {
-        let fresh = Self::with(std::mem::take(&mut self.settings));
         *self = Self {
             before: self.before + self.round,
             restarts: self.restarts,
             runaway: self.runaway,
-            ..fresh
+            ..Self::new(&self.settings)
         };
     }
 
@@ -164,7 +159,7 @@ impl Referee {
         if let Some(verdict) = self.doctor.examine(&since_restart, names) {
             return if verdict.status == Status::Diverged && self.restart() { None } else { Some(verdict) };
         }
-        let tolerance = self.tolerance();
+        let tolerance = self.settings.tolerance.unwrap_or(0.0);
         let is_met =
             is_whole && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress, tolerance));
         if let Some(verdict) = self.stop_rule.as_ref().and_then(|rule| rule.no_optimum()) {
@@ -208,76 +203,4 @@ impl Referee {
             None => whole_windows(EPOCH * (self.round / (10 * EPOCH)).clamp(1, 20)),
         }
     }
-
-    fn tolerance(&self) -> f64 {
-        self.settings.tolerance.unwrap_or(0.0)
-    }
-
-    fn halvings(&self) -> String {
-        match self.restarts {
-            0 => String::new(),
-            count => {
-                format!(" (it diverged at first, and started again with 1/{} of the step)", 1u64 << count)
-            }
-        }
-    }
-
-    /// How far a run that spent its budget is from the tolerance.
-    fn shortfall(&self, progress: &Progress, tolerance: f64) -> String {
-        let Settings { method, rounds, .. } = &self.settings;
-        let state = format!("after {rounds} rounds {}", state(progress));
-        if self.doctor.suspects_infeasibility() {
-            return format!(
-                "{state}, and the agents' sets have no common point near their iterates, so they may not meet at \
-                 all; look for constraints that conflict, or raise `run.rounds`"
-            );
-        }
-        if let Some(doubt) = &self.settings.doubt {
-            return format!("{state}, and {doubt}; remove `run.tolerance` to run a fixed number of rounds");
-        }
-        let Some(rule) = &self.stop_rule else {
-            return format!(
-                "{state}, and `{method}` cannot show that it has converged, however close it is; {}remove \
-                 `run.tolerance` to run a fixed number of rounds",
-                self.settings.if_admm_fits("use the method `admm`, or ")
-            );
-        };
-        let distance = match rule.error() {
-            Some(error) if error > tolerance => {
-                format!("the error may be {error:.1e}, against a tolerance of {tolerance:e}")
-            }
-            _ => format!("the tolerance of {tolerance:e} is not yet shown"),
-        };
-        let otherwise = if method == crate::catalogue::FOR_AGGREGATES.name {
-            "or try another `method.step`"
-        } else if Spec::named(method).is_some_and(|spec| spec.step == Step::None) {
-            "rescale the data, or check that the problem has an optimum"
-        } else if self.settings.is_directed {
-            "or add edges that shorten the paths"
-        } else {
-            "or use the method `admm`"
-        };
-        format!("{state}, and {distance}; raise `run.rounds`, loosen `run.tolerance`, {otherwise}")
-    }
-
-    fn completion(&self, progress: &Progress) -> String {
-        let rounds = match self.settings.rounds {
-            1 => "the one round".into(),
-            rounds => format!("all {rounds} rounds"),
-        };
-        let agree = progress.disagreement <= LARGE_DISAGREEMENT * progress.tally.magnitude().max(1.0);
-        if agree && progress.objective.is_finite() {
-            return format!("{rounds} ran; set `run.tolerance` to have the answer checked");
-        }
-        format!(
-            "{rounds} ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
-            state(progress),
-            self.settings.if_admm_fits(", or use the method `admm` with a `run.tolerance`")
-        )
-    }
-}
-
-fn state(progress: &Progress) -> String {
-    let objective = if progress.objective.is_finite() { "" } else { "the objective is not finite and " };
-    format!("{objective}neighbours differ by {:.1e}", progress.disagreement)
 }
