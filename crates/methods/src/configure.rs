@@ -8,7 +8,7 @@ use proxmesh_model::{Profile, is_convex_together, unknown};
 use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
-use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, Step, step};
+use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, Step, catalogue, step};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -102,6 +102,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let has_proofs = choice.inexact.in_messages().is_none()
         && !choice.has_aggregates
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
+    let admm = catalogue::DEFAULT;
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
@@ -113,6 +114,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         inexact: choice.inexact,
         doubt: None,
         is_directed: facts.network.is_directed(),
+        advises_admm: spec.name != admm.name && admm.fit(facts).is_ok() && choice.inexact.cause().is_none(),
         may_be_infeasible: has_proofs
             && any(|profile| profile.constrained || profile.limited_domain || profile.tied),
         may_be_unbounded: has_proofs && any(|profile| !profile.nonnegative),

@@ -25,7 +25,7 @@ impl fmt::Display for Setting {
     }
 }
 
-/// All that the agents and the referee need to run a method. It is the same for everyone.
+/// All that the agents and the referee need to run a method.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub method: String,
@@ -43,6 +43,9 @@ pub struct Settings {
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,
     pub is_directed: bool,
+    /// The method is not `admm`, which would fit and could show a tolerance. Only the referee is told.
+    #[serde(skip)]
+    pub advises_admm: bool,
     /// The problem may be so, and the run can show it. Otherwise no proof is sought, as that costs conic solves.
     pub may_be_infeasible: bool,
     pub may_be_unbounded: bool,
@@ -57,16 +60,9 @@ impl Settings {
         }
     }
 
-    /// `admm` cannot run on this network, with aggregates, or with these errors.
-    pub(crate) fn excludes_admm(&self) -> bool {
-        self.is_directed
-            || self.method == crate::catalogue::FOR_AGGREGATES.name
-            || self.inexact.cause().is_some()
-    }
-
-    /// `advice` to use `admm`, where that can run.
-    pub(crate) fn if_admm_fits<'a>(&self, advice: &'a str) -> &'a str {
-        if self.excludes_admm() { "" } else { advice }
+    /// `advice` to use `admm`, where that could help.
+    pub(crate) fn if_admm_helps<'a>(&self, advice: &'a str) -> &'a str {
+        if self.advises_admm { advice } else { "" }
     }
 
     pub fn is_on(&self, key: &str) -> bool {

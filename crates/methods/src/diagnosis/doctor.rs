@@ -57,7 +57,7 @@ impl Doctor {
     pub fn new(settings: &Settings, step: Step) -> Self {
         Self {
             step,
-            excludes_admm: settings.excludes_admm(),
+            excludes_admm: !settings.advises_admm,
             tolerance: settings.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6),
             patience: PATIENCE.min(settings.rounds / 4),
             may_be_infeasible: settings.may_be_infeasible,

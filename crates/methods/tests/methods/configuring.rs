@@ -1,9 +1,10 @@
 //! Refusals, warnings, and what is picked.
 
-use proxmesh_methods::{Choice, Configured, Remark, Setting, Spec};
+use proxmesh_methods::{Choice, Configured, Progress, Referee, Remark, Setting, Spec, Tally};
 use proxmesh_model::Definition;
 use proxmesh_network::{Graph, Network, Schedule, Weights};
 
+use crate::coupled::everything;
 use crate::harness::{Mesh, choice, definitions, problems, ring, set_up, vector};
 
 fn plain() -> Vec<Definition> {
@@ -77,6 +78,27 @@ fn a_refusal_names_the_cause_and_methods_that_fit() {
         for other in named {
             let mut mesh = Mesh::new(&choice(other, &[], 100, None), network, agents);
             assert!(mesh.finish().objective.is_finite(), "{other}");
+        }
+    }
+}
+
+#[test]
+fn a_spent_budget_advises_admm_only_where_that_is_another_method_that_fits() {
+    let large = definitions(1, 100_000, "sum(cumsum(x))", &[]);
+    let alone = Network::new(1, None, Schedule::Static, Weights::Metropolis, 0).unwrap();
+    let cases = [
+        ("heavy-ball", ring(4, 1), plain(), true),
+        ("gradient-tracking", ring(4, 1), plain(), true),
+        ("admm", ring(4, 1), plain(), false),
+        ("dual-admm", ring(6, 1), everything().1, false),
+        ("heavy-ball", alone, large, false),
+    ];
+    let apart = Progress { round: 1, objective: 0.0, disagreement: 1.0, tally: Tally::default() };
+    for (method, network, agents, is_advised) in cases {
+        for tolerance in [None, Some(1e-6)] {
+            let settings = on(&network, &choice(method, &[], 1, tolerance), &agents).unwrap().settings;
+            let message = Referee::new(&settings).rule(&apart, &[]).unwrap().message;
+            assert_eq!(message.contains("`admm`"), is_advised, "{method}: {message}");
         }
     }
 }
