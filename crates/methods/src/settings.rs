@@ -65,6 +65,11 @@ impl Settings {
         if self.advises_admm { advice } else { "" }
     }
 
+    /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
+    pub(crate) fn margin(&self) -> f64 {
+        self.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6)
+    }
+
     pub fn is_on(&self, key: &str) -> bool {
         self.values.get(key) == Some(&Setting::Switch(true))
     }

@@ -52,8 +52,6 @@ impl Problem {
             constrained,
             limited_domain: structure.has_limited_domain() || may_cancel && self.has_domain,
             tied: structure.is_tied(),
-            too_large: false,
-            has_scenarios: false,
             split,
             curvature_changes: graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature,
             ..Profile::default()

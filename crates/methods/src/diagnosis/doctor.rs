@@ -31,9 +31,9 @@ pub(crate) struct Doctor {
     step: Step,
     /// No advice may name `admm`.
     excludes_admm: bool,
-    /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
+    /// [`Settings::margin`].
     #[serde(skip)]
-    tolerance: f64,
+    margin: f64,
     #[serde(skip)]
     patience: u64,
     #[serde(skip)]
@@ -58,7 +58,7 @@ impl Doctor {
         Self {
             step,
             excludes_admm: !settings.advises_admm,
-            tolerance: settings.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6),
+            margin: settings.margin(),
             patience: PATIENCE.min(settings.rounds / 4),
             may_be_infeasible: settings.may_be_infeasible,
             may_be_unbounded: settings.may_be_unbounded,
@@ -74,8 +74,8 @@ impl Doctor {
 
     /// Goes on from a saved doctor, under this one's tolerance and budget.
     pub fn succeed(&mut self, saved: Self) {
-        let Self { tolerance, patience, may_be_infeasible, may_be_unbounded, .. } = *self;
-        *self = Self { tolerance, patience, may_be_infeasible, may_be_unbounded, ..saved };
+        let Self { margin, patience, may_be_infeasible, may_be_unbounded, .. } = *self;
+        *self = Self { margin, patience, may_be_infeasible, may_be_unbounded, ..saved };
     }
 
     pub fn complete(&self, advice: &mut Advice) {
@@ -118,7 +118,7 @@ impl Doctor {
             self.ray_since.is_some() || (has_fallen(then, now) && now.magnitude > then.magnitude);
         // Iterates that run down a ray say nothing of where the sets might meet.
         let size = if self.ray_since.is_some() { first.magnitude } else { now.magnitude };
-        let is_apart = now.disagreement > (0.5 * then.disagreement).max(self.tolerance * size);
+        let is_apart = now.disagreement > (0.5 * then.disagreement).max(self.margin * size);
         Some(Survey {
             radii: (self.may_be_infeasible && (is_apart || self.ray_since.is_some()))
                 .then_some([10.0 * size, reach * size]),
@@ -143,7 +143,7 @@ impl Doctor {
     fn infeasible(&mut self, vitals: &Vitals, then: Reading, now: Reading) -> Option<Verdict> {
         self.looks_apart = false;
         let (radii, separation) = (self.survey?.radii?, vitals.separation?);
-        let gap = self.tolerance * radii[0] / 10.0 * separation.length;
+        let gap = self.margin * radii[0] / 10.0 * separation.length;
         let separates = |k: usize| separation.supports[k] < -gap - radii[k] * separation.imbalance.abs();
         self.looks_apart = separates(0);
         // Iterates that move outwards may be on their way to where the sets meet.

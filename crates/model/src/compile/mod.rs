@@ -191,15 +191,12 @@ impl Compiler {
 
     fn given(&mut self, name: &str, array: impl Into<Value>, origin: &Origin) -> Built {
         let array = array.into();
-        let (shape, entries) = (array.shape(), stored(&array));
-        if matches!(*array, Array::Dense(..)) && entries.len() != shape.size() {
-            return Err(origin.error(format!("`{name}` is {shape}, but has {} entries", entries.len())));
-        } else if grid(shape).0.max(grid(shape).1) > MAX_ENTRIES {
+        let shape = array.shape();
+        check_entries(name, &array).map_err(|message| origin.error(message))?;
+        if grid(shape).0.max(grid(shape).1) > MAX_ENTRIES {
             return Err(
                 origin.error(format!("`{name}` is too large: it is {shape}, and {MAX_ENTRIES} is the limit"))
             );
-        } else if entries.iter().any(|entry| entry.is_nan()) {
-            return Err(origin.error(format!("`{name}` holds NaN, which is not a number")));
         }
         Ok(self.builder.graph.data(array, origin))
     }
@@ -269,6 +266,18 @@ impl Compiler {
         let value = graph.dense(id, &origin)?;
         let start = GivenStart { name: name.to_owned(), first, size: shape.size(), value, origin };
         start.require_finite(graph).map(|()| start)
+    }
+}
+
+/// Refuses numbers that do not fill their shape, or that hold NaN.
+pub(crate) fn check_entries(name: &str, array: &Array) -> Result<(), String> {
+    let (shape, entries) = (array.shape(), stored(array));
+    if matches!(array, Array::Dense(..)) && entries.len() != shape.size() {
+        Err(format!("`{name}` is {shape}, but has {} entries", entries.len()))
+    } else if entries.iter().any(|entry| entry.is_nan()) {
+        Err(format!("`{name}` holds NaN, which is not a number"))
+    } else {
+        Ok(())
     }
 }
 

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use proxmesh_data::Array;
 
-use crate::compile::fits;
-use crate::graph::{Id, stored};
+use crate::compile::{check_entries, fits};
+use crate::graph::Id;
 use crate::lower::Failure;
 use crate::origin::Origin;
 use crate::{ModelError, Oracle, Place, Problem, names};
@@ -137,16 +137,12 @@ impl Problem {
                     names::unknown("changing data", name, named.keys().map(String::as_str)),
                 ));
             };
-            let (shape, given, entries) = (self.model.graph[id].shape, value.shape(), stored(value));
+            let (shape, given) = (self.model.graph[id].shape, value.shape());
             if !fits(given, shape) {
-                Err(refuse(name, format!("`{name}` is {shape}, but its new value is {given}")))
-            } else if matches!(value, Array::Dense(..)) && entries.len() != shape.size() {
-                Err(refuse(name, format!("`{name}` is {shape}, but has {} entries", entries.len())))
-            } else if entries.iter().any(|entry| entry.is_nan()) {
-                Err(refuse(name, format!("`{name}` holds NaN, which is not a number")))
-            } else {
-                Ok((id, value.clone()))
+                return Err(refuse(name, format!("`{name}` is {shape}, but its new value is {given}")));
             }
+            check_entries(name, value).map_err(|message| refuse(name, message))?;
+            Ok((id, value.clone()))
         };
         data.iter().map(check).collect()
     }

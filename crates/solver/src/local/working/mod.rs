@@ -62,7 +62,7 @@ impl Route {
         };
         let mut cache = std::mem::take(&mut self.cache);
         let batch = screen.variables() + 8;
-        if memory.working.last().is_none_or(|&row| row >= screen.rows()) {
+        if memory.working.is_empty() {
             *memory = Memory::of_rows(screen.spread(batch));
         }
         // Each pass adds rows, so the loop ends.

@@ -120,7 +120,7 @@ pub(in super::super) fn new(settings: &Settings) -> Box<dyn StopRule> {
         round: 0,
         error: f64::NAN,
         near_since: None,
-        inquest: Inquest::new(settings.tolerance),
+        inquest: Inquest::new(settings.margin()),
     })
 }
 

@@ -81,7 +81,7 @@ impl From<&Advice> for Search {
 pub(super) struct Inquest {
     pub search: Search,
     pub verdict: Option<Verdict>,
-    /// Sets that miss each other by less than this, relative to the iterates, count as meeting.
+    /// [`Settings::margin`](crate::Settings::margin).
     margin: f64,
     /// The objective and the size of the iterates at the first ruling.
     first: Option<(f64, f64)>,
@@ -99,8 +99,8 @@ pub(super) struct Inquest {
 }
 
 impl Inquest {
-    pub fn new(tolerance: Option<f64>) -> Self {
-        Self { margin: tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6), ..Self::default() }
+    pub fn new(margin: f64) -> Self {
+        Self { margin, ..Self::default() }
     }
 
     pub fn follow(&mut self, progress: &Progress, figures: &Figures) {
