@@ -56,10 +56,10 @@ pub trait Method: Saved + Send {
         Ok(())
     }
 
-    /// Takes what the method's [`StopRule`](crate::StopRule) tells all agents.
+    /// Takes what the method's stop rule tells all agents.
     fn advise(&mut self, _advice: &Advice) {}
 
-    /// The scalars that the method's [`StopRule`](crate::StopRule) needs.
+    /// The scalars that the method's stop rule needs.
     fn tally(&mut self, _boundary: &Boundary, _oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
         Ok(Tally::default())
     }
@@ -102,13 +102,13 @@ pub struct Round<'a> {
 
 impl Round<'_> {
     /// C_ji, for the neighbour j in `slot`.
-    pub fn share(&self, slot: usize) -> f64 {
+    pub(crate) fn share(&self, slot: usize) -> f64 {
         self.sends.binary_search_by_key(&slot, |link| link.slot).map_or(0.0, |index| self.sends[index].weight)
     }
 
     /// Turns this agent's v into (C v)_i, where the `part`th vector of each message is the sender's
     /// [`share`](Self::share) of its own v.
-    pub fn gather(&self, inbox: &[Vec<f64>], part: usize, v: &mut [f64]) {
+    pub(crate) fn gather(&self, inbox: &[Vec<f64>], part: usize, v: &mut [f64]) {
         let kept = Weight::rest(self.sends);
         v.iter_mut().for_each(|v| *v *= kept);
         for link in self.links {

@@ -31,15 +31,15 @@ impl Tally {
     }
 
     /// The largest entry of any iterate.
-    pub fn magnitude(&self) -> f64 {
+    pub(crate) fn magnitude(&self) -> f64 {
         self.vitals.magnitude
     }
 
-    pub fn sums<const S: usize>(&self) -> [f64; S] {
+    pub(crate) fn sums<const S: usize>(&self) -> [f64; S] {
         padded(&self.sums)
     }
 
-    pub fn maxima<const M: usize>(&self) -> [f64; M] {
+    pub(crate) fn maxima<const M: usize>(&self) -> [f64; M] {
         padded(&self.maxima)
     }
 }
@@ -58,11 +58,11 @@ pub struct Advice {
 }
 
 impl Advice {
-    pub fn new<const N: usize>(values: [f64; N]) -> Self {
+    pub(crate) fn new<const N: usize>(values: [f64; N]) -> Self {
         Self { values: values.to_vec(), ..Self::default() }
     }
 
-    pub fn values<const N: usize>(&self) -> [f64; N] {
+    pub(crate) fn values<const N: usize>(&self) -> [f64; N] {
         padded(&self.values)
     }
 }

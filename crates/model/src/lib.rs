@@ -29,7 +29,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use aggregates::{Aggregative, AggregativeProfile, Composition, is_convex_together};
+pub use aggregates::{Aggregative, AggregativeProfile, is_convex_together};
 pub use assess::{Assessment, Decision, assess};
 pub use central::{Optimum, solve_central};
 pub use definition::{Coupling, Definition, ModelError, Place, Start, State, Variable};

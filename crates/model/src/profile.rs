@@ -2,10 +2,11 @@
 
 use proxmesh_solver::Program;
 
+use crate::aggregates::Composition;
 use crate::graph::{Graph, Id};
 use crate::lower::{Frame, lower};
 use crate::split::constants::{operator_norm, steepest_slope, strong_convexity};
-use crate::{AggregativeProfile, Composition, Problem, Profile, Split};
+use crate::{AggregativeProfile, Problem, Profile, Split};
 
 impl Problem {
     pub(crate) fn describe(&self) -> Profile {

@@ -14,7 +14,8 @@ mod sets;
 mod structure;
 mod vectors;
 
-pub use atom::{Atom, Hessian};
+pub use atom::Atom;
+pub(crate) use atom::Hessian;
 pub use conic::{Conic, Evaluation, Optimum};
 pub use error::SolveError;
 pub use local::{LocalSolver, WarmStart, minimise};

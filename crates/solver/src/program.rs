@@ -90,14 +90,6 @@ impl Affine {
         out.iter_mut().enumerate().for_each(|(row, out)| *out = self.row_value(row, z));
     }
 
-    /// Adds matrix' weights to `out`.
-    pub fn add_transposed(&self, weights: &[f64], out: &mut [f64]) {
-        for (row, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight != 0.0) {
-            let (columns, values) = self.stored(row);
-            columns.iter().zip(values).for_each(|(&j, a)| out[j] += a * weight);
-        }
-    }
-
     /// Adds weight row_a row_b' to the lower triangle of a square matrix, as far as that reaches.
     pub fn add_outer(&self, weight: f64, [a, b]: [usize; 2], matrix: &mut DMatrix<f64>) {
         let (size, (columns, values)) = (matrix.nrows(), self.stored(b));

@@ -30,7 +30,7 @@ pub struct Progress {
 /// The coordinator's side of a method.
 ///
 /// A resumed run may have another tolerance, so each ruling brings it. It is 0 if none was asked for.
-pub trait StopRule: Saved + Send {
+pub(crate) trait StopRule: Saved + Send {
     /// Rounds until the next ruling, where the method has its own view.
     fn epoch(&self) -> Option<u64> {
         None

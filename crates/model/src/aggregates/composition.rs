@@ -11,7 +11,7 @@ use crate::graph::{Bend, Graph, Sign};
 ///
 /// Each set has a bit for each aggregate. Those after the last bit share it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Composition {
+pub(crate) struct Composition {
     cost_not_convex: bool,
     not_convex: u64,
     not_concave: u64,

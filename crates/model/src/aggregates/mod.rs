@@ -10,8 +10,8 @@ use crate::Problem;
 use crate::compile::Compiled;
 use crate::graph::{Graph, Tape};
 
-pub(crate) use composition::Relaxation;
-pub use composition::{Composition, is_convex_together};
+pub use composition::is_convex_together;
+pub(crate) use composition::{Composition, Relaxation};
 
 /// All that a method may ask of a problem with aggregates, besides [`start`](crate::Oracle::start) and
 /// [`project`](crate::Oracle::project). None of it allocates.
@@ -49,7 +49,7 @@ pub struct AggregativeProfile {
     pub aggregate_curvature: Option<f64>,
     /// The largest singular value of the Jacobian of an affine phi.
     pub jacobian_norm: Option<f64>,
-    pub composition: Composition,
+    pub(crate) composition: Composition,
 }
 
 /// The tapes of f and phi, and room for all the variables: s, and then x.

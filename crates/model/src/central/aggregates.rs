@@ -3,8 +3,8 @@
 use proxmesh_solver::{Affine, Program, SolveError};
 
 use super::{Row, rows};
-use crate::aggregates::Relaxation;
-use crate::{Composition, Problem};
+use crate::Problem;
+use crate::aggregates::{Composition, Relaxation};
 
 /// The joint program, in which the aggregates are shared variables, and the means that they are tied to.
 pub(super) fn join(problems: &[Problem]) -> Result<(Program, Affine), SolveError> {

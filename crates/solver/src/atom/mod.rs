@@ -45,7 +45,7 @@ pub enum Atom {
 
 /// An atom's second derivative, in a form whose size is linear in the atom's.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Hessian<'a> {
+pub(crate) enum Hessian<'a> {
     /// diag(diagonal) - outer outer', where an empty `outer` stands for zero.
     DiagonalMinusOuter { diagonal: Vec<f64>, outer: Vec<f64> },
     /// Twice this matrix.
@@ -84,7 +84,7 @@ impl Atom {
 
     /// The second derivative at a point with a subgradient. It is zero at a kink, and infinite where the
     /// curvature is, as for |u|^1.5 at 0.
-    pub fn hessian(&self, u: &[f64]) -> Hessian<'_> {
+    pub(crate) fn hessian(&self, u: &[f64]) -> Hessian<'_> {
         with_curve!(
             self,
             curve => Hessian::DiagonalMinusOuter { diagonal: vec![curve.curvature(u[0])], outer: Vec::new() },
@@ -120,7 +120,7 @@ impl Atom {
     }
 
     /// Writes the diagonal of the Hessian of each run of `width` entries of u.
-    pub fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
+    pub(crate) fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
         with_curve!(
             self,
             curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.curvature(u)),
@@ -128,19 +128,5 @@ impl Atom {
                 vector::curvatures(self, u, out);
             }
         )
-    }
-}
-
-impl Hessian<'_> {
-    pub fn entry(&self, row: usize, column: usize) -> f64 {
-        match self {
-            Self::DiagonalMinusOuter { diagonal, outer } => {
-                let on_diagonal = if row == column { diagonal[row] } else { 0.0 };
-                on_diagonal - if outer.is_empty() { 0.0 } else { outer[row] * outer[column] }
-            }
-            Self::Twice(matrix) => {
-                matrix.get_entry(row, column).map_or(0.0, |entry| 2.0 * entry.into_value())
-            }
-        }
     }
 }

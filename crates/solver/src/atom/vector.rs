@@ -68,7 +68,8 @@ pub(super) fn hessian<'a>(atom: &'a Atom, u: &[f64]) -> Hessian<'a> {
 /// Writes the diagonal of the Hessian.
 pub(super) fn curvatures(atom: &Atom, u: &[f64], out: &mut [f64]) {
     if let Atom::Quadratic(matrix) = atom {
-        return out.iter_mut().enumerate().for_each(|(i, out)| *out = Hessian::Twice(matrix).entry(i, i));
+        let diagonal = |i| matrix.get_entry(i, i).map_or(0.0, |entry| 2.0 * entry.into_value());
+        return out.iter_mut().enumerate().for_each(|(i, out)| *out = diagonal(i));
     }
     let entry = atom.split_hessian(u, out);
     out.iter_mut().zip(u).for_each(|(out, &u)| *out = entry(u, *out) - *out * *out);

@@ -20,7 +20,7 @@ impl Program {
 
         // The cost's first and second derivatives in each column, from the last output back.
         let (mut first, mut second) = (vec![0.0; z.len()], vec![0.0; z.len()]);
-        self.cost.add_transposed(&[1.0], &mut first);
+        self.cost.terms(0).for_each(|(j, weight)| first[j] = weight);
         let (mut u, mut slopes, mut curvatures) = (Vec::new(), Vec::new(), Vec::new());
         for output in self.outputs().rev() {
             let (weight, outer_curvature) = (first[output.column], second[output.column]);
