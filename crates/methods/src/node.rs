@@ -33,7 +33,7 @@ pub struct Node {
     method: Box<dyn Method>,
     oracle: Box<dyn Oracle>,
     step: Option<ScalarFormula>,
-    /// What `step_max` means in it.
+    /// The value of `step_max` in that formula.
     own_limit: f64,
     state_noise: RefCell<StateNoise>,
     /// The next round.

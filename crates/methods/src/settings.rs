@@ -46,7 +46,8 @@ pub struct Settings {
     /// The method is not `admm`, which would fit and could show a tolerance. Only the referee is told.
     #[serde(skip)]
     pub advises_admm: bool,
-    /// The problem may be so, and the run can show it. Otherwise no proof is sought, as that costs conic solves.
+    /// The problem may be infeasible, or unbounded, and the run can show it. Otherwise no proof is sought, as that
+    /// costs conic solves.
     pub may_be_infeasible: bool,
     pub may_be_unbounded: bool,
 }

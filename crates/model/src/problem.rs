@@ -26,7 +26,7 @@ pub struct Problem {
     pub(crate) update: Update,
     /// Gives values and subgradients, unless there are private variables to minimise out.
     pub(crate) cost: Function,
-    /// Is added to it.
+    /// The cost in Rust, which is added to that of the formulas.
     pub(crate) native: Option<Native>,
     pub(crate) solvers: Solvers,
     pub(crate) aggregative: Option<Box<Tapes>>,

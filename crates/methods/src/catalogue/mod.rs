@@ -42,6 +42,6 @@ pub(crate) const ALL: &[&Spec] = &[
 pub(crate) const DEFAULT: &Spec = &admm::SPEC;
 pub(crate) const FOR_COUPLINGS: &Spec = &admm::coupled::SPEC;
 pub(crate) const FOR_AGGREGATES: &Spec = &aggregative_tracking::SPEC;
-/// The default where that one cannot have the noise of a plan.
+/// The default for a plan whose noise ADMM cannot take.
 pub(crate) const FOR_NOISE: &Spec = &dpgm::SPEC;
 pub(crate) const DIRECTED_DEFAULT: &Spec = &push_pull::SPEC;

@@ -58,7 +58,7 @@ pub(crate) struct Inputs {
     pub named: BTreeMap<String, Id>,
     /// The streams, until they have had their first values.
     pub awaited: Vec<String>,
-    /// The constants that stand for variables in `next`, each after the variable's first entry.
+    /// The constants that stand for variables in `next`, each with the index of the variable's first entry.
     pub last: Vec<(usize, Id)>,
     pub feedback: Vec<Feedback>,
 }

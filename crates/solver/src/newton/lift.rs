@@ -15,7 +15,7 @@ use crate::{Affine, Atom, Program};
 pub(crate) enum Goal {
     /// The cost over the set.
     Minimum,
-    /// Nothing over the set.
+    /// The penalty alone over the set.
     Projection,
     /// The cost over the private variables, with the shared ones given.
     Value,

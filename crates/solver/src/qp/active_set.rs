@@ -195,7 +195,7 @@ impl Search<'_> {
     }
 
     /// Adds a violated row to the working set. If it depends on the working rows, its multiplier first takes
-    /// over from theirs, which leaves the step as it is, until one of them all reaches a limit.
+    /// over from theirs, which leaves the step as it is, until it or one of them reaches a limit.
     fn take_in(&mut self, row: usize) -> Result<(), GaveUp> {
         self.spend()?;
         let value = self.value(row);

@@ -73,8 +73,8 @@ impl Residuals {
         self.gap.abs() + if self.is_tug() && direct < bound { direct } else { bound }
     }
 
-    /// The ends only pull against each other, and nothing drifts. So it is where the agents' bounds differ by a hair,
-    /// and the step then does not shrink until R is so stiff that rounding takes over.
+    /// The ends only pull against each other, and nothing drifts. That happens where the agents' bounds differ
+    /// by a hair, and the step then does not shrink until R is so stiff that rounding takes over.
     fn is_tug(&self) -> bool {
         self.slope * self.d_most <= 1e-2 * self.d_squared
     }
