@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from ._command import execute
+from ._command import execute, switches
 from ._errors import InputError, warn
-from ._options import Options, check_options, plan_keys
+from ._options import Options, check_dict, check_options, plan_keys
 from ._plan_file import PlanFile
 from ._results import Comparison, Result, read_comparison, read_result
 
@@ -99,11 +99,15 @@ def compare(
     combination with each of `methods` runs `trials` times. The rest is as for `run`, but no `.value` changes.
     """
     check_options(options)
+    check_dict("vary", vary)
     varied = dict(vary or {})
     if methods is not None:
         varied["method"] = methods
-    if trials is not None and not varied and not _is_path(problems):
-        varied["method"] = "all"
+    if not varied and not _is_path(problems):
+        if method := options.get("method"):
+            varied["method"] = [method]
+        elif trials is not None:
+            varied["method"] = "all"
     table = {"compare.vary": varied or None, "compare.trials": trials}
     options["settings"] = {k: v for k, v in table.items() if v is not None} | dict(
         options.get("settings") or {}
@@ -149,6 +153,8 @@ def deploy(
 
     `flags` go to `proxmesh deploy TARGET`, as in `["--inventory", "hosts.toml"]`. The rest is as for `run`.
     """
+    if isinstance(flags, str):
+        raise InputError('`flags` must be a list, such as `["--name", "fit"]`')
     with _planned(problems, graph, tolerance, options) as (plan, scratch):
         folder, where = _output(out, force, False, scratch)
         execute(["deploy", target, *where, *map(str, flags), *plan.arguments]).accept(plan.explain)
@@ -168,7 +174,7 @@ def _solve(
 ) -> Result:
     with _planned(problems, graph, tolerance, options, clears=True) as (plan, scratch):
         folder, flags = _output(out, force, resume, scratch)
-        execute([command, *flags, *["--verify"] * verify, *plan.arguments]).accept(plan.explain)
+        execute([command, *flags, *switches(verify=verify), *plan.arguments]).accept(plan.explain)
         execute(["report", "--", str(folder)]).accept()
         result = plan.adopt(read_result(folder))
     if not result.ok:
@@ -209,10 +215,12 @@ def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tup
     if resume and out is None:
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
     folder = scratch / "out" if out is None else Path(out)
-    return folder, [f"--out={folder}", *["--force"] * force, *["--resume"] * resume]
+    return folder, [f"--out={folder}", *switches(force=force, resume=resume)]
 
 
 def _publish(source: Path, out: Path, force: bool) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and `out` must be a folder")
     files = {file: out / file.relative_to(source) for file in source.rglob("*") if file.is_file()}
     for file, target in files.items():
         if not force and target.exists() and not filecmp.cmp(file, target, shallow=False):

@@ -25,6 +25,10 @@ def doubles(value: Any, what: str) -> Numbers:
     try:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
+        if _has_times(value):
+            raise TypeError("they are dates or times")
+        if np.ma.is_masked(value):
+            raise ValueError("some are masked")
         if sp.issparse(value) and value.ndim == 2:
             numbers = sp.csr_array(value, dtype=float, copy=True)
             numbers.sum_duplicates()
@@ -41,6 +45,12 @@ def doubles(value: Any, what: str) -> Numbers:
             place = np.array([numbers.tocoo().row[place[0]], numbers.indices[place[0]]])
         raise InputError(f"{what} holds NaN" + (f" at {place.tolist()}" if place.size else ""))
     return numbers
+
+
+def _has_times(value: Any) -> bool:
+    """NumPy and pandas would turn them into counts of whatever unit they are stored in."""
+    types = value.dtypes if hasattr(value, "columns") else [getattr(value, "dtype", None)]
+    return any(getattr(dtype, "kind", None) in ("M", "m") for dtype in types)
 
 
 def save(numbers: Numbers, stem: Path) -> Path:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ._command import execute
+from ._command import execute, switches
 from ._errors import InputError
+from ._options import check_dict
 from ._plan_file import PlanFile
 from ._toml import undotted
 
@@ -35,6 +36,7 @@ def certify(
     """
     if plan is not None and not isinstance(plan, str | os.PathLike):
         raise InputError("`certify` takes the path of a plan, or else `samples=` and `support=`")
+    check_dict("settings", settings)
     if settings and plan is None:
         raise InputError("`settings` needs a plan")
     flags = dict(
@@ -47,7 +49,7 @@ def certify(
         epsilon=epsilon,
     )
     arguments = [f"--{flag}={_numbers(value)}" for flag, value in flags.items() if value is not None]
-    arguments += ["--sweep"] * sweep
+    arguments += switches(sweep=sweep)
     with tempfile.TemporaryDirectory(prefix="proxmesh-") as scratch:
         if plan is not None:
             keys = {undotted(key): value for key, value in (settings or {}).items()}

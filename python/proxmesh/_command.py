@@ -1,5 +1,6 @@
 """Finds and runs the `proxmesh` command, and leaves none of its processes behind."""
 
+import errno
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import IO
 
 from ._errors import InputError, RunError, warn
 
@@ -70,24 +72,46 @@ class Outcome:
         raise RunError("\n".join(others) or f"the command ended with code {self.code}")
 
 
+def switches(**given: object) -> list[str]:
+    return [f"--{name}" for name, is_on in given.items() if is_on]
+
+
 def execute(arguments: Sequence[str]) -> Outcome:
-    command = [binary(), *arguments]
-    if sys.platform == "linux" and sys.executable:
-        command = [sys.executable, "-I", "-S", str(PACKAGE / "_tether.py"), str(os.getpid()), *command]
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        # In a session of its own it gets one interrupt, whether Ctrl-C goes to our group or to us alone.
-        process = subprocess.Popen(command, stdout=output, stderr=errors, start_new_session=True)
-        try:
-            process.wait()
-        finally:
-            _stop(process)
+        code = _call(arguments, output, errors)
         output.seek(0)
         errors.seek(0)
         printed, complaints = (file.read().decode(errors="replace").strip() for file in (output, errors))
     # A line of a log that is a warning counts as one.
     complaints = re.sub(r"(?m)^\d{4}-\S+ +WARN ", "warning: ", complaints)
     messages = re.split(r"\n(?=[a-z-]+: |\d{4}-\d\d-)", complaints)
-    return Outcome(process.returncode, printed, [message.strip() for message in messages if message])
+    return Outcome(code, printed, [message.strip() for message in messages if message])
+
+
+def _call(arguments: Sequence[str], output: IO[bytes], errors: IO[bytes]) -> int:
+    command = [binary(), *arguments]
+    gate, opener = os.pipe()
+    if sys.platform == "linux" and sys.executable:
+        tether = [str(PACKAGE / "_tether.py"), str(os.getpid()), str(gate)]
+        command = [sys.executable, "-I", "-S", *tether, *command]
+    with open(gate, "rb"), open(opener, "wb"):
+        try:
+            # In a session of its own it gets one interrupt, whether Ctrl-C goes to our group or to us alone.
+            process = subprocess.Popen(
+                command, stdout=output, stderr=errors, start_new_session=True, pass_fds=[gate]
+            )
+        except OSError as error:
+            if error.errno != errno.E2BIG:
+                raise RunError(f"the command could not be started: {error}") from None
+            raise InputError(
+                f"`{max(arguments, key=len).removeprefix('--set=')[:40]}...` is too long to lay over a plan: "
+                "give data as a NumPy array, and put anything else in the plan"
+            ) from None
+        try:
+            os.write(opener, b"!")  # An interrupt within `Popen` loses the process, so it waits for this.
+            return process.wait()
+        finally:
+            _stop(process)
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:

@@ -1,7 +1,7 @@
 """NetworkX graphs, adjacency matrices and edge lists as a plan's `graph`."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +12,7 @@ from ._arrays import doubles, is_array
 from ._errors import InputError, listed
 
 Edges = list[tuple[Any, Any]]
+KINDS = ("ring", "line", "star", "complete", "grid", "circulant", "random")
 
 
 def is_directed(graph: Any) -> bool:
@@ -20,7 +21,7 @@ def is_directed(graph: Any) -> bool:
 
 def plan_graph(graph: Any, directed: bool, names: Sequence[str] | None) -> Any:
     """The value of `network.graph`. The agents' names are unknown for a plan file."""
-    if isinstance(graph, os.PathLike) or isinstance(graph, str) and ("." in graph or os.path.isfile(graph)):
+    if _is_file(graph):
         graph = {"file": graph}
     if isinstance(graph, dict) and "file" in graph:
         return {**graph, "file": os.path.abspath(graph["file"])}
@@ -69,11 +70,18 @@ def in_agents_order(weights: Any, names: Sequence[str] | None) -> Any:
     return doubles(weights, "`weights`")[np.ix_(order, order)]
 
 
+def _is_file(graph: Any) -> bool:
+    if isinstance(graph, str):
+        return graph not in KINDS and ("." in graph or os.path.isfile(graph))
+    return isinstance(graph, os.PathLike)
+
+
 def _edge_list(graph: Any, names: Sequence[str] | None) -> list[list[int | str]]:
     rows = _whole(np.asarray(graph)).tolist() if is_array(graph) else graph
     pairs = [*rows] if isinstance(rows, Iterable) else [rows]
     for pair in pairs:
-        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        is_pair = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
+        if not (is_pair and all(isinstance(node, Hashable) for node in pair)):
             raise InputError(f"an edge is a pair of agents, but the graph has {pair!r}")
     agent = _agents(list(dict.fromkeys(node for pair in pairs for node in pair)), names)
     return [[agent[start], agent[end]] for start, end in pairs]

@@ -37,8 +37,12 @@ def check_options(options: Options) -> None:
         advice = f"did you mean `{near[0]}`?" if near else "other keys of a plan go in `method` or `settings`"
         raise TypeError(f"unexpected keyword argument `{name}`: {advice}")
     for name in ("start", "settings"):
-        if not isinstance(given := options.get(name), Mapping | None):
-            raise InputError(f"`{name}` must be a dict, but is a `{type(given).__name__}`")
+        check_dict(name, options.get(name))
+
+
+def check_dict(name: str, given: object) -> None:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"`{name}` must be a dict, but is a `{type(given).__name__}`")
 
 
 def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequence[str] | None) -> Keys:
@@ -64,7 +68,7 @@ def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequ
 def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
     """A table that keywords write into is taken key by key, so that it does not replace what they gave."""
     for key, value in settings.items():
-        if key in ("network", "run", "compare") and isinstance(value, Mapping):
+        if isinstance(value, Mapping) and key in ("network", "run", "compare"):
             yield from (((key, name), inner) for name, inner in value.items())
         else:
             yield undotted(key), value
@@ -76,7 +80,7 @@ def _in_plan_form(path: tuple[str, ...], value: Any, directed: bool, names: Sequ
             return {"name": value}
         case ("network", "graph"), _:
             return plan_graph(value, directed, names)
-        case ("network", "schedule"), {"phases": phases}:
+        case ("network", "schedule"), {"phases": Iterable() as phases}:
             return {**value, "phases": [phase_edges(phase, directed, names) for phase in phases]}
         case ("network", "weights"), _ if not isinstance(value, str | Mapping) and isinstance(
             value, Iterable

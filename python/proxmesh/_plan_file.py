@@ -1,5 +1,6 @@
 """A plan that is a file already, with keys laid over it."""
 
+import csv
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from ._results import Result
 
 #: Longer edge lists go in a file, as the system limits the length of an argument.
 MOST_INLINE_EDGES = 1000
+COLUMN_OPTIONS = frozenset(["columns", "except", "labels"])
 
 
 class PlanFile:
@@ -37,10 +39,22 @@ class PlanFile:
                 )
                 return {"file": path}
         if isinstance(value, Mapping):
+            if hasattr(value.get("file"), "columns") and value.keys() & COLUMN_OPTIONS:
+                return {**value, "file": self._table(value["file"]), "header": True}
             return {name: self._filed((*key, str(name)), inner) for name, inner in value.items()}
         is_file = key[-1] == "file"
         if not (is_array(value) and key[-3 if is_file else -2 :][0] in ("data", "held_out")):
             return value
-        self.files += 1
-        path = save(doubles(value, f"`{_toml.dotted(key)}`"), self.scratch / f"data-{self.files}")
+        path = save(doubles(value, f"`{_toml.dotted(key)}`"), self._stem())
         return path if is_file else {"file": path}
+
+    def _table(self, frame: Any) -> Path:
+        """With its names and texts. `sep=` leaves the reader nothing to guess."""
+        frame = frame.astype({name: float for name, dtype in frame.dtypes.items() if dtype.kind in "fb"})
+        text = frame.to_csv(index=False, na_rep="NaN", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        (path := self._stem().with_suffix(".csv")).write_text(f"sep=,\n{text}", "utf-8")
+        return path
+
+    def _stem(self) -> Path:
+        self.files += 1
+        return self.scratch / f"data-{self.files}"

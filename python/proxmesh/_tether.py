@@ -1,5 +1,6 @@
-"""`_tether.py PARENT PROGRAM ARGUMENT...` becomes the program, which Linux then kills when the parent goes.
+"""`_tether.py PARENT GATE PROGRAM ARGUMENT...` becomes the program, which Linux kills when the parent goes.
 
+It first waits for a byte from the descriptor GATE, and ends if that closes instead.
 It is a script because `preexec_fn` can deadlock in a process with threads, such as a notebook's.
 """
 
@@ -11,7 +12,8 @@ import sys
 PR_SET_PDEATHSIG = 1
 
 if __name__ == "__main__":
-    parent, *command = sys.argv[1:]
+    parent, gate, *command = sys.argv[1:]
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
-    if os.getppid() == int(parent):
+    os.set_inheritable(int(gate), False)
+    if os.getppid() == int(parent) and os.read(int(gate), 1):
         os.execv(command[0], command)

@@ -39,7 +39,7 @@ def dotted(path: Iterable[str]) -> str:
 
 
 def undotted(key: str) -> tuple[str, ...]:
-    if not re.fullmatch(rf"({KEY})(\.({KEY}))*", key):
+    if not isinstance(key, str) or not re.fullmatch(rf"({KEY})(\.({KEY}))*", key):
         raise InputError(f'`{key}` is not a key of a plan, such as `run.lockstep` or `agents."a b".minimize`')
     parts = re.findall(KEY, key)
     return tuple(json.loads(part, strict=False) if part[0] == '"' else part.strip("'") for part in parts)

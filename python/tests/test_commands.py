@@ -52,6 +52,45 @@ def test_arrays_stand_in_for_a_plans_data(plan, kind):
         assert result.objective == pytest.approx(copies * np.sum((A @ FIT - b) ** 2))
 
 
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_a_data_frames_columns_go_by_name(plan, precision):
+    table = pd.DataFrame(precision(A), columns=["a", "b, c", 2024]).assign(sick=np.where(b > 0, "yes", "no"))
+    table["flag"], table["spare"] = b > 0, np.nan
+
+    def fit(A, b):
+        return proxmesh.simulate(plan, settings={"problem.data": {"A": A, "b": b}}).solution["w"].tolist()
+
+    expected, features = fit(precision(A), b > 0), {"file": table, "except": ["sick", "flag", "spare"]}
+    assert fit(features, {"file": table, "columns": "sick", "labels": {"yes": 1, "no": 0}}) == expected
+    assert fit({"file": table, "columns": "0:3"}, {"file": table, "columns": "flag"}) == expected
+    with pytest.raises(InputError, match='column "spare"'):
+        fit(features, {"file": table, "columns": "spare"})
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (np.ma.masked_equal([1, -99, 3], -99), "some are masked"),
+        (pd.Series(pd.date_range("2024", periods=3, tz="UTC")), "dates or times"),
+        (pd.DataFrame({"wait": pd.to_timedelta([1, 2, 3], "s")}), "dates or times"),
+        ([0.123456789012345] * 120_000, "`problem.data.b=.* is too long"),
+    ],
+    ids=["masked", "dates", "times", "long"],
+)
+def test_data_that_is_refused(plan, data, message):
+    with pytest.raises(InputError, match=message):
+        proxmesh.simulate(plan, settings={"problem.data.b": data})
+
+
+def test_arguments_of_the_wrong_kind_are_named(plan):
+    with pytest.raises(InputError, match="`vary` must be a dict"):
+        proxmesh.compare(PROBLEMS, vary=["admm"])
+    with pytest.raises(InputError, match="`flags` must be a list"):
+        proxmesh.deploy(PROBLEMS, "site", flags="--name fit")
+    with pytest.raises(InputError, match="`out` must be a folder"):
+        proxmesh.write(PROBLEMS, plan)
+
+
 def test_a_plans_mistakes_keep_their_file_and_line(plan):
     Path(plan).write_text(Path(plan).read_text().replace("sum_squares", "sum_sqares"))
     with pytest.raises(InputError, match=r"sum_squares(.|\n)*plan.toml:4"):
@@ -103,6 +142,10 @@ def test_compare():
     assert proxmesh.compare(PROBLEMS, trials=2, rounds=5).variants["heavy-ball"]["statuses"] == {
         "completed": 2
     }
+
+
+def test_a_comparison_keeps_to_the_method_that_it_is_given():
+    assert list(proxmesh.compare(PROBLEMS, method="nids", trials=2, rounds=5).variants) == ["nids"]
 
 
 def test_certify_from_counts_and_from_a_plan(plan):

@@ -65,6 +65,11 @@ def test_every_form_of_a_graph_gives_the_same_network(graph, on_the_line):
     assert iterates(problems(), graph=graph) == on_the_line
 
 
+def test_a_file_does_not_replace_the_kind_of_graph_whose_name_it_has(on_the_line):
+    nx.write_edgelist(LINE, "star")
+    assert iterates(problems(), graph="star") != on_the_line == iterates(problems(), graph="./star")
+
+
 def test_labels_win_over_positions(on_the_line):
     labels = [3, 2, 1, 0]
     assert iterates(problems(labels), graph=nx.relabel_nodes(LINE, dict(zip(NAMES, labels)))) == on_the_line

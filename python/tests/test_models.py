@@ -112,7 +112,7 @@ def test_run_and_simulate_have_the_same_bits_and_take_a_method():
     x = cp.Variable(2)
     problems = [near(x, target) for target in range(4)]
     method = {"name": "heavy-ball", "step": "1 / (k + 3)", "momentum": np.float64(0.2)}
-    options = dict(method=method, rounds=np.int64(40), seed=3, verify=True, settings={"noise.link": 0.01})
+    options = dict(method=method, rounds=np.int64(40), seed=3, verify=np.True_, settings={"noise.link": 0.01})
     real, simulated = proxmesh.run(problems, **options), proxmesh.simulate(problems, **options)
     assert (real.status, real.method, real.rounds) == ("completed", "heavy-ball", 40)
     assert real.trace["round"].tolist() == list(range(41)) and real.disagreement > 1e-4
@@ -172,6 +172,9 @@ X = cp.Variable((2, 2), name="X")
         (cp.sum(cp.sqrt(X)), [], "the objective: .* is not convex"),
         (1 + X[0] @ X[1], [], r"`X\[0, 0:2\] @ X\[1, 0:2\]` is not convex"),
         (0, [cp.square(X) == 1], "constraint 0: .* is not convex"),
+        (cp.norm1(X) * cp.Parameter(name="weight", value=1), [], "the sign of `weight`"),
+        (cp.sum(cp.sqrt(X[None])), [], "is not convex"),
+        (cp.quad_form(X[0], cp.psd_wrap(np.diag([1, -1e-4]))), [], "eigenvalues of both signs"),
         (cp.power(cp.norm1(X) - 1, 3), [], "may be negative"),
         (cp.sum(X) * cp.Parameter(name="price"), [], "the parameter `price` has no value"),
         (cp.sum(X @ np.array([1, np.nan])), [], r"holds NaN at \[1\]"),
@@ -206,6 +209,9 @@ def test_what_cannot_be_translated_is_named_with_its_agent(cost, constraints, me
         ([near(X, 0)] * 2, dict(settings={"run": 3}), "run"),
         ([near(X, 0)] * 2, dict(settings={"run.seed": None}), "cannot hold None"),
         ([near(X, 0)] * 2, dict(settings={"run.seed": 1}, seed=2), "given twice"),
+        ([near(X, 0)] * 2, dict(settings={X: 1}), "is not a key of a plan"),
+        ([near(X, 0)] * 2, dict(graph=[([0], 1)]), "an edge is a pair"),
+        ([near(X, 0)] * 2, dict(schedule={"kind": "cycle", "phases": 2}), "`phases`"),
         ([near(X, 0)] * 2, dict(start={X: [1, 2]}), "the start of `X` has the shape"),
         ([near(X, 0)] * 2, dict(resume=True), "needs `out`"),
     ],
@@ -282,4 +288,4 @@ def test_a_border_is_relayed_for_all_that_is_compared():
     with pytest.warns(ProxmeshWarning, match="`nids` needs every agent"):
         methods = proxmesh.compare(problems, methods=["admm", "nids"])
     variants = [*graphs.variants.values(), *methods.variants.values()]
-    assert [variant["status"] for variant in variants] == ["converged"] * 4
+    assert [variant["statuses"] for variant in variants] == [{"converged": 1}] * 4

@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import proxmesh
 import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
@@ -79,6 +80,20 @@ def test_an_exception_ends_the_run_with_a_checkpoint(python, tmp_path, send, num
     assert running_in(tmp_path) == {python.pid}
     assert '"interrupted"' in Path("out/result.json").read_text()
     assert not list(Path("tmp").iterdir())
+
+
+def test_an_interrupt_while_the_command_is_being_started_leaves_no_run(monkeypatch):
+    started, start = [], subprocess.Popen
+
+    def interrupted(*arguments, **options):
+        started.append(start(*arguments, **options))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    Path("plan.toml").write_text(PLAN)
+    with pytest.raises(KeyboardInterrupt):
+        proxmesh.run("plan.toml", rounds=1, out="out")
+    assert started[0].wait(60) == 0 and not Path("out").exists()
 
 
 def test_a_run_that_does_not_answer_is_killed(python, tmp_path):

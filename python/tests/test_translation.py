@@ -127,6 +127,19 @@ def test_attributes_of_variables():
     assert_same_optima(problems)
 
 
+@pytest.mark.parametrize("sign", [1] + [-1] * catalogue.IS_RECENT)
+def test_a_matrix_that_rounding_made_indefinite_is_mended_with_a_warning(sign):
+    random, w = np.random.default_rng(8), cp.Variable(12)
+    root = random.normal(size=(5, 12))
+    simplex, gains = [cp.sum(w) == 1, w >= 0], random.normal(size=12)
+    optimum = cp.Problem(cp.Minimize(cp.sum_squares(root @ w) - gains @ w), simplex).solve(solver="CLARABEL")
+    wrap = cp.psd_wrap if sign > 0 else cp.atoms.affine.wraps.nsd_wrap
+    risk = sign * cp.quad_form(w, wrap(np.float32(sign * root.T @ root)))
+    with pytest.warns(proxmesh.ProxmeshWarning, match="eigenvalues of the wrong sign"):
+        result = proxmesh.simulate([cp.Problem(cp.Minimize(risk - gains @ w), simplex)])
+    assert result.objective == pytest.approx(optimum, abs=1e-6)
+
+
 def test_native_atoms_stay_native_and_what_is_used_twice_is_written_once():
     random, w, b = np.random.default_rng(5), cp.Variable(3, name="w"), cp.Variable(name="b")
     margin = cp.multiply(random.normal(size=9), random.normal(size=(9, 3)) @ w + b)

@@ -13,7 +13,7 @@ from .._arrays import dense, save
 from .._errors import InputError
 from . import atoms, linear, rewrites
 from .formulas import Names, Operand, Sheet, Term, positions
-from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind
+from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind, require_dcp
 from .variables import Slot
 
 MOST_INLINE_ENTRIES = 100
@@ -53,7 +53,7 @@ class Agent:
     def minimize(self, objective: Node) -> None:
         with self._about("the objective", objective):
             operand = self._translate(objective.args[0])
-            self._require_dcp(objective)
+            require_dcp(objective)
             cost = self.sheet.take(self.sheet.term(operand), positions(()))
             self.cost = self._noted(
                 (self.sheet.negate(cost) if isinstance(objective, cp.Maximize) else cost).text
@@ -63,7 +63,7 @@ class Agent:
         with self._about(what, constraint):
             for comparison in rewrites.comparisons(constraint):
                 self._compare(comparison)
-            self._require_dcp(constraint)
+            require_dcp(constraint)
 
     def contribute(self, coupling: str, what: str, source: Node, share: Node) -> None:
         with self._about(what, source):
@@ -102,10 +102,6 @@ class Agent:
     def _noted(self, formula: str) -> str:
         self.sources[formula] = self._source
         return formula
-
-    def _require_dcp(self, whole: Node) -> None:
-        if not whole.is_dcp():
-            raise InputError(f"{describe(whole)} is not convex by CVXPY's DCP rules")
 
     def _compare(self, comparison: Node) -> None:
         sides = [self._translate(side) for side in comparison.args]
@@ -151,7 +147,7 @@ class Agent:
         if not (rule or atoms.is_native(node) or kind(node) in linear.PRODUCTS):
             raise InputError(f"the atom `{type(node).__name__}` is not supported, in {describe(node)}")
         node.is_convex(), node.is_concave(), node.is_affine()
-        self._require_dcp(node)
+        require_dcp(node)
         if rule:
             self._hidden_signs.add(id(node))
             if kind(node) == "quadoverlin":

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Numbers, dense
-from .._errors import InputError
+from .._errors import InputError, warn
 from . import linear
 from .formulas import Operand, Sheet, Term, positions
 from .tree import Node, constant, describe, kind
@@ -19,6 +19,8 @@ ENTRYWISE = {
 REDUCTIONS = {name.replace("_", ""): name for name in "sum max min log_sum_exp norm1 norm_inf".split()}
 #: These rise or fall with the sign of their argument, and the rules of plans know their own sign.
 BY_SIGN = frozenset(["abs", "power", "huber", "norm1", "norminf", "pnorm", "quadoverlin", "quadform"])
+#: Relative to the largest eigenvalue, how far rounding may move another one: in doubles, and in coarser data.
+FINE_ROUNDING, COARSE_ROUNDING = 1e-12, 1e-6
 
 
 def is_native(atom: Node) -> bool:
@@ -65,8 +67,8 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
             squares = sheet.term(_reduce(sheet, atom, x, "sum_squares"))
             return squares if divisor == 1 else sheet.operate(squares, "/", sheet.term(divisor), shape)
         case "quadform":
-            form = sheet.call("quad_form", (), [sheet.flat(x), _symmetric(operands[1])])
-            return sheet.take(form, positions(shape))
+            matrix = _semidefinite(_symmetric(operands[1]), 1 if atom.is_atom_convex() else -1)
+            return sheet.take(sheet.call("quad_form", (), [sheet.flat(x), matrix]), positions(shape))
         case "addexpression":
             return sheet.add(sheet.align(operands, shape), shape)
         case "negexpression":
@@ -94,6 +96,21 @@ def _symmetric(matrix: Numbers) -> Numbers:
     """It has the same quadratic form. CVXPY lets a matrix be further from symmetric than a plan does."""
     mean = (matrix + matrix.T) / 2
     return sp.csr_array(mean) if sp.issparse(mean) else mean
+
+
+def _semidefinite(matrix: Numbers, sign: int) -> Numbers:
+    """Single precision or a few decimals leave a singular matrix indefinite, which `psd_wrap` lets through."""
+    if sp.issparse(matrix) or not np.isfinite(matrix).all():
+        return matrix
+    least, largest = np.linalg.eigvalsh(sign * matrix)[[0, -1]]
+    if not FINE_ROUNDING * largest < -least <= COARSE_ROUNDING * largest:
+        return matrix
+    warn(
+        f"the matrix of a `quad_form` has eigenvalues of the wrong sign, up to {-least / largest:.0e} of its "
+        "largest: they are taken for rounding errors, and set to 0"
+    )
+    values, vectors = np.linalg.eigh(sign * matrix)
+    return _symmetric(sign * (vectors * values.clip(0)) @ vectors.T)
 
 
 def _apply(sheet: Sheet, matrix: sp.csr_array, operand: Operand) -> Term:

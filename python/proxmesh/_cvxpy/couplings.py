@@ -16,7 +16,7 @@ from .._arrays import Numbers, dense
 from .._errors import InputError, listed
 from . import linear, rewrites
 from .formulas import Shape, held, positions
-from .tree import Node, bottom_up, constant, describe, evaluate, kind
+from .tree import Node, bottom_up, constant, describe, evaluate, kind, require_dcp
 
 #: A matrix, and the expression on whose entries in C order it acts.
 Piece = tuple[Numbers, Node]
@@ -37,8 +37,7 @@ class Coupling:
         self._owners: dict[int, frozenset[int]] = {}
         self._alive: list[Node] = []
         self._survey(comparison.expr)
-        if not comparison.is_dcp():
-            raise InputError(f"{describe(constraint)} is not convex by CVXPY's DCP rules")
+        require_dcp(comparison)
         excess = self._excess(comparison)
         self.shape = held(excess.shape)
         pieces, offset = self._split(excess, sp.identity(excess.size, format="csr"))

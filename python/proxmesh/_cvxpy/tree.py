@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._arrays import Numbers, dense, doubles
-from .._errors import InputError
+from .._errors import InputError, listed
 
 #: An expression or a constraint. Each class has attributes of its own, which differ among versions.
 Node: TypeAlias = Any
@@ -49,9 +49,23 @@ def _kind(node_class: type) -> str:
 def describe(node: Node, most: int = 120) -> str:
     try:
         text = " ".join(str(node).split())
-    except RecursionError:
+    except Exception:  # CVXPY cannot print a deep nest, nor `x[None]`.
         text = f"{type(node).__name__}(...)"
     return f"`{text[:most]}...`" if len(text) > most else f"`{text}`"
+
+
+def require_dcp(whole: Node) -> None:
+    if whole.is_dcp():
+        return
+    products = [node for node in bottom_up([whole]) if kind(node) in ("multiply", "mulexpression")]
+    factors = [x for product in products if not product.is_dcp() for x in product.args if x.is_constant()]
+    unsigned = [
+        node.name()
+        for node in bottom_up(factors)
+        if isinstance(node, cp.Parameter) and not (node.is_nonneg() or node.is_nonpos())
+    ]
+    hint = f". They do not know the sign of {listed(unsigned)}: a weight needs `nonneg=True`" * bool(unsigned)
+    raise InputError(f"{describe(whole)} is not convex by CVXPY's DCP rules{hint}")
 
 
 def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
