@@ -48,9 +48,7 @@ impl<'a> Labels<'a> {
         let shown = quoted(text);
         let label = format!("`labels = {{ {shown} = ... }}`");
         if is_formula(text) {
-            format!(
-                "the formula {shown} has no saved value; recalculate and save the file in a spreadsheet program"
-            )
+            formula_complaint(text)
         } else if is_missing(text) {
             let what =
                 if text.is_empty() { "the cell is empty".to_owned() } else { format!("{shown} is no value") };
@@ -66,6 +64,11 @@ impl<'a> Labels<'a> {
             )
         }
     }
+}
+
+pub(crate) fn formula_complaint(formula: &str) -> String {
+    let shown = quoted(formula);
+    format!("the formula {shown} has no saved value; recalculate and save the file in a spreadsheet program")
 }
 
 /// One spelling for `Yes` and `yes`, and for `+1`, `1` and `1.0`.

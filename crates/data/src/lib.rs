@@ -32,3 +32,4 @@ pub use reader::Reader;
 pub use share::Split;
 pub use source::{Column, Columns, Sheet, Source, Table};
 pub use text::read_text;
+pub use workbook::{SheetText, read_sheet};

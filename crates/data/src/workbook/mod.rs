@@ -3,6 +3,7 @@
 //! `calamine` also knows `.xls` and `.ods`, but only as whole rectangles, which one far-away cell makes huge.
 
 mod archive;
+mod export;
 mod sheet;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use std::io::Cursor;
 
 use archive::Archive;
 use calamine::{Reader, SheetType, SheetVisible, Xlsx};
+pub use export::{SheetText, read_sheet};
 
 use crate::columns::same_name;
 use crate::error::{DataError, Result, listed, quoted, suggestion};
@@ -39,9 +41,13 @@ impl Workbook {
 
     pub fn table(&mut self, source: &Source) -> Result<Table> {
         source.allow_only(&["columns", "except", "labels", "header", "sheet"], "a workbook")?;
+        let labels = Labels::new(&source.labels)?;
+        let is_data = |cell: &str| {
+            is_number(cell) || is_formula(cell) || !cell.is_empty() && labels.get(cell).is_some()
+        };
         let name = match &source.sheet {
             Some(sheet) => self.name_of(sheet)?,
-            None => self.only_sheet_with_data(&Labels::new(&source.labels)?)?,
+            None => self.only_sheet_with(is_data)?,
         };
         grid::table(self.cells(&name)?, source).map_err(|error| in_sheet(&name, error))
     }
@@ -70,16 +76,13 @@ impl Workbook {
     }
 
     /// Hidden sheets, charts and sheets of mere notes do not count.
-    fn only_sheet_with_data(&mut self, labels: &Labels) -> Result<String> {
-        let is_data = |cell: &str| {
-            is_number(cell) || is_formula(cell) || !cell.is_empty() && labels.get(cell).is_some()
-        };
+    fn only_sheet_with(&mut self, is_data: impl Fn(&str) -> bool) -> Result<String> {
         let worksheets = self.visible().filter(|sheet| sheet.typ == SheetType::WorkSheet);
         let (mut with_data, mut with_text) = (Vec::new(), Vec::new());
         for name in worksheets.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
             let mut rows = self.cells(&name)?.rows();
             if rows.len() > 0 {
-                let has_data = rows.any(|row| row.iter().any(is_data));
+                let has_data = rows.any(|row| row.iter().any(&is_data));
                 if has_data { &mut with_data } else { &mut with_text }.push(name);
             }
         }

@@ -144,6 +144,25 @@ pub(super) fn weight(cell: &str) -> Option<f64> {
     }
 }
 
+/// Such entries have no lines, so every error is at line 1.
+pub(super) fn from_entries(
+    nodes: usize,
+    entries: impl Iterator<Item = (usize, usize, f64)>,
+    one_way: bool,
+) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::new(one_way);
+    (0..nodes).try_for_each(|node| builder.node(&node.to_string(), 1).map(drop))?;
+    for (from, to, weight) in entries.filter(|&(.., weight)| weight != 0.0) {
+        if weight < 0.0 {
+            let (row, column) = (from + 1, to + 1);
+            let cause = format!("an adjacency matrix holds numbers from 0 up, not {weight}");
+            return Err(ParseError::new(1, format!("row {row}, column {column}: {cause}")));
+        }
+        builder.edge((from, to), true, 1)?;
+    }
+    builder.finish()
+}
+
 /// Each row is a node and then its neighbours.
 pub(super) fn parse_list(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
     let mut builder = Builder::new(one_way);

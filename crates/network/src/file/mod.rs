@@ -44,6 +44,15 @@ impl GraphFile {
         Self::read(text, extension, true)
     }
 
+    /// From the (row, column, value) of an adjacency matrix, whose nodes are numbered from 0.
+    pub fn from_entries(
+        nodes: usize,
+        entries: impl Iterator<Item = (usize, usize, f64)>,
+        one_way: bool,
+    ) -> Result<Self, String> {
+        adjacency::from_entries(nodes, entries, one_way).map_err(|error| error.message)
+    }
+
     fn read(text: &str, extension: &str, one_way: bool) -> Result<Self, ParseError> {
         let text = text.trim_start_matches('\u{feff}');
         match extension.trim_start_matches('.').to_ascii_lowercase().as_str() {
@@ -68,7 +77,9 @@ fn parse_by_content(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         dot::parse(text, one_way)
     } else if gml::recognises(text) {
         gml::parse(text, one_way)
-    } else if ["{", "[", "%%MatrixMarket", "*Vertices", "*Network"].into_iter().any(starts_with) {
+    } else if starts_with("%%MatrixMarket") {
+        Err(ParseError::new(1, "give a Matrix Market file the extension .mtx"))
+    } else if ["{", "[", "*Vertices", "*Network"].into_iter().any(starts_with) {
         let known = "an edge list, an adjacency matrix, GraphML, GML or DOT";
         Err(ParseError::new(1, format!("this format is not read; save the graph as {known}")))
     } else {

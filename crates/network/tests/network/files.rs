@@ -152,7 +152,8 @@ fn bad_tables_are_refused_by_line() {
     let misspelt = ",0,1,2,3\n0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n4,0,0,1,0\n";
     assert_refused(misspelt, "csv", 5, "the row `4` has no column of its own in line 1");
     assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
-    assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "mtx", 1, "not read");
+    assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "txt", 1, "the extension .mtx");
+    assert_refused("*Vertices 2\n*Edges\n1 2\n", "net", 1, "not read");
 }
 
 fn graphml(default: &str, body: &str) -> String {

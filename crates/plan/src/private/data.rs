@@ -181,7 +181,7 @@ impl DataFile {
     }
 }
 
-fn sheet(node: &Node) -> Result<Sheet> {
+pub(crate) fn sheet(node: &Node) -> Result<Sheet> {
     match &node.value {
         Value::Text(name) => Ok(Sheet::Name(name.clone())),
         Value::Integer(_) | Value::Float(_) => node.count(0..=usize::MAX).map(Sheet::Index),

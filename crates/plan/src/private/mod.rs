@@ -10,7 +10,7 @@ mod statement;
 mod store;
 mod stream;
 
-pub(crate) use data::fill_in;
+pub(crate) use data::{fill_in, sheet};
 pub use part::Part;
 pub use problem_file::ProblemFile;
 pub(crate) use statement::Statement;

@@ -1,11 +1,10 @@
-//! `network.graph`: a kind, a list of edges or a graph file.
+//! `network.graph`: a kind, or a list of edges.
 
-use proxmesh_network::{Digraph, Graph, GraphFile, NetworkError};
+use proxmesh_network::{Digraph, Graph, NetworkError};
 
-use super::roster::{self, Roster};
+use super::roster::Roster;
 use crate::diagnostic::Result;
-use crate::text;
-use crate::tree::{Node, Value};
+use crate::tree::Node;
 
 /// Each once and in ascending order: as (from, to) if the graph is directed, and else as (lower, higher).
 pub(super) type Edges = Vec<(usize, usize)>;
@@ -71,7 +70,7 @@ fn one_way(graph: Made<Digraph>) -> Made<Edges> {
     Ok(graph?.edges().to_vec())
 }
 
-fn tidied(agents: usize, edges: &[(usize, usize)], is_directed: bool) -> Made<Edges> {
+pub(super) fn tidied(agents: usize, edges: &[(usize, usize)], is_directed: bool) -> Made<Edges> {
     if is_directed {
         one_way(Digraph::from_edges(agents, edges))
     } else {
@@ -89,40 +88,4 @@ pub(super) fn edges(list: &Node, roster: &Roster) -> Result<Vec<(usize, usize)>>
             ends => Ok(ends),
         }
     })
-}
-
-/// The graph of a file, and its agents' names. The plan's `agents` can confirm, order or name its nodes.
-pub(super) fn read_file(
-    file: &Node,
-    agents: Option<&Node>,
-    is_directed: bool,
-) -> Result<(Vec<String>, Edges)> {
-    let path = file.site.resolve(file.path()?);
-    let refuse = |message: String| file.error(format!("{}: {message}", path.display()));
-    let text = text::read(&path).map_err(refuse)?;
-    let parse = if is_directed { GraphFile::parse_directed } else { GraphFile::parse };
-    let GraphFile { mut names, mut edges } =
-        parse(&text, &path.extension().unwrap_or_default().to_string_lossy())
-            .map_err(|error| file.error(format!("{}:{}: {}", path.display(), error.line, error.message)))?;
-    names.iter().try_for_each(|name| roster::check_name(name)).map_err(refuse)?;
-
-    if let Some(agents) = agents {
-        let given = roster::read(agents)?;
-        if given.len() != names.len() {
-            let error = NetworkError::GraphSize { nodes: names.len(), agents: given.len() };
-            return Err(agents.error(error.to_string()).note("with a graph file, `agents` can be left out"));
-        }
-        if matches!(agents.value, Value::List(_)) {
-            let roster = Roster::new(&given);
-            match names.iter().map(|name| roster.find(name, &agents.site)).collect::<Result<Vec<_>>>() {
-                Ok(index) => edges.iter_mut().for_each(|edge| *edge = (index[edge.0], index[edge.1])),
-                // Ids from 0 on are indices into the list.
-                Err(_) if roster::is_numbered(&names) => {}
-                Err(error) => return Err(error.note(format!("it is a node of {}", path.display()))),
-            }
-            names = given;
-        }
-    }
-    let graph = tidied(names.len(), &edges, is_directed).map_err(|error| refuse(error.to_string()))?;
-    Ok((names, graph))
 }

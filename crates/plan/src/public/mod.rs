@@ -2,6 +2,7 @@
 
 mod certificate;
 mod graph;
+mod graph_file;
 mod holders;
 mod method;
 mod network;

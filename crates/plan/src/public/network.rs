@@ -4,7 +4,7 @@ use proxmesh_network::{Digraph, Graph, MAX_PERIOD, Network, NetworkError, Schedu
 
 use super::graph::{self, Edges};
 use super::roster::{self, Roster};
-use super::topology;
+use super::{graph_file, topology};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::tree::{Node, list, string};
 
@@ -33,10 +33,10 @@ pub(super) struct Built {
 pub(super) fn read(table: &Node, seed: u64) -> Result<Built> {
     let is_directed = topology::is_directed(table)?;
     let matrices = table.get("weights").filter(|weights| weights.is_table()).map(matrices).transpose()?;
-    let file = table.get("graph").and_then(|graph| graph.get("file"));
+    let file = table.get("graph").filter(|graph| graph.get("file").is_some());
     let (names, file_graph) = match (file, table.get("agents"), &matrices) {
         (Some(file), agents, _) => {
-            graph::read_file(file, agents, is_directed).map(|(names, graph)| (names, Some(graph)))?
+            graph_file::read(file, agents, is_directed).map(|(names, graph)| (names, Some(graph)))?
         }
         (None, Some(agents), _) => (roster::read(agents)?, None),
         (None, None, Some(matrices)) => (roster::numbered(matrices[0].len()), None),

@@ -1,5 +1,6 @@
 //! Topology files: a `[network]` table in a file of its own.
 
+use super::graph_file::{WORKBOOKS, extension};
 use crate::diagnostic::Result;
 use crate::tree::{self, Node, Value};
 
@@ -42,6 +43,8 @@ fn check_keys(table: &Node, name: &str, more: &[&str]) -> Result<()> {
 fn topology_file(network: &Node) -> Result<Option<&Node>> {
     let Some(graph) = network.get("graph") else { return Ok(None) };
     let Some(file) = graph.get("file") else { return Ok(None) };
-    graph.only("a graph that names a file", &["file"])?;
-    Ok(file.path()?.to_lowercase().ends_with(".toml").then_some(file))
+    let extension = extension(file.path()?.as_ref());
+    let keys = if WORKBOOKS.contains(&extension.as_str()) { &["file", "sheet"][..] } else { &["file"] };
+    graph.only("a graph that names a file", keys)?;
+    Ok((extension == "toml").then_some(file))
 }

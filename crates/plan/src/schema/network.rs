@@ -33,13 +33,15 @@ fn graph() -> Value {
     let density = ("density", "The share of all possible edges.", share());
     let edges = ("edges", "Pairs of indices or names, as in [[0, 1], [1, 2]].", reference("edges"));
     let file = ("file", "An edge list, an adjacency matrix, GraphML, GML, DOT, or a topology file.", text());
+    let sheet =
+        ("sheet", "The sheet of a workbook: its name, or an index from 0.", either([text(), whole(0)]));
     either([
         word(&PLAIN_GRAPHS),
         kind(&PLAIN_GRAPHS, "The same as the name alone.", []),
         kind(&["circulant"], "Links at fixed distances around a ring.", [offsets]),
         kind(&["random"], "A connected graph, drawn from the seed.", [density]),
         table([edges], &["edges"]),
-        table([file], &["file"]),
+        table([file, sheet], &["file"]),
     ])
 }
 

@@ -32,3 +32,43 @@ fn a_backslash_separates_folders_unless_it_is_an_escape_or_in_a_name() {
     folder.refuses(&with_network(r#"graph.file = §"nets\ring.edges""#), "write a path with `/`");
     folder.refuses(&with_network(r"graph.file = §'C:\nets\ring.edges'"), "a drive of Windows");
 }
+
+#[test]
+fn a_graph_may_be_a_sheet() {
+    // Written by openpyxl. `Links` and `Matrix` hold this line of three, off the corner and below a title.
+    let book = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/plan/graphs.xlsx");
+    let plan = |more: &str| with_network(&format!("graph = {{ file = §'{book}'{more} }}"));
+    for sheet in ["'links'", "1"] {
+        let public = empty().public(&plan(&format!(", sheet = {sheet}")).replace('§', ""), &[]).unwrap();
+        assert_eq!(public.names, ["St. Gallen", "Bern, \"West\"", "Genève"]);
+        assert_eq!(public.network.graph().edges(), [(0, 1), (1, 2)]);
+    }
+    empty().refuses(&plan(""), "several sheets hold data");
+    empty().refuses(&plan(", sheet = 'Gap'"), "sheet \"Gap\", row 5: a node of this edge is missing");
+    empty().refuses(&plan(", sheet = 'Formula'"), "cell B3: the formula \"=A3+1\" has no saved value");
+    empty().refuses(&with_network("graph = { file = 'links.csv', §sheet = 0 }"), "unknown key `sheet`");
+}
+
+#[test]
+fn a_graph_may_be_a_matrix_market_file() {
+    let folder = |body: &str| Folder::with(&[("g.mtx", &format!("%%MatrixMarket matrix {body}"))]);
+    let plan = with_network("graph.file = §'g.mtx'");
+    let network = |body, sets| folder(body).public(&plan.replace('§', ""), sets).unwrap().network;
+    for body in [
+        "coordinate pattern symmetric\n3 3 3\n3 1\n2 2\n3 2\n",
+        "coordinate real general\n3 3 5\n1 3 2\n3 1 0.5\n1 2 0\n2 3 1\n3 2 1\n",
+        "array integer symmetric\n3 3\n0\n0\n1\n0\n1\n0\n",
+    ] {
+        assert_eq!(network(body, &[]).graph().edges(), [(0, 2), (1, 2)], "{body}");
+    }
+    let cycle = "coordinate pattern general\n3 3 3\n1 2\n2 3\n3 1\n";
+    assert_eq!(
+        network(cycle, &["network.directed=true"]).digraph().unwrap().edges(),
+        [(0, 1), (1, 2), (2, 0)]
+    );
+    folder(cycle).refuses(&plan, "has no reverse");
+    folder("coordinate real symmetric\n2 2 1\n2 1 -1\n")
+        .refuses(&plan, "row 1, column 2: an adjacency matrix");
+    folder("coordinate pattern general\n2 3 0\n").refuses(&plan, "must be square");
+    folder("coordinate pattern general\n2 2 1\n1 3\n").refuses(&plan, "g.mtx:3: expected a column");
+}
