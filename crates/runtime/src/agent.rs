@@ -1,5 +1,7 @@
 //! An agent's round logic.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict, larger};
 use proxmesh_model::SampleError;
 use serde::{Deserialize, Serialize};
@@ -32,6 +34,14 @@ pub(crate) enum AgentError {
     /// Its checkpoint cannot be used.
     #[error(transparent)]
     Unfit(CheckpointError),
+    /// What the panic says may be private, so only the agent's own standard error has it.
+    #[error("its code panicked")]
+    Panicked,
+}
+
+/// A cost or a method may be a user's. Its panic would only come again after a recovery, so it ends the run.
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, AgentError> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| AgentError::Panicked)
 }
 
 impl From<AgentError> for Reply {

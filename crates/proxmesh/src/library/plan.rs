@@ -7,7 +7,7 @@ use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, ensure};
 use proxmesh_methods::Status;
 
 use super::Outcome;
@@ -17,6 +17,9 @@ use crate::commands::PlanArgs;
 use crate::output::{Folder, OutArgs, Owner, RunResult, read_json, write_json};
 use crate::simulation::Simulation;
 use crate::{Refusal, console, exit_code};
+
+/// Marks a program that [`Plan::run`] has started. If that ran the plan in turn, there would be no end of processes.
+const STARTED: &str = "PROXMESH_STARTED_BY_PLAN";
 
 /// A plan file and how to run it. Nothing is read until it runs, and warnings then go to standard error.
 #[derive(Clone, Debug)]
@@ -70,10 +73,15 @@ impl Plan {
     pub fn run(&self, program: impl AsRef<OsStr>) -> Result<Outcome, Error> {
         let program = program.as_ref();
         self.in_folder(|out| {
+            ensure!(
+                std::env::var_os(STARTED).is_none(),
+                "a program that `Plan::run` starts must call `proxmesh::main`, and run no plan before that"
+            );
             let mut folder = OsString::from("--out=");
             folder.push(out);
             let sets = self.sets.iter().map(|set| format!("--set={set}"));
             let ended = (Command::new(program).arg("run").arg(folder).args(sets).arg("--").arg(&self.path))
+                .env(STARTED, "1")
                 .output()
                 .with_context(|| format!("cannot start {}", program.display()))?;
             let said = String::from_utf8_lossy(&ended.stderr).trim_end().to_owned();

@@ -23,13 +23,15 @@ impl Complaint {
         _ = io::stdout().write_all(line.as_bytes());
     }
 
-    /// Until nobody can write any more.
+    /// Until nobody can write any more. Any other line was printed by a user's cost or method, and is passed on.
     pub fn show_all(agents: PipeReader, checked: &Checked) {
         for line in BufReader::new(agents).split(b'\n').map_while(Result::ok) {
             if let Ok(Self { agent, error }) = serde_json::from_slice(&line)
                 && let Some(part) = checked.parts.get(agent)
             {
                 console::note(part.error(&checked.public().setup(agent), &error));
+            } else {
+                console::show(String::from_utf8_lossy(&line));
             }
         }
     }

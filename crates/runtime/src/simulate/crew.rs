@@ -8,7 +8,7 @@ use std::num::NonZero;
 use proxmesh_network::Network;
 
 use super::threads::{Load, Threads};
-use crate::agent::{AgentError, Post, Task};
+use crate::agent::{AgentError, Post, Task, catch_panic};
 use crate::member::Member;
 use crate::protocol::{Order, Reply};
 use crate::{Answer, Brief, Local};
@@ -82,7 +82,7 @@ impl Crew {
         }
         self.exchanging +=
             threads.count(orders.entry(kind).or_default(), (hands, sent), |agent, hand, letter| {
-                let task = hand.desk.order.take().map(|order| hand.member.handle_order(order));
+                let task = hand.desk.order.take().map(|order| catch_panic(|| hand.member.handle_order(order))?);
                 task.is_some_and(|task| hand.perform(task, network.neighbours(agent), letter))
             });
         self.has_replies = self.hands.iter().any(|hand| hand.desk.reply.is_some());
@@ -100,7 +100,7 @@ impl Crew {
                 let (neighbours, running) = (network.neighbours(agent), hand.member.agent());
                 let (speakers, inbox) = running.speakers_and_inbox();
                 speakers.iter().for_each(|&slot| sent[neighbours[slot]].read(agent, &mut inbox[slot]));
-                let task = running.handle_exchange();
+                let task = catch_panic(|| running.handle_exchange()).flatten();
                 hand.perform(task, neighbours, letter)
             });
             std::mem::swap(sent, blank);
@@ -134,7 +134,7 @@ impl Hand {
                 return true;
             }
             Ok(Task::Link(_)) => {
-                let task = self.member.handle_linked();
+                let task = catch_panic(|| self.member.handle_linked()).flatten();
                 return self.perform(task, neighbours, letter);
             }
             Ok(Task::Finish(_)) => {

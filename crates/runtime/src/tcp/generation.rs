@@ -14,7 +14,7 @@ use super::link::LinkError;
 use super::linking::Request;
 use super::mesh::{Failure, Mesh};
 use super::waiter::{Recalled, Waiter};
-use crate::agent::Task;
+use crate::agent::{Task, catch_panic};
 use crate::member::Member;
 use crate::protocol::{Doing, Lost, Order, Reply};
 use crate::{Brief, Host, wire};
@@ -75,9 +75,10 @@ impl<'a> Generation<'a> {
     }
 
     pub fn run(mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> End {
-        let mut trouble = match self.work(linker, host) {
-            Err(Stop::End(end)) => return end,
-            Err(Stop::Trouble(reply)) => Some(reply),
+        let mut trouble = match catch_panic(|| self.work(linker, host)) {
+            Ok(Err(Stop::End(end))) => return end,
+            Ok(Err(Stop::Trouble(reply))) => Some(reply),
+            Err(panicked) => Some(panicked.into()),
         };
         // Orders that were on their way are passed over, as a second complaint would hide the cause.
         loop {

@@ -18,8 +18,7 @@ struct ExactDiffusion {
 
 impl Method for ExactDiffusion {
     const NAME: &str = "exact-diffusion";
-    const NEEDS: &[Need] =
-        &[Need::Subgradients, Need::Smooth, Need::NoConstraints, Need::FixedGraph, Need::SymmetricWeights];
+    const NEEDS: &[Need] = &[Need::Subgradients, Need::Smooth, Need::FixedGraph, Need::SymmetricWeights];
     const STEP: Step = Step::Fixed;
 
     fn start(x: Vec<f64>, _: &[f64], _: &mut Problem) -> Result<Self, SolveError> {

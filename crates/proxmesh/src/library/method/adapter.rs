@@ -9,15 +9,19 @@ use super::{Inbox, Method, Need, Problem, Round, Step};
 /// Lets plans name a method. Every process must do this before it reads a plan.
 ///
 /// # Panics
-/// If its name is taken, it has no exchange, or a parameter is called `name`, `step` or `gradient`.
+/// If its name is taken, it has no exchange or more than 255, or a parameter is called `name`, `step` or `gradient`.
 pub fn register<M: Method>() {
-    assert!(M::EXCHANGES > 0, "`{}` needs at least one exchange in a round", M::NAME);
+    assert!((1..=255).contains(&M::EXCHANGES), "`{}` must have 1 to 255 exchanges in a round", M::NAME);
     for (key, _) in M::PARAMETERS {
         assert!(
             !["name", "step", "gradient"].contains(key),
             "`{key}` cannot be a parameter of `{}`",
             M::NAME
         );
+    }
+    let mut needs = Vec::from_iter(M::NEEDS.iter().flat_map(|&need| inner_needs(need)).copied());
+    if ![Need::Projection, Need::Prox, Need::Split].iter().any(|need| M::NEEDS.contains(need)) {
+        needs.push(inner::Need::NoConstraints);
     }
     let is_new = Spec::register(Newcomer {
         name: M::NAME,
@@ -28,7 +32,7 @@ pub fn register<M: Method>() {
             Step::Falling => inner::Step::Falling,
         },
         exchanges: M::EXCHANGES,
-        needs: M::NEEDS.iter().flat_map(|&need| inner_needs(need)).copied().collect(),
+        needs,
         start: start::<M>,
     });
     assert!(is_new, "there is a method named `{}` already", M::NAME);
@@ -38,10 +42,10 @@ fn inner_needs(need: Need) -> &'static [inner::Need] {
     match need {
         // Nothing says that it asks only within the agent's set.
         Need::Subgradients => &[inner::Need::FiniteEverywhere, inner::Need::Subgradients],
+        Need::Projection => &[],
         Need::Prox => &[inner::Need::Prox],
         Need::Split => &[inner::Need::Split],
         Need::Smooth => &[inner::Need::Smooth],
-        Need::NoConstraints => &[inner::Need::NoConstraints],
         Need::FixedGraph => &[inner::Need::FixedGraph],
         Need::SymmetricWeights => &[inner::Need::SymmetricWeights],
     }
@@ -50,6 +54,7 @@ fn inner_needs(need: Need) -> &'static [inner::Need] {
 #[derive(Serialize, Deserialize)]
 struct Adapter<M> {
     method: M,
+    size: usize,
     neighbours: Vec<usize>,
     /// The last message of each exchange, which an agent that has diverged goes on sending.
     sent: Vec<Vec<f64>>,
@@ -65,17 +70,19 @@ fn start<M: Method>(
     let parameters = Vec::from_iter(M::PARAMETERS.iter().map(|(key, _)| settings.number(key)));
     let x = oracle.start()?;
     let size = x.len();
-    let method = M::start(x, &parameters, &mut Problem(oracle)).map_err(|error| error.0)?;
-    assert_eq!(method.iterate().len(), size, "the iterate of `{}` must be as long as its start", M::NAME);
-    let (neighbours, sent) = (seat.neighbours.clone(), vec![Vec::new(); M::EXCHANGES]);
-    Ok(Box::new(Adapter { method, neighbours, sent, scratch: Vec::new() }))
+    let method = M::start(x, &parameters, &mut Problem::new::<M>(oracle, size)).map_err(|error| error.0)?;
+    let sent = (0..M::EXCHANGES).map(|exchange| vec![0.0; M::message_length(size, exchange)]).collect();
+    Ok(Box::new(Adapter { method, size, neighbours: seat.neighbours.clone(), sent, scratch: Vec::new() }))
 }
 
 impl<M: Method> inner::Method for Adapter<M> {
     fn prepare(&mut self, round: &inner::Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
-        self.scratch.clear();
-        self.method.send(&outer(round), &mut Problem(oracle), &mut self.scratch).map_err(|error| error.0)?;
-        std::mem::swap(&mut self.sent[round.phase], &mut self.scratch);
+        let Self { method, size, sent, scratch: message, .. } = self;
+        message.clear();
+        method.send(&outer(round), &mut Problem::new::<M>(oracle, *size), message).map_err(|error| error.0)?;
+        let (name, found, due) = (M::NAME, message.len(), sent[round.phase].len());
+        assert!(found == due, "a message of `{name}` has length {found}, and its `message_length` is {due}");
+        std::mem::swap(&mut sent[round.phase], message);
         Ok(())
     }
 
@@ -89,15 +96,18 @@ impl<M: Method> inner::Method for Adapter<M> {
         messages: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
-        let Self { method, neighbours, sent, scratch: mixed } = self;
+        let Self { method, size, neighbours, sent, scratch: mixed } = self;
         mixed.resize(sent[round.phase].len(), 0.0);
         round.mix(&sent[round.phase], messages, 0, mixed);
         let inbox = Inbox { round, neighbours, messages, mixed };
-        method.receive(&outer(round), &mut Problem(oracle), &inbox).map_err(|error| error.0)
+        method.receive(&outer(round), &mut Problem::new::<M>(oracle, *size), &inbox).map_err(|error| error.0)
     }
 
     fn iterate(&self) -> &[f64] {
-        self.method.iterate()
+        let x = self.method.iterate();
+        let (name, found, due) = (M::NAME, x.len(), self.size);
+        assert!(found == due, "the iterate of `{name}` has length {found}, and its start had {due}");
+        x
     }
 }
 

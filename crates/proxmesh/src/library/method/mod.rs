@@ -16,6 +16,7 @@ use serde::de::DeserializeOwned;
 ///
 /// In each exchange of each round, every agent's [`send`](Self::send) comes before its
 /// [`receive`](Self::receive). Use no clock and no unseeded random numbers, or runs will differ in their bits.
+/// A panic ends the run as `failed`.
 pub trait Method: Serialize + DeserializeOwned + Send + 'static {
     /// Its `name` in `[method]`.
     const NAME: &'static str;
@@ -28,11 +29,16 @@ pub trait Method: Serialize + DeserializeOwned + Send + 'static {
     /// How many exchanges make a round.
     const EXCHANGES: usize = 1;
 
+    /// How many numbers each message of this exchange holds, where the iterate has `size`.
+    fn message_length(size: usize, _exchange: usize) -> usize {
+        size
+    }
+
     /// The state before round 0. `x` is the plan's `start`, or else the point of the set nearest to 0.
     /// `parameters` are in the order of [`PARAMETERS`](Self::PARAMETERS).
     fn start(x: Vec<f64>, parameters: &[f64], problem: &mut Problem) -> Result<Self, SolveError>;
 
-    /// Appends what goes to every active neighbour. All agents' messages of one exchange must be equally long.
+    /// Appends what goes to every active neighbour. That is [`message_length`](Self::message_length) numbers.
     fn send(
         &mut self,
         round: &Round,
@@ -48,19 +54,21 @@ pub trait Method: Serialize + DeserializeOwned + Send + 'static {
 }
 
 /// A condition on a plan. Every method also needs two-way links, and no couplings, borders or aggregates.
+///
+/// A method with none of `Projection`, `Prox` and `Split` cannot see constraints, so plans with any are refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Need {
     /// It calls [`Problem::subgradient`].
     Subgradients,
+    /// It calls [`Problem::project`].
+    Projection,
     /// It calls [`Problem::prox`].
     Prox,
     /// It calls [`Problem::smooth_gradient`] and [`Problem::prox_rest`].
     Split,
     /// The costs are differentiable.
     Smooth,
-    /// There are no constraints. A method that takes neither a projection nor a prox must say so.
-    NoConstraints,
     /// The graph and the weights are the same in every round.
     FixedGraph,
     /// W is symmetric. It is always doubly stochastic.
