@@ -35,6 +35,7 @@ mod network;
 mod random;
 mod schedule;
 mod spectrum;
+mod wording;
 
 pub use directed::Digraph;
 pub use error::NetworkError;
@@ -44,3 +45,4 @@ pub use limits::{MAX_AGENTS, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;
 pub use schedule::Schedule;
+pub use wording::name_agents;

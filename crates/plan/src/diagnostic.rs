@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use proxmesh_network::name_agents;
 
 use crate::site::Site;
 use crate::wording::quoted;
@@ -90,13 +91,10 @@ impl Diagnostic {
     fn title(&self) -> String {
         const NAMED: usize = 4;
         let Details { message, agents, .. } = &*self.0;
-        let names = agents.iter().take(NAMED).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
-        match agents.len() {
-            0 => message.clone(),
-            1 => format!("agent {names}: {message}"),
-            2..=NAMED => format!("agents {names}: {message}"),
-            count => format!("agents {names} and {} more: {message}", count - NAMED),
+        if agents.is_empty() {
+            return message.clone();
         }
+        format!("{}: {message}", name_agents(agents.iter().map(|name| format!("`{name}`")), NAMED))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The words in which a bound is given.
 
+use proxmesh_network::name_agents;
 use proxmesh_scenario::{Bound, Study};
 
 use crate::console::{counted, rounded};
@@ -68,12 +69,10 @@ pub fn shortage(study: &Study) -> Option<String> {
 }
 
 pub fn agents(list: &[usize], names: &[String]) -> String {
-    let listed: Vec<&str> = list.iter().take(LISTED).map(|&agent| &*names[agent]).collect();
-    match list.len() {
-        count if count == names.len() => "all agents".into(),
-        count if count > LISTED => format!("agents {} and {} more", listed.join(", "), count - LISTED),
-        _ => format!("agents {}", listed.join(", ")),
+    if list.len() == names.len() {
+        return "all agents".into();
     }
+    name_agents(list.iter().map(|&agent| &names[agent]), LISTED)
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use anyhow::Result;
 use indexmap::IndexMap;
 use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, configure};
 use proxmesh_model::Coupling;
-use proxmesh_network::{Network, Stochastic};
+use proxmesh_network::{Network, Stochastic, name_agents};
 use proxmesh_plan::{Plan, ProblemFile, Public};
 
 use super::PlanArgs;
@@ -172,9 +172,7 @@ fn routes(names: &[String], routes: &[String]) -> Vec<String> {
     routes.iter().zip(names).for_each(|(route, name)| groups.entry(route).or_default().push(name));
     let line = |(route, group): (&&str, &Vec<&str>)| match group.len() {
         count if count == names.len() => format!("every agent: {route}"),
-        1 => format!("agent {}: {route}", group[0]),
-        2..=LISTED => format!("agents {}: {route}", group.join(", ")),
-        count => format!("agents {} and {} more: {route}", group[..LISTED].join(", "), count - LISTED),
+        _ => format!("{}: {route}", name_agents(group, LISTED)),
     };
     groups.iter().map(line).collect()
 }

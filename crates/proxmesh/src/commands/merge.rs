@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use proxmesh_methods::Status;
+use proxmesh_network::name_agents;
 use proxmesh_plan::Public;
 
 use crate::Refusal;
@@ -88,14 +89,7 @@ impl<'a> Parts<'a> {
             }
         }
         if !missing.is_empty() {
-            let more = if missing.len() > LISTED {
-                format!(" and {} more", missing.len() - LISTED)
-            } else {
-                String::new()
-            };
-            let (plural, names) =
-                (if missing.len() > 1 { "s" } else { "" }, &missing[..missing.len().min(LISTED)]);
-            bail!("none of the folders has a result of agent{plural} {}{more}", names.join(", "));
+            bail!("none of the folders has a result of {}", name_agents(missing, LISTED));
         }
         Ok(Self { public, result, coordinator, agents })
     }

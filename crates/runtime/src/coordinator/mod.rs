@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use proxmesh_methods::{Facts, Sketch, Status, Verdict, configure};
 use proxmesh_model::Inquiry;
+use proxmesh_network::name_agents;
 
 use crate::checkpoint::{CheckpointError, Source};
 use crate::protocol::{Brief, Lost, Order, Readiness, Reply, Start};
@@ -324,13 +325,10 @@ impl Coordinator {
     fn miss_the_absent(&mut self) {
         const LISTED: usize = 10;
         let Desk { charter, topology, recovery, .. } = &self.desk;
-        let absent: Vec<&str> = topology.absent().map(|agent| &*charter.names[agent]).collect();
-        let who = match absent.len() {
-            0 => return,
-            1 => format!("agent {}", absent[0]),
-            2..=LISTED => format!("agents {}", absent.join(", ")),
-            count => format!("agents {} and {} more", absent[..LISTED].join(", "), count - LISTED),
-        };
+        if topology.absent().next().is_none() {
+            return;
+        }
+        let who = name_agents(topology.absent().map(|agent| &charter.names[agent]), LISTED);
         let message = match &recovery.trouble {
             Some((_, cause)) => format!(
                 "{cause}; {who} did not come back within {:?} (run.recovery_timeout)",

@@ -82,7 +82,8 @@ impl Crew {
         }
         self.exchanging +=
             threads.count(orders.entry(kind).or_default(), (hands, sent), |agent, hand, letter| {
-                let task = hand.desk.order.take().map(|order| catch_panic(|| hand.member.handle_order(order))?);
+                let task =
+                    hand.desk.order.take().map(|order| catch_panic(|| hand.member.handle_order(order))?);
                 task.is_some_and(|task| hand.perform(task, network.neighbours(agent), letter))
             });
         self.has_replies = self.hands.iter().any(|hand| hand.desk.reply.is_some());

@@ -79,7 +79,9 @@ impl<M: Method> inner::Method for Adapter<M> {
     fn prepare(&mut self, round: &inner::Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         let Self { method, size, sent, scratch: message, .. } = self;
         message.clear();
-        method.send(&outer(round), &mut Problem::new::<M>(oracle, *size), message).map_err(|error| error.0)?;
+        method
+            .send(&outer(round), &mut Problem::new::<M>(oracle, *size), message)
+            .map_err(|error| error.0)?;
         let (name, found, due) = (M::NAME, message.len(), sent[round.phase].len());
         assert!(found == due, "a message of `{name}` has length {found}, and its `message_length` is {due}");
         std::mem::swap(&mut sent[round.phase], message);

@@ -51,7 +51,9 @@ impl<'a> Problem<'a> {
     /// Moves x to the minimiser over X of f(z) + |z - x|² / (2 step).
     #[track_caller]
     pub fn prox(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
-        self.oracle_for(Need::Prox, x).prox(&Metric::Scalar(1.0 / positive(step)), None, x).map_err(SolveError)
+        self.oracle_for(Need::Prox, x)
+            .prox(&Metric::Scalar(1.0 / positive(step)), None, x)
+            .map_err(SolveError)
     }
 
     /// Writes the gradient of the smooth part of f: its terms that are differentiable everywhere.
