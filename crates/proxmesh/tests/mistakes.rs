@@ -6,6 +6,7 @@ use std::process::{Command, ExitCode};
 use std::sync::LazyLock;
 use std::{env, fs};
 
+use libtest_mimic::{Arguments, Trial};
 use proxmesh::Plan;
 use proxmesh::cost::{self, Cost};
 use proxmesh::method::{self, Inbox, Method, Need, Problem, Round, SolveError, Step};
@@ -114,12 +115,7 @@ impl Cost for Careless {
 
 fn main() -> ExitCode {
     match MISTAKE.as_str() {
-        "" => {
-            CASES.iter().for_each(|&(mistake, status, cause)| ends_so(mistake, status, cause));
-            a_comparison_outlives_a_panic();
-            a_program_without_the_commands_does_not_start_itself_for_ever();
-            ExitCode::SUCCESS
-        }
+        "" => libtest_mimic::run(&Arguments::from_args(), tests()).exit_code(),
         "no main" => {
             eprintln!("{}", Plan::new("plan.toml").run(env::current_exe().unwrap()).unwrap_err());
             ExitCode::FAILURE
@@ -130,6 +126,20 @@ fn main() -> ExitCode {
             proxmesh::main()
         }
     }
+}
+
+fn tests() -> Vec<Trial> {
+    fn test(name: &str, body: impl FnOnce() + Send + 'static) -> Trial {
+        Trial::test(name, || {
+            body();
+            Ok(())
+        })
+    }
+    let cases =
+        CASES.iter().map(|&(mistake, status, cause)| test(mistake, || ends_so(mistake, status, cause)));
+    let others =
+        [test("panic in a comparison", a_comparison_goes_on), test("no main", it_starts_itself_once)];
+    cases.chain(others).collect()
 }
 
 /// Standard output and standard error.
@@ -151,12 +161,12 @@ fn ends_so(mistake: &str, status: &str, cause: &str) {
     }
 }
 
-fn a_comparison_outlives_a_panic() {
+fn a_comparison_goes_on() {
     let [shown, said] = program("panic", &["compare", "plan.toml"]);
     assert!(shown.contains("careless: failed: agent 3 failed") && shown.contains("report:"), "{shown}{said}");
 }
 
-fn a_program_without_the_commands_does_not_start_itself_for_ever() {
+fn it_starts_itself_once() {
     let [_, said] = program("no main", &[]);
     assert!(said.contains("must call `proxmesh::main`"), "{said}");
 }

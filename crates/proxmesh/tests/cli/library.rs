@@ -6,6 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use proxmesh::cost::{self, Cost};
 use proxmesh::method::{self, Inbox, Method, Need, Problem, Round, SolveError, Step};
 use proxmesh::{Outcome, Plan, Status};
+use proxmesh_methods::Spec;
 use serde::{Deserialize, Serialize};
 
 use crate::support::Scratch;
@@ -23,6 +24,10 @@ impl Method for MixTwice {
     const STEP: Step = Step::Falling;
     const PARAMETERS: &[(&str, f64)] = &[("damping", 0.5)];
     const EXCHANGES: usize = 2;
+
+    fn message_length(_: usize, exchange: usize) -> usize {
+        1 + exchange
+    }
 
     fn start(x: Vec<f64>, parameters: &[f64], _: &mut Problem) -> Result<Self, SolveError> {
         Ok(Self { x, damping: parameters[0] })
@@ -68,6 +73,11 @@ impl Cost for Distance {
     fn is_smooth(&self) -> bool {
         self.power > 1.0
     }
+}
+
+/// The methods of the `proxmesh` command. This process may have one more by now.
+pub fn catalogue() -> impl Iterator<Item = &'static Spec> {
+    Spec::all().iter().copied().filter(|spec| spec.name != MixTwice::NAME)
 }
 
 fn with_own(scratch: &Scratch) -> Plan {

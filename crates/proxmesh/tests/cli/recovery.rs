@@ -6,7 +6,6 @@ use std::process::{Command, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
-use proxmesh_methods::Spec;
 use rustix::process::{Signal, kill_process, kill_process_group};
 
 use crate::processes::{ByHand, ENDLESS, Port, Process, is_gone, wait_for};
@@ -140,7 +139,7 @@ const AGGREGATED: &str = "graph = 'line'\n[aggregates]\ncentre = 1\n[problem]\np
 
 #[test]
 fn every_method_survives_kills_and_goes_on_with_a_larger_budget() {
-    for spec in Spec::all() {
+    for spec in crate::library::catalogue() {
         let plan = match spec.name {
             "dual-admm" => COUPLED,
             "aggregative-tracking" => AGGREGATED,
