@@ -22,7 +22,7 @@ const PROBES: [(&str, &str); 36] = [
     ("network.graph.2", "network.graph={ kind = 'circulant', ? = 1 }"),
     ("network.graph.3", "network.graph={ kind = 'random', ? = 1 }"),
     ("network.graph.4", "network.graph={ kind = 'ring', edges = [] }"),
-    ("network.graph.5", "network.graph={ file = 'a', ? = 1 }"),
+    ("network.graph.5", "network.graph={ file = 'a.xlsx', ? = 1 }"),
     ("network.schedule.1.kind", "network.schedule='?'"),
     ("network.schedule.1", "network.schedule={ kind = 'static', ? = 1 }"),
     ("network.schedule.2", "network.schedule={ kind = 'rotate', ? = 1 }"),
