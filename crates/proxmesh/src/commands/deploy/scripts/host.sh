@@ -102,7 +102,8 @@ wait)
 send)
     # Checkpoints hold private state, and stay here.
     cd out 2>/dev/null || { echo "$process has no results" >&2; exit 1; }
-    find . -maxdepth 1 \( -name logs -o -name '*.json' -o -name '*.jsonl' -o -name '*.csv' -o -name '*.toml' \) |
-        tar -cf - -T -
+    set --
+    for file in logs *.json *.jsonl *.csv *.toml; do [ ! -e "$file" ] || set -- "$@" "./$file"; done
+    tar -cf - "$@"
     ;;
 esac
