@@ -23,58 +23,22 @@
 
 #![warn(missing_docs)]
 
-mod capacity;
-mod certificate;
-mod checked;
-mod commands;
-mod compare;
-mod console;
-mod dashboard;
-mod keys;
-mod library;
-mod logging;
-mod online;
-mod output;
-mod pool;
-mod process;
-mod progress;
-mod report;
-mod simulation;
+// Most types here wrap those of the inner crates, so that those stay free to change.
+pub mod cost;
+pub mod method;
+mod outcome;
+mod plan;
 
-use std::process::ExitCode;
-
-use clap::Parser;
-pub use library::{Error, Outcome, Plan, cost, method};
+pub use outcome::Outcome;
+pub use plan::{Error, Plan};
 pub use proxmesh_methods::Status;
-use proxmesh_plan::Diagnostic;
-
-/// Bad input that is not a line of a plan.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Refusal(String);
 
 /// Is the `proxmesh` command, with the costs and methods that have been registered.
 ///
 /// It takes over the process's arguments, signals and logging, so call it once, as the last thing in your `main`.
 /// Whatever comes before it runs again in each agent's process.
-pub fn main() -> ExitCode {
-    process::exit_on_interrupt();
-    process::raise_file_limit();
-    let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
-        console::complain(&error);
-        if error.is::<Diagnostic>() || error.is::<Refusal>() { Status::Refused } else { Status::Failed }
-    });
-    ExitCode::from(exit_code(status))
-}
-
-fn exit_code(status: Status) -> u8 {
-    match status {
-        Status::Converged | Status::Completed => 0,
-        Status::Refused => 2,
-        Status::NotConverged | Status::Diverged | Status::Infeasible | Status::Unbounded => 3,
-        Status::Interrupted => 130,
-        _ => 1,
-    }
+pub fn main() -> std::process::ExitCode {
+    proxmesh_commands::main()
 }
 
 #[cfg(doctest)]

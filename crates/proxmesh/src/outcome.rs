@@ -1,8 +1,7 @@
 //! How a run ended, for a program.
 
+use proxmesh_commands::{RunResult, Values};
 use proxmesh_methods::Status;
-
-use crate::output::{RunResult, Values};
 
 /// The end of a run. Look at its [`status`](Self::status) first: only `Converged` promises an optimum.
 ///

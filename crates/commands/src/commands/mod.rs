@@ -31,7 +31,7 @@ use crate::output::ResumableOut;
 
 /// Distributed convex optimisation, with one process for each agent
 #[derive(Parser)]
-#[command(version, after_help = examples::PROGRAM)]
+#[command(name = "proxmesh", version, after_help = examples::PROGRAM)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
