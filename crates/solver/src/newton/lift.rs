@@ -1,13 +1,14 @@
 //! Rewrites a program as a smooth cost plus rows with limits on their multipliers.
 //!
-//! An absolute value, hinge or maximum of two that only the cost uses becomes one row. Any other
-//! piecewise-linear output becomes a level: a new variable that rows hold above each of its pieces.
+//! An absolute value, hinge or maximum of two that only the cost uses becomes one row, and one that is alone in a
+//! constraint becomes a row for each piece. Any other piecewise-linear output becomes a level: a new variable that rows
+//! hold above each of its pieces.
 
 use std::ops::Range;
 
 use crate::qp::Limits;
 use crate::rows::Rows;
-use crate::structure::Output;
+use crate::structure::{Output, unfolded};
 use crate::{Affine, Atom, Program};
 
 /// What is to be minimised, and over which variables.
@@ -87,10 +88,8 @@ impl Lifted {
             moves[output.column] = output.inputs().any(|column| moves[column]);
         }
         // The value function holds outside the set too, so it ignores the constraints on x alone.
-        let mut constraints = Vec::new();
-        for (map, limits) in
-            [(&program.equalities, Limits::EQUALITY), (&program.inequalities, Limits::INEQUALITY)]
-        {
+        let (mut constraints, inequalities) = (Vec::new(), unfolded(program));
+        for (map, limits) in [(&program.equalities, Limits::EQUALITY), (&*inequalities, Limits::INEQUALITY)] {
             let counts = |&row: &usize| given == 0 || map.terms(row).any(|(column, _)| moves[column]);
             constraints.push((map, (0..map.rows()).filter(counts).collect::<Vec<_>>(), limits));
         }

@@ -3,6 +3,9 @@
 mod lipschitz;
 mod scales;
 mod smoothness;
+mod unfold;
+
+pub(crate) use unfold::unfolded;
 
 use std::ops::{BitOr, Range};
 

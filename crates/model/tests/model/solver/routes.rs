@@ -58,6 +58,31 @@ fn the_low_rank_route_agrees_with_the_conic_one() {
     }
 }
 
+/// With a variable for each atom, these would be too large for the active set.
+#[test]
+fn an_atom_alone_in_a_constraint_adds_no_variable() {
+    let (n, cost, metric) = (350, "sum_squares(diff(x))", Metric::Scalar(1.0));
+    let centre = Random::new(4).vector(n, 3.0);
+    for (folded, plain) in [
+        ("abs(x) <= 1", &["-1 <= x <= 1"][..]),
+        ("pos(2 * x - 1) + x <= 3", &["x <= 4 / 3"]),
+        ("maximum(x, -3 * x) <= 1", &["-1 / 3 <= x <= 1"]),
+    ] {
+        let mut own = solver(n, cost, &[folded]);
+        let expected = prox(&mut solver(n, cost, plain), &metric, None, &centre);
+        assert_close(&prox(&mut own, &metric, None, &centre), &expected, 1e-10, folded);
+        assert_eq!(own.conic_solves(), 0, "{folded}");
+    }
+}
+
+/// A row for each piece would take 40 GB.
+#[test]
+fn a_wide_maximum_beside_a_long_sum_stays_one_row() {
+    let mut definition = crate::definition("sum_squares(x)", &["max(x) <= sum(x) + 1"]);
+    definition.shared = vec![crate::variable("x", Shape::Vector(50_000))];
+    assert!(!solver_of(definition).route().contains("working set"));
+}
+
 /// A dense Hessian would take 20 GB.
 #[test]
 fn a_separable_cost_on_a_box_or_a_ball_needs_no_matrix() {

@@ -3,7 +3,7 @@
 //! Dropping rows relaxes the problem, so an answer that meets the other rows too is that of the whole problem.
 
 mod far;
-mod reshape;
+mod restrict;
 mod screen;
 
 pub(super) use screen::Screen;

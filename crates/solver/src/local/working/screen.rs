@@ -1,7 +1,8 @@
 //! Checks an answer against all the inequalities, mostly without looking at them.
 
-use super::reshape::{restricted, unfolded};
+use super::restrict::restricted;
 use crate::structure::Dependence;
+use crate::structure::unfolded;
 use crate::{Affine, Atom, Program};
 
 /// A row that fails by less than this share of its terms holds to rounding.
