@@ -46,7 +46,7 @@ def violation(constraints: list[Any]) -> float:
 
 
 def solve(plan: Plan) -> Reference:
-    """Trusts an answer that two solves give, each with other settings."""
+    """Trusts an answer that two solves give, each with another weight: under one, both may stall at one point."""
     shared = {name: cp.Variable(block.size) for name, block in plan.variables.items()}
     costs, constraints, terms = [], [], []
     for agent in plan.agents:
@@ -58,18 +58,19 @@ def solve(plan: Plan) -> Reference:
     for name, coupling in plan.couplings.items():
         total = sum((own[name] for own in terms if name in own), cp.Constant(0))
         constraints.append(total == 0 if coupling.relation == "==" else total <= 0)
-    answers: list[Reference] = []
+    answers: list[tuple[float, Reference]] = []
     for weight, options in attempts():
         answer = attempt(
             cp.Problem(cp.Minimize(weight * sum(costs) + 0 * cp.Variable()), constraints), weight, options
         )
-        for earlier in answers:
+        for other_weight, earlier in answers:
             if (
-                answer.status == earlier.status != "unsure"
+                weight != other_weight
+                and answer.status == earlier.status != "unsure"
                 and error(answer.objective, earlier) <= TOLERANCE / 2
             ):
                 return earlier
-        answers.append(answer)
+        answers.append((weight, answer))
     return Reference("unsure")
 
 

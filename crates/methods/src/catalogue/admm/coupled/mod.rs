@@ -292,6 +292,10 @@ impl Method for Coupled {
     }
 
     fn tally(&mut self, _: &Boundary, oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
+        // This solves again, and lopsided penalties can then move the iterate. The figures must be of the one that
+        // stays, and its variables must be near those that were measured.
+        let measured = self.variables.value.clone();
+        let oversight = if self.search.is_close { self.oversight(oracle)? } else { 0.0 };
         let mut slopes = vec![0.0; self.variables.value.len()];
         self.variables.add_tension(&mut slopes);
         let (x, lam) = (&self.variables.value, &self.prices.value);
@@ -299,10 +303,11 @@ impl Method for Coupled {
         let residuals = self.residuals();
         let left_over: f64 = x.iter().zip(&slopes).map(|(x, slope)| x.abs().max(1.0) * slope.abs()).sum();
         let unpaid: f64 = lam.iter().zip(&residuals).map(|(lam, residual)| (lam * residual).abs()).sum();
+        let gap = apart.cost + dissent.cost + left_over + unpaid + oversight;
         let mut figures = Figures {
-            gap: if self.was_damped { f64::NAN } else { apart.cost + dissent.cost + left_over + unpaid },
+            gap: if self.was_damped { f64::NAN } else { gap },
             step_squared: apart.squared + dissent.squared,
-            apart: apart.total,
+            apart: apart.total + norm_inf(&difference(x, &measured)),
             residual: norm_inf(&residuals),
             variable: norm_inf(x),
             price: norm_inf(lam),
@@ -327,9 +332,6 @@ impl Method for Coupled {
         if let Some([scale, slack]) = self.search.ray.filter(|_| !self.point.is_empty()) {
             let heading: Vec<f64> = self.point.iter().map(|entry| entry / scale).collect();
             figures.slope = oracle.slope_at_infinity(&heading, slack).unwrap_or(f64::INFINITY);
-        }
-        if self.search.is_close {
-            figures.gap += self.oversight(oracle)?;
         }
         self.edges().for_each(|edge| edge.add_overlaps(&mut figures.overlaps));
         Ok(figures.into())
