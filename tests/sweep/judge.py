@@ -46,7 +46,7 @@ def violation(constraints: list[Any]) -> float:
 
 
 def solve(plan: Plan) -> Reference:
-    """Trusts an answer that two solves give, each with another weight: under one, both may stall at one point."""
+    """Trusts an answer that solves with two weights give. Under one weight, they may stall at one point."""
     shared = {name: cp.Variable(block.size) for name, block in plan.variables.items()}
     costs, constraints, terms = [], [], []
     for agent in plan.agents:
