@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 ///
 /// In each exchange of each round, every agent's [`send`](Self::send) comes before its
 /// [`receive`](Self::receive). Use no clock and no unseeded random numbers, or runs will differ in their bits.
-/// A panic ends the run as `failed`.
+/// A panic ends the run: as `failed`, or as `refused` once a checkpoint has been loaded.
 pub trait Method: Serialize + DeserializeOwned + Send + 'static {
     /// Its `name` in `[method]`.
     const NAME: &'static str;
