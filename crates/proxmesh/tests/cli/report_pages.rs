@@ -150,6 +150,22 @@ fn every_kind_of_run_has_its_plots() {
 }
 
 #[test]
+fn section_links_stay_within_a_notebooks_frame() {
+    let Some(mut browser) = Browser::start() else { return };
+    let scratch = Scratch::new(SCENARIOS);
+    scratch.result("simulate plan.toml", 0);
+    let report = scratch.report("out").replace('&', "&amp;").replace('"', "&quot;");
+    scratch.write("notebook.html", &format!("<iframe srcdoc=\"{report}\"></iframe>"));
+    browser.open_file(&scratch.path("notebook.html"));
+
+    let link = "frames[0].document.querySelector('nav a:nth-child(2)')";
+    assert_eq!(browser.eval(&format!("{link}.href")), "about:srcdoc#section-2");
+    browser.eval(&format!("{link}.click()"));
+    browser.wait_until("frames[0].scrollY > 0 && frames[0].document.querySelector('#section-2:target')");
+    assert_eq!(browser.errors(), [""; 0]);
+}
+
+#[test]
 fn the_animation_plays_pauses_and_follows_its_slider() {
     let Some(mut browser) = Browser::start() else { return };
     let scratch = Scratch::new(CHASE);

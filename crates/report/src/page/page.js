@@ -5,6 +5,9 @@ for (const link of document.querySelectorAll('a[download$=".svg"]')) {
   link.href = `data:image/svg+xml,${encodeURIComponent(svg)}`;
 }
 
+// In a notebook's frame, a bare "#section" would lead to the address of the notebook.
+for (const link of document.querySelectorAll("nav a")) link.href = new URL(link.getAttribute("href"), location.href);
+
 for (const player of document.querySelectorAll(".player")) {
   const [button, slider, label] = player.children;
   const times = JSON.parse(player.dataset.times);
