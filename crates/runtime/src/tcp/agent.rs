@@ -118,7 +118,7 @@ async fn attend(
     door: Door,
     host: Arc<Mutex<impl Host>>,
 ) -> io::Result<Result<Verdict, LinkError>> {
-    let vitals = Arc::<Vitals>::default();
+    let vitals = Arc::new(Vitals::new(&brief.neighbours));
     let (waiter, leash) = Waiter::new(Arc::clone(&vitals))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
     let (own_brief, control) = (brief.clone(), control.into_line());

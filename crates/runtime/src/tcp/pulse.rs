@@ -29,7 +29,6 @@ pub(super) fn ticks(timeout: Duration) -> Interval {
 }
 
 /// What an agent's rounds are doing, for the thread that sends its pulses.
-#[derive(Default)]
 pub(super) struct Vitals(Mutex<Accounts>);
 
 #[derive(Default)]
@@ -44,6 +43,12 @@ struct Accounts {
 }
 
 impl Vitals {
+    /// Every neighbour has an account from the start, as the first wait for it can come in any round.
+    pub fn new(neighbours: &[(usize, String)]) -> Self {
+        let waits = neighbours.iter().map(|&(peer, _)| (peer, Duration::ZERO)).collect();
+        Self(Mutex::new(Accounts { waits, ..Accounts::default() }))
+    }
+
     pub fn note(&self, doing: Doing) {
         let pulse = &mut self.settle().pulse;
         (pulse.doing, pulse.since, pulse.activity) = (doing, Duration::ZERO, pulse.activity + 1);
@@ -67,7 +72,8 @@ impl Vitals {
 
     fn pulse(&self) -> Pulse {
         let accounts = self.settle();
-        let slowest = accounts.waits.iter().map(|(&peer, &time)| (peer, time)).max_by_key(|&(_, time)| time);
+        let waits = accounts.waits.iter().map(|(&peer, &time)| (peer, time));
+        let slowest = waits.filter(|(_, time)| !time.is_zero()).max_by_key(|&(_, time)| time);
         Pulse { slowest, ..accounts.pulse }
     }
 
@@ -126,5 +132,33 @@ pub(super) async fn answer(
         }
         let verdict = dismissal.borrow().clone();
         link.send(&verdict).await?;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn vitals() -> Vitals {
+        Vitals::new(&Vec::from_iter((1..40).map(|peer| (peer, String::new()))))
+    }
+
+    #[test]
+    fn the_first_wait_for_a_neighbour_allocates_nothing() {
+        let vitals = vitals();
+        let wait_for_each = || {
+            (1..40).for_each(|peer| vitals.note(Doing::AwaitingPeer(peer)));
+            vitals.note(Doing::Working);
+        };
+        assert_eq!(allocation_counter::measure(wait_for_each).count_total, 0);
+    }
+
+    #[test]
+    fn only_a_neighbour_that_was_waited_for_is_the_slowest() {
+        let vitals = vitals();
+        assert_eq!(vitals.pulse().slowest, None);
+        vitals.note(Doing::AwaitingPeer(7));
+        std::thread::sleep(Duration::from_millis(1));
+        assert_eq!(vitals.pulse().slowest.unwrap().0, 7);
     }
 }

@@ -8,6 +8,7 @@ use proxmesh_model::{Definition, Problem, Shape, Variable};
 use proxmesh_network::{Schedule, Weight};
 
 use super::mesh::Mesh;
+use super::pulse::Vitals;
 use super::socket::Socket;
 use super::waiter::Waiter;
 use crate::agent::{Agent, Task};
@@ -47,8 +48,8 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
 
 fn count(brief: Brief, settings: &Settings, problem: Problem, stream: TcpStream) -> Vec<u64> {
     stream.set_nodelay(true).and(stream.set_nonblocking(true)).unwrap();
-    let (mut mesh, (waiter, _leash)) =
-        (Mesh::new(&brief, vec![Socket::new(stream, None)]), Waiter::new(Default::default()).unwrap());
+    let mut mesh = Mesh::new(&brief, vec![Socket::new(stream, None)]);
+    let (waiter, _leash) = Waiter::new(Vitals::new(&brief.neighbours).into()).unwrap();
     let archive = Archive::new(DiskShelf { folder: PathBuf::new(), stem: "unused".into() }, 0);
     let local = Local { oracle: Box::new(problem), optimum: None, feed: None, archive };
     let mut agent = Agent::new(brief.clone(), settings, local).unwrap();
