@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use proxmesh_report::Page;
 use proxmesh_runtime::{Archive, DiskShelf};
 
+use super::Record;
+
 /// File systems allow 255 bytes in a name.
 const LONGEST_STEM: usize = 200;
 /// Starts the name of the folder in which `run` hands out the agents' parts.
@@ -20,6 +22,7 @@ pub enum Owner<'a> {
     Agent(&'a str),
 }
 
+#[derive(Clone)]
 pub struct Folder(PathBuf);
 
 impl Owner<'_> {
@@ -40,6 +43,12 @@ impl Folder {
 
     pub fn path(&self) -> &Path {
         &self.0
+    }
+
+    /// Every file of a run is made and removed through this. A file is an agent's if its name, up to the extension or
+    /// to an `@`, is `agent-NAME`, `samples-NAME`, `readings-NAME` or `spool-NAME`.
+    pub fn record(&self) -> Record {
+        Record::at(&self.0, "run")
     }
 
     pub fn result(&self) -> PathBuf {
