@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import filecmp
 import os
-import re
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +13,7 @@ from ._command import execute, switches
 from ._errors import InputError, warn
 from ._options import Options, check_dict, check_options, plan_keys
 from ._plan_file import PlanFile
+from ._publish import publish
 from ._results import Comparison, Result, read_comparison, read_result
 
 if TYPE_CHECKING:
@@ -134,7 +132,7 @@ def write(
         raise InputError("`write` takes CVXPY problems, and this is a plan already")
     with _planned(problems, graph, tolerance, options) as (plan, scratch):
         execute(["check", *plan.arguments]).accept(plan.explain)
-        _publish(scratch / "plan", Path(out), force)
+        publish(scratch / "plan", Path(out), force)
     return Path(out, "plan.toml")
 
 
@@ -216,19 +214,3 @@ def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tup
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
     folder = scratch / "out" if out is None else Path(out)
     return folder, [f"--out={folder}", *switches(force=force, resume=resume)]
-
-
-def _publish(source: Path, out: Path, force: bool) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file, and `out` must be a folder")
-    files = {file: out / file.relative_to(source) for file in source.rglob("*") if file.is_file()}
-    for file, target in files.items():
-        if not force and target.exists() and not filecmp.cmp(file, target, shallow=False):
-            raise InputError(f"{target} exists already: choose another folder, or give force=True")
-    for file in out.glob("agents/*/*") if force else []:
-        # An earlier model's data must not stay in the folder of what may now be another agent.
-        if re.fullmatch(r"\d+/c\d+\.(npy|mtx)", f"{file.parent.name}/{file.name}"):
-            file.unlink()
-    for file, target in files.items():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, target)

@@ -4,9 +4,13 @@ from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
+import pytest
 import scipy.sparse as sp
+from cvxpy.atoms.affine import wraps
 
-IS_RECENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
+VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
+IS_RECENT, IS_NEWEST = VERSION >= (1, 9), VERSION >= (1, 10)
+QUIET = pytest.mark.filterwarnings("ignore:(?s).*(conv|NonPos).*deprecated")
 SHAPES = dict(
     s=(),
     one=(1,),
@@ -52,6 +56,8 @@ cp.outer(y, c(4)); cp.outer(c(2), x); cp.scalar_product(c(3, 4), X); cp.partial_
 cp.cumsum(x); cp.cumsum(X, axis=0); cp.cumsum(X, axis=1); cp.cumsum(col); cp.cumsum(row); cp.cumsum(one)
 cp.diff(x); cp.diff(x, 2); cp.diff(X, axis=1); cp.diff(X, 2, axis=0); cp.mean(X); cp.mean(X, axis=0); cp.sum(x[0:0]) + s
 cp.sum(T, axis=1); cp.sum(T, axis=(0, 2)); cp.sum(T, axis=2, keepdims=True); cp.sum(T); cp.sum(X, axis=-1); cp.sum(s)
+cp.conv(c(3), x); wraps.nonneg_wrap(x); wraps.nonpos_wrap(-x); wraps.psd_wrap(Q); wraps.symmetric_wrap(Q + Q.T)
+wraps.hermitian_wrap(Q + Q.T); wraps.skew_symmetric_wrap(Q - Q.T); cp.CallbackParam(lambda: 2.0) * x
 cp.exp(c(4)) @ x; cp.sum(sparse(3, 4), axis=0) @ x; parameter(3, 4) @ x + parameter(); parameter(3, 4)[1] @ x
 """
 
@@ -101,8 +107,21 @@ cp.stack([x, x + s], axis=1); cp.squeeze(col); cp.swapaxes(T, 0, 2); cp.trace(T[
 cp.sum_squares(X, axis=0); cp.quad_over_lin(X, s, axis=1); cp.sum_largest(X, 2, axis=0); cp.sum_largest(x, 1.5)
 cp.geo_mean(X); cp.geo_mean(X, np.arange(1, 13)); cp.geo_mean(X, [1, 2, 3], axis=0); cp.geo_mean(x, approx=False)
 cp.power(x - 1, 6, approx=False); cp.power(x, 3, approx=False); cp.pnorm(x, 2.5, approx=False); 2**x
+wraps.nsd_wrap(Q)
+"""
+NEWEST = """
+cp.huber(3 * x - 3, 0.5, t=s); cp.huber(X - 1, t=2); cp.huber(cp.abs(X - 1), parameter(), t=cp.sqrt(s)); cp.huber(2, t=one)
 """
 
+CONSTRAINTS = """
+cp.SOC(s, x); cp.SOC(x, X); cp.SOC(y, X, axis=1); cp.SOC(one, c(3, 4) @ x + 1); cp.ExpCone(x, X[0], X[1]); cp.ExpCone(s, 1, x[0])
+cp.PowCone3D(x, X[0], 3 * X[1], 0.3); cp.PowCone3D(x, X[0], 3 * X[1], u(4) / 2)
+cp.PowConeND(X, 3 * x, np.outer([0.2, 0.3, 0.5], np.ones(4))); cp.NonNeg(cp.log(x)); cp.Zero(x - s); X <= x; col >= row
+one == x; s <= c(4); x <= np.array([0, np.inf, -1, np.inf]); cp.norm(X, axis=1) <= y; cp.NonPos(x - s)
+"""
+RECENT_CONSTRAINTS = "cp.PowCone3DApprox(x[0], x[1], 3 * s, 0.25)"
+NEWEST_CONSTRAINTS = "cp.RSOC(s, one, 3 * x); cp.RSOC(x, Y[:, 0], 3 * X); cp.RSOC(y, Q[0], 3 * X, axis=1)"
+INDICATOR = "cp.transforms.indicator([y <= 0.1])"
 
 #: Steps from an expression `e` to the next. Many do not fit a given shape or curvature.
 STEPS = """
@@ -121,7 +140,13 @@ def _items(text):
 
 def formulas():
     reductions = [atom.format(arguments) for atom in _items(REDUCTIONS) for arguments in _items(REDUCED)]
-    return _items(AFFINE) + reductions + _items(CURVED) + _items(RECENT) * IS_RECENT
+    later = _items(RECENT) * IS_RECENT + _items(NEWEST) * IS_NEWEST
+    return _items(AFFINE) + reductions + _items(CURVED) + later
+
+
+def constraints():
+    later = _items(RECENT_CONSTRAINTS) * IS_RECENT + _items(NEWEST_CONSTRAINTS) * IS_NEWEST
+    return _items(CONSTRAINTS) + later
 
 
 def composition(random, steps):
@@ -168,4 +193,7 @@ def _names(random):
     variables |= dict(
         plus=cp.Variable(name="plus", nonneg=True), minus=cp.Variable(name="minus", nonpos=True)
     )
-    return dict(cp=cp, np=np, sp=sp, c=c, u=u, gram=gram, sparse=sparse, parameter=parameter) | variables
+    return (
+        dict(cp=cp, np=np, sp=sp, wraps=wraps, c=c, u=u, gram=gram, sparse=sparse, parameter=parameter)
+        | variables
+    )

@@ -121,6 +121,19 @@ def test_writing_again_leaves_no_earlier_data_and_keeps_the_folders_mode():
     assert not list(Path("model").rglob("*.npy")) and Path("model").stat().st_mode & 0o777 == 0o700
 
 
+def test_a_model_is_its_owners_alone_and_force_spares_the_users_files():
+    own = [Path("model/agents/0/c99.npy"), Path("other/plan.toml")]
+    for file in own:
+        file.parent.mkdir(parents=True)
+        file.write_text("mine")
+    for _ in range(2):
+        proxmesh.write(PROBLEMS, "model", force=True)
+    assert {file.stat().st_mode & 0o777 for file in Path("model/agents/1").iterdir()} == {0o600}
+    with pytest.raises(InputError, match="plan.toml exists, and is not on record"):
+        proxmesh.write(PROBLEMS, "other", force=True)
+    assert [file.read_text() for file in own] == ["mine"] * 2
+
+
 def test_a_bundle_holds_only_its_agents_data():
     bundles = proxmesh.deploy(PROBLEMS, "site", target="slurm", flags=["--name", "fit"]) / "deploy/bundles"
     (matrix,) = bundles.glob("agent-south/*.npy")

@@ -168,6 +168,7 @@ X = cp.Variable((2, 2), name="X")
         (cp.normNuc(X), [], "the objective: the atom `normNuc` is not supported"),
         (-cp.log_det(X), [], "the atom `log_det`"),
         (cp.sum(Doubled(X)), [], "the atom `Doubled`"),
+        (cp.sum(type("exp", (Doubled,), {"__module__": "cvxpy.atoms"})(X)), [], "the atom `exp`"),
         (cp.matrix_frac(np.ones(2), X), [], "`matrix_frac` with variables"),
         (cp.sum(cp.sqrt(X)), [], "the objective: .* is not convex"),
         (1 + X[0] @ X[1], [], r"`X\[0, 0:2\] @ X\[1, 0:2\]` is not convex"),

@@ -12,6 +12,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*SCIPY backend", "ignore:Solution may be inaccurate"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:cvxpy"),
     pytest.mark.filterwarnings("ignore:.*is being approximated", "ignore:cumsum on 0-dim"),
+    catalogue.QUIET,
 ]
 
 
@@ -79,29 +80,11 @@ def test_every_curved_expression_has_the_optimum_and_so_the_domain_that_cvxpy_gi
 
 def test_cones_and_other_kinds_of_constraint():
     random, problems = np.random.default_rng(3), {}
-    for formula in [
-        "cp.SOC(s, x)",
-        "cp.SOC(x, X)",
-        "cp.SOC(y, X, axis=1)",
-        "cp.SOC(one, c(3, 4) @ x + 1)",
-        "cp.ExpCone(x, X[0], X[1])",
-        "cp.ExpCone(s, 1, x[0])",
-        "cp.PowCone3D(x, X[0], 3 * X[1], 0.3)",
-        "cp.PowCone3D(x, X[0], 3 * X[1], u(4) / 2)",
-        "cp.PowConeND(X, 3 * x, np.outer([0.2, 0.3, 0.5], np.ones(4)))",
-        "cp.NonNeg(cp.log(x))",
-        "cp.Zero(x - s)",
-        "X <= x",
-        "col >= row",
-        "one == x",
-        "s <= c(4)",
-        "x <= np.array([0, np.inf, -1, np.inf])",
-        "cp.norm(X, axis=1) <= y",
-    ]:
+    for formula in catalogue.constraints():
         constraint = catalogue.build(formula, random)
         problems[formula] = cp.Problem(cp.Minimize(pulled(constraint.variables(), random)), [constraint])
-    x = cp.Variable(3)
-    problems["indicator"] = cp.Problem(cp.Minimize(pulled([x], random) + cp.transforms.indicator([x <= 0.1])))
+    indicator = catalogue.build(catalogue.INDICATOR, random)
+    problems["indicator"] = cp.Problem(cp.Minimize(pulled(indicator.variables(), random) + indicator))
     assert_same_optima(problems)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _toml
 from .._arrays import dense, save
 from .._errors import InputError
-from . import atoms, linear, rewrites
+from . import atoms, classes, linear, rewrites
 from .formulas import Names, Operand, Sheet, Term, positions
 from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind, require_dcp
 from .variables import Slot
@@ -19,7 +19,17 @@ from .variables import Slot
 MOST_INLINE_ENTRIES = 100
 #: Affine atoms in which every entry of every argument counts.
 KEEP_ALL = frozenset(
-    "addexpression negexpression divexpression sum promote reshape transpose hstack vstack".split()
+    [
+        classes.Add,
+        classes.Negate,
+        classes.Divide,
+        classes.Sum,
+        classes.Promote,
+        classes.Reshape,
+        classes.Transpose,
+        classes.HStack,
+        classes.VStack,
+    ]
 )
 
 
@@ -111,7 +121,7 @@ class Agent:
             if not isinstance(other, Term) and np.isinf(dense(other)).any():
                 self._state_domains(side)
         left, right = self.sheet.align(sides, comparison.shape)
-        relation = "==" if kind(comparison) == "equality" else "<="
+        relation = "==" if kind(comparison) is classes.Equality else "<="
         self.constraints.append(self._noted(f"{left.text} {relation} {right.text}"))
 
     def _translate(self, root: Node) -> Operand:
@@ -128,12 +138,12 @@ class Agent:
         return self._operands[id(root)]
 
     def _below(self, node: Node) -> Sequence[Node]:
-        return [] if id(node) in self._operands or kind(node) == "indicator" else arguments_of(node)
+        return [] if id(node) in self._operands or kind(node) is classes.Indicator else arguments_of(node)
 
     def _operand(self, node: Node) -> Operand:
         if isinstance(node, cp.Variable) and node.size:
             return self._variable(node)
-        if kind(node) == "partialproblem":
+        if kind(node) is classes.PartialProblem:
             raise InputError(
                 "`partial_optimize` is not supported: private variables are minimised out anyway"
             )
@@ -141,7 +151,7 @@ class Agent:
         is_constant = node.size == 0 or not any(isinstance(operand, Term) for operand in operands)
         # CVXPY remembers these answers, so asked from the bottom up they never recurse far.
         node.is_constant(), node.is_nonneg(), node.is_nonpos()
-        if is_constant and kind(node) != "indicator":
+        if is_constant and kind(node) is not classes.Indicator:
             return evaluate(node, operands)
         rule = rewrites.rule_for(node)
         if not (rule or atoms.is_native(node) or kind(node) in linear.PRODUCTS):
@@ -150,7 +160,7 @@ class Agent:
         require_dcp(node)
         if rule:
             self._hidden_signs.add(id(node))
-            if kind(node) == "quadoverlin":
+            if kind(node) is classes.QuadOverLin:
                 self._start_off_zero(node.args[1])
             stand_in = rule(node, self._needs)
             operand = self._translate(stand_in)
@@ -159,7 +169,7 @@ class Agent:
         self._track_domains(node, operands)
         if kind(node) in atoms.BY_SIGN:
             operands[0] = self._signed(node.args[0])
-        elif "wrap" in kind(node) or any(id(argument) in self._hidden_signs for argument in node.args):
+        elif kind(node) in classes.WRAPS or any(id(argument) in self._hidden_signs for argument in node.args):
             self._hidden_signs.add(id(node))
         return atoms.spell(self.sheet, node, operands)
 
@@ -217,9 +227,9 @@ def _is_bounded_variable(node: Node) -> bool:
 
 
 def _may_drop_entries(atom: Node, operands: Sequence[Operand]) -> bool:
-    if kind(atom) in ("multiply", "mulexpression", "quadform"):
+    if kind(atom) in (classes.Multiply, classes.MatMul, classes.QuadForm):
         factor = next(operand for operand in operands if not isinstance(operand, Term))
         return bool((factor != 0).sum() < np.prod(factor.shape))
-    if kind(atom) == "power":
+    if kind(atom) is classes.Power:
         return atoms.exponent(atom) == 0
     return linear.is_linear(atom) and kind(atom) not in KEEP_ALL

@@ -9,16 +9,42 @@ import scipy.sparse as sp
 
 from .._arrays import Numbers, dense
 from .._errors import InputError, warn
-from . import linear
+from . import classes, linear
 from .formulas import Operand, Sheet, Term, positions
 from .tree import Node, constant, describe, kind
 
-ENTRYWISE = {
-    name.replace("_", ""): name for name in "abs exp log logistic entr kl_div maximum minimum".split()
+ENTRYWISE: dict[type, str] = {
+    classes.Abs: "abs",
+    classes.Exp: "exp",
+    classes.Log: "log",
+    classes.Logistic: "logistic",
+    classes.Entr: "entr",
+    classes.KlDiv: "kl_div",
+    classes.Maximum: "maximum",
+    classes.Minimum: "minimum",
 }
-REDUCTIONS = {name.replace("_", ""): name for name in "sum max min log_sum_exp norm1 norm_inf".split()}
+REDUCTIONS: dict[type, str] = {
+    classes.Sum: "sum",
+    classes.Max: "max",
+    classes.Min: "min",
+    classes.LogSumExp: "log_sum_exp",
+    classes.Norm1: "norm1",
+    classes.NormInf: "norm_inf",
+}
+STACKS: dict[type, str] = {classes.HStack: "hstack", classes.VStack: "vstack"}
 #: These rise or fall with the sign of their argument, and the rules of plans know their own sign.
-BY_SIGN = frozenset(["abs", "power", "huber", "norm1", "norminf", "pnorm", "quadoverlin", "quadform"])
+BY_SIGN = frozenset(
+    [
+        classes.Abs,
+        classes.Power,
+        classes.Huber,
+        classes.Norm1,
+        classes.NormInf,
+        classes.PNorm,
+        classes.QuadOverLin,
+        classes.QuadForm,
+    ]
+)
 #: Relative to the largest eigenvalue, how far rounding may move another one: in doubles, and in coarser data.
 FINE_ROUNDING, COARSE_ROUNDING = 1e-12, 1e-6
 
@@ -35,57 +61,64 @@ def exponent(power: Node) -> float:
 
 def is_one_sided(atom: Node) -> bool:
     """Whether it is a power above 1 that CVXPY takes only of nonnegative numbers."""
-    if kind(atom) != "power" or (p := exponent(atom)) <= 1:
+    if kind(atom) is not classes.Power or (p := exponent(atom)) <= 1:
         return False
     # Unless told to be exact, CVXPY takes only 2, 4, 8, ... on both sides of zero.
-    return p % 2 != 0 if type(atom).__name__ == "Power" else math.log2(p) % 1 != 0
+    return math.log2(p) % 1 != 0 if type(atom) is classes.Power else p % 2 != 0
 
 
 def has_domain(atom: Node) -> bool:
     """Whether its arguments must be nonnegative, and a plan's atom says so too."""
-    return kind(atom) in ("log", "entr", "kldiv") or kind(atom) == "power" and 0 != exponent(atom) < 1
+    return (
+        kind(atom) in (classes.Log, classes.Entr, classes.KlDiv)
+        or kind(atom) is classes.Power
+        and 0 != exponent(atom) < 1
+    )
 
 
 def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
-    name, shape, x = kind(atom), atom.shape, operands[0]
-    if name in ENTRYWISE:
-        return sheet.call(ENTRYWISE[name], shape, sheet.align(operands, shape))
-    if name in REDUCTIONS:
-        return _reduce(sheet, atom, x, REDUCTIONS[name])
-    if name in linear.SELECTIONS:
+    shape, x = atom.shape, operands[0]
+    if name := ENTRYWISE.get(kind(atom)):
+        return sheet.call(name, shape, sheet.align(operands, shape))
+    if name := REDUCTIONS.get(kind(atom)):
+        return _reduce(sheet, atom, x, name)
+    if kind(atom) in linear.SELECTIONS:
         return _select(sheet, atom, operands)
-    match name:
-        case "power":
+    match kind(atom):
+        case classes.Power:
             return _power(sheet, atom, x)
-        case "huber":
+        case classes.Huber:
             return sheet.call("huber", shape, [x, dense(constant(atom.M)).reshape(())])
-        case "pnorm":
+        case classes.PNorm:
             return _reduce(sheet, atom, x, *(["norm2"] if atom.p == 2 else ["norm", repr(float(atom.p))]))
-        case "quadoverlin":
+        case classes.QuadOverLin:
             if not (divisor := dense(operands[1]).reshape(())) > 0:
                 raise InputError(f"the divisor of `quad_over_lin` must be positive, but is {divisor}")
             squares = sheet.term(_reduce(sheet, atom, x, "sum_squares"))
             return squares if divisor == 1 else sheet.operate(squares, "/", sheet.term(divisor), shape)
-        case "quadform":
+        case classes.QuadForm:
             matrix = _semidefinite(_symmetric(operands[1]), 1 if atom.is_atom_convex() else -1)
             return sheet.take(sheet.call("quad_form", (), [sheet.flat(x), matrix]), positions(shape))
-        case "addexpression":
+        case classes.Add:
             return sheet.add(sheet.align(operands, shape), shape)
-        case "negexpression":
+        case classes.Negate:
             return sheet.negate(x)
-        case "divexpression":
+        case classes.Divide:
             left, right = sheet.align(operands, shape)
             return sheet.operate(left, "/", right, shape)
-        case "multiply" | "mulexpression" if name == "multiply" or () in (x.shape, operands[1].shape):
+        case classes.Multiply | classes.MatMul if kind(atom) is classes.Multiply or () in (
+            x.shape,
+            operands[1].shape,
+        ):
             left, right = sheet.align(operands, shape)
             if () in (left.shape, right.shape):
                 return sheet.operate(left, "*", right, shape)
             return sheet.call("multiply", shape, [left, right])
-        case "mulexpression" if max(len(x.shape), len(operands[1].shape)) <= 2:
+        case classes.MatMul if max(len(x.shape), len(operands[1].shape)) <= 2:
             left, right = map(sheet.term, operands)
             product = sheet.operate(left, "@", right, left.shape[:-1] + right.shape[1:])
             return sheet.take(product, positions(shape))
-        case "cumsum" if len(x.shape) in (1, 2) and atom.axis is not None:
+        case classes.CumSum if len(x.shape) in (1, 2) and atom.axis is not None:
             return sheet.call("cumsum", shape, [x], f"axis={atom.axis}")
     matrices = linear.matrices(atom, [None if isinstance(operand, Term) else operand for operand in operands])
     parts = [_apply(sheet, matrix, operands[at]) for at, matrix in matrices.items()]
@@ -145,8 +178,8 @@ def _select(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
     if len(operands) == 1 and places.min() >= 0:
         return sheet.take(operands[0], places)
     parts = [sheet.term(operand) for operand in operands if math.prod(operand.shape)]
-    if kind(atom) in ("hstack", "vstack") and len(atom.shape) <= 2:
-        return sheet.stack(kind(atom), parts, atom.shape)
+    if kind(atom) in STACKS and len(atom.shape) <= 2:
+        return sheet.stack(STACKS[kind(atom)], parts, atom.shape)
     size = sum(math.prod(part.shape) for part in parts)
     padded = sheet.stack("hstack", [*map(sheet.flat, parts), sheet.term(np.zeros(()))], (size + 1,))
     return replace(sheet.take(padded, places % (size + 1)), shape=atom.shape)

@@ -14,7 +14,7 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from .._arrays import Numbers, dense
 from .._errors import InputError, listed
-from . import linear, rewrites
+from . import classes, linear, rewrites
 from .formulas import Shape, held, positions
 from .tree import Node, bottom_up, constant, describe, evaluate, kind, require_dcp
 
@@ -27,12 +27,18 @@ class Coupling:
 
     def __init__(self, constraint: Node, holders: Mapping[int, frozenset[int]]) -> None:
         comparison, *more = rewrites.comparisons(constraint)
-        if more or kind(constraint) not in ("equality", "inequality", "zero", "nonpos", "nonneg"):
+        if more or kind(constraint) not in (
+            classes.Equality,
+            classes.Inequality,
+            cp.Zero,
+            cp.NonPos,
+            cp.NonNeg,
+        ):
             raise InputError(
                 f"a coupling is written with ==, <= or >=, and this is a `{type(constraint).__name__}`"
             )
         self.constraint, self.holders = constraint, holders
-        self.relation = "==" if kind(comparison) == "equality" else "<="
+        self.relation = "==" if kind(comparison) is classes.Equality else "<="
         self._constants: dict[int, Numbers] = {}
         self._owners: dict[int, frozenset[int]] = {}
         self._alive: list[Node] = []
@@ -59,10 +65,12 @@ class Coupling:
     def _excess(self, comparison: Node) -> Node:
         """The left side less the right one. A limit on the largest of several sums is a limit on each."""
         atom, limit = comparison.args
-        is_largest = kind(atom) in ("max", "norminf") and comparison.size == 1
-        if not ((is_largest or kind(atom) == "abs") and self._is_joint(atom) and atom.args[0].is_affine()):
+        is_largest = kind(atom) in (classes.Max, classes.NormInf) and comparison.size == 1
+        if not (
+            (is_largest or kind(atom) is classes.Abs) and self._is_joint(atom) and atom.args[0].is_affine()
+        ):
             return comparison.expr
-        sides = [atom.args[0]] if kind(atom) == "max" else [atom.args[0], -atom.args[0]]
+        sides = [atom.args[0]] if kind(atom) is classes.Max else [atom.args[0], -atom.args[0]]
         return cp.hstack([cp.vec(side - limit, order="C") for side in sides])
 
     def _survey(self, root: Node) -> None:
@@ -119,9 +127,9 @@ class Coupling:
     def _split_atom(self, atom: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
         """An atom of several agents' variables, which must act entry by entry on what is one agent's each."""
         x, axes = atom.args[0], (getattr(atom, "axis", None), getattr(atom, "keepdims", False))
-        if kind(atom) == "norm1":
+        if kind(atom) is classes.Norm1:
             return self._split(cp.sum(cp.abs(x), *axes), matrix)
-        if kind(atom) == "quadoverlin" and id(atom.args[1]) in self._constants:
+        if kind(atom) is classes.QuadOverLin and id(atom.args[1]) in self._constants:
             return self._split(cp.sum(cp.square(x), *axes) / constant(atom.args[1]).item(), matrix)
         if not isinstance(atom, Elementwise):
             raise self._inseparable(atom)

@@ -8,20 +8,35 @@ import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from .._arrays import Numbers, dense
+from . import classes
 from .formulas import Shape, positions
 from .tree import Node, kind
 
 #: Each entry of these is an entry of an argument, or zero.
-SELECTIONS = frozenset(
-    "index specialindex reshape transpose promote broadcastto hstack vstack concatenate diagvec diagmat uppertri "
-    "real conj nonnegwrap nonposwrap psdwrap nsdwrap symmetricwrap hermitianwrap skewsymmetricwrap".split()
-)
+SELECTIONS = classes.WRAPS | {
+    classes.Index,
+    classes.SpecialIndex,
+    classes.Reshape,
+    classes.Transpose,
+    classes.Promote,
+    classes.BroadcastTo,
+    classes.HStack,
+    classes.VStack,
+    classes.Concatenate,
+    classes.DiagOfVector,
+    classes.DiagOfMatrix,
+    classes.UpperTri,
+    classes.Real,
+    classes.Conj,
+}
 #: The constant arguments of these are factors. Those of other affine atoms are added.
-PRODUCTS = frozenset(["mulexpression", "multiply", "divexpression", "kron", "conv", "convolve"])
+PRODUCTS = frozenset(
+    [classes.MatMul, classes.Multiply, classes.Divide, classes.Kron, classes.Conv, classes.Convolve]
+)
 
 
 def is_linear(node: Node) -> bool:
-    return isinstance(node, AffAtom) and "." not in kind(node) and node.is_atom_affine()
+    return isinstance(node, AffAtom) and classes.is_cvxpys(type(node)) and node.is_atom_affine()
 
 
 def picks(atom: Node) -> np.ndarray:
@@ -67,32 +82,32 @@ def _matrix(atom: Node, at: int, factors: Sequence[Numbers | None]) -> Numbers:
         return selection(np.broadcast_to(positions(shape), atom.shape), size, weights)
 
     match kind(atom):
-        case "addexpression":
+        case classes.Add:
             return stretch(1.0)
-        case "negexpression":
+        case classes.Negate:
             return stretch(-1.0)
-        case "multiply":
+        case classes.Multiply:
             return stretch(dense(other))
-        case "divexpression":
+        case classes.Divide:
             return stretch(1 / dense(other))
-        case "mulexpression" if () in (shape, other.shape):
+        case classes.MatMul if () in (shape, other.shape):
             return stretch(dense(other))
-        case "mulexpression" if max(len(shape), other.ndim) <= 2:
+        case classes.MatMul if max(len(shape), other.ndim) <= 2:
             if at == 1:
                 left = other if other.ndim == 2 else other[None, :]
                 return sp.kron(sp.csr_array(left), sp.identity(size // left.shape[1]), "csr")
             right = other if other.ndim == 2 else other[:, None]
             return sp.kron(sp.identity(size // right.shape[0]), sp.csr_array(right.T), "csr")
-        case "sum":
+        case classes.Sum:
             places = runs(shape, atom.axis)
             rows = np.repeat(np.arange(len(places)), places.shape[1])
             return sp.csr_array((np.ones(size), (rows, places.ravel())), shape=(len(places), size))
-        case "kron":
+        case classes.Kron:
             labels = [positions(shape), np.ones(other.shape, dtype=int)]
             weights = [np.ones(shape), dense(other)]
             order = -1 if at else 1
             return selection(np.kron(*labels[::order]), size, np.kron(*weights[::order]))
-        case "conv" | "convolve":
+        case classes.Conv | classes.Convolve:
             kernel = dense(other).ravel()
             return sp.diags(kernel, -np.arange(kernel.size), shape=(atom.size, size))
     # Any other linear map is known by what it makes of each unit vector.

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import dense
 from .._errors import InputError
+from . import classes
 from .linear import runs
 from .tree import Node, constant, kind
 
@@ -70,11 +71,28 @@ def _largest(rows: Node, count: float) -> Node:
     return count * level + cp.sum(cp.pos(rows - _spread(level, rows.shape[1])), axis=1)
 
 
+def _below_product(rows: Node, x: Node, y: Node) -> Node:
+    """Each row's sum of squares <= x y, and x, y >= 0."""
+    return cp.norm(cp.hstack([2 * rows, _spread(x - y, 1)]), 2, axis=1) <= x + y
+
+
 def _quad_over_lin(atom: Node, needs: list[Node]) -> Node:
     x, y = _rows(atom, _affine(atom.args[0], needs)), _flat(_affine(atom.args[1], needs))[0]
     bound = cp.Variable(x.shape[0])
-    needs.append(cp.norm(cp.hstack([2 * x, _spread(bound - y, 1)]), 2, axis=1) <= bound + y)
+    needs.append(_below_product(x, bound, y))
     return _shaped(bound, atom)
+
+
+def _huber_perspective(atom: Node, needs: list[Node]) -> Node:
+    """t huber(x / t) is the least of n^2 / t + 2 M |x - n| over n."""
+    x, t = atom.args
+    if t.is_constant():
+        if not (scale := dense(constant(t)).item()) > 0:
+            raise InputError(f"the scale `t` of `huber` must be positive, but is {scale}")
+        return _shaped(scale * cp.huber(x / scale, atom.M), atom)
+    inner, bound = cp.Variable(x.size), cp.Variable(x.size)
+    needs.append(_below_product(_spread(inner, 1), bound, _flat(_affine(t, needs))[0]))
+    return _shaped(bound + 2 * atom.M * cp.abs(_flat(_affine(x, needs)) - inner), atom)
 
 
 def _geo_mean(atom: Node, needs: list[Node]) -> Node:
@@ -133,24 +151,28 @@ def _indicator(atom: Node, needs: list[Node]) -> Node:
     return cp.Constant(0.0)
 
 
-ATOMS: dict[str, Rule] = {
-    "log1p": lambda atom, needs: cp.log(1 + atom.args[0]),
-    "relentr": lambda atom, needs: _relative_entropy(atom.args[0], _affine(atom.args[1], needs)),
-    "sumlargest": lambda atom, needs: _shaped(_largest(_rows(atom, atom.args[0]), float(atom.k)), atom),
-    "quadoverlin": _quad_over_lin,
-    "geomean": _geo_mean,
-    "pnorm": _concave_norm,
-    "dotsort": _dotsort,
-    "cummax": _cummax,
-    "xexp": _xexp,
-    "matrixfrac": _matrix_frac,
-    "indicator": _indicator,
+ATOMS: dict[type | None, Rule] = {
+    classes.Log1p: lambda atom, needs: cp.log(1 + atom.args[0]),
+    classes.RelEntr: lambda atom, needs: _relative_entropy(atom.args[0], _affine(atom.args[1], needs)),
+    classes.SumLargest: lambda atom, needs: _shaped(_largest(_rows(atom, atom.args[0]), float(atom.k)), atom),
+    classes.QuadOverLin: _quad_over_lin,
+    classes.HuberPerspective: _huber_perspective,
+    classes.GeoMean: _geo_mean,
+    classes.PNorm: _concave_norm,
+    classes.DotSort: _dotsort,
+    classes.CumMax: _cummax,
+    classes.XExp: _xexp,
+    classes.MatrixFrac: _matrix_frac,
+    classes.Indicator: _indicator,
 }
 
 
 def rule_for(atom: Node) -> Rule | None:
     is_native = (
-        kind(atom) == "pnorm" and atom.p > 1 or kind(atom) == "quadoverlin" and atom.args[1].is_constant()
+        kind(atom) is classes.PNorm
+        and atom.p > 1
+        or kind(atom) is classes.QuadOverLin
+        and atom.args[1].is_constant()
     )
     return None if is_native else ATOMS.get(kind(atom))
 
@@ -158,22 +180,25 @@ def rule_for(atom: Node) -> Rule | None:
 def comparisons(constraint: Node) -> list[Node]:
     """The constraint as equalities and inequalities."""
     match kind(constraint), constraint.args:
-        case "inequality" | "equality", _:
+        case classes.Inequality | classes.Equality, _:
             return [constraint]
-        case "nonpos", [x]:
+        case cp.NonPos, [x]:
             return [x <= 0]
-        case "nonneg", [x]:
+        case cp.NonNeg, [x]:
             return [x >= 0]
-        case "zero", [x]:
+        case cp.Zero, [x]:
             return [x == 0]
-        case "soc", [bound, x]:
+        case cp.SOC, [bound, x]:
             return [cp.norm(_rows(constraint, x), 2, axis=1) <= _flat(bound)]
-        case "expcone", [x, y, z]:
+        case classes.RotatedCone, [t, u, x]:
+            rows = _flat(x)[runs(x.shape, constraint.axis if t.size > 1 else None)]
+            return [_below_product(rows, 2 * _flat(t), _flat(u))]
+        case cp.ExpCone, [x, y, z]:
             return [x + _relative_entropy(y, z) <= 0]
-        case "powcone3d", [x, y, z]:
+        case cp.PowCone3D, [x, y, z]:
             alpha = np.broadcast_to(dense(constant(constraint.alpha)).ravel(), (x.size,))
             return _power_cone(_pairs(x, y), np.column_stack([alpha, 1 - alpha]), z)
-        case "powconend", [x, z]:
+        case cp.PowConeND, [x, z]:
             alpha = dense(constant(constraint.alpha)).ravel()[runs(x.shape, constraint.axis)]
             return _power_cone(_rows(constraint, x), alpha, z)
     raise InputError(f"`{type(constraint).__name__}` constraints are not supported")

@@ -1,7 +1,6 @@
 """Walks CVXPY's expressions without recursion, as a loop can nest them to any depth."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
 from typing import Any, TypeAlias
 
 import cvxpy as cp
@@ -9,13 +8,16 @@ import numpy as np
 
 from .._arrays import Numbers, dense, doubles
 from .._errors import InputError, listed
+from . import classes
 
 #: An expression or a constraint. Each class has attributes of its own, which differ among versions.
 Node: TypeAlias = Any
 
+KEEP_SPARSE = classes.WRAPS | {classes.MatMul, classes.Transpose, classes.Negate, classes.Conj}
+
 
 def arguments_of(node: Node) -> Sequence[Node]:
-    return [] if kind(node) == "partialproblem" else node.args  # Its argument is a whole problem.
+    return [] if kind(node) is classes.PartialProblem else node.args  # Its argument is a whole problem.
 
 
 def bottom_up(
@@ -34,16 +36,9 @@ def bottom_up(
             stack.extend((child, False) for child in reversed(below(node)))
 
 
-def kind(node: Node) -> str:
-    """The name of its class, alike in all versions. A user's subclass may mean anything, and gets no known name."""
-    return _kind(node.__class__)
-
-
-@cache
-def _kind(node_class: type) -> str:
-    if not node_class.__module__.startswith("cvxpy."):
-        return f"{node_class.__module__}.{node_class.__name__}"
-    return node_class.__name__.removesuffix("Approx").replace("_", "").lower()
+def kind(node: Node) -> type:
+    """Its own class, and never a base class: CVXPY derives `log1p` from `log`."""
+    return classes.VARIANTS.get(type(node), type(node))
 
 
 def describe(node: Node, most: int = 120) -> str:
@@ -57,7 +52,7 @@ def describe(node: Node, most: int = 120) -> str:
 def require_dcp(whole: Node) -> None:
     if whole.is_dcp():
         return
-    products = [node for node in bottom_up([whole]) if kind(node) in ("multiply", "mulexpression")]
+    products = [node for node in bottom_up([whole]) if kind(node) in (classes.Multiply, classes.MatMul)]
     factors = [x for product in products if not product.is_dcp() for x in product.args if x.is_constant()]
     unsigned = [
         node.name()
@@ -78,7 +73,7 @@ def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
         return doubles(node.value, f"the parameter `{node.name()}`")
     if isinstance(node, cp.Constant):
         return doubles(node.value, f"a constant of shape {node.shape}")
-    keeps_sparse = kind(node) in ("mulexpression", "transpose", "negexpression", "psdwrap", "nsdwrap", "conj")
+    keeps_sparse = kind(node) in KEEP_SPARSE
     with np.errstate(all="ignore"):
         value = node.numeric([argument if keeps_sparse else dense(argument) for argument in arguments])
     value = doubles(value, f"the value of `{type(node).__name__}` of constants")
