@@ -41,6 +41,9 @@ pub struct Args {
     /// How long to keep calling the coordinator
     #[arg(long, value_name = "SECONDS", env = "PROXMESH_STARTUP_TIMEOUT", default_value = "60", value_parser = seconds)]
     startup_timeout: Duration,
+    /// If the coordinator is stopped, wait for it to come back as after a crash, instead of ending with it
+    #[arg(long)]
+    stay: bool,
     #[command(flatten)]
     security: SecurityArgs,
     #[command(flatten)]
@@ -83,6 +86,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         startup_timeout,
         security,
         is_returning,
+        stays: arguments.stay,
     };
     let verdict = block_on(async {
         let mut interrupts = Interrupts::catch()?;

@@ -41,6 +41,8 @@ pub struct AgentOptions {
     pub security: Security,
     /// An earlier process has been this agent, and the coordinator may not have missed it yet.
     pub is_returning: bool,
+    /// A coordinator that is stopped will be started again, so it counts as lost and not as the end of the run.
+    pub stays: bool,
 }
 
 /// Whoever runs an agent.
@@ -97,6 +99,7 @@ async fn take_part(
         let listener = TcpListener::from_std(listener.try_clone()?)?;
         let door = Door::open(listener, options.security.clone(), brief.neighbours.len(), Some(name.clone()));
         let error = match attend(&options, &brief, control, door, Arc::clone(&host)).await? {
+            Ok(verdict) if options.stays && verdict.status == Status::Interrupted => LinkError::Closed,
             Ok(verdict) => return Ok(verdict),
             Err(error) => error,
         };
@@ -151,7 +154,8 @@ async fn attend(
 }
 
 async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
-    let AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning } = options;
+    let AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning, .. } =
+        options;
     let hello = |stream: &TcpStream| {
         let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
         Ok(Hello::Join { run: run.clone(), name: name.clone(), address, is_returning: *is_returning })
