@@ -34,11 +34,16 @@ struct Refusal(String);
 pub fn main() -> ExitCode {
     process::exit_on_interrupt();
     process::raise_file_limit();
-    let status = commands::Cli::parse().execute().unwrap_or_else(|error| {
+    let cli = commands::Cli::parse();
+    let exit_zero = cli.exit_zero;
+    let end = cli.execute().or_else(|error| {
         console::complain(&error);
-        if error.is::<Diagnostic>() || error.is::<Refusal>() { Status::Refused } else { Status::Failed }
+        if error.is::<Diagnostic>() || error.is::<Refusal>() { Ok(Status::Refused) } else { Err(error) }
     });
-    ExitCode::from(exit_code(status))
+    ExitCode::from(match end {
+        Ok(status) if exit_zero && status != Status::Interrupted => 0,
+        end => exit_code(end.unwrap_or(Status::Failed)),
+    })
 }
 
 fn exit_code(status: Status) -> u8 {

@@ -79,7 +79,7 @@ Examples:
 
 pub const DEPLOY_COMPOSE: &str = "\
 Examples:
-  proxmesh deploy compose plan.toml --out site           # then `docker compose up` in that folder
+  proxmesh deploy compose plan.toml --out site           # then `./compose.sh run` in that folder
   proxmesh deploy compose plan.toml --out site --force   # again, after an edit of the plan";
 
 pub const DEPLOY_HOSTS: &str = "\

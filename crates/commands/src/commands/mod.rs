@@ -35,6 +35,9 @@ use crate::output::ResumableOut;
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Exit 0 once the run has ended in any way but by a signal, for a launcher that restarts on all other codes
+    #[arg(long, global = true, hide = true)]
+    pub exit_zero: bool,
 }
 
 #[derive(Subcommand)]
