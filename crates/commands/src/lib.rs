@@ -40,6 +40,7 @@ pub fn main() -> ExitCode {
         console::complain(&error);
         if error.is::<Diagnostic>() || error.is::<Refusal>() { Ok(Status::Refused) } else { Err(error) }
     });
+    online::close_pipes();
     ExitCode::from(match end {
         Ok(status) if exit_zero && status != Status::Interrupted => 0,
         end => exit_code(end.unwrap_or(Status::Failed)),

@@ -1,9 +1,9 @@
 //! Logs: readable on standard error, and JSON lines in a file.
 
-use std::fs::File;
-use std::io::{IsTerminal, stderr};
-use std::path::Path;
-use std::sync::Arc;
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Write, stderr};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use proxmesh_methods::Verdict;
@@ -14,19 +14,20 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt};
 
+use crate::output::{Folder, Owner, Record};
+
+/// Past this many bytes a log is rotated.
+const LONGEST_LOG: u64 = 8 << 20;
+
 /// What has this target is printed in another form too, so it goes only to the file.
 pub const FILE_ONLY: &str = "proxmesh::record";
 
 /// `RUST_LOG` filters both. Without it the file has `info`, as has standard error unless it `is_shared` by all
 /// agents.
-pub fn start(path: &Path, is_shared: bool) -> Result<()> {
-    let file = File::options()
-        .append(true)
-        .create(true)
-        .open(path)
-        .with_context(|| format!("cannot write {}", path.display()))?;
-    // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
-    _ = file.lock();
+pub fn start(folder: &Folder, owner: Owner, is_shared: bool) -> Result<()> {
+    let path = folder.log(owner);
+    let file =
+        Log::open(folder.record(), &path).with_context(|| format!("cannot write {}", path.display()))?;
     // `EnvFilter` would bring regular expressions into the memory of every agent.
     let asked = directives(&std::env::var("RUST_LOG").unwrap_or_default());
     let filter = |level: LevelFilter| asked.clone().unwrap_or_else(|| Targets::new().with_default(level));
@@ -35,9 +36,52 @@ pub fn start(path: &Path, is_shared: bool) -> Result<()> {
     let has_colour = stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     tracing_subscriber::registry()
         .with(fmt::layer().with_writer(stderr).with_ansi(has_colour).with_target(false).with_filter(readable))
-        .with(fmt::layer().json().with_writer(Arc::new(file)).with_filter(filter(LevelFilter::INFO)))
+        .with(fmt::layer().json().with_writer(Mutex::new(file)).with_filter(filter(LevelFilter::INFO)))
         .try_init()?;
     Ok(())
+}
+
+/// Where a log is kept from one rotation to the next.
+pub fn rotated(log: &Path) -> PathBuf {
+    log.with_extension("old")
+}
+
+struct Log {
+    record: Record,
+    path: PathBuf,
+    file: File,
+    length: u64,
+}
+
+impl Log {
+    fn open(record: Record, path: &Path) -> io::Result<Self> {
+        let file = record.open(path, File::options().append(true))?;
+        // Held until the process ends, however it ends, which tells `logs --follow` that no more will come.
+        _ = file.lock();
+        Ok(Self { record, path: path.into(), length: file.metadata()?.len(), file })
+    }
+
+    fn rotate(&mut self) -> io::Result<()> {
+        self.record.add(&rotated(&self.path))?;
+        let renamed = fs::rename(&self.path, rotated(&self.path));
+        *self = Self::open(self.record.clone(), &self.path)?;
+        renamed
+    }
+}
+
+impl Write for Log {
+    /// Takes a whole line. If the log cannot be rotated, it grows on.
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if self.length >= LONGEST_LOG && self.rotate().is_err() {
+            self.length = 0;
+        }
+        self.length += line.len() as u64;
+        self.file.write_all(line).map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Those that can be read, if there are any.

@@ -34,7 +34,7 @@ impl<'a> Simulation<'a> {
         let recorder =
             Recorder::new(folder, public, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
 
-        let (mut locals, mut sources) = (Vec::new(), Sources::default());
+        let (mut locals, mut sources) = (Vec::new(), Sources::new(verify));
         for (agent, (problem, part)) in
             checked.problems_on(threads)?.into_iter().zip(&checked.parts).enumerate()
         {
@@ -43,7 +43,6 @@ impl<'a> Simulation<'a> {
             let archive = folder.archive(Owner::Agent(&public.names[agent]), part.fingerprint());
             locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
         }
-        sources.start()?;
         Ok(Self { checked, folder, recorder, locals, threads })
     }
 

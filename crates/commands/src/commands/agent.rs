@@ -54,6 +54,9 @@ pub struct Args {
     /// A file with this agent's shared variables and prices at the central optimum, or with aggregates its own
     #[arg(long, hide = true)]
     optimum: Option<PathBuf>,
+    /// Keep all readings, as the launcher will verify the run
+    #[arg(long, hide = true)]
+    verify: bool,
 }
 
 pub fn execute(arguments: Args) -> Result<Status> {
@@ -64,7 +67,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let (listener, security) =
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
     let (folder, is_returning) = arguments.out.claim(Owner::Agent(&name))?;
-    logging::start(&folder.log(Owner::Agent(&name)), launcher.is_some())?;
+    logging::start(&folder, Owner::Agent(&name), launcher.is_some())?;
 
     // An agent that was killed with its answer on disk stands by it, unless a coordinator calls for more.
     let unconfirmed = folder.unconfirmed(&name).exists().then(|| read_json(&folder.part(&name)).ok());
@@ -74,6 +77,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         optimum,
         folder: Folder::at(folder.path()),
         is_launched: launcher.is_some(),
+        sources: Sources::of_agent(launcher.is_some(), arguments.verify),
         loaded: None,
         kept: Arc::clone(&kept),
     };
@@ -127,6 +131,7 @@ struct Site {
     optimum: Option<Vec<f64>>,
     folder: Folder,
     is_launched: bool,
+    sources: Sources,
     /// What it holds, its private variables and the run's id, which are known once the coordinator has answered.
     loaded: Option<(Setup, Vec<Variable>, String)>,
     /// The answer of the present generation, once it is on disk.
@@ -153,10 +158,8 @@ impl Site {
         let (problem, warnings) = part.compile(&setup)?;
         warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
         self.loaded = Some((setup.clone(), part.private().to_vec(), brief.run_id()));
-        let mut sources = Sources::default();
         let outputs = if self.is_launched { Outputs::Launcher } else { Outputs::Console };
-        let feed = AgentFeed::of(&part, setup, &self.folder, outputs, &mut sources)?;
-        sources.start()?;
+        let feed = AgentFeed::of(&part, setup, &self.folder, outputs, &mut self.sources)?;
         let archive = self.folder.archive(Owner::Agent(&brief.name), part.fingerprint());
         Ok(Local { oracle: Box::new(problem), optimum: self.optimum.clone(), feed, archive })
     }

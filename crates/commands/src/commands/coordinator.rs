@@ -70,7 +70,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let port = if is_launched { arguments.dashboard.inherit() } else { arguments.dashboard.listen() }?;
     let dashboard = port.map(|port| Dashboard::serve(port, &public, arguments.optimum)).transpose()?;
     let (folder, is_resumed) = arguments.out.claim(Owner::Coordinator)?;
-    logging::start(&folder.log(Owner::Coordinator), is_launched)?;
+    logging::start(&folder, Owner::Coordinator, is_launched)?;
     let mut recorder = Recorder::new(&folder, &public, arguments.optimum, launched)?;
 
     let (mut noticed, mut presented) = (launched, Ok(()));

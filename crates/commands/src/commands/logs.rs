@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::fmt::{self, Display};
 use std::fs::{File, TryLockError};
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -14,6 +15,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use tracing::Level;
 
+use crate::logging::rotated;
 use crate::output::{Folder, Owner};
 use crate::{Refusal, console};
 
@@ -133,12 +135,13 @@ struct Log {
 
 impl Log {
     fn open(path: PathBuf) -> Result<Self> {
-        let file = File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        let file = File::open(rotated(&path)).or_else(|_| File::open(&path));
+        let file = file.with_context(|| format!("cannot read {}", path.display()))?;
         Ok(Self { path, reader: BufReader::new(file), unfinished: Vec::new(), lines: 0 })
     }
 
     fn next(&mut self, is_wanted: impl Fn(&Line) -> bool) -> io::Result<Option<Line>> {
-        while self.reader.read_until(b'\n', &mut self.unfinished)? > 0 && self.unfinished.ends_with(b"\n") {
+        while self.read_line()? {
             self.lines += 1;
             match serde_json::from_slice(&std::mem::take(&mut self.unfinished)) {
                 Ok(line) if is_wanted(&line) => return Ok(Some(line)),
@@ -151,6 +154,25 @@ impl Log {
             }
         }
         Ok(None)
+    }
+
+    /// Whether there is a whole one, in this file or in those that rotations have put after it.
+    fn read_line(&mut self) -> io::Result<bool> {
+        let mut next = None;
+        // It is read once more after the next is found, as it may have grown just before its rotation.
+        while self.reader.read_until(b'\n', &mut self.unfinished)? == 0 || !self.unfinished.ends_with(b"\n") {
+            if let Some(file) = next.take() {
+                (self.reader, self.unfinished, self.lines) = (BufReader::new(file), Vec::new(), 0);
+                continue;
+            }
+            let own = self.reader.get_ref().metadata()?.ino();
+            let files = [&self.path, &rotated(&self.path)].map(File::open).into_iter().flatten();
+            next = files.take_while(|file| file.metadata().is_ok_and(|found| found.ino() != own)).last();
+            if next.is_none() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 }
 

@@ -36,7 +36,7 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     let checked = Checked::fitting(&arguments.plan, fit_simulation)?;
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) = arguments.out.claim(owner)?;
-    logging::start(&folder.log(owner), true)?;
+    logging::start(&folder, owner, true)?;
     let simulation = Simulation::prepare(&checked, &folder, arguments.verify, *threads, launched)?;
 
     let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();

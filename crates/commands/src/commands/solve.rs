@@ -52,6 +52,13 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         None => (None, solve_central(&problems)),
     };
     let mut result = RunResult::new(verdict(&solved), Some("central".into()));
+    if let (Some(asked), Some(had), Ok(_)) =
+        (public.choice.online.and_then(|online| online.samples), samples, &solved)
+        && had < asked
+    {
+        let message = format!("a stream has ended after {had} of the {asked} samples in online.samples");
+        result.verdict = Verdict::new(Status::Failed, message);
+    }
     (result.seconds.startup, result.seconds.rounds) =
         ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
     result.samples = samples;
@@ -80,7 +87,6 @@ fn follow(
         setup.online.iter_mut().for_each(|online| online.interval = None);
         feeds.extend(AgentFeed::of(part, setup, folder, Outputs::Batch, &mut sources)?);
     }
-    sources.start()?;
 
     let (mut t, mut latest) = (0, None::<Optimum>);
     'samples: while Some(t) != samples {

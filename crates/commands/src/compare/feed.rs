@@ -17,7 +17,7 @@ pub struct Steps {
     agents: Vec<Receiver<Step>>,
     /// Of the next sample, as far as they have come.
     gathered: Vec<Step>,
-    /// Where the readers of streams keep their journals.
+    /// Where the readers of streams write their decisions.
     _scratch: Option<TempDir>,
 }
 
@@ -46,7 +46,6 @@ pub fn feeds(checked: &Checked) -> Result<(Vec<Box<dyn Feed>>, Steps)> {
         feeds.push(Box::new(Tap { part: part.clone(), setup, reader, data: Reading::new(), steps }));
         agents.push(receiver);
     }
-    sources.start()?;
     Ok((feeds, Steps { agents, gathered: Vec::new(), _scratch: scratch }))
 }
 

@@ -155,7 +155,12 @@ impl Study {
 impl Recording {
     fn of(path: &Path) -> Result<Self, Refusal> {
         let add = |Self { fingerprint, lines }, line: std::io::Result<Vec<u8>>| {
-            line.map(|line| Self { fingerprint: extend_fingerprint(fingerprint, &line), lines: lines + 1 })
+            let line = line?;
+            let count = line.trim_ascii_end().split(|&byte| byte == b'\r').count() as u64;
+            std::io::Result::Ok(Self {
+                fingerprint: extend_fingerprint(fingerprint, &line),
+                lines: lines + count,
+            })
         };
         (File::open(path).and_then(|file| BufReader::new(file).split(b'\n').try_fold(Self::default(), add)))
             .map_err(|error| Refusal(format!("cannot read {}: {error}", path.display())))

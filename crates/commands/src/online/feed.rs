@@ -3,22 +3,21 @@
 //! All that a feed knows is in its files, so after a loss a new one goes on from any earlier sample.
 
 use anyhow::{Error, Result};
-use indexmap::IndexMap;
 use proxmesh_methods::Status;
-use proxmesh_model::{Array, SampleError};
+use proxmesh_model::SampleError;
 use proxmesh_plan::{Part, Setup};
 use proxmesh_runtime::{Answer, Apply, Fed, Feed, Mark};
-use serde::{Deserialize, Serialize};
-use serde_json::Map;
+use serde::Serialize;
 use tracing::warn;
 
 use super::journal::Journal;
-use super::lines::Position;
-use super::reading::{Reading, parse};
+use super::reading::Reading;
+use super::readings::{Readings, recalled};
 use super::sensor::Sensor;
-use super::{Complaint, Sources, spool};
+use super::sources::Keep;
+use super::{Complaint, Sources};
 use crate::console;
-use crate::output::{AgentResult, Folder, Value, Values};
+use crate::output::{AgentResult, Folder, Values};
 
 /// Who is waiting for the decisions.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,8 +35,12 @@ pub struct AgentFeed {
     sensors: Vec<Sensor>,
     outputs: Outputs,
     decisions: Journal,
-    /// What each sample took from the streams, if there are any.
-    readings: Option<Journal>,
+    /// If there are streams, and the run can be resumed.
+    readings: Option<Readings>,
+    keep: Keep,
+    /// The sample after the present one, and the one after that of the latest checkpoint.
+    next: u64,
+    saved: u64,
 }
 
 /// A line of `samples-NAME.jsonl`.
@@ -52,25 +55,6 @@ struct Decision {
     late: bool,
 }
 
-/// A line of `readings-NAME.jsonl`.
-#[derive(Serialize)]
-struct Taken {
-    #[serde(flatten)]
-    values: Values,
-    /// How far each stream has been read, by [`position_key`].
-    #[serde(flatten)]
-    positions: IndexMap<String, Option<Position>>,
-}
-
-/// Of the stream that feeds this name first. No data can have such a name.
-fn position_key(name: &str) -> String {
-    format!("@{name}")
-}
-
-fn object(line: &[u8]) -> Option<Map<String, serde_json::Value>> {
-    serde_json::from_slice(line).ok()
-}
-
 impl AgentFeed {
     /// Nothing unless the run is online. An earlier feed of this agent must have been dropped.
     pub fn of(
@@ -81,32 +65,15 @@ impl AgentFeed {
         sources: &mut Sources,
     ) -> Result<Option<Box<dyn Feed>>> {
         let Some(online) = setup.online else { return Ok(None) };
-        let mut streams: IndexMap<_, Vec<_>> = IndexMap::new();
-        part.streams()
-            .for_each(|(name, stream)| streams.entry(&stream.path).or_default().push((name, stream)));
-        let readings = (!streams.is_empty()).then(|| Journal::open(folder.readings(&setup.name), true));
-        let readings = readings.transpose().map_err(Error::msg)?;
-        let mut sensors = Vec::new();
-        for (index, data) in streams.values().enumerate() {
-            let mut position = None;
-            if let Some((journal, Some(last))) = &readings {
-                position = object(last)
-                    .and_then(|last| Position::deserialize(last.get(&position_key(data[0].0))?).ok());
-                anyhow::ensure!(position.is_some(), journal.damaged(journal.lines()));
-            }
-            sensors.push(Sensor::new(
-                &setup.name,
-                data,
-                online,
-                folder.spool(&setup.name, index),
-                position,
-                sources,
-            ));
-        }
-        let is_prompt = outputs != Outputs::Batch || readings.is_some() || online.interval.is_some();
+        let (sensors, readings) = sources.subscribe(part, &setup, folder)?;
+        let is_prompt = outputs != Outputs::Batch || part.is_live() || online.interval.is_some();
+        let decisions = Journal::open(folder.record(), folder.samples(&setup.name), is_prompt);
         Ok(Some(Box::new(Self {
-            decisions: Journal::open(folder.samples(&setup.name), is_prompt).map_err(Error::msg)?.0,
-            readings: readings.map(|(journal, _)| journal),
+            decisions: decisions.map_err(Error::msg)?.0,
+            readings,
+            keep: sources.keep,
+            next: 0,
+            saved: 0,
             outputs,
             part: part.clone(),
             setup,
@@ -116,25 +83,16 @@ impl AgentFeed {
 
     /// What sample t took from the streams, if it has been here before.
     fn recall(&mut self, t: u64) -> Result<Option<Reading>, String> {
-        let Some(journal) = &mut self.readings else { return Ok(None) };
-        let read = |line: &[u8]| {
-            // A stream whose last reading was kept is missing from the line.
-            let taken = object(line)?;
-            let expected = self.sensors.iter().flat_map(|sensor| &sensor.expected);
-            parse(line, &Vec::from_iter(expected.filter(|(name, _)| taken.contains_key(name)).cloned())).ok()
-        };
-        journal.has(t)?.then(|| journal.recall(t, read)).transpose()
+        let Some(Readings { journal, .. }) = &mut self.readings else { return Ok(None) };
+        let expected = self.sensors.iter().flat_map(|sensor| sensor.expected.iter().cloned());
+        journal.has(t)?.then(|| journal.recall(t, |line| recalled(line, expected))).transpose()
     }
 
     fn write_down(&mut self, reading: Reading) -> Result<(), String> {
-        let Some(journal) = &mut self.readings else { return Ok(()) };
-        let values = reading.into_iter().filter_map(|(name, array)| match array {
-            Array::Dense(shape, entries) => Some((name, Value::new(shape, &mut entries.into_iter()))),
-            Array::Sparse(_) => None,
-        });
-        let positions =
-            self.sensors.iter().map(|sensor| (position_key(&sensor.expected[0].0), sensor.position));
-        journal.append(&Taken { values: values.collect(), positions: positions.collect() }).map(drop)
+        let positions = self.sensors.iter().map(|sensor| (sensor.expected[0].0.as_str(), sensor.position));
+        self.readings.as_mut().map_or(Ok(()), |readings| readings.append(reading, positions))?;
+        self.sensors.iter_mut().for_each(|sensor| sensor.taken = sensor.position);
+        Ok(())
     }
 
     /// Returns the part of `reading` that was taken, or why the sample cannot be had.
@@ -174,6 +132,11 @@ impl Feed for AgentFeed {
     }
 
     fn advance(&mut self, t: u64, apply: Apply) -> Fed {
+        // Only a checkpoint that was loaded leaves samples out.
+        if t > self.next {
+            self.saved = t;
+        }
+        self.next = t + 1;
         if let Some(recalled) = self.recall(t).transpose() {
             let taken = recalled.and_then(|reading| self.apply(t, reading, apply));
             return taken.map_or_else(Fed::Bad, |_| Fed::Ready { is_silent: false });
@@ -206,11 +169,18 @@ impl Feed for AgentFeed {
     }
 
     fn decided(&self) -> u64 {
-        self.decisions.lines()
+        self.decisions.samples()
     }
 
     fn sync(&mut self) -> Result<(), String> {
-        self.sensors.iter().try_for_each(|sensor| spool::sync(&sensor.spool))?;
-        self.readings.iter_mut().chain([&mut self.decisions]).try_for_each(Journal::sync)
+        self.decisions.sync()?;
+        let Some(Readings { journal, .. }) = &mut self.readings else { return Ok(()) };
+        journal.sync()?;
+        // This checkpoint may never be committed, but the one before it has been.
+        let committed = std::mem::replace(&mut self.saved, self.next);
+        if self.keep != Keep::ForVerifying {
+            journal.forget_before(committed)?;
+        }
+        self.sensors.iter().try_for_each(Sensor::sync)
     }
 }

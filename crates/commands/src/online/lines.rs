@@ -1,144 +1,148 @@
-//! The lines of a growing file, a named pipe or standard input, read by a thread of their own.
+//! Cuts the bytes of a stream into lines, of which only the keys in use are kept.
 
-use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader, Read};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::time::{Duration, Instant};
+use std::collections::BTreeSet;
 
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
-use super::spool::Follower;
+use super::reading::sift;
+use super::rotation::Mark;
 
-/// How often a file is looked at once its end is reached.
-const POLL_INTERVAL: Duration = Duration::from_millis(2);
 /// A line may have this many bytes, and [`BYTES_PER_ENTRY`] more for each number that is expected in it.
 const LONGEST_LINE: usize = 1 << 20;
 const BYTES_PER_ENTRY: usize = 64;
-/// About how many bytes are read ahead of the slowest reader, in ordinary lines.
-const READ_AHEAD: usize = 1 << 20;
 
-/// Where a line starts: its number, from 1, and its first byte, from 0.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Position(pub u64, u64);
+/// Where a line starts.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Position {
+    /// From 1 in each file.
+    pub line: u64,
+    /// From 0, and on through all rotations, so it orders the lines of a stream.
+    pub byte: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub anchor: Option<Anchor>,
+}
 
-#[derive(Clone)]
+/// Finds a line of a file again.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Anchor {
+    /// Its first byte in that file.
+    pub start: u64,
+    pub end: Mark,
+    /// The file had been seen to grow.
+    pub is_live: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Line {
     pub position: Position,
-    /// Or why there is none.
-    pub text: Result<Arc<[u8]>, String>,
-    /// A later line had already arrived when this one was read.
-    pub is_outdated: bool,
+    /// A JSON object, or why there is none.
+    pub text: Result<String, String>,
 }
 
-/// What one reader wants of a stream.
-pub struct Subscription<'a> {
-    /// Without one, standard input.
-    pub path: Option<&'a Path>,
-    /// Where the stream is kept if it is a pipe.
-    pub spool: &'a Path,
-    /// The line that the reader had last, before a loss.
-    pub after: Option<Position>,
-    /// How many numbers it expects in a line.
-    pub entries: usize,
-    /// A file has ended when it has not grown for this long.
-    pub wait: Duration,
+/// Where the next line starts.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cursor {
+    /// How many lines have ended, and how many of the last did so in `\r`.
+    lines: u64,
+    returns: u64,
+    pub byte: u64,
+    /// The rest of a line that is too long is still to come.
+    is_skipping: bool,
 }
 
-/// Each source is read once, and every subscriber in this process gets all of its lines.
-#[derive(Default)]
-pub struct Sources {
-    sources: BTreeMap<Option<PathBuf>, Source>,
-    are_whole: bool,
-}
-
-#[derive(Default)]
-struct Source {
-    subscribers: Vec<Subscriber>,
-    spool: PathBuf,
+/// Lines end in `\n`, `\r\n`, `\r\r\n` or `\r`, as in data files.
+#[derive(Clone, Default)]
+pub struct Splitter {
+    keys: BTreeSet<String>,
     entries: usize,
-    wait: Duration,
+    pub cursor: Cursor,
+    /// The line that has begun.
+    pending: Vec<u8>,
+    /// So much of it came before a restart, and its writer may have begun anew since.
+    seam: usize,
 }
 
-struct Subscriber {
-    lines: SyncSender<Result<Line, String>>,
-    after: Option<Position>,
+pub fn is_line_end(byte: &u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
 }
 
-impl Sources {
-    /// For files that do not grow, so that nobody waits at their ends.
-    pub fn whole() -> Self {
-        Self { are_whole: true, ..Self::default() }
-    }
-
-    /// The channel closes when the stream ends, or after the reason why it cannot be read.
-    pub fn subscribe(&mut self, subscription: Subscription) -> Receiver<Result<Line, String>> {
-        let Subscription { path, spool, after, entries, wait } = subscription;
-        let (lines, receiver) = sync_channel((READ_AHEAD / (BYTES_PER_ENTRY * entries.max(16))).max(1));
-        let new = || Source { spool: spool.into(), ..Source::default() };
-        let source = self.sources.entry(path.map(Path::to_owned)).or_insert_with(new);
-        source.subscribers.push(Subscriber { lines, after });
-        source.entries += entries;
-        source.wait = if self.are_whole { Duration::ZERO } else { source.wait.max(wait) };
-        receiver
-    }
-
-    /// A thread ends with its stream, or at the first line that nobody takes.
-    pub fn start(self) -> io::Result<()> {
-        for (path, mut source) in self.sources {
-            std::thread::Builder::new().name("stream".into()).spawn(move || {
-                if let Err(error) = source.read(path.as_deref()) {
-                    source.subscribers.iter().for_each(|each| _ = each.lines.send(Err(error.to_string())));
-                }
-            })?;
-        }
-        Ok(())
+impl Cursor {
+    pub fn at(line: u64, byte: u64) -> Self {
+        Self { lines: line.saturating_sub(1), byte, ..Self::default() }
     }
 }
 
-impl Source {
-    fn read(&mut self, path: Option<&Path>) -> io::Result<()> {
-        let earliest = self.subscribers.iter().map(|subscriber| subscriber.after).min().flatten();
-        let follower = Follower::open(path, &self.spool, earliest.map(|Position(_, byte)| byte))?;
-        let wait = if follower.is_pipe() || path.is_none() { Duration::ZERO } else { self.wait };
-        let mut position = earliest.unwrap_or(Position(1, follower.at));
-        let mut reader = BufReader::new(follower);
-        let longest = LONGEST_LINE + BYTES_PER_ENTRY * self.entries;
-        let (mut text, mut is_skipping, mut idle_since) = (Vec::new(), false, None);
-        while !self.subscribers.is_empty() {
-            let room = (longest + 1 - text.len()) as u64;
-            let has_grown = reader.by_ref().take(room).read_until(b'\n', &mut text)? > 0;
-            idle_since = if has_grown { None } else { idle_since.or(Some(Instant::now())) };
-            let has_ended = idle_since.is_some_and(|since| since.elapsed() >= wait);
-            let (is_whole, is_too_long) = (text.ends_with(b"\n"), text.len() > longest);
-            // A writer may put the line's end before the next line, and not after this one.
-            if is_whole || is_too_long || has_ended || (has_grown && is_json(&text)) {
-                let line = trimmed(&text);
-                let is_outdated = !reader.buffer().trim_ascii().is_empty();
-                if !is_skipping && is_too_long {
-                    let text = Err(format!("it is longer than {longest} bytes"));
-                    self.publish(Line { position, text, is_outdated });
-                } else if !is_skipping && !line.is_empty() {
-                    self.publish(Line { position, text: Ok(line.into()), is_outdated });
-                }
-                is_skipping = (is_skipping || is_too_long) && !is_whole;
-                position = Position(position.0 + u64::from(is_whole), position.1 + text.len() as u64);
-                text.clear();
-            }
-            match (has_ended, has_grown) {
-                (true, _) => break,
-                (false, false) => std::thread::sleep(POLL_INTERVAL),
-                (false, true) => {}
+impl Splitter {
+    /// Keeps this key, which has so many numbers.
+    pub fn expect(&mut self, key: &str, entries: usize) {
+        self.keys.insert(key.into());
+        self.entries += entries;
+    }
+
+    pub fn pending(&self) -> &[u8] {
+        &self.pending
+    }
+
+    /// Returns each line that these bytes complete, with the byte of the stream that follows it.
+    pub fn push(&mut self, bytes: &[u8]) -> Vec<(Line, u64)> {
+        let mut lines = Vec::new();
+        for piece in bytes.split_inclusive(is_line_end) {
+            // A writer that does not append goes on at its old place after a truncation, which leaves zeros before.
+            let hole = piece.iter().take_while(|&&byte| byte == 0 && self.pending.is_empty()).count();
+            self.cursor.byte += hole as u64;
+            self.pending.extend_from_slice(&piece[hole..]);
+            if piece.last().is_some_and(is_line_end)
+                || self.pending.len() > self.longest()
+                // A writer may put the line's end before the next line, and not after this one.
+                || (piece.trim_ascii_end().ends_with(b"}") && self.text().is_ok())
+            {
+                lines.extend(self.finish());
             }
         }
-        Ok(())
+        lines
     }
 
-    fn publish(&mut self, line: Line) {
-        self.subscribers
-            .retain(|each| Some(line.position) <= each.after || each.lines.send(Ok(line.clone())).is_ok());
+    /// Ends the line that has begun. An empty one is none.
+    pub fn finish(&mut self) -> Option<(Line, u64)> {
+        let Cursor { lines, returns, byte, is_skipping } = self.cursor;
+        let is_too_long = self.pending.len() > self.longest();
+        let text = (!is_skipping && (is_too_long || !trimmed(&self.pending).is_empty())).then(|| self.text());
+        let returns = if self.pending.len() == 1 { returns } else { 0 };
+        let (ended, returns, is_skipping) = match self.pending.last() {
+            Some(b'\r') => (lines + 1, returns + 1, false),
+            Some(b'\n') => (lines.saturating_sub(returns) + 1, 0, false),
+            _ => (lines, 0, is_skipping || is_too_long),
+        };
+        self.cursor = Cursor { lines: ended, returns, byte, is_skipping };
+        self.discard();
+        Some((
+            Line { position: Position { line: lines + 1, byte, anchor: None }, text: text? },
+            self.cursor.byte,
+        ))
+    }
+
+    /// Drops the line that has begun.
+    pub fn discard(&mut self) {
+        self.cursor.byte += self.pending.len() as u64;
+        self.pending.clear();
+        self.seam = 0;
+    }
+
+    /// What comes next is the rest of the line that has begun, unless it is a whole line by itself.
+    pub fn mark_seam(&mut self) {
+        self.seam = self.pending.len();
+    }
+
+    fn longest(&self) -> usize {
+        LONGEST_LINE + BYTES_PER_ENTRY * self.entries
+    }
+
+    fn text(&self) -> Result<String, String> {
+        if self.pending.len() > self.longest() {
+            return Err(format!("it is longer than {} bytes", self.longest()));
+        }
+        let from = |start: usize| sift(trimmed(&self.pending[start..]), &self.keys);
+        from(0).or_else(|cause| from(self.seam).map_err(|_| cause))
     }
 }
 
@@ -146,7 +150,19 @@ fn trimmed(text: &[u8]) -> &[u8] {
     text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).trim_ascii()
 }
 
-fn is_json(text: &[u8]) -> bool {
-    let text = trimmed(text);
-    text.ends_with(b"}") && serde_json::from_slice::<IgnoredAny>(text).is_ok()
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_line_end_counts_once_wherever_the_bytes_are_cut() {
+        let text = b"{\"a\":1}\r{\"a\":2}\r\n{\"a\":3}\r\r\n\0\0{\"a\":4}\r\r{\"a\":6}\n\n{\"a\":8, \"b\":0}";
+        for size in 1..=text.len() {
+            let mut splitter = Splitter::default();
+            splitter.expect("a", 1);
+            let lines = text.chunks(size).flat_map(|chunk| splitter.push(chunk));
+            let seen: Vec<_> = lines.map(|(line, _)| (line.position.line, line.text.unwrap())).collect();
+            assert_eq!(seen, [1, 2, 3, 4, 6, 8].map(|line| (line, format!("{{\"a\":{line}}}"))), "{size}");
+        }
+    }
 }

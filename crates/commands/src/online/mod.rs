@@ -3,22 +3,30 @@
 mod bound;
 mod complaint;
 mod feed;
+mod follower;
 mod journal;
 mod lines;
+mod pipe;
 mod reading;
+mod readings;
 mod replay;
+mod rotation;
 mod sensor;
+mod source;
+mod sources;
 mod spool;
+mod tap;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 mod tracker;
 mod verify;
 
 pub use complaint::Complaint;
 pub use feed::{AgentFeed, Outputs};
-pub use lines::Sources;
+pub use pipe::close_pipes;
 pub use reading::Reading;
 pub use replay::{Point, Step, last_iterate};
-pub use spool::open_at_once;
+pub use sources::Sources;
+pub use tap::Tap;
 pub use tracker::{Balance, Central, Standing, Tracker};
 pub use verify::verify;

@@ -4,13 +4,15 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Lines};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, ensure};
 use proxmesh_model::{Decision, Oracle, Problem, Sample, SampleError};
 use proxmesh_plan::{Part, Public, Setup};
 use proxmesh_runtime::Answer;
 use serde::Deserialize;
 
-use super::reading::{self, Reading};
+use super::journal::gap;
+use super::reading::Reading;
+use super::readings::recalled;
 use crate::checked::Checked;
 use crate::output::{Folder, Values, flat};
 
@@ -139,12 +141,13 @@ impl<'a> Journals<'a> {
             let mut data = part.draws(setup, t);
             if let Some(readings) = readings {
                 let line = readings.next().with_context(ended)??;
-                // A stream whose last reading was kept is missing from the line.
-                let taken: Values = serde_json::from_str(&line)?;
-                let streams = part.streams().filter(|(name, _)| taken.contains_key(*name));
-                let expected: Vec<_> =
-                    streams.map(|(name, stream)| (name.to_owned(), stream.shape)).collect();
-                data.extend(reading::parse(line.as_bytes(), &expected).map_err(|cause| anyhow!(cause))?);
+                ensure!(
+                    gap(line.as_bytes()).is_none(),
+                    "its earlier readings are gone; give --verify from the start, and at each --resume"
+                );
+                let expected = part.streams().map(|(name, stream)| (name.to_owned(), stream.shape));
+                let damaged = || format!("the readings of agent {} are damaged at t = {t}", setup.name);
+                data.extend(recalled(line.as_bytes(), expected).with_context(damaged)?);
             }
             let Line { variables, prices } = serde_json::from_str(&decisions.next().with_context(ended)??)?;
             let [shared, private] =

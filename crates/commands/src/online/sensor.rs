@@ -1,26 +1,22 @@
 //! One stream, as one agent reads it.
 
-use std::path::PathBuf;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use proxmesh_methods::Online;
 use proxmesh_model::Shape;
 use proxmesh_plan::Stream;
 use proxmesh_runtime::Fed;
 use tracing::warn;
 
-use super::Sources;
-use super::lines::{Line, Position, Subscription};
+use super::lines::{Line, Position};
 use super::reading::{Reading, parse};
+use super::source::{Batch, Flow, Request, Wish};
+use super::tap::Tap;
 
 /// How long one call waits for a line.
 const PATIENCE: Duration = Duration::from_millis(250);
 /// A stream that has nothing for this long, and for several intervals, is silent.
 const SILENCE: Duration = Duration::from_secs(2);
-/// A file has ended if it does not grow for this long: where the plan says that more samples are to come, and
-/// where it does not.
-const WAIT: (Duration, Duration) = (Duration::from_secs(60), Duration::from_secs(3));
 
 pub struct Sensor {
     agent: String,
@@ -28,10 +24,11 @@ pub struct Sensor {
     pub expected: Vec<(String, Shape)>,
     pub keeps_going: bool,
     interval: Option<Duration>,
-    lines: Receiver<Result<Line, String>>,
-    pub spool: PathBuf,
-    /// Of the line that was read last.
+    pub tap: Tap,
+    lines: VecDeque<Line>,
+    /// Of the line that was read last, and of the last that a sample has taken.
     pub position: Option<Position>,
+    pub taken: Option<Position>,
     /// Since when a line has been wanted, and how long a silence has to be for the next warning.
     wanted_since: Option<Instant>,
     next_warning: Duration,
@@ -40,33 +37,25 @@ pub struct Sensor {
 }
 
 impl Sensor {
-    /// `data` are the names that one stream feeds. It goes on after the line at `position`.
+    /// `data` are the names that the stream feeds. It goes on after the line that was `taken`.
     pub fn new(
         agent: &str,
+        name: String,
         data: &[(&str, &Stream)],
-        online: Online,
-        spool: PathBuf,
-        position: Option<Position>,
-        sources: &mut Sources,
+        interval: Option<Duration>,
+        tap: Tap,
+        taken: Option<Position>,
     ) -> Self {
-        let path = data[0].1.path.as_deref();
-        let given = data.iter().filter_map(|(_, stream)| stream.wait).reduce(f64::max);
-        let wait = match (given, online.samples, online.interval) {
-            (Some(seconds), ..) => Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX),
-            (None, Some(_), Some(_)) => Duration::MAX,
-            (None, Some(_), None) => WAIT.0,
-            (None, None, interval) => WAIT.1.max(3 * interval.unwrap_or_default()),
-        };
-        let entries = data.iter().map(|(_, stream)| stream.shape.size()).sum();
         Self {
             agent: agent.into(),
-            name: path.map_or("standard input".into(), |path| path.display().to_string()),
+            name,
             expected: data.iter().map(|(name, stream)| (name.to_string(), stream.shape)).collect(),
             keeps_going: data.iter().all(|(_, stream)| stream.keeps_going),
-            interval: online.interval,
-            lines: sources.subscribe(Subscription { path, spool: &spool, after: position, entries, wait }),
-            spool,
-            position,
+            interval,
+            tap,
+            lines: VecDeque::new(),
+            position: taken,
+            taken,
             wanted_since: None,
             next_warning: Duration::ZERO,
             reading: None,
@@ -79,28 +68,23 @@ impl Sensor {
         let began = Instant::now();
         // A writer that never pauses must not hold the sample up. The first may have a whole file to catch up with.
         let limit = self.interval.map(|interval| if t == 0 { PATIENCE } else { PATIENCE.min(interval / 4) });
-        let mut is_outdated = false;
         while self.reading.is_none() || limit.is_some_and(|limit| began.elapsed() <= limit) {
-            let patience = match limit {
-                _ if is_waited_for && self.reading.is_none() => PATIENCE,
-                // The reading thread has the next line, and may not have had its turn to pass it on.
-                Some(limit) if is_outdated => limit,
-                _ => Duration::ZERO,
+            let waits = is_waited_for && self.reading.is_none();
+            let patience = limit.filter(|_| !waits).unwrap_or(PATIENCE).saturating_sub(began.elapsed());
+            let flow = match self.refill(patience, waits) {
+                Ok(flow) => flow,
+                Err(cause) => return Fed::Bad(cause),
             };
-            match self.lines.recv_timeout(patience.saturating_sub(began.elapsed())) {
-                Ok(Err(cause)) => return Fed::Bad(format!("{} cannot be read: {cause}", self.name)),
-                Ok(Ok(line)) => {
-                    is_outdated = line.is_outdated;
+            match self.lines.pop_front() {
+                Some(line) => {
                     if let Err(bad) = self.take(line, t) {
                         return bad;
                     }
                 }
-                Err(_) if self.reading.is_some() => break,
-                Err(RecvTimeoutError::Disconnected) => return Fed::Ended,
-                Err(RecvTimeoutError::Timeout) if is_waited_for => {
-                    return Fed::Waiting { is_silent: self.is_silent(t, began) };
-                }
-                Err(RecvTimeoutError::Timeout) => {
+                None if self.reading.is_some() => break,
+                None if flow == Flow::Ended => return Fed::Ended,
+                None if waits => return Fed::Waiting { is_silent: self.is_silent(t, began) },
+                None => {
                     self.reading = Some(Reading::new());
                     return Fed::Ready { is_silent: self.is_silent(t, began) };
                 }
@@ -112,21 +96,43 @@ impl Sensor {
         Fed::Ready { is_silent: false }
     }
 
+    /// Once the agent's journal is on disk.
+    pub fn sync(&self) -> Result<(), String> {
+        self.ask(Wish::Sync).map(drop)
+    }
+
     /// "line 7 of PATH".
     pub fn place(&self) -> String {
-        format!("line {} of {}", self.position.map_or(0, |position| position.0), self.name)
+        format!("line {} of {}", self.position.map_or(0, |position| position.line), self.name)
+    }
+
+    fn refill(&mut self, patience: Duration, waits: bool) -> Result<Flow, String> {
+        if !self.lines.is_empty() {
+            return Ok(Flow::More);
+        }
+        let after = self.position.map(|position| position.byte);
+        let Batch { lines, flow } = self.ask(Wish::Lines { after, patience, waits })?;
+        self.lines = lines.into();
+        Ok(flow)
+    }
+
+    fn ask(&self, wish: Wish) -> Result<Batch, String> {
+        let request = Request { taken: self.taken.map(|position| position.byte), wish };
+        self.tap.ask(request).map_err(|cause| format!("{} cannot be read: {cause}", self.name))
     }
 
     fn take(&mut self, line: Line, t: u64) -> Result<(), Fed> {
         (self.position, self.wanted_since) = (Some(line.position), None);
-        match line.text.and_then(|text| parse(&text, &self.expected)) {
+        let object =
+            line.text.and_then(|text| serde_json::from_str(&text).map_err(|_| "it is damaged".into()));
+        match object.and_then(|object| parse(&object, &self.expected)) {
             Ok(reading) => self.reading = Some(reading),
             Err(cause) if self.keeps_going => {
                 warn!(
                     agent = self.agent,
                     t,
                     stream = self.name,
-                    line = line.position.0,
+                    line = line.position.line,
                     cause,
                     "skipped a bad line"
                 );

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -12,20 +13,20 @@ use proxmesh_plan::{Part, Plan, Setup};
 use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 use tempfile::TempDir;
 
-use super::{AgentFeed, Outputs, Sources, open_at_once};
+use super::{AgentFeed, Outputs, Sources};
 use crate::output::Folder;
 
 /// An online agent, beside an empty `file` and a named `pipe`.
-pub struct Site {
+struct Site {
     folder: TempDir,
-    pub part: Part,
+    part: Part,
     setup: Setup,
 }
 
-pub struct Driver(Box<dyn Feed>);
+struct Driver(Box<dyn Feed>);
 
 impl Site {
-    pub fn new(problem: &str) -> Self {
+    fn new(problem: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let path = |name| folder.path().join(name);
         fs::write(path("file"), "").unwrap();
@@ -36,20 +37,30 @@ impl Site {
         Self { part: plan.parts().unwrap().remove(0), setup: plan.public().setup(0), folder }
     }
 
-    pub fn path(&self, name: &str) -> PathBuf {
+    fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
-    pub fn feed(&self, out: &str) -> Driver {
+    fn feed(&self, out: &str) -> Driver {
         self.try_feed(out).unwrap()
     }
 
     fn try_feed(&self, out: &str) -> anyhow::Result<Driver> {
-        fs::create_dir_all(self.path(out))?;
-        let (folder, mut sources) = (Folder::at(&self.path(out)), Sources::default());
-        let feed = AgentFeed::of(&self.part, self.setup.clone(), &folder, Outputs::Batch, &mut sources)?;
-        sources.start()?;
-        Ok(Driver(feed.unwrap()))
+        self.feed_from(&mut Sources::new(false), out)
+    }
+
+    /// As in one process, which keeps its streams open from one feed to the next.
+    fn feed_from(&self, sources: &mut Sources, out: &str) -> anyhow::Result<Driver> {
+        let folder = Folder::at(&self.path(out));
+        Ok(Driver(AgentFeed::of(&self.part, self.setup.clone(), &folder, Outputs::Batch, sources)?.unwrap()))
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.path(name), text).unwrap();
+    }
+
+    fn rename(&self, from: &str, to: &str) {
+        fs::rename(self.path(from), self.path(to)).unwrap();
     }
 
     fn append(&self, name: &str, text: &str) {
@@ -59,23 +70,11 @@ impl Site {
     fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap()
     }
-
-    /// What a new process would find: the files, and nothing that this one remembers of them.
-    fn copy(&self, from: &str, to: &str) {
-        assert!(
-            Command::new("cp")
-                .arg("-r")
-                .args([from, to].map(|name| self.path(name)))
-                .status()
-                .unwrap()
-                .success()
-        );
-    }
 }
 
 impl Driver {
     /// Decides each sample, and returns its data. The last entry says why there is no more, if so.
-    pub fn follow(&mut self, samples: Range<u64>) -> Vec<String> {
+    fn follow(&mut self, samples: Range<u64>) -> Vec<String> {
         let mut seen = Vec::new();
         for t in samples {
             let mut show = |data: &super::reading::Reading| {
@@ -165,50 +164,157 @@ fn lost_and_damaged_lines_are_named() {
     site.append("file", &lines(0..3));
     site.feed("out").follow(0..2);
     assert!(site.feed("out").follow(3..4)[0].contains("readings-n.jsonl has lost lines"));
-    fs::write(site.path("file"), lines(0..1)).unwrap();
-    assert!(site.feed("out").follow(2..3)[0].contains("has become shorter"));
     site.append("out/readings-n.jsonl", "\0\0\n");
     let error = site.try_feed("out").err().unwrap().to_string();
     assert!(error.starts_with("line 3 of") && error.ends_with("is damaged"), "{error}");
 }
 
 #[test]
-fn a_fast_pipe_loses_nothing_and_is_not_read_far_ahead() {
+fn a_fast_pipe_loses_nothing_and_its_files_stay_small() {
     const LINES: u64 = 30_000;
-    let site = Site::new("data.a.stream = 'pipe'");
+    let (site, mut sources) = (Site::new("data.a.stream = 'pipe'"), Sources::new(false));
     let pipe = site.path("pipe");
     let writer = std::thread::spawn(move || fs::write(pipe, lines(0..LINES)));
-    assert_eq!(site.feed("out").follow(0..10), readings(0..10));
-    assert!(site.read("out/spool-n@0.jsonl").len() < 100_000);
-    for first in (5..LINES - 3000).step_by(3000) {
-        assert_eq!(site.feed("out").follow(first..first + 3005), readings(first..first + 3005));
+    for first in (0..LINES).step_by(3000) {
+        let mut feed = site.feed_from(&mut sources, "out").unwrap();
+        assert_eq!(feed.follow(0..1), readings(0..1));
+        // The last checkpoint is never committed, so the next feed goes on from the one before.
+        for samples in
+            [first..first + 2000, first + 2000..first + 3000, first + 3000..LINES.min(first + 3500)]
+        {
+            assert_eq!(feed.follow(samples.clone()), readings(samples));
+            feed.0.sync().unwrap();
+        }
+        assert!(site.read("out/spool-n@0.lines").lines().count() < 20_000);
+        assert!(site.read("out/readings-n.jsonl").lines().count() < 4000);
     }
-    assert_eq!(
-        site.feed("out").follow(27_000..LINES + 1),
-        [readings(27_000..LINES), vec!["Ended".into()]].concat()
-    );
+    let mut feed = site.feed_from(&mut sources, "out").unwrap();
+    assert_eq!(feed.follow(LINES..LINES + 1), ["Ended"]);
+    assert!(feed.follow(5..6)[0].contains("goes back only to"));
     writer.join().unwrap().unwrap();
 }
 
 #[test]
 fn a_slow_pipe_goes_to_the_newest_feed_and_keeps_its_end_for_the_next_process() {
-    let site = Site::new("data.a.stream = 'pipe'");
-    let held = open_at_once(&site.path("pipe")).unwrap();
-    let mut writer = File::options().write(true).open(site.path("pipe")).unwrap();
-    // Each feed is dropped while its thread waits for the rest of a line.
+    let (site, mut sources) = (Site::new("data.a.stream = 'pipe'"), Sources::new(false));
+    let mut writer = File::options().read(true).write(true).open(site.path("pipe")).unwrap();
     write!(writer, "{{\"a\":").unwrap();
     for t in 0..5 {
-        let mut feed = site.feed("out");
+        let mut feed = site.feed_from(&mut sources, "out").unwrap();
         write!(writer, "{t}}}\n{{\"a\":").unwrap();
         assert_eq!(feed.follow(0..t + 1), readings(0..t + 1));
     }
     write!(writer, "5}}\n{}", lines(6..8)).unwrap();
-    drop((writer, held));
+    drop(writer);
+    let before = site.read("out/readings-n.jsonl");
+    assert_eq!(site.feed_from(&mut sources, "out").unwrap().follow(5..9), ["a=5", "a=6", "a=7", "Ended"]);
+    site.write("out/readings-n.jsonl", &before);
+    assert_eq!(site.feed("out").follow(4..9), ["a=4", "a=5", "a=6", "a=7", "Ended"]);
+}
+
+/// The files of an agent that has taken the lines 0 and 1, and the named pipe's next bytes.
+fn resumed(files: &[(&str, &str)], pipe: &str) -> Vec<String> {
+    let site = Site::new("data.a.stream = 'pipe'");
+    let taken = ("readings-n.jsonl", "{\"a\":0.0,\"@a\":[1,0]}\n{\"a\":1.0,\"@a\":[2,9]}\n");
+    let inode = site.path("pipe").metadata().unwrap().ino().to_string();
+    for (name, text) in files.iter().chain([&taken]) {
+        let (record, path) = (Folder::at(&site.path("out")).record(), site.path("out").join(name));
+        record.write(&path, |file| file.write_all(text.replace("INODE", &inode).as_bytes())).unwrap();
+    }
     let mut feed = site.feed("out");
-    feed.follow(0..6);
-    site.copy("out", "before");
-    assert_eq!(feed.follow(6..9), ["a=6", "a=7", "Ended"]);
-    site.copy("out", "after");
-    fs::copy(site.path("before/readings-n.jsonl"), site.path("after/readings-n.jsonl")).unwrap();
-    assert_eq!(site.feed("after").follow(5..9), ["a=5", "a=6", "a=7", "Ended"]);
+    site.write("pipe", pipe);
+    let seen = feed.follow(0..9);
+    assert!(!site.path("out/spool-n@0.jsonl").exists());
+    seen
+}
+
+#[test]
+fn a_kill_at_any_step_of_spooling_leaves_each_line_once() {
+    let header =
+        "{\"cursor\":{\"lines\":2,\"returns\":0,\"byte\":18,\"is_skipping\":false},\"pipe\":INODE}\n";
+    let line = |a: u64| {
+        format!(r#"{{"position":{{"line":{},"byte":{}}},"text":{{"Ok":"{{\"a\":{a}}}"}}}}"#, a + 1, 9 * a)
+            + "\n"
+    };
+    let (moved, both) = (header.to_owned() + &lines(2..4), line(2) + &line(3));
+    for (inbox, spool) in [(&*moved, ""), (&moved, &both[..both.len() - 9]), (&moved, &both), ("", &both)] {
+        let seen = resumed(&[("spool-n@0.inbox", inbox), ("spool-n@0.lines", spool)], &lines(4..6));
+        assert_eq!(seen, [readings(0..6), vec!["Ended".into()]].concat(), "{inbox} {spool}");
+    }
+}
+
+#[test]
+fn a_spool_of_release_0_1_0_is_taken_over() {
+    let seen = resumed(&[("spool-n@0.jsonl", &(lines(0..4) + "{\"a\":"))], " 4}\n");
+    assert_eq!(seen, [readings(0..5), vec!["Ended".into()]].concat());
+}
+
+#[test]
+fn a_writer_that_begins_anew_does_not_complete_the_half_line_of_the_last() {
+    let seen = resumed(&[("spool-n@0.jsonl", &(lines(0..2) + "{\"a\": 7"))], &lines(2..3));
+    assert_eq!(seen, ["a=0", "a=1", "a=2", "Ended"]);
+}
+
+#[test]
+fn every_kind_of_rotation_loses_no_line_while_the_agent_runs_and_while_it_is_away() {
+    // Each finds the lines 0 to 2 taken, and leaves those up to 9.
+    let rotations: [fn(&Site); 7] = [
+        |site| {
+            site.append("file", &lines(3..5));
+            site.rename("file", "file.1");
+            site.write("file", &lines(5..10));
+        },
+        |site| {
+            site.rename("file", "file.1");
+            site.write("file", "");
+            site.append("file.1", &lines(3..5));
+            site.append("file", &lines(5..10));
+        },
+        |site| {
+            site.append("file", &lines(3..5));
+            site.rename("file", "file.2");
+            site.write("file.1", &lines(5..7));
+            site.write("file.1.gz", "packed");
+            site.write("file", &lines(7..10));
+        },
+        |site| site.write("file", &lines(3..10)),
+        |site| {
+            site.write("file.1", &lines(0..5));
+            site.write("file", &lines(5..10));
+        },
+        |site| {
+            fs::remove_file(site.path("file")).unwrap();
+            site.write("file", &lines(3..10));
+        },
+        |site| {
+            site.write("edited", &lines(0..10));
+            site.rename("edited", "file");
+        },
+    ];
+    for (kind, rotate) in rotations.iter().enumerate() {
+        for is_away in [false, true] {
+            let site = Site::new("data.a = { stream = 'file', wait = inf }");
+            site.write("file", &lines(0..3));
+            let mut feed = site.feed("out");
+            feed.follow(0..3);
+            rotate(&site);
+            if is_away {
+                feed = site.feed("out");
+            }
+            assert_eq!(feed.follow(3..8), readings(3..8), "{kind} {is_away}");
+            site.append("file", "bad\n");
+            let seen = site.feed("out").follow(8..12);
+            assert!(seen[..2] == readings(8..10) && seen[2].contains("is bad"), "{kind} {is_away} {seen:?}");
+        }
+    }
+}
+
+#[test]
+fn a_rotated_file_is_told_from_a_new_one_with_the_same_lines() {
+    let site = Site::new("data.a = { stream = 'file', wait = 0 }");
+    site.write("file", &lines(0..2));
+    site.feed("out").follow(0..2);
+    site.rename("file", "file.1");
+    site.write("file", &lines(0..2));
+    assert_eq!(site.feed("out").follow(2..9), ["a=0", "a=1", "Ended"]);
 }

@@ -88,6 +88,20 @@ impl Course {
         self.online.samples.is_none_or(|samples| self.t() < samples).then_some(self.start)
     }
 
+    /// Once this agent's stream has ended. If the plan gives the samples, that is too early.
+    pub fn verdict_at_end_of(&self, agent: &str) -> Verdict {
+        let (Verdict { status, message }, count) = (self.verdict(), self.t());
+        let ended = format!("the stream of agent {agent} has ended");
+        let Some(asked) = self.online.samples else {
+            return Verdict::new(status, format!("{ended}; {message}"));
+        };
+        let early = format!("{ended} after {count} of the {asked} samples in online.samples");
+        match SHORTFALLS.contains(&status) {
+            true => Verdict::new(status, format!("{early}; {message}")),
+            false => Verdict::new(Status::Failed, format!("{early}; --resume goes on once it has more")),
+        }
+    }
+
     /// Of all the samples so far.
     pub fn verdict(&self) -> Verdict {
         let count = self.record.samples.decided;

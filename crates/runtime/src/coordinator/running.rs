@@ -131,9 +131,7 @@ impl Running {
                 Ok(reports.and_then(|reports| self.end_epoch(desk, &reports)))
             }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
-                let Verdict { status, message } = self.course.as_ref().ok_or(OutOfTurn)?.verdict();
-                let name = &desk.charter.names[agent];
-                Ok(Some(Verdict::new(status, format!("the stream of agent {name} has ended; {message}"))))
+                Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&desk.charter.names[agent])))
             }
             (Awaited::Links | Awaited::Rounds(_) | Awaited::Saves(..), Reply::Done)
             | (Awaited::Readings, Reply::Fed(Fed::Ready { .. })) => {

@@ -17,10 +17,10 @@ use tokio::process::{ChildStdout, Command};
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
-use super::input::Inputs;
 use crate::checked::Checked;
 use crate::commands::deploy;
 use crate::commands::status::Contact;
+use crate::online::{Sources, Tap};
 use crate::output::{Folder, PARTS, write_json};
 
 /// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
@@ -58,7 +58,9 @@ pub struct Children<'a> {
     checked: &'a Checked,
     bundles: &'a Bundles,
     out: &'a Folder,
-    inputs: Inputs,
+    /// By agent. The streams are read here, so a writer never sees an agent die, and a pipe can feed several.
+    taps: Vec<Vec<Tap>>,
+    is_verified: bool,
     /// The standard output of all agents.
     complaints: PipeWriter,
     /// The port of the live page, which each coordinator is handed in turn.
@@ -79,14 +81,20 @@ impl<'a> Children<'a> {
         out: &'a Folder,
         dashboard: Option<TcpListener>,
         complaints: PipeWriter,
+        is_verified: bool,
     ) -> Result<Self> {
         let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
-        let (inputs, exits, leashes) = (Inputs::new(&checked.parts)?, JoinSet::new(), BTreeMap::new());
+        let (mut taps, mut sources) = (Vec::new(), Sources::new(is_verified));
+        for (agent, part) in checked.parts.iter().enumerate() {
+            taps.push(sources.taps(part, &checked.public().setup(agent), out)?);
+        }
+        let (exits, leashes) = (JoinSet::new(), BTreeMap::new());
         Ok(Self {
             checked,
             bundles,
             out,
-            inputs,
+            taps,
+            is_verified,
             complaints,
             dashboard,
             contact,
@@ -132,7 +140,8 @@ impl<'a> Children<'a> {
         if let Some((_, paths)) = &self.bundles.optimum {
             command.arg("--optimum").arg(&paths[agent]);
         }
-        let child = command.stdin(self.inputs.stdin_for(agent)?).stdout(self.complaints.try_clone()?).spawn();
+        command.args(self.is_verified.then_some("--verify")).stdin(Tap::serve(self.taps[agent].clone())?);
+        let child = command.stdout(self.complaints.try_clone()?).spawn();
         self.adopt(Role::Agent(agent), child.with_context(|| format!("cannot start agent {name}"))?);
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! `proxmesh run`: starts the processes that a deployment would, and gathers their results.
 
 mod children;
-mod input;
 mod supervise;
 
 use std::time::Instant;
@@ -32,7 +31,6 @@ pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Statu
     let launched = Instant::now();
     let checked = Checked::fitting(&arguments.plan, fit_processes)?;
     let public = checked.public();
-    input::refuse_shared_pipes(&checked.parts)?;
     let dashboard = dashboard.listen()?;
     let (folder, _) = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
@@ -43,7 +41,8 @@ pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Statu
         block_on(async {
             let interrupts = Interrupts::catch()?;
             let bundles = Bundles::write(&checked, &folder, optimum)?;
-            let children = Children::new(&checked, &bundles, &folder, dashboard, complaints)?;
+            let children =
+                Children::new(&checked, &bundles, &folder, dashboard, complaints, arguments.verify)?;
             supervise(&checked, children, &folder, (launched, interrupts)).await
         })
     })?;
