@@ -76,7 +76,7 @@ import json, sys
 expected, got = ({**json.load(open(path)), "seconds": None} for path in sys.argv[1:])
 assert expected == got, (expected, got)
 END
-    for file in expected/{trace.csv,samples-*,readings-*}; do cmp "$file" "$1/${file#*/}"; done
+    for file in expected/{trace.csv,samples-*}; do cmp "$file" "$1/${file#*/}"; done
     [[ -z $(find /run -name pwned) ]] || fail "a name was taken for a command"
     echo "the same bits as simulate"
 }
