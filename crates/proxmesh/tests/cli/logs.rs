@@ -1,5 +1,7 @@
 //! What is logged, and `proxmesh logs`.
 
+use std::process::Stdio;
+
 use rustix::process::Signal;
 use serde_json::Value;
 
@@ -90,4 +92,25 @@ fn follow_shows_lines_as_they_come_up_to_the_last() {
     run.signal(Signal::INT);
     run.finish().expect(130);
     assert_eq!(follower.finish().expect(0).stdout.matches(": ended").count(), 4);
+}
+
+#[test]
+fn a_long_log_is_rotated_and_still_shown_whole() {
+    let scratch = ByHand::new().scratch;
+    let mut run = scratch.start_with(&format!("simulate plan.toml --out out {ENDLESS}"), |command| {
+        command.env("RUST_LOG", "debug").stderr(Stdio::null())
+    });
+    let rotated = || scratch.path("out/logs/simulation.old").metadata().ok();
+    scratch.wait_for("out/logs/simulation.jsonl", "all agents are linked");
+    let mut follower = scratch.start("logs out --follow --agent 1");
+    assert!(wait_for("a rotation", rotated).len() < 9 << 20);
+    scratch.wait_for("out/logs/simulation.jsonl", "round done");
+    scratch.run("simulate plan.toml --out out --force").expect(2).mentions(&["still running"]);
+    run.signal(Signal::INT);
+    run.finish().expect(130);
+    let shown = follower.finish().expect(0).stdout;
+    assert_eq!(shown.matches("round done").count(), scratch.json("out/result.json")["rounds"]);
+    assert_eq!(scratch.run("logs out --agent 1").expect(0).stdout, shown);
+    scratch.result("simulate plan.toml", 0);
+    assert!(rotated().is_none());
 }

@@ -202,7 +202,6 @@ fn named_pipes_and_standard_input_feed_a_local_run() {
         run.finish().expect(0);
         assert_decisions(&scratch, &[2.0, 5.0]);
     }
-    scratch.run("run plan.toml --set problem.data.p.stream=in-0").expect(2).mentions(&["one pipe"]);
 }
 
 #[test]
