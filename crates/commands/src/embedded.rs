@@ -12,7 +12,7 @@ use proxmesh_methods::Status;
 use crate::capacity::fit_simulation;
 use crate::checked::Checked;
 use crate::commands::PlanArgs;
-use crate::output::{Folder, OutArgs, Owner, RunResult, read_json, write_json};
+use crate::output::{Claim, Folder, OutArgs, RunResult, read_json};
 use crate::simulation::Simulation;
 use crate::{Refusal, console, exit_code};
 
@@ -34,10 +34,11 @@ impl Job {
             let launched = Instant::now();
             let arguments = PlanArgs { plan: self.plan.clone(), sets: self.sets.clone() };
             let checked = Checked::fitting(&arguments, fit_simulation)?;
-            let folder = OutArgs::at(out).claim(Owner::Run(&self.plan))?;
+            let folder =
+                OutArgs::at(out).claim(&Claim::of_run(&self.plan, checked.public(), &checked.parts))?;
             let simulation = Simulation::prepare(&checked, &folder, false, None, launched)?;
             let (result, traced) = simulation.run(&AtomicBool::new(false), |_| {});
-            write_json(&folder.result(), &result).and(traced).map(|()| result)
+            folder.write_json(&folder.result(), &result).and(traced).map(|()| result)
         })
     }
 

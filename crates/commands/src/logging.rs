@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write, stderr};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 use proxmesh_methods::Verdict;
@@ -25,9 +25,7 @@ pub const FILE_ONLY: &str = "proxmesh::record";
 /// `RUST_LOG` filters both. Without it the file has `info`, as has standard error unless it `is_shared` by all
 /// agents.
 pub fn start(folder: &Folder, owner: Owner, is_shared: bool) -> Result<()> {
-    let path = folder.log(owner);
-    let file =
-        Log::open(folder.record(), &path).with_context(|| format!("cannot write {}", path.display()))?;
+    continue_in(folder, owner)?;
     // `EnvFilter` would bring regular expressions into the memory of every agent.
     let asked = directives(&std::env::var("RUST_LOG").unwrap_or_default());
     let filter = |level: LevelFilter| asked.clone().unwrap_or_else(|| Targets::new().with_default(level));
@@ -36,8 +34,17 @@ pub fn start(folder: &Folder, owner: Owner, is_shared: bool) -> Result<()> {
     let has_colour = stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     tracing_subscriber::registry()
         .with(fmt::layer().with_writer(stderr).with_ansi(has_colour).with_target(false).with_filter(readable))
-        .with(fmt::layer().json().with_writer(Mutex::new(file)).with_filter(filter(LevelFilter::INFO)))
+        .with(fmt::layer().json().with_writer(|| Writer).with_filter(filter(LevelFilter::INFO)))
         .try_init()?;
+    Ok(())
+}
+
+/// Later lines go to this folder.
+pub fn continue_in(folder: &Folder, owner: Owner) -> Result<()> {
+    let path = folder.log(owner);
+    let log =
+        Log::open(folder.record(), &path).with_context(|| format!("cannot write {}", path.display()))?;
+    *LOG.lock().unwrap_or_else(PoisonError::into_inner) = Some(log);
     Ok(())
 }
 
@@ -45,6 +52,11 @@ pub fn start(folder: &Folder, owner: Owner, is_shared: bool) -> Result<()> {
 pub fn rotated(log: &Path) -> PathBuf {
     log.with_extension("old")
 }
+
+static LOG: Mutex<Option<Log>> = Mutex::new(None);
+
+/// Writes to [`LOG`].
+struct Writer;
 
 struct Log {
     record: Record,
@@ -69,14 +81,17 @@ impl Log {
     }
 }
 
-impl Write for Log {
+impl Write for Writer {
     /// Takes a whole line. If the log cannot be rotated, it grows on.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        if self.length >= LONGEST_LOG && self.rotate().is_err() {
-            self.length = 0;
+        if let Some(log) = &mut *LOG.lock().unwrap_or_else(PoisonError::into_inner) {
+            if log.length >= LONGEST_LOG && log.rotate().is_err() {
+                log.length = 0;
+            }
+            log.length += line.len() as u64;
+            log.file.write_all(line)?;
         }
-        self.length += line.len() as u64;
-        self.file.write_all(line).map(|()| line.len())
+        Ok(line.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -1,19 +1,26 @@
 //! What proxmesh asks of the operating system.
 
 use std::fmt::Display;
+use std::future::poll_fn;
 use std::io;
 use std::net::TcpListener;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, mpsc};
+use std::task::Poll;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use proxmesh_methods::Status;
 use rustix::process::{Pid, Resource, Rlimit, getppid, getrlimit, setrlimit};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use tokio::runtime::Builder;
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::time::timeout;
 
 use crate::{Refusal, console};
+
+/// How long `run` may take to pass a signal on.
+const LAUNCHER_TIME: Duration = Duration::from_secs(1);
 
 /// The coordinator holds two connections for each agent, which soon passes the usual soft limit of 1,024.
 pub fn raise_file_limit() {
@@ -44,31 +51,61 @@ pub fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
 /// Until [`Interrupts::catch`], there is nothing to wind down.
 static EXITS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
 
-/// Gives Ctrl-C and SIGTERM their exit code from the start, also while a plan is read or solved centrally.
+/// The signals besides Ctrl-C that stop a run. Under `nohup`, which has SIGHUP ignored, it must stay so.
+static TERMINATIONS: LazyLock<Vec<i32>> = LazyLock::new(|| {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    if mask.is_some_and(|ignored| ignored >> (SIGHUP - 1) & 1 == 0) {
+        vec![SIGTERM, SIGHUP]
+    } else {
+        vec![SIGTERM]
+    }
+});
+
+/// Gives Ctrl-C, SIGTERM and SIGHUP their exit code from the start, also while a plan is read or solved centrally.
 pub fn exit_on_interrupt() {
     let code = crate::exit_code(Status::Interrupted).into();
-    for signal in [SIGINT, SIGTERM] {
+    for &signal in [SIGINT].iter().chain(&*TERMINATIONS) {
         _ = signal_hook::flag::register_conditional_shutdown(signal, code, Arc::clone(&EXITS_AT_ONCE));
     }
 }
 
-/// Ctrl-C and SIGTERM. Once this is made, they no longer end the process by themselves.
+/// Ctrl-C, SIGTERM and SIGHUP. Once this is made, they no longer end the process by themselves.
 pub struct Interrupts {
     pub keyboard: Signal,
-    pub terminate: Signal,
+    terminations: Vec<Signal>,
 }
 
 impl Interrupts {
     pub fn catch() -> io::Result<Self> {
-        let (keyboard, terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let keyboard = signal(SignalKind::interrupt())?;
+        let terminations =
+            TERMINATIONS.iter().map(|&number| signal(number.into())).collect::<Result<_, _>>()?;
         EXITS_AT_ONCE.store(false, Ordering::SeqCst);
-        Ok(Self { keyboard, terminate })
+        Ok(Self { keyboard, terminations })
     }
 
-    pub async fn next(&mut self) {
-        tokio::select! {
-            _ = self.keyboard.recv() => {}
-            _ = self.terminate.recv() => {}
+    /// Returns whether it is Ctrl-C.
+    pub async fn next(&mut self) -> bool {
+        poll_fn(|context| {
+            let mut is_ready = |signal: &mut Signal| signal.poll_recv(context).is_ready();
+            if is_ready(&mut self.keyboard) {
+                Poll::Ready(true)
+            } else if self.terminations.iter_mut().any(is_ready) {
+                Poll::Ready(false)
+            } else {
+                Poll::Pending
+            }
+        })
+        .await
+    }
+
+    /// For an agent of `run`: completes at a signal that is meant for it alone. One for the whole process group also
+    /// reaches the launcher, which then interrupts everyone and ends the run in good order.
+    pub async fn next_of_its_own(&mut self) {
+        if self.next().await || timeout(LAUNCHER_TIME, self.keyboard.recv()).await.is_ok() {
+            std::future::pending().await
         }
     }
 }

@@ -193,7 +193,10 @@ impl Agent {
                 return Ok(Task::Reply(Reply::Audit(self.node.audit(inquiry)?)));
             }
             Order::Save(ticket) if is_between_epochs => return self.save(ticket),
-            Order::Finish(verdict) if is_between_epochs => return Ok(Task::Finish(verdict)),
+            Order::Finish(verdict) if is_between_epochs => {
+                self.feed.iter_mut().try_for_each(|feed| feed.sync()).map_err(AgentError::Record)?;
+                return Ok(Task::Finish(verdict));
+            }
             Order::Read { is_answered } => return self.read(is_answered),
             _ => return Err(AgentError::BadOrder),
         }

@@ -1,4 +1,4 @@
-//! Checkpoints, and where they are kept.
+//! Checkpoints.
 //!
 //! A commit takes three steps, each of which is on disk before the next begins:
 //!
@@ -8,21 +8,18 @@
 //!
 //! So whenever anyone dies, the coordinator's file names a slot that every agent still has.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
+use crate::Brief;
+
 /// A file is this, the version, a CRC-32 of the rest, and then CBOR items.
-const MAGIC: &[u8] = b"proxmesh checkpoint\n";
+pub const MAGIC: &[u8] = b"proxmesh checkpoint\n";
 const VERSION: u16 = 1;
-/// Room for some thirty vectors of the largest size.
-const MAX_GIB: u64 = 16;
 
 /// Names one checkpoint of a whole run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,63 +40,6 @@ pub trait Shelf: Send {
 
     /// For messages.
     fn name(&self, slot: u8) -> String;
-}
-
-/// The files `STEM.0` and `STEM.1` of a folder, which is made when it is first needed.
-#[derive(Clone, Debug)]
-pub struct DiskShelf {
-    pub folder: PathBuf,
-    pub stem: String,
-}
-
-impl DiskShelf {
-    /// All that it may ever write.
-    pub fn files(&self) -> [PathBuf; 3] {
-        ["0", "1", "unfinished"].map(|end| self.file(end))
-    }
-
-    fn file(&self, end: impl std::fmt::Display) -> PathBuf {
-        self.folder.join(format!("{}.{end}", self.stem))
-    }
-}
-
-impl Shelf for DiskShelf {
-    fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()> {
-        check_size(bytes.len() as u64)?;
-        if !self.folder.is_dir() {
-            fs::create_dir_all(&self.folder)?;
-            File::open(self.folder.join(".."))?.sync_all()?;
-        }
-        let unfinished = self.file("unfinished");
-        let mut file =
-            OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&unfinished)?;
-        // On a full disk, the room that it took is given back.
-        file.write_all(bytes)
-            .and_then(|()| file.sync_all())
-            .inspect_err(|_| _ = fs::remove_file(&unfinished))?;
-        fs::rename(unfinished, self.file(slot))?;
-        File::open(&self.folder)?.sync_all()
-    }
-
-    fn get(&mut self, slot: u8) -> io::Result<Option<Vec<u8>>> {
-        // Look before opening, as a pipe or a device may never end.
-        match fs::metadata(self.file(slot)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            Ok(file) if !file.is_file() => Err(io::Error::other("it is not a plain file")),
-            file => check_size(file?.len()).and_then(|()| fs::read(self.file(slot))).map(Some),
-        }
-    }
-
-    fn name(&self, slot: u8) -> String {
-        self.file(slot).display().to_string()
-    }
-}
-
-fn check_size(bytes: u64) -> io::Result<()> {
-    if bytes > MAX_GIB << 30 {
-        return Err(io::Error::other(format!("it is past the limit of {MAX_GIB} GiB")));
-    }
-    Ok(())
 }
 
 /// The text quotes no data.
@@ -149,7 +89,7 @@ impl From<Unreadable> for Flaw {
 /// A shelf, and the problem or plan that its checkpoints must be of.
 pub struct Archive {
     shelf: Box<dyn Shelf>,
-    fingerprint: u64,
+    pub(crate) fingerprint: u64,
 }
 
 /// A checkpoint that is whole, and of the right problem or plan.
@@ -162,6 +102,11 @@ pub(crate) struct Stored {
 impl Archive {
     pub fn new(shelf: impl Shelf + 'static, fingerprint: u64) -> Self {
         Self { shelf: Box::new(shelf), fingerprint }
+    }
+
+    /// Whether it has an agent's part of the checkpoint from which this run goes on.
+    pub fn belongs_to(&mut self, brief: &Brief) -> bool {
+        brief.ticket.is_some_and(|ticket| self.find(ticket).is_ok())
     }
 
     pub(crate) fn write(

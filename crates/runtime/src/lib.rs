@@ -21,7 +21,7 @@ mod wire;
 
 pub use agent::Answer;
 pub use charter::Charter;
-pub use checkpoint::{Archive, DiskShelf, Shelf};
+pub use checkpoint::{Archive, MAGIC as CHECKPOINT_MAGIC, Shelf};
 pub use coordinator::{Event, Samples, Summary, TraceRow, Usage};
 pub use feed::{Apply, Fed, Feed, Mark};
 pub use member::Local;

@@ -69,6 +69,10 @@ pub struct Brief {
     pub online: Option<Online>,
     /// The `variables` are aggregates.
     pub has_aggregates: bool,
+    /// Of the whole public plan.
+    pub fingerprint: u64,
+    /// The checkpoint from which the run goes on.
+    pub(crate) ticket: Option<Ticket>,
     /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
     pub(crate) generation: u64,
     /// The index and name of each neighbour, by slot.
@@ -80,6 +84,8 @@ pub struct Brief {
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
     pub(crate) recovery_timeout: Duration,
+    /// How long to keep calling a neighbour.
+    pub(crate) link_timeout: Duration,
 }
 
 impl Brief {
@@ -97,6 +103,8 @@ impl Brief {
             holding: holders.of(agent, network.neighbours(agent)),
             online: choice.online,
             has_aggregates: choice.has_aggregates,
+            fingerprint: 0,
+            ticket: None,
             generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
@@ -104,7 +112,13 @@ impl Brief {
             lockstep: charter.lockstep,
             timeout: charter.timeout,
             recovery_timeout: charter.recovery_timeout,
+            link_timeout: charter.startup_timeout,
         }
+    }
+
+    /// Whether the run goes on from a checkpoint, and not from round 0.
+    pub fn has_checkpoint(&self) -> bool {
+        self.ticket.is_some()
     }
 
     /// The same for all who reach an answer together, and for nobody else.

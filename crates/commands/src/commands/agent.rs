@@ -1,8 +1,7 @@
 //! `proxmesh agent`.
 
-use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -15,7 +14,7 @@ use proxmesh_runtime::{AgentOptions, Answer, Brief, Host, Local, run_agent};
 use super::security::SecurityArgs;
 use crate::keys::Identity;
 use crate::online::{AgentFeed, Outputs, Sources};
-use crate::output::{AgentFile, AgentResult, Folder, Owner, ResumableOut, read_json, write_json};
+use crate::output::{AgentFile, AgentResult, Folder, Iterate, Owner, ResumableOut, Tenancy, read_json};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::{console, logging};
 
@@ -66,16 +65,20 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let optimum = arguments.optimum.as_deref().map(read_vector).transpose()?;
     let (listener, security) =
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
-    let (folder, is_returning) = arguments.out.claim(Owner::Agent(&name))?;
+    let tenancy = match launcher {
+        Some(_) => Tenancy::inherit(&arguments.out, &name),
+        None => Tenancy::claim(&arguments.out, &name, &arguments.problem)?,
+    };
+    let (folder, is_returning) = (tenancy.folder.clone(), tenancy.is_returning);
     logging::start(&folder, Owner::Agent(&name), launcher.is_some())?;
 
     // An agent that was killed with its answer on disk stands by it, unless a coordinator calls for more.
     let unconfirmed = folder.unconfirmed(&name).exists().then(|| read_json(&folder.part(&name)).ok());
-    let kept = Arc::new(Mutex::new(unconfirmed.flatten()));
+    let kept = Arc::new(Mutex::new(Kept { folder, answer: unconfirmed.flatten(), last_iterate: None }));
     let site = Site {
         file,
         optimum,
-        folder: Folder::at(folder.path()),
+        tenancy,
         is_launched: launcher.is_some(),
         sources: Sources::of_agent(launcher.is_some(), arguments.verify),
         loaded: None,
@@ -96,19 +99,26 @@ pub fn execute(arguments: Args) -> Result<Status> {
         let mut interrupts = Interrupts::catch()?;
         let interrupt = async {
             match launcher {
-                // Ctrl-C reaches all of a terminal's processes, and the launcher ends the run in good order.
-                Some(_) => _ = interrupts.terminate.recv().await,
-                None => interrupts.next().await,
+                Some(_) => interrupts.next_of_its_own().await,
+                None => _ = interrupts.next().await,
             }
         };
         Ok(run_agent(options, listener, site, interrupt).await?)
     })?;
 
     // An answer stands even if the coordinator is lost before it can dismiss anyone.
-    let answer = kept.lock().unwrap_or_else(PoisonError::into_inner).take();
-    let is_written = answer.is_some()
-        || read_json::<AgentFile>(&folder.part(&name)).is_ok_and(|earlier| earlier.rounds.is_some());
-    let part = answer.unwrap_or_else(|| AgentFile::new(&name, verdict, None));
+    let Kept { folder, answer, last_iterate } = &mut *lock(&kept);
+    let last_iterate = last_iterate.take().filter(|_| verdict.status != Status::Refused);
+    // An earlier attempt's iterate gives way only to a later one, and its answer only to another answer.
+    let stands = |earlier: AgentFile| {
+        earlier.has_iterate() && (last_iterate.is_none() || crate::exit_code(earlier.status) == 0)
+    };
+    let is_written = answer.is_some() || read_json(&folder.part(&name)).is_ok_and(stands);
+    let part = answer.take().unwrap_or_else(|| {
+        let mut part = AgentFile::new(&name, verdict, None);
+        part.last_iterate = last_iterate;
+        part
+    });
     let verdict = Verdict::new(part.status, &part.message);
     logging::record_end(Some(&name), part.rounds, &verdict);
     if launcher.is_none() {
@@ -118,9 +128,9 @@ pub fn execute(arguments: Args) -> Result<Status> {
         }
         console::explain(&verdict);
     }
-    _ = fs::remove_file(folder.unconfirmed(&name));
+    _ = folder.record().remove(&folder.unconfirmed(&name));
     if !is_written {
-        write_json(&folder.part(&name), &part)?;
+        folder.write_json(&folder.part(&name), &part)?;
     }
     Ok(verdict.status)
 }
@@ -129,13 +139,24 @@ pub fn execute(arguments: Args) -> Result<Status> {
 struct Site {
     file: ProblemFile,
     optimum: Option<Vec<f64>>,
-    folder: Folder,
+    tenancy: Tenancy,
     is_launched: bool,
     sources: Sources,
     /// What it holds, its private variables and the run's id, which are known once the coordinator has answered.
     loaded: Option<(Setup, Vec<Variable>, String)>,
-    /// The answer of the present generation, once it is on disk.
-    kept: Arc<Mutex<Option<AgentFile>>>,
+    kept: Arc<Mutex<Kept>>,
+}
+
+/// What the rounds leave for the end of the process.
+struct Kept {
+    folder: Folder,
+    /// That of the present generation, once it is on disk.
+    answer: Option<AgentFile>,
+    last_iterate: Option<Iterate>,
+}
+
+fn lock(kept: &Mutex<Kept>) -> MutexGuard<'_, Kept> {
+    kept.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Site {
@@ -157,21 +178,23 @@ impl Site {
         let part = self.file.part(&setup)?;
         let (problem, warnings) = part.compile(&setup)?;
         warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
+        let fingerprint = part.fingerprint();
+        if self.tenancy.settle(brief, fingerprint, &part.inputs(&setup))? {
+            logging::continue_in(&self.tenancy.folder, Owner::Agent(&brief.name))?;
+            lock(&self.kept).folder = self.tenancy.folder.clone();
+        }
+        let folder = &self.tenancy.folder;
         self.loaded = Some((setup.clone(), part.private().to_vec(), brief.run_id()));
         let outputs = if self.is_launched { Outputs::Launcher } else { Outputs::Console };
-        let feed = AgentFeed::of(&part, setup, &self.folder, outputs, &mut self.sources)?;
-        let archive = self.folder.archive(Owner::Agent(&brief.name), part.fingerprint());
+        let feed = AgentFeed::of(&part, setup, folder, outputs, &mut self.sources)?;
+        let archive = folder.archive(Owner::Agent(&brief.name), fingerprint);
         Ok(Local { oracle: Box::new(problem), optimum: self.optimum.clone(), feed, archive })
-    }
-
-    fn set_kept(&self, part: Option<AgentFile>) {
-        *self.kept.lock().unwrap_or_else(PoisonError::into_inner) = part;
     }
 }
 
 impl Host for Site {
     fn load(&mut self, brief: &Brief) -> Option<Local> {
-        self.set_kept(None);
+        lock(&self.kept).answer = None;
         self.local(brief).inspect_err(console::complain).ok()
     }
 
@@ -180,12 +203,19 @@ impl Host for Site {
         let mut part =
             AgentFile::new(&setup.name, verdict, Some((rounds, AgentResult::new(setup, private, answer))));
         part.run_id = Some(run_id.clone());
+        let folder = &self.tenancy.folder;
         if !self.is_launched {
-            _ = File::create(self.folder.unconfirmed(&setup.name));
+            _ = folder.write_text(&folder.unconfirmed(&setup.name), "");
         }
-        write_json(&self.folder.part(&setup.name), &part).map_err(|error| format!("{error:#}"))?;
-        self.set_kept(Some(part));
+        folder.write_json(&folder.part(&setup.name), &part).map_err(|error| format!("{error:#}"))?;
+        lock(&self.kept).answer = Some(part);
         Ok(())
+    }
+
+    fn salvage(&mut self, rounds: u64, iterate: &Answer) {
+        let (setup, private, _) = self.loaded.as_ref().expect("an iterate comes from a problem");
+        let AgentResult { variables, prices, .. } = AgentResult::new(setup, private, iterate);
+        lock(&self.kept).last_iterate = Some(Iterate { rounds, variables, prices });
     }
 }
 

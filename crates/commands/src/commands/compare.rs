@@ -1,11 +1,10 @@
 //! `proxmesh compare`.
 
-use std::fs;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use clap::builder::FalseyValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_methods::Status;
@@ -14,7 +13,7 @@ use proxmesh_report::comparison::Findings;
 
 use super::PlanArgs;
 use crate::compare::{Ledger, Study, print, summarise};
-use crate::output::{Folder, new_folder, write_json, write_text};
+use crate::output::{Folder, Owner, new_folder};
 use crate::process::{exit_interrupted, on_interrupt};
 use crate::{Refusal, console, pool};
 
@@ -50,9 +49,12 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     }
 
     let fingerprint = study.fingerprint(&fitting)?;
-    let folder = Folder::at(&arguments.make_folder()?);
-    let ledger = Ledger::open(folder.trials(), fingerprint, arguments.resume)?;
-    remove_findings(&folder)?;
+    let folder = arguments.make_folder()?;
+    let stock = folder.stock(Owner::Coordinator, arguments.resume);
+    stock.adopt()?;
+    let ledger = Ledger::open(&folder, fingerprint, arguments.resume)?;
+    // The findings of an earlier comparison must not outlast its trials.
+    stock.remove(&[stock.report(), vec![folder.findings()]].concat(), &[])?;
     // Trials with one seed follow each other, as they share their central optima.
     let all = (0..trials).flat_map(|trial| fitting.iter().map(move |&variant| (variant, trial)));
     let left: Vec<_> = all.filter(|&(variant, trial)| !ledger.has(variant, trial)).collect();
@@ -83,11 +85,9 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
         summarise(&mut findings.variants[index], &ledger.outcomes(index, trials)?, accuracies);
     }
     console::show(print::findings(&findings));
-    write_json(&folder.findings(), &findings)?;
-    let (page, report) = (findings.page(), folder.report());
-    write_text(&report, &page.html())?;
-    page.save_figures(&folder.figures()).context("cannot write the figures")?;
-    console::show(format_args!("\nreport: {}", report.display()));
+    folder.write_json(&folder.findings(), &findings)?;
+    folder.write_report(&findings.page(), true)?;
+    console::show(format_args!("\nreport: {}", folder.report().display()));
     Ok(Status::Completed)
 }
 
@@ -101,15 +101,17 @@ impl Args {
             (None, ..) => return Ok(()),
             (Some(folder), ..) => Folder::at(folder),
         };
-        if folder.result().exists() || folder.trace().exists() {
+        let stock = folder.stock(Owner::Coordinator, self.resume);
+        if stock.has(&folder.result()) || stock.has(&folder.trace()) {
             return refuse(&format!(
                 "{} holds a run; choose another folder with --out",
                 folder.path().display()
             ));
         }
         let is_resumed = self.resume && folder.trials().exists();
-        let earlier =
-            [folder.trials(), folder.findings(), folder.report()].into_iter().find(|file| file.exists());
+        let outputs = [folder.trials(), folder.findings(), folder.report()];
+        stock.refuse_if_taken(outputs.clone())?;
+        let earlier = outputs.into_iter().find(|file| file.exists());
         match earlier.filter(|_| !self.force && !is_resumed) {
             Some(file) if self.resume => refuse(&format!(
                 "{} is missing, so there is nothing to resume; replace {} with --force",
@@ -124,27 +126,13 @@ impl Args {
         }
     }
 
-    fn make_folder(&self) -> Result<PathBuf, Refusal> {
-        let made = match &self.out {
-            Some(folder) => fs::create_dir_all(folder).map(|()| folder.clone()),
-            None => new_folder(&format!(
-                "{}-compare",
-                self.plan.plan.file_stem().unwrap_or_default().to_string_lossy()
-            )),
+    fn make_folder(&self) -> Result<Folder, Refusal> {
+        let Some(folder) = self.out.as_deref().map(Folder::at) else {
+            let plan = self.plan.plan.file_stem().unwrap_or_default().to_string_lossy();
+            return new_folder(&format!("{plan}-compare"));
         };
-        let path = self.out.as_deref().unwrap_or(Path::new("out"));
-        made.map_err(|error| Refusal(format!("cannot use {} as the output folder: {error}", path.display())))
+        folder.make().map(|()| folder)
     }
-}
-
-/// Those of an earlier comparison must not outlast its trials.
-fn remove_findings(folder: &Folder) -> Result<()> {
-    folder.remove_report();
-    let file = folder.findings();
-    if file.symlink_metadata().is_ok() {
-        fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
-    }
-    Ok(())
 }
 
 /// Is drawn only where standard error is a terminal.

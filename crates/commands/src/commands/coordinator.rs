@@ -14,7 +14,7 @@ use super::security::SecurityArgs;
 use crate::checked::charter;
 use crate::dashboard::{Dashboard, DashboardArgs};
 use crate::keys::Identity;
-use crate::output::{Owner, Recorder, ResumableOut, RunResult, present};
+use crate::output::{Claim, Owner, Recorder, ResumableOut, RunResult, present};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::progress::Update;
 use crate::{console, logging};
@@ -69,7 +69,14 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
     let port = if is_launched { arguments.dashboard.inherit() } else { arguments.dashboard.listen() }?;
     let dashboard = port.map(|port| Dashboard::serve(port, &public, arguments.optimum)).transpose()?;
-    let (folder, is_resumed) = arguments.out.claim(Owner::Coordinator)?;
+    let (folder, is_resumed) = if is_launched {
+        let folder = arguments.out.inherit();
+        let is_resumed = folder.trace().exists();
+        (folder, is_resumed)
+    } else {
+        let plan = Some(arguments.plan.plan.as_path());
+        arguments.out.claim(&Claim { owner: Owner::Coordinator, plan, public: Some(&public), parts: &[] })?
+    };
     logging::start(&folder, Owner::Coordinator, is_launched)?;
     let mut recorder = Recorder::new(&folder, &public, arguments.optimum, launched)?;
 
@@ -106,7 +113,14 @@ pub fn execute(arguments: Args) -> Result<Status> {
             is_resumed,
             is_watched: dashboard.is_some(),
         };
-        Ok(run_coordinator(charter(&public), options, listener, interrupts.next(), observe).await?)
+        Ok(run_coordinator(
+            charter(&public),
+            options,
+            listener,
+            async { _ = interrupts.next().await },
+            observe,
+        )
+        .await?)
     })?;
     let closed = recorder.close();
     dashboard.into_iter().for_each(Dashboard::linger);

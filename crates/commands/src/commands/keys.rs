@@ -16,6 +16,7 @@ use crate::keys::{
     self, AUTHORITY_CERTIFICATE, Authority, DAYS, Identity, MOST_DAYS, OWN_CERTIFICATE, OWN_FILES, OWN_KEY,
     OWN_REQUEST, Request,
 };
+use crate::output::set_aside;
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -68,7 +69,7 @@ pub struct Issue {
     /// The folder to make their folders in
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Keep the keys that are there if all are valid and fit together, and otherwise replace them all
+    /// Keep the keys that are there if all are valid and fit together, and otherwise rename them to NAME.~1~ and make new ones
     #[arg(long, conflicts_with = "authority")]
     renew: bool,
     /// Call the coordinator's folder 0, and the agents' 1, 2 and so on
@@ -156,10 +157,11 @@ fn is_whole(parties: &[(Identity, PathBuf)]) -> bool {
     })
 }
 
+/// A key that a site has made itself cannot be had again.
 fn clear(folder: &Path) -> Result<()> {
     let mut present = OWN_FILES.map(|file| folder.join(file)).into_iter().filter(|path| path.exists());
     present.try_for_each(|path| {
-        fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))
+        set_aside(&path).map(drop).with_context(|| format!("cannot rename {}", path.display()))
     })
 }
 

@@ -11,7 +11,7 @@ use proxmesh_plan::Public;
 
 use crate::Refusal;
 use crate::output::{
-    AgentFile, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts, write_text,
+    AgentFile, Claim, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts,
 };
 
 /// How many missing agents are named.
@@ -39,11 +39,12 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let folders = distinct(arguments).map_err(refuse)?;
     let Parts { public, mut result, coordinator, agents } = Parts::find(&folders).map_err(refuse)?;
 
-    let out = arguments.out.claim(Owner::Run(Path::new("merged")))?;
+    let owner = Owner::Run(Path::new("merged"));
+    let out = arguments.out.claim(&Claim { owner, plan: None, public: Some(&public), parts: &[] })?;
     for record in [Folder::trace, Folder::events, Folder::usage] {
         copy(coordinator, &out, record)?;
     }
-    write_text(&out.public_plan(), &public.to_toml())?;
+    out.write_text(&out.public_plan(), &public.to_toml())?;
     copy(coordinator, &out, |folder| folder.log(Owner::Coordinator))?;
     for (name, own) in public.names.iter().zip(agents) {
         copy(own, &out, |folder| folder.part(name))?;
@@ -143,7 +144,7 @@ fn belonging<'a>(folder: &'a Folder, name: &str, result: &RunResult) -> Result<&
 fn copy(from: &Folder, to: &Folder, file: impl Fn(&Folder) -> PathBuf) -> Result<()> {
     let source = file(from);
     if source.exists() {
-        fs::copy(&source, file(to)).with_context(|| format!("cannot copy {}", source.display()))?;
+        to.write_copy(&file(to), &source)?;
     }
     Ok(())
 }

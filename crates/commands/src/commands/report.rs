@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use proxmesh_methods::Status;
 
-use crate::output::{Folder, write_text};
+use crate::output::Folder;
 use crate::report::{Run, page};
 use crate::{Refusal, console};
 
@@ -25,10 +25,9 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         return point_to_comparison(&folder);
     }
     let page = page(&Run::read(&folder).map_err(|error| Refusal(format!("{error:#}")))?);
-    write_text(&folder.report(), &page.html())?;
+    folder.write_report(&page, arguments.figures)?;
     console::show(format_args!("written to {}", folder.report().display()));
     if arguments.figures {
-        page.save_figures(&folder.figures()).map_err(|error| anyhow::anyhow!("cannot write {error}"))?;
         console::show(format_args!("the figures are in {}", folder.figures().display()));
     }
     Ok(Status::Completed)

@@ -14,7 +14,7 @@ use crate::capacity::fit_simulation;
 use crate::checked::Checked;
 use crate::logging;
 use crate::online::verify;
-use crate::output::{Owner, present};
+use crate::output::{Claim, Owner, present};
 use crate::process::{exit_interrupted, on_interrupt};
 use crate::progress::{Progress, Update};
 use crate::simulation::Simulation;
@@ -35,7 +35,8 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     let launched = Instant::now();
     let checked = Checked::fitting(&arguments.plan, fit_simulation)?;
     let owner = Owner::Run(&arguments.plan.plan);
-    let (folder, _) = arguments.out.claim(owner)?;
+    let (folder, _) =
+        arguments.out.claim(&Claim::of_run(&arguments.plan.plan, checked.public(), &checked.parts))?;
     logging::start(&folder, owner, true)?;
     let simulation = Simulation::prepare(&checked, &folder, arguments.verify, *threads, launched)?;
 
@@ -66,7 +67,7 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
 fn watch_for_interrupt(interrupt: Arc<AtomicBool>, is_ending: Arc<AtomicBool>) {
     on_interrupt(async move |mut interrupts| {
         interrupt.store(true, Ordering::Relaxed);
-        _ = tokio::time::timeout(INTERRUPT_TIME, interrupts.next()).await;
+        _ = tokio::time::timeout(INTERRUPT_TIME, interrupts.keyboard.recv()).await;
         if !is_ending.load(Ordering::Relaxed) {
             exit_interrupted("the run was stopped in the middle of an epoch, and has no result");
         }

@@ -13,7 +13,7 @@ use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 use super::PlanArgs;
 use crate::checked::{charter, compile};
 use crate::online::{AgentFeed, Outputs, Sources, last_iterate};
-use crate::output::{AgentResult, Folder, OutArgs, Owner, RunResult, present};
+use crate::output::{AgentResult, Claim, Folder, OutArgs, RunResult, present};
 use crate::{Refusal, console};
 
 #[derive(clap::Args)]
@@ -41,7 +41,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     charter.choice.online.iter_mut().for_each(|online| online.interval = None);
     charter.check_end(parts.iter().any(Part::is_live)).map_err(|remark| public.error(&remark))?;
     warnings.iter().for_each(console::note);
-    let folder = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
+    let folder = arguments.out.claim(&Claim::of_run(&arguments.plan.plan, public, &parts))?;
 
     let started = Instant::now();
     let (samples, solved) = match public.choice.online {

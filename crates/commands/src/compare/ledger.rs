@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::trial::Outcome;
 use crate::Refusal;
-use crate::output::{FORMAT, keep_whole_lines, refuse_newer};
+use crate::output::{FORMAT, Folder, keep_whole_lines, refuse_newer};
 
 pub struct Ledger {
     path: PathBuf,
@@ -37,9 +37,10 @@ struct Line {
 
 impl Ledger {
     /// With `keeps`, the trials that are there stay, and a last line that a kill has torn is dropped.
-    pub fn open(path: PathBuf, fingerprint: u64, keeps: bool) -> Result<Self> {
+    pub fn open(folder: &Folder, fingerprint: u64, keeps: bool) -> Result<Self> {
+        let path = folder.trials();
         let refuse = |cause: String| Refusal(format!("{} {cause}", path.display()));
-        let file = File::options().read(true).append(true).create(true).open(&path);
+        let file = folder.record().open(&path, File::options().read(true).append(true));
         let file = file.map_err(|error| refuse(format!("cannot be written: {error}")))?;
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             bail!(refuse("belongs to a comparison that is still running".into()));

@@ -4,10 +4,13 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use proxmesh_methods::{Status, Verdict};
+use proxmesh_plan::{Part, Public};
 
-use super::folder::is_locked;
+use super::origin::Origin;
+use super::ownership::{Stock, refuse_if_read};
+use super::record::{exists, sync_folder};
 use super::{Folder, Owner, read_json};
 use crate::Refusal;
 
@@ -15,19 +18,63 @@ use crate::Refusal;
 pub struct OutArgs {
     /// The output folder [default: a new one in out/]
     #[arg(long, value_name = "DIR", env = "PROXMESH_OUT")]
-    out: Option<PathBuf>,
+    pub(super) out: Option<PathBuf>,
     /// Replace the results that the output folder holds
     #[arg(long, env = "PROXMESH_FORCE", value_parser = clap::builder::FalseyValueParser::new())]
-    force: bool,
+    pub(super) force: bool,
 }
 
 #[derive(clap::Args)]
 pub struct ResumableOut {
     #[command(flatten)]
-    out: OutArgs,
+    pub(super) out: OutArgs,
     /// Go on from the last checkpoint in the output folder; if there is none, start from round 0
     #[arg(long, env = "PROXMESH_RESUME", value_parser = clap::builder::FalseyValueParser::new())]
-    resume: bool,
+    pub(super) resume: bool,
+}
+
+/// Who takes a folder, and for what.
+pub struct Claim<'a> {
+    pub owner: Owner<'a>,
+    /// Its file, if there is one, and its public tables. An agent hears of the plan only later.
+    pub plan: Option<&'a Path>,
+    pub public: Option<&'a Public>,
+    /// Everyone's, or none.
+    pub parts: &'a [Part],
+}
+
+impl<'a> Claim<'a> {
+    pub fn of_run(plan: &'a Path, public: &'a Public, parts: &'a [Part]) -> Self {
+        Self { owner: Owner::Run(plan), plan: Some(plan), public: Some(public), parts }
+    }
+
+    fn inputs(&self) -> Vec<PathBuf> {
+        let data = self.public.into_iter().flat_map(|public| {
+            self.parts.iter().enumerate().flat_map(|(agent, part)| part.inputs(&public.setup(agent)))
+        });
+        self.plan.map(Path::to_owned).into_iter().chain(data).collect()
+    }
+
+    /// What it will write, as far as that is known. Any other file is looked at when its turn comes.
+    fn outputs(&self, folder: &Folder) -> Vec<PathBuf> {
+        let own = |owner| folder.slots(owner).into_iter().chain([folder.log(owner), folder.result_of(owner)]);
+        let Some(public) = self.public else { return own(self.owner).collect() };
+        let mut outputs = folder.records();
+        outputs.extend(own(Owner::Coordinator).chain([folder.log(self.owner)]));
+        for (agent, name) in public.names.iter().enumerate().filter(|_| matches!(self.owner, Owner::Run(_))) {
+            outputs.extend(own(Owner::Agent(name)));
+            outputs.extend(public.choice.online.map(|_| folder.samples(name)));
+            outputs.extend(self.parts.get(agent).is_some_and(Part::is_live).then(|| folder.readings(name)));
+        }
+        outputs
+    }
+
+    fn origin(&self) -> Option<Origin> {
+        let problems = self.parts.iter().map(|part| format!("{:016x}", part.fingerprint()));
+        let problems =
+            (!self.parts.is_empty()).then(|| proxmesh_data::fingerprint(String::from_iter(problems)));
+        self.public.map(|public| Origin { plan: public.fingerprint(), problems })
+    }
 }
 
 impl OutArgs {
@@ -39,105 +86,130 @@ impl OutArgs {
         self.out.as_deref()
     }
 
-    pub fn claim(&self, owner: Owner) -> Result<Folder> {
-        let refuse = |path: &Path, error: io::Error| {
-            Refusal(format!("cannot use {} as the output folder: {error}", path.display()))
+    pub fn claim(&self, claim: &Claim) -> Result<Folder> {
+        let owner = claim.owner;
+        let folder = match &self.out {
+            Some(path) => Folder::at(path),
+            None => new_folder(&owner.title())?,
         };
-        let folder = Folder::at(&match &self.out {
-            Some(path) => path.clone(),
-            None => new_folder(&owner.title()).map_err(|error| refuse(Path::new("out"), error))?,
-        });
-        if folder.holds_comparison() {
-            let message = "holds a comparison; choose another folder with --out";
-            return Err(Refusal(format!("{} {message}", folder.path().display())).into());
-        }
-        let earlier = folder.files_of(owner);
-        folder.refuse_if_busy(&earlier)?;
-        if let Some(file) = earlier.first().filter(|_| !self.force) {
+        let stock = folder.inspect(claim, false)?;
+        let earlier = stock.of(owner);
+        if let Some(file) = folder.sign_of_run(&earlier, owner).filter(|_| !self.force) {
             let message = "exists already; choose another folder with --out, or replace it with --force";
-            return Err(Refusal(format!("{} {message}", file.display())).into());
+            bail!(Refusal(format!("{} {message}", file.display())));
         }
-        if self.force && matches!(owner, Owner::Run(_)) {
-            folder.remove_handouts();
-        }
-        if !earlier.is_empty() && !matches!(owner, Owner::Agent(_)) {
-            folder.remove_report();
-        }
-        (earlier.iter().try_for_each(fs::remove_file))
-            .and_then(|()| fs::create_dir_all(folder.logs()))
-            .map_err(|error| refuse(folder.path(), error))?;
+        folder.make()?;
+        fs::create_dir_all(folder.logs())?;
+        stock.remove(&earlier, &claim.inputs())?;
+        claim.origin().into_iter().try_for_each(|origin| folder.note_origin(owner, origin))?;
         Ok(folder)
     }
 }
 
 impl ResumableOut {
+    /// The folder of a process that `run` has started, which has claimed it for all.
+    pub fn inherit(&self) -> Folder {
+        Folder::at(self.out.path().unwrap_or(Path::new(".")))
+    }
+
     /// Also returns whether it holds an earlier attempt. An agent or a coordinator that was cut short goes on from
     /// that even without `--resume`, so that the same command brings it back.
-    pub fn claim(&self, owner: Owner) -> Result<(Folder, bool)> {
+    pub fn claim(&self, claim: &Claim) -> Result<(Folder, bool)> {
         let folder = match (&self.out.out, self.resume, self.out.force) {
-            (None, true, _) => {
-                return Err(Refusal("--resume needs the run's folder: give --out DIR".into()).into());
-            }
-            (_, true, true) => return Err(Refusal("give --resume or --force, not both".into()).into()),
+            (None, true, _) => bail!(Refusal("--resume needs the run's folder: give --out DIR".into())),
+            (_, true, true) => bail!(Refusal("give --resume or --force, not both".into())),
             (Some(path), _, false) => Some(Folder::at(path)),
             _ => None,
         };
-        let Some(folder) = folder.filter(|folder| self.resume || folder.was_cut_short(owner)) else {
-            return Ok((self.out.claim(owner)?, false));
-        };
-        let earlier = folder.files_of(owner);
-        if earlier.is_empty() {
-            return Ok((self.out.claim(owner)?, false));
+        match folder.filter(|folder| self.resume || folder.was_cut_short(claim.owner)) {
+            Some(folder) => folder.reclaim(claim).map(|is_resumed| (folder, is_resumed)),
+            None => Ok((self.out.claim(claim)?, false)),
         }
-        folder.refuse_if_busy(&earlier)?;
-        folder.refuse_if_newer(owner)?;
-        if let Owner::Run(_) = owner {
-            folder.remove_handouts();
-        }
-        fs::create_dir_all(folder.logs())?;
-        Ok((folder, true))
     }
 }
 
 impl Folder {
-    /// A run that was killed has left its copy of everyone's data.
-    fn remove_handouts(&self) {
-        self.handouts().iter().for_each(|parts| _ = fs::remove_dir_all(parts));
+    /// Takes it with all that it holds. Returns whether that is an earlier attempt.
+    pub(super) fn reclaim(&self, claim: &Claim) -> Result<bool> {
+        let owner = claim.owner;
+        self.refuse_if_newer(owner)?;
+        let stock = self.inspect(claim, true)?;
+        let earlier = stock.of(owner);
+        // The public plan is written again as it was.
+        let changing: Vec<_> = earlier.iter().filter(|file| **file != self.public_plan()).cloned().collect();
+        refuse_if_read(&changing, &claim.inputs())?;
+        self.make()?;
+        fs::create_dir_all(self.logs())?;
+        stock.adopt()?;
+        if let Some(origin) = claim.origin().filter(|_| !self.slots(Owner::Coordinator)[0].exists()) {
+            self.spare_result(owner, origin)?;
+            self.note_origin(owner, origin)?;
+        }
+        // A run that was killed has left its copy of everyone's data.
+        let handouts: Vec<_> = self.handouts().into_iter().filter(|parts| earlier.contains(parts)).collect();
+        stock.remove(&handouts, &claim.inputs())?;
+        Ok(self.sign_of_run(&earlier, owner).is_some())
     }
 
-    fn was_cut_short(&self, owner: Owner) -> bool {
-        let result = match owner {
+    fn inspect(&self, claim: &Claim, is_resumed: bool) -> Result<Stock, Refusal> {
+        let stock = self.stock(claim.owner, is_resumed);
+        if stock.has(&self.trials()) || stock.has(&self.findings()) {
+            let message = "holds a comparison; choose another folder with --out";
+            return Err(Refusal(format!("{} {message}", self.path().display())));
+        }
+        stock.refuse_if_busy(claim.owner)?;
+        if self.path().exists() {
+            stock.refuse_if_taken(claim.outputs(self))?;
+        }
+        Ok(stock)
+    }
+
+    /// The first of the owner's files that a user can see.
+    fn sign_of_run<'a>(&self, files: &'a [PathBuf], owner: Owner) -> Option<&'a PathBuf> {
+        files.iter().find(|file| **file != self.origin(owner) && exists(file))
+    }
+
+    pub fn make(&self) -> Result<(), Refusal> {
+        let is_new = !self.path().is_dir();
+        fs::create_dir_all(self.path().join(".proxmesh")).map_err(|error| unusable(self.path(), &error))?;
+        if is_new {
+            // The folder above may be closed to reading.
+            _ = sync_folder(&self.path().join(".."));
+        }
+        Ok(())
+    }
+
+    pub(super) fn was_cut_short(&self, owner: Owner) -> bool {
+        match owner {
             Owner::Run(_) => return false,
-            Owner::Coordinator => self.result(),
             Owner::Agent(name) if self.unconfirmed(name).exists() => return true,
-            Owner::Agent(name) => self.part(name),
-        };
+            _ => {}
+        }
         let has_no_answer =
             |end: Verdict| matches!(end.status, Status::Failed | Status::Interrupted | Status::Refused);
+        let result = self.result_of(owner);
         self.log(owner).exists() && (!result.exists() || read_json(&result).is_ok_and(has_no_answer))
-    }
-
-    fn refuse_if_busy(&self, files: &[PathBuf]) -> Result<(), Refusal> {
-        match files.iter().filter(|file| file.starts_with(self.logs())).find(|log| is_locked(log)) {
-            Some(log) => {
-                Err(Refusal(format!("{} exists already, and its process is still running", log.display())))
-            }
-            None => Ok(()),
-        }
     }
 }
 
 /// `out/TITLE`, or else `out/TITLE-2` and so on.
-pub fn new_folder(title: &str) -> io::Result<PathBuf> {
-    fs::create_dir_all("out")?;
-    let mut path = Path::new("out").join(title);
-    for number in 2.. {
-        match fs::create_dir(&path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                path = Path::new("out").join(format!("{title}-{number}"));
+pub fn new_folder(title: &str) -> Result<Folder, Refusal> {
+    let make = || {
+        fs::create_dir_all("out")?;
+        let mut path = Path::new("out").join(title);
+        for number in 2.. {
+            match fs::create_dir(&path) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                    path = Path::new("out").join(format!("{title}-{number}"));
+                }
+                made => return made.and_then(|()| sync_folder(Path::new("out"))).map(|()| Folder::at(&path)),
             }
-            made => return made.map(|()| path),
         }
-    }
-    Err(ErrorKind::AlreadyExists.into())
+        Err(ErrorKind::AlreadyExists.into())
+    };
+    make().map_err(|error| unusable(Path::new("out"), &error))
+}
+
+fn unusable(path: &Path, error: &io::Error) -> Refusal {
+    Refusal(format!("cannot use {} as the output folder: {error}", path.display()))
 }

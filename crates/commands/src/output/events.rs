@@ -3,13 +3,12 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
 
 use proxmesh_methods::Status;
 use serde::{Deserialize, Serialize};
 
-use super::keep_whole_lines;
+use super::{Folder, keep_whole_lines};
 
 /// The least time between two lines of progress, or of checkpoints, is this share of the time so far, within bounds.
 const SHARE: u32 = 100;
@@ -59,7 +58,7 @@ pub enum Happening {
 
 /// A line that cannot be written is left out, as no run should end for that.
 pub struct Events {
-    path: PathBuf,
+    folder: Folder,
     /// Until it is open, lines wait.
     file: Option<File>,
     waiting: String,
@@ -69,14 +68,21 @@ pub struct Events {
 }
 
 impl Events {
-    pub fn new(path: PathBuf) -> Self {
-        Self { path, file: None, waiting: String::new(), began: Instant::now(), written: [None; 2] }
+    pub fn new(folder: &Folder) -> Self {
+        Self {
+            folder: folder.clone(),
+            file: None,
+            waiting: String::new(),
+            began: Instant::now(),
+            written: [None; 2],
+        }
     }
 
     /// Goes on after the lines that are there. One that a kill has torn is dropped.
     pub fn open(&mut self) {
         let open = || -> io::Result<File> {
-            let file = File::options().read(true).append(true).create(true).open(&self.path)?;
+            let file =
+                self.folder.record().open(&self.folder.events(), File::options().read(true).append(true))?;
             keep_whole_lines(&file, |_| Ok(())).map(|()| file)
         };
         self.file = open().ok();

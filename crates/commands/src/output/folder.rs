@@ -3,15 +3,16 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use proxmesh_report::Page;
-use proxmesh_runtime::{Archive, DiskShelf};
+use proxmesh_runtime::Archive;
 
 use super::Record;
+use super::shelf::DiskShelf;
 
 /// File systems allow 255 bytes in a name.
 const LONGEST_STEM: usize = 200;
 /// Starts the name of the folder in which `run` hands out the agents' parts.
 pub const PARTS: &str = ".parts-";
+const FIGURES: &str = "figures";
 
 /// Who is about to write. A coordinator and agents that are started by hand may share a folder.
 #[derive(Clone, Copy)]
@@ -31,6 +32,18 @@ impl Owner<'_> {
             Self::Run(plan) => plan.file_stem().unwrap_or_default().to_string_lossy().into(),
             Self::Coordinator => "coordinator".into(),
             Self::Agent(name) => agent_stem(name),
+        }
+    }
+
+    /// Of a file that some run has made.
+    pub(super) fn owns(self, file: &Path) -> bool {
+        let is_handout = file.file_name().is_some_and(|name| name.to_string_lossy().starts_with(PARTS));
+        let is_figure = file.parent().is_some_and(|folder| folder.ends_with(FIGURES))
+            && file.extension().is_some_and(|end| end == "svg" || end == "csv");
+        match (self, agent_of(file).filter(|_| !is_figure)) {
+            (Self::Run(_), _) => true,
+            (Self::Agent(name), agent) => agent == Some(escaped(name)),
+            (Self::Coordinator, agent) => agent.is_none() && !is_handout,
         }
     }
 }
@@ -77,7 +90,7 @@ impl Folder {
     }
 
     pub fn figures(&self) -> PathBuf {
-        self.0.join("figures")
+        self.0.join(FIGURES)
     }
 
     /// A comparison's finished trials.
@@ -162,7 +175,7 @@ impl Folder {
 
     /// The checkpoints of an agent's problem or a coordinator's plan, which has this fingerprint.
     pub fn archive(&self, owner: Owner, fingerprint: u64) -> Archive {
-        Archive::new(self.shelf(owner), fingerprint)
+        Archive::new(DiskShelf { record: self.record(), slots: self.slots(owner) }, fingerprint)
     }
 
     /// The folders in which `run` hands out the agents' parts.
@@ -170,63 +183,23 @@ impl Folder {
         files_in(&self.0, |name| name.starts_with(PARTS))
     }
 
-    fn shelf(&self, owner: Owner) -> DiskShelf {
-        DiskShelf { folder: self.0.join("checkpoints"), stem: owner.title() }
+    pub(super) fn checkpoints(&self) -> PathBuf {
+        self.0.join("checkpoints")
     }
 
-    /// Those of the owner's files that exist.
-    pub(super) fn files_of(&self, owner: Owner) -> Vec<PathBuf> {
-        let mut files = match owner {
-            Owner::Agent(name) => {
-                vec![
-                    self.part(name),
-                    self.samples(name),
-                    self.readings(name),
-                    self.unconfirmed(name),
-                    self.log(owner),
-                ]
-            }
-            Owner::Coordinator => [self.records(), vec![self.log(owner)]].concat(),
-            Owner::Run(_) => {
-                let kinds = [
-                    ("agent-", ".json"),
-                    ("agent-", ".unconfirmed"),
-                    ("samples-", ".jsonl"),
-                    ("readings-", ".jsonl"),
-                ];
-                let parts = files_in(&self.0, |name| {
-                    kinds.iter().any(|(start, end)| name.starts_with(start) && name.ends_with(end))
-                });
-                [self.records(), vec![self.tracking()], parts, self.log_files()].concat()
-            }
-        };
-        files.extend(match owner {
-            Owner::Run(_) => files_in(&self.shelf(owner).folder, |name| {
-                name.starts_with("agent-") || name.starts_with("coordinator.")
-            }),
-            _ => self.shelf(owner).files().into(),
-        });
-        files.extend(files_in(&self.0, |file| match owner {
-            Owner::Agent(name) => file.starts_with(&spool_stem(name)),
-            Owner::Coordinator => false,
-            Owner::Run(_) => file.starts_with("spool-") && file.contains('@'),
-        }));
-        files.retain(|file| file.symlink_metadata().is_ok());
-        files
+    /// The files of an agent's or a coordinator's checkpoints.
+    pub(super) fn slots(&self, owner: Owner) -> [PathBuf; 2] {
+        [0, 1].map(|slot| self.checkpoints().join(format!("{}.{slot}", owner.title())))
+    }
+
+    /// The owner's result.
+    pub(super) fn result_of(&self, owner: Owner) -> PathBuf {
+        if let Owner::Agent(name) = owner { self.part(name) } else { self.result() }
     }
 
     /// What a coordinator writes of the run.
-    fn records(&self) -> Vec<PathBuf> {
+    pub(super) fn records(&self) -> Vec<PathBuf> {
         vec![self.result(), self.trace(), self.public_plan(), self.events(), self.usage()]
-    }
-
-    /// Removes the report and its figures, as they would tell of another run. Other people's files stay.
-    pub fn remove_report(&self) {
-        let html = self.report().is_file().then(|| fs::read_to_string(self.report()).ok()).flatten();
-        if let Some(figures) = html.and_then(|html| Page::figure_files(&html, &self.figures())) {
-            figures.into_iter().chain([self.report()]).for_each(|file| _ = fs::remove_file(file));
-            _ = fs::remove_dir(self.figures());
-        }
     }
 }
 
@@ -236,12 +209,19 @@ pub(super) fn is_locked(log: &Path) -> bool {
         && File::open(log).is_ok_and(|log| matches!(log.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
-fn files_in(folder: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<PathBuf> {
+pub(super) fn files_in(folder: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let wanted = entries.filter(|entry| is_wanted(&entry.file_name().to_string_lossy()));
     let mut files: Vec<PathBuf> = wanted.map(|entry| entry.path()).collect();
     files.sort();
     files
+}
+
+/// The agent that a file is named after, as the file spells it.
+pub(super) fn agent_of(file: &Path) -> Option<String> {
+    let stem = file.file_stem()?.to_str()?.split('@').next()?;
+    let name = ["agent-", "samples-", "readings-", "spool-"].iter().find_map(|kind| stem.strip_prefix(kind));
+    name.map(String::from)
 }
 
 fn spool_stem(name: &str) -> String {
@@ -253,7 +233,7 @@ fn agent_stem(name: &str) -> String {
 }
 
 /// A name as part of one file name. Different names stay different.
-fn escaped(name: &str) -> String {
+pub(super) fn escaped(name: &str) -> String {
     let mut stem = String::new();
     for character in name.chars() {
         if character.is_alphanumeric() || "-_.".contains(character) {

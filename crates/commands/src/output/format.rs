@@ -2,7 +2,7 @@
 //! journals, have that of the files and checkpoints beside them.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::Deserialize;
 
@@ -20,10 +20,14 @@ struct Versioned {
 impl Folder {
     /// For the owner's files. What cannot be read is left to whoever needs it.
     pub fn refuse_if_newer(&self, owner: Owner) -> Result<(), Refusal> {
-        let has_format =
-            |file: &PathBuf| *file == self.events() || file.extension().is_some_and(|end| end == "json");
+        let coordinators = vec![self.result(), self.events(), self.usage()];
+        let files = match owner {
+            Owner::Run(_) => [coordinators, self.parts()].concat(),
+            Owner::Coordinator => coordinators,
+            Owner::Agent(name) => vec![self.part(name)],
+        };
         // Reading a pipe would wait for a writer.
-        let mut files = self.files_of(owner).into_iter().filter(|file| has_format(file) && file.is_file());
+        let mut files = files.into_iter().filter(|file| file.is_file());
         files.try_for_each(|file| refuse_newer(&file, &fs::read(&file).unwrap_or_default()))
     }
 }

@@ -1,7 +1,5 @@
 //! Takes the agents' own files into the result of the whole run.
 
-use std::fs;
-
 use anyhow::{Context, Result};
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_plan::Public;
@@ -28,5 +26,5 @@ pub fn gather_parts(result: &mut RunResult, public: &Public, folder: &Folder) {
 
 /// Those that the result holds. Where one is missing it holds none, and the others are all that is left.
 pub fn remove_parts(result: &RunResult, folder: &Folder) {
-    result.agents.iter().for_each(|agent| _ = fs::remove_file(folder.part(&agent.name)));
+    result.agents.iter().for_each(|agent| _ = folder.record().remove(&folder.part(&agent.name)));
 }

@@ -1,4 +1,4 @@
-//! JSON files, with a line for each key and lists on one line.
+//! Files that are written whole. JSON has a line for each key and lists on one line.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -9,30 +9,29 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::ser::{Formatter, PrettyFormatter, Serializer};
 
-/// A reader sees the whole file or none.
-pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    write_whole(path, |file| {
-        value.serialize(&mut Serializer::with_formatter(&mut *file, Layout(PrettyFormatter::new())))?;
-        writeln!(file)
-    })
-}
+use super::Folder;
 
-/// A reader sees the whole file or none.
-pub fn write_text(path: &Path, text: &str) -> Result<()> {
-    write_whole(path, |file| file.write_all(text.as_bytes()))
-}
+/// A reader sees the whole file or none, and it is on disk when these return.
+impl Folder {
+    pub fn write_json(&self, path: &Path, value: &impl Serialize) -> Result<()> {
+        self.write(path, |file| {
+            value.serialize(&mut Serializer::with_formatter(&mut *file, Layout(PrettyFormatter::new())))?;
+            writeln!(file)
+        })
+    }
 
-fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
-    let unfinished = path.with_added_extension("unfinished");
-    let write = || -> io::Result<()> {
-        let mut file = BufWriter::new(File::create(&unfinished)?);
-        fill(&mut file)?;
-        file.flush()?;
-        fs::rename(&unfinished, path)
-    };
-    write()
-        .inspect_err(|_| _ = fs::remove_file(&unfinished))
-        .with_context(|| format!("cannot write {}", path.display()))
+    pub fn write_text(&self, path: &Path, text: &str) -> Result<()> {
+        self.write(path, |file| file.write_all(text.as_bytes()))
+    }
+
+    pub fn write_copy(&self, path: &Path, source: &Path) -> Result<()> {
+        let mut file = File::open(source).with_context(|| format!("cannot read {}", source.display()))?;
+        self.write(path, |copy| io::copy(&mut file, copy).map(drop))
+    }
+
+    fn write(&self, path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+        self.record().write(path, fill).with_context(|| format!("cannot write {}", path.display()))
+    }
 }
 
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {

@@ -125,6 +125,14 @@ pub fn exists(path: &Path) -> bool {
     path.symlink_metadata().is_ok()
 }
 
+/// Makes room where a user has asked to replace a file that may be their own: it becomes `NAME.~1~`, or `NAME.~2~` and
+/// so on. Returns its new path.
+pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
+    let mut backups = (1..u64::MAX).map(|number| path.with_added_extension(format!("~{number}~")));
+    let backup = backups.find(|backup| !exists(backup)).ok_or(ErrorKind::AlreadyExists)?;
+    fs::rename(path, &backup).map(|()| backup)
+}
+
 /// Makes the names in a folder outlast a power cut. Some file systems, such as SMB and many of FUSE, have no such call.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
     match rustix::fs::fsync(File::open(folder)?) {
@@ -140,4 +148,15 @@ fn draft(path: &Path) -> PathBuf {
 
 fn parent(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
+}
+
+#[cfg(test)]
+mod tests {
+    /// `/proc` is such a file system.
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn a_folder_that_cannot_be_synced_is_no_error() {
+        assert!(std::fs::File::open("/proc").unwrap().sync_all().is_err());
+        super::sync_folder("/proc".as_ref()).unwrap();
+    }
 }

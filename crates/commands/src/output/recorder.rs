@@ -1,6 +1,5 @@
 //! Turns the coordinator's events into the trace, its log, the records for a report and the figures of the result.
 
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -9,7 +8,7 @@ use proxmesh_runtime::{Event, Summary, TraceRow};
 use tracing::{debug, info, warn};
 
 use super::trace::Trace;
-use super::{Events, FORMAT, Folder, Happening, RunResult, UsageFile, write_text};
+use super::{Events, FORMAT, Folder, Happening, RunResult, UsageFile};
 use crate::certificate::ScenarioReport;
 use crate::logging;
 
@@ -21,9 +20,9 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 pub struct Recorder {
     trace: Trace,
     events: Events,
-    usage: PathBuf,
-    /// The public plan and its file, until it is written.
-    plan: Option<(String, PathBuf)>,
+    folder: Folder,
+    /// The public plan, until it is written.
+    plan: Option<String>,
     /// The objective at the central optimum.
     optimum: Option<f64>,
     method: Option<String>,
@@ -40,19 +39,19 @@ pub struct Recorder {
 impl Recorder {
     pub fn new(folder: &Folder, public: &Public, optimum: Option<f64>, launched: Instant) -> Result<Self> {
         let is_first = !folder.trace().exists();
-        let trace = Trace::open(folder.trace(), optimum)?;
-        let (mut events, usage) = (Events::new(folder.events()), folder.usage());
+        let trace = Trace::open(folder, optimum)?;
+        let mut events = Events::new(folder);
         events.push(Happening::Began { format: FORMAT });
-        let mut plan = Some((public.to_toml(), folder.public_plan()));
+        let mut plan = Some(public.to_toml());
         if is_first {
-            begin_records(&mut plan, &mut events);
+            begin_records(folder, &mut plan, &mut events);
         }
         let (measured, logged) = (launched, launched);
         let (method, last, started, saving, warned) = Default::default();
         Ok(Self {
             trace,
             events,
-            usage,
+            folder: folder.clone(),
             plan,
             optimum,
             method,
@@ -73,7 +72,7 @@ impl Recorder {
                 self.trace.cut(*rows);
                 info!(method = self.method, round, "all agents are linked");
                 self.events.push(Happening::Linked { round: *round, method: self.method.clone() });
-                begin_records(&mut self.plan, &mut self.events);
+                begin_records(&self.folder, &mut self.plan, &mut self.events);
                 self.started.get_or_insert_with(Instant::now);
             }
             Event::Row(row) => self.trace.push(row),
@@ -121,7 +120,7 @@ impl Recorder {
         self.events
             .push(Happening::Ended { round: last.map(|row| row.round), status: summary.verdict.status });
         if self.started.is_some() {
-            warn_unless_written(UsageFile::add(&self.usage, &summary.usage));
+            warn_unless_written(UsageFile::add(&self.folder, &summary.usage));
         }
         let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
         let mut result = RunResult::new(summary.verdict, self.method.clone());
@@ -147,9 +146,9 @@ impl Recorder {
 }
 
 /// Once. A resume waits with this until the rounds go on, so that one which is refused changes nothing.
-fn begin_records(plan: &mut Option<(String, PathBuf)>, events: &mut Events) {
-    if let Some((plan, path)) = plan.take() {
-        warn_unless_written(write_text(&path, &plan));
+fn begin_records(folder: &Folder, plan: &mut Option<String>, events: &mut Events) {
+    if let Some(plan) = plan.take() {
+        warn_unless_written(folder.write_text(&folder.public_plan(), &plan));
         events.open();
     }
 }

@@ -94,6 +94,17 @@ pub struct AgentFile {
     prices: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
     average: Option<Values>,
+    /// Where the agent stood when a run without an answer was cut off.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_iterate: Option<Iterate>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Iterate {
+    pub rounds: u64,
+    pub variables: Values,
+    #[serde(default, skip_serializing_if = "Values::is_empty")]
+    pub prices: Values,
 }
 
 impl RunResult {
@@ -172,7 +183,12 @@ impl AgentFile {
             variables,
             prices,
             average,
+            last_iterate: None,
         }
+    }
+
+    pub fn has_iterate(&self) -> bool {
+        self.rounds.is_some() || self.last_iterate.is_some()
     }
 
     pub fn into_result(self) -> Option<AgentResult> {

@@ -3,14 +3,14 @@
 use anyhow::Result;
 use proxmesh_methods::Status;
 
-use super::{Folder, RunResult, write_json};
+use super::{Folder, RunResult};
 use crate::console::{self, counted, rounded};
 
 /// Writes `result.json`, and shows the result even if that fails.
 pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     // An attempt to resume that came to nothing must not replace what the run had reached.
     let is_void = result.is_void() && folder.result().exists();
-    let written = if is_void { Ok(()) } else { write_json(&folder.result(), result) };
+    let written = if is_void { Ok(()) } else { folder.write_json(&folder.result(), result) };
     let RunResult { verdict, method, rounds, seconds, .. } = result;
     let method = method.as_ref().map(|method| format!(" of {method}")).unwrap_or_default();
     let samples = result.samples.map(|samples| counted(samples, "sample"));

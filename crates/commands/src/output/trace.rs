@@ -1,12 +1,14 @@
 //! `trace.csv`.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use proxmesh_runtime::TraceRow;
 use tracing::warn;
+
+use super::Folder;
 
 const COLUMNS: [&str; 6] = ["round", "t", "objective", "disagreement", "gap", "distance"];
 
@@ -20,8 +22,9 @@ pub struct Trace {
 
 impl Trace {
     /// The rows of an earlier attempt stay until [`cut`](Self::cut).
-    pub fn open(path: PathBuf, optimum: Option<f64>) -> Result<Self> {
-        let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
+    pub fn open(folder: &Folder, optimum: Option<f64>) -> Result<Self> {
+        let path = folder.trace();
+        let file = folder.record().open(&path, File::options().read(true).append(true));
         let file = file.with_context(|| format!("cannot write {}", path.display()))?;
         let is_new = file.metadata()?.len() == 0;
         let mut trace = Self { path, file: Ok(BufWriter::new(file)), optimum };

@@ -1,12 +1,10 @@
 //! `usage.json`: what each agent has spent.
 
-use std::path::Path;
-
 use anyhow::Result;
 use proxmesh_runtime::Usage;
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT, read_json, write_json};
+use super::{FORMAT, Folder, read_json};
 
 /// A list for each figure, by agent, which stays small for very many. A simulation has no seconds.
 #[derive(Debug, Serialize, Deserialize)]
@@ -22,7 +20,7 @@ pub struct UsageFile {
 
 impl UsageFile {
     /// Adds to what earlier attempts have left.
-    pub fn add(path: &Path, usage: &[Usage]) -> Result<()> {
+    pub fn add(folder: &Folder, usage: &[Usage]) -> Result<()> {
         let seconds = |part: fn(&Usage) -> Option<f64>| usage.iter().map(part).collect::<Option<_>>();
         let mut file = Self {
             format: FORMAT,
@@ -31,7 +29,7 @@ impl UsageFile {
             computing: seconds(|agent| agent.computing).unwrap_or_default(),
             waiting: seconds(|agent| agent.waiting).unwrap_or_default(),
         };
-        if let Ok(earlier) = read_json::<Self>(path)
+        if let Ok(earlier) = read_json::<Self>(&folder.usage())
             && earlier.is_of(usage.len())
         {
             sum(&mut file.messages, earlier.messages, u64::saturating_add);
@@ -39,7 +37,7 @@ impl UsageFile {
             sum(&mut file.computing, earlier.computing, |a, b| a + b);
             sum(&mut file.waiting, earlier.waiting, |a, b| a + b);
         }
-        write_json(path, &file)
+        folder.write_json(&folder.usage(), &file)
     }
 
     /// Whether the lists are whole for so many agents.

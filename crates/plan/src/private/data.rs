@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use proxmesh_data::{Array, Column, Columns, Distribution, Reader, Shape, Sheet, Source, Split, Table, draw};
+use proxmesh_data::{Array, Distribution, Reader, Shape, Sheet, Source, Split, Table, draw};
 
+use super::file_options;
 use super::stream::{self, Stream};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
@@ -11,7 +12,23 @@ use crate::site::Site;
 use crate::tree::{Node, Value};
 use crate::variables;
 
-const FILE_KEYS: [&str; 8] = ["file", "sheet", "columns", "except", "labels", "key", "header", "split"];
+const FILE_KEYS: [&str; 15] = [
+    "file",
+    "sheet",
+    "columns",
+    "except",
+    "labels",
+    "key",
+    "header",
+    "row_names",
+    "empty_rows",
+    "decimal",
+    "separator",
+    "encoding",
+    "first_index",
+    "by_position",
+    "split",
+];
 const DRAW_KEYS: [&str; 3] = ["random", "size", "per"];
 const SPLITS: [(&str, Split); 2] = [("blocks", Split::Blocks), ("interleave", Split::Interleave)];
 
@@ -48,7 +65,9 @@ pub(super) struct DataFile {
     path: String,
     pub site: Site,
     /// All but the path. The name of a sheet has `{i}` and `{name}` in it too.
-    options: Source,
+    pub options: Source,
+    /// Its columns stand for those of other agents' files, whatever their names.
+    pub by_position: bool,
     pub split: Option<(Split, Site)>,
 }
 
@@ -129,24 +148,14 @@ pub(crate) fn fill_in(path: &str, agent: usize, name: &str) -> String {
 impl DataFile {
     fn read(table: &Node, file: &Node) -> Result<Self> {
         table.only("a data table with `file`", &FILE_KEYS)?;
-        let label = |entry: &Node| Ok((entry.key().to_owned(), entry.number()?));
-        let options = Source {
-            columns: table.optional("columns", columns)?,
-            except: table.optional("except", columns)?,
-            labels: table
-                .optional("labels", |node| node.table()?.iter().map(label).collect())?
-                .unwrap_or_default(),
-            key: table.optional("key", Node::text)?.map(str::to_owned),
-            header: table.optional("header", Node::switch)?,
-            sheet: table.optional("sheet", sheet)?,
-            ..Source::default()
-        };
+        let options = file_options::read(table)?;
+        let by_position = table.optional("by_position", Node::switch)? == Some(true);
         let split =
             table.optional("split", |node| Ok((node.word("split", &SPLITS)?, node.key_site().clone())))?;
-        Ok(Self { path: file.path()?.to_owned(), site: file.site.clone(), options, split })
+        Ok(Self { path: file.path()?.to_owned(), site: file.site.clone(), options, by_position, split })
     }
 
-    fn source(&self, setup: &Setup) -> Source {
+    pub fn source(&self, setup: &Setup) -> Source {
         let filled = |text: &str| fill_in(text, setup.agent, &setup.name);
         let mut source = Source { path: self.site.resolve(&filled(&self.path)), ..self.options.clone() };
         if let Some(Sheet::Name(name)) = &mut source.sheet {
@@ -178,26 +187,6 @@ impl DataFile {
             Some(share) => Ok(Some(share)),
             None => Err(Diagnostic::new(site, "this data is a single number, so it has no rows to split")),
         }
-    }
-}
-
-pub(crate) fn sheet(node: &Node) -> Result<Sheet> {
-    match &node.value {
-        Value::Text(name) => Ok(Sheet::Name(name.clone())),
-        Value::Integer(_) | Value::Float(_) => node.count(0..=usize::MAX).map(Sheet::Index),
-        _ => Err(node.expected("a sheet's name or index")),
-    }
-}
-
-fn columns(node: &Node) -> Result<Columns> {
-    let column = |node: &Node| match &node.value {
-        Value::Text(name) => Ok(Column::Name(name.clone())),
-        Value::Integer(_) | Value::Float(_) => node.count(0..=usize::MAX).map(Column::Index),
-        _ => Err(node.expected("a column's name or index")),
-    };
-    match &node.value {
-        Value::List(items) => items.iter().map(column).collect::<Result<_>>().map(Columns::Many),
-        _ => column(node).map(Columns::One),
     }
 }
 

@@ -1,6 +1,7 @@
 //! One agent's problem, with its own data and nobody else's.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use proxmesh_model::{Array, Definition, ModelError, Place, Problem, State, Variable};
@@ -61,6 +62,17 @@ impl Part {
             Ready::Stream(stream) => Some((name.as_str(), &**stream)),
             _ => None,
         })
+    }
+
+    /// The data files and streams that it reads.
+    pub fn inputs(&self, setup: &Setup) -> Vec<PathBuf> {
+        let entries = self.statement.data.values().chain(self.statement.held_out.values());
+        let files = entries.filter_map(|written| match &written.value {
+            Data::File(file) => Some(file.source(setup).path),
+            Data::Ready(_) => None,
+        });
+        let streams = self.streams().map(|(_, stream)| stream.path.clone().unwrap_or("/dev/stdin".into()));
+        files.chain(streams).collect()
     }
 
     /// Whether it reads a stream.

@@ -3,7 +3,6 @@
 mod animation;
 
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use crate::Chart;
 use crate::text::{escape, runs};
@@ -15,7 +14,7 @@ const POLICY: &str =
 
 const GENERATOR: &str = r#"<meta name="generator" content="proxmesh">"#;
 
-/// How many bytes of CSV a page holds. Beyond that, the largest are left to [`Page::save_figures`].
+/// How many bytes of CSV a page holds. Beyond that, the largest are left to [`Page::figure_texts`].
 const MOST_CSV: usize = 2_000_000;
 /// A longer table that can be folded starts so.
 const MOST_UNFOLDED: usize = 12;
@@ -240,23 +239,16 @@ impl Page {
         )
     }
 
-    /// Writes `NAME.svg` and `NAME.csv` for each figure into the folder, which is made if need be. An error names
-    /// its file.
-    pub fn save_figures(&self, folder: &Path) -> io::Result<()> {
-        let named = |path: &Path, error: io::Error| {
-            io::Error::new(error.kind(), format!("{}: {error}", path.display()))
-        };
-        fs::create_dir_all(folder).map_err(|error| named(folder, error))?;
-        for figure in self.figures() {
-            for (extension, text) in [("svg", &figure.svg), ("csv", &figure.csv)] {
-                let path = folder.join(format!("{}.{extension}", figure.name));
-                fs::write(&path, text).map_err(|error| named(&path, error))?;
-            }
-        }
-        Ok(())
+    /// `NAME.svg` and `NAME.csv` of each figure, with their texts.
+    pub fn figure_texts(&self) -> Vec<(String, &str)> {
+        let texts = self.figures().flat_map(|figure| {
+            [("svg", &figure.svg), ("csv", &figure.csv)]
+                .map(|(extension, text)| (format!("{}.{extension}", figure.name), text.as_str()))
+        });
+        texts.collect()
     }
 
-    /// The files that [`save_figures`](Self::save_figures) writes for the page with this HTML, unless it is somebody
+    /// The files that [`figure_texts`](Self::figure_texts) names for the page with this HTML, unless it is somebody
     /// else's page.
     pub fn figure_files(html: &str, folder: &Path) -> Option<Vec<PathBuf>> {
         let names = html.split("<figure id=\"figure-").skip(1).filter_map(|rest| rest.split('"').next());

@@ -80,8 +80,9 @@ impl Coordinator {
             source: Source::default(),
         };
         // Nobody should have to join before hearing of this.
-        if let Err(error) = coordinator.desk.archive.read(OWN_SLOT, "plan") {
-            coordinator.refuse(&error);
+        match coordinator.desk.archive.read(OWN_SLOT, "plan") {
+            Ok(stored) => coordinator.desk.recovery.committed = stored.map(|stored| stored.ticket),
+            Err(error) => coordinator.refuse(&error),
         }
         coordinator
     }
@@ -125,7 +126,14 @@ impl Coordinator {
 
     pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
         let agent = self.desk.topology.join(name, address)?;
-        Ok(Brief::new(&self.desk.charter, agent, self.desk.generation))
+        let Desk { charter, archive, recovery, generation, .. } = &self.desk;
+        Ok(Brief {
+            fingerprint: archive.fingerprint,
+            ticket: recovery.committed,
+            // After a loss a neighbour may have moved, and only a new generation brings its address.
+            link_timeout: if recovery.count == 0 { charter.startup_timeout } else { charter.timeout },
+            ..Brief::new(charter, agent, *generation)
+        })
     }
 
     pub fn handle_reply(&mut self, agent: usize, reply: Reply) {

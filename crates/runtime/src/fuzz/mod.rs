@@ -13,7 +13,8 @@ use proxmesh_methods::Verdict;
 use crate::checkpoint::{seal, unseal};
 use crate::protocol::{Order, Pulse, Reply};
 use crate::{Overview, wire};
-use pair::{Disk, Route};
+pub(crate) use pair::Disk;
+use pair::Route;
 use plans::PLANS;
 
 /// Decodes the input as each kind of message. Then changes one frame of a run, and lets the run go on.

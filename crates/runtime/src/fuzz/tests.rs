@@ -1,12 +1,9 @@
-use std::fs::File;
-
 use ciborium::Value;
 use proxmesh_methods::Status;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::*;
-use crate::{Archive, DiskShelf};
 
 /// How many of 200 seeded inputs end with each of these.
 fn endings<const N: usize>(target: fn(&[u8]) -> Option<Verdict>, endings: [Option<Status>; N]) -> [usize; N] {
@@ -69,19 +66,5 @@ fn a_whole_checkpoint_whose_state_does_not_hold_together_is_named() {
         let Verdict { status, message } =
             resume(plan, owner, |items| edits::each_value(items, spoil)).unwrap();
         assert!(status == Status::Refused && message.contains("the checkpoint "), "{name}: {message}");
-    }
-}
-
-#[test]
-fn a_checkpoint_that_is_endless_or_past_the_limit_is_not_read() {
-    let folder = tempfile::tempdir().unwrap();
-    let shelf = DiskShelf { folder: folder.path().into(), stem: "agent".into() };
-    let [first, second, _] = shelf.files();
-    std::os::unix::fs::symlink("/dev/zero", first).unwrap();
-    File::create(&second).unwrap().set_len((16 << 30) + 1).unwrap();
-    let mut archive = Archive::new(shelf, 0);
-    for (slot, cause) in [(0, "not a plain file"), (1, "past the limit of 16 GiB")] {
-        let error = archive.read(slot, "problem").map(drop).unwrap_err().to_string();
-        assert!(error.contains(cause), "{error}");
     }
 }

@@ -21,11 +21,11 @@ use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
 use crate::{Answer, Brief, Identity, Local, Security};
 
-/// A returning agent calls afresh after this long without an answer, as the coordinator may have moved.
-const REDIAL_TIME: Duration = Duration::from_secs(3);
 /// A verdict that comes with the pulses can overtake the last orders, such as one to record a decision. The rounds get
 /// this long to reach their own dismissal.
 const LAST_ORDERS_TIME: Duration = Duration::from_millis(500);
+/// How long the rounds get to hand over their last iterate, once they are recalled.
+const RECALL_TIME: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Debug)]
 pub struct AgentOptions {
@@ -53,6 +53,9 @@ pub trait Host: Send + 'static {
 
     /// Puts the answer after so many rounds somewhere safe. A loss at the very end makes it come again.
     fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String>;
+
+    /// Takes the iterate after so many rounds, when they are cut off. It is all there is unless the run goes on.
+    fn salvage(&mut self, rounds: u64, iterate: &Answer);
 }
 
 /// Takes part in a run until it ends or `interrupt` completes.
@@ -65,11 +68,17 @@ pub async fn run_agent(
     interrupt: impl Future<Output = ()>,
 ) -> io::Result<Verdict> {
     listener.set_nonblocking(true)?;
-    tokio::select! {
+    let host = Arc::new(Mutex::new(host));
+    let end = tokio::select! {
         biased;
-        end = take_part(options, listener, host) => end,
+        end = take_part(options, listener, Arc::clone(&host)) => end,
         () = interrupt => Ok(interrupted()),
+    };
+    // The rounds hold the lock for as long as they last.
+    if host.try_lock().is_err() {
+        _ = tokio::time::timeout(RECALL_TIME, tokio::task::spawn_blocking(move || drop(host.lock()))).await;
     }
+    end
 }
 
 async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> Result<Verdict, LinkError> {
@@ -85,9 +94,8 @@ async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> 
 async fn take_part(
     mut options: AgentOptions,
     listener: std::net::TcpListener,
-    host: impl Host,
+    host: Arc<Mutex<impl Host>>,
 ) -> io::Result<Verdict> {
-    let host = Arc::new(Mutex::new(host));
     let (bound, name) = (listener.local_addr()?, options.name.clone());
     let mut loss = String::new();
     loop {
@@ -164,9 +172,8 @@ async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief)
     let began = Instant::now();
     loop {
         let left = startup_timeout.saturating_sub(began.elapsed());
-        let patience = if *is_returning { left.min(REDIAL_TIME) } else { left };
         let welcome = async {
-            let mut link = Link::dial(coordinator, security, &Identity::Coordinator, patience, hello).await?;
+            let mut link = Link::dial(coordinator, security, &Identity::Coordinator, left, hello).await?;
             link.allow(ORDER_LIMIT);
             match tokio::time::timeout(left, link.receive()).await.unwrap_or(Err(LinkError::Silent))? {
                 Order::Welcome(brief) => Ok((link, *brief)),

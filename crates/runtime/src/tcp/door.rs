@@ -88,7 +88,14 @@ impl Door {
     }
 
     pub async fn next(&mut self) -> Visitor {
-        self.visitors.recv().await.expect("the listener lives as long as the door")
+        loop {
+            let mut visitor = self.visitors.recv().await.expect("the listener lives as long as the door");
+            // A caller that has given up on this attempt makes another, which must not be taken for a duplicate.
+            if !visitor.link.has_hung_up() {
+                return visitor;
+            }
+            log_refusal(visitor.from, visitor.host.as_deref(), "it left before it had an answer");
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
-use proxmesh_methods::Verdict;
+use proxmesh_methods::{Status, Verdict};
 use rustix::event::PollFlags;
 use tokio::sync::oneshot;
 use tracing::info;
@@ -75,11 +75,26 @@ impl<'a> Generation<'a> {
     }
 
     pub fn run(mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> End {
-        let mut trouble = match catch_panic(|| self.work(linker, host)) {
-            Ok(Err(Stop::End(end))) => return end,
-            Ok(Err(Stop::Trouble(reply))) => Some(reply),
-            Err(panicked) => Some(panicked.into()),
+        let mut member = Member::Broken;
+        let end = match catch_panic(|| self.work(&mut member, linker, host)) {
+            Ok(Err(Stop::End(end))) => end,
+            Ok(Err(Stop::Trouble(reply))) => self.complain(reply),
+            Err(panicked) => return self.complain(panicked.into()),
         };
+        let is_cut_off = match &end {
+            End::Dismissed(verdict) => matches!(verdict.status, Status::Failed | Status::Interrupted),
+            End::CoordinatorLost(_) | End::Recalled => true,
+        };
+        if let Member::Running(mut agent) = member
+            && is_cut_off
+        {
+            _ = catch_panic(|| host.salvage(agent.rounds(), &agent.answer()));
+        }
+        end
+    }
+
+    fn complain(&mut self, reply: Reply) -> End {
+        let mut trouble = Some(reply);
         // Orders that were on their way are passed over, as a second complaint would hide the cause.
         loop {
             if let Err(end) = self.ask(trouble.take().as_ref()) {
@@ -88,9 +103,15 @@ impl<'a> Generation<'a> {
         }
     }
 
-    fn work(&mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> Result<Infallible, Stop> {
+    fn work(
+        &mut self,
+        member: &mut Member,
+        linker: oneshot::Sender<Request>,
+        host: &mut impl Host,
+    ) -> Result<Infallible, Stop> {
         let local = host.load(self.brief).ok_or(Stop::Trouble(Reply::Refused))?;
-        let (mut member, mut task) = Member::welcome(self.brief.clone(), local);
+        let mut task;
+        (*member, task) = Member::welcome(self.brief.clone(), local);
         let (mut linker, mut logged) = (Some(linker), Instant::now());
         loop {
             let next = match task {

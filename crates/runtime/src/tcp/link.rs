@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::net::SocketAddr;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -10,9 +11,10 @@ use rustls::Connection;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::io::unix::AsyncFd;
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
 use tokio::time::{sleep, timeout};
 
+use super::connect::connect;
 use super::identity::Identity;
 use super::line::Line;
 use super::secret::entropy;
@@ -23,6 +25,9 @@ use crate::wire::{self, WireError};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+/// How long an attempt may go unanswered. It doubles with each that does, as the other side may only be busy.
+const FIRST_LIMIT: Duration = Duration::from_secs(2);
+const LONGEST_LIMIT: Duration = Duration::from_secs(8);
 
 /// Each text can follow "X is lost:" or "X was turned away:".
 #[derive(Debug, thiserror::Error)]
@@ -73,8 +78,8 @@ impl Link {
         patience: Duration,
         hello: impl Fn(&TcpStream) -> io::Result<Hello>,
     ) -> Result<Self, LinkError> {
-        let attempt = async || -> Result<Self, LinkError> {
-            let stream = TcpStream::connect(address).await?;
+        let attempt = async |addresses: &[SocketAddr]| -> Result<Self, LinkError> {
+            let stream = connect(addresses).await?;
             // Without this a round takes 43 ms instead of 29 us.
             stream.set_nodelay(true)?;
             let hello = hello(&stream)?;
@@ -93,20 +98,39 @@ impl Link {
         };
         let (mut pause, mut last_error) = (FIRST_PAUSE, LinkError::Silent);
         let attempts = async {
+            let (mut limit, mut turn) = (FIRST_LIMIT, 0);
             loop {
-                match attempt().await {
+                let end = async {
+                    let mut addresses: Vec<_> = lookup_host(address).await?.collect();
+                    // Each leads in turn, as one may take the connection and then say nothing.
+                    let first = turn % addresses.len().max(1);
+                    addresses.rotate_left(first);
+                    timeout(limit, attempt(&addresses)).await.unwrap_or(Err(LinkError::Silent))
+                };
+                match end.await {
                     end @ (Ok(_) | Err(LinkError::Refused(_))) => return end,
                     Err(LinkError::Io(error)) if let Some(reason) = refusal(&error, Some(expected)) => {
                         return Err(LinkError::Refused(reason));
                     }
                     Err(error) => last_error = error,
                 }
+                if let LinkError::Silent = last_error {
+                    limit = LONGEST_LIMIT.min(2 * limit);
+                }
+                turn += 1;
                 // Jitter keeps many agents from coming back at the same moment.
                 sleep(pause.mul_f64(0.5 + (entropy() % 512) as f64 / 1024.0)).await;
                 pause = LONGEST_PAUSE.min(2 * pause);
             }
         };
         timeout(patience, attempts).await.unwrap_or(Err(last_error))
+    }
+
+    /// For a caller that waits to be admitted, and so has nothing more to say.
+    pub fn has_hung_up(&mut self) -> bool {
+        let line = self.0.get_mut();
+        line.expect_more();
+        line.frame().is_err()
     }
 
     /// Takes it out of the async runtime.

@@ -66,7 +66,9 @@ async fn dial(
         Lost { peer, reason, was_made: false }
     };
     *place = Some(
-        Link::dial(address, security, &Identity::Agent(name), brief.timeout, hello).await.map_err(lost)?,
+        Link::dial(address, security, &Identity::Agent(name), brief.link_timeout, hello)
+            .await
+            .map_err(lost)?,
     );
     Ok(())
 }

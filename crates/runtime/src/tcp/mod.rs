@@ -4,6 +4,7 @@
 //! life. The second is served by another thread than the rounds, so a slow agent is not taken for a dead one.
 
 mod agent;
+mod connect;
 mod coordinator;
 mod door;
 mod generation;

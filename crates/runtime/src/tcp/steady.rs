@@ -1,7 +1,6 @@
 //! A steady round allocates nothing, from the sockets to the local solver.
 
 use std::net::{TcpListener, TcpStream};
-use std::path::PathBuf;
 
 use proxmesh_methods::{Choice, Facts, Settings, Sketch, Spec, configure};
 use proxmesh_model::{Definition, Problem, Shape, Variable};
@@ -12,8 +11,9 @@ use super::pulse::Vitals;
 use super::socket::Socket;
 use super::waiter::Waiter;
 use crate::agent::{Agent, Task};
+use crate::fuzz::Disk;
 use crate::protocol::{Epoch, Order, Row};
-use crate::{Archive, Brief, Charter, DiskShelf, Local};
+use crate::{Archive, Brief, Charter, Local};
 
 const WARM_UP: usize = 30;
 const ROUNDS: u64 = 60;
@@ -50,7 +50,7 @@ fn count(brief: Brief, settings: &Settings, problem: Problem, stream: TcpStream)
     stream.set_nodelay(true).and(stream.set_nonblocking(true)).unwrap();
     let mut mesh = Mesh::new(&brief, vec![Socket::new(stream, None)]);
     let (waiter, _leash) = Waiter::new(Vitals::new(&brief.neighbours).into()).unwrap();
-    let archive = Archive::new(DiskShelf { folder: PathBuf::new(), stem: "unused".into() }, 0);
+    let archive = Archive::new(Disk::default(), 0);
     let local = Local { oracle: Box::new(problem), optimum: None, feed: None, archive };
     let mut agent = Agent::new(brief.clone(), settings, local).unwrap();
     let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 0, weight: 0.5 }], sends: None }];

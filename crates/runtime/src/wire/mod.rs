@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use crate::protocol::{Hello, Tag};
 
 const MAGIC: &[u8; 8] = b"proxmesh";
-const VERSION: u16 = 2;
+const VERSION: u16 = 3;
 const LAYOUT: Configuration<LittleEndian, Fixint> = legacy();
 
 /// The most bytes in a frame from someone who has not been admitted, and in a sign of life.

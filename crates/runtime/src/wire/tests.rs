@@ -19,7 +19,7 @@ fn packed(spaced: &str) -> String {
 #[test]
 fn a_hello_has_these_bytes() {
     let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into(), is_returning: true };
-    let expected = "0000002d 70726f786d657368 0200 00000000
+    let expected = "0000002d 70726f786d657368 0300 00000000
         0100000000000000 72 0200000000000000 6162 0300000000000000 683a31 01";
     assert_eq!(hex(|out| put_hello(&hello, out)), packed(expected));
 }
@@ -70,7 +70,7 @@ fn an_epoch_comes_back_as_it_left() {
 fn strangers_and_other_versions_are_told_apart() {
     assert_eq!(take_hello(b"GET / HTTP/1.1"), Err(WireError::Foreign));
     assert_eq!(take_hello(b"proxmesh\x07\x00anything"), Err(WireError::Version(7)));
-    let huge_name = [&b"proxmesh\x02\x00\x00\x00\x00\x00"[..], &u64::MAX.to_le_bytes()].concat();
+    let huge_name = [&b"proxmesh\x03\x00\x00\x00\x00\x00"[..], &u64::MAX.to_le_bytes()].concat();
     assert_eq!(take_hello(&huge_name), Err(WireError::Malformed));
 }
 

@@ -1,10 +1,9 @@
 //! The answer against the number of agents.
 
-use std::fs;
 use std::iter::successors;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use proxmesh_report::{Axis, Chart, Page, Series};
 use proxmesh_scenario::{Bound, Study};
 use serde_json::{Value, json};
@@ -14,7 +13,7 @@ use super::{Answer, Args, name};
 use crate::Refusal;
 use crate::certificate::wording::{ASSUMPTIONS, key, upward};
 use crate::console::{counted, note};
-use crate::output::Folder;
+use crate::output::{Folder, Owner};
 
 const BOUNDS: [Bound; 4] = [Bound::Common, Bound::CommonImproved, Bound::PrivateNaive, Bound::PrivateTight];
 
@@ -88,17 +87,15 @@ impl Sweep {
     /// Writes `report.html` and its figures.
     pub fn write(&self, folder: &Path, force: bool) -> Result<()> {
         let out = Folder::at(folder);
-        let (report, figures, page) = (out.report(), out.figures(), self.page());
+        let (report, stock) = (out.report(), out.stock(Owner::Coordinator, false));
+        stock.refuse_if_taken([out.report()])?;
         if report.exists() && !force {
             let advice = "choose another folder with --out, or replace it with --force";
             return Err(Refusal(format!("{} exists already; {advice}", report.display())).into());
         }
-        fs::create_dir_all(&figures).map_err(|error| {
-            Refusal(format!("cannot use {} as the output folder: {error}", folder.display()))
-        })?;
-        out.remove_report();
-        page.save_figures(&figures).context("cannot write a figure")?;
-        fs::write(&report, page.html()).with_context(|| format!("cannot write {}", report.display()))?;
+        out.make()?;
+        stock.remove(&stock.report(), &[])?;
+        out.write_report(&self.page(), true)?;
         note(format_args!("report: {}", report.display()));
         Ok(())
     }

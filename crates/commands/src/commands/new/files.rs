@@ -7,6 +7,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use crate::console;
+use crate::output::set_aside;
+
 /// A link to nothing counts too.
 pub fn exists(path: &Path) -> bool {
     path.symlink_metadata().is_ok()
@@ -33,17 +36,23 @@ pub fn write_all(files: &[(PathBuf, &str)], may_replace: bool) -> Result<(), Str
         return Err(format!("{} is a file; {advice}", file.display()));
     }
     let missing: Vec<&Path> = folder.ancestors().take_while(|path| !exists(path)).collect();
-    put(folder, files, may_replace).map_err(|error| {
+    put(folder, files).map_err(|error| {
         missing.iter().for_each(|folder| _ = fs::remove_dir(folder));
         format!("cannot write {}: {}", first.display(), error.kind())
     })
 }
 
-fn put(folder: &Path, files: &[(PathBuf, &str)], may_replace: bool) -> io::Result<()> {
+fn put(folder: &Path, files: &[(PathBuf, &str)]) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     let drafts = files.iter().map(|(_, text)| draft(folder, text)).collect::<io::Result<Vec<_>>>()?;
-    for (draft, (path, _)) in drafts.into_iter().zip(files) {
-        if may_replace { draft.persist(path) } else { draft.persist_noclobber(path) }?;
+    for (draft, (path, text)) in drafts.into_iter().zip(files) {
+        if holds(path, text) {
+            continue;
+        } else if exists(path) {
+            let backup = set_aside(path)?;
+            console::note(format_args!("the earlier {} is kept as {}", path.display(), backup.display()));
+        }
+        draft.persist_noclobber(path)?;
     }
     Ok(())
 }

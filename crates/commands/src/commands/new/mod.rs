@@ -4,7 +4,7 @@ mod files;
 
 use std::path::{self, Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::ValueEnum;
 use proxmesh_methods::Status;
 use proxmesh_plan::plan_schema;
@@ -23,7 +23,7 @@ pub struct Args {
     template: Template,
     /// The plan to write if it ends in .toml, and otherwise a folder for it [default: TEMPLATE.toml]
     path: Option<PathBuf>,
-    /// Replace the plan, its sample data and the schema, where they exist
+    /// Replace the plan and the schema where they exist, and keep each as NAME.~1~
     #[arg(long)]
     force: bool,
 }
@@ -74,9 +74,15 @@ pub fn execute(Args { template, path, force }: &Args) -> Result<Status> {
     if let Some(table) = table {
         let path = plan.with_file_name(format!("{name}.csv"));
         // Plans in one folder can share the sample, as long as it is unchanged.
-        files.extend((!files::holds(&path, table)).then_some((path, table)));
+        if !files::holds(&path, table) {
+            if path.is_file() {
+                let advice = "with other data than the sample's; move it away, or give another folder";
+                bail!(Refusal(format!("{} exists already, {advice}", path.display())));
+            }
+            files.push((path, table));
+        }
     }
-    // Another version's schema is no reason to refuse, as --force would cost the user's data too.
+    // Another version's schema is no reason to refuse.
     let path = plan.with_file_name(SCHEMA);
     if *force || !files::exists(&path) {
         files.push((path, &schema));

@@ -6,13 +6,12 @@ use std::io::PipeWriter;
 use std::net::TcpListener;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 use proxmesh_model::{Array, Optimum};
 use rustix::process::{Pid, Signal, kill_process};
-use tempfile::TempDir;
 use tokio::process::{ChildStdout, Command};
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
@@ -21,21 +20,45 @@ use crate::checked::Checked;
 use crate::commands::deploy;
 use crate::commands::status::Contact;
 use crate::online::{Sources, Tap};
-use crate::output::{Folder, PARTS, write_json};
+use crate::output::{Folder, PARTS, Record};
 
 /// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
 pub struct Bundles {
-    folder: TempDir,
+    folder: Handout,
     own: deploy::Bundles,
     /// The central optimum's objective, and for each agent a file with what it is held against.
     optimum: Option<(f64, Vec<PathBuf>)>,
 }
 
-impl Bundles {
-    pub fn write(checked: &Checked, out: &Folder, optimum: Option<Optimum>) -> Result<Self> {
+/// It is in the record, so that the next run can remove what a kill has left.
+struct Handout(PathBuf, Record);
+
+impl Handout {
+    fn new(out: &Folder) -> Result<Self> {
         let private = fs::Permissions::from_mode(0o700);
         let folder = tempfile::Builder::new().prefix(PARTS).permissions(private).tempdir_in(out.path())?;
-        let own = deploy::Bundles::write(checked, folder.path())?;
+        // The record goes by the path as it was given, and `TempDir` makes that absolute.
+        let path = out.path().join(folder.keep().file_name().unwrap_or_default());
+        let handout = Self(path, out.record());
+        handout.1.adopt(handout.path())?;
+        Ok(handout)
+    }
+
+    fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for Handout {
+    fn drop(&mut self) {
+        _ = self.1.remove(&self.0);
+    }
+}
+
+impl Bundles {
+    pub fn write(checked: &Checked, out: &Folder, optimum: Option<Optimum>) -> Result<Self> {
+        let folder = Handout::new(out)?;
+        let own = deploy::Bundles::write(checked, folder.path(), deploy::Readers::Owner)?;
         let save = |optimum: Optimum| {
             let file = |agent| {
                 Array::vector(checked.target(&optimum, agent))
@@ -70,8 +93,8 @@ pub struct Children<'a> {
     exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
     /// A child is killed when its entry is dropped.
     leashes: BTreeMap<Role, oneshot::Sender<()>>,
-    /// Until it has exited.
-    coordinator: Option<Pid>,
+    /// Until each has exited.
+    ids: BTreeMap<Role, Pid>,
 }
 
 impl<'a> Children<'a> {
@@ -100,7 +123,7 @@ impl<'a> Children<'a> {
             contact,
             exits,
             leashes,
-            coordinator: None,
+            ids: BTreeMap::new(),
         })
     }
 
@@ -114,7 +137,6 @@ impl<'a> Children<'a> {
         }
         let mut child = command.stdout(Stdio::piped()).spawn().context("cannot start the coordinator")?;
         let notices = child.stdout.take().expect("standard output is piped");
-        self.coordinator = child.id().and_then(|id| Pid::from_raw(id.cast_signed()));
         self.adopt(Role::Coordinator, child);
         Ok(notices)
     }
@@ -122,7 +144,7 @@ impl<'a> Children<'a> {
     /// The coordinator listens at `address`.
     pub fn start_agents(&mut self, address: String) -> Result<()> {
         self.contact.address = address;
-        write_json(&self.bundles.folder.path().join(Contact::FILE), &self.contact)?;
+        fs::write(self.bundles.folder.path().join(Contact::FILE), serde_json::to_vec(&self.contact)?)?;
         (0..self.checked.parts.len()).try_for_each(|agent| self.start_agent(agent))
     }
 
@@ -146,26 +168,34 @@ impl<'a> Children<'a> {
         Ok(())
     }
 
-    pub fn interrupt_coordinator(&self) {
-        if let Some(coordinator) = self.coordinator {
-            _ = kill_process(coordinator, Signal::INT);
-        }
+    /// As Ctrl-C does. The coordinator ends the run, and the agents stay for that.
+    pub fn interrupt(&self) {
+        self.ids.values().for_each(|&id| _ = kill_process(id, Signal::INT));
+    }
+
+    /// Tells the agents to leave, and returns once they have.
+    pub async fn dismiss_agents(&mut self) -> Result<()> {
+        self.kill(Role::Coordinator);
+        self.ids.values().for_each(|&id| _ = kill_process(id, Signal::TERM));
+        while self.next_exit().await?.is_some() {}
+        Ok(())
     }
 
     /// The next to exit, or nothing once all have.
     pub async fn next_exit(&mut self) -> Result<Option<(Role, ExitStatus)>> {
         let Some((role, status)) = self.exits.join_next().await.transpose()? else { return Ok(None) };
-        self.coordinator.take_if(|_| role == Role::Coordinator);
+        self.ids.remove(&role);
         Ok(Some((role, status?)))
     }
 
     pub fn kill(&mut self, role: Role) {
+        self.ids.remove(&role);
         self.leashes.remove(&role);
     }
 
     pub async fn kill_all(&mut self) {
         self.leashes.clear();
-        self.coordinator = None;
+        self.ids.clear();
         while self.exits.join_next().await.is_some() {}
     }
 
@@ -177,7 +207,7 @@ impl<'a> Children<'a> {
             command.env_remove(key);
         }
         command.env("PROXMESH_RUN", &self.contact.run).env("PROXMESH_OUT", self.out.path());
-        command.args([role, "--resume", "--launcher", &std::process::id().to_string()]);
+        command.args([role, "--launcher", &std::process::id().to_string()]);
         command.stdin(Stdio::null()).kill_on_drop(true);
         Ok(command)
     }
@@ -185,6 +215,7 @@ impl<'a> Children<'a> {
     fn adopt(&mut self, role: Role, mut child: tokio::process::Child) {
         let (leash, dropped) = oneshot::channel();
         self.leashes.insert(role, leash);
+        self.ids.extend(child.id().and_then(|id| Pid::from_raw(id.cast_signed())).map(|id| (role, id)));
         self.exits.spawn(async move {
             tokio::select! {
                 _ = child.wait() => {}

@@ -14,7 +14,7 @@ use crate::capacity::fit_processes;
 use crate::checked::Checked;
 use crate::dashboard::DashboardArgs;
 use crate::online::{Complaint, verify};
-use crate::output::{Owner, gather_parts, present, remove_parts};
+use crate::output::{Claim, gather_parts, present, remove_parts};
 use crate::process::{Interrupts, block_on};
 use children::{Bundles, Children};
 use supervise::supervise;
@@ -32,7 +32,7 @@ pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Statu
     let checked = Checked::fitting(&arguments.plan, fit_processes)?;
     let public = checked.public();
     let dashboard = dashboard.listen()?;
-    let (folder, _) = arguments.out.claim(Owner::Run(&arguments.plan.plan))?;
+    let (folder, _) = arguments.out.claim(&Claim::of_run(&arguments.plan.plan, public, &checked.parts))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
     let mut result = thread::scope(|scope| {
         // The thread ends once the children and their end of the pipe have gone.

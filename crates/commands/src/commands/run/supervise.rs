@@ -9,7 +9,7 @@ use anyhow::Result;
 use proxmesh_methods::{Remark, Status, Verdict};
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::process::ChildStdout;
-use tokio::time::{MissedTickBehavior, interval};
+use tokio::time::{MissedTickBehavior, interval, timeout};
 
 use super::children::{Children, Role};
 use crate::checked::Checked;
@@ -24,7 +24,7 @@ const TICK: Duration = Duration::from_millis(100);
 /// How long the coordinator gets to end the run by itself, after an agent has gone or an interrupt.
 const GRACE: Duration = Duration::from_secs(3);
 /// How long the agents get to write their last lines.
-const FAREWELL: Duration = Duration::from_secs(1);
+const FAREWELL: Duration = Duration::from_secs(2);
 /// How often one process is started again between two checkpoints.
 const MOST_RESTARTS: u32 = 10;
 
@@ -49,6 +49,12 @@ pub async fn supervise(
     let mut recoveries = 0;
     let mut result = loop {
         let attempt = supervisor.attempt(&mut interrupts).await;
+        if let Ok(End::Failed(_)) = attempt
+            && supervisor.started.is_some()
+        {
+            // The survivors write their last iterates as they leave.
+            _ = timeout(GRACE, supervisor.children.dismiss_agents()).await;
+        }
         supervisor.children.kill_all().await;
         let verdict = match attempt? {
             End::Result(result) => break *result,
@@ -58,7 +64,7 @@ pub async fn supervise(
             // Starting everyone again takes a moment, and leaves nobody calling a port that has gone.
             End::CoordinatorLost(cause) if supervisor.may_restart(Role::Coordinator) => {
                 console::note(format_args!("warning: {cause}; going back to the last checkpoint"));
-                let mut events = Events::new(folder.events());
+                let mut events = Events::new(folder);
                 events.push(Happening::Lost { round: None, reason: cause });
                 events.open();
                 recoveries += 1;
@@ -116,10 +122,14 @@ impl Supervisor<'_> {
         while !attempt.for_notice.is_zero() && !attempt.for_exit.is_zero() {
             tokio::select! {
                 biased;
-                () = interrupts.next() => {
-                    self.children.interrupt_coordinator();
-                    attempt.for_exit = if self.is_interrupted { Duration::ZERO } else { attempt.for_exit.min(GRACE) };
-                    self.is_interrupted = true;
+                is_keyboard = interrupts.next() => {
+                    self.children.interrupt();
+                    // Other signals often come twice, once for the process and once for its group.
+                    if !std::mem::replace(&mut self.is_interrupted, true) {
+                        attempt.for_exit = attempt.for_exit.min(GRACE);
+                    } else if is_keyboard {
+                        attempt.for_exit = Duration::ZERO;
+                    }
                 }
                 Ok(Some(line)) = notices.next_line() => self.hear(&line, &mut attempt)?,
                 exit = self.children.next_exit() => match exit? {

@@ -1,0 +1,110 @@
+//! Which files of an output folder may be replaced or removed: those that a run has made, unless a plan reads them.
+
+use std::collections::BTreeSet;
+use std::fs::{self, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::folder::is_locked;
+use super::record::{OWNER_ONLY, exists};
+use super::{Folder, Owner};
+use crate::Refusal;
+
+/// The files that runs have made in a folder. Taking stock changes nothing.
+pub struct Stock {
+    folder: Folder,
+    /// Some may be gone.
+    files: BTreeSet<PathBuf>,
+    unrecorded: Vec<PathBuf>,
+}
+
+impl Folder {
+    /// Where a run goes on, files that were put back from a copy count too.
+    pub fn stock(&self, owner: Owner, is_resumed: bool) -> Stock {
+        let mut files = BTreeSet::from_iter(self.record().files());
+        let agent = if let Owner::Agent(name) = owner { Some(name) } else { None };
+        let mut unrecorded = if files.is_empty() || is_resumed { self.recognise(agent) } else { Vec::new() };
+        unrecorded.retain(|file| files.insert(file.clone()));
+        Stock { folder: self.clone(), files, unrecorded }
+    }
+}
+
+impl Stock {
+    /// In order, with those that are gone.
+    pub fn of(&self, owner: Owner) -> Vec<PathBuf> {
+        self.files.iter().filter(|file| owner.owns(file)).cloned().collect()
+    }
+
+    pub fn has(&self, file: &Path) -> bool {
+        self.files.contains(file) && exists(file)
+    }
+
+    /// The report and its figures.
+    pub fn report(&self) -> Vec<PathBuf> {
+        let (report, figures) = (self.folder.report(), self.folder.figures());
+        self.files.iter().filter(|file| **file == report || file.starts_with(&figures)).cloned().collect()
+    }
+
+    pub fn refuse_if_busy(&self, owner: Owner) -> Result<(), Refusal> {
+        match self.folder.log_files().into_iter().find(|log| owner.owns(log) && is_locked(log)) {
+            Some(log) => {
+                Err(Refusal(format!("{} exists already, and its process is still running", log.display())))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// `outputs` are about to be written.
+    pub fn refuse_if_taken(&self, outputs: impl IntoIterator<Item = PathBuf>) -> Result<(), Refusal> {
+        match outputs.into_iter().find(|file| exists(file) && !self.files.contains(file)) {
+            Some(file) => Err(Refusal(format!(
+                "{} exists already, and no run has made it; move it away, or use another folder",
+                file.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Enters the unrecorded files, and closes them to other users.
+    pub fn adopt(&self) -> Result<()> {
+        for file in &self.unrecorded {
+            self.folder.record().adopt(file).with_context(|| format!("cannot record {}", file.display()))?;
+            if file.is_file() {
+                // Only its owner may do this.
+                _ = fs::set_permissions(file, Permissions::from_mode(OWNER_ONLY));
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes none of the files if one is among `inputs`.
+    pub fn remove(&self, files: &[PathBuf], inputs: &[PathBuf]) -> Result<()> {
+        refuse_if_read(files, inputs)?;
+        self.adopt()?;
+        let record = self.folder.record();
+        for file in files {
+            record.remove(file).with_context(|| format!("cannot remove {}", file.display()))?;
+        }
+        if files.iter().any(|file| file.starts_with(self.folder.figures())) {
+            _ = fs::remove_dir(self.folder.figures());
+        }
+        Ok(())
+    }
+}
+
+/// A plan may take an earlier run's output as its input, under any name.
+pub(super) fn refuse_if_read(files: &[PathBuf], inputs: &[PathBuf]) -> Result<(), Refusal> {
+    let identity = |file: io::Result<fs::Metadata>| file.ok().map(|file| (file.dev(), file.ino()));
+    let read: BTreeSet<_> = inputs.iter().filter_map(|input| identity(input.metadata())).collect();
+    match files.iter().find(|file| identity(file.symlink_metadata()).is_some_and(|file| read.contains(&file)))
+    {
+        Some(file) => Err(Refusal(format!(
+            "{} is an input of this run, which would replace it; choose another folder with --out",
+            file.display()
+        ))),
+        None => Ok(()),
+    }
+}
