@@ -32,7 +32,7 @@ pub struct Bundles {
 }
 
 impl Bundles {
-    /// Makes their folders in `parent`.
+    /// Makes their folders in `parent`, for their owner alone.
     pub fn write(checked: &Checked, parent: &Path) -> Result<Self> {
         let (plan, folder) = (checked.public().to_toml(), parent.join(COORDINATOR));
         let file = folder.join("plan.toml");
@@ -40,11 +40,16 @@ impl Bundles {
             .with_context(|| format!("cannot write {}", file.display()))?;
         let labels = labels(&checked.public().names);
         let files = Part::write_all(checked.parts.iter().zip(labels.iter().map(|label| parent.join(label))))?;
-        Ok(Self {
+        let bundles = Self {
             coordinator: Bundle { label: COORDINATOR.into(), file },
             agents: labels.into_iter().zip(files).map(|(label, file)| Bundle { label, file }).collect(),
             run: format!("{:016x}", proxmesh_data::fingerprint(&plan)),
-        })
+        };
+        bundles
+            .iter()
+            .try_for_each(|bundle| bundle.set_modes(0o700, 0o600))
+            .context("cannot make the bundles private")?;
+        Ok(bundles)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Bundle> {
@@ -53,12 +58,16 @@ impl Bundles {
 }
 
 impl Bundle {
-    /// Lets another user read it once it is mounted. On this machine, the folders above it still guard it.
+    /// Lets another user read it once it is mounted. On this machine, the folder of all bundles still guards it.
     pub fn open_to_all(&self) -> io::Result<()> {
+        self.set_modes(0o755, 0o644)
+    }
+
+    fn set_modes(&self, of_folder: u32, of_files: u32) -> io::Result<()> {
         let folder = self.file.parent().expect("the file is in the bundle's folder");
-        fs::set_permissions(folder, Permissions::from_mode(0o755))?;
+        fs::set_permissions(folder, Permissions::from_mode(of_folder))?;
         fs::read_dir(folder)?
-            .try_for_each(|file| fs::set_permissions(file?.path(), Permissions::from_mode(0o644)))
+            .try_for_each(|file| fs::set_permissions(file?.path(), Permissions::from_mode(of_files)))
     }
 }
 

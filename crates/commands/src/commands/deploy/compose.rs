@@ -11,15 +11,17 @@ use super::bundles::{Bundle, Bundles, COORDINATOR};
 use super::container::{IMAGE, PORT, quoted};
 use super::deployment::startup_timeout;
 use super::destination::{BUNDLES, Destination};
+use super::shell::script;
 use crate::checked::Checked;
 use crate::console::{self, counted};
 use crate::keys::MOST_DAYS;
 
 const FILE: &str = "docker-compose.yml";
+const SCRIPT: &str = "compose.sh";
 const DOCKERFILE: &str = "deploy/Dockerfile";
 /// The service that makes the keys, and the start of the names of their volumes.
 const KEYS: &str = "keys";
-/// Bounded, as Docker also restarts a process whose run has ended without an answer.
+/// Of a process that is killed or stopped. One whose run has ended exits 0, as Docker would restart any other.
 const RESTARTS: usize = 5;
 /// The ports of a Linux bridge. The image has as many folders for keys.
 const MOST_CONTAINERS: usize = 1023;
@@ -27,13 +29,23 @@ const MOST_CONTAINERS: usize = 1023;
 const MOST_ARP_ENTRIES: usize = 1024;
 
 pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
-    let folder = destination.claim(&[FILE])?;
-    let bundles = Bundles::write(checked, &folder.join(BUNDLES))?;
+    let draft = destination.draft()?;
+    let bundles = Bundles::write(checked, &draft.path().join(BUNDLES))?;
     bundles.iter().try_for_each(Bundle::open_to_all).context("cannot make the bundles readable")?;
-    let (source, path) = (source(&folder), destination.out.join(FILE));
+    let (source, path) = (source(&draft.out), destination.out.join(FILE));
     let edition = edition(&bundles).context("cannot read the bundles")?;
-    fs::write(&path, render(checked.public(), &bundles, edition, source.as_deref()))
-        .with_context(|| format!("cannot write {}", path.display()))?;
+    let mounts = Mounts::within(&draft.out);
+    draft.save(FILE, 0o644, &render(checked.public(), &bundles, edition, source.as_deref(), mounts))?;
+    // Compose names the project after the folder, and gives up if none of that name is usable.
+    let name = draft.out.file_name().unwrap_or_default().as_encoded_bytes();
+    let project = if name.iter().any(u8::is_ascii_alphanumeric) { "" } else { "proxmesh" };
+    let header = "# Written by `proxmesh deploy compose`. Call it without arguments to see what it does.";
+    draft.save(
+        SCRIPT,
+        0o755,
+        &script(header, &[("PROJECT", project)], include_str!("scripts/compose.sh")),
+    )?;
+    draft.publish(None)?;
 
     warn_of_size(checked.public());
     let agents = counted(bundles.agents.len(), "agent");
@@ -42,11 +54,8 @@ pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
         let build = format!("docker build -f {DOCKERFILE} -t {IMAGE} .");
         console::show(format_args!("  build the image once, in a checkout of proxmesh: {build}"));
     }
-    // Compose names the project after the folder, and gives up if none of that name is usable.
-    let name = folder.file_name().unwrap_or_default().as_encoded_bytes();
-    let project = if name.iter().any(u8::is_ascii_alphanumeric) { "" } else { " -p proxmesh" };
     let build = if source.is_some() { " --build" } else { "" };
-    console::show(format_args!("  run it in that folder: docker compose{project} up{build}"));
+    console::show(format_args!("  run it in that folder: ./{SCRIPT} run{build}"));
     Ok(())
 }
 
@@ -91,12 +100,12 @@ fn edition(bundles: &Bundles) -> io::Result<u64> {
     Ok(fingerprint(format!("{prints:?}")))
 }
 
-fn render(public: &Public, bundles: &Bundles, edition: u64, source: Option<&Path>) -> String {
-    let run = &bundles.run;
+fn render(public: &Public, bundles: &Bundles, edition: u64, source: Option<&Path>, mounts: Mounts) -> String {
+    let (run, out) = (&bundles.run, format!("run-{edition:016x}"));
     // Containers start one after another, so each adds a second.
     let patience = startup_timeout(public, bundles.iter().count() as f64);
     let mut text = format!(
-        r#"# Written by `proxmesh deploy compose`. Run it with `docker compose up --build`.
+        r#"# Written by `proxmesh deploy compose`. Run it with `./{SCRIPT} run --build`.
 x-process: &process
   image: ${{PROXMESH_IMAGE:-{IMAGE}}}
   pull_policy: never
@@ -110,35 +119,36 @@ x-process: &process
     PROXMESH_LISTEN: "0.0.0.0:{PORT}"
     PROXMESH_COORDINATOR: "{COORDINATOR}:{PORT}"
     PROXMESH_STARTUP_TIMEOUT: "{patience}"
-    PROXMESH_OUT: /out/run-{edition:016x}
+    PROXMESH_OUT: /out/{out}
     PROXMESH_RESUME: "true"
     RUST_LOG: ${{RUST_LOG:-info}}
 
-x-bundle: &bundle
-  type: bind
-  target: /bundle
-  read_only: true
-  bind: {{ propagation: rprivate }} # The default; saying so lets the path hold a colon.
-
 services:"#
     );
-    text += &key_service(bundles);
+    text += &key_service(bundles, mounts);
     text += &source.map(build).unwrap_or_default();
-    text +=
-        &service(0, &bundles.coordinator, "coordinator", &format!("--set=run.startup_timeout={patience}"));
+    text += &service(
+        0,
+        &bundles.coordinator,
+        "coordinator",
+        &format!("--set=run.startup_timeout={patience}"),
+        mounts,
+    );
     text += &format!("    depends_on:\n      {KEYS}: {{ condition: service_completed_successfully }}\n");
     for (number, (name, bundle)) in (1..).zip(public.names.iter().zip(&bundles.agents)) {
-        text += &service(number, bundle, "agent", &format!("--name={name}"));
+        text += &service(number, bundle, "agent, --stay", &format!("--name={name}"), mounts);
         text += &format!("    depends_on: [{COORDINATOR}]\n");
     }
+    text += &merge_service(bundles, &out);
     text += "\nnetworks:\n  default:\n    internal: true\n\nvolumes:\n";
     text.extend(bundles.iter().map(|Bundle { label, .. }| format!("  {label}:\n  {KEYS}-{label}:\n")));
     text
 }
 
 /// Fills a volume for each process. The authority's key is never written, so nobody can sign for a stranger.
-fn key_service(bundles: &Bundles) -> String {
+fn key_service(bundles: &Bundles, mounts: Mounts) -> String {
     let plan = bundles.coordinator.file.file_name().unwrap_or_default().display();
+    let bundle = mounts.of(COORDINATOR);
     let mut text = format!(
         r#"
   # Makes the keys for mutual TLS, unless they are there.
@@ -148,7 +158,7 @@ fn key_service(bundles: &Bundles) -> String {
     network_mode: none
     command: [keys, issue, /bundle/{plan}, --out=/keys, --numbered, --renew, --days={MOST_DAYS}]
     volumes:
-      - {{ <<: *bundle, source: ./{BUNDLES}/{COORDINATOR} }}
+      - {bundle}
 "#
     );
     let volume =
@@ -158,19 +168,69 @@ fn key_service(bundles: &Bundles) -> String {
 }
 
 /// `number` is its place among the bundles.
-fn service(number: usize, Bundle { label, file }: &Bundle, role: &str, flag: &str) -> String {
+fn service(number: usize, Bundle { label, file }: &Bundle, role: &str, flag: &str, mounts: Mounts) -> String {
     let (file, flag) = (file.file_name().unwrap_or_default().display(), quoted(flag));
+    let bundle = mounts.of(label);
     format!(
         "
   {label}:
     <<: *process
-    command: [{role}, /bundle/{file}, {flag}, --keys=/keys/{number}]
+    command: [{role}, /bundle/{file}, {flag}, --exit-zero, --keys=/keys/{number}]
     volumes:
-      - {{ <<: *bundle, source: ./{BUNDLES}/{label} }}
+      - {bundle}
       - {KEYS}-{label}:/keys/{number}:ro
       - {label}:/out
 "
     )
+}
+
+/// `out` is the run's folder in each volume.
+fn merge_service(bundles: &Bundles, out: &str) -> String {
+    let list = |item: &dyn Fn(&str) -> String| -> String {
+        bundles.iter().map(|bundle| format!("      - {}\n", item(&bundle.label))).collect()
+    };
+    let parts = list(&|label| format!("/parts/{label}/{out}"));
+    let volumes = list(&|label| format!("{label}:/parts/{label}:ro"));
+    format!(
+        r#"
+  # Joins the results. Only {SCRIPT} starts it.
+  merge:
+    <<: *process
+    profiles: [merge]
+    restart: "no"
+    network_mode: none
+    working_dir: /out
+    command:
+      - merge
+{parts}    volumes:
+      - /out
+{volumes}"#
+    )
+}
+
+/// How bundles are mounted. Only Docker's short syntax can ask for an SELinux label, and it takes no path with a colon.
+#[derive(Clone, Copy)]
+enum Mounts {
+    Labelled,
+    Unlabelled,
+}
+
+impl Mounts {
+    fn within(folder: &Path) -> Self {
+        if folder.as_os_str().as_encoded_bytes().contains(&b':') { Self::Unlabelled } else { Self::Labelled }
+    }
+
+    fn of(self, label: &str) -> String {
+        let source = format!("./{BUNDLES}/{label}");
+        match self {
+            // The shared label, as bundles hold links to the same files.
+            Self::Labelled => format!("{source}:/bundle:ro,z"),
+            // With a propagation, even the default one, Compose does not fall back on the short syntax.
+            Self::Unlabelled => format!(
+                "{{ type: bind, source: {source}, target: /bundle, read_only: true, bind: {{ propagation: rprivate }} }}"
+            ),
+        }
+    }
 }
 
 fn build(source: &Path) -> String {

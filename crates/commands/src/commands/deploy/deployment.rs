@@ -1,16 +1,13 @@
 //! What `hosts`, `kubernetes` and `slurm` share: bundles with keys, and the command line of each process.
 
-use std::fs::{self, OpenOptions, Permissions};
 use std::hash::{BuildHasher, RandomState};
-use std::io::Write;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use proxmesh_plan::Public;
 
 use super::bundles::{Bundle, Bundles};
-use super::destination::{BUNDLES, Destination};
+use super::destination::{BUNDLES, Destination, Draft};
 use crate::checked::Checked;
 use crate::commands::PlanArgs;
 use crate::console::{self, counted};
@@ -43,6 +40,8 @@ pub struct Deployment {
     pub name: String,
     /// The coordinator, and then the agents.
     pub processes: Vec<Process>,
+    /// Takes the target's own files too.
+    pub draft: Draft,
     out: PathBuf,
     startup_timeout: f64,
 }
@@ -50,7 +49,7 @@ pub struct Deployment {
 pub struct Process {
     /// Names its bundle, and needs no quotes.
     pub label: String,
-    /// Its bundle, which also holds its keys.
+    /// The draft of its bundle, which also holds its keys.
     pub folder: PathBuf,
     /// The file of the bundle that it is started with.
     pub file: String,
@@ -66,14 +65,12 @@ pub struct Places<'a> {
 }
 
 impl Deployment {
-    /// Writes the bundles, and makes room for the target's own `files`. The launch may take `delay` seconds.
+    /// Drafts the bundles. The launch may take `delay` seconds.
     ///
     /// The authority's key is not kept, so nobody can ever add a process to this run.
-    pub fn write(checked: &Checked, arguments: &CommonArgs, files: &[&str], delay: f64) -> Result<Self> {
-        let folder = arguments.destination.claim(&[files, &[LAUNCH]].concat())?;
-        let parent = folder.join(BUNDLES);
-        fs::set_permissions(&parent, Permissions::from_mode(0o700))
-            .with_context(|| format!("cannot make {} private", parent.display()))?;
+    pub fn write(checked: &Checked, arguments: &CommonArgs, delay: f64) -> Result<Self> {
+        let draft = arguments.destination.draft()?;
+        let parent = draft.path().join(BUNDLES);
         let (bundles, authority) = (Bundles::write(checked, &parent)?, Authority::new()?);
         let agents = [None].into_iter().chain(checked.public().names.iter().cloned().map(Some));
         let process = |(Bundle { label, file }, agent): (&Bundle, Option<String>)| {
@@ -87,6 +84,7 @@ impl Deployment {
         Ok(Self {
             name: arguments.name.clone().unwrap_or_else(fresh),
             processes: bundles.iter().zip(agents).map(process).collect::<Result<_>>()?,
+            draft,
             out: arguments.destination.out.clone(),
             startup_timeout: startup_timeout(checked.public(), delay),
         })
@@ -98,7 +96,13 @@ impl Deployment {
         let own = match &process.agent {
             None => vec!["coordinator".into(), file, format!("--set=run.startup_timeout={patience}")],
             Some(name) => {
-                vec!["agent".into(), file, format!("--name={name}"), format!("--startup-timeout={patience}")]
+                vec![
+                    "agent".into(),
+                    file,
+                    format!("--name={name}"),
+                    format!("--startup-timeout={patience}"),
+                    "--stay".into(),
+                ]
             }
         };
         let common = [
@@ -108,15 +112,6 @@ impl Deployment {
             "--resume".into(),
         ];
         own.into_iter().chain(common).collect()
-    }
-
-    /// Writes a new file within the destination.
-    pub fn save(&self, file: &str, mode: u32, text: &str) -> Result<()> {
-        let path = self.out.join(file);
-        let create = || OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
-        (fs::create_dir_all(path.parent().unwrap_or(Path::new("."))))
-            .and_then(|()| create()?.write_all(text.as_bytes()))
-            .with_context(|| format!("cannot write {}", path.display()))
     }
 
     /// Says what was written, and what to do with it.

@@ -32,14 +32,13 @@ pub struct Args {
 pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
     let names = &checked.public().names;
     let example = inventory::example(names, &labels(names));
-    let (hosts, files) = match &arguments.inventory {
-        Some(path) => (inventory::read(path, names)?, &[SCRIPT][..]),
-        None => (inventory::parse(&example, names).map_err(|cause| anyhow!(cause))?, &[SCRIPT, EXAMPLE][..]),
+    let hosts = match &arguments.inventory {
+        Some(path) => inventory::read(path, names)?,
+        None => inventory::parse(&example, names).map_err(|cause| anyhow!(cause))?,
     };
-    let deployment =
-        Deployment::write(checked, &arguments.common, files, SECONDS_PER_START * hosts.len() as f64)?;
+    let deployment = Deployment::write(checked, &arguments.common, SECONDS_PER_START * hosts.len() as f64)?;
     let name = deployment.name.as_str();
-    let launch = |file: &str, text: &str| deployment.save(&format!("{LAUNCH}/{file}"), 0o644, text);
+    let launch = |file: &str, text: &str| deployment.draft.save(&format!("{LAUNCH}/{file}"), 0o644, text);
     let command = |arguments: &[String]| format!("#!/bin/sh\nexec ../proxmesh {}\n", words(arguments));
 
     let mut table = Vec::new();
@@ -63,13 +62,14 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
     launch("host.sh", &script(&header, &variables, include_str!("scripts/host.sh")))?;
     let header = "# Written by `proxmesh deploy hosts`. Call it without arguments to see what it does.";
     let variables = [("NAME", name), ("PROGRAM", &shell::program()), ("PROCESSES", &table.join("\n"))];
-    deployment.save(SCRIPT, 0o755, &script(header, &variables, include_str!("scripts/hosts.sh")))?;
+    deployment.draft.save(SCRIPT, 0o755, &script(header, &variables, include_str!("scripts/hosts.sh")))?;
 
     let mut steps = vec!["run it in that folder: ./hosts.sh run"];
     if arguments.inventory.is_none() {
-        deployment.save(EXAMPLE, 0o644, &example)?;
+        deployment.draft.save(EXAMPLE, 0o644, &example)?;
         steps.push("it takes the hosts of inventory.example.toml; name your own with --inventory");
     }
+    deployment.draft.publish(arguments.inventory.as_deref())?;
     deployment.announce(&steps);
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::checked::Checked;
 const SCRIPT: &str = "job.sbatch";
 
 pub fn write(checked: &Checked, arguments: &CommonArgs) -> Result<()> {
-    let deployment = Deployment::write(checked, arguments, &[SCRIPT], 0.0)?;
+    let deployment = Deployment::write(checked, arguments, 0.0)?;
     let (name, tasks) = (deployment.name.as_str(), deployment.processes.len().to_string());
     let header = format!(
         "# Written by `proxmesh deploy slurm`. In this folder: sbatch [--nodes=N --time=T ...] {SCRIPT}
@@ -20,14 +20,18 @@ pub fn write(checked: &Checked, arguments: &CommonArgs) -> Result<()> {
 #SBATCH --open-mode=append"
     );
     let variables = [("NAME", name), ("TASKS", &tasks), ("PROGRAM", &shell::program())];
-    deployment.save(SCRIPT, 0o644, &script(&header, &variables, include_str!("scripts/slurm.sh")))?;
-    deployment.save(&format!("{LAUNCH}/keep.sh"), 0o644, &shell::keep())?;
-    deployment.save(&format!("{LAUNCH}/task.sh"), 0o644, &tasks_script(&deployment))?;
+    deployment.draft.save(SCRIPT, 0o644, &script(&header, &variables, include_str!("scripts/slurm.sh")))?;
+    deployment.draft.save(&format!("{LAUNCH}/keep.sh"), 0o644, &shell::keep())?;
+    deployment.draft.save(&format!("{LAUNCH}/task.sh"), 0o644, &tasks_script(&deployment))?;
+    for Process { label, .. } in &deployment.processes {
+        // Each task works in its own bundle, so that a new deployment also clears the record of how it ended.
+        deployment.draft.save(&format!("{BUNDLES}/{label}/exit"), 0o600, "")?;
+    }
+    deployment.draft.publish(None)?;
     deployment.announce(&["run it in that folder, which all nodes must see: sbatch job.sbatch"]);
     Ok(())
 }
 
-/// Each task works in its own bundle, so that a new deployment also clears the record of how it ended.
 fn tasks_script(deployment: &Deployment) -> String {
     let case = |(task, process): (usize, &Process)| {
         let (label, port) = (&process.label, if process.agent.is_none() { "$PROXMESH_PORT" } else { "0" });

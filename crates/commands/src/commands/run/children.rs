@@ -58,7 +58,7 @@ impl Drop for Handout {
 impl Bundles {
     pub fn write(checked: &Checked, out: &Folder, optimum: Option<Optimum>) -> Result<Self> {
         let folder = Handout::new(out)?;
-        let own = deploy::Bundles::write(checked, folder.path(), deploy::Readers::Owner)?;
+        let own = deploy::Bundles::write(checked, folder.path())?;
         let save = |optimum: Optimum| {
             let file = |agent| {
                 Array::vector(checked.target(&optimum, agent))

@@ -93,6 +93,7 @@ spec:
   podFailurePolicy:
     rules:
       - {{ action: FailJob, onExitCodes: {{ operator: In, values: [2, 3] }} }}
+      - {{ action: Ignore, onExitCodes: {{ operator: In, values: [130] }} }} # It was told to stop.
       - {{ action: Ignore, onPodConditions: [{{ type: DisruptionTarget, status: "True" }}] }}
   template:
     metadata:

@@ -16,7 +16,6 @@ use crate::checked::Checked;
 use crate::keys::OWN_FILES;
 
 const SCRIPT: &str = "volumes.sh";
-const FILES: [&str; 5] = ["jobs.yaml", "network.yaml", "secrets.yaml", "volumes.yaml", SCRIPT];
 /// The bytes that a Secret may hold.
 const LARGEST_SECRET: u64 = 1 << 20;
 /// Leaves room for the deployment's name and a suffix in 63 bytes.
@@ -52,22 +51,22 @@ struct Member<'a> {
 }
 
 pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
-    let deployment = Deployment::write(checked, &arguments.common, &FILES, SECONDS_TO_START)?;
+    let deployment = Deployment::write(checked, &arguments.common, SECONDS_TO_START)?;
     let members = (deployment.processes.iter().enumerate())
         .map(|(index, process)| Member::read(&deployment, index, process))
         .collect::<io::Result<Vec<_>>>()
         .context("cannot read the bundles")?;
     let save = |file: &str, mode: u32, manifest: &dyn Fn(&Member) -> String| {
-        deployment.save(file, mode, &members.iter().map(manifest).collect::<Vec<_>>().join("---\n"))
+        deployment.draft.save(file, mode, &members.iter().map(manifest).collect::<Vec<_>>().join("---\n"))
     };
     let recovery = checked.public().run.recovery_timeout.as_secs_f64().max(SECONDS_TO_START);
     save("jobs.yaml", 0o644, &|member| manifests::job(&deployment, member, &arguments.image, recovery))?;
     save("secrets.yaml", 0o600, &|member| manifests::secret(&deployment, member))?;
     save("volumes.yaml", 0o644, &|member| manifests::volume(&deployment, member, arguments.storage))?;
-    deployment.save("network.yaml", 0o644, &manifests::network(&deployment.name))?;
+    deployment.draft.save("network.yaml", 0o644, &manifests::network(&deployment.name))?;
     for member in &members {
         let pod = manifests::file_pod(member, &arguments.tar_image);
-        deployment.save(&format!("{LAUNCH}/{}-files.yaml", member.name), 0o644, &pod)?;
+        deployment.draft.save(&format!("{LAUNCH}/{}-files.yaml", member.name), 0o644, &pod)?;
     }
 
     let pair = |member: &Member| format!("{}={}", member.host, member.process.label);
@@ -81,12 +80,17 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
         ("PROCESSES", &all.join(" ")),
         ("LARGE", &large.join(" ")),
     ];
-    deployment.save(SCRIPT, 0o755, &script(header, &variables, include_str!("../scripts/volumes.sh")))?;
+    deployment.draft.save(
+        SCRIPT,
+        0o755,
+        &script(header, &variables, include_str!("../scripts/volumes.sh")),
+    )?;
     let steps = [
         "some bundles are too large for a Secret, so first: ./volumes.sh fill",
         "run it in that folder: kubectl apply --server-side -f .",
         "when the jobs have ended: ./volumes.sh collect",
     ];
+    deployment.draft.publish(None)?;
     deployment.announce(&steps[usize::from(large.is_empty())..]);
     Ok(())
 }

@@ -50,7 +50,8 @@ start)
         :
     elif has_systemd; then
         touch by-systemd
-        cp "../units/$unit" .
+        # Hosts that share a home folder also share the list of the units that start at boot.
+        { cat "../units/$unit" && printf '\n[Unit]\nConditionHost=%s\n' "$(uname -n)"; } >"$unit"
         control --quiet enable "$PWD/$unit"
         control daemon-reload
         control reset-failed "$unit" 2>/dev/null || :

@@ -45,10 +45,11 @@ END
     return "$failed"
 }
 
-# put HOST FILE: replaces the file with standard input in one step, as it may be in use.
+# put HOST FILE: replaces the file with standard input in one step, as it may be in use. An equal one stays, as
+# another host may be running it from a shared home folder.
 put() {
-    on "$1" "mkdir -p $HOME_FOLDER/units && chmod 700 $HOME_FOLDER && cat >$HOME_FOLDER/new &&" \
-        "chmod 700 $HOME_FOLDER/new && mv $HOME_FOLDER/new $HOME_FOLDER/$2"
+    on "$1" "mkdir -p $HOME_FOLDER/units && cd $HOME_FOLDER && chmod 700 . && cat >new && chmod 700 new &&" \
+        "sh -c 'if cmp -s new $2; then rm new; else mv new $2; fi'"
 }
 
 installed=''
