@@ -10,6 +10,7 @@ use proxmesh_network::name_agents;
 use proxmesh_plan::Public;
 
 use crate::Refusal;
+use crate::logging::rotated;
 use crate::output::{
     AgentFile, Claim, Folder, OutArgs, Owner, RunResult, gather_parts, present, read_json, remove_parts,
 };
@@ -45,12 +46,12 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         copy(coordinator, &out, record)?;
     }
     out.write_text(&out.public_plan(), &public.to_toml())?;
-    copy(coordinator, &out, |folder| folder.log(Owner::Coordinator))?;
+    copy_log(coordinator, &out, Owner::Coordinator)?;
     for (name, own) in public.names.iter().zip(agents) {
         copy(own, &out, |folder| folder.part(name))?;
         copy(own, &out, |folder| folder.samples(name))?;
         copy(own, &out, |folder| folder.readings(name))?;
-        copy(own, &out, |folder| folder.log(Owner::Agent(name)))?;
+        copy_log(own, &out, Owner::Agent(name))?;
     }
     gather_parts(&mut result, &public, &out);
     let status = present(&result, &out)?;
@@ -138,6 +139,11 @@ fn belonging<'a>(folder: &'a Folder, name: &str, result: &RunResult) -> Result<&
         }
         _ => Ok(folder),
     }
+}
+
+fn copy_log(from: &Folder, to: &Folder, owner: Owner) -> Result<()> {
+    copy(from, to, |folder| rotated(&folder.log(owner)))?;
+    copy(from, to, |folder| folder.log(owner))
 }
 
 /// If the file is there: a site may keep its logs and readings to itself.

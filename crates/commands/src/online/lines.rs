@@ -84,9 +84,12 @@ impl Splitter {
     }
 
     /// Returns each line that these bytes complete, with the byte of the stream that follows it.
-    pub fn push(&mut self, bytes: &[u8]) -> Vec<(Line, u64)> {
+    pub fn push(&mut self, mut bytes: &[u8]) -> Vec<(Line, u64)> {
         let mut lines = Vec::new();
-        for piece in bytes.split_inclusive(is_line_end) {
+        while !bytes.is_empty() {
+            let room = &bytes[..bytes.len().min(self.longest() + 1 - self.pending.len())];
+            let piece = room.split_inclusive(is_line_end).next().unwrap_or(room);
+            bytes = &bytes[piece.len()..];
             // A writer that does not append goes on at its old place after a truncation, which leaves zeros before.
             let hole = piece.iter().take_while(|&&byte| byte == 0 && self.pending.is_empty()).count();
             self.cursor.byte += hole as u64;

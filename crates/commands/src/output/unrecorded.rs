@@ -13,6 +13,7 @@ use proxmesh_runtime::CHECKPOINT_MAGIC;
 
 use super::folder::{agent_of, escaped, files_in};
 use super::{Folder, Owner, RunResult, read_json};
+use crate::logging::rotated;
 
 const JSON: &[u8] = b"{\n  \"format\": ";
 const LOG: &[u8] = b"{\"timestamp\":";
@@ -31,6 +32,8 @@ impl Folder {
             (self.tracking(), b"t,optimum,cost,error,"),
             (self.log(Owner::Coordinator), LOG),
             (self.log(Owner::Run(self.path())), LOG),
+            (rotated(&self.log(Owner::Coordinator)), LOG),
+            (rotated(&self.log(Owner::Run(self.path()))), LOG),
             (slot.with_extension("unfinished"), CHECKPOINT_MAGIC),
             (slot, CHECKPOINT_MAGIC),
         ];
@@ -87,7 +90,7 @@ impl Folder {
     fn opening(&self, file: &Path, agent: &str) -> Option<&'static [u8]> {
         let (name, folder) = (file.file_name()?.to_str()?, file.parent()?);
         match (name.split('-').next()?, file.extension()?.to_str()?) {
-            ("agent", "jsonl") if folder == self.logs() => Some(LOG),
+            ("agent", "jsonl" | "old") if folder == self.logs() => Some(LOG),
             ("agent", "0" | "1" | "unfinished") if folder == self.checkpoints() => Some(CHECKPOINT_MAGIC),
             _ if folder != self.path() => None,
             ("agent", "json" | "unconfirmed") => Some(JSON),
