@@ -57,7 +57,12 @@ fn merged_parts_equal_the_folder_of_run() {
         assert_eq!(scratch.json("merged/usage.json")["bytes"], scratch.json("out/usage.json")["bytes"]);
         let timed = ["result.json", "events.jsonl", "usage.json"];
         for file in listing(&scratch, "out").iter().filter(|file| !timed.contains(&file.as_str())) {
-            assert_eq!(scratch.read(&format!("merged/{file}")), scratch.read(&format!("out/{file}")));
+            // Each site streams a copy of its own, which its readings know by the inode.
+            let read = |folder: &str| -> Vec<String> {
+                let text = scratch.read(&format!("{folder}/{file}"));
+                text.split(',').filter(|field| !field.starts_with("\"inode\":")).map(String::from).collect()
+            };
+            assert_eq!(read("merged"), read("out"));
         }
     }
 }
