@@ -11,7 +11,8 @@ use proxmesh_plan::{Part, Public};
 use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 
 use super::PlanArgs;
-use crate::checked::{charter, compile};
+use crate::capacity::fit_central_solve;
+use crate::checked::{charter, compile, fitting_parts};
 use crate::online::{AgentFeed, Outputs, Sources, last_iterate};
 use crate::output::{AgentResult, Claim, Folder, OutArgs, RunResult, present};
 use crate::{Refusal, console};
@@ -29,7 +30,7 @@ type Solved = Result<Optimum, SolveError>;
 pub fn execute(arguments: &Args) -> Result<Status> {
     let launched = Instant::now();
     let plan = arguments.plan.read()?;
-    let (public, parts) = (plan.public(), plan.parts()?);
+    let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
     let (mut problems, warnings) = compile(public, &parts)?;
     if !is_convex_together(&problems.iter().map(Oracle::profile).collect::<Vec<_>>()) {
         let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \

@@ -1,14 +1,14 @@
 //! `--verify` for an online run: tracks the decisions that it has left in its folder.
 
-use std::fs::{self, File};
-use std::io::{BufRead, BufReader, BufWriter, Lines, Write};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Lines, Seek, Write};
 use std::iter::Peekable;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use proxmesh_methods::Status;
 use proxmesh_model::solve_central;
-use tempfile::NamedTempFile;
+use tempfile::tempfile_in;
 
 use super::replay::Journals;
 use super::tracker::{Standing, Tracker};
@@ -31,7 +31,7 @@ fn replay(checked: &Checked, folder: &Folder, samples: u64, result: &mut RunResu
     let (mut journals, mut tracker) = (Journals::open(checked, folder)?, Tracker::new(checked)?);
     let mut trace = Trace::open(checked, folder, result.rounds)?;
     // Both files appear whole or not at all.
-    let mut table = NamedTempFile::new_in(folder.path()).map(BufWriter::new)?;
+    let mut table = tempfile_in(folder.path()).map(BufWriter::new)?;
     writeln!(table, "t,optimum,cost,error,cumulative_error,regret,violation")?;
     for t in 0..samples {
         let Standing { optimum, cost, start, end, cumulative_error, regret, violation, .. } =
@@ -49,9 +49,11 @@ fn replay(checked: &Checked, folder: &Folder, samples: u64, result: &mut RunResu
             "warning: the totals leave out {left_out} of {samples} samples with no central optimum"
         ));
     }
-    let permissions = fs::metadata(folder.trace())?.permissions();
     for (file, path) in [(table, folder.tracking()), (trace.finish()?, folder.trace())] {
-        file.into_inner()?.persist(path)?.set_permissions(permissions.clone())?;
+        let mut file = file.into_inner()?;
+        file.rewind()?;
+        (folder.record().write(&path, |copy| io::copy(&mut file, copy).map(drop)))
+            .with_context(|| format!("cannot write {}", path.display()))?;
     }
 
     let Standing { optimum, end, .. } = tracker.last.context("there is no sample")?;
@@ -69,7 +71,7 @@ fn replay(checked: &Checked, folder: &Folder, samples: u64, result: &mut RunResu
 /// Copies the trace, and gives its rows their `gap` and `distance`.
 struct Trace {
     rows: Peekable<Lines<BufReader<File>>>,
-    copy: BufWriter<NamedTempFile>,
+    copy: BufWriter<File>,
     /// Whether the iterates after a round are a decision. Others are not kept, so they have no distance.
     ends_sample: Box<dyn Fn(u64) -> bool>,
 }
@@ -77,7 +79,7 @@ struct Trace {
 impl Trace {
     fn open(checked: &Checked, folder: &Folder, rounds: u64) -> Result<Self> {
         let mut rows = BufReader::new(File::open(folder.trace())?).lines().peekable();
-        let mut copy = BufWriter::new(NamedTempFile::new_in(folder.path())?);
+        let mut copy = BufWriter::new(tempfile_in(folder.path())?);
         writeln!(copy, "{},gap,distance", rows.next().context("the trace is empty")??)?;
         let (settings, is_by_sample) =
             (&checked.configured.settings, checked.public().run.trace_every.is_none());
@@ -110,7 +112,7 @@ impl Trace {
     }
 
     /// The rows that are left belong to a sample without a decision.
-    fn finish(mut self) -> Result<BufWriter<NamedTempFile>> {
+    fn finish(mut self) -> Result<BufWriter<File>> {
         for row in self.rows {
             writeln!(self.copy, "{},NaN,NaN", row?)?;
         }

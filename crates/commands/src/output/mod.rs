@@ -10,6 +10,7 @@ mod lines;
 mod origin;
 mod ownership;
 mod pages;
+mod recognise;
 mod record;
 mod recorder;
 mod result;
@@ -17,7 +18,6 @@ mod shelf;
 mod summary;
 mod tenancy;
 mod trace;
-mod unrecorded;
 mod usage;
 mod values;
 

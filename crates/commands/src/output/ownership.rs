@@ -19,6 +19,8 @@ pub struct Stock {
     /// Some may be gone.
     files: BTreeSet<PathBuf>,
     unrecorded: Vec<PathBuf>,
+    /// Recorded, but now somebody else's.
+    replaced: Vec<PathBuf>,
 }
 
 impl Folder {
@@ -28,7 +30,8 @@ impl Folder {
         let agent = if let Owner::Agent(name) = owner { Some(name) } else { None };
         let mut unrecorded = if files.is_empty() || is_resumed { self.recognise(agent) } else { Vec::new() };
         unrecorded.retain(|file| files.insert(file.clone()));
-        Stock { folder: self.clone(), files, unrecorded }
+        let replaced = files.extract_if(.., |file| owner.owns(file) && self.is_replaced(file)).collect();
+        Stock { folder: self.clone(), files, unrecorded, replaced }
     }
 }
 
@@ -68,8 +71,9 @@ impl Stock {
         }
     }
 
-    /// Enters the unrecorded files, and closes them to other users.
+    /// Brings the record up to date, and closes the files that enter it to other users.
     pub fn adopt(&self) -> Result<()> {
+        self.replaced.iter().for_each(|file| _ = self.folder.record().forget(file));
         for file in &self.unrecorded {
             self.folder.record().adopt(file).with_context(|| format!("cannot record {}", file.display()))?;
             if file.is_file() {

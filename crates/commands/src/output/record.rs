@@ -111,6 +111,11 @@ impl Record {
                 Err(_) => {}
             }
         }
+        self.forget(path)
+    }
+
+    /// Takes a file out of the record, and leaves it where it is.
+    pub fn forget(&self, path: &Path) -> io::Result<()> {
         fs::remove_file(self.entry(path)?)
     }
 

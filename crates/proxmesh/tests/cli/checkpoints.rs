@@ -10,14 +10,14 @@ use crate::processes::{ByHand, ENDLESS, wait_for};
 use crate::recovery::WATCHED;
 use crate::support::{Scratch, assert_near, numbers, repository};
 
-/// All but the logs.
+/// All but the logs and the record.
 fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let read = |path: PathBuf| match path.is_dir() {
         true => files(&path),
         false => [(path.clone(), fs::read(path).unwrap())].into(),
     };
-    paths.filter(|path| !path.ends_with("logs")).flat_map(read).collect()
+    paths.filter(|path| !path.ends_with("logs") && !path.ends_with(".proxmesh")).flat_map(read).collect()
 }
 
 #[track_caller]

@@ -21,7 +21,10 @@ struct Shared {
 
 impl Proxy {
     pub fn to(target: SocketAddr) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::on(TcpListener::bind("127.0.0.1:0").unwrap(), target)
+    }
+
+    pub fn on(listener: TcpListener, target: SocketAddr) -> Self {
         let proxy = Self { address: listener.local_addr().unwrap(), shared: Arc::default() };
         let shared = Arc::clone(&proxy.shared);
         thread::spawn(move || {

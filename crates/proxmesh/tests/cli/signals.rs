@@ -1,11 +1,13 @@
-//! Ctrl-C, and the launcher's own end.
+//! Ctrl-C, its like, and the launcher's own end.
 
+use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
 use rustix::process::{Signal, kill_process, kill_process_group};
 
 use crate::processes::{ByHand, ENDLESS, Process, is_gone, status, wait_for};
+use crate::recovery::WATCHED;
 use crate::support::assert_same_bits;
 
 /// Before this, the program is still being loaded.
@@ -43,16 +45,40 @@ fn ctrl_c_exits_130_while_a_plan_is_checked_or_solved() {
 
 #[test]
 fn an_interrupted_run_keeps_the_answer_of_its_last_epoch() {
+    for command in ["run", "simulate"] {
+        for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
+            let scratch = ByHand::new().scratch;
+            let mut run = scratch.start(&format!("{command} plan.toml --out out {ENDLESS}"));
+            wait_for("an epoch", || (scratch.position()[0] > 0).then_some(()));
+            // As `timeout` and a closed terminal do.
+            if signal != Signal::INT {
+                run.signal(signal);
+            }
+            kill_process_group(run.id(), signal).unwrap();
+            run.finish().expect(130).mentions(&["interrupted"]);
+            let mut result = scratch.json("out/result.json");
+            assert_eq!(result["status"], "interrupted");
+            assert!(result["recoveries"] == 0 && scratch.path("out/checkpoints/coordinator.0").exists());
+            result["status"] = "completed".into();
+            let shorter = format!("simulate plan.toml --set run.rounds={}", result["rounds"]);
+            assert_same_bits(&result, &scratch.result(&shorter, 0));
+        }
+    }
+}
+
+#[test]
+fn under_nohup_a_run_outlives_its_terminal() {
     let scratch = ByHand::new().scratch;
-    let mut run = scratch.start(&format!("run plan.toml --out out {ENDLESS}"));
-    wait_for("an epoch", || (scratch.position()[0] > 0).then_some(()));
-    kill_process_group(run.id(), Signal::INT).unwrap();
-    run.finish().expect(130).mentions(&["interrupted"]);
-    let mut result = scratch.json("out/result.json");
-    assert_eq!(result["status"], "interrupted");
-    result["status"] = "completed".into();
-    let shorter = format!("simulate plan.toml --set run.rounds={}", result["rounds"]);
-    assert_same_bits(&result, &scratch.result(&shorter, 0));
+    let mut command = Command::new("nohup");
+    command.arg(env!("CARGO_BIN_EXE_proxmesh")).current_dir(scratch.path("."));
+    command.args(format!("run plan.toml --out out {ENDLESS} {WATCHED}").split(' '));
+    let mut run = scratch.spawn(command, |command| command);
+    scratch.wait_for_progress();
+    kill_process_group(run.id(), Signal::HUP).unwrap();
+    scratch.wait_for_progress();
+    run.signal(Signal::INT);
+    run.finish().expect(130);
+    assert_eq!(scratch.json("out/result.json")["recoveries"], 0);
 }
 
 #[test]

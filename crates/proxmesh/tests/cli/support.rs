@@ -50,11 +50,12 @@ impl Scratch {
         serde_json::from_str(&self.read(path)).unwrap()
     }
 
-    /// The names in a folder, in order.
+    /// The names in a folder, in order, without its record.
     pub fn list(&self, folder: &str) -> Vec<String> {
         let entries = fs::read_dir(self.path(folder)).unwrap();
         let mut names: Vec<_> =
             entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.retain(|name| name != ".proxmesh");
         names.sort();
         names
     }

@@ -159,6 +159,13 @@ impl Coordinator {
             }
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
             Reply::Unfit(reason) => (Status::Refused, format!("cannot go on: {reason}")),
+            // A full disk that has ended the run takes no answer either, which must not hide the first cause.
+            Reply::Failed(_)
+                if let Stage::Finishing(summary, _) = &self.stage
+                    && summary.verdict.status == Status::Failed =>
+            {
+                return self.give_up(summary.verdict.clone());
+            }
             Reply::Failed(reason) => (Status::Failed, format!("failed: {reason}")),
             Reply::LinkLost(Lost { peer, reason, was_made }) => {
                 let names = &self.desk.charter.names;
