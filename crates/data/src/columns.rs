@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{DataError, Result, quoted, suggestion};
+use crate::names::same_name;
 use crate::sparse::SparseRows;
 use crate::{Array, Column, Columns, Shape, Source, Table};
 
@@ -55,6 +56,7 @@ impl Selection {
         Table {
             array: Array::Dense(self.shape(rows), values),
             column_names: names.map(|names| self.indices.iter().map(|&i| names[i].to_owned()).collect()),
+            assumed_first_index: None,
         }
     }
 }
@@ -123,17 +125,6 @@ pub(crate) fn describe(index: usize, names: Option<&[&str]>) -> String {
         Some(name) => format!("column {}", quoted(name)),
         None => format!("column {index} (counting from 0)"),
     }
-}
-
-/// Whether two names differ at most in letter case and white space.
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    folded(a).eq(folded(b))
-}
-
-/// Capitals come first, as those of `ß` are `SS`. A header cell may have a line break for a space.
-pub(crate) fn folded(name: &str) -> impl Iterator<Item = char> {
-    let spaced = name.split_whitespace().flat_map(|word| word.chars().chain([' ']));
-    spaced.flat_map(char::to_uppercase).flat_map(char::to_lowercase)
 }
 
 /// The columns that `column` stands for, and whether it is a single one rather than a range.

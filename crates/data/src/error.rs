@@ -24,7 +24,11 @@ impl DataError {
     }
 
     /// The same error, attributed to `path`.
-    pub(crate) fn in_file(self, path: &Path) -> Self {
+    pub(crate) fn in_file(mut self, path: &Path) -> Self {
+        if self.message.contains(char::REPLACEMENT_CHARACTER) {
+            self.message +=
+                "; the file is not in UTF-8, so name its encoding, as with `encoding = \"windows-1252\"`";
+        }
         Self { path: path.to_owned(), ..self }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::columns::folded;
 use crate::error::{DataError, Result, quoted, suggestion};
+use crate::names::folded;
 use crate::number::{is_formula, is_missing, plain};
 
 pub(crate) struct Labels<'a> {

@@ -1,12 +1,12 @@
 //! The LIBSVM format: one `label index:value index:value ...` per line.
 
-use crate::columns::same_name;
 use crate::error::{DataError, Result, quoted};
 use crate::labels::Labels;
 use crate::limits::{MAX_ENTRIES, check_dense, check_sparse};
+use crate::names::same_name;
 use crate::number::plain;
 use crate::sparse::SparseRows;
-use crate::{Array, Column, Columns, Shape, Source};
+use crate::{Array, Column, Columns, Shape, Source, Table};
 
 /// Whether the first line with more than a label goes on with `index:value`.
 pub(crate) fn recognises(text: &str) -> bool {
@@ -18,17 +18,18 @@ pub(crate) fn recognises(text: &str) -> bool {
     })
 }
 
-pub(crate) fn array(text: &str, source: &Source) -> Result<Array> {
+pub(crate) fn table(text: &str, source: &Source) -> Result<Table> {
     let asks_for =
         |part| matches!(&source.columns, Some(Columns::One(Column::Name(name))) if same_name(name, part));
     if records(text).next().is_none() {
         Err(DataError::new("the file holds no data"))
     } else if asks_for("features") {
-        source.allow_only(&["columns"], "the features of a LIBSVM file")?;
-        features(text)
+        source.allow_only(&["columns", "first_index", "encoding"], "the features of a LIBSVM file")?;
+        features(text, source.first_index)
     } else if asks_for("label") {
-        source.allow_only(&["columns", "labels"], "the labels of a LIBSVM file")?;
-        labels(text, &Labels::new(&source.labels)?)
+        source
+            .allow_only(&["columns", "labels", "first_index", "encoding"], "the labels of a LIBSVM file")?;
+        labels(text, &Labels::new(&source.labels)?).map(Table::from)
     } else {
         Err(DataError::new("a LIBSVM file needs `columns = \"features\"` or `columns = \"label\"`"))
     }
@@ -62,12 +63,15 @@ fn labels(text: &str, labels: &Labels) -> Result<Array> {
     values.collect::<Result<_>>().map(Array::vector)
 }
 
-fn features(text: &str) -> Result<Array> {
+fn features(text: &str, first_index: Option<usize>) -> Result<Table> {
     let (mut rows, mut entries) = (SparseRows::default(), Vec::new());
-    let (mut highest, mut counts_from_zero) = (0, false);
+    let (mut highest, mut counts_from_zero) = (0, first_index == Some(0));
     for (line, label, rest) in records(text) {
         read_entries(label, rest, &mut entries).map_err(|message| DataError::at(line, message))?;
         counts_from_zero |= entries.first().is_some_and(|entry| entry.0 == 0);
+        if counts_from_zero && first_index == Some(1) {
+            return Err(DataError::at(line, "there is a feature 0, but `first_index` is 1"));
+        }
         highest = entries.last().map_or(highest, |entry| entry.0.max(highest));
         rows.push(entries.drain(..));
         check_sparse(rows.rows(), highest, rows.entries())
@@ -79,13 +83,15 @@ fn features(text: &str) -> Result<Array> {
     let width = highest + usize::from(counts_from_zero);
     let shape = Shape::Matrix(rows.rows(), width);
     let matrix = rows.finish(width);
+    let assumed_first_index = first_index.is_none().then_some(usize::from(!counts_from_zero));
+    let table = |array| Ok(Table { array, column_names: None, assumed_first_index });
     // From half full on, dense storage is both smaller and faster.
     if shape.size() > MAX_ENTRIES.min(2 * matrix.nnz()) {
-        return Ok(Array::Sparse(matrix));
+        return table(Array::Sparse(matrix));
     }
     let mut values = vec![0.0; shape.size()];
     matrix.triplet_iter().for_each(|(row, column, value)| values[row * width + column] = *value);
-    Ok(Array::Dense(shape, values))
+    table(Array::Dense(shape, values))
 }
 
 /// Fills an empty list with one record's features, in order.

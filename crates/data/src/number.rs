@@ -2,7 +2,7 @@
 
 /// The character between a number's whole part and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mark {
+pub enum Mark {
     Point,
     Comma,
 }
@@ -57,13 +57,17 @@ fn ungroup(whole: &str, gap: char) -> Option<String> {
     valid.then(|| whole.replace(gap, ""))
 }
 
-/// Whether the text is a number with either decimal mark.
+/// A number with either decimal mark. `1,234` is above a thousand, so this suits only what needs no exact value.
+pub fn number(text: &str) -> Option<f64> {
+    with_mark(text, Mark::Point).or_else(|| with_mark(text, Mark::Comma))
+}
+
 pub(crate) fn is_number(text: &str) -> bool {
-    with_mark(text, Mark::Point).is_some() || with_mark(text, Mark::Comma).is_some()
+    number(text).is_some()
 }
 
 /// Whether the text is one of the usual ways to say that there is no value.
-pub(crate) fn is_missing(text: &str) -> bool {
+pub fn is_missing(text: &str) -> bool {
     const WORDS: [&str; 12] = ["", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "?", "-", "--", "."];
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) || is_spreadsheet_error(text) || is_formula(text)
 }
@@ -74,7 +78,7 @@ pub(crate) fn is_formula(text: &str) -> bool {
 }
 
 /// `#N/A`, `#DIV/0!`, `#NAME?` and their translations.
-pub(crate) fn is_spreadsheet_error(text: &str) -> bool {
+pub fn is_spreadsheet_error(text: &str) -> bool {
     text.strip_prefix('#').is_some_and(|code| {
         let shouts = code.chars().all(|c| c.is_uppercase() || "/0!?¡¿".contains(c));
         shouts && (code.contains(['/', '!', '?']) || code == "NV")

@@ -1,22 +1,26 @@
 //! Picks a file's format, and remembers what has been read.
 
 use std::collections::btree_map::{BTreeMap, Entry};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::columns::{choose, chooses, original_index};
 use crate::delimited::Delimited;
+use crate::document::Opened;
 use crate::error::{DataError, Result};
-use crate::text::{decode, read_bytes, unreadable};
+use crate::foreign::not_read;
+use crate::npz::Npz;
+use crate::text::{extension, read_bytes, unreadable};
 use crate::workbook::Workbook;
-use crate::{Array, Source, Table, json, libsvm, matrix_market, npy};
+use crate::{Encoding, Source, Table, json, libsvm};
 
 /// Reads data files, each once however many sources name it.
 ///
 /// It holds every file's content until it is dropped, and does not see later changes.
 #[derive(Default)]
 pub struct Reader {
-    files: BTreeMap<PathBuf, File>,
+    /// By their path, and the encoding and separator with which they were read.
+    files: BTreeMap<(PathBuf, Option<&'static str>, Option<char>), File>,
 }
 
 struct File {
@@ -28,6 +32,7 @@ struct File {
 enum Content {
     Delimited(Delimited),
     Workbook(Box<Workbook>),
+    Npz(Npz),
     Json(json::Node),
     /// Kept as text: labels and features are separate passes, so a fault in one does not spoil the other.
     Libsvm(String),
@@ -43,14 +48,15 @@ impl Reader {
     }
 
     fn table(&mut self, source: &Source) -> Result<Arc<Table>> {
-        let Source { path, columns, except, labels, key, header, sheet } = source;
-        let file = match self.files.entry(path.canonicalize().map_err(unreadable)?) {
+        let path = source.path.canonicalize().map_err(unreadable)?;
+        let file = match self.files.entry((path, source.encoding.map(Encoding::name), source.separator)) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
-                entry.insert(File { content: Content::load(path)?, tables: BTreeMap::new() })
+                entry.insert(File { content: Content::load(source)?, tables: BTreeMap::new() })
             }
         };
-        let table = match file.tables.entry(format!("{:?}", (columns, except, labels, key, header, sheet))) {
+        let options = Source { path: PathBuf::new(), ..source.clone() };
+        let table = match file.tables.entry(format!("{options:?}")) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(file.content.table(source)?),
         };
@@ -59,42 +65,27 @@ impl Reader {
 }
 
 impl Content {
-    fn load(path: &Path) -> Result<Self> {
-        let array = |format, array: Array| Self::Array { format, whole: Arc::new(array.into()) };
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let bytes = read_bytes(path)?;
-        if extension == "npy" || bytes.starts_with(npy::MAGIC) {
-            return Ok(array("a .npy file", npy::parse(&bytes)?));
-        }
-        match *bytes {
-            [b'P', b'K', 3, 4, ..] => return Ok(Self::Workbook(Box::new(Workbook::open(bytes)?))),
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                return Err(DataError::new(
-                    "this is an .xls workbook, or one with a password; save it as .xlsx without a password",
-                ));
-            }
-            [0x1f, 0x8b, ..] | [0xfd, b'7', b'z', ..] | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-                return Err(DataError::new("the file is compressed; unpack it first"));
-            }
-            _ => {}
-        }
-        let text = decode(&bytes)?;
-        if text.trim().is_empty() {
-            return Err(DataError::new("the file is empty"));
-        }
-        let format = match extension.as_str() {
-            known @ ("csv" | "tsv" | "json" | "mtx" | "libsvm" | "svm") => known,
-            _ if matrix_market::recognises(&text) => "mtx",
-            _ if json::recognises(&text) => "json",
-            _ if libsvm::recognises(&text) => "libsvm",
-            _ => "csv",
+    fn load(source: &Source) -> Result<Self> {
+        let mut bytes = read_bytes(&source.path)?;
+        let text = match Opened::new(&mut bytes, source)? {
+            Opened::Text(text) => text,
+            Opened::Workbook(workbook) => return Ok(Self::Workbook(workbook)),
+            Opened::Npz(npz) => return Ok(Self::Npz(npz)),
+            Opened::Array(format, array) => return Ok(Self::Array { format, whole: Arc::new(array.into()) }),
         };
-        Ok(match format {
-            "json" => Self::Json(json::parse(&text)?),
-            "mtx" => array("a Matrix Market file", matrix_market::parse(&text)?),
-            "libsvm" | "svm" => Self::Libsvm(text.into_owned()),
-            _ => Self::Delimited(Delimited::parse(&text)?),
-        })
+        let delimited = |text| Delimited::parse(text, source.separator).map(Self::Delimited);
+        match extension(&source.path).as_str() {
+            "csv" | "tsv" => delimited(&text),
+            "json" => json::parse(&text).map(Self::Json),
+            "libsvm" | "svm" => Ok(Self::Libsvm(text.into_owned())),
+            "jsonl" | "ndjson" => {
+                Err(not_read("JSON Lines", "save it as one JSON list, or read it as a `stream`"))
+            }
+            _ if text.starts_with("<?xml") => Err(not_read("an XML document", "save it as CSV")),
+            _ if json::recognises(&text) => json::parse(&text).map(Self::Json),
+            _ if libsvm::recognises(&text) => Ok(Self::Libsvm(text.into_owned())),
+            _ => delimited(&text),
+        }
     }
 
     fn table(&mut self, source: &Source) -> Result<Arc<Table>> {
@@ -102,18 +93,24 @@ impl Content {
             Self::Delimited(file) => file.table(source).map(Arc::new),
             Self::Workbook(workbook) => workbook.table(source).map(Arc::new),
             Self::Json(root) => json::table(root, source).map(Arc::new),
-            Self::Libsvm(text) => libsvm::array(text, source).map(|array| Arc::new(array.into())),
+            Self::Libsvm(text) => libsvm::table(text, source).map(Arc::new),
+            Self::Npz(npz) => {
+                source.allow_only(&["columns", "except", "key"], "a .npz file")?;
+                chosen(&Arc::new(npz.array(source.key.as_deref())?.into()), source)
+            }
             Self::Array { format, whole } => {
                 source.allow_only(&["columns", "except"], format)?;
-                let table = if chooses(source) {
-                    Arc::new(choose(&whole.array, source)?.into())
-                } else {
-                    Arc::clone(whole)
-                };
-                let Some((row, place)) = table.array.first_nan() else { return Ok(table) };
-                let column = original_index(&whole.array, source, place);
-                Err(DataError::new(format!("row {row}, column {column} (counting from 0) is NaN")))
+                chosen(whole, source)
             }
         }
     }
+}
+
+/// The chosen columns of an array, which must hold no NaN.
+fn chosen(whole: &Arc<Table>, source: &Source) -> Result<Arc<Table>> {
+    let table =
+        if chooses(source) { Arc::new(choose(&whole.array, source)?.into()) } else { Arc::clone(whole) };
+    let Some((row, place)) = table.array.first_nan() else { return Ok(table) };
+    let column = original_index(&whole.array, source, place);
+    Err(DataError::new(format!("row {row}, column {column} (counting from 0) is NaN")))
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::Array;
 use crate::error::{DataError, Result};
+use crate::{Array, Encoding, Mark};
 
 /// A file and the part of it to read. An option that does not apply to the file's format is refused.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,12 +15,31 @@ pub struct Source {
     pub except: Option<Columns>,
     /// The numbers that texts stand for.
     pub labels: Vec<(String, f64)>,
-    /// Where the data is in a JSON file: a key, or a dotted path.
+    /// Where the data is in a JSON file: a key, or a dotted path. In a `.npz` file, the array's name.
     pub key: Option<String>,
     /// Whether a CSV file or a sheet has a header. By default it is detected.
     pub header: Option<bool>,
     /// The sheet of a workbook. By default, the only one with data.
     pub sheet: Option<Sheet>,
+    /// The first column names the rows, and is no part of the table.
+    pub row_names: bool,
+    /// What becomes of rows without any value. By default they are refused between other rows.
+    pub empty_rows: Option<EmptyRows>,
+    /// By default, the one that the chosen numbers show.
+    pub decimal: Option<Mark>,
+    /// What stands between a CSV file's cells; a space stands for any run of them. By default it is detected.
+    pub separator: Option<char>,
+    /// Of a text without a byte-order mark. By default, UTF-8.
+    pub encoding: Option<&'static Encoding>,
+    /// The index of a LIBSVM file's first feature. By default 1, or 0 if that occurs.
+    pub first_index: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EmptyRows {
+    Skip,
+    /// As rows of empty cells, to which `labels` must give a value.
+    Keep,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,10 +71,12 @@ pub struct Table {
     pub array: Array,
     /// The names of the chosen columns as the file spells them, if it has names.
     pub column_names: Option<Vec<String>>,
+    /// Where a LIBSVM file's indices were taken to start, unless the source says so.
+    pub assumed_first_index: Option<usize>,
 }
 
 impl Columns {
-    pub(crate) fn as_slice(&self) -> &[Column] {
+    pub fn as_slice(&self) -> &[Column] {
         match self {
             Self::One(column) => std::slice::from_ref(column),
             Self::Many(columns) => columns,
@@ -65,7 +86,7 @@ impl Columns {
 
 impl Source {
     /// Refuses the first option that is set but is not among those that `format` takes.
-    pub(crate) fn allow_only(&self, allowed: &[&str], format: &str) -> Result<()> {
+    pub fn allow_only(&self, allowed: &[&str], format: &str) -> Result<()> {
         let options = [
             ("columns", self.columns.is_some()),
             ("except", self.except.is_some()),
@@ -73,6 +94,12 @@ impl Source {
             ("key", self.key.is_some()),
             ("header", self.header.is_some()),
             ("sheet", self.sheet.is_some()),
+            ("row_names", self.row_names),
+            ("empty_rows", self.empty_rows.is_some()),
+            ("decimal", self.decimal.is_some()),
+            ("separator", self.separator.is_some()),
+            ("encoding", self.encoding.is_some()),
+            ("first_index", self.first_index.is_some()),
         ];
         match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
             Some((name, _)) => Err(DataError::new(format!("`{name}` does not apply to {format}; remove it"))),
@@ -83,6 +110,6 @@ impl Source {
 
 impl From<Array> for Table {
     fn from(array: Array) -> Self {
-        Self { array, column_names: None }
+        Self { array, column_names: None, assumed_first_index: None }
     }
 }

@@ -5,18 +5,29 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{UTF_8, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
+use flate2::bufread::MultiGzDecoder;
 
 use crate::error::{DataError, Result};
 use crate::limits::{MAX_FILE_BYTES, check_file};
 
-/// Reads a UTF-8, UTF-16 or Windows-1252 file of at most 512 MiB.
+/// Reads a file of at most 512 MiB in UTF-8, or in UTF-16 with a byte-order mark.
 ///
-/// The text has no byte-order mark, and its lines end in `\n`.
+/// The text has no byte-order mark, its lines end in `\n`, and U+FFFD stands for bytes that are no text.
 pub fn read_text(path: &Path) -> Result<String> {
-    read_bytes(path).and_then(|bytes| Ok(decode(&bytes)?.into_owned())).map_err(|error| error.in_file(path))
+    read_bytes(path)
+        .and_then(|bytes| Ok(decode(&bytes, None)?.into_owned()))
+        .map_err(|error| error.in_file(path))
 }
 
+/// In lower case. That of `a.csv.gz` is `csv`.
+pub fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let unpacked = Path::new(name.strip_suffix(".gz").unwrap_or(&name));
+    unpacked.extension().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Unpacked, if gzip packed them.
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     // Look before opening: opening a pipe that nobody writes to would wait for ever.
     let metadata = fs::metadata(path).map_err(unreadable)?;
@@ -30,6 +41,11 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(metadata.len() as usize);
     let file = File::open(path).map_err(unreadable)?;
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.starts_with(b"\x1f\x8b") {
+        let packed = std::mem::take(&mut bytes);
+        (MultiGzDecoder::new(&packed[..]).take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| DataError::new(format!("the gzip file is damaged: {error}")))?;
+    }
     check_file(bytes.len() as u64)?;
     Ok(bytes)
 }
@@ -41,14 +57,12 @@ pub(crate) fn unreadable(error: io::Error) -> DataError {
     }
 }
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    // A byte-order mark overrules this choice.
-    let (text, _, is_damaged) =
-        if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
-    if is_damaged || text.contains('\0') {
-        return Err(DataError::new(
-            "this is not a text file in UTF-8, Windows-1252, or UTF-16 with a byte-order mark",
-        ));
+/// A byte-order mark overrules the encoding. What cannot be decoded becomes U+FFFD, which is no number and matches
+/// no name, so it is refused where it is used and harmless elsewhere.
+pub(crate) fn decode<'a>(bytes: &'a [u8], encoding: Option<&'static Encoding>) -> Result<Cow<'a, str>> {
+    let (text, ..) = encoding.unwrap_or(UTF_8).decode(bytes);
+    if text.contains('\0') {
+        return Err(DataError::new("this is not a text file in UTF-8, or in UTF-16 with a byte-order mark"));
     }
     if !text.contains('\r') {
         return Ok(text);

@@ -39,7 +39,7 @@ mod wording;
 
 pub use directed::Digraph;
 pub use error::NetworkError;
-pub use file::{GraphFile, ParseError};
+pub use file::{GraphFile, GraphOptions, ParseError};
 pub use graph::Graph;
 pub use limits::{MAX_AGENTS, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};

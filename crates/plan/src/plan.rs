@@ -76,7 +76,11 @@ fn statements(problem: &Node, agents: &Node, names: &[String]) -> Result<Vec<Arc
             .note("the number of agents goes under [network]"));
     }
     for table in agents.entries() {
-        own.insert(roster.find(table.key(), table.key_site())?, Layer::read(table)?);
+        if own.insert(roster.find(table.key(), table.key_site())?, Layer::read(table)?).is_some() {
+            return Err(
+                table.key_error("this agent has a table already, under another Unicode spelling of its name")
+            );
+        }
     }
     let mut files = Files::new();
     let statement = |(agent, name): (usize, &String)| {

@@ -1,4 +1,4 @@
-//! Reads a plan, a problem file or a graph file.
+//! Reads a plan or a problem file, and bounds the size of graph files.
 
 use std::path::Path;
 
@@ -7,11 +7,18 @@ pub(crate) const MAX_BYTES: usize = 32 << 20;
 
 /// The error is the cause alone, without the path.
 pub(crate) fn read(path: &Path) -> Result<String, String> {
-    if path.metadata().is_ok_and(|file| file.len() > MAX_BYTES as u64) {
+    check_size(path.metadata().map_or(0, |file| file.len()))?;
+    let text = proxmesh_data::read_text(path).map_err(|error| error.message)?;
+    check_size(text.len() as u64).map(|()| text)
+}
+
+/// A packed file is checked again once it is unpacked.
+pub(crate) fn check_size(bytes: u64) -> Result<(), String> {
+    if bytes > MAX_BYTES as u64 {
         return Err(format!(
             "the file is past the limit of {} MiB for plans and graphs; numbers belong in data files",
             MAX_BYTES >> 20
         ));
     }
-    proxmesh_data::read_text(path).map_err(|error| error.message)
+    Ok(())
 }

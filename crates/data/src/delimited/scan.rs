@@ -6,12 +6,13 @@
 use std::borrow::Cow;
 
 use crate::error::{DataError, Result};
-use crate::grid::Separator;
+use crate::grid::{Kind, Separator};
 use crate::limits::MAX_ROW_CELLS;
 use crate::number::{is_number, is_spreadsheet_error};
 
 pub(super) enum Scanned<'a> {
-    Blank,
+    /// With its number of cells.
+    Blank(usize),
     /// The text after the `#`.
     Comment(&'a str),
     /// The cells are in [`Scanner::cells`].
@@ -25,11 +26,13 @@ pub(super) struct Scanner<'a> {
     line: usize,
     /// The latest row, without quotes and padding.
     pub cells: Vec<Cow<'a, str>>,
+    /// How each of those cells is written.
+    pub kinds: Vec<Kind>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(text: &'a str, first_line: usize, separator: Separator) -> Self {
-        Self { rest: text, separator, line: first_line, cells: Vec::new() }
+        Self { rest: text, separator, line: first_line, cells: Vec::new(), kinds: Vec::new() }
     }
 
     /// Moves on by one row, and returns the line on which it starts and what it is.
@@ -38,16 +41,18 @@ impl<'a> Scanner<'a> {
             return Ok(None);
         }
         let line = self.line;
-        let (content, after) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
-        let content = content.trim();
+        let (padded, after) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+        let content = padded.trim();
         if let Some(comment) = self.comment(content) {
             (self.rest, self.line) = (after, line + 1);
             return Ok(Some((line, Scanned::Comment(comment))));
         }
         self.read_row()?;
         // A lone "" is how programs write a missing value in a table of one column.
-        let is_blank = self.cells.iter().all(|cell| cell.is_empty()) && content != "\"\"";
-        Ok(Some((line, if is_blank { Scanned::Blank } else { Scanned::Row })))
+        if self.cells.iter().any(|cell| !cell.is_empty()) || content == "\"\"" {
+            return Ok(Some((line, Scanned::Row)));
+        }
+        Ok(Some((line, Scanned::Blank(padded.split(|c| self.separates(c)).count()))))
     }
 
     /// Not every `#` starts a comment: `#N/A,3`, `#17,3` and the header `#,price` are rows.
@@ -93,11 +98,12 @@ impl<'a> Scanner<'a> {
 
     fn read_row(&mut self) -> Result<()> {
         self.cells.clear();
+        self.kinds.clear();
         loop {
             self.skip_padding();
-            let cell = match self.rest.strip_prefix('"') {
+            let (cell, kind) = match self.rest.strip_prefix('"') {
                 Some(inside) => self.quoted_cell(inside)?,
-                None => self.bare_cell().into(),
+                None => (self.bare_cell().into(), Kind::Bare),
             };
             if self.cells.len() == MAX_ROW_CELLS {
                 return Err(DataError::at(
@@ -106,6 +112,7 @@ impl<'a> Scanner<'a> {
                 ));
             }
             self.cells.push(cell);
+            self.kinds.push(kind);
             self.skip_padding();
             match self.rest.chars().next() {
                 None => return Ok(()),
@@ -133,7 +140,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// `inside` starts after the opening quote. A doubled quote stands for one.
-    fn quoted_cell(&mut self, inside: &'a str) -> Result<Cow<'a, str>> {
+    fn quoted_cell(&mut self, inside: &'a str) -> Result<(Cow<'a, str>, Kind)> {
         let opened = self.line;
         let unclosed = || DataError::at(opened, "a quote opens a cell here and is not closed");
         let mut end = inside.find('"').ok_or_else(unclosed)?;
@@ -144,10 +151,10 @@ impl<'a> Scanner<'a> {
         self.line += content.matches('\n').count();
         self.rest = &inside[end + 1..];
         match self.bare_cell() {
-            "" if content.contains('"') => Ok(content.trim().replace("\"\"", "\"").into()),
-            "" => Ok(content.trim().into()),
+            "" if content.contains('"') => Ok((content.trim().replace("\"\"", "\"").into(), Kind::Quoted)),
+            "" => Ok((content.trim().into(), Kind::Quoted)),
             // As in `"Big" site`: the quotes are part of the text.
-            tail if self.line == opened => Ok(format!("\"{content}\"{tail}").into()),
+            tail if self.line == opened => Ok((format!("\"{content}\"{tail}").into(), Kind::Bare)),
             _ => Err(unclosed()),
         }
     }

@@ -1,9 +1,7 @@
 //! Finds out what separates a file's cells.
 
-use std::borrow::Cow;
-
 use super::scan::{Scanned, Scanner};
-use crate::grid::{Separator, most_common};
+use crate::grid::{Kind, Separator, most_common};
 use crate::number::is_number;
 
 /// How much of a file is looked at.
@@ -27,7 +25,7 @@ pub(super) fn detect(text: &str) -> Separator {
     // On a tie the last wins: a comma beside semicolons or tabs is a decimal comma.
     let best = ([',', '|', ';', '\t'].into_iter())
         .map(|character| Trial::run(text, Separator::Character(character)))
-        .filter(|trial| trial.splits_the_body)
+        .filter(|trial| trial.splits_the_body && trial.torn_quotes <= spaces.torn_quotes)
         .max_by_key(|trial| (trial.even_rows, trial.numbers));
     match best {
         Some(best) if spaces.explains_more_than(&best) => Separator::Spaces,
@@ -47,6 +45,8 @@ struct Trial {
     even_rows: usize,
     /// How many numbers the rows of several cells hold.
     numbers: usize,
+    /// How many cells hold half a pair of quotes, as when commas split `1 "Bonn, West"`.
+    torn_quotes: usize,
     /// The last row is several numbers and nothing else, or a name and several numbers with decimal commas.
     ends_in_numbers: bool,
 }
@@ -69,14 +69,17 @@ impl Trial {
     fn run(text: &str, separator: Separator) -> Self {
         let mut scanner = Scanner::new(text, 1, separator);
         let mut widths = Vec::new();
-        let (mut cells, mut numbers, mut ends_in_numbers) = (0, 0, false);
+        let (mut cells, mut numbers, mut torn_quotes, mut ends_in_numbers) = (0, 0, 0, false);
         while widths.len() < SAMPLE_ROWS && cells < SAMPLE_CELLS {
             match scanner.advance() {
                 Ok(Some((_, Scanned::Row))) => {
                     let width = scanner.cells.len();
-                    let found = scanner.cells.iter().filter(|cell| width > 1 && is_number(cell)).count();
-                    let has_comma = |cell: &Cow<str>| cell.contains(',') && is_number(cell);
-                    ends_in_numbers = found == width || width > 2 && scanner.cells[1..].iter().all(has_comma);
+                    let texts = scanner.cells.iter().map(|cell| &**cell);
+                    let found = texts.clone().filter(|cell| width > 1 && is_number(cell)).count();
+                    let has_comma = |cell: &str| cell.contains(',') && is_number(cell);
+                    ends_in_numbers = found == width || width > 2 && texts.skip(1).all(has_comma);
+                    let bare = scanner.cells.iter().zip(&scanner.kinds).filter(|cell| *cell.1 == Kind::Bare);
+                    torn_quotes += bare.filter(|cell| cell.0.matches('"').count() % 2 == 1).count();
                     (cells, numbers) = (cells + width, numbers + found);
                     widths.push(width);
                 }
@@ -95,6 +98,7 @@ impl Trial {
             splits_the_body: 2 * split.clone().count() > widths.len() || widths.last() > Some(&1),
             even_rows: most_common(split).map_or(0, |(_, count)| count),
             numbers,
+            torn_quotes,
             ends_in_numbers,
         }
     }

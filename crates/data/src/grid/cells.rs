@@ -1,6 +1,9 @@
 //! The cells of a whole file or sheet, stored compactly.
 
+use std::collections::HashSet;
 use std::ops::Range;
+
+use crate::number::is_number;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -17,6 +20,16 @@ pub(crate) enum Separator {
     None,
 }
 
+/// How a cell is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Bare,
+    /// In quotes, or stored as text in a sheet.
+    Quoted,
+    /// Stored as a number in a sheet, and spelled here as Rust does, so that its decimal mark is in no doubt.
+    Typed,
+}
+
 /// The rows that are neither empty nor comments, without quotes and padding.
 pub(crate) struct Cells {
     pub origin: Origin,
@@ -28,8 +41,10 @@ pub(crate) struct Cells {
     text: String,
     /// Cell `i` is `text[bounds[i]..bounds[i + 1]]`. The limit on files keeps all offsets within 32 bits.
     bounds: Vec<u32>,
-    /// Which cells a sheet stores as numbers. It ends at the last of them.
-    is_typed: Vec<bool>,
+    /// It ends at the last cell that is not bare.
+    kinds: Vec<Kind>,
+    /// The runs of lines without a value, and how many empty cells each of those lines has.
+    blanks: Vec<(Range<usize>, usize)>,
     rows: Vec<RowEntry>,
     /// The length of the longest row.
     width: usize,
@@ -37,8 +52,8 @@ pub(crate) struct Cells {
 
 struct RowEntry {
     line: u32,
-    /// The latest empty line since the previous row, or 0.
-    blank_above: u32,
+    /// There is an empty line since the previous row.
+    follows_blank: bool,
     /// How many empty cells come before the stored ones.
     indent: u32,
     first_cell: u32,
@@ -53,22 +68,27 @@ pub(crate) struct Row<'a> {
 
 impl Cells {
     pub fn new(origin: Origin) -> Self {
-        let (opening_comment, totals, text, is_typed, rows) = Default::default();
-        Self { origin, opening_comment, totals, text, bounds: vec![0], is_typed, rows, width: 0 }
+        let (opening_comment, totals, text, kinds, blanks, rows) = Default::default();
+        Self { origin, opening_comment, totals, text, bounds: vec![0], kinds, blanks, rows, width: 0 }
     }
 
     /// The cells that are pushed next go into this row, from `column` on.
-    pub fn start_row(&mut self, line: usize, blank_above: Option<usize>, column: usize) {
+    pub fn start_row(&mut self, line: usize, column: usize) {
+        let previous = self.rows.last().map_or(0, |row| row.line as usize);
         self.rows.push(RowEntry {
             line: line as u32,
-            blank_above: blank_above.unwrap_or(0) as u32,
+            follows_blank: self.blanks.last().is_some_and(|(lines, _)| lines.start > previous),
             indent: column as u32,
             first_cell: self.bounds.len() as u32 - 1,
             stored: 0,
         });
     }
 
-    pub fn push_text(&mut self, text: &str) {
+    pub fn push(&mut self, text: &str, kind: Kind) {
+        if kind != Kind::Bare {
+            self.kinds.resize(self.bounds.len() - 1, Kind::Bare);
+            self.kinds.push(kind);
+        }
         let row = self.rows.last_mut().expect("a row was started");
         row.stored += 1;
         self.width = self.width.max((row.indent + row.stored) as usize);
@@ -76,11 +96,18 @@ impl Cells {
         self.bounds.push(self.text.len() as u32);
     }
 
-    /// Adds a number that is spelled as Rust does, so that its decimal mark is in no doubt.
-    pub fn push_typed(&mut self, text: &str) {
-        self.is_typed.resize(self.bounds.len() - 1, false);
-        self.is_typed.push(true);
-        self.push_text(text);
+    /// Adds lines that each have so many cells, all empty.
+    pub fn push_blanks(&mut self, lines: Range<usize>, cells: usize) {
+        match self.blanks.last_mut() {
+            _ if lines.is_empty() => {}
+            Some((run, alike)) if run.end == lines.start && *alike == cells => run.end = lines.end,
+            _ => self.blanks.push((lines, cells)),
+        }
+    }
+
+    /// The lines without a value that have at least so many cells.
+    pub fn blanks(&self, cells: usize) -> impl Iterator<Item = usize> + Clone {
+        self.blanks.iter().filter(move |run| run.1 >= cells).flat_map(|run| run.0.clone())
     }
 
     /// About how much memory the cells take.
@@ -90,6 +117,31 @@ impl Cells {
 
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + DoubleEndedIterator + Clone {
         self.rows.iter().map(|entry| Row { cells: self, entry })
+    }
+
+    /// Whether the row at `index` could be a header without a cell above the rows' names, as R writes it.
+    pub fn could_have_row_names(&self, index: usize) -> bool {
+        let (Some(header), mut rows) = (self.rows().nth(index), self.rows().skip(index + 1).peekable())
+        else {
+            return false;
+        };
+        let is_name = |cell: &str| !cell.is_empty() && (!is_number(cell) || cell.parse::<u64>().is_ok());
+        let mut seen = HashSet::new();
+        header.filled() == header.len()
+            && rows.peek().is_some_and(|row| !row.follows_blank() && row.filled() > header.len())
+            && rows.all(|row| row.len() == header.len() + 1 && is_name(row.get(0)) && seen.insert(row.get(0)))
+    }
+
+    /// Whether the file is as R's `write.table` writes it by default. That quotes names, and no numbers but those
+    /// of the rows.
+    pub fn has_quoted_row_names(&self) -> bool {
+        let is_quoted = |row: Row| row.columns().all(|column| row.kind(column) == Kind::Quoted);
+        let is_named = |(index, row): (usize, Row)| {
+            row.kind(0) == Kind::Quoted && (!is_quoted(row) || row.get(0).parse() == Ok(index))
+        };
+        self.rows().next().is_some_and(is_quoted)
+            && self.could_have_row_names(0)
+            && self.rows().enumerate().skip(1).all(is_named)
     }
 
     /// Whether any cell holds a comma.
@@ -104,9 +156,9 @@ impl<'a> Row<'a> {
         self.entry.line as usize
     }
 
-    /// An empty line between this row and the previous one.
-    pub fn blank_above(self) -> Option<usize> {
-        (self.entry.blank_above > 0).then_some(self.entry.blank_above as usize)
+    /// Whether there is an empty line between this row and the previous one.
+    pub fn follows_blank(self) -> bool {
+        self.entry.follows_blank
     }
 
     /// All rows of a sheet are equally long.
@@ -135,9 +187,8 @@ impl<'a> Row<'a> {
         self.index(column).map_or("", |index| &text[bounds[index] as usize..bounds[index + 1] as usize])
     }
 
-    /// Whether a sheet stores the cell as a number rather than as text.
-    pub fn is_typed(self, column: usize) -> bool {
-        self.index(column).is_some_and(|index| self.cells.is_typed.get(index) == Some(&true))
+    pub fn kind(self, column: usize) -> Kind {
+        self.index(column).and_then(|index| self.cells.kinds.get(index).copied()).unwrap_or(Kind::Bare)
     }
 
     pub fn iter(self) -> impl Iterator<Item = &'a str> + Clone {

@@ -6,11 +6,12 @@
 
 use std::ops::Range;
 
-use super::{Cells, Origin, Row, Separator, most_common};
+use super::{Cells, Origin, Row, Separator, most_common, number_header};
 use crate::Source;
-use crate::columns::{chosen_names, same_name};
+use crate::columns::chosen_names;
 use crate::error::{DataError, Result, quoted};
 use crate::labels::Labels;
+use crate::names::same_name;
 use crate::number::{is_missing, is_number};
 
 /// How many rows at the top may be title or header, and how many at the end are looked at.
@@ -35,7 +36,19 @@ impl<'a> Layout<'a> {
         let first_data = top.iter().position(|&row| body.resembles(row)).unwrap_or(top.len());
         let is_title = |row: &&Row| body.is_title(**row, cells.origin, source.header == Some(false));
         let titles = top[..first_data].iter().take_while(is_title).count();
-        let header = body.header(&top, titles..first_data, source)?;
+        if let Some(index) = body.short_header(cells, first_data, source)? {
+            let (names, is_blank) = (Some(top[index].iter().collect()), vec![false; top[index].len()]);
+            return Ok(Self {
+                skipped: index + 1,
+                has_header: true,
+                columns: 1..body.length,
+                names,
+                is_blank,
+            });
+        }
+        let commented = names_in_comment(cells).filter(|_| source.header.is_none());
+        let has_names = commented.as_ref().is_some_and(|names| names.len() == body.width - body.first);
+        let header = body.header(&top, titles..first_data, source, has_names)?;
 
         let width = body.width.max(header.map_or(0, |index| top[index].filled()));
         let mut is_blank = vec![true; width];
@@ -47,11 +60,10 @@ impl<'a> Layout<'a> {
         }
         // A table may stand anywhere on a sheet, whereas every program counts a CSV file's columns from its edge.
         let margin = is_blank.iter().position(|blank| !blank).filter(|_| cells.origin == Origin::Sheet);
-        let columns = margin.unwrap_or(0)..width;
+        let columns = margin.unwrap_or(0) + usize::from(source.row_names)..width;
         let names = match header {
             Some(index) => Some(columns.clone().map(|column| top[index].get(column)).collect()),
-            None => names_in_comment(cells)
-                .filter(|names| names.len() == columns.len() && source.header.is_none()),
+            None => commented.filter(|names| names.len() == columns.len()),
         };
         let (skipped, is_blank) =
             (header.map_or(titles, |index| index + 1), is_blank.split_off(columns.start));
@@ -173,8 +185,41 @@ impl<'a> Body<'a> {
             && labelled.all(|column| self.column(column).all(is_number))
     }
 
-    /// The header among the `top` rows, of which the `unclear` ones are neither a title nor like data.
-    fn header(&self, top: &[Row<'a>], unclear: Range<usize>, source: &Source) -> Result<Option<usize>> {
+    /// A header that is one cell short because the rows start with their names, as R's `write.table` has it.
+    fn short_header(&self, cells: &Cells, first_data: usize, source: &Source) -> Result<Option<usize>> {
+        if source.header == Some(false) {
+            return Ok(None);
+        }
+        if cells.has_quoted_row_names() {
+            return Ok(Some(0));
+        }
+        let mut at_the_top = cells.rows().enumerate().take(first_data + 1).skip(first_data.saturating_sub(1));
+        let is_short =
+            |&(index, row): &(usize, Row)| row.len() + 1 == self.length && cells.could_have_row_names(index);
+        let Some((index, row)) = at_the_top.find(is_short) else { return Ok(None) };
+        if source.row_names {
+            return Ok(Some(index));
+        }
+        // R puts points for the spaces in a name, and a row with values is reported as a short one.
+        if row.len() == 1 && row.get(0).contains(' ') || self.has_value(row) {
+            return Ok(None);
+        }
+        Err(DataError::at(
+            row.line(),
+            "the number of cells is one less here than below; set `row_names = true` if this is a header and the \
+             rows start with their names, as R writes them, or start it with \"# \" if it is a title",
+        ))
+    }
+
+    /// The header among the `top` rows, of which the `unclear` ones are neither a title nor like data. If a comment
+    /// `has_names` for the columns, numbers are no names.
+    fn header(
+        &self,
+        top: &[Row<'a>],
+        unclear: Range<usize>,
+        source: &Source,
+        has_names: bool,
+    ) -> Result<Option<usize>> {
         if source.header == Some(false) {
             return Ok(None);
         }
@@ -188,7 +233,7 @@ impl<'a> Body<'a> {
         {
             return Ok(Some(index));
         }
-        let doubt = |index: usize| Some((index, self.doubt(*top.get(index)?)?));
+        let doubt = |index: usize| Some((index, self.doubt(top.get(index..)?, has_names)?));
         match doubt(unclear.start).or_else(|| doubt(unclear.end)) {
             None => Ok((source.header == Some(true) && unclear.end < top.len()).then_some(unclear.end)),
             Some((index, _))
@@ -225,9 +270,8 @@ impl<'a> Body<'a> {
         let mut candidates = candidates.filter(|index| unnamed(index) == fewest);
         // An empty line sets a title off. Within one block, the first row is taken: were it a later one, a
         // data row of nothing but text would vanish.
-        let follows_a_gap = |&index: &usize| {
-            rows[index].blank_above().is_some() || index > 0 && rows[index - 1].filled() == 0
-        };
+        let follows_a_gap =
+            |&index: &usize| rows[index].follows_blank() || index > 0 && rows[index - 1].filled() == 0;
         candidates.clone().rfind(follows_a_gap).or(candidates.next())
     }
 
@@ -245,8 +289,9 @@ impl<'a> Body<'a> {
             && (row.filled() == row.start() + 1 || origin == Origin::Text(Separator::Spaces) || has_no_header)
     }
 
-    /// Why the first row that resembles data might still be a header.
-    fn doubt(&self, row: Row<'a>) -> Option<String> {
+    /// Why the first of the `top` rows, which resembles data, might still be a header.
+    fn doubt(&self, top: &[Row<'a>], has_names: bool) -> Option<String> {
+        let (&row, next) = top.split_first()?;
         if !self.spans(row) {
             return None;
         }
@@ -255,24 +300,23 @@ impl<'a> Body<'a> {
         {
             return Some(format!("it has {} above numbers", quoted(text)));
         }
-        // Headers of numbers count up: years, or the 0, 1, 2 that pandas writes for unnamed columns.
-        let start = self.first + usize::from(!is_number(row.get(self.first)));
-        let first: usize = row.get(start).parse().ok().filter(|&first| first <= 2100)?;
-        let mut counts = (start..row.filled()).zip(first..);
-        if row.filled() < start + 2 || !counts.all(|(column, count)| row.get(column).parse() == Ok(count)) {
+        // The last rows alone would not do, as a series may end far from where it starts.
+        let last = self.rows.iter().filter(|other| other.line() > next.last().unwrap_or(&row).line());
+        let below =
+            Vec::from_iter(next.iter().chain(last).copied().filter(|other| other.len() == self.length));
+        if has_names || below.is_empty() {
             return None;
         }
-        let below = || self.rows.iter().filter(|other| other.line() > row.line());
-        let whole = |other: &Row| other.get(start).parse::<i64>().ok();
-        let unlike_the_rest = match first {
-            0 if row.get(self.first).is_empty() => true,
-            0 | 1 if first <= start - self.first => {
-                below().all(|other| (start..self.width).all(|c| other.get(c).parse::<i64>().is_err()))
-            }
-            1900.. => below().any(|other| !whole(other).is_some_and(|year| (1900..=2100).contains(&year))),
-            _ => false,
+        let is_above_dates = |&(column, cell): &(usize, &str)| {
+            !is_missing(cell)
+                && !starts_like_a_number(cell)
+                && below.iter().all(|other| starts_like_a_number(other.get(column)))
         };
-        (unlike_the_rest && below().next().is_some()).then(|| format!("it counts up from {first}"))
+        if let Some((_, text)) = self.cells_above(false, row).find(is_above_dates) {
+            return Some(format!("it has {} above dates or other figures", quoted(text)));
+        }
+        let columns = Vec::from_iter(self.cells_above(true, row).map(|(column, _)| column));
+        number_header::doubt(row, &below, self.first, &columns).map(str::to_owned)
     }
 }
 

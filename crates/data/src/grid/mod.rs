@@ -5,11 +5,12 @@
 mod cells;
 mod decimal;
 mod layout;
+mod number_header;
 mod rows;
 
 use std::collections::BTreeMap;
 
-pub(crate) use cells::{Cells, Origin, Row, Separator, column_letters};
+pub(crate) use cells::{Cells, Kind, Origin, Row, Separator, column_letters};
 use decimal::Decimals;
 use layout::Layout;
 
@@ -18,7 +19,11 @@ use crate::error::{DataError, Result};
 use crate::labels::Labels;
 use crate::limits::check_dense;
 use crate::number::is_number;
-use crate::{Source, Table};
+use crate::{Column, Source, Table};
+
+/// The options that all tables take.
+pub(crate) const OPTIONS: [&str; 7] =
+    ["columns", "except", "labels", "header", "row_names", "empty_rows", "decimal"];
 
 const IF_NOT_DATA: &str = "if the row is not data, delete it or start it with \"# \"";
 
@@ -27,43 +32,74 @@ pub(crate) fn table(cells: &Cells, source: &Source) -> Result<Table> {
     let labels = Labels::new(&source.labels)?;
     let layout = Layout::detect(cells, source, &labels)?;
     rows::check(cells, &layout, &labels)?;
-    let selection = select(source, &layout)?;
+    let empty = rows::kept_empty(cells, &layout, &labels, source.empty_rows)?;
+    let selection = select(cells, source, &layout)?;
     let rows = cells.rows().skip(layout.skipped);
-    let shape = selection.shape(rows.len());
-    check_dense(shape)?;
+    let height = rows.len() + empty.len();
+    check_dense(selection.shape(height))?;
 
-    let decimals = Decimals::new(cells, layout.skipped, layout.columns.end);
-    let mut values = Vec::with_capacity(shape.size());
-    for row in rows.clone() {
-        for &index in &selection.indices {
-            let column = layout.columns.start + index;
-            let value = match labels.get(row.get(column)) {
+    let columns = Vec::from_iter(selection.indices.iter().map(|index| layout.columns.start + index));
+    let decimals = Decimals::new(cells, layout.skipped, &columns, source.decimal);
+    let filler = match empty.first() {
+        Some(&line) => labels.get("").ok_or_else(|| DataError::at(line, labels.complaint("")))?,
+        None => 0.0,
+    };
+    let mut values = Vec::with_capacity(height * columns.len());
+    for (above, row) in rows.enumerate() {
+        values.resize((above + empty.partition_point(|&line| line < row.line())) * columns.len(), filler);
+        for (place, &index) in selection.indices.iter().enumerate() {
+            let value = match labels.get(row.get(columns[place])) {
                 Some(value) => Ok(value),
-                None => (decimals.read(row, column))
+                None => (decimals.read(row, place))
                     .and_then(|value| value.ok_or_else(|| complaint(cells, &layout, &labels, row, index))),
             };
             values.push(value.map_err(|why| in_cell(cells, &layout, row, index, &why))?);
         }
     }
-    Ok(selection.table(rows.len(), values, layout.names.as_deref()))
+    values.resize(height * columns.len(), filler);
+    Ok(selection.table(height, values, layout.names.as_deref()))
 }
 
-fn select(source: &Source, layout: &Layout) -> Result<Selection> {
+fn select(cells: &Cells, source: &Source, layout: &Layout) -> Result<Selection> {
     let mut selection = Selection::new(source, layout.columns.len(), layout.names.as_deref())?;
-    if let (None, Some(names)) = (&source.columns, &layout.names) {
+    if source.columns.is_none() && layout.names.is_some() {
         selection.indices.retain(|&index| !layout.is_blank[index]);
-        let Some(&first) = selection.indices.first() else {
-            return Err(DataError::new("`except` leaves no column"));
-        };
-        if names[first].is_empty() && !layout.is_blank[..first].contains(&false) {
-            return Err(DataError::new(format!(
-                "the first column has no name, like the row numbers that pandas and R write; leave it out by \
-                 adding {first} to `except`, or keep it with `columns = \"{first}:\"`"
-            )));
-        }
     }
+    if selection.indices.is_empty() {
+        return Err(DataError::new("`except` and `row_names` leave no column"));
+    }
+    check_no_row_names(cells, source, layout, &selection)?;
     selection.is_vector |= layout.has_one_column() && selection.indices.len() == 1 && !chooses(source);
     Ok(selection)
+}
+
+/// pandas and R write the rows' names or numbers in a first column without a name, and do not count it as one.
+fn check_no_row_names(cells: &Cells, source: &Source, layout: &Layout, selection: &Selection) -> Result<()> {
+    let Some(first) = layout.is_blank.iter().position(|blank| !blank) else { return Ok(()) };
+    let (name, all) = (layout.name(first).unwrap_or_default(), format!("{first}:"));
+    let is_wanted = (source.columns.iter().flat_map(|columns| columns.as_slice()))
+        .any(|column| matches!(column, Column::Name(wanted) if wanted == name || *wanted == all));
+    if is_wanted || source.row_names || !selection.indices.contains(&first) {
+        return Ok(());
+    }
+    let is_numbered = |(number, row): (usize, Row)| {
+        row.kind(0) == Kind::Quoted
+            && row.get(0).parse() == Ok(number)
+            && row.len() > 1
+            && row.kind(row.len() - 1) == Kind::Bare
+    };
+    let (sign, by_name) = match layout.names {
+        // The last two are what pandas and readr call that column once they have read it.
+        Some(_) if ["", "Unnamed: 0", "...1"].contains(&name) => {
+            ("has no name in the header", format!("as {name:?} or "))
+        }
+        None if (1..).zip(cells.rows()).all(is_numbered) => ("counts up in quotes", String::new()),
+        _ => return Ok(()),
+    };
+    Err(DataError::new(format!(
+        "the first column {sign}, like the row names or row numbers that pandas and R write; leave it out with \
+         `row_names = true`, or choose it {by_name}within {all:?} in `columns`"
+    )))
 }
 
 /// Why the cell in the table's column `index` has no value, and what to do about it.

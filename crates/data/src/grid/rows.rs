@@ -2,9 +2,12 @@
 
 use super::layout::Layout;
 use super::{Cells, IF_NOT_DATA, Origin, Row};
-use crate::columns::{describe, same_name};
+use crate::EmptyRows;
+use crate::columns::describe;
 use crate::error::{DataError, Result};
 use crate::labels::Labels;
+use crate::limits::MAX_ENTRIES;
+use crate::names::same_name;
 use crate::number::is_missing;
 
 pub(super) fn check(cells: &Cells, layout: &Layout, labels: &Labels) -> Result<()> {
@@ -12,19 +15,12 @@ pub(super) fn check(cells: &Cells, layout: &Layout, labels: &Labels) -> Result<(
     let Some(last) = rows.clone().next_back() else {
         return Err(DataError::new("there are no data rows"));
     };
-    let has_one_column = layout.has_one_column();
     let has_hash = |row: Row| row.get(0).starts_with('#');
     let hashes_are_data = cells.origin == Origin::Sheet || rows.clone().all(has_hash);
-    for (index, row) in rows.clone().enumerate() {
+    for row in rows.clone() {
         let refuse = |why: &str| Err(DataError::at(row.line(), format!("{why}; {IF_NOT_DATA}")));
         if let Some(why) = misfit(row, layout) {
             return refuse(&why);
-        }
-        if let Some(line) = row.blank_above().filter(|_| has_one_column && (index > 0 || layout.has_header)) {
-            let or = if index == 0 { ", or start the row above with \"# \" if that is a title" } else { "" };
-            let why =
-                "in a table of one column, an empty row may be a missing value; fill it in or delete it";
-            return Err(DataError::at(line, format!("{why}{or}")));
         }
         if has_hash(row) && !hashes_are_data && !is_missing(row.get(0)) {
             return refuse("this may be a comment or data; remove the # if it is data");
@@ -47,6 +43,42 @@ pub(super) fn check(cells: &Cells, layout: &Layout, labels: &Labels) -> Result<(
     Ok(())
 }
 
+/// The lines of the empty rows that count as data.
+///
+/// A program writes a row of missing values just as a spreadsheet writes an empty one. Skipping it would move the
+/// rows below out of line with other data, so only the user can tell. An empty line has too few cells to be a row,
+/// unless there is one column.
+pub(super) fn kept_empty(
+    cells: &Cells,
+    layout: &Layout,
+    labels: &Labels,
+    choice: Option<EmptyRows>,
+) -> Result<Vec<usize>> {
+    let line = |index| cells.rows().nth(index).map_or(0, Row::line);
+    let width = if layout.has_one_column() { 1 } else { layout.columns.end };
+    let is_written_out = width > 1 && cells.origin != Origin::Sheet;
+    let start = match layout.skipped {
+        skipped if layout.has_header => line(skipped - 1),
+        0 if is_written_out => 0,
+        skipped => line(skipped),
+    };
+    let empty = cells.blanks(width).filter(|&line| line > start);
+    // Those at the end move no other row, but would count if empty cells have a value.
+    let counts =
+        |&empty: &usize| empty < line(cells.rows().len() - 1) || is_written_out && labels.get("").is_some();
+    match (choice, empty.clone().next().filter(counts)) {
+        (Some(EmptyRows::Keep), _) => Ok(empty.take(MAX_ENTRIES + 1).collect()),
+        (None, Some(empty)) => {
+            let is_below_title = width == 1 && empty < line(layout.skipped);
+            let or = if is_below_title { "; if the row above is a title, start it with \"# \"" } else { "" };
+            let why = "this empty row may be a gap or stand for missing values; set `empty_rows = \"skip\"` to pass \
+                       over such rows, or `empty_rows = \"keep\"` with `labels = { \"\" = ... }` to fill them in";
+            Err(DataError::at(empty, format!("{why}{or}")))
+        }
+        _ => Ok(Vec::new()),
+    }
+}
+
 /// How a row is too short or too long.
 fn misfit(row: Row, layout: &Layout) -> Option<String> {
     let width = layout.columns.end;
@@ -55,7 +87,7 @@ fn misfit(row: Row, layout: &Layout) -> Option<String> {
         Some(format!(
             "{}, so the row ends before {}",
             counts(row.len()),
-            describe(row.len(), layout.names.as_deref())
+            describe(row.len() - layout.columns.start, layout.names.as_deref())
         ))
     } else {
         (row.filled() > width).then(|| counts(row.filled()))

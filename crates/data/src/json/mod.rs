@@ -22,7 +22,7 @@ pub(crate) fn recognises(text: &str) -> bool {
 }
 
 pub(crate) fn table(root: &Node, source: &Source) -> Result<Table> {
-    source.allow_only(&["columns", "except", "labels", "key"], "a JSON file")?;
+    source.allow_only(&["columns", "except", "labels", "key", "encoding"], "a JSON file")?;
     match &source.key {
         None => convert(root, source),
         Some(key) => convert(locate(root, key)?, source)

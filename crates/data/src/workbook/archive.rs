@@ -16,7 +16,7 @@ impl<'a> Archive<'a> {
         let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
         if zip.index_for_name("_rels/.rels").is_none() || zip.index_for_name("xl/workbook.bin").is_some() {
             return Err(DataError::new(
-                "this archive is not an .xlsx workbook; save .ods and .xlsb as .xlsx, and unpack .npz and .zip",
+                "this zip archive is neither an .xlsx workbook nor .npz; save .ods and .xlsb as .xlsx, and unpack .zip",
             ));
         }
         let mut declared: u64 = 0;

@@ -3,7 +3,6 @@
 //! `calamine` also knows `.xls` and `.ods`, but only as whole rectangles, which one far-away cell makes huge.
 
 mod archive;
-mod export;
 mod sheet;
 
 use std::collections::BTreeMap;
@@ -12,13 +11,12 @@ use std::io::Cursor;
 
 use archive::Archive;
 use calamine::{Reader, SheetType, SheetVisible, Xlsx};
-pub use export::{SheetText, read_sheet};
 
-use crate::columns::same_name;
 use crate::error::{DataError, Result, listed, quoted, suggestion};
-use crate::grid::{self, Cells};
-use crate::labels::Labels;
+use crate::grid::{self, Cells, column_letters};
+use crate::labels::{Labels, formula_complaint};
 use crate::limits::max_unpacked;
+use crate::names::same_name;
 use crate::number::{is_formula, is_number};
 use crate::{Sheet, Source, Table};
 
@@ -40,7 +38,7 @@ impl Workbook {
     }
 
     pub fn table(&mut self, source: &Source) -> Result<Table> {
-        source.allow_only(&["columns", "except", "labels", "header", "sheet"], "a workbook")?;
+        source.allow_only(&[&grid::OPTIONS[..], &["sheet"]].concat(), "a workbook")?;
         let labels = Labels::new(&source.labels)?;
         let is_data = |cell: &str| {
             is_number(cell) || is_formula(cell) || !cell.is_empty() && labels.get(cell).is_some()
@@ -50,6 +48,22 @@ impl Workbook {
             None => self.only_sheet_with(is_data)?,
         };
         grid::table(self.cells(&name)?, source).map_err(|error| in_sheet(&name, error))
+    }
+
+    /// The name and cells of this sheet, or else of the only one that holds anything. All of them must have a value.
+    pub fn into_sheet(mut self, sheet: Option<&Sheet>) -> Result<(String, Cells)> {
+        let name = match sheet {
+            Some(sheet) => self.name_of(sheet)?,
+            None => self.only_sheet_with(|cell| !cell.is_empty())?,
+        };
+        for row in self.cells(&name)?.rows() {
+            if let Some(column) = row.columns().find(|&column| is_formula(row.get(column))) {
+                let why = formula_complaint(row.get(column));
+                let message = format!("cell {}{}: {why}", column_letters(column), row.line());
+                return Err(in_sheet(&name, DataError::new(message)));
+            }
+        }
+        Ok(self.sheets.remove_entry(&name).expect("the sheet has been read"))
     }
 
     fn visible(&self) -> impl Iterator<Item = &calamine::Sheet> + Clone {

@@ -6,7 +6,7 @@ use calamine::{DataRef, ExcelDateTime, XlsxError, XlsxFormulaMetadata};
 
 use super::{Workbook, damaged};
 use crate::error::{DataError, Result};
-use crate::grid::{Cells, Origin, column_letters};
+use crate::grid::{Cells, Kind, Origin, column_letters};
 use crate::limits::past_unpacked_limit;
 
 impl Workbook {
@@ -19,7 +19,7 @@ impl Workbook {
         let mut cells = Cells::new(Origin::Sheet);
         // The place of the last cell that was not empty, and whether its row is a comment.
         let (mut last, mut in_comment) = ((0, 0), false);
-        let (mut blank_above, mut comment_bytes) = (None, 0);
+        let mut comment_bytes = 0;
         while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
             let (line, column) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
             let formula = cell.formula.as_ref().map(formula_text);
@@ -39,20 +39,16 @@ impl Workbook {
             }
             let starts_row = line > last.0;
             if starts_row {
-                blank_above = if line > last.0 + 1 { Some(line - 1) } else { blank_above };
+                cells.push_blanks(last.0 + 1..line, usize::MAX);
                 in_comment = text.starts_with("# ");
             }
             if !in_comment {
                 if starts_row {
-                    cells.start_row(line, blank_above.take(), column);
+                    cells.start_row(line, column);
                 } else {
-                    (last.1 + 1..column).for_each(|_| cells.push_text(""));
+                    (last.1 + 1..column).for_each(|_| cells.push("", Kind::Bare));
                 }
-                if is_typed {
-                    cells.push_typed(&text)
-                } else {
-                    cells.push_text(&text)
-                }
+                cells.push(&text, if is_typed { Kind::Typed } else { Kind::Quoted });
                 cells.totals.extend(formula.filter(|formula| sums_up(formula, column)).map(|_| line));
             } else if cells.rows().len() == 0 {
                 if starts_row {

@@ -55,7 +55,10 @@ impl Habits {
         let names = ["größe", "€", "c"].map(|name| Column::Name(name.into()));
         let by_name = self.header.then(|| Source { columns: Some(Columns::Many(names.into())), ..all() });
         let whole = Source { except: indexed(0).columns.filter(|_| self.sites), ..all() };
-        [whole].into_iter().chain(by_name).collect()
+        // A few random rows can make the first one look like a header of numbers.
+        let whole = Source { header: (!self.header).then_some(false), ..whole };
+        let sources = [whole].into_iter().chain(by_name);
+        sources.map(|source| if self.empty_rows { skipping(source) } else { source }).collect()
     }
 }
 
@@ -101,6 +104,7 @@ proptest! {
             text += &(row.join(separator) + if trailing { separator } else { "" } + end);
         }
         for source in habits.sources() {
+            let source = Source { encoding: Encoding::for_label(b"latin1").filter(|_| encoding == "windows"), ..source };
             let table = read("a.csv", encoded(&text, encoding), source);
             prop_assert_eq!(table.map(|table| table.array), Ok(matrix(&rows)), "{}", text);
         }

@@ -57,8 +57,8 @@ fn a_workbook_cannot_blow_up() {
     assert_cheap("a.xlsx", workbook(&repeated), all(), "limit of 64 MiB", 3 * 64);
 
     let far = workbook("x|y\n1|2\n<c r=\"XFD1048576\"><v>3</v>");
-    assert_cheap("a.xlsx", &far, all(), "reaches as far as cell XFD1048576", 2);
-    assert_cheap("a.xlsx", &far, named("y"), "reaches as far as cell XFD1048576", 2);
+    assert_cheap("a.xlsx", &far, skipping(all()), "reaches as far as cell XFD1048576", 2);
+    assert_cheap("a.xlsx", &far, skipping(named("y")), "reaches as far as cell XFD1048576", 2);
     let tall = workbook(&("1\n".repeat(4000) + "<c r=\"XFD4001\"><v>3</v>"));
     assert_cheap("a.xlsx", tall, all(), "limit of 50000000 entries", 2);
 }

@@ -1,17 +1,21 @@
 //! Tests of the public interface, on files written to a temporary folder.
 
 mod arrays;
+mod doubts;
 mod draws;
 mod formats;
 mod habits;
 mod limits;
 mod mutations;
+mod packed;
 mod tables;
 mod text;
 mod workbooks;
 
 use proptest::test_runner::{Config, RngSeed};
-use proxmesh_data::{Array, Column, Columns, DataError, Reader, Shape, Source, Table};
+use proxmesh_data::{
+    Array, Column, Columns, DataError, EmptyRows, Encoding, Mark, Reader, Shape, Source, Table,
+};
 
 /// Reads `content` as a file of this name.
 fn read(name: &str, content: impl AsRef<[u8]>, source: Source) -> Result<Table, DataError> {
@@ -44,6 +48,10 @@ fn named(name: &str) -> Source {
 
 fn indexed(index: usize) -> Source {
     Source { columns: Some(Columns::One(Column::Index(index))), ..all() }
+}
+
+fn skipping(source: Source) -> Source {
+    Source { empty_rows: Some(EmptyRows::Skip), ..source }
 }
 
 fn labelled(source: Source, labels: &[(&str, f64)]) -> Source {

@@ -6,7 +6,9 @@ use proptest::sample::{Index, select};
 use crate::workbooks::{parts, rows, zipped};
 use crate::*;
 
-const TEXTS: [&str; 10] = [
+const TEXTS: [&str; 12] = [
+    "\"a\" \"b\"\n\"1\" 2 3\n\"2\" 4 5\n",
+    "0,1,2\n,,\n3.5,4,5\n",
     "Title\n\na,b,c\n1,2.5,\"3\"\n4,5,6\n",
     "sep=;\n;a;b\nx;1,5;1.234\ny;2;#N/A\nTotal;3;4\n",
     "# a b\n1 2\n3\t4\n",
@@ -54,6 +56,9 @@ fn assert_refused_or_sound(bytes: Vec<u8>) {
         labelled(all(), &[("", 0.0), ("M", 1.0)]),
         Source { except: indexed(0).columns, ..all() },
         Source { key: Some("a".into()), ..all() },
+        Source { row_names: true, decimal: Some(Mark::Comma), ..all() },
+        Source { empty_rows: Some(EmptyRows::Keep), ..labelled(all(), &[("", 0.0)]) },
+        Source { separator: Some(' '), ..skipping(all()) },
         Source { header: Some(true), ..all() },
         Source { header: Some(false), ..all() },
     ] {

@@ -22,7 +22,7 @@ fn saved_forms_give_the_clean_result() {
         "1.5,\t-2\n1234.5,\t4\n",
         "sep=|\nx|y\n1.5|-2\n1'234.5|4\n",
         "\"x\", \"y\"\n\"1.5\", \"-2\"\n\"1,234.5\", \"4\"\n",
-        "x,y\n1.5,-2,\n\n,,\n1234.5,4,\n,,\n",
+        "x,y\n1.5,-2,\n\n1234.5,4,\n,,\n",
         "My report\nx,y\n1.5,-2\n1234.5,4\n",
         "My report,\n,\nx,y\n1.5,-2\n1234.5,4\n",
         "Prices, Denmark\n\nx,y\n1.5,-2\n1234.5,4\n",
@@ -121,7 +121,7 @@ fn a_doubtful_header_is_asked_about() {
     assert_eq!(csv("2020,2021\n3,4\n", named("2021")), Ok(vector(&[4.0])));
     assert_eq!(csv("0,1\n0.5,1.5\n", with_header(true)), Ok(matrix(&[[0.5, 1.5]])));
     assert_eq!(csv("0,1\n0.5,1.5\n", with_header(false)), Ok(matrix(&[[0.0, 1.0], [0.5, 1.5]])));
-    assert_eq!(csv("0,1\n1,0\n", all()), Ok(matrix(&[[0.0, 1.0], [1.0, 0.0]])));
+    assert_eq!(csv("0 1\n1 0\n", all()), Ok(matrix(&[[0.0, 1.0], [1.0, 0.0]])));
     assert_refused(csv("a,b\n1,2\n", with_header(false)), Some(1), "not a number");
     assert_refused(csv(",a\n0,5\n1,6\n", all()), None, "row numbers");
     assert_eq!(csv("Title\nprice\n1\n2\n", named("price")), Ok(vector(&[1.0, 2.0])));
@@ -131,15 +131,15 @@ fn a_doubtful_header_is_asked_about() {
 #[test]
 fn a_doubtful_number_is_settled_by_the_others_or_asked_about() {
     for (text, value) in [
-        ("1,234;2,5\n", 1.234),
-        ("1,234;2.5\n", 1234.0),
-        ("1.234;2,5\n", 1234.0),
-        ("1.234;2.5\n", 1.234),
-        ("1.234\t2\n", 1.234),
-        ("1,2340;2\n", 1.234),
-        ("\"1,234\",2.5\n", 1234.0),
+        ("1,234;2,5\n", [1.234, 2.5]),
+        ("1,234;2.5\n", [1234.0, 2.5]),
+        ("1.234;2,5\n", [1234.0, 2.5]),
+        ("1.234;2.5\n", [1.234, 2.5]),
+        ("1.234\t2\n", [1.234, 2.0]),
+        ("1,2340;2\n", [1.234, 2.0]),
+        ("\"1,234\",2.5\n", [1234.0, 2.5]),
     ] {
-        assert_eq!(csv(text, indexed(0)), Ok(vector(&[value])), "{text}");
+        assert_eq!(csv(text, all()), Ok(matrix(&[value])), "{text}");
     }
     for text in ["1,234;2\n", "1.234;2\n", "\"1,234\",2\n", "1,234;2.5;2,5\n", "1.234,\"3,4\"\n"] {
         assert_refused(csv(text, indexed(0)), Some(1), "could be");
@@ -149,5 +149,5 @@ fn a_doubtful_number_is_settled_by_the_others_or_asked_about() {
     }
     assert_eq!(csv("price\n1,5\n2\n", named("price")), Ok(vector(&[1.5, 2.0])));
     assert_eq!(csv("sep=;\nprice\n1,5\n2\n", all()), Ok(vector(&[1.5, 2.0])));
-    assert_eq!(csv("sep=,\nTitle\n1,5\n", all()), Ok(matrix(&[[1.0, 5.0]])));
+    assert_eq!(csv("sep=,\nA title\n1,5\n", all()), Ok(matrix(&[[1.0, 5.0]])));
 }

@@ -71,7 +71,7 @@ fn sheet(text: &str, source: Source) -> Result<Array, DataError> {
 fn a_table_may_stand_anywhere_below_a_title() {
     for text in [
         "x|y\n1.5|-2\n1234.5|4",
-        "1.5|-2\n\n1234.5|4",
+        "1.5|-2\n1234.5|4",
         "\n\n||X |Y\n||1.5|-2\n||1234.5|4",
         "Report\n\n||x|y\n||1.5|-2\n||1234.5|4",
         "Report\n||1.5|-2\n||1234.5|4",
@@ -124,8 +124,8 @@ fn a_cell_without_a_number_is_named_as_the_spreadsheet_shows_it() {
     }
     let wide = "|".repeat(27);
     assert_refused(sheet(&format!("{wide}<c ><f>1</f>\n{wide}2"), all()), None, "cell AB1: the formula");
-    assert_refused(sheet("x\n1\n\n2", all()), None, "row 3: in a table of one column");
-    assert_refused(sheet("x\n\n1\n2", all()), None, "row 2: in a table of one column");
+    assert_refused(sheet("x\n1\n\n2", all()), None, "row 3: this empty row");
+    assert_refused(sheet("x\n\n1\n2", all()), None, "row 2: this empty row");
 }
 
 #[test]

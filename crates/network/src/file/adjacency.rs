@@ -1,10 +1,12 @@
 //! Adjacency matrices, with or without names, and adjacency lists.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+use proxmesh_data::{composed, folded};
 
 use super::builder::Builder;
-use super::rows::{Row, name, number};
-use super::{GraphFile, ParseError, quoted};
+use super::rows::{self, Row, name, number};
+use super::{GraphFile, GraphOptions, ParseError, quoted};
 
 /// A table that has the shape of an adjacency matrix. Any entry but 0 is an edge.
 pub(super) struct Matrix<'a> {
@@ -117,7 +119,7 @@ fn matched<'a>(across: &[&str], body: &'a [Row<'a>]) -> Result<Vec<usize>, &'a R
         let mut columns: HashMap<String, usize> = across.iter().map(|cell| key(cell)).zip(0..).collect();
         body.iter().map(|row| columns.remove(&key(row.cells[0])).ok_or(row)).collect::<Result<_, _>>()
     };
-    by(|cell| name(cell).into_owned()).or_else(|_| by(|cell| name(cell).to_lowercase()))
+    by(|cell| composed(&name(cell)).into_owned()).or_else(|_| by(|cell| folded(&name(cell)).collect()))
 }
 
 /// Whether the first row, less its corner if it has one, and the first column are names.
@@ -164,7 +166,17 @@ pub(super) fn from_entries(
 }
 
 /// Each row is a node and then its neighbours.
-pub(super) fn parse_list(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
+pub(super) fn parse_list(text: &str, options: &GraphOptions) -> Result<GraphFile, ParseError> {
+    if let Some(index) =
+        text.lines().position(|line| !line.starts_with('#') && line.contains(" {") && line.ends_with('}'))
+    {
+        return Err(ParseError::not_read(index + 1, "NetworkX's multiline adjacency list"));
+    }
+    let (table, one_way) = (rows::split(text, options.separator)?, options.directed);
+    let rows = &rows::read(&table)?;
+    if text.lines().nth(1).is_some_and(|line| line.starts_with("# GMT ")) {
+        check_names_are_whole(rows)?;
+    }
     let mut builder = Builder::new(one_way);
     for row in rows {
         let node = builder.node(&name(row.cells[0]), row.line)?;
@@ -174,4 +186,19 @@ pub(super) fn parse_list(rows: &[Row], one_way: bool) -> Result<GraphFile, Parse
         }
     }
     builder.finish_typed(rows)
+}
+
+/// NetworkX, known by its time stamp, gives each node one row. It does not quote a name that has spaces, whose
+/// words would pass for nodes.
+fn check_names_are_whole(rows: &[Row]) -> Result<(), ParseError> {
+    let mut nodes = HashSet::new();
+    let repeated = rows.iter().find(|row| !nodes.insert(row.cells[0])).map(|row| (row, row.cells[0]));
+    let unknown =
+        || rows.iter().find_map(|row| Some((row, row.filled().find(|cell| !nodes.contains(cell))?)));
+    let Some((row, word)) = repeated.or_else(unknown) else { return Ok(()) };
+    Err(row.error(format!(
+        "{} does not start exactly one row, so it may be part of a name with spaces; save the list with \
+         `delimiter=\",\"`, or give each node one row",
+        quoted(word)
+    )))
 }

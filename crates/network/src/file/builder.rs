@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use proxmesh_data::{composed, folded};
+
 use super::rows::Row;
 use super::{GraphFile, ParseError, quoted};
 use crate::directed::sorted;
@@ -16,6 +18,7 @@ pub(super) struct Builder {
     /// The graph is read as directed.
     pub(super) one_way: bool,
     names: Vec<String>,
+    /// By the name with composed accents. `names` keeps the spelling that came first.
     indices: HashMap<String, usize>,
     edges: Vec<(usize, usize)>,
     /// The edges that go one way only, with their lines.
@@ -29,23 +32,30 @@ impl Builder {
 
     /// The index of the node, which is added if it is new.
     pub(super) fn node(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
-        if let Some(&index) = self.indices.get(name) {
+        if let Some(index) = self.index(name) {
             return Ok(index);
         }
         if name.is_empty() {
             return Err(ParseError::new(line, "a node has an empty name"));
         }
+        if name.contains(char::REPLACEMENT_CHARACTER) {
+            let remedy = "name the file's encoding, as with `encoding = \"windows-1252\"`";
+            return Err(ParseError::new(
+                line,
+                format!("the node {} is not in UTF-8; {remedy}", quoted(name)),
+            ));
+        }
         if self.names.len() == MAX_AGENTS {
             return Err(ParseError::new(line, format!("the graph has more than {MAX_AGENTS} nodes")));
         }
-        self.indices.insert(name.to_owned(), self.names.len());
+        self.indices.insert(composed(name).into_owned(), self.names.len());
         self.names.push(name.to_owned());
         Ok(self.names.len() - 1)
     }
 
     /// Adds a node, in a format that lists each one once.
     pub(super) fn declare(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
-        if self.indices.contains_key(name) {
+        if self.index(name).is_some() {
             return Err(ParseError::new(line, format!("the node {} is declared twice", quoted(name))));
         }
         self.node(name, line)
@@ -54,7 +64,11 @@ impl Builder {
     /// The index of a node that must be there already.
     pub(super) fn declared(&self, name: &str, line: usize) -> Result<usize, ParseError> {
         let unknown = || ParseError::new(line, format!("the node {} is not declared", quoted(name)));
-        self.indices.get(name).copied().ok_or_else(unknown)
+        self.index(name).ok_or_else(unknown)
+    }
+
+    fn index(&self, name: &str) -> Option<usize> {
+        self.indices.get(&*composed(name)).copied()
     }
 
     pub(super) fn check_room(&self, edges: usize, line: usize) -> Result<(), ParseError> {
@@ -86,16 +100,25 @@ impl Builder {
     pub(super) fn finish_typed(self, rows: &[Row]) -> Result<GraphFile, ParseError> {
         let mut spellings = HashMap::new();
         for name in self.names.iter().filter(|name| name.contains(char::is_alphabetic)) {
-            if let Some(first) = spellings.insert(name.to_lowercase(), name) {
+            if let Some(first) = spellings.insert(String::from_iter(folded(name)), name) {
                 let line =
                     rows.iter().find(|row| row.cells.contains(&name.as_str())).map_or(1, |row| row.line);
                 let (first, name) = (quoted(first), quoted(name));
                 let message = format!(
-                    "the nodes {first} and {name} differ only in letter case; spell them alike, or rename one"
+                    "the nodes {first} and {name} differ only in letter case, spacing or Unicode spelling; \
+                     spell them alike, or rename one"
                 );
                 return Err(ParseError::new(line, message));
             }
         }
+        self.finish()
+    }
+
+    /// Calls the nodes by other names than the ids by which edges know them. Each has its line.
+    pub(super) fn finish_renamed(mut self, names: &[(&str, usize)]) -> Result<GraphFile, ParseError> {
+        let mut renamed = Self::default();
+        names.iter().try_for_each(|&(name, line)| renamed.declare(name, line).map(drop))?;
+        self.names = renamed.names;
         self.finish()
     }
 

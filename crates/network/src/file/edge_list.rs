@@ -2,33 +2,23 @@
 
 use std::collections::BTreeSet;
 
+use proxmesh_data::is_missing;
+
 use super::builder::Builder;
+use super::ends::Ends;
 use super::rows::{Row, name, number};
-use super::{GraphFile, ParseError, quoted};
+use super::{GraphFile, GraphOptions, ParseError, quoted};
 
-/// What headers call the two ends, in lower case and without punctuation.
-const HEADERS: [[&str; 2]; 14] = [
-    ["source", "target"],
-    ["source", "destination"],
-    ["src", "dst"],
-    ["src", "dest"],
-    ["from", "to"],
-    ["fromnodeid", "tonodeid"],
-    ["node1", "node2"],
-    ["nodea", "nodeb"],
-    ["agent1", "agent2"],
-    ["id1", "id2"],
-    ["tail", "head"],
-    ["start", "end"],
-    ["u", "v"],
-    ["i", "j"],
-];
-
-pub(super) fn parse(rows: &[Row], one_way: bool) -> Result<GraphFile, ParseError> {
-    let mut builder = Builder::new(one_way);
-    if let Some(columns) = header(rows) {
-        check_no_missing_node(&rows[1..], columns)?;
-        read_columns(&mut builder, &rows[0], &rows[1..], columns)?;
+pub(super) fn parse(
+    rows: &[Row],
+    options: &GraphOptions,
+    is_edge_list: bool,
+) -> Result<GraphFile, ParseError> {
+    let mut builder = Builder::new(options.directed);
+    if let Some(Ends { columns, has_header }) = Ends::find(rows, options, is_edge_list)? {
+        let (header, body) = rows.split_at(usize::from(has_header));
+        check_no_missing_node(body, columns)?;
+        read_columns(&mut builder, header.first(), body, columns)?;
     } else {
         check_no_missing_node(rows, [0, 1])?;
         read_plain(&mut builder, rows)?;
@@ -49,53 +39,18 @@ pub(super) fn is_plausible(rows: &[Row]) -> bool {
     })
 }
 
-/// The columns that the first row names as the two ends, if it does and those words are not nodes.
-pub(super) fn named_columns(rows: &[Row]) -> Option<[usize; 2]> {
-    let (first, rest) = rows.split_first()?;
-    let word = |cell: &&str| cell.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
-    let words: Vec<String> = first.cells.iter().map(word).collect();
-    let column = |name| words.iter().position(|word| word == name);
-    let columns = HEADERS.iter().find_map(|&[from, to]| Some([column(from)?, column(to)?]))?;
-    let recurs = |&column: &usize| rest.iter().any(|row| row.cells.contains(&first.cells[column]));
-    // On its own, `u v` is an edge.
-    (!rest.is_empty() && !columns.iter().any(recurs)).then_some(columns)
-}
-
-/// The columns of the two ends, if the first row is a header: it has known words, a blank above the index that pandas
-/// and R write, or text above numbers.
-fn header(rows: &[Row]) -> Option<[usize; 2]> {
-    let is_numeric =
-        |row: &Row, column: usize| row.cells.get(column).is_some_and(|cell| number(cell).is_some());
-    let text_above_numbers = |column| {
-        rows.len() > 1
-            && rows[0].cells.len() > column
-            && !is_numeric(&rows[0], column)
-            && rows[1..].iter().all(|row| is_numeric(row, column))
-    };
-    let (first, rest) = rows.split_first()?;
-    let is_node = |cell| number(cell).is_some() || rest.iter().any(|row| row.cells.contains(&cell));
-    let is_header = || {
-        (text_above_numbers(0) && text_above_numbers(1))
-            || (text_above_numbers(2) && !first.cells[..2].iter().any(|&cell| is_node(cell)))
-    };
-    named_columns(rows).or_else(|| match first.cells[..] {
-        ["", _, _] | ["", _, _, _] if text_above_numbers(0) => Some([1, 2]),
-        [_, _] | [_, _, _] if is_header() => Some([0, 1]),
-        _ => None,
-    })
-}
-
 fn read_columns(
     builder: &mut Builder,
-    header: &Row,
+    header: Option<&Row>,
     rows: &[Row],
     ends: [usize; 2],
 ) -> Result<(), ParseError> {
     // Gephi marks one-way edges in this column.
-    let kind = header.cells.iter().position(|cell| cell.eq_ignore_ascii_case("type"));
+    let kind =
+        header.and_then(|header| header.cells.iter().position(|cell| cell.eq_ignore_ascii_case("type")));
     for row in rows {
         let cell = |column: usize| row.cells.get(column).copied();
-        if row.cells.len() > header.cells.len().max(3) {
+        if let Some(header) = header.filter(|header| row.cells.len() > header.cells.len().max(3)) {
             let (own, named) = (row.cells.len(), header.cells.len());
             return Err(row.error(format!("this row has {own} cells, but the header has {named}")));
         }
@@ -119,7 +74,7 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
             [_, _, weight] if number(weight).is_none() => {
                 return refuse(format!(
                     "expected two nodes and a weight, but {} is not a number; \
-                     put names that have spaces in double quotes",
+                     put names that have spaces in double quotes, or say which columns hold the nodes with `columns`",
                     quoted(weight)
                 ));
             }
@@ -130,7 +85,7 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
             cells => {
                 return refuse(format!(
                     "this row has {} cells, but an edge is two nodes and at most a weight; an adjacency matrix \
-                     must be square and in a .csv file, and more columns need a header with `source` and `target`",
+                     must be square and in a .csv file, and among more columns, `columns` must name the source and the target",
                     cells.len()
                 ));
             }
@@ -141,9 +96,6 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
 
 /// An empty cell would lose an edge. Among numbered nodes, `NaN` or `NA` is a gap too, and would become an agent.
 fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseError> {
-    let is_missing = |cell: &str| {
-        ["nan", "na", "n/a", "null", "-", "?"].iter().any(|word| cell.eq_ignore_ascii_case(word))
-    };
     let nodes = rows.iter().flat_map(|row| ends.map(|end| Some((row.line, row.cells.get(end)?)))).flatten();
     if let Some((line, _)) = nodes.clone().find(|(_, cell)| cell.is_empty()) {
         return Err(ParseError::new(line, "a node of this edge is missing; fill it in, or delete the row"));

@@ -3,9 +3,9 @@
 use roxmltree::{Document, Node, ParsingOptions};
 
 use super::builder::Builder;
-use super::{GraphFile, ParseError, quoted};
+use super::{GraphFile, GraphOptions, ParseError, quoted};
 
-pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, options: &GraphOptions) -> Result<GraphFile, ParseError> {
     let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
     let line_at = |offset: usize| 1 + line_ends.partition_point(|&end| end < offset);
     // A plain DOCTYPE is harmless, but entities can make a small file expand into a huge one.
@@ -13,8 +13,8 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         let message = "XML entity definitions are not read; write their text where it is used";
         return Err(ParseError::new(line_at(offset), message));
     }
-    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-    let document = Document::parse_with_options(text, options).map_err(|error| {
+    let parsing = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+    let document = Document::parse_with_options(text, parsing).map_err(|error| {
         let line = match error {
             roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream => {
                 text.lines().count()
@@ -26,6 +26,12 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
     let line = |element: Node| line_at(element.range().start);
 
     let root = document.root_element();
+    if is(root, "gexf") {
+        return Err(ParseError::not_read(line(root), "a GEXF graph"));
+    }
+    if root.tag_name().namespace().is_some_and(|namespace| namespace.contains("sndlib")) {
+        return Err(ParseError::not_read(line(root), "a network in SNDlib's XML format"));
+    }
     if !is(root, "graphml") {
         let message = format!("expected GraphML, but the root element is {}", quoted(root.tag_name().name()));
         return Err(ParseError::new(line(root), message));
@@ -41,7 +47,7 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         return Err(ParseError::new(line(hyperedge), "a link joins two agents, so hyperedges are not read"));
     }
 
-    let mut builder = Builder::new(one_way);
+    let mut builder = Builder::new(options.directed);
     for node in parts("node") {
         builder.declare(required(node, "id", line(node))?, line(node))?;
     }
@@ -54,7 +60,17 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         };
         builder.edge((end("source")?, end("target")?), directed, line)?;
     }
-    builder.finish()
+    let Some(attribute) = options.names.as_deref().filter(|&name| name != "id") else {
+        return builder.finish();
+    };
+    let keys = root.children().filter(|&key| is(key, "key") && key.attribute("attr.name") == Some(attribute));
+    let keys = Vec::from_iter(keys.filter_map(|key| key.attribute("id")));
+    let names = parts("node").map(|node| {
+        let data = node.children().find(|data| data.attribute("key").is_some_and(|key| keys.contains(&key)));
+        let missing = || ParseError::new(line(node), format!("this node has no {}", quoted(attribute)));
+        Ok((data.and_then(|data| data.text()).ok_or_else(missing)?.trim(), line(node)))
+    });
+    builder.finish_renamed(&names.collect::<Result<Vec<_>, _>>()?)
 }
 
 fn is(element: Node, name: &str) -> bool {

@@ -1,23 +1,42 @@
-//! Graph files. Only nodes and edges are read; weights, labels and other attributes are skipped.
+//! Graph files. Only nodes and edges are read; weights and other attributes are skipped.
 
 mod adjacency;
 mod builder;
 mod dot;
 mod edge_list;
+mod ends;
 mod gml;
 mod graphml;
 mod rows;
 mod scanner;
 mod table;
 
+use proxmesh_data::{Column, TextTable};
+
 /// The nodes and edges of a graph, as a file gives them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GraphFile {
-    /// The node ids: in numeric order if all are integers, else in order of first appearance.
+    /// The nodes: in numeric order if all are integers, else in order of first appearance.
     pub names: Vec<String>,
     /// Indices into `names`: each edge once, in ascending order, without self-loops. It is (lower, higher), or
     /// (from, to) if read as directed.
     pub edges: Vec<(usize, usize)>,
+}
+
+/// How to read a file. An option that does not apply to its format is refused.
+#[derive(Clone, Debug, Default)]
+pub struct GraphOptions {
+    /// Keeps directions. The rows of a list or matrix lead from their first node; an edge that the file marks as
+    /// undirected goes both ways. Otherwise a directed graph is read only if every edge has its reverse.
+    pub directed: bool,
+    /// The columns of an edge list that hold the two ends.
+    pub columns: Option<[Column; 2]>,
+    /// Whether an edge list has a header. By default it is detected.
+    pub header: Option<bool>,
+    /// What stands between a table's cells. By default it is detected.
+    pub separator: Option<char>,
+    /// The attribute that names the nodes in GML and GraphML.
+    pub names: Option<String>,
 }
 
 /// What is wrong with a graph file, and where.
@@ -33,15 +52,28 @@ impl GraphFile {
     /// Reads an edge list, an adjacency matrix or list, GraphML, GML or DOT.
     ///
     /// The file name's extension picks the format; one that does not, such as `txt` or none, leaves it to
-    /// the content. A directed graph is read only if every edge has its reverse.
-    pub fn parse(text: &str, extension: &str) -> Result<Self, ParseError> {
-        Self::read(text, extension, false)
+    /// the content.
+    pub fn parse(text: &str, extension: &str, options: &GraphOptions) -> Result<Self, ParseError> {
+        let extension = extension.to_ascii_lowercase();
+        let format = match extension.as_str() {
+            known @ ("graphml" | "gml" | "dot" | "gv" | "edges" | "edgelist" | "adjlist" | "csv" | "tsv") => {
+                known
+            }
+            _ => format_by_content(text)?,
+        };
+        match format {
+            "graphml" => graphml::parse(text, options.only(&["names"], "GraphML")?),
+            "gml" => gml::parse(text, options.only(&["names"], "GML")?),
+            "dot" | "gv" => dot::parse(text, options.only(&[], "DOT")?.directed),
+            "adjlist" => adjacency::parse_list(text, options.only(&["separator"], "an adjacency list")?),
+            "edges" | "edgelist" => table::parse(&rows::split(text, options.separator)?, options, true),
+            _ => Self::from_table(&rows::split(text, options.separator)?, options),
+        }
     }
 
-    /// As [`parse`](Self::parse), but keeps directions. The rows of a list or matrix lead from their first node;
-    /// an edge that the file marks as undirected goes both ways.
-    pub fn parse_directed(text: &str, extension: &str) -> Result<Self, ParseError> {
-        Self::read(text, extension, true)
+    /// From an edge list or an adjacency matrix that is in cells already, as in a sheet.
+    pub fn from_table(table: &TextTable, options: &GraphOptions) -> Result<Self, ParseError> {
+        table::parse(table, options, false)
     }
 
     /// From the (row, column, value) of an adjacency matrix, whose nodes are numbered from 0.
@@ -52,44 +84,50 @@ impl GraphFile {
     ) -> Result<Self, String> {
         adjacency::from_entries(nodes, entries, one_way).map_err(|error| error.message)
     }
+}
 
-    fn read(text: &str, extension: &str, one_way: bool) -> Result<Self, ParseError> {
-        let text = text.trim_start_matches('\u{feff}');
-        match extension.trim_start_matches('.').to_ascii_lowercase().as_str() {
-            "graphml" => graphml::parse(text, one_way),
-            "gml" => gml::parse(text, one_way),
-            "dot" | "gv" => dot::parse(text, one_way),
-            "edges" | "edgelist" => table::parse_list(text, one_way),
-            "adjlist" => adjacency::parse_list(&rows::read(text)?, one_way),
-            "csv" | "tsv" => table::parse(text, one_way),
-            _ => parse_by_content(text, one_way),
-        }
+/// As an extension.
+fn format_by_content(text: &str) -> Result<&'static str, ParseError> {
+    let start = text.trim_start();
+    if start.starts_with('<') {
+        Ok("graphml")
+    } else if dot::recognises(text) {
+        Ok("dot")
+    } else if gml::recognises(text) {
+        Ok("gml")
+    } else if start.starts_with(['{', '[']) {
+        Err(ParseError::not_read(1, "JSON"))
+    } else {
+        Ok("csv")
     }
 }
 
-fn parse_by_content(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
-    let starts_with = |prefix: &str| {
-        text.trim_start().get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
-    };
-    if starts_with("<") {
-        graphml::parse(text, one_way)
-    } else if dot::recognises(text) {
-        dot::parse(text, one_way)
-    } else if gml::recognises(text) {
-        gml::parse(text, one_way)
-    } else if starts_with("%%MatrixMarket") {
-        Err(ParseError::new(1, "give a Matrix Market file the extension .mtx"))
-    } else if ["{", "[", "*Vertices", "*Network"].into_iter().any(starts_with) {
-        let known = "an edge list, an adjacency matrix, GraphML, GML or DOT";
-        Err(ParseError::new(1, format!("this format is not read; save the graph as {known}")))
-    } else {
-        table::parse(text, one_way)
+impl GraphOptions {
+    /// Refuses the first option that is set but is not among those that `format` takes.
+    pub fn only(&self, allowed: &[&str], format: &str) -> Result<&Self, ParseError> {
+        let options = [
+            ("columns", self.columns.is_some()),
+            ("header", self.header.is_some()),
+            ("separator", self.separator.is_some()),
+            ("names", self.names.is_some()),
+        ];
+        match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
+            Some((name, _)) => {
+                Err(ParseError::new(1, format!("`{name}` does not apply to {format}; remove it")))
+            }
+            None => Ok(self),
+        }
     }
 }
 
 impl ParseError {
     fn new(line: usize, message: impl Into<String>) -> Self {
         Self { line, message: message.into() }
+    }
+
+    fn not_read(line: usize, format: &str) -> Self {
+        let remedy = "save the graph as an edge list or as GraphML";
+        Self::new(line, format!("this is {format}, and that format is not read; {remedy}"))
     }
 }
 

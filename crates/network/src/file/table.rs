@@ -2,21 +2,28 @@
 
 use std::collections::HashSet;
 
+use proxmesh_data::TextTable;
+
 use super::adjacency::{Matrix, weight};
 use super::rows::{self, Row, number, used_columns};
-use super::{GraphFile, ParseError, edge_list};
+use super::{GraphFile, GraphOptions, ParseError, edge_list, ends};
 
 /// The most rows of title and header.
 const MAX_HEADING: usize = 10;
 
-pub(super) fn parse_list(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
-    edge_list::parse(&table(text)?, one_way)
-}
-
-pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
-    let rows = table(text)?;
-    let list = || edge_list::parse(&rows, one_way);
-    let Some(matrix) = Matrix::find(&rows).filter(|_| edge_list::named_columns(&rows).is_none()) else {
+/// If the file's name says that it `is_edge_list`, it is no matrix, and a third column without a name holds weights.
+pub(super) fn parse(
+    table: &TextTable,
+    options: &GraphOptions,
+    is_edge_list: bool,
+) -> Result<GraphFile, ParseError> {
+    let one_way = options.only(&["columns", "header", "separator"], "a table")?.directed;
+    let rows = trimmed(rows::read(table)?, options)?;
+    let list = || edge_list::parse(&rows, options, is_edge_list);
+    if is_edge_list || options.columns.is_some() || options.header.is_some() {
+        return list();
+    }
+    let Some(matrix) = Matrix::find(&rows).filter(|_| ends::named_columns(&rows).is_none()) else {
         return check_not_ragged_matrix(&rows).and_then(|()| list());
     };
     // A table of two or three columns can have the shape of both, so its entries must tell.
@@ -25,8 +32,8 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
         Ok(list) if !matrix.is_plausible() => Ok(list),
         Ok(list) if edge_list::is_plausible(&rows) && matrix.parse(one_way).as_ref() != Ok(&list) => {
             Err(rows[0].error(
-                "this table could be an edge list or an adjacency matrix; give an edge list the header \
-                 `source,target`, or a matrix the names of its rows and columns",
+                "this table could be an edge list or an adjacency matrix; set `columns = [0, 1]` for an edge list, \
+                 or give a matrix the names of its rows and columns",
             ))
         }
         Err(error) if !matrix.is_plausible() && rows.iter().all(|row| row.cells.len() <= 3) => Err(error),
@@ -35,9 +42,9 @@ pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> 
 }
 
 /// The rows from the header on, without the columns that are empty throughout.
-fn table(text: &str) -> Result<Vec<Row<'_>>, ParseError> {
-    let mut rows = rows::read(text)?;
-    rows.drain(..title(&rows)?);
+fn trimmed<'a>(mut rows: Vec<Row<'a>>, options: &GraphOptions) -> Result<Vec<Row<'a>>, ParseError> {
+    let named = rows.iter().take(MAX_HEADING).position(|row| ends::is_named_by(row, options));
+    rows.drain(..named.map_or_else(|| title(&rows), Ok)?);
     let used = used_columns(&rows);
     for row in &mut rows {
         let mut used = used.iter();
@@ -51,7 +58,7 @@ fn table(text: &str) -> Result<Vec<Row<'_>>, ParseError> {
 fn title(rows: &[Row]) -> Result<usize, ParseError> {
     let foreign = foreign_rows(rows);
     let mut starts = 0..rows.len().min(MAX_HEADING);
-    if let Some(header) = starts.find(|&start| edge_list::named_columns(&rows[start..]).is_some()) {
+    if let Some(header) = starts.find(|&start| ends::named_columns(&rows[start..]).is_some()) {
         let is_new = |cell| !rows[..header].iter().any(|row| row.cells.contains(&cell));
         if header <= foreign {
             return Ok(header);
@@ -90,12 +97,11 @@ fn foreign_rows(rows: &[Row]) -> usize {
 /// Points at the row that spoils a matrix, which the edge list's complaint about the first row would not.
 fn check_not_ragged_matrix(rows: &[Row]) -> Result<(), ParseError> {
     let Some(width) = rows.first().map(|row| row.cells.len()) else { return Ok(()) };
-    let is_meant_as_matrix = width > 3 && edge_list::named_columns(rows).is_none();
+    let is_meant_as_matrix = width > 3 && ends::named_columns(rows).is_none();
     match rows.iter().find(|row| row.cells.len() != width) {
-        Some(row) if is_meant_as_matrix => Err(row.error(format!(
-            "this row has {} cells, but the matrix's first row has {width}",
-            row.cells.len()
-        ))),
+        Some(row) if is_meant_as_matrix => {
+            Err(row.error(format!("this row has {} cells, but the first row has {width}", row.cells.len())))
+        }
         _ => Ok(()),
     }
 }

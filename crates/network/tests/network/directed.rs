@@ -2,7 +2,9 @@
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proxmesh_network::{Digraph, GraphFile, Network, NetworkError, Schedule, Stochastic, Weight};
+use proxmesh_network::{
+    Digraph, GraphFile, GraphOptions, Network, NetworkError, Schedule, Stochastic, Weight,
+};
 
 use crate::dense::{Matrix, weights};
 use crate::{assert_near, seeded};
@@ -164,7 +166,9 @@ fn files_keep_their_directions() {
         (gml, "gml"),
     ] {
         assert_eq!(
-            GraphFile::parse_directed(text, extension).unwrap().edges,
+            GraphFile::parse(text, extension, &GraphOptions { directed: true, ..GraphOptions::default() })
+                .unwrap()
+                .edges,
             [(0, 1), (1, 0), (2, 0)],
             "{text}"
         );

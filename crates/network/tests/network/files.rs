@@ -1,14 +1,19 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
-use proxmesh_network::{Graph, GraphFile};
+use proxmesh_data::Column;
+use proxmesh_network::{Graph, GraphFile, GraphOptions};
 
 use crate::fuzzed::read_in_every_format;
 use crate::seeded;
 
 /// The file as `names: edges`, or as its error.
 fn read(text: &str, extension: &str) -> String {
-    match GraphFile::parse(text, extension) {
+    read_with(text, extension, &GraphOptions::default())
+}
+
+fn read_with(text: &str, extension: &str, options: &GraphOptions) -> String {
+    match GraphFile::parse(text, extension, options) {
         Ok(GraphFile { names, edges }) => {
             let edges: Vec<_> = edges.iter().map(|&(i, j)| format!("{}-{}", names[i], names[j])).collect();
             format!("{}: {}", names.join("|"), edges.join(" "))
@@ -26,7 +31,7 @@ fn assert_reads(text: &str, extension: &str, expected: &str) {
 
 #[track_caller]
 fn assert_refused(text: &str, extension: &str, line: usize, cause: &str) {
-    let error = GraphFile::parse(text, extension).unwrap_err();
+    let error = GraphFile::parse(text, extension, &GraphOptions::default()).unwrap_err();
     assert!(error.line == line && error.message.contains(cause), "{error}");
 }
 
@@ -35,8 +40,7 @@ fn edge_lists_come_in_many_styles() {
     for text in [
         "0 1\n1 2\n",
         "0,1\n1,2",
-        "\u{feff}0, 1\r\n1, 2\r\n",
-        "0 1\r1 2\r",
+        "0, 1\n1, 2\n",
         "# comment, with a comma\n% another\n\n0\t1 # here too\n  2   1\n",
         "0 1 {}\n1 2 {'weight': 2.5, 'colour': '#f00'}\n",
         "0,1,{}\n1,2,{'a': 1, 'b': 2}\n",
@@ -152,8 +156,84 @@ fn bad_tables_are_refused_by_line() {
     let misspelt = ",0,1,2,3\n0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n4,0,0,1,0\n";
     assert_refused(misspelt, "csv", 5, "the row `4` has no column of its own in line 1");
     assert_refused("a,b\n\"c,d\n", "csv", 2, "quote");
-    assert_refused("%%MatrixMarket matrix\n3 3 1\n1 2\n", "txt", 1, "the extension .mtx");
-    assert_refused("*Vertices 2\n*Edges\n1 2\n", "net", 1, "not read");
+    assert_refused("{\"nodes\": []}", "json", 1, "JSON, and that format is not read");
+    assert_refused("0 1\n1 {}\n1 0\n", "adjlist", 2, "multiline adjacency list");
+}
+
+#[test]
+fn an_id_is_not_taken_for_a_node() {
+    let (rows, ring) = ("1,3,4\n2,4,1\n3,1,2\n4,2,3\n", "1|2|3|4: 1-2 1-4 2-3 3-4");
+    for header in ["line,from_bus,to_bus", "id,BusFrom,BusTo", "name,bus0,bus1", "\"a\",\"b\""] {
+        let rows = if header.contains('"') { "\"1\",3,4\n\"2\",4,1\n\"3\",1,2\n\"4\",2,3\n" } else { rows };
+        assert_reads(&format!("{header}\n{rows}"), "csv", ring);
+    }
+    let choosing = |columns| GraphOptions { columns: Some(columns), ..GraphOptions::default() };
+    for header in ["nr,a,b\n", "from,to\n", ""] {
+        let text = format!("{header}{rows}");
+        assert_refused(&text, "csv", 1, "`columns = [1, 2]`");
+        assert_eq!(read_with(&text, "csv", &choosing([1, 2].map(Column::Index))), ring);
+    }
+    let by_name = choosing(["Von", "nach"].map(|name| Column::Name(name.into())));
+    assert_eq!(read_with("Lines\nnr,von,nach,km\nL1,a,b,3\nL2,b,c,4\n", "csv", &by_name), "a|b|c: a-b b-c");
+    assert!(read_with(rows, "csv", &by_name).contains("no column is named `Von`"));
+    assert!(read_with("graph { a }", "dot", &by_name).contains("`columns` does not apply"));
+
+    assert_eq!(read(rows, "edgelist"), "1|2|3|4: 1-3 2-4");
+    assert_reads(&format!("a,b,weight\n{rows}"), "csv", "1|2|3|4: 1-3 2-4");
+    assert_reads("0,1\na,b\nb,c\n", "csv", "a|b|c: a-b b-c");
+    let with_header = GraphOptions { header: Some(true), ..GraphOptions::default() };
+    assert_eq!(read_with("0,1\n1,2\n2,3\n", "csv", &with_header), "1|2|3: 1-2 2-3");
+}
+
+#[test]
+fn a_tuple_is_one_node() {
+    let expected = "(0, 0)|(1, 'a')|((2, 3), 4): (0, 0)-(1, 'a') (1, 'a')-((2, 3), 4)";
+    for gap in [" ", ",", "\t"] {
+        let text = format!("(0, 0){gap}(1, 'a')\n(1, 'a'){gap}((2, 3), 4)\n");
+        assert_reads(&text, "edgelist", expected);
+        assert_reads(&text.replace('\n', &format!("{gap}{{'at': (1, 2)}}\n")), "edgelist", expected);
+        assert_eq!(read(&format!("#a.py\n# GMT today\n{text}((2, 3), 4)\n"), "adjlist"), expected);
+    }
+    assert_refused("#a.py\n# GMT today\nNew York Ulm\nUlm\n", "adjlist", 3, "name with spaces");
+    assert_refused("#a.py\n# GMT today\nBus 1 Bus 2\nBus 2\n", "adjlist", 4, "name with spaces");
+}
+
+#[test]
+fn two_unicode_spellings_are_one_node() {
+    for (text, extension) in
+        [("Malmö,a\nb,Malmo\u{308}\n", "csv"), ("graph { Malmö -- a; b -- \"Malmo\u{308}\" }", "dot")]
+    {
+        assert_reads(text, extension, "Malmö|a|b: Malmö-a Malmö-b");
+    }
+    for other in ["New\u{a0}York", "New York\u{200b}"] {
+        assert_refused(&format!("New York,a\nb,{other}\n"), "csv", 2, "differ only in");
+    }
+    assert_refused("a,b\nb,K\u{fffd}ge\n", "csv", 2, "`encoding = ");
+}
+
+#[test]
+fn labels_name_the_nodes() {
+    let gml = |key: &str, [a, b, c]: [&str; 3]| {
+        format!(
+            "graph [ node [ id 0 {key} \"{a}\" ] node [ id 1 {key} \"{b}\" ] node [ id 2 {key} \"{c}\" ]
+             edge [ source 0 target 1 ] edge [ source 1 target 2 ] ]"
+        )
+    };
+    let by = |key: &str| GraphOptions { names: Some(key.into()), ..GraphOptions::default() };
+    assert_reads(&gml("label", ["2", "0", "1"]), "gml", "0|1|2: 0-1 0-2");
+    assert_reads(
+        &gml("name", ["K&#248;ge", "a &amp; b", "R&D"]),
+        "gml",
+        "Køge|a & b|R&D: Køge-a & b a & b-R&D",
+    );
+    assert_reads(&gml("label", ["a", "b", "a"]), "gml", "0|1|2: 0-1 1-2");
+    assert_eq!(read_with(&gml("label", ["2", "0", "1"]), "gml", &by("id")), "0|1|2: 0-1 1-2");
+    assert!(read_with(&gml("label", ["a", "b", "a"]), "gml", &by("label")).contains("declared twice"));
+
+    let graphml = "<graphml><key id='k' attr.name='name'/><graph><node id='n0'><data key='k'>b</data></node>
+        <node id='n1'><data key='k'>a</data></node><edge source='n0' target='n1'/></graph></graphml>";
+    assert_eq!(read_with(graphml, "graphml", &by("name")), "b|a: b-a");
+    assert!(read_with(graphml, "graphml", &by("label")).contains("no `label`"));
 }
 
 fn graphml(default: &str, body: &str) -> String {
@@ -183,7 +263,8 @@ fn graphml_is_read() {
     ] {
         assert_refused(&graphml("undirected", body), "graphml", 4, cause);
     }
-    assert_refused("<gexf/>", "xml", 1, "`gexf`");
+    assert_refused("<gexf/>", "xml", 1, "GEXF graph");
+    assert_refused("<network xmlns='http://sndlib.zib.de/network'/>", "xml", 1, "SNDlib");
     assert_refused("<!DOCTYPE graphml [<!ENTITY a 'b'>]><graphml/>", "graphml", 1, "entity definitions");
 }
 
@@ -242,9 +323,9 @@ fn edges_between_two_large_groups_are_counted_before_they_are_made() {
     );
 }
 
-const PIECES: [&str; 30] = [
-    "graph", "digraph", "node", "edge", "id", "source", "target", "{", "}", "[", "]", "<", ">", "\"", "\\",
-    "--", "->", "-", "/*", "#", "=", ",", ";", " ", "\n", "\t", "0", "1", "a", "é",
+const PIECES: [&str; 32] = [
+    "(", ")", "graph", "digraph", "node", "edge", "id", "source", "target", "{", "}", "[", "]", "<", ">",
+    "\"", "\\", "--", "->", "-", "/*", "#", "=", ",", ";", " ", "\n", "\t", "0", "1", "a", "é",
 ];
 
 proptest! {
@@ -260,7 +341,7 @@ proptest! {
         let row = |i| Vec::from_iter((0..n).map(|j| if graph.neighbours(i).contains(&j) { "1" } else { "0" }));
         for text in [
             edges(&|i, j| format!("{i},{j}\n")),
-            edges(&|i, j| format!("{i} {j} {}\n", i + j)),
+            edges(&|i, j| format!("{i} {j} {}.5\n", i + j)),
             (0..n).map(|i| row(i).join(",") + "\n").collect(),
             format!("graph {{ {} }}", edges(&|i, j| format!("{i} -- {j};"))),
             format!(
@@ -275,7 +356,7 @@ proptest! {
             ),
         ] {
             let expected = GraphFile { names: (0..n).map(|i| i.to_string()).collect(), edges: graph.edges().to_vec() };
-            prop_assert_eq!(GraphFile::parse(&text, "txt"), Ok(expected), "{}", text);
+            prop_assert_eq!(GraphFile::parse(&text, "txt", &GraphOptions::default()), Ok(expected), "{}", text);
         }
     }
 

@@ -1,6 +1,6 @@
 //! The body of the fuzz target `graph_file`.
 
-use proxmesh_network::{Digraph, Graph, GraphFile};
+use proxmesh_network::{Digraph, Graph, GraphFile, GraphOptions};
 
 /// In any format, a text gives a tidy graph or an error at one of its lines.
 pub fn read_in_every_format(text: &str) {
@@ -11,11 +11,12 @@ pub fn read_in_every_format(text: &str) {
                 assert!((1..=text.split(['\n', '\r']).count()).contains(&line), "{text:?}");
             }
         };
-        check(GraphFile::parse(text, extension), |file| {
+        check(GraphFile::parse(text, extension, &GraphOptions::default()), |file| {
             Graph::from_edges(file.names.len(), &file.edges).unwrap().edges().to_vec()
         });
-        check(GraphFile::parse_directed(text, extension), |file| {
-            Digraph::from_edges(file.names.len(), &file.edges).unwrap().edges().to_vec()
-        });
+        check(
+            GraphFile::parse(text, extension, &GraphOptions { directed: true, ..GraphOptions::default() }),
+            |file| Digraph::from_edges(file.names.len(), &file.edges).unwrap().edges().to_vec(),
+        );
     }
 }

@@ -1,8 +1,9 @@
 //! What belongs to one agent alone.
 
+mod agreement;
 mod bundle;
-mod column_order;
 mod data;
+pub(crate) mod file_options;
 mod part;
 mod problem_file;
 mod scenarios;
@@ -10,7 +11,7 @@ mod statement;
 mod store;
 mod stream;
 
-pub(crate) use data::{fill_in, sheet};
+pub(crate) use data::fill_in;
 pub use part::Part;
 pub use problem_file::ProblemFile;
 pub(crate) use statement::Statement;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use proxmesh_data::Reader;
 
-use super::column_order::ColumnOrder;
+use super::agreement::Agreement;
 use super::data::{DataFile, Draw, FirstDraw, Numbers};
 use crate::Setup;
 use crate::diagnostic::{Diagnostic, Result};
@@ -20,20 +20,20 @@ pub struct DataFiles {
 
 pub(crate) struct Store<'a> {
     files: &'a mut DataFiles,
-    order: ColumnOrder,
+    agreement: Agreement,
     /// The draws that all agents have alike, by all that they depend on.
     draws: HashMap<String, FirstDraw>,
 }
 
 impl<'a> Store<'a> {
     pub fn new(files: &'a mut DataFiles) -> Self {
-        Self { files, order: ColumnOrder::default(), draws: HashMap::new() }
+        Self { files, agreement: Agreement::default(), draws: HashMap::new() }
     }
 
     /// This agent's rows.
     pub(super) fn rows(&mut self, name: &str, file: &DataFile, setup: &Setup) -> Result<Arc<Numbers>> {
         let whole = file.load(&mut self.files.reader, setup)?;
-        (self.order.check(name, &setup.name, &whole))
+        (self.agreement.check(name, &setup.name, file, &whole))
             .map_err(|message| Diagnostic::new(&file.site, message).for_agent(&setup.name))?;
         Ok(match file.share(&whole, setup)? {
             Some(share) => Numbers::new(Arc::new(share.into())),

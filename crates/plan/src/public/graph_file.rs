@@ -1,41 +1,27 @@
 //! `network.graph = { file = ... }`, unless it names a topology file.
 
-use std::path::Path;
-
-use proxmesh_data::{Array, Reader, Shape, SheetText, Source, read_sheet};
-use proxmesh_network::{GraphFile, NetworkError};
+use proxmesh_data::{Array, Column, Columns, Document, Shape, Source, extension};
+use proxmesh_network::{GraphFile, GraphOptions, NetworkError};
 
 use super::graph::{Edges, tidied};
 use super::roster::{self, Roster};
 use crate::diagnostic::Result;
-use crate::private::sheet;
+use crate::private::file_options;
 use crate::text;
 use crate::tree::{Node, Value};
 
-pub(super) const WORKBOOKS: [&str; 2] = ["xlsx", "xlsm"];
+pub(super) const KEYS: [&str; 8] =
+    ["file", "sheet", "key", "columns", "header", "separator", "encoding", "names"];
+
+/// These are no text, or take little memory for their size.
+const COMPACT: [&str; 5] = ["xlsx", "xlsm", "mtx", "npy", "npz"];
 
 /// The graph of a file, and its agents' names. The plan's `agents` can confirm, order or name its nodes.
 pub(super) fn read(graph: &Node, agents: Option<&Node>, is_directed: bool) -> Result<(Vec<String>, Edges)> {
     let file = graph.require("file", "the graph")?;
     let path = file.site.resolve(file.path()?);
     let refuse = |message: String| file.error(format!("{}: {message}", path.display()));
-    let parse = if is_directed { GraphFile::parse_directed } else { GraphFile::parse };
-    let GraphFile { mut names, mut edges } = match extension(&path).as_str() {
-        extension if WORKBOOKS.contains(&extension) => {
-            let SheetText { name, text } =
-                read_sheet(&path, graph.optional("sheet", sheet)?.as_ref(), text::MAX_BYTES)
-                    .map_err(|error| file.error(error.to_string()))?;
-            parse(&text, "tsv")
-                .map_err(|error| refuse(format!("sheet {name:?}, row {}: {}", error.line, error.message)))?
-        }
-        "mtx" => {
-            let source = Source { path: path.clone(), ..Source::default() };
-            let table = Reader::default().read(&source).map_err(|error| file.error(error.to_string()))?;
-            adjacency(&table.array, is_directed).map_err(refuse)?
-        }
-        other => parse(&text::read(&path).map_err(refuse)?, other)
-            .map_err(|error| file.error(format!("{}:{}: {}", path.display(), error.line, error.message)))?,
-    };
+    let GraphFile { mut names, mut edges } = parse(graph, file, is_directed)?;
     names.iter().try_for_each(|name| roster::check_name(name)).map_err(refuse)?;
 
     if let Some(agents) = agents {
@@ -59,9 +45,44 @@ pub(super) fn read(graph: &Node, agents: Option<&Node>, is_directed: bool) -> Re
     Ok((names, graph))
 }
 
-/// In lower case.
-pub(super) fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+fn parse(graph: &Node, file: &Node, directed: bool) -> Result<GraphFile> {
+    let source = Source { path: file.site.resolve(file.path()?), ..file_options::read(graph)? };
+    let options = GraphOptions {
+        directed,
+        columns: graph.optional("columns", ends)?,
+        header: source.header,
+        separator: source.separator,
+        names: graph.optional("names", Node::text)?.map(str::to_owned),
+    };
+    let (path, extension) = (source.path.display(), extension(&source.path));
+    let refuse = |message: String| file.error(format!("{path}: {message}"));
+    if !COMPACT.contains(&extension.as_str()) {
+        text::check_size(source.path.metadata().map_or(0, |file| file.len())).map_err(refuse)?;
+    }
+    match Document::open(&source).map_err(|error| file.error(error.to_string()))? {
+        Document::Text(text) => {
+            text::check_size(text.len() as u64).map_err(refuse)?;
+            GraphFile::parse(&text, &extension, &options)
+                .map_err(|error| file.error(format!("{path}:{}: {}", error.line, error.message)))
+        }
+        Document::Sheet(name, table) => {
+            text::check_size(table.size() as u64).map_err(refuse)?;
+            GraphFile::from_table(&table, &options)
+                .map_err(|error| refuse(format!("sheet {name:?}, row {}: {}", error.line, error.message)))
+        }
+        Document::Array(matrix) => {
+            options.only(&[], "an array").map_err(|error| refuse(error.message))?;
+            adjacency(&matrix, directed).map_err(refuse)
+        }
+    }
+}
+
+fn ends(node: &Node) -> Result<[Column; 2]> {
+    match file_options::columns(node)? {
+        Columns::Many(columns) => columns.try_into().ok(),
+        Columns::One(_) => None,
+    }
+    .ok_or_else(|| node.expected("the two columns that hold an edge's nodes"))
 }
 
 fn adjacency(matrix: &Array, is_directed: bool) -> std::result::Result<GraphFile, String> {

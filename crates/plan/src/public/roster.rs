@@ -1,7 +1,9 @@
 //! The agents' names.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use proxmesh_data::composed;
 use proxmesh_network::MAX_AGENTS;
 
 use crate::diagnostic::{Diagnostic, Result};
@@ -22,7 +24,7 @@ pub(super) fn read(agents: &Node) -> Result<Vec<String>> {
     let name = |(index, item): (usize, &Node)| {
         let name = item.text()?.to_owned();
         check_name(&name).map_err(|message| item.error(message))?;
-        match seen.insert(name.clone(), index) {
+        match seen.insert(composed(&name).into_owned(), index) {
             Some(first) => {
                 Err(item.error(format!("agents {first} and {index} are both named {}", quoted(&name))))
             }
@@ -55,15 +57,15 @@ pub(super) fn check_name(name: &str) -> std::result::Result<(), String> {
     }
 }
 
-/// Finds agents by name.
+/// Finds agents by name, however its accents are composed.
 pub(crate) struct Roster<'a> {
     names: &'a [String],
-    indices: BTreeMap<&'a str, usize>,
+    indices: BTreeMap<Cow<'a, str>, usize>,
 }
 
 impl<'a> Roster<'a> {
     pub fn new(names: &'a [String]) -> Self {
-        Self { names, indices: names.iter().map(String::as_str).zip(0..).collect() }
+        Self { names, indices: names.iter().map(|name| composed(name)).zip(0..).collect() }
     }
 
     pub fn agents(&self) -> usize {
@@ -71,7 +73,7 @@ impl<'a> Roster<'a> {
     }
 
     pub fn find(&self, name: &str, site: &Site) -> Result<usize> {
-        self.indices.get(name).copied().ok_or_else(|| {
+        self.indices.get(&*composed(name)).copied().ok_or_else(|| {
             let hint = match is_numbered(self.names) {
                 true => format!("the agents are named `0` to `{}`", self.agents() - 1),
                 false => hint(name, self.names),

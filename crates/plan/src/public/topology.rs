@@ -1,6 +1,8 @@
 //! Topology files: a `[network]` table in a file of its own.
 
-use super::graph_file::{WORKBOOKS, extension};
+use proxmesh_data::extension;
+
+use super::graph_file;
 use crate::diagnostic::Result;
 use crate::tree::{self, Node, Value};
 
@@ -43,8 +45,7 @@ fn check_keys(table: &Node, name: &str, more: &[&str]) -> Result<()> {
 fn topology_file(network: &Node) -> Result<Option<&Node>> {
     let Some(graph) = network.get("graph") else { return Ok(None) };
     let Some(file) = graph.get("file") else { return Ok(None) };
-    let extension = extension(file.path()?.as_ref());
-    let keys = if WORKBOOKS.contains(&extension.as_str()) { &["file", "sheet"][..] } else { &["file"] };
-    graph.only("a graph that names a file", keys)?;
-    Ok((extension == "toml").then_some(file))
+    let is_topology = extension(file.path()?.as_ref()) == "toml";
+    graph.only("a graph that names a file", if is_topology { &["file"] } else { &graph_file::KEYS })?;
+    Ok(is_topology.then_some(file))
 }

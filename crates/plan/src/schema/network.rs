@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::parts::*;
+use super::problem::{encoding, separator};
 
 const PLAIN_GRAPHS: [&str; 5] = ["ring", "line", "star", "complete", "grid"];
 
@@ -35,13 +36,25 @@ fn graph() -> Value {
     let file = ("file", "An edge list, an adjacency matrix, GraphML, GML, DOT, or a topology file.", text());
     let sheet =
         ("sheet", "The sheet of a workbook: its name, or an index from 0.", either([text(), whole(0)]));
+    let key = ("key", "The array of a .npz file.", text());
+    let columns = (
+        "columns",
+        "The two columns of an edge list that hold the nodes: names, or indices from 0.",
+        sized(either([text(), whole(0)]), 2, 2),
+    );
+    let header = ("header", "Whether an edge list has a header. By default that is detected.", switch());
+    let names = (
+        "names",
+        "The attribute that names the nodes in GML or GraphML, such as \"id\" or \"label\".",
+        text(),
+    );
     either([
         word(&PLAIN_GRAPHS),
         kind(&PLAIN_GRAPHS, "The same as the name alone.", []),
         kind(&["circulant"], "Links at fixed distances around a ring.", [offsets]),
         kind(&["random"], "A connected graph, drawn from the seed.", [density]),
         table([edges], &["edges"]),
-        table([file, sheet], &["file"]),
+        table([file, sheet, key, columns, header, separator(), encoding(), names], &["file"]),
     ])
 }
 

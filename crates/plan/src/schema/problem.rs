@@ -52,8 +52,8 @@ fn file() -> Value {
     let keys = [
         (
             "file",
-            "CSV, .xlsx, LIBSVM, .npy, JSON or Matrix Market, relative to this file. {i} and {name} are the \
-             agent's index and name.",
+            "CSV, .xlsx, LIBSVM, .npy, .npz, JSON or Matrix Market, perhaps as .gz, relative to this file. {i} and \
+             {name} are the agent's index and name.",
             text(),
         ),
         (
@@ -63,12 +63,35 @@ fn file() -> Value {
         ),
         ("except", "The columns to leave out, written like `columns`.", columns),
         ("labels", "Numbers for texts, as in { M = 1, B = -1 }.", named(maybe_infinite())),
-        ("key", "In JSON, a key or a dotted path of keys.", text()),
+        ("key", "In JSON, a key or a dotted path of keys. In .npz, the array's name.", text()),
         ("sheet", "In a workbook, the sheet's name or its index from 0.", name_or_index),
         ("header", "Whether the first row names the columns. By default that is detected.", switch()),
+        ("row_names", "The first column names the rows, and is not counted. Default: false.", switch()),
+        (
+            "empty_rows",
+            "Passes over rows without any value, or keeps them as empty cells.",
+            word(&["skip", "keep"]),
+        ),
+        ("decimal", "The decimal mark. By default the chosen numbers must show it.", word(&[".", ","])),
+        separator(),
+        encoding(),
+        (
+            "first_index",
+            "In LIBSVM, the first feature's index. Default: 1, or 0 if that occurs.",
+            with(whole(0), json!({ "maximum": 1 })),
+        ),
+        ("by_position", "Lets the agents' files have other names for the same columns.", switch()),
         ("split", "Deals the rows out to the agents: in runs, or in turn.", word(&["blocks", "interleave"])),
     ];
     table(keys, &["file"])
+}
+
+pub fn separator() -> Entry {
+    ("separator", "The character between cells. By default it is detected.", text())
+}
+
+pub fn encoding() -> Entry {
+    ("encoding", "That of a text file, such as \"windows-1252\". Default: \"utf-8\".", text())
 }
 
 fn draw() -> Value {

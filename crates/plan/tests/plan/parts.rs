@@ -126,11 +126,37 @@ fn columns_in_another_order_are_refused() {
     let cause = "agent `2`: `A` has its columns in another order than for agent";
     folder(["a,b,c", "a,b,c", "a,C,b"]).refuses(&text, &format!("{cause} `0`: `c` comes before `b`"));
     folder(["a,b,c", "a,b,c", "b,a,z"]).refuses(&text, &format!("{cause} `0`"));
-    folder(["p,q,r", "a,b,c", "c,b,a"]).refuses(&text, &format!("{cause} `1`"));
+    let renamed = "agent `2`: `A` has the column `z` where agent `0` has `b`";
+    folder(["a,b,c", "a,b,c", "a,z,c"]).refuses(&text, renamed);
+    folder(["a,b,c", "a,b,c", "z,a,b"]).refuses(&text.replace(" }", ", columns = 1 }"), "has the column `a`");
 
     let text = text.replace('§', "");
-    assert!(folder(["a,b,c", "A,B,C", "a,z,c"]).check(&text, &[]).is_ok());
+    assert!(folder(["a,b,c", "A,B,C", "a,b,c"]).check(&text, &[]).is_ok());
+    assert!(folder(["a,b,c0", "a,b,c1", "a,b,c2"]).check(&text, &[]).is_ok());
+    assert!(folder(["a,b,c", "p,q,r", "a,z,c"]).check(&text, &["problem.data.A.by_position=true"]).is_ok());
     assert!(folder(["a,b,c", "b,a,c", "c,b,a"]).check(&text, &["problem.data.A.columns=['a', 'b']"]).is_ok());
+}
+
+#[test]
+fn libsvm_files_count_from_one_index() {
+    let folder = Folder::with(&[("0.svm", "1 0:5 1:6\n"), ("1.svm", "1 1:7 2:0\n"), ("2.svm", "1 1:8\n")]);
+    let text = format!("{HEAD}{COST}data.A = {{ file = §'{{i}}.svm', columns = 'features' }}");
+    folder.refuses(&text, "`first_index = 0`");
+    let definitions = folder.check(&text.replace('§', ""), &["problem.data.A.first_index=0"]).unwrap();
+    assert_eq!(definitions[2].data["A"], Array::Dense(Shape::Matrix(1, 2), vec![0.0, 8.0]));
+}
+
+#[test]
+fn options_say_how_a_table_is_saved() {
+    let folder = empty();
+    folder.write("a.csv", b"gr\xf6\xdfe\n1:1.250\n:\n2:3\n");
+    let options = "separator = ':', encoding = 'latin1', decimal = ',', empty_rows = 'skip'";
+    let text =
+        |options: &str| format!("{HEAD}{COST}data.c = {{ file = 'a.csv', columns = 'größe', {options} }}");
+    let definitions = folder.check(&text(&format!("{options}, row_names = true")), &[]).unwrap();
+    assert_eq!(definitions[0].data["c"], vector(&[1250.0, 3.0]));
+    folder.refuses(&text("encoding = §'klingon'"), "an encoding");
+    folder.refuses(&text("separator = §'::'"), "one character");
 }
 
 #[test]

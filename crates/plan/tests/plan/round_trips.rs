@@ -98,7 +98,7 @@ fn the_public_plan() {
 #[test]
 fn data_that_is_not_split_is_written_once() {
     let rows = |first: u32| (first..first + 400).map(|row| format!("{row}\n")).collect::<String>();
-    let folder = Folder::with(&[("d.csv", &rows(0)), ("own.csv", &rows(1))]);
+    let folder = Folder::with(&[("d.csv", &rows(1)), ("own.csv", &rows(2))]);
     let write = |more: &str| {
         let data = "data = { all = { file = 'd.csv' }, some = { file = 'd.csv', split = 'blocks' } }";
         let parts = folder.plan(&format!("{HEAD}{COST}{data}\n{more}"), &[]).unwrap().parts().unwrap();

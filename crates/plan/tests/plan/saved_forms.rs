@@ -46,7 +46,31 @@ fn a_graph_may_be_a_sheet() {
     empty().refuses(&plan(""), "several sheets hold data");
     empty().refuses(&plan(", sheet = 'Gap'"), "sheet \"Gap\", row 5: a node of this edge is missing");
     empty().refuses(&plan(", sheet = 'Formula'"), "cell B3: the formula \"=A3+1\" has no saved value");
-    empty().refuses(&with_network("graph = { file = 'links.csv', §sheet = 0 }"), "unknown key `sheet`");
+    Folder::with(&[("links.csv", "a,b\n")])
+        .refuses(&with_network("graph = { file = §'links.csv', sheet = 0 }"), "`sheet` does not apply");
+}
+
+#[test]
+fn options_say_how_a_graph_is_saved() {
+    let folder = empty();
+    folder.write("g.csv", b"nr:von:nach\r\n1:K\xf8ge:Lund\r\n");
+    let plan = |more: &str| {
+        with_network(&format!(
+            "graph = {{ file = §'g.csv', separator = ':', columns = ['von', 'nach']{more} }}"
+        ))
+    };
+    folder.refuses(&plan(""), "`encoding = ");
+    let public = folder.public(&plan(", encoding = 'windows-1252'").replace('§', ""), &[]).unwrap();
+    assert_eq!(public.names, ["Køge", "Lund"]);
+}
+
+#[test]
+fn two_unicode_spellings_are_one_agent() {
+    let plan = |agents: &str| {
+        with_network(&format!("agents = ['Malmö', {agents}]\ngraph.edges = [['Malmo\u{308}', 'a']]"))
+    };
+    assert_eq!(empty().public(&plan("'a'"), &[]).unwrap().network.graph().edges(), [(0, 1)]);
+    empty().refuses(&plan("§'Malmo\u{308}'"), "are both named");
 }
 
 #[test]

@@ -98,8 +98,11 @@ fn encodings_and_line_ends_change_nothing() {
     let expected = folder.public(&text, &[]).unwrap().to_toml();
     let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let utf16 = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let latin = text.chars().map(|character| character as u8).collect();
-    for bytes in [windows.into_bytes(), utf16, latin] {
+    let latin_comment = [b"# K\xf8ge\n", text.as_bytes()].concat();
+    let latin = Vec::from_iter(text.chars().map(|character| character as u8));
+    let refusal = Public::read(folder.write("saved.toml", latin), &[]).unwrap_err();
+    assert!(refusal.to_string().contains("save the file as UTF-8"), "{refusal}");
+    for bytes in [windows.into_bytes(), utf16, latin_comment] {
         assert_eq!(Public::read(folder.write("saved.toml", bytes), &[]).unwrap().to_toml(), expected);
     }
 }
