@@ -9,10 +9,10 @@ use proxmesh_model::{Optimum, Problem, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
 use proxmesh_runtime::Charter;
 
-use crate::capacity::Forecast;
+use crate::capacity::{Fit, Forecast, fit_central_solve, fit_problems};
 use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
-use crate::{Refusal, console, pool};
+use crate::{console, pool};
 
 /// A plan with all its parts, none of which is refused.
 pub struct Checked {
@@ -29,15 +29,13 @@ pub struct Checked {
 
 impl Checked {
     pub fn new(arguments: &PlanArgs) -> Result<Self> {
-        Self::fitting(arguments, |_| Ok(()))
+        Self::fitting(arguments, fit_problems)
     }
 
-    /// Takes the steps that the agents and the coordinator will take, and prints their warnings. `fit` comes before
-    /// any data is read.
-    pub fn fitting(arguments: &PlanArgs, fit: fn(&Public) -> Result<(), Refusal>) -> Result<Self> {
+    /// Takes the steps that the agents and the coordinator will take, and prints their warnings.
+    pub fn fitting(arguments: &PlanArgs, fit: Fit) -> Result<Self> {
         let plan = arguments.read()?;
-        fit(plan.public())?;
-        let parts = plan.parts()?;
+        let parts = fitting_parts(&plan, fit)?;
         let (checked, warnings) = Self::of(plan, parts)?;
         warnings.iter().for_each(console::note);
         Ok(checked)
@@ -120,10 +118,19 @@ impl Checked {
         if self.public().choice.online.is_some() {
             return Ok(None);
         }
+        fit_central_solve(self.public(), &self.parts)?;
         let warn =
             |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
         Ok(solve_central(&self.problems()?).inspect_err(warn).ok())
     }
+}
+
+/// Reads the data, unless the plan is too large for this machine.
+pub fn fitting_parts(plan: &Plan, fit: Fit) -> Result<Vec<Part>> {
+    fit(plan.public(), &[])?;
+    let parts = plan.parts()?;
+    fit(plan.public(), &parts)?;
+    Ok(parts)
 }
 
 /// Returns the problems and their warnings.

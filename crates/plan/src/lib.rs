@@ -6,6 +6,7 @@
 
 mod compare;
 mod diagnostic;
+mod machine;
 mod plan;
 mod private;
 mod public;
@@ -18,6 +19,7 @@ mod wording;
 
 pub use compare::{Comparison, Varied};
 pub use diagnostic::Diagnostic;
+pub use machine::{Machine, Room};
 pub use plan::Plan;
 pub use private::{DataFiles, Part, ProblemFile, Stream};
 pub use public::{CertificateOptions, Public, RunOptions, Setup};

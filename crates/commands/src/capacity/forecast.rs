@@ -1,10 +1,8 @@
 //! Whether the problems that are yet to be compiled will fit in memory.
 
-use proxmesh_plan::{Part, Public};
+use proxmesh_plan::{Machine, Part, Public, Room};
 
-use super::Need::Bytes;
-use super::machine::Machine;
-use super::too_large;
+use super::{BY_HAND, too_large};
 use crate::Refusal;
 
 /// Less growth than this, or fewer problems, say too little about what one problem takes.
@@ -42,10 +40,8 @@ impl Forecast {
             return Ok(());
         }
         let alike = rest.iter().filter(|part| sample[0].is_matched_by(part)).count() as u64;
-        let need = Bytes(each * alike / 2, "memory for their problems");
-        let advice =
-            "give them less data, or start `proxmesh agent` for each of them on machines of their own";
-        let shortage = machine.own_memory().and_then(|room| need.shortage(room));
-        shortage.map_or(Ok(()), |shortage| Err(too_large(public, &shortage, advice)))
+        let lack = |room: Room| room.lack_of_bytes(each * alike / 2, "memory for their problems");
+        let shortage = machine.own_memory().and_then(lack);
+        shortage.map_or(Ok(()), |shortage| Err(too_large(public, &shortage, BY_HAND)))
     }
 }

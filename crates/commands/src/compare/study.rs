@@ -108,7 +108,8 @@ impl Study {
             return Ok(Variant { misfit: Some(mismatch), ..variant });
         }
         let plan = self.comparison.plan(index, 0)?;
-        fit_simulation(plan.public())?;
+        fit_simulation(plan.public(), &[])?;
+        fit_simulation(plan.public(), &self.parts(&plan)?)?;
         let choice = plan.public().choice.clone();
         let (checked, warnings) = match self.check(plan) {
             Ok(checked) => checked,

@@ -7,6 +7,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::{Key, Node, Value, slips};
+use crate::Machine;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::site::Site;
 use crate::text;
@@ -16,6 +17,9 @@ pub(crate) const FORMAT: u64 = 1;
 
 /// The deepest nesting of tables and lists. The parser bounds brackets and dotted keys each, but not their product.
 const MAX_DEPTH: usize = 32;
+
+/// Up to these bytes, asking the machine would take longer than parsing.
+const SMALL_TREE: u64 = 1 << 20;
 
 /// Reads a file that the command line names, and applies each `--set`.
 pub(crate) fn load(path: &Path, sets: &[String]) -> Result<Node> {
@@ -36,6 +40,7 @@ pub(crate) fn load_named(path: &Path, site: &Site) -> Result<Node> {
 /// The tree has no `format`: that is checked first, as a newer file may have keys that we do not know.
 fn parse(path: &Path, content: String, sets: &[String]) -> Result<Node> {
     let site = Site::whole(Some(path), content);
+    check_memory(&site)?;
     let table = DeTable::parse(site.content()).map_err(|error| syntax_error(&site, 0, &error))?;
     let mut root = Node::implied("", &site, entries(table.into_inner(), &site, 0, 0)?);
     sets.iter().try_for_each(|set| root.set(set))?;
@@ -48,6 +53,22 @@ fn parse(path: &Path, content: String, sets: &[String]) -> Result<Node> {
         }
     }
     Ok(root)
+}
+
+/// The parser and the tree take some hundreds of bytes for each value, however short it is.
+fn check_memory(text: &Site) -> Result<()> {
+    let bytes = |mark| match mark {
+        b',' | b'=' | b'[' | b'{' => 450,
+        b'\n' | b'.' => 80,
+        _ => 4,
+    };
+    let need: u64 = text.content().bytes().map(bytes).sum();
+    let room = (need > SMALL_TREE).then(|| Machine::this().own_memory()).flatten();
+    match room.and_then(|room| room.lack_of_bytes(need, "memory")) {
+        Some(lack) => Err(Diagnostic::new(text, format!("reading this file takes {lack}"))
+            .note("long lists of numbers belong in data files, and those of edges in graph files")),
+        None => Ok(()),
+    }
 }
 
 pub(super) fn syntax_error(text: &Site, offset: usize, error: &toml::de::Error) -> Diagnostic {
@@ -75,6 +96,12 @@ pub(super) fn convert(
     let site = text.at(offset + value.span().start..offset + value.span().end);
     if depth > MAX_DEPTH {
         return Err(too_deep(&site));
+    }
+    // Bytes that are no text do no harm in a comment, but in a name they would.
+    let is_damaged = |text: &str| text.contains(char::REPLACEMENT_CHARACTER);
+    if is_damaged(&key.name) || value.get_ref().as_str().is_some_and(is_damaged) {
+        let site = if is_damaged(&key.name) { &key.site } else { &site };
+        return Err(Diagnostic::new(site, "this text is not in UTF-8").note("save the file as UTF-8"));
     }
     let too_large = || Diagnostic::new(&site, "this number is too large");
     let value = match value.into_inner() {

@@ -72,17 +72,56 @@ fn what_cannot_fit_in_memory_is_refused() {
     let wide = format!("plan.toml --set variables.x=5e7 {UNKNOWN_NAME}");
     run(&scratch, "-v 1000000", &format!("simulate {wide}"))
         .expect(2)
-        .mentions(&["at least 24000 MB of memory", "`proxmesh deploy`"]);
+        .mentions(&["MB of memory, where", "`proxmesh deploy`"]);
     let outcome = run(&scratch, "-v 1000000", &format!("run {wide}")).expect(2);
-    assert!(!outcome.mentions(&["1200 MB of memory in one process"]).stderr.contains("simulate"));
+    assert!(!outcome.mentions(&["MB of memory in one process"]).stderr.contains("simulate"));
 
     // 4 MB of data each, which shows only once some are compiled.
-    let drawn = "simulate plan.toml --set problem.minimize=sum(abs(A@x)) --set variables.x=500 \
+    let drawn = "deploy slurm plan.toml --set problem.minimize=sum(abs(A@x)) --set variables.x=500 \
                  --set problem.data.A={random='normal',size=[1000,500]}";
     run(&scratch, "-v 1000000", &format!("{drawn} --set network.agents=5000"))
         .expect(2)
         .mentions(&["of memory for their problems"]);
     run(&scratch, "-v 1000000", "simulate plan.toml").expect(0);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn plans_within_the_limits_are_refused_where_they_would_run_out_of_memory() {
+    let scratch = Scratch::new(PLAN);
+    for (commands, sets) in [
+        (&["simulate", "run"][..], "network.agents=100000"),
+        (&["simulate", "compare"], "network={agents=3000,graph='complete'}"),
+        (&["simulate", "run", "solve", "deploy compose"], "variables.x=4e7 --set network.agents=2"),
+        (&["simulate", "run", "solve", "deploy compose"], "problem.private.y=4e7"),
+    ] {
+        for command in commands {
+            run(&scratch, "-v 3000000", &format!("{command} plan.toml {UNKNOWN_NAME} --set {sets}"))
+                .expect(2)
+                .mentions(&["too large for this machine"]);
+        }
+    }
+    scratch.write("plan.toml", &format!("{PLAN}agents.0.data.a = [{}]", "1,".repeat(15_000_000)));
+    run(&scratch, "-v 3000000", "simulate plan.toml").expect(2).mentions(&["plan.toml", "data files"]);
+}
+
+/// Holds the estimates against what is really taken.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_plan_runs_in_the_memory_that_its_refusal_names() {
+    // The program itself, and its allocator's arenas.
+    const BASE_MB: u64 = 200;
+    let scratch = Scratch::new(PLAN);
+    for sets in [
+        "network.agents=8000",
+        "network={agents=300,graph='complete'}",
+        "variables.x=150000 --set network.agents=2",
+    ] {
+        let simulate = format!("simulate plan.toml --threads 1 --set run.rounds=25 --set {sets}");
+        let refusal = run(&scratch, "-v 200000", &simulate).expect(2).stderr;
+        let need: u64 = refusal.split_once("about ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+        run(&scratch, &format!("-v {}", (need + BASE_MB) * 1000), &simulate).expect(0);
+    }
 }
 
 /// The forecast looks at agents 2 and 3, and then at agents 4 to 7.

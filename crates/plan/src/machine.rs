@@ -15,6 +15,20 @@ pub struct Room {
     pub limit: &'static str,
 }
 
+impl Room {
+    /// What is needed and what is left, if that is too little.
+    pub fn lack(&self, need: u64, what: &str) -> Option<String> {
+        let Self { left, limit } = *self;
+        (need > left).then(|| format!("at least {need} {what}, where {limit} leaves {left}"))
+    }
+
+    pub fn lack_of_bytes(&self, need: u64, what: &str) -> Option<String> {
+        let Self { left, limit } = *self;
+        let [need_mb, left_mb] = [need, left].map(|bytes| bytes / 1_000_000);
+        (need > left).then(|| format!("about {need_mb} MB of {what}, where {limit} leaves {left_mb} MB"))
+    }
+}
+
 /// Holds the folder with `proc` and `sys`.
 pub struct Machine(PathBuf);
 

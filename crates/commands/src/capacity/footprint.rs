@@ -1,0 +1,78 @@
+//! The memory that a plan takes at its peak, as measured on costs of a few terms, with about a fifth to spare.
+
+use proxmesh_methods::Spec;
+use proxmesh_model::Variable;
+use proxmesh_plan::{Part, Public};
+
+/// The bytes for each thing that an agent has.
+#[derive(Clone, Copy)]
+pub struct Rates {
+    agent: u64,
+    /// Of a shared variable or a price, and of a private variable.
+    entry: u64,
+    private_entry: u64,
+    /// For its end of a link, and for each entry that both ends hold.
+    link: u64,
+    link_entry: u64,
+    /// More for each of a link's first entries, of which an epoch keeps many iterates for the trace.
+    traced_entry: u64,
+}
+
+const TRACED_ENTRIES: u64 = 1_500;
+
+pub struct Footprint {
+    pub all_agents: u64,
+    pub largest_agent: u64,
+}
+
+impl Rates {
+    /// To compile a problem.
+    pub const CHECK: Self =
+        Self { agent: 7_000, entry: 110, private_entry: 450, link: 0, link_entry: 0, traced_entry: 0 };
+    /// To solve all of them as one.
+    pub const SOLVE: Self = Self { agent: 20_000, entry: 700, private_entry: 700, ..Self::CHECK };
+    const RUN: Self =
+        Self { agent: 26_000, entry: 130, private_entry: 700, link: 900, link_entry: 50, traced_entry: 450 };
+    /// Each end of a link learns a penalty, and keeps a history to leap from.
+    const ADMM: Self = Self { entry: 220, link: 1_800, link_entry: 600, ..Self::RUN };
+
+    /// To take part in the rounds.
+    pub fn of_method(Public { choice, network, .. }: &Public) -> Self {
+        match choice.name.as_deref().unwrap_or(Spec::default_for(choice, network.is_directed()).name) {
+            "admm" | "dual-admm" => Self::ADMM,
+            _ => Self::RUN,
+        }
+    }
+
+    /// Private variables count only once there are `parts`.
+    pub fn footprint(self, public: &Public, parts: &[Part]) -> Footprint {
+        let (all_agents, largest_agent) = (0..public.names.len())
+            .map(|agent| self.bytes(public, agent, parts.get(agent).map_or(&[], Part::private)))
+            .fold((0, 0), |(sum, most), own| (own.saturating_add(sum), own.max(most)));
+        Footprint { all_agents, largest_agent }
+    }
+
+    fn bytes(self, public: &Public, agent: usize, private: &[Variable]) -> u64 {
+        let size =
+            |variables: &[Variable]| variables.iter().map(|each| each.shape.size() as u64).sum::<u64>();
+        let (setup, neighbours) = (public.setup(agent), public.network.neighbours(agent));
+        let entries = size(&setup.variables) + size(&setup.prices());
+        let link = |common: u64| {
+            self.link + self.link_entry * common + self.traced_entry * common.min(TRACED_ENTRIES)
+        };
+        let links = match setup.has_borders.then(|| public.holders.of(agent, neighbours)).flatten() {
+            Some(holding) => {
+                (0..neighbours.len()).map(|slot| link(holding.common(slot).count() as u64)).sum()
+            }
+            None => neighbours.len() as u64 * link(entries),
+        };
+        self.agent + self.entry * entries + self.private_entry * size(private) + links
+    }
+}
+
+impl Footprint {
+    /// While an agent is compiled or saved, it takes as much again. That is allowed for two at a time.
+    pub fn in_one_process(&self) -> u64 {
+        self.all_agents.saturating_add(self.all_agents.min(self.largest_agent.saturating_mul(2)))
+    }
+}
