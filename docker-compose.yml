@@ -1,4 +1,4 @@
-# Written by `proxmesh deploy compose`. Run it with `docker compose up --build`.
+# Written by `proxmesh deploy compose`. Run it with `./compose.sh run --build`.
 x-process: &process
   image: ${PROXMESH_IMAGE:-localhost/proxmesh:0.1.0}
   pull_policy: never
@@ -16,12 +16,6 @@ x-process: &process
     PROXMESH_RESUME: "true"
     RUST_LOG: ${RUST_LOG:-info}
 
-x-bundle: &bundle
-  type: bind
-  target: /bundle
-  read_only: true
-  bind: { propagation: rprivate } # The default; saying so lets the path hold a colon.
-
 services:
   # Makes the keys for mutual TLS, unless they are there.
   keys:
@@ -30,7 +24,7 @@ services:
     network_mode: none
     command: [keys, issue, /bundle/plan.toml, --out=/keys, --numbered, --renew, --days=3650]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/coordinator }
+      - ./deploy/bundles/coordinator:/bundle:ro,z
       - keys-coordinator:/keys/0
       - keys-agent-0:/keys/1
       - keys-agent-1:/keys/2
@@ -47,9 +41,9 @@ services:
 
   coordinator:
     <<: *process
-    command: [coordinator, /bundle/plan.toml, "--set=run.startup_timeout=67", --keys=/keys/0]
+    command: [coordinator, /bundle/plan.toml, "--set=run.startup_timeout=67", --exit-zero, --keys=/keys/0]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/coordinator }
+      - ./deploy/bundles/coordinator:/bundle:ro,z
       - keys-coordinator:/keys/0:ro
       - coordinator:/out
     depends_on:
@@ -57,57 +51,83 @@ services:
 
   agent-0:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=0", --keys=/keys/1]
+    command: [agent, --stay, /bundle/problem.toml, "--name=0", --exit-zero, --keys=/keys/1]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-0 }
+      - ./deploy/bundles/agent-0:/bundle:ro,z
       - keys-agent-0:/keys/1:ro
       - agent-0:/out
     depends_on: [coordinator]
 
   agent-1:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=1", --keys=/keys/2]
+    command: [agent, --stay, /bundle/problem.toml, "--name=1", --exit-zero, --keys=/keys/2]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-1 }
+      - ./deploy/bundles/agent-1:/bundle:ro,z
       - keys-agent-1:/keys/2:ro
       - agent-1:/out
     depends_on: [coordinator]
 
   agent-2:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=2", --keys=/keys/3]
+    command: [agent, --stay, /bundle/problem.toml, "--name=2", --exit-zero, --keys=/keys/3]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-2 }
+      - ./deploy/bundles/agent-2:/bundle:ro,z
       - keys-agent-2:/keys/3:ro
       - agent-2:/out
     depends_on: [coordinator]
 
   agent-3:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=3", --keys=/keys/4]
+    command: [agent, --stay, /bundle/problem.toml, "--name=3", --exit-zero, --keys=/keys/4]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-3 }
+      - ./deploy/bundles/agent-3:/bundle:ro,z
       - keys-agent-3:/keys/4:ro
       - agent-3:/out
     depends_on: [coordinator]
 
   agent-4:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=4", --keys=/keys/5]
+    command: [agent, --stay, /bundle/problem.toml, "--name=4", --exit-zero, --keys=/keys/5]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-4 }
+      - ./deploy/bundles/agent-4:/bundle:ro,z
       - keys-agent-4:/keys/5:ro
       - agent-4:/out
     depends_on: [coordinator]
 
   agent-5:
     <<: *process
-    command: [agent, /bundle/problem.toml, "--name=5", --keys=/keys/6]
+    command: [agent, --stay, /bundle/problem.toml, "--name=5", --exit-zero, --keys=/keys/6]
     volumes:
-      - { <<: *bundle, source: ./deploy/bundles/agent-5 }
+      - ./deploy/bundles/agent-5:/bundle:ro,z
       - keys-agent-5:/keys/6:ro
       - agent-5:/out
     depends_on: [coordinator]
+
+  # Joins the results. Only compose.sh starts it.
+  merge:
+    <<: *process
+    profiles: [merge]
+    restart: "no"
+    network_mode: none
+    working_dir: /out
+    command:
+      - merge
+      - /parts/coordinator/run-b889ca53e87ff0a2
+      - /parts/agent-0/run-b889ca53e87ff0a2
+      - /parts/agent-1/run-b889ca53e87ff0a2
+      - /parts/agent-2/run-b889ca53e87ff0a2
+      - /parts/agent-3/run-b889ca53e87ff0a2
+      - /parts/agent-4/run-b889ca53e87ff0a2
+      - /parts/agent-5/run-b889ca53e87ff0a2
+    volumes:
+      - /out
+      - coordinator:/parts/coordinator:ro
+      - agent-0:/parts/agent-0:ro
+      - agent-1:/parts/agent-1:ro
+      - agent-2:/parts/agent-2:ro
+      - agent-3:/parts/agent-3:ro
+      - agent-4:/parts/agent-4:ro
+      - agent-5:/parts/agent-5:ro
 
 networks:
   default:

@@ -85,6 +85,16 @@ for home in "${homes[@]}"; do eventually grep -q '"t":3' "$home"/out/samples-*; 
 echo "stopping all, and starting again"
 "$site" stop
 ! pgrep --exact proxmesh || fail "a process was left running"
+if [[ ${CGROUP:-} ]]; then
+    echo "another host with the same home folder leaves a unit alone"
+    name=$(uname -n) units=(west/proxmesh/trial/agent-*/*.service)
+    unit=/run/home/${units[0]#west/}
+    hostname elsewhere
+    "${ssh[@]}" 10.77.0.3 "systemctl --user --quiet link $unit && systemctl --user start ${unit##*/}"
+    ! pgrep --exact proxmesh || fail "it was started"
+    "${ssh[@]}" 10.77.0.3 systemctl --user show "${unit##*/}" | grep -x ConditionResult=no
+    hostname "$name"
+fi
 for home in "${homes[@]}"; do prices 5 7 >>"$home/bundle/stream-0.jsonl"; done
 "$site" start
 "$site" wait

@@ -69,7 +69,7 @@ kubectl get pods,secrets --output=json | python3 "$trials/containers.py" "$PROXM
 site/volumes.sh collect --out results
 same_bits results
 
-echo "a killed pod is replaced, and exit 3 ends its job"
+echo "a killed or stopped pod is replaced, and exit 3 ends its job"
 exit_with() {
     local state="{\"terminated\": {\"exitCode\": $2}}"
     local container="{\"name\": \"proxmesh\", \"image\": \"\", \"imageID\": \"\", \"ready\": false, \"restartCount\": 0, \"state\": $state}"
@@ -77,7 +77,10 @@ exit_with() {
         --patch="{\"status\": {\"phase\": \"Failed\", \"containerStatuses\": [$container]}}"
 }
 exit_with trial-agent-north 137
+exit_with trial-agent1 130
 exit_with trial-coordinator 3
 kubectl wait --for=condition=Failed job/trial-coordinator --timeout=60s
 eventually has_pods 2 --selector=job-name=trial-agent-north
+eventually has_pods 2 --selector=job-name=trial-agent1
+[[ -z $(kubectl get job trial-agent1 --output='jsonpath={.status.failed}') ]] || fail "a stop counted as a failure"
 has_pods 1 --selector=job-name=trial-coordinator || fail "a final exit was restarted"

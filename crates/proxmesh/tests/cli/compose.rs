@@ -10,7 +10,7 @@ use std::{env, fs, io};
 use serde_json::{Value, json};
 
 use crate::processes::wait_for;
-use crate::support::{Outcome, Scratch, repository};
+use crate::support::{Outcome, Scratch, assert_same_bits, repository};
 
 /// Names that mean something to YAML, to Compose or to a shell, and that are alike once cleaned.
 const AWKWARD: &str = r##"
@@ -49,6 +49,7 @@ fn clone_into(scratch: &Scratch, folder: &str) {
         files(&repository("deploy/bundles")).into_keys().map(|file| format!("deploy/bundles/{file}"));
     let others = [
         "docker-compose.yml",
+        "compose.sh",
         ".dockerignore",
         "deploy/Dockerfile",
         "deploy/key-folders.tar.gz",
@@ -72,9 +73,9 @@ fn files(bundles: &Path) -> BTreeMap<String, String> {
     entries(bundles).flat_map(|bundle| entries(&bundle)).map(file).collect()
 }
 
-fn deploy_under_strict_umask(scratch: &Scratch, out: &str) {
+fn deploy_under_umask(scratch: &Scratch, umask: &str, out: &str) {
     let mut shell = Command::new("sh");
-    shell.args(["-c", r#"umask 077 && exec "$@""#, "sh", env!("CARGO_BIN_EXE_proxmesh")]);
+    shell.args(["-c", r#"umask "$0" && exec "$@""#, umask, env!("CARGO_BIN_EXE_proxmesh")]);
     Outcome::of(shell.args(["deploy", "compose", "plan.toml", "--out", out]).current_dir(scratch.path("")))
         .expect(0);
 }
@@ -102,8 +103,9 @@ fn the_root_deployment_is_what_the_generator_writes() {
     clone_into(&scratch, "");
     scratch.run("deploy compose example.toml --out . --force").expect(0);
     let advice = "run `proxmesh deploy compose examples/meeting-point.toml --out . --force`";
-    let committed = fs::read_to_string(repository("docker-compose.yml")).unwrap();
-    assert_eq!(scratch.read("docker-compose.yml"), committed, "{advice}");
+    for file in ["docker-compose.yml", "compose.sh"] {
+        assert_eq!(scratch.read(file), fs::read_to_string(repository(file)).unwrap(), "{advice}");
+    }
     assert_eq!(files(&scratch.path("deploy/bundles")), files(&repository("deploy/bundles")), "{advice}");
 }
 
@@ -115,7 +117,7 @@ fn a_deployment_is_replaced_only_by_force_and_then_whole() {
     scratch.run("deploy compose plan.toml --out site").expect(0);
     scratch.write("site/notes", "mine");
     let smaller = "deploy compose plan.toml --out site --set network.agents=1";
-    scratch.run(smaller).expect(2).mentions(&["docker-compose.yml exists already", "--force"]);
+    scratch.run(smaller).expect(2).mentions(&["compose.sh exists already", "--force"]);
     scratch.run(&format!("{smaller} --force")).expect(0);
     assert_eq!(fs::read_dir(scratch.path("site/deploy/bundles")).unwrap().count(), 2);
     assert_eq!(scratch.read("site/notes"), "mine");
@@ -134,15 +136,18 @@ fn more_links_than_the_arp_table_holds_get_a_warning() {
 }
 
 #[test]
-fn the_umask_guards_the_bundles_from_above() {
+fn the_bundles_are_guarded_from_above_under_any_umask() {
     let scratch = awkward();
-    deploy_under_strict_umask(&scratch, "site");
-    let mode =
-        |path| fs::metadata(scratch.path("site/deploy").join(path)).unwrap().permissions().mode() & 0o777;
-    assert_eq!(
-        ["bundles", "bundles/agent-a-b", "bundles/agent-a-b/problem.toml"].map(mode),
-        [0o700, 0o755, 0o644]
-    );
+    for umask in ["022", "077"] {
+        deploy_under_umask(&scratch, umask, umask);
+        let mode = |path| {
+            fs::metadata(scratch.path(umask).join("deploy").join(path)).unwrap().permissions().mode() & 0o777
+        };
+        assert_eq!(
+            ["bundles", "bundles/agent-a-b", "bundles/agent-a-b/problem.toml"].map(mode),
+            [0o700, 0o755, 0o644]
+        );
+    }
 }
 
 #[test]
@@ -166,13 +171,15 @@ fn containers_give_the_bits_of_the_simulation() {
     output(Command::new("chmod").args(["-R", "a+rX"]).arg(scratch.path("clone")));
     link_statically(&scratch.path("clone/deploy/prebuilt/proxmesh"));
     let root = project("root", "clone");
-    root.compose(&["up", "--build", "--detach"]);
-    root.assert_matches(&scratch.result("simulate example.toml", 0));
+    root.script(&["run", "--build"]).expect(0);
+    let simulated = scratch.result("simulate example.toml", 0);
+    assert_same_bits(&scratch.json("clone/results/result.json"), &simulated);
+    root.assert_matches(&simulated);
     assert!(root.compose(&["logs", "agent-3"]).contains(r#""name":"3""#));
     drop(root);
 
     let (folder, simulated) = ("a $folder: of mine", scratch.result("simulate plan.toml", 0));
-    deploy_under_strict_umask(&scratch, folder);
+    deploy_under_umask(&scratch, "077", folder);
     let elsewhere = project("elsewhere", folder);
     for keys in ["wrote keys", "kept the keys"] {
         elsewhere.compose(&["up", "--no-build", "--detach"]);
@@ -191,6 +198,18 @@ fn containers_give_the_bits_of_the_simulation() {
     assert_eq!(output(&mut docker(&["wait", victim.trim()])).trim(), "137");
     output(&mut docker(&["start", victim.trim()]));
     elsewhere.assert_matches(&scratch.result("simulate plan.toml", 0));
+
+    // A run without an answer ends once, and with its own exit code.
+    scratch.write("plan.toml", &AWKWARD.replace("0.01 / (k + 1)", "100"));
+    Outcome::of(scratch.command("deploy compose plan.toml --force --out").arg(folder)).expect(0);
+    elsewhere.script(&["run", "--no-build"]).expect(3);
+    elsewhere.script(&["collect"]).expect(3);
+    for results in ["results", "results-2"] {
+        assert_eq!(scratch.json(&format!("{folder}/{results}/result.json"))["status"], "diverged");
+    }
+    let ids = elsewhere.compose(&["ps", "--all", "--quiet"]);
+    let restarts = output(docker(&["inspect", "--format={{.RestartCount}}"]).args(ids.lines()));
+    assert!(restarts.lines().all(|count| count == "0"), "{restarts}");
 }
 
 /// The command for Compose, in either spelling, if there is an engine for it.
@@ -244,7 +263,16 @@ struct Project<'a> {
 impl Project<'_> {
     fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(self.compose[0]);
-        command.args(&self.compose[1..]).args(["--project-name", &self.name]).args(arguments);
+        command.args(&self.compose[1..]).args(arguments);
+        self.within(command)
+    }
+
+    fn script(&self, arguments: &[&str]) -> Outcome {
+        Outcome::of(self.within(Command::new("sh")).arg("compose.sh").args(arguments))
+    }
+
+    fn within(&self, mut command: Command) -> Command {
+        command.env("COMPOSE_PROJECT_NAME", &self.name);
         command.env("PROXMESH_IMAGE", &self.image.0).env("PROXMESH_STAGE", "prebuilt").env_remove("RUST_LOG");
         command.current_dir(&self.folder);
         command
@@ -309,6 +337,8 @@ impl Project<'_> {
         let mut mounts: Vec<Value> = mounts.map(describe).collect();
         mounts.sort_by_key(Value::to_string);
         let bundle = self.folder.join("deploy/bundles").join(service);
+        let binds = container["HostConfig"]["Binds"].to_string();
+        assert!(binds.contains(":/bundle:ro,z") || self.folder.to_string_lossy().contains(':'), "{binds}");
         assert_eq!(
             mounts,
             [

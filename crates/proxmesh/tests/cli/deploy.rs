@@ -4,6 +4,9 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
+use rustix::process::Signal;
+
+use crate::processes::{ByHand, wait_for};
 use crate::support::{Outcome, Scratch, repository};
 
 const TARGETS: [&str; 3] = ["hosts", "kubernetes", "slurm"];
@@ -38,8 +41,11 @@ fn each_bundle_holds_its_own_problem_and_key_and_is_not_overwritten() {
             (ODD_BUNDLE, "problem.toml", [true, false]),
         ] {
             let bundle = format!("site/deploy/bundles/{bundle}");
-            assert_eq!(scratch.list(&bundle), ["authority.crt", "own.crt", "own.key", file]);
-            assert_eq!(mode(&scratch, &format!("{bundle}/own.key")), 0o600);
+            let mut files = scratch.list(&bundle);
+            let modes = [".", "own.key", file].map(|path| mode(&scratch, &format!("{bundle}/{path}")));
+            assert_eq!(modes, [0o700, 0o600, 0o600]);
+            files.retain(|file| file != "exit");
+            assert_eq!(files, ["authority.crt", "own.crt", "own.key", file]);
             let text = scratch.read(&format!("{bundle}/{file}"));
             assert_eq!(["111222", "333444"].map(|secret| text.contains(secret)), secrets);
         }
@@ -52,6 +58,68 @@ fn each_bundle_holds_its_own_problem_and_key_and_is_not_overwritten() {
         assert_ne!(key(), first);
         scratch.run(&format!("{deploy} --force --name ../up")).expect(2).mentions(&["--name"]);
     }
+}
+
+#[test]
+fn force_replaces_only_what_a_deployment_has_made() {
+    for (target, launcher) in TARGETS
+        .into_iter()
+        .zip(["hosts.sh", "jobs.yaml", "job.sbatch"])
+        .chain([("compose", "docker-compose.yml")])
+    {
+        let (scratch, deploy) = (Scratch::new(PLAN), format!("deploy {target} plan.toml --force --out"));
+        scratch.write(launcher, "mine");
+        scratch.run(&format!("{deploy} .")).expect(2).mentions(&[launcher, "no deployment has made it"]);
+        assert_eq!((scratch.read(launcher), scratch.list(".").len()), ("mine".into(), 2));
+
+        scratch.run(&format!("{deploy} site")).expect(0);
+        let own = ["bundles/agent-notes/a", "bundles/agent-north/a", "launch/a"]
+            .map(|file| format!("site/deploy/{file}"));
+        for file in &own {
+            fs::create_dir_all(scratch.path(file).parent().unwrap()).unwrap();
+            scratch.write(file, "mine");
+        }
+        scratch.run(&format!("{deploy} site --set network.agents=['north']")).expect(0);
+        assert_eq!(scratch.list("site/deploy/bundles"), ["agent-north", "agent-notes", "coordinator"]);
+
+        // As the first release left it.
+        fs::remove_dir_all(scratch.path("site/.proxmesh")).unwrap();
+        scratch.run(&format!("{deploy} site")).expect(0);
+        assert!(own.iter().all(|file| scratch.read(file) == "mine"));
+    }
+}
+
+#[test]
+fn force_spares_the_inputs_that_lie_in_the_earlier_deployment() {
+    let scratch =
+        Scratch::new(&format!("online.samples = 1{}", PLAN.replace("333444", "{ stream = 'c.jsonl' }")));
+    scratch.write("c.jsonl", "{\"c\": 1}\n");
+    scratch.run("deploy hosts plan.toml --out site").expect(0);
+    let (stream, inventory) =
+        ("site/deploy/bundles/agent-north/stream-0.jsonl", "site/inventory.example.toml");
+    let before = [stream, inventory].map(|file| scratch.read(file));
+    let inputs = format!("--inventory {inventory} --set agents.north.data.c.stream={stream}");
+    scratch.run(&format!("deploy hosts plan.toml --out site --force {inputs}")).expect(0);
+    assert_eq!([stream, inventory].map(|file| scratch.read(file)), before);
+}
+
+#[test]
+fn agents_that_stay_outlast_an_evicted_coordinator() {
+    let run = ByHand::new();
+    let long = "--resume --set run.rounds=1e12";
+    let agents = [0, 1, 2].map(|name| run.agent(name, "--resume --stay"));
+    for start in 1..=2 {
+        let mut coordinator = run.coordinator(long);
+        wait_for("the rounds", || (run.scratch.starts() >= start).then_some(()));
+        coordinator.signal(Signal::TERM);
+        coordinator.finish().expect(130);
+    }
+    let rounds = run.scratch.json("out/result.json")["rounds"].as_u64().unwrap() + 100;
+    let last = format!("--set run.rounds={rounds}");
+    run.assert_clean(agents.into_iter().chain([run.coordinator(&format!("--resume {last}"))]), &last);
+
+    run.scratch.run("deploy kubernetes plan.toml --out site").expect(0);
+    assert_eq!(run.scratch.read("site/jobs.yaml").matches("--stay").count(), 3);
 }
 
 #[test]
