@@ -36,7 +36,7 @@ fn ctrl_c_exits_130_at_any_moment() {
 fn ctrl_c_exits_130_while_a_plan_is_checked_or_solved() {
     let scratch = ByHand::new().scratch;
     for command in ["check", "solve"] {
-        let mut process = scratch.start(&format!("{command} plan.toml --set variables.x=2000000"));
+        let mut process = scratch.start(&format!("{command} plan.toml --set variables.x=500000"));
         wait_for_main(&process);
         process.signal(Signal::INT);
         process.finish().expect(130);
