@@ -95,7 +95,7 @@ def attempt(problem: cp.Problem, weight: float, options: dict[str, Any]) -> Refe
     if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
         return Reference(problem.status)
     if problem.status == cp.OPTIMAL and violation(problem.constraints) <= TOLERANCE:
-        return Reference("converged", float(problem.value) / weight)
+        return Reference("converged", float(np.asarray(problem.value)) / weight)
     return Reference("unsure")
 
 
