@@ -30,7 +30,7 @@ struct File {
 }
 
 enum Content {
-    Delimited(Delimited),
+    Delimited(Box<Delimited>),
     Workbook(Box<Workbook>),
     Npz(Npz),
     Json(json::Node),
@@ -73,7 +73,7 @@ impl Content {
             Opened::Npz(npz) => return Ok(Self::Npz(npz)),
             Opened::Array(format, array) => return Ok(Self::Array { format, whole: Arc::new(array.into()) }),
         };
-        let delimited = |text| Delimited::parse(text, source.separator).map(Self::Delimited);
+        let delimited = |text| Delimited::parse(text, source.separator).map(Box::new).map(Self::Delimited);
         match extension(&source.path).as_str() {
             "csv" | "tsv" => delimited(&text),
             "json" => json::parse(&text).map(Self::Json),

@@ -94,12 +94,22 @@ fn check_no_row_names(cells: &Cells, source: &Source, layout: &Layout, selection
             ("has no name in the header", format!("as {name:?} or "))
         }
         None if (1..).zip(cells.rows()).all(is_numbered) => ("counts up in quotes", String::new()),
+        None if source.columns.is_none() && !layout.has_one_column() && counts_rows(cells, layout, first) => {
+            ("counts the rows", String::new())
+        }
         _ => return Ok(()),
     };
     Err(DataError::new(format!(
         "the first column {sign}, like the row names or row numbers that pandas and R write; leave it out with \
          `row_names = true`, or choose it {by_name}within {all:?} in `columns`"
     )))
+}
+
+/// Whether the table's column `index` holds 0, 1, 2, ... or 1, 2, 3, ... In three rows that is often chance.
+fn counts_rows(cells: &Cells, layout: &Layout, index: usize) -> bool {
+    let column = || cells.rows().skip(layout.skipped).map(|row| row.get(layout.columns.start + index));
+    let counts_from = |start: usize| (start..).zip(column()).all(|(number, cell)| cell.parse() == Ok(number));
+    column().len() > 3 && (counts_from(0) || counts_from(1))
 }
 
 /// Why the cell in the table's column `index` has no value, and what to do about it.

@@ -32,7 +32,7 @@ pub(super) fn doubt(row: Row, below: &[Row], corner: usize, columns: &[usize]) -
     let recurs = |name| below.iter().any(|&other| cells(other, &columns).contains(name));
     let counts_up = (0..).zip(&names).all(|(count, name)| name.parse() == Ok(count))
         && (names.len() > 2 || !names.iter().all(recurs));
-    let fewest_steps = if columns[0] > corner { 2 } else { 4 };
+    let fewest_steps = if columns[0] > corner || names.starts_with(&["1", "2"]) { 2 } else { 4 };
     let compared = names.len() * below.len();
 
     Some(if counts_up {

@@ -36,6 +36,7 @@ fn a_header_of_numbers_is_not_read_as_data() {
         assert_refused(csv(&text, all()), Some(1), "`header = true`");
         assert_eq!(csv(&text, named(name)), Ok(vector(&[41.25, 39.0])));
     }
+    assert_refused(csv("1,2,3\n30,7,22\n8,11,4\n", all()), Some(1), "`header = true`");
     assert_refused(csv("0\n41\n39\n", all()), Some(1), "`header = true`");
     assert_refused(read("a.xlsx", workbook("'7|'3\n5|4\n8|1"), all()), None, "written as text");
 }
@@ -77,6 +78,19 @@ fn row_names_are_not_read_as_data() {
     assert_eq!(csv(",a\n7,1.5\n", named("")), Ok(vector(&[7.0])));
     assert_eq!(csv(",a\n7,1.5\n", named("0:")), Ok(matrix(&[[7.0, 1.5]])));
     assert_eq!(csv(",a\n7,1.5\n", with_names), Ok(vector(&[1.5])));
+}
+
+#[test]
+fn bare_row_numbers_are_data_only_if_they_are_chosen() {
+    let values = [1.5, 7.25, 3.5, 2.0];
+    for start in [0, 1] {
+        let text = String::from_iter((start..).zip(values).map(|(row, value)| format!("{row},{value:?}\n")));
+        assert_refused(csv(&text, all()), None, "`row_names = true`");
+        assert_eq!(csv(&text, Source { row_names: true, ..all() }), Ok(vector(&values)));
+        assert_eq!(csv(&text, indexed(1)), Ok(vector(&values)));
+        assert_eq!(csv(&text, named("0:")).unwrap().shape(), Shape::Matrix(4, 2));
+    }
+    assert_eq!(csv("1\n2\n3\n4\n", all()), Ok(vector(&[1.0, 2.0, 3.0, 4.0])));
 }
 
 #[test]

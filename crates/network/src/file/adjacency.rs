@@ -47,6 +47,11 @@ impl<'a> Matrix<'a> {
         is_small || (is_symmetric && (n > 2 || (0..n).all(|i| entry(i, i) == Some(0.0))))
     }
 
+    /// Whether it links each node to all others and to itself.
+    pub(super) fn is_full(&self) -> bool {
+        self.body.iter().flat_map(|row| self.entries(row)).all(|cell| weight(cell) != Some(0.0))
+    }
+
     /// Whether it has names on both sides and a blank corner, as no edge list does.
     pub(super) fn is_labelled(&self) -> bool {
         self.has_row_names && self.header.is_some_and(|(_, row)| row.cells[0].is_empty())

@@ -65,6 +65,14 @@ impl Ends {
         if let Some(columns) = named.filter(|_| rows[1].cells.len() <= first.cells.len()) {
             return Ok(Some(Self { columns, has_header: true }));
         }
+        let has_fraction = |row: &Row| is_numeric(row, 2) && row.cells[2].parse::<i64>().is_err();
+        let is_unlike_the_rest =
+            first.cells == ["0", "1", "2"] && rows.len() > 1 && rows[1..].iter().all(has_fraction);
+        if is_unlike_the_rest && options.header.is_none() && !is_edge_list {
+            return Err(first.error(
+                "this row may be an edge, or the header that pandas writes; set `header = true` or `header = false`",
+            ));
+        }
         // pandas and R write an index without a name.
         let start =
             usize::from(first.cells.len() > 2 && first.cells[0].is_empty() && is_text_above_numbers(rows, 0));

@@ -10,6 +10,7 @@ use super::{GraphFile, GraphOptions, ParseError, edge_list, ends};
 
 /// The most rows of title and header.
 const MAX_HEADING: usize = 10;
+const IF_LIST: &str = "if it is an edge list, say which columns hold the nodes with `columns`";
 
 /// If the file's name says that it `is_edge_list`, it is no matrix, and a third column without a name holds weights.
 pub(super) fn parse(
@@ -37,7 +38,14 @@ pub(super) fn parse(
             ))
         }
         Err(error) if !matrix.is_plausible() && rows.iter().all(|row| row.cells.len() <= 3) => Err(error),
-        _ => matrix.parse(one_way),
+        _ if matrix.is_plausible() => matrix.parse(one_way),
+        // An edge list with ids and attributes can have the shape of a matrix too, but seldom has a gap.
+        _ => match matrix.parse(one_way) {
+            Ok(_) if matrix.is_full() => Err(rows[0].error(format!(
+                "as an adjacency matrix, this table is not symmetric and has no 0, not even on its diagonal; {IF_LIST}"
+            ))),
+            parsed => parsed.map_err(|error| ParseError::new(error.line, format!("{}; {IF_LIST}", error.message))),
+        },
     }
 }
 

@@ -186,6 +186,25 @@ fn an_id_is_not_taken_for_a_node() {
 }
 
 #[test]
+fn an_edge_list_in_the_shape_of_a_matrix_is_not_read_as_one() {
+    let columns = GraphOptions { columns: Some([1, 2].map(Column::Index)), ..GraphOptions::default() };
+    for header in ["", "id,a,b,km\n"] {
+        let text = format!("{header}1,1,2,0.5\n2,2,3,0.7\n3,3,4,0.1\n4,4,5,2\n");
+        assert!(read(&text, "csv").contains("with `columns`"), "{text}");
+        assert_eq!(read_with(&text, "csv", &columns), "1|2|3|4|5: 1-2 2-3 3-4 4-5");
+    }
+}
+
+#[test]
+fn the_header_of_pandas_above_weighted_edges_is_not_read_as_an_edge() {
+    let text = "0,1,2\n1,2,0.5\n2,3,1.0\n3,4,0.25\n4,1,0.5\n";
+    assert_refused(text, "csv", 1, "`header = true`");
+    let with = |header| GraphOptions { header: Some(header), ..GraphOptions::default() };
+    assert_eq!(read_with(text, "csv", &with(true)), "1|2|3|4: 1-2 1-4 2-3 3-4");
+    assert_eq!(read_with(text, "csv", &with(false)), "0|1|2|3|4: 0-1 1-2 1-4 2-3 3-4");
+}
+
+#[test]
 fn a_tuple_is_one_node() {
     let expected = "(0, 0)|(1, 'a')|((2, 3), 4): (0, 0)-(1, 'a') (1, 'a')-((2, 3), 4)";
     for gap in [" ", ",", "\t"] {
