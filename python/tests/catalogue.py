@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from cvxpy.atoms.affine import wraps
 
 VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
-IS_RECENT, IS_NEWEST = VERSION >= (1, 9), VERSION >= (1, 10)
+HAS_EXACT, IS_RECENT, IS_NEWEST = VERSION >= (1, 8), VERSION >= (1, 9), VERSION >= (1, 10)
 QUIET = pytest.mark.filterwarnings("ignore:(?s).*(conv|NonPos).*deprecated")
 SHAPES = dict(
     s=(),
@@ -105,9 +105,10 @@ cp.quad_over_lin(X, 3, keepdims=True); cp.quad_over_lin(col, 3, axis=0)
 c(2, 2, 3) @ T; T @ c(4, 2); cp.cumsum(T, axis=1); cp.cumsum(X, axis=None); cp.einsum("ij,jk->ik", X, c(4, 2))
 cp.stack([x, x + s], axis=1); cp.squeeze(col); cp.swapaxes(T, 0, 2); cp.trace(T[:, :, :3])
 cp.sum_squares(X, axis=0); cp.quad_over_lin(X, s, axis=1); cp.sum_largest(X, 2, axis=0); cp.sum_largest(x, 1.5)
-cp.geo_mean(X); cp.geo_mean(X, np.arange(1, 13)); cp.geo_mean(X, [1, 2, 3], axis=0); cp.geo_mean(x, approx=False)
-cp.power(x - 1, 6, approx=False); cp.power(x, 3, approx=False); cp.pnorm(x, 2.5, approx=False); 2**x
-wraps.nsd_wrap(Q)
+cp.geo_mean(X); cp.geo_mean(X, np.arange(1, 13)); cp.geo_mean(X, [1, 2, 3], axis=0); 2**x; wraps.nsd_wrap(Q)
+"""
+EXACT = """
+cp.power(x - 1, 6, approx=False); cp.power(x, 3, approx=False); cp.pnorm(x, 2.5, approx=False); cp.geo_mean(x, approx=False)
 """
 NEWEST = """
 cp.huber(3 * x - 3, 0.5, t=s); cp.huber(X - 1, t=2); cp.huber(cp.abs(X - 1), parameter(), t=cp.sqrt(s)); cp.huber(2, t=one)
@@ -140,7 +141,7 @@ def _items(text):
 
 def formulas():
     reductions = [atom.format(arguments) for atom in _items(REDUCTIONS) for arguments in _items(REDUCED)]
-    later = _items(RECENT) * IS_RECENT + _items(NEWEST) * IS_NEWEST
+    later = _items(EXACT) * HAS_EXACT + _items(RECENT) * IS_RECENT + _items(NEWEST) * IS_NEWEST
     return _items(AFFINE) + reductions + _items(CURVED) + later
 
 
