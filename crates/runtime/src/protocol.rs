@@ -22,7 +22,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Advice, Holding, Online, Settings, Sketch, Tally, Verdict};
+use proxmesh_methods::{Advice, Holding, Online, Settings, Sketch, Spec, Tally, Verdict};
 use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
@@ -69,18 +69,22 @@ pub struct Brief {
     pub online: Option<Online>,
     /// The `variables` are aggregates.
     pub has_aggregates: bool,
+    /// The name of the method.
+    pub method: String,
     /// Of the whole public plan.
     pub fingerprint: u64,
+    /// There has been a loss or an earlier coordinator, so agents may have taken readings even without a checkpoint.
+    pub is_under_way: bool,
     /// The checkpoint from which the run goes on.
     pub(crate) ticket: Option<Ticket>,
     /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
     pub(crate) generation: u64,
     /// The index and name of each neighbour, by slot.
-    pub(crate) neighbours: Vec<(usize, String)>,
+    pub neighbours: Vec<(usize, String)>,
     /// The slots from which it ever hears, and those to which it ever sends. Only directed networks lack any.
     pub(crate) speakers: Vec<usize>,
     pub(crate) listeners: Vec<usize>,
-    pub(crate) holding: Option<Holding>,
+    pub holding: Option<Holding>,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
     pub(crate) recovery_timeout: Duration,
@@ -103,7 +107,12 @@ impl Brief {
             holding: holders.of(agent, network.neighbours(agent)),
             online: choice.online,
             has_aggregates: choice.has_aggregates,
+            method: choice
+                .name
+                .clone()
+                .unwrap_or_else(|| Spec::default_for(choice, network.is_directed()).name.into()),
             fingerprint: 0,
+            is_under_way: false,
             ticket: None,
             generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),

@@ -1,8 +1,8 @@
 //! The memory that a plan takes at its peak, as measured on costs of a few terms, with about a fifth to spare.
 
-use proxmesh_methods::Spec;
+use proxmesh_methods::{Holding, Spec};
 use proxmesh_model::Variable;
-use proxmesh_plan::{Part, Public};
+use proxmesh_plan::{Part, Public, Setup};
 
 /// The bytes for each thing that an agent has.
 #[derive(Clone, Copy)]
@@ -38,7 +38,11 @@ impl Rates {
 
     /// To take part in the rounds.
     pub fn of_method(Public { choice, network, .. }: &Public) -> Self {
-        match choice.name.as_deref().unwrap_or(Spec::default_for(choice, network.is_directed()).name) {
+        Self::of(choice.name.as_deref().unwrap_or(Spec::default_for(choice, network.is_directed()).name))
+    }
+
+    pub fn of(method: &str) -> Self {
+        match method {
             "admm" | "dual-admm" => Self::ADMM,
             _ => Self::RUN,
         }
@@ -47,24 +51,27 @@ impl Rates {
     /// Private variables count only once there are `parts`.
     pub fn footprint(self, public: &Public, parts: &[Part]) -> Footprint {
         let (all_agents, largest_agent) = (0..public.names.len())
-            .map(|agent| self.bytes(public, agent, parts.get(agent).map_or(&[], Part::private)))
+            .map(|agent| {
+                let (setup, neighbours) = (public.setup(agent), public.network.neighbours(agent));
+                let holding = setup.has_borders.then(|| public.holders.of(agent, neighbours)).flatten();
+                let private = parts.get(agent).map_or(&[][..], Part::private);
+                self.bytes(&setup, neighbours.len(), holding.as_ref(), private)
+            })
             .fold((0, 0), |(sum, most), own| (own.saturating_add(sum), own.max(most)));
         Footprint { all_agents, largest_agent }
     }
 
-    fn bytes(self, public: &Public, agent: usize, private: &[Variable]) -> u64 {
+    /// Of one agent.
+    pub fn bytes(self, setup: &Setup, degree: usize, holding: Option<&Holding>, private: &[Variable]) -> u64 {
         let size =
             |variables: &[Variable]| variables.iter().map(|each| each.shape.size() as u64).sum::<u64>();
-        let (setup, neighbours) = (public.setup(agent), public.network.neighbours(agent));
         let entries = size(&setup.variables) + size(&setup.prices());
         let link = |common: u64| {
             self.link + self.link_entry * common + self.traced_entry * common.min(TRACED_ENTRIES)
         };
-        let links = match setup.has_borders.then(|| public.holders.of(agent, neighbours)).flatten() {
-            Some(holding) => {
-                (0..neighbours.len()).map(|slot| link(holding.common(slot).count() as u64)).sum()
-            }
-            None => neighbours.len() as u64 * link(entries),
+        let links = match holding {
+            Some(holding) => (0..degree).map(|slot| link(holding.common(slot).count() as u64)).sum(),
+            None => degree as u64 * link(entries),
         };
         self.agent + self.entry * entries + self.private_entry * size(private) + links
     }

@@ -3,11 +3,12 @@
 mod footprint;
 mod forecast;
 
-use proxmesh_plan::{Machine, Part, Public, Room};
+use proxmesh_plan::{Machine, Part, Public, Room, Setup};
+use proxmesh_runtime::Brief;
 
 use crate::Refusal;
 use crate::console::counted;
-use footprint::Rates;
+use footprint::{Footprint, Rates};
 pub use forecast::Forecast;
 
 /// Is asked without parts before any data is read, and with them before any problem is compiled.
@@ -74,9 +75,22 @@ pub fn fit_problems(public: &Public, parts: &[Part]) -> Result<(), Refusal> {
     fit_this_process(Rates::CHECK, public, parts, BY_HAND)
 }
 
+/// For an `agent` that is started on its own.
+pub fn fit_agent(brief: &Brief, setup: &Setup, part: &Part) -> Result<(), Refusal> {
+    let own =
+        Rates::of(&brief.method).bytes(setup, brief.neighbours.len(), brief.holding.as_ref(), part.private());
+    let shortage = lack_of_memory(&Footprint { all_agents: own, largest_agent: own });
+    shortage.map_or(Ok(()), |shortage| {
+        Err(Refusal(format!("this agent's problem is too large for this machine: it needs {shortage}")))
+    })
+}
+
+fn lack_of_memory(footprint: &Footprint) -> Option<String> {
+    Machine::this().own_memory()?.lack_of_bytes(footprint.in_one_process(), "memory")
+}
+
 fn fit_this_process(rates: Rates, public: &Public, parts: &[Part], advice: &str) -> Result<(), Refusal> {
-    let need = rates.footprint(public, parts).in_one_process();
-    let shortage = Machine::this().own_memory().and_then(|room| room.lack_of_bytes(need, "memory"));
+    let shortage = lack_of_memory(&rates.footprint(public, parts));
     shortage.map_or(Ok(()), |shortage| Err(too_large(public, &shortage, advice)))
 }
 

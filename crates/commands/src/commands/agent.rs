@@ -12,6 +12,7 @@ use proxmesh_plan::{ProblemFile, Setup};
 use proxmesh_runtime::{AgentOptions, Answer, Brief, Host, Local, run_agent};
 
 use super::security::SecurityArgs;
+use crate::capacity::fit_agent;
 use crate::keys::Identity;
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentFile, AgentResult, Folder, Iterate, Owner, ResumableOut, Tenancy, read_json};
@@ -176,6 +177,10 @@ impl Site {
         let setup =
             Setup { name, agent, agents, seed, variables, couplings, has_borders, online, has_aggregates };
         let part = self.file.part(&setup)?;
+        // The launcher has looked for all, and after a loss the memory is taken already.
+        if !self.is_launched && self.loaded.is_none() {
+            fit_agent(brief, &setup, &part)?;
+        }
         let (problem, warnings) = part.compile(&setup)?;
         warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
         let fingerprint = part.fingerprint();

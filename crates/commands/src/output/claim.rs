@@ -1,5 +1,6 @@
 //! Taking an output folder. Earlier results are never replaced without `--force` or `--resume`.
 
+use std::cmp::Reverse;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -8,6 +9,7 @@ use anyhow::{Result, bail};
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_plan::{Part, Public};
 
+use super::folder::{files_in, is_locked};
 use super::origin::Origin;
 use super::ownership::{Stock, refuse_if_read};
 use super::record::{exists, sync_folder};
@@ -69,6 +71,12 @@ impl<'a> Claim<'a> {
         outputs
     }
 
+    /// The owner's latest default folder for this plan, if it was killed there. Its agents may be waiting for it.
+    fn killed_attempt(&self) -> Option<Folder> {
+        let is_of_plan = |folder: &Folder| folder.noted_origin(self.owner) == self.origin();
+        left_behind(self.owner).into_iter().find(is_of_plan).filter(|folder| !folder.result().exists())
+    }
+
     fn origin(&self) -> Option<Origin> {
         let problems = self.parts.iter().map(|part| format!("{:016x}", part.fingerprint()));
         let problems =
@@ -119,6 +127,7 @@ impl ResumableOut {
             (None, true, _) => bail!(Refusal("--resume needs the run's folder: give --out DIR".into())),
             (_, true, true) => bail!(Refusal("give --resume or --force, not both".into())),
             (Some(path), _, false) => Some(Folder::at(path)),
+            (None, _, false) if matches!(claim.owner, Owner::Coordinator) => claim.killed_attempt(),
             _ => None,
         };
         match folder.filter(|folder| self.resume || folder.was_cut_short(claim.owner)) {
@@ -208,6 +217,16 @@ pub fn new_folder(title: &str) -> Result<Folder, Refusal> {
         Err(ErrorKind::AlreadyExists.into())
     };
     make().map_err(|error| unusable(Path::new("out"), &error))
+}
+
+/// The default folders that this owner has used and that are idle, the latest first.
+pub(super) fn left_behind(owner: Owner) -> Vec<Folder> {
+    let title = owner.title();
+    let all = files_in(Path::new("out"), |name| name.starts_with(&title));
+    let mut folders: Vec<Folder> = all.iter().map(|path| Folder::at(path)).collect();
+    folders.retain(|folder| folder.log(owner).exists() && !is_locked(&folder.log(owner)));
+    folders.sort_by_key(|folder| Reverse(folder.log(owner).metadata().and_then(|log| log.modified()).ok()));
+    folders
 }
 
 fn unusable(path: &Path, error: &io::Error) -> Refusal {

@@ -139,7 +139,7 @@ impl Folder {
         self.0.join(format!("readings-{}.jsonl", escaped(name)))
     }
 
-    /// All that has come through a pipe, which is the agent's stream with this index.
+    /// Names the files that keep what has left a pipe, which is the agent's stream with this index.
     pub fn spool(&self, name: &str, stream: usize) -> PathBuf {
         self.0.join(format!("{}{stream}.jsonl", spool_stem(name)))
     }

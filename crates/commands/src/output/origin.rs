@@ -30,7 +30,7 @@ impl Folder {
             return Ok(());
         }
         let planned = || Public::read(self.public_plan(), &[]).ok().map(|public| public.fingerprint());
-        let earlier = read_json::<Origin>(&self.origin(owner)).ok();
+        let earlier = self.noted_origin(owner);
         let plan = earlier.map(|earlier| earlier.plan).or_else(planned);
         let problems = earlier.and_then(|earlier| earlier.problems).zip(origin.problems);
         if plan.is_some_and(|plan| plan != origin.plan) || problems.is_some_and(|(then, now)| then != now) {
@@ -58,6 +58,10 @@ impl Folder {
         let file = self.record().open(&path, File::options().write(true).truncate(true));
         file.and_then(|mut file| file.write_all(&text))
             .with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub(super) fn noted_origin(&self, owner: Owner) -> Option<Origin> {
+        read_json(&self.origin(owner)).ok()
     }
 
     pub(super) fn origin(&self, owner: Owner) -> PathBuf {

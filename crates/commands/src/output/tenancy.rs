@@ -1,14 +1,12 @@
 //! An agent's output folder. Whoever restarts an agent repeats its command line, so that cannot say whether the run is
 //! a new one. The coordinator does, and until then nothing is removed and no folder is given up.
 
-use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use proxmesh_runtime::Brief;
 
-use super::claim::new_folder;
-use super::folder::{files_in, is_locked};
+use super::claim::{left_behind, new_folder};
 use super::origin::Origin;
 use super::ownership::refuse_if_read;
 use super::{Claim, Folder, Owner, ResumableOut};
@@ -20,7 +18,7 @@ pub struct Tenancy {
     doubt: Option<Doubt>,
 }
 
-/// What becomes of an earlier attempt's files if the run turns out to start from round 0.
+/// What becomes of an earlier attempt's files if the run turns out to be a new one.
 enum Doubt {
     /// They stay, unless they are the result of another plan.
     Resumed,
@@ -66,6 +64,11 @@ impl Tenancy {
         // It has been writing to its log since it started.
         earlier.retain(|file| !file.starts_with(self.folder.logs()));
         refuse_if_read(&earlier, inputs)?;
+        // Before the first commit there is no second slot, and only the folder has what has left a pipe.
+        let is_back_early = brief.is_under_way
+            && self.is_returning
+            && self.folder.noted_origin(owner) == Some(origin)
+            && !self.folder.slots(owner)[1].exists();
         match (doubt, brief.has_checkpoint()) {
             (Doubt::Unnamed, true) => {
                 let is_of_run = |folder: &Folder| folder.archive(owner, problem).belongs_to(brief);
@@ -75,6 +78,7 @@ impl Tenancy {
                 }
             }
             (_, true) => {}
+            (Doubt::Forced | Doubt::Unnamed, false) if is_back_early => {}
             (Doubt::Unnamed, false) if self.is_returning => self.folder = new_folder(&owner.title())?,
             (Doubt::Forced, false) => stock.remove(&earlier, inputs)?,
             (_, false) => self.folder.spare_result(owner, origin)?,
@@ -84,14 +88,4 @@ impl Tenancy {
         }
         Ok(self.folder.path() != before)
     }
-}
-
-/// The default folders that this agent has used and that are idle, the latest first.
-fn left_behind(owner: Owner) -> Vec<Folder> {
-    let title = owner.title();
-    let all = files_in(Path::new("out"), |name| name.starts_with(&title));
-    let mut folders: Vec<Folder> = all.iter().map(|path| Folder::at(path)).collect();
-    folders.retain(|folder| folder.log(owner).exists() && !is_locked(&folder.log(owner)));
-    folders.sort_by_key(|folder| Reverse(folder.log(owner).metadata().and_then(|log| log.modified()).ok()));
-    folders
 }

@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
+use crate::processes::ByHand;
 use crate::support::{Outcome, Scratch};
 
 const PLAN: &str = r#"
@@ -103,6 +104,24 @@ fn plans_within_the_limits_are_refused_where_they_would_run_out_of_memory() {
     }
     scratch.write("plan.toml", &format!("{PLAN}agents.0.data.a = [{}]", "1,".repeat(15_000_000)));
     run(&scratch, "-v 3000000", "simulate plan.toml").expect(2).mentions(&["plan.toml", "data files"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_agent_started_by_hand_refuses_a_problem_that_would_run_out_of_memory() {
+    let hand = ByHand::new();
+    let scratch = &hand.scratch;
+    scratch.write("problem.toml", "minimize = 'nowhere'");
+    for size in ["4e7", "4e6"] {
+        scratch.write(
+            "public.toml",
+            &format!("network = {{ agents = 2, graph = 'line' }}\nvariables.x = {size}"),
+        );
+        let mut coordinator = hand.coordinator("--force");
+        let agent = hand.agent_arguments(0).replace(" --out out", "");
+        run(scratch, "-v 3000000", &agent).expect(2).mentions(&["too large for this machine"]);
+        coordinator.finish().expect(2);
+    }
 }
 
 /// Holds the estimates against what is really taken.

@@ -90,3 +90,22 @@ fn the_survivors_of_a_lost_agent_keep_their_last_iterates() {
     run.finish().expect(1);
     [0, 2].into_iter().for_each(|agent| assert_last_iterate(&scratch, agent));
 }
+
+#[test]
+fn without_out_a_killed_coordinator_goes_on_and_one_that_has_ended_does_not() {
+    let run = ByHand::new();
+    let line = format!("coordinator public.toml --listen {} {ENDLESS} {WATCHED}", run.port.address());
+    for folder in ["coordinator", "coordinator-2"] {
+        let (victim, agents) = (run.scratch.start(&line), [0, 1, 2].map(|name| run.agent(name, "--force")));
+        coordinator_has_started(&victim);
+        run.scratch.wait_for(&format!("out/{folder}/events.jsonl"), "\"checkpoint\"");
+        drop(victim);
+        let mut back = run.scratch.start(&line);
+        coordinator_has_started(&back);
+        assert!(!back.stderr().contains("round=0"), "{}", back.stderr());
+        back.signal(Signal::INT);
+        back.finish().expect(130);
+        agents.into_iter().for_each(|mut agent| drop(agent.finish().expect(130)));
+    }
+    assert!(!run.scratch.path("out/coordinator-3").exists());
+}

@@ -105,6 +105,35 @@ fn agents_started_by_hand_lose_no_line_of_their_pipes() {
 }
 
 #[test]
+fn no_restart_line_loses_what_was_read_before_the_first_checkpoint() {
+    for (out, decisions) in
+        [(" --out out --force", "out/samples-1.jsonl"), ("", "out/agent-1/samples-1.jsonl")]
+    {
+        let run = ByHand::new();
+        let scratch = &run.scratch;
+        scratch.write("public.toml", PUBLIC);
+        scratch.write("problem.toml", &problem("-"));
+        let (pipes, mut writers): (Vec<_>, Vec<_>) = (0..2).map(|_| io::pipe().unwrap()).unzip();
+        let mut send = |values: Range<u64>| {
+            writers.iter_mut().for_each(|pipe| pipe.write_all(lines(values.clone()).as_bytes()).unwrap());
+        };
+        let line = run.agent_arguments(1).replace(" --out out", out);
+        let mut coordinator = run.coordinator("--set run.checkpoint_every=1000");
+        let mut other = start_on(scratch, &run.agent_arguments(0), &pipes[0]);
+        let victim = start_on(scratch, &line, &pipes[1]);
+        send(0..5);
+        scratch.wait_for(decisions, "\"t\":3,");
+        drop(victim);
+        let mut back = start_on(scratch, &line, &pipes[1]);
+        send(5..10);
+        drop(writers);
+        [&mut coordinator, &mut other, &mut back].into_iter().for_each(|each| drop(each.finish().expect(0)));
+        fs::rename(scratch.path(decisions), scratch.path("out/samples-1.jsonl")).unwrap();
+        assert_seen(scratch, 0..10);
+    }
+}
+
+#[test]
 fn half_a_line_is_completed_only_by_its_own_pipe() {
     for is_same in [true, false] {
         let (scratch, (mut pipe, mut writer)) = (streaming("-"), io::pipe().unwrap());

@@ -129,6 +129,7 @@ impl Coordinator {
         let Desk { charter, archive, recovery, generation, .. } = &self.desk;
         Ok(Brief {
             fingerprint: archive.fingerprint,
+            is_under_way: self.is_resumed || recovery.count > 0,
             ticket: recovery.committed,
             // After a loss a neighbour may have moved, and only a new generation brings its address.
             link_timeout: if recovery.count == 0 { charter.startup_timeout } else { charter.timeout },
