@@ -10,6 +10,7 @@ use proxmesh_methods::Verdict;
 use tracing::level_filters::LevelFilter;
 use tracing::{error, info};
 use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt};
@@ -34,7 +35,9 @@ pub fn start(folder: &Folder, owner: Owner, is_shared: bool) -> Result<()> {
     let has_colour = stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     tracing_subscriber::registry()
         .with(fmt::layer().with_writer(stderr).with_ansi(has_colour).with_target(false).with_filter(readable))
-        .with(fmt::layer().json().with_writer(|| Writer).with_filter(filter(LevelFilter::INFO)))
+        .with(
+            fmt::layer().json().without_time().with_writer(|| Writer).with_filter(filter(LevelFilter::INFO)),
+        )
         .try_init()?;
     Ok(())
 }
@@ -82,14 +85,16 @@ impl Log {
 }
 
 impl Write for Writer {
-    /// Takes a whole line. If the log cannot be rotated, it grows on.
+    /// Takes a whole line, and gives it its time under the lock, or one thread's earlier line could follow another's
+    /// later one. If the log cannot be rotated, it grows on.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         if let Some(log) = &mut *LOG.lock().unwrap_or_else(PoisonError::into_inner) {
             if log.length >= LONGEST_LOG && log.rotate().is_err() {
                 log.length = 0;
             }
-            log.length += line.len() as u64;
-            log.file.write_all(line)?;
+            let stamped = stamped(line)?;
+            log.length += stamped.len() as u64;
+            log.file.write_all(&stamped)?;
         }
         Ok(line.len())
     }
@@ -97,6 +102,14 @@ impl Write for Writer {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// A JSON object, with the present time as its first key.
+fn stamped(object: &[u8]) -> io::Result<Vec<u8>> {
+    let mut time = String::new();
+    SystemTime.format_time(&mut fmt::format::Writer::new(&mut time)).map_err(io::Error::other)?;
+    Ok([format!(r#"{{"timestamp":"{time}","#).as_bytes(), object.strip_prefix(b"{").unwrap_or(object)]
+        .concat())
 }
 
 /// Those that can be read, if there are any.

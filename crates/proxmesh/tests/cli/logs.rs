@@ -83,6 +83,15 @@ fn logs_are_merged_by_time_and_filtered() {
 }
 
 #[test]
+fn the_lines_of_many_threads_are_in_order_of_time() {
+    let scratch = ByHand::new().scratch;
+    run_at(&scratch, "debug", "simulate --threads 8 --set network.agents=100");
+    let log = scratch.read("out/logs/simulation.jsonl");
+    let time = |line| serde_json::from_str::<Value>(line).unwrap()["timestamp"].as_str().unwrap().to_owned();
+    assert!(log.lines().count() > 100 && log.lines().map(time).is_sorted());
+}
+
+#[test]
 fn follow_shows_lines_as_they_come_up_to_the_last() {
     let scratch = ByHand::new().scratch;
     let mut run = scratch.start(&format!("run plan.toml --out out {ENDLESS}"));
