@@ -14,8 +14,10 @@ pub enum SolveError {
     OutsideDomain,
     #[error("the rules cannot show that the cost is convex once the contributions are put in")]
     NotConvex,
-    #[error("this takes formulas, and a cost is written in Rust")]
+    #[error("this takes formulas or a small smooth cost, and a cost in Rust is neither")]
     Native,
+    #[error("{0}")]
+    Method(String),
     #[error("the solver stopped short of the accuracy needed: {0}")]
     Inaccurate(String),
 }

@@ -130,6 +130,13 @@ impl Program {
         self.cost.matrix.ncols()
     }
 
+    /// Its columns and rows together, which is about the order of its Newton systems.
+    pub fn nodes(&self) -> usize {
+        let maps =
+            self.layers.iter().map(|layer| &layer.argument).chain([&self.inequalities, &self.equalities]);
+        self.columns() + maps.map(Affine::rows).sum::<usize>()
+    }
+
     /// Fills z from the variables, and returns the cost. Allocates nothing once z has been through a call.
     pub fn evaluate(&self, variables: &[f64], z: &mut Vec<f64>) -> f64 {
         debug_assert_eq!(variables.len(), self.variables());

@@ -120,7 +120,7 @@ impl Atom {
     }
 
     /// Writes the diagonal of the Hessian of each run of `width` entries of u.
-    pub(crate) fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
+    pub fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
         with_curve!(
             self,
             curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.curvature(u)),

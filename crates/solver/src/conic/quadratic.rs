@@ -39,6 +39,13 @@ fn add_product(problem: &mut Problem, weight: f64, matrix: &CsrMatrix<f64>, u: V
     problem.quadratic.extend(upper.map(|(i, j, p)| (i, j, 2.0 * weight * p)));
 }
 
+impl Affine {
+    /// The linear map whose entries' squares sum to u' matrix u, for a positive semidefinite matrix.
+    pub fn square_root(matrix: &CsrMatrix<f64>) -> Self {
+        Self::from_rows(matrix.nrows(), square_root(matrix).into_iter().map(|row| (row.terms, 0.0)))
+    }
+}
+
 /// Rows whose squares sum to u' matrix u, for a positive semidefinite matrix.
 ///
 /// The matrix is scaled to a unit diagonal and shifted just enough for a sparse Cholesky factor to exist.

@@ -1,0 +1,241 @@
+//! The numbers of a factorisation: left-looking and supernodal, with no pivoting.
+//!
+//! A quasi-definite matrix has a factor in any order, with pivots of known signs. Rounding can leave a pivot as
+//! noise of either sign, so each is kept above the rounding error of the terms that it was summed from. That changes
+//! the matrix no more than the rounding itself does.
+
+use crate::real::Columns;
+use crate::symbolic::Supernode;
+use crate::{Real, Symbolic};
+
+/// The least pivot, in units of the rounding error of its terms.
+const NOISE: f64 = 4.0;
+/// How many columns of earlier supernodes are gathered for one dense product.
+const BATCH: usize = 192;
+
+/// ```text
+/// [ A  B' ]   [ L    ] [ D    ] [ L'  M' ]
+/// [ B  C  ] = [ M  I ] [    S ] [     I  ]        with the Schur complement S on the kept nodes
+/// ```
+///
+/// Vectors between [`forward`](Self::forward) and [`backward`](Self::backward) are in the order of elimination, so
+/// they end with the kept nodes.
+pub struct Ldl<T> {
+    symbolic: Symbolic,
+    /// The sign of each pivot.
+    signs: Vec<f64>,
+    /// Each panel holds its part of D on its diagonal.
+    values: Vec<T>,
+    reciprocals: Vec<T>,
+}
+
+/// Room for the work on one supernode.
+struct Scratch<T> {
+    /// For each row of the matrix, its index in the supernode.
+    places: Vec<u32>,
+    /// For each row, the sum of the magnitudes of the terms of its pivot.
+    sizes: Vec<f64>,
+    /// Columns of L, and their tops times D, that wait for one product.
+    batch: [Vec<T>; 2],
+    scaled: Vec<T>,
+    product: Vec<T>,
+}
+
+impl<T: Real> Ldl<T> {
+    /// `is_positive` says of each node which sign its pivot has.
+    pub fn new(symbolic: Symbolic, is_positive: impl Fn(usize) -> bool) -> Self {
+        let signs = symbolic.order.iter().map(|&node| if is_positive(node) { 1.0 } else { -1.0 }).collect();
+        let zeros = |count| vec![T::from(0.0); count];
+        Self { values: zeros(symbolic.stored), reciprocals: zeros(symbolic.eliminated), symbolic, signs }
+    }
+
+    pub fn symbolic(&self) -> &Symbolic {
+        &self.symbolic
+    }
+
+    /// `entries` are in the order that the analysis was given.
+    pub fn factor(&mut self, entries: impl Iterator<Item = T>) {
+        let Self { symbolic, signs, values, reciprocals } = self;
+        values.fill(T::from(0.0));
+        let mut slots = symbolic.slots.iter();
+        entries.for_each(|entry| slots.next().into_iter().for_each(|&slot| values[slot as usize] += entry));
+        let mut scratch = Scratch {
+            places: vec![0; signs.len()],
+            sizes: vec![0.0; signs.len()],
+            batch: Default::default(),
+            scaled: Vec::new(),
+            product: Vec::new(),
+        };
+        for (index, node) in symbolic.supernodes.iter().enumerate() {
+            let (rows, height, own) =
+                (symbolic.rows_of(node), node.rows.len(), node.first..node.first + node.width);
+            let (earlier, panel) = values.split_at_mut(node.values);
+            let panel = &mut panel[..height * node.width];
+            own.clone().zip(0..).for_each(|(j, k)| scratch.sizes[j] += panel[k * height + k].rounded().abs());
+            scratch.update(symbolic, index, earlier, panel);
+            if node.first < symbolic.eliminated {
+                scratch.eliminate(panel, rows, &signs[own.clone()], &mut reciprocals[own], 0);
+            } else {
+                // Whoever sums these blocks cannot see what has cancelled in them.
+                let noise = |j: usize| T::from(signs[j] * NOISE * T::EPSILON * scratch.sizes[j]);
+                own.zip(0..).for_each(|(j, k)| panel[k * height + k] += noise(j));
+            }
+        }
+    }
+
+    /// The columns of the Schur complement, in the order of [`Symbolic::complement`].
+    pub fn complement(&self) -> impl Iterator<Item = &[T]> {
+        self.symbolic.supernodes[self.symbolic.factor().len()..].iter().flat_map(|node| {
+            self.panel(node).chunks(node.rows.len()).enumerate().map(|(k, column)| &column[k..])
+        })
+    }
+
+    /// Solves with L. The kept entries are then the right-hand side for the Schur complement.
+    pub fn forward(&self, rhs: impl Fn(usize) -> T) -> Vec<T> {
+        let mut y: Vec<T> = self.symbolic.order.iter().map(|&node| rhs(node)).collect();
+        for node in self.symbolic.factor() {
+            let rows = self.symbolic.rows_of(node);
+            for (k, column) in self.panel(node).chunks(rows.len()).enumerate() {
+                let known = y[node.first + k];
+                rows.iter().zip(column).skip(k + 1).for_each(|(&row, &l)| y[row as usize] -= l * known);
+            }
+        }
+        y
+    }
+
+    /// The eliminated nodes' part of a' K^-1 b, from the results of [`forward`](Self::forward).
+    pub fn inner(&self, a: &[T], b: &[T]) -> T {
+        self.reciprocals.iter().zip(a).zip(b).fold(T::from(0.0), |sum, ((&d, &a), &b)| sum + a * d * b)
+    }
+
+    /// Solves with D L', once the kept entries of y hold their solution. The result is in the order of the nodes.
+    pub fn backward(&self, mut y: Vec<T>) -> Vec<T> {
+        for node in self.symbolic.factor().iter().rev() {
+            let rows = self.symbolic.rows_of(node);
+            for (k, column) in self.panel(node).chunks(rows.len()).enumerate().rev() {
+                let (j, below) = (node.first + k, rows.iter().zip(column).skip(k + 1));
+                y[j] = below.fold(y[j] * self.reciprocals[j], |sum, (&row, &l)| sum - l * y[row as usize]);
+            }
+        }
+        let mut x = y.clone();
+        self.symbolic.order.iter().zip(y).for_each(|(&node, entry)| x[node] = entry);
+        x
+    }
+
+    /// How many nodes are not kept.
+    pub fn eliminated(&self) -> usize {
+        self.symbolic.eliminated
+    }
+
+    fn panel(&self, node: &Supernode) -> &[T] {
+        &self.values[node.values..][..node.rows.len() * node.width]
+    }
+}
+
+impl<T: Real> Scratch<T> {
+    /// Subtracts from a panel what the earlier ones contribute to it.
+    fn update(&mut self, symbolic: &Symbolic, index: usize, earlier: &[T], panel: &mut [T]) {
+        let node = &symbolic.supernodes[index];
+        let (height, zero) = (node.rows.len(), T::from(0.0));
+        symbolic.rows_of(node).iter().zip(0..).for_each(|(&row, place)| self.places[row as usize] = place);
+        for &(source, from) in symbolic.updates.of(index) {
+            let (source, from) = (&symbolic.supernodes[source as usize], from as usize);
+            let (stride, rows) = (source.rows.len(), &symbolic.rows_of(source)[from..]);
+            let top = rows.iter().take_while(|&&row| (row as usize) < node.first + node.width).count();
+            let values = &earlier[source.values..][..stride * source.width];
+            let columns = || values.chunks(stride).enumerate().map(|(k, all)| (all[k], &all[from..]));
+            let Self { places, batch: [left, right], scaled, product, .. } = self;
+            let place = |row: u32| places[row as usize] as usize;
+
+            if node.width >= 8 && 6 * rows.len() * top >= height * node.width {
+                // Nearly dense, as a row of data is. Alone it would be too thin for a fast product.
+                for (pivot, column) in columns() {
+                    let (start, start_of_top) = (left.len(), right.len());
+                    if rows.len() == height {
+                        left.extend_from_slice(column);
+                    } else {
+                        left.resize(start + height, zero);
+                        rows.iter().zip(column).for_each(|(&row, &l)| left[start + place(row)] = l);
+                    }
+                    right.extend_from_slice(&left[start..][..node.width]);
+                    right[start_of_top..].iter_mut().for_each(|l| *l = *l * pivot);
+                }
+                if right.len() >= BATCH * node.width {
+                    self.flush(panel, height);
+                }
+            } else if source.width == 1 {
+                let (pivot, column) = (values[0], &values[from..]);
+                for j in 0..top {
+                    let (weight, out) = (column[j] * pivot, &mut panel[place(rows[j]) * height..]);
+                    rows[j..].iter().zip(&column[j..]).for_each(|(&row, &l)| out[place(row)] -= l * weight);
+                }
+            } else {
+                scaled.clear();
+                columns().for_each(|(pivot, column)| scaled.extend(column[..top].iter().map(|&l| l * pivot)));
+                product.clear();
+                product.resize(rows.len() * top, zero);
+                let left = Columns { values: &values[from..], rows: rows.len(), stride };
+                let target = Columns::packed(&mut product[..], rows.len());
+                T::subtract_product(target, left, Columns::packed(scaled, top), source.width);
+                for (j, column) in product.chunks(rows.len()).enumerate() {
+                    let out = &mut panel[place(rows[j]) * height..];
+                    rows[j..].iter().zip(&column[j..]).for_each(|(&row, &term)| out[place(row)] += term);
+                }
+            }
+        }
+        self.flush(panel, height);
+    }
+
+    fn flush(&mut self, panel: &mut [T], height: usize) {
+        let [left, right] = &mut self.batch;
+        if !left.is_empty() {
+            let factors =
+                (Columns::packed(&left[..], height), Columns::packed(&right[..], panel.len() / height));
+            T::subtract_product(Columns::packed(panel, height), factors.0, factors.1, left.len() / height);
+            left.clear();
+            right.clear();
+        }
+    }
+
+    /// Factors the columns of a panel from the `first` on, of which `panel` holds as many as there are `signs`.
+    fn eliminate(
+        &mut self,
+        panel: &mut [T],
+        rows: &[u32],
+        signs: &[f64],
+        reciprocals: &mut [T],
+        first: usize,
+    ) {
+        let (height, half) = (rows.len(), signs.len() / 2);
+        if let [sign] = *signs {
+            let given = panel[first];
+            let least = NOISE * T::EPSILON * self.sizes[rows[first] as usize] + f64::MIN_POSITIVE.sqrt();
+            // A pivot of the wrong sign shows how large the noise really is.
+            panel[first] = if sign * given.rounded() >= least {
+                given
+            } else {
+                T::from(sign * (least + given.rounded().abs()))
+            };
+            reciprocals[0] = T::from(1.0) / panel[first];
+            for (&row, entry) in rows.iter().zip(panel).skip(first + 1) {
+                let l = *entry * reciprocals[0];
+                self.sizes[row as usize] += (l.rounded() * entry.rounded()).abs();
+                *entry = l;
+            }
+            return;
+        }
+        let ((left, right), next) = (panel.split_at_mut(half * height), first + half);
+        self.eliminate(left, rows, &signs[..half], &mut reciprocals[..half], first);
+        self.scaled.clear();
+        for (k, column) in left.chunks(height).enumerate() {
+            self.scaled.extend(column[next..first + signs.len()].iter().map(|&l| l * column[first + k]));
+        }
+        T::subtract_product(
+            Columns { values: &mut right[next..], rows: height - next, stride: height },
+            Columns { values: &left[next..], rows: height - next, stride: height },
+            Columns::packed(&self.scaled, signs.len() - half),
+            half,
+        );
+        self.eliminate(right, rows, &signs[half..], &mut reciprocals[half..], next);
+    }
+}

@@ -1,0 +1,57 @@
+//! Arithmetic on slices, with every sum in a fixed order.
+
+/// Sums in four lanes: a fixed order that the compiler can vectorise.
+#[inline]
+fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
+    let mut lanes = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        lanes[0] += term(a[0], b[0]);
+        lanes[1] += term(a[1], b[1]);
+        lanes[2] += term(a[2], b[2]);
+        lanes[3] += term(a[3], b[3]);
+    }
+    let total = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    a_rest.iter().zip(b_rest).fold(total, |total, (&a, &b)| total + term(a, b))
+}
+
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+#[inline]
+pub fn dot_size(a: &[f64], b: &[f64]) -> f64 {
+    sum_pairs(a, b, |a, b| (a * b).abs())
+}
+
+#[inline]
+pub fn add_scaled(scale: f64, v: &[f64], out: &mut [f64]) {
+    out.iter_mut().zip(v).for_each(|(out, v)| *out += scale * v);
+}
+
+/// The larger of the two, or NaN if either is.
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a || b.is_nan() { b } else { a }
+}
+
+/// The largest magnitude, or NaN if there is one.
+#[inline]
+pub fn norm_inf(v: &[f64]) -> f64 {
+    v.iter().fold(0.0, |largest, v| larger(largest, v.abs()))
+}
+
+/// The Euclidean norm, also where squares would overflow or vanish.
+#[inline]
+pub fn norm2(v: &[f64]) -> f64 {
+    let squares = dot(v, v);
+    if (1e-280..f64::INFINITY).contains(&squares) {
+        return squares.sqrt();
+    }
+    let scale = norm_inf(v);
+    if scale == 0.0 || !scale.is_finite() {
+        return scale;
+    }
+    scale * v.iter().map(|v| (v / scale) * (v / scale)).sum::<f64>().sqrt()
+}
