@@ -1,0 +1,175 @@
+//! What a point proves. Nothing here depends on how it was found.
+//!
+//! Each residual is held against the sum of the magnitudes of its own terms. So a certificate with an error of e is
+//! exact for data in which no number has moved by more than e of itself, whatever the units. The scaled form has
+//! the digits of the user's data, and only the exponents differ.
+//!
+//! Each kind is gathered on the way up a trip, and shared on the way down.
+
+use proxmesh_linalg::{dot, dot_size, larger};
+use proxmesh_solver::Atom;
+
+use crate::form::Form;
+use crate::point::{Point, Residuals};
+use crate::trip::{Down, Up};
+
+/// The share of a sum's terms that may be rounding.
+pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// The size of a sum whose terms all vanish, where the scaling has made ordinary ones about 1.
+const FLOOR: f64 = 1e-3;
+/// How far the conclusion of a proof must stand above its residuals.
+const MARGIN: f64 = 100.0;
+
+/// That x is feasible, and that z shows it to be optimal.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Optimality {
+    /// The largest relative residuals of the rows and of the columns.
+    pub primal: f64,
+    pub dual: f64,
+    /// The cost without and with the user's constant.
+    pub cost: f64,
+    pub objective: f64,
+    pub complementarity: f64,
+    /// How far the residuals can move the objective.
+    doubt: f64,
+}
+
+/// That there is no optimum: multipliers that add the rows up to a contradiction, or a ray along which the cost
+/// falls.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Refutation {
+    /// The largest relative residual.
+    residual: f64,
+    /// What must be positive, and the sum of the magnitudes of its terms.
+    conclusion: [f64; 2],
+}
+
+impl Residuals {
+    /// Sums the shared entries into the agents that eliminate them.
+    pub fn collect(&mut self, form: &Form, up: &mut Up) {
+        for part in [&mut self.values, &mut self.sizes] {
+            up.collect(part, &form.shared, 0.0, |sum, term| sum + term);
+        }
+    }
+
+    /// What rounding cannot explain.
+    pub fn excess(&self, node: usize) -> f64 {
+        larger(0.0, self.values[node].abs() - ROUNDING * self.sizes[node])
+    }
+}
+
+impl Optimality {
+    /// The residuals must have been collected.
+    pub fn gather(form: &Form, point: &Point, residuals: &Residuals, up: &mut Up) -> Self {
+        let (mut worst, mut doubt) = ([0.0; 2], 0.0);
+        for (node, (&size, partner)) in residuals.sizes.iter().zip(&point.u).enumerate() {
+            let (excess, side) = (residuals.excess(node), usize::from(node < form.columns));
+            worst[side] = larger(worst[side], excess / (size + FLOOR));
+            // A residual costs its product with its partner at the optimum, where that may not be 0 as it is here.
+            doubt += excess * (partner.abs() + 1.0 / (1.0 + size));
+        }
+        let cost = form.cost.value(&point.u);
+        let [primal, dual] = up.max(worst);
+        let [cost, constant, complementarity, doubt] =
+            up.sum([cost, form.cost.constant, dot(&point.s, point.z()), doubt]);
+        Self { primal, dual, cost, objective: cost + constant, complementarity, doubt }
+    }
+
+    pub fn share(self, down: &mut Down) -> Self {
+        let Self { primal, dual, cost, objective, complementarity, doubt } = self;
+        let [primal, dual, cost, objective, complementarity, doubt] =
+            down.share([primal, dual, cost, objective, complementarity, doubt]);
+        Self { primal, dual, cost, objective, complementarity, doubt }
+    }
+
+    /// How far the objective may be from the optimum.
+    pub fn gap(&self) -> f64 {
+        self.complementarity + self.doubt
+    }
+
+    /// The least tolerance that is met, where the objective counts as at least `floor`. A constant in the cost may
+    /// tighten the test, and never loosens it.
+    pub fn error(&self, floor: f64) -> f64 {
+        let gap = self.gap() / self.cost.abs().min(self.objective.abs()).max(floor);
+        [self.primal, self.dual, gap, 0.0 * self.objective].into_iter().fold(0.0, larger)
+    }
+}
+
+impl Refutation {
+    /// For z in the dual cones with A'z = 0, a feasible point would have 0 = z'(rows(x) + s) >= z'offsets.
+    pub fn of_feasibility(form: &Form, z: &[f64], up: &mut Up) -> Self {
+        let mut sums = products(form, [&vec![0.0; form.columns], z]);
+        sums.collect(form, up);
+        let is_inside = form.cones.each().all(|(cone, rows)| cone.has_in_dual(&z[rows]));
+        let relative =
+            |j: usize| if sums.values[j] == 0.0 { 0.0 } else { sums.values[j].abs() / sums.sizes[j] };
+        let residual = (0..form.columns).map(relative).fold(if is_inside { 0.0 } else { 1.0 }, larger);
+        let offsets = &form.rows.offsets;
+        Self { residual: up.max([residual])[0], conclusion: up.sum([dot(offsets, z), dot_size(offsets, z)]) }
+    }
+
+    /// Along a ray d, the rows must stay in their cones, and the cost's slope far out must be negative.
+    pub fn of_boundedness(form: &Form, d: &[f64], up: &mut Up) -> Self {
+        let mut sums = products(form, [d, &vec![0.0; form.rows.len()]]);
+        for &((i, j), value) in &form.cost.quadratic {
+            for (i, j) in
+                [(i as usize, j as usize), (j as usize, i as usize)].into_iter().take(1 + usize::from(i != j))
+            {
+                sums.values[i] += value * d[j];
+                sums.sizes[i] += (value * d[j]).abs();
+            }
+        }
+        sums.collect(form, up);
+        let (bends, moves) = sums.values.split_at_mut(form.columns);
+        moves.iter_mut().for_each(|entry| *entry = -*entry);
+        let relative = |(bend, size): (&f64, &f64)| if *bend == 0.0 { 0.0 } else { bend.abs() / size };
+        let sizes = &sums.sizes[form.columns..];
+        let cones = form
+            .cones
+            .each()
+            .map(|(cone, rows)| cone.distance(&moves[rows.clone()], sizes[rows].iter().sum()));
+        let residual = bends.iter().zip(&sums.sizes).map(relative).chain(cones).fold(0.0, larger);
+
+        let far = form
+            .cost
+            .curves
+            .iter()
+            .map(|curve| curve.weight * far_slope(&curve.atom, curve.unit * d[curve.column]));
+        let is_known = form.cost.opaque.iter().flat_map(|term| &term.columns).all(|&j| d[j] == 0.0);
+        let rise = far.sum::<f64>() + if is_known { 0.0 } else { f64::INFINITY };
+        let linear = &form.cost.linear;
+        Self {
+            residual: up.max([residual])[0],
+            conclusion: up.sum([-dot(linear, d) - rise, dot_size(linear, d) + rise]),
+        }
+    }
+
+    pub fn share(self, down: &mut Down) -> Self {
+        Self { residual: down.share([self.residual])[0], conclusion: down.share(self.conclusion) }
+    }
+
+    /// Infinite unless the conclusion is clear.
+    pub fn error(&self) -> f64 {
+        let [conclusion, size] = self.conclusion;
+        let is_clear = conclusion > MARGIN * larger(ROUNDING, self.residual) * size;
+        if is_clear { self.residual } else { f64::INFINITY }
+    }
+}
+
+fn products(form: &Form, xz: [&[f64]; 2]) -> Residuals {
+    let (mut values, mut sizes) = (vec![0.0; form.nodes()], vec![0.0; form.nodes()]);
+    form.rows.multiply(xz, &mut values, &mut sizes);
+    Residuals { values, sizes }
+}
+
+/// The limit of atom(u + t d) / t. The rows keep d within a limited domain.
+fn far_slope(atom: &Atom, d: f64) -> f64 {
+    match *atom {
+        _ if d == 0.0 => 0.0,
+        Atom::Logistic => d.max(0.0),
+        Atom::Huber(threshold) => 2.0 * threshold * d.abs(),
+        Atom::Exp if d < 0.0 => 0.0,
+        Atom::NegLog | Atom::Power(..1.0) => 0.0,
+        _ => f64::INFINITY,
+    }
+}

@@ -1,0 +1,60 @@
+//! A primal-dual interior-point method whose linear systems are solved along a spanning tree of agents.
+//!
+//! Each agent eliminates its private part of the Newton system, and the blocks that are left are summed up the tree
+//! (Khoshfetrat Pakazad, Hansson and Andersen, arXiv 1502.06384). So the iterates are those of one solver with all
+//! the data. They follow the homogeneous embedding of Andersen and Ye, which leads to an optimum or to a proof that
+//! there is none.
+//!
+//! `form` writes a problem with cones and a smooth cost, and scales it. `step` and `newton` move the point, by the
+//! solves of `kkt` and `system`, over the trips of `trip`. `certificate` says what a point proves, and `solver` what
+//! to do next. [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
+
+mod certificate;
+mod cones;
+mod form;
+mod front;
+mod kkt;
+mod newton;
+mod peer;
+mod point;
+mod size;
+mod snap;
+mod solution;
+mod solver;
+mod step;
+mod system;
+mod trip;
+
+pub use form::{BlackBox, Problem};
+pub use front::{Block, Branch, Role};
+pub use peer::{Peer, solve};
+pub use size::Size;
+pub use solution::Solution;
+pub use solver::{Accuracy, Outcome, Progress, Stall, State};
+pub use step::MOST_TRIPS;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("a neighbour's message or a checkpoint does not fit the method")]
+    Garbled,
+    #[error(
+        "the blocks of `interior-point` do not fit in memory; name `admm`, or `dual-admm` with couplings"
+    )]
+    TooLarge,
+}
+
+impl From<proxmesh_linalg::TooLarge> for Error {
+    fn from(_: proxmesh_linalg::TooLarge) -> Self {
+        Self::TooLarge
+    }
+}
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
+}

@@ -1,0 +1,106 @@
+//! The solver as a state machine, for a driver that carries its messages.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+
+use crate::solver::Solver;
+use crate::trip::Tree;
+use crate::{Accuracy, Branch, Error, Problem, Progress, Solution, State};
+
+type Work = Pin<Box<dyn Future<Output = (Box<Solver>, Result<(), Error>)> + Send>>;
+
+/// One agent's side of a solve. Its links are its children, in their order, and then its parent.
+///
+/// [`begin`](Self::begin) starts an iteration, which takes whole trips. Call [`poll`](Self::poll) after that and
+/// after each message that has come or gone, until the peer [`is_resting`](Self::is_resting).
+pub struct Peer {
+    tree: Tree,
+    /// The work owns the solver while it lasts.
+    solver: Option<Box<Solver>>,
+    work: Option<Work>,
+    /// As of the last rest.
+    pub progress: Progress,
+    pub cost: f64,
+    pub solutions: Vec<Solution>,
+}
+
+impl Peer {
+    pub fn new(
+        problems: Vec<Problem>,
+        branch: &Branch,
+        accuracy: Accuracy,
+        state: State,
+    ) -> Result<Self, Error> {
+        let solver = Box::new(Solver::new(problems, branch.clone(), accuracy, state)?);
+        let ((cost, solutions), progress) = (solver.solutions(), solver.state.progress);
+        Ok(Self {
+            tree: Tree::new(branch.front()),
+            solver: Some(solver),
+            work: None,
+            progress,
+            cost,
+            solutions,
+        })
+    }
+
+    pub fn is_resting(&self) -> bool {
+        self.solver.is_some()
+    }
+
+    /// There is one while it rests.
+    pub fn state(&self) -> Option<&State> {
+        self.solver.as_ref().map(|solver| &solver.state)
+    }
+
+    /// The state in which to start on a like problem.
+    pub fn successor(&self) -> State {
+        self.solver.as_ref().map(|solver| solver.successor()).unwrap_or_default()
+    }
+
+    /// Does nothing unless it rests.
+    pub fn begin(&mut self) {
+        if let Some(mut solver) = self.solver.take() {
+            let tree = self.tree.clone();
+            self.work = Some(Box::pin(async move {
+                let done = solver.advance(&tree).await;
+                (solver, done)
+            }));
+        }
+    }
+
+    /// Works until it must wait for a message to come or to go.
+    pub fn poll(&mut self) -> Result<(), Error> {
+        let mut context = Context::from_waker(Waker::noop());
+        let Some(Poll::Ready((solver, done))) =
+            self.work.as_mut().map(|work| work.as_mut().poll(&mut context))
+        else {
+            return Ok(());
+        };
+        ((self.cost, self.solutions), self.progress) = (solver.solutions(), solver.state.progress);
+        (self.solver, self.work) = (Some(solver), None);
+        done
+    }
+
+    pub fn take_message(&mut self, link: usize) -> Option<Vec<f64>> {
+        self.tree.mailbox().outbox.get_mut(link)?.take()
+    }
+
+    pub fn give_message(&mut self, link: usize, message: Vec<f64>) {
+        self.tree.mailbox().inbox[link] = Some(message);
+    }
+}
+
+/// Solves all problems as one, to the end. The branch has no parent and no children.
+pub fn solve(
+    problems: Vec<Problem>,
+    branch: &Branch,
+    accuracy: Accuracy,
+    state: State,
+) -> Result<Peer, Error> {
+    let mut peer = Peer::new(problems, branch, accuracy, state)?;
+    while peer.progress.outcome.is_none() {
+        peer.begin();
+        peer.poll()?;
+    }
+    Ok(peer)
+}

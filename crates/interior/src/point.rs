@@ -1,0 +1,153 @@
+//! An iterate of the embedding, and its residuals.
+
+use proxmesh_linalg::norm_inf;
+use serde::{Deserialize, Serialize};
+
+use crate::cones::{Cone, Cones};
+use crate::form::{Form, Units};
+
+/// The share of a warm start that comes from the last optimum (Skajaa, Andersen and Ye, "Warmstarting the
+/// homogeneous and self-dual interior point method").
+const WARM: f64 = 0.99;
+
+/// The embedding is homogeneous, so its point is kept divided by tau. Where tau collapses, x or z grows.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Point {
+    /// x and then z. Shared entries have the same bits at every agent.
+    pub u: Vec<f64>,
+    pub s: Vec<f64>,
+    pub kappa: f64,
+    /// What it has been divided by.
+    pub tau: f64,
+}
+
+/// The cost's gradient plus A'z, and then rows(x) + s.
+pub(crate) struct Residuals {
+    pub values: Vec<f64>,
+    /// For each, the sum of the magnitudes of its terms.
+    pub sizes: Vec<f64>,
+}
+
+/// An optimum in the user's units, to start a like problem from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Warm {
+    point: Point,
+    columns: usize,
+    /// Which cones the rows are in.
+    layout: Vec<(u8, usize)>,
+    /// The front's entries, of which all agents must make the same, whatever has become of their own problems.
+    shared: Vec<f64>,
+}
+
+impl Point {
+    /// On the central path for mu = 1, with each cone's slack at least as large as its rows.
+    pub fn start(form: &Form) -> Self {
+        let (mut u, offsets) = (vec![0.0; form.nodes()], &form.rows.offsets);
+        let z = &mut u[form.columns..];
+        form.cones.unit(z);
+        let first_coupling = form.couplings().next().unwrap_or(z.len());
+        for (_, rows) in form.cones.each().filter(|(_, rows)| rows.start < first_coupling) {
+            let size =
+                if crate::knob("FAR", 0.0) > 0.0 { norm_inf(&offsets[rows.clone()]).max(1.0) } else { 1.0 };
+            z[rows].iter_mut().for_each(|z| *z /= size);
+        }
+        form.budgets.iter().for_each(|&row| z[row] = 1.0);
+        let mut s = form.cones.scaling(z, z).centre;
+        let (z0, s0) = (crate::knob("Z0", 1.0), crate::knob("S0", 1.0));
+        z.iter_mut().for_each(|z| *z *= z0);
+        s.iter_mut().for_each(|z| *z *= s0);
+        let mut point =
+            Self { s, u, kappa: z0 * s0 * crate::knob("KAPPA", 1.0), tau: 1.0 / (z0 * s0).sqrt() };
+        point.enter_domains(form);
+        point
+    }
+
+    pub fn z(&self) -> &[f64] {
+        &self.u[self.u.len() - self.s.len()..]
+    }
+
+    pub fn x(&self) -> &[f64] {
+        &self.u[..self.u.len() - self.s.len()]
+    }
+
+    pub fn fits(&self, form: &Form) -> bool {
+        (self.u.len(), self.s.len()) == (form.nodes(), form.rows.len())
+    }
+
+    /// Makes each argument with a limited domain equal its slack, from which only rounding parts it.
+    pub fn enter_domains(&mut self, form: &Form) {
+        for curve in &form.cost.curves {
+            curve.bound.iter().for_each(|&row| self.u[curve.column] = self.s[row]);
+        }
+    }
+
+    /// Between the scaled point and one in the user's units, as `convert` multiplies or divides. A whole cone has one
+    /// unit here, so the point stays inside it.
+    fn converted(mut self, form: &Form, convert: fn(f64, f64) -> f64) -> Self {
+        let Units { columns, rows: units, cost } = &form.units;
+        let (x, z) = self.u.split_at_mut(form.columns);
+        x.iter_mut().zip(columns).for_each(|(x, &unit)| *x = convert(*x, unit));
+        for (_, rows) in form.cones.each() {
+            let unit = units[rows.start];
+            rows.for_each(|row| {
+                (self.s[row], z[row]) = (convert(self.s[row], unit), convert(z[row], cost / unit))
+            });
+        }
+        self
+    }
+}
+
+impl Residuals {
+    /// Shared entries hold this agent's terms. `hessian` is the cost's, as x is itself only known up to rounding.
+    pub fn at(form: &Form, point: &Point, hessian: &[f64]) -> Self {
+        let (mut values, mut sizes) = (vec![0.0; form.nodes()], vec![0.0; form.nodes()]);
+        let mut add = |node: usize, term: f64| {
+            values[node] += term;
+            sizes[node] += term.abs();
+        };
+        form.cost.gradient(&point.u, &mut add);
+        for (node, (&offset, &s)) in (form.columns..).zip(form.rows.offsets.iter().zip(&point.s)) {
+            add(node, offset);
+            add(node, s);
+        }
+        form.rows.multiply([point.x(), point.z()], &mut values, &mut sizes);
+        for ((i, j), value) in form.cost.pattern().zip(hessian).skip(form.cost.quadratic.len()) {
+            sizes[i as usize] += (value * point.u[j as usize]).abs();
+            sizes[j as usize] += (value * point.u[i as usize]).abs();
+        }
+        Self { values, sizes }
+    }
+}
+
+impl Warm {
+    pub fn new(form: &Form, point: &Point) -> Self {
+        let point = point.clone().converted(form, |number, unit| number * unit);
+        let shared = form.shared.iter().map(|&node| point.u[node]).collect();
+        Self { point, columns: form.columns, layout: layout(&form.cones), shared }
+    }
+
+    pub fn start(self, form: &Form) -> Point {
+        let cold = Point::start(form);
+        let is_alike =
+            self.point.fits(form) && self.columns == form.columns && self.layout == layout(&form.cones);
+        let mut point =
+            if is_alike { self.point } else { cold.clone().converted(form, |number, unit| number * unit) };
+        form.shared.iter().zip(self.shared).for_each(|(&node, value)| point.u[node] = value);
+        let mut point = point.converted(form, |number, unit| number / unit);
+        let pairs = point.u.iter_mut().zip(cold.u).chain(point.s.iter_mut().zip(cold.s));
+        pairs.for_each(|(warm, cold)| *warm = WARM * *warm + (1.0 - WARM) * cold);
+        (point.kappa, point.tau) = (1.0 - WARM, 1.0);
+        point.enter_domains(form);
+        point
+    }
+}
+
+fn layout(cones: &Cones) -> Vec<(u8, usize)> {
+    let kind = |cone: Cone| match cone {
+        Cone::Zero => 0,
+        Cone::Nonnegative => 1,
+        Cone::SecondOrder => 2,
+        Cone::Nonsymmetric(_) => 3,
+    };
+    cones.0.iter().map(|(cone, rows)| (kind(*cone), rows.len())).collect()
+}

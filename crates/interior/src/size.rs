@@ -1,0 +1,67 @@
+//! What an agent's part of the method would take, known before the first round.
+
+use proxmesh_linalg::{Entry, Symbolic};
+use serde::{Deserialize, Serialize};
+
+use crate::form::{Draft, Smooth};
+use crate::kkt::Kkt;
+use crate::system::MOST_STORED;
+use crate::{Branch, Problem};
+
+/// The most numbers in the blocks of all agents, and the most multiplications of one agent in a factorisation.
+const MOST_IN_BLOCKS: f64 = 1e8;
+const MOST_WORK: f64 = 1e11;
+/// The most variables, constraints and outputs of atoms at one agent. Each takes about 500 bytes.
+const MOST_NODES: usize = 2_000_000;
+/// Dense blocks of this many numbers for all agents together need no closer look.
+const SMALL: f64 = 1e7;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Size {
+    /// The numbers in its block: at most, or as its own problem fills it.
+    block: f64,
+}
+
+impl Size {
+    /// There is none if this agent's part alone is too large. `problem` is asked for only if that is in doubt.
+    pub fn of(
+        branch: &Branch,
+        agents: usize,
+        nodes: usize,
+        problem: impl FnOnce() -> Option<Problem>,
+    ) -> Option<Self> {
+        let front = branch.size();
+        let dense = front as f64 * (front as f64 + 1.0) / 2.0;
+        if nodes > MOST_NODES || !branch.is_small() {
+            return None;
+        } else if dense * agents as f64 <= SMALL {
+            return Some(Self { block: dense });
+        }
+        let form = Draft::new(&[problem()?], branch, Smooth::ByHessians).unscaled();
+        let (entries, is_positive, _) = Kkt::pattern(&form);
+        let private = Symbolic::new(is_positive.len(), &entries, &form.shared, MOST_STORED / 2).ok()?;
+        let block: Vec<Entry> = private.complement().collect();
+        // The root's factor is at least as full as that of one block.
+        let summed = Symbolic::new(front, &block, &[], MOST_STORED / 2).ok()?;
+        // Two digits, as the coordinator sees it.
+        let unit = 10_usize.pow(block.len().max(10).ilog10() - 1);
+        (private.work() + summed.work() <= MOST_WORK)
+            .then(|| Self { block: block.len().next_multiple_of(unit) as f64 })
+    }
+
+    /// Whether all agents together fit on one machine, as `run` and `simulate` need.
+    pub fn fit(all: impl Iterator<Item = Self>) -> bool {
+        all.map(|size| size.block).sum::<f64>() <= MOST_IN_BLOCKS
+    }
+}
+
+impl Branch {
+    /// Whether its entries alone are few enough.
+    pub fn is_small(&self) -> bool {
+        self.size() <= MOST_NODES
+    }
+
+    fn size(&self) -> usize {
+        self.blocks.iter().fold(0, |sum, block| sum.saturating_add(block.size))
+    }
+}

@@ -1,0 +1,200 @@
+//! One symmetric system that is the sum of all agents' parts, solved by elimination along the tree.
+//!
+//! Each agent eliminates its private nodes, which leaves a block over its front. It adds its children's blocks,
+//! eliminates the entries that nobody further up holds, and sends on what is left.
+
+use proxmesh_linalg::{DoubleDouble, Entry, Ldl, Real, Symbolic};
+
+use crate::Error;
+use crate::front::Front;
+use crate::trip::{Down, Reader, Up};
+
+/// The most `f64`s in one factor.
+pub const MOST_STORED: usize = 100_000_000;
+
+/// In each trip: [`factor`](Self::factor) or not, [`push`](Self::push) some right-hand sides, and then the rest in
+/// their order.
+pub(crate) trait System: Send {
+    /// The values of the pattern's entries, in pieces. This forgets all right-hand sides.
+    fn factor(&mut self, values: &[&[f64]]);
+
+    /// Adds a right-hand side. Its shared entries are this agent's terms of their sums.
+    fn push(&mut self, rhs: &[f64]);
+
+    fn ascend(&mut self, up: &mut Up) -> Result<(), Error>;
+
+    /// For each right-hand side b so far, a' K^-1 b, where a is the first.
+    fn products(&mut self, down: &mut Down) -> Vec<f64>;
+
+    /// The solution for the sum of the right-hand sides with these weights.
+    fn descend(&mut self, down: &mut Down, weights: &[f64]) -> Result<Vec<f64>, Error>;
+
+    /// This agent's multiplications for one factorisation, once it has ascended.
+    fn work(&self) -> f64;
+}
+
+/// An agent's part of the matrix.
+pub(crate) struct Pattern<'a> {
+    pub entries: &'a [Entry],
+    /// For each node, the sign of its pivot.
+    pub is_positive: &'a [bool],
+    /// The node of each entry of the front.
+    pub shared: &'a [usize],
+}
+
+pub(crate) fn system(pattern: Pattern, front: &Front, is_precise: bool) -> Result<Box<dyn System>, Error> {
+    Ok(if is_precise {
+        Box::new(Fronts::<DoubleDouble>::new(pattern, front)?)
+    } else {
+        Box::new(Fronts::<f64>::new(pattern, front)?)
+    })
+}
+
+struct Fronts<T> {
+    front: Front,
+    is_positive: Vec<bool>,
+    private: Ldl<T>,
+    /// Made in the first trip, which brings the children's patterns. With it, the sizes of their blocks.
+    summed: Option<(Ldl<T>, Vec<usize>)>,
+    is_factored: bool,
+    /// The right-hand sides after each forward solve, and the subtree's parts of their products.
+    private_sides: Vec<Vec<T>>,
+    summed_sides: Vec<Vec<T>>,
+    products: Vec<f64>,
+}
+
+impl<T: Real> Fronts<T> {
+    fn new(Pattern { entries, is_positive, shared }: Pattern, front: &Front) -> Result<Self, Error> {
+        // One agent alone may eliminate in any order.
+        let is_alone = !front.has_parent && front.children.is_empty();
+        let (front, shared) = if is_alone { (Front::default(), &[][..]) } else { (front.clone(), shared) };
+        let symbolic = Symbolic::new(is_positive.len(), entries, shared, MOST_STORED / T::PARTS)?;
+        Ok(Self {
+            front,
+            is_positive: shared.iter().map(|&node| is_positive[node]).collect(),
+            private: Ldl::new(symbolic, |node| is_positive[node]),
+            summed: None,
+            is_factored: false,
+            private_sides: Vec::new(),
+            summed_sides: Vec::new(),
+            products: Vec::new(),
+        })
+    }
+
+    fn analyse(&self, up: &mut Up) -> Result<(Ldl<T>, Vec<usize>), Error> {
+        let (mut entries, mut sizes) = (Vec::from_iter(self.private.symbolic().complement()), Vec::new());
+        for (child, places) in up.children.iter_mut().zip(&self.front.children) {
+            let before = entries.len();
+            read_pattern(child, places, &mut entries)?;
+            sizes.push(entries.len() - before);
+        }
+        let symbolic = Symbolic::new(self.front.size, &entries, &self.front.up, MOST_STORED / T::PARTS)?;
+        write_pattern(symbolic.complement(), &mut up.parent);
+        Ok((Ldl::new(symbolic, |entry| self.is_positive[entry]), sizes))
+    }
+}
+
+impl<T: Real> System for Fronts<T> {
+    fn factor(&mut self, values: &[&[f64]]) {
+        self.private.factor(values.iter().copied().flatten().map(|&value| T::from(value)));
+        self.is_factored = false;
+        self.private_sides.clear();
+        self.summed_sides.clear();
+        self.products.clear();
+    }
+
+    fn push(&mut self, rhs: &[f64]) {
+        self.private_sides.push(self.private.forward(|node| T::from(rhs[node])));
+    }
+
+    fn ascend(&mut self, up: &mut Up) -> Result<(), Error> {
+        let analysed = self.summed.take().map_or_else(|| self.analyse(up), Ok)?;
+        let Self { front, private, summed, private_sides, summed_sides, products, .. } = self;
+        let (summed, sizes) = summed.insert(analysed);
+        if !std::mem::replace(&mut self.is_factored, true) {
+            let blocks = up.children.iter_mut().zip(sizes).map(|(child, size)| read::<T>(child, *size));
+            let blocks = blocks.collect::<Result<Vec<_>, _>>()?;
+            summed.factor(private.complement().flatten().copied().chain(blocks.into_iter().flatten()));
+            summed.complement().flatten().for_each(|entry| entry.write(&mut up.parent));
+        }
+        for side in &private_sides[summed_sides.len()..] {
+            let mut sum = side[private.eliminated()..].to_vec();
+            let mut product = private.inner(&private_sides[0], side);
+            for (child, places) in up.children.iter_mut().zip(&front.children) {
+                places
+                    .iter()
+                    .zip(read::<T>(child, places.len())?)
+                    .for_each(|(&place, term)| sum[place] += term);
+                read::<T>(child, 1)?.for_each(|term| product += term);
+            }
+            summed_sides.push(summed.forward(|entry| sum[entry]));
+            let side = &summed_sides[summed_sides.len() - 1];
+            product += summed.inner(&summed_sides[0], side);
+            side[summed.eliminated()..]
+                .iter()
+                .chain([&product])
+                .for_each(|entry| entry.write(&mut up.parent));
+            products.push(product.rounded());
+        }
+        Ok(())
+    }
+
+    fn products(&mut self, down: &mut Down) -> Vec<f64> {
+        self.products.iter().map(|&product| down.share([product])[0]).collect()
+    }
+
+    fn descend(&mut self, down: &mut Down, weights: &[f64]) -> Result<Vec<f64>, Error> {
+        let (summed, _) = self.summed.as_ref().expect("a trip goes up before it comes down");
+        let mut y = combine(&self.summed_sides, weights);
+        if let Some(parent) = &mut down.parent {
+            y.splice(summed.eliminated().., read(parent, self.front.up.len())?);
+        }
+        let front = summed.backward(y);
+        for (child, places) in down.children.iter_mut().zip(&self.front.children) {
+            places.iter().for_each(|&place| front[place].write(child));
+        }
+        let mut y = combine(&self.private_sides, weights);
+        y.splice(self.private.eliminated().., front);
+        Ok(self.private.backward(y).into_iter().map(T::rounded).collect())
+    }
+
+    fn work(&self) -> f64 {
+        self.private.symbolic().work() + self.summed.as_ref().map_or(0.0, |(ldl, _)| ldl.symbolic().work())
+    }
+}
+
+fn combine<T: Real>(sides: &[Vec<T>], weights: &[f64]) -> Vec<T> {
+    let mut sum = vec![T::from(0.0); sides[0].len()];
+    for (side, &weight) in sides.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
+        sum.iter_mut().zip(side).for_each(|(sum, &entry)| *sum += T::from(weight) * entry);
+    }
+    sum
+}
+
+fn read<T: Real>(message: &mut Reader, count: usize) -> Result<impl Iterator<Item = T>, Error> {
+    Ok(message.numbers(count * T::PARTS)?.chunks_exact(T::PARTS).map(T::read))
+}
+
+/// As runs of rows: each has its column, its first row and the row after its last.
+fn write_pattern(entries: impl Iterator<Item = Entry>, message: &mut Vec<f64>) {
+    let mut runs: Vec<[u32; 3]> = Vec::new();
+    entries.for_each(|(row, column)| match runs.last_mut() {
+        Some([of, _, end]) if (*of, *end) == (column, row) => *end += 1,
+        _ => runs.push([column, row, row + 1]),
+    });
+    message.push(runs.len() as f64);
+    message.extend(runs.into_iter().flatten().map(f64::from));
+}
+
+fn read_pattern(message: &mut Reader, places: &[usize], entries: &mut Vec<Entry>) -> Result<(), Error> {
+    let (count, most) = (message.number() as usize, entries.len() + MOST_STORED);
+    for run in message.numbers(count.saturating_mul(3))?.as_chunks().0 {
+        let [column, first, end] = run.map(|index| index as usize);
+        let (&column, rows) = places.get(column).zip(places.get(first..end)).ok_or(Error::Garbled)?;
+        entries.extend(rows.iter().map(|&row| (row as u32, column as u32)));
+        if entries.len() > most {
+            return Err(Error::Garbled);
+        }
+    }
+    Ok(())
+}
