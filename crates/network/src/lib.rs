@@ -35,6 +35,7 @@ mod network;
 mod random;
 mod schedule;
 mod spectrum;
+mod tree;
 mod wording;
 
 pub use directed::Digraph;
@@ -45,4 +46,5 @@ pub use limits::{MAX_AGENTS, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;
 pub use schedule::Schedule;
+pub use tree::{Tree, Trip};
 pub use wording::name_agents;

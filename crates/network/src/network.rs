@@ -9,7 +9,7 @@ use crate::graph::{Edge, check_nodes};
 use crate::limits::check_period;
 use crate::schedule::{Lottery, checked_phases, deal};
 use crate::spectrum::Spectrum;
-use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Weights, matrices};
+use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Tree, Weights, matrices};
 
 /// The weights of every round. The union of any [`window`](Self::window) consecutive rounds is connected, and
 /// strongly so if the edges are directed. Clones share their storage.
@@ -25,6 +25,7 @@ pub struct Network {
     window: usize,
     symmetric: bool,
     diameter: Arc<OnceLock<usize>>,
+    tree: Arc<OnceLock<Tree>>,
     pub(crate) spectrum: Arc<Spectrum>,
 }
 
@@ -94,8 +95,8 @@ impl Network {
 
     pub(crate) fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
         let (graph, stochastic) = (Arc::new(graph), Stochastic::Doubly);
-        let (diameter, spectrum) = Default::default();
-        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter, spectrum }
+        let (diameter, tree, spectrum) = Default::default();
+        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter, tree, spectrum }
     }
 
     pub(crate) fn one_way(self, union: Digraph, stochastic: Stochastic) -> Self {
@@ -173,6 +174,11 @@ impl Network {
         *self
             .diameter
             .get_or_init(|| self.digraph().map_or_else(|| diameter(&self.graph), directed::diameter))
+    }
+
+    /// Links must work both ways.
+    pub fn tree(&self) -> &Tree {
+        self.tree.get_or_init(|| Tree::new(self))
     }
 
     /// W(round). Periodic weights are stored; random ones are drawn, at a cost linear in the graph's size.
