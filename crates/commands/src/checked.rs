@@ -2,9 +2,10 @@
 
 use std::num::NonZero;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use proxmesh_methods::{Configured, Facts, Node, Remark, Seat, Sketch, configure};
+use proxmesh_methods::{Choice, Configured, Facts, Node, Place, Remark, Seat, Sketch, configure};
 use proxmesh_model::{Optimum, Problem, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
 use proxmesh_runtime::Charter;
@@ -19,8 +20,8 @@ pub struct Checked {
     plan: Plan,
     pub parts: Vec<Part>,
     pub configured: Configured,
-    /// How each agent's local solver works.
-    pub routes: Vec<String>,
+    /// The problems that were checked, unless they have been asked questions, whose warm starts would change the bits.
+    fresh: Mutex<Option<Vec<Problem>>>,
     /// Present if some agent has scenarios.
     pub holdings: Option<Holdings>,
     /// Some agent reads a stream. The settings that the run picks then rest on its first reading, and may differ.
@@ -45,31 +46,20 @@ impl Checked {
     pub fn of(mut plan: Plan, parts: Vec<Part>) -> Result<(Self, Vec<Diagnostic>)> {
         let public = plan.public();
         let refuse = |remark: Remark| anyhow::Error::new(public.error(&remark)).context(remark);
-        let (mut problems, mut warnings) = compile(public, &parts)?;
+        let (problems, mut warnings) = compile(public, &parts)?;
         let certificate = find_sharing(public, &parts, &problems);
         let samples: Vec<_> = problems.iter().map(Problem::samples).collect();
-        let routes = problems.iter().map(Problem::route).collect();
-        let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
-        let Public { network, names, choice, .. } = public;
         let is_live = parts.iter().any(Part::is_live);
         charter(public).check_end(is_live).map_err(|remark| public.error(&remark))?;
-        let facts = Facts { network, names, sketches: &sketches };
-        let configured = configure(choice, &facts).map_err(refuse)?;
-        for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
-            let neighbours = network.neighbours(agent).to_vec();
-            let holding = public.holders.of(agent, &neighbours);
-            let seat = Seat { agent, agents: names.len(), neighbours, holding };
-            Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
-                let message =
-                    format!("agent {} cannot start: {fault}; give it another `start`", names[agent]);
-                refuse(Remark::new("method.name", message))
-            })?;
-        }
+        let (configured, fresh) = match outlined(public, &problems, is_live) {
+            Ok(configured) => (configured.map_err(refuse)?, Some(problems)),
+            Err(choice) => (sketched(public, &choice, problems, is_live).map_err(refuse)?, None),
+        };
         warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
         plan.set_certificate(certificate);
         let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
         let holdings = Holdings::new(plan.public(), &samples, private);
-        Ok((Self { plan, parts, configured, routes, holdings, is_live }, warnings))
+        Ok((Self { plan, parts, configured, fresh: Mutex::new(fresh), holdings, is_live }, warnings))
     }
 
     pub fn public(&self) -> &Public {
@@ -88,15 +78,22 @@ impl Checked {
         self.problems_of(0..self.parts.len())
     }
 
-    /// The same, sooner. The ones that were checked will not do: they have been asked questions, and their warm starts
-    /// would change the bits.
+    /// The same, sooner.
     pub fn problems_on(&self, threads: NonZero<usize>) -> Result<Vec<Problem>> {
+        if let Some(problems) = self.take_problems() {
+            return Ok(problems);
+        }
         let (agents, share) = (self.parts.len(), self.parts.len().div_ceil(threads.get()));
         if share == agents {
             return self.problems();
         }
         let compile = |job: usize| self.problems_of(job * share..agents.min((job + 1) * share));
         Ok(pool::for_each(agents.div_ceil(share), threads, compile)?.into_iter().flatten().collect())
+    }
+
+    /// Those that were checked, if they are still here and fresh.
+    pub fn take_problems(&self) -> Option<Vec<Problem>> {
+        self.fresh.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     fn problems_of(&self, agents: Range<usize>) -> Result<Vec<Problem>> {
@@ -123,6 +120,45 @@ impl Checked {
             |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
         Ok(solve_central(&self.problems()?).inspect_err(warn).ok())
     }
+}
+
+/// The settings if the problems' outlines will do, and otherwise the choice that is left.
+fn outlined(
+    public: &Public,
+    problems: &[Problem],
+    is_live: bool,
+) -> Result<Result<Configured, Remark>, Box<Choice>> {
+    let (Public { network, names, holders, .. }, mut choice) = (public, public.choice.clone());
+    if choice.interior_point(network).is_err() {
+        return Err(choice.into());
+    }
+    let outline = |(problem, place): (&Problem, Place)| Sketch::outline(problem, &place, names.len());
+    let sketches: Vec<Sketch> = problems.iter().zip(Place::all(holders, network)).map(outline).collect();
+    let facts = Facts { network, names, sketches: &sketches };
+    // A problem that awaits a stream has no size yet, so the run decides.
+    if is_live || choice.admit(&facts) { Ok(configure(&choice, &facts)) } else { Err(choice.into()) }
+}
+
+/// The settings of a mixing method, with which every agent can start.
+fn sketched(
+    public: &Public,
+    choice: &Choice,
+    mut problems: Vec<Problem>,
+    is_live: bool,
+) -> Result<Configured, Remark> {
+    let Public { network, names, holders, .. } = public;
+    let sketches: Vec<Sketch> = problems.iter_mut().map(|problem| Sketch::of(problem)).collect();
+    let configured = configure(choice, &Facts { network, names, sketches: &sketches })?;
+    for (agent, problem) in problems.into_iter().enumerate().filter(|_| !is_live) {
+        let neighbours = network.neighbours(agent).to_vec();
+        let holding = holders.of(agent, &neighbours);
+        let seat = Seat { agent, agents: names.len(), neighbours, holding, place: None };
+        Node::new(&configured.settings, &seat, Box::new(problem)).map_err(|fault| {
+            let message = format!("agent {} cannot start: {fault}; give it another `start`", names[agent]);
+            Remark::new("method.name", message)
+        })?;
+    }
+    Ok(configured)
 }
 
 /// Reads the data, unless the plan is too large for this machine.

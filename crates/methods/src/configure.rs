@@ -8,7 +8,8 @@ use proxmesh_model::{Profile, is_convex_together, unknown};
 use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
-use crate::{Inexact, Kind, Setting, Settings, Sketch, Spec, Step, catalogue, step};
+use crate::default::{BUDGETED_TRIPS, trip_rounds};
+use crate::{Flow, Inexact, Kind, Ruling, Setting, Settings, Sketch, Spec, Step, catalogue, step};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -26,6 +27,7 @@ pub struct Choice {
     /// What the agents agree on are aggregates of their decisions, and not shared variables.
     pub has_aggregates: bool,
     pub has_couplings: bool,
+    pub ruling: Ruling,
 }
 
 /// The problem changes with each sample.
@@ -80,6 +82,8 @@ pub struct Configured {
     pub warnings: Vec<Remark>,
     /// The largest step that the method's theory allows, if there is one. The settings hold it by value.
     pub step_max: Option<f64>,
+    /// Why a plan that names no method does not get `interior-point`.
+    pub passed_over: Option<String>,
 }
 
 /// Refuses a method that does not fit, and picks what the user left open.
@@ -95,7 +99,18 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     })?;
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
 
-    let tolerance = choice.tolerance.or(choice.rounds.is_none().then_some(DEFAULT_TOLERANCE));
+    let passed_over = choice.interior_point(facts.network).err();
+    if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
+        return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
+    }
+
+    let is_tree = spec.flow == Flow::Tree;
+    let tolerance = choice.tolerance.or((choice.rounds.is_none() || is_tree).then_some(DEFAULT_TOLERANCE));
+    let budget = if is_tree {
+        DEFAULT_ROUNDS.max(BUDGETED_TRIPS * trip_rounds(facts.network))
+    } else {
+        DEFAULT_ROUNDS
+    };
     let any = |test: fn(&Profile) -> bool| facts.sketches.iter().any(|sketch| test(&sketch.profile));
     // Proofs that there is no optimum rest on exact messages about shared variables. With constraints they also take
     // doubly stochastic weights, under which the pulls on the agents sum to zero.
@@ -106,10 +121,10 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
-        rounds: choice.rounds.unwrap_or(DEFAULT_ROUNDS),
+        rounds: choice.rounds.unwrap_or(budget),
         tolerance,
         window: facts.network.window() as u64,
-        diameter: facts.network.diameter() as u64,
+        diameter: if is_tree { 0 } else { facts.network.diameter() as u64 },
         has_borders: any(|profile| profile.has_borders),
         inexact: choice.inexact,
         doubt: None,
@@ -129,13 +144,19 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         facts,
         online: choice.online,
         largest_own_limit: None,
-        configured: Configured { settings, picked, warnings, step_max: None },
+        configured: Configured {
+            settings,
+            picked,
+            warnings,
+            step_max: None,
+            passed_over: passed_over.filter(|_| choice.name.is_none()),
+        },
     };
     (spec.tune)(&mut tuning)?;
     step::check(spec, &mut tuning)?;
 
     note_doubt(spec, &mut tuning);
-    if tolerance.is_some() && spec.stop_rule.is_none() {
+    if tolerance.is_some() && !spec.can_stop() {
         let able = Spec::fitting(facts).find(|other| other.stop_rule.is_some());
         let message = format!(
             "`{}` cannot show that a tolerance is met, so the run will end as not-converged: give `run.rounds` \
@@ -173,6 +194,9 @@ fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
 }
 
 fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
+    if choice.interior_point(facts.network).is_ok() {
+        return Ok(catalogue::FIRST_CHOICE);
+    }
     let is_directed = facts.network.is_directed();
     let default = Spec::default_for(choice, is_directed);
     if choice.name.is_none() && default.name != Spec::fallback_on(is_directed).name {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use proxmesh_interior::Role;
 use proxmesh_model::{Coupling, Variable};
 use serde::{Deserialize, Serialize};
 
@@ -95,7 +96,15 @@ impl Holders {
         self.own.get(agent).map_or(&[], Vec::as_slice)
     }
 
-    fn blocks(&self, agent: usize) -> Vec<usize> {
+    /// The kind and the size of a block.
+    pub(crate) fn describe(&self, block: usize) -> (Role, usize) {
+        match self.coupling(block) {
+            Some(coupling) => (coupling.role(), coupling.price.shape.size()),
+            None => (Role::Variable, self.variables[block].shape.size()),
+        }
+    }
+
+    pub(crate) fn blocks(&self, agent: usize) -> Vec<usize> {
         let mut blocks = [&self.common[..], self.own(agent)].concat();
         blocks.sort_unstable();
         blocks

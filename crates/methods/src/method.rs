@@ -1,10 +1,11 @@
 //! What every method implements, and what it is shown.
 
-use proxmesh_model::{Oracle, SolveError};
+use proxmesh_interior::{Progress, Solution};
+use proxmesh_model::{Legend, Oracle, SolveError};
 use proxmesh_network::Weight;
 
 use crate::reduce::{BLOCK, add_scaled};
-use crate::{Advice, Holding, Saved, Tally};
+use crate::{Advice, Holding, Place, Saved, Tally};
 
 /// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
@@ -22,7 +23,8 @@ pub trait Method: Saved + Send {
         [&[], &[]]
     }
 
-    /// Appends what follows them for the neighbour in `slot`. A message from that neighbour has the same length.
+    /// Appends what follows them for the neighbour in `slot`. While mixing, a message from that neighbour has the
+    /// same length.
     fn message(&self, _round: &Round, _slot: usize, _out: &mut Vec<f64>) {}
 
     /// How many numbers at the end of a message are weights of the network, which noise leaves alone.
@@ -37,6 +39,16 @@ pub trait Method: Saved + Send {
         inbox: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError>;
+
+    /// Whether it is between two iterations, where alone an epoch may end.
+    fn is_resting(&self) -> bool {
+        true
+    }
+
+    /// What a method knows that works on the whole problem, and asks the oracle nothing.
+    fn solved(&self) -> Option<Solved<'_>> {
+        None
+    }
 
     /// This agent's estimate of the shared variables, or of the aggregates. Allowances follow, if it holds couplings.
     fn iterate(&self) -> &[f64];
@@ -72,6 +84,14 @@ pub trait Method: Saved + Send {
     }
 }
 
+pub struct Solved<'a> {
+    pub progress: Progress,
+    pub cost: f64,
+    pub private: &'a [f64],
+    pub solution: &'a Solution,
+    pub legend: &'a Legend,
+}
+
 /// An agent's place in the network.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Seat {
@@ -81,6 +101,8 @@ pub struct Seat {
     pub neighbours: Vec<usize>,
     /// What it holds, and with whom, in a plan with couplings or borders.
     pub holding: Option<Holding>,
+    /// For a method that works over the tree.
+    pub place: Option<Place>,
 }
 
 /// One exchange of round k, which produces x(k + 1).

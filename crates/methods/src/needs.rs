@@ -3,7 +3,7 @@
 use proxmesh_model::Hindrance;
 use proxmesh_network::Stochastic;
 
-use crate::{Facts, Sketch, Spec};
+use crate::{Facts, Flow, Sketch, Spec};
 
 /// A condition that a method declares, and that [`configure`](crate::configure) checks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub enum Need {
     DoublyStochastic,
     /// Links may be one-way, and only the rows of the weights need sum to 1.
     RowStochastic,
+    /// Each cost can be written out, or is a smooth one in Rust whose Hessian can be had from differences.
+    Hessians,
     /// Any directed network will do, as they are all strongly connected.
     StronglyConnected,
 }
@@ -64,6 +66,14 @@ impl Need {
                     Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
                 })
             }
+            Self::Hessians => match agent(|sketch| sketch.profile.hindrance.is_some()) {
+                Some(who) => Some(Unmet(format!(
+                    "takes Hessians, and the cost of {who} is written in Rust and has kinks or too many variables"
+                ))),
+                None => agent(|sketch| sketch.profile.too_large).map(|who| {
+                    Unmet(format!("writes each problem out, and that of {who} is too large for it"))
+                }),
+            },
             Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
                 Some(who) => Some(Unmet(format!(
                     "takes subgradients, and the cost of {who} has none at its start: move `start`, or bound any \
@@ -146,8 +156,8 @@ impl Spec {
         }
         let unless =
             |listed: Need, implied: &'static Need| (!self.needs.contains(&listed)).then_some(implied);
-        let implied =
-            [two_way, unless(Need::Couplings, &Need::NoCouplings), unless(Need::Borders, &Need::NoBorders)];
+        let no_couplings = unless(Need::Couplings, &Need::NoCouplings).filter(|_| self.flow == Flow::Mixing);
+        let implied = [two_way, no_couplings, unless(Need::Borders, &Need::NoBorders)];
         let shortfalls =
             implied.into_iter().flatten().chain(self.needs).filter_map(|need| need.shortfall(facts));
         shortfalls
@@ -158,10 +168,13 @@ impl Spec {
             .collect()
     }
 
-    /// The methods that fit beyond doubt, with the default first.
+    /// The mixing methods that fit beyond doubt, with their default first.
     pub(crate) fn fitting(facts: &Facts) -> impl Iterator<Item = &'static Spec> {
         let default = Self::fallback_on(facts.network.is_directed());
-        let others = Self::all().iter().copied().filter(move |spec| spec.name != default.name);
+        let others = Self::all()
+            .iter()
+            .copied()
+            .filter(move |spec| spec.name != default.name && spec.flow == Flow::Mixing);
         let all = [default].into_iter().chain(others);
         all.filter(|spec| spec.fit(facts).is_ok_and(|doubts| doubts.is_empty()))
     }

@@ -5,7 +5,7 @@ use std::sync::{PoisonError, RwLock};
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic, rounded};
 use crate::spec::Start;
-use crate::{Kind, Need, Remark, Setting, Spec, Step, catalogue};
+use crate::{Flow, Kind, Need, Remark, Setting, Spec, Step, catalogue};
 
 /// The catalogue, and then the newcomers.
 pub(crate) static ALL: RwLock<&[&Spec]> = RwLock::new(catalogue::ALL);
@@ -37,7 +37,8 @@ impl Spec {
         let keys =
             Vec::from_iter((step != Step::None).then_some(("step", Kind::Rule)).into_iter().chain(keys));
         let (keys, needs) = (keys.leak(), needs.leak());
-        let spec = Self { name, keys, step, exchanges, needs, tune, start, stop_rule: None };
+        let spec =
+            Self { name, keys, step, exchanges, flow: Flow::Mixing, needs, tune, start, stop_rule: None };
         *all = [*all, &[&*Box::leak(Box::new(spec))]].concat().leak();
         true
     }

@@ -4,14 +4,15 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use proxmesh_model::{
-    Array, Audit, Inquiry, Loader, Oracle, Sample, SampleError, Saver, ScalarFormula, SolveError, Unreadable,
+    Array, Audit, Inquiry, Loader, Oracle, Proof, Sample, SampleError, Saver, ScalarFormula, SolveError,
+    Unreadable,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
 use crate::inexact::{Stage, StateNoise};
 use crate::reduce::{add_scaled, larger, norm_inf};
-use crate::{Advice, Boundary, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{Advice, Boundary, Certified, Flow, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
 use crate::{alone, runaway, step};
 
 /// Why an agent cannot go on. The text holds no number of its problem.
@@ -67,7 +68,8 @@ impl Node {
             other => ScalarFormula::parse(&other.to_string(), &["k"]),
         });
         let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
-        let (own_limit, moment) = (step::own_limit(&oracle.profile()), (seat.agent, 0, Stage::Begin));
+        let own_limit = if step.is_some() { step::own_limit(&oracle.profile()) } else { f64::NAN };
+        let moment = (seat.agent, 0, Stage::Begin);
         let method =
             settings.inexact.ask(moment, oracle.as_mut(), |oracle| (spec.start)(settings, seat, oracle))?;
         let start = (method.decision().unwrap_or(method.iterate()).to_vec(), false);
@@ -129,7 +131,15 @@ impl Node {
         } = loader.take()?;
         self.watch = loader.take()?;
         self.method.load(loader)?;
-        if self.method.iterate().len() == size { self.oracle.load(loader) } else { Err(Unreadable) }
+        if self.method.iterate().len() != size {
+            return Err(Unreadable);
+        }
+        self.oracle.load(loader)?;
+        match self.spec.flow {
+            Flow::Mixing => Ok(()),
+            // It works on the problem itself, which has only now the numbers of the saved sample.
+            Flow::Tree => self.method.begin_sample(self.oracle.as_mut()).map_err(|_| Unreadable),
+        }
     }
 
     pub fn spec(&self) -> &'static Spec {
@@ -169,6 +179,9 @@ impl Node {
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
+        if self.spec.flow == Flow::Tree {
+            return Ok(self.method.update(round, inbox, self.oracle.as_mut())?);
+        }
         self.watch.hear(self.method.as_ref(), round, inbox);
         if self.watch.has_halted() {
             return Ok(());
@@ -190,13 +203,15 @@ impl Node {
 
     /// Gives the problem the numbers of sample t, and moves its state on from the iterate.
     pub fn set_sample(&mut self, t: u64, data: &BTreeMap<String, Array>) -> Result<(), SampleError> {
-        let both = self.method.decision().map(|decision| [decision, self.method.iterate()].concat());
+        let (iterate, solved) = (self.method.iterate(), self.method.solved());
+        let both = self.method.decision().map(|decision| [decision, iterate].concat());
+        let both = both.or(solved.map(|solved| [iterate, solved.private].concat()));
         self.oracle.set_sample(&Sample { t, data, last: both.as_deref().or(Some(self.method.iterate())) })
     }
 
     /// Comes before the first round of each sample but the first. `afresh` drops all that the method has learnt.
     pub fn begin_sample(&mut self, afresh: bool) -> Result<(), Fault> {
-        if afresh {
+        if afresh && self.spec.flow == Flow::Mixing {
             let Self { spec, settings, seat, oracle, k, .. } = self;
             let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
             self.method = settings.inexact.ask((seat.agent, *k, Stage::Begin), oracle.as_mut(), start)?;
@@ -216,6 +231,11 @@ impl Node {
 
     pub fn tally(&mut self, boundary: &Boundary) -> Result<Tally, Fault> {
         let mut tally = Tally::default();
+        if let Some(solved) = self.method.solved() {
+            let conflict = solved.solution.conflict.iter().map(|_| self.seat.agent).collect();
+            tally.certified = Some(Certified { progress: solved.progress, conflict });
+            return Ok(tally);
+        }
         if !self.watch.has_halted() {
             match self.method.tally(boundary, self.oracle.as_mut()) {
                 Ok(own) => tally = own,
@@ -228,6 +248,16 @@ impl Node {
         }
         tally.start_cost = self.start.1.then(|| runaway::start_cost(&self.start.0, self.oracle.as_mut()));
         Ok(tally)
+    }
+
+    /// Whether an epoch may end here.
+    pub fn is_resting(&self) -> bool {
+        self.method.is_resting()
+    }
+
+    /// The multipliers of its own constraints, or its part of a conflict, if the method has them.
+    pub fn proof(&self) -> Proof {
+        self.method.solved().map(|solved| solved.legend.proof(solved.solution)).unwrap_or_default()
     }
 
     pub fn iterate(&self) -> &[f64] {
@@ -248,7 +278,9 @@ impl Node {
     /// The cost at the iterate. Changes no later iterate.
     pub fn cost(&mut self) -> Result<f64, Fault> {
         let x = self.method.iterate();
-        if !x.iter().all(|entry| entry.is_finite()) {
+        if let Some(solved) = self.method.solved() {
+            return Ok(solved.cost);
+        } else if !x.iter().all(|entry| entry.is_finite()) {
             return Ok(f64::NAN);
         }
         let value = match self.method.decision() {
@@ -266,8 +298,8 @@ impl Node {
 
     /// The private variables that go with the iterate; NaN or missing where there are none that fit.
     pub fn private(&mut self) -> Vec<f64> {
-        match self.method.decision() {
-            Some(decision) => decision.to_vec(),
+        match self.method.decision().or(self.method.solved().map(|solved| solved.private)) {
+            Some(private) => private.to_vec(),
             None => self.oracle.private(self.method.iterate()).unwrap_or_default(),
         }
     }

@@ -1,10 +1,11 @@
 //! The few scalars about an agent's problem from which automatic settings are picked.
 
+use proxmesh_interior::Size;
 use proxmesh_model::{Oracle, Profile};
 use serde::{Deserialize, Serialize};
 
-use crate::alone;
 use crate::scale::rounded;
+use crate::{Place, alone};
 
 /// The search for the reach stretches its stride by this factor, at most [`STRIDES`] times.
 const STRETCH: f64 = 3.0;
@@ -24,6 +25,8 @@ pub struct Sketch {
     pub(crate) spread: f64,
     /// [`Oracle::coupling_sizes`] at the start, to two digits.
     pub(crate) couplings: Vec<(String, [f64; 3])>,
+    /// In an outline, unless the problem is too large for `interior-point`.
+    pub(crate) size: Option<Size>,
 }
 
 impl Sketch {
@@ -36,10 +39,20 @@ impl Sketch {
         self.profile.has_scenarios
     }
 
-    /// Every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
+    /// All that `interior-point` needs. It leaves the oracle fresh.
+    pub fn outline(oracle: &dyn Oracle, place: &Place, agents: usize) -> Self {
+        let (profile, nodes) = oracle.outline();
+        let problem = || {
+            let (problem, _) =
+                oracle.explicit().ok().filter(|_| place.fits(usize::MAX))?.at(place.branch.held());
+            (problem.held.len() == problem.program.shared).then_some(problem)
+        };
+        Self { profile, size: Size::of(&place.branch, agents, nodes, problem), ..Self::default() }
+    }
+
+    /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
     pub fn of(oracle: &mut dyn Oracle) -> Self {
-        let mut sketch =
-            Self { profile: oracle.profile(), slope: None, reach: None, spread: 1.0, couplings: Vec::new() };
+        let mut sketch = Self { profile: oracle.profile(), spread: 1.0, ..Self::default() };
         // The method meets a failure again when it starts, and reports it.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
         if sketch.profile.aggregative.is_none() {

@@ -21,6 +21,7 @@ pub struct Spec {
     pub step: Step,
     /// Exchanges in a round.
     pub exchanges: usize,
+    pub flow: Flow,
     /// What the problem and the network must be like.
     pub needs: &'static [Need],
     /// Checks the settings given, and picks the others.
@@ -28,6 +29,16 @@ pub struct Spec {
     pub(crate) start: Start,
     /// Without one the method cannot show that it has converged.
     pub(crate) stop_rule: Option<NewStopRule>,
+}
+
+/// Who talks to whom.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    /// In every round, both ends of every active edge, with messages of one length.
+    Mixing,
+    /// In trips up and down the network's spanning tree, with messages of any length. An agent takes part only in the
+    /// rounds in which it sends or hears. Each epoch is one iteration, and the method reaches its own verdicts.
+    Tree,
 }
 
 /// What a key takes.
@@ -58,10 +69,10 @@ impl Spec {
 
     /// Whether it can show that a tolerance is met.
     pub fn can_stop(&self) -> bool {
-        self.stop_rule.is_some()
+        self.stop_rule.is_some() || self.flow == Flow::Tree
     }
 
-    /// The method of a plan that names none, as far as its public tables tell.
+    /// The method of a plan that names none and does not get `interior-point`, as far as its public tables tell.
     pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
         if choice.has_aggregates {
             catalogue::FOR_AGGREGATES

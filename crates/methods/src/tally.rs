@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Certified;
 use crate::diagnosis::{Survey, Vitals};
 use crate::reduce::larger;
 
@@ -14,6 +15,8 @@ pub struct Tally {
     pub(crate) vitals: Vitals,
     /// The cost at the start, if the advice asked for it.
     pub(crate) start_cost: Option<f64>,
+    /// In place of all else, from a method that reaches its own verdicts.
+    pub certified: Option<Certified>,
 }
 
 impl Tally {
@@ -27,6 +30,9 @@ impl Tally {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum += term);
         self.maxima.iter_mut().zip(&other.maxima).for_each(|(most, &other)| *most = larger(*most, other));
         self.vitals.merge(&other.vitals);
+        if let Some((all, other)) = self.certified.as_mut().zip(other.certified.as_ref()) {
+            all.conflict.extend(&other.conflict);
+        }
         self.start_cost = self.start_cost.zip(other.start_cost).map(|(sum, term)| sum + term);
     }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use proxmesh_data::{Array, Shape, Table};
+use proxmesh_interior::Role;
 use serde::{Deserialize, Serialize};
 
 /// A named block of the decision vector. Blocks follow one another in the order given.
@@ -20,6 +21,12 @@ pub struct Coupling {
     /// Its multiplier, which has its name and its shape.
     pub price: Variable,
     pub is_equality: bool,
+}
+
+impl Coupling {
+    pub fn role(&self) -> Role {
+        if self.is_equality { Role::Equality } else { Role::Inequality }
+    }
 }
 
 /// The initial value of a variable. A scalar fills the whole variable.

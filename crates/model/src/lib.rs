@@ -8,6 +8,7 @@ mod central;
 mod compile;
 mod coupled;
 mod definition;
+mod explicit;
 mod graph;
 mod lets;
 mod lower;
@@ -31,8 +32,9 @@ mod tests;
 
 pub use aggregates::{Aggregative, AggregativeProfile, is_convex_together};
 pub use assess::{Assessment, Decision, assess};
-pub use central::{Optimum, solve_central};
+pub use central::{CENTRAL_TOLERANCE, Optimum, certify_central, solve_central};
 pub use definition::{Coupling, Definition, ModelError, Place, Start, State, Variable};
+pub use explicit::{Explicit, Legend, Proof};
 pub use names::{check_name, unknown};
 pub use native::{Cost, Hindrance, register_cost};
 pub use online::{Sample, SampleError};

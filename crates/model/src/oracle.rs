@@ -4,7 +4,7 @@ use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Aggregative, AggregativeProfile, Audit, Hindrance, Inquiry, Loader, Sample, SampleError, Saver,
+    Aggregative, AggregativeProfile, Audit, Explicit, Hindrance, Inquiry, Loader, Sample, SampleError, Saver,
     Unreadable,
 };
 
@@ -62,6 +62,16 @@ pub struct Split {
 /// `<=`, stay within it. The couplings hold if the allowances of their holders sum to zero.
 pub trait Oracle: Send {
     fn profile(&self) -> Profile;
+
+    /// The flags of the profile that take no work, and how many variables, rows and outputs of atoms it has.
+    fn outline(&self) -> (Profile, usize) {
+        (self.profile(), usize::MAX)
+    }
+
+    /// The problem itself, for a method that asks none of the questions below.
+    fn explicit(&self) -> Result<Explicit, SolveError> {
+        Err(SolveError::Native)
+    }
 
     /// The first iterate: as the user gave it, or else the point of X nearest to 0.
     fn start(&mut self) -> Result<Vec<f64>, SolveError>;

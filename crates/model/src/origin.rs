@@ -26,6 +26,10 @@ impl Origin {
         Arc::ptr_eq(&self.formula, &other.formula) && self.span == other.span
     }
 
+    pub fn place(&self) -> &Place {
+        &self.formula.0
+    }
+
     pub fn text(&self) -> &str {
         &self.formula.1[self.span.clone()]
     }

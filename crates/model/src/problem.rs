@@ -6,8 +6,8 @@ use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 
 use crate::aggregates::Tapes;
 use crate::compile::{Compiled, compile};
-use crate::graph::{Function, Op};
-use crate::lower::{Failure, lower};
+use crate::graph::Function;
+use crate::lower::{Failure, lower, lower_sparse};
 use crate::native::Native;
 use crate::online::Update;
 use crate::scenarios::Scenarios;
@@ -15,8 +15,8 @@ use crate::solvers::{Solvers, no_data, solver};
 use crate::split::Smooth;
 use crate::start::first_iterate;
 use crate::{
-    Aggregative, Audit, Definition, Inquiry, Loader, ModelError, Oracle, Place, Profile, Sample, SampleError,
-    Saver, Unreadable,
+    Aggregative, Audit, Definition, Explicit, Inquiry, Loader, ModelError, Oracle, Place, Profile, Sample,
+    SampleError, Saver, Unreadable,
 };
 
 /// One agent's cost and set, checked and ready to be asked.
@@ -37,6 +37,8 @@ pub struct Problem {
     profile_changes: bool,
     /// The cost has an atom that is infinite at some points.
     pub(crate) has_domain: bool,
+    /// How many variables, rows and outputs it has when it is written out, if it can be.
+    nodes: Option<usize>,
 }
 
 impl Problem {
@@ -48,8 +50,7 @@ impl Problem {
         let mut model = compile(definition)?;
         model.warnings.append(&mut warnings);
         let graph = &model.graph;
-        let limited = |id: usize| matches!(&graph[id].op, Op::Atom(atom, _) if atom.has_limited_domain());
-        let has_domain = graph.inputs_of([model.cost]).any(limited);
+        let has_domain = model.has_domain(&[model.cost]);
         let mut problem = Self {
             update: Update::new(&model),
             cost: Function::new(model.cost),
@@ -63,6 +64,7 @@ impl Problem {
                 .drift(model.aggregates.as_ref().map_or(model.cost, |all| all.cost_and_contribution))
                 .slopes,
             has_domain,
+            nodes: None,
             model,
         };
         if !problem.awaits_data() {
@@ -118,27 +120,28 @@ impl Problem {
         }
     }
 
+    /// Makes no local solver, as the interior-point method needs none.
     fn check_first_sample(&mut self) -> Result<(), Failure> {
-        if self.aggregative.is_none() {
-            match self.solvers.whole(&self.model) {
-                Err(Failure::TooLarge(_)) if !self.has_private() => {}
-                Ok(_) if !self.has_private() => {
-                    // The flat form is several times the size of the data, and many methods never ask for it again.
-                    self.profile();
-                    self.solvers.keep_only_set();
-                }
-                whole => drop(whole.map_err(Failure::clone)?),
-            }
-        }
-        if self.solvers.set.is_none() {
-            self.solvers.renew_set(&self.model)?;
-        }
+        self.count_nodes()?;
+        self.model.refuse_empty(self.model.set_frame(), None)?;
         if !self.model.starts.is_empty()
             && let Ok((_, outside)) = self.first_iterate()
         {
             self.model.warnings.extend(outside);
         }
         self.refuse_empty_domain()
+    }
+
+    /// Only methods that take subgradients can do without the flat form, and only without private variables.
+    fn count_nodes(&mut self) -> Result<(), Failure> {
+        let Compiled { graph, cost, constraints, .. } = &self.model;
+        if self.aggregative.is_none() {
+            self.nodes = match lower_sparse(graph, self.model.frame(), Some(*cost), constraints) {
+                Err(Failure::TooLarge(_)) if !self.has_private() => None,
+                flat => flat.map(|flat| Some(flat.program.nodes()))?,
+            };
+        }
+        Ok(())
     }
 
     /// Drops or renews what the numbers of a new sample have outdated. After an error nothing has changed.
@@ -161,6 +164,9 @@ impl Problem {
         if set_changed || self.model.parts.rest.is_some_and(|rest| self.update.has_changed(rest)) {
             self.solvers.outdate_rest();
         }
+        if is_first {
+            _ = self.count_nodes();
+        }
         if is_first || self.profile_changes {
             self.profile.take();
         }
@@ -170,7 +176,7 @@ impl Problem {
 
     fn first_iterate(&mut self) -> Result<(Vec<f64>, Vec<ModelError>), SolveError> {
         let Self { model, solvers, .. } = self;
-        first_iterate(&model.graph, &model.starts, model.set_frame(), |x| solvers.set()?.project(x))
+        first_iterate(&model.graph, &model.starts, model.set_frame(), |x| solvers.set(model)?.project(x))
     }
 
     /// Refuses a set on all of which the cost is infinite, as that of `-log(x)` is on `x <= -1`.
@@ -178,15 +184,14 @@ impl Problem {
         if !self.has_domain || self.aggregative.is_some() {
             return Ok(());
         }
-        let mut point = self.first_iterate().map_or(vec![0.0; self.model.shared], |(start, _)| start);
-        if self.project(&mut point).is_ok() && self.value(&point).is_ok_and(f64::is_finite) {
+        let (graph, origin) = (&mut self.model.graph, vec![1.0; self.model.shared + self.model.private]);
+        if self.model.constraints.is_empty() && self.cost.value(graph, &origin).is_finite() {
             return Ok(());
         }
-        if self.prox(&Metric::Scalar(1.0), None, &mut point) != Err(SolveError::Infeasible) {
-            return Ok(());
+        match self.model.refuse_empty(self.model.frame(), Some(self.model.cost)) {
+            Err(Failure::TooLarge(_)) => Ok(()),
+            checked => checked,
         }
-        let message = "the set is empty: no point both meets the constraints and lies in the cost's domain";
-        Err(Failure::Empty(ModelError { place: Place::Minimize, span: None, message: message.into() }))
     }
 
     fn scales_of_formulas(&mut self, x: &[f64]) -> Vec<f64> {
@@ -202,6 +207,19 @@ impl Problem {
     /// Adds the cost in Rust at x to a value of the formulas.
     pub(crate) fn with_native(&self, value: f64, x: &[f64]) -> f64 {
         self.native.as_ref().map_or(value, |native| value + native.value(x))
+    }
+
+    /// Adds what is known without a look at the formulas.
+    fn complete(&self, profile: Profile) -> Profile {
+        let cost = &self.model.graph[self.model.cost];
+        let formulas = Profile {
+            nonnegative: cost.sign.nonnegative && !cost.changes,
+            has_scenarios: self.scenarios.is_some(),
+            has_couplings: !self.model.held.couplings.is_empty(),
+            has_borders: self.model.held.has_borders,
+            ..profile
+        };
+        self.native.as_ref().map_or(formulas, |native| native.add_to(formulas, self.model.shared))
     }
 
     fn has_private(&self) -> bool {
@@ -229,15 +247,24 @@ impl Problem {
 
 impl Oracle for Problem {
     fn profile(&self) -> Profile {
-        let cost = &self.model.graph[self.model.cost];
-        let formulas = Profile {
-            nonnegative: cost.sign.nonnegative && !cost.changes,
-            has_scenarios: self.scenarios.is_some(),
-            has_couplings: !self.model.held.couplings.is_empty(),
-            has_borders: self.model.held.has_borders,
-            ..*self.profile.get_or_init(|| self.describe())
-        };
-        self.native.as_ref().map_or(formulas, |native| native.add_to(formulas, self.model.shared))
+        self.complete(*self.profile.get_or_init(|| self.describe()))
+    }
+
+    fn outline(&self) -> (Profile, usize) {
+        let too_large = self.nodes.is_none() && !self.awaits_data();
+        (self.complete(Profile { too_large, ..Profile::default() }), self.nodes.unwrap_or(usize::MAX))
+    }
+
+    fn explicit(&self) -> Result<Explicit, SolveError> {
+        self.require_plain()?;
+        let Compiled { graph, cost, constraints, .. } = &self.model;
+        let flat = lower_sparse(graph, self.model.frame(), Some(*cost), constraints);
+        let black_box = self.native.as_ref().map(Native::black_box).transpose()?;
+        Ok(Explicit {
+            flat: flat.map_err(|failure| SolveError::from(&failure))?,
+            private: self.model.private,
+            black_box,
+        })
     }
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
@@ -266,7 +293,7 @@ impl Oracle for Problem {
     }
 
     fn project(&mut self, x: &mut [f64]) -> Result<(), SolveError> {
-        self.solvers.set()?.project(x)
+        self.solvers.set(&self.model)?.project(x)
     }
 
     fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError> {
@@ -294,7 +321,7 @@ impl Oracle for Problem {
         {
             return solver.support(direction, radius);
         }
-        self.solvers.set()?.support(&self.model, direction, radius)
+        self.solvers.set(&self.model)?.support(&self.model, direction, radius)
     }
 
     fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {

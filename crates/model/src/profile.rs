@@ -19,7 +19,10 @@ impl Problem {
         }
         let general =
             generic.as_ref().and_then(|generic| self.structure(generic, model.frame(), Some(model.cost)));
-        let current = self.program().ok();
+        // The flat form is several times the size of the data, and many methods never ask for it again.
+        let is_kept = model.private > 0 || self.solvers.whole.get().is_some() || self.awaits_data();
+        let passing = if is_kept { None } else { model.lower(model.cost).ok() };
+        let current = if is_kept { self.program().ok() } else { passing.as_ref().map(|flat| &flat.program) };
         let Some(structure) = general.as_ref().or(current) else {
             let set = self.structure(generic.as_ref().unwrap_or(graph), model.frame(), None);
             return Profile {

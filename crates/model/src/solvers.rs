@@ -12,7 +12,7 @@ use crate::split::Rest;
 
 #[derive(Debug, Default)]
 pub(crate) struct Solvers {
-    /// For the set alone. It is missing until the streams have values.
+    /// For the set alone.
     pub set: Option<Set>,
     /// For the cost on the set.
     pub whole: Whole,
@@ -37,8 +37,12 @@ pub(crate) struct Memories {
 }
 
 impl Solvers {
-    pub fn set(&mut self) -> Result<&mut Set, SolveError> {
-        self.set.as_mut().ok_or_else(no_data)
+    pub fn set(&mut self, model: &Compiled) -> Result<&mut Set, SolveError> {
+        match &mut self.set {
+            Some(set) => Ok(set),
+            None if !model.inputs.awaited.is_empty() => Err(no_data()),
+            none => Ok(none.insert(Set::new(model, None).map_err(|failure| SolveError::from(&failure))?)),
+        }
     }
 
     pub fn whole(&self, model: &Compiled) -> Result<&LocalSolver, &Failure> {
@@ -52,7 +56,7 @@ impl Solvers {
     }
 
     pub fn prox_rest(&mut self, model: &Compiled, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
-        let Some(rest) = model.parts.rest else { return self.set()?.project(x) };
+        let Some(rest) = model.parts.rest else { return self.set(model)?.project(x) };
         match self.rest.get_or_insert_with(|| Ok(Rest::new(model.lower(rest)?, warm(&self.warm_rest))?)) {
             Ok(rest) => rest.prox(step, x),
             Err(failure) => Err((&**failure).into()),
@@ -62,11 +66,6 @@ impl Solvers {
     /// Returns the old set.
     pub fn renew_set(&mut self, model: &Compiled) -> Result<Option<Set>, Failure> {
         Ok(self.set.replace(Set::new(model, self.set.as_ref())?))
-    }
-
-    /// Drops `whole`, which must have answered nothing yet, but keeps its set if that is simple.
-    pub fn keep_only_set(&mut self) {
-        self.set = self.whole.take().and_then(|whole| whole.ok()?.into_simple_set()).map(Set::Simple);
     }
 
     /// Returns the old solver.
@@ -94,7 +93,7 @@ impl Solvers {
         let Memories { set, whole, rest, warm_whole, warm_rest } = memories;
         (self.warm_whole, self.warm_rest) = (Some(Box::new(warm_whole)), Some(Box::new(warm_rest)));
         if let Some(memory) = set {
-            self.set()?.solver(model)?.restore(memory);
+            self.set(model)?.solver(model)?.restore(memory);
         }
         match whole {
             Some(memory) => self.whole_mut(model)?.restore(memory),

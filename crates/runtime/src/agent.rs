@@ -2,17 +2,17 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use proxmesh_methods::{Boundary, Fault, Node, Round, Seat, Settings, Status, Tally, Verdict, larger};
-use proxmesh_model::SampleError;
+use proxmesh_methods::{Boundary, Fault, Flow, Node, Round, Seat, Settings, Status, Tally, Verdict, larger};
+use proxmesh_model::{Proof, SampleError};
 use serde::{Deserialize, Serialize};
 use tracing::debug;
 
 use crate::checkpoint::{CheckpointError, Source, Ticket};
-use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag, Traffic};
+use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Report, Row, Tag, Timetable, Traffic};
 use crate::{Archive, Fed, Feed, Local, Mark, wire};
 
 /// An agent's part of the result.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Answer {
     /// Of the variables and couplings that it holds.
     pub shared: Vec<f64>,
@@ -21,6 +21,8 @@ pub struct Answer {
     pub private: Vec<f64>,
     /// The running average of the shared variables, for a method with a falling step.
     pub average: Option<Vec<f64>>,
+    #[serde(default)]
+    pub proof: Proof,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -75,11 +77,13 @@ pub(crate) enum Task {
 pub(crate) struct Post<'a> {
     pub broadcast: [&'a [f64]; 2],
     pub outbox: &'a [Vec<f64>],
-    /// For the speakers' messages, each of which is as long as the one for that slot.
+    /// For the speakers' messages. Each is as long as the one for that slot, unless this `is_turn`.
     pub inbox: &'a mut [Vec<f64>],
     /// The slots from which the agent hears, and those to which it sends.
     pub speakers: &'a [usize],
     pub listeners: &'a [usize],
+    /// The exchange is one of a timetable. Each link then carries one message one way, and other agents sit it out.
+    pub is_turn: bool,
 }
 
 impl Post<'_> {
@@ -120,14 +124,14 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
-    pub fn new(brief: Brief, settings: &Settings, local: Local) -> Result<Self, AgentError> {
+    pub fn new(mut brief: Brief, settings: &Settings, local: Local) -> Result<Self, AgentError> {
         let neighbours: Vec<usize> = brief.neighbours.iter().map(|(index, _)| *index).collect();
         if brief.speakers.iter().chain(&brief.listeners).any(|&slot| slot >= neighbours.len()) {
             return Err(AgentError::BadOrder);
         }
         let inbox = vec![Vec::new(); neighbours.len()];
-        let seat =
-            Seat { agent: brief.agent, agents: brief.agents, neighbours, holding: brief.holding.clone() };
+        let (holding, place) = (brief.holding.clone(), brief.place.take());
+        let seat = Seat { agent: brief.agent, agents: brief.agents, neighbours, holding, place };
         Ok(Self {
             node: Node::new(settings, &seat, local.oracle)?,
             brief,
@@ -186,6 +190,7 @@ impl Agent {
                 if let Some(advice) = &self.epoch.advice {
                     self.node.advise(advice);
                 }
+                self.skip_to_turn();
                 self.measure()?;
             }
             Order::Decide(mark) if is_between_epochs => return self.decide(mark),
@@ -210,13 +215,18 @@ impl Agent {
             Tag::SURVEY => [&self.kept[..], &[]],
             _ => self.node.broadcast(&round(&self.epoch.rows[self.row], self.tag, self.step)),
         };
-        let Self { outbox, inbox, speakers, listeners, .. } = self;
-        Post { broadcast, outbox, inbox, speakers, listeners }
+        let Self { outbox, inbox, speakers, listeners, epoch, .. } = self;
+        Post { broadcast, outbox, inbox, speakers, listeners, is_turn: epoch.timetable.is_some() }
     }
 
     /// Those parts of the [`post`](Self::post).
     pub fn speakers_and_inbox(&mut self) -> (&[usize], &mut [Vec<f64>]) {
         (&self.speakers, &mut self.inbox)
+    }
+
+    /// Moves out the message for a slot, in a turn.
+    pub fn take_message(&mut self, slot: usize) -> Vec<f64> {
+        std::mem::take(&mut self.outbox[slot])
     }
 
     fn end_exchange(&mut self) -> Result<Task, AgentError> {
@@ -228,15 +238,29 @@ impl Agent {
             return self.begin_exchange(self.tag.phase + 1);
         }
         self.tag.round += 1;
-        self.row = if self.row + 1 < self.epoch.rows.len() { self.row + 1 } else { 0 };
         debug!(agent = self.brief.name, round = self.tag.round, peer = self.speaker_names(), "round done");
+        self.row += 1;
+        match &self.epoch.timetable {
+            None if self.row == self.epoch.rows.len() => self.row = 0,
+            Some(Timetable { stops, .. }) if self.node.is_resting() => {
+                let end =
+                    stops.iter().copied().find(|&stop| stop >= self.tag.round).unwrap_or(self.epoch.end);
+                (self.epoch.end, self.epoch.measured, self.row) = (end, vec![end], self.epoch.rows.len());
+            }
+            _ => {}
+        }
+        self.skip_to_turn();
         self.measure()?;
         let task = self.begin_exchange(0)?;
-        Ok(if self.brief.lockstep && self.tag.round < self.epoch.end {
-            Task::Barrier(self.tag)
-        } else {
-            task
-        })
+        // A trip is a barrier itself.
+        let has_barrier = self.brief.lockstep && self.epoch.timetable.is_none();
+        Ok(if has_barrier && self.tag.round < self.epoch.end { Task::Barrier(self.tag) } else { task })
+    }
+
+    fn skip_to_turn(&mut self) {
+        if let Some(Timetable { turns, .. }) = &self.epoch.timetable {
+            self.tag.round = turns.get(self.row).copied().unwrap_or(self.epoch.end);
+        }
     }
 
     pub fn answer(&mut self) -> Answer {
@@ -244,7 +268,8 @@ impl Agent {
             return decision.clone();
         }
         let [shared, prices] = self.node.held().map(<[f64]>::to_vec);
-        Answer { shared, prices, private: self.node.private(), average: self.node.average() }
+        let (private, average, proof) = (self.node.private(), self.node.average(), self.node.proof());
+        Answer { shared, prices, private, average, proof }
     }
 
     fn decide(&mut self, mark: Mark) -> Result<Task, AgentError> {
@@ -286,9 +311,21 @@ impl Agent {
     }
 
     fn can_run(&self, epoch: &Epoch) -> bool {
-        let Epoch { first, end, rows, measured, is_ruled, .. } = epoch;
+        let Epoch { first, end, rows, measured, is_ruled, timetable, .. } = epoch;
+        let has_rows = match (timetable, self.node.spec().flow) {
+            (None, flow) => first == end || flow == Flow::Mixing && !rows.is_empty(),
+            (Some(Timetable { turns, stops }), flow) => {
+                let is_in_order = |rounds: &[u64]| rounds.is_sorted_by(|a, b| a < b);
+                (flow, turns.len(), &measured[..]) == (Flow::Tree, rows.len(), &[*end][..])
+                    && is_in_order(turns)
+                    && is_in_order(stops)
+                    && turns.iter().all(|turn| (first..end).contains(&turn))
+                    && stops.last().is_none_or(|last| last <= end)
+            }
+        };
         *first == self.tag.round
-            && (first == end || (first < end && !rows.is_empty()))
+            && first <= end
+            && has_rows
             && rows
                 .iter()
                 .flat_map(|row| row.links.iter().chain(row.sends()))
@@ -301,6 +338,10 @@ impl Agent {
     fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
         self.speakers.clear();
         self.listeners.clear();
+        // Over the tree all holders have the same bits, so there is nothing to compare.
+        if self.tag.round == self.epoch.end && self.epoch.timetable.is_some() {
+            return Ok(Task::Reply(Reply::Report(self.report()?.into())));
+        }
         let broadcast =
             if self.tag.round == self.epoch.end { self.prepare_survey() } else { self.prepare_phase(phase)? };
         for &slot in &self.listeners {
@@ -336,7 +377,8 @@ impl Agent {
         self.listeners.extend(round.sends.iter().map(|link| link.slot));
         self.node.prepare(&round)?;
         // What it would send to a speaker says how long that one's message is.
-        let only_speakers = if round.links.as_ptr() == round.sends.as_ptr() { &[] } else { round.links };
+        let is_known = round.links.as_ptr() == round.sends.as_ptr() || self.epoch.timetable.is_some();
+        let only_speakers = if is_known { &[] } else { round.links };
         for link in round.sends.iter().chain(only_speakers) {
             self.outbox[link.slot].clear();
             self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
@@ -372,7 +414,14 @@ impl Agent {
             tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
         }
         let surveyed = std::mem::take(&mut self.sent);
-        Ok(Report { measures, tally, is_set_empty: self.is_set_empty, surveyed, lap: None })
+        Ok(Report {
+            round: self.tag.round,
+            measures,
+            tally,
+            is_set_empty: self.is_set_empty,
+            surveyed,
+            lap: None,
+        })
     }
 
     fn speaker_names(&self) -> String {

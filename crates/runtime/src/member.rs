@@ -27,7 +27,7 @@ pub(crate) enum Member {
 
 impl Member {
     pub fn welcome(brief: Brief, mut local: Local) -> (Self, Task) {
-        let task = Task::Reply(readiness(&mut local));
+        let task = Task::Reply(readiness(&brief, &mut local));
         (Self::Joined(Box::new((brief, local))), task)
     }
 
@@ -37,6 +37,11 @@ impl Member {
         }
         let (next, task) = match (std::mem::replace(self, Self::Broken), order) {
             (Self::Joined(joined), Order::Read { .. }) => Self::welcome(joined.0, joined.1),
+            (Self::Joined(mut joined), Order::Sketch) => {
+                joined.0.place = None;
+                let task = Task::Reply(ready(&joined.0, &mut joined.1));
+                (Self::Joined(joined), task)
+            }
             (Self::Joined(joined), Order::Start(mut start))
                 if start.addresses.len() == joined.0.neighbours.len() =>
             {
@@ -71,15 +76,21 @@ impl Member {
 }
 
 /// The start and the automatic settings rest on the first reading of a stream, so that comes before all else.
-fn readiness(Local { oracle, feed, .. }: &mut Local) -> Reply {
-    let decided = feed.as_ref().map_or(0, |feed| feed.decided());
+fn readiness(brief: &Brief, local: &mut Local) -> Reply {
+    let Local { oracle, feed, .. } = local;
     let live = feed.as_mut().filter(|feed| feed.is_live());
-    let is_live = live.is_some();
     match live.map(|feed| feed.advance(0, &mut |data| oracle.set_sample(&Sample { t: 0, data, last: None })))
     {
-        None | Some(Fed::Ready { .. }) => {
-            Reply::Ready(Box::new(Readiness { sketch: Sketch::of(oracle.as_mut()), is_live, decided }))
-        }
+        None | Some(Fed::Ready { .. }) => ready(brief, local),
         Some(unready) => Reply::Fed(unready),
     }
+}
+
+fn ready(brief: &Brief, Local { oracle, feed, .. }: &mut Local) -> Reply {
+    let sketch = match &brief.place {
+        Some(place) => Sketch::outline(oracle.as_ref(), place, brief.agents),
+        None => Sketch::of(oracle.as_mut()),
+    };
+    let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
+    Reply::Ready(Box::new(Readiness { sketch, is_live, decided }))
 }

@@ -5,6 +5,7 @@
 //!   Hello::Join      ->
 //!                    <-    Order::Welcome
 //!   Reply::Ready     ->                         once its problem is checked
+//!                    <-    Order::Sketch        if the outlines rule out `interior-point`; answered by Reply::Ready
 //!                    <-    Order::Start         once all are ready; agents dial their neighbours
 //!   Reply::Done      ->                         once it is linked, and has loaded the checkpoint if there is one
 //!                    <-    Order::Epoch         the first has no rounds, and measures x(0)
@@ -22,7 +23,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Advice, Holding, Online, Settings, Sketch, Spec, Tally, Verdict};
+use proxmesh_methods::{Advice, Holding, Online, Place, Settings, Sketch, Spec, Tally, Verdict};
 use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
@@ -85,6 +86,8 @@ pub struct Brief {
     pub(crate) speakers: Vec<usize>,
     pub(crate) listeners: Vec<usize>,
     pub holding: Option<Holding>,
+    /// Present while the run may get a method that works over the tree.
+    pub(crate) place: Option<Place>,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
     pub(crate) recovery_timeout: Duration,
@@ -114,6 +117,7 @@ impl Brief {
             fingerprint: 0,
             is_under_way: false,
             ticket: None,
+            place: None,
             generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
@@ -165,6 +169,8 @@ pub(crate) enum Order {
     Save(Ticket),
     /// The iterate is the answer.
     Finish(Verdict),
+    /// An outline of its problem will not do.
+    Sketch,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -191,6 +197,18 @@ pub(crate) struct Epoch {
     pub is_ruled: bool,
     /// Neighbours do not compare their iterates after it, so its measures hold no disagreement.
     pub skips_survey: bool,
+    /// For a method that works over the tree. Then each of the `rows` is for one turn.
+    pub timetable: Option<Timetable>,
+}
+
+/// When an agent takes part in an epoch that is one iteration. The epoch ends with the trip in which that does, and
+/// at its `end` only if the budget cuts it short.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Timetable {
+    /// The rounds in which it sends or hears, in ascending order.
+    pub turns: Vec<u64>,
+    /// The end of each trip.
+    pub stops: Vec<u64>,
 }
 
 /// One agent's row of W(k), and its column of C(k).
@@ -203,6 +221,11 @@ pub(crate) struct Row {
 }
 
 impl Row {
+    /// Nothing is mixed in a turn, so the weights mean nothing.
+    pub fn of_turn(links: Vec<Weight>, sends: Vec<Weight>) -> Self {
+        Self { own: 1.0, links, sends: Some(sends) }
+    }
+
     pub fn sends(&self) -> &[Weight] {
         self.sends.as_ref().unwrap_or(&self.links)
     }
@@ -244,6 +267,8 @@ pub(crate) struct Readiness {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Report {
+    /// Where the epoch has ended.
+    pub round: u64,
     /// One for each of the epoch's measured iterates.
     pub measures: Vec<Measure>,
     pub tally: Tally,

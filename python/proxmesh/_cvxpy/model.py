@@ -26,7 +26,7 @@ from .variables import Slot, by_id
 
 #: What the model itself settles.
 MODEL_TABLES = ("variables", "couplings", "aggregates", "problem", "agents")
-BORDER_METHODS = ("admm", "dual-admm")
+BORDER_METHODS = ("interior-point", "admm", "dual-admm")
 
 
 class Model:

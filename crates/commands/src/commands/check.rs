@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, configure};
-use proxmesh_model::Coupling;
+use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, configure, typical_rounds};
+use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
 use proxmesh_plan::{Plan, ProblemFile, Public};
 
@@ -53,7 +53,11 @@ fn whole(arguments: &Args) -> Result<()> {
     if let Some(holdings) = &checked.holdings {
         section("certificate", holdings.settings(public));
     }
-    section("local solvers", routes(&public.names, &checked.routes));
+    section("method", method(&checked));
+    if public.choice.interior_point(&public.network).is_err() || checked.configured.passed_over.is_some() {
+        let all: Vec<String> = checked.problems()?.iter().map(Problem::route).collect();
+        section("local solvers", routes(&public.names, &all));
+    }
     show(format_args!("{} is ready to run", arguments.plan.plan.display()));
     Ok(())
 }
@@ -165,6 +169,27 @@ fn settings(checked: &Checked) -> Vec<String> {
         }
     };
     all.map(line).collect()
+}
+
+/// Which it is, why, and how long it may take.
+fn method(checked: &Checked) -> Vec<String> {
+    let (Public { choice, network, .. }, Configured { settings, passed_over, .. }) =
+        (checked.public(), &checked.configured);
+    let (name, each) = (&settings.method, if choice.online.is_some() { " for each sample" } else { "" });
+    let why = match passed_over {
+        _ if choice.name.is_some() => format!("{name}, as the plan names it"),
+        Some(reason) => format!("{name}; not interior-point, as {reason}"),
+        None => format!("{name}, the default wherever it fits"),
+    };
+    let rounds = if settings.tolerance.is_none() {
+        format!("expect {}{each}", counted(settings.rounds, "round"))
+    } else if passed_over.is_none() && choice.interior_point(network).is_ok() {
+        let [smooth, other] = typical_rounds(network);
+        format!("expect about {other} rounds{each}, or {smooth} without inequalities and kinks")
+    } else {
+        format!("expect hundreds to thousands of rounds{each}, depending on the data")
+    };
+    vec![why, rounds]
 }
 
 fn routes(names: &[String], routes: &[String]) -> Vec<String> {

@@ -3,9 +3,10 @@
 use std::time::Instant;
 
 use anyhow::{Result, anyhow, bail};
-use proxmesh_methods::{Remark, Status, Verdict};
+use proxmesh_methods::{Certified, Remark, Status, Verdict};
 use proxmesh_model::{
-    Optimum, Oracle, Problem, Sample, SampleError, SolveError, is_convex_together, solve_central,
+    CENTRAL_TOLERANCE, Optimum, Oracle, Problem, Sample, SampleError, SolveError, certify_central,
+    is_convex_together,
 };
 use proxmesh_plan::{Part, Public};
 use proxmesh_runtime::{Answer, Fed, Feed, Mark};
@@ -25,14 +26,17 @@ pub struct Args {
     out: OutArgs,
 }
 
-type Solved = Result<Optimum, SolveError>;
+/// What the solve has shown, and its last iterate.
+type Solved = Result<(Certified, Optimum), SolveError>;
 
 pub fn execute(arguments: &Args) -> Result<Status> {
     let launched = Instant::now();
     let plan = arguments.plan.read()?;
     let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
     let (mut problems, warnings) = compile(public, &parts)?;
-    if !is_convex_together(&problems.iter().map(Oracle::profile).collect::<Vec<_>>()) {
+    if public.choice.has_aggregates
+        && !is_convex_together(&problems.iter().map(Oracle::profile).collect::<Vec<_>>())
+    {
         let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \
                        is no central optimum to be sure of";
         return Err(public.error(&Remark::new("aggregates", message)).into());
@@ -50,11 +54,11 @@ pub fn execute(arguments: &Args) -> Result<Status> {
             let (samples, last) = follow(public, &parts, &mut problems, online.samples, &folder)?;
             (Some(samples), last)
         }
-        None => (None, solve_central(&problems)),
+        None => (None, solve(&problems)),
     };
-    let mut result = RunResult::new(verdict(&solved), Some("central".into()));
-    if let (Some(asked), Some(had), Ok(_)) =
-        (public.choice.online.and_then(|online| online.samples), samples, &solved)
+    let mut result = RunResult::new(verdict(&solved, &public.names), Some("central".into()));
+    if let (Some(asked), Some(had), Status::Converged) =
+        (public.choice.online.and_then(|online| online.samples), samples, result.verdict.status)
         && had < asked
     {
         let message = format!("a stream has ended after {had} of the {asked} samples in online.samples");
@@ -63,9 +67,9 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     (result.seconds.startup, result.seconds.rounds) =
         ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
     result.samples = samples;
-    if let Ok(optimum) = solved {
+    if let Ok((certified, optimum)) = solved {
+        result.take_certificate(&certified, &public.names);
         (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
-
         let agents = parts.iter().enumerate().map(|(agent, part)| {
             AgentResult::new(&public.setup(agent), part.private(), &answer(&optimum, agent))
         });
@@ -89,13 +93,13 @@ fn follow(
         feeds.extend(AgentFeed::of(part, setup, folder, Outputs::Batch, &mut sources)?);
     }
 
-    let (mut t, mut latest) = (0, None::<Optimum>);
+    let (mut t, mut latest) = (0, None::<(Certified, Optimum)>);
     'samples: while Some(t) != samples {
         let mut is_empty = false;
         for (agent, (feed, problem)) in feeds.iter_mut().zip(problems.iter_mut()).enumerate() {
             let last = latest
                 .as_ref()
-                .map(|optimum| last_iterate(public, optimum.point(agent), &optimum.private[agent]));
+                .map(|(_, optimum)| last_iterate(public, optimum.point(agent), &optimum.private[agent]));
             let mut apply = |data: &_| {
                 let applied = problem.set_sample(&Sample { t, data, last: last.as_deref() });
                 is_empty |= applied == Err(SampleError::EmptySet);
@@ -112,10 +116,11 @@ fn follow(
                 }
             }
         }
-        let optimum = match if is_empty { Err(SolveError::Infeasible) } else { solve_central(problems) } {
-            Ok(optimum) => latest.insert(optimum),
-            failure => return Ok((t, failure)),
-        };
+        let solved = if is_empty { Err(SolveError::Infeasible) } else { solve(problems) };
+        if verdict(&solved, &public.names).status != Status::Converged {
+            return Ok((t, solved));
+        }
+        let (_, optimum) = latest.insert(solved?);
         for (agent, feed) in feeds.iter_mut().enumerate() {
             let mark = Mark { status: Status::Converged, is_late: false };
             feed.record(t, &answer(optimum, agent), mark).map_err(|cause| anyhow!(cause))?;
@@ -125,33 +130,26 @@ fn follow(
     Ok((t, Ok(latest.ok_or_else(|| Refusal("a stream ended before its first reading".into()))?)))
 }
 
-fn answer(optimum: &Optimum, agent: usize) -> Answer {
-    let [shared, prices] = optimum.held(agent).map(<[f64]>::to_vec);
-    Answer { shared, prices, private: optimum.private[agent].clone(), average: None }
+fn solve(problems: &[Problem]) -> Solved {
+    let (progress, optimum) = certify_central(problems)?;
+    let conflict =
+        (0..optimum.proofs.len()).filter(|&agent| optimum.proofs[agent].conflict.is_some()).collect();
+    Ok((Certified { progress, conflict }, optimum))
 }
 
-fn verdict(solved: &Solved) -> Verdict {
-    match solved {
-        Ok(optimum)
-            if (0..optimum.private.len())
-                .flat_map(|agent| optimum.held(agent)[1])
-                .any(|price| price.is_nan()) =>
-        {
-            Verdict::new(
-                Status::Converged,
-                "this is the central optimum, but its prices could not be found; scale the data nearer to 1, or take \
-                 those of `simulate`",
-            )
-        }
+fn answer(optimum: &Optimum, agent: usize) -> Answer {
+    let [shared, prices] = optimum.held(agent).map(<[f64]>::to_vec);
+    let proof = optimum.proofs.get(agent).cloned().unwrap_or_default();
+    Answer { shared, prices, private: optimum.private[agent].clone(), average: None, proof }
+}
+
+fn verdict(solved: &Solved, names: &[String]) -> Verdict {
+    match solved.as_ref().map(|(certified, _)| certified.verdict(CENTRAL_TOLERANCE, names)) {
+        Ok(Some(verdict)) if verdict.status != Status::Converged => verdict,
         Ok(_) => Verdict::new(Status::Converged, "this is the central optimum"),
-        Err(SolveError::Infeasible) => Verdict::new(
-            Status::Infeasible,
-            "no point lies in every agent's set and meets every coupling; loosen a constraint, or look for two that contradict each other",
-        ),
-        Err(SolveError::Unbounded) => Verdict::new(
-            Status::Unbounded,
-            "the sum of the costs has no lower bound; add a constraint or a regularising term",
-        ),
+        Err(SolveError::Infeasible) => {
+            Verdict::new(Status::Infeasible, "the set of an agent is empty; loosen its constraints")
+        }
         Err(error) => Verdict::new(Status::Failed, format!("the central solve failed: {error}")),
     }
 }

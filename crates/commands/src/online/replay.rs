@@ -153,7 +153,7 @@ impl<'a> Journals<'a> {
             let [shared, private] =
                 [&setup.variables, part.private()].map(|kind| flat(kind, &variables).collect());
             let prices = flat(&setup.prices(), &prices).collect();
-            steps.push(Step { data, decision: Answer { shared, prices, private, average: None } });
+            steps.push(Step { data, decision: Answer { shared, prices, private, ..Answer::default() } });
         }
         Ok(steps)
     }

@@ -1,13 +1,13 @@
 //! `result.json`, and the part of it that each agent writes.
 
-use proxmesh_methods::{Status, Verdict};
-use proxmesh_model::Variable;
+use proxmesh_methods::{Certified, Status, Verdict};
+use proxmesh_model::{Proof, Shape, Variable};
 use proxmesh_plan::{Public, Setup};
 use proxmesh_runtime::Answer;
 use serde::{Deserialize, Serialize};
 
 use super::FORMAT;
-use super::values::{Values, mean, named, only};
+use super::values::{Value, Values, mean, named, only};
 use crate::certificate::ScenarioReport;
 
 /// A figure that is not known, or not finite, is `null`.
@@ -21,12 +21,20 @@ pub struct RunResult {
     pub verdict: Verdict,
     pub method: Option<String>,
     pub rounds: u64,
+    /// The steps of a method that takes several rounds for one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub iterations: Option<u64>,
     /// Online: how many samples have a decision, and how many of them overran their interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub samples: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub late: Option<u64>,
     pub objective: Option<f64>,
+    /// A proved lower bound on the optimum.
+    pub bound: Option<f64>,
+    /// The agents on which a proof of infeasibility rests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<Vec<String>>,
     pub disagreement: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub optimum: Option<f64>,
@@ -77,6 +85,17 @@ pub struct AgentResult {
     pub prices: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub average: Option<Values>,
+    #[serde(flatten)]
+    pub proof: OwnProof,
+}
+
+/// A [`Proof`], as results show it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct OwnProof {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duals: Option<Vec<Value>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conflict: Option<Vec<String>>,
 }
 
 /// `agent-NAME.json`.
@@ -94,6 +113,8 @@ pub struct AgentFile {
     prices: Values,
     #[serde(skip_serializing_if = "Option::is_none")]
     average: Option<Values>,
+    #[serde(flatten)]
+    proof: OwnProof,
     /// Where the agent stood when a run without an answer was cut off.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_iterate: Option<Iterate>,
@@ -116,9 +137,12 @@ impl RunResult {
             verdict,
             method,
             rounds: 0,
+            iterations: None,
             samples: None,
             late: None,
             objective: None,
+            bound: None,
+            conflict: None,
             disagreement: None,
             optimum: None,
             gap: None,
@@ -131,6 +155,12 @@ impl RunResult {
             recoveries: 0,
             seconds: Seconds::default(),
         }
+    }
+
+    pub fn take_certificate(&mut self, Certified { progress, conflict }: &Certified, names: &[String]) {
+        (self.iterations, self.bound) = (Some(progress.iterations), progress.bound);
+        let agents = conflict.iter().filter_map(|&agent| names.get(agent).cloned());
+        self.conflict = (!conflict.is_empty()).then(|| agents.collect());
     }
 
     /// It ended before anything was measured.
@@ -163,6 +193,17 @@ impl AgentResult {
             variables,
             prices: named(&setup.prices(), &answer.prices),
             average: answer.average.as_ref().map(|average| named(shared, average)),
+            proof: OwnProof::new(&answer.proof),
+        }
+    }
+}
+
+impl OwnProof {
+    fn new(Proof { duals, conflict }: &Proof) -> Self {
+        let value = |(shape, numbers): &(Shape, Vec<f64>)| Value::new(*shape, &mut numbers.iter().copied());
+        Self {
+            duals: duals.as_ref().map(|duals| duals.iter().map(value).collect()),
+            conflict: conflict.clone(),
         }
     }
 }
@@ -171,8 +212,9 @@ impl AgentFile {
     /// `answer` is the rounds that ran and what they led to.
     pub fn new(name: &str, Verdict { status, message }: Verdict, answer: Option<(u64, AgentResult)>) -> Self {
         let (rounds, result) = answer.unzip();
-        let (variables, prices, average) = result
-            .map_or_else(Default::default, |result| (Some(result.variables), result.prices, result.average));
+        let (variables, prices, average, proof) = result.map_or_else(Default::default, |result| {
+            (Some(result.variables), result.prices, result.average, result.proof)
+        });
         Self {
             format: FORMAT,
             run_id: None,
@@ -183,6 +225,7 @@ impl AgentFile {
             variables,
             prices,
             average,
+            proof,
             last_iterate: None,
         }
     }
@@ -197,6 +240,7 @@ impl AgentFile {
             variables: self.variables?,
             prices: self.prices,
             average: self.average,
+            proof: self.proof,
         })
     }
 }

@@ -27,6 +27,7 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
         ("recoveries", (result.recoveries > 0).then_some(result.recoveries as f64), 15),
         ("late samples", result.late.map(|late| late as f64), 15),
         ("objective", result.objective, 10),
+        ("bound", result.bound, 10),
         ("disagreement", result.disagreement, 2),
         ("optimum", result.optimum, 10),
         ("gap", result.gap, 2),

@@ -19,7 +19,7 @@ use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Sketch, Spec, Step, Tally,
+    Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Sketch, Spec, Step, Tally,
 };
 
 pub(super) const SPEC: Spec = Spec {
@@ -32,6 +32,7 @@ pub(super) const SPEC: Spec = Spec {
     ],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Aggregates, Need::Smooth],
     tune,
     start,

@@ -13,13 +13,14 @@ use serde::{Deserialize, Serialize};
 use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::inverse_root;
-use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "double-averaging",
     keys: &[("step", Kind::Rule)],
     step: Step::Falling,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::CommonSet, Need::Subgradients],
     tune,
     start,

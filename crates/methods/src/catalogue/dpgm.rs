@@ -13,13 +13,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::reduce::add_scaled;
-use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "dpgm",
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Split],
     tune,
     start,

@@ -15,13 +15,14 @@ use super::descent::Descent;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling;
-use crate::{Boundary, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
+use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
 
 pub(super) const P_EXTRA: Spec = Spec {
     name: "p-extra",
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Prox, Need::FixedGraph, Need::SymmetricWeights],
     tune: tune_whole,
     start: |_, _, oracle| start(oracle, false),

@@ -15,13 +15,14 @@ use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
-use crate::{Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
 
 pub(super) const SPEC: Spec = Spec {
     name: "gradient-tracking",
     keys: &[("step", Kind::Rule)],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::NoConstraints, Need::Smooth, Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,

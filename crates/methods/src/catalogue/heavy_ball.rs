@@ -14,13 +14,14 @@ use serde::{Deserialize, Serialize};
 use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::harmonic;
-use crate::{Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step};
+use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "heavy-ball",
     keys: &[("step", Kind::Rule), ("momentum", Kind::Number)],
     step: Step::Falling,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Subgradients],
     tune,
     start,

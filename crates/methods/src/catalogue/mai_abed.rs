@@ -13,13 +13,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
 use crate::scale::{HALF_LIFE, harmonic};
-use crate::{Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "mai-abed",
     keys: &[("step", Kind::Rule)],
     step: Step::Falling,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::RowStochastic, Need::FixedGraph, Need::FiniteEverywhere, Need::Subgradients],
     tune,
     start,

@@ -9,6 +9,7 @@ mod dual_averaging;
 mod extra;
 mod gradient_tracking;
 mod heavy_ball;
+mod interior_point;
 mod mai_abed;
 mod nids;
 mod projected_subgradient;
@@ -21,6 +22,7 @@ mod tracker;
 use crate::Spec;
 
 pub(crate) const ALL: &[&Spec] = &[
+    &interior_point::SPEC,
     &admm::SPEC,
     &subgradient_averaging::SPEC,
     &heavy_ball::SPEC,
@@ -39,6 +41,8 @@ pub(crate) const ALL: &[&Spec] = &[
     &mai_abed::SPEC,
     &admm::coupled::SPEC,
 ];
+/// The default wherever it fits. The others below are for where it does not.
+pub(crate) const FIRST_CHOICE: &Spec = &interior_point::SPEC;
 pub(crate) const DEFAULT: &Spec = &admm::SPEC;
 pub(crate) const FOR_COUPLINGS: &Spec = &admm::coupled::SPEC;
 pub(crate) const FOR_AGGREGATES: &Spec = &aggregative_tracking::SPEC;

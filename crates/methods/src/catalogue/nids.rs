@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
-use crate::{Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
 use crate::{settling, step};
 
 pub(super) const SPEC: Spec = Spec {
@@ -23,6 +23,7 @@ pub(super) const SPEC: Spec = Spec {
     keys: &[("step", Kind::Rule), ("dual_step", Kind::Number)],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Split, Need::FixedGraph, Need::SymmetricWeights],
     tune,
     start,

@@ -14,13 +14,16 @@ use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
-use crate::{Boundary, Facts, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{
+    Boundary, Facts, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
 
 pub(super) const SPEC: Spec = Spec {
     name: "push-pull",
     keys: &[("step", Kind::Rule), ("restart", Kind::Switch)],
     step: Step::Fixed,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[
         Need::StronglyConnected,
         Need::NoConstraints,

@@ -9,7 +9,7 @@ use proxmesh_data::noise;
 use serde::{Deserialize, Serialize};
 
 use crate::reduce::add_scaled;
-use crate::{Need, Remark, Round, Spec, Step};
+use crate::{Flow, Need, Remark, Round, Spec, Step};
 use oracle::Noisy;
 
 /// Zero turns each error off.
@@ -59,6 +59,7 @@ impl Inexact {
     pub(crate) fn suit(&self, spec: &Spec) -> Result<(), Remark> {
         let needs = |any: &[Need]| any.iter().any(|need| spec.needs.contains(need));
         let misfits = [
+            (self.cause().filter(|_| spec.flow == Flow::Tree), "needs exact messages and derivatives"),
             (
                 self.in_messages().filter(|_| spec.step == Step::None),
                 "needs exact messages, as the two ends of an edge must hold identical numbers",

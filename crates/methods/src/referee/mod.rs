@@ -1,13 +1,16 @@
 //! Decides from scalars alone when a run ends, and how.
 
+mod certified;
 mod wording;
 
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
+pub use certified::Certified;
+
 use crate::diagnosis::Doctor;
 use crate::runaway::Runaway;
-use crate::{Advice, Saved, Settings, Spec, Status, Step, Tally, Verdict};
+use crate::{Advice, Flow, Saved, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
@@ -58,6 +61,7 @@ pub(crate) trait StopRule: Saved + Send {
 /// [`rule`](Self::rule), and repeat until it gives a verdict.
 pub struct Referee {
     settings: Settings,
+    flow: Flow,
     stop_rule: Option<Box<dyn StopRule>>,
     doctor: Doctor,
     /// Outlives the samples.
@@ -87,6 +91,7 @@ impl Referee {
         let doctor = Doctor::new(settings, spec.map_or(Step::None, |spec| spec.step));
         Self {
             settings: settings.clone(),
+            flow: spec.map_or(Flow::Mixing, |spec| spec.flow),
             stop_rule,
             doctor,
             runaway: Runaway::default(),
@@ -99,8 +104,17 @@ impl Referee {
 
     pub fn save(&self, saver: &mut Saver) {
         // With every field named, a new one cannot be overlooked.
-        let Self { settings: _, ref stop_rule, ref doctor, runaway, before, round, restarts, restarted } =
-            *self;
+        let Self {
+            settings: _,
+            flow: _,
+            ref stop_rule,
+            ref doctor,
+            runaway,
+            before,
+            round,
+            restarts,
+            restarted,
+        } = *self;
         saver.put(&Kept { runaway, before, round, restarts, restarted });
         saver.put(doctor);
         stop_rule.iter().for_each(|rule| rule.save(saver));
@@ -129,7 +143,11 @@ impl Referee {
         };
     }
 
-    /// How many rounds will have run at the next ruling. It is never past the budget.
+    pub fn flow(&self) -> Flow {
+        self.flow
+    }
+
+    /// How many rounds will have run at the next ruling, or over the tree at the latest. It is never past the budget.
     pub fn next_ruling(&self) -> u64 {
         self.before + self.round.saturating_add(self.epoch()).min(self.settings.rounds)
     }
@@ -144,6 +162,13 @@ impl Referee {
 
     /// `names` are the agents', for a verdict that blames one.
     pub fn rule(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
+        if let Some(certified) = &progress.tally.certified {
+            let Settings { rounds, tolerance, .. } = self.settings;
+            self.round = progress.round - self.before;
+            let tolerance = tolerance.unwrap_or_default();
+            let spent = || (self.round >= rounds).then(|| certified.out_of_rounds(tolerance, rounds));
+            return certified.verdict(tolerance, names).or_else(spent);
+        }
         let verdict = self.rule_on_sample(progress, names)?;
         // Iterates may run off on a problem that has no solution, and then start afresh.
         let has_solution = !matches!(verdict.status, Status::Infeasible | Status::Unbounded);
@@ -198,6 +223,7 @@ impl Referee {
     fn epoch(&self) -> u64 {
         let whole_windows = |rounds: u64| rounds.next_multiple_of(self.settings.window);
         match &self.stop_rule {
+            _ if self.flow == Flow::Tree => u64::MAX,
             Some(rule) => rule.epoch().unwrap_or(whole_windows(EPOCH)),
             // Only the diagnosis needs rulings then, and each holds up the whole network.
             None => whole_windows(EPOCH * (self.round / (10 * EPOCH)).clamp(1, 20)),

@@ -1,13 +1,37 @@
 //! The central problem of a plan with aggregates.
 
+use proxmesh_interior::{self as interior, Block, Branch, Peer, Progress, Role};
 use proxmesh_solver::{Affine, Program, SolveError};
 
-use super::{Row, rows};
+use super::Optimum;
 use crate::Problem;
 use crate::aggregates::{Composition, Relaxation};
 
+type Row = (Vec<(usize, f64)>, f64);
+
+pub(super) fn solve(problems: &[Problem]) -> Result<(Progress, Optimum), SolveError> {
+    let (joint, means) = join(problems)?;
+    let block = Block { role: Role::Variable, size: joint.shared, is_held: true, goes_up: false };
+    let branch = Branch { blocks: vec![block], ..Branch::default() };
+    let problem = interior::Problem { program: joint.clone(), black_box: None, held: branch.held() };
+    let Peer { progress, solutions, .. } = super::solve(vec![problem], &branch)?;
+    let (mut shared, private, mut z) = (solutions[0].shared.clone(), &solutions[0].private, Vec::new());
+    // Where the costs are level, a relaxed aggregate need not be the mean.
+    joint.evaluate(&[&shared[..], private].concat(), &mut z);
+    means.apply(&z, &mut shared);
+    let objective = joint.evaluate(&[&shared[..], private].concat(), &mut z);
+    let mut rest = private.iter().copied();
+    let private =
+        problems.iter().map(|problem| rest.by_ref().take(problem.model.private).collect()).collect();
+    Ok((progress, Optimum { objective, shared, private, ..Optimum::default() }))
+}
+
+fn rows(map: &Affine) -> impl Iterator<Item = Row> {
+    (0..map.rows()).map(|row| (map.terms(row).collect(), map.offset[row]))
+}
+
 /// The joint program, in which the aggregates are shared variables, and the means that they are tied to.
-pub(super) fn join(problems: &[Problem]) -> Result<(Program, Affine), SolveError> {
+fn join(problems: &[Problem]) -> Result<(Program, Affine), SolveError> {
     let models = || problems.iter().map(|problem| &problem.model);
     let composition = Composition::join(models().map(|model| Composition::of(model, &model.graph)));
     let mut relaxations = Vec::new();

@@ -65,6 +65,7 @@ impl Compiler {
                 left: term,
                 right: allowance,
                 size,
+                shape: price.shape,
                 equality: is_equality,
                 origin,
             });

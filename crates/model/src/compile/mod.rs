@@ -62,6 +62,13 @@ impl Compiled {
         lower(&self.graph, self.frame(), Some(cost), &self.constraints)
     }
 
+    /// Whether these nodes use an atom that is infinite at some points.
+    pub fn has_domain(&self, roots: &[Id]) -> bool {
+        let is_limited =
+            |id: Id| matches!(&self.graph[id].op, Op::Atom(atom, _) if atom.has_limited_domain());
+        self.graph.inputs_of(roots.iter().copied()).any(is_limited)
+    }
+
     pub fn sides(&self) -> impl Iterator<Item = Id> {
         self.constraints.iter().flat_map(|constraint| [constraint.left, constraint.right])
     }
@@ -232,11 +239,11 @@ impl Compiler {
         let graph = &self.builder.graph;
         let links = sides.windows(2).zip(&comparison.relations).map(|(pair, &relation)| {
             let origin = whole.part(&(pair[0].1.start..pair[1].1.end));
-            let size = self.builder.common_shape(&[pair[0].0, pair[1].0], &origin)?.size();
+            let shape = self.builder.common_shape(&[pair[0].0, pair[1].0], &origin)?;
             let (left, right) =
                 if relation == Relation::AtLeast { (pair[1].0, pair[0].0) } else { (pair[0].0, pair[1].0) };
             let equality = relation == Relation::Equal;
-            let constraint = Constraint { left, right, size, equality, origin };
+            let constraint = Constraint { left, right, size: shape.size(), shape, equality, origin };
             constraint.require_convex(graph).map(|()| constraint)
         });
         links.collect()

@@ -2,20 +2,26 @@
 
 mod rows;
 mod shortcuts;
+mod sources;
 mod terms;
 
-use proxmesh_solver::{Atom, EmptySet, Layer, Program};
+use proxmesh_data::Shape;
+use proxmesh_solver::{Atom, Layer, Program};
 
 use crate::ModelError;
 use crate::graph::{Bend, Graph, Id, MAX_ENTRIES, Op};
 use crate::origin::Origin;
 use rows::{Accumulator, Rows};
+pub(crate) use sources::Sources;
 use terms::{Linear, Term};
 
 /// The most terms that are added up for one program.
 const MAX_TERMS: usize = 2_000_000_000;
 /// A constraint without variables may fail by this much, which is taken for rounding.
 const ROUNDING: f64 = 1e-12;
+
+/// A running sum of more entries than this is worth variables of its own.
+const LONG_SUM: usize = 8;
 
 /// The most coefficients that are held at a time. A small problem that fills in must not take gigabytes.
 fn max_coefficients(graph: &Graph) -> usize {
@@ -28,6 +34,7 @@ pub(crate) struct Constraint {
     pub left: Id,
     pub right: Id,
     pub size: usize,
+    pub shape: Shape,
     pub equality: bool,
     pub origin: Origin,
 }
@@ -47,25 +54,6 @@ impl Constraint {
 pub(crate) struct Flat {
     pub program: Program,
     pub sources: Sources,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Sources {
-    /// Each constraint, with the numbers of inequalities and of equalities up to its end.
-    ends: Vec<(Origin, usize, usize)>,
-}
-
-impl Sources {
-    /// Places the error at the constraint whose row cannot hold.
-    pub fn blame(&self, empty: EmptySet) -> ModelError {
-        let index = self.ends.partition_point(|&(_, inequalities, equalities)| match empty {
-            EmptySet::Inequality(row) => inequalities <= row,
-            EmptySet::Equality(row) => equalities <= row,
-        });
-        let origin = &self.ends[index].0;
-        let others = if self.ends.len() > 1 { " together with the other constraints" } else { "" };
-        origin.error(format!("the set is empty: no point meets {}{others}", origin.quote()))
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -97,15 +85,41 @@ pub(crate) fn lower(
     cost: Option<Id>,
     constraints: &[Constraint],
 ) -> Result<Flat, Failure> {
-    let Frame { shared, private, .. } = frame;
+    flatten(graph, frame, cost, constraints, usize::MAX)
+}
+
+/// The same, but each long running sum is a run of new private variables, with equalities that link each to the one
+/// before. Written out, it would be a dense triangle. The links may use atoms' outputs.
+pub(crate) fn lower_sparse(
+    graph: &Graph,
+    frame: Frame,
+    cost: Option<Id>,
+    constraints: &[Constraint],
+) -> Result<Flat, Failure> {
+    flatten(graph, frame, cost, constraints, LONG_SUM)
+}
+
+fn flatten(
+    graph: &Graph,
+    frame: Frame,
+    cost: Option<Id>,
+    constraints: &[Constraint],
+    longest_sum: usize,
+) -> Result<Flat, Failure> {
     let roots = || constraints.iter().flat_map(|constraint| [constraint.left, constraint.right]).chain(cost);
     let steps = graph.needed_by(roots());
+    let sums =
+        steps.iter().filter(|&&id| matches!(graph[id].op, Op::RunningSum(width) if width > longest_sum));
+    let (shared, private) =
+        (frame.shared, frame.private + sums.map(|&id| graph[id].shape.size()).sum::<usize>());
     let mut lowering = Lowering {
         graph,
         frame,
         maps: vec![None; graph.len()],
         uses: vec![0; graph.len()],
         layers: Vec::new(),
+        longest_sum,
+        links: Rows::default(),
         width: shared + private,
         accumulator: Accumulator::default(),
         terms: 0,
@@ -116,21 +130,20 @@ pub(crate) fn lower(
     arguments.chain(roots()).for_each(|id| lowering.uses[id] += 1);
     steps.iter().try_for_each(|&id| lowering.step(id))?;
 
-    let (mut inequalities, mut equalities, mut ends) = (Rows::default(), Rows::default(), Vec::new());
-    for constraint in constraints {
-        lowering
-            .constrain(constraint, if constraint.equality { &mut equalities } else { &mut inequalities })?;
-        ends.push((constraint.origin.clone(), inequalities.len(), equalities.len()));
+    let (mut inequalities, mut equalities, mut sources) =
+        (Rows::default(), Rows::default(), Sources::default());
+    for constraint @ &Constraint { shape, equality, ref origin, .. } in constraints {
+        let entries =
+            lowering.constrain(constraint, if equality { &mut equalities } else { &mut inequalities })?;
+        sources.push(origin, shape, equality, entries);
     }
+    equalities.copy(&lowering.links, 0..lowering.links.len());
     let cost = cost.and_then(|id| lowering.maps[id].take()).unwrap_or_else(|| {
         let mut constant = Rows::default();
         cost.map_or(&[0.0][..], |id| graph.numbers(id)).iter().for_each(|&number| constant.push([], number));
         constant
     });
-    Ok(Flat {
-        program: lowering.finish([shared, private], [cost, inequalities, equalities]),
-        sources: Sources { ends },
-    })
+    Ok(Flat { program: lowering.finish([shared, private], [cost, inequalities, equalities]), sources })
 }
 
 struct Lowering<'a> {
@@ -140,6 +153,9 @@ struct Lowering<'a> {
     maps: Vec<Option<Rows>>,
     uses: Vec<usize>,
     layers: Vec<(Atom, usize, Rows)>,
+    longest_sum: usize,
+    /// One for each variable of a running sum so far.
+    links: Rows,
     /// The number of columns so far.
     width: usize,
     accumulator: Accumulator,
@@ -159,6 +175,7 @@ impl Lowering<'_> {
                 map
             }
             Op::Atom(atom, width) => self.layer(atom, *width, node.arguments[0]),
+            &Op::RunningSum(width) if width > self.longest_sum => self.running_sum(width, node.arguments[0]),
             _ => self.combine(Linear::Node(id), &node.origin)?,
         };
         if !map.has_finite_coefficients() || map.offsets.iter().any(|offset| !offset.is_finite()) {
@@ -199,6 +216,20 @@ impl Lowering<'_> {
         self.coefficients += runs.entries();
         self.layers.push((atom.clone(), width, runs));
         outputs
+    }
+
+    fn running_sum(&mut self, width: usize, argument: Id) -> Rows {
+        let terms = self.spend(argument).expect("a running sum of constants is a constant");
+        let mut sums = Rows::with_room([terms.len(); 2]);
+        for row in 0..terms.len() {
+            let sum = self.frame.shared + self.frame.private + self.links.len();
+            let mut link: Vec<(usize, f64)> = terms.terms(row).chain([(sum, -1.0)]).collect();
+            link.extend((!row.is_multiple_of(width)).then(|| (sum - 1, 1.0)));
+            link.sort_by_key(|&(column, _)| column);
+            self.links.push(link, terms.offsets[row]);
+            sums.push([(sum, 1.0)], 0.0);
+        }
+        sums
     }
 
     fn combine(&mut self, linear: Linear, origin: &Origin) -> Result<Rows, Failure> {
@@ -249,9 +280,10 @@ impl Lowering<'_> {
         coefficients + bound(tally) <= self.max_coefficients && self.terms <= MAX_TERMS
     }
 
-    /// Appends the rows of a constraint, but not those that always hold.
-    fn constrain(&mut self, constraint: &Constraint, rows: &mut Rows) -> Result<(), Failure> {
-        let &Constraint { left, right, size, equality, ref origin } = constraint;
+    /// Appends the rows of a constraint, but not those that always hold. Returns the entries that have one.
+    fn constrain(&mut self, constraint: &Constraint, rows: &mut Rows) -> Result<Vec<u32>, Failure> {
+        let &Constraint { left, right, size, equality, ref origin, .. } = constraint;
+        let mut entries = Vec::with_capacity(size);
         let gap = self.combine(Linear::Gap(left, right, size), origin)?;
         if !gap.has_finite_coefficients() || gap.offsets.iter().any(|offset| offset.is_nan()) {
             return Err(not_finite(origin));
@@ -260,6 +292,7 @@ impl Lowering<'_> {
         for (row, &offset) in gap.offsets.iter().enumerate() {
             if offset.is_finite() && !gap.columns(row..row + 1).is_empty() {
                 rows.copy(&gap, row..row + 1);
+                entries.push(row as u32);
             } else if offset > ROUNDING || equality && offset < -ROUNDING {
                 let entry = if size > 1 { format!(" in entry {row}") } else { String::new() };
                 let message = format!("the set is empty: {} can never hold{entry}", origin.quote());
@@ -268,7 +301,7 @@ impl Lowering<'_> {
         }
         self.coefficients += gap.entries();
         [left, right].into_iter().for_each(|side| self.release(side));
-        Ok(())
+        Ok(entries)
     }
 
     /// Drops the outputs that nothing uses, which indices and zero weights leave behind.

@@ -5,8 +5,10 @@ mod prox;
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
+use proxmesh_interior::BlackBox;
+use proxmesh_solver::SolveError;
 use serde::{Deserialize, Serialize};
 
 use crate::{Definition, ModelError, Place, Profile, Split, names};
@@ -58,8 +60,9 @@ pub fn register_cost(
 }
 
 /// A [`Cost`] within a problem, whose x may go on with allowances that the cost does not see.
+#[derive(Clone)]
 pub(crate) struct Native {
-    cost: Box<dyn Cost>,
+    cost: Arc<Mutex<Box<dyn Cost>>>,
     size: usize,
 }
 
@@ -73,7 +76,7 @@ impl Native {
                 return Err(format!("`{name}` is a function of shared variables, and this agent holds none"));
             }
             let cost = build(definition).map_err(|cause| format!("cannot build `{name}`: {cause}"))?;
-            let native = Self { cost, size };
+            let native = Self { cost: Arc::new(Mutex::new(cost)), size };
             native.probe().map_err(|fault| format!("`{name}` {fault}"))?;
             Ok(native)
         };
@@ -81,8 +84,17 @@ impl Native {
         definition.cost.as_ref().map(build).transpose().map_err(refuse)
     }
 
+    fn cost(&self) -> MutexGuard<'_, Box<dyn Cost>> {
+        self.cost.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For Newton's method, which takes its Hessian from differences as the prox does.
+    pub fn black_box(&self) -> Result<Arc<dyn BlackBox>, SolveError> {
+        self.hindrance(self.size).map_or(Ok(Arc::new(self.clone())), |_| Err(SolveError::Native))
+    }
+
     pub fn value(&self, x: &[f64]) -> f64 {
-        self.cost.value(&x[..self.size])
+        self.cost().value(&x[..self.size])
     }
 
     pub fn add_gradient(&self, x: &[f64], sum: &mut [f64]) {
@@ -92,13 +104,13 @@ impl Native {
     /// As long as x.
     fn gradient(&self, x: &[f64]) -> Vec<f64> {
         let mut gradient = vec![0.0; x.len()];
-        self.cost.gradient(&x[..self.size], &mut gradient[..self.size]);
+        self.cost().gradient(&x[..self.size], &mut gradient[..self.size]);
         gradient
     }
 
     /// Why it has no prox in a problem whose x has this many entries.
     pub fn hindrance(&self, entries: usize) -> Option<Hindrance> {
-        if self.cost.is_smooth() {
+        if self.cost().is_smooth() {
             (entries > MAX_PROX_ENTRIES).then_some(Hindrance::Size)
         } else {
             Some(Hindrance::Kinks)
@@ -107,8 +119,8 @@ impl Native {
 
     /// The profile of the formulas with this cost added.
     pub fn add_to(&self, formulas: Profile, entries: usize) -> Profile {
-        let is_smooth = self.cost.is_smooth();
-        let sum = |theirs: Option<f64>| Some(theirs? + self.cost.lipschitz().filter(|_| is_smooth)?);
+        let is_smooth = self.cost().is_smooth();
+        let sum = |theirs: Option<f64>| Some(theirs? + self.cost().lipschitz().filter(|_| is_smooth)?);
         Profile {
             smooth: formulas.smooth && is_smooth,
             lipschitz: sum(formulas.lipschitz),
@@ -117,6 +129,20 @@ impl Native {
             split: Split { lipschitz: sum(formulas.split.lipschitz), ..formulas.split },
             ..formulas
         }
+    }
+}
+
+impl BlackBox for Native {
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        self.value(x)
+    }
+
+    fn gradient(&self, x: &[f64]) -> Vec<f64> {
+        self.gradient(x)
     }
 }
 

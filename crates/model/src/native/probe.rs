@@ -18,7 +18,7 @@ const SLACK: f64 = 1e-9;
 impl Native {
     /// The fault goes on from the cost's name.
     pub(super) fn probe(&self) -> Result<(), &'static str> {
-        if self.cost.lipschitz().is_some_and(|bound| !(0.0..f64::INFINITY).contains(&bound)) {
+        if self.cost().lipschitz().is_some_and(|bound| !(0.0..f64::INFINITY).contains(&bound)) {
             return Err("gives a `lipschitz` that is negative or not finite");
         }
         self.look(&DVector::zeros(self.size)).ok_or("must be finite everywhere, and is not at 0")?;
@@ -39,7 +39,8 @@ impl Native {
         if fy - fx < gx.dot(&way) - rounding || fy - fx > gy.dot(&way) + rounding {
             return Err("is not convex, or its `gradient` is not that of its `value`");
         }
-        let bound = self.cost.lipschitz().filter(|_| self.cost.is_smooth()).unwrap_or(f64::INFINITY);
+        let is_smooth = self.cost().is_smooth();
+        let bound = self.cost().lipschitz().filter(|_| is_smooth).unwrap_or(f64::INFINITY);
         if (gy - gx).norm() > 1.001 * bound * way.norm() + SLACK * (1.0 + slopes) {
             return Err("has a gradient that changes faster than its `lipschitz` allows");
         }

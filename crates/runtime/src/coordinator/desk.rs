@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use proxmesh_methods::{Configured, Remark, Verdict};
+use proxmesh_methods::{Certified, Configured, Remark, Verdict};
 use proxmesh_model::Audit;
 
 use super::recovery::Recovery;
@@ -56,6 +56,8 @@ pub struct Summary {
     pub verdict: Verdict,
     /// The latest measure. Unless the run was given up, it is that of the agents' answers.
     pub last: Option<TraceRow>,
+    /// What the method has shown by then, if it checks certificates.
+    pub certified: Option<Certified>,
     pub samples: Option<Samples>,
     /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
     pub audits: Vec<Audit>,
@@ -99,6 +101,7 @@ impl Desk {
         Summary {
             verdict,
             last: None,
+            certified: None,
             samples: None,
             audits: Vec::new(),
             usage: self.usage.clone(),

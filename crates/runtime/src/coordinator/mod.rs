@@ -13,7 +13,7 @@ mod usage;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use proxmesh_methods::{Facts, Sketch, Status, Verdict, configure};
+use proxmesh_methods::{Facts, Place, Sketch, Status, Verdict, configure};
 use proxmesh_model::Inquiry;
 use proxmesh_network::name_agents;
 
@@ -48,6 +48,8 @@ pub(crate) struct Coordinator {
     /// Present if some agent has scenarios.
     inquiry: Option<Inquiry>,
     source: Source,
+    /// Each agent's, while the run may get `interior-point`.
+    places: Option<Vec<Place>>,
 }
 
 enum Stage {
@@ -78,13 +80,23 @@ impl Coordinator {
             is_resumed,
             inquiry: None,
             source: Source::default(),
+            places: None,
         };
         // Nobody should have to join before hearing of this.
-        match coordinator.desk.archive.read(OWN_SLOT, "plan") {
-            Ok(stored) => coordinator.desk.recovery.committed = stored.map(|stored| stored.ticket),
-            Err(error) => coordinator.refuse(&error),
+        if let Err(error) = coordinator.look_back() {
+            coordinator.refuse(&error);
         }
+        let Charter { choice, network, holders, .. } = &coordinator.desk.charter;
+        coordinator.places = choice.interior_point(network).ok().map(|()| Place::all(holders, network));
         coordinator
+    }
+
+    fn look_back(&mut self) -> Result<(), CheckpointError> {
+        if let Some(stored) = self.desk.archive.read(OWN_SLOT, "plan")? {
+            self.desk.recovery.committed = Some(stored.ticket);
+            self.desk.charter.choice.resume(Running::was_over_tree(&stored)?);
+        }
+        Ok(())
     }
 
     pub fn poll(&mut self) -> Option<Output> {
@@ -131,6 +143,7 @@ impl Coordinator {
             fingerprint: archive.fingerprint,
             is_under_way: self.is_resumed || recovery.count > 0,
             ticket: recovery.committed,
+            place: self.places.as_ref().map(|places| places[agent].clone()),
             // After a loss a neighbour may have moved, and only a new generation brings its address.
             link_timeout: if recovery.count == 0 { charter.startup_timeout } else { charter.timeout },
             ..Brief::new(charter, agent, *generation)
@@ -308,6 +321,12 @@ impl Coordinator {
         let desk = &mut self.desk;
         let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch.clone()).collect();
         let is_live = all.iter().any(|readiness| readiness.is_live);
+        let Charter { names, network, choice, .. } = &mut desk.charter;
+        if self.places.is_some() && !choice.admit(&Facts { network, names, sketches: &sketches }) {
+            self.places = None;
+            desk.order_all(&Order::Sketch);
+            return Ok(());
+        }
         let Charter { names, network, choice, .. } = &desk.charter;
         let facts = Facts { network, names, sketches: &sketches };
         let configured =

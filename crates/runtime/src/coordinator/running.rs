@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Progress, Referee, Settings, Status, Verdict};
+use proxmesh_methods::{Certified, Flow, MOST_TRIPS, Progress, Referee, Settings, Status, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::barrier::{Barrier, OutOfTurn};
@@ -11,7 +11,7 @@ use super::desk::{Desk, OWN_SLOT};
 use super::{Event, Output, Summary, TraceRow, interrupted, trace};
 use crate::Fed;
 use crate::checkpoint::{CheckpointError, Flaw, Source, Stored, Ticket};
-use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, most_measured};
+use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, Timetable, most_measured};
 
 /// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
 const STRIDE_TIME: Duration = Duration::from_millis(250);
@@ -41,6 +41,9 @@ struct Position {
     /// How many the trace has.
     rows: u64,
     next: Next,
+    /// A method that works over the tree always has this, and no other does.
+    #[serde(default)]
+    certified: Option<Certified>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,10 +77,12 @@ impl Running {
     /// Some agent has the decisions of the first `decided` samples already.
     pub fn new(desk: &Desk, settings: &Settings, is_live: bool, decided: u64) -> Self {
         let (agents, online) = (desk.charter.names.len(), desk.charter.choice.online);
+        let referee = Referee::new(settings);
+        let certified = (referee.flow() == Flow::Tree).then(Certified::default);
         Self {
-            referee: Referee::new(settings),
+            referee,
             course: online.map(|online| Course::new(online, settings.tolerance.is_some(), decided)),
-            position: Position::default(),
+            position: Position { certified, ..Position::default() },
             is_live,
             awaited: Awaited::Links,
             epoch: Epoch::default(),
@@ -86,6 +91,12 @@ impl Running {
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
         }
+    }
+
+    pub fn was_over_tree(stored: &Stored) -> Result<bool, CheckpointError> {
+        let mut position = Position::default();
+        stored.load(|loader| Ok(loader.take().map(|saved| position = saved)?))?;
+        Ok(position.certified.is_some())
     }
 
     pub fn restore(&mut self, stored: &Stored) -> Result<Source, CheckpointError> {
@@ -107,11 +118,16 @@ impl Running {
         if self.awaited == Awaited::Links {
             return desk.summary(verdict);
         }
-        let Position { last, is_last_traced, .. } = self.position;
+        let Position { last, is_last_traced, certified, .. } = self.position;
         if let Some(last) = last.filter(|_| !is_last_traced) {
             desk.announce(Event::Row(last));
         }
-        Summary { last, samples: self.course.as_ref().map(Course::samples), ..desk.summary(verdict) }
+        Summary {
+            last,
+            certified,
+            samples: self.course.as_ref().map(Course::samples),
+            ..desk.summary(verdict)
+        }
     }
 
     pub fn wake_at(&self) -> Option<Duration> {
@@ -127,8 +143,15 @@ impl Running {
             (Awaited::Reports, Reply::Report(report))
                 if report.measures.len() == self.epoch.measured.len() =>
             {
-                let reports = self.reports.arrive(agent, *report)?;
-                Ok(reports.and_then(|reports| self.end_epoch(desk, &reports)))
+                let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
+                let (Epoch { end, measured, timetable, .. }, round) = (&mut self.epoch, reports[0].round);
+                if timetable.as_ref().is_some_and(|timetable| timetable.stops.contains(&round)) {
+                    (*end, *measured) = (round, vec![round]);
+                }
+                if reports.iter().any(|report| report.round != *end) {
+                    return Err(OutOfTurn);
+                }
+                Ok(self.end_epoch(desk, &reports))
             }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&desk.charter.names[agent])))
@@ -194,7 +217,10 @@ impl Running {
 
     fn go_on(&mut self, desk: &mut Desk) {
         match self.position.next {
-            Next::Start => self.order(desk, Epoch { measured: vec![0], ..Epoch::default() }),
+            Next::Start => {
+                let skips_survey = self.referee.flow() == Flow::Tree;
+                self.order(desk, Epoch { measured: vec![0], skips_survey, ..Epoch::default() });
+            }
             Next::AdvisedEpoch => self.begin_epoch(desk, true),
             Next::Epoch => self.begin_epoch(desk, false),
             Next::Sample => {
@@ -209,6 +235,9 @@ impl Running {
     /// Where it is cut changes no iterate and no ruling.
     fn begin_epoch(&mut self, desk: &mut Desk, is_advised: bool) {
         let (first, ruling) = (self.epoch.end, self.referee.next_ruling());
+        if self.referee.flow() == Flow::Tree {
+            return self.begin_iteration(desk, first, ruling);
+        }
         let furthest = ruling
             .min(first + self.stride.next_multiple_of(desk.charter.network.window() as u64).min(MAX_EPOCH));
         let measured: Vec<u64> = (first + 1..=furthest)
@@ -222,7 +251,24 @@ impl Running {
             && desk.charter.trace_every.is_none()
             && self.course.as_ref().is_some_and(Course::is_hurried);
         let is_ruled = end == ruling;
-        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, rows: Vec::new() });
+        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, ..Epoch::default() });
+    }
+
+    /// Orders as many trips as an iteration can take, or as the budget has room for.
+    fn begin_iteration(&mut self, desk: &mut Desk, first: u64, budget: u64) {
+        let trips = desk.charter.network.trips(first).take(MOST_TRIPS);
+        let trips: Vec<_> = trips.take_while(|trip| trip.end <= budget).collect();
+        let stops: Vec<u64> = trips.iter().map(|trip| trip.end).collect();
+        let end = stops.get(MOST_TRIPS - 1).copied().unwrap_or(budget);
+        let epoch = |turns, rows| {
+            let timetable = Some(Timetable { turns, stops: stops.clone() });
+            Epoch { first, end, rows, measured: vec![end], is_ruled: true, timetable, ..Epoch::default() }
+        };
+        for (agent, (turns, rows)) in desk.topology.turns(&trips).into_iter().enumerate() {
+            desk.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
+        }
+        (self.epoch, self.ordered, self.awaited) =
+            (epoch(Vec::new(), Vec::new()), desk.now, Awaited::Reports);
     }
 
     fn order(&mut self, desk: &mut Desk, epoch: Epoch) {
@@ -248,6 +294,12 @@ impl Running {
             ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
         desk.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
         let mut rows: Vec<TraceRow> = Vec::new();
+        if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
+            // The iterates stand still until an iteration is over.
+            let kept =
+                (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&desk.charter, k));
+            rows.extend(kept.map(|round| TraceRow { round, t, ..before }));
+        }
         for (index, &k) in self.epoch.measured.iter().enumerate() {
             let before = rows.last().copied().or(self.position.last);
             rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
@@ -268,8 +320,8 @@ impl Running {
             None if self.epoch.is_ruled || self.position.next == Next::Start => Next::AdvisedEpoch,
             None => Next::Epoch,
         };
-        self.position =
-            Position { last: Some(last), is_last_traced, rows: self.position.rows + rows.len() as u64, next };
+        let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
+        self.position = Position { last: Some(last), is_last_traced, rows, next, certified };
         match (ruling, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
                 desk.order_all(&Order::Decide(course.close(verdict, desk.now)));
@@ -299,6 +351,9 @@ impl Running {
     fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Option<Verdict> {
         let mut tally = reports[0].tally.clone();
         reports[1..].iter().for_each(|report| tally.merge(&report.tally));
+        if let Some((kept, certified)) = self.position.certified.as_mut().zip(tally.certified.as_ref()) {
+            kept.clone_from(certified);
+        }
         let TraceRow { round, objective, disagreement, .. } = last;
         let progress = Progress { round, objective, disagreement, tally };
         let verdict = self.referee.rule(&progress, &desk.charter.names)?;

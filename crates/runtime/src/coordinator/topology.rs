@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use proxmesh_network::Network;
+use proxmesh_network::{Network, Trip, Weight};
 
 use crate::protocol::Row;
 
@@ -53,6 +53,36 @@ impl Topology {
     /// The addresses of the agent's neighbours, by slot, once all have joined.
     pub fn addresses(&self, agent: usize) -> Vec<String> {
         self.network.neighbours(agent).iter().filter_map(|&j| self.addresses[j].clone()).collect()
+    }
+
+    /// For each agent, the rounds of these trips in which it sends or hears, and over which links.
+    pub fn turns(&self, trips: &[Trip]) -> Vec<(Vec<u64>, Vec<Row>)> {
+        let (network, tree) = (&self.network, self.network.tree());
+        // The round, whether the agent sends in it, and the slot.
+        let mut events = vec![Vec::new(); network.agents()];
+        for (child, parent) in (0..network.agents()).filter_map(|agent| Some((agent, tree.parent(agent)?))) {
+            let slot = |from: usize, to: usize| network.neighbours(from).partition_point(|&other| other < to);
+            let (above, below) = (slot(child, parent), slot(parent, child));
+            for Trip { up, down, .. } in trips {
+                events[child].extend([(up[child], true, above), (down[child], false, above)]);
+                events[parent].extend([(up[child], false, below), (down[child], true, below)]);
+            }
+        }
+        let turns = |mut events: Vec<(u64, bool, usize)>| {
+            if network.agents() == 1 {
+                return trips.iter().map(|trip| (trip.end - 1, Row::of_turn(Vec::new(), Vec::new()))).unzip();
+            }
+            events.sort_unstable();
+            let turn = |events: &[(u64, bool, usize)]| {
+                let links = |sends: bool| {
+                    let slots = events.iter().filter(|event| event.1 == sends);
+                    slots.map(|&(.., slot)| Weight { slot, weight: 0.0 }).collect()
+                };
+                (events[0].0, Row::of_turn(links(false), links(true)))
+            };
+            events.chunk_by(|a, b| a.0 == b.0).map(turn).unzip()
+        };
+        events.into_iter().map(turns).collect()
     }
 
     /// Each agent's weights in these rounds, or in the first period of them.

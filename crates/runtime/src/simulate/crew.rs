@@ -1,8 +1,8 @@
 //! All the agents of a simulation. Each reads only what the others sent in the exchange before, so they may work in
 //! any order and on any thread.
 
-use std::collections::HashMap;
-use std::mem::{Discriminant, discriminant};
+use std::collections::{BTreeMap, HashMap};
+use std::mem::{Discriminant, discriminant, replace};
 use std::num::NonZero;
 
 use proxmesh_network::Network;
@@ -21,10 +21,13 @@ pub(super) struct Crew {
     blank: Vec<Letter>,
     /// How many are ready for the next exchange. They keep in step, so it is the same one for all.
     exchanging: usize,
+    /// With a timetable they do not keep in step: these are the agents whose next turn is in each round.
+    agenda: BTreeMap<u64, Vec<usize>>,
     has_replies: bool,
     threads: Threads,
     orders: HashMap<Discriminant<Order>, Load>,
     exchanges: Load,
+    turns: Load,
 }
 
 struct Hand {
@@ -38,6 +41,8 @@ struct Desk {
     order: Option<Order>,
     reply: Option<Reply>,
     answer: Option<Answer>,
+    /// Until it is on the agenda.
+    turn: Option<u64>,
 }
 
 /// One agent's messages of one exchange: its broadcast, and then the rest of each.
@@ -68,8 +73,20 @@ impl Crew {
             hand.perform(Ok(task), &[], &mut Letter::default())
         });
         let (sent, blank) = (vec![Letter::default(); hands.len()], vec![Letter::default(); hands.len()]);
-        let (orders, exchanges) = Default::default();
-        Self { network, hands, sent, blank, exchanging: 0, has_replies: true, threads, orders, exchanges }
+        let (exchanging, agenda, orders, exchanges, turns) = Default::default();
+        Self {
+            network,
+            hands,
+            sent,
+            blank,
+            exchanging,
+            agenda,
+            has_replies: true,
+            threads,
+            orders,
+            exchanges,
+            turns,
+        }
     }
 
     /// Carries out these orders, of which no agent has two.
@@ -87,14 +104,18 @@ impl Crew {
                 task.is_some_and(|task| hand.perform(task, network.neighbours(agent), letter))
             });
         self.has_replies = self.hands.iter().any(|hand| hand.desk.reply.is_some());
+        self.enter_turns(0..self.hands.len());
     }
 
     pub fn is_exchanging(&self) -> bool {
-        self.exchanging == self.hands.len()
+        self.exchanging == self.hands.len() || !self.agenda.is_empty()
     }
 
     /// Runs exchanges until the agents turn to the coordinator.
     pub fn exchange(&mut self) {
+        while let Some((_, agents)) = self.agenda.pop_first() {
+            self.take_turns(agents);
+        }
         while self.is_exchanging() {
             let Self { network, hands, sent, blank, threads, exchanges, .. } = self;
             self.exchanging = threads.count(exchanges, (hands, blank), |agent, hand, letter| {
@@ -107,6 +128,42 @@ impl Crew {
             std::mem::swap(sent, blank);
         }
         self.has_replies = true;
+    }
+
+    /// One round of a timetable. After a failure the rest is dropped, as its messages would never come.
+    fn take_turns(&mut self, mut agents: Vec<usize>) {
+        let Self { network, hands, threads, turns, .. } = self;
+        agents.sort_unstable();
+        for &agent in &agents {
+            for index in 0..hands[agent].member.agent().speakers_and_inbox().0.len() {
+                let slot = hands[agent].member.agent().speakers_and_inbox().0[index];
+                let speaker = network.neighbours(agent)[slot];
+                let back = network.neighbours(speaker).partition_point(|&other| other < agent);
+                let message = hands[speaker].member.agent().take_message(back);
+                hands[agent].member.agent().speakers_and_inbox().1[slot] = message;
+            }
+        }
+        let (mut all, mut next) = (hands.iter_mut(), 0);
+        let mut due =
+            Vec::from_iter(agents.iter().filter_map(|&agent| all.nth(agent - replace(&mut next, agent + 1))));
+        let failures = threads.count_unevenly(turns, &mut due, |hand| {
+            let task = catch_panic(|| hand.member.agent().handle_exchange()).flatten();
+            let has_failed = task.is_err();
+            hand.perform(task, &[], &mut Letter::default());
+            has_failed
+        });
+        self.enter_turns(agents.into_iter());
+        if failures > 0 {
+            self.agenda.clear();
+        }
+    }
+
+    fn enter_turns(&mut self, agents: impl Iterator<Item = usize>) {
+        for agent in agents {
+            if let Some(round) = self.hands[agent].desk.turn.take() {
+                self.agenda.entry(round).or_default().push(agent);
+            }
+        }
     }
 
     pub fn has_replies(&self) -> bool {
@@ -126,13 +183,18 @@ impl Crew {
 }
 
 impl Hand {
-    /// Says whether the task is an exchange, whose messages are then in `letter`.
+    /// Says whether the task is an exchange of all agents, whose messages are then in `letter`.
     fn perform(&mut self, task: Result<Task, AgentError>, neighbours: &[usize], letter: &mut Letter) -> bool {
         self.desk.reply = Some(match task {
             Ok(Task::Listen) => return false,
-            Ok(Task::Exchange(_)) => {
-                letter.write(&self.member.agent().post(), neighbours);
-                return true;
+            Ok(Task::Exchange(tag)) => {
+                let post = self.member.agent().post();
+                if post.is_turn {
+                    self.desk.turn = Some(tag.round);
+                } else {
+                    letter.write(&post, neighbours);
+                }
+                return !post.is_turn;
             }
             Ok(Task::Link(_)) => {
                 let task = catch_panic(|| self.member.handle_linked()).flatten();

@@ -17,6 +17,8 @@ pub(super) struct Threads(Option<ThreadPool>);
 #[derive(Default)]
 pub(super) struct Load {
     is_light: bool,
+    /// For work that is now short and now long: a running mean of its time.
+    mean: Option<Duration>,
 }
 
 impl Threads {
@@ -45,6 +47,26 @@ impl Threads {
             true => first.iter_mut().zip(second).enumerate().map(work).sum(),
         };
         load.is_light = began.elapsed() < if load.is_light { WORTHWHILE } else { WORTHWHILE * 2 / 3 };
+        count
+    }
+
+    /// Likewise for work whose last time says little about its next.
+    pub fn count_unevenly<A: Send>(
+        &self,
+        load: &mut Load,
+        items: &mut [A],
+        work: impl Fn(&mut A) -> bool + Sync,
+    ) -> usize {
+        let work = |item| usize::from(work(item));
+        let Some(pool) = self.0.as_ref().filter(|_| items.len() > 1) else {
+            return items.iter_mut().map(work).sum();
+        };
+        let began = Instant::now();
+        let count = match load.mean.is_none_or(|mean| mean > WORTHWHILE) {
+            true => pool.install(|| items.par_iter_mut().map(work).sum()),
+            false => items.iter_mut().map(work).sum(),
+        };
+        load.mean = Some((7 * load.mean.unwrap_or(2 * WORTHWHILE) + began.elapsed()) / 8);
         count
     }
 }

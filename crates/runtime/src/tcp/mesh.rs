@@ -79,7 +79,7 @@ impl<'a> Mesh<'a> {
         waiter.vitals().enter(tag.round);
         let peer = |slot: usize| brief.neighbours[slot].0;
         for &slot in post.speakers.iter().rev() {
-            let length = post.length(slot);
+            let length = if post.is_turn { 0 } else { post.length(slot) };
             post.inbox[slot].resize(length, 0.0);
             self.unheard.push(Transfer { slot, head: Head::default(), done: 0 });
         }
@@ -88,12 +88,17 @@ impl<'a> Mesh<'a> {
             let Self { sockets, unsent, unheard, .. } = self;
             // Small messages are awaited one by one, which takes the fewest calls and wakes. Otherwise it reads all
             // while it writes: two neighbours that both wrote a large message first would wait for ever.
-            let is_light =
-                unsent.is_empty() && unheard.last().is_some_and(|next| post.length(next.slot) <= SMALL);
+            let is_small = |next: &Transfer| post.is_turn || post.length(next.slot) <= SMALL;
+            let is_light = unsent.is_empty() && unheard.last().is_some_and(is_small);
             for index in (0..unheard.len()).rev() {
                 let slot = unheard[index].slot;
-                let head = wire::head(brief.generation, tag, post.length(slot));
-                let read = unheard[index].read(&mut sockets[slot], head, &mut post.inbox[slot]);
+                let (transfer, socket, numbers) =
+                    (&mut unheard[index], &mut sockets[slot], &mut post.inbox[slot]);
+                let head = |count| wire::head(brief.generation, tag, count);
+                let read = match post.is_turn {
+                    true => transfer.read_any_length(socket, head, numbers),
+                    false => transfer.read(socket, head(numbers.len()), numbers),
+                };
                 if read.map_err(|error| Failure::Lost(broken(peer(slot), &error)))? {
                     unheard.remove(index);
                 } else if is_light {
@@ -124,6 +129,27 @@ impl<'a> Mesh<'a> {
 }
 
 impl Transfer {
+    /// As [`read`](Self::read), but the head gives the length. `numbers` starts empty.
+    fn read_any_length(
+        &mut self,
+        socket: &mut Socket,
+        expected: impl Fn(usize) -> Head,
+        numbers: &mut Vec<f64>,
+    ) -> Result<bool, LinkError> {
+        while self.done < self.head.len() {
+            let rest = &mut [IoSliceMut::new(&mut self.head[self.done..])];
+            match socket.read(rest).map_err(|error| error.after(self.done))? {
+                0 => return Ok(false),
+                count => self.done += count,
+            }
+        }
+        let count = wire::announced(&self.head).filter(|&count| self.head == expected(count));
+        let count = count.ok_or(WireError::OutOfStep)?;
+        numbers.try_reserve_exact(count - numbers.len()).map_err(|_| LinkError::Oversized)?;
+        numbers.resize(count, 0.0);
+        self.read(socket, self.head, numbers)
+    }
+
     /// Says whether the whole message is in `numbers`. It must be of this run, round, phase and size.
     fn read(&mut self, socket: &mut Socket, expected: Head, numbers: &mut [f64]) -> Result<bool, LinkError> {
         let numbers = wire::bytes_mut(numbers);

@@ -19,6 +19,8 @@ pub(crate) const GREETING_LIMIT: usize = 4096;
 pub(crate) const REPLY_LIMIT: usize = 1 << 20;
 /// The most bytes in a frame from the coordinator to an agent.
 pub(crate) const ORDER_LIMIT: usize = 1 << 28;
+/// The most bytes in a frame whose receiver does not know its length.
+const TURN_LIMIT: usize = 1 << 31;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum WireError {
@@ -76,6 +78,12 @@ pub(crate) fn head(generation: u64, tag: Tag, numbers: usize) -> Head {
     head[12..20].copy_from_slice(&tag.round.to_le_bytes());
     head[20] = tag.phase;
     head
+}
+
+/// How many numbers follow this head, unless no message has so many.
+pub(crate) fn announced(head: &Head) -> Option<usize> {
+    let length = u32::from_be_bytes(*head.first_chunk()?) as usize;
+    (length <= TURN_LIMIT).then_some((length + 4).checked_sub(head.len())? / 8)
 }
 
 const _: () = assert!(cfg!(target_endian = "little"), "numbers are sent and received as they lie in memory");

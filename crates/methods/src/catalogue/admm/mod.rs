@@ -30,7 +30,7 @@ use serde::{Deserialize, Serialize};
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, dot, norm_inf};
 use crate::{
-    Advice, Boundary, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Advice, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
 };
 use damping::solve_damped;
 use edge::{Edge, Stride};
@@ -49,6 +49,7 @@ pub(super) const SPEC: Spec = Spec {
     ],
     step: Step::None,
     exchanges: 1,
+    flow: Flow::Mixing,
     needs: &[Need::Prox, Need::Borders],
     tune,
     start,

@@ -1,0 +1,127 @@
+//! The interior-point method of `proxmesh-interior`, as a method of the catalogue.
+//!
+//! Its messages go up and down a spanning tree. The agents reach each verdict themselves, and the referee only
+//! puts it into words.
+
+use proxmesh_interior::{Accuracy, Peer, State};
+use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
+
+use crate::configure::Tuning;
+use crate::method::Solved;
+use crate::{Flow, Method, Need, Place, Remark, Round, Saved, Seat, Settings, Spec, Step};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "interior-point",
+    keys: &[],
+    step: Step::None,
+    exchanges: 1,
+    flow: Flow::Tree,
+    needs: &[Need::Hessians, Need::Borders],
+    tune: |_: &mut Tuning| Ok::<(), Remark>(()),
+    start,
+    stop_rule: None,
+};
+
+struct InteriorPoint {
+    place: Place,
+    accuracy: Accuracy,
+    peer: Peer,
+    legend: Legend,
+    /// By slot: its link in the tree, and the message that leaves over it in this round.
+    links: Vec<Option<usize>>,
+    outgoing: Vec<Vec<f64>>,
+    /// Loaded, and waiting for the problem to be loaded too.
+    loaded: Option<State>,
+}
+
+fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+    let place = seat.place.clone().filter(|place| place.fits(seat.neighbours.len())).ok_or_else(misplaced)?;
+    let accuracy = Accuracy::of(settings.tolerance.ok_or_else(misplaced)?);
+    let mut links = vec![None; seat.neighbours.len()];
+    place.slots.iter().enumerate().for_each(|(link, &slot)| links[slot] = Some(link));
+    let (peer, legend) = peer(&place, accuracy, State::default(), oracle)?;
+    let outgoing = vec![Vec::new(); links.len()];
+    Ok(Box::new(InteriorPoint { place, accuracy, peer, legend, links, outgoing, loaded: None }))
+}
+
+fn peer(
+    place: &Place,
+    accuracy: Accuracy,
+    state: State,
+    oracle: &dyn Oracle,
+) -> Result<(Peer, Legend), SolveError> {
+    let (problem, legend) = oracle.explicit()?.at(place.branch.held());
+    Ok((Peer::new(vec![problem], &place.branch, accuracy, state).map_err(failure)?, legend))
+}
+
+fn misplaced() -> SolveError {
+    SolveError::Inaccurate("the agent was given no place in the tree, or no tolerance".into())
+}
+
+fn failure(error: proxmesh_interior::Error) -> SolveError {
+    SolveError::Method(error.to_string())
+}
+
+impl Method for InteriorPoint {
+    fn prepare(&mut self, round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.peer.begin();
+        self.peer.poll().map_err(failure)?;
+        for slot in round.sends.iter().map(|link| link.slot) {
+            self.outgoing[slot] =
+                self.links[slot].and_then(|link| self.peer.take_message(link)).ok_or_else(misplaced)?;
+        }
+        Ok(())
+    }
+
+    fn message(&self, _round: &Round, slot: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(&self.outgoing[slot]);
+    }
+
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &[Vec<f64>],
+        _oracle: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
+        round.sends.iter().for_each(|link| self.outgoing[link.slot] = Vec::new());
+        for slot in round.links.iter().map(|link| link.slot) {
+            self.peer.give_message(self.links[slot].ok_or_else(misplaced)?, inbox[slot].clone());
+        }
+        self.peer.poll().map_err(failure)
+    }
+
+    fn is_resting(&self) -> bool {
+        self.peer.is_resting()
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.peer.solutions[0].shared
+    }
+
+    fn prices(&self) -> &[f64] {
+        &self.peer.solutions[0].prices
+    }
+
+    fn solved(&self) -> Option<Solved<'_>> {
+        let Peer { progress, cost, solutions, .. } = &self.peer;
+        let (solution, legend) = (&solutions[0], &self.legend);
+        Some(Solved { progress: *progress, cost: *cost, private: legend.private(solution), solution, legend })
+    }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        let state = self.loaded.take().unwrap_or_else(|| self.peer.successor());
+        peer(&self.place, self.accuracy, state, oracle).map(|next| (self.peer, self.legend) = next)
+    }
+}
+
+impl Saved for InteriorPoint {
+    fn save(&self, saver: &mut Saver) {
+        saver.put(&self.peer.state());
+    }
+
+    /// The state takes effect in [`begin_sample`](Method::begin_sample).
+    fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        self.loaded = Some(loader.take::<Option<State>>()?.ok_or(Unreadable)?);
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Whether a plan gets `interior-point`, which is the default wherever it fits.
+//!
+//! Its public tables decide first. If they allow it, the agents give only a [`Sketch::outline`], which takes no
+//! solves, and the whole sketches only if that rules the method out.
+
+use proxmesh_interior::Size;
+use proxmesh_network::Network;
+
+use crate::{Choice, Facts, Sketch, catalogue};
+
+/// The trips of a typical smooth solve and of any other, those that a budget must allow for, and those of the default one.
+const TYPICAL_TRIPS: [u64; 2] = [10, 40];
+const SAFE_TRIPS: u64 = 180;
+pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
+
+/// What has been found out about `interior-point` beyond the plan's public tables.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Ruling {
+    #[default]
+    Open,
+    /// The run goes on from a checkpoint of that method.
+    Resumed,
+    Barred(String),
+}
+
+impl Choice {
+    /// Says why not, if the plan does not get `interior-point`.
+    pub fn interior_point(&self, network: &Network) -> Result<(), String> {
+        let reason = match (&self.name, &self.ruling) {
+            (_, Ruling::Barred(reason)) => reason.clone(),
+            (Some(name), _) if name != catalogue::FIRST_CHOICE.name => "the plan names another".into(),
+            _ if self.has_aggregates => "it cannot take [aggregates]".into(),
+            _ if network.is_directed() => "it needs links that work both ways".into(),
+            _ if let Some(key) = self.inexact.cause() => format!("it cannot have `{key}`"),
+            (Some(_), _) | (_, Ruling::Resumed) => return Ok(()),
+            _ if let Some(key) = self.values.keys().next() => format!("it takes no `{key}`"),
+            _ => match self.rounds.zip(self.tolerance) {
+                None if self.rounds.is_some() => {
+                    "it runs to a tolerance, and the plan asks for a number of rounds".into()
+                }
+                Some((rounds, _)) if rounds < SAFE_TRIPS * trip_rounds(network) => {
+                    format!(
+                        "it may need {} rounds on this network, and the budget is {rounds}",
+                        SAFE_TRIPS * trip_rounds(network)
+                    )
+                }
+                _ => return Ok(()),
+            },
+        };
+        Err(reason)
+    }
+
+    /// Takes in the agents' outlines, and says whether those will do.
+    pub fn admit(&mut self, facts: &Facts) -> bool {
+        let sizes = || facts.sketches.iter().map(|sketch: &Sketch| sketch.size);
+        let reason = match (catalogue::FIRST_CHOICE.fit(facts), facts.agent(|sketch| sketch.size.is_none())) {
+            (Err(misfit), _) => misfit.replacen(&format!("`{}`", catalogue::FIRST_CHOICE.name), "it", 1),
+            (_, Some(who)) => format!("the block of {who} would be too large"),
+            _ if !Size::fit(sizes().flatten()) => "the agents' blocks would be too large together".into(),
+            _ => return true,
+        };
+        self.ruling = Ruling::Barred(reason);
+        false
+    }
+
+    /// For a run that goes on from a checkpoint, of `interior-point` or not. A plan that names no method keeps the
+    /// one that it began with, whatever its budget has become.
+    pub fn resume(&mut self, is_interior_point: bool) {
+        self.ruling = if is_interior_point {
+            Ruling::Resumed
+        } else {
+            Ruling::Barred("the checkpoint is of another method".into())
+        };
+    }
+}
+
+/// The mean length of a trip.
+pub(crate) fn trip_rounds(network: &Network) -> u64 {
+    let count = if network.is_static() { 1 } else { 8 };
+    network.trips(0).take(count).last().map_or(1, |trip| trip.end.div_ceil(count as u64))
+}
+
+/// About how many rounds `interior-point` takes on this network: for a smooth problem, and with inequalities or kinks.
+pub fn typical_rounds(network: &Network) -> [u64; 2] {
+    TYPICAL_TRIPS.map(|trips| trips * trip_rounds(network))
+}
