@@ -98,7 +98,7 @@ impl Mesh {
         let node = |(agent, problem)| {
             let neighbours = network.neighbours(agent).to_vec();
             let holding = holders.of(agent, &neighbours);
-            let seat = Seat { agent, agents: network.agents(), neighbours, holding };
+            let seat = Seat { agent, agents: network.agents(), neighbours, holding, place: None };
             Node::new(&settings, &seat, Box::new(problem)).unwrap()
         };
         let nodes = problems.into_iter().enumerate().map(node).collect();

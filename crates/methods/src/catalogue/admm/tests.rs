@@ -14,7 +14,7 @@ fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
         ..Definition::default()
     })
     .unwrap();
-    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent], holding: None };
+    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent], holding: None, place: None };
     (Admm::new(settings, &seat, &mut problem).unwrap(), problem)
 }
 
