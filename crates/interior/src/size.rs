@@ -19,7 +19,7 @@ const SMALL: f64 = 1e7;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Size {
     /// The numbers in its block: at most, or as its own problem fills it.
-    block: f64,
+    pub block: f64,
 }
 
 impl Size {
