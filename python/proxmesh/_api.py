@@ -14,7 +14,7 @@ from ._errors import InputError, warn
 from ._options import Options, check_dict, check_options, plan_keys
 from ._plan_file import PlanFile
 from ._publish import publish
-from ._results import Comparison, Result, read_comparison, read_result
+from ._results import Comparison, Result, draw_report, read_comparison, read_result
 
 if TYPE_CHECKING:
     from cvxpy import Problem
@@ -40,7 +40,8 @@ def run(
     """Solves the agents' problems together, with one process for each.
 
     Variables that occur in several problems are shared among those agents, and the others are private. Their
-    `.value` is set if the run ends with an answer. Otherwise it is None, and there is a warning.
+    `.value` and the constraints' `.dual_value` are set if the run ends with an answer. Otherwise they are None, and
+    there is a warning.
 
     Args:
         problems: a `cvxpy.Problem` for each agent, in a list or by name; or the path of a plan.
@@ -170,10 +171,11 @@ def _solve(
     force: bool,
     resume: bool,
 ) -> Result:
-    with _planned(problems, graph, tolerance, options, clears=True) as (plan, scratch):
+    with _planned(problems, graph, tolerance, options, solves=True) as (plan, scratch):
         folder, flags = _output(out, force, resume, scratch)
         execute([command, *flags, *switches(verify=verify), *plan.arguments]).accept(plan.explain)
-        execute(["report", "--", str(folder)]).accept()
+        if out is not None:
+            draw_report(folder)
         result = plan.adopt(read_result(folder))
     if not result.ok:
         warn(f"no answer, as the run ended {result.status}: {result.message}")
@@ -182,7 +184,7 @@ def _solve(
 
 @contextmanager
 def _planned(
-    problems: Any, graph: Any, tolerance: float | None, options: Options, clears: bool = False
+    problems: Any, graph: Any, tolerance: float | None, options: Options, solves: bool = False
 ) -> Iterator[tuple[PlanFile | Model, Path]]:
     """The plan, and a folder that lasts as long as the block."""
     check_options(options)
@@ -198,9 +200,9 @@ def _planned(
         model = Model(problems, options.get("couplings"))
         try:
             keys = plan_keys(graph, tolerance, options, model.names)
-            model.write(keys, options.get("start") or {}, scratch)
+            model.write(keys, options.get("start") or {}, scratch, in_folders=not solves)
         finally:
-            if clears:  # Not earlier, as a `CallbackParam` may read the last answer.
+            if solves:  # Not earlier, as a `CallbackParam` may read the last answer.
                 model.clear()
         yield model, scratch
 

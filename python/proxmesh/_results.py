@@ -4,21 +4,38 @@ import html
 import json
 import math
 import os
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._command import execute
+
 Values = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True, repr=False)
 class Report:
     """One HTML page that needs no other file. A notebook shows it."""
 
-    html: str
+    def __init__(self, folder: Path) -> None:
+        """Keeps the folder's page, or else the files from which to draw it if it is ever asked for."""
+        if (page := folder / "report.html").exists():
+            self.html = page.read_text(encoding="utf-8")
+        else:
+            self._files = {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+    @cached_property
+    def html(self) -> str:
+        with tempfile.TemporaryDirectory(prefix="proxmesh-") as scratch:
+            (folder := Path(scratch, "out")).mkdir()
+            for name, content in self._files.items():
+                (folder / name).write_bytes(content)
+            draw_report(folder)
+            return (folder / "report.html").read_text(encoding="utf-8")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         Path(path).write_text(self.html, encoding="utf-8")
@@ -42,8 +59,12 @@ class Result:
     message: str
     method: str
     rounds: int
+    #: The steps of a method that takes several rounds for one, and None for the others.
+    iterations: int | None
     #: The sum of the agents' costs, or of their utilities if all maximise.
     objective: float
+    #: What the method has proved of the optimum: that it is no lower, or if all maximise, no higher.
+    bound: float | None
     #: The largest difference in any entry between two neighbours.
     disagreement: float
     #: The shared variables by name, each as the mean over its holders.
@@ -52,6 +73,10 @@ class Result:
     agents: dict[str, Values]
     #: The couplings' multipliers by name.
     prices: Values
+    #: If `infeasible`, the names of the agents on which the proof rests.
+    conflict: list[str]
+    #: For each of them, its constraints in that proof: CVXPY's own, or a plan's formulas.
+    conflicting: dict[str, list[Any]]
     #: The columns of `trace.csv`: `round`, `t`, `objective`, `disagreement`, and with `verify` two more.
     trace: Values
     report: Report
@@ -96,16 +121,24 @@ def read_result(folder: Path) -> Result:
         message=details["message"],
         method=details["method"],
         rounds=details["rounds"],
+        iterations=details.get("iterations"),
         objective=_number(details["objective"]),
+        bound=details.get("bound"),
         disagreement=_number(details["disagreement"]),
         solution=_values(details["solution"]),
         agents={agent["name"]: _values(agent["variables"]) for agent in details["agents"]},
         prices=_values(details.get("prices")),
+        conflict=details.get("conflict", []),
+        conflicting={
+            agent["name"]: agent.get("conflict", [])
+            for agent in details["agents"]
+            if agent["name"] in details.get("conflict", [])
+        },
         trace={
             key: column.astype(int if key in ("round", "t") else float)
             for key, column in zip(header, columns)
         },
-        report=_report(folder),
+        report=Report(folder),
         details=details,
     )
 
@@ -118,11 +151,11 @@ def read_comparison(folder: Path, printed: str) -> Comparison:
         label = variant["label"]
         variants[f"{label} ({index})" if label in variants else label] = variant
     table = printed.removesuffix(f"report: {folder / 'report.html'}").rstrip()
-    return Comparison(table, variants, _report(folder))
+    return Comparison(table, variants, Report(folder))
 
 
-def _report(folder: Path) -> Report:
-    return Report((folder / "report.html").read_text(encoding="utf-8"))
+def draw_report(folder: Path) -> None:
+    execute(["report", "--", str(folder)]).accept()
 
 
 def _number(value: float | None) -> float:

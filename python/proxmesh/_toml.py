@@ -16,6 +16,8 @@ KEY = rf"""{BARE_KEY}|"(?:[^"\\]|\\["\\])*"|'[^']*'"""
 
 
 def spell(value: Any) -> str:
+    if type(value) is np.ndarray and value.dtype == float:
+        return repr(value.tolist())  # Python writes lists of floats as TOML does.
     if is_array(value):
         value = value.item() if isinstance(value, np.generic) else dense(value).tolist()
     if isinstance(value, bool | int | float):

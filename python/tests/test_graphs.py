@@ -149,6 +149,13 @@ def test_holders_that_are_apart_get_relays_and_a_warning(options, relays):
     assert x.value == pytest.approx(3, abs=1e-4)
 
 
+@pytest.mark.parametrize(("method", "has_tree"), [(None, True), ("interior-point", True), ("admm", False)])
+def test_the_warning_tells_of_the_spanning_tree_where_there_is_one(method, has_tree):
+    with pytest.warns(ProxmeshWarning, match="others relay it") as caught:
+        proxmesh.simulate(sharing([1, 5], 7), method=method)
+    assert ("spanning tree" in str(caught[0].message)) == has_tree
+
+
 def test_a_method_without_borders_has_everyone_hold_the_variable():
     with pytest.warns(ProxmeshWarning, match="`p-extra` needs every agent"):
         assert holders_of_x(proxmesh.simulate(sharing([0, 1], 3), method="p-extra")) == [0, 1, 2]

@@ -71,18 +71,17 @@ def test_odd_names_stay_as_they_are():
 
 
 @pytest.mark.parametrize("attributes", [{}, {"symmetric": True}, {"nonneg": True}])
-def test_shared_matrices_keep_their_layout(attributes):
+@pytest.mark.parametrize(("method", "first"), [(None, np.zeros((2, 2))), ("admm", np.eye(2))])
+def test_shared_matrices_keep_their_layout(attributes, method, first):
     X, target = cp.Variable((2, 2), name="X", **attributes), np.array([[1.0, 2], [4, -8]])
     problems = [near(X, target), near(X, target + 1)]
     sum(problems).solve()
     expected = X.value
-    result = proxmesh.simulate(problems, start={X: np.eye(2)})
+    result = proxmesh.simulate(problems, method=method, start={X: np.eye(2)})
     np.testing.assert_allclose(
         [X.value, result.solution["X"], result.agents["1"]["X"]], [expected] * 3, atol=1e-4
     )
-    assert result.trace["objective"][0] == pytest.approx(
-        np.sum([(np.eye(2) - target - s) ** 2 for s in (0, 1)])
-    )
+    assert result.trace["objective"][0] == pytest.approx(np.sum([(first - target - s) ** 2 for s in (0, 1)]))
 
 
 def test_a_parameter_is_read_at_each_run():
@@ -127,6 +126,17 @@ def test_the_report_outlives_the_folder_and_is_escaped(tmp_path):
     assert html.unescape(frame[1]) == result.report.html and "<svg" in result.report.html
     result.report.save("page.html")
     assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
+
+
+def test_a_report_is_drawn_once_and_only_if_it_is_wanted(tmp_path, monkeypatch):
+    x, drawn, draw = cp.Variable(), [], proxmesh._results.draw_report
+    monkeypatch.setattr(proxmesh._results, "draw_report", lambda folder: drawn.append(draw(folder)))
+    result = proxmesh.run([near(x, 0), near(x, 1)])
+    assert not drawn
+    assert result.report.html == result.report.html and len(drawn) == 1
+    kept = proxmesh.run([near(x, 0), near(x, 1)], out="kept")
+    assert kept.report.html == (tmp_path / "kept/report.html").read_text(encoding="utf-8")
+    assert kept.report.html.count("<svg") == result.report.html.count("<svg")
 
 
 def test_out_keeps_a_run_that_can_be_replaced_or_resumed(tmp_path):
@@ -272,13 +282,13 @@ def test_variables_from_another_session_are_not_taken_for_a_rewrites():
     assert proxmesh.simulate([problem]).objective == pytest.approx(-1, abs=1e-5)
 
 
-def test_the_last_answer_can_be_read_by_a_parameter_and_is_then_forgotten():
+def test_the_last_answer_can_be_read_by_a_parameter_and_is_then_replaced():
     x = cp.Variable()
     limit = x <= 1
     near(x, 5, limit).solve()
     last = cp.CallbackParam(lambda: x.value)
     proxmesh.simulate([near(x, last, limit), near(x, -3)])
-    assert x.value == pytest.approx(-1, abs=1e-5) and limit.dual_value is None
+    assert x.value == pytest.approx(-1, abs=1e-5) and limit.dual_value == pytest.approx(0, abs=1e-5)
 
 
 def test_a_border_is_relayed_for_all_that_is_compared():

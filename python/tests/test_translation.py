@@ -16,17 +16,23 @@ pytestmark = [
 ]
 
 
+@pytest.fixture(params=[None, "admm"])
+def method(request):
+    """The two take different routes through the same formulas."""
+    return request.param
+
+
 def dense(value):
     return value.toarray() if sp.issparse(value) else value
 
 
-def assert_same_optima(problems, atol=2e-4):
+def assert_same_optima(problems, method, atol=2e-4):
     """The problems are strictly convex, and share nothing."""
     expected = {}
     for name, problem in problems.items():
         problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
         expected[name] = [dense(variable.value) for variable in problem.variables()]
-    assert proxmesh.simulate(problems).status == "converged"
+    assert proxmesh.simulate(problems, method=method).status == "converged"
     for name, problem in problems.items():
         for variable, value in zip(problem.variables(), expected[name]):
             np.testing.assert_allclose(dense(variable.value), value, atol=atol, err_msg=name)
@@ -37,7 +43,7 @@ def pulled(variables, random):
     return sum(cp.sum_squares(variable - random.normal(0.5, size=variable.shape)) for variable in variables)
 
 
-def assert_same_values(expressions, random):
+def assert_same_values(expressions, random, method):
     problems, expected = {}, {}
     for formula, expression in expressions.items():
         for variable in expression.variables():
@@ -51,45 +57,47 @@ def assert_same_values(expressions, random):
         else:
             problems[formula] = cp.Problem(cp.Maximize(cp.sum(entries)), [*fixed, entries <= expression])
         expected[formula] = entries, np.reshape(dense(expression.value), expression.shape)
-    assert proxmesh.simulate(problems).status == "converged"
+    assert proxmesh.simulate(problems, method=method).status == "converged"
     for formula, (entries, value) in expected.items():
         np.testing.assert_allclose(entries.value, value, atol=1e-6, err_msg=formula)
 
 
-def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives():
+def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives(method):
     random = np.random.default_rng(1)
     assert_same_values(
-        {formula: catalogue.build(formula, random) for formula in catalogue.formulas()}, random
+        {formula: catalogue.build(formula, random) for formula in catalogue.formulas()}, random, method
     )
 
 
-def test_random_compositions_have_the_values_that_cvxpy_gives():
+def test_random_compositions_have_the_values_that_cvxpy_gives(method):
     random = np.random.default_rng(1)
-    assert_same_values({str(case): catalogue.composition(random, steps=6) for case in range(100)}, random)
+    assert_same_values(
+        {str(case): catalogue.composition(random, steps=6) for case in range(100)}, random, method
+    )
 
 
-def test_every_curved_expression_has_the_optimum_and_so_the_domain_that_cvxpy_gives():
+def test_every_curved_expression_has_the_optimum_and_so_the_domain_that_cvxpy_gives(method):
     random, problems = np.random.default_rng(2), {}
     for formula in catalogue.formulas():
         expression = catalogue.build(formula, random)
         if not expression.is_affine() and "axis" not in formula and "keepdims" not in formula:
             cost = cp.sum(expression) if expression.is_convex() else -cp.sum(expression)
             problems[formula] = cp.Problem(cp.Minimize(cost + pulled(expression.variables(), random)))
-    assert_same_optima(problems)
+    assert_same_optima(problems, method)
 
 
-def test_cones_and_other_kinds_of_constraint():
+def test_cones_and_other_kinds_of_constraint(method):
     random, problems = np.random.default_rng(3), {}
     for formula in catalogue.constraints():
         constraint = catalogue.build(formula, random)
         problems[formula] = cp.Problem(cp.Minimize(pulled(constraint.variables(), random)), [constraint])
     indicator = catalogue.build(catalogue.INDICATOR, random)
     problems["indicator"] = cp.Problem(cp.Minimize(pulled(indicator.variables(), random) + indicator))
-    assert_same_optima(problems)
+    assert_same_optima(problems, method)
 
 
 @pytest.mark.filterwarnings("ignore:Reading from a sparse")
-def test_attributes_of_variables():
+def test_attributes_of_variables(method):
     random, problems = np.random.default_rng(4), {}
     limits = np.array([[0, -np.inf, 0.4]] * 3)
     for index, attributes in enumerate(
@@ -107,7 +115,7 @@ def test_attributes_of_variables():
     ):
         variable = cp.Variable((3, 3), **attributes)
         problems[f"{index} {list(attributes)}"] = cp.Problem(cp.Minimize(pulled([variable], random)))
-    assert_same_optima(problems)
+    assert_same_optima(problems, method)
 
 
 @pytest.mark.parametrize("sign", [1] + [-1] * catalogue.IS_RECENT)

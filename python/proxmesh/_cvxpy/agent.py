@@ -42,11 +42,16 @@ class Agent:
         self.cost = "0"
         self.contributions: dict[str, str] = {}
         self.constraints: list[str] = []
+        #: For each of those, the constraint or objective that it came from, or the bound or domain that it is.
+        self.origins: list[Node] = []
+        #: The problem's constraints, each with the place of its first comparison among `constraints`.
+        self.places: list[tuple[Node, int]] = []
         self.starts: dict[str, np.ndarray] = {}
         #: The variables whose start is our guess, and not the user's.
         self.guessed: set[str] = set()
         #: What the user wrote for each formula, to speak of in messages.
         self.sources: dict[str, tuple[str, Node]] = {}
+        self._own = frozenset(slots)
         self._source: tuple[str, Node] = ("", None)
         # By the ids of nodes, which `_alive` keeps from being used again.
         self._alive: list[Node] = []
@@ -71,20 +76,24 @@ class Agent:
 
     def require(self, what: str, constraint: Node) -> None:
         with self._about(what, constraint):
+            first = len(self.constraints)
             for comparison in rewrites.comparisons(constraint):
-                self._compare(comparison)
+                self._compare(comparison, constraint)
+            if len(self.constraints) > first:
+                self.places.append((constraint, first))
             require_dcp(constraint)
 
     def contribute(self, coupling: str, what: str, source: Node, share: Node) -> None:
         with self._about(what, source):
             self.contributions[coupling] = self._noted(self.sheet.term(self._translate(share)).text)
 
-    def write(self, folder: Path) -> None:
-        folder.mkdir(parents=True)
+    def write(self, folder: Path, prefix: str) -> None:
+        """Its files' names start with the prefix, which may be a folder."""
+        (path := folder / f"{prefix}problem.toml").parent.mkdir(parents=True, exist_ok=True)
         data = {
             name: numbers
             if isinstance(numbers, np.ndarray) and numbers.size <= MOST_INLINE_ENTRIES
-            else {"file": save(numbers, folder / name).name}
+            else {"file": save(numbers, folder / f"{prefix}{name}").name}
             for name, numbers in self.sheet.data.items()
         }
         constraints = "".join(f"    {_toml.spell(constraint)},\n" for constraint in self.constraints)
@@ -96,7 +105,7 @@ class Agent:
             "let": self.sheet.lets,
             "data": data,
         }
-        (folder / "problem.toml").write_text(head + _toml.document(tables), encoding="utf-8")
+        path.write_text(head + _toml.document(tables), encoding="utf-8")
 
     @contextmanager
     def _about(self, what: str, source: Node) -> Iterator[None]:
@@ -104,16 +113,19 @@ class Agent:
         try:
             yield
             while self._needs:
-                for comparison in rewrites.comparisons(self._needs.pop()):
-                    self._compare(comparison)
+                for comparison in rewrites.comparisons(need := self._needs.pop()):
+                    self._compare(comparison, source if self._has_auxiliaries(need) else need)
         except InputError as error:
             raise InputError(f"agent `{self.name}`, {what}: {error}") from None
+
+    def _has_auxiliaries(self, need: Node) -> bool:
+        return any(isinstance(node, cp.Variable) and node.id not in self._own for node in bottom_up([need]))
 
     def _noted(self, formula: str) -> str:
         self.sources[formula] = self._source
         return formula
 
-    def _compare(self, comparison: Node) -> None:
+    def _compare(self, comparison: Node, origin: Node) -> None:
         sides = [self._translate(side) for side in comparison.args]
         if comparison.size == 0:
             return
@@ -123,6 +135,7 @@ class Agent:
         left, right = self.sheet.align(sides, comparison.shape)
         relation = "==" if kind(comparison) is classes.Equality else "<="
         self.constraints.append(self._noted(f"{left.text} {relation} {right.text}"))
+        self.origins.append(origin)
 
     def _translate(self, root: Node) -> Operand:
         for node in bottom_up([root], self._below):
@@ -150,7 +163,8 @@ class Agent:
         operands = [self._operands[id(argument)] for argument in self._below(node)]
         is_constant = node.size == 0 or not any(isinstance(operand, Term) for operand in operands)
         # CVXPY remembers these answers, so asked from the bottom up they never recurse far.
-        node.is_constant(), node.is_nonneg(), node.is_nonpos()
+        if operands:
+            node.is_constant(), node.is_nonneg(), node.is_nonpos()
         if is_constant and kind(node) is not classes.Indicator:
             return evaluate(node, operands)
         rule = rewrites.rule_for(node)

@@ -133,6 +133,8 @@ class Sheet:
 
     def _stretched(self, operand: Operand, shape: Shape) -> Term:
         if isinstance(operand, Term):
+            if operand.shape == shape:
+                return operand
             return self.take(operand, np.broadcast_to(positions(operand.shape), shape))
         numbers = dense(operand)
         if shape and (numbers == numbers.flat[0]).all():

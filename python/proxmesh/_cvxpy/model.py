@@ -20,6 +20,7 @@ from .._relays import Relays
 from .._results import Result, Values
 from .agent import Agent
 from .couplings import Coupling
+from .duals import duals
 from .formulas import Names
 from .tree import Node, bottom_up, describe
 from .variables import Slot, by_id
@@ -58,7 +59,8 @@ class Model:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
 
-    def write(self, keys: Keys, start: Mapping[Any, Any], scratch: Path) -> None:
+    def write(self, keys: Keys, start: Mapping[Any, Any], scratch: Path, in_folders: bool) -> None:
+        """A folder for each agent keeps the parties apart, but costs as much time as a small problem's translation."""
         self.folder = scratch / "plan"
         self.folder.mkdir()
         self.arguments = ["--", str(self.folder / "plan.toml")]
@@ -66,7 +68,7 @@ class Model:
         graphs = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
         relays = Relays([tables["network"], *graphs], tables.get("run", {}).get("seed", 0), self.folder)
         names = Names()
-        tables["variables"] = self._share(names, relays, _borders_refused_by(tables))
+        tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
         self.coupling_names = {
             label: names.claim(f"coupling{label}" if label.isdigit() else label) for label in couplings
@@ -84,9 +86,10 @@ class Model:
         if is_apart and len(self.names) > 1:
             warn("no variable occurs in two problems, so each agent solves its own: share a `cvxpy.Variable`")
         self._start(start)
+        prefix = "agents/{i}/" if in_folders else "agents/{i}-"
         for index, agent in enumerate(self.agents):
-            agent.write(self.folder / "agents" / str(index))
-        tables["problem"] = {"file": "agents/{i}/problem.toml"}
+            agent.write(self.folder, prefix.format(i=index))
+        tables["problem"] = {"file": f"{prefix}problem.toml"}
         (self.folder / "plan.toml").write_text(_toml.document(tables), encoding="utf-8")
 
     def explain(self, message: str) -> str:
@@ -95,7 +98,7 @@ class Model:
         if not arrow:
             return message
         lines = [cause.rstrip(), *re.findall(r"(?m)^ *= (note: .*)", rest)]
-        if place := re.match(r"(agents/(\d+)/problem.toml):(\d+)", rest):
+        if place := re.match(r"(agents/(\d+)[/-]problem.toml):(\d+)", rest):
             agent = self.agents[int(place[2])]
             line = (self.folder / place[1]).read_text(encoding="utf-8").split("\n")[int(place[3]) - 1]
             if any(line.startswith(f"{_toml.dotted([name])} = ") for name in agent.guessed):
@@ -126,6 +129,8 @@ class Model:
         return replace(
             result,
             objective=sign * result.objective,
+            bound=None if result.bound is None else sign * result.bound,
+            conflicting={name: self._conflicting(name, texts) for name, texts in result.conflicting.items()},
             solution=_decoded(shared, result.solution),
             agents=agents,
             prices=prices,
@@ -136,13 +141,29 @@ class Model:
         for variable in chain(*self.copies.values()):
             if variable.size == 0:
                 variable.save_value(np.zeros(variable.shape))
+        answer = {}
         for key, slot in self.slots.items():
             owner, *others = self.holders[key]
             values = result.solution if others else result.agents[self.names[owner]]
+            answer[key] = slot.decode(values[slot.name])
             for variable in self.copies[key]:
                 variable.save_value(slot.value(values[slot.name]))
-        for label, price in prices.items():
-            self.constraints[label].save_dual_value(price.copy())
+        found = [(self.constraints[label], price) for label, price in prices.items()]
+        for agent, part in zip(self.agents, result.details["agents"]):
+            if (given := part.get("duals")) is not None:
+                found += [(constraint, np.array(given[at], dtype=float)) for constraint, at in agent.places]
+        # The pooled problem has a constraint once, however many hold it.
+        for constraint, multiplier in found:
+            for dual, value in zip(constraint.dual_variables, duals(constraint, multiplier, answer)):
+                dual.save_value(np.array(value if dual.value is None else dual.value + value))
+
+    def _conflicting(self, name: str, texts: list[str]) -> list[Node]:
+        agent, wanted = self.agents[self.names.index(name)], set(texts)
+        formulas = [
+            *zip(agent.constraints, agent.origins),
+            *((f"contributes.{key}", self.constraints[label]) for label, key in self.coupling_names.items()),
+        ]
+        return list({id(origin): origin for text, origin in formulas if text in wanted}.values())
 
     def _tables(self, keys: Keys) -> dict[str, Any]:
         tables = nested({("format",): 1, ("network",): {}, ("variables",): {}, ("couplings",): {}} | keys)
@@ -175,8 +196,9 @@ class Model:
             raise InputError(f"agent `{self.names[min(self.holders[variable.id])]}`: {error}") from None
         return self.slots[variable.id]
 
-    def _share(self, names: Names, relays: Relays, borders_refused_by: str | None) -> dict[str, Any]:
+    def _share(self, names: Names, relays: Relays, tables: Mapping[str, Any]) -> dict[str, Any]:
         """The table `[variables]`."""
+        borders_refused_by = _borders_refused_by(tables)
         table, relayed = {}, dict[frozenset[int], list[str]]()
         for variable in chain(*self.variables):
             holders = self.holders[variable.id]
@@ -194,9 +216,10 @@ class Model:
                 f"{listed(variables)} by the agents {listed(self.names[agent] for agent in sorted(agents))}"
                 for agents, variables in relayed.items()
             ]
-            warn(
-                f"{cause}, so others relay it and see it: {'; '.join(cases[:4])}{'; and more' * (len(cases) > 4)}"
-            )
+            cases[4:] = ["and more"] * (len(cases) > 4)
+            if not borders_refused_by and "interior-point" in (_method_names(tables) or ["interior-point"]):
+                cases.append("under `interior-point`, also by any agent between these on its spanning tree")
+            warn(f"{cause}, so others relay it and see it: {'; '.join(cases)}")
         return table
 
     def _among(self, agents: frozenset[int]) -> dict[str, list[str]]:
@@ -268,10 +291,15 @@ def _borders_refused_by(tables: Mapping[str, Any]) -> str | None:
     """Why every shared variable must be everyone's, if it must."""
     if tables["network"].get("directed"):
         return "one-way links need every agent to hold each shared variable"
-    for method in [tables.get("method"), *_varied(tables, "method")]:
-        if isinstance(method, Mapping) and (name := method.get("name")) and name not in BORDER_METHODS:
+    for name in _method_names(tables):
+        if name not in BORDER_METHODS:
             return f"`{name}` needs every agent to hold each shared variable"
     return None
+
+
+def _method_names(tables: Mapping[str, Any]) -> list[Any]:
+    methods = [tables.get("method"), *_varied(tables, "method")]
+    return [method["name"] for method in methods if isinstance(method, Mapping) and method.get("name")]
 
 
 def _varied(tables: Mapping[str, Any], key: str) -> list[Any]:

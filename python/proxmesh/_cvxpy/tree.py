@@ -1,6 +1,6 @@
 """Walks CVXPY's expressions without recursion, as a loop can nest them to any depth."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import cvxpy as cp
@@ -80,8 +80,12 @@ def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
     return value if value.shape == node.shape else dense(value).reshape(node.shape)
 
 
-def constant(expression: Node) -> Numbers:
+def constant(expression: Node, variables: Mapping[int, Numbers] | None = None) -> Numbers:
+    """Its value, given those of any variables by their `id`."""
     values: dict[int, Numbers] = {}
     for node in bottom_up([expression]):
-        values[id(node)] = evaluate(node, [values[id(argument)] for argument in node.args])
+        if variables and isinstance(node, cp.Variable) and node.size:
+            values[id(node)] = variables[node.id]
+        else:
+            values[id(node)] = evaluate(node, [values[id(argument)] for argument in node.args])
     return values[id(expression)]
