@@ -1,6 +1,7 @@
 """What the sections share: running a plan, and taking turns."""
 
 import json
+import os
 import re
 import subprocess
 import tempfile
@@ -87,6 +88,17 @@ class Bench:
                 errors.seek(0)
                 return Run("refused" if launcher.returncode == 2 else "failed", errors.read().decode())
             return Run.of(json.loads(path.read_text()))
+
+    def run_with_peak(self, plan: Path, *sets: str, verb: str = "run") -> tuple[Run, float]:
+        """Also gives the megabytes of its largest process."""
+        peaks: list[float] = []
+
+        def wait(launcher: subprocess.Popen[bytes]) -> None:
+            _, status, usage = os.wait4(launcher.pid, 0)
+            launcher.returncode = os.waitstatus_to_exitcode(status)
+            peaks.append(usage.ru_maxrss / 1024)
+
+        return self.run(plan, *sets, verb=verb, watch=wait), peaks[0]
 
     def write(self, name: str, text: str) -> Path:
         path = self.scratch / name

@@ -1,7 +1,6 @@
 """Scenario certificates: the time for a bound, and the cost of ten times the scenarios."""
 
 import argparse
-import os
 import subprocess
 import time
 from functools import partial
@@ -26,18 +25,11 @@ def certify(bench: Bench) -> float:
 
 def solve(bench: Bench, count: int) -> tuple[float, float]:
     """The seconds that the example takes to 1e-4, and the megabytes of its largest process."""
-    peaks: list[float] = []
-
-    def wait(launcher: subprocess.Popen[bytes]) -> None:
-        _, status, usage = os.wait4(launcher.pid, 0)
-        launcher.returncode = os.waitstatus_to_exitcode(status)
-        peaks.append(usage.ru_maxrss / 1024)
-
     sizes = [f"problem.data.A.size=[{count}, 49]", f"problem.data.noise.size={count}"]
-    run = bench.run(ROOT / "examples/scenarios.toml", "run.tolerance=1e-4", *sizes, watch=wait)
+    run, peak = bench.run_with_peak(ROOT / "examples/scenarios.toml", "run.tolerance=1e-4", *sizes)
     if run.status != "converged":
         raise BenchError(f"{count} scenarios ended as {run.status}: {run.message}")
-    return run.startup + run.seconds, peaks[0]
+    return run.startup + run.seconds, peak
 
 
 def measure(bench: Bench, options: argparse.Namespace) -> Table:

@@ -1,4 +1,4 @@
-"""The time to 1e-6 on a lasso with different boxes, against DISROPT's ADMM at its best penalty."""
+"""The time of `admm` to 1e-6 on a lasso with different boxes, against DISROPT's ADMM at its best penalty."""
 
 import argparse
 import json
@@ -17,6 +17,7 @@ WEIGHT, ERROR = 0.5, 1e-6
 PLAN = f"""
 network = {{ agents = {AGENTS}, graph = "ring" }}
 variables = {{ x = {SIZE} }}
+method = {{ name = "admm" }}
 run = {{ lockstep = false }}
 
 [problem]
