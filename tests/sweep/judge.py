@@ -1,6 +1,7 @@
 """Solves a plan with CVXPY, and holds a run's result to that answer."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -46,7 +47,6 @@ def violation(constraints: list[Any]) -> float:
 
 
 def solve(plan: Plan) -> Reference:
-    """Trusts an answer that solves with two weights give. Under one weight, they may stall at one point."""
     shared = {name: cp.Variable(block.size) for name, block in plan.variables.items()}
     costs, constraints, terms = [], [], []
     for agent in plan.agents:
@@ -58,10 +58,15 @@ def solve(plan: Plan) -> Reference:
     for name, coupling in plan.couplings.items():
         total = sum((own[name] for own in terms if name in own), cp.Constant(0))
         constraints.append(total == 0 if coupling.relation == "==" else total <= 0)
+    return trusted(sum(costs), constraints)
+
+
+def trusted(cost: Any, constraints: list[Any]) -> Reference:
+    """An answer that solves with two weights give. Under one weight, they may stall at one point."""
     answers: list[tuple[float, Reference]] = []
     for weight, options in attempts():
         answer = attempt(
-            cp.Problem(cp.Minimize(weight * sum(costs) + 0 * cp.Variable()), constraints), weight, options
+            cp.Problem(cp.Minimize(weight * cost + 0 * cp.Variable()), constraints), weight, options
         )
         for other_weight, earlier in answers:
             if (
@@ -105,22 +110,26 @@ def error(objective: float | None, reference: Reference) -> float:
     return abs(objective - reference.objective) / max(1.0, abs(reference.objective))
 
 
-def judge(plan: Plan, reference: Reference, result: dict[str, Any]) -> tuple[Outcome, str]:
-    """The outcome, and the reason for it."""
+def judge(
+    reference: Reference, result: dict[str, Any], measure: Callable[[], dict[str, float]]
+) -> tuple[Outcome, str]:
+    """The outcome, and the reason for it. `measure` gives the errors of a `converged` result."""
     status = result["status"]
     if reference.status == "unsure":
         return Outcome.UNSURE, status
     if status not in ("converged", "infeasible", "unbounded"):
         return Outcome.MISSED, f"{status}, but should be {reference.status}: {result.get('message')}"
     if (status, reference.status) == ("converged", "infeasible"):
-        errors = measure(plan, reference, result)
+        errors = measure()
         if max(errors["agreement"], errors["feasibility"]) <= TOLERANCE:
             return Outcome.UNSURE, "converged to a feasible point, which CVXPY did not find"
     if status != reference.status:
         return Outcome.FALSE, f"{status}, but should be {reference.status}"
     if status != "converged":
         return Outcome.RIGHT, status
-    errors = measure(plan, reference, result)
+    errors = measure()
+    if (bound := result.get("bound")) is not None and bound > reference.objective:
+        errors["bound"] = error(bound, reference)
     text = ", ".join(f"{name} {value:.0e}" for name, value in errors.items())
     return Outcome.RIGHT if all(value <= PROMISE for value in errors.values()) else Outcome.FALSE, text
 
