@@ -96,7 +96,8 @@ def reservoirs(count: int, weeks: int = 26) -> Model:
     """A river's dams, with stores in cubic metres, flows in cubic metres a second, and gains in millions."""
     random, week = np.random.default_rng(0), 7 * 86_400
     price = 6e-5 * (1 + 0.4 * np.cos(np.arange(weeks) / 4))  # For each MWh.
-    problems, above = [], 0
+    problems = []
+    above: Any = 0
     for _ in range(count):
         size, head = 10 ** random.uniform(7, 9), random.uniform(20, 200)
         store, release = cp.Variable(weeks + 1, bounds=[0, size]), cp.Variable(weeks, nonneg=True)
@@ -125,7 +126,7 @@ def main(name: str, size: str, folder: str) -> None:
     def build() -> Model:
         return MODELS[name](int(size))
 
-    def pooled(model: Model) -> tuple[str, float]:
+    def pooled(model: Model) -> tuple[str, Any]:
         (problem := model.pooled()).solve(model.solver)
         return problem.status, problem.value
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,14 @@ class Relays:
 
     def __init__(self, networks: Sequence[Mapping[str, Any]], seed: object, scratch: Path) -> None:
         self.networks = [_Network(network, seed, scratch) for network in networks]
+
+    def expect(self, groups: Iterable[frozenset[int]]) -> None:
+        """Tells of the holders that are to come. If the command must be asked, once is then mostly enough."""
+        distinct = set(groups)
+        for network in self.networks:
+            borders = [holders for holders in distinct if 1 < len(holders) < network.count]
+            if len(borders) > 1 and not network.neighbours and network.are_connected(borders):
+                network.known |= {holders: holders for holders in borders}
 
     def connect(self, holders: frozenset[int]) -> frozenset[int]:
         """The holders, and whoever must join them. Who joins in one network may be cut off in another."""
@@ -45,17 +53,22 @@ class _Network:
         if len(holders) in (1, self.count):
             return holders
         if holders not in self.known:
-            self.known[holders] = _join(holders, self.neighbours) if self.neighbours else self._ask(holders)
+            if self.neighbours:
+                self.known[holders] = _join(holders, self.neighbours)
+            else:
+                self.known[holders] = (
+                    holders if self.are_connected([holders]) else frozenset(range(self.count))
+                )
         return self.known[holders]
 
-    def _ask(self, holders: frozenset[int]) -> frozenset[int]:
+    def are_connected(self, groups: Sequence[frozenset[int]]) -> bool:
         """Only the command knows the edges of a random graph or a file, and says only whether they do."""
-        border = {"border": {"size": 1, "agents": sorted(holders)}}
-        tables = {"format": 1, "network": self.network, "variables": border, "run": {"seed": self.seed}}
+        borders = {f"border{at}": {"size": 1, "agents": sorted(holders)} for at, holders in enumerate(groups)}
+        tables = {"format": 1, "network": self.network, "variables": borders, "run": {"seed": self.seed}}
         (path := self.scratch / "holders.toml").write_text(_toml.document(tables), encoding="utf-8")
         are_connected = execute(["check", str(path)]).code == 0
         path.unlink()
-        return holders if are_connected else frozenset(range(self.count))
+        return are_connected
 
 
 def _edges(network: Mapping[str, Any], count: int) -> list[Sequence[int]] | None:

@@ -156,6 +156,19 @@ def test_the_warning_tells_of_the_spanning_tree_where_there_is_one(method, has_t
     assert ("spanning tree" in str(caught[0].message)) == has_tree
 
 
+def test_the_borders_along_a_graph_file_are_checked_together(monkeypatch):
+    nx.write_edgelist(nx.path_graph(6), "line.edges")
+    asked, execute = [], proxmesh._relays.execute
+    monkeypatch.setattr(proxmesh._relays, "execute", lambda line: asked.append(line) or execute(line))
+    links = [cp.Variable(name=f"link{at}") for at in range(7)]
+    chain = [
+        cp.Problem(cp.Minimize((left - at) ** 2 + right**2))
+        for at, (left, right) in enumerate(zip(links, links[1:]))
+    ]
+    result = proxmesh.simulate(chain, graph="line.edges")
+    assert len(asked) == 1 and [len(part["variables"]) for part in result.details["agents"]] == [2] * 6
+
+
 def test_a_method_without_borders_has_everyone_hold_the_variable():
     with pytest.warns(ProxmeshWarning, match="`p-extra` needs every agent"):
         assert holders_of_x(proxmesh.simulate(sharing([0, 1], 3), method="p-extra")) == [0, 1, 2]

@@ -33,13 +33,9 @@ def assert_duals(constraint, expected, name=""):
 def test_every_kind_of_constraint_has_the_duals_that_cvxpy_gives(seed):
     """Each is pulled towards a point, so that some cones bind, some do not, and some are met at their tip."""
     random, cases = np.random.default_rng(seed), {}
-    for formula in [
-        *catalogue.constraints(),
-        "cp.ExpCone(X, 1 + X / 9, Y.T)",
-        "T <= 0",
-        "1 == X",
-        "X.T == Y",
-    ]:
+    # Old versions of CVXPY shuffle the duals of a matrix of cones.
+    more = ["T <= 0", "1 == X", "X.T == Y"] + ["cp.ExpCone(X, 1 + X / 9, Y.T)"] * catalogue.IS_NEWEST
+    for formula in catalogue.constraints() + more:
         if "Approx" not in formula:  # CVXPY gives it no duals.
             constraint = catalogue.build(formula, random)
             cost = sum(cp.sum_squares(x - random.normal(1.5, size=x.shape)) for x in constraint.variables())

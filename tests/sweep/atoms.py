@@ -50,7 +50,7 @@ CONES: dict[str, Callable[[Any], Any]] = {
 class Model:
     problems: list[cp.Problem]
     #: Each variable, with the factors that take it to natural units.
-    variables: list[tuple[cp.Variable, Array]]
+    variables: list[tuple[Any, Array]]
     #: The size of a natural unit of cost.
     gain: float
     parts: list[str]

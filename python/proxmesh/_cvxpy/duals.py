@@ -18,17 +18,19 @@ from .tree import Node, constant, kind
 RESOLUTION = 1e-6
 
 
-def duals(constraint: Node, multiplier: np.ndarray, answer: Mapping[int, np.ndarray]) -> list[np.ndarray]:
-    """In CVXPY's shapes, from the multiplier of the first of `rewrites.comparisons` and the variables by `id`."""
+def save_duals(constraint: Node, multiplier: np.ndarray, answer: Mapping[int, np.ndarray]) -> None:
+    """From the multiplier of the first of `rewrites.comparisons` and the variables by `id`."""
     if len(constraint.dual_variables) == 1:
-        return [multiplier.reshape(constraint.shape)]
+        constraint.save_dual_value(multiplier.reshape(constraint.shape))
+        return
     sides = [dense(constant(side, answer)).ravel() for side in constraint.args]
     shapes, multiplier = [side.shape for side in constraint.args], multiplier.ravel()
     match kind(constraint), sides:
         case cp.SOC, [t, x]:
-            places = runs(shapes[1], constraint.axis)
-            parts = [multiplier, _placed(_second_order(multiplier, t, x[places]), places)]
-            shapes[0] = (t.size,)
+            # CVXPY lays these out itself, in shapes that differ among versions.
+            rows = _second_order(multiplier, t, x[runs(shapes[1], constraint.axis)])
+            constraint.save_dual_value(np.column_stack([multiplier, rows]).ravel())
+            return
         case classes.RotatedCone, [t, u, x]:
             places = runs(shapes[2], constraint.axis if t.size > 1 else None)
             rows = _second_order(multiplier, 2 * t + u, np.column_stack([2 * x[places], 2 * t - u]))
@@ -46,7 +48,8 @@ def duals(constraint: Node, multiplier: np.ndarray, answer: Mapping[int, np.ndar
             places = runs(shapes[0], constraint.axis)
             rows, last = _power(multiplier, x[places], dense(constant(constraint.alpha)).ravel()[places], z)
             parts = [_placed(rows, places), last]
-    return [part.reshape(shape) for part, shape in zip(parts, shapes)]
+    for dual, part, shape in zip(constraint.dual_variables, parts, shapes):
+        dual.save_value(part.reshape(shape))
 
 
 def _second_order(multiplier: np.ndarray, t: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from .._relays import Relays
 from .._results import Result, Values
 from .agent import Agent
 from .couplings import Coupling
-from .duals import duals
+from .duals import save_duals
 from .formulas import Names
 from .tree import Node, bottom_up, describe
 from .variables import Slot, by_id
@@ -67,6 +67,7 @@ class Model:
         tables = self._tables(keys)
         graphs = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
         relays = Relays([tables["network"], *graphs], tables.get("run", {}).get("seed", 0), self.folder)
+        relays.expect(self.holders.values())
         names = Names()
         tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -153,9 +154,11 @@ class Model:
             if (given := part.get("duals")) is not None:
                 found += [(constraint, np.array(given[at], dtype=float)) for constraint, at in agent.places]
         # The pooled problem has a constraint once, however many hold it.
+        totals: dict[int, Any] = {}
         for constraint, multiplier in found:
-            for dual, value in zip(constraint.dual_variables, duals(constraint, multiplier, answer)):
-                dual.save_value(np.array(value if dual.value is None else dual.value + value))
+            totals[id(constraint)] = totals.get(id(constraint), 0.0) + multiplier.ravel()
+        for constraint in {id(constraint): constraint for constraint, _ in found}.values():
+            save_duals(constraint, totals[id(constraint)], answer)
 
     def _conflicting(self, name: str, texts: list[str]) -> list[Node]:
         agent, wanted = self.agents[self.names.index(name)], set(texts)
