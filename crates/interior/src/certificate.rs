@@ -6,26 +6,32 @@
 //!
 //! Each kind is gathered on the way up a trip, and shared on the way down.
 
+use std::ops::Range;
+
 use proxmesh_linalg::{dot, dot_size, larger};
 use proxmesh_solver::Atom;
 
+use crate::cones::Cone;
 use crate::form::Form;
 use crate::point::{Point, Residuals};
 use crate::trip::{Down, Up};
 
 /// The share of a sum's terms that may be rounding.
 pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// The size of a sum whose terms all vanish, where the scaling has made ordinary ones about 1.
+/// The size of a sum whose terms all vanish, beside its least coefficient. A faint slope may lead far, so the aim is
+/// to resolve even that. Where rounding does not allow it, the floor is beside 1, which the scaling has made ordinary.
 const FLOOR: f64 = 1e-3;
+/// The scaled objective that counts as 0, as no error can be small beside that: likewise for the aim, and failing that.
+const NEGLIGIBLE: [f64; 2] = [1e-16, 1e-8];
 /// How far the conclusion of a proof must stand above its residuals.
 const MARGIN: f64 = 100.0;
 
 /// That x is feasible, and that z shows it to be optimal.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Optimality {
-    /// The largest relative residuals of the rows and of the columns.
-    pub primal: f64,
-    pub dual: f64,
+    /// The largest relative residuals of the rows and of the columns, with each of the two floors.
+    pub primal: [f64; 2],
+    pub dual: [f64; 2],
     /// The cost without and with the user's constant.
     pub cost: f64,
     pub objective: f64,
@@ -61,15 +67,18 @@ impl Residuals {
 impl Optimality {
     /// The residuals must have been collected.
     pub fn gather(form: &Form, point: &Point, residuals: &Residuals, up: &mut Up) -> Self {
-        let (mut worst, mut doubt) = ([0.0; 2], 0.0);
+        let (mut worst, mut doubt, mut faintness) = ([[0.0; 2]; 2], 0.0, form.faintness.clone());
+        up.collect(&mut faintness, &form.shared, 0.0, |sum, term| sum + term);
         for (node, (&size, partner)) in residuals.sizes.iter().zip(&point.u).enumerate() {
             let (excess, side) = (residuals.excess(node), usize::from(node < form.columns));
-            worst[side] = larger(worst[side], excess / (size + FLOOR));
+            for (worst, floor) in worst[side].iter_mut().zip([FLOOR / faintness[node].max(1.0), FLOOR]) {
+                *worst = larger(*worst, excess / (size + floor));
+            }
             // A residual costs its product with its partner at the optimum, where that may not be 0 as it is here.
             doubt += excess * (partner.abs() + 1.0 / (1.0 + size));
         }
         let cost = form.cost.value(&point.u);
-        let [primal, dual] = up.max(worst);
+        let [primal, dual] = worst.map(|worst| up.max(worst));
         let [cost, constant, complementarity, doubt] =
             up.sum([cost, form.cost.constant, dot(&point.s, point.z()), doubt]);
         Self { primal, dual, cost, objective: cost + constant, complementarity, doubt }
@@ -77,9 +86,8 @@ impl Optimality {
 
     pub fn share(self, down: &mut Down) -> Self {
         let Self { primal, dual, cost, objective, complementarity, doubt } = self;
-        let [primal, dual, cost, objective, complementarity, doubt] =
-            down.share([primal, dual, cost, objective, complementarity, doubt]);
-        Self { primal, dual, cost, objective, complementarity, doubt }
+        let [cost, objective, complementarity, doubt] = down.share([cost, objective, complementarity, doubt]);
+        Self { primal: down.share(primal), dual: down.share(dual), cost, objective, complementarity, doubt }
     }
 
     /// How far the objective may be from the optimum.
@@ -87,11 +95,13 @@ impl Optimality {
         self.complementarity + self.doubt
     }
 
-    /// The least tolerance that is met, where the objective counts as at least `floor`. A constant in the cost may
-    /// tighten the test, and never loosens it.
-    pub fn error(&self, floor: f64) -> f64 {
-        let gap = self.gap() / self.cost.abs().min(self.objective.abs()).max(floor);
-        [self.primal, self.dual, gap, 0.0 * self.objective].into_iter().fold(0.0, larger)
+    /// The least tolerance that is met, with each of the two floors. A constant in the cost may tighten the test, and
+    /// never loosens it.
+    pub fn errors(&self) -> [f64; 2] {
+        [0, 1].map(|floor| {
+            let gap = self.gap() / self.cost.abs().min(self.objective.abs()).max(NEGLIGIBLE[floor]);
+            [self.primal[floor], self.dual[floor], gap, 0.0 * self.objective].into_iter().fold(0.0, larger)
+        })
     }
 }
 
@@ -124,10 +134,11 @@ impl Refutation {
         moves.iter_mut().for_each(|entry| *entry = -*entry);
         let relative = |(bend, size): (&f64, &f64)| if *bend == 0.0 { 0.0 } else { bend.abs() / size };
         let sizes = &sums.sizes[form.columns..];
-        let cones = form
-            .cones
-            .each()
-            .map(|(cone, rows)| cone.distance(&moves[rows.clone()], sizes[rows].iter().sum()));
+        let distance = |(cone, rows): (Cone, Range<usize>)| {
+            let has = |share: &f64| cone.nearly_has(&moves[rows.clone()], &sizes[rows.clone()], *share);
+            [1e-15, 1e-12, 1e-9, 1e-6, 1e-3].into_iter().find(has).unwrap_or(1.0)
+        };
+        let cones = form.cones.each().map(distance);
         let residual = bends.iter().zip(&sums.sizes).map(relative).chain(cones).fold(0.0, larger);
 
         let far = form

@@ -12,7 +12,7 @@ use crate::cones::Cone;
 use crate::form::Form;
 use crate::front::Front;
 use crate::point::Residuals;
-use crate::system::{Pattern, System, system};
+use crate::system::{Blocks, Pattern, System, system};
 
 /// What a column or an equality gets on its diagonal, so that any order of elimination exists. It is about the
 /// square root of the rounding, which balances the error that it makes against the error that it prevents.
@@ -21,6 +21,7 @@ const PRECISE_REGULARISATION: f64 = 1e-18;
 
 pub(crate) struct Kkt {
     pub system: Box<dyn System>,
+    pub is_precise: bool,
     /// The form's nodes, and those that keep W sparse.
     size: usize,
     /// The entries of H and of -W, and their values.
@@ -44,13 +45,9 @@ impl Kkt {
         (all, is_positive, entries)
     }
 
-    pub fn new(form: &Form, front: &Front, is_precise: bool) -> Result<Self, Error> {
+    pub fn new(form: &Form, front: &Front, is_precise: bool, blocks: Option<Blocks>) -> Result<Self, Error> {
         let columns = form.columns;
-        let delta = if is_precise {
-            crate::knob("DD", PRECISE_REGULARISATION)
-        } else {
-            crate::knob("DELTA", REGULARISATION)
-        };
+        let delta = if is_precise { PRECISE_REGULARISATION } else { REGULARISATION };
         let mut regularisation = vec![delta; columns];
         for (cone, rows) in &form.cones.0 {
             regularisation.resize(columns + rows.end, if *cone == Cone::Zero { -delta } else { 0.0 });
@@ -58,9 +55,16 @@ impl Kkt {
         front.up.iter().for_each(|&entry| regularisation[form.shared[entry]] = 0.0);
 
         let (all, is_positive, entries) = Self::pattern(form);
-        let pattern = Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared };
+        let pattern = Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared, blocks };
         let system = system(pattern, front, is_precise)?;
-        Ok(Self { system, size: is_positive.len(), entries, values: Default::default(), regularisation })
+        Ok(Self {
+            system,
+            is_precise,
+            size: is_positive.len(),
+            entries,
+            values: Default::default(),
+            regularisation,
+        })
     }
 
     /// Eliminates the private part.

@@ -6,13 +6,16 @@
 //! there is none.
 //!
 //! `form` writes a problem with cones and a smooth cost, and scales it. `step` and `newton` move the point, by the
-//! solves of `kkt` and `system`, over the trips of `trip`. `certificate` says what a point proves, and `solver` what
-//! to do next. [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
+//! solves of `kkt` and `system`, over the trips of `trip`; `iteration` puts them together. `certificate` says what a
+//! point proves, `attempt` whether that is enough, and `solver` what to do next. [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
 
+mod attempt;
 mod certificate;
 mod cones;
+mod evidence;
 mod form;
 mod front;
+mod iteration;
 mod kkt;
 mod newton;
 mod peer;
@@ -25,12 +28,13 @@ mod step;
 mod system;
 mod trip;
 
+pub use attempt::Accuracy;
 pub use form::{BlackBox, Problem};
 pub use front::{Block, Branch, Role};
 pub use peer::{Peer, solve};
 pub use size::Size;
 pub use solution::Solution;
-pub use solver::{Accuracy, Outcome, Progress, Stall, State};
+pub use solver::{Outcome, Progress, Stall, State};
 pub use step::MOST_TRIPS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -47,14 +51,4 @@ impl From<proxmesh_linalg::TooLarge> for Error {
     fn from(_: proxmesh_linalg::TooLarge) -> Self {
         Self::TooLarge
     }
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
 }

@@ -1,6 +1,5 @@
 //! An iterate of the embedding, and its residuals.
 
-use proxmesh_linalg::norm_inf;
 use serde::{Deserialize, Serialize};
 
 use crate::cones::{Cone, Cones};
@@ -46,18 +45,14 @@ impl Point {
         let z = &mut u[form.columns..];
         form.cones.unit(z);
         let first_coupling = form.couplings().next().unwrap_or(z.len());
-        for (_, rows) in form.cones.each().filter(|(_, rows)| rows.start < first_coupling) {
-            let size =
-                if crate::knob("FAR", 0.0) > 0.0 { norm_inf(&offsets[rows.clone()]).max(1.0) } else { 1.0 };
-            z[rows].iter_mut().for_each(|z| *z /= size);
+        for (cone, rows) in form.cones.each().filter(|(_, rows)| rows.start < first_coupling) {
+            if matches!(cone, Cone::Nonnegative | Cone::SecondOrder) {
+                z[rows.start] /= (-offsets[rows.start]).max(1.0);
+            }
         }
         form.budgets.iter().for_each(|&row| z[row] = 1.0);
-        let mut s = form.cones.scaling(z, z).centre;
-        let (z0, s0) = (crate::knob("Z0", 1.0), crate::knob("S0", 1.0));
-        z.iter_mut().for_each(|z| *z *= z0);
-        s.iter_mut().for_each(|z| *z *= s0);
-        let mut point =
-            Self { s, u, kappa: z0 * s0 * crate::knob("KAPPA", 1.0), tau: 1.0 / (z0 * s0).sqrt() };
+        let s = form.cones.scaling(z, z).centre;
+        let mut point = Self { s, u, kappa: 1.0, tau: 1.0 };
         point.enter_domains(form);
         point
     }

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::attempt::Attempt;
 use crate::certificate::Optimality;
 use crate::cones::Cone;
 use crate::form::Form;
@@ -13,6 +14,8 @@ use crate::trip::Tree;
 
 /// How far mu falls between two marks.
 const APART: f64 = 30.0;
+/// The power of that fall by which s / z must have changed.
+const CLEAR: f64 = 0.75;
 
 /// Tells active constraints from idle ones by how s / z has changed while mu fell: with mu for the first, and against
 /// it for the second, whatever their units (Tapia's indicators). Where both vanish, it stays as it was.
@@ -33,7 +36,7 @@ impl Trend {
     /// `Less` for a row whose slack vanishes, and `Greater` for one whose multiplier does.
     fn sides(&self, form: &Form, point: &Point, mu: f64) -> Vec<Ordering> {
         let ((before, ratios), mut sides) = (&self.marks[0], Vec::with_capacity(form.rows.len()));
-        let clear = libm::pow(before / mu, crate::knob("CLEAR", 0.75));
+        let clear = libm::pow(before / mu, CLEAR);
         for (cone, rows) in form.cones.each() {
             let change =
                 ratios.get(rows.start).map(|before| point.s[rows.start] / point.z()[rows.start] / before);
@@ -54,11 +57,10 @@ impl Trend {
 /// Returns the moved point and what it proves, in two trips.
 pub(crate) async fn snap(
     form: &Form,
-    point: &Point,
-    (trend, mu): (&Trend, f64),
+    Attempt { point, trend, mu, .. }: &Attempt,
     tree: &Tree,
 ) -> Result<(Point, Optimality), Error> {
-    let sides = trend.sides(form, point, mu);
+    let sides = trend.sides(form, point, *mu);
     let mut pins = pins(form, &sides);
     let mut up = tree.up().await;
     up.collect(&mut pins, &form.shared, f64::NAN, |first, other| if first.is_nan() { other } else { first });

@@ -1,7 +1,8 @@
 //! A solver's point in the terms of the problems that it was given.
 
+use crate::attempt::Goal;
 use crate::form::{Form, Origins, Problem};
-use crate::solver::{Goal, Outcome, Solver};
+use crate::solver::{Outcome, Solver};
 
 /// One problem's part of an iterate, in the user's units.
 #[derive(Clone, Debug, Default, PartialEq)]

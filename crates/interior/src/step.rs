@@ -15,8 +15,10 @@
 use proxmesh_linalg::{add_scaled, dot, larger};
 
 use crate::Error;
+use crate::attempt::Attempt;
 use crate::certificate::ROUNDING;
 use crate::cones::Scaling;
+use crate::evidence::Evidence;
 use crate::form::{Form, RUNGS};
 use crate::kkt::Kkt;
 use crate::newton::longest_descent;
@@ -29,30 +31,49 @@ const REFINEMENTS: usize = 3;
 pub const MOST_TRIPS: usize = 3 + REFINEMENTS;
 /// The share of a residual that the error of a linear solve may add to it.
 const INEXACT: f64 = 0.1;
+/// The range of sigma that the predictor can ask for.
+const LEAST_SIGMA: f64 = 1e-8;
+const MOST_SIGMA: f64 = 0.1;
+/// A step below this length is short.
+const SHORT: f64 = 0.3;
+/// The least and the largest share of the way to the boundary that a step leaves.
+const MARGINS: [f64; 2] = [1e-4, 1e-2];
+/// The share of the gap by which a smooth cost may rise above its model.
+const ALLOWANCE: f64 = 0.5;
 
 /// What an iteration starts from, once its first trip has gone up.
 pub(crate) struct Step<'a> {
-    pub form: &'a Form,
-    pub kkt: &'a mut Kkt,
-    pub point: &'a Point,
+    form: &'a Form,
+    kkt: &'a mut Kkt,
+    point: &'a Point,
     /// Collected.
-    pub residuals: &'a Residuals,
-    pub scaling: &'a Scaling,
-    /// s'z + kappa, and its share for each degree of the cones.
-    pub gap: f64,
-    pub mu: f64,
+    residuals: &'a Residuals,
+    scaling: &'a Scaling,
+    /// G, and its share for each degree of the cones.
+    gap: f64,
+    mu: f64,
     /// What is left of the start's residuals.
-    pub remainder: f64,
-    pub is_quadratic: bool,
+    remainder: f64,
+    is_quadratic: bool,
+    /// The length of the step before.
+    last: f64,
 }
 
 pub(crate) struct Taken {
     pub point: Point,
     pub length: f64,
-    pub sigma: f64,
-    pub refinements: usize,
-    /// The linear solve met its test in the end.
-    pub is_accurate: bool,
+    pub was_refined: bool,
+    /// The error that is left in the linear solve, as a multiple of what is harmless.
+    pub excess: f64,
+}
+
+/// The predictor's second-order terms: m, z'm and dkappa dtau.
+#[derive(Default)]
+struct Correction<'a> {
+    m: &'a [f64],
+    of_cones: f64,
+    of_tau: f64,
+    weight: f64,
 }
 
 struct Direction {
@@ -76,9 +97,22 @@ pub(crate) fn push_predictor(kkt: &mut Kkt, point: &Point, residuals: &Residuals
     sides.iter().for_each(|side| kkt.system.push(side));
 }
 
-impl Step<'_> {
+impl<'a> Step<'a> {
+    pub fn new(
+        form: &'a Form,
+        kkt: &'a mut Kkt,
+        &Attempt { ref point, mu, remainder, length: last, .. }: &'a Attempt,
+        residuals: &'a Residuals,
+        scaling: &'a Scaling,
+        evidence: &Evidence,
+    ) -> Self {
+        let (gap, is_quadratic) =
+            (evidence.optimality.complementarity + point.kappa, evidence.is_quadratic());
+        Self { form, kkt, point, residuals, scaling, gap, mu, remainder, is_quadratic, last }
+    }
+
     pub async fn take(mut self, tree: &Tree, mut down: Down<'_>) -> Result<Taken, Error> {
-        let predictor = self.direction(&mut down, 0.0, None)?;
+        let predictor = self.direction(&mut down, 0.0, Correction::default())?;
         down.end().await?;
 
         let [ds, dz] = self.changes(&predictor);
@@ -91,37 +125,27 @@ impl Step<'_> {
         let (room, second_order) = (up.max(room), up.sum([dot(self.point.z(), &correction)]));
         self.kkt.system.ascend(&mut up)?;
         let mut down = up.turn().await?;
-        let (alpha, [of_cones], of_tau) = (
-            self.length(&predictor, down.share(room), 1.0),
-            down.share(second_order),
-            predictor.kappa * predictor.tau,
-        );
+        let (alpha, [of_cones]) = (self.length(&predictor, down.share(room), 1.0), down.share(second_order));
+        let of_tau = predictor.kappa * predictor.tau;
+
+        // The share of the gap that the predictor would leave says how much to centre. So does a short last step.
         let shortfall = (1.0 - alpha + alpha * alpha * (of_cones + of_tau).max(0.0) / self.gap).min(1.0);
-        let sigma = shortfall * shortfall * shortfall.min(crate::knob("SIG", 0.1));
-        let sigma = sigma.max(crate::knob("MINSIG", 1e-8));
-        let weight = if alpha < crate::knob("OMEGA", 0.3) { alpha / crate::knob("OMEGA", 0.3) } else { 1.0 };
-        let second_order = (&correction[..], of_cones, of_tau, weight);
-        let corrector = self.direction(&mut down, sigma, Some(second_order))?;
+        let sigma = (shortfall * shortfall * shortfall.min(MOST_SIGMA))
+            .max(LEAST_SIGMA)
+            .max(libm::pow(1.0 - self.last, 8.0));
+        // The correction is that of a whole step, and misleads where only a short one can be had.
+        let weight = (alpha.min(3.0 * self.last) / SHORT).min(1.0);
+        let correction = Correction { m: &correction, of_cones, of_tau, weight };
+        let corrector = self.direction(&mut down, sigma, correction)?;
         down.end().await?;
 
-        self.advance(
-            tree,
-            corrector,
-            1.0 - shortfall.clamp(crate::knob("NEAR", 1e-4), crate::knob("FRAC", 0.01)),
-        )
-        .await
+        self.advance(tree, corrector, 1.0 - shortfall.clamp(MARGINS[0], MARGINS[1])).await
     }
 
-    /// `second_order` is m, z'm and the predictor's dkappa dtau.
-    fn direction(
-        &mut self,
-        down: &mut Down,
-        sigma: f64,
-        second_order: Option<(&[f64], f64, f64, f64)>,
-    ) -> Result<Direction, Error> {
+    fn direction(&mut self, down: &mut Down, sigma: f64, correction: Correction) -> Result<Direction, Error> {
         let mut products = self.kkt.system.products(down);
         products.resize(5, 0.0);
-        let (m, of_cones, of_tau, omega) = second_order.unwrap_or_default();
+        let Correction { m, of_cones, of_tau, weight: omega } = correction;
         let (of_cones, of_tau) = (omega * of_cones, omega * of_tau);
         let (target, kappa) = (sigma * self.mu, self.point.kappa);
         let weights = |tau: f64| [0.0, 1.0 - sigma + tau, 1.0 + 2.0 * tau, -target, omega];
@@ -158,9 +182,6 @@ impl Step<'_> {
             let mut down = up.turn().await?;
 
             let ([excess], refinements) = (down.share(excess), weights.len() - 5);
-            if crate::knob("LOG", 0.0) > 1.0 && !tree.front.has_parent {
-                eprintln!("      excess {excess:.1e} tau {tau:.2e} room {room:.3?}");
-            }
             if excess > 1.0 && excess < before / 2.0 && refinements < REFINEMENTS {
                 weights.push(1.0);
                 add_scaled(1.0, &self.kkt.system.descend(&mut down, &weights)?, &mut direction.u);
@@ -169,13 +190,13 @@ impl Step<'_> {
                 continue;
             }
             let descent = rises.map_or(longest, |(rises, [bend])| {
-                longest_descent(&rises, longest, bend, self.gap * crate::knob("ALLOW", 0.5))
+                longest_descent(&rises, longest, bend, self.gap * ALLOWANCE)
             });
             let [descent] = down.share([descent]);
             let length = self.length(&direction, down.share(room), fraction).min(length(descent));
             down.end().await?;
             let point = self.moved(&direction, length, reach(length));
-            return Ok(Taken { point, length, sigma, refinements, is_accurate: excess <= 1.0 });
+            return Ok(Taken { point, length, was_refined: refinements > 0, excess });
         }
     }
 
@@ -210,8 +231,7 @@ impl Step<'_> {
     fn excess(&self, error: &Residuals) -> f64 {
         let Residuals { values, sizes } = self.residuals;
         let allowed = |node: usize| {
-            crate::knob("INEXACT", INEXACT) * (values[node].abs() + self.remainder * (1.0 + sizes[node]))
-                + ROUNDING * sizes[node]
+            INEXACT * (values[node].abs() + self.remainder * (1.0 + sizes[node])) + ROUNDING * sizes[node]
         };
         (0..values.len()).map(|node| error.excess(node) / allowed(node)).fold(0.0, larger)
     }

@@ -29,9 +29,16 @@ pub(crate) trait System: Send {
     /// The solution for the sum of the right-hand sides with these weights.
     fn descend(&mut self, down: &mut Down, weights: &[f64]) -> Result<Vec<f64>, Error>;
 
+    /// The patterns of the children's blocks, once it has ascended.
+    fn blocks(&self) -> Option<&Blocks>;
+
     /// This agent's multiplications for one factorisation, once it has ascended.
     fn work(&self) -> f64;
 }
+
+/// For each child, where its block has entries: runs of rows, each as its column, its first row and the row after
+/// its last.
+pub(crate) type Blocks = Vec<Vec<[u32; 3]>>;
 
 /// An agent's part of the matrix.
 pub(crate) struct Pattern<'a> {
@@ -40,6 +47,8 @@ pub(crate) struct Pattern<'a> {
     pub is_positive: &'a [bool],
     /// The node of each entry of the front.
     pub shared: &'a [usize],
+    /// If these have come up before, no agent sends its own again.
+    pub blocks: Option<Blocks>,
 }
 
 pub(crate) fn system(pattern: Pattern, front: &Front, is_precise: bool) -> Result<Box<dyn System>, Error> {
@@ -54,6 +63,7 @@ struct Fronts<T> {
     front: Front,
     is_positive: Vec<bool>,
     private: Ldl<T>,
+    blocks: Option<Blocks>,
     /// Made in the first trip, which brings the children's patterns. With it, the sizes of their blocks.
     summed: Option<(Ldl<T>, Vec<usize>)>,
     is_factored: bool,
@@ -64,7 +74,7 @@ struct Fronts<T> {
 }
 
 impl<T: Real> Fronts<T> {
-    fn new(Pattern { entries, is_positive, shared }: Pattern, front: &Front) -> Result<Self, Error> {
+    fn new(Pattern { entries, is_positive, shared, blocks }: Pattern, front: &Front) -> Result<Self, Error> {
         // One agent alone may eliminate in any order.
         let is_alone = !front.has_parent && front.children.is_empty();
         let (front, shared) = if is_alone { (Front::default(), &[][..]) } else { (front.clone(), shared) };
@@ -73,6 +83,7 @@ impl<T: Real> Fronts<T> {
             front,
             is_positive: shared.iter().map(|&node| is_positive[node]).collect(),
             private: Ldl::new(symbolic, |node| is_positive[node]),
+            blocks,
             summed: None,
             is_factored: false,
             private_sides: Vec::new(),
@@ -81,15 +92,25 @@ impl<T: Real> Fronts<T> {
         })
     }
 
-    fn analyse(&self, up: &mut Up) -> Result<(Ldl<T>, Vec<usize>), Error> {
+    fn analyse(&mut self, up: &mut Up) -> Result<(Ldl<T>, Vec<usize>), Error> {
+        let is_first = self.blocks.is_none();
+        let blocks =
+            self.blocks.take().map_or_else(|| up.children.iter_mut().map(read_runs).collect(), Ok)?;
         let (mut entries, mut sizes) = (Vec::from_iter(self.private.symbolic().complement()), Vec::new());
-        for (child, places) in up.children.iter_mut().zip(&self.front.children) {
+        for (runs, places) in self.blocks.insert(blocks).iter().zip(&self.front.children) {
             let before = entries.len();
-            read_pattern(child, places, &mut entries)?;
+            for [column, first, end] in runs.iter().map(|run| run.map(|index| index as usize)) {
+                let run = places.get(column).zip(places.get(first..end));
+                let (&column, rows) =
+                    run.filter(|_| entries.len() - before <= MOST_STORED).ok_or(Error::Garbled)?;
+                entries.extend(rows.iter().map(|&row| (row as u32, column as u32)));
+            }
             sizes.push(entries.len() - before);
         }
         let symbolic = Symbolic::new(self.front.size, &entries, &self.front.up, MOST_STORED / T::PARTS)?;
-        write_pattern(symbolic.complement(), &mut up.parent);
+        if is_first {
+            write_runs(symbolic.complement(), &mut up.parent);
+        }
         Ok((Ldl::new(symbolic, |entry| self.is_positive[entry]), sizes))
     }
 }
@@ -158,6 +179,10 @@ impl<T: Real> System for Fronts<T> {
         Ok(self.private.backward(y).into_iter().map(T::rounded).collect())
     }
 
+    fn blocks(&self) -> Option<&Blocks> {
+        self.blocks.as_ref()
+    }
+
     fn work(&self) -> f64 {
         self.private.symbolic().work() + self.summed.as_ref().map_or(0.0, |(ldl, _)| ldl.symbolic().work())
     }
@@ -175,8 +200,7 @@ fn read<T: Real>(message: &mut Reader, count: usize) -> Result<impl Iterator<Ite
     Ok(message.numbers(count * T::PARTS)?.chunks_exact(T::PARTS).map(T::read))
 }
 
-/// As runs of rows: each has its column, its first row and the row after its last.
-fn write_pattern(entries: impl Iterator<Item = Entry>, message: &mut Vec<f64>) {
+fn write_runs(entries: impl Iterator<Item = Entry>, message: &mut Vec<f64>) {
     let mut runs: Vec<[u32; 3]> = Vec::new();
     entries.for_each(|(row, column)| match runs.last_mut() {
         Some([of, _, end]) if (*of, *end) == (column, row) => *end += 1,
@@ -186,15 +210,13 @@ fn write_pattern(entries: impl Iterator<Item = Entry>, message: &mut Vec<f64>) {
     message.extend(runs.into_iter().flatten().map(f64::from));
 }
 
-fn read_pattern(message: &mut Reader, places: &[usize], entries: &mut Vec<Entry>) -> Result<(), Error> {
-    let (count, most) = (message.number() as usize, entries.len() + MOST_STORED);
-    for run in message.numbers(count.saturating_mul(3))?.as_chunks().0 {
-        let [column, first, end] = run.map(|index| index as usize);
-        let (&column, rows) = places.get(column).zip(places.get(first..end)).ok_or(Error::Garbled)?;
-        entries.extend(rows.iter().map(|&row| (row as u32, column as u32)));
-        if entries.len() > most {
-            return Err(Error::Garbled);
-        }
-    }
-    Ok(())
+fn read_runs(message: &mut Reader) -> Result<Vec<[u32; 3]>, Error> {
+    let count = message.number() as usize;
+    Ok(message
+        .numbers(count.saturating_mul(3))?
+        .as_chunks()
+        .0
+        .iter()
+        .map(|run| run.map(|index| index as u32))
+        .collect())
 }

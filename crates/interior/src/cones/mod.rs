@@ -49,20 +49,23 @@ impl Cone {
         matches!(self, Self::Zero | Self::Nonnegative)
     }
 
-    /// The least share of `size` by which u must move inwards to lie in the cone, or roughly that.
-    pub fn distance(self, u: &[f64], size: f64) -> f64 {
-        let outside = match self {
-            _ if size == 0.0 => return 0.0,
-            Self::Zero => u[0].abs(),
-            Self::Nonnegative => -u[0],
-            Self::SecondOrder => norm2(&u[1..]) - u[0],
-            Self::Nonsymmetric(cone) => {
-                let is_inside =
-                    |share: &f64| cone.depth(triple(u, &(0..3)) + share * size * cone.unit()) > 0.0;
-                return [1e-15, 1e-12, 1e-9].into_iter().find(is_inside).unwrap_or(1.0);
+    /// Whether u lies in the cone, once each entry may move by this share of its size.
+    pub fn nearly_has(self, u: &[f64], sizes: &[f64], share: f64) -> bool {
+        let (raised, shrunk) =
+            (|k: usize| u[k] + share * sizes[k], |k: usize| (u[k].abs() - share * sizes[k]).max(0.0));
+        match self {
+            Self::Zero => shrunk(0) == 0.0,
+            Self::Nonnegative => raised(0) >= 0.0,
+            Self::SecondOrder => raised(0) >= norm2(&Vec::from_iter((1..u.len()).map(shrunk))),
+            Self::Nonsymmetric(cone @ Nonsymmetric::Exponential) => {
+                let (x, z) = (u[0] - share * sizes[0], raised(2));
+                shrunk(1) == 0.0 && x <= 0.0 && z >= 0.0 || cone.depth(Triple::new(x, u[1], z)) >= 0.0
             }
-        };
-        larger(0.0, outside / size)
+            Self::Nonsymmetric(cone) => {
+                let (x, y) = (raised(0), raised(1));
+                shrunk(2) == 0.0 && x >= 0.0 && y >= 0.0 || cone.depth(Triple::new(x, y, shrunk(2))) >= 0.0
+            }
+        }
     }
 
     pub fn has_in_dual(self, z: &[f64]) -> bool {
@@ -191,7 +194,7 @@ impl Cones {
                 let barrier = cone.barrier(z).filter(|_| cone.depth(s) > 0.0)?;
                 Some(if is_strict { s.dot(&z) * barrier.centre().dot(&cone.shadow(s)) / 9.0 } else { 1.0 })
             };
-            let allowed = distance(s, z).map_or(0.0, |now| now.max(crate::knob("HOOD", NEIGHBOURHOOD)));
+            let allowed = distance(s, z).map_or(0.0, |now| now.max(NEIGHBOURHOOD));
             while alpha > 0.0 && !distance(s + alpha * ds, z + alpha * dz).is_some_and(|next| next <= allowed)
             {
                 alpha = match alpha {

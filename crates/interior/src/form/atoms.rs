@@ -96,26 +96,25 @@ impl Draft {
                 self.cone(EXPONENTIAL, [(u.swap_remove(0), Unit::ONE), one(), (bound.clone(), unit)]);
                 bound
             }
-            (Atom::NegLog, _) => self.relative_entropy(one(), (u.swap_remove(0), unit)),
+            (Atom::NegLog, _) => self.entropy(Linear::default(), one(), (u.swap_remove(0), unit)),
             (Atom::NegEntropy, _) => {
                 self.anchors.push(unit);
-                self.relative_entropy((u.swap_remove(0), unit), one())
+                self.entropy(Linear::default(), (u.swap_remove(0), unit), one())
             }
+            // Its linear part goes into the cone. In the result it would cancel that of a relative entropy, and
+            // leave rounding errors for coefficients.
             (Atom::KlDiv, _) => {
-                let other = self.unit();
-                let entropy = self.relative_entropy((u[0].clone(), unit), (u[1].clone(), other));
-                entropy.plus(-1.0, &u[0]).plus(1.0, &u[1])
+                let (other, linear) = (self.unit(), u[1].clone().plus(-1.0, &u[0]));
+                self.entropy(linear, (u.swap_remove(0), unit), (u.swap_remove(0), other))
             }
         }
     }
 
     fn is_curve(&self, atom: &Atom) -> bool {
         let has_hessian = match *atom {
-            Atom::Exp | Atom::Logistic => true,
-            Atom::NegLog | Atom::NegEntropy => crate::knob("DOMAIN", 1.0) > 0.0,
-            Atom::Huber(_) => crate::knob("HUBER", 0.0) > 0.0,
+            Atom::Exp | Atom::Logistic | Atom::NegLog | Atom::NegEntropy | Atom::Huber(_) => true,
             // Between 1 and 2 the curvature at 0 is infinite, and Newton's method jumps from side to side.
-            Atom::Power(p) => p > 2.0 || p < 1.0 && crate::knob("DOMAIN", 1.0) > 0.0,
+            Atom::Power(p) => !(1.0..=2.0).contains(&p),
             _ => false,
         };
         has_hessian && self.smooth == Smooth::ByHessians
@@ -183,10 +182,10 @@ impl Draft {
         );
     }
 
-    /// a log(a / b)
-    fn relative_entropy(&mut self, a: (Linear, Unit), b: (Linear, Unit)) -> Linear {
+    /// linear + a log(a / b)
+    fn entropy(&mut self, linear: Linear, a: (Linear, Unit), b: (Linear, Unit)) -> Linear {
         let bound = self.column(a.1);
-        self.cone(EXPONENTIAL, [(bound.clone().times(-1.0), a.1), a, b]);
+        self.cone(EXPONENTIAL, [(linear.plus(-1.0, &bound), a.1), a, b]);
         bound
     }
 }

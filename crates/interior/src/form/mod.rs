@@ -7,6 +7,7 @@ mod atoms;
 mod cost;
 mod lower;
 mod rows;
+mod scaling;
 mod units;
 
 use std::sync::Arc;
@@ -45,6 +46,10 @@ pub(crate) struct Form {
     pub budgets: Vec<usize>,
     pub origins: Vec<Origins>,
     pub units: Units,
+    /// For each node, the sum of the inverse magnitudes of its coefficients.
+    pub faintness: Vec<f64>,
+    /// The scaling should be fitted again.
+    pub is_skewed: bool,
 }
 
 impl Form {

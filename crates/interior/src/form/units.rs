@@ -1,35 +1,20 @@
-//! Units in which the user's own cannot matter.
-//!
-//! Every column, every row and the cost get the unit that brings all coefficients, offsets and slopes nearest to 1,
-//! by least squares on their logarithms (Curtis and Reid, "On the automatic scaling of matrices for Gaussian
-//! elimination"). A change of the user's units only shifts that solution. Units are powers of 2, so that scaling
+//! The units of a form's columns, rows and cost, and the form in those units. They are powers of 2, so that scaling
 //! rounds nothing.
 
-use libm::{exp2, log, log2};
-use proxmesh_linalg::Entry;
-use proxmesh_solver::Atom;
+use libm::{exp2, log};
 
 use super::Form;
 use super::cost::Cost;
 use super::lower::{Draft, Kind};
 use super::rows::{Linear, Rows};
-use crate::Error;
 use crate::cones::{Cone, Cones, Nonsymmetric};
 use crate::front::Role;
-use crate::system::{Pattern, system};
-use crate::trip::Tree;
-
-/// The weight of an anchor, and that which settles an exponent that changes no scaled number.
-const ANCHOR: f64 = 1e-2;
-const GAUGE: f64 = 1e-10;
-/// Beyond this exponent, products of scaled numbers would overflow.
-const FURTHEST: f64 = 400.0;
 
 /// 2 to the power of a multiple of one unknown.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Unit {
-    unknown: usize,
-    power: f64,
+    pub unknown: usize,
+    pub power: f64,
 }
 
 /// A number in the user's units is the scaled one times these.
@@ -38,14 +23,6 @@ pub(crate) struct Units {
     pub columns: Vec<f64>,
     pub rows: Vec<f64>,
     pub cost: f64,
-}
-
-/// The normal equations for the exponents.
-struct Fit {
-    entries: Vec<Entry>,
-    values: Vec<f64>,
-    diagonal: Vec<f64>,
-    rhs: Vec<f64>,
 }
 
 impl Unit {
@@ -60,72 +37,7 @@ impl Unit {
     }
 }
 
-impl Fit {
-    /// Asks that number * times / over be 1.
-    fn add(&mut self, number: f64, times: Unit, over: Unit) {
-        let (i, j, a, b) = (times.unknown, over.unknown, times.power, -over.power);
-        if number.is_normal() && (i != j || a + b != 0.0) {
-            let level = log2(number.abs());
-            for (unknown, power) in [(i, a), (j, b)] {
-                self.diagonal[unknown] += power * if i == j { a + b } else { power };
-                self.rhs[unknown] -= power * level;
-            }
-            if i != j && a * b != 0.0 {
-                self.entries.push((i as u32, j as u32));
-                self.values.push(a * b);
-            }
-        }
-    }
-}
-
 impl Draft {
-    /// The exponents, in one trip.
-    pub async fn exponents(&self, tree: &Tree) -> Result<Vec<f64>, Error> {
-        let Fit { mut entries, values, diagonal, rhs } = self.fit();
-        entries.extend((0..self.unknowns as u32).map(|i| (i, i)));
-        let (is_positive, shared) = (vec![true; self.unknowns], Vec::from_iter(0..=self.roles.len()));
-        let pattern = Pattern { entries: &entries, is_positive: &is_positive, shared: &shared };
-        let mut system = system(pattern, &tree.front.widened(), false)?;
-        system.factor(&[&values, &diagonal]);
-        system.push(&rhs);
-        let mut up = tree.up().await;
-        system.ascend(&mut up)?;
-        let mut down = up.turn().await?;
-        let exponents = system.descend(&mut down, &[1.0])?;
-        down.end().await?;
-        Ok(exponents.into_iter().map(|exponent| exponent.round().clamp(-FURTHEST, FURTHEST)).collect())
-    }
-
-    fn fit(&self) -> Fit {
-        let (diagonal, rhs) = (vec![GAUGE; self.unknowns], vec![0.0; self.unknowns]);
-        let mut fit = Fit { entries: Vec::new(), values: Vec::new(), diagonal, rhs };
-        let (Self { column_units: columns, cost, .. }, of_cost) = (self, Unit::of(self.roles.len()));
-        for (row, &unit) in self.row_units.iter().enumerate() {
-            self.rows.terms(row).for_each(|(j, a)| fit.add(a, columns[j], unit));
-            fit.add(self.rows.offsets[row], Unit::ONE, unit);
-        }
-        cost.linear.iter().zip(columns).for_each(|(&slope, &unit)| fit.add(slope, unit, of_cost));
-        for &((j, _), value) in cost.quadratic.iter().filter(|((i, j), _)| i == j) {
-            fit.add(value, columns[j as usize].pow(2.0), of_cost);
-        }
-        for curve in &cost.curves {
-            let degree = match curve.atom {
-                Atom::Power(p) => p,
-                Atom::Huber(_) => 2.0,
-                Atom::NegEntropy => 1.0,
-                _ => 0.0,
-            };
-            fit.add(curve.weight, columns[curve.column].pow(degree), of_cost);
-        }
-        let origin = vec![0.0; columns.len()];
-        for (term, k) in cost.opaque.iter().flat_map(|term| (0..term.columns.len()).map(move |k| (term, k))) {
-            let curvature = term.curvatures(&origin, k).nth(k).unwrap_or_default();
-            fit.add(curvature, columns[term.columns[k]].pow(2.0), of_cost);
-        }
-        self.anchors.iter().for_each(|unit| fit.diagonal[unit.unknown] += ANCHOR);
-        fit
-    }
-
     pub fn unscaled(self) -> Form {
         let exponents = vec![0.0; self.unknowns];
         self.scaled(&exponents)
@@ -170,7 +82,9 @@ impl Draft {
         let node = |(entry, &role): (usize, &Role)| {
             if role == Role::Variable { entry } else { columns + row(entry) }
         };
+        let cost = self.cost.scaled(&units);
         Form {
+            faintness: faintness(&rows, &cost),
             columns,
             shared: front.clone().map(node).collect(),
             budgets: front
@@ -179,11 +93,25 @@ impl Draft {
                 .collect(),
             rows,
             cones,
-            cost: self.cost.scaled(&units),
+            cost,
             origins: self.origins,
             units,
+            is_skewed: false,
         }
     }
+}
+
+fn faintness(rows: &Rows, cost: &Cost) -> Vec<f64> {
+    // What is fainter still is beyond double-double.
+    let inverse = |number: f64| if number == 0.0 { 0.0 } else { 1.0 / number.abs().max(1e-20) };
+    let mut sums = Vec::from_iter(cost.linear.iter().chain(&rows.offsets).map(|&number| inverse(number)));
+    for row in 0..rows.len() {
+        for (j, a) in rows.terms(row) {
+            sums[j] += inverse(a);
+            sums[cost.linear.len() + row] += inverse(a);
+        }
+    }
+    sums
 }
 
 impl Cost {

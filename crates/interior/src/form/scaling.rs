@@ -1,0 +1,154 @@
+//! Finds units in which the user's own cannot matter.
+//!
+//! Every column, every row and the cost get the unit that brings all coefficients, offsets and slopes nearest to 1,
+//! by least squares on their logarithms (Curtis and Reid, "On the automatic scaling of matrices for Gaussian
+//! elimination"). A change of the user's units only shifts that solution.
+//!
+//! Least squares gives a number that is all but 0, such as the tail of a bell curve, far too much say. Where that has
+//! happened, the fit is repeated with less weight on numbers that come out tiny. Those weights depend on scaled
+//! numbers alone, so the user's units still do not matter.
+
+use libm::log2;
+use proxmesh_linalg::{Entry, norm_inf};
+use proxmesh_solver::Atom;
+
+use super::Form;
+use super::lower::{Draft, Kind};
+use super::units::Unit;
+use crate::cones::Cone;
+use crate::system::{Pattern, System, system};
+use crate::trip::Tree;
+use crate::{Error, MOST_TRIPS};
+
+/// The weight of an anchor, and that which settles an exponent that changes no scaled number.
+const ANCHOR: f64 = 1e-2;
+const GAUGE: f64 = 1e-10;
+/// Beyond this exponent, products of scaled numbers would overflow.
+const FURTHEST: f64 = 400.0;
+/// A number this many powers of 2 below 1 has half the weight.
+const FAINT: f64 = 4.0;
+/// A bound this many powers of 2 above 1 is as faint as a number that far below. Beyond, its pull levels off.
+const LOOSE: f64 = 16.0;
+/// A scaled coefficient above this shows that tiny ones have pulled its row or column off.
+const SKEWED: f64 = 1024.0;
+
+/// The normal equations for the exponents.
+struct Fit<'a> {
+    /// The exponents by which numbers are weighed, if any.
+    last: Option<&'a [f64]>,
+    entries: Vec<Entry>,
+    values: Vec<f64>,
+    diagonal: Vec<f64>,
+    rhs: Vec<f64>,
+}
+
+impl Fit<'_> {
+    /// Asks that number * times / over be 1.
+    fn add(&mut self, number: f64, times: Unit, over: Unit) {
+        self.weigh(number, times, over, |size| size.min(0.0));
+    }
+
+    /// `faintness` says from the logarithm of the scaled number how little that means.
+    fn weigh(&mut self, number: f64, times: Unit, over: Unit, faintness: fn(f64) -> f64) {
+        let (i, j, a, b) = (times.unknown, over.unknown, times.power, -over.power);
+        if number.is_normal() && (i != j || a + b != 0.0) {
+            let level = log2(number.abs());
+            let faintness =
+                self.last.map_or(0.0, |last| faintness(level + a * last[i] + b * last[j]) / FAINT);
+            let weight = 1.0 / (1.0 + faintness * faintness);
+            for (unknown, power) in [(i, a), (j, b)] {
+                self.diagonal[unknown] += weight * power * if i == j { a + b } else { power };
+                self.rhs[unknown] -= weight * power * level;
+            }
+            if i != j && a * b != 0.0 {
+                self.entries.push((i as u32, j as u32));
+                self.values.push(weight * a * b);
+            }
+        }
+    }
+}
+
+impl Draft {
+    /// The exponents, in one trip. With those of an earlier fit, it takes as many trips as an iteration may.
+    pub async fn exponents(&self, tree: &Tree, earlier: Option<Vec<f64>>) -> Result<Vec<f64>, Error> {
+        let trips = if earlier.is_some() { MOST_TRIPS } else { 1 };
+        let (mut exponents, mut kept) = (earlier, None::<Box<dyn System>>);
+        for _ in 0..trips {
+            let Fit { entries, values, diagonal, rhs, .. } = self.fit(exponents.as_deref());
+            let system = kept.take().map_or_else(|| self.system(entries, tree), Ok)?;
+            let system = kept.insert(system);
+            system.factor(&[&values, &diagonal]);
+            system.push(&rhs);
+            let mut up = tree.up().await;
+            system.ascend(&mut up)?;
+            let mut down = up.turn().await?;
+            exponents = Some(system.descend(&mut down, &[1.0])?);
+            down.end().await?;
+        }
+        Ok(exponents
+            .into_iter()
+            .flatten()
+            .map(|exponent| exponent.round().clamp(-FURTHEST, FURTHEST))
+            .collect())
+    }
+
+    fn system(&self, mut entries: Vec<Entry>, tree: &Tree) -> Result<Box<dyn System>, Error> {
+        entries.extend((0..self.unknowns as u32).map(|i| (i, i)));
+        let (is_positive, shared) = (vec![true; self.unknowns], Vec::from_iter(0..=self.roles.len()));
+        let pattern = Pattern { entries: &entries, is_positive: &is_positive, shared: &shared, blocks: None };
+        system(pattern, &tree.front.widened(), false)
+    }
+
+    fn fit<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
+        let (diagonal, rhs) = (vec![GAUGE; self.unknowns], vec![0.0; self.unknowns]);
+        let mut fit = Fit { last, entries: Vec::new(), values: Vec::new(), diagonal, rhs };
+        let (Self { column_units: columns, cost, .. }, of_cost) = (self, Unit::of(self.roles.len()));
+        for (kind, row) in
+            self.kinds.iter().flat_map(|(kind, rows)| rows.clone().map(move |row| (*kind, row)))
+        {
+            let (unit, offset) = (self.row_units[row], self.rows.offsets[row]);
+            self.rows.terms(row).for_each(|(j, a)| fit.add(a, columns[j], unit));
+            // A huge bound says as little as a tiny coefficient.
+            match kind == Kind::Plain(Cone::Nonnegative) && offset < 0.0 {
+                true => {
+                    fit.weigh(
+                        offset,
+                        Unit::ONE,
+                        unit,
+                        |size| if size > 0.0 { (LOOSE * size).sqrt() } else { size },
+                    )
+                }
+                false => fit.add(offset, Unit::ONE, unit),
+            }
+        }
+        cost.linear.iter().zip(columns).for_each(|(&slope, &unit)| fit.add(slope, unit, of_cost));
+        for &((j, _), value) in cost.quadratic.iter().filter(|((i, j), _)| i == j) {
+            fit.add(value, columns[j as usize].pow(2.0), of_cost);
+        }
+        for curve in &cost.curves {
+            let degree = match curve.atom {
+                Atom::Power(p) => p,
+                Atom::Huber(_) => 2.0,
+                Atom::NegEntropy => 1.0,
+                _ => 0.0,
+            };
+            fit.add(curve.weight, columns[curve.column].pow(degree), of_cost);
+        }
+        let origin = vec![0.0; columns.len()];
+        for (term, k) in cost.opaque.iter().flat_map(|term| (0..term.columns.len()).map(move |k| (term, k))) {
+            let curvature = term.curvatures(&origin, k).nth(k).unwrap_or_default();
+            fit.add(curvature, columns[term.columns[k]].pow(2.0), of_cost);
+        }
+        self.anchors.iter().for_each(|unit| fit.diagonal[unit.unknown] += ANCHOR);
+        fit
+    }
+}
+
+impl Form {
+    pub fn has_large_numbers(&self) -> bool {
+        let curvatures = self.cost.quadratic.iter().map(|&(_, value)| value.abs().sqrt());
+        let largest =
+            [&self.rows.values, &self.rows.offsets, &self.cost.linear].map(|numbers| norm_inf(numbers));
+        largest.into_iter().chain(curvatures).any(|size| size > SKEWED)
+    }
+}
