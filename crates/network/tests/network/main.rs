@@ -8,6 +8,7 @@ mod graphs;
 mod matrices;
 mod schedules;
 mod spectra;
+mod trees;
 
 use proptest::test_runner::{Config, RngSeed};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
