@@ -11,6 +11,7 @@ use crate::lower::{Failure, lower, lower_sparse};
 use crate::native::Native;
 use crate::online::Update;
 use crate::scenarios::Scenarios;
+use crate::set::Set;
 use crate::solvers::{Solvers, no_data, solver};
 use crate::split::Smooth;
 use crate::start::first_iterate;
@@ -29,6 +30,8 @@ pub struct Problem {
     /// The cost in Rust, which is added to that of the formulas.
     pub(crate) native: Option<Native>,
     pub(crate) solvers: Solvers,
+    /// A method has asked for its start, as all but `interior-point` do.
+    uses_solvers: bool,
     pub(crate) aggregative: Option<Box<Tapes>>,
     smooth: Option<Box<Smooth>>,
     pub(crate) scenarios: Option<Box<Scenarios>>,
@@ -39,6 +42,8 @@ pub struct Problem {
     pub(crate) has_domain: bool,
     /// How many variables, rows and outputs it has when it is written out, if it can be.
     nodes: Option<usize>,
+    /// And how many coefficients.
+    terms: usize,
 }
 
 impl Problem {
@@ -56,6 +61,7 @@ impl Problem {
             cost: Function::new(model.cost),
             native,
             solvers: Solvers::default(),
+            uses_solvers: false,
             aggregative: Tapes::new(&model).map(Box::new),
             smooth: None,
             scenarios,
@@ -65,6 +71,7 @@ impl Problem {
                 .slopes,
             has_domain,
             nodes: None,
+            terms: 0,
             model,
         };
         if !problem.awaits_data() {
@@ -106,15 +113,12 @@ impl Problem {
             };
             format!("{prox}, as a cost is written in Rust")
         } else if self.aggregative.is_some() {
-            let route =
-                self.model.lower_set().and_then(solver).map(|(set, _)| set.route()).unwrap_or_default();
+            let route = self.model.lower_set().and_then(solver).map(|set| set.route()).unwrap_or_default();
             route.split_once("; ").map_or("no projection", |(_, projection)| projection).into()
         } else {
             let route = match self.solvers.whole.get() {
                 Some(whole) => whole.as_ref().as_ref().ok().map(LocalSolver::route),
-                None => {
-                    self.model.lower(self.model.cost).and_then(solver).ok().map(|(whole, _)| whole.route())
-                }
+                None => self.model.lower(self.model.cost).and_then(solver).ok().map(|whole| whole.route()),
             };
             route.unwrap_or("no prox, as the cost is too large for the local solver".into())
         }
@@ -132,13 +136,19 @@ impl Problem {
         self.refuse_empty_domain()
     }
 
+    /// Its nodes and its coefficients when it is written out, or zeros if it cannot be.
+    pub fn extent(&self) -> (usize, usize) {
+        (self.nodes.unwrap_or(0), self.terms)
+    }
+
     /// Only methods that take subgradients can do without the flat form, and only without private variables.
     fn count_nodes(&mut self) -> Result<(), Failure> {
         let Compiled { graph, cost, constraints, .. } = &self.model;
         if self.aggregative.is_none() {
-            self.nodes = match lower_sparse(graph, self.model.frame(), Some(*cost), constraints) {
-                Err(Failure::TooLarge(_)) if !self.has_private() => None,
-                flat => flat.map(|flat| Some(flat.program.nodes()))?,
+            (self.nodes, self.terms) = match lower_sparse(graph, self.model.frame(), Some(*cost), constraints)
+            {
+                Err(Failure::TooLarge(_)) if !self.has_private() => (None, 0),
+                flat => flat.map(|flat| (Some(flat.program.nodes()), flat.program.terms()))?,
             };
         }
         Ok(())
@@ -146,20 +156,16 @@ impl Problem {
 
     /// Drops or renews what the numbers of a new sample have outdated. After an error nothing has changed.
     pub(crate) fn renew(&mut self, is_first: bool) -> Result<(), SampleError> {
-        let Self { model, update, solvers, cost, .. } = self;
-        cost.forget();
-        let set_changed = is_first || model.sides().any(|side| update.has_changed(side));
-        let old_set = set_changed.then(|| solvers.renew_set(model)).transpose()?;
-        if set_changed || update.has_changed(model.cost) {
-            let old_whole = solvers.outdate_whole();
-            if self.refuse_empty_domain().is_err() {
+        self.cost.forget();
+        let set_changed = is_first || self.model.sides().any(|side| self.update.has_changed(side));
+        let old_set = set_changed.then(|| self.renew_set()).transpose()?;
+        if set_changed || self.update.has_changed(self.model.cost) {
+            if let Err(failure) = self.refuse_empty_domain() {
                 self.cost.forget();
-                self.solvers.whole = old_whole;
-                if let Some(old_set) = old_set {
-                    self.solvers.set = old_set;
-                }
-                return Err(SampleError::EmptySet);
+                old_set.into_iter().for_each(|old| self.solvers.set = old);
+                return Err(failure.into());
             }
+            self.solvers.outdate_whole();
         }
         if set_changed || self.model.parts.rest.is_some_and(|rest| self.update.has_changed(rest)) {
             self.solvers.outdate_rest();
@@ -174,6 +180,17 @@ impl Problem {
         Ok(())
     }
 
+    /// Refuses an empty set, and returns the old one. For a method that uses the local solvers, those must be the
+    /// judge: they cannot go on in a set that they find empty, and they take half the time.
+    fn renew_set(&mut self) -> Result<Option<Set>, SampleError> {
+        if self.uses_solvers {
+            let set = self.solvers.next_set(&self.model)?;
+            return Ok(self.solvers.set.replace(set));
+        }
+        self.model.refuse_empty(self.model.set_frame(), None)?;
+        Ok(self.solvers.set.take())
+    }
+
     fn first_iterate(&mut self) -> Result<(Vec<f64>, Vec<ModelError>), SolveError> {
         let Self { model, solvers, .. } = self;
         first_iterate(&model.graph, &model.starts, model.set_frame(), |x| solvers.set(model)?.project(x))
@@ -184,8 +201,11 @@ impl Problem {
         if !self.has_domain || self.aggregative.is_some() {
             return Ok(());
         }
-        let (graph, origin) = (&mut self.model.graph, vec![1.0; self.model.shared + self.model.private]);
-        if self.model.constraints.is_empty() && self.cost.value(graph, &origin).is_finite() {
+        // One point that is at hand often settles it.
+        let mut point = vec![1.0; self.model.shared + self.model.private];
+        let is_inside = self.model.constraints.is_empty()
+            || self.uses_solvers && !self.has_private() && self.project(&mut point).is_ok();
+        if is_inside && self.cost.value(&mut self.model.graph, &point).is_finite() {
             return Ok(());
         }
         match self.model.refuse_empty(self.model.frame(), Some(self.model.cost)) {
@@ -268,6 +288,7 @@ impl Oracle for Problem {
     }
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
+        self.uses_solvers = true;
         self.first_iterate().map(|(x, _)| x)
     }
 

@@ -14,24 +14,24 @@ pub(crate) enum Set {
 }
 
 impl Set {
-    /// Refuses a set that is empty. A solver starts from the answers of the old one.
-    pub fn new(model: &Compiled, old: Option<&Self>) -> Result<Self, Failure> {
+    /// There is none if a projection finds it empty. A solver starts from the answers of the old one.
+    pub fn new(model: &Compiled, old: Option<&Self>) -> Result<Option<Self>, Failure> {
         if model.constraints.is_empty() {
-            return Ok(Self::Simple(SimpleSet::default()));
+            return Ok(Some(Self::Simple(SimpleSet::default())));
         }
         let flat = model.lower_set()?;
         if let Ok(Some(simple)) = SimpleSet::recognise(&flat.program) {
-            return Ok(Self::Simple(simple));
+            return Ok(Some(Self::Simple(simple)));
         }
-        let (mut solver, sources) = solver(flat)?;
+        let mut solver = solver(flat)?;
         // Another failure shows no fault in the problem. A method will meet it again, and report it.
         if solver.project(&mut vec![0.0; model.set_frame().shared]) == Err(SolveError::Infeasible) {
-            return Err(Failure::Empty(sources.blame(solver.emptying_row())));
+            return Ok(None);
         }
         if let Some(Self::Solver(old)) = old {
             solver = solver.warm_started(old.warm_start());
         }
-        Ok(Self::Solver(Box::new(solver)))
+        Ok(Some(Self::Solver(Box::new(solver))))
     }
 
     pub fn project(&mut self, x: &mut [f64]) -> Result<(), SolveError> {
@@ -54,8 +54,7 @@ impl Set {
     /// From now on even a simple set has its solver.
     pub fn solver(&mut self, model: &Compiled) -> Result<&mut LocalSolver, SolveError> {
         if let Self::Simple(_) = self {
-            let (solver, _) =
-                model.lower_set().and_then(solver).map_err(|failure| SolveError::from(&failure))?;
+            let solver = model.lower_set().and_then(solver).map_err(|failure| SolveError::from(&failure))?;
             *self = Self::Solver(Box::new(solver));
         }
         let Self::Solver(solver) = self else { unreachable!("it was just made") };

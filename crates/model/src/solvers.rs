@@ -5,8 +5,9 @@ use std::cell::OnceCell;
 use proxmesh_solver::{LocalSolver, SolveError, WarmStart};
 use serde::{Deserialize, Serialize};
 
+use crate::SampleError;
 use crate::compile::Compiled;
-use crate::lower::{Failure, Flat, Sources};
+use crate::lower::{Failure, Flat};
 use crate::set::Set;
 use crate::split::Rest;
 
@@ -41,12 +42,15 @@ impl Solvers {
         match &mut self.set {
             Some(set) => Ok(set),
             None if !model.inputs.awaited.is_empty() => Err(no_data()),
-            none => Ok(none.insert(Set::new(model, None).map_err(|failure| SolveError::from(&failure))?)),
+            none => {
+                let set = Set::new(model, None).map_err(|failure| SolveError::from(&failure))?;
+                Ok(none.insert(set.ok_or(SolveError::Infeasible)?))
+            }
         }
     }
 
     pub fn whole(&self, model: &Compiled) -> Result<&LocalSolver, &Failure> {
-        let make = || Ok(solver(model.lower(model.cost)?)?.0.warm_started(warm(&self.warm_whole)));
+        let make = || Ok(solver(model.lower(model.cost)?)?.warm_started(warm(&self.warm_whole)));
         self.whole.get_or_init(|| Box::new(make())).as_ref().as_ref()
     }
 
@@ -63,17 +67,15 @@ impl Solvers {
         }
     }
 
-    /// Returns the old set.
-    pub fn renew_set(&mut self, model: &Compiled) -> Result<Option<Set>, Failure> {
-        Ok(self.set.replace(Set::new(model, self.set.as_ref())?))
+    /// The set of a new sample.
+    pub fn next_set(&self, model: &Compiled) -> Result<Set, SampleError> {
+        Set::new(model, self.set.as_ref())?.ok_or(SampleError::EmptySet)
     }
 
-    /// Returns the old solver.
-    pub fn outdate_whole(&mut self) -> Whole {
-        if let Some(Ok(old)) = self.whole.get().map(Box::as_ref) {
+    pub fn outdate_whole(&mut self) {
+        if let Some(Ok(old)) = self.whole.take().map(|made| *made) {
             self.warm_whole = Some(Box::new(old.warm_start()));
         }
-        std::mem::take(&mut self.whole)
     }
 
     pub fn memories(&self) -> Memories {
@@ -115,11 +117,8 @@ fn warm(left: &Option<Box<WarmStart>>) -> WarmStart {
     left.as_deref().cloned().unwrap_or_default()
 }
 
-pub(crate) fn solver(Flat { program, sources }: Flat) -> Result<(LocalSolver, Sources), Failure> {
-    match LocalSolver::new(program) {
-        Ok(solver) => Ok((solver, sources)),
-        Err(empty) => Err(Failure::Empty(sources.blame(empty))),
-    }
+pub(crate) fn solver(Flat { program, sources }: Flat) -> Result<LocalSolver, Failure> {
+    LocalSolver::new(program).map_err(|empty| Failure::Empty(sources.blame(empty)))
 }
 
 pub(crate) fn no_data() -> SolveError {

@@ -137,6 +137,12 @@ impl Program {
         self.columns() + maps.map(Affine::rows).sum::<usize>()
     }
 
+    /// The coefficients in all its maps.
+    pub fn terms(&self) -> usize {
+        let layers = self.layers.iter().map(|layer| &layer.argument);
+        layers.chain([&self.cost, &self.inequalities, &self.equalities]).map(|map| map.matrix.nnz()).sum()
+    }
+
     /// Fills z from the variables, and returns the cost. Allocates nothing once z has been through a call.
     pub fn evaluate(&self, variables: &[f64], z: &mut Vec<f64>) -> f64 {
         debug_assert_eq!(variables.len(), self.variables());

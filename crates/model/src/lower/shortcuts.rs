@@ -1,7 +1,7 @@
 //! The common linear operations in which at most two terms meet in one coefficient. They give the bits that adding up
 //! terms would, at a fraction of the time and memory.
 
-use super::Lowering;
+use super::flatten::Lowering;
 use super::rows::Rows;
 use super::terms::Linear;
 use crate::graph::kernels::Factor;

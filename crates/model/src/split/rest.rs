@@ -29,7 +29,7 @@ impl Rest {
         {
             return Ok(Self::Threshold(kinks, (!set.is_whole_space()).then(|| Box::new(set))));
         }
-        Ok(Self::Solver(Box::new(solver(flat)?.0.warm_started(warm))))
+        Ok(Self::Solver(Box::new(solver(flat)?.warm_started(warm))))
     }
 
     pub fn prox(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {

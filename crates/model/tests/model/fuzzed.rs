@@ -66,6 +66,7 @@ pub fn compile(text: &str) -> Result<(), ModelError> {
     }
     let mut problem = Problem::compile(definition)?;
     _ = (problem.profile(), problem.value(&[0.5; 10]), problem.subgradient(&[0.5; 10], &mut [0.0; 10]));
+    _ = (problem.outline(), problem.explicit());
     if problem.set_sample(&Sample { t: 1, data: &Default::default(), last: None }).is_ok() {
         _ = problem.value(&[0.5; 10]);
     }

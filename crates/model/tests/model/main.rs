@@ -13,6 +13,7 @@ mod rows;
 mod samples;
 mod solver;
 mod split;
+mod sums;
 
 use proxmesh_model::{Array, Definition, ModelError, Oracle, Problem, Shape, Variable};
 

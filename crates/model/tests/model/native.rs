@@ -5,6 +5,7 @@ use proxmesh_data::noise;
 use proxmesh_model::{
     Cost, Definition, Hindrance, Metric, Oracle, Place, Problem, SolveError, register_cost, solve_central,
 };
+use proxmesh_solver::minimise;
 
 use crate::{WIDTH, definition, problem, refusal};
 
@@ -171,7 +172,22 @@ fn what_only_formulas_can_answer_is_not_answered_without_the_cost() {
     let mut downhill = [0.0; WIDTH];
     downhill[0] = -1.0;
     assert_eq!(problem.slope_at_infinity(&downhill, 0.0), Err(SolveError::Native));
-    assert_eq!(solve_central(&[problem]), Err(SolveError::Native));
+}
+
+#[test]
+fn the_central_solve_takes_a_smooth_cost_and_refuses_one_with_kinks() {
+    let (rest, set) = ("norm1(x) + square(s) + sum_squares(x) + sum_squares(X)", &["A @ x <= s", "s <= 0.5"]);
+    for (formula, pair) in twins() {
+        let ours = Problem::compile(with(&format!("central {formula}"), pair, rest, set)).unwrap();
+        let (ours, twin) =
+            (solve_central(&[ours]).unwrap(), &mut problem(&format!("{formula} + {rest}"), set));
+        let (best, _) = minimise(twin.program().unwrap()).unwrap();
+        assert_near(&ours.shared, &best, 1e-6, formula);
+        assert_near(&[ours.objective], &[twin.value(&best).unwrap()], 1e-8, formula);
+    }
+    let kink = Pair { is_smooth: false, ..smooth(|x| x[0].abs(), |x, g| g[0] = x[0].signum()) };
+    let kinked = Problem::compile(with("central kink", kink, "0", &[])).unwrap();
+    assert_eq!(solve_central(&[kinked]), Err(SolveError::Native));
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! Answers each question about a program by the cheapest exact route.
 
-mod empty;
 mod route;
 mod working;
 
@@ -72,7 +71,7 @@ impl Fallback {
 }
 
 impl LocalSolver {
-    /// Refuses a simple set that is empty. Other sets are found empty by projecting on them.
+    /// Refuses a simple set that is empty.
     pub fn new(program: Program) -> Result<Self, EmptySet> {
         Ok(Self {
             set: SimpleSet::recognise(&program)?,
@@ -106,11 +105,6 @@ impl LocalSolver {
 
     pub fn program(&self) -> &Program {
         &self.fallback.program
-    }
-
-    /// The set, if its projection has a closed form.
-    pub fn into_simple_set(self) -> Option<SimpleSet> {
-        self.set
     }
 
     /// How many questions have gone to the conic route, which is the slow one.
