@@ -89,7 +89,9 @@ pub struct Configured {
 /// Refuses a method that does not fit, and picks what the user left open.
 pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let spec = chosen(choice, facts)?;
-    let remark = |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts)));
+    let advises_default = advises_default(spec, choice, facts);
+    let remark =
+        |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts, advises_default)));
     let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
     choice.inexact.suit(spec).map_err(|remark| {
         let able = Spec::fitting(facts)
@@ -117,7 +119,6 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let has_proofs = choice.inexact.in_messages().is_none()
         && !choice.has_aggregates
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
-    let admm = catalogue::DEFAULT;
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
@@ -129,7 +130,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         inexact: choice.inexact,
         doubt: None,
         is_directed: facts.network.is_directed(),
-        advises_admm: spec.name != admm.name && admm.fit(facts).is_ok() && choice.inexact.cause().is_none(),
+        advises_default,
         may_be_infeasible: has_proofs
             && any(|profile| profile.constrained || profile.limited_domain || profile.tied),
         may_be_unbounded: has_proofs && any(|profile| !profile.nonnegative),
@@ -162,7 +163,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
             "`{}` cannot show that a tolerance is met, so the run will end as not-converged: give `run.rounds` \
              and no tolerance{}",
             spec.name,
-            able.map(|able| format!(", or use `{}`", able.name)).unwrap_or_default()
+            able.map(|able| format!(", or use {}", label(able, advises_default))).unwrap_or_default()
         );
         tuning.warn("run.tolerance", message);
     }
@@ -212,12 +213,26 @@ fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
     Spec::named(name).ok_or_else(|| Remark::new("method.name", unknown("method", name, known)))
 }
 
+/// Whether the plan would get another method if it had no `[method]`, and one that shows a tolerance.
+fn advises_default(spec: &Spec, choice: &Choice, facts: &Facts) -> bool {
+    let fits = |other: &Spec| other.name != spec.name && other.fit(facts).is_ok();
+    (choice.name.is_some() || !choice.values.is_empty())
+        && spec.flow == Flow::Mixing
+        && choice.inexact.cause().is_none()
+        && (fits(catalogue::FIRST_CHOICE) || fits(catalogue::DEFAULT))
+}
+
+/// For the first method that fits. Only the agents' outlines can tell which the default is, so that has no name.
+fn label(first: &Spec, advises_default: bool) -> String {
+    if advises_default { "the default method".into() } else { format!("`{}`", first.name) }
+}
+
 /// Names the first method that fits, and the first that also has the same kind of step as `spec`.
-fn alternatives(spec: &Spec, facts: &Facts) -> String {
+fn alternatives(spec: &Spec, facts: &Facts, advises_default: bool) -> String {
     let mut fitting = Spec::fitting(facts);
     match (fitting.next(), fitting.find(|other| other.step == spec.step)) {
-        (Some(first), Some(alike)) => format!("`{}` and `{}` fit this problem", first.name, alike.name),
-        (Some(first), None) => format!("`{}` fits this problem", first.name),
+        (Some(first), Some(alike)) => format!("{} and `{}` fit this problem", label(first, advises_default), alike.name),
+        (Some(first), None) => format!("{} fits this problem", label(first, advises_default)),
         (None, _) if facts.sketches.iter().any(|sketch| sketch.profile.aggregative.is_some()) => {
             "aggregates take smooth costs and contributions, over links that work both ways: `huber` is a smooth \
              `abs`, and [couplings] take kinks"

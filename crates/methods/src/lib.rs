@@ -38,7 +38,6 @@ pub use newcomer::Newcomer;
 pub use node::{Fault, Node};
 pub use place::Place;
 pub use proxmesh_interior::MOST_TRIPS;
-pub use reduce::larger;
 pub(crate) use referee::StopRule;
 pub use referee::{Certified, Progress, Referee};
 pub use saved::Saved;

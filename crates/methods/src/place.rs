@@ -69,3 +69,46 @@ impl Place {
             && self.branch.is_small()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proxmesh_model::{Coupling, Shape, Variable};
+    use proxmesh_network::{Graph, Schedule, Weights};
+
+    use super::*;
+
+    /// On a line of five, whose root is agent 2: a variable of all, a border of 0 and 1, one of 0 and 3, and a
+    /// coupling of 3 and 4. Their sizes tell them apart.
+    fn places() -> Vec<Place> {
+        let vector = |size| Variable { name: format!("v{size}"), shape: Shape::Vector(size) };
+        let couplings = vec![Coupling { price: vector(4), is_equality: false }];
+        let who = [None, Some(vec![0, 1]), Some(vec![0, 3]), Some(vec![3, 4])];
+        let holders = Holders::new([1, 2, 3].map(vector).into(), couplings, &who, 5);
+        let line = Network::new(5, Graph::line(5).ok(), Schedule::Static, Weights::Metropolis, 0).unwrap();
+        Place::all(&holders, &line)
+    }
+
+    #[test]
+    fn a_block_goes_up_until_all_its_holders_are_summed() {
+        let sizes = |test: fn(&Block) -> bool| -> Vec<Vec<usize>> {
+            let of = |place: &Place| {
+                place.branch.blocks.iter().copied().filter(test).map(|block| block.size).collect()
+            };
+            places().iter().map(of).collect()
+        };
+        assert_eq!(sizes(|block| block.is_held), [&[1, 2, 3][..], &[1, 2], &[1], &[1, 3, 4], &[1, 4]]);
+        assert_eq!(sizes(|block| !block.is_held), [&[][..], &[3], &[3], &[], &[]]);
+        assert_eq!(sizes(|block| !block.goes_up), [&[][..], &[2], &[1, 3], &[4], &[]]);
+        assert_eq!(sizes(|block| block.role == Role::Inequality), [&[][..], &[], &[], &[4], &[4]]);
+    }
+
+    #[test]
+    fn each_parent_knows_the_slots_and_the_blocks_of_its_children() {
+        let places = places();
+        let slots = Vec::from_iter(places.iter().map(|place| &place.slots[..]));
+        assert_eq!(slots, [&[0][..], &[0, 1], &[0, 1], &[1, 0], &[0]]);
+        let children = Vec::from_iter(places.iter().map(|place| &place.branch.children[..]));
+        assert_eq!(children, [&[][..], &[vec![0, 1, 2]], &[vec![0, 1], vec![0, 1]], &[vec![0, 2]], &[]]);
+        assert!(places.iter().all(|place| place.fits(2)) && !places[1].fits(1));
+    }
+}

@@ -1,16 +1,13 @@
 //! Reductions in a fixed order, so that every processor gets the same bits.
 
+pub(crate) use proxmesh_linalg::{add_scaled, larger};
+
 /// Long vectors are worked on in pieces of this length, which stay in the cache from one loop to the next.
 pub(crate) const BLOCK: usize = 512;
 
+/// From the first term to the last, unlike that of `proxmesh_linalg`. Stored runs go on with these bits.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// The larger of the two, or NaN if either is.
-#[inline]
-pub fn larger(a: f64, b: f64) -> f64 {
-    if b > a || b.is_nan() { b } else { a }
 }
 
 /// The largest magnitude, or NaN if there is one.
@@ -35,11 +32,6 @@ pub(crate) fn norm_inf(v: &[f64]) -> f64 {
 
 pub(crate) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
-}
-
-/// Adds `weight` times v to `sum`.
-pub(crate) fn add_scaled(weight: f64, v: &[f64], sum: &mut [f64]) {
-    sum.iter_mut().zip(v).for_each(|(sum, v)| *sum += weight * v);
 }
 
 #[cfg(test)]

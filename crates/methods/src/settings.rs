@@ -43,9 +43,9 @@ pub struct Settings {
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,
     pub is_directed: bool,
-    /// The method is not `admm`, which would fit and could show a tolerance. Only the referee is told.
+    /// The default method is another, which would fit and could show a tolerance. Only the referee is told.
     #[serde(skip)]
-    pub advises_admm: bool,
+    pub advises_default: bool,
     /// The problem may be infeasible, or unbounded, and the run can show it. Otherwise no proof is sought, as that
     /// costs conic solves.
     pub may_be_infeasible: bool,
@@ -61,9 +61,9 @@ impl Settings {
         }
     }
 
-    /// `advice` to use `admm`, where that could help.
-    pub(crate) fn if_admm_helps<'a>(&self, advice: &'a str) -> &'a str {
-        if self.advises_admm { advice } else { "" }
+    /// `advice` to use the default method, where that could help.
+    pub(crate) fn if_default_helps<'a>(&self, advice: &'a str) -> &'a str {
+        if self.advises_default { advice } else { "" }
     }
 
     /// Sets that miss each other by less than this, relative to the iterates, count as meeting.

@@ -39,6 +39,11 @@ impl Sketch {
         self.profile.has_scenarios
     }
 
+    /// The numbers in its block, if it is the outline of a problem that `interior-point` can take.
+    pub fn block(&self) -> Option<f64> {
+        Some(self.size?.block)
+    }
+
     /// All that `interior-point` needs. It leaves the oracle fresh.
     pub fn outline(oracle: &dyn Oracle, place: &Place, agents: usize) -> Self {
         let (profile, nodes) = oracle.outline();

@@ -87,7 +87,7 @@ pub struct Brief {
     pub(crate) listeners: Vec<usize>,
     pub holding: Option<Holding>,
     /// Present while the run may get a method that works over the tree.
-    pub(crate) place: Option<Place>,
+    pub place: Option<Place>,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
     pub(crate) recovery_timeout: Duration,

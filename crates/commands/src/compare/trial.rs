@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use proxmesh_methods::{Status, Verdict, larger};
+use proxmesh_linalg::larger;
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::{Optimum, Problem, assess};
 use proxmesh_report::comparison::Cost;
 use proxmesh_runtime::{Answer, Archive, Charter, Event, Feed, Local, Shelf, Summary, TraceRow, simulate};

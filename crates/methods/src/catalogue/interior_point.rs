@@ -30,6 +30,9 @@ struct InteriorPoint {
     /// By slot: its link in the tree, and the message that leaves over it in this round.
     links: Vec<Option<usize>>,
     outgoing: Vec<Vec<f64>>,
+    /// The state before the present iteration, and its successor. The budget may end a sample within an iteration,
+    /// which then counts for nothing.
+    before: (State, State),
     /// Loaded, and waiting for the problem to be loaded too.
     loaded: Option<State>,
 }
@@ -40,8 +43,21 @@ fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Bo
     let mut links = vec![None; seat.neighbours.len()];
     place.slots.iter().enumerate().for_each(|(link, &slot)| links[slot] = Some(link));
     let (peer, legend) = peer(&place, accuracy, State::default(), oracle)?;
+    let held = place.branch.held().len();
+    if seat.holding.as_ref().is_some_and(|holding| !holding.fits(held, links.len())) {
+        return Err(misplaced());
+    }
     let outgoing = vec![Vec::new(); links.len()];
-    Ok(Box::new(InteriorPoint { place, accuracy, peer, legend, links, outgoing, loaded: None }))
+    Ok(Box::new(InteriorPoint {
+        place,
+        accuracy,
+        peer,
+        legend,
+        links,
+        outgoing,
+        before: Default::default(),
+        loaded: None,
+    }))
 }
 
 fn peer(
@@ -55,7 +71,7 @@ fn peer(
 }
 
 fn misplaced() -> SolveError {
-    SolveError::Inaccurate("the agent was given no place in the tree, or no tolerance".into())
+    SolveError::Method("its orders do not fit its place in the tree".into())
 }
 
 fn failure(error: proxmesh_interior::Error) -> SolveError {
@@ -64,6 +80,9 @@ fn failure(error: proxmesh_interior::Error) -> SolveError {
 
 impl Method for InteriorPoint {
     fn prepare(&mut self, round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        if let Some(state) = self.peer.state() {
+            self.before = (state.clone(), self.peer.successor());
+        }
         self.peer.begin();
         self.peer.poll().map_err(failure)?;
         for slot in round.sends.iter().map(|link| link.slot) {
@@ -109,19 +128,23 @@ impl Method for InteriorPoint {
     }
 
     fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
-        let state = self.loaded.take().unwrap_or_else(|| self.peer.successor());
+        let state = match self.loaded.take() {
+            Some(loaded) => loaded,
+            None if self.peer.is_resting() => self.peer.successor(),
+            None => std::mem::take(&mut self.before.1),
+        };
         peer(&self.place, self.accuracy, state, oracle).map(|next| (self.peer, self.legend) = next)
     }
 }
 
 impl Saved for InteriorPoint {
     fn save(&self, saver: &mut Saver) {
-        saver.put(&self.peer.state());
+        saver.put(self.peer.state().unwrap_or(&self.before.0));
     }
 
     /// The state takes effect in [`begin_sample`](Method::begin_sample).
     fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
-        self.loaded = Some(loader.take::<Option<State>>()?.ok_or(Unreadable)?);
+        self.loaded = Some(loader.take()?);
         Ok(())
     }
 }

@@ -29,8 +29,9 @@ struct Reading {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Doctor {
     step: Step,
-    /// No advice may name `admm`.
-    excludes_admm: bool,
+    /// No advice may be to use the default method.
+    #[serde(rename = "excludes_admm")]
+    excludes_default: bool,
     /// [`Settings::margin`].
     #[serde(skip)]
     margin: f64,
@@ -57,7 +58,7 @@ impl Doctor {
     pub fn new(settings: &Settings, step: Step) -> Self {
         Self {
             step,
-            excludes_admm: !settings.advises_admm,
+            excludes_default: !settings.advises_default,
             margin: settings.margin(),
             patience: PATIENCE.min(settings.rounds / 4),
             may_be_infeasible: settings.may_be_infeasible,
@@ -200,8 +201,8 @@ impl Doctor {
     fn diverged(&self, symptom: &str) -> Verdict {
         let remedy = match self.step {
             Step::None => "leave the method's settings to their defaults, or rescale the data",
-            _ if self.excludes_admm => "try a smaller `method.step`",
-            _ => "try a smaller `method.step` (or momentum), or the method `admm`, which needs no step",
+            _ if self.excludes_default => "try a smaller `method.step`",
+            _ => "try a smaller `method.step` (or momentum), or the default method, which needs no step",
         };
         Verdict::new(Status::Diverged, format!("{symptom}; {remedy}"))
     }

@@ -59,7 +59,7 @@ impl Certified {
     pub(super) fn out_of_rounds(&self, tolerance: f64, rounds: u64) -> Verdict {
         let (iterations, distance) = (self.progress.iterations, self.distance(tolerance));
         let message =
-            format!("after {rounds} rounds, or {iterations} iterations, {distance}; raise `run.rounds`");
+            format!("after {rounds} rounds, at iteration {iterations}, {distance}; raise `run.rounds`");
         Verdict::new(Status::NotConverged, message)
     }
 

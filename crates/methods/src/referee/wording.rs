@@ -33,7 +33,7 @@ impl Referee {
             return format!(
                 "{state}, and `{method}` cannot show that it has converged, however close it is; {}remove \
                  `run.tolerance` to run a fixed number of rounds",
-                self.settings.if_admm_helps("use the method `admm`, or ")
+                self.settings.if_default_helps("use the default method, or ")
             );
         };
         let distance = match rule.error() {
@@ -42,12 +42,12 @@ impl Referee {
             }
             _ => format!("the tolerance of {tolerance:e} is not yet shown"),
         };
-        let otherwise = if Spec::named(method).is_some_and(|spec| spec.step == Step::None) {
+        let otherwise = if self.settings.advises_default {
+            "or use the default method"
+        } else if Spec::named(method).is_some_and(|spec| spec.step == Step::None) {
             "rescale the data, or check that the problem has an optimum"
         } else if self.settings.is_directed {
             "or add edges that shorten the paths"
-        } else if self.settings.advises_admm {
-            "or use the method `admm`"
         } else {
             "or try another `method.step`"
         };
@@ -66,7 +66,7 @@ impl Referee {
         format!(
             "{rounds} ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
             state(progress),
-            self.settings.if_admm_helps(", or use the method `admm` with a `run.tolerance`")
+            self.settings.if_default_helps(", or use the default method with a `run.tolerance`")
         )
     }
 }

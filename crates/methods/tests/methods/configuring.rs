@@ -74,8 +74,8 @@ fn a_refusal_names_the_cause_and_methods_that_fit() {
         assert_says(&refusal, "method.name", cause);
         let (_, advice) = refusal.message.rsplit_once("; ").unwrap();
         let named: Vec<&str> = advice.split('`').skip(1).step_by(2).collect();
-        assert_eq!(named.first(), Some(&"admm"), "{refusal}");
-        for other in named {
+        assert!(advice.starts_with("the default method "), "{refusal}");
+        for other in named.into_iter().chain(["admm"]) {
             let mut mesh = Mesh::new(&choice(other, &[], 100, None), network, agents);
             assert!(mesh.finish().objective.is_finite(), "{other}");
         }
@@ -83,22 +83,26 @@ fn a_refusal_names_the_cause_and_methods_that_fit() {
 }
 
 #[test]
-fn a_spent_budget_advises_admm_only_where_that_is_another_method_that_fits() {
+fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fits() {
     let large = definitions(1, 100_000, "sum(cumsum(x))", &[]);
     let alone = Network::new(1, None, Schedule::Static, Weights::Metropolis, 0).unwrap();
     let cases = [
         ("heavy-ball", ring(4, 1), plain(), true),
         ("gradient-tracking", ring(4, 1), plain(), true),
-        ("admm", ring(4, 1), plain(), false),
-        ("dual-admm", ring(6, 1), everything().1, false),
+        ("admm", ring(4, 1), plain(), true),
+        ("dual-admm", ring(6, 1), everything().1, true),
+        ("", ring(4, 1), plain(), false),
         ("heavy-ball", alone, large, false),
     ];
     let apart = Progress { round: 1, objective: 0.0, disagreement: 1.0, tally: Tally::default() };
     for (method, network, agents, is_advised) in cases {
         for tolerance in [None, Some(1e-6)] {
-            let settings = on(&network, &choice(method, &[], 1, tolerance), &agents).unwrap().settings;
+            let name = (!method.is_empty()).then(|| method.into());
+            let settings = on(&network, &Choice { name, ..choice(method, &[], 1, tolerance) }, &agents)
+                .unwrap()
+                .settings;
             let message = Referee::new(&settings).rule(&apart, &[]).unwrap().message;
-            assert_eq!(message.contains("`admm`"), is_advised, "{method}: {message}");
+            assert_eq!(message.contains("the default method"), is_advised, "{method}: {message}");
         }
     }
 }
@@ -113,7 +117,7 @@ fn a_cost_too_large_for_a_prox_gets_a_subgradient_method() {
         "method.name",
         "agent `a0` is too large for the local solver; `subgradient-averaging`",
     );
-    let picked = set_up(&Choice::default(), &alone, &mut large).unwrap();
+    let picked = set_up(&Choice { rounds: Some(10), ..Choice::default() }, &alone, &mut large).unwrap();
     assert_eq!(picked.settings.method, "subgradient-averaging");
 }
 
@@ -213,7 +217,7 @@ fn a_tolerance_that_cannot_be_shown_gets_a_warning() {
     let with = |name| on(&ring(4, 1), &choice(name, &[], 100, Some(1e-6)), &plain());
     let warning = only_warning(with("heavy-ball"));
     assert_says(&warning, "run.tolerance", "not-converged");
-    assert_says(&warning, "run.tolerance", "`admm`");
+    assert_says(&warning, "run.tolerance", "the default method");
     assert_eq!(with("p-extra").unwrap().warnings, []);
 }
 

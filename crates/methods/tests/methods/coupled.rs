@@ -39,7 +39,7 @@ fn agents(
 }
 
 fn automatic() -> Choice {
-    Choice { rounds: Some(20_000), tolerance: Some(1e-7), ..Choice::default() }
+    choice("dual-admm", &[], 20_000, Some(1e-7))
 }
 
 #[test]

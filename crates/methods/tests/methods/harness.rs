@@ -41,7 +41,7 @@ pub fn choice(name: &str, values: &[(&str, &str)], rounds: u64, tolerance: Optio
     Choice { name: Some(name.into()), values, rounds: Some(rounds), tolerance, ..Choice::default() }
 }
 
-fn names(agents: usize) -> Vec<String> {
+pub fn names(agents: usize) -> Vec<String> {
     (0..agents).map(|agent| format!("a{agent}")).collect()
 }
 

@@ -4,6 +4,7 @@ mod accuracy;
 mod admm;
 mod configuring;
 mod coupled;
+mod default;
 mod harness;
 mod one_way;
 mod online;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use proxmesh_methods::{Choice, Holders, Inexact, Online, Referee, Setting, Settings, Spec, Status};
+use proxmesh_methods::{Choice, Flow, Holders, Inexact, Online, Referee, Setting, Settings, Spec, Status};
 use proxmesh_model::{Array, Definition, Loader, SampleError, Saver, Shape, Start, State, Unreadable};
 use proxmesh_network::{Digraph, Network, Schedule};
 
@@ -188,10 +188,12 @@ fn cases() -> Vec<Case> {
 
 #[test]
 fn every_method_goes_on_with_the_same_bits() {
-    let mut untried = BTreeSet::from_iter(Spec::all().iter().map(|spec| spec.name));
+    // The runtime's simulated faults try those that work over the tree.
+    let mixing = Vec::from_iter(Spec::all().iter().filter(|spec| spec.flow == Flow::Mixing));
+    let mut untried = BTreeSet::from_iter(mixing.iter().map(|spec| spec.name));
     for mut case in cases() {
         let mut refusals = Vec::new();
-        for spec in Spec::all() {
+        for spec in &mixing {
             case.choice.name = Some(spec.name.into());
             if let Err(refusal) = set_up(&case.choice, &case.network, &mut problems(&case.agents)) {
                 refusals.push(refusal);
@@ -202,7 +204,7 @@ fn every_method_goes_on_with_the_same_bits() {
             assert!(disturbed == clean, "{}, {}: {first_difference:#?}", spec.name, case.name);
             untried.remove(spec.name);
         }
-        assert!(refusals.len() < Spec::all().len(), "no method takes the case {}: {refusals:#?}", case.name);
+        assert!(refusals.len() < mixing.len(), "no method takes the case {}: {refusals:#?}", case.name);
     }
     assert!(untried.is_empty(), "add a case that {untried:?} can run");
 }

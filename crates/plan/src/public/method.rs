@@ -32,8 +32,9 @@ fn of_another_method(entry: &Node, spec: &Spec, is_named: bool) -> Option<Diagno
     let takes = |spec: &Spec| spec.keys.iter().any(|&(key, _)| key == entry.key());
     let takers: Vec<&str> = Spec::all().iter().filter(|other| takes(other)).map(|other| other.name).collect();
     (!takes(spec) && !takers.is_empty()).then(|| {
-        let role = if is_named { "the method" } else { "the default method" };
-        let message = format!("{role} `{}` takes no `{}`", spec.name, entry.key());
+        let method =
+            if is_named { format!("the method `{}`", spec.name) } else { "the default method".into() };
+        let message = format!("{method} takes no `{}`", entry.key());
         entry.key_error(message).note(format!("it is a key of {}", takers.join(", ")))
     })
 }

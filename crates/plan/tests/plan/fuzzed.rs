@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use proxmesh_methods::{Facts, Sketch, configure};
+use proxmesh_methods::{Facts, Place, Sketch, configure};
 use proxmesh_plan::{Comparison, Diagnostic, Plan, ProblemFile, Public};
 
 /// Plans with more agents or entries are only read, as they are slow by right.
@@ -33,7 +33,7 @@ pub fn read_in_every_role(folder: &Path, bytes: &[u8]) -> Result<(), String> {
 }
 
 fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
-    let public @ Public { names, network, variables, choice, .. } = plan.public();
+    let public @ Public { names, network, variables, choice, holders, .. } = plan.public();
     let size = variables.iter().map(|variable| variable.shape.size()).sum();
     if names.len().max(size) > SMALL {
         return Ok(());
@@ -43,7 +43,13 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
 
     let (mut problem, warnings) = plan.parts()?[0].compile(&public.setup(0))?;
     warnings.iter().for_each(|warning| drop(warning.to_string()));
-    let sketches = vec![Sketch::of(&mut problem); names.len()];
-    let configured = configure(choice, &Facts { network, names, sketches: &sketches });
+    let mut choice = choice.clone();
+    let outlines = choice.interior_point(network).ok().map(|()| {
+        vec![Sketch::outline(&problem, &Place::all(holders, network)[0], names.len()); names.len()]
+    });
+    let sketches = outlines
+        .filter(|sketches| choice.admit(&Facts { network, names, sketches }))
+        .unwrap_or_else(|| vec![Sketch::of(&mut problem); names.len()]);
+    let configured = configure(&choice, &Facts { network, names, sketches: &sketches });
     configured.map(drop).map_err(|remark| public.error(&remark))
 }

@@ -1,6 +1,6 @@
 //! Which rounds the trace keeps, and what it holds of them.
 
-use proxmesh_methods::larger;
+use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
 
 use crate::Charter;

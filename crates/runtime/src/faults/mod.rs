@@ -4,18 +4,19 @@ mod world;
 
 use std::collections::BTreeSet;
 
-use proxmesh_methods::{Choice, Online, Setting};
-use proxmesh_model::{Definition, Shape, Start, State, Variable};
+use proxmesh_methods::{Choice, Holders, Online, Setting};
+use proxmesh_model::{Coupling, Definition, Shape, Start, State, Variable};
 use proxmesh_network::Schedule;
 
 use crate::Charter;
 use world::{Disk, Moment, Outcome, World};
 
 const AGENTS: usize = 3;
-const SCHEDULES: u64 = 1200;
+const SCHEDULES: u64 = 1800;
 
-/// Heavy-ball in lockstep, ADMM to a tolerance, and an online run with a state.
-fn plans() -> [(Charter, Definition); 3] {
+/// Heavy-ball in lockstep, ADMM to a tolerance, and an online run with a state. Then `interior-point`: with a coupling,
+/// online, and online with a budget that ends each sample within an iteration.
+fn plans() -> [(Charter, Definition); 6] {
     let variables = vec![Variable { name: "x".into(), shape: Shape::Vector(2) }];
     let charter = |choice, lockstep| Charter {
         lockstep,
@@ -34,19 +35,42 @@ fn plans() -> [(Charter, Definition); 3] {
         rounds: Some(rounds),
         ..Choice::default()
     };
-    let online = Choice { online: Some(Online { samples: Some(6), interval: None }), ..heavy_ball(2) };
-    let state =
-        [("last".into(), State { initial: Start::Formula("[0, 0]".into()), next: "x".into() })].into();
+    let named = |name: &str, rounds| Choice {
+        name: Some(name.into()),
+        rounds,
+        tolerance: Some(1e-4),
+        ..Choice::default()
+    };
+    let online = |samples, choice| {
+        let choice = Choice { online: Some(Online { samples: Some(samples), interval: None }), ..choice };
+        let state = State { initial: Start::Formula("[0, 0]".into()), next: "x".into() };
+        let problem = problem("sum_squares(x - [i, t]) + norm1(x - last)");
+        (
+            charter(choice, true),
+            Definition { is_online: true, state: [("last".into(), state)].into(), ..problem },
+        )
+    };
+    let scalar = |name: &str| Variable { name: name.into(), shape: Shape::Scalar };
+    let couplings = vec![Coupling { price: scalar("c"), is_equality: false }];
+    let coupled = (
+        Charter {
+            holders: Holders::new(variables.clone(), couplings.clone(), &[None, None], AGENTS),
+            ..charter(Choice { has_couplings: true, ..Choice::default() }, true)
+        },
+        Definition {
+            private: vec![scalar("p")],
+            couplings,
+            contributes: [("c".into(), "square(p) - 1".into())].into(),
+            ..problem("sum(logistic(i - x)) + norm1(x) - (1 + i) * p")
+        },
+    );
     [
         (charter(heavy_ball(160), true), problem("sum_squares(x - [i, 2 * i])")),
-        (
-            charter(Choice { tolerance: Some(1e-4), ..Choice::default() }, false),
-            problem("sum_squares(x - [i, 2]) + norm1(x)"),
-        ),
-        (
-            charter(online, true),
-            Definition { is_online: true, state, ..problem("sum_squares(x - [i, t]) + norm1(x - last)") },
-        ),
+        (charter(named("admm", None), false), problem("sum_squares(x - [i, 2]) + norm1(x)")),
+        online(6, heavy_ball(2)),
+        coupled,
+        online(6, Choice { tolerance: Some(1e-4), ..Choice::default() }),
+        online(6, named("interior-point", Some(22))),
     ]
 }
 
@@ -59,7 +83,7 @@ fn try_schedules(count: u64, disk: Disk) -> (Vec<(u64, Outcome)>, BTreeSet<Momen
     );
     let (mut wrong, mut moments) = (Vec::new(), BTreeSet::new());
     for seed in 0..count {
-        let plan = (seed % 3) as usize;
+        let plan = seed as usize % plans.len();
         let (outcome, losses) = World::new(&plans[plan], disk, seed).run(1 + seed % 7);
         moments.extend(losses);
         if outcome != clean[plan] {

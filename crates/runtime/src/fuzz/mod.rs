@@ -14,6 +14,8 @@ use crate::checkpoint::{seal, unseal};
 use crate::protocol::{Order, Pulse, Reply};
 use crate::{Overview, wire};
 pub(crate) use pair::Disk;
+#[cfg(test)]
+pub(crate) use pair::NoData;
 use pair::Route;
 use plans::PLANS;
 

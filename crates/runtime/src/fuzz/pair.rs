@@ -123,8 +123,8 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
             for &slot in post.speakers {
                 let mut frame = sent[1 - agent].take()?;
                 (self.disturb)(Route::Neighbour, &mut frame);
-                let mut numbers =
-                    Some(vec![0.0; post.length(slot)]).filter(|own| 8 * own.len() == frame.len())?;
+                let length = if post.is_turn { frame.len() / 8 } else { post.length(slot) };
+                let mut numbers = Some(vec![0.0; length]).filter(|own| 8 * own.len() == frame.len())?;
                 wire::bytes_mut(&mut numbers).copy_from_slice(&frame);
                 post.inbox[slot] = numbers;
             }
@@ -164,7 +164,7 @@ impl Shelf for Disk {
     }
 }
 
-struct NoData;
+pub struct NoData;
 
 impl Feed for NoData {
     fn is_live(&self) -> bool {

@@ -22,6 +22,9 @@ pub static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| {
         plan("nids", kinked, &["x <= 1"]),
         online(plan("dpgm", "sum_squares(x - t) + norm1(x - last)", &[])),
         coupled(plan("admm", "sum_squares(x - i) + sum_squares(y - x)", &[])),
+        over_tree(plan("", kinked, &["norm2(x) <= 1"])),
+        over_tree(coupled(plan("", "sum(logistic(x - i)) + sum_squares(y - x)", &[]))),
+        over_tree(online(plan("", "sum_squares(x - t) + norm1(x - last)", &[]))),
     ]
 });
 
@@ -39,6 +42,11 @@ fn plan(method: &str, cost: &str, constraints: &[&str]) -> Plan {
         ..Definition::default()
     };
     (Charter { lockstep: false, ..Charter::line(2, Schedule::Static, &vector("x"), choice) }, definition)
+}
+
+fn over_tree((mut charter, definition): Plan) -> Plan {
+    charter.choice = Choice { name: None, rounds: Some(400), tolerance: Some(1e-3), ..charter.choice };
+    (charter, definition)
 }
 
 fn online((mut charter, definition): Plan) -> Plan {

@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use ciborium::Value;
 use proxmesh_methods::Status;
 use rand_chacha::ChaCha8Rng;
@@ -20,7 +22,9 @@ fn endings<const N: usize>(target: fn(&[u8]) -> Option<Verdict>, endings: [Optio
 #[test]
 fn undisturbed_runs_complete_and_resume() {
     for plan in 0..PLANS.len() as u8 {
-        assert_eq!(frame(&[plan, 0, 0]).unwrap().status, Status::Completed);
+        let has_tolerance = PLANS[usize::from(plan)].0.choice.tolerance.is_some();
+        let status = if has_tolerance { Status::Converged } else { Status::Completed };
+        assert_eq!(frame(&[plan, 0, 0]).unwrap().status, status);
         assert_eq!(checkpoint(&[plan, 0, 0]), frame(&[plan, 0, 0]));
     }
 }
@@ -48,6 +52,50 @@ fn a_neighbour_may_send_any_numbers() {
         }
     }
     assert!(frame(&[128, 68, 5, 174, 20, 0, 8, 255, 255, 255, 255, 255, 255, 255, 255]).is_some());
+}
+
+/// Runs each plan over the tree once for each of the first `frames` on the route, each piece of that, and each change.
+/// Returns how many runs had each end.
+fn sweep(route: Route, frames: usize, piece: usize, changes: &[&[u8]]) -> BTreeMap<String, usize> {
+    let mut ends = BTreeMap::new();
+    for plan in PLANS.iter().filter(|plan| plan.0.choice.interior_point(&plan.0.network).is_ok()) {
+        let run = |disturb: &mut dyn FnMut(usize, &mut Vec<u8>)| {
+            let mut places = 0..;
+            pair::run(plan, &Default::default(), |taken, frame| {
+                if taken == route {
+                    disturb(places.next().unwrap(), frame);
+                }
+            })
+        };
+        let mut lengths = Vec::new();
+        run(&mut |_, frame| lengths.push(frame.len()));
+        for (place, &length) in lengths.iter().enumerate().take(frames) {
+            for (at, change) in
+                (0..length).step_by(piece).flat_map(|at| changes.iter().map(move |each| (at, each)))
+            {
+                let verdict = run(&mut |passed, frame| {
+                    if passed == place {
+                        frame.splice(at..at + piece, change.iter().copied());
+                    }
+                });
+                *ends.entry(format!("{:?}", verdict.map(|verdict| verdict.status))).or_default() += 1;
+            }
+        }
+    }
+    ends
+}
+
+#[test]
+fn garbled_places_and_timetables_cause_no_panic() {
+    let ends = sweep(Route::Order, 10, 1, &[&[0], &[1], &[2]]);
+    assert!(ends.contains_key("Some(Failed)") && ends.contains_key("Some(Converged)"), "{ends:?}");
+}
+
+#[test]
+fn garbled_messages_over_the_tree_cause_no_panic() {
+    let [nan, huge, negative] = [f64::NAN, 1e300, -3.0].map(f64::to_le_bytes);
+    let ends = sweep(Route::Neighbour, 8, 8, &[&nan, &huge, &negative, &[0; 8], &[], &[0; 16]]);
+    assert!(ends.contains_key("Some(Failed)") && ends.contains_key("Some(Converged)"), "{ends:?}");
 }
 
 #[test]

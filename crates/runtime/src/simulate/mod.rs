@@ -1,6 +1,8 @@
 //! The whole run in one process: the same state machines, with messages handed over in memory.
 
 mod crew;
+#[cfg(test)]
+mod tests;
 mod threads;
 
 use std::iter::successors;

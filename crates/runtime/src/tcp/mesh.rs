@@ -175,20 +175,54 @@ mod tests {
     use super::*;
 
     /// What a reader makes of these bytes, which come a few at a time and are all there is.
-    async fn heard(bytes: &[u8], expected: Head) -> Result<[f64; 2], String> {
+    async fn take(
+        bytes: &[u8],
+        mut read: impl FnMut(&mut Transfer, &mut Socket) -> Result<bool, LinkError>,
+    ) -> Result<(), String> {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let mut sender = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
         let mut socket = Socket::new(listener.accept().await.unwrap().0.into_std().unwrap(), None);
-        let (mut transfer, mut numbers) = (Transfer { slot: 0, head: Head::default(), done: 0 }, [0.0; 2]);
-        let mut read =
-            || transfer.read(&mut socket, expected, &mut numbers).map_err(|error| error.to_string());
+        let mut transfer = Transfer { slot: 0, head: Head::default(), done: 0 };
+        let mut read = || read(&mut transfer, &mut socket).map_err(|error| error.to_string());
         for piece in bytes.chunks(5) {
             assert!(!read()?);
             sender.write_all(piece).unwrap();
         }
         drop(sender);
         while !read()? {}
-        Ok(numbers)
+        Ok(())
+    }
+
+    async fn heard(bytes: &[u8], expected: Head) -> Result<[f64; 2], String> {
+        let mut numbers = [0.0; 2];
+        take(bytes, |transfer, socket| transfer.read(socket, expected, &mut numbers)).await.map(|()| numbers)
+    }
+
+    #[tokio::test]
+    async fn a_turn_takes_a_whole_message_of_any_length() {
+        let tag = Tag { round: 5, phase: 0 };
+        let heard = async |bytes: &[u8]| {
+            let (mut numbers, expected) = (Vec::new(), |count| wire::head(7, tag, count));
+            let read =
+                take(bytes, |transfer, socket| transfer.read_any_length(socket, expected, &mut numbers));
+            read.await.map(|()| numbers)
+        };
+        for count in [0, 1, 2, SMALL + 1] {
+            let numbers = Vec::from_iter((0..count).map(|entry| entry as f64));
+            let frame = [&wire::head(7, tag, count), wire::bytes(&numbers)].concat();
+            assert_eq!(heard(&frame).await, Ok(numbers));
+            assert_eq!(heard(&frame[..frame.len() - 1]).await, Err(LinkError::Truncated.to_string()));
+        }
+        // Shorter than a head, with a part of a number, and longer than any.
+        let lengths = [0, 16, 18, u32::MAX - 6].map(|length: u32| {
+            let mut head = wire::head(7, tag, 0);
+            head[..4].copy_from_slice(&length.to_be_bytes());
+            head
+        });
+        for head in [wire::head(8, tag, 1), wire::head(7, Tag { round: 6, ..tag }, 1)].iter().chain(&lengths)
+        {
+            assert_eq!(heard(head).await, Err(WireError::OutOfStep.to_string()));
+        }
     }
 
     #[tokio::test]

@@ -2,7 +2,7 @@
 
 use std::net::{TcpListener, TcpStream};
 
-use proxmesh_methods::{Choice, Facts, Settings, Sketch, Spec, configure};
+use proxmesh_methods::{Choice, Facts, Flow, Settings, Sketch, Spec, configure};
 use proxmesh_model::{Definition, Problem, Shape, Variable};
 use proxmesh_network::{Schedule, Weight};
 
@@ -69,7 +69,7 @@ fn count(brief: Brief, settings: &Settings, problem: Problem, stream: TcpStream)
 }
 
 #[test]
-fn no_method_allocates_in_a_steady_round() {
+fn no_mixing_method_allocates_in_a_steady_round() {
     let problems: [(&str, &[&str]); 4] = [
         ("sum_squares(A @ x - 1)", &[]),
         ("sum(logistic(A @ x)) + sum_squares(x - i)", &[]),
@@ -77,8 +77,10 @@ fn no_method_allocates_in_a_steady_round() {
         ("sum(logistic(A @ x)) + sum_squares(x - 1)", &["norm2(x) <= 0.5"]),
     ];
     let (mut tried, mut faults) = (0, Vec::new());
-    for (spec, (cost, constraints)) in
-        Spec::all().iter().flat_map(|spec| problems.map(|problem| (spec, problem)))
+    for (spec, (cost, constraints)) in Spec::all()
+        .iter()
+        .filter(|spec| spec.flow == Flow::Mixing)
+        .flat_map(|spec| problems.map(|problem| (spec, problem)))
     {
         let Some(counts) = allocations(spec.name, cost, constraints) else { continue };
         tried += 1;

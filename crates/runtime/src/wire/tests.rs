@@ -48,9 +48,12 @@ fn a_report_has_these_bytes() {
         distance: None,
         sent: Traffic { messages: 2, bytes: 58 },
     }];
-    let report = Reply::Report(Report { measures, tally: Tally::new([0.5], []), ..Report::default() }.into());
-    let expected = "00000063 03000000 0100000000000000 000000000000f03f 0000000000000040 00 0200000000000000 3a00000000000000
-        0100000000000000 000000000000e03f 0000000000000000 00 0000000000000000 00 00 00 00
+    let report = Reply::Report(
+        Report { round: 5, measures, tally: Tally::new([0.5], []), ..Report::default() }.into(),
+    );
+    let expected = "0000006c 03000000 0500000000000000
+        0100000000000000 000000000000f03f 0000000000000040 00 0200000000000000 3a00000000000000
+        0100000000000000 000000000000e03f 0000000000000000 00 0000000000000000 00 00 00 00 00
         0000000000000000 0000000000000000 00";
     assert_eq!(hex(|out| put(&report, out)), packed(expected));
 }

@@ -15,10 +15,6 @@ fn sum_terms<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f6
     (len / 4 * 4..len).fold(total, |total, k| total + term(vectors.map(|v| v[k])))
 }
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_terms([a, b], |[a, b]| a * b)
-}
-
 pub(super) fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
     sum_terms([weights, a, b], |[weight, a, b]| weight * a * b)
 }

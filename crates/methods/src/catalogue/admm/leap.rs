@@ -7,9 +7,9 @@
 use std::collections::VecDeque;
 
 use nalgebra::{DMatrix, DVector};
+use proxmesh_linalg::dot;
 use serde::{Deserialize, Serialize};
 
-use super::lanes::dot;
 use super::penalty::Penalty;
 use crate::Settings;
 

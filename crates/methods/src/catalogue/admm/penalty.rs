@@ -12,10 +12,11 @@
 //! ```
 
 use nalgebra::DMatrix;
+use proxmesh_linalg::dot;
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
-use super::lanes::{dot, weighted_dot};
+use super::lanes::weighted_dot;
 use crate::reduce::add_scaled;
 
 /// Up to this many variables, the local solver is faster with a full matrix.

@@ -1,21 +1,20 @@
-//! The coordinator from round 1 on: epochs, rulings, samples and checkpoints.
+//! The coordinator from round 1 on: what follows what, among epochs, samples and checkpoints.
+
+mod epoch;
 
 use std::time::Duration;
 
-use proxmesh_methods::{Certified, Flow, MOST_TRIPS, Progress, Referee, Settings, Status, Verdict};
+use proxmesh_methods::{Certified, Flow, Referee, Settings, Status, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::barrier::{Barrier, OutOfTurn};
 use super::course::Course;
 use super::desk::{Desk, OWN_SLOT};
-use super::{Event, Output, Summary, TraceRow, interrupted, trace};
+use super::{Event, Summary, TraceRow, interrupted};
 use crate::Fed;
 use crate::checkpoint::{CheckpointError, Flaw, Source, Stored, Ticket};
-use crate::protocol::{Epoch, MAX_EPOCH, Order, Reply, Report, Timetable, most_measured};
-
-/// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
-const STRIDE_TIME: Duration = Duration::from_millis(250);
-const SHORTEST_STRIDE: u64 = 50;
+use crate::protocol::{Epoch, Order, Reply, Report};
+use epoch::SHORTEST_STRIDE;
 
 pub(super) struct Running {
     referee: Referee,
@@ -144,14 +143,9 @@ impl Running {
                 if report.measures.len() == self.epoch.measured.len() =>
             {
                 let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
-                let (Epoch { end, measured, timetable, .. }, round) = (&mut self.epoch, reports[0].round);
-                if timetable.as_ref().is_some_and(|timetable| timetable.stops.contains(&round)) {
-                    (*end, *measured) = (round, vec![round]);
-                }
-                if reports.iter().any(|report| report.round != *end) {
-                    return Err(OutOfTurn);
-                }
-                Ok(self.end_epoch(desk, &reports))
+                self.note_end(&reports)?;
+                let ruling = self.end_epoch(desk, &reports);
+                Ok(self.follow(desk, ruling))
             }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&desk.charter.names[agent])))
@@ -231,97 +225,8 @@ impl Running {
         }
     }
 
-    /// Runs up to the ruling, or less far if that would take long or its measured iterates would be too large.
-    /// Where it is cut changes no iterate and no ruling.
-    fn begin_epoch(&mut self, desk: &mut Desk, is_advised: bool) {
-        let (first, ruling) = (self.epoch.end, self.referee.next_ruling());
-        if self.referee.flow() == Flow::Tree {
-            return self.begin_iteration(desk, first, ruling);
-        }
-        let furthest = ruling
-            .min(first + self.stride.next_multiple_of(desk.charter.network.window() as u64).min(MAX_EPOCH));
-        let measured: Vec<u64> = (first + 1..=furthest)
-            .filter(|&k| k == furthest || trace::keeps_round(&desk.charter, k))
-            .take(most_measured(desk.charter.size()))
-            .collect();
-        let end = *measured.last().expect("a ruling is at least a round away");
-        let advice = is_advised.then(|| self.referee.advice());
-        // Later epochs of a sample may look for a proof of infeasibility, which needs the neighbours' iterates.
-        let skips_survey = self.position.next == Next::Sample
-            && desk.charter.trace_every.is_none()
-            && self.course.as_ref().is_some_and(Course::is_hurried);
-        let is_ruled = end == ruling;
-        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, ..Epoch::default() });
-    }
-
-    /// Orders as many trips as an iteration can take, or as the budget has room for.
-    fn begin_iteration(&mut self, desk: &mut Desk, first: u64, budget: u64) {
-        let trips = desk.charter.network.trips(first).take(MOST_TRIPS);
-        let trips: Vec<_> = trips.take_while(|trip| trip.end <= budget).collect();
-        let stops: Vec<u64> = trips.iter().map(|trip| trip.end).collect();
-        let end = stops.get(MOST_TRIPS - 1).copied().unwrap_or(budget);
-        let epoch = |turns, rows| {
-            let timetable = Some(Timetable { turns, stops: stops.clone() });
-            Epoch { first, end, rows, measured: vec![end], is_ruled: true, timetable, ..Epoch::default() }
-        };
-        for (agent, (turns, rows)) in desk.topology.turns(&trips).into_iter().enumerate() {
-            desk.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
-        }
-        (self.epoch, self.ordered, self.awaited) =
-            (epoch(Vec::new(), Vec::new()), desk.now, Awaited::Reports);
-    }
-
-    fn order(&mut self, desk: &mut Desk, epoch: Epoch) {
-        for (agent, rows) in desk.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
-            desk.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
-        }
-        self.await_rounds(if desk.charter.lockstep {
-            (epoch.end - epoch.first).saturating_sub(1)
-        } else {
-            0
-        });
-        (self.epoch, self.ordered) = (epoch, desk.now);
-    }
-
-    fn await_rounds(&mut self, count: u64) {
-        self.awaited = if count > 0 { Awaited::Rounds(count) } else { Awaited::Reports };
-    }
-
-    fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Step {
-        let t = self.course.as_ref().map_or(0, Course::t);
-        let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
-        self.stride =
-            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
-        desk.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
-        let mut rows: Vec<TraceRow> = Vec::new();
-        if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
-            // The iterates stand still until an iteration is over.
-            let kept =
-                (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&desk.charter, k));
-            rows.extend(kept.map(|round| TraceRow { round, t, ..before }));
-        }
-        for (index, &k) in self.epoch.measured.iter().enumerate() {
-            let before = rows.last().copied().or(self.position.last);
-            rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
-        }
-        let mut last = *rows.last().expect("every epoch measures its last iterate");
-        if let Some(before) = self.position.last.filter(|_| self.epoch.skips_survey) {
-            last.disagreement = before.disagreement;
-        }
-        let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
-        let is_last_traced = trace::keeps_round(&desk.charter, last.round)
-            || (ruling.is_some() && !self.epoch.skips_survey && trace::keeps_sample(&desk.charter, t));
-        rows.pop_if(|_| !is_last_traced);
-        rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
-        desk.announce(Event::Progress(last));
-
-        let next = match &ruling {
-            Some(_) => Next::Sample,
-            None if self.epoch.is_ruled || self.position.next == Next::Start => Next::AdvisedEpoch,
-            None => Next::Epoch,
-        };
-        let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
-        self.position = Position { last: Some(last), is_last_traced, rows, next, certified };
+    /// After an epoch: ends the run or the sample, takes a checkpoint, or goes on.
+    fn follow(&mut self, desk: &mut Desk, ruling: Option<Verdict>) -> Step {
         match (ruling, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
                 desk.order_all(&Order::Decide(course.close(verdict, desk.now)));
@@ -335,9 +240,9 @@ impl Running {
             (None, _) => {}
         }
         // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
-        let is_due = if last.round == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
+        let is_due = if self.epoch.end == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
         if desk.is_interrupted || is_due {
-            let ticket = desk.recovery.ticket(last.round, desk.generation);
+            let ticket = desk.recovery.ticket(self.epoch.end, desk.generation);
             // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             desk.announce(Event::Saving);
             desk.order_all(&Order::Save(ticket));
@@ -346,26 +251,5 @@ impl Running {
             self.go_on(desk);
         }
         None
-    }
-
-    fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Option<Verdict> {
-        let mut tally = reports[0].tally.clone();
-        reports[1..].iter().for_each(|report| tally.merge(&report.tally));
-        if let Some((kept, certified)) = self.position.certified.as_mut().zip(tally.certified.as_ref()) {
-            kept.clone_from(certified);
-        }
-        let TraceRow { round, objective, disagreement, .. } = last;
-        let progress = Progress { round, objective, disagreement, tally };
-        let verdict = self.referee.rule(&progress, &desk.charter.names)?;
-        Some(match reports.iter().position(|report| report.is_set_empty) {
-            Some(agent) if verdict.status != Status::Diverged => {
-                let name = &desk.charter.names[agent];
-                Verdict::new(
-                    Status::Infeasible,
-                    format!("the set of agent {name} is empty; loosen its constraints"),
-                )
-            }
-            _ => verdict,
-        })
     }
 }

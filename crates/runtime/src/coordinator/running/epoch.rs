@@ -1,0 +1,143 @@
+//! One epoch: the orders for it, and the trace and the ruling that come of its reports.
+
+use std::time::Duration;
+
+use proxmesh_methods::{Flow, MOST_TRIPS, Progress, Status, Verdict};
+
+use super::{Awaited, Next, Position, Running};
+use crate::coordinator::barrier::OutOfTurn;
+use crate::coordinator::course::Course;
+use crate::coordinator::desk::Desk;
+use crate::coordinator::{Event, Output, TraceRow, trace};
+use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
+
+/// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
+const STRIDE_TIME: Duration = Duration::from_millis(250);
+pub(super) const SHORTEST_STRIDE: u64 = 50;
+
+impl Running {
+    /// Runs up to the ruling, or less far if that would take long or its measured iterates would be too large.
+    /// Where it is cut changes no iterate and no ruling.
+    pub(super) fn begin_epoch(&mut self, desk: &mut Desk, is_advised: bool) {
+        let (first, ruling) = (self.epoch.end, self.referee.next_ruling());
+        if self.referee.flow() == Flow::Tree {
+            return self.begin_iteration(desk, first, ruling);
+        }
+        let furthest = ruling
+            .min(first + self.stride.next_multiple_of(desk.charter.network.window() as u64).min(MAX_EPOCH));
+        let measured: Vec<u64> = (first + 1..=furthest)
+            .filter(|&k| k == furthest || trace::keeps_round(&desk.charter, k))
+            .take(most_measured(desk.charter.size()))
+            .collect();
+        let end = *measured.last().expect("a ruling is at least a round away");
+        let advice = is_advised.then(|| self.referee.advice());
+        // Later epochs of a sample may look for a proof of infeasibility, which needs the neighbours' iterates.
+        let skips_survey = self.position.next == Next::Sample
+            && desk.charter.trace_every.is_none()
+            && self.course.as_ref().is_some_and(Course::is_hurried);
+        let is_ruled = end == ruling;
+        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, ..Epoch::default() });
+    }
+
+    /// Orders as many trips as an iteration can take, or as the budget has room for.
+    fn begin_iteration(&mut self, desk: &mut Desk, first: u64, budget: u64) {
+        let trips = desk.charter.network.trips(first).take(MOST_TRIPS);
+        let trips: Vec<_> = trips.take_while(|trip| trip.end <= budget).collect();
+        let stops: Vec<u64> = trips.iter().map(|trip| trip.end).collect();
+        let end = stops.get(MOST_TRIPS - 1).copied().unwrap_or(budget);
+        let epoch = |turns, rows| {
+            let timetable = Some(Timetable { turns, stops: stops.clone() });
+            Epoch { first, end, rows, measured: vec![end], is_ruled: true, timetable, ..Epoch::default() }
+        };
+        for (agent, (turns, rows)) in desk.topology.turns(&trips).into_iter().enumerate() {
+            desk.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
+        }
+        (self.epoch, self.ordered, self.awaited) =
+            (epoch(Vec::new(), Vec::new()), desk.now, Awaited::Reports);
+    }
+
+    pub(super) fn order(&mut self, desk: &mut Desk, epoch: Epoch) {
+        for (agent, rows) in desk.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
+            desk.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
+        }
+        self.await_rounds(if desk.charter.lockstep {
+            (epoch.end - epoch.first).saturating_sub(1)
+        } else {
+            0
+        });
+        (self.epoch, self.ordered) = (epoch, desk.now);
+    }
+
+    pub(super) fn await_rounds(&mut self, count: u64) {
+        self.awaited = if count > 0 { Awaited::Rounds(count) } else { Awaited::Reports };
+    }
+
+    /// An iteration may end with any of its trips, but with the same one for all.
+    pub(super) fn note_end(&mut self, reports: &[Report]) -> Result<(), OutOfTurn> {
+        let (Epoch { end, measured, timetable, .. }, round) = (&mut self.epoch, reports[0].round);
+        if timetable.as_ref().is_some_and(|timetable| timetable.stops.contains(&round)) {
+            (*end, *measured) = (round, vec![round]);
+        }
+        if reports.iter().all(|report| report.round == *end) { Ok(()) } else { Err(OutOfTurn) }
+    }
+
+    /// Writes the trace, and returns the referee's verdict on the run or the sample, if it has one.
+    pub(super) fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Option<Verdict> {
+        let t = self.course.as_ref().map_or(0, Course::t);
+        let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
+        self.stride =
+            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
+        desk.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
+        let mut rows: Vec<TraceRow> = Vec::new();
+        if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
+            // The iterates stand still until an iteration is over.
+            let kept =
+                (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&desk.charter, k));
+            rows.extend(kept.map(|round| TraceRow { round, t, ..before }));
+        }
+        for (index, &k) in self.epoch.measured.iter().enumerate() {
+            let before = rows.last().copied().or(self.position.last);
+            rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
+        }
+        let mut last = *rows.last().expect("every epoch measures its last iterate");
+        if let Some(before) = self.position.last.filter(|_| self.epoch.skips_survey) {
+            last.disagreement = before.disagreement;
+        }
+        let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
+        let is_last_traced = trace::keeps_round(&desk.charter, last.round)
+            || (ruling.is_some() && !self.epoch.skips_survey && trace::keeps_sample(&desk.charter, t));
+        rows.pop_if(|_| !is_last_traced);
+        rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
+        desk.announce(Event::Progress(last));
+
+        let next = match &ruling {
+            Some(_) => Next::Sample,
+            None if self.epoch.is_ruled || self.position.next == Next::Start => Next::AdvisedEpoch,
+            None => Next::Epoch,
+        };
+        let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
+        self.position = Position { last: Some(last), is_last_traced, rows, next, certified };
+        ruling
+    }
+
+    fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Option<Verdict> {
+        let mut tally = reports[0].tally.clone();
+        reports[1..].iter().for_each(|report| tally.merge(&report.tally));
+        if let Some((kept, certified)) = self.position.certified.as_mut().zip(tally.certified.as_ref()) {
+            kept.clone_from(certified);
+        }
+        let TraceRow { round, objective, disagreement, .. } = last;
+        let progress = Progress { round, objective, disagreement, tally };
+        let verdict = self.referee.rule(&progress, &desk.charter.names)?;
+        Some(match reports.iter().position(|report| report.is_set_empty) {
+            Some(agent) if verdict.status != Status::Diverged => {
+                let name = &desk.charter.names[agent];
+                Verdict::new(
+                    Status::Infeasible,
+                    format!("the set of agent {name} is empty; loosen its constraints"),
+                )
+            }
+            _ => verdict,
+        })
+    }
+}
