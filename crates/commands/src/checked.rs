@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 use proxmesh_methods::{Choice, Configured, Facts, Node, Place, Remark, Seat, Sketch, configure};
@@ -10,7 +10,7 @@ use proxmesh_model::{Optimum, Problem, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
 use proxmesh_runtime::Charter;
 
-use crate::capacity::{Fit, Forecast, fit_central_solve, fit_problems};
+use crate::capacity::{Fit, Forecast, Solver, fit_central_solve, fit_problems};
 use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
 use crate::{console, pool};
@@ -28,32 +28,64 @@ pub struct Checked {
     pub is_live: bool,
 }
 
+/// How a command wants a plan checked.
+pub struct Terms {
+    pub fit: Fit,
+    pub threads: NonZero<usize>,
+    /// The method of the checkpoint that the run goes on from. It need not be the one that the plan would get now.
+    pub stored: Option<String>,
+}
+
+impl Terms {
+    /// For a new run, on all cores.
+    pub fn new(fit: Fit) -> Self {
+        Self { fit, threads: pool::threads(None), stored: None }
+    }
+}
+
 impl Checked {
     pub fn new(arguments: &PlanArgs) -> Result<Self> {
-        Self::fitting(arguments, fit_problems)
+        Self::fitting(arguments, Terms::new(fit_problems))
     }
 
     /// Takes the steps that the agents and the coordinator will take, and prints their warnings.
-    pub fn fitting(arguments: &PlanArgs, fit: Fit) -> Result<Self> {
+    pub fn fitting(arguments: &PlanArgs, terms: Terms) -> Result<Self> {
         let plan = arguments.read()?;
-        let parts = fitting_parts(&plan, fit)?;
-        let (checked, warnings) = Self::of(plan, parts)?;
+        let parts = fitting_parts(&plan, terms.fit)?;
+        let (checked, warnings) = Self::of(plan, parts, terms)?;
         warnings.iter().for_each(console::note);
         Ok(checked)
     }
 
     /// Returns the warnings too. A refusal of the method or its settings also holds the [`Remark`].
-    pub fn of(mut plan: Plan, parts: Vec<Part>) -> Result<(Self, Vec<Diagnostic>)> {
+    pub fn of(
+        mut plan: Plan,
+        parts: Vec<Part>,
+        Terms { fit, threads, stored }: Terms,
+    ) -> Result<(Self, Vec<Diagnostic>)> {
         let public = plan.public();
         let refuse = |remark: Remark| anyhow::Error::new(public.error(&remark)).context(remark);
-        let (problems, mut warnings) = compile(public, &parts)?;
+        let (problems, mut warnings) = compile(public, &parts, threads)?;
         let certificate = find_sharing(public, &parts, &problems);
         let samples: Vec<_> = problems.iter().map(Problem::samples).collect();
         let is_live = parts.iter().any(Part::is_live);
         charter(public).check_end(is_live).map_err(|remark| public.error(&remark))?;
-        let (configured, fresh) = match outlined(public, &problems, is_live) {
-            Ok(configured) => (configured.map_err(refuse)?, Some(problems)),
-            Err(choice) => (sketched(public, &choice, problems, is_live).map_err(refuse)?, None),
+        let mut choice = public.choice.clone();
+        if let (None, Some(method)) = (&choice.name, stored) {
+            choice.resume(method == "interior-point");
+        }
+        let outlines = outlines(public, &mut choice, &problems, is_live);
+        if public.choice.interior_point(&public.network).is_ok() {
+            let solver =
+                outlines.as_ref().map_or(Solver::Other, |outlines| Solver::of_run(&problems, outlines));
+            fit(public, &parts, Some(&solver))?;
+        }
+        let (configured, fresh) = match &outlines {
+            Some(sketches) => {
+                let facts = Facts { network: &public.network, names: &public.names, sketches };
+                (configure(&choice, &facts).map_err(refuse)?, Some(problems))
+            }
+            None => (sketched(public, &choice, problems, is_live).map_err(refuse)?, None),
         };
         warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
         plan.set_certificate(certificate);
@@ -75,29 +107,26 @@ impl Checked {
 
     /// Each agent's problem, as fresh as its own process would make it.
     pub fn problems(&self) -> Result<Vec<Problem>> {
-        self.problems_of(0..self.parts.len())
+        self.compile_again(NonZero::<usize>::MIN)
     }
 
     /// The same, sooner.
     pub fn problems_on(&self, threads: NonZero<usize>) -> Result<Vec<Problem>> {
-        if let Some(problems) = self.take_problems() {
-            return Ok(problems);
-        }
-        let (agents, share) = (self.parts.len(), self.parts.len().div_ceil(threads.get()));
-        if share == agents {
-            return self.problems();
-        }
-        let compile = |job: usize| self.problems_of(job * share..agents.min((job + 1) * share));
-        Ok(pool::for_each(agents.div_ceil(share), threads, compile)?.into_iter().flatten().collect())
+        self.take_problems().map_or_else(|| self.compile_again(threads), Ok)
     }
 
     /// Those that were checked, if they are still here and fresh.
     pub fn take_problems(&self) -> Option<Vec<Problem>> {
-        self.fresh.lock().unwrap_or_else(PoisonError::into_inner).take()
+        self.fresh().take()
     }
 
-    fn problems_of(&self, agents: Range<usize>) -> Result<Vec<Problem>> {
-        agents.map(|agent| Ok(self.parts[agent].compile(&self.public().setup(agent))?.0)).collect()
+    fn fresh(&self) -> MutexGuard<'_, Option<Vec<Problem>>> {
+        self.fresh.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn compile_again(&self, threads: NonZero<usize>) -> Result<Vec<Problem>> {
+        let compiled = compile_some(self.public(), &self.parts, 0..self.parts.len(), threads)?;
+        Ok(compiled.into_iter().map(|(problem, _)| problem).collect())
     }
 
     /// What of the optimum this agent's distance is measured from.
@@ -115,28 +144,33 @@ impl Checked {
         if self.public().choice.online.is_some() {
             return Ok(None);
         }
-        fit_central_solve(self.public(), &self.parts)?;
+        fit_central_solve(self.public(), &self.parts, None)?;
+        // A central solve leaves them fresh.
+        let (fresh, compiled) = (self.fresh(), &mut None);
+        let problems = match fresh.as_ref() {
+            Some(problems) => problems,
+            None => &*compiled.insert(self.problems()?),
+        };
+        fit_central_solve(self.public(), &self.parts, Some(&Solver::central(problems)))?;
         let warn =
             |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
-        Ok(solve_central(&self.problems()?).inspect_err(warn).ok())
+        Ok(solve_central(problems).inspect_err(warn).ok())
     }
 }
 
-/// The settings if the problems' outlines will do, and otherwise the choice that is left.
-fn outlined(
+/// The problems' outlines, if the plan gets `interior-point`. Otherwise `choice` is told why not.
+fn outlines(
     public: &Public,
+    choice: &mut Choice,
     problems: &[Problem],
     is_live: bool,
-) -> Result<Result<Configured, Remark>, Box<Choice>> {
-    let (Public { network, names, holders, .. }, mut choice) = (public, public.choice.clone());
-    if choice.interior_point(network).is_err() {
-        return Err(choice.into());
-    }
+) -> Option<Vec<Sketch>> {
+    let Public { network, names, holders, .. } = public;
+    choice.interior_point(network).ok()?;
     let outline = |(problem, place): (&Problem, Place)| Sketch::outline(problem, &place, names.len());
     let sketches: Vec<Sketch> = problems.iter().zip(Place::all(holders, network)).map(outline).collect();
-    let facts = Facts { network, names, sketches: &sketches };
     // A problem that awaits a stream has no size yet, so the run decides.
-    if is_live || choice.admit(&facts) { Ok(configure(&choice, &facts)) } else { Err(choice.into()) }
+    (is_live || choice.admit(&Facts { network, names, sketches: &sketches })).then_some(sketches)
 }
 
 /// The settings of a mixing method, with which every agent can start.
@@ -163,22 +197,40 @@ fn sketched(
 
 /// Reads the data, unless the plan is too large for this machine.
 pub fn fitting_parts(plan: &Plan, fit: Fit) -> Result<Vec<Part>> {
-    fit(plan.public(), &[])?;
+    fit(plan.public(), &[], None)?;
     let parts = plan.parts()?;
-    fit(plan.public(), &parts)?;
+    fit(plan.public(), &parts, None)?;
     Ok(parts)
 }
 
-/// Returns the problems and their warnings.
-pub fn compile(public: &Public, parts: &[Part]) -> Result<(Vec<Problem>, Vec<Diagnostic>)> {
+/// Returns the problems and their warnings. The error is that of the first agent to have one.
+pub fn compile(
+    public: &Public,
+    parts: &[Part],
+    threads: NonZero<usize>,
+) -> Result<(Vec<Problem>, Vec<Diagnostic>)> {
     let (mut problems, mut warnings, mut forecast) = (Vec::new(), Vec::new(), Forecast::default());
-    for (agent, part) in parts.iter().enumerate() {
-        forecast.expect(public, parts, agent)?;
-        let (problem, own) = part.compile(&public.setup(agent))?;
-        problems.push(problem);
-        warnings.extend(own);
+    while problems.len() < parts.len() {
+        let agents = problems.len()..forecast.next(public, parts, problems.len())?;
+        for (problem, own) in compile_some(public, parts, agents, threads)? {
+            problems.push(problem);
+            warnings.extend(own);
+        }
     }
     Ok((problems, Diagnostic::merge_alike(warnings)))
+}
+
+fn compile_some(
+    public: &Public,
+    parts: &[Part],
+    agents: Range<usize>,
+    threads: NonZero<usize>,
+) -> Result<Vec<(Problem, Vec<Diagnostic>)>> {
+    let compile = |agent: usize| Ok(parts[agent].compile(&public.setup(agent))?);
+    match threads.get().min(agents.len()) {
+        1 => agents.map(compile).collect(),
+        _ => pool::for_each(agents.len(), threads, |job| compile(agents.start + job)),
+    }
 }
 
 pub fn charter(public: &Public) -> Charter {

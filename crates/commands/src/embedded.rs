@@ -10,7 +10,7 @@ use anyhow::{Context, anyhow, ensure};
 use proxmesh_methods::Status;
 
 use crate::capacity::fit_simulation;
-use crate::checked::Checked;
+use crate::checked::{Checked, Terms};
 use crate::commands::PlanArgs;
 use crate::output::{Claim, Folder, OutArgs, RunResult, read_json};
 use crate::simulation::Simulation;
@@ -33,7 +33,7 @@ impl Job {
         self.in_folder(|out| {
             let launched = Instant::now();
             let arguments = PlanArgs { plan: self.plan.clone(), sets: self.sets.clone() };
-            let checked = Checked::fitting(&arguments, fit_simulation)?;
+            let checked = Checked::fitting(&arguments, Terms::new(fit_simulation))?;
             let folder =
                 OutArgs::at(out).claim(&Claim::of_run(&self.plan, checked.public(), &checked.parts))?;
             let simulation = Simulation::prepare(&checked, &folder, false, None, launched)?;

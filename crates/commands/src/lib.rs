@@ -21,7 +21,7 @@ mod simulation;
 use std::process::ExitCode;
 
 use clap::Parser;
-pub use output::{RunResult, Values};
+pub use output::{AgentResult, RunResult, Values, conflicts};
 use proxmesh_methods::Status;
 use proxmesh_plan::Diagnostic;
 

@@ -1,6 +1,7 @@
 //! The progress bar.
 
 use indicatif::{ProgressBar, ProgressStyle};
+use proxmesh_methods::Settings;
 use proxmesh_plan::Public;
 use proxmesh_runtime::Event;
 use serde::{Deserialize, Serialize};
@@ -22,9 +23,11 @@ pub struct Update {
 }
 
 impl Progress {
-    pub fn new(public: &Public, budget: u64) -> Self {
+    pub fn new(public: &Public, settings: &Settings) -> Self {
         let (length, template) = match public.choice.online.map(|online| online.samples) {
-            None => (budget, "{wide_bar} round {pos}/{len}  {msg}"),
+            // A run that stops by itself seldom comes near its budget.
+            None if settings.tolerance.is_some() => (0, "{elapsed} round {pos}  {wide_msg}"),
+            None => (settings.rounds, "{wide_bar} round {pos}/{len}  {msg}"),
             Some(Some(samples)) => (samples, "{wide_bar} sample {pos}/{len}  {msg}"),
             Some(None) => (0, "sample {pos}  {wide_msg}"),
         };

@@ -1,6 +1,6 @@
 //! How a run ended, for a program.
 
-use proxmesh_commands::{RunResult, Values};
+use proxmesh_commands::{AgentResult, RunResult, Values, conflicts};
 use proxmesh_methods::Status;
 
 /// The end of a run. Look at its [`status`](Self::status) first: only `Converged` promises an optimum.
@@ -25,6 +25,28 @@ impl Outcome {
         self.0.rounds
     }
 
+    /// How many steps ran, of a method that takes several rounds for one, as `interior-point` does.
+    pub fn iterations(&self) -> Option<u64> {
+        self.0.iterations
+    }
+
+    /// A proved lower bound on the optimum, if the method has found one.
+    pub fn bound(&self) -> Option<f64> {
+        self.0.bound
+    }
+
+    /// The agents on which a proof of infeasibility rests, each with its own constraints in it, as they are written.
+    /// It is empty without such a proof.
+    pub fn conflict(&self) -> Vec<(&str, &[String])> {
+        conflicts(&self.0.agents).collect()
+    }
+
+    /// The multipliers of an agent's constraints at the optimum, if the method gives them. There is one array for each
+    /// comparison in its `subject_to`, so a chain has two.
+    pub fn duals(&self, agent: &str) -> Option<Vec<Vec<f64>>> {
+        Some(self.agent(agent)?.proof.duals.as_ref()?.iter().map(|dual| dual.numbers().collect()).collect())
+    }
+
     /// The sum of each agent's cost at its own last iterate.
     pub fn objective(&self) -> f64 {
         self.0.objective.unwrap_or(f64::NAN)
@@ -47,7 +69,11 @@ impl Outcome {
 
     /// One agent's last value of a shared or a private variable.
     pub fn variable(&self, agent: &str, variable: &str) -> Option<Vec<f64>> {
-        numbers(&self.0.agents.iter().find(|each| each.name == agent)?.variables, variable)
+        numbers(&self.agent(agent)?.variables, variable)
+    }
+
+    fn agent(&self, name: &str) -> Option<&AgentResult> {
+        self.0.agents.iter().find(|agent| agent.name == name)
     }
 }
 

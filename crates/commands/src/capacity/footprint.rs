@@ -1,7 +1,7 @@
 //! The memory that a plan takes at its peak, as measured on costs of a few terms, with about a fifth to spare.
 
-use proxmesh_methods::{Holding, Spec};
-use proxmesh_model::Variable;
+use proxmesh_methods::{Holding, Sketch, Spec};
+use proxmesh_model::{Problem, Variable};
 use proxmesh_plan::{Part, Public, Setup};
 
 /// The bytes for each thing that an agent has.
@@ -20,9 +20,49 @@ pub struct Rates {
 
 const TRACED_ENTRIES: u64 = 1_500;
 
+/// The bytes of a Newton system: for each of the problem's nodes and coefficients, and each number of its block.
+const NODE: u64 = 550;
+const TERM: u64 = 100;
+const BLOCK_ENTRY: u64 = 120;
+
+/// What is known only once the problems are compiled.
+pub enum Solver {
+    /// `interior-point`, with the bytes of each agent's Newton system.
+    Newton(Vec<u64>),
+    /// The method that a plan gets in its place.
+    Other,
+}
+
 pub struct Footprint {
     pub all_agents: u64,
     pub largest_agent: u64,
+}
+
+impl Solver {
+    pub fn of_run(problems: &[Problem], outlines: &[Sketch]) -> Self {
+        let system = |(problem, outline): (_, &Sketch)| {
+            system(problem) + BLOCK_ENTRY * outline.block().unwrap_or(0.0) as u64
+        };
+        Self::Newton(problems.iter().zip(outlines).map(system).collect())
+    }
+
+    /// A pooled solve sends no blocks.
+    pub fn central(problems: &[Problem]) -> Self {
+        Self::Newton(problems.iter().map(system).collect())
+    }
+
+    /// Beyond what the rates count.
+    pub fn footprint(&self) -> Footprint {
+        match self {
+            Self::Newton(systems) => Footprint::of(systems.iter().copied()),
+            Self::Other => Footprint::of([]),
+        }
+    }
+}
+
+fn system(problem: &Problem) -> u64 {
+    let (nodes, terms) = problem.extent();
+    NODE * nodes as u64 + TERM * terms as u64
 }
 
 impl Rates {
@@ -35,30 +75,33 @@ impl Rates {
         Self { agent: 26_000, entry: 130, private_entry: 700, link: 900, link_entry: 50, traced_entry: 450 };
     /// Each end of a link learns a penalty, and keeps a history to leap from.
     const ADMM: Self = Self { entry: 220, link: 1_800, link_entry: 600, ..Self::RUN };
+    /// Without the Newton systems. No other method takes less, so these hold while the default is open.
+    const TREE: Self = Self { private_entry: 450, link: 600, link_entry: 0, traced_entry: 0, ..Self::RUN };
 
     /// To take part in the rounds.
-    pub fn of_method(Public { choice, network, .. }: &Public) -> Self {
+    pub fn of_method(Public { choice, network, .. }: &Public, solver: Option<&Solver>) -> Self {
+        if choice.interior_point(network).is_ok() && !matches!(solver, Some(Solver::Other)) {
+            return Self::TREE;
+        }
         Self::of(choice.name.as_deref().unwrap_or(Spec::default_for(choice, network.is_directed()).name))
     }
 
     pub fn of(method: &str) -> Self {
         match method {
             "admm" | "dual-admm" => Self::ADMM,
+            "interior-point" => Self::TREE,
             _ => Self::RUN,
         }
     }
 
     /// Private variables count only once there are `parts`.
     pub fn footprint(self, public: &Public, parts: &[Part]) -> Footprint {
-        let (all_agents, largest_agent) = (0..public.names.len())
-            .map(|agent| {
-                let (setup, neighbours) = (public.setup(agent), public.network.neighbours(agent));
-                let holding = setup.has_borders.then(|| public.holders.of(agent, neighbours)).flatten();
-                let private = parts.get(agent).map_or(&[][..], Part::private);
-                self.bytes(&setup, neighbours.len(), holding.as_ref(), private)
-            })
-            .fold((0, 0), |(sum, most), own| (own.saturating_add(sum), own.max(most)));
-        Footprint { all_agents, largest_agent }
+        Footprint::of((0..public.names.len()).map(|agent| {
+            let (setup, neighbours) = (public.setup(agent), public.network.neighbours(agent));
+            let holding = setup.has_borders.then(|| public.holders.of(agent, neighbours)).flatten();
+            let private = parts.get(agent).map_or(&[][..], Part::private);
+            self.bytes(&setup, neighbours.len(), holding.as_ref(), private)
+        }))
     }
 
     /// Of one agent.
@@ -78,8 +121,15 @@ impl Rates {
 }
 
 impl Footprint {
-    /// While an agent is compiled or saved, it takes as much again. That is allowed for two at a time.
+    pub fn of(agents: impl IntoIterator<Item = u64>) -> Self {
+        let add = |(sum, most): (u64, u64), own: u64| (own.saturating_add(sum), own.max(most));
+        let (all_agents, largest_agent) = agents.into_iter().fold((0, 0), add);
+        Self { all_agents, largest_agent }
+    }
+
+    /// While an agent is compiled or saved, it takes as much again. That is allowed for one on each core.
     pub fn in_one_process(&self) -> u64 {
-        self.all_agents.saturating_add(self.all_agents.min(self.largest_agent.saturating_mul(2)))
+        let at_once = crate::pool::threads(None).get().max(2) as u64;
+        self.all_agents.saturating_add(self.all_agents.min(self.largest_agent.saturating_mul(at_once)))
     }
 }

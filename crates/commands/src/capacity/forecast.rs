@@ -19,19 +19,25 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// Call it before each part is compiled, and keep the problems.
-    pub fn expect(&mut self, public: &Public, parts: &[Part], compiled: usize) -> Result<(), Refusal> {
+    /// Says up to which part to compile before asking again. Keep the problems.
+    pub fn next(&mut self, public: &Public, parts: &[Part], compiled: usize) -> Result<usize, Refusal> {
         // With borders, the same formulas can be about variables of any size.
-        if !compiled.is_power_of_two() || public.holders.has_borders() {
-            return Ok(());
+        if parts.len() <= FEWEST_TELLING || public.holders.has_borders() {
+            return Ok(parts.len());
+        } else if compiled > 0 {
+            self.expect(public, parts, compiled)?;
         }
+        Ok((2 * compiled).clamp(2, parts.len()))
+    }
+
+    fn expect(&mut self, public: &Public, parts: &[Part], compiled: usize) -> Result<(), Refusal> {
         let machine = Machine::this();
         let before = std::mem::replace(&mut self.before, machine.resident());
         let (growth, (done, rest)) = (self.before.saturating_sub(before), parts.split_at(compiled));
         let sample = &done[compiled / 2..];
         let is_even = |part: &Part| part.is_matched_by(&sample[0]);
         // One step may be scratch memory that the allocator has kept, so two must agree.
-        let each = if compiled == 1 { 0 } else { growth / sample.len() as u64 };
+        let each = if compiled == 2 { 0 } else { growth / sample.len() as u64 };
         let each = std::mem::replace(&mut self.each_before, each).min(each);
         if each * (compiled as u64) < 2 * TELLING_GROWTH
             || compiled < FEWEST_TELLING

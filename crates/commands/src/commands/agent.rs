@@ -12,7 +12,7 @@ use proxmesh_plan::{ProblemFile, Setup};
 use proxmesh_runtime::{AgentOptions, Answer, Brief, Host, Local, run_agent};
 
 use super::security::SecurityArgs;
-use crate::capacity::fit_agent;
+use crate::capacity::{fit_agent, fit_agent_system};
 use crate::keys::Identity;
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentFile, AgentResult, Folder, Iterate, Owner, ResumableOut, Tenancy, read_json};
@@ -178,11 +178,15 @@ impl Site {
             Setup { name, agent, agents, seed, variables, couplings, has_borders, online, has_aggregates };
         let part = self.file.part(&setup)?;
         // The launcher has looked for all, and after a loss the memory is taken already.
-        if !self.is_launched && self.loaded.is_none() {
+        let is_unchecked = !self.is_launched && self.loaded.is_none();
+        if is_unchecked {
             fit_agent(brief, &setup, &part)?;
         }
         let (problem, warnings) = part.compile(&setup)?;
-        warnings.iter().filter(|_| !self.is_launched && self.loaded.is_none()).for_each(console::note);
+        if is_unchecked {
+            warnings.iter().for_each(console::note);
+            fit_agent_system(brief, &problem)?;
+        }
         let fingerprint = part.fingerprint();
         if self.tenancy.settle(brief, fingerprint, &part.inputs(&setup))? {
             logging::continue_in(&self.tenancy.folder, Owner::Agent(&brief.name))?;

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use proxmesh_methods::{Configured, Facts, Remark, Sketch, Status, configure, typical_rounds};
+use proxmesh_methods::{
+    Choice, Configured, Facts, Place, Remark, Sketch, Spec, Status, configure, typical_rounds,
+};
 use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
 use proxmesh_plan::{Plan, ProblemFile, Public};
@@ -36,7 +38,9 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     match arguments.problem.as_ref().zip(arguments.name.as_ref()) {
         Some((problem, name)) => one_agent(&Public::read(plan, sets)?, problem, name)?,
         None if Plan::is_public(plan, sets)? => {
-            public_tables(&Public::read(plan, sets)?);
+            let public = Public::read(plan, sets)?;
+            public_tables(&public);
+            section("method", likely_method(&public, &public.choice));
             show(format_args!("{} is ready for a coordinator, but holds no problem to run", plan.display()));
             show("  each agent checks its own with --problem FILE --name NAME");
         }
@@ -53,8 +57,9 @@ fn whole(arguments: &Args) -> Result<()> {
     if let Some(holdings) = &checked.holdings {
         section("certificate", holdings.settings(public));
     }
-    section("method", method(&checked));
-    if public.choice.interior_point(&public.network).is_err() || checked.configured.passed_over.is_some() {
+    let Configured { settings, passed_over, .. } = &checked.configured;
+    section("method", method(public, &settings.method, passed_over.as_deref()));
+    if public.choice.interior_point(&public.network).is_err() || passed_over.is_some() {
         let all: Vec<String> = checked.problems()?.iter().map(Problem::route).collect();
         section("local solvers", routes(&public.names, &all));
     }
@@ -65,14 +70,24 @@ fn whole(arguments: &Args) -> Result<()> {
 /// What an agent can know without the others' problems.
 fn one_agent(public: &Public, file: &Path, name: &str) -> Result<()> {
     let setup = public.setup(public.agent(name)?);
-    let (mut problem, warnings) = ProblemFile::read(file)?.part(&setup)?.compile(&setup)?;
+    let part = ProblemFile::read(file)?.part(&setup)?;
+    let (mut problem, warnings) = part.compile(&setup)?;
     warnings.iter().for_each(note);
 
     // What a method needs of a problem, it needs of each. Its steps depend on all, as does who holds what.
     let names = vec![name.to_owned(); public.names.len()];
-    let sketches = vec![Sketch::of(&mut problem); names.len()];
-    let facts = Facts { network: &public.network, names: &names, sketches: &sketches };
-    match configure(&public.choice, &facts) {
+    let (network, mut choice) = (&public.network, public.choice.clone());
+    let mut sketch = Sketch::default();
+    if choice.interior_point(network).is_ok() {
+        sketch = Sketch::outline(&problem, &Place::all(&public.holders, network)[setup.agent], names.len());
+        // A problem that awaits a stream has no size yet.
+        if !part.is_live() {
+            choice.admit(&Facts { network, names: &names[..1], sketches: std::slice::from_ref(&sketch) });
+        }
+    }
+    let has_solver = choice.interior_point(network).is_err();
+    let sketches = vec![if has_solver { Sketch::of(&mut problem) } else { sketch }; names.len()];
+    match configure(&choice, &Facts { network, names: &names, sketches: &sketches }) {
         Err(remark) if remark.key == "method.name" && !setup.has_borders => {
             return Err(public.error(&remark).into());
         }
@@ -85,7 +100,9 @@ fn one_agent(public: &Public, file: &Path, name: &str) -> Result<()> {
     public_tables(public);
     let neighbours = public.network.neighbours(setup.agent).iter().map(|&other| public.names[other].as_str());
     let neighbours = format!("neighbours: {}", neighbours.collect::<Vec<_>>().join(", "));
-    section(&format!("agent {name}"), vec![neighbours, format!("local solver: {}", problem.route())]);
+    let solver = has_solver.then(|| format!("local solver: {}", problem.route()));
+    section("method", likely_method(public, &choice));
+    section(&format!("agent {name}"), [neighbours].into_iter().chain(solver).collect());
     show(format_args!(
         "{} fits the plan; the method's settings are checked once all agents have joined",
         file.display()
@@ -171,25 +188,37 @@ fn settings(checked: &Checked) -> Vec<String> {
     all.map(line).collect()
 }
 
-/// Which it is, why, and how long it may take.
-fn method(checked: &Checked) -> Vec<String> {
-    let (Public { choice, network, .. }, Configured { settings, passed_over, .. }) =
-        (checked.public(), &checked.configured);
-    let (name, each) = (&settings.method, if choice.online.is_some() { " for each sample" } else { "" });
+/// Which it is, why, and how long it may take. `passed_over` says why the default is not `interior-point`.
+fn method(Public { choice, network, .. }: &Public, name: &str, passed_over: Option<&str>) -> Vec<String> {
+    let each = if choice.online.is_some() { " for each sample" } else { "" };
     let why = match passed_over {
         _ if choice.name.is_some() => format!("{name}, as the plan names it"),
         Some(reason) => format!("{name}; not interior-point, as {reason}"),
         None => format!("{name}, the default wherever it fits"),
     };
-    let rounds = if settings.tolerance.is_none() {
-        format!("expect {}{each}", counted(settings.rounds, "round"))
-    } else if passed_over.is_none() && choice.interior_point(network).is_ok() {
+    let rounds = if passed_over.is_none() && choice.interior_point(network).is_ok() {
         let [smooth, other] = typical_rounds(network);
         format!("expect about {other} rounds{each}, or {smooth} without inequalities and kinks")
+    } else if let (Some(rounds), None) = (choice.rounds, choice.tolerance) {
+        format!("expect {}{each}", counted(rounds, "round"))
     } else {
         format!("expect hundreds to thousands of rounds{each}, depending on the data")
     };
     vec![why, rounds]
+}
+
+/// The same without everyone's problem, which can still rule out a default.
+fn likely_method(public: &Public, choice: &Choice) -> Vec<String> {
+    let passed_over = choice.interior_point(&public.network).err();
+    let default = match passed_over {
+        None => "interior-point",
+        Some(_) => Spec::default_for(choice, public.network.is_directed()).name,
+    };
+    let mut lines = method(public, choice.name.as_deref().unwrap_or(default), passed_over.as_deref());
+    lines.extend(
+        choice.name.is_none().then(|| "the run picks another if some agent's problem needs it".into()),
+    );
+    lines
 }
 
 fn routes(names: &[String], routes: &[String]) -> Vec<String> {

@@ -11,13 +11,13 @@ use proxmesh_runtime::Event;
 
 use super::RunArgs;
 use crate::capacity::fit_simulation;
-use crate::checked::Checked;
-use crate::logging;
+use crate::checked::{Checked, Terms};
 use crate::online::verify;
 use crate::output::{Claim, Owner, present};
 use crate::process::{exit_interrupted, on_interrupt};
 use crate::progress::{Progress, Update};
 use crate::simulation::Simulation;
+use crate::{logging, pool};
 
 /// How long an interrupted run may take to reach the end of its epoch.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
@@ -33,7 +33,12 @@ pub(super) struct Args {
 
 pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status> {
     let launched = Instant::now();
-    let checked = Checked::fitting(&arguments.plan, fit_simulation)?;
+    let terms = Terms {
+        fit: fit_simulation,
+        threads: pool::threads(*threads),
+        stored: arguments.out.stored_method(),
+    };
+    let checked = Checked::fitting(&arguments.plan, terms)?;
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) =
         arguments.out.claim(&Claim::of_run(&arguments.plan.plan, checked.public(), &checked.parts))?;
@@ -42,7 +47,7 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
 
     let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
-    let progress = Progress::new(checked.public(), checked.configured.settings.rounds);
+    let progress = Progress::new(checked.public(), &checked.configured.settings);
     let (mut result, traced) = simulation.run(&interrupt, |event| {
         if *event == Event::Saving && interrupt.load(Ordering::Relaxed) {
             is_ending.store(true, Ordering::Relaxed);

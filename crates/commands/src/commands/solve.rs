@@ -12,11 +12,11 @@ use proxmesh_plan::{Part, Public};
 use proxmesh_runtime::{Answer, Fed, Feed, Mark};
 
 use super::PlanArgs;
-use crate::capacity::fit_central_solve;
+use crate::capacity::{Solver, fit_central_solve};
 use crate::checked::{charter, compile, fitting_parts};
 use crate::online::{AgentFeed, Outputs, Sources, last_iterate};
 use crate::output::{AgentResult, Claim, Folder, OutArgs, RunResult, present};
-use crate::{Refusal, console};
+use crate::{Refusal, console, pool};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,7 +33,8 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     let launched = Instant::now();
     let plan = arguments.plan.read()?;
     let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
-    let (mut problems, warnings) = compile(public, &parts)?;
+    let (mut problems, warnings) = compile(public, &parts, pool::threads(None))?;
+    fit_central_solve(public, &parts, Some(&Solver::central(&problems)))?;
     if public.choice.has_aggregates
         && !is_convex_together(&problems.iter().map(Oracle::profile).collect::<Vec<_>>())
     {

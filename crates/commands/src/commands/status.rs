@@ -116,7 +116,7 @@ pub fn state(agent: &AgentView) -> String {
         (Activity::Silent, _) => "silent".into(),
         (Activity::Working, _) => "working".into(),
         (_, Some(peer)) => format!("waiting for agent {peer}"),
-        (_, None) => "at the barrier".into(),
+        (_, None) => "waiting for the coordinator".into(),
     }
 }
 

@@ -17,8 +17,8 @@ use proxmesh_report::comparison::{Method, Variant};
 use super::optima::Optima;
 use super::trial::{Outcome, Trial, offline, online};
 use crate::Refusal;
-use crate::capacity::fit_simulation;
-use crate::checked::Checked;
+use crate::capacity::{Fit, fit_simulation};
+use crate::checked::{Checked, Terms};
 use crate::pool::for_each;
 
 pub struct Study {
@@ -71,7 +71,7 @@ impl Study {
     /// Another seed may draw a problem that is refused, which is the outcome of that trial alone.
     pub fn run(&self, variant: usize, trial: usize, progress: &dyn Fn(u64)) -> Result<Outcome> {
         let plan = self.comparison.plan(variant, trial).map_err(Into::into);
-        let checked = match plan.and_then(|plan| self.check(plan)) {
+        let checked = match plan.and_then(|plan| self.check(plan, |_, _, _| Ok(()))) {
             Ok((checked, _)) => checked,
             Err(error) => {
                 let refused = Verdict::new(Status::Refused, error.downcast::<Diagnostic>()?.message());
@@ -91,9 +91,9 @@ impl Study {
         plan.parts_from(&mut self.files.lock().expect("reading does not panic"))
     }
 
-    fn check(&self, plan: Plan) -> Result<(Checked, Vec<Diagnostic>)> {
+    fn check(&self, plan: Plan, fit: Fit) -> Result<(Checked, Vec<Diagnostic>)> {
         let parts = self.parts(&plan)?;
-        Checked::of(plan, parts)
+        Checked::of(plan, parts, Terms { fit, threads: NonZero::<usize>::MIN, stored: None })
     }
 
     fn examine(&self, index: usize) -> Result<Variant> {
@@ -108,11 +108,15 @@ impl Study {
             return Ok(Variant { misfit: Some(mismatch), ..variant });
         }
         let plan = self.comparison.plan(index, 0)?;
-        fit_simulation(plan.public(), &[])?;
-        fit_simulation(plan.public(), &self.parts(&plan)?)?;
+        fit_simulation(plan.public(), &[], None)?;
+        fit_simulation(plan.public(), &self.parts(&plan)?, None)?;
         let choice = plan.public().choice.clone();
-        let (checked, warnings) = match self.check(plan) {
+        let (checked, warnings) = match self.check(plan, fit_simulation) {
             Ok(checked) => checked,
+            // Another method may take less memory.
+            Err(error) if error.is::<Refusal>() => {
+                return Ok(Variant { misfit: Some(error.to_string()), ..variant });
+            }
             Err(error) => {
                 let remark = error.downcast_ref::<Remark>().filter(|remark| is_misfit(remark, &choice));
                 let Some(remark) = remark else { return Err(error) };

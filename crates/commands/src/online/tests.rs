@@ -93,8 +93,13 @@ impl Driver {
                 seen.push(format!("{fed:?}"));
                 break;
             }
-            let answer =
-                Answer { shared: vec![t as f64], prices: Vec::new(), private: Vec::new(), average: None };
+            let answer = Answer {
+                shared: vec![t as f64],
+                prices: Vec::new(),
+                private: Vec::new(),
+                average: None,
+                proof: Default::default(),
+            };
             self.0.record(t, &answer, Mark { status: Status::Completed, is_late: false }).unwrap();
         }
         seen

@@ -115,6 +115,13 @@ impl OutArgs {
 }
 
 impl ResumableOut {
+    /// Of the run that this resumes, if there is a checkpoint and the folder says.
+    pub fn stored_method(&self) -> Option<String> {
+        let folder = Folder::at(self.out.path().filter(|_| self.resume)?);
+        folder.slots(Owner::Coordinator).into_iter().find(|slot| slot.exists())?;
+        super::events::last_method(&folder)
+    }
+
     /// The folder of a process that `run` has started, which has claimed it for all.
     pub fn inherit(&self) -> Folder {
         Folder::at(self.out.path().unwrap_or(Path::new(".")))

@@ -30,7 +30,7 @@ pub use json::read_json;
 pub use lines::keep_whole_lines;
 pub use record::{Record, set_aside};
 pub use recorder::Recorder;
-pub use result::{AgentFile, AgentResult, Iterate, RunResult, Tracking};
+pub use result::{AgentFile, AgentResult, Iterate, RunResult, Tracking, conflicts};
 pub use summary::present;
 pub use tenancy::Tenancy;
 pub use usage::UsageFile;

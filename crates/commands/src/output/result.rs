@@ -198,6 +198,11 @@ impl AgentResult {
     }
 }
 
+/// Each agent in a conflict, with its own constraints in it, as far as these results tell.
+pub fn conflicts(agents: &[AgentResult]) -> impl Iterator<Item = (&str, &[String])> {
+    agents.iter().filter_map(|agent| Some((agent.name.as_str(), agent.proof.conflict.as_deref()?)))
+}
+
 impl OwnProof {
     fn new(Proof { duals, conflict }: &Proof) -> Self {
         let value = |(shape, numbers): &(Shape, Vec<f64>)| Value::new(*shape, &mut numbers.iter().copied());

@@ -2,9 +2,14 @@
 
 use anyhow::Result;
 use proxmesh_methods::Status;
+use proxmesh_report::fitted;
 
-use super::{Folder, RunResult};
+use super::{Folder, RunResult, conflicts};
 use crate::console::{self, counted, rounded};
+
+/// How many constraints of a conflict are shown, and how wide, in units of the font's size.
+const LISTED: usize = 20;
+const WIDTH: f64 = 60.0;
 
 /// Writes `result.json`, and shows the result even if that fails.
 pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
@@ -48,7 +53,9 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
         (written.is_ok() && !is_void).then(|| ("written to", vec![folder.path().display().to_string()]));
     let hint =
         place.is_some().then(|| ("for plots", vec![format!("proxmesh report {}", as_argument(folder))]));
-    for (name, lines) in figures.chain(solution).chain(prices).chain(place).chain(hint) {
+    for (name, lines) in
+        figures.chain(solution).chain(prices).chain([("conflict", conflict(result))]).chain(place).chain(hint)
+    {
         for (index, line) in lines.iter().enumerate() {
             console::show(format_args!("  {:13} {line}", if index == 0 { name } else { "" }));
         }
@@ -56,6 +63,18 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     result.scenarios.lines().into_iter().for_each(console::show);
     console::explain(verdict);
     written.map(|()| verdict.status)
+}
+
+/// A line for each constraint in it. A coordinator has none of them.
+fn conflict(result: &RunResult) -> Vec<String> {
+    let line = |name: &str, text: &str| {
+        format!("agent {name}: {}", fitted(&Vec::from_iter(text.split_whitespace()).join(" "), WIDTH))
+    };
+    let mut all =
+        conflicts(&result.agents).flat_map(|(name, own)| own.iter().map(move |text| line(name, text)));
+    let mut lines: Vec<String> = all.by_ref().take(LISTED).collect();
+    lines.extend(Some(all.count()).filter(|&more| more > 0).map(|more| format!("... {more} more")));
+    lines
 }
 
 /// The folder, unless a shell would need it quoted.

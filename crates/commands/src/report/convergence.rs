@@ -53,7 +53,10 @@ pub fn describe(run: &Run, page: &mut Page) {
         let note = "How far the objective is from its last value. This is not the gap.";
         plot("settling", chart("Settling", "|objective − last objective|").with(series), note);
     }
-    let note = "The largest difference in any entry between two neighbours, from when they first differ.";
+    let note = match trace.column("disagreement").iter().all(|&disagreement| disagreement == 0.0) {
+        true => "Neighbours held the same values throughout.",
+        false => "The largest difference in any entry between two neighbours, from when they first differ.",
+    };
     // That agents agree on a common start, but for rounding, says nothing and would stretch the axis.
     let rounding = f64::EPSILON * trace.column("disagreement").iter().copied().fold(0.0, f64::max).min(1.0);
     let mut apart = trace.points("round", "disagreement").skip_while(|point| point.1 < rounding);

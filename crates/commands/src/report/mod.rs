@@ -1,5 +1,6 @@
 //! The report of a run: what its folder holds, as one page.
 
+mod conflict;
 mod convergence;
 mod effort;
 mod network;
@@ -20,6 +21,7 @@ const MOST_BARS: (usize, usize) = (12, 30);
 
 pub fn page(run: &Run) -> Page {
     let mut page = verdict::opening(run);
+    conflict::describe(run, &mut page);
     convergence::describe(run, &mut page);
     online::describe(run, &mut page);
     network::describe(run, &mut page);

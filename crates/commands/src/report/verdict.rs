@@ -108,6 +108,7 @@ fn facts(run: &Run, result: &RunResult) -> Vec<(&'static str, String)> {
     let tracking = result.tracking.as_ref();
     let figures = [
         ("objective", result.objective, 10),
+        ("bound", result.bound, 10),
         ("optimum", result.optimum, 10),
         ("gap", result.gap, 2),
         ("distance", result.distance, 2),
@@ -119,6 +120,7 @@ fn facts(run: &Run, result: &RunResult) -> Vec<(&'static str, String)> {
     // A result counts from its own coordinator's start. The time line has the whole story.
     let is_whole = run.attempts().0 <= 1;
     let counts = [
+        ("iterations", result.iterations),
         ("late samples", result.late),
         ("recoveries", Some(result.recoveries).filter(|&n| n > 0 && is_whole)),
     ];

@@ -61,7 +61,9 @@ impl Scale {
             }
             Kind::Linear => {
                 let (low, high) = finite().fold((HUGE, -HUGE), extent);
-                let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
+                // Zeros alone lie along the foot of the axis, as most are of amounts that cannot be negative.
+                let (low, high) =
+                    if low > high || (low, high) == (0.0, 0.0) { (0.0, 1.0) } else { (low, high) };
                 let is_whole = finite().all(|value| value.fract() == 0.0);
                 // Closer values would need labels of too many digits.
                 let size = low.abs().max(high.abs());

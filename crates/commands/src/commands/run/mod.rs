@@ -11,7 +11,7 @@ use proxmesh_methods::Status;
 
 use super::RunArgs;
 use crate::capacity::fit_processes;
-use crate::checked::Checked;
+use crate::checked::{Checked, Terms};
 use crate::dashboard::DashboardArgs;
 use crate::online::{Complaint, verify};
 use crate::output::{Claim, gather_parts, present, remove_parts};
@@ -29,11 +29,14 @@ pub(super) struct Args {
 
 pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Status> {
     let launched = Instant::now();
-    let checked = Checked::fitting(&arguments.plan, fit_processes)?;
+    let terms = Terms { stored: arguments.out.stored_method(), ..Terms::new(fit_processes) };
+    let checked = Checked::fitting(&arguments.plan, terms)?;
     let public = checked.public();
     let dashboard = dashboard.listen()?;
     let (folder, _) = arguments.out.claim(&Claim::of_run(&arguments.plan.plan, public, &checked.parts))?;
     let optimum = if arguments.verify { checked.optimum()? } else { None };
+    // Each agent compiles its own.
+    drop(checked.take_problems());
     let mut result = thread::scope(|scope| {
         // The thread ends once the children and their end of the pipe have gone.
         let (heard, complaints) = io::pipe()?;

@@ -41,7 +41,7 @@ pub async fn supervise(
         checked,
         folder,
         children,
-        progress: Progress::new(checked.public(), checked.configured.settings.rounds),
+        progress: Progress::new(checked.public(), &checked.configured.settings),
         started: None,
         is_interrupted: false,
         restarts: BTreeMap::new(),
