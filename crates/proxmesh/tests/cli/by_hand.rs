@@ -102,5 +102,5 @@ fn a_method_that_does_not_fit_is_refused_by_everyone() {
     for mut agent in run.agents() {
         agent.finish().expect(2).mentions(&["gradient-tracking"]);
     }
-    coordinator.finish().expect(2).mentions(&["gradient-tracking", "admm"]);
+    coordinator.finish().expect(2).mentions(&["gradient-tracking", "the default method"]);
 }

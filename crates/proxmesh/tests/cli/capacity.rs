@@ -143,6 +143,45 @@ fn a_plan_runs_in_the_memory_that_its_refusal_names() {
     }
 }
 
+/// The same for Newton systems, whose size shows only once the problems are compiled.
+#[test]
+#[cfg(target_os = "linux")]
+fn interior_point_runs_in_the_memory_that_its_refusal_names() {
+    const LOW_MB: u64 = 400;
+    let scratch = Scratch::new(&PLAN.replace("rounds = 3", "rounds = 14"));
+    for sets in [
+        "variables.x=1000 --set network.agents=8 --set problem.minimize=sum(logistic(A@x))+norm1(x) \
+         --set problem.data.A={random='normal',size=[50,1000]}",
+        "variables.x=50000 --set network.agents=2 --set problem.subject_to=['abs(x)<=1']",
+    ] {
+        let method = "--set method.name=interior-point --set network.graph=star";
+        let simulate = format!("simulate plan.toml --threads 1 {method} --set {sets}");
+        let refusal =
+            run(&scratch, &format!("-v {LOW_MB}000"), &simulate).expect(2).mentions(&["admm"]).stderr;
+        let [need, left] = ["about ", "leaves "].map(|before| {
+            refusal.split_once(before).unwrap().1.split(' ').next().unwrap().parse::<u64>().unwrap()
+        });
+        // The allocator reserves a further arena or two.
+        let enough = LOW_MB - left + need + 128;
+        run(&scratch, &format!("-v {enough}000"), &simulate).expect(3).mentions(&["raise `run.rounds`"]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_stored_run_of_admm_is_not_refused_for_the_blocks_of_the_default() {
+    let scratch = Scratch::new(
+        "network = { agents = 8, graph = 'star' }\nvariables.x = 1000\n[problem]\n\
+         minimize = 'sum(logistic(A @ x)) + sum_squares(x)'\ndata.A = { random = 'normal', size = [5, 1000] }",
+    );
+    run(&scratch, "-v 500000", "simulate plan.toml --threads 1").expect(2).mentions(&["too large", "admm"]);
+    scratch.result("simulate plan.toml --set run={rounds=25,checkpoint_every=0}", 0);
+    let mut resume = Command::new("bash");
+    let script = r#"ulimit -v 500000 && exec "$0" simulate plan.toml --threads 1 --out out --resume"#;
+    resume.args(["-c", script, env!("CARGO_BIN_EXE_proxmesh")]).current_dir(scratch.path("."));
+    assert!(Outcome::of(&mut resume).expect(0).stdout.contains(" of admm "));
+}
+
 /// The forecast looks at agents 2 and 3, and then at agents 4 to 7.
 #[test]
 #[cfg(target_os = "linux")]

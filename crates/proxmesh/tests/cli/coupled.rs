@@ -43,12 +43,15 @@ minimize = "sum_squares(b - 1)"
 minimize = "sum_squares(b - 3)"
 "#;
 
+/// The results of the default method, and of this one.
 #[track_caller]
-fn verified(scratch: &Scratch, method: &str) -> Value {
-    let result = scratch.result("simulate plan.toml --verify", 0);
-    assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &method.into()));
-    assert_near(&result["gap"], &[0.0], 1e-5 * result["optimum"].as_f64().unwrap().max(1.0));
-    result
+fn verified(scratch: &Scratch, other: &str) -> [Value; 2] {
+    [("interior-point", String::new()), (other, format!("--set method.name={other}"))].map(|(method, set)| {
+        let result = scratch.result(&format!("simulate plan.toml --verify {set}"), 0);
+        assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &method.into()));
+        assert_near(&result["gap"], &[0.0], 1e-5 * result["optimum"].as_f64().unwrap().max(1.0));
+        result
+    })
 }
 
 fn of_all(result: &Value, variable: &str) -> Vec<Vec<f64>> {
@@ -84,9 +87,10 @@ fn demand_beyond_capacity_is_infeasible() {
 fn an_agent_alone_meets_its_own_coupling() {
     let plan = "[network]\nagents = 1\n[couplings]\nc = { size = 2, relation = '<=' }\n[problem]\n\
                 private = { p = 2 }\nminimize = 'sum_squares(p - 3)'\ncontributes = { c = 'p - [1, 5]' }";
-    let result = verified(&Scratch::new(plan), "dual-admm");
-    assert_near(&result["prices"]["c"], &[4.0, 0.0], 1e-4);
-    assert!(result["rounds"].as_u64() <= Some(50));
+    for result in verified(&Scratch::new(plan), "dual-admm") {
+        assert_near(&result["prices"]["c"], &[4.0, 0.0], 1e-4);
+        assert!(result["rounds"].as_u64() <= Some(50));
+    }
 }
 
 #[test]
@@ -95,7 +99,7 @@ fn a_penalty_that_blinds_the_local_solver_never_passes_for_convergence() {
                 private = { p = 2 }\nminimize = 'norm_inf([[1, 2], [3, -1], [1, 1]] @ p - [500, 0, 100])'\n\
                 [agents.0]\ncontributes = { c = 'square(p[0] / 1000) - 1' }";
     let scratch = Scratch::new(plan);
-    let optimum = verified(&scratch, "dual-admm")["optimum"].as_f64().unwrap();
+    let optimum = verified(&scratch, "dual-admm")[1]["optimum"].as_f64().unwrap();
     scratch.run("simulate plan.toml --set method.price_penalty=1e-20 --set run.rounds=200 --set run.tolerance=1e-6 --out blind");
     let blind = scratch.json("blind/result.json");
     if blind["status"] == "converged" {
@@ -144,14 +148,17 @@ fn bad_plans_are_refused_at_their_line() {
         (MARKET.replace("\"square(p)", "\"balance + square(p)"), ["plan.toml:11", "is a coupling"]),
         (MARKET.replace("==", ">="), ["plan.toml:7", "negate every contribution"]),
         (MARKET.replace("size = 1,", "size = 1, agents = [0, 2, 3],"), ["plan.toml:7", "not connected"]),
-        (format!("{MARKET}[method]\nname = 'admm'"), ["would ignore the couplings", "`dual-admm` fits"]),
+        (
+            format!("{MARKET}[method]\nname = 'admm'"),
+            ["would ignore the couplings", "the default method fits"],
+        ),
         (BORDER.replace("[0, 1]", "[0, 2]"), ["plan.toml:7", "from `0` to `2`"]),
         (BORDER.replace("[0, 1]", "[0, 1, 0]"), ["plan.toml:7", "listed twice"]),
         (BORDER.replace("[0, 1]", "[]"), ["plan.toml:7", "at least one agent"]),
         (relay("minimize = 'sum(b)'"), ["plan.toml:15", "known only to the agents that it lists"]),
-        (relay("[method]\nname = 'heavy-ball'"), ["hold every variable", "`admm` fits"]),
+        (relay("[method]\nname = 'heavy-ball'"), ["hold every variable", "the default method fits"]),
         (BORDER.replace("\"line\"", "\"ring\"\ndirected = true"), ["borders `admm`", "work both ways"]),
-        (relay("[method]\nname = 'dual-admm'"), ["has none", "`admm` fits"]),
+        (relay("[method]\nname = 'dual-admm'"), ["has none", "the default method fits"]),
     ] {
         Scratch::new(&plan).run("check plan.toml").expect(2).mentions(&causes);
     }
@@ -159,33 +166,37 @@ fn bad_plans_are_refused_at_their_line() {
 
 #[test]
 fn dispatch_meets_the_demand_at_one_marginal_cost() {
-    let result = verified(&Scratch::new(&example("economic-dispatch")), "dual-admm");
-    let (outputs, price) = (of_all(&result, "output").concat(), &result["prices"]["balance"]);
-    assert_near(&outputs.iter().sum::<f64>().into(), &[315.0], 1e-3);
-    assert_near(price, &[0.22 * outputs[0] + 5.0], 1e-3);
-    assert_near(price, &[0.17 * outputs[1] + 1.2], 1e-3);
-    assert_near(&outputs[2].into(), &[100.0], 1e-6);
+    for result in verified(&Scratch::new(&example("economic-dispatch")), "dual-admm") {
+        let (outputs, price) = (of_all(&result, "output").concat(), &result["prices"]["balance"]);
+        assert_near(&outputs.iter().sum::<f64>().into(), &[315.0], 1e-3);
+        assert_near(price, &[0.22 * outputs[0] + 5.0], 1e-3);
+        assert_near(price, &[0.17 * outputs[1] + 1.2], 1e-3);
+        assert_near(&outputs[2].into(), &[100.0], 1e-6);
+    }
 }
 
 #[test]
 fn vehicles_pay_a_surcharge_only_where_the_feeder_is_full() {
-    let result = verified(&Scratch::new(&example("vehicle-charging")), "dual-admm");
-    let (powers, prices) = (of_all(&result, "power"), numbers(&result["prices"]["feeder"]));
-    for (hour, price) in prices.iter().enumerate() {
-        let spare = 30.0 - powers.iter().map(|power| power[hour]).sum::<f64>();
-        assert!(spare >= -1e-4 && *price >= -1e-9 && spare * price <= 1e-4, "{hour}: {spare} at {price}");
+    for result in verified(&Scratch::new(&example("vehicle-charging")), "dual-admm") {
+        let (powers, prices) = (of_all(&result, "power"), numbers(&result["prices"]["feeder"]));
+        for (hour, price) in prices.iter().enumerate() {
+            let spare = 30.0 - powers.iter().map(|power| power[hour]).sum::<f64>();
+            assert!(spare >= -1e-4 && *price >= -1e-9 && spare * price <= 1e-4, "{hour}: {spare} at {price}");
+        }
+        assert!(prices[7] > 0.01 && prices[0] < 1e-6, "{prices:?}");
     }
-    assert!(prices[7] > 0.01 && prices[0] < 1e-6, "{prices:?}");
 }
 
 #[test]
 fn areas_trade_up_to_the_limit_of_a_tie_line() {
-    let result = verified(&Scratch::new(&example("multi-area-power-flow")), "admm");
-    assert_near(&of_all(&result, "output").concat().iter().sum::<f64>().into(), &[4.5], 1e-4);
-    let flow = |tie: &Value| numbers(tie).into_iter().reduce(|from, to| 10.0 * (from - to)).unwrap().abs();
-    let largest = result["solution"].as_object().unwrap().values().map(flow).fold(0.0, f64::max);
-    assert_near(&largest.into(), &[1.0], 1e-4);
-    assert!(result["agents"][0]["variables"].get("east_south").is_none());
+    for result in verified(&Scratch::new(&example("multi-area-power-flow")), "admm") {
+        assert_near(&of_all(&result, "output").concat().iter().sum::<f64>().into(), &[4.5], 1e-4);
+        let flow =
+            |tie: &Value| numbers(tie).into_iter().reduce(|from, to| 10.0 * (from - to)).unwrap().abs();
+        let largest = result["solution"].as_object().unwrap().values().map(flow).fold(0.0, f64::max);
+        assert_near(&largest.into(), &[1.0], 1e-4);
+        assert!(result["agents"][0]["variables"].get("east_south").is_none());
+    }
 }
 
 #[test]
@@ -213,6 +224,7 @@ fn a_start_on_the_edge_of_the_domain_does_not_set_the_first_penalty() {
     let scratch = Scratch::new(
         r#"
         network = { agents = 3, graph = "ring" }
+        method.name = "dual-admm"
         variables.level = 1
         couplings.link = { size = 1, relation = "<=" }
         run = { rounds = 200, tolerance = 1e-6 }

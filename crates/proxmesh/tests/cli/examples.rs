@@ -15,7 +15,7 @@ fn relative_gap(result: &Value) -> f64 {
 
 #[track_caller]
 fn assert_converged(result: &Value) {
-    assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &"admm".into()));
+    assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &"interior-point".into()));
     assert!(relative_gap(result) <= 1e-5, "{}", result["gap"]);
 }
 

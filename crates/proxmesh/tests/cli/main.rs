@@ -14,6 +14,7 @@ mod dialling;
 mod examples;
 mod experiments;
 mod help;
+mod interior_point;
 mod keys;
 mod library;
 mod logs;

@@ -102,7 +102,7 @@ fn kill_child(run: &Process, victim: usize) {
 
 /// A short simulation is resumed by `run`, which suffers kills and is stopped, and is then resumed by `simulate`
 /// with another budget. `rest` is the plan after `[network]` and its number of agents.
-fn survive(rest: &str, settings: &str) {
+pub fn survive(rest: &str, settings: &str) {
     println!("{settings}\n{rest}");
     let scratch = Scratch::new(&format!("[network]\nagents = 3\n{rest}"));
     let (mut roll, is_online) = (dice(&format!("{rest}{settings}")), rest.contains("[online]"));
@@ -139,7 +139,8 @@ const AGGREGATED: &str = "graph = 'line'\n[aggregates]\ncentre = 1\n[problem]\np
 
 #[test]
 fn every_method_survives_kills_and_goes_on_with_a_larger_budget() {
-    for spec in crate::library::catalogue() {
+    // `interior-point` ends before any such budget, so it has tests of its own.
+    for spec in crate::library::catalogue().filter(|spec| spec.name != "interior-point") {
         let plan = match spec.name {
             "dual-admm" => COUPLED,
             "aggregative-tracking" => AGGREGATED,

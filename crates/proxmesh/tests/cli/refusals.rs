@@ -25,7 +25,7 @@ fn each_kind_of_bad_plan_is_refused_at_its_line() {
         (SET, "[agents.9]", "9"),
         ("rounds = 1000", "ronds = 1000", "rounds"),
         ("name = \"heavy-ball\"", "name = \"heavy-bal\"", "heavy-ball"),
-        ("name = \"heavy-ball\"", "name = \"gradient-tracking\"", "admm"),
+        ("name = \"heavy-ball\"", "name = \"gradient-tracking\"", "the default method"),
     ] {
         let line = PLAN[..PLAN.find(good).unwrap()].matches('\n').count() + 1;
         let scratch = Scratch::new(&PLAN.replace(good, bad));
@@ -99,4 +99,15 @@ fn each_run_gets_a_new_folder_by_default() {
         assert!(outcome.stdout.ends_with(&format!("{folder}\n")));
         assert_eq!(scratch.json(&format!("{folder}/result.json"))["rounds"], rounds);
     }
+}
+
+/// Problems are compiled side by side, and the later of these two fails sooner.
+#[test]
+fn the_mistake_of_the_first_agent_is_the_one_reported() {
+    let scratch = Scratch::new(
+        "network = { agents = 8, graph = 'ring' }\nvariables.x = 500\nproblem.minimize = 'sum_squares(x)'\n\
+         agents.4 = { minimize = 'norm1(A @ x) + early', data.A = { random = 'normal', size = [4000, 500] } }\n\
+         agents.5.minimize = 'late'",
+    );
+    assert!(!scratch.run("check plan.toml").expect(2).mentions(&["`early`"]).stderr.contains("`late`"));
 }

@@ -24,7 +24,7 @@ fn check_describes_the_network_the_picked_settings_and_the_routes() {
     assert!(!scratch.path("out").exists());
 
     let outcome = scratch.run("check plan.toml --set method={} --set run={}").expect(0);
-    assert_shows(&outcome, &["method.name = \"admm\"  (picked)", "run.tolerance = 1e-6  (picked)"]);
+    assert_shows(&outcome, &["method.name = \"interior-point\"  (picked)", "run.tolerance = 1e-6  (picked)"]);
 }
 
 #[test]

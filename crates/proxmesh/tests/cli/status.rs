@@ -34,7 +34,11 @@ fn it_names_who_has_not_joined_who_is_frozen_and_who_is_being_waited_for_after_a
     let _early = [run.coordinator(&format!("{ENDLESS} {settings}")), run.agent(0, ""), run.agent(1, "")];
     let before = wait_until(scratch, address, |now| states(now) == ["waiting", "waiting", "absent"]);
     assert!(before["last"].is_null() && before["recovering"].is_null());
-    assert_shows(scratch, address, &["waiting for: agent 2 (not joined)", "agent 0  at the barrier"]);
+    assert_shows(
+        scratch,
+        address,
+        &["waiting for: agent 2 (not joined)", "agent 0  waiting for the coordinator"],
+    );
 
     let last = run.agent(2, "");
     let round = |overview: &Value| overview["last"]["round"].as_u64();

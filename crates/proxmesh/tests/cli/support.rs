@@ -136,7 +136,17 @@ pub fn assert_near(value: &Value, expected: &[f64], within: f64) {
 /// Two results hold the same answer, bit for bit.
 #[track_caller]
 pub fn assert_same_bits(first: &Value, second: &Value) {
-    for key in ["status", "rounds", "objective", "disagreement", "solution", "agents"] {
+    for key in [
+        "status",
+        "rounds",
+        "iterations",
+        "objective",
+        "bound",
+        "conflict",
+        "disagreement",
+        "solution",
+        "agents",
+    ] {
         assert_eq!(first[key].to_string(), second[key].to_string(), "{key} differs");
     }
 }

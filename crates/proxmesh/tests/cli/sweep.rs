@@ -37,7 +37,7 @@ fn random_plans_end_as_cvxpy_says() {
 #[test]
 fn the_answer_is_the_iterate_that_was_judged() {
     let scratch = Scratch::new(include_str!("lopsided.toml"));
-    scratch.run("simulate plan.toml --set run.rounds=12500 --out out");
+    scratch.run("simulate plan.toml --set method.name=dual-admm --set run.rounds=12500 --out out");
     let result: Value =
         serde_json::from_slice(&std::fs::read(scratch.path("out/result.json")).unwrap()).unwrap();
     let [ours, theirs] = [11, 12].map(|agent| numbers(&result["agents"][agent]["variables"]["s1"]));

@@ -10,7 +10,7 @@ fn over_tcp_and_simulated_it_finds_the_optimum_of_the_same_cost_as_a_formula() {
     let program = env!("CARGO_BIN_EXE_own-cost");
     let twin =
         Plan::new("plan.toml").set("problem", AS_FORMULA).set("run.tolerance", 1e-9).simulate().unwrap();
-    for method in ["admm", "nids"] {
+    for method in ["interior-point", "admm", "nids"] {
         let ours = Plan::new("plan.toml").set("method.name", method).run(program).unwrap();
         assert_eq!((ours.status(), twin.status()), (Status::Converged, Status::Converged));
         assert!((ours.objective() - twin.objective()).abs() < 1e-5 * twin.objective());
