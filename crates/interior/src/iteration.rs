@@ -45,7 +45,7 @@ impl Iteration<'_> {
         let hessian = form.cost.hessian(&attempt.point.u);
         let mut residuals = Residuals::at(form, &attempt.point, &hessian);
         let mut scaling = form.cones.scaling(&attempt.point.s, attempt.point.z());
-        kkt.factor(form, hessian, std::mem::take(&mut scaling.values));
+        kkt.factor(form, &attempt.point.u, hessian, std::mem::take(&mut scaling.values));
         push_predictor(kkt, &attempt.point, &residuals);
         let trial = attempt.trial.take().map(|trial| (trial.rises(form), trial));
 

@@ -18,6 +18,8 @@ use crate::system::{Blocks, Pattern, System, system};
 /// square root of the rounding, which balances the error that it makes against the error that it prevents.
 const REGULARISATION: f64 = 1e-8;
 const PRECISE_REGULARISATION: f64 = 1e-18;
+/// It would hold back an entry that is growing into a ray, so it falls as the entry grows beyond this.
+const GROWN: f64 = 1e8;
 
 pub(crate) struct Kkt {
     pub system: Box<dyn System>,
@@ -68,8 +70,11 @@ impl Kkt {
     }
 
     /// Eliminates the private part.
-    pub fn factor(&mut self, form: &Form, hessian: Vec<f64>, scaling: Vec<f64>) {
-        self.system.factor(&[&form.rows.values, &hessian, &scaling, &self.regularisation]);
+    pub fn factor(&mut self, form: &Form, u: &[f64], hessian: Vec<f64>, scaling: Vec<f64>) {
+        let diagonal = Vec::from_iter(
+            self.regularisation.iter().zip(u).map(|(delta, u)| delta / (u.abs() / GROWN).max(1.0)),
+        );
+        self.system.factor(&[&form.rows.values, &hessian, &scaling, &diagonal]);
         self.values = [hessian, scaling];
     }
 
