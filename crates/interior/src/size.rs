@@ -8,18 +8,22 @@ use crate::kkt::Kkt;
 use crate::system::MOST_STORED;
 use crate::{Branch, Problem};
 
-/// The most numbers in the blocks of all agents, and the most multiplications of one agent in a factorisation.
+/// The most numbers in the blocks and in the factors of all agents, and the most multiplications of one agent in a
+/// factorisation.
 const MOST_IN_BLOCKS: f64 = 1e8;
+const MOST_IN_FACTORS: f64 = 5e8;
 const MOST_WORK: f64 = 1e11;
 /// The most variables, constraints and outputs of atoms at one agent. Each takes about 500 bytes.
 const MOST_NODES: usize = 2_000_000;
-/// Dense blocks of this many numbers for all agents together need no closer look.
+/// Dense systems of this many numbers for all agents together need no closer look.
 const SMALL: f64 = 1e7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Size {
     /// The numbers in its block: at most, or as its own problem fills it.
     pub block: f64,
+    /// Likewise in the factor of its private part.
+    pub factor: f64,
 }
 
 impl Size {
@@ -31,11 +35,11 @@ impl Size {
         problem: impl FnOnce() -> Option<Problem>,
     ) -> Option<Self> {
         let front = branch.size();
-        let dense = front as f64 * (front as f64 + 1.0) / 2.0;
+        let dense = |order: usize| order as f64 * (order as f64 + 1.0) / 2.0;
         if nodes > MOST_NODES || !branch.is_small() {
             return None;
-        } else if dense * agents as f64 <= SMALL {
-            return Some(Self { block: dense });
+        } else if dense(front + nodes) * agents as f64 <= SMALL {
+            return Some(Self { block: dense(front), factor: dense(nodes) });
         }
         let form = Draft::new(&[problem()?], branch, Smooth::ByHessians).unscaled();
         let (entries, is_positive, _) = Kkt::pattern(&form);
@@ -43,16 +47,21 @@ impl Size {
         let block: Vec<Entry> = private.complement().collect();
         // The root's factor is at least as full as that of one block.
         let summed = Symbolic::new(front, &block, &[], MOST_STORED / 2).ok()?;
-        // Two digits, as the coordinator sees it.
-        let unit = 10_usize.pow(block.len().max(10).ilog10() - 1);
         (private.work() + summed.work() <= MOST_WORK)
-            .then(|| Self { block: block.len().next_multiple_of(unit) as f64 })
+            .then(|| Self { block: two_digits(block.len()), factor: two_digits(private.stored()) })
     }
 
     /// Whether all agents together fit on one machine, as `run` and `simulate` need.
     pub fn fit(all: impl Iterator<Item = Self>) -> bool {
-        all.map(|size| size.block).sum::<f64>() <= MOST_IN_BLOCKS
+        let [blocks, factors] =
+            all.fold([0.0; 2], |sums, size| [sums[0] + size.block, sums[1] + size.factor]);
+        blocks <= MOST_IN_BLOCKS && factors <= MOST_IN_FACTORS
     }
+}
+
+/// Rounded up, as the coordinator sees it.
+fn two_digits(count: usize) -> f64 {
+    count.next_multiple_of(10_usize.pow(count.max(10).ilog10() - 1)) as f64
 }
 
 impl Branch {

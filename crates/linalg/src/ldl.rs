@@ -12,6 +12,8 @@ use crate::{Real, Symbolic};
 const NOISE: f64 = 4.0;
 /// How many columns of earlier supernodes are gathered for one dense product.
 const BATCH: usize = 192;
+/// Up to this width, a supernode's columns are subtracted one by one.
+const NARROW: usize = 2;
 
 /// ```text
 /// [ A  B' ]   [ L    ] [ D    ] [ L'  M' ]
@@ -72,7 +74,9 @@ impl<T: Real> Ldl<T> {
             let (earlier, panel) = values.split_at_mut(node.values);
             let panel = &mut panel[..height * node.width];
             own.clone().zip(0..).for_each(|(j, k)| scratch.sizes[j] += panel[k * height + k].rounded().abs());
-            scratch.update(symbolic, index, earlier, panel);
+            if !symbolic.updates.of(index).is_empty() {
+                scratch.update(symbolic, index, earlier, panel);
+            }
             if node.first < symbolic.eliminated {
                 scratch.eliminate(panel, rows, &signs[own.clone()], &mut reciprocals[own], 0);
             } else {
@@ -86,7 +90,8 @@ impl<T: Real> Ldl<T> {
     /// The columns of the Schur complement, in the order of [`Symbolic::complement`].
     pub fn complement(&self) -> impl Iterator<Item = &[T]> {
         self.symbolic.supernodes[self.symbolic.factor().len()..].iter().flat_map(|node| {
-            self.panel(node).chunks(node.rows.len()).enumerate().map(|(k, column)| &column[k..])
+            let (panel, height) = (self.panel(node), node.rows.len());
+            (0..node.width).map(move |k| &panel[k * height..][k..height])
         })
     }
 
@@ -94,10 +99,9 @@ impl<T: Real> Ldl<T> {
     pub fn forward(&self, rhs: impl Fn(usize) -> T) -> Vec<T> {
         let mut y: Vec<T> = self.symbolic.order.iter().map(|&node| rhs(node)).collect();
         for node in self.symbolic.factor() {
-            let rows = self.symbolic.rows_of(node);
-            for (k, column) in self.panel(node).chunks(rows.len()).enumerate() {
-                let known = y[node.first + k];
-                rows.iter().zip(column).skip(k + 1).for_each(|(&row, &l)| y[row as usize] -= l * known);
+            for k in 0..node.width {
+                let ((rows, column), known) = (self.below(node, k), y[node.first + k]);
+                rows.iter().zip(column).for_each(|(&row, &l)| y[row as usize] -= l * known);
             }
         }
         y
@@ -111,10 +115,9 @@ impl<T: Real> Ldl<T> {
     /// Solves with D L', once the kept entries of y hold their solution. The result is in the order of the nodes.
     pub fn backward(&self, mut y: Vec<T>) -> Vec<T> {
         for node in self.symbolic.factor().iter().rev() {
-            let rows = self.symbolic.rows_of(node);
-            for (k, column) in self.panel(node).chunks(rows.len()).enumerate().rev() {
-                let (j, below) = (node.first + k, rows.iter().zip(column).skip(k + 1));
-                y[j] = below.fold(y[j] * self.reciprocals[j], |sum, (&row, &l)| sum - l * y[row as usize]);
+            for k in (0..node.width).rev() {
+                let (j, (rows, column)) = (node.first + k, self.below(node, k));
+                y[j] = y[j] * self.reciprocals[j] - gathered_dot(column, rows, &y);
             }
         }
         let mut x = y.clone();
@@ -127,9 +130,27 @@ impl<T: Real> Ldl<T> {
         self.symbolic.eliminated
     }
 
+    /// The rows and the entries of a supernode's column k of L.
+    #[inline]
+    fn below(&self, node: &Supernode, k: usize) -> (&[u32], &[T]) {
+        let rows = &self.symbolic.rows[node.rows.start + k + 1..node.rows.end];
+        (rows, &self.values[node.values + k * node.rows.len() + k + 1..][..rows.len()])
+    }
+
     fn panel(&self, node: &Supernode) -> &[T] {
         &self.values[node.values..][..node.rows.len() * node.width]
     }
+}
+
+/// In two lanes, so that an addition need not wait for the last.
+#[inline]
+fn gathered_dot<T: Real>(column: &[T], rows: &[u32], y: &[T]) -> T {
+    let ((pairs, last), zero) = (column.as_chunks::<2>(), T::from(0.0));
+    let mut sums = [last.first().map_or(zero, |&l| l * y[rows[rows.len() - 1] as usize]), zero];
+    for (l, rows) in pairs.iter().zip(rows.as_chunks::<2>().0) {
+        sums = [sums[0] + l[0] * y[rows[0] as usize], sums[1] + l[1] * y[rows[1] as usize]];
+    }
+    sums[0] + sums[1]
 }
 
 impl<T: Real> Scratch<T> {
@@ -143,7 +164,8 @@ impl<T: Real> Scratch<T> {
             let (stride, rows) = (source.rows.len(), &symbolic.rows_of(source)[from..]);
             let top = rows.iter().take_while(|&&row| (row as usize) < node.first + node.width).count();
             let values = &earlier[source.values..][..stride * source.width];
-            let columns = || values.chunks(stride).enumerate().map(|(k, all)| (all[k], &all[from..]));
+            let columns =
+                || (0..source.width).map(|k| (values[k * stride + k], &values[k * stride..][from..stride]));
             let Self { places, batch: [left, right], scaled, product, .. } = self;
             let place = |row: u32| places[row as usize] as usize;
 
@@ -163,11 +185,15 @@ impl<T: Real> Scratch<T> {
                 if right.len() >= BATCH * node.width {
                     self.flush(panel, height);
                 }
-            } else if source.width == 1 {
-                let (pivot, column) = (values[0], &values[from..]);
-                for j in 0..top {
-                    let (weight, out) = (column[j] * pivot, &mut panel[place(rows[j]) * height..]);
-                    rows[j..].iter().zip(&column[j..]).for_each(|(&row, &l)| out[place(row)] -= l * weight);
+            } else if source.width <= NARROW {
+                for (pivot, column) in columns() {
+                    for j in 0..top {
+                        let (weight, out) = (column[j] * pivot, &mut panel[place(rows[j]) * height..]);
+                        rows[j..]
+                            .iter()
+                            .zip(&column[j..])
+                            .for_each(|(&row, &l)| out[place(row)] -= l * weight);
+                    }
                 }
             } else {
                 scaled.clear();
@@ -186,6 +212,7 @@ impl<T: Real> Scratch<T> {
         self.flush(panel, height);
     }
 
+    #[inline]
     fn flush(&mut self, panel: &mut [T], height: usize) {
         let [left, right] = &mut self.batch;
         if !left.is_empty() {
@@ -217,7 +244,7 @@ impl<T: Real> Scratch<T> {
                 T::from(sign * (least + given.rounded().abs()))
             };
             reciprocals[0] = T::from(1.0) / panel[first];
-            for (&row, entry) in rows.iter().zip(panel).skip(first + 1) {
+            for (&row, entry) in rows[first + 1..].iter().zip(&mut panel[first + 1..]) {
                 let l = *entry * reciprocals[0];
                 self.sizes[row as usize] += (l.rounded() * entry.rounded()).abs();
                 *entry = l;

@@ -91,6 +91,11 @@ impl Symbolic {
         })
     }
 
+    /// How many numbers a factorisation holds.
+    pub fn stored(&self) -> usize {
+        self.stored
+    }
+
     /// How many multiplications a factorisation takes.
     pub fn work(&self) -> f64 {
         let column = |below: usize| (below * below / 2 + below) as f64;
@@ -102,6 +107,7 @@ impl Symbolic {
         &self.supernodes[..self.supernodes.partition_point(|node| node.first < self.eliminated)]
     }
 
+    #[inline]
     pub(crate) fn rows_of(&self, node: &Supernode) -> &[u32] {
         &self.rows[node.rows.clone()]
     }

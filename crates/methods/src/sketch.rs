@@ -39,9 +39,9 @@ impl Sketch {
         self.profile.has_scenarios
     }
 
-    /// The numbers in its block, if it is the outline of a problem that `interior-point` can take.
-    pub fn block(&self) -> Option<f64> {
-        Some(self.size?.block)
+    /// There is one if it is the outline of a problem that `interior-point` can take.
+    pub fn size(&self) -> Option<Size> {
+        self.size
     }
 
     /// All that `interior-point` needs. It leaves the oracle fresh.

@@ -20,10 +20,12 @@ pub struct Rates {
 
 const TRACED_ENTRIES: u64 = 1_500;
 
-/// The bytes of a Newton system: for each of the problem's nodes and coefficients, and each number of its block.
+/// The bytes of a Newton system: for each of the problem's nodes and coefficients, and each number of its block
+/// and of its factor.
 const NODE: u64 = 550;
 const TERM: u64 = 100;
-const BLOCK_ENTRY: u64 = 120;
+const BLOCK_ENTRY: f64 = 120.0;
+const FACTOR_ENTRY: f64 = 16.0;
 
 /// What is known only once the problems are compiled.
 pub enum Solver {
@@ -41,7 +43,8 @@ pub struct Footprint {
 impl Solver {
     pub fn of_run(problems: &[Problem], outlines: &[Sketch]) -> Self {
         let system = |(problem, outline): (_, &Sketch)| {
-            system(problem) + BLOCK_ENTRY * outline.block().unwrap_or(0.0) as u64
+            let numbers = outline.size().map(|size| BLOCK_ENTRY * size.block + FACTOR_ENTRY * size.factor);
+            system(problem) + numbers.unwrap_or(0.0) as u64
         };
         Self::Newton(problems.iter().zip(outlines).map(system).collect())
     }

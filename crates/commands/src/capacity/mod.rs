@@ -97,7 +97,7 @@ pub fn fit_agent_system(brief: &Brief, problem: &Problem) -> Result<(), Refusal>
     let outline = brief.place.as_ref().map(|place| Sketch::outline(problem, place, brief.agents));
     let solver = Solver::of_run(
         std::slice::from_ref(problem),
-        outline.filter(|outline| outline.block().is_some()).as_slice(),
+        outline.filter(|outline| outline.size().is_some()).as_slice(),
     );
     fit_own(solver.footprint().all_agents)
 }

@@ -4,7 +4,8 @@ mod planted;
 mod tree;
 
 use planted::{Kind, Planted, Units};
-use proxmesh_interior::{Outcome, Solution};
+use proxmesh_interior::{Branch, Outcome, Problem, Size, Solution};
+use proxmesh_solver::{Affine, Program};
 use tree::{Run, pooled};
 
 const KINDS: [Kind; 3] = [Kind::Optimum, Kind::Conflict, Kind::Ray];
@@ -110,4 +111,26 @@ fn a_solve_that_is_restored_after_every_iteration_ends_with_the_same_bits() {
         assert_eq!(broken.progress(), whole.progress(), "seed {seed}");
         assert!(broken.solutions().eq(whole.solutions()), "seed {seed}");
     }
+}
+
+#[test]
+fn a_private_part_that_fills_in_is_too_large_however_small_its_block() {
+    const SIZE: usize = 60_000;
+    let size = |partners: fn(usize) -> [usize; 4]| {
+        let rows = (0..SIZE).map(|i| (partners(i).map(|j| (j % SIZE, 1.0)), -1.0));
+        let program = Program {
+            shared: 0,
+            private: SIZE,
+            layers: Vec::new(),
+            cost: Affine::from_rows(SIZE, [([(0, 1.0)], 0.0)]),
+            inequalities: Affine::from_rows(SIZE, rows),
+            equalities: Affine::from_rows(SIZE, [([(0, 1.0)], 0.0)]),
+        };
+        let nodes = program.nodes();
+        Size::of(&Branch::default(), 2, nodes, || {
+            Some(Problem { program, black_box: None, held: Vec::new() })
+        })
+    };
+    assert!(size(|i| [i, i + 1, i + 2, i + 3]).is_some_and(|size| size.factor < 2e6));
+    assert_eq!(size(|i| [i, 7 * i + 1, 131 * i + 5, 1_009 * i + 11]), None);
 }
