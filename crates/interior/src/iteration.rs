@@ -92,7 +92,7 @@ impl End {
     fn after(taken: Taken, attempt: &mut Attempt, may_redo: bool, is_cheap: bool) -> Self {
         attempt.length = taken.length.max(0.0);
         // What would spoil the next iterate does not matter if the last is good enough, and precision is dear.
-        let is_poor = !(taken.excess <= if is_cheap { 1.0 } else { POOR });
+        let is_poor = taken.excess.is_nan() || taken.excess > if is_cheap { 1.0 } else { POOR };
         if is_poor && !is_cheap && attempt.fallback.is_some() {
             return Self::Stuck;
         } else if taken.length > 0.0 && !(is_poor && may_redo) {

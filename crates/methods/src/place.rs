@@ -15,6 +15,9 @@ pub struct Place {
     pub(crate) slots: Vec<usize>,
 }
 
+/// Blocks, each with how many of its holders have been summed.
+type Counts = Vec<(usize, usize)>;
+
 impl Place {
     /// Of every agent. A block goes up from its holders until all of them have been summed.
     pub fn all(holders: &Holders, network: &Network) -> Vec<Self> {
@@ -23,8 +26,8 @@ impl Place {
         (0..agents)
             .flat_map(|agent| holders.blocks(agent))
             .for_each(|block| *totals.entry(block).or_insert(0) += 1);
-        // What has come up to each agent: from which child, and for each block from how many holders.
-        let mut arrivals: Vec<Vec<(usize, Vec<(usize, usize)>)>> = vec![Vec::new(); agents];
+        // What has come up to each agent, and from which child.
+        let mut arrivals: Vec<Vec<(usize, Counts)>> = vec![Vec::new(); agents];
         let mut places = vec![Self::default(); agents];
         for &agent in tree.order().iter().rev() {
             let (own, mut children) = (holders.blocks(agent), std::mem::take(&mut arrivals[agent]));
@@ -32,7 +35,7 @@ impl Place {
             let mut counts: BTreeMap<usize, usize> = own.iter().map(|&block| (block, 1)).collect();
             let risen = children.iter().flat_map(|(_, blocks)| blocks);
             risen.for_each(|&(block, count)| *counts.entry(block).or_insert(0) += count);
-            let counts: Vec<(usize, usize)> = counts.into_iter().collect();
+            let counts: Counts = counts.into_iter().collect();
 
             let goes_up = |&(block, count): &(usize, usize)| count < totals[&block];
             let describe = |entry @ &(block, _): &(usize, usize)| {
