@@ -1,8 +1,9 @@
 //! Where an online agent's numbers come from, and where its decisions go.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use proxmesh_methods::Status;
+use proxmesh_methods::{Residuals, Status};
 use proxmesh_model::{Array, SampleError};
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,11 @@ pub trait Feed: Send {
     /// Applies the data of sample t. It may block for a moment, but not for as long as a second.
     fn advance(&mut self, t: u64, apply: Apply) -> Fed;
 
+    /// How the present sample, t, stands in real time. It is asked after every epoch.
+    fn timing(&mut self, _t: u64) -> Timing {
+        Timing::default()
+    }
+
     /// An error ends the run, and its text goes to the coordinator.
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String>;
 
@@ -33,6 +39,22 @@ pub trait Feed: Send {
     fn sync(&mut self) -> Result<(), String> {
         Ok(())
     }
+
+    /// No more decisions will come.
+    fn finish(&mut self) -> Result<(), String> {
+        self.sync()
+    }
+}
+
+/// One agent's view of the present sample, in real time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Timing {
+    /// The time until the first of its readings is too old, if it has any.
+    pub fresh_for: Option<Duration>,
+    /// The agent knows this where a loss has reset the coordinator's clock.
+    pub is_late: bool,
+    /// The sample is only replayed, and its decision on file is stale.
+    pub was_stale: bool,
 }
 
 /// What came of asking for a sample's data. A stream `is_silent` if it has had nothing for a suspiciously long time.
@@ -50,9 +72,14 @@ pub enum Fed {
 }
 
 /// How a sample ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mark {
     pub status: Status,
+    /// Those of a mixing method.
+    pub residuals: Option<Residuals>,
     /// It overran its interval.
     pub is_late: bool,
+    /// The time that was left until the first of all agents' readings is too old. If it is zero, the sample is stale.
+    #[serde(default)]
+    pub fresh_for: Option<Duration>,
 }

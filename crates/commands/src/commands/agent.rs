@@ -14,7 +14,7 @@ use proxmesh_runtime::{AgentOptions, Answer, Brief, Host, Local, run_agent};
 use super::security::SecurityArgs;
 use crate::capacity::{fit_agent, fit_agent_system};
 use crate::keys::Identity;
-use crate::online::{AgentFeed, Outputs, Sources};
+use crate::online::{AgentFeed, BROKEN_OUTPUT, Outputs, Sources};
 use crate::output::{AgentFile, AgentResult, Folder, Iterate, Owner, ResumableOut, Tenancy, read_json};
 use crate::process::{Interrupts, block_on, die_with};
 use crate::{console, logging};
@@ -104,8 +104,19 @@ pub fn execute(arguments: Args) -> Result<Status> {
                 None => _ = interrupts.next().await,
             }
         };
-        Ok(run_agent(options, listener, site, interrupt).await?)
+        // To the others it is then lost, so the run goes on once its pipeline is started again.
+        let stop = async {
+            tokio::select! {
+                () = interrupt => {}
+                _ = BROKEN_OUTPUT.wait() => {}
+            }
+        };
+        Ok(run_agent(options, listener, site, stop).await?)
     })?;
+    let broken = BROKEN_OUTPUT
+        .get()
+        .map(|cause| Verdict::new(Status::Failed, format!("agent {name} ended, as {cause}")));
+    let verdict = broken.clone().unwrap_or(verdict);
 
     // An answer stands even if the coordinator is lost before it can dismiss anyone.
     let Kept { folder, answer, last_iterate } = &mut *lock(&kept);
@@ -120,7 +131,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         part.last_iterate = last_iterate;
         part
     });
-    let verdict = Verdict::new(part.status, &part.message);
+    let verdict = broken.unwrap_or_else(|| Verdict::new(part.status, &part.message));
     logging::record_end(Some(&name), part.rounds, &verdict);
     if launcher.is_none() {
         // Whoever reads an online agent's output expects nothing but decisions.

@@ -123,7 +123,7 @@ fn follow(
         }
         let (_, optimum) = latest.insert(solved?);
         for (agent, feed) in feeds.iter_mut().enumerate() {
-            let mark = Mark { status: Status::Converged, is_late: false };
+            let mark = Mark { status: Status::Converged, is_late: false, residuals: None, fresh_for: None };
             feed.record(t, &answer(optimum, agent), mark).map_err(|cause| anyhow!(cause))?;
         }
         t += 1;

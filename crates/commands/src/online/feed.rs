@@ -2,15 +2,17 @@
 //!
 //! All that a feed knows is in its files, so after a loss a new one goes on from any earlier sample.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Error, Result};
-use proxmesh_methods::Status;
+use proxmesh_methods::{Residuals, Status};
 use proxmesh_model::SampleError;
 use proxmesh_plan::{Part, Setup};
-use proxmesh_runtime::{Answer, Apply, Fed, Feed, Mark};
+use proxmesh_runtime::{Answer, Apply, Fed, Feed, Mark, Timing};
 use serde::Serialize;
 use tracing::warn;
 
-use super::journal::Journal;
+use super::outlet::Outlet;
 use super::reading::Reading;
 use super::readings::{Readings, recalled};
 use super::sensor::Sensor;
@@ -34,13 +36,15 @@ pub struct AgentFeed {
     setup: Setup,
     sensors: Vec<Sensor>,
     outputs: Outputs,
-    decisions: Journal,
+    decisions: Outlet,
     /// If there are streams, and the run can be resumed.
     readings: Option<Readings>,
     keep: Keep,
     /// The sample after the present one, and the one after that of the latest checkpoint.
     next: u64,
     saved: u64,
+    /// When it last gave its timing.
+    reported: Instant,
 }
 
 /// A line of `samples-NAME.jsonl`.
@@ -51,8 +55,12 @@ struct Decision {
     #[serde(skip_serializing_if = "Values::is_empty")]
     prices: Values,
     status: String,
+    #[serde(flatten)]
+    residuals: Option<Residuals>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     late: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    stale: bool,
 }
 
 impl AgentFeed {
@@ -67,13 +75,17 @@ impl AgentFeed {
         let Some(online) = setup.online else { return Ok(None) };
         let (sensors, readings) = sources.subscribe(part, &setup, folder)?;
         let is_prompt = outputs != Outputs::Batch || part.is_live() || online.interval.is_some();
-        let decisions = Journal::open(folder.record(), folder.samples(&setup.name), is_prompt);
+        let open =
+            || Outlet::open(folder, &setup.name, online.interval, is_prompt, outputs == Outputs::Console);
+        let decisions = sources.outlets.remove(&setup.name).map_or_else(open, Ok).map_err(Error::msg)?;
+        sources.outlets.extend(online.interval.map(|_| (setup.name.clone(), decisions.clone())));
         Ok(Some(Box::new(Self {
-            decisions: decisions.map_err(Error::msg)?.0,
+            decisions,
             readings,
             keep: sources.keep,
             next: 0,
             saved: 0,
+            reported: Instant::now(),
             outputs,
             part: part.clone(),
             setup,
@@ -88,9 +100,11 @@ impl AgentFeed {
         journal.has(t)?.then(|| journal.recall(t, |line| recalled(line, expected))).transpose()
     }
 
-    fn write_down(&mut self, reading: Reading) -> Result<(), String> {
-        let positions = self.sensors.iter().map(|sensor| (sensor.expected[0].0.as_str(), sensor.position));
-        self.readings.as_mut().map_or(Ok(()), |readings| readings.append(reading, positions))?;
+    fn write_down(&mut self, t: u64, reading: Reading) -> Result<(), String> {
+        self.sensors.iter_mut().for_each(|sensor| sensor.settle(t, &reading));
+        let streams =
+            self.sensors.iter().map(|sensor| (&*sensor.expected[0].0, sensor.position, sensor.stamp()));
+        self.readings.as_mut().map_or(Ok(()), |readings| readings.append(reading, streams))?;
         self.sensors.iter_mut().for_each(|sensor| sensor.taken = sensor.position);
         Ok(())
     }
@@ -118,6 +132,17 @@ impl AgentFeed {
         }
         warn!(agent = self.setup.name, t, cause, "kept the last reading");
         self.apply(t, Reading::new(), apply)
+    }
+
+    fn interval(&self) -> Option<Duration> {
+        self.setup.online?.interval
+    }
+
+    /// The readings have aged on if the order to decide was long on its way, as to a frozen agent. A wait of up to an
+    /// interval is left out, so that otherwise all agents say the same.
+    fn is_stale(&self, mark: Mark) -> bool {
+        let waited = || self.reported.elapsed().saturating_sub(self.interval().unwrap_or_default());
+        mark.fresh_for.is_some_and(|left| left <= waited())
     }
 
     fn source(&self, reading: &Reading) -> String {
@@ -149,27 +174,44 @@ impl Feed for AgentFeed {
             }
         }
         let reading = self.sensors.iter_mut().filter_map(|sensor| sensor.reading.take()).flatten().collect();
-        let taken = self.apply(t, reading, apply).and_then(|reading| self.write_down(reading));
+        let taken = self.apply(t, reading, apply).and_then(|reading| self.write_down(t, reading));
         taken.map_or_else(Fed::Bad, |()| Fed::Ready { is_silent })
     }
 
+    fn timing(&mut self, t: u64) -> Timing {
+        if self.interval().is_none() {
+            return Timing::default();
+        }
+        self.reported = Instant::now();
+        let filed = self.decisions.flags(t);
+        Timing {
+            fresh_for: self.sensors.iter_mut().filter_map(|sensor| sensor.fresh_for(t)).min(),
+            is_late: filed.map_or_else(|| self.decisions.is_overdue(), |flags| flags.late),
+            was_stale: filed.is_some_and(|flags| flags.stale),
+        }
+    }
+
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String> {
-        if self.decisions.has(t)? {
-            return Ok(());
-        }
-        let AgentResult { variables, prices, .. } =
-            AgentResult::new(&self.setup, self.part.private(), decision);
-        let has_answer = matches!(mark.status, Status::Completed | Status::Converged);
-        let status = if mark.is_late && has_answer { "late".into() } else { mark.status.to_string() };
-        let line = self.decisions.append(&Decision { t, variables, prices, status, late: mark.is_late })?;
-        if self.outputs == Outputs::Console {
-            console::show(line.trim_end());
-        }
-        Ok(())
+        self.decisions.put(t, || {
+            let AgentResult { variables, prices, .. } =
+                AgentResult::new(&self.setup, self.part.private(), decision);
+            let (late, stale) = (mark.is_late, self.is_stale(mark));
+            let status = match mark.status {
+                Status::Completed | Status::Converged if stale => "stale".into(),
+                Status::Completed | Status::Converged if late => "late".into(),
+                status => status.to_string(),
+            };
+            Decision { t, variables, prices, status, residuals: mark.residuals, late, stale }
+        })
     }
 
     fn decided(&self) -> u64 {
-        self.decisions.samples()
+        self.decisions.decided()
+    }
+
+    fn finish(&mut self) -> Result<(), String> {
+        self.decisions.rest();
+        self.sync()
     }
 
     fn sync(&mut self) -> Result<(), String> {

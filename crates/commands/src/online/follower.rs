@@ -6,6 +6,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use super::age::Time;
 use super::lines::{Anchor, Cursor, Line, Position, Splitter, is_line_end};
 use super::rotation::{Mark, WINDOW, is_at, successor, window};
 use super::source::{Batch, CHUNK, Flow, Intake, Opening, Wait};
@@ -27,6 +28,9 @@ pub struct Follower {
     is_live: bool,
     first_length: u64,
     last_read: Instant,
+    /// When the last bytes were written, and when there last were no more.
+    written: Time,
+    drained: Time,
 }
 
 impl Follower {
@@ -69,6 +73,8 @@ impl Follower {
                 .any(|position| position.anchor.is_some_and(|anchor| anchor.is_live)),
             first_length: length,
             last_read: Instant::now(),
+            written: Time::default(),
+            drained: Time::default(),
             path,
             file,
             at,
@@ -89,7 +95,7 @@ impl Follower {
             let end = Mark::new(self.at - (read - end), self.inode, before);
             let start = self.at - (read - line.position.byte);
             line.position.anchor = Some(Anchor { start, end, is_live: self.is_live });
-            line
+            Line { written: self.written, ..line }
         };
         lines.into_iter().map(anchor).collect()
     }
@@ -138,6 +144,8 @@ impl Intake for Follower {
             self.tail.drain(..self.tail.len().saturating_sub(WINDOW));
             self.tail.extend_from_slice(&chunk[..count]);
             (self.at, self.last_read) = (self.at + count as u64, Instant::now());
+            // A file server's clock may differ from ours, so it counts only for as long as we were not looking.
+            self.written = Time::from(self.file.metadata()?.modified()?).max(self.drained).min(Time::now());
             self.is_live |= self.at > self.first_length;
             let lines = self.splitter.push(&chunk[..count]);
             return Ok(Batch { lines: self.anchored(lines), flow: Flow::More });
@@ -147,6 +155,7 @@ impl Intake for Follower {
             let is_copy = self.file.metadata()?.nlink() == 0 && self.mark().is_in(&next);
             return self.switch(next, is_copy);
         }
+        self.drained = Time::now();
         let wait = match self.path {
             Some(_) if self.is_live => self.wait.live,
             Some(_) => self.wait.still,

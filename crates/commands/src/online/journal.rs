@@ -1,6 +1,7 @@
 //! A file with a line for each sample.
 //!
 //! Samples may be forgotten from the second on. A line with only a number then says with which it goes on.
+//! Held lines are passed over.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
@@ -8,6 +9,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::is_held;
 use crate::output::{Record, keep_whole_lines};
 
 /// A file of up to this many bytes is not rewritten to make it smaller.
@@ -36,6 +38,14 @@ pub fn gap(line: &[u8]) -> Option<u64> {
     str::from_utf8(line).ok()?.trim_end().parse().ok().filter(|second| (2..u64::MAX / 2).contains(second))
 }
 
+fn next_line(reader: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    let mut line = Vec::new();
+    while reader.read_until(b'\n', &mut line)? > 0 && is_held(&line) {
+        line.clear();
+    }
+    Ok(line)
+}
+
 impl Journal {
     /// Keeps the lines that are there, and returns the last of them. One that a kill has torn is dropped.
     pub fn open(record: Record, path: PathBuf, is_prompt: bool) -> Result<(Self, Option<Vec<u8>>), String> {
@@ -43,6 +53,9 @@ impl Journal {
         let mut open = || {
             let file = record.open(&path, File::options().read(true).append(true))?;
             let take = |line: &[u8]| {
+                if is_held(line) {
+                    return Ok(());
+                }
                 match (samples == 1).then(|| gap(line)).flatten() {
                     Some(next) => (samples, second) = (next, next),
                     None => samples += 1,
@@ -87,12 +100,15 @@ impl Journal {
 
     /// Returns the line.
     pub fn append(&mut self, entry: &impl Serialize) -> Result<String, String> {
+        self.interject(entry).inspect(|_| self.samples += 1)
+    }
+
+    /// The same for a line that is no sample's.
+    pub fn interject(&mut self, entry: &impl Serialize) -> Result<String, String> {
         let line = serde_json::to_string(entry).expect("an entry is plain data") + "\n";
         let written = self.file.write_all(line.as_bytes());
         let written = written.and_then(|()| if self.is_prompt { self.file.flush() } else { Ok(()) });
-        written.map_err(|error| self.unwritable(&error))?;
-        self.samples += 1;
-        Ok(line)
+        written.map(|()| line).map_err(|error| self.unwritable(&error))
     }
 
     pub fn sync(&mut self) -> Result<(), String> {
@@ -133,8 +149,8 @@ impl Journal {
     }
 
     fn line(&mut self, t: u64) -> io::Result<Vec<u8>> {
-        let (mut reader, mut line) = (self.reader_at(t)?, Vec::new());
-        reader.read_until(b'\n', &mut line)?;
+        let mut reader = self.reader_at(t)?;
+        let line = next_line(&mut reader)?;
         self.cursor = Some((reader, self.index(t) + 1));
         Ok(line)
     }
@@ -146,7 +162,7 @@ impl Journal {
             Some((reader, next)) if next <= index => (reader, next),
             _ => (BufReader::new(File::open(&self.path)?), 0),
         };
-        (next..index).try_for_each(|_| reader.skip_until(b'\n').map(drop)).map(|()| reader)
+        (next..index).try_for_each(|_| next_line(&mut reader).map(drop)).map(|()| reader)
     }
 
     fn unwritable(&self, error: &io::Error) -> String {

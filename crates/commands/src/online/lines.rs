@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::age::Time;
 use super::reading::sift;
 use super::rotation::Mark;
 
@@ -37,6 +38,9 @@ pub struct Line {
     pub position: Position,
     /// A JSON object, or why there is none.
     pub text: Result<String, String>,
+    /// As well as whoever reads the stream can tell.
+    #[serde(default)]
+    pub written: Time,
 }
 
 /// Where the next line starts.
@@ -118,10 +122,8 @@ impl Splitter {
         };
         self.cursor = Cursor { lines: ended, returns, byte, is_skipping };
         self.discard();
-        Some((
-            Line { position: Position { line: lines + 1, byte, anchor: None }, text: text? },
-            self.cursor.byte,
-        ))
+        let position = Position { line: lines + 1, byte, anchor: None };
+        Some((Line { position, text: text?, written: Time::default() }, self.cursor.byte))
     }
 
     /// Drops the line that has begun.

@@ -1,11 +1,13 @@
 //! Live data for an online agent, and its decisions.
 
+mod age;
 mod bound;
 mod complaint;
 mod feed;
 mod follower;
 mod journal;
 mod lines;
+mod outlet;
 mod pipe;
 mod reading;
 mod readings;
@@ -23,6 +25,7 @@ mod verify;
 
 pub use complaint::Complaint;
 pub use feed::{AgentFeed, Outputs};
+pub use outlet::{BROKEN_OUTPUT, is_held};
 pub use pipe::close_pipes;
 pub use reading::Reading;
 pub use replay::{Point, Step, last_iterate};

@@ -11,6 +11,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::pipe::{SpliceFlags, splice, tee};
 
+use super::age::Time;
 use super::lines::{Line, Splitter, is_line_end};
 use super::source::{Batch, CHUNK, Flow, Intake, Opening};
 use super::spool::Spool;
@@ -95,7 +96,8 @@ impl Intake for Pipe {
             }
             Err(error) => return Err(error),
         };
-        let lines: Vec<Line> = lines.into_iter().map(|(line, _)| line).collect();
+        let written = Time::now();
+        let lines: Vec<Line> = lines.into_iter().map(|(line, _)| Line { written, ..line }).collect();
         if let Some(spool) = &mut self.spool {
             spool.append(&lines, &self.splitter)?;
             spool.set_ended(flow == Flow::Ended)?;

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use proxmesh_model::{Array, Shape};
 use serde::{Deserialize, Serialize};
 
+use super::age::Stamp;
 use super::journal::Journal;
 use super::lines::Position;
 use super::reading::{Object, Reading, parse};
@@ -22,11 +23,18 @@ struct Taken {
     /// By [`position_key`].
     #[serde(flatten)]
     positions: IndexMap<String, Option<Position>>,
+    /// By [`stamp_key`], in real time.
+    #[serde(flatten)]
+    stamps: IndexMap<String, Stamp>,
 }
 
 /// Of the stream that feeds this name first. No data can have such a name.
 fn position_key(name: &str) -> String {
     format!("@{name}")
+}
+
+fn stamp_key(name: &str) -> String {
+    format!("@{name}.age")
 }
 
 /// The reading in a line. A stream whose last reading was kept is missing from it.
@@ -53,17 +61,26 @@ impl Readings {
             .transpose()
     }
 
+    /// Of the reading in use from that stream. Without one on file, its age is not known.
+    pub fn stamp(&self, name: &str) -> Stamp {
+        let read = |line: &Vec<u8>| {
+            Stamp::deserialize(serde_json::from_slice::<Object>(line).ok()?.remove(&stamp_key(name))?).ok()
+        };
+        self.last.as_ref().and_then(read).unwrap_or_default()
+    }
+
     /// Each stream is given by the name that it feeds first.
     pub fn append<'a>(
         &mut self,
         reading: Reading,
-        positions: impl Iterator<Item = (&'a str, Option<Position>)>,
+        streams: impl Iterator<Item = (&'a str, Option<Position>, Option<Stamp>)> + Clone,
     ) -> Result<(), String> {
         let values = reading.into_iter().filter_map(|(name, array)| match array {
             Array::Dense(shape, entries) => Some((name, Value::new(shape, &mut entries.into_iter()))),
             Array::Sparse(_) => None,
         });
-        let positions = positions.map(|(name, position)| (position_key(name), position)).collect();
-        self.journal.append(&Taken { values: values.collect(), positions }).map(drop)
+        let positions = streams.clone().map(|(name, position, _)| (position_key(name), position)).collect();
+        let stamps = streams.filter_map(|(name, _, stamp)| Some((stamp_key(name), stamp?))).collect();
+        self.journal.append(&Taken { values: values.collect(), positions, stamps }).map(drop)
     }
 }

@@ -10,6 +10,7 @@ use proxmesh_plan::{Part, Public, Setup};
 use proxmesh_runtime::Answer;
 use serde::Deserialize;
 
+use super::is_held;
 use super::journal::gap;
 use super::reading::Reading;
 use super::readings::recalled;
@@ -149,7 +150,8 @@ impl<'a> Journals<'a> {
                 let damaged = || format!("the readings of agent {} are damaged at t = {t}", setup.name);
                 data.extend(recalled(line.as_bytes(), expected).with_context(damaged)?);
             }
-            let Line { variables, prices } = serde_json::from_str(&decisions.next().with_context(ended)??)?;
+            let line = decisions.find(|line| !line.as_ref().is_ok_and(|line| is_held(line.as_bytes())));
+            let Line { variables, prices } = serde_json::from_str(&line.with_context(ended)??)?;
             let [shared, private] =
                 [&setup.variables, part.private()].map(|kind| flat(kind, &variables).collect());
             let prices = flat(&setup.prices(), &prices).collect();

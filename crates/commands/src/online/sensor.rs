@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use proxmesh_model::Shape;
 use proxmesh_plan::Stream;
 use proxmesh_runtime::Fed;
-use tracing::warn;
+use tracing::{info, warn};
 
+use super::age::{Age, Stamp, Time};
 use super::lines::{Line, Position};
 use super::reading::{Reading, parse};
 use super::source::{Batch, Flow, Request, Wish};
@@ -34,10 +35,16 @@ pub struct Sensor {
     next_warning: Duration,
     /// What has been read for the coming sample; empty if the last reading is to be kept.
     pub reading: Option<Reading>,
+    /// When that was written, and whether lines had piled up of which some may still be unread.
+    written: Time,
+    is_behind: bool,
+    /// In real time.
+    age: Option<Age>,
+    is_stale: bool,
 }
 
 impl Sensor {
-    /// `data` are the names that the stream feeds. It goes on after the line that was `taken`.
+    /// `data` are the names that the stream feeds. It goes on after the line that was `taken`, with its `stamp`.
     pub fn new(
         agent: &str,
         name: String,
@@ -45,7 +52,10 @@ impl Sensor {
         interval: Option<Duration>,
         tap: Tap,
         taken: Option<Position>,
+        stamp: Stamp,
     ) -> Self {
+        let max_age = data.iter().filter_map(|(_, stream)| stream.max_age).reduce(f64::min);
+        let max_age = max_age.map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
         Self {
             agent: agent.into(),
             name,
@@ -59,6 +69,10 @@ impl Sensor {
             wanted_since: None,
             next_warning: Duration::ZERO,
             reading: None,
+            written: Time::default(),
+            is_behind: false,
+            age: interval.map(|interval| Age::new(max_age, interval, stamp)),
+            is_stale: false,
         }
     }
 
@@ -96,6 +110,28 @@ impl Sensor {
         Fed::Ready { is_silent: false }
     }
 
+    /// Sample t has been given this, which lacks what was read if that was bad.
+    pub fn settle(&mut self, t: u64, given: &Reading) {
+        let taken = given.contains_key(&self.expected[0].0).then_some(self.written);
+        self.age.iter_mut().for_each(|age| age.settle(taken, self.is_behind && t > 0, Time::now()));
+    }
+
+    pub fn stamp(&self) -> Option<Stamp> {
+        self.age.as_ref().map(Age::stamp)
+    }
+
+    /// The time until its reading is too old, in real time.
+    pub fn fresh_for(&mut self, t: u64) -> Option<Duration> {
+        let age = self.age.as_ref()?;
+        let left = age.fresh_for(Time::now());
+        if left.is_zero() && !self.is_stale {
+            let max_age = age.max_age().as_secs_f64();
+            info!(agent = self.agent, t, stream = self.name, max_age, "the reading is stale");
+        }
+        self.is_stale = left.is_zero();
+        Some(left)
+    }
+
     /// Once the agent's journal is on disk.
     pub fn sync(&self) -> Result<(), String> {
         self.ask(Wish::Sync).map(drop)
@@ -112,6 +148,7 @@ impl Sensor {
         }
         let after = self.position.map(|position| position.byte);
         let Batch { lines, flow } = self.ask(Wish::Lines { after, patience, waits })?;
+        self.is_behind = lines.len() > 1 || (self.is_behind && lines.is_empty() && flow == Flow::More);
         self.lines = lines.into();
         Ok(flow)
     }
@@ -123,10 +160,11 @@ impl Sensor {
 
     fn take(&mut self, line: Line, t: u64) -> Result<(), Fed> {
         (self.position, self.wanted_since) = (Some(line.position), None);
+        self.age.iter_mut().for_each(|age| age.see(line.written));
         let object =
             line.text.and_then(|text| serde_json::from_str(&text).map_err(|_| "it is damaged".into()));
         match object.and_then(|object| parse(&object, &self.expected)) {
-            Ok(reading) => self.reading = Some(reading),
+            Ok(reading) => (self.reading, self.written) = (Some(reading), line.written),
             Err(cause) if self.keeps_going => {
                 warn!(
                     agent = self.agent,

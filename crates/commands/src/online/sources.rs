@@ -16,6 +16,7 @@ use proxmesh_plan::{Part, Setup, Stream};
 use rustix::fs::{Mode, OFlags};
 
 use super::lines::Splitter;
+use super::outlet::Outlet;
 use super::readings::Readings;
 use super::sensor::Sensor;
 use super::source::{Opening, Source, Wait};
@@ -45,6 +46,8 @@ pub struct Sources {
     sources: BTreeMap<Option<PathBuf>, Arc<Source>>,
     /// By agent and stream.
     taps: BTreeMap<(String, Option<PathBuf>), Tap>,
+    /// By agent. In real time these outlive the feeds too, as decisions are held while there is none.
+    pub(super) outlets: BTreeMap<String, Outlet>,
 }
 
 /// The entries of `data` that one stream feeds.
@@ -107,7 +110,8 @@ impl Sources {
                     self.taps.entry(key).or_insert(Tap::Own(source, reader)).clone()
                 }
             };
-            sensors.push(Sensor::new(&setup.name, name, data, online.interval, tap, taken));
+            let stamp = readings.as_ref().map(|readings| readings.stamp(data[0].0)).unwrap_or_default();
+            sensors.push(Sensor::new(&setup.name, name, data, online.interval, tap, taken, stamp));
         }
         Ok((sensors, readings))
     }

@@ -100,7 +100,13 @@ impl Driver {
                 average: None,
                 proof: Default::default(),
             };
-            self.0.record(t, &answer, Mark { status: Status::Completed, is_late: false }).unwrap();
+            self.0
+                .record(
+                    t,
+                    &answer,
+                    Mark { status: Status::Completed, is_late: false, residuals: None, fresh_for: None },
+                )
+                .unwrap();
         }
         seen
     }

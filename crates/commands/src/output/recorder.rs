@@ -127,6 +127,7 @@ impl Recorder {
         (result.optimum, result.scenarios, result.recoveries) = (self.optimum, scenarios, summary.recoveries);
         (result.samples, result.late) =
             summary.samples.map_or((None, None), |samples| (Some(samples.decided), samples.late));
+        result.stale = summary.samples.and_then(|samples| samples.stale);
         summary.certified.iter().for_each(|certified| result.take_certificate(certified, &public.names));
         if let Some(row) = last {
             result.rounds = row.round;

@@ -29,6 +29,9 @@ pub struct RunResult {
     pub samples: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub late: Option<u64>,
+    /// In real time: how many rest on a reading older than its `max_age`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stale: Option<u64>,
     pub objective: Option<f64>,
     /// A proved lower bound on the optimum.
     pub bound: Option<f64>,
@@ -140,6 +143,7 @@ impl RunResult {
             iterations: None,
             samples: None,
             late: None,
+            stale: None,
             objective: None,
             bound: None,
             conflict: None,

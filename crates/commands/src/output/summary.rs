@@ -31,6 +31,7 @@ pub fn present(result: &RunResult, folder: &Folder) -> Result<Status> {
     let figures = [
         ("recoveries", (result.recoveries > 0).then_some(result.recoveries as f64), 15),
         ("late samples", result.late.map(|late| late as f64), 15),
+        ("stale samples", result.stale.filter(|&stale| stale > 0).map(|stale| stale as f64), 15),
         ("objective", result.objective, 10),
         ("bound", result.bound, 10),
         ("disagreement", result.disagreement, 2),

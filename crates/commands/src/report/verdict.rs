@@ -122,6 +122,7 @@ fn facts(run: &Run, result: &RunResult) -> Vec<(&'static str, String)> {
     let counts = [
         ("iterations", result.iterations),
         ("late samples", result.late),
+        ("stale samples", result.stale.filter(|&n| n > 0)),
         ("recoveries", Some(result.recoveries).filter(|&n| n > 0 && is_whole)),
     ];
     let time = is_whole.then(|| ("time", seconds(result.seconds.startup + result.seconds.rounds)));

@@ -12,7 +12,7 @@ use crate::site::Site;
 use crate::tree::{Node, number, string};
 use crate::variables::{self, write_shape};
 
-pub(super) const KEYS: [&str; 4] = ["stream", "size", "on_error", "wait"];
+pub(super) const KEYS: [&str; 5] = ["stream", "size", "on_error", "wait", "max_age"];
 const STANDARD_INPUT: &str = "-";
 
 /// One entry of `data` that is read from JSON lines.
@@ -26,6 +26,8 @@ pub struct Stream {
     pub keeps_going: bool,
     /// The seconds without growth after which a file has ended.
     pub wait: Option<f64>,
+    /// The seconds after which a reading is too old, in real time.
+    pub max_age: Option<f64>,
     /// With `{i}` and `{name}` still in it.
     written: String,
     /// The name of its copy, if it is to be written into a bundle.
@@ -38,11 +40,13 @@ impl Stream {
         table.only("a data table with `stream`", &KEYS)?;
         let on_error = |node: &Node| node.word("value of `on_error`", &[("stop", false), ("keep", true)]);
         let seconds = |node: &Node| node.number_that("a number of seconds, or inf", |seconds| seconds >= 0.0);
+        let age = |node: &Node| node.number_that("a number of seconds above 0, or inf", |age| age > 0.0);
         Ok(Self {
             path: None,
             shape: table.optional("size", variables::shape)?.unwrap_or(Shape::Scalar),
             keeps_going: table.optional("on_error", on_error)?.unwrap_or(false),
             wait: table.optional("wait", seconds)?,
+            max_age: table.optional("max_age", age)?,
             written: stream.path()?.into(),
             copy: None,
             site: stream.site.clone(),
@@ -74,7 +78,9 @@ impl Stream {
         let path = self.path.as_ref().map_or(STANDARD_INPUT.into(), |path| path.to_string_lossy());
         let path = self.copy.as_deref().unwrap_or(&path);
         let on_error = if self.keeps_going { ", on_error = \"keep\"" } else { "" };
-        let wait = self.wait.map(|wait| format!(", wait = {}", number(wait))).unwrap_or_default();
-        format!("{{ stream = {}, size = {}{on_error}{wait} }}", string(path), write_shape(self.shape))
+        let times: String = ([("wait", self.wait), ("max_age", self.max_age)].into_iter())
+            .filter_map(|(key, seconds)| Some(format!(", {key} = {}", number(seconds?))))
+            .collect();
+        format!("{{ stream = {}, size = {}{on_error}{times} }}", string(path), write_shape(self.shape))
     }
 }

@@ -121,6 +121,11 @@ fn stream() -> Value {
             "Seconds without growth after which a file has ended; may be inf.",
             with(maybe_infinite(), json!({ "minimum": 0 })),
         ),
+        (
+            "max_age",
+            "Seconds after which a reading is stale, in real time; may be inf. Default: ten usual gaps.",
+            with(maybe_infinite(), json!({ "exclusiveMinimum": 0 })),
+        ),
     ];
     table(keys, &["stream"])
 }

@@ -31,7 +31,8 @@ fn readings(values: &[f64]) -> String {
 
 fn samples(scratch: &Scratch, agent: usize) -> Vec<Value> {
     let text = scratch.read(&format!("out/samples-{agent}.jsonl"));
-    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    let lines = text.lines().map(|line| serde_json::from_str(line).unwrap());
+    lines.filter(|line: &Value| line["status"] != "held").collect()
 }
 
 #[track_caller]

@@ -187,6 +187,7 @@ impl Agent {
             is_set_empty: self.is_set_empty,
             surveyed,
             lap: None,
+            timing: self.feed.as_mut().map(|feed| feed.timing(self.t)).unwrap_or_default(),
         })
     }
 

@@ -6,13 +6,10 @@ use proxmesh_methods::{Online, Status, Verdict};
 
 use serde::{Deserialize, Serialize};
 
-use crate::Mark;
+use crate::{Mark, Timing};
 
 /// From the mildest to the gravest. The run ends with the gravest that any sample had.
 const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
-
-/// In real time, neighbours compare their iterates about this often.
-const SURVEY_INTERVAL: Duration = Duration::from_secs(2);
 
 /// How many samples have a decision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,6 +18,9 @@ pub struct Samples {
     pub decided: u64,
     /// Those that overran their interval, in real time.
     pub late: Option<u64>,
+    /// Those that rest on a reading older than its `max_age`, in real time.
+    #[serde(default)]
+    pub stale: Option<u64>,
 }
 
 pub(super) struct Course {
@@ -31,6 +31,16 @@ pub(super) struct Course {
     /// When the present sample began, or when the next is to begin.
     start: Duration,
     has_tolerance: bool,
+    notes: Notes,
+}
+
+/// The [`Timing`] of all agents in the present sample.
+#[derive(Default)]
+struct Notes {
+    /// When the first of their readings is too old.
+    expiry: Option<Duration>,
+    is_late: bool,
+    was_stale: bool,
 }
 
 /// What a checkpoint keeps.
@@ -43,9 +53,10 @@ pub(super) struct Record {
 
 impl Course {
     pub fn new(online: Online, has_tolerance: bool, replayed: u64) -> Self {
-        let samples = Samples { decided: 0, late: online.interval.map(|_| 0) };
+        let none_yet = online.interval.map(|_| 0);
+        let samples = Samples { decided: 0, late: none_yet, stale: none_yet };
         let record = Record { samples, shortfalls: Default::default() };
-        Self { online, record, replayed, start: Duration::ZERO, has_tolerance }
+        Self { online, record, replayed, start: Duration::ZERO, notes: Notes::default(), has_tolerance }
     }
 
     pub fn samples(&self) -> Samples {
@@ -57,15 +68,16 @@ impl Course {
         self.record.samples.decided
     }
 
-    /// Whether the present sample can do without a survey, which costs as much as a round.
-    pub fn is_hurried(&self) -> bool {
-        let Some(interval) = self.online.interval.filter(|_| !self.has_tolerance) else { return false };
-        let stride = (SURVEY_INTERVAL.div_duration_f64(interval) as u64).max(1);
-        !self.t().is_multiple_of(stride) && self.online.samples != Some(self.t() + 1)
-    }
-
     pub fn start_clock(&mut self, now: Duration) {
         self.start = now;
+    }
+
+    /// Every decision rests on every agent's readings, so the oldest counts for all.
+    pub fn note(&mut self, Timing { fresh_for, is_late, was_stale }: Timing, now: Duration) {
+        let notes = &mut self.notes;
+        notes.expiry = notes.expiry.into_iter().chain(fresh_for.map(|left| now.saturating_add(left))).min();
+        notes.is_late |= is_late;
+        notes.was_stale |= was_stale;
     }
 
     /// Ends the present sample. After an overrun the next begins at once and has a whole interval, so that no
@@ -76,11 +88,16 @@ impl Course {
         }
         let deadline =
             self.online.interval.filter(|_| self.t() >= self.replayed).map(|interval| self.start + interval);
-        let is_late = deadline.is_some_and(|deadline| now > deadline);
+        let Notes { expiry, is_late, was_stale } = std::mem::take(&mut self.notes);
+        let is_late = is_late || deadline.is_some_and(|deadline| now > deadline);
+        let fresh_for = expiry.map(|expiry| expiry.saturating_sub(now));
+        let is_stale = if self.t() < self.replayed { was_stale } else { fresh_for == Some(Duration::ZERO) };
+        let stale = self.record.samples.stale.unwrap_or(0).saturating_add(is_stale.into());
+        self.record.samples.stale = self.online.interval.map(|_| stale);
         self.start = deadline.map_or(now, |deadline| deadline.max(now));
         self.record.samples.decided += 1;
         self.record.samples.late = self.record.samples.late.map(|late| late + u64::from(is_late));
-        Mark { status, is_late }
+        Mark { status, residuals: None, fresh_for, is_late }
     }
 
     /// When the next sample is to begin, if there is one.
@@ -104,6 +121,13 @@ impl Course {
 
     /// Of all the samples so far.
     pub fn verdict(&self) -> Verdict {
+        let Verdict { status, message } = self.gravest();
+        let stale = self.record.samples.stale.filter(|&stale| stale > 0);
+        let stale = stale.map(|stale| format!("; readings were too old in {stale} of {}", self.t()));
+        Verdict::new(status, message + &stale.unwrap_or_default())
+    }
+
+    fn gravest(&self) -> Verdict {
         let count = self.record.samples.decided;
         let gravest =
             SHORTFALLS.iter().zip(&self.record.shortfalls).rfind(|(_, shortfall)| shortfall.is_some());
@@ -139,25 +163,25 @@ mod tests {
             closed,
             [(false, Some(ms(110))), (true, Some(ms(135))), (false, Some(ms(145))), (false, None)]
         );
-        assert_eq!(course.samples(), Samples { decided: 4, late: Some(1) });
+        assert_eq!(course.samples(), Samples { decided: 4, late: Some(1), stale: Some(0) });
     }
 
     #[test]
-    fn only_quick_samples_without_a_tolerance_go_unsurveyed() {
-        let surveyed = |interval: Option<u64>, has_tolerance| {
-            let online = Online { samples: Some(12), interval: interval.map(Duration::from_millis) };
-            let mut course = Course::new(online, has_tolerance, 0);
-            let is_surveyed = |_: &u64| {
-                let is_hurried = course.is_hurried();
-                course.close(verdict(Status::Completed), Duration::ZERO);
-                !is_hurried
-            };
-            (0..12).filter(is_surveyed).collect::<Vec<_>>()
-        };
-        assert_eq!(surveyed(Some(400), false), [0, 5, 10, 11]);
-        for (interval, has_tolerance) in [(Some(400), true), (Some(5000), false), (None, false)] {
-            assert_eq!(surveyed(interval, has_tolerance).len(), 12);
-        }
+    fn the_oldest_reading_counts_at_the_decision_and_a_replay_counts_what_is_on_file() {
+        let ms = Duration::from_millis;
+        let mut course = Course::new(Online { samples: None, interval: Some(ms(1000)) }, false, 2);
+        let fresh_for = |left| Timing { fresh_for: Some(ms(left)), ..Timing::default() };
+        let on_file = Timing { is_late: true, was_stale: true, ..fresh_for(0) };
+        let closed = [fresh_for(0), on_file, fresh_for(30), fresh_for(15)].map(|timing| {
+            [fresh_for(500), timing, Timing::default()]
+                .into_iter()
+                .for_each(|each| course.note(each, ms(100)));
+            let mark = course.close(verdict(Status::Completed), ms(120));
+            (mark.fresh_for.unwrap().as_millis(), course.samples().stale.unwrap())
+        });
+        assert_eq!(closed, [(0, 0), (0, 1), (10, 1), (0, 2)]);
+        assert_eq!((course.samples().late, course.verdict().status), (Some(1), Status::Completed));
+        assert!(course.verdict().message.ends_with("readings were too old in 2 of 4"));
     }
 
     #[test]

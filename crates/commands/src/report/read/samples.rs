@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow};
 use serde::Deserialize;
 
 use super::{damaged_line, json_line, open};
+use crate::online::is_held;
 use crate::output::{Folder, Values};
 
 const MOST_AGENTS: usize = 200;
@@ -64,7 +65,7 @@ impl Decisions {
     }
 }
 
-/// A file whose line k is about sample k.
+/// A file with a line for each sample in turn, and maybe held lines between them.
 struct Journal {
     path: PathBuf,
     reader: BufReader<File>,
@@ -138,7 +139,7 @@ impl Journal {
         })
     }
 
-    /// The first finished line that starts at this offset or later. Its text is kept.
+    /// The first finished line of a sample that starts at this offset or later. Its text is kept.
     fn line_from(&mut self, offset: u64) -> Result<Option<Line>> {
         let Self { reader, text, .. } = self;
         let mut read = || {
@@ -150,7 +151,11 @@ impl Journal {
                 start += reader.skip_until(b'\n')? as u64;
             }
             text.clear();
-            reader.read_until(b'\n', text).map(|length| (start, start + length as u64))
+            while reader.read_until(b'\n', text)? > 0 && is_held(text) {
+                start += text.len() as u64;
+                text.clear();
+            }
+            std::io::Result::Ok((start, start + text.len() as u64))
         };
         let (start, end) = read().with_context(|| format!("cannot read {}", self.path.display()))?;
         if self.text.pop() != Some(b'\n') {
