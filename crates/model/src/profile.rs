@@ -12,7 +12,8 @@ impl Problem {
     pub(crate) fn describe(&self) -> Profile {
         let model = &self.model;
         // A weight that is 0 in this sample may hide a kink or a constraint that the next one has.
-        let generic = model.roots().any(|id| model.graph[id].changes).then(|| model.graph.generic());
+        let is_open = self.awaits_data() || model.roots().any(|id| model.graph[id].changes);
+        let generic = is_open.then(|| model.graph.generic());
         let graph = generic.as_ref().filter(|_| self.awaits_data()).unwrap_or(&model.graph);
         if model.aggregates.is_some() {
             return self.describe_aggregative(graph, generic.as_ref().unwrap_or(graph));
