@@ -43,6 +43,9 @@ pub struct Settings {
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,
     pub is_directed: bool,
+    pub is_online: bool,
+    /// Some agent's set limits the shared variables.
+    pub is_constrained: bool,
     /// The default method is another, which would fit and could show a tolerance. Only the referee is told.
     #[serde(skip)]
     pub advises_default: bool,
@@ -59,6 +62,11 @@ impl Settings {
             Some(Setting::Number(number)) => *number,
             _ => f64::NAN,
         }
+    }
+
+    /// The plan's key for the budget.
+    pub fn budget_key(&self) -> &'static str {
+        if self.is_online { "online.rounds_per_sample" } else { "run.rounds" }
     }
 
     /// `advice` to use the default method, where that could help.

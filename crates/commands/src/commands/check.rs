@@ -158,7 +158,7 @@ fn network(network: &Network) -> Vec<String> {
 
 fn settings(checked: &Checked) -> Vec<String> {
     let (public, Configured { settings, picked, step_max, .. }) = (checked.public(), &checked.configured);
-    let budget = if public.choice.online.is_some() { "online.rounds_per_sample" } else { "run.rounds" };
+    let budget = settings.budget_key();
     let method = settings.values.iter().map(|(key, value)| (format!("method.{key}"), value.to_string()));
     let tolerance = settings.tolerance.map(|tolerance| ("run.tolerance".into(), format!("{tolerance:e}")));
     let all = [("method.name".to_owned(), format!("{:?}", settings.method))]
@@ -175,7 +175,7 @@ fn settings(checked: &Checked) -> Vec<String> {
             ("run.recovery_timeout".into(), public.run.recovery_timeout.as_secs_f64().to_string()),
         ]);
     let line = |(key, value): (String, String)| {
-        let is_picked = picked.contains(&key) || (key == budget && public.choice.rounds.is_none());
+        let is_picked = picked.contains(&key);
         match checked.is_live
             && (is_picked || key == "step_max")
             && value.contains(char::is_numeric)

@@ -115,11 +115,9 @@ impl OutArgs {
 }
 
 impl ResumableOut {
-    /// Of the run that this resumes, if there is a checkpoint and the folder says.
-    pub fn stored_method(&self) -> Option<String> {
-        let folder = Folder::at(self.out.path().filter(|_| self.resume)?);
-        folder.slots(Owner::Coordinator).into_iter().find(|slot| slot.exists())?;
-        super::events::last_method(&folder)
+    /// The folder of the run that this resumes.
+    pub fn resumed(&self) -> Option<Folder> {
+        self.out.path().filter(|_| self.resume).map(Folder::at)
     }
 
     /// The folder of a process that `run` has started, which has claimed it for all.

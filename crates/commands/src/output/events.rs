@@ -1,7 +1,7 @@
 //! `events.jsonl`: what happened when, over all the coordinators of a run. Unlike a log, it does not depend on
 //! `RUST_LOG`.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -54,16 +54,6 @@ pub enum Happening {
     /// From a later release.
     #[serde(other)]
     Unknown,
-}
-
-/// The method with which the rounds last began.
-pub(super) fn last_method(folder: &Folder) -> Option<String> {
-    // Opening a pipe would wait for a writer.
-    let text = fs::read_to_string(Some(folder.events()).filter(|path| path.is_file())?).ok()?;
-    text.lines().rev().find_map(|line| match serde_json::from_str::<Entry>(line).ok()?.event {
-        Happening::Linked { method, .. } => method,
-        _ => None,
-    })
 }
 
 /// A line that cannot be written is left out, as no run should end for that.

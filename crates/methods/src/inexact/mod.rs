@@ -39,7 +39,7 @@ pub(crate) struct StateNoise {
 
 impl Inexact {
     /// The first key of the plan that is on.
-    pub(crate) fn cause(&self) -> Option<&'static str> {
+    pub fn cause(&self) -> Option<&'static str> {
         self.in_messages().or(self.in_gradients()).or(self.in_prox())
     }
 

@@ -56,10 +56,9 @@ impl Certified {
         })
     }
 
-    pub(super) fn out_of_rounds(&self, tolerance: f64, rounds: u64) -> Verdict {
+    pub(super) fn out_of_rounds(&self, tolerance: f64, rounds: u64, key: &str) -> Verdict {
         let (iterations, distance) = (self.progress.iterations, self.distance(tolerance));
-        let message =
-            format!("after {rounds} rounds, at iteration {iterations}, {distance}; raise `run.rounds`");
+        let message = format!("after {rounds} rounds, at iteration {iterations}, {distance}; raise `{key}`");
         Verdict::new(Status::NotConverged, message)
     }
 

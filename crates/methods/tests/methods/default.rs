@@ -91,7 +91,7 @@ fn noise_one_way_links_and_aggregates_rule_it_out() {
 #[test]
 fn a_resumed_run_keeps_its_method_whatever_its_budget() {
     let resumed = |mut choice: Choice, was_interior_point| {
-        choice.resume(was_interior_point);
+        choice.resume(was_interior_point, true);
         on_a_ring(choice)
     };
     assert_passed_over(resumed(Choice::default(), false), "admm", "checkpoint");

@@ -187,8 +187,8 @@ impl Public {
         lines.extend(self.run.trace_every.map(|rounds| format!("trace_every = {rounds}")));
         lines.extend(self.choice.online.map(|_| "[online]".into()));
         for table in self.tables.entries().iter().filter(|table| !["network", "run"].contains(&table.key())) {
-            let entries =
-                table.entries().iter().filter(|entry| (table.key(), entry.key()) != ("online", "samples"));
+            let is_free = |key| matches!((table.key(), key), ("online", "samples" | "allow_no_mixing"));
+            let entries = table.entries().iter().filter(|entry| !is_free(entry.key()));
             let mut own: Vec<_> =
                 entries.map(|entry| format!("{}.{}", table.key(), entry.to_entry())).collect();
             // In the other tables, the order is that of the entries of the iterate.

@@ -8,10 +8,10 @@ const RING: &str = "[network]\nagents = 4\ngraph = \"ring\"\n";
 
 /// One that does not change, and ends at a tolerance.
 fn static_robots() -> Scratch {
-    Scratch::new(
-        &example("surveillance")
-            .replace("[online]\nsamples = 1000", "[run]\nrounds = 10000\ntolerance = 1e-8"),
-    )
+    Scratch::new(&example("surveillance").replace(
+        "[online]\nsamples = 1000\nrounds_per_sample = 1",
+        "[run]\nrounds = 10000\ntolerance = 1e-8",
+    ))
 }
 
 fn plain(tables: &str, cost: &str) -> Scratch {
@@ -185,7 +185,7 @@ fn divergence_is_told_from_a_growing_optimum_with_one_round_a_sample() {
 
 #[test]
 fn check_gives_the_admissible_step_and_its_doubts() {
-    let scratch = plain("[online]\nsamples = 3", "(1 + i) * square(x - t)");
+    let scratch = plain("[online]\nsamples = 3\nrounds_per_sample = 2", "(1 + i) * square(x - t)");
     // The ring's smallest eigenvalue is -1/3, and the curvatures are 2 to 8.
     for (name, limit) in [("dpgm", "0.0833333"), ("pg-extra", "0.0833333"), ("nids", "0.25")] {
         let check =

@@ -13,7 +13,7 @@ mod usage;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use proxmesh_methods::{Facts, Place, Sketch, Status, Verdict, configure};
+use proxmesh_methods::{Choice, Facts, Place, Sketch, Status, Verdict, configure};
 use proxmesh_model::Inquiry;
 use proxmesh_network::name_agents;
 
@@ -94,7 +94,7 @@ impl Coordinator {
     fn look_back(&mut self) -> Result<(), CheckpointError> {
         if let Some(stored) = self.desk.archive.read(OWN_SLOT, "plan")? {
             self.desk.recovery.committed = Some(stored.ticket);
-            self.desk.charter.choice.resume(Running::was_over_tree(&stored)?);
+            Running::recall(&stored, &mut self.desk.charter.choice)?;
         }
         Ok(())
     }
@@ -372,6 +372,14 @@ impl Coordinator {
             None => format!("{who} did not join within {:?} (run.startup_timeout)", charter.startup_timeout),
         };
         self.give_up(Verdict::new(Status::Failed, message));
+    }
+}
+
+/// Makes `choice` that of the run in a coordinator's archive. A checkpoint that cannot be used is left for the
+/// coordinator to refuse.
+pub fn recall_choice(archive: &mut Archive, choice: &mut Choice) {
+    if let Ok(Some(stored)) = archive.read(OWN_SLOT, "plan") {
+        _ = Running::recall(&stored, choice);
     }
 }
 

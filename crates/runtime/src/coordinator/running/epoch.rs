@@ -31,12 +31,8 @@ impl Running {
             .collect();
         let end = *measured.last().expect("a ruling is at least a round away");
         let advice = is_advised.then(|| self.referee.advice());
-        // Later epochs of a sample may look for a proof of infeasibility, which needs the neighbours' iterates.
-        let skips_survey = self.position.next == Next::Sample
-            && desk.charter.trace_every.is_none()
-            && self.course.as_ref().is_some_and(Course::is_hurried);
         let is_ruled = end == ruling;
-        self.order(desk, Epoch { first, end, measured, advice, is_ruled, skips_survey, ..Epoch::default() });
+        self.order(desk, Epoch { first, end, measured, advice, is_ruled, ..Epoch::default() });
     }
 
     /// Orders as many trips as an iteration can take, or as the budget has room for.
@@ -99,13 +95,10 @@ impl Running {
             let before = rows.last().copied().or(self.position.last);
             rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
         }
-        let mut last = *rows.last().expect("every epoch measures its last iterate");
-        if let Some(before) = self.position.last.filter(|_| self.epoch.skips_survey) {
-            last.disagreement = before.disagreement;
-        }
+        let last = *rows.last().expect("every epoch measures its last iterate");
         let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
         let is_last_traced = trace::keeps_round(&desk.charter, last.round)
-            || (ruling.is_some() && !self.epoch.skips_survey && trace::keeps_sample(&desk.charter, t));
+            || (ruling.is_some() && trace::keeps_sample(&desk.charter, t));
         rows.pop_if(|_| !is_last_traced);
         rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
         desk.announce(Event::Progress(last));
@@ -116,7 +109,7 @@ impl Running {
             None => Next::Epoch,
         };
         let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
-        self.position = Position { last: Some(last), is_last_traced, rows, next, certified };
+        self.position = Position { last: Some(last), is_last_traced, rows, next, certified, ..self.position };
         ruling
     }
 
@@ -128,6 +121,7 @@ impl Running {
         }
         let TraceRow { round, objective, disagreement, .. } = last;
         let progress = Progress { round, objective, disagreement, tally };
+        self.residuals = self.referee.residuals(&progress);
         let verdict = self.referee.rule(&progress, &desk.charter.names)?;
         Some(match reports.iter().position(|report| report.is_set_empty) {
             Some(agent) if verdict.status != Status::Diverged => {
