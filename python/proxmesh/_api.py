@@ -47,7 +47,8 @@ def run(
         problems: a `cvxpy.Problem` for each agent, in a list or by name; or the path of a plan.
         graph: a name such as "ring" (the default), a NetworkX graph, edges, an adjacency matrix or a file.
         tolerance: stop once it is met. By default 1e-6, but none if `rounds` is given.
-        verify: solve centrally too, and add the true `gap` and `distance` to the trace.
+        verify: solve centrally too, add the true `gap` and `distance` to the trace, and withdraw a
+            status that this contradicts.
         out: a folder in which to keep results, logs and checkpoints.
         force: replace the results in `out`.
         resume: go on from the last checkpoint in `out`.

@@ -119,6 +119,14 @@ def test_run_and_simulate_have_the_same_bits_and_take_a_method():
         assert np.array_equal(real.trace[column], simulated.trace[column])
 
 
+def test_verify_withdraws_a_status_that_the_central_solve_contradicts():
+    x = cp.Variable()
+    with pytest.warns(ProxmeshWarning) as warnings:
+        result = proxmesh.simulate([near(x, 0, x <= 0), near(x, 0, x >= 1)], rounds=2, verify=True)
+    assert (result.status, result.ok) == ("infeasible", False)
+    assert "ended as completed, but the central solve" in str(warnings[-1].message)
+
+
 def test_the_report_outlives_the_folder_and_is_escaped(tmp_path):
     x = cp.Variable()
     result = pickle.loads(pickle.dumps(proxmesh.simulate({'"><script>': near(x, 0), "b": near(x, 1)})))

@@ -6,13 +6,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 use proxmesh_methods::{Choice, Configured, Facts, Node, Place, Remark, Seat, Sketch, configure};
-use proxmesh_model::{Optimum, Problem, solve_central};
+use proxmesh_model::{Optimum, Problem, SolveError, solve_central};
 use proxmesh_plan::{Diagnostic, Part, Plan, Public};
-use proxmesh_runtime::Charter;
+use proxmesh_runtime::{Charter, recall_choice};
 
 use crate::capacity::{Fit, Forecast, Solver, fit_central_solve, fit_problems};
 use crate::certificate::{Holdings, find_sharing};
 use crate::commands::PlanArgs;
+use crate::output::{Folder, Owner};
 use crate::{console, pool};
 
 /// A plan with all its parts, none of which is refused.
@@ -32,8 +33,8 @@ pub struct Checked {
 pub struct Terms {
     pub fit: Fit,
     pub threads: NonZero<usize>,
-    /// The method of the checkpoint that the run goes on from. It need not be the one that the plan would get now.
-    pub stored: Option<String>,
+    /// The folder of the run that goes on. What was picked for that need not be what the plan would get now.
+    pub stored: Option<Folder>,
 }
 
 impl Terms {
@@ -71,8 +72,8 @@ impl Checked {
         let is_live = parts.iter().any(Part::is_live);
         charter(public).check_end(is_live).map_err(|remark| public.error(&remark))?;
         let mut choice = public.choice.clone();
-        if let (None, Some(method)) = (&choice.name, stored) {
-            choice.resume(method == "interior-point");
+        if let Some(folder) = stored {
+            recall_choice(&mut folder.archive(Owner::Coordinator, public.fingerprint()), &mut choice);
         }
         let outlines = outlines(public, &mut choice, &problems, is_live);
         if public.choice.interior_point(&public.network).is_ok() {
@@ -138,12 +139,8 @@ impl Checked {
         }
     }
 
-    /// The central optimum to hold a run against. Where there is none, the run goes ahead without.
-    /// An online run has one for each sample, and is verified afterwards.
-    pub fn optimum(&self) -> Result<Option<Optimum>> {
-        if self.public().choice.online.is_some() {
-            return Ok(None);
-        }
+    /// The outer error is that the solve is too large for this machine.
+    pub fn solve_centrally(&self) -> Result<Result<Optimum, SolveError>> {
         fit_central_solve(self.public(), &self.parts, None)?;
         // A central solve leaves them fresh.
         let (fresh, compiled) = (self.fresh(), &mut None);
@@ -152,9 +149,7 @@ impl Checked {
             None => &*compiled.insert(self.problems()?),
         };
         fit_central_solve(self.public(), &self.parts, Some(&Solver::central(problems)))?;
-        let warn =
-            |error: &_| console::note(format_args!("warning: no central optimum to verify against: {error}"));
-        Ok(solve_central(problems).inspect_err(warn).ok())
+        Ok(solve_central(problems))
     }
 }
 

@@ -14,6 +14,7 @@ use crate::checked::{Checked, Terms};
 use crate::commands::PlanArgs;
 use crate::output::{Claim, Folder, OutArgs, RunResult, read_json};
 use crate::simulation::Simulation;
+use crate::verification::Verification;
 use crate::{Refusal, console, exit_code};
 
 /// Marks a program that [`Job::run`] has started. If that ran the plan in turn, there would be no end of processes.
@@ -26,6 +27,7 @@ pub struct Job {
     pub sets: Vec<String>,
     /// By default, a temporary folder.
     pub out: Option<PathBuf>,
+    pub verify: bool,
 }
 
 impl Job {
@@ -36,8 +38,12 @@ impl Job {
             let checked = Checked::fitting(&arguments, Terms::new(fit_simulation))?;
             let folder =
                 OutArgs::at(out).claim(&Claim::of_run(&self.plan, checked.public(), &checked.parts))?;
-            let simulation = Simulation::prepare(&checked, &folder, false, None, launched)?;
-            let (result, traced) = simulation.run(&AtomicBool::new(false), |_| {});
+            let verification = self.verify.then(|| Verification::prepare(&checked)).transpose()?;
+            let simulation = Simulation::prepare(&checked, &folder, verification.as_ref(), None, launched)?;
+            let (mut result, traced) = simulation.run(&AtomicBool::new(false), |_| {});
+            if let Some(verification) = verification {
+                verification.conclude(&checked, &folder, &mut result);
+            }
             folder.write_json(&folder.result(), &result).and(traced).map(|()| result)
         })
     }
@@ -51,10 +57,12 @@ impl Job {
             let mut folder = OsString::from("--out=");
             folder.push(out);
             let sets = self.sets.iter().map(|set| format!("--set={set}"));
-            let ended = (Command::new(program).arg("run").arg(folder).args(sets).arg("--").arg(&self.plan))
-                .env(STARTED, "1")
-                .output()
-                .with_context(|| format!("cannot start {}", program.display()))?;
+            let options = sets.chain(self.verify.then(|| "--verify".into()));
+            let ended =
+                (Command::new(program).arg("run").arg(folder).args(options).arg("--").arg(&self.plan))
+                    .env(STARTED, "1")
+                    .output()
+                    .with_context(|| format!("cannot start {}", program.display()))?;
             let said = String::from_utf8_lossy(&ended.stderr).trim_end().to_owned();
             let result = Folder::at(out).result();
             // After a refusal, any result is that of an earlier run.

@@ -17,6 +17,7 @@ mod process;
 mod progress;
 mod report;
 mod simulation;
+mod verification;
 
 use std::process::ExitCode;
 

@@ -11,6 +11,7 @@ use crate::checked::{Checked, charter};
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::output::{AgentResult, Folder, Owner, Recorder, RunResult};
 use crate::pool;
+use crate::verification::Verification;
 
 pub struct Simulation<'a> {
     checked: &'a Checked,
@@ -21,25 +22,24 @@ pub struct Simulation<'a> {
 }
 
 impl<'a> Simulation<'a> {
-    /// With `verify`, this solves centrally first. By default there is a thread for each core.
+    /// By default there is a thread for each core.
     pub fn prepare(
         checked: &'a Checked,
         folder: &'a Folder,
-        verify: bool,
+        verification: Option<&Verification>,
         threads: Option<NonZero<usize>>,
         launched: Instant,
     ) -> Result<Self> {
         let (public, threads) = (checked.public(), pool::threads(threads));
-        let optimum = if verify { checked.optimum()? } else { None };
-        let recorder =
-            Recorder::new(folder, public, optimum.as_ref().map(|optimum| optimum.objective), launched)?;
+        let optimum = verification.and_then(Verification::optimum);
+        let recorder = Recorder::new(folder, public, optimum.map(|optimum| optimum.objective), launched)?;
 
-        let (mut locals, mut sources) = (Vec::new(), Sources::new(verify));
+        let (mut locals, mut sources) = (Vec::new(), Sources::new(verification.is_some()));
         for (agent, (problem, part)) in
             checked.problems_on(threads)?.into_iter().zip(&checked.parts).enumerate()
         {
             let feed = AgentFeed::of(part, public.setup(agent), folder, Outputs::Batch, &mut sources)?;
-            let optimum = optimum.as_ref().map(|optimum| checked.target(optimum, agent));
+            let optimum = optimum.map(|optimum| checked.target(optimum, agent));
             let archive = folder.archive(Owner::Agent(&public.names[agent]), part.fingerprint());
             locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
         }

@@ -52,6 +52,11 @@ impl Outcome {
         self.0.objective.unwrap_or(f64::NAN)
     }
 
+    /// How far the objective is from the central optimum, if the plan was to [`verify`](crate::Plan::verify).
+    pub fn gap(&self) -> Option<f64> {
+        self.0.gap
+    }
+
     /// The largest difference in any entry between two neighbours.
     pub fn disagreement(&self) -> f64 {
         self.0.disagreement.unwrap_or(f64::NAN)

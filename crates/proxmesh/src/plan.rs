@@ -23,7 +23,7 @@ pub struct Error(String);
 impl Plan {
     /// The plan in this TOML file.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(Job { plan: path.into(), sets: Vec::new(), out: None })
+        Self(Job { plan: path.into(), sets: Vec::new(), out: None, verify: false })
     }
 
     /// Overrides a dotted key, as `--set` does. The value is TOML, or else plain text.
@@ -35,6 +35,13 @@ impl Plan {
     /// Keeps the result and the trace in this folder, which must hold no earlier result. By default no file is kept.
     pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
         self.0.out = Some(folder.into());
+        self
+    }
+
+    /// Solves centrally too, as `--verify` does. The outcome then has a [`gap`](Outcome::gap), and no status that the
+    /// central solve contradicts.
+    pub fn verify(mut self) -> Self {
+        self.0.verify = true;
         self
     }
 

@@ -12,11 +12,11 @@ use proxmesh_runtime::Event;
 use super::RunArgs;
 use crate::capacity::fit_simulation;
 use crate::checked::{Checked, Terms};
-use crate::online::verify;
 use crate::output::{Claim, Owner, present};
 use crate::process::{exit_interrupted, on_interrupt};
 use crate::progress::{Progress, Update};
 use crate::simulation::Simulation;
+use crate::verification::Verification;
 use crate::{logging, pool};
 
 /// How long an interrupted run may take to reach the end of its epoch.
@@ -33,17 +33,15 @@ pub(super) struct Args {
 
 pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status> {
     let launched = Instant::now();
-    let terms = Terms {
-        fit: fit_simulation,
-        threads: pool::threads(*threads),
-        stored: arguments.out.stored_method(),
-    };
+    let terms =
+        Terms { fit: fit_simulation, threads: pool::threads(*threads), stored: arguments.out.resumed() };
     let checked = Checked::fitting(&arguments.plan, terms)?;
     let owner = Owner::Run(&arguments.plan.plan);
     let (folder, _) =
         arguments.out.claim(&Claim::of_run(&arguments.plan.plan, checked.public(), &checked.parts))?;
     logging::start(&folder, owner, true)?;
-    let simulation = Simulation::prepare(&checked, &folder, arguments.verify, *threads, launched)?;
+    let verification = arguments.verify.then(|| Verification::prepare(&checked)).transpose()?;
+    let simulation = Simulation::prepare(&checked, &folder, verification.as_ref(), *threads, launched)?;
 
     let [interrupt, is_ending] = <[Arc<AtomicBool>; 2]>::default();
     watch_for_interrupt(Arc::clone(&interrupt), Arc::clone(&is_ending));
@@ -61,8 +59,8 @@ pub(super) fn execute(Args { run: arguments, threads }: &Args) -> Result<Status>
     is_ending.store(true, Ordering::Relaxed);
     drop(progress);
 
-    if arguments.verify {
-        verify(&checked, &folder, &mut result);
+    if let Some(verification) = verification {
+        verification.conclude(&checked, &folder, &mut result);
     }
     let status = present(&result, &folder)?;
     traced.map(|()| status)

@@ -6,7 +6,7 @@ use std::iter::Peekable;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use proxmesh_methods::Status;
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::solve_central;
 use tempfile::tempfile_in;
 
@@ -15,6 +15,7 @@ use super::tracker::{Standing, Tracker};
 use crate::checked::Checked;
 use crate::console;
 use crate::output::{Folder, RunResult};
+use crate::verification::contradiction;
 
 /// Writes `tracking.csv`, and completes the trace and the result. If that fails, the run stands without.
 pub fn verify(checked: &Checked, folder: &Folder, result: &mut RunResult) {
@@ -33,9 +34,21 @@ fn replay(checked: &Checked, folder: &Folder, samples: u64, result: &mut RunResu
     // Both files appear whole or not at all.
     let mut table = tempfile_in(folder.path()).map(BufWriter::new)?;
     writeln!(table, "t,optimum,cost,error,cumulative_error,regret,violation")?;
+    let status = result.verdict.status;
     for t in 0..samples {
+        let mut failure = None;
+        let solve = |_, problems: &[_]| {
+            solve_central(problems).map(Arc::new).inspect_err(|error| failure = Some(error.clone()))
+        };
         let Standing { optimum, cost, start, end, cumulative_error, regret, violation, .. } =
-            tracker.follow(journals.steps(t)?, |_, problems| solve_central(problems).map(Arc::new))?;
+            tracker.follow(journals.steps(t)?, solve)?;
+        // A run that ends well has had that status in every sample. The first that is wrong takes it away.
+        if crate::exit_code(result.verdict.status) == 0
+            && let Some(found) =
+                contradiction(checked, status, cost, failure.as_ref().map_or(Ok(optimum), Err))
+        {
+            result.verdict = Verdict::new(found.status, format!("at t = {t} {}", found.message));
+        }
         let error = end.stacked;
         writeln!(table, "{t},{optimum:?},{cost:?},{error:?},{cumulative_error:?},{regret:?},{violation:?}")?;
         trace.complete(t, optimum, [start.largest, end.largest])?;

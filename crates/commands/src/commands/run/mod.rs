@@ -13,9 +13,10 @@ use super::RunArgs;
 use crate::capacity::fit_processes;
 use crate::checked::{Checked, Terms};
 use crate::dashboard::DashboardArgs;
-use crate::online::{Complaint, verify};
+use crate::online::Complaint;
 use crate::output::{Claim, gather_parts, present, remove_parts};
 use crate::process::{Interrupts, block_on};
+use crate::verification::Verification;
 use children::{Bundles, Children};
 use supervise::supervise;
 
@@ -29,12 +30,13 @@ pub(super) struct Args {
 
 pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Status> {
     let launched = Instant::now();
-    let terms = Terms { stored: arguments.out.stored_method(), ..Terms::new(fit_processes) };
+    let terms = Terms { stored: arguments.out.resumed(), ..Terms::new(fit_processes) };
     let checked = Checked::fitting(&arguments.plan, terms)?;
     let public = checked.public();
     let dashboard = dashboard.listen()?;
     let (folder, _) = arguments.out.claim(&Claim::of_run(&arguments.plan.plan, public, &checked.parts))?;
-    let optimum = if arguments.verify { checked.optimum()? } else { None };
+    let verification = arguments.verify.then(|| Verification::prepare(&checked)).transpose()?;
+    let optimum = verification.as_ref().and_then(Verification::optimum).cloned();
     // Each agent compiles its own.
     drop(checked.take_problems());
     let mut result = thread::scope(|scope| {
@@ -50,8 +52,8 @@ pub(super) fn execute(Args { run: arguments, dashboard }: &Args) -> Result<Statu
         })
     })?;
     gather_parts(&mut result, public, &folder);
-    if arguments.verify {
-        verify(&checked, &folder, &mut result);
+    if let Some(verification) = verification {
+        verification.conclude(&checked, &folder, &mut result);
     }
     let status = present(&result, &folder)?;
     remove_parts(&result, &folder);
