@@ -153,7 +153,7 @@ fn every_method_survives_kills_and_goes_on_with_a_larger_budget() {
 #[test]
 fn every_kind_of_plan_survives_kills() {
     let online = "[online]\nrounds_per_sample = 7\n";
-    let state = "subject_to = ['abs(x - last) <= 0.1']\nstate.last = { initial = [0, 0], next = 'x' }\n";
+    let state = "subject_to = ['abs(x - last) <= 0.4']\nstate.last = { initial = [0, 0], next = 'x' }\n";
     let scenarios = "graph = 'line'\n[variables]\nlow = 1\nhigh = 1\n[problem]\nminimize = 'high - low'\n\
         subject_to = ['low <= d <= high']\nscenarios = ['d']\ndata.d = { random = 'uniform', size = 20 }\n";
     survive(SMOOTH, "--set network.graph=ring --set network.directed=true");
