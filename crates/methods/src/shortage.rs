@@ -196,9 +196,11 @@ impl Shortage {
             let radii = REACHES.map(|reach| reach * look.size);
             let [close, near, far] = [0, 1, 2].map(|k| most[k] + radii[k] * imbalance.abs());
             let margin = settings.margin() * look.size * length;
-            if near < -margin {
-                let status =
-                    if far <= near * (1.0 - LEVEL) { Status::Infeasible } else { Status::NotConverged };
+            let is_level = far <= near * (1.0 - LEVEL);
+            // A direction is kept for the whole shortage, so each grid gets its chance to give a level one.
+            let is_final = is_level || look.grid.is_none() || self.tries > GRIDS.len() as u64;
+            if near < -margin && is_final {
+                let status = if is_level { Status::Infeasible } else { Status::NotConverged };
                 (self.shown, self.doubt) = (Some((status, radii[1])), None);
             } else if close < -margin {
                 self.doubt = Some(Doubt { radius: radii[0], violation, left: TRIES });
