@@ -169,6 +169,10 @@ impl LocalSolver {
                 self.warm.remember(x, &self.value.found[x.len()..]);
             }
         }
+        // The multipliers of a constant cost are rounding errors, and nothing in them shows that they are.
+        if self.program().cost.terms(0).all(|(_, weight)| weight == 0.0) {
+            subgradient.fill(0.0);
+        }
         Ok(())
     }
 

@@ -12,6 +12,8 @@ const PERSISTENCE: f64 = 0.3;
 const MOST_RELAXATION: f64 = 1.95;
 /// The share of the residual's latest change that is added to a step. That damps swings.
 const FORESIGHT: f64 = 0.09;
+/// So many windows have the first length, and then each so many more add that length once again.
+const LENGTHENING: (u64, u64) = (80, 20);
 
 /// How far an edge moves when its ends meet.
 #[derive(Clone, Copy)]
@@ -135,13 +137,18 @@ impl Edge {
     }
 
     /// Ends the window if it has lasted long enough, and says whether R changed. Windows lengthen, so that R
-    /// comes to rest.
+    /// comes to rest: one that is shorter than a slow swing takes it for a drift, and softens R without end.
     pub fn learn(&mut self, k: u64, rounds: u64, is_frozen: bool) -> bool {
-        let is_over = |window: &&mut Window| k - window.first_round >= rounds * (1 + window.index / 100);
+        let length = |index: u64| rounds * (1 + index.saturating_sub(LENGTHENING.0) / LENGTHENING.1);
+        let is_over = |window: &&mut Window| k - window.first_round >= length(window.index);
         let Some(window) = self.window.as_mut().filter(is_over) else { return false };
         let dy = difference(&self.y, &window.y);
-        let rounding = 1e-22 * self.penalty.sizes(&self.y, &self.lam).iter().sum::<f64>();
-        let has_learnt = !is_frozen && self.penalty.learn(&dy, &window.u, rounding, window.index);
+        let rounding = 1e-26 * self.penalty.sizes(&self.y, &self.lam).iter().sum::<f64>();
+        // Restarts come ever more seldom, so a penalty that is needed has the time to come back.
+        let has_learnt = !is_frozen
+            && ((window.index.is_power_of_two()
+                && self.penalty.restart_if_spent(&self.y, &self.lam, &window.u))
+                || self.penalty.learn(&dy, &window.u, rounding, window.index));
         window.y.copy_from_slice(&self.y);
         window.u.fill(0.0);
         (window.index, window.first_round) = (window.index + 1, k);

@@ -23,8 +23,13 @@ use crate::reduce::add_scaled;
 const FEW_VARIABLES: usize = 200;
 /// The most columns, with few variables and with many.
 const RANKS: (usize, usize) = (32, 8);
-/// R is not pushed further than this factor from its start.
-const RANGE: f64 = 1e10;
+/// R is not made softer or stiffer than its start by more than these factors. Near the edge of a domain, a cost's
+/// curvature is far beyond that at the start.
+const SOFTEST: f64 = 1e10;
+const STIFFEST: f64 = 1e30;
+/// R is spent once it has stiffened by this factor, over a gap whose length and worth are below these shares.
+const SPENT: f64 = 1e6;
+const NEGLIGIBLE: (f64, f64) = (1e-7, 1e-3);
 /// R is not carried into the next sample if it has changed by more than this factor.
 const STALE: f64 = 1e3;
 /// The windows in which R is also scaled as a whole.
@@ -52,6 +57,25 @@ impl Penalty {
             *self = Self::new(std::mem::take(&mut self.initial));
         }
         is_stale
+    }
+
+    /// Starts afresh if R has grown very stiff over a gap u of which next to nothing is left, and says whether it
+    /// did. On the edge of a domain no multiplier closes it all, so R would grow until it held up the other entries.
+    pub fn restart_if_spent(&mut self, y: &[f64], lam: &[f64], u: &[f64]) -> bool {
+        let square = |v| weighted_dot(&self.initial, v, v);
+        let worth: f64 = lam.iter().zip(u).map(|(lam, u)| (lam * u).abs()).sum();
+        let is_stiff = |(entry, initial): (&f64, &f64)| *entry > SPENT * initial;
+        let length = square(y).sqrt();
+        let is_spent = square(u).sqrt() < NEGLIGIBLE.0 * length
+            && worth < NEGLIGIBLE.1 * square(y)
+            && self.entries().iter().zip(&self.initial).any(is_stiff);
+        if is_spent {
+            // Any softer, and R^-1 lam would be longer than y, and round its digits away.
+            let fresh = |(initial, lam): (&f64, &f64)| initial.max(lam.abs() * initial.sqrt() / length);
+            self.diagonal = self.initial.iter().zip(lam).map(fresh).collect();
+            self.columns.clear();
+        }
+        is_spent
     }
 
     /// D.
@@ -105,7 +129,7 @@ impl Penalty {
         }
         self.balance_diagonal(dy, u);
         self.soften(dy, 1.0 + 1.4 * q / (p + q));
-        if p < RANGE * weighted_dot(&self.initial, u, u) {
+        if p < STIFFEST * weighted_dot(&self.initial, u, u) {
             let length = ((p + q) / 0.6).sqrt();
             self.stiffen(dlam.iter().map(|entry| entry / length).collect());
         }
@@ -119,7 +143,7 @@ impl Penalty {
         for (d, (entry, initial)) in self.diagonal.iter_mut().zip(limits) {
             // `initial` rests on a neighbour's message, and `clamp` panics on bounds that are NaN or swapped.
             if *initial >= 0.0 {
-                *d = d.clamp(initial / RANGE, initial * RANGE).max(1e-12 * entry);
+                *d = d.clamp(initial / SOFTEST, initial * STIFFEST).max(1e-12 * entry);
             }
         }
         true
