@@ -29,7 +29,7 @@ mod system;
 mod trip;
 
 pub use attempt::Accuracy;
-pub use form::{BlackBox, Problem};
+pub use form::{BlackBox, OwnUnits, Problem};
 pub use front::{Block, Branch, Role};
 pub use peer::{Peer, solve};
 pub use size::Size;

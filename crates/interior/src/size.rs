@@ -51,11 +51,12 @@ impl Size {
             .then(|| Self { block: two_digits(block.len()), factor: two_digits(private.stored()) })
     }
 
-    /// Whether all agents together fit on one machine, as `run` and `simulate` need.
-    pub fn fit(all: impl Iterator<Item = Self>) -> bool {
+    /// The share of the limits that all agents take together. Up to 1 they fit on one machine, as `run` and `simulate`
+    /// need.
+    pub fn share(all: impl Iterator<Item = Self>) -> f64 {
         let [blocks, factors] =
             all.fold([0.0; 2], |sums, size| [sums[0] + size.block, sums[1] + size.factor]);
-        blocks <= MOST_IN_BLOCKS && factors <= MOST_IN_FACTORS
+        (blocks / MOST_IN_BLOCKS).max(factors / MOST_IN_FACTORS)
     }
 }
 

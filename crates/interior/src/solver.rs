@@ -23,7 +23,7 @@ use crate::trip::Tree;
 use crate::{Branch, Error};
 
 /// A scaled x or z of this size has run away.
-const FAR: f64 = 1e10;
+const FAR: f64 = 1e6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Outcome {

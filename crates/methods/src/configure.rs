@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::default::{BUDGETED_TRIPS, trip_rounds};
 use crate::{Flow, Inexact, Kind, Ruling, Setting, Settings, Sketch, Spec, Step, catalogue, step};
 
-const DEFAULT_TOLERANCE: f64 = 1e-6;
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
 
 /// What a plan says about the method and when to stop.
@@ -28,6 +28,10 @@ pub struct Choice {
     pub has_aggregates: bool,
     pub has_couplings: bool,
     pub ruling: Ruling,
+    /// An experiment asks for a budget within which the agents never mix.
+    pub allows_no_mixing: bool,
+    /// `interior-point` may not take over from another method.
+    pub forbids_handover: bool,
 }
 
 /// The problem changes with each sample.
@@ -119,6 +123,8 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let has_proofs = choice.inexact.in_messages().is_none()
         && !choice.has_aggregates
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
+    let is_constrained = !choice.has_aggregates
+        && any(|profile| profile.constrained || profile.limited_domain || profile.tied);
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
@@ -130,20 +136,22 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         inexact: choice.inexact,
         doubt: None,
         is_directed: facts.network.is_directed(),
+        is_online: choice.online.is_some(),
+        is_constrained,
         advises_default,
-        may_be_infeasible: has_proofs
-            && any(|profile| profile.constrained || profile.limited_domain || profile.tied),
+        may_be_infeasible: has_proofs && is_constrained,
         may_be_unbounded: has_proofs && any(|profile| !profile.nonnegative),
     };
     let open = [
         ("method.name", choice.name.is_none()),
-        ("run.rounds", choice.rounds.is_none()),
+        (settings.budget_key(), choice.rounds.is_none()),
         ("run.tolerance", choice.tolerance != tolerance),
     ];
     let picked = open.iter().filter(|(_, is_open)| *is_open).map(|(key, _)| key.to_string()).collect();
     let mut tuning = Tuning {
         facts,
         online: choice.online,
+        allows_no_mixing: choice.allows_no_mixing,
         largest_own_limit: None,
         configured: Configured {
             settings,
@@ -153,6 +161,10 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
             passed_over: passed_over.filter(|_| choice.name.is_none()),
         },
     };
+    if is_tree {
+        tuning
+            .require_rounds(trip_rounds(facts.network), "needs a whole trip over the network for a step")?;
+    }
     (spec.tune)(&mut tuning)?;
     step::check(spec, &mut tuning)?;
 
@@ -160,9 +172,10 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     if tolerance.is_some() && !spec.can_stop() {
         let able = Spec::fitting(facts).find(|other| other.stop_rule.is_some());
         let message = format!(
-            "`{}` cannot show that a tolerance is met, so the run will end as not-converged: give `run.rounds` \
-             and no tolerance{}",
+            "`{}` cannot show that a tolerance is met, so the run will end as not-converged: give `{}` and no \
+             tolerance{}",
             spec.name,
+            tuning.settings().budget_key(),
             able.map(|able| format!(", or use {}", label(able, advises_default))).unwrap_or_default()
         );
         tuning.warn("run.tolerance", message);
@@ -183,8 +196,9 @@ fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
     } else if let Some(key) = inexact.cause() {
         let doubt = format!("no tolerance can be shown under `{key}`");
         if tolerance.is_some() && spec.stop_rule.is_some() {
+            let budget = tuning.settings().budget_key();
             let message =
-                format!("{doubt}, so the run will end as not-converged: give `run.rounds` and no tolerance");
+                format!("{doubt}, so the run will end as not-converged: give `{budget}` and no tolerance");
             tuning.warn("run.tolerance", message);
         }
         doubt
@@ -273,6 +287,7 @@ pub(crate) struct Tuning<'a> {
     pub facts: &'a Facts<'a>,
     pub configured: Configured,
     pub online: Option<Online>,
+    allows_no_mixing: bool,
     /// Set where each agent has a `step_max` of its own. The one that is configured is then the least.
     pub largest_own_limit: Option<f64>,
 }
@@ -288,6 +303,19 @@ impl Tuning<'_> {
             self.configured.settings.values.insert(key.into(), value());
             self.configured.picked.push(format!("method.{key}"));
         }
+    }
+
+    /// Refuses samples with fewer rounds than the agents need to mix. `why` follows the method's name.
+    pub fn require_rounds(&self, least: u64, why: &str) -> Result<(), Remark> {
+        let settings @ Settings { method, rounds, is_online, .. } = self.settings();
+        if !is_online || *rounds >= least || self.allows_no_mixing || self.facts.names.len() == 1 {
+            return Ok(());
+        }
+        let message = format!(
+            "`{method}` {why}, so with `rounds_per_sample = {rounds}` the agents would never mix; give it at least \
+             {least}, or set `online.allow_no_mixing = true` for an experiment"
+        );
+        Err(Remark::new(settings.budget_key(), message))
     }
 
     pub fn warn(&mut self, key: &str, message: impl Into<String>) {

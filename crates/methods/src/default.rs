@@ -6,12 +6,15 @@
 use proxmesh_interior::Size;
 use proxmesh_network::Network;
 
-use crate::{Choice, Facts, Sketch, catalogue};
+use crate::configure::DEFAULT_TOLERANCE;
+use crate::{Choice, Facts, Settings, Sketch, Suspicion, catalogue};
 
 /// The trips of a typical smooth solve and of any other, those that a budget must allow for, and those of the default one.
 const TYPICAL_TRIPS: [u64; 2] = [10, 40];
 const SAFE_TRIPS: u64 = 180;
 pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
+/// The share of its limits within which it takes over from another method. The memory for that is not checked.
+const SETTLING_SHARE: f64 = 0.05;
 
 /// What has been found out about `interior-point` beyond the plan's public tables.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -52,25 +55,64 @@ impl Choice {
 
     /// Takes in the agents' outlines, and says whether those will do.
     pub fn admit(&mut self, facts: &Facts) -> bool {
-        let sizes = || facts.sketches.iter().map(|sketch: &Sketch| sketch.size);
-        let reason = match (catalogue::FIRST_CHOICE.fit(facts), facts.agent(|sketch| sketch.size.is_none())) {
-            (Err(misfit), _) => misfit.replacen(&format!("`{}`", catalogue::FIRST_CHOICE.name), "it", 1),
-            (_, Some(who)) => format!("the block of {who} would be too large"),
-            _ if !Size::fit(sizes().flatten()) => "the agents' blocks would be too large together".into(),
-            _ => return true,
-        };
-        self.ruling = Ruling::Barred(reason);
-        false
+        facts.admit(1.0).map_err(|reason| self.ruling = Ruling::Barred(reason)).is_ok()
+    }
+
+    /// Says why not, if the plan's public tables keep `interior-point` from settling what another method suspects.
+    pub fn can_settle(&self, network: &Network, suspicion: &Suspicion, rounds: u64) -> Result<(), String> {
+        if self.forbids_handover {
+            return Err("`run.handover` is false".into());
+        }
+        let name = Some(catalogue::FIRST_CHOICE.name.into());
+        Self { name, ruling: Ruling::Open, ..self.clone() }.interior_point(network)?;
+        // A method that can go on keeps its rounds, unless they are sure to do.
+        let trips = if suspicion.ends_the_method() { 1 } else { SAFE_TRIPS };
+        (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "`run.rounds` is spent".into())
     }
 
     /// For a run that goes on from a checkpoint, of `interior-point` or not. A plan that names no method keeps the
     /// one that it began with, whatever its budget has become.
-    pub fn resume(&mut self, is_interior_point: bool) {
+    ///
+    /// An online run that began without a tolerance goes on without one, and no run is refused for its budget.
+    pub fn resume(&mut self, is_interior_point: bool, has_tolerance: bool) {
+        if self.online.is_some() && self.tolerance.is_none() && !has_tolerance && !is_interior_point {
+            self.rounds.get_or_insert(1);
+        }
+        self.allows_no_mixing = true;
         self.ruling = if is_interior_point {
             Ruling::Resumed
         } else {
             Ruling::Barred("the checkpoint is of another method".into())
         };
+    }
+}
+
+impl Facts<'_> {
+    /// Says why not, if the outlines keep `interior-point` from taking over a run.
+    pub fn admit_settling(&self) -> Result<(), String> {
+        self.admit(SETTLING_SHARE)
+    }
+
+    fn admit(&self, share: f64) -> Result<(), String> {
+        let (spec, sizes) = (catalogue::FIRST_CHOICE, self.sketches.iter().filter_map(Sketch::size));
+        Err(match (spec.fit(self), self.agent(|sketch| sketch.size.is_none())) {
+            (Err(misfit), _) => misfit.replacen(&format!("`{}`", spec.name), "it", 1),
+            (_, Some(who)) => format!("the block of {who} would be too large"),
+            _ if Size::share(sizes) > share => "the agents' blocks would be too large together".into(),
+            _ => return Ok(()),
+        })
+    }
+}
+
+impl Settings {
+    /// Those with which `interior-point` takes over.
+    pub(crate) fn for_settling(&self) -> Self {
+        Self {
+            method: catalogue::FIRST_CHOICE.name.into(),
+            tolerance: self.tolerance.or(Some(DEFAULT_TOLERANCE)),
+            rounds: self.rounds,
+            ..Self::default()
+        }
     }
 }
 

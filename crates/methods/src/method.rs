@@ -5,7 +5,7 @@ use proxmesh_model::{Legend, Oracle, SolveError};
 use proxmesh_network::Weight;
 
 use crate::reduce::{BLOCK, add_scaled};
-use crate::{Advice, Holding, Place, Saved, Tally};
+use crate::{Advice, Balance, Holding, Place, Saved, Tally};
 
 /// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
@@ -74,6 +74,11 @@ pub trait Method: Saved + Send {
     /// The scalars that the method's stop rule needs.
     fn tally(&mut self, _boundary: &Boundary, _oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
         Ok(Tally::default())
+    }
+
+    /// How far it is from an optimum in each entry that it holds, if the method knows.
+    fn balance(&mut self) -> Option<Balance> {
+        None
     }
 
     /// Writes the slope with which the network pulls on this agent, if the method keeps one, and says whether it

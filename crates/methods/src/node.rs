@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use proxmesh_interior::OwnUnits;
 use proxmesh_model::{
     Array, Audit, Inquiry, Loader, Oracle, Proof, Sample, SampleError, Saver, ScalarFormula, SolveError,
     Unreadable,
@@ -10,10 +11,12 @@ use proxmesh_model::{
 use serde::{Deserialize, Serialize};
 
 use crate::diagnosis::Watch;
+use crate::entrywise::{Errors, Standing, own_units};
 use crate::inexact::{Stage, StateNoise};
 use crate::reduce::{add_scaled, larger, norm_inf};
+use crate::shortage::Separator;
 use crate::{Advice, Boundary, Certified, Flow, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
-use crate::{alone, runaway, step};
+use crate::{Place, Sketch, alone, catalogue, runaway, step};
 
 /// Why an agent cannot go on. The text holds no number of its problem.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -44,19 +47,27 @@ pub struct Node {
     /// The sums of c(k) x(k) and of c(k), from k = 1.
     weighted: (Vec<f64>, f64),
     watch: Watch,
+    /// Online, once it has been advised.
+    separator: Option<Separator>,
     /// How often the step has been halved, and whether the method has yet to start again with it.
     restarts: u32,
     is_restart_due: bool,
+    /// Whether the next tally is to hold the errors of its entries, and its own units once those have been needed.
+    wants_errors: bool,
+    units: Option<OwnUnits>,
 }
 
 /// The plain fields of a [`Node`] that change in a run.
 #[derive(Serialize, Deserialize)]
 struct Kept {
+    separator: Option<Separator>,
     k: u64,
     start: (Vec<f64>, bool),
     weighted: (Vec<f64>, f64),
     restarts: u32,
     is_restart_due: bool,
+    #[serde(default)]
+    wants_errors: bool,
 }
 
 impl Node {
@@ -89,8 +100,11 @@ impl Node {
             start,
             weighted: (vec![0.0; size], 0.0),
             watch,
+            separator: None,
             restarts: 0,
             is_restart_due: false,
+            wants_errors: false,
+            units: None,
         })
     }
 
@@ -104,16 +118,28 @@ impl Node {
             step: _,
             own_limit: _,
             state_noise: _,
+            units: _,
             ref method,
             ref oracle,
             ref watch,
+            ref separator,
             k,
             ref start,
             ref weighted,
             restarts,
             is_restart_due,
+            wants_errors,
         } = *self;
-        saver.put(&Kept { k, start: start.clone(), weighted: weighted.clone(), restarts, is_restart_due });
+        let separator = separator.clone();
+        saver.put(&Kept {
+            separator,
+            k,
+            start: start.clone(),
+            weighted: weighted.clone(),
+            restarts,
+            is_restart_due,
+            wants_errors,
+        });
         saver.put(watch);
         method.save(saver);
         oracle.save(saver);
@@ -123,11 +149,13 @@ impl Node {
     pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
         let size = self.method.iterate().len();
         Kept {
+            separator: self.separator,
             k: self.k,
             start: self.start,
             weighted: self.weighted,
             restarts: self.restarts,
             is_restart_due: self.is_restart_due,
+            wants_errors: self.wants_errors,
         } = loader.take()?;
         self.watch = loader.take()?;
         self.method.load(loader)?;
@@ -222,10 +250,14 @@ impl Node {
     }
 
     pub fn advise(&mut self, advice: &Advice) {
-        self.is_restart_due |= advice.restarts > self.restarts;
+        self.is_restart_due |= advice.restarts > self.restarts || advice.starts_afresh;
+        if self.settings.is_online {
+            self.separator.get_or_insert_default().look = advice.look;
+        }
         self.restarts = advice.restarts;
         self.watch.survey = advice.survey.filter(|_| self.seat.holding.is_none());
         self.start.1 = advice.wants_start_cost;
+        self.wants_errors = advice.wants_errors;
         self.method.advise(advice);
     }
 
@@ -246,8 +278,36 @@ impl Node {
         if let Some(decision) = self.method.decision() {
             tally.vitals.magnitude = larger(tally.vitals.magnitude, norm_inf(decision));
         }
+        if let Some(separator) = self.separator.as_mut().filter(|_| !self.watch.has_halted()) {
+            let place = (self.seat.holding.as_ref(), boundary);
+            tally.tension = Some(separator.tension(self.method.as_mut(), place, self.oracle.as_mut()));
+        }
         tally.start_cost = self.start.1.then(|| runaway::start_cost(&self.start.0, self.oracle.as_mut()));
+        tally.errors = self.wants_errors.then(|| self.errors(boundary));
         Ok(tally)
+    }
+
+    fn errors(&mut self, boundary: &Boundary) -> Errors {
+        let Some(balance) = self.method.balance() else { return Errors::default() };
+        let units = self.units.take().unwrap_or_else(|| own_units(self.oracle.as_ref(), self.held()));
+        let Seat { agent, ref holding, .. } = self.seat;
+        let errors = Standing { agent, held: self.held(), holding: holding.as_ref(), boundary, balance }
+            .errors(&units);
+        self.units = Some(units);
+        errors
+    }
+
+    /// What `interior-point` would take in this place, which the node keeps.
+    pub fn outline(&mut self, place: Place) -> Sketch {
+        Sketch::outline(self.oracle.as_ref(), self.seat.place.insert(place), self.seat.agents)
+    }
+
+    /// Goes on with `interior-point`, from its own start.
+    pub fn hand_over(&mut self) -> Result<(), Fault> {
+        (self.spec, self.settings, self.step) = (catalogue::FIRST_CHOICE, self.settings.for_settling(), None);
+        self.method = (self.spec.start)(&self.settings, &self.seat, self.oracle.as_mut())?;
+        (self.watch, self.is_restart_due) = (Watch::new(&self.settings, &self.seat, &[]), false);
+        Ok(())
     }
 
     /// Whether an epoch may end here.

@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Certified;
 use crate::diagnosis::{Survey, Vitals};
+use crate::entrywise::Errors;
 use crate::reduce::larger;
+use crate::shortage::{Look, Tension};
 
 /// One agent's scalars, or those of all agents merged.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -15,6 +17,10 @@ pub struct Tally {
     pub(crate) vitals: Vitals,
     /// The cost at the start, if the advice asked for it.
     pub(crate) start_cost: Option<f64>,
+    /// If the advice asked for them.
+    pub(crate) errors: Option<Errors>,
+    /// Online.
+    pub(crate) tension: Option<Tension>,
     /// In place of all else, from a method that reaches its own verdicts.
     pub certified: Option<Certified>,
 }
@@ -33,6 +39,8 @@ impl Tally {
         if let Some((all, other)) = self.certified.as_mut().zip(other.certified.as_ref()) {
             all.conflict.extend(&other.conflict);
         }
+        self.errors = self.errors.zip(other.errors).map(|(all, other)| all.merged(other));
+        self.tension = self.tension.zip(other.tension).map(|(all, other)| all.merged(other));
         self.start_cost = self.start_cost.zip(other.start_cost).map(|(sum, term)| sum + term);
     }
 
@@ -59,6 +67,11 @@ pub struct Advice {
     /// The problem is infeasible or unbounded, so a method should stop adapting itself.
     pub(crate) has_no_optimum: bool,
     pub(crate) wants_start_cost: bool,
+    /// The run may be about to end, so each entry is to be checked.
+    pub(crate) wants_errors: bool,
+    pub(crate) look: Option<Look>,
+    /// The last sample had no answer for the method, so what it has learnt would only mislead it.
+    pub(crate) starts_afresh: bool,
     /// How often the run has diverged, and started again with half the step.
     pub(crate) restarts: u32,
 }

@@ -12,6 +12,7 @@
 //!   Reply::Done      ->
 //!                    <-    Order::Release       between the rounds of an epoch, with `lockstep`
 //!   Reply::Report    ->
+//!                    <-    Order::Outline       on a suspicion; answered by Reply::Outline, and followed by Order::Settle
 //!                    <-    Order::Decide        at the end of a sample
 //!                    <-    Order::Save          now and then, answered by Reply::Done
 //!                    <-    Order::Read          when the next is due
@@ -29,7 +30,7 @@ use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
 use crate::checkpoint::Ticket;
-use crate::{Charter, Fed, Mark};
+use crate::{Charter, Fed, Mark, Timing};
 
 /// The most rounds in an epoch, which bounds the size of orders and reports.
 pub(crate) const MAX_EPOCH: u64 = 1000;
@@ -171,6 +172,10 @@ pub(crate) enum Order {
     Finish(Verdict),
     /// An outline of its problem will not do.
     Sketch,
+    /// The method has a suspicion, and this would be the agent's place if `interior-point` were to settle it.
+    Outline(Place),
+    /// It is to.
+    Settle,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -246,6 +251,7 @@ pub(crate) enum Reply {
     /// Its checkpoint cannot be used, for this reason.
     Unfit(String),
     Finished,
+    Outline(Box<Sketch>),
 }
 
 /// Unless the link `was_made`, the peer could not be reached at all.
@@ -278,6 +284,7 @@ pub(crate) struct Report {
     pub surveyed: Traffic,
     /// How long it has worked and waited since its last report. A driver with a clock fills this in.
     pub lap: Option<[Duration; 2]>,
+    pub timing: Timing,
 }
 
 /// Frames to neighbours, without what TCP and TLS add.

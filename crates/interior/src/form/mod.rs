@@ -6,6 +6,7 @@
 mod atoms;
 mod cost;
 mod lower;
+mod own_units;
 mod rows;
 mod scaling;
 mod units;
@@ -17,6 +18,7 @@ use proxmesh_solver::Program;
 pub use cost::BlackBox;
 pub(crate) use cost::{Cost, RUNGS};
 pub(crate) use lower::{Draft, Origins, Smooth};
+pub use own_units::OwnUnits;
 pub(crate) use rows::Rows;
 pub(crate) use units::Units;
 

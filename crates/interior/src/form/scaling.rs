@@ -33,13 +33,13 @@ const LOOSE: f64 = 16.0;
 const SKEWED: f64 = 1024.0;
 
 /// The normal equations for the exponents.
-struct Fit<'a> {
+pub(super) struct Fit<'a> {
     /// The exponents by which numbers are weighed, if any.
     last: Option<&'a [f64]>,
-    entries: Vec<Entry>,
-    values: Vec<f64>,
-    diagonal: Vec<f64>,
-    rhs: Vec<f64>,
+    pub entries: Vec<Entry>,
+    pub values: Vec<f64>,
+    pub diagonal: Vec<f64>,
+    pub rhs: Vec<f64>,
 }
 
 impl Fit<'_> {
@@ -99,7 +99,7 @@ impl Draft {
         system(pattern, &tree.front.widened(), false)
     }
 
-    fn fit<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
+    pub(super) fn fit<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
         let (diagonal, rhs) = (vec![GAUGE; self.unknowns], vec![0.0; self.unknowns]);
         let mut fit = Fit { last, entries: Vec::new(), values: Vec::new(), diagonal, rhs };
         let (Self { column_units: columns, cost, .. }, of_cost) = (self, Unit::of(self.roles.len()));

@@ -7,9 +7,9 @@
 use proxmesh_model::SolveError;
 use serde::{Deserialize, Serialize};
 
-use crate::Tally;
 use crate::reduce::add_scaled;
 use crate::settling::Gauge;
+use crate::{Balance, Tally};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Descent {
@@ -51,6 +51,10 @@ impl Descent {
 
     pub fn begin_sample(&mut self) {
         self.gauge.begin_sample();
+    }
+
+    pub fn balance(&self) -> Balance {
+        Balance::of_slopes(&self.v, &self.s)
     }
 
     pub fn tally(&mut self) -> Tally {

@@ -15,7 +15,7 @@ use super::descent::Descent;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling;
-use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
+use crate::{Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
 
 pub(super) const P_EXTRA: Spec = Spec {
     name: "p-extra",
@@ -96,6 +96,10 @@ impl Method for Extra {
             self.u.fill(0.0);
         }
         Ok(())
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        Some(self.descent.balance())
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

@@ -15,7 +15,9 @@ use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
-use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{
+    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
 
 pub(super) const SPEC: Spec = Spec {
     name: "gradient-tracking",
@@ -80,6 +82,10 @@ impl Method for GradientTracking {
     fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         self.gauge.begin_sample();
         self.tracker.renew(|g| oracle.subgradient(&self.x, g))
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

@@ -15,7 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
-use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{
+    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
 use crate::{settling, step};
 
 pub(super) const SPEC: Spec = Spec {
@@ -43,6 +45,7 @@ struct Nids {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
+    tuning.require_rounds(2, "begins each sample with a step of its own")?;
     tuning.pick_split_step(|l| Some(2.0 / l));
     let limits = facts.sketches.iter().map(|sketch| step::own_limit(&sketch.profile));
     tuning.largest_own_limit = limits.filter(|limit| limit.is_finite()).reduce(f64::max);
@@ -116,6 +119,10 @@ impl Method for Nids {
         self.w.fill(0.0);
         self.is_first = true;
         Ok(())
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        Some(self.descent.balance())
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

@@ -14,7 +14,9 @@ use super::tracker::Tracker;
 use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
-use crate::{Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally};
+use crate::{
+    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+};
 
 pub(super) const SPEC: Spec = Spec {
     name: "proximal-tracking",
@@ -86,6 +88,10 @@ impl Method for ProximalTracking {
     fn begin_sample(&mut self, _: &mut dyn Oracle) -> Result<(), SolveError> {
         self.gauge.begin_sample();
         Ok(())
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

@@ -15,7 +15,8 @@ use crate::configure::Tuning;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Boundary, Facts, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Balance, Boundary, Facts, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step,
+    Tally,
 };
 
 pub(super) const SPEC: Spec = Spec {
@@ -143,6 +144,10 @@ impl Method for PushPull {
     fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         self.gauge.begin_sample();
         self.tracker.renew(|g| oracle.subgradient(&self.x, g))
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
     fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {

@@ -1,21 +1,28 @@
 //! Decides from scalars alone when a run ends, and how.
 
 mod certified;
+mod suspicion;
 mod wording;
 
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
 pub use certified::Certified;
+use suspicion::Doubts;
+pub use suspicion::Suspicion;
 
 use crate::diagnosis::Doctor;
 use crate::runaway::Runaway;
+use crate::shortage::{Residuals, Shortage};
 use crate::{Advice, Flow, Saved, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
 /// How often `method.restart` halves the step before the run counts as diverged.
 const MOST_RESTARTS: u32 = 30;
+/// The promise is this many times the tolerance, and entries are checked from this many on.
+const SLACK: f64 = 10.0;
+const NEAR: f64 = 1e4;
 
 /// The whole network at a ruling.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,24 +71,31 @@ pub struct Referee {
     flow: Flow,
     stop_rule: Option<Box<dyn StopRule>>,
     doctor: Doctor,
-    /// Outlives the samples.
+    /// These outlive the samples.
     runaway: Runaway,
+    shortage: Option<Shortage>,
     /// The rounds of earlier samples, and those of this one up to the last ruling.
     before: u64,
     round: u64,
     /// How often the step has been halved, in any sample, and the round of this one in which it last was.
     restarts: u32,
     restarted: u64,
+    doubts: Doubts,
+    /// Why `interior-point` has taken over, if it has.
+    preamble: String,
 }
 
 /// The plain fields of a [`Referee`] that change in a run.
 #[derive(Serialize, Deserialize)]
 struct Kept {
+    shortage: Option<Shortage>,
     runaway: Runaway,
     before: u64,
     round: u64,
     restarts: u32,
     restarted: u64,
+    #[serde(default)]
+    doubts: Doubts,
 }
 
 impl Referee {
@@ -95,10 +109,13 @@ impl Referee {
             stop_rule,
             doctor,
             runaway: Runaway::default(),
+            shortage: None,
             before: 0,
             round: 0,
             restarts: 0,
             restarted: 0,
+            doubts: Doubts::default(),
+            preamble: String::new(),
         }
     }
 
@@ -109,13 +126,16 @@ impl Referee {
             flow: _,
             ref stop_rule,
             ref doctor,
+            shortage,
             runaway,
             before,
             round,
             restarts,
             restarted,
+            doubts,
+            preamble: _,
         } = *self;
-        saver.put(&Kept { runaway, before, round, restarts, restarted });
+        saver.put(&Kept { shortage, runaway, before, round, restarts, restarted, doubts });
         saver.put(doctor);
         stop_rule.iter().for_each(|rule| rule.save(saver));
     }
@@ -123,11 +143,13 @@ impl Referee {
     /// Makes a new referee go on as the saved one would, but with its own budget and tolerance.
     pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
         Kept {
+            shortage: self.shortage,
             runaway: self.runaway,
             before: self.before,
             round: self.round,
             restarts: self.restarts,
             restarted: self.restarted,
+            doubts: self.doubts,
         } = loader.take()?;
         self.doctor.succeed(loader.take()?);
         self.stop_rule.iter_mut().try_for_each(|rule| rule.load(loader))
@@ -139,6 +161,7 @@ impl Referee {
             before: self.before + self.round,
             restarts: self.restarts,
             runaway: self.runaway,
+            shortage: self.shortage,
             ..Self::new(&self.settings)
         };
     }
@@ -157,6 +180,12 @@ impl Referee {
         self.doctor.complete(&mut advice);
         advice.wants_start_cost = self.runaway.wants_start_cost;
         advice.restarts = self.restarts;
+        if let Some(shortage) = self.shortage {
+            (advice.look, advice.starts_afresh) = (shortage.look, self.round == 0 && shortage.is_shown());
+        }
+        let error = self.stop_rule.as_ref().and_then(|rule| rule.error());
+        advice.wants_errors =
+            error.zip(self.settings.tolerance).is_some_and(|(error, tolerance)| error <= NEAR * tolerance);
         advice
     }
 
@@ -166,13 +195,31 @@ impl Referee {
             let Settings { rounds, tolerance, .. } = self.settings;
             self.round = progress.round - self.before;
             let tolerance = tolerance.unwrap_or_default();
-            let spent = || (self.round >= rounds).then(|| certified.out_of_rounds(tolerance, rounds));
-            return certified.verdict(tolerance, names).or_else(spent);
+            let spent = || {
+                (self.round >= rounds)
+                    .then(|| certified.out_of_rounds(tolerance, rounds, self.settings.budget_key()))
+            };
+            let verdict = certified.verdict(tolerance, names).or_else(spent)?;
+            return Some(Verdict::new(verdict.status, format!("{}{}", self.preamble, verdict.message)));
+        }
+        if let Some(tension) = progress.tally.tension.filter(|_| self.settings.may_be_infeasible) {
+            self.shortage.get_or_insert_default().follow(progress, tension, &self.settings);
         }
         let verdict = self.rule_on_sample(progress, names)?;
+        if matches!(verdict.status, Status::Completed | Status::NotConverged)
+            && let Some(verdict) = self.shortage.as_ref().and_then(Shortage::verdict)
+        {
+            return Some(verdict);
+        }
         // Iterates may run off on a problem that has no solution, and then start afresh.
         let has_solution = !matches!(verdict.status, Status::Infeasible | Status::Unbounded);
         Some(has_solution.then(|| self.runaway.examine(progress)).flatten().unwrap_or(verdict))
+    }
+
+    /// For the decisions of an online run of a mixing method.
+    pub fn residuals(&self, progress: &Progress) -> Option<Residuals> {
+        let violation = progress.tally.tension?.violation(&self.settings);
+        Some(Residuals { disagreement: progress.disagreement, violation })
     }
 
     fn rule_on_sample(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
@@ -198,13 +245,21 @@ impl Referee {
                     format!("the iterates have settled, but {doubt}"),
                 ));
             }
-            let message = format!("the tolerance of {tolerance:e} is met{}", self.halvings());
-            return Some(Verdict::new(Status::Converged, message));
+            if progress
+                .tally
+                .errors
+                .is_some_and(|errors| errors.relative_to(progress.objective) <= SLACK * tolerance)
+            {
+                let message = format!("the tolerance of {tolerance:e} is met{}", self.halvings());
+                return Some(Verdict::new(Status::Converged, message));
+            }
+            self.doubts.since.get_or_insert(self.round);
         }
         (self.round >= self.settings.rounds).then(|| match self.settings.tolerance {
-            Some(tolerance) => {
-                Verdict::new(Status::NotConverged, self.shortfall(progress, tolerance) + &self.halvings())
-            }
+            Some(tolerance) => Verdict::new(
+                Status::NotConverged,
+                self.shortfall(progress, tolerance, names) + &self.halvings(),
+            ),
             None => Verdict::new(Status::Completed, self.completion(progress) + &self.halvings()),
         })
     }

@@ -1,6 +1,7 @@
 //! What the referee says of a run that it ends, and what it advises.
 
 use super::{Progress, Referee};
+use crate::entrywise::Errors;
 use crate::{Settings, Spec, Step};
 
 /// A disagreement, relative to the iterates, that a completed run points out.
@@ -17,13 +18,13 @@ impl Referee {
     }
 
     /// How far a run that spent its budget is from the tolerance.
-    pub(super) fn shortfall(&self, progress: &Progress, tolerance: f64) -> String {
-        let Settings { method, rounds, .. } = &self.settings;
+    pub(super) fn shortfall(&self, progress: &Progress, tolerance: f64, names: &[String]) -> String {
+        let (Settings { method, rounds, .. }, budget) = (&self.settings, self.settings.budget_key());
         let state = format!("after {rounds} rounds {}", state(progress));
         if self.doctor.suspects_infeasibility() {
             return format!(
                 "{state}, and the agents' sets have no common point near their iterates, so they may not meet at \
-                 all; look for constraints that conflict, or raise `run.rounds`"
+                 all; look for constraints that conflict, or raise `{budget}`"
             );
         }
         if let Some(doubt) = &self.settings.doubt {
@@ -40,6 +41,13 @@ impl Referee {
             Some(error) if error > tolerance => {
                 format!("the error may be {error:.1e}, against a tolerance of {tolerance:e}")
             }
+            _ if let Some(Errors { worst, agent, .. }) = progress.tally.errors
+                && let Some(name) = names.get(agent).filter(|_| worst > tolerance) =>
+            {
+                format!(
+                    "an entry of agent `{name}` is off by {worst:.1e} of its own scale, against a tolerance of {tolerance:e}"
+                )
+            }
             _ => format!("the tolerance of {tolerance:e} is not yet shown"),
         };
         let otherwise = if self.settings.advises_default {
@@ -51,7 +59,7 @@ impl Referee {
         } else {
             "or try another `method.step`"
         };
-        format!("{state}, and {distance}; raise `run.rounds`, loosen `run.tolerance`, {otherwise}")
+        format!("{state}, and {distance}; raise `{budget}`, loosen `run.tolerance`, {otherwise}")
     }
 
     pub(super) fn completion(&self, progress: &Progress) -> String {
@@ -64,8 +72,9 @@ impl Referee {
             return format!("{rounds} ran; set `run.tolerance` to have the answer checked");
         }
         format!(
-            "{rounds} ran, but {}, so this is not yet an answer; raise `run.rounds`{}",
+            "{rounds} ran, but {}, so this is not yet an answer; raise `{}`{}",
             state(progress),
+            self.settings.budget_key(),
             self.settings.if_default_helps(", or use the default method with a `run.tolerance`")
         )
     }

@@ -105,6 +105,11 @@ impl Comparison {
             every_method::set_end(&mut plan, self.accuracies().iter().copied().fold(1.0, f64::min));
         }
         plan.remove_from("online", "interval");
+        if plan.get("online").is_some() {
+            plan.imply("online", "allow_no_mixing", Value::Switch(true));
+        }
+        // A method must not finish on another's legs.
+        plan.imply("run", "handover", Value::Switch(false));
         let largest = u64::MAX - (self.trials() as u64 - 1);
         let seed =
             plan.get("run").and_then(|run| run.get("seed")).map_or(Ok(0), |seed| seed.whole(0..=largest))?;

@@ -7,9 +7,10 @@ use proxmesh_methods::Choice;
 use crate::diagnostic::Result;
 use crate::tree::Node;
 
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
     "rounds",
     "tolerance",
+    "handover",
     "seed",
     "lockstep",
     "trace_every",
@@ -46,6 +47,7 @@ pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
     let positive = |node: &Node| node.number_that("a finite number above 0", |x| x > 0.0 && x.is_finite());
     choice.rounds = table.optional("rounds", rounds)?;
     choice.tolerance = table.optional("tolerance", positive)?;
+    choice.forbids_handover = table.optional("handover", Node::switch)? == Some(false);
     Ok(RunOptions {
         seed: table.optional("seed", |seed| seed.whole(0..=u64::MAX))?.unwrap_or(0),
         lockstep: table.optional("lockstep", Node::switch)?.unwrap_or(true),

@@ -27,6 +27,7 @@ fn run() -> Value {
     let keys = [
         ("rounds", "The budget. Default: 100,000.", whole(1)),
         ("tolerance", "Stop once it is met. Default: 1e-6, or none with `rounds` or [online].", positive()),
+        ("handover", "Let interior-point settle what another method cannot prove. Default: true.", switch()),
         ("seed", "Of random graphs, schedules, data and noise. Default: 0.", whole(0)),
         ("lockstep", "Meet the barrier every round, not only once an epoch. Default: true.", switch()),
         ("trace_every", "Rounds between rows of the trace. By default they thin out.", whole(1)),
@@ -41,7 +42,12 @@ fn run() -> Value {
 fn online() -> Value {
     let keys = [
         ("samples", "How many. By default, until a stream ends.", whole(1)),
-        ("rounds_per_sample", "In place of run.rounds. Default: 1, or 100,000 with a tolerance.", whole(1)),
+        (
+            "rounds_per_sample",
+            "In place of run.rounds. Default: to the tolerance, or 1 for a named method.",
+            whole(1),
+        ),
+        ("allow_no_mixing", "For an experiment: allow so few rounds that the agents never mix.", switch()),
         ("interval", "Seconds for each sample, to run in real time.", positive()),
     ];
     table(keys, &[])

@@ -121,9 +121,13 @@ impl Agent {
             Order::Audit(inquiry) if is_between_epochs => {
                 Ok(Task::Reply(Reply::Audit(self.node.audit(inquiry)?)))
             }
+            Order::Outline(place) if is_between_epochs => {
+                Ok(Task::Reply(Reply::Outline(self.node.outline(place).into())))
+            }
+            Order::Settle if is_between_epochs => Ok(self.node.hand_over().map(|()| Task::Listen)?),
             Order::Save(ticket) if is_between_epochs => self.save(ticket),
             Order::Finish(verdict) if is_between_epochs => {
-                self.feed.iter_mut().try_for_each(|feed| feed.sync()).map_err(AgentError::Record)?;
+                self.feed.iter_mut().try_for_each(|feed| feed.finish()).map_err(AgentError::Record)?;
                 Ok(Task::Finish(verdict))
             }
             Order::Read { is_answered } => self.read(is_answered),

@@ -28,9 +28,10 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
-use crate::reduce::{add_scaled, dot, norm_inf};
+use crate::reduce::{add_scaled, difference, dot, norm_inf};
 use crate::{
-    Advice, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Advice, Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step,
+    Tally,
 };
 use damping::solve_damped;
 use edge::{Edge, Stride};
@@ -330,6 +331,15 @@ impl Method for Admm {
             residuals.disown();
         }
         Ok(residuals.into())
+    }
+
+    fn balance(&mut self) -> Option<Balance> {
+        let mut balance = Balance::zero(self.x.len());
+        for (_, edge) in open(&self.ends) {
+            balance.sizes.iter_mut().zip(&edge.lam).for_each(|(size, lam)| *size += lam.abs());
+            edge.penalty.add_times(&difference(&edge.y, &self.x), &mut balance.residuals);
+        }
+        Some(balance)
     }
 
     fn multiplier(&self, out: &mut [f64]) -> bool {

@@ -1,20 +1,22 @@
 //! The coordinator from round 1 on: what follows what, among epochs, samples and checkpoints.
 
 mod epoch;
+mod handover;
 
 use std::time::Duration;
 
-use proxmesh_methods::{Certified, Flow, Referee, Settings, Status, Verdict};
+use proxmesh_methods::{Certified, Choice, Flow, Referee, Residuals, Settings, Status, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::barrier::{Barrier, OutOfTurn};
 use super::course::Course;
 use super::desk::{Desk, OWN_SLOT};
 use super::{Event, Summary, TraceRow, interrupted};
-use crate::Fed;
 use crate::checkpoint::{CheckpointError, Flaw, Source, Stored, Ticket};
 use crate::protocol::{Epoch, Order, Reply, Report};
+use crate::{Fed, Mark};
 use epoch::SHORTEST_STRIDE;
+use handover::Handover;
 
 pub(super) struct Running {
     referee: Referee,
@@ -28,8 +30,11 @@ pub(super) struct Running {
     /// When that was, and how many rounds the next may have.
     ordered: Duration,
     stride: u64,
+    /// At the last ruling.
+    residuals: Option<Residuals>,
     arrivals: Barrier<()>,
     reports: Barrier<Report>,
+    handover: Option<Handover>,
 }
 
 /// Where the run is. With the referee and the course, this is the coordinator's checkpoint.
@@ -43,6 +48,9 @@ struct Position {
     /// A method that works over the tree always has this, and no other does.
     #[serde(default)]
     certified: Option<Certified>,
+    /// The run began with one.
+    #[serde(default)]
+    has_tolerance: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,6 +70,7 @@ enum Awaited {
     /// The end of a round, this many more times before the reports.
     Rounds(u64),
     Reports,
+    Outlines,
     /// The agents' parts of this checkpoint, since this time.
     Saves(Ticket, Duration),
     /// The time for the next sample.
@@ -81,21 +90,29 @@ impl Running {
         Self {
             referee,
             course: online.map(|online| Course::new(online, settings.tolerance.is_some(), decided)),
-            position: Position { certified, ..Position::default() },
+            position: Position {
+                certified,
+                has_tolerance: settings.tolerance.is_some(),
+                ..Position::default()
+            },
             is_live,
             awaited: Awaited::Links,
             epoch: Epoch::default(),
             ordered: Duration::ZERO,
             stride: SHORTEST_STRIDE,
+            residuals: None,
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
+            handover: None,
         }
     }
 
-    pub fn was_over_tree(stored: &Stored) -> Result<bool, CheckpointError> {
+    /// Has a plan keep what was picked for it when the run began.
+    pub fn recall(stored: &Stored, choice: &mut Choice) -> Result<(), CheckpointError> {
         let mut position = Position::default();
         stored.load(|loader| Ok(loader.take().map(|saved| position = saved)?))?;
-        Ok(position.certified.is_some())
+        choice.resume(position.certified.is_some(), position.has_tolerance);
+        Ok(())
     }
 
     pub fn restore(&mut self, stored: &Stored) -> Result<Source, CheckpointError> {
@@ -142,11 +159,17 @@ impl Running {
             (Awaited::Reports, Reply::Report(report))
                 if report.measures.len() == self.epoch.measured.len() =>
             {
+                self.course.iter_mut().for_each(|course| course.note(report.timing, desk.now));
                 let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
                 self.note_end(&reports)?;
                 let ruling = self.end_epoch(desk, &reports);
-                Ok(self.follow(desk, ruling))
+                let is_open = self.epoch.is_ruled && self.course.is_none();
+                Ok(match is_open.then(|| self.referee.suspicion(ruling.as_ref())).flatten() {
+                    Some(suspicion) => self.suspect(desk, suspicion),
+                    None => self.follow(desk, ruling),
+                })
             }
+            (Awaited::Outlines, Reply::Outline(sketch)) => self.take_outline(desk, agent, *sketch),
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&desk.charter.names[agent])))
             }
@@ -229,7 +252,10 @@ impl Running {
     fn follow(&mut self, desk: &mut Desk, ruling: Option<Verdict>) -> Step {
         match (ruling, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
-                desk.order_all(&Order::Decide(course.close(verdict, desk.now)));
+                desk.order_all(&Order::Decide(Mark {
+                    residuals: self.residuals,
+                    ..course.close(verdict, desk.now)
+                }));
                 if course.next_start().is_none() {
                     return Some(course.verdict());
                 }
@@ -241,7 +267,12 @@ impl Running {
         }
         // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
         let is_due = if self.epoch.end == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
-        if desk.is_interrupted || is_due {
+        if self.handover.is_some() {
+            return desk.is_interrupted.then(interrupted).or_else(|| {
+                self.go_on(desk);
+                None
+            });
+        } else if desk.is_interrupted || is_due {
             let ticket = desk.recovery.ticket(self.epoch.end, desk.generation);
             // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             desk.announce(Event::Saving);

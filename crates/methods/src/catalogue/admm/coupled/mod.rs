@@ -30,7 +30,8 @@ use super::leap::Clock;
 use crate::configure::Tuning;
 use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
 use crate::{
-    Advice, Boundary, Holding, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Advice, Balance, Boundary, Holding, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec,
+    Step, Tally,
 };
 use probe::Probe;
 use side::{Pace, Side, Stage};
@@ -337,8 +338,18 @@ impl Method for Coupled {
         Ok(figures.into())
     }
 
-    /// The diagnosis of other methods needs everybody to hold the same entries, so this one has its own.
-    fn multiplier(&self, _: &mut [f64]) -> bool {
+    fn balance(&mut self) -> Option<Balance> {
+        let (n, mut balance) = (self.holding.variables, Balance::zero(self.point.len()));
+        self.variables.add_flow_sizes(&mut balance.sizes);
+        self.prices.add_flow_sizes(&mut balance.sizes[n..]);
+        self.variables.add_tension(&mut balance.residuals);
+        balance.residuals[n..].copy_from_slice(&self.residuals());
+        Some(balance)
+    }
+
+    fn multiplier(&self, out: &mut [f64]) -> bool {
+        out.fill(0.0);
+        self.variables.add_flow(out);
         true
     }
 }

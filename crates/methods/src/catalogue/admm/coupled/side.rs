@@ -183,6 +183,12 @@ impl Side {
         }
     }
 
+    pub fn add_flow_sizes(&self, sum: &mut [f64]) {
+        for End { entries, edge, .. } in &self.ends {
+            entries.iter().zip(&edge.lam).for_each(|(&entry, lam)| sum[entry] += lam.abs());
+        }
+    }
+
     /// Adds sum_e R_e (y_e - value).
     pub fn add_tension(&mut self, sum: &mut [f64]) {
         let [offset, tension] = &mut self.work;
