@@ -51,7 +51,16 @@ pub(crate) fn own_units(oracle: &dyn Oracle, [variables, prices]: [&[f64]; 2]) -
     let size = variables.len() + prices.len();
     let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
-        Some(problem) => OwnUnits::of(problem, variables.len()),
+        Some(mut problem) => {
+            // One agent's rows are too few to outvote a 0 that rounding has left as 2e-16.
+            for map in [&mut problem.program.inequalities, &mut problem.program.equalities] {
+                for row in 0..map.rows() {
+                    let size: f64 = map.terms(row).map(|(_, a)| a.abs()).sum();
+                    map.offset[row] *= f64::from(map.offset[row].abs() > 4.0 * f64::EPSILON * size);
+                }
+            }
+            OwnUnits::of(problem, variables.len())
+        }
         None => OwnUnits { entries: vec![1.0; size], cost: Some(1.0) },
     }
 }

@@ -239,6 +239,7 @@ impl Node {
 
     /// Comes before the first round of each sample but the first. `afresh` drops all that the method has learnt.
     pub fn begin_sample(&mut self, afresh: bool) -> Result<(), Fault> {
+        self.units = None;
         if afresh && self.spec.flow == Flow::Mixing {
             let Self { spec, settings, seat, oracle, k, .. } = self;
             let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);

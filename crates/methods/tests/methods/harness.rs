@@ -79,6 +79,7 @@ pub struct Mesh {
     pub nodes: Vec<Node>,
     pub settings: Settings,
     network: Network,
+    holders: Holders,
     round: u64,
 }
 
@@ -102,7 +103,7 @@ impl Mesh {
             Node::new(&settings, &seat, Box::new(problem)).unwrap()
         };
         let nodes = problems.into_iter().enumerate().map(node).collect();
-        Self { nodes, settings, network: network.clone(), round: 0 }
+        Self { nodes, settings, network: network.clone(), holders: holders.clone(), round: 0 }
     }
 
     /// Runs one round, and returns each agent's inbox of the last exchange.
@@ -160,19 +161,20 @@ impl Mesh {
     }
 
     pub fn progress(&mut self) -> Progress {
-        let iterates = self.iterates();
+        let held: Vec<Vec<f64>> = self.nodes.iter().map(|node| node.held().concat()).collect();
         let (mut objective, mut disagreement, mut tally) = (0.0, 0.0_f64, None::<Tally>);
         for (i, node) in self.nodes.iter_mut().enumerate() {
-            let neighbours: Vec<&[f64]> = self
-                .network
-                .neighbours(i)
-                .iter()
-                .filter(|&&j| self.network.sends(j, i))
-                .map(|&j| &iterates[j][..])
-                .collect();
-            for (own, theirs) in neighbours.iter().flat_map(|theirs| iterates[i].iter().zip(*theirs)) {
+            let seen = |of: usize, by: usize| {
+                let around = self.network.neighbours(of);
+                let Some(holding) = self.holders.of(of, around) else { return held[of].clone() };
+                holding.common(around.partition_point(|&other| other < by)).map(|j| held[of][j]).collect()
+            };
+            let speakers = self.network.neighbours(i).iter().filter(|&&j| self.network.sends(j, i));
+            let pairs: Vec<[Vec<f64>; 2]> = speakers.map(|&j| [seen(i, j), seen(j, i)]).collect();
+            for (own, theirs) in pairs.iter().flat_map(|[own, theirs]| own.iter().zip(theirs)) {
                 disagreement = disagreement.max((own - theirs).abs());
             }
+            let neighbours: Vec<&[f64]> = pairs.iter().map(|[_, theirs]| &theirs[..]).collect();
             objective += node.cost().unwrap();
             let own = node.tally(&Boundary { neighbours: &neighbours }).unwrap();
             match &mut tally {

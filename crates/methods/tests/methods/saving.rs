@@ -216,6 +216,8 @@ fn the_budget_and_the_tolerance_of_the_loading_side_win() {
         let mut referee = Referee::new(&mesh.settings);
         let mut k = 0;
         let mut finish = |mesh: &mut Mesh, referee: &mut Referee| loop {
+            // With leaps from the start, ADMM would stand exactly still, and so meet any tolerance.
+            mesh.nodes.iter_mut().filter(|_| k >= 400).for_each(|node| node.advise(&referee.advice()));
             (k..referee.next_ruling()).for_each(|_| drop(mesh.step()));
             k = referee.next_ruling();
             if let Some(verdict) = referee.rule(&mesh.progress(), &[]) {

@@ -16,7 +16,7 @@ fn assert_is(comparison: &Comparison, (variant, trial): (usize, usize), sets: &[
         let parts: Vec<_> = plan.parts().unwrap().iter().map(|part| part.fingerprint()).collect();
         (plan.public().fingerprint(), plan.public().choice.clone(), parts)
     };
-    let expected = empty().plan(&format!("{HEAD}{COST}"), sets).unwrap();
+    let expected = empty().plan(&format!("{HEAD}{COST}"), &[sets, &["run.handover=false"]].concat()).unwrap();
     assert_eq!(identity(comparison.plan(variant, trial).unwrap()), identity(expected));
 }
 

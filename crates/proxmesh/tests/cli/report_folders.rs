@@ -140,8 +140,11 @@ fn force_removes_the_report_and_nothing_of_the_user() {
 #[test]
 fn a_huge_run_makes_a_small_page_that_keeps_its_spikes() {
     const SAMPLES: u32 = 200_000;
-    let scratch =
-        Scratch::new(&CHASE.replace("samples = 40", "samples = 1").replace("agents = 3", "agents = 1000"));
+    let scratch = Scratch::new(
+        &CHASE
+            .replace("samples = 40", "samples = 1\nrounds_per_sample = 1")
+            .replace("agents = 3", "agents = 1000"),
+    );
     scratch.result("simulate plan.toml", 0);
     let (mut trace, mut samples) = (String::from("round,t,objective,disagreement\n"), String::new());
     for t in 0..SAMPLES {
