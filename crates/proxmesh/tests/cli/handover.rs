@@ -36,6 +36,7 @@ fn a_distant_optimum_is_no_ray_in_processes_or_in_simulation() {
     assert_says(&run, "converged", "`interior-point` took over at round");
     assert_near(&run["solution"]["x"], &[1e9], 1e3);
     assert_same_bits(&run, &simulated);
+    assert!(scratch.run("simulate plan.toml").stdout.contains("took over"));
 }
 
 #[test]
