@@ -96,13 +96,8 @@ impl Standing<'_> {
     /// For each entry, the largest difference from a neighbour.
     fn apart(&self, values: &[f64]) -> Vec<f64> {
         let mut apart = vec![0.0; values.len()];
-        for (slot, theirs) in self.boundary.neighbours.iter().enumerate() {
-            let compare =
-                |(j, theirs): (usize, &f64)| apart[j] = larger(apart[j], (values[j] - theirs).abs());
-            match self.holding {
-                Some(holding) => holding.common(slot).zip(*theirs).for_each(compare),
-                None => (0..values.len()).zip(*theirs).for_each(compare),
-            }
+        for (j, theirs) in self.boundary.heard(self.holding) {
+            apart[j] = larger(apart[j], (values[j] - theirs).abs());
         }
         apart
     }

@@ -162,3 +162,14 @@ pub struct Boundary<'a> {
     /// Each neighbour's iterate, by slot. A directed network leaves out those that never send to this agent.
     pub neighbours: &'a [&'a [f64]],
 }
+
+impl Boundary<'_> {
+    /// Each entry that a neighbour holds too, with its value there.
+    pub(crate) fn heard(&self, holding: Option<&Holding>) -> impl Iterator<Item = (usize, f64)> {
+        self.neighbours.iter().enumerate().flat_map(move |(slot, theirs)| {
+            let mut common = holding.map(|holding| holding.common(slot));
+            let entry = move |j| common.as_mut().map_or(Some(j), Iterator::next);
+            (0..).map_while(entry).zip(theirs.iter().copied())
+        })
+    }
+}

@@ -107,7 +107,7 @@ impl Separator {
 
         // A method that keeps no multiplier is pulled by its neighbours' iterates.
         let (mut pulls, mut apart) = (vec![0.0; size], 0.0);
-        for (j, theirs) in heard(holding, boundary).filter(|&(j, _)| j < n) {
+        for (j, theirs) in boundary.heard(holding).filter(|&(j, _)| j < n) {
             pulls[j] += theirs - method.iterate()[j];
             apart = larger(apart, (theirs - method.iterate()[j]).abs());
         }
@@ -127,7 +127,7 @@ impl Separator {
             };
             let direction: Vec<f64> = (0..size).map(entry).collect();
             let is_common =
-                heard(holding, boundary).all(|(j, price)| j < n || rounded(-price) == direction[j]);
+                boundary.heard(holding).all(|(j, price)| j < n || rounded(-price) == direction[j]);
             self.direction = (is_common && norm_inf(&direction).is_finite()).then_some(direction);
         }
         self.before.copy_from_slice(&pulls[..n]);
@@ -150,15 +150,6 @@ impl Separator {
             imbalance: if is_balanced { 0.0 } else { weighted.sum() },
         })
     }
-}
-
-/// Each entry that a neighbour holds too, with its value there.
-fn heard<'a>(holding: Option<&'a Holding>, boundary: &'a Boundary) -> impl Iterator<Item = (usize, f64)> {
-    boundary.neighbours.iter().enumerate().flat_map(move |(slot, theirs)| {
-        let mut common = holding.map(|holding| holding.common(slot));
-        let entry = move |j| common.as_mut().map_or(Some(j), Iterator::next);
-        (0..).map_while(entry).zip(theirs.iter().copied())
-    })
 }
 
 /// The referee's side, which outlives the samples.

@@ -267,12 +267,10 @@ impl Running {
         }
         // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
         let is_due = if self.epoch.end == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
-        if self.handover.is_some() {
-            return desk.is_interrupted.then(interrupted).or_else(|| {
-                self.go_on(desk);
-                None
-            });
-        } else if desk.is_interrupted || is_due {
+        let may_save = self.handover.is_none();
+        if desk.is_interrupted && !may_save {
+            return Some(interrupted());
+        } else if may_save && (desk.is_interrupted || is_due) {
             let ticket = desk.recovery.ticket(self.epoch.end, desk.generation);
             // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             desk.announce(Event::Saving);
