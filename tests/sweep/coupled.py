@@ -1,4 +1,4 @@
-"""Draws a random problem with couplings, borders or both from a seed."""
+"""Draws a random problem with couplings, borders or both from a seed, in natural units."""
 
 import numpy as np
 
@@ -25,10 +25,9 @@ def draw_coupled(seed: int, *, small: bool = False) -> Plan:
         plan.couplings[f"c{k}"] = Block(int(rng.integers(1, most + 1)), holders(), whole.pick(["==", "<="]))
     drawers = give_problems(plan, whole, most)
     for name, coupling in plan.couplings.items():
-        gain = whole.scale()
         for index in coupling.holders:
             if index in drawers and rng.random() < 0.9:
-                contribute(drawers[index], name, coupling, gain)
+                contribute(drawers[index], name, coupling)
     if seed % (6 if small else 10) == 4:
         overload(plan, whole)
     elif seed % (6 if small else 20) == 5:
@@ -50,7 +49,7 @@ def network(whole: Drawer) -> dict[str, object]:
 def give_problems(plan: Plan, whole: Drawer, most: int) -> dict[int, Drawer]:
     """Each agent's `x` is all that it holds, and then a vector of its own. Some agents only relay."""
     rng = whole.rng
-    inside = {name: whole.units * rng.normal(size=block.size) for name, block in plan.variables.items()}
+    inside = {name: rng.normal(size=block.size) for name, block in plan.variables.items()}
     costs = [whole.pick(CLOSED_COSTS + OPEN_COSTS + ("linear",) * 3) for _ in range(rng.integers(1, 4))]
     drawers = {}
     for index, agent in enumerate(plan.agents):
@@ -59,10 +58,10 @@ def give_problems(plan: Plan, whole: Drawer, most: int) -> dict[int, Drawer]:
         held = [name for name, block in plan.variables.items() if index in block.holders]
         size = int(rng.integers(2, most + 1))
         agent.lets["x"] = f"hstack([{', '.join([*held, agent.variable(size)])}])"
-        point = np.concatenate([*(inside[name] for name in held), whole.units * rng.normal(size=size)])
+        point = np.concatenate([*(inside[name] for name in held), rng.normal(size=size)])
         drawer = drawers[index] = Drawer(rng, len(point), [agent])
-        drawer.units, drawer.gain, drawer.inside = np.full(len(point), whole.units[0]), whole.gain, point
-        drawer.target = point + drawer.units * rng.normal(size=len(point))
+        drawer.inside, drawer.target = point, point + rng.normal(size=len(point))
+        drawer.spread = whole.spread
         cost = whole.pick(costs)
         drawer.add_cost(agent, cost if index > 0 or cost != "none" else "squares")
         if cost in OPEN_COSTS or rng.random() < 0.5:
@@ -70,14 +69,14 @@ def give_problems(plan: Plan, whole: Drawer, most: int) -> dict[int, Drawer]:
     return drawers
 
 
-def contribute(drawer: Drawer, name: str, coupling: Block, gain: float) -> None:
+def contribute(drawer: Drawer, name: str, coupling: Block) -> None:
     """The term is 0 at the point that every set holds, or below that for `<=`."""
     agent, a = drawer.agents[0], drawer.rows(coupling.size)
     # An offset cut to eight digits could make more equalities than variables contradict one another.
     term = f"{agent.datum(a)} @ (x - {agent.datum(drawer.inside, digits=17)})"
     if coupling.relation == "<=":
         term = f"{drawer.pick(['', '', 'square', 'abs'])}({term}) - {drawer.rng.uniform(0.01, 0.3):.3f}"
-    agent.contributes[name] = f"{agent.datum(gain)} * ({term})"
+    agent.contributes[name] = term
 
 
 def add_pair(plan: Plan, whole: Drawer) -> list[tuple[Agent, str]]:
@@ -88,22 +87,22 @@ def add_pair(plan: Plan, whole: Drawer) -> list[tuple[Agent, str]]:
 
 def overload(plan: Plan, whole: Drawer) -> None:
     """A demand that exceeds the capacity in one entry, or two holders whose sets miss each other."""
-    unit, excess = whole.scale(), 10 ** whole.rng.uniform(-2, 0.5)
+    excess = 10 ** whole.rng.uniform(-2, 0.5)
     borders = [name for name, block in plan.variables.items() if len(block.holders) > 1]
     if borders and not plan.couplings:
         # Only copies that the agents' own sets leave free keep those sets from being empty.
         block = plan.variables["gate"] = Block(2, plan.variables[borders[0]].holders)
-        plan.agents[block.holders[0]].constraints.append(f"sum(gate) >= {unit * (1 + excess):.6g}")
-        plan.agents[block.holders[-1]].constraints.append(f"norm1(gate) <= {unit:.6g}")
+        plan.agents[block.holders[0]].constraints.append(f"sum(gate) >= {1 + excess:.6g}")
+        plan.agents[block.holders[-1]].constraints.append("norm1(gate) <= 1")
         return
     for agent, supply in add_pair(plan, whole):
-        agent.terms.append(f"{agent.datum(whole.gain / unit)} * sum({supply})")
-        agent.constraints += [f"{supply} >= 0", f"{supply} <= {unit:.6g}"]
-        agent.contributes["trade"] = f"{agent.datum([unit * (1 + excess), unit / 2])} - {supply}"
+        agent.terms.append(f"sum({supply})")
+        agent.constraints += [f"{supply} >= 0", f"{supply} <= 1"]
+        agent.contributes["trade"] = f"{agent.datum([1 + excess, 0.5])} - {supply}"
 
 
 def open_a_trade(plan: Plan, whole: Drawer) -> None:
     """One agent sells without limit, for less than another pays."""
     for (agent, amount), price in zip(add_pair(plan, whole), (1.0, 1.5), strict=True):
-        agent.terms.append(f"{agent.datum(-price * whole.gain)} * sum({amount})")
+        agent.terms.append(f"{agent.datum(-price)} * sum({amount})")
         agent.contributes["trade"] = amount

@@ -1,4 +1,4 @@
-"""Draws a random problem from a seed."""
+"""Draws a random problem from a seed, in natural units: variables, rows and costs are all near 1."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -38,24 +38,19 @@ def draw(seed: int, *, small: bool = False) -> Plan:
 class Drawer:
     def __init__(self, rng: np.random.Generator, size: int, agents: list[Agent]) -> None:
         self.rng, self.size, self.agents = rng, size, agents
-        # Each variable's natural size, and that of the residuals.
-        spread = 10 ** rng.uniform(-1.5, 1.5, size) if rng.random() < 0.3 else np.ones(size)
-        self.units: Array = np.clip(self.scale() * spread, 1e-3, 1e3)
-        self.gain = self.scale()
         # Every set holds `inside`, while the costs pull towards `target`.
-        self.inside: Array = self.units * rng.normal(size=size)
-        self.target: Array = self.inside + self.units * rng.normal(size=size)
+        self.inside: Array = rng.normal(size=size)
+        self.target: Array = self.inside + rng.normal(size=size)
+        # The decades between the weights of the costs, which no choice of units can take away.
+        self.spread = self.pick([1, 1, 3])
         self.planes = 0
-
-    def scale(self) -> float:
-        return float(10 ** self.rng.uniform(-3, 3)) if self.rng.random() < 0.6 else 1.0
 
     def pick(self, options: Sequence[T]) -> T:
         return options[int(self.rng.integers(len(options)))]
 
     def rows(self, count: int) -> Array:
-        """Rows whose products with a natural x are near 1."""
-        return self.rng.normal(size=(count, self.size)) / self.units / math.sqrt(self.size)
+        """Rows whose products with x are near 1."""
+        return self.rng.normal(size=(count, self.size)) / math.sqrt(self.size)
 
     def network(self) -> dict[str, object]:
         count, period = len(self.agents), int(self.rng.integers(2, 5))
@@ -94,7 +89,7 @@ class Drawer:
             self.add_cost(agent, self.pick(("squares", "deviations", "huber", "none")))
         gap = 10 ** self.rng.uniform(-1, 0.5)
         if self.rng.random() < 0.3:
-            step = self.units * self.rng.normal(size=self.size)
+            step = self.rng.normal(size=self.size)
             for agent, side in zip(agents, (1 + gap, -1 - gap), strict=False):
                 centre, radius = agent.datum(self.inside + side * step), agent.datum(np.linalg.norm(step))
                 agent.constraints.append(f"norm2(x - {centre}) <= {radius}")
@@ -104,88 +99,83 @@ class Drawer:
         normals[0, 0], normals[-1] = 5, 0
         normals[-1] = -normals.sum(axis=0)
         for agent, normal in zip(agents, normals, strict=True):
-            limit = normal @ self.inside - gap * np.linalg.norm(normal * self.units)
+            limit = normal @ self.inside - gap * np.linalg.norm(normal)
             agent.constraints.append(f"{agent.datum(normal)} @ x <= {agent.datum(limit)}")
 
     def make_unbounded(self) -> None:
         """Makes every set, and every cost but the linear ones, blind or open to one direction."""
         ray = self.rng.integers(-3, 4, self.size).astype(float)
         ray[0] = 1
-        unit = float(self.units.mean())
-        inside = unit * self.rng.normal(size=self.size)
+        inside = self.rng.normal(size=self.size)
         for agent in self.agents:
             blind = self.rng.integers(-4, 5, (self.rng.integers(1, self.size + 1), self.size)).astype(float)
             blind[:, 0] -= blind @ ray
             slope = self.rng.normal(size=self.size)
             slope -= ray * (slope @ ray + self.rng.uniform(0.1, 1)) / (ray @ ray)
-            agent.terms.append(f"{agent.datum(self.gain * slope / unit)} @ x")
+            agent.terms.append(f"{agent.datum(slope)} @ x")
             atom = self.pick(["sum_squares", "norm1", "norm2"])
             residual = f"{agent.datum(blind)} @ x - {agent.datum(blind @ inside)}"
-            agent.terms.append(f"{agent.datum(self.gain)} * {atom}(({residual}) / {agent.datum(4 * unit)})")
+            agent.terms.append(f"{atom}(({residual}) / 4)")
             if self.rng.random() < 0.5:
                 normal = self.rng.normal(size=self.size)
                 normal *= -np.sign(normal @ ray)
-                agent.constraints.append(
-                    f"{agent.datum(normal)} @ x <= {agent.datum(normal @ inside + unit)}"
-                )
+                agent.constraints.append(f"{agent.datum(normal)} @ x <= {agent.datum(normal @ inside + 1)}")
 
     def add_cost(self, agent: Agent, kind: str) -> None:
         rng, d, n = self.rng, agent.datum, self.size
         m = int(rng.integers(1, 2 * n + 1))
         a = self.rows(m)
         b = a @ self.target + rng.normal(size=m) / 2
-        gain = self.gain * 10 ** rng.uniform(-0.5, 0.5)
+        weight = 10 ** (0.5 - rng.uniform(0, self.spread))
 
-        def residual(gain: float = gain) -> str:
+        def residual(gain: float = 1) -> str:
             return f"{d(gain * a)} @ x - {d(gain * b)}"
+
+        def homogeneous(formula: str, degree: int) -> str:
+            """The residual `r` has a unit `u` of its own."""
+            u = agent.unit()
+            return f"{u} ** -{degree} * " + formula.format(r=f"{u} * {d(a)} @ x - {u} * {d(b)}", u=u)
 
         def margins() -> str:
             return f"{d(3 * np.sign(b)[:, None] * a)} @ x"
 
-        def positive() -> str:
-            return f"multiply({d(1 / self.units)}, x) + {d(1 - self.inside / self.units)}"
-
         def slack() -> str:
             p = agent.variable(m)
             agent.constraints += [f"{p} >= {residual()}", f"{p} >= 0"]
-            return f"sum({p}) + sum_squares({p}) / {d(gain)}"
+            return f"(sum({p}) + sum_squares({p}))"
 
         def nuisance() -> str:
             p = agent.variable(2)
-            return f"sum_squares({residual()} + {d(rng.normal(size=(m, 2)))} @ {p}) + {d(gain)} * norm1({p})"
+            return f"(sum_squares({residual()} + {d(rng.normal(size=(m, 2)))} @ {p}) + norm1({p}))"
 
         formulas: dict[str, Callable[[], str]] = {
-            "squares": lambda: f"sum_squares({residual()})",
-            "huber": lambda: f"sum(huber({residual()}, {gain / 2:.3g}))",
-            "deviations": lambda: f"norm1({residual()})",
-            "hinge": lambda: f"{d(gain)} * sum(pos(1 - {margins()}))",
-            "norm": lambda: f"norm2({residual()})",
-            "worst": lambda: f"norm_inf({residual()})",
-            "quadratic": lambda: f"{d(gain)} * quad_form(x - {d(self.target)}, {d(np.diag(self.units**-2))})",
-            "quartic": lambda: f"{d(gain)} * sum(power({residual(1)}, 4))",
-            "lasso": lambda: (
-                f"{d(gain)} * (sum_squares({residual(1)}) + norm1(x) / {d(5 * self.units.mean())})"
-            ),
-            "ridge": lambda: (
-                f"{d(gain)} * sum_squares(multiply({d(1 / self.units)}, x) - {d(rng.normal(size=n))})"
-            ),
+            "squares": lambda: homogeneous("sum_squares({r})", 2),
+            "huber": lambda: homogeneous("sum(huber({r}, {u} / 2))", 2),
+            "deviations": lambda: homogeneous("norm1({r})", 1),
+            "hinge": lambda: f"sum(pos(1 - {margins()}))",
+            "norm": lambda: homogeneous("norm2({r})", 1),
+            "worst": lambda: homogeneous("norm_inf({r})", 1),
+            "quadratic": lambda: f"quad_form(x - {d(self.target)}, {d(np.diag(rng.uniform(0.5, 2, n)))})",
+            "quartic": lambda: homogeneous("sum(power({r}, 4))", 4),
+            "lasso": lambda: f"(sum_squares({residual()}) + norm1(x) / 5)",
+            "ridge": lambda: f"sum_squares(x - {d(rng.normal(size=n))})",
             "slack": slack,
             "nuisance": nuisance,
-            "linear": lambda: f"{d(gain * a[0])} @ x",
-            "logistic": lambda: f"{d(gain)} * sum(logistic(-({margins()})))",
-            "softmax": lambda: f"{d(gain)} * log_sum_exp({residual(1)})",
-            "exponential": lambda: f"{d(gain)} * sum(exp({residual(0.5)}))",
-            "entropy": lambda: f"{d(gain)} * sum(-entr({positive()}))",
-            "barrier": lambda: f"{d(gain)} * sum(-log({positive()}))",
+            "linear": lambda: f"{d(a[0])} @ x",
+            "logistic": lambda: f"sum(logistic(-({margins()})))",
+            "softmax": lambda: f"log_sum_exp({residual()})",
+            "exponential": lambda: f"sum(exp({residual(0.5)}))",
+            "entropy": lambda: f"sum(-entr(x + {d(1 - self.inside)}))",
+            "barrier": lambda: f"sum(-log(x + {d(1 - self.inside)}))",
         }
         if kind != "none":
-            agent.terms.append(formulas[kind]())
+            agent.terms.append(f"{d(weight)} * {formulas[kind]()}")
 
     def add_set(self, agent: Agent, kind: str) -> None:
         rng, d, n = self.rng, agent.datum, self.size
         a = self.rows(int(rng.integers(1, n + 1)))
-        offset = self.units * rng.normal(size=n) / 2
-        below, above = (self.inside + side * self.units * rng.uniform(0.1, 2, n) for side in (-1, 1))
+        offset = rng.normal(size=n) / 2
+        below, above = (self.inside + side * rng.uniform(0.1, 2, n) for side in (-1, 1))
         room = rng.uniform(1.05, 1.5)
         if kind == "box":
             agent.constraints += [f"x >= {d(below)}", f"x <= {d(above)}"]
@@ -211,4 +201,4 @@ class Drawer:
             ]
         else:
             limits = a @ self.inside + rng.uniform(0.02, 1, len(a))
-            agent.constraints.append(f"{d(self.gain * a)} @ x <= {d(self.gain * limits)}")
+            agent.constraints.append(f"{d(a)} @ x <= {d(limits)}")

@@ -1,162 +1,127 @@
-"""Solves a plan with CVXPY, and holds a run's result to that answer."""
+"""Holds a run's result to the reference, in natural units and entry by entry.
 
-import warnings
-from collections.abc import Callable
+An error is first held against the natural size of its entry, row or objective, or 1 if that is more. But a
+run only promises errors that are small beside the terms that it was given, and offsets make those large. An
+answer that needs this allowance is loose, and one that exceeds it is false. So is any wrong status.
+"""
+
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from plans import TOLERANCE, Agent, Plan
+from model import Part, value
+from plans import TOLERANCE, Array, Plan
+from reference import Reference
+from units import WIDE, Scale, Widened
 
 PROMISE = 10 * TOLERANCE
-ATOMS = {name: getattr(cp, name) for name in dir(cp) if not name.startswith("_")}
+#: Of the differences that give a row's slopes.
+STEP = 1e-6
 
 
 class Outcome(Enum):
     RIGHT = "right"
+    LOOSE = "loose"  # Within the tolerance only beside the offsets.
     MISSED = "missed"  # No answer and no claim.
     FALSE = "false"
     UNSURE = "unsure"  # CVXPY has no answer that can be trusted.
 
 
 @dataclass
-class Reference:
-    """The status that a run should end with, or "unsure"."""
-
-    status: str
-    objective: float | None = None
-
-
-def formulas(agent: Agent, variables: dict[str, Any]) -> tuple[Any, list[Any], dict[str, Any]]:
-    """The agent's cost, constraints and contributions in CVXPY. The formulas are the generator's own."""
-    names = {**ATOMS, **agent.data, **variables}
-    names |= {name: eval(formula, names) for name, formula in agent.lets.items()}
-    cost = sum((eval(term, names) for term in agent.terms), cp.Constant(0))
-    terms = {name: eval(term, names) for name, term in agent.contributes.items()}
-    return cost, [eval(constraint, names) for constraint in agent.constraints], terms
+class Case:
+    plan: Plan
+    parts: list[Part]
+    wide: Widened
+    reference: Reference
 
 
-def violation(constraints: list[Any]) -> float:
-    """The worst one, relative to the sides of its constraint."""
-    sizes = (max(1.0, *(np.abs(side.value).max() for side in each.args)) for each in constraints)
-    shares = (np.max(each.violation()) / size for each, size in zip(constraints, sizes, strict=True))
-    return float(max(shares, default=0.0))
-
-
-def solve(plan: Plan) -> Reference:
-    shared = {name: cp.Variable(block.size) for name, block in plan.variables.items()}
-    costs, constraints, terms = [], [], []
-    for agent in plan.agents:
-        private = {name: cp.Variable(n) for name, n in agent.private.items()}
-        cost, own, contributions = formulas(agent, shared | private)
-        terms.append(contributions)
-        costs.append(cost)
-        constraints += own
-    for name, coupling in plan.couplings.items():
-        total = sum((own[name] for own in terms if name in own), cp.Constant(0))
-        constraints.append(total == 0 if coupling.relation == "==" else total <= 0)
-    return trusted(sum(costs), constraints)
-
-
-def trusted(cost: Any, constraints: list[Any]) -> Reference:
-    """An answer that solves with two weights give. Under one weight, they may stall at one point."""
-    answers: list[tuple[float, Reference]] = []
-    for weight, options in attempts():
-        answer = attempt(
-            cp.Problem(cp.Minimize(weight * cost + 0 * cp.Variable()), constraints), weight, options
-        )
-        for other_weight, earlier in answers:
-            if (
-                weight != other_weight
-                and answer.status == earlier.status != "unsure"
-                and error(answer.objective, earlier) <= TOLERANCE / 2
-            ):
-                return earlier
-        answers.append((weight, answer))
-    return Reference("unsure")
-
-
-def attempts() -> list[tuple[float, dict[str, Any]]]:
-    """Weights of the cost, and solver options."""
-    clarabel = [
-        (weight, {"solver": "CLARABEL", "tol_gap_abs": tol * weight, "tol_gap_rel": tol, "tol_feas": tol})
-        for tol in (1e-11, 1e-9, 1e-8)
-        for weight in (1.0, 1e-2, 1e-4)
-    ]
-    scs = {"solver": "SCS", "eps": 1e-9, "max_iters": 20_000}
-    return [*clarabel, (1.0, scs), (1e-2, scs)]
-
-
-def attempt(problem: cp.Problem, weight: float, options: dict[str, Any]) -> Reference:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            problem.solve(**options)  # type: ignore[no-untyped-call]
-        except cp.SolverError:
-            return Reference("unsure")
-    if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
-        return Reference(problem.status)
-    if problem.status == cp.OPTIMAL and violation(problem.constraints) <= TOLERANCE:
-        return Reference("converged", float(np.asarray(problem.value)) / weight)
-    return Reference("unsure")
-
-
-def error(objective: float | None, reference: Reference) -> float:
-    if objective is None or reference.objective is None:
-        return 0.0 if objective is reference.objective else np.inf
-    return abs(objective - reference.objective) / max(1.0, abs(reference.objective))
-
-
-def judge(
-    reference: Reference, result: dict[str, Any], measure: Callable[[], dict[str, float]]
-) -> tuple[Outcome, str]:
-    """The outcome, and the reason for it. `measure` gives the errors of a `converged` result."""
-    status = result["status"]
-    if reference.status == "unsure":
+def judge(case: Case, result: dict[str, Any]) -> tuple[Outcome, str]:
+    """The outcome, and the reason for it."""
+    status, expected = result["status"], case.reference.status
+    if expected == "unsure":
         return Outcome.UNSURE, status
     if status not in ("converged", "infeasible", "unbounded"):
-        return Outcome.MISSED, f"{status}, but should be {reference.status}: {result.get('message')}"
-    if (status, reference.status) == ("converged", "infeasible"):
-        errors = measure()
-        if max(errors["agreement"], errors["feasibility"]) <= TOLERANCE:
+        return Outcome.MISSED, f"{status}, but should be {expected}: {result.get('message')}"
+    if (status, expected) == ("converged", "infeasible"):
+        errors = measure(case, result, with_offsets=False)
+        if errors["agreement"] <= TOLERANCE and errors["feasibility"] <= TOLERANCE:
             return Outcome.UNSURE, "converged to a feasible point, which CVXPY did not find"
-    if status != reference.status:
-        return Outcome.FALSE, f"{status}, but should be {reference.status}"
+    if status != expected:
+        return Outcome.FALSE, f"{status}, but should be {expected}"
     if status != "converged":
         return Outcome.RIGHT, status
-    errors = measure()
-    if (bound := result.get("bound")) is not None and bound > reference.objective:
-        errors["bound"] = error(bound, reference)
-    text = ", ".join(f"{name} {value:.0e}" for name, value in errors.items())
-    return Outcome.RIGHT if all(value <= PROMISE for value in errors.values()) else Outcome.FALSE, text
+    errors = measure(case, result, with_offsets=False)
+    if are_small(errors):
+        return Outcome.RIGHT, spell(errors)
+    allowed = measure(case, result, with_offsets=True)
+    reason = f"{spell(errors)}; beside the offsets: {spell(allowed)}"
+    return Outcome.LOOSE if are_small(allowed) else Outcome.FALSE, reason
 
 
-def measure(plan: Plan, reference: Reference, result: dict[str, Any]) -> dict[str, float]:
+def are_small(errors: dict[str, float]) -> bool:
+    return all(error <= PROMISE for error in errors.values())
+
+
+def spell(errors: dict[str, float]) -> str:
+    return ", ".join(f"{name} {error:.0e}" for name, error in errors.items())
+
+
+def measure(case: Case, result: dict[str, Any], *, with_offsets: bool) -> dict[str, float]:
     """The relative errors that `converged` makes a promise about, worked out from the agents' variables."""
-    objective, constraints, terms = 0.0, [], []
-    for agent, reported in zip(plan.agents, result["agents"], strict=True):
-        values = {name: cp.Constant(np.atleast_1d(value)) for name, value in reported["variables"].items()}
-        cost, own, contributions = formulas(agent, values)
-        terms.append(contributions)
-        objective += float(cost.value)
-        constraints += own
-    copies = [
-        np.array([result["agents"][index]["variables"][name] for index in block.holders])
-        for name, block in plan.variables.items()
-    ]
-    magnitude = max([1.0, *(np.abs(each).max() for each in copies)])
-    residuals = [0.0]
-    for name, coupling in plan.couplings.items():
-        given = np.array([np.zeros(coupling.size), *(own[name].value for own in terms if name in own)])
-        total = given.sum(axis=0)
-        excess = np.abs(total) if coupling.relation == "==" else total
-        residuals.append(excess.max() / max(1.0, np.abs(given).max()))
-    return {
-        "objective": error(objective, reference),
-        "reported objective": error(result["objective"], reference),
-        "agreement": float(max((np.ptp(each, axis=0).max() for each in copies), default=0) / magnitude),
-        "feasibility": max(violation(constraints), *residuals),
+    objective, agreement, feasibility = 0.0, [], []
+    copies: dict[str, list[Array]] = {name: [] for name in case.plan.variables}
+    flows: dict[str, list[tuple[Array, Array]]] = {name: [] for name in case.plan.couplings}
+    for part, scales, reported in zip(case.parts, case.wide.variables, result["agents"], strict=True):
+        for name, scale in scales.items():
+            part.variables[name].value = point = scale.natural(reported["variables"][name + WIDE])
+            copies.get(name, []).append(point)
+        objective += value(part.cost).item()
+        shifted = scales if with_offsets else {}
+        for smaller, larger, is_equality in part.rows():
+            left, right = value(smaller), value(larger)
+            size = np.maximum(abs(left), abs(right))
+            size = size + offset_terms(smaller, part, shifted) + offset_terms(larger, part, shifted)
+            feasibility.append(share(abs(left - right) if is_equality else left - right, size))
+        for name, term in part.contributes.items():
+            flows[name].append((flow := value(term), abs(flow) + offset_terms(term, part, shifted)))
+    for name, block in case.plan.variables.items():
+        offset = case.wide.variables[block.holders[0]][name].offset * with_offsets
+        agreement.append(share(np.ptp(copies[name], axis=0), np.abs(copies[name]).max(axis=0) + abs(offset)))
+    for name, coupling in case.plan.couplings.items():
+        if flows[name]:
+            given, sizes = np.stack(flows[name], axis=1)
+            total = given.sum(axis=0)
+            feasibility.append(share(abs(total) if coupling.relation == "==" else total, sizes.max(axis=0)))
+
+    # The offsets of the variables leave the objective as it is, so only the cost's constant counts here.
+    optimum, cost = case.reference.objective, case.wide.cost
+    size = abs(optimum) + abs(cost.offset) * with_offsets
+    errors = {
+        "objective": share(abs(objective - optimum), size),
+        "reported objective": share(abs(cost.natural(result["objective"]) - optimum), size),
+        # Unlike Python's, NumPy's maximum never drops a NaN.
+        "agreement": float(np.max(agreement, initial=0)),
+        "feasibility": float(np.max(feasibility, initial=0)),
     }
+    if result.get("bound") is not None:
+        errors["bound"] = share(cost.natural(result["bound"]) - optimum, size)
+    return errors
+
+
+def share(excess: Any, size: Any) -> float:
+    return float(np.max(excess / np.maximum(1, size), initial=0))
+
+
+def offset_terms(formula: Any, part: Part, scales: dict[str, Scale]) -> Array:
+    """For each row, the sum over the entries of |slope * offset|: what the offsets add to its terms."""
+    total = np.zeros(formula.shape)
+    for name, scale in scales.items():
+        variable = part.variables[name]
+        point, here = value(variable), value(formula)
+        for entry in np.flatnonzero(scale.offset):
+            variable.value = point + STEP * np.eye(len(point))[entry]
+            total += abs((value(formula) - here) / STEP * scale.offset[entry])
+        variable.value = point
+    return total

@@ -22,12 +22,19 @@ class Agent:
     data: dict[str, Array] = field(default_factory=dict)
     lets: dict[str, str] = field(default_factory=dict)
     contributes: dict[str, str] = field(default_factory=dict)
+    units: list[str] = field(default_factory=list)
 
     def datum(self, value: ArrayLike, digits: int = 8) -> str:
         """Adds data, cut to a few digits to keep plans short, and returns its name."""
         name = f"d{len(self.data)}"
-        self.data[name] = np.vectorize(lambda entry: float(f"{entry:.{digits}g}"))(value)
+        entries = [float(f"{entry:.{digits}g}") for entry in np.ravel(value).tolist()]
+        self.data[name] = np.reshape(entries, np.shape(value))
         return name
+
+    def unit(self) -> str:
+        """Adds a 1 that any positive number can replace with no effect, and returns its name."""
+        self.units.append(self.datum(1))
+        return self.units[-1]
 
     def variable(self, size: int) -> str:
         """Adds a private vector, and returns its name."""
@@ -56,6 +63,11 @@ class Plan:
     network: dict[str, object]
     agents: list[Agent]
     couplings: dict[str, Block] = field(default_factory=dict)
+
+    def sizes(self, index: int) -> dict[str, int]:
+        """Of the variables that an agent holds."""
+        shared = {name: block.size for name, block in self.variables.items() if index in block.holders}
+        return shared | self.agents[index].private
 
     def toml(self) -> str:
         tables: dict[str, dict[str, object]] = {

@@ -1,96 +1,94 @@
-"""Runs the default method, or ADMM, on seeded random problems, and judges each status against CVXPY."""
+"""Runs the default method, or ADMM, on seeded random problems in wide units, and judges it against CVXPY."""
 
 import argparse
 import json
 import os
-import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+
+import cvxpy as cp
 
 from atoms import draw_atoms
 from coupled import draw_coupled
 from generator import draw
-from judge import Outcome, Reference, error, judge, measure, solve, trusted, violation
+from judge import Case, Outcome, judge
+from model import build
 from plans import ROUNDS, TOLERANCE, Plan
+from reference import solve
+from units import widen
 
+KINDS = {"shared": draw, "coupled": draw_coupled, "atoms": draw_atoms}
 LEAST_SHARE = 0.95
-QUICK_SEEDS = ((draw, range(24)), (draw_coupled, range(12)))
 TIME_LIMIT = 600
 
-#: CVXPY's answer, the contents of result.json, and the outcome with its reason.
-Trial = tuple[Reference, dict[str, Any], tuple[Outcome, str]]
+#: By CVXPY's status, and the outcome.
+Counts = Counter[tuple[str, Outcome]]
 
 
-def simulate(binary: Path, plan: Plan, folder: Path, flags: list[str]) -> dict[str, Any]:
+def prepare(plan: Plan) -> Case:
+    parts = build(plan)
+    return Case(plan, parts, widen(plan, parts), solve(plan, parts))
+
+
+def simulate(binary: Path, plan: Plan, method: str | None, keep: Path | None) -> dict[str, Any]:
     """The contents of result.json, or a stand-in that says why there is none."""
-    path, out = folder / f"{plan.seed}.toml", folder / str(plan.seed)
-    path.write_text(plan.toml())
-    result = out / "result.json"
-    shutil.rmtree(out, ignore_errors=True)
-    command = [str(binary.resolve()), "simulate", str(path), "--out", str(out), *flags]
-    try:
-        process = subprocess.run(command, capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
-    except subprocess.TimeoutExpired:
-        return {"status": "timed out", "message": f"after {TIME_LIMIT} s"}
-    if not result.exists():
-        return {"status": f"exit {process.returncode}", "message": process.stderr.strip()[-300:]}
-    return dict(json.loads(result.read_text()))
+    with tempfile.TemporaryDirectory() as scratch:
+        path, out = Path(keep or scratch, f"{plan.seed}.toml"), Path(scratch, "out")
+        path.write_text(plan.toml())
+        command = [str(binary.resolve()), "simulate", str(path), "--out", str(out)]
+        command += [f"--set=method.name={method}"] if method else []
+        try:
+            process = subprocess.run(command, capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
+        except subprocess.TimeoutExpired:
+            return {"status": "timed out", "message": f"after {TIME_LIMIT} s"}
+        if not (out / "result.json").exists():
+            return {"status": f"exit {process.returncode}", "message": process.stderr.strip()[-300:]}
+        return dict(json.loads((out / "result.json").read_text()))
 
 
-def try_plan(binary: Path, folder: Path, seed: int, *, coupled: bool, admm: bool) -> Trial:
-    plan = draw_coupled(seed) if coupled else draw(seed)
-    flags = [f"--set=method.name={'dual-admm' if plan.couplings else 'admm'}"] if admm else []
-    reference, result = solve(plan), simulate(binary, plan, folder, flags)
-    return reference, result, judge(reference, result, partial(measure, plan, reference, result))
-
-
-def try_atoms(binary: Path, folder: Path, seed: int, *, admm: bool) -> Trial:
-    """Runs the model in odd units, and judges its answer in natural ones."""
+def simulate_model(binary: Path, plan: Plan, method: str | None, keep: Path | None) -> dict[str, Any]:
+    """The same, through the Python package."""
     import proxmesh  # Only these problems need the package.
 
     os.environ["PROXMESH_BINARY"] = str(binary.resolve())
-    natural, odd = (draw_atoms(seed, odd_units=odd_units) for odd_units in (False, True))
-    cost, constraints = natural.pooled()
-    reference = trusted(cost, constraints)
-    options: dict[str, Any] = {"tolerance": TOLERANCE, "rounds": ROUNDS, "method": "admm" if admm else None}
+    problems = [cp.Problem(cp.Minimize(part.cost), part.constraints) for part in build(plan)]
+    options: dict[str, Any] = {"tolerance": TOLERANCE, "rounds": ROUNDS, "method": method}
     try:
         with warnings.catch_warnings(action="ignore"):
-            proxmesh.write(odd.problems, folder / str(seed), force=True, **options)
-            result = proxmesh.simulate(odd.problems, **options).details
-    except proxmesh.Error as refusal:
-        result = {"status": "refused", "message": " ".join(str(refusal).split())}
-    result |= {key: result[key] / odd.gain for key in ("objective", "bound") if result.get(key) is not None}
-
-    def errors() -> dict[str, float]:
-        for (x, _), (y, factors) in zip(natural.variables, odd.variables, strict=True):
-            x.value = factors * y.value
-        limits = [each for each in constraints if len(each.dual_variables) == 1]
-        return {
-            "objective": error(result["objective"], reference),
-            "agreement": 0,
-            "feasibility": violation(limits),
-        }
-
-    outcome, reason = judge(reference, result, errors)
-    return reference, result, (outcome, f"{reason} ({', '.join(odd.parts)})")
+            if keep:
+                proxmesh.write(problems, keep / str(plan.seed), force=True, **options)
+            result = proxmesh.simulate(problems, **options)
+    except proxmesh.Error as error:
+        return {"status": type(error).__name__, "message": " ".join(str(error).split())}
+    return result.details | {"agents": [{"variables": own} for own in result.agents.values()]}
 
 
-def sweep(seeds: range, trial: Callable[[int], Trial]) -> bool:
-    """Prints a line for each problem and a summary, and says whether the sweep passed."""
-    counts: Counter[tuple[str, Outcome]] = Counter()
+def sweep(
+    binary: Path,
+    kind: str,
+    seeds: Iterable[int],
+    *,
+    admm: bool,
+    small: bool = False,
+    keep: Path | None = None,
+) -> Counts:
+    """Prints a line for each problem, and a summary."""
+    counts: Counts = Counter()
     rounds = []
     for seed in seeds:
-        reference, result, (outcome, reason) = trial(seed)
-        counts[reference.status, outcome] += 1
-        if (reference.status, outcome) == ("converged", Outcome.RIGHT):
+        case = prepare(KINDS[kind](seed, small=small))
+        method = ("dual-admm" if case.plan.couplings else "admm") if admm else None
+        result = (simulate_model if kind == "atoms" else simulate)(binary, case.wide.plan, method, keep)
+        outcome, reason = judge(case, result)
+        counts[case.reference.status, outcome] += 1
+        if (case.reference.status, outcome) == ("converged", Outcome.RIGHT):
             rounds.append(result["rounds"])
         run = f"{result.get('rounds', 0):6} rounds of {result.get('method') or 'nothing':14}"
         print(f"seed {seed:4} {outcome.value:6} {run}  {reason}", flush=True)
@@ -99,58 +97,41 @@ def sweep(seeds: range, trial: Callable[[int], Trial]) -> bool:
         print(f"{status:10} by CVXPY, {outcome.value:6} {count:4}")
     if rounds:
         print(f"rounds: geometric mean {statistics.geometric_mean(rounds):.0f}, most {max(rounds)}")
-    # An unsure reference counts against the share, so that it can never help a sweep to pass.
+    return counts
+
+
+def has_false(counts: Counts) -> bool:
+    return any(outcome is Outcome.FALSE for _, outcome in counts)
+
+
+def passes(counts: Counts) -> bool:
+    # Loose answers and unsure references count against the share, so that they never help a sweep to pass.
     solvable = sum(count for (status, _), count in counts.items() if status in ("converged", "unsure"))
-    has_false = any(outcome is Outcome.FALSE for _, outcome in counts)
-    return not has_false and len(rounds) >= LEAST_SHARE * solvable
-
-
-def write_quick(path: Path) -> None:
-    """Writes small plans with CVXPY's answers, one JSON object a line."""
-    lines = []
-    for drawn, seed in ((drawn, seed) for drawn, seeds in QUICK_SEEDS for seed in seeds):
-        plan = drawn(seed, small=True)
-        reference = solve(plan)
-        if reference.status == "unsure":
-            sys.exit(f"CVXPY is unsure about small plan {seed}")
-        case = {
-            "seed": seed,
-            "status": reference.status,
-            "objective": reference.objective,
-            "plan": plan.toml(),
-        }
-        lines.append(json.dumps(case) + "\n")
-    path.write_text("".join(lines))
+    return not has_false(counts) and counts["converged", Outcome.RIGHT] >= LEAST_SHARE * solvable
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    task = parser.add_mutually_exclusive_group(required=True)
-    task.add_argument("binary", type=Path, nargs="?", help="the proxmesh program")
-    task.add_argument("--write-quick", type=Path, metavar="FILE", help="write the cases that cargo test runs")
+    parser.add_argument("binary", type=Path, help="the proxmesh program")
     parser.add_argument("--count", type=int, default=200, help="how many problems (default: 200)")
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first seed (default: 0)")
-    kind = parser.add_mutually_exclusive_group()
-    kind.add_argument("--coupled", action="store_true", help="draw plans with couplings and borders")
-    kind.add_argument(
-        "--atoms", action="store_true", help="draw CVXPY models of all atoms and cones, in odd units"
-    )
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--coupled", action="store_true", help="draw plans with couplings and borders")
+    kinds.add_argument("--atoms", action="store_true", help="draw CVXPY models of all atoms and cones")
     parser.add_argument(
         "--admm", action="store_true", help="judge `admm` and `dual-admm`, and not the default"
     )
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the plans and their results here")
-    arguments = parser.parse_args()
-    if arguments.write_quick:
-        write_quick(arguments.write_quick)
-        return 0
-    if not arguments.binary.is_file() or arguments.count < 1 or arguments.first < 0:
+    parser.add_argument("--small", action="store_true", help="draw the small problems that the tests run")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the plans here")
+    given = parser.parse_args()
+    if not given.binary.is_file() or given.count < 1 or given.first < 0:
         parser.error("the program must exist, the count be positive and the first seed not negative")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        seeds = range(arguments.first, arguments.first + arguments.count)
-        trial = try_atoms if arguments.atoms else partial(try_plan, coupled=arguments.coupled)
-        return 0 if sweep(seeds, partial(trial, arguments.binary, folder, admm=arguments.admm)) else 1
+    if given.keep:
+        given.keep.mkdir(parents=True, exist_ok=True)
+    kind = "atoms" if given.atoms else "coupled" if given.coupled else "shared"
+    seeds = range(given.first, given.first + given.count)
+    counts = sweep(given.binary, kind, seeds, admm=given.admm, small=given.small, keep=given.keep)
+    return 0 if passes(counts) else 1
 
 
 if __name__ == "__main__":
