@@ -187,7 +187,9 @@ class Drawer:
             agent.constraints.append(f"x >= {d(below)}")
         elif kind == "plane" and self.planes < n // 2:
             self.planes += 1
-            agent.constraints.append(f"{d(a[0])} @ x == {d(a[0] @ self.inside)}")
+            # Couplings may leave no point but `inside`, which a level cut to eight digits would miss.
+            normal = d(a[0])
+            agent.constraints.append(f"{normal} @ x == {d(agent.data[normal] @ self.inside, digits=17)}")
         elif kind == "cone":
             axis = self.rows(1)[0]
             height = room * np.linalg.norm(a @ offset) - axis @ self.inside

@@ -106,7 +106,10 @@ def measure(case: Case, result: dict[str, Any], *, with_offsets: bool) -> dict[s
         "feasibility": float(np.max(feasibility, initial=0)),
     }
     if result.get("bound") is not None:
-        errors["bound"] = share(cost.natural(result["bound"]) - optimum, size)
+        bound = cost.natural(result["bound"])
+        errors["bound"] = share(bound - optimum, size)
+        # A weak bound does not make the answer loose, but the gap is promised beside the objective as given.
+        errors["gap"] = share(cost.natural(result["objective"]) - bound, abs(optimum) + abs(cost.offset))
     return errors
 
 
