@@ -40,7 +40,7 @@ impl<'a> Simulation<'a> {
         {
             let feed = AgentFeed::of(part, public.setup(agent), folder, Outputs::Batch, &mut sources)?;
             let optimum = optimum.map(|optimum| checked.target(optimum, agent));
-            let archive = folder.archive(Owner::Agent(&public.names[agent]), part.fingerprint());
+            let archive = folder.agent_archive(&public.names[agent], part);
             locals.push(Local { oracle: Box::new(problem), optimum, feed, archive });
         }
         Ok(Self { checked, folder, recorder, locals, threads })

@@ -6,6 +6,7 @@ use crate::evidence::{Candidates, Evidence};
 use crate::form::Form;
 use crate::newton::Trial;
 use crate::point::Point;
+use crate::review::Doubts;
 use crate::snap::Trend;
 use crate::system::Blocks;
 
@@ -50,6 +51,7 @@ pub(crate) enum Finding {
     Optimum {
         point: Point,
         bound: f64,
+        doubts: Doubts,
     },
     /// For each row, whether the proof of infeasibility rests on it.
     Conflict(Vec<bool>),
@@ -158,7 +160,13 @@ impl Attempt {
             _ => (optimality.errors(), accuracy),
         };
         let bound = optimality.objective - if evidence.has_cost() { optimality.gap() } else { 0.0 };
-        let optimum = || Finding::Optimum { point: self.point.clone(), bound };
+        let is_gap_open = evidence.has_cost() && optimality.relative_gap() > tolerance;
+        let doubts = Doubts {
+            has_lifted_atoms: evidence.has_lifted_atoms(),
+            has_cost: evidence.has_cost(),
+            is_gap_open,
+        };
+        let optimum = || Finding::Optimum { point: self.point.clone(), bound, doubts };
         // After a snap that did not hold, two more digits tell the active constraints apart.
         if error <= aim * if self.snaps > 0 { AIM } else { 1.0 } {
             return Some(optimum());

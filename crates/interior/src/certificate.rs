@@ -95,6 +95,11 @@ impl Optimality {
         self.complementarity + self.doubt
     }
 
+    /// The gap beside the objective, without a floor.
+    pub fn relative_gap(&self) -> f64 {
+        self.gap() / self.cost.abs().min(self.objective.abs())
+    }
+
     /// The least tolerance that is met, with each of the two floors. A constant in the cost may tighten the test, and
     /// never loosens it.
     pub fn errors(&self) -> [f64; 2] {
@@ -115,7 +120,8 @@ impl Refutation {
             |j: usize| if sums.values[j] == 0.0 { 0.0 } else { sums.values[j].abs() / sums.sizes[j] };
         let residual = (0..form.columns).map(relative).fold(if is_inside { 0.0 } else { 1.0 }, larger);
         let offsets = &form.rows.offsets;
-        Self { residual: up.max([residual])[0], conclusion: up.sum([dot(offsets, z), dot_size(offsets, z)]) }
+        let size = dot_size(offsets, z) + dot_size(&form.cancelled, &z[..form.cancelled.len()]);
+        Self { residual: up.max([residual])[0], conclusion: up.sum([dot(offsets, z), size]) }
     }
 
     /// Along a ray d, the rows must stay in their cones, and the cost's slope far out must be negative.

@@ -17,8 +17,8 @@ pub(crate) struct Evidence {
     /// The largest entries of x and of z.
     pub largest: [f64; 2],
     /// The degree of the cones, the multiplications of a factorisation, and how many agents have a cost, have
-    /// one that is not quadratic, and are badly scaled.
-    totals: [f64; 5],
+    /// one that is not quadratic, are badly scaled, and have atoms that are written with cones.
+    totals: [f64; 6],
 }
 
 /// What to try as a ray, and as a proof of infeasibility.
@@ -50,6 +50,7 @@ impl Evidence {
                 has_cost.into(),
                 is_curved.into(),
                 form.is_skewed.into(),
+                form.has_lifted_atoms.into(),
             ]),
         }
     }
@@ -79,6 +80,10 @@ impl Evidence {
 
     pub fn is_quadratic(&self) -> bool {
         self.totals[3] == 0.0
+    }
+
+    pub fn has_lifted_atoms(&self) -> bool {
+        self.totals[5] > 0.0
     }
 
     pub fn is_skewed(&self) -> bool {

@@ -20,6 +20,7 @@ mod kkt;
 mod newton;
 mod peer;
 mod point;
+mod review;
 mod size;
 mod snap;
 mod solution;

@@ -1,5 +1,6 @@
 //! An iterate of the embedding, and its residuals.
 
+use proxmesh_linalg::add_scaled;
 use serde::{Deserialize, Serialize};
 
 use crate::cones::{Cone, Cones};
@@ -8,6 +9,8 @@ use crate::form::{Form, Units};
 /// The share of a warm start that comes from the last optimum (Skajaa, Andersen and Ye, "Warmstarting the
 /// homogeneous and self-dual interior point method").
 const WARM: f64 = 0.99;
+/// What has cancelled in an offset counts with this share as a term of its row. At the aim, that is its rounding.
+const CANCELLED: f64 = 1e-7;
 
 /// The embedding is homogeneous, so its point is kept divided by tau. Where tau collapses, x or z grows.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -105,6 +108,7 @@ impl Residuals {
             add(node, offset);
             add(node, s);
         }
+        add_scaled(CANCELLED, &form.cancelled, &mut sizes[form.columns..][..form.cancelled.len()]);
         form.rows.multiply([point.x(), point.z()], &mut values, &mut sizes);
         for ((i, j), value) in form.cost.pattern().zip(hessian).skip(form.cost.quadratic.len()) {
             sizes[i as usize] += (value * point.u[j as usize]).abs();
@@ -116,7 +120,8 @@ impl Residuals {
 
 impl Warm {
     pub fn new(form: &Form, point: &Point) -> Self {
-        let point = point.clone().converted(form, |number, unit| number * unit);
+        let mut point = point.clone().converted(form, |number, unit| number * unit);
+        point.u.iter_mut().zip(&form.origin).for_each(|(x, origin)| *x += origin);
         let shared = form.shared.iter().map(|&node| point.u[node]).collect();
         Self { point, columns: form.columns, layout: layout(&form.cones), shared }
     }

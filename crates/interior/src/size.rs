@@ -51,6 +51,18 @@ impl Size {
             .then(|| Self { block: two_digits(block.len()), factor: two_digits(private.stored()) })
     }
 
+    /// The multiplications of a factorisation, for a problem that is solved alone. They may be infinite.
+    pub fn work(branch: &Branch, problem: Problem) -> f64 {
+        let dense = (problem.program.nodes() as f64).powi(3) / 3.0;
+        if dense <= SMALL {
+            return dense;
+        }
+        let (entries, is_positive, _) =
+            Kkt::pattern(&Draft::new(&[problem], branch, Smooth::ByHessians).unscaled());
+        Symbolic::new(is_positive.len(), &entries, &[], MOST_STORED / 2)
+            .map_or(f64::INFINITY, |all| all.work())
+    }
+
     /// The share of the limits that all agents take together. Up to 1 they fit on one machine, as `run` and `simulate`
     /// need.
     pub fn share(all: impl Iterator<Item = Self>) -> f64 {

@@ -2,7 +2,7 @@
 
 use crate::attempt::Goal;
 use crate::form::{Form, Origins, Problem};
-use crate::solver::{Outcome, Solver};
+use crate::solver::{Outcome, Solver, Stall};
 
 /// One problem's part of an iterate, in the user's units.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,6 +16,8 @@ pub struct Solution {
     pub multipliers: Option<Vec<f64>>,
     /// If a proof of infeasibility rests on this problem: the constraints in it, counted alike.
     pub conflict: Option<Vec<usize>>,
+    /// If the variables have run away: the largest of this problem's in the scaled units, and that size.
+    pub farthest: Option<(usize, f64)>,
 }
 
 impl Solver {
@@ -41,9 +43,7 @@ impl Solver {
         solution.prices = vec![0.0; allowances];
         if let Some((form, attempt)) = self.form.as_ref().zip(self.state.attempt.as_ref()) {
             let (origins, units, point) = (&form.origins[index], &form.units, &attempt.point);
-            for (variable, column) in variables.iter_mut().zip(&origins.variables) {
-                *variable = column.map_or(0.0, |j| point.u[j] * units.columns[j]);
-            }
+            variables = origins.point(form, point);
             let multiplier = |&row: &usize| point.z()[row] * units.cost / units.rows[row];
             if self.state.goal == Goal::Optimum {
                 let rows =
@@ -56,6 +56,10 @@ impl Solver {
                 }
                 Some(Outcome::Infeasible) => {
                     solution.conflict = conflict(form, origins, &self.state.conflict)
+                }
+                Some(Outcome::Stalled(Stall::Runaway)) => {
+                    let sizes = origins.variables.iter().map(|j| j.map_or(0.0, |j| point.u[j].abs()));
+                    solution.farthest = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
                 }
                 _ => {}
             }

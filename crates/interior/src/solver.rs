@@ -2,12 +2,13 @@
 //!
 //! ```text
 //! scale, and iterate until there is
-//!   an optimum    snap it to its bounds and kinks                          converged
+//!   an optimum    snap it to its bounds and kinks, and review it           converged
 //!   a ray         seek a feasible point                                    unbounded, or as for a conflict
 //!   a conflict    narrow it                                                infeasible
 //!   a skew        scale again, with less weight on tiny numbers
 //!   no progress   start cold; then with cones and double-double;
 //!                 then, if the multipliers have run away, seek a conflict  stalled
+//! an optimum that fails its review, and a stall, start again with the origin at their point
 //! ```
 
 use serde::{Deserialize, Serialize};
@@ -18,12 +19,17 @@ use crate::form::{Cost, Draft, Form, Problem, Smooth};
 use crate::iteration::{End, Iteration, MOST_PRECISE_WORK};
 use crate::kkt::Kkt;
 use crate::point::{Point, Warm};
+use crate::review::{Doubts, wants_origin};
 use crate::snap::snap;
 use crate::trip::Tree;
 use crate::{Branch, Error};
 
 /// A scaled x or z of this size has run away.
 const FAR: f64 = 1e6;
+/// A logit that still moves this far in a step is running away: at the aim, and once the regularisation holds it back.
+const STRIDES: [f64; 2] = [0.5, 0.01];
+/// How often the origin is moved: after a review, and after a stall.
+const MOST_SHIFTS: [u32; 2] = [2, 1];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Outcome {
@@ -56,12 +62,19 @@ pub struct Progress {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct State {
     pub(crate) progress: Progress,
+    /// What the caller wants, and what is sought at present.
+    purpose: Goal,
     pub(crate) goal: Goal,
     smooth: Smooth,
     is_precise: bool,
     /// Those of the scaling, and whether they are or are to be from the weighted fit.
     exponents: Option<Vec<f64>>,
     is_refitted: bool,
+    /// The variables of all problems, once the origin has been moved there, and how often it has.
+    origin: Vec<f64>,
+    shifts: u32,
+    /// The point will give this outcome, unless its review says otherwise.
+    review: Option<(Outcome, Doubts)>,
     warm: Option<Warm>,
     pub(crate) attempt: Option<Attempt>,
     /// For each row, whether the proof of infeasibility rests on it.
@@ -80,7 +93,8 @@ pub(crate) struct Solver {
 impl State {
     /// For a solve that only asks whether there is a feasible point.
     pub fn for_feasibility() -> Self {
-        Self { goal: Goal::Feasible { has_ray: false }, ..Self::default() }
+        let goal = Goal::Feasible { has_ray: false };
+        Self { purpose: goal, goal, ..Self::default() }
     }
 }
 
@@ -116,7 +130,8 @@ impl Solver {
     pub async fn advance(&mut self, tree: &Tree) -> Result<(), Error> {
         let Self {
             form: Some(form),
-            state: State { attempt: Some(attempt), goal, is_precise, .. },
+            state: State { attempt: Some(attempt), goal, is_precise, review, .. },
+            problems,
             kkt,
             accuracy,
             ..
@@ -127,12 +142,25 @@ impl Solver {
             self.state.exponents = Some(draft.exponents(tree, earlier).await?);
             return self.begin(draft);
         };
-        if attempt.snaps < attempt.arrivals {
+        if let Some((outcome, doubts)) = review.take() {
+            match wants_origin((problems, form, &attempt.point), (doubts, accuracy.tolerance), tree).await? {
+                true => self.shift(),
+                false => self.state.progress.outcome = Some(outcome),
+            }
+            return Ok(());
+        } else if attempt.snaps < attempt.arrivals {
             attempt.snaps += 1;
             let (point, optimality) = snap(form, attempt, tree).await?;
             let holds = optimality.errors()[1] <= accuracy.tolerance.min(accuracy.aim / AIM);
-            let snapped =
-                holds.then(|| Finding::Optimum { point, bound: optimality.objective - optimality.gap() });
+            let snapped = match attempt.fallback {
+                Some(Finding::Optimum { doubts, .. }) if holds => {
+                    let is_gap_open = optimality.relative_gap() > accuracy.tolerance;
+                    let (bound, doubts) =
+                        (optimality.objective - optimality.gap(), Doubts { is_gap_open, ..doubts });
+                    Some(Finding::Optimum { point, bound, doubts })
+                }
+                _ => None,
+            };
             let finding = snapped.or_else(|| attempt.fallback.take_if(|_| attempt.snaps > 1));
             return finding.map_or(Ok(()), |finding| self.conclude(finding));
         }
@@ -160,6 +188,8 @@ impl Solver {
             progress.bound = (optimality.dual[0] <= accuracy.aim).then_some(bound);
         }
         let may_be_precise = evidence.work() <= MOST_PRECISE_WORK;
+        let stride = evidence.search.map_or(0.0, |search| search.stride);
+        let runaway = Some(Outcome::Stalled(Stall::Runaway));
         match end {
             End::Shortened => {}
             End::Skewed => (state.is_refitted, state.attempt) = (true, None),
@@ -171,10 +201,11 @@ impl Solver {
                 }
             }
             // The residuals of a logistic loss vanish on separable data too, but its steps do not.
-            End::Found(Finding::Optimum { .. })
-                if evidence.search.is_some_and(|search| search.stride > 0.5) =>
+            End::Found(Finding::Optimum { .. }) if stride > STRIDES[0] => progress.outcome = runaway,
+            End::Stuck
+                if stride > STRIDES[1] && matches!(attempt.fallback, Some(Finding::Optimum { .. })) =>
             {
-                progress.outcome = Some(Outcome::Stalled(Stall::Runaway));
+                progress.outcome = runaway
             }
             End::Found(finding @ Finding::Optimum { .. })
                 if evidence.degree() > 0.0 && evidence.has_cost() =>
@@ -183,18 +214,16 @@ impl Solver {
             }
             End::Found(finding) => return self.conclude(finding),
             End::Stuck => match attempt.fallback.take() {
-                Some(Finding::Optimum { point, bound })
+                Some(Finding::Optimum { point, bound, doubts })
                     if attempt.arrivals == 0 && evidence.degree() > 0.0 && evidence.has_cost() =>
                 {
                     // There is no going on from here, so one snap is all.
                     (attempt.point, attempt.arrivals, attempt.snaps) = (point.clone(), 2, 1);
-                    attempt.fallback = Some(Finding::Optimum { point, bound });
+                    attempt.fallback = Some(Finding::Optimum { point, bound, doubts });
                 }
                 Some(finding) => return self.conclude(finding),
                 None if state.goal == Goal::NARROW => progress.outcome = Some(Outcome::Infeasible),
-                None if matches!(state.goal, Goal::Conflict { .. }) => {
-                    progress.outcome = Some(Outcome::Stalled(Stall::Stuck))
-                }
+                None if matches!(state.goal, Goal::Conflict { .. }) => self.stall(),
                 None if attempt.is_warm => return self.turn_to(Goal::Optimum),
                 None if state.smooth == Smooth::ByHessians => {
                     (state.smooth, state.is_precise) = (Smooth::ByCones, may_be_precise);
@@ -203,10 +232,8 @@ impl Solver {
                 None if attempt.largest[1] > FAR.max(attempt.largest[0]) => {
                     return self.turn_to(Goal::Conflict { is_proved: false });
                 }
-                None => {
-                    let stall = if attempt.largest[0] > FAR { Stall::Runaway } else { Stall::Stuck };
-                    progress.outcome = Some(Outcome::Stalled(stall));
-                }
+                None if attempt.largest[0] > FAR => progress.outcome = runaway,
+                None => self.stall(),
             },
         }
         Ok(())
@@ -214,23 +241,55 @@ impl Solver {
 
     fn conclude(&mut self, finding: Finding) -> Result<(), Error> {
         let state = &mut self.state;
-        state.progress.outcome = Some(match (finding, state.goal) {
-            (Finding::Optimum { .. }, Goal::Feasible { has_ray: true }) => Outcome::Unbounded,
-            (Finding::Optimum { point, bound }, _) => {
+        match (finding, state.goal) {
+            (Finding::Optimum { point, bound, doubts }, goal) => {
                 state.attempt = Some(Attempt::new(point, false));
-                state.progress.bound = self.form.as_ref().map(|form| bound * form.units.cost);
-                Outcome::Converged
+                let outcome = if goal == (Goal::Feasible { has_ray: true }) {
+                    Outcome::Unbounded
+                } else {
+                    Outcome::Converged
+                };
+                let form = self.form.as_ref().filter(|_| outcome == Outcome::Converged);
+                state.progress.bound = form.map(|form| bound * form.units.cost);
+                let may_shift = state.shifts < MOST_SHIFTS[0] && state.purpose == Goal::Optimum;
+                match may_shift && (doubts.has_lifted_atoms || doubts.is_gap_open) {
+                    true => state.review = Some((outcome, doubts)),
+                    false => state.progress.outcome = Some(outcome),
+                }
             }
             (Finding::Conflict(rows), goal) => {
                 state.conflict = rows;
                 if !matches!(goal, Goal::Conflict { .. }) {
                     return self.turn_to(Goal::NARROW);
                 }
-                Outcome::Infeasible
+                state.progress.outcome = Some(Outcome::Infeasible);
             }
             (Finding::Ray, _) => return self.turn_to(Goal::Feasible { has_ray: true }),
-        });
+        }
         Ok(())
+    }
+
+    fn stall(&mut self) {
+        match self.state.shifts < MOST_SHIFTS[1] && self.state.purpose == Goal::Optimum {
+            true => self.shift(),
+            false => self.state.progress.outcome = Some(Outcome::Stalled(Stall::Stuck)),
+        }
+    }
+
+    /// Starts again, with the origin at the present point.
+    fn shift(&mut self) {
+        let Self { form: Some(form), state: State { attempt: Some(attempt), progress, shifts, .. }, .. } =
+            self
+        else {
+            return;
+        };
+        let origin = form.origins.iter().flat_map(|origins| origins.point(form, &attempt.point));
+        self.state = State {
+            origin: origin.map(|x| if x.is_finite() { x } else { 0.0 }).collect(),
+            shifts: *shifts + 1,
+            progress: Progress { iterations: progress.iterations, ..Progress::default() },
+            ..State::default()
+        };
     }
 
     fn turn_to(&mut self, goal: Goal) -> Result<(), Error> {
@@ -241,7 +300,9 @@ impl Solver {
     }
 
     fn draft(&self) -> Draft {
-        Draft::new(&self.problems, &self.branch, self.state.smooth)
+        let mut draft = Draft::new(&self.problems, &self.branch, self.state.smooth);
+        draft.shift(&self.state.origin);
+        draft
     }
 
     /// Makes the form for the present goal, and a start unless there is a point already.

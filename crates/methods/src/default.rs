@@ -66,8 +66,8 @@ impl Choice {
         let name = Some(catalogue::FIRST_CHOICE.name.into());
         Self { name, ruling: Ruling::Open, ..self.clone() }.interior_point(network)?;
         // A method that can go on keeps its rounds, unless they are sure to do.
-        let trips = if suspicion.ends_the_method() { 1 } else { SAFE_TRIPS };
-        (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "`run.rounds` is spent".into())
+        let trips = if suspicion.ends_the_method() && self.online.is_none() { 1 } else { SAFE_TRIPS };
+        (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "too few rounds are left".into())
     }
 
     /// For a run that goes on from a checkpoint, of `interior-point` or not. A plan that names no method keeps the

@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use proxmesh_interior::Role;
-use proxmesh_model::{Coupling, Variable};
+use proxmesh_model::{Coupling, Shape, Variable};
 use serde::{Deserialize, Serialize};
+
+use crate::reduce::add_scaled;
 
 /// The public table of a whole plan. A block is a variable or, after all of those, a coupling.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,8 +26,12 @@ pub struct Holding {
     pub(crate) couplings: Vec<(String, usize)>,
     pub(crate) has_every_coupling: bool,
     /// By slot, the entries that the neighbour holds too.
-    links: Vec<Vec<Range<usize>>>,
+    links: Vec<Entries>,
 }
+
+/// Some entries of a vector, in ascending order.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Entries(Vec<Range<usize>>);
 
 impl Holders {
     /// `holders` has an item for each block: some of the `agents`, each once, or `None` for all of them.
@@ -86,7 +92,7 @@ impl Holders {
                 lists[0].iter().filter(|block| lists[1].binary_search(block).is_ok()).chain(&self.common);
             let mut indices: Vec<usize> = both.filter_map(|block| blocks.binary_search(block).ok()).collect();
             indices.sort_unstable();
-            indices.into_iter().map(|index| places[index].clone()).collect()
+            Entries(indices.into_iter().map(|index| places[index].clone()).collect())
         };
         holding.links = neighbours.iter().map(link).collect();
         Some(holding)
@@ -94,6 +100,25 @@ impl Holders {
 
     fn own(&self, agent: usize) -> &[usize] {
         self.own.get(agent).map_or(&[], Vec::as_slice)
+    }
+
+    /// Of one of an agent's entries, such as "`x[2]`".
+    pub(crate) fn name(&self, agent: usize, mut entry: usize) -> Option<String> {
+        for block in self.blocks(agent) {
+            let coupling = self.coupling(block).map(|coupling| &coupling.price);
+            let Variable { name, shape } = coupling.unwrap_or_else(|| &self.variables[block]);
+            if let Some(rest) = entry.checked_sub(shape.size()) {
+                entry = rest;
+                continue;
+            }
+            let index = match *shape {
+                _ if shape.size() == 1 => String::new(),
+                Shape::Matrix(_, columns) => format!("[{}, {}]", entry / columns, entry % columns),
+                _ => format!("[{entry}]"),
+            };
+            return Some(format!("{}`{name}{index}`", if coupling.is_some() { "the coupling " } else { "" }));
+        }
+        None
     }
 
     /// The kind and the size of a block.
@@ -116,6 +141,12 @@ impl Holders {
 }
 
 impl Holding {
+    /// In a plan without couplings, in which everybody holds every variable.
+    pub(crate) fn whole(variables: usize, neighbours: usize) -> Self {
+        let all = Entries(std::iter::once(0..variables).collect());
+        Self { variables, links: vec![all; neighbours], ..Self::default() }
+    }
+
     /// The number of entries.
     pub fn size(&self) -> usize {
         self.variables.saturating_add(self.prices())
@@ -123,16 +154,72 @@ impl Holding {
 
     /// The entries that the neighbour in `slot` holds too. It lists them in the same order.
     pub fn common(&self, slot: usize) -> impl Iterator<Item = usize> {
-        self.links[slot].iter().cloned().flatten()
+        self.links[slot].iter()
+    }
+
+    pub(crate) fn link(&self, slot: usize) -> &Entries {
+        &self.links[slot]
     }
 
     /// Whether it suits an iterate of this size and so many neighbours.
     pub(crate) fn fits(&self, size: usize, neighbours: usize) -> bool {
-        let is_inside = self.links.iter().flatten().all(|entries| entries.end <= size);
+        let is_inside =
+            self.links.iter().flat_map(|link| &link.0).all(|run| run.start <= run.end && run.end <= size);
         self.size() == size && self.links.len() == neighbours && is_inside
     }
 
     pub(crate) fn prices(&self) -> usize {
         self.couplings.iter().fold(0, |sum, &(_, size)| sum.saturating_add(size))
+    }
+}
+
+impl Entries {
+    pub fn len(&self) -> usize {
+        self.0.iter().map(Range::len).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(Range::is_empty)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().cloned().flatten()
+    }
+
+    /// Those in this range, counted from its start.
+    pub fn within(&self, range: &Range<usize>) -> Self {
+        self.iter().filter(|entry| range.contains(entry)).map(|entry| entry - range.start).collect()
+    }
+
+    /// Appends these entries of v.
+    pub fn append(&self, v: &[f64], out: &mut Vec<f64>) {
+        self.0.iter().for_each(|run| out.extend_from_slice(&v[run.clone()]));
+    }
+
+    pub fn picked(&self, v: &[f64]) -> Vec<f64> {
+        let mut out = Vec::with_capacity(self.len());
+        self.append(v, &mut out);
+        out
+    }
+
+    /// Adds scale v to these entries of `sum`.
+    pub fn add_scaled(&self, scale: f64, mut v: &[f64], sum: &mut [f64]) {
+        for run in &self.0 {
+            add_scaled(scale, &v[..run.len()], &mut sum[run.clone()]);
+            v = &v[run.len()..];
+        }
+    }
+}
+
+impl FromIterator<usize> for Entries {
+    fn from_iter<I: IntoIterator<Item = usize>>(entries: I) -> Self {
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for entry in entries {
+            match runs.last_mut() {
+                Some(run) if run.end == entry => run.end += 1,
+                _ => runs.push(entry..entry + 1),
+            }
+        }
+        Self(runs)
     }
 }

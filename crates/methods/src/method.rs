@@ -77,7 +77,7 @@ pub trait Method: Saved + Send {
     }
 
     /// How far it is from an optimum in each entry that it holds, if the method knows.
-    fn balance(&mut self) -> Option<Balance> {
+    fn balance(&mut self, _boundary: &Boundary) -> Option<Balance> {
         None
     }
 
@@ -161,15 +161,17 @@ impl Round<'_> {
 pub struct Boundary<'a> {
     /// Each neighbour's iterate, by slot. A directed network leaves out those that never send to this agent.
     pub neighbours: &'a [&'a [f64]],
+    /// Who each of those is.
+    pub speakers: &'a [usize],
 }
 
 impl Boundary<'_> {
-    /// Each entry that a neighbour holds too, with its value there.
-    pub(crate) fn heard(&self, holding: Option<&Holding>) -> impl Iterator<Item = (usize, f64)> {
+    /// For each entry that a neighbour holds too: that neighbour's place in the list, the entry, and its value there.
+    pub(crate) fn heard(&self, holding: Option<&Holding>) -> impl Iterator<Item = (usize, usize, f64)> {
         self.neighbours.iter().enumerate().flat_map(move |(slot, theirs)| {
             let mut common = holding.map(|holding| holding.common(slot));
             let entry = move |j| common.as_mut().map_or(Some(j), Iterator::next);
-            (0..).map_while(entry).zip(theirs.iter().copied())
+            (0..).map_while(entry).zip(*theirs).map(move |(j, &value)| (slot, j, value))
         })
     }
 }

@@ -3,20 +3,21 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use proxmesh_interior::OwnUnits;
 use proxmesh_model::{
     Array, Audit, Inquiry, Loader, Oracle, Proof, Sample, SampleError, Saver, ScalarFormula, SolveError,
     Unreadable,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::diagnosis::Watch;
-use crate::entrywise::{Errors, Standing, own_units};
+use crate::certificate::{Errors, Standing, prove_conflict};
+use crate::diagnosis::{Separator, Watch};
 use crate::inexact::{Stage, StateNoise};
 use crate::reduce::{add_scaled, larger, norm_inf};
-use crate::shortage::Separator;
-use crate::{Advice, Boundary, Certified, Flow, Method, Round, Seat, Setting, Settings, Spec, Step, Tally};
-use crate::{Place, Sketch, alone, catalogue, runaway, step};
+use crate::{Advice, Balance, Boundary, Certified, Claim, Finding, Flow, Method, Need, Place, Round, Seat};
+use crate::{Setting, Settings, Sketch, Spec, Spot, Status, Step, Tally, alone, catalogue, runaway, step};
+
+/// About how many factorisations a search for a ray takes, and how many multiplications are not worth counting.
+const RAY_SEARCH: (f64, f64) = (200.0, 1e9);
 
 /// Why an agent cannot go on. The text holds no number of its problem.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -40,6 +41,20 @@ pub struct Node {
     /// The value of `step_max` in that formula.
     own_limit: f64,
     state_noise: RefCell<StateNoise>,
+    state: State,
+    /// The method is `interior-point`, which has taken over.
+    is_settling: bool,
+    /// As of the last tally that held the errors of its entries, unless the method cannot tell those.
+    standing: Option<Standing>,
+    /// What it has proved since the last ruling.
+    proof: Proof,
+    /// [`Explicit::effort`](proxmesh_model::Explicit::effort), once that has been needed.
+    effort: Option<[f64; 2]>,
+}
+
+/// With the method and the problem, this is the node's checkpoint.
+#[derive(Serialize, Deserialize)]
+struct State {
     /// The next round.
     k: u64,
     /// The first iterate or decision, and whether the next tally is to hold its cost.
@@ -47,27 +62,14 @@ pub struct Node {
     /// The sums of c(k) x(k) and of c(k), from k = 1.
     weighted: (Vec<f64>, f64),
     watch: Watch,
-    /// Online, once it has been advised.
     separator: Option<Separator>,
     /// How often the step has been halved, and whether the method has yet to start again with it.
     restarts: u32,
     is_restart_due: bool,
-    /// Whether the next tally is to hold the errors of its entries, and its own units once those have been needed.
+    /// Whether the next tally is to hold the errors of its entries.
     wants_errors: bool,
-    units: Option<OwnUnits>,
-}
-
-/// The plain fields of a [`Node`] that change in a run.
-#[derive(Serialize, Deserialize)]
-struct Kept {
-    separator: Option<Separator>,
-    k: u64,
-    start: (Vec<f64>, bool),
-    weighted: (Vec<f64>, f64),
-    restarts: u32,
-    is_restart_due: bool,
-    #[serde(default)]
-    wants_errors: bool,
+    /// The variables with which `interior-point` has ended this sample, if it took over.
+    settled: Option<Vec<f64>>,
 }
 
 impl Node {
@@ -83,81 +85,46 @@ impl Node {
         let moment = (seat.agent, 0, Stage::Begin);
         let method =
             settings.inexact.ask(moment, oracle.as_mut(), |oracle| (spec.start)(settings, seat, oracle))?;
-        let start = (method.decision().unwrap_or(method.iterate()).to_vec(), false);
-        let watch = Watch::new(settings, seat, method.iterate());
-        let size = if spec.step == Step::Falling { method.iterate().len() } else { 0 };
-        let (settings, seat) = (settings.clone(), seat.clone());
+        let (x, is_mixing) = (method.iterate(), spec.flow == Flow::Mixing);
+        let state = State {
+            k: 0,
+            start: (method.decision().unwrap_or(x).to_vec(), false),
+            weighted: (vec![0.0; if spec.step == Step::Falling { x.len() } else { 0 }], 0.0),
+            watch: Watch::new(seat.agent, x),
+            separator: Separator::new(settings, x.len() - method.prices().len()).filter(|_| is_mixing),
+            restarts: 0,
+            is_restart_due: false,
+            wants_errors: false,
+            settled: None,
+        };
         Ok(Self {
             spec,
-            settings,
-            seat,
+            settings: settings.clone(),
+            seat: seat.clone(),
             method,
             oracle,
             step,
             own_limit,
             state_noise: RefCell::default(),
-            k: 0,
-            start,
-            weighted: (vec![0.0; size], 0.0),
-            watch,
-            separator: None,
-            restarts: 0,
-            is_restart_due: false,
-            wants_errors: false,
-            units: None,
+            state,
+            is_settling: false,
+            standing: None,
+            proof: Proof::default(),
+            effort: None,
         })
     }
 
-    /// Call it between epochs.
+    /// Call it between epochs, unless `interior-point` has taken over.
     pub fn save(&self, saver: &mut Saver) {
-        // With every field named, a new one cannot be overlooked.
-        let Self {
-            spec: _,
-            settings: _,
-            seat: _,
-            step: _,
-            own_limit: _,
-            state_noise: _,
-            units: _,
-            ref method,
-            ref oracle,
-            ref watch,
-            ref separator,
-            k,
-            ref start,
-            ref weighted,
-            restarts,
-            is_restart_due,
-            wants_errors,
-        } = *self;
-        let separator = separator.clone();
-        saver.put(&Kept {
-            separator,
-            k,
-            start: start.clone(),
-            weighted: weighted.clone(),
-            restarts,
-            is_restart_due,
-            wants_errors,
-        });
-        saver.put(watch);
-        method.save(saver);
-        oracle.save(saver);
+        saver.put(&self.state);
+        self.method.save(saver);
+        self.oracle.save(saver);
     }
 
     /// Makes a new node go on with the bits of the saved one. After an error it is of no use.
     pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
         let size = self.method.iterate().len();
-        Kept {
-            separator: self.separator,
-            k: self.k,
-            start: self.start,
-            weighted: self.weighted,
-            restarts: self.restarts,
-            is_restart_due: self.is_restart_due,
-            wants_errors: self.wants_errors,
-        } = loader.take()?;
-        self.watch = loader.take()?;
+        self.state = loader.take()?;
         self.method.load(loader)?;
         if self.method.iterate().len() != size {
             return Err(Unreadable);
@@ -170,21 +137,22 @@ impl Node {
         }
     }
 
+    /// Of the method that runs now.
     pub fn spec(&self) -> &'static Spec {
-        self.spec
+        if self.is_settling { catalogue::FIRST_CHOICE } else { self.spec }
     }
 
     pub fn prepare(&mut self, round: &Round) -> Result<(), Fault> {
-        if std::mem::take(&mut self.is_restart_due) {
+        if std::mem::take(&mut self.state.is_restart_due) {
             self.begin_sample(true)?;
         }
-        if self.watch.has_halted() {
+        if self.state.watch.has_halted() {
             return Ok(());
         }
-        if self.step.is_some() && !step::is_usable(round.step) {
+        if self.step.is_some() && !self.is_settling && !step::is_usable(round.step) {
             return Err(Fault::Settings(format!("the step is not positive and finite at k = {}", round.k)));
         }
-        self.k = round.k;
+        self.state.k = round.k;
         self.work(Stage::Prepare(round.phase), |method, oracle| method.prepare(round, oracle))
     }
 
@@ -207,95 +175,142 @@ impl Node {
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
-        if self.spec.flow == Flow::Tree {
+        if self.spec().flow == Flow::Tree {
             return Ok(self.method.update(round, inbox, self.oracle.as_mut())?);
         }
-        self.watch.hear(self.method.as_ref(), round, inbox);
-        if self.watch.has_halted() {
+        self.state.watch.hear(round, inbox);
+        if self.state.watch.has_halted() {
             return Ok(());
+        }
+        if let Some(separator) = self.state.separator.as_mut().filter(|_| round.phase == 0) {
+            separator.follow(self.method.as_ref(), round, inbox);
         }
         self.work(Stage::Update(round.phase), |method, oracle| method.update(round, inbox, oracle))?;
         if round.phase + 1 == self.spec.exchanges {
             let x = self.method.iterate();
             if self.spec.step == Step::Falling {
                 let step = self.step(round.k + 1);
-                add_scaled(step, x, &mut self.weighted.0);
-                self.weighted.1 += step;
+                add_scaled(step, x, &mut self.state.weighted.0);
+                self.state.weighted.1 += step;
             }
-            self.watch.inspect(x);
-            self.watch.inspect(self.method.decision().unwrap_or_default());
-            self.k = round.k + 1;
+            self.state.watch.inspect(x);
+            self.state.watch.inspect(self.method.decision().unwrap_or_default());
+            self.state.k = round.k + 1;
         }
         Ok(())
     }
 
     /// Gives the problem the numbers of sample t, and moves its state on from the iterate.
     pub fn set_sample(&mut self, t: u64, data: &BTreeMap<String, Array>) -> Result<(), SampleError> {
-        let (iterate, solved) = (self.method.iterate(), self.method.solved());
+        let variables = self.state.settled.clone().or_else(|| self.variables());
+        self.oracle.set_sample(&Sample {
+            t,
+            data,
+            last: variables.as_deref().or(Some(self.method.iterate())),
+        })
+    }
+
+    /// All that the method moves, where that is more than the iterate.
+    fn variables(&self) -> Option<Vec<f64>> {
+        let iterate = self.method.iterate();
         let both = self.method.decision().map(|decision| [decision, iterate].concat());
-        let both = both.or(solved.map(|solved| [iterate, solved.private].concat()));
-        self.oracle.set_sample(&Sample { t, data, last: both.as_deref().or(Some(self.method.iterate())) })
+        both.or(self.method.solved().map(|solved| [iterate, solved.private].concat()))
     }
 
     /// Comes before the first round of each sample but the first. `afresh` drops all that the method has learnt.
     pub fn begin_sample(&mut self, afresh: bool) -> Result<(), Fault> {
-        self.units = None;
-        if afresh && self.spec.flow == Flow::Mixing {
-            let Self { spec, settings, seat, oracle, k, .. } = self;
-            let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
-            self.method = settings.inexact.ask((seat.agent, *k, Stage::Begin), oracle.as_mut(), start)?;
-            self.watch = Watch::new(&self.settings, &self.seat, self.method.iterate());
-            return Ok(());
+        self.standing = None;
+        if self.state.settled.take().is_some() || afresh && self.spec.flow == Flow::Mixing {
+            return self.restart();
         }
         self.work(Stage::Begin, |method, oracle| method.begin_sample(oracle))
     }
 
+    fn restart(&mut self) -> Result<(), Fault> {
+        let Self { spec, settings, seat, oracle, state, .. } = self;
+        let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
+        self.method = settings.inexact.ask((seat.agent, state.k, Stage::Begin), oracle.as_mut(), start)?;
+        let survey = state.watch.survey;
+        state.watch = Watch::new(seat.agent, self.method.iterate());
+        state.watch.survey = survey;
+        Ok(())
+    }
+
     pub fn advise(&mut self, advice: &Advice) {
-        self.is_restart_due |= advice.restarts > self.restarts || advice.starts_afresh;
-        if self.settings.is_online {
-            self.separator.get_or_insert_default().look = advice.look;
-        }
-        self.restarts = advice.restarts;
-        self.watch.survey = advice.survey.filter(|_| self.seat.holding.is_none());
-        self.start.1 = advice.wants_start_cost;
-        self.wants_errors = advice.wants_errors;
+        let state = &mut self.state;
+        state.is_restart_due |= advice.restarts > state.restarts || advice.starts_afresh;
+        state.separator.iter_mut().for_each(|separator| separator.look = advice.look);
+        (state.restarts, state.watch.survey) = (advice.restarts, advice.survey);
+        (state.start.1, state.wants_errors) = (advice.wants_start_cost, advice.wants_errors);
+        self.proof = Proof::default();
         self.method.advise(advice);
     }
 
     pub fn tally(&mut self, boundary: &Boundary) -> Result<Tally, Fault> {
-        let mut tally = Tally::default();
+        let (mut tally, agent) = (Tally::default(), self.seat.agent);
         if let Some(solved) = self.method.solved() {
-            let conflict = solved.solution.conflict.iter().map(|_| self.seat.agent).collect();
-            tally.certified = Some(Certified { progress: solved.progress, conflict });
+            let conflict = solved.solution.conflict.iter().map(|_| agent).collect();
+            let farthest = Spot::farthest(agent, self.held()[0].len(), solved.solution.farthest);
+            tally.certified = Some(Certified { progress: solved.progress, conflict, farthest });
             return Ok(tally);
         }
-        if !self.watch.has_halted() {
+        if !self.state.watch.has_halted() {
             match self.method.tally(boundary, self.oracle.as_mut()) {
                 Ok(own) => tally = own,
                 Err(error) => self.excuse(error)?,
             }
         }
-        tally.vitals = self.watch.vitals(self.method.iterate(), boundary, self.oracle.as_mut());
-        if let Some(decision) = self.method.decision() {
+        tally.errors = self.state.wants_errors.then(|| self.errors(boundary));
+        let may_seek = self.state.watch.seeks_ray() && self.can_afford_ray();
+        let Self { settings, seat, method, oracle, state, .. } = self;
+        let (now, place) = ((state.k, method.iterate()), (seat.holding.as_ref(), boundary));
+        tally.vitals = state.watch.vitals(now, place, may_seek.then_some(oracle.as_mut()));
+        if let Some(decision) = method.decision() {
             tally.vitals.magnitude = larger(tally.vitals.magnitude, norm_inf(decision));
         }
-        if let Some(separator) = self.separator.as_mut().filter(|_| !self.watch.has_halted()) {
-            let place = (self.seat.holding.as_ref(), boundary);
-            tally.tension = Some(separator.tension(self.method.as_mut(), place, self.oracle.as_mut()));
+        if let Some(separator) = state.separator.as_mut().filter(|_| !state.watch.has_halted()) {
+            tally.tension =
+                Some(separator.tension(method.as_mut(), (settings, seat, boundary), oracle.as_mut()));
         }
-        tally.start_cost = self.start.1.then(|| runaway::start_cost(&self.start.0, self.oracle.as_mut()));
-        tally.errors = self.wants_errors.then(|| self.errors(boundary));
+        tally.start_cost = state.start.1.then(|| runaway::start_cost(&state.start.0, oracle.as_mut()));
         Ok(tally)
     }
 
+    /// A search must not take longer than the rounds so far. Those take a solve each, or else a pass over the data.
+    fn can_afford_ray(&mut self) -> bool {
+        let effort = || self.oracle.explicit().map_or([f64::INFINITY, 0.0], |problem| problem.effort());
+        self.spec.needs.contains(&Need::Prox) || {
+            let [factorisation, pass] = *self.effort.get_or_insert_with(effort);
+            RAY_SEARCH.0 * factorisation <= RAY_SEARCH.1 + self.state.k as f64 * pass
+        }
+    }
+
     fn errors(&mut self, boundary: &Boundary) -> Errors {
-        let Some(balance) = self.method.balance() else { return Errors::default() };
-        let units = self.units.take().unwrap_or_else(|| own_units(self.oracle.as_ref(), self.held()));
-        let Seat { agent, ref holding, .. } = self.seat;
-        let errors = Standing { agent, held: self.held(), holding: holding.as_ref(), boundary, balance }
-            .errors(&units);
-        self.units = Some(units);
-        errors
+        let balance = self.method.balance(boundary);
+        let balance = balance.unwrap_or_else(|| Balance::zero(self.method.iterate().len()));
+        let last = self.standing.take();
+        let standing = Standing::new(self.held(), balance, last, self.oracle.as_ref());
+        self.standing.insert(standing).errors(&self.seat, boundary, self.state.watch.earlier(self.state.k))
+    }
+
+    /// Its own part of a certificate. Changes no iterate.
+    pub fn prove(&mut self, claim: Claim) -> Result<Finding, Fault> {
+        let (value, oracle) = (self.cost()?, self.oracle.as_ref());
+        let (finding, proof) = match (claim, &self.standing, self.settings.tolerance) {
+            (Claim::Optimum { cost }, Some(standing), Some(tolerance)) => {
+                standing.prove(value, cost, tolerance, oracle)
+            }
+            (Claim::Optimum { .. }, ..) => {
+                return Err(Fault::Settings("there is no optimum to prove".into()));
+            }
+            (Claim::Conflict, ..) => prove_conflict(
+                self.seat.agent,
+                self.state.separator.as_ref().and_then(Separator::direction),
+                oracle,
+            ),
+        };
+        self.proof = proof;
+        Ok(finding)
     }
 
     /// What `interior-point` would take in this place, which the node keeps.
@@ -305,9 +320,25 @@ impl Node {
 
     /// Goes on with `interior-point`, from its own start.
     pub fn hand_over(&mut self) -> Result<(), Fault> {
-        (self.spec, self.settings, self.step) = (catalogue::FIRST_CHOICE, self.settings.for_settling(), None);
-        self.method = (self.spec.start)(&self.settings, &self.seat, self.oracle.as_mut())?;
-        (self.watch, self.is_restart_due) = (Watch::new(&self.settings, &self.seat, &[]), false);
+        let start = catalogue::FIRST_CHOICE.start;
+        self.method = start(&self.settings.for_settling(), &self.seat, self.oracle.as_mut())?;
+        (self.state.watch, self.state.is_restart_due) = (Watch::new(self.seat.agent, &[]), false);
+        self.is_settling = true;
+        Ok(())
+    }
+
+    /// The run or the sample has ended so. A proof of anything else was one in vain.
+    pub fn conclude(&mut self, status: Status) {
+        self.proof.duals.take_if(|_| status != Status::Converged);
+        self.proof.conflict.take_if(|_| status != Status::Infeasible);
+    }
+
+    /// Once a sample's decision is taken, the plan's own method comes back for the next.
+    pub fn take_back(&mut self) -> Result<(), Fault> {
+        if std::mem::take(&mut self.is_settling) {
+            self.state.settled = self.variables();
+            self.restart()?;
+        }
         Ok(())
     }
 
@@ -316,9 +347,9 @@ impl Node {
         self.method.is_resting()
     }
 
-    /// The multipliers of its own constraints, or its part of a conflict, if the method has them.
+    /// The multipliers of its own constraints, or its part of a conflict, if those are proved.
     pub fn proof(&self) -> Proof {
-        self.method.solved().map(|solved| solved.legend.proof(solved.solution)).unwrap_or_default()
+        self.method.solved().map_or_else(|| self.proof.clone(), |solved| solved.legend.proof(solved.solution))
     }
 
     pub fn iterate(&self) -> &[f64] {
@@ -351,8 +382,8 @@ impl Node {
         match value {
             Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
             // The start may lie on the edge of the cost's domain, which the first prox leaves.
-            Err(SolveError::Inaccurate(_)) if x == self.start.0 => Ok(f64::NAN),
-            Err(_) if self.watch.has_halted() || self.watch.is_swollen(x) => Ok(f64::NAN),
+            Err(SolveError::Inaccurate(_)) if x == self.state.start.0 => Ok(f64::NAN),
+            Err(_) if self.state.watch.has_halted() || self.state.watch.is_swollen(x) => Ok(f64::NAN),
             value => Ok(value?),
         }
     }
@@ -373,8 +404,8 @@ impl Node {
 
     /// The running average, for a method with a falling step.
     pub fn average(&self) -> Option<Vec<f64>> {
-        let (sums, weight) = &self.weighted;
-        (self.spec.step == Step::Falling && *weight > 0.0)
+        let (sums, weight) = &self.state.weighted;
+        (self.spec().step == Step::Falling && *weight > 0.0)
             .then(|| sums.iter().map(|sum| sum / weight).collect())
     }
 
@@ -384,20 +415,24 @@ impl Node {
         stage: Stage,
         work: impl FnOnce(&mut dyn Method, &mut dyn Oracle) -> Result<(), SolveError>,
     ) -> Result<(), Fault> {
-        let Self { settings, seat, method, oracle, k, .. } = self;
+        let Self { settings, seat, method, oracle, state, .. } = self;
         let done = settings
             .inexact
-            .ask((seat.agent, *k, stage), oracle.as_mut(), |oracle| work(method.as_mut(), oracle));
+            .ask((seat.agent, state.k, stage), oracle.as_mut(), |oracle| work(method.as_mut(), oracle));
         done.or_else(|error| self.excuse(error))
     }
 
     fn excuse(&mut self, error: SolveError) -> Result<(), Fault> {
-        Ok(self.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
+        Ok(self.state.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
     }
 
     /// c(k); NaN for a method without a step.
     pub fn step(&self, k: u64) -> f64 {
         let step = self.step.as_ref().map_or(f64::NAN, |step| step.eval(&[k as f64, self.own_limit]));
-        if self.restarts == 0 { step } else { libm::scalbn(step, -self.restarts.min(2000).cast_signed()) }
+        if self.state.restarts == 0 {
+            step
+        } else {
+            libm::scalbn(step, -self.state.restarts.min(2000).cast_signed())
+        }
     }
 }

@@ -79,6 +79,11 @@ impl Settings {
         self.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6)
     }
 
+    /// The round by which weak signs of a problem without an optimum come to count.
+    pub(crate) fn patience(&self) -> u64 {
+        (self.rounds / 2).min(4000)
+    }
+
     pub fn is_on(&self, key: &str) -> bool {
         self.values.get(key) == Some(&Setting::Switch(true))
     }

@@ -3,10 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Certified;
-use crate::diagnosis::{Survey, Vitals};
-use crate::entrywise::Errors;
+use crate::certificate::Errors;
+use crate::diagnosis::{Look, Survey, Tension, Vitals};
 use crate::reduce::larger;
-use crate::shortage::{Look, Tension};
 
 /// One agent's scalars, or those of all agents merged.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,7 +18,7 @@ pub struct Tally {
     pub(crate) start_cost: Option<f64>,
     /// If the advice asked for them.
     pub(crate) errors: Option<Errors>,
-    /// Online.
+    /// Online, or where the sets may not meet.
     pub(crate) tension: Option<Tension>,
     /// In place of all else, from a method that reaches its own verdicts.
     pub certified: Option<Certified>,
@@ -38,6 +37,7 @@ impl Tally {
         self.vitals.merge(&other.vitals);
         if let Some((all, other)) = self.certified.as_mut().zip(other.certified.as_ref()) {
             all.conflict.extend(&other.conflict);
+            all.farthest = all.farthest.larger(other.farthest);
         }
         self.errors = self.errors.zip(other.errors).map(|(all, other)| all.merged(other));
         self.tension = self.tension.zip(other.tension).map(|(all, other)| all.merged(other));
@@ -61,11 +61,11 @@ impl Tally {
 /// What the referee tells all agents for the rounds up to its next ruling.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Advice {
-    values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     /// For the node, whatever its method.
     pub(crate) survey: Option<Survey>,
-    /// The problem is infeasible or unbounded, so a method should stop adapting itself.
-    pub(crate) has_no_optimum: bool,
+    /// The sets have no common point near the iterates, so a method should stop adapting itself.
+    pub(crate) looks_apart: bool,
     pub(crate) wants_start_cost: bool,
     /// The run may be about to end, so each entry is to be checked.
     pub(crate) wants_errors: bool,

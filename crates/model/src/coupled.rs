@@ -15,10 +15,6 @@ impl Problem {
         [shared, &self.terms_at(&[shared, &allowances, private].concat())].concat()
     }
 
-    pub(crate) fn terms(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        self.all_variables(x).map(|variables| self.terms_at(&variables))
-    }
-
     fn terms_at(&mut self, variables: &[f64]) -> Vec<f64> {
         let mut terms = Vec::new();
         for &term in &self.model.held.contributions {

@@ -3,16 +3,15 @@
 use std::sync::Arc;
 
 use proxmesh_data::Shape;
-use proxmesh_interior::{
-    self as interior, Accuracy, BlackBox, Block, Branch, Outcome, Role, Solution, State,
-};
+use proxmesh_interior::{self as interior, Accuracy, BlackBox, Outcome, Solution, State};
 use proxmesh_solver::{Program, SimpleSet};
 use serde::{Deserialize, Serialize};
 
 use crate::compile::Compiled;
 use crate::graph::Id;
 use crate::lower::{Failure, Flat, Frame, Sources, lower_sparse};
-use crate::{ModelError, Place};
+use crate::origin::Origin;
+use crate::{ModelError, Place, alone};
 
 /// A set counts as having a point once one breaks no constraint by more than this share of its terms. If the set is
 /// empty all the same, the run shows that.
@@ -57,14 +56,17 @@ impl Legend {
     pub fn proof(&self, solution: &Solution) -> Proof {
         Proof {
             duals: solution.multipliers.as_ref().map(|multipliers| self.sources.by_constraint(multipliers)),
-            conflict: solution.conflict.as_ref().map(|rows| {
-                let name = |origin: &crate::origin::Origin| match origin.place() {
-                    Place::Contribution(coupling) => format!("contributes.{coupling}"),
-                    _ => origin.text().to_owned(),
-                };
-                self.sources.origins(rows).map(name).collect()
-            }),
+            conflict: solution.conflict.as_ref().map(|rows| self.names(rows)),
         }
+    }
+
+    /// Of the comparisons and contributions that have these rows.
+    pub(crate) fn names(&self, rows: &[usize]) -> Vec<String> {
+        let name = |origin: &Origin| match origin.place() {
+            Place::Contribution(coupling) => format!("contributes.{coupling}"),
+            _ => origin.text().to_owned(),
+        };
+        self.sources.origins(rows).map(name).collect()
     }
 }
 
@@ -84,8 +86,7 @@ impl Compiled {
         {
             return Ok(());
         }
-        let block = Block { role: Role::Variable, size: program.shared, is_held: true, goes_up: false };
-        let branch = Branch { blocks: vec![block], ..Branch::default() };
+        let branch = alone::branch(&program);
         let problem = interior::Problem { program, black_box: None, held: branch.held() };
         // Another end shows no fault in the problem. The run will meet it again, and report it.
         let solved =

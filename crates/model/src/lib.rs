@@ -1,6 +1,7 @@
 //! Formulas, convexity rules and oracles for proxmesh.
 
 mod aggregates;
+mod alone;
 mod arithmetic;
 mod assess;
 mod build;
@@ -31,6 +32,7 @@ mod syntax;
 mod tests;
 
 pub use aggregates::{Aggregative, AggregativeProfile, is_convex_together};
+pub use alone::Minimum;
 pub use assess::{Assessment, Decision, assess};
 pub use central::{CENTRAL_TOLERANCE, Optimum, certify_central, solve_central};
 pub use definition::{Coupling, Definition, ModelError, Place, Start, State, Variable};
@@ -40,9 +42,9 @@ pub use native::{Cost, Hindrance, register_cost};
 pub use online::{Sample, SampleError};
 pub use oracle::{Oracle, Profile, Split};
 pub use problem::Problem;
-pub use proxmesh_data::{Array, Shape};
+pub use proxmesh_data::{Array, Shape, fingerprint};
 pub use proxmesh_solver::{Metric, SolveError};
 pub use saving::{Loader, Saver, Unreadable};
 pub use scalar::ScalarFormula;
 pub use scenarios::{Audit, Inquiry};
-pub use syntax::FormulaError;
+pub use syntax::{FormulaError, structure};

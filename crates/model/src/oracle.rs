@@ -28,7 +28,6 @@ pub struct Profile {
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
     /// Why a cost in Rust has no prox, if so.
-    #[serde(default)]
     pub hindrance: Option<Hindrance>,
     /// Some constraints hold for sampled scenarios.
     pub has_scenarios: bool,
@@ -120,11 +119,6 @@ pub trait Oracle: Send {
     /// Moves x to the minimiser over X of rest(z) + |z - x|^2 / (2 step), where the rest is f less its smooth part.
     fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
         if self.profile().smooth { self.project(x) } else { self.prox(&Metric::Scalar(1.0 / step), None, x) }
-    }
-
-    /// The agent's terms of its couplings at x, end to end. Changes no later answer.
-    fn contributions(&mut self, _x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        Ok(Vec::new())
     }
 
     /// For each coupling by name, at x and in all variables, roughly: the mean square of the contribution, the

@@ -372,10 +372,6 @@ impl Oracle for Problem {
         self.solvers.prox_rest(&self.model, step, x)
     }
 
-    fn contributions(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        self.terms(x)
-    }
-
     fn coupling_sizes(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
         self.sizes_of_terms(x)
     }

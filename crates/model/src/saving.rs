@@ -1,6 +1,6 @@
 //! State as bytes, for checkpoints.
 //!
-//! The bytes are a sequence of CBOR values. Fields go by name, so a later release can add some with defaults.
+//! The bytes are a sequence of CBOR values. Fields go by name, so a migration can find them.
 
 use std::io;
 
@@ -54,6 +54,11 @@ impl io::Write for Hash {
 impl<'a> Loader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self(bytes)
+    }
+
+    /// The bytes of the values that are left.
+    pub fn rest(&self) -> &'a [u8] {
+        self.0
     }
 
     pub fn take<T: DeserializeOwned>(&mut self) -> Result<T, Unreadable> {

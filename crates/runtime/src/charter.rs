@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Choice, Holders, Online, Remark};
+use proxmesh_methods::{Choice, Holders, Names, Online, Remark};
 use proxmesh_model::Variable;
 use proxmesh_network::Network;
 
@@ -32,6 +32,10 @@ pub struct Charter {
 }
 
 impl Charter {
+    pub(crate) fn labels(&self) -> Names<'_> {
+        Names { agents: &self.names, holders: &self.holders }
+    }
+
     /// The number of entries of the shared variables and of the couplings.
     pub(crate) fn size(&self) -> usize {
         self.holders.couplings().iter().map(|coupling| coupling.price.shape.size()).sum::<usize>()

@@ -80,6 +80,5 @@ pub struct Mark {
     /// It overran its interval.
     pub is_late: bool,
     /// The time that was left until the first of all agents' readings is too old. If it is zero, the sample is stale.
-    #[serde(default)]
     pub fresh_for: Option<Duration>,
 }

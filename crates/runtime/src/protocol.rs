@@ -12,6 +12,7 @@
 //!   Reply::Done      ->
 //!                    <-    Order::Release       between the rounds of an epoch, with `lockstep`
 //!   Reply::Report    ->
+//!                    <-    Order::Prove         when a verdict is in sight; answered by Reply::Finding
 //!                    <-    Order::Outline       on a suspicion; answered by Reply::Outline, and followed by Order::Settle
 //!                    <-    Order::Decide        at the end of a sample
 //!                    <-    Order::Save          now and then, answered by Reply::Done
@@ -24,7 +25,9 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Advice, Holding, Online, Place, Settings, Sketch, Spec, Tally, Verdict};
+use proxmesh_methods::{
+    Advice, Claim, Finding, Holding, Online, Place, Settings, Sketch, Spec, Tally, Verdict,
+};
 use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
@@ -176,6 +179,7 @@ pub(crate) enum Order {
     Outline(Place),
     /// It is to.
     Settle,
+    Prove(Claim),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -252,6 +256,7 @@ pub(crate) enum Reply {
     Unfit(String),
     Finished,
     Outline(Box<Sketch>),
+    Finding(Finding),
 }
 
 /// Unless the link `was_made`, the peer could not be reached at all.

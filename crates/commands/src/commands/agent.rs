@@ -198,8 +198,7 @@ impl Site {
             warnings.iter().for_each(console::note);
             fit_agent_system(brief, &problem)?;
         }
-        let fingerprint = part.fingerprint();
-        if self.tenancy.settle(brief, fingerprint, &part.inputs(&setup))? {
+        if self.tenancy.settle(brief, &part, &part.inputs(&setup))? {
             logging::continue_in(&self.tenancy.folder, Owner::Agent(&brief.name))?;
             lock(&self.kept).folder = self.tenancy.folder.clone();
         }
@@ -207,7 +206,7 @@ impl Site {
         self.loaded = Some((setup.clone(), part.private().to_vec(), brief.run_id()));
         let outputs = if self.is_launched { Outputs::Launcher } else { Outputs::Console };
         let feed = AgentFeed::of(&part, setup, folder, outputs, &mut self.sources)?;
-        let archive = folder.archive(Owner::Agent(&brief.name), fingerprint);
+        let archive = folder.agent_archive(&brief.name, &part);
         Ok(Local { oracle: Box::new(problem), optimum: self.optimum.clone(), feed, archive })
     }
 }

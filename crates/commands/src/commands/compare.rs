@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use clap::builder::FalseyValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_methods::Status;
-use proxmesh_plan::Comparison;
+use proxmesh_plan::{Comparison, Part};
 use proxmesh_report::comparison::Findings;
 
 use super::PlanArgs;
@@ -48,11 +48,13 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
         bail!(Refusal(format!("no variant fits the plan:\n{}", print::misfits(&findings))));
     }
 
-    let fingerprint = study.fingerprint(&fitting)?;
+    let fingerprint = study.fingerprint(&fitting, Part::fingerprint)?;
+    let of_text =
+        arguments.resume.then(|| study.fingerprint(&fitting, Part::text_fingerprint)).transpose()?;
     let folder = arguments.make_folder()?;
     let stock = folder.stock(Owner::Coordinator, arguments.resume);
     stock.adopt()?;
-    let ledger = Ledger::open(&folder, fingerprint, arguments.resume)?;
+    let ledger = Ledger::open(&folder, fingerprint, of_text)?;
     // The findings of an earlier comparison must not outlast its trials.
     stock.remove(&[stock.report(), vec![folder.findings()]].concat(), &[])?;
     // Trials with one seed follow each other, as they share their central optima.
@@ -76,7 +78,7 @@ pub(super) fn execute(arguments: &Args) -> Result<Status> {
     });
     bar.finish_and_clear();
     ran?;
-    if study.fingerprint(&fitting).ok() != Some(fingerprint) {
+    if study.fingerprint(&fitting, Part::fingerprint).ok() != Some(fingerprint) {
         bail!("a problem, graph or stream file has changed while the trials ran; start afresh with --force");
     }
 

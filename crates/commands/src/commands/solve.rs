@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Result, anyhow, bail};
-use proxmesh_methods::{Certified, Remark, Status, Verdict};
+use proxmesh_methods::{Certified, Names, Remark, Spot, Status, Verdict};
 use proxmesh_model::{
     CENTRAL_TOLERANCE, Optimum, Oracle, Problem, Sample, SampleError, SolveError, certify_central,
     is_convex_together,
@@ -57,7 +57,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         }
         None => (None, solve(&problems)),
     };
-    let mut result = RunResult::new(verdict(&solved, &public.names), Some("central".into()));
+    let mut result = RunResult::new(verdict(&solved, public), Some("central".into()));
     if let (Some(asked), Some(had), Status::Converged) =
         (public.choice.online.and_then(|online| online.samples), samples, result.verdict.status)
         && had < asked
@@ -69,7 +69,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
     result.samples = samples;
     if let Ok((certified, optimum)) = solved {
-        result.take_certificate(&certified, &public.names);
+        result.take_certificate(Some(certified.progress), &certified.conflict, &public.names);
         (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
         let agents = parts.iter().enumerate().map(|(agent, part)| {
             AgentResult::new(&public.setup(agent), part.private(), &answer(&optimum, agent))
@@ -118,7 +118,7 @@ fn follow(
             }
         }
         let solved = if is_empty { Err(SolveError::Infeasible) } else { solve(problems) };
-        if verdict(&solved, &public.names).status != Status::Converged {
+        if verdict(&solved, public).status != Status::Converged {
             return Ok((t, solved));
         }
         let (_, optimum) = latest.insert(solved?);
@@ -135,7 +135,10 @@ fn solve(problems: &[Problem]) -> Solved {
     let (progress, optimum) = certify_central(problems)?;
     let conflict =
         (0..optimum.proofs.len()).filter(|&agent| optimum.proofs[agent].conflict.is_some()).collect();
-    Ok((Certified { progress, conflict }, optimum))
+    let spots = optimum.farthest.iter().enumerate();
+    let spots = spots.map(|(agent, &farthest)| Spot::farthest(agent, optimum.held(agent)[0].len(), farthest));
+    let farthest = spots.fold(Spot::default(), Spot::larger);
+    Ok((Certified { progress, conflict, farthest }, optimum))
 }
 
 fn answer(optimum: &Optimum, agent: usize) -> Answer {
@@ -144,7 +147,8 @@ fn answer(optimum: &Optimum, agent: usize) -> Answer {
     Answer { shared, prices, private: optimum.private[agent].clone(), average: None, proof }
 }
 
-fn verdict(solved: &Solved, names: &[String]) -> Verdict {
+fn verdict(solved: &Solved, public: &Public) -> Verdict {
+    let names = Names { agents: &public.names, holders: &public.holders };
     match solved.as_ref().map(|(certified, _)| certified.verdict(CENTRAL_TOLERANCE, names)) {
         Ok(Some(verdict)) if verdict.status != Status::Converged => verdict,
         Ok(_) => Verdict::new(Status::Converged, "this is the central optimum"),

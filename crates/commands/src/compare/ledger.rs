@@ -36,8 +36,9 @@ struct Line {
 }
 
 impl Ledger {
-    /// With `keeps`, the trials that are there stay, and a last line that a kill has torn is dropped.
-    pub fn open(folder: &Folder, fingerprint: u64, keeps: bool) -> Result<Self> {
+    /// To resume, also give the fingerprint that is made from [text](proxmesh_plan::Part::text_fingerprint). The trials
+    /// that are there then stay, and a last line that a kill has torn is dropped.
+    pub fn open(folder: &Folder, fingerprint: u64, of_text: Option<u64>) -> Result<Self> {
         let path = folder.trials();
         let refuse = |cause: String| Refusal(format!("{} {cause}", path.display()));
         let file = folder.record().open(&path, File::options().read(true).append(true));
@@ -46,7 +47,7 @@ impl Ledger {
             bail!(refuse("belongs to a comparison that is still running".into()));
         }
         let fingerprint = format!("{fingerprint:016x}");
-        if !keeps {
+        if of_text.is_none() {
             file.set_len(0).map_err(|error| refuse(format!("cannot be written: {error}")))?;
         }
         let (mut number, mut length, mut lines) = (0, 0, BTreeMap::new());
@@ -59,7 +60,7 @@ impl Ledger {
                     "is damaged in line {number}; delete that line, and its trial is run again"
                 )));
             };
-            if line.fingerprint != fingerprint {
+            if line.fingerprint != fingerprint && u64::from_str_radix(&line.fingerprint, 16).ok() != of_text {
                 bail!(refuse(
                     "is from a changed plan or changed data; undo the change, or start afresh with --force"
                         .into()

@@ -50,14 +50,14 @@ impl Study {
     }
 
     /// Of all that can change a figure of a trial of these variants. Only data files are not read afresh for it.
-    pub fn fingerprint(&self, variants: &[usize]) -> Result<u64> {
+    pub fn fingerprint(&self, variants: &[usize], of: fn(&Part) -> u64) -> Result<u64> {
         self.streams.lock().expect("reading does not panic").clear();
         let mut all = format!("{:?}", self.comparison.accuracies());
         for &index in variants {
             let plan = self.comparison.plan(index, 0)?;
             let (public, parts) = (plan.public(), self.parts(&plan)?);
             let Choice { rounds, tolerance, online, .. } = public.choice;
-            let problems = fingerprint(format!("{:?}", Vec::from_iter(parts.iter().map(Part::fingerprint))));
+            let problems = fingerprint(format!("{:?}", Vec::from_iter(parts.iter().map(of))));
             let (samples, streams) =
                 (online.map(|online| online.samples), self.recording(&parts)?.fingerprint);
             all += &format!(

@@ -3,6 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use proxmesh_plan::Part;
 use proxmesh_runtime::Archive;
 
 use super::Record;
@@ -171,6 +172,10 @@ impl Folder {
     /// Whether some process that writes here is alive.
     pub fn is_in_use(&self) -> bool {
         self.log_files().iter().any(|log| is_locked(log))
+    }
+
+    pub fn agent_archive(&self, name: &str, part: &Part) -> Archive {
+        self.archive(Owner::Agent(name), part.fingerprint()).with_text_fingerprint(part.text_fingerprint())
     }
 
     /// The checkpoints of an agent's problem or a coordinator's plan, which has this fingerprint.

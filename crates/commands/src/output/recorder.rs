@@ -128,7 +128,7 @@ impl Recorder {
         (result.samples, result.late) =
             summary.samples.map_or((None, None), |samples| (Some(samples.decided), samples.late));
         result.stale = summary.samples.and_then(|samples| samples.stale);
-        summary.certified.iter().for_each(|certified| result.take_certificate(certified, &public.names));
+        result.take_certificate(summary.progress, &summary.conflict, &public.names);
         if let Some(row) = last {
             result.rounds = row.round;
             (result.objective, result.disagreement) = (Some(row.objective), Some(row.disagreement));

@@ -1,6 +1,6 @@
 //! `result.json`, and the part of it that each agent writes.
 
-use proxmesh_methods::{Certified, Status, Verdict};
+use proxmesh_methods::{Iterations, Status, Verdict};
 use proxmesh_model::{Proof, Shape, Variable};
 use proxmesh_plan::{Public, Setup};
 use proxmesh_runtime::Answer;
@@ -161,8 +161,9 @@ impl RunResult {
         }
     }
 
-    pub fn take_certificate(&mut self, Certified { progress, conflict }: &Certified, names: &[String]) {
-        (self.iterations, self.bound) = (Some(progress.iterations), progress.bound);
+    pub fn take_certificate(&mut self, progress: Option<Iterations>, conflict: &[usize], names: &[String]) {
+        self.iterations = progress.map(|progress| progress.iterations);
+        self.bound = progress.and_then(|progress| progress.bound);
         let agents = conflict.iter().filter_map(|&agent| names.get(agent).cloned());
         self.conflict = (!conflict.is_empty()).then(|| agents.collect());
     }

@@ -4,6 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use proxmesh_plan::Part;
 use proxmesh_runtime::Brief;
 
 use super::claim::{left_behind, new_folder};
@@ -53,12 +54,12 @@ impl Tenancy {
         Ok(Self { folder, is_returning, doubt: Some(doubt) })
     }
 
-    /// Once the coordinator has answered. `problem` is the fingerprint of the agent's problem, which reads `inputs`.
+    /// Once the coordinator has answered. The agent's problem reads `inputs`.
     /// Returns whether the folder is now another.
-    pub fn settle(&mut self, brief: &Brief, problem: u64, inputs: &[PathBuf]) -> Result<bool> {
+    pub fn settle(&mut self, brief: &Brief, part: &Part, inputs: &[PathBuf]) -> Result<bool> {
         let Some(doubt) = self.doubt.take() else { return Ok(false) };
         let (owner, before) = (Owner::Agent(&brief.name), self.folder.path().to_owned());
-        let origin = Origin { plan: brief.fingerprint, problems: Some(problem) };
+        let origin = Origin { plan: brief.fingerprint, problems: Some(part.fingerprint()) };
         let stock = self.folder.stock(owner, false);
         let mut earlier = stock.of(owner);
         // It has been writing to its log since it started.
@@ -71,7 +72,7 @@ impl Tenancy {
             && !self.folder.slots(owner)[1].exists();
         match (doubt, brief.has_checkpoint()) {
             (Doubt::Unnamed, true) => {
-                let is_of_run = |folder: &Folder| folder.archive(owner, problem).belongs_to(brief);
+                let is_of_run = |folder: &Folder| folder.agent_archive(&brief.name, part).belongs_to(brief);
                 if let Some(folder) = left_behind(owner).into_iter().find(is_of_run) {
                     folder.reclaim(&Claim { owner, plan: None, public: None, parts: &[] })?;
                     self.folder = folder;

@@ -31,13 +31,14 @@ pub(crate) struct Curve {
     pub bound: Option<usize>,
 }
 
-/// weight function(units x[columns])
+/// weight function(origin + units x[columns])
 #[derive(Clone)]
 pub(crate) struct Opaque {
     pub function: Arc<dyn BlackBox>,
     pub columns: Vec<usize>,
     pub weight: f64,
     pub units: Vec<f64>,
+    pub origin: Vec<f64>,
 }
 
 /// constant + linear'x + x'Px / 2 + the curves + the black boxes
@@ -69,7 +70,7 @@ impl Curve {
 
 impl Opaque {
     fn argument(&self, x: impl Fn(usize) -> f64) -> Vec<f64> {
-        self.columns.iter().zip(&self.units).map(|(&j, unit)| unit * x(j)).collect()
+        (0..self.columns.len()).map(|k| self.origin[k] + self.units[k] * x(self.columns[k])).collect()
     }
 
     fn gradient(&self, x: impl Fn(usize) -> f64) -> Vec<f64> {

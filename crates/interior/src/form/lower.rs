@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use proxmesh_solver::{Affine, Program};
 
-use super::Problem;
 use super::cost::{Cost, Opaque};
 use super::rows::{Linear, Rows};
 use super::units::Unit;
+use super::{Form, Problem};
 use crate::cones::Cone;
 use crate::front::{Branch, Role};
+use crate::point::Point;
 
 /// How the cost's smooth atoms enter.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -53,6 +54,17 @@ pub(crate) struct Draft {
     pub(super) anchors: Vec<Unit>,
     pub(super) roles: Vec<Role>,
     pub(super) origins: Vec<Origins>,
+    /// As those of the [`Form`](super::Form).
+    pub(super) origin: Vec<f64>,
+    pub(super) cancelled: Vec<f64>,
+    pub(super) has_lifted_atoms: bool,
+}
+
+impl Origins {
+    /// The program's variables at a point, with 0 for each allowance.
+    pub fn point(&self, form: &Form, point: &Point) -> Vec<f64> {
+        self.variables.iter().map(|j| j.map_or(0.0, |j| form.unscaled(&point.u, j))).collect()
+    }
 }
 
 impl Draft {
@@ -70,6 +82,9 @@ impl Draft {
             anchors: Vec::new(),
             roles,
             origins: Vec::new(),
+            origin: Vec::new(),
+            cancelled: Vec::new(),
+            has_lifted_atoms: false,
         };
         (0..variables).for_each(|entry| _ = draft.column(Unit::of(entry)));
         let mut couplings = vec![Linear::default(); draft.roles.len() - variables];
@@ -107,13 +122,20 @@ impl Draft {
             }
         }
 
+        self.has_lifted_atoms |= columns[program.variables()..].iter().any(|output| !output.terms.is_empty());
         let mut cost = expand(&program.cost, 0, &columns);
         cost.merged().for_each(|(j, slope)| self.cost.linear[j] += slope);
         self.cost.constant += program.cost.offset[0];
         self.cost.offset += program.cost.terms(0).map(|(j, weight)| weight * columns[j].offset).sum::<f64>();
         self.cost.opaque.extend(black_box.clone().map(|function| {
             let size = function.size();
-            Opaque { function, columns: held[..size].to_vec(), weight: 1.0, units: vec![1.0; size] }
+            Opaque {
+                function,
+                columns: held[..size].to_vec(),
+                weight: 1.0,
+                units: vec![1.0; size],
+                origin: vec![0.0; size],
+            }
         }));
 
         let mut sources = Vec::new();

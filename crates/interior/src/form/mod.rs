@@ -6,6 +6,7 @@
 mod atoms;
 mod cost;
 mod lower;
+mod origin;
 mod own_units;
 mod rows;
 mod scaling;
@@ -48,6 +49,12 @@ pub(crate) struct Form {
     pub budgets: Vec<usize>,
     pub origins: Vec<Origins>,
     pub units: Units,
+    /// If the origin has been moved: where it is in the user's units, and for each row the magnitudes that have
+    /// cancelled in its offset. Otherwise both are empty.
+    pub origin: Vec<f64>,
+    pub cancelled: Vec<f64>,
+    /// Some atom is written with cones.
+    pub has_lifted_atoms: bool,
     /// For each node, the sum of the inverse magnitudes of its coefficients.
     pub faintness: Vec<f64>,
     /// The scaling should be fitted again.
@@ -57,6 +64,12 @@ pub(crate) struct Form {
 impl Form {
     pub fn nodes(&self) -> usize {
         self.columns + self.rows.len()
+    }
+
+    /// Column j of a point, in the user's units.
+    pub fn unscaled(&self, u: &[f64], j: usize) -> f64 {
+        let moved = u[j] * self.units.columns[j];
+        self.origin.get(j).map_or(moved, |origin| origin + moved)
     }
 
     /// The rows of the front's couplings.

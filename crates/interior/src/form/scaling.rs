@@ -29,6 +29,8 @@ const FURTHEST: f64 = 400.0;
 const FAINT: f64 = 4.0;
 /// A bound this many powers of 2 above 1 is as faint as a number that far below. Beyond, its pull levels off.
 const LOOSE: f64 = 16.0;
+/// An offset that a new origin has left below this share of its terms may be all error, and has only this weight.
+const NOISE: (f64, f64) = (1e-7, 1e-3);
 /// A scaled coefficient above this shows that tiny ones have pulled its row or column off.
 const SKEWED: f64 = 1024.0;
 
@@ -45,17 +47,17 @@ pub(super) struct Fit<'a> {
 impl Fit<'_> {
     /// Asks that number * times / over be 1.
     fn add(&mut self, number: f64, times: Unit, over: Unit) {
-        self.weigh(number, times, over, |size| size.min(0.0));
+        self.weigh(number, times, over, 1.0, |size| size.min(0.0));
     }
 
     /// `faintness` says from the logarithm of the scaled number how little that means.
-    fn weigh(&mut self, number: f64, times: Unit, over: Unit, faintness: fn(f64) -> f64) {
+    fn weigh(&mut self, number: f64, times: Unit, over: Unit, most: f64, faintness: fn(f64) -> f64) {
         let (i, j, a, b) = (times.unknown, over.unknown, times.power, -over.power);
         if number.is_normal() && (i != j || a + b != 0.0) {
             let level = log2(number.abs());
             let faintness =
                 self.last.map_or(0.0, |last| faintness(level + a * last[i] + b * last[j]) / FAINT);
-            let weight = 1.0 / (1.0 + faintness * faintness);
+            let weight = most / (1.0 + faintness * faintness);
             for (unknown, power) in [(i, a), (j, b)] {
                 self.diagonal[unknown] += weight * power * if i == j { a + b } else { power };
                 self.rhs[unknown] -= weight * power * level;
@@ -110,14 +112,12 @@ impl Draft {
             self.rows.terms(row).for_each(|(j, a)| fit.add(a, columns[j], unit));
             // A huge bound says as little as a tiny coefficient.
             match kind == Kind::Plain(Cone::Nonnegative) && offset < 0.0 {
-                true => {
-                    fit.weigh(
-                        offset,
-                        Unit::ONE,
-                        unit,
-                        |size| if size > 0.0 { (LOOSE * size).sqrt() } else { size },
-                    )
+                _ if self.cancelled.get(row).is_some_and(|size| offset.abs() < NOISE.0 * size) => {
+                    fit.weigh(offset, Unit::ONE, unit, NOISE.1, |size| size.min(0.0))
                 }
+                true => fit.weigh(offset, Unit::ONE, unit, 1.0, |size| {
+                    if size > 0.0 { (LOOSE * size).sqrt() } else { size }
+                }),
                 false => fit.add(offset, Unit::ONE, unit),
             }
         }

@@ -95,6 +95,9 @@ impl Draft {
             cones,
             cost,
             origins: self.origins,
+            origin: self.origin,
+            cancelled: self.cancelled.iter().zip(&units.rows).map(|(size, unit)| size / unit).collect(),
+            has_lifted_atoms: self.has_lifted_atoms,
             units,
             is_skewed: false,
         }

@@ -98,7 +98,7 @@ impl Method for Extra {
         Ok(())
     }
 
-    fn balance(&mut self) -> Option<Balance> {
+    fn balance(&mut self, _: &Boundary) -> Option<Balance> {
         Some(self.descent.balance())
     }
 

@@ -84,7 +84,7 @@ impl Method for GradientTracking {
         self.tracker.renew(|g| oracle.subgradient(&self.x, g))
     }
 
-    fn balance(&mut self) -> Option<Balance> {
+    fn balance(&mut self, _: &Boundary) -> Option<Balance> {
         Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 

@@ -39,12 +39,12 @@ pub(crate) const ALL: &[&Spec] = &[
     &aggregative_tracking::SPEC,
     &push_pull::SPEC,
     &mai_abed::SPEC,
-    &admm::coupled::SPEC,
+    &admm::WITH_COUPLINGS,
 ];
 /// The default wherever it fits. The others below are for where it does not.
 pub(crate) const FIRST_CHOICE: &Spec = &interior_point::SPEC;
 pub(crate) const DEFAULT: &Spec = &admm::SPEC;
-pub(crate) const FOR_COUPLINGS: &Spec = &admm::coupled::SPEC;
+pub(crate) const FOR_COUPLINGS: &Spec = &admm::WITH_COUPLINGS;
 pub(crate) const FOR_AGGREGATES: &Spec = &aggregative_tracking::SPEC;
 /// The default for a plan whose noise ADMM cannot take.
 pub(crate) const FOR_NOISE: &Spec = &dpgm::SPEC;

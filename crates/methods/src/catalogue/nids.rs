@@ -121,7 +121,7 @@ impl Method for Nids {
         Ok(())
     }
 
-    fn balance(&mut self) -> Option<Balance> {
+    fn balance(&mut self, _: &Boundary) -> Option<Balance> {
         Some(self.descent.balance())
     }
 

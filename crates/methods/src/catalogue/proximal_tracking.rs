@@ -90,7 +90,7 @@ impl Method for ProximalTracking {
         Ok(())
     }
 
-    fn balance(&mut self) -> Option<Balance> {
+    fn balance(&mut self, _: &Boundary) -> Option<Balance> {
         Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 

@@ -13,10 +13,10 @@ pub(super) struct Strain {
     multiplier: Vec<f64>,
     /// The rounds and the sum of the steps so far.
     clock: [f64; 2],
-    /// The multiplier followed by the clock, summed over the rounds since the last survey.
+    /// The multiplier followed by the clock, summed over the rounds since the last look.
     sums: Vec<f64>,
     rounds: f64,
-    /// The means of the same between the last few surveys, oldest first. Means smooth out a changing graph.
+    /// The means of the same between the last few looks, oldest first. Means smooth out a changing graph.
     means: Vec<Vec<f64>>,
 }
 
@@ -33,7 +33,9 @@ impl Strain {
 
     /// Takes in a round, before the method's update.
     pub fn follow(&mut self, method: &dyn Method, round: &Round, inbox: &[Vec<f64>]) {
-        if !method.multiplier(&mut self.multiplier) {
+        if self.multiplier.is_empty() {
+            return;
+        } else if !method.multiplier(&mut self.multiplier) {
             let [own, _] = method.broadcast(round);
             for link in round.links {
                 let pairs = inbox[link.slot].iter().zip(own);
@@ -48,7 +50,7 @@ impl Strain {
         self.rounds += 1.0;
     }
 
-    /// Ends the stretch between two surveys.
+    /// Ends the stretch between two looks.
     pub fn close(&mut self) {
         if self.means.len() == 3 {
             self.means.remove(0);

@@ -3,10 +3,9 @@
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use super::strain::Strain;
-use super::{EXPLODED, Halt, Ray, Separation, Survey, Vitals};
-use crate::reduce::{add_scaled, difference, dot, larger, norm_inf};
-use crate::{Boundary, Method, Round, Seat, Settings};
+use super::{EXPLODED, Halt, Survey, Vitals};
+use crate::reduce::{difference, larger, norm_inf};
+use crate::{Boundary, Holding, Round};
 
 /// A solve that fails on numbers this many times the start's has met an explosion, not a hard problem.
 const SWOLLEN: f64 = 1e15;
@@ -23,19 +22,16 @@ pub(crate) struct Watch {
     /// The largest entry of the start, or 1; and of the last messages.
     start: f64,
     heard: f64,
-    /// Followed only if the sets may be shown not to meet.
-    strain: Option<Strain>,
-    /// This agent's iterate and then its neighbours', at the last survey.
+    /// At the last survey, or else the first ruling: its round, this agent's iterate, and its neighbours' variables.
+    marked: u64,
     marks: Vec<Vec<f64>>,
     pub survey: Option<Survey>,
 }
 
 impl Watch {
-    pub fn new(settings: &Settings, seat: &Seat, x: &[f64]) -> Self {
-        let is_followed = settings.may_be_infeasible && seat.holding.is_none();
-        let (agent, start, strain) =
-            (seat.agent, norm_inf(x).max(1.0), is_followed.then(|| Strain::new(x.len())));
-        Self { agent, halt: None, start, heard: 0.0, strain, marks: Vec::new(), survey: None }
+    pub fn new(agent: usize, x: &[f64]) -> Self {
+        let start = norm_inf(x).max(1.0);
+        Self { agent, halt: None, start, heard: 0.0, marked: 0, marks: Vec::new(), survey: None }
     }
 
     pub fn has_halted(&self) -> bool {
@@ -43,13 +39,10 @@ impl Watch {
     }
 
     /// Takes in the messages of an exchange, before the method does.
-    pub fn hear(&mut self, method: &dyn Method, round: &Round, inbox: &[Vec<f64>]) {
+    pub fn hear(&mut self, round: &Round, inbox: &[Vec<f64>]) {
         self.heard = round.links.iter().map(|link| norm_inf(&inbox[link.slot])).fold(0.0, larger);
         if !self.heard.is_finite() {
             self.halt = self.halt.max(Some(Halt::Exploded));
-        }
-        if let (Some(strain), 0, None) = (&mut self.strain, round.phase, self.halt) {
-            strain.follow(method, round, inbox);
         }
     }
 
@@ -78,54 +71,75 @@ impl Watch {
         Ok(())
     }
 
-    pub fn vitals(&mut self, x: &[f64], boundary: &Boundary, oracle: &mut dyn Oracle) -> Vitals {
-        let mut vitals = Vitals { halt: self.halt, magnitude: norm_inf(x), separation: None, ray: None };
-        if let Some(survey) = self.survey.take().filter(|_| !self.has_halted()) {
-            self.strain.iter_mut().for_each(Strain::close);
-            vitals.separation = survey.radii.and_then(|radii| self.separation(radii, oracle));
-            vitals.ray = survey.slack.and_then(|slack| self.ray(x, boundary, slack, oracle));
-            self.marks =
-                std::iter::once(x).chain(boundary.neighbours.iter().copied()).map(<[f64]>::to_vec).collect();
+    /// An earlier iterate, and the logarithm of how many times as many rounds have run by round k.
+    pub fn earlier(&self, k: u64) -> (&[f64], f64) {
+        (self.marks.first().map_or(&[], Vec::as_slice), libm::log(k as f64 / self.marked as f64))
+    }
+
+    /// Whether the next vitals would take conic solves.
+    pub fn seeks_ray(&self) -> bool {
+        self.survey.is_some_and(|survey| survey.slack.is_some())
+    }
+
+    /// In round k. Without an oracle, no ray is sought.
+    pub fn vitals(
+        &mut self,
+        (k, x): (u64, &[f64]),
+        (holding, boundary): (Option<&Holding>, &Boundary),
+        oracle: Option<&mut dyn Oracle>,
+    ) -> Vitals {
+        let n = holding.map_or(x.len(), |holding| holding.variables);
+        let moves =
+            |mark: &Vec<f64>| x.iter().zip(mark).map(|(now, then)| (now - then).abs()).fold(0.0, larger);
+        let travel = self.marks.first().map_or(0.0, moves);
+        let mut vitals = Vitals { halt: self.halt, magnitude: norm_inf(x), travel, rises: None };
+        let survey = self.survey.take().filter(|_| !self.has_halted());
+        if survey.is_some() || self.marks.is_empty() {
+            let mut now = vec![Vec::new(); 1 + boundary.neighbours.len()];
+            let mut entries = vec![Vec::new(); boundary.neighbours.len()];
+            now[0].extend_from_slice(x);
+            for (slot, j, value) in boundary.heard(holding).filter(|&(_, j, _)| j < n) {
+                now[1 + slot].push(value);
+                entries[slot].push(j);
+            }
+            if let (Some(Survey { slack: Some(slack), travel }), Some(oracle)) = (survey, oracle) {
+                let moves =
+                    Vec::from_iter(now.iter().zip(&self.marks).map(|(now, then)| difference(now, then)));
+                vitals.rises = rises(&moves, &entries, [slack, travel], oracle);
+            }
+            (self.marked, self.marks) = (k, now);
         }
         vitals
     }
-
-    fn separation(&self, radii: [f64; 2], oracle: &mut dyn Oracle) -> Option<Separation> {
-        let c = self.strain.as_ref()?.direction().filter(|c| norm_inf(c).is_finite())?;
-        let size = norm_inf(&c);
-        let unit: Vec<f64> = c.iter().map(|c| c / size).collect();
-        let support =
-            |radius| if size > 0.0 { size * oracle.support(&unit, radius).unwrap_or(f64::NAN) } else { 0.0 };
-        let supports = radii.map(support);
-        let irregular = |k: usize| 1.0 + (k as f64 * std::f64::consts::SQRT_2).fract();
-        let imbalance = c.iter().enumerate().map(|(k, c)| c * irregular(k)).sum();
-        Some(Separation { supports, length: c.iter().map(|c| c.abs()).sum(), imbalance })
-    }
-
-    fn ray(&self, x: &[f64], boundary: &Boundary, slack: f64, oracle: &mut dyn Oracle) -> Option<Ray> {
-        let (mark, their_marks) = self.marks.split_first()?;
-        let (own, travel) = heading(mark, x)?;
-        let rounded = |h: &[f64]| h.iter().map(|entry| (entry * GRID).round() / GRID).collect::<Vec<_>>();
-        let (mut is_near, mut is_same, mut across) = (true, true, 0.0);
-        for (then, now) in their_marks.iter().zip(boundary.neighbours) {
-            let (theirs, _) = heading(then, now)?;
-            is_near &= norm_inf(&difference(&own, &theirs)) <= slack;
-            is_same &= rounded(&own) == rounded(&theirs);
-            let mut apart = difference(now, x);
-            add_scaled(-dot(&apart, &own) / dot(&own, &own), &own, &mut apart);
-            across = larger(across, norm_inf(&apart));
-        }
-        let mut slope = |is_common: bool, h: &[f64], slack| {
-            is_common.then(|| oracle.slope_at_infinity(h, slack).ok()).flatten().unwrap_or(f64::INFINITY)
-        };
-        let slopes = [slope(is_near, &own, slack), slope(is_same, &rounded(&own), GRID_SLACK)];
-        Some(Ray { slopes, travel, across })
-    }
 }
 
-/// The direction of a move, whose largest entry is 1, and its length.
-fn heading(from: &[f64], to: &[f64]) -> Option<(Vec<f64>, f64)> {
-    let moved = difference(to, from);
-    let travel = norm_inf(&moved);
-    travel.is_normal().then(|| (moved.iter().map(|entry| entry / travel).collect(), travel))
+/// For the moves of an agent, and of its neighbours in these of its entries.
+fn rises(
+    moves: &[Vec<f64>],
+    entries: &[Vec<usize>],
+    [slack, travel]: [f64; 2],
+    oracle: &mut dyn Oracle,
+) -> Option<[f64; 2]> {
+    let (own, theirs) = moves.split_first()?;
+    let length = |moved: &[f64]| larger(norm_inf(moved), travel);
+    let heading = |moved: &[f64]| {
+        let length = length(moved);
+        Vec::from_iter(moved.iter().map(|entry| entry / length))
+    };
+    let rounded = |h: &[f64]| Vec::from_iter(h.iter().map(|entry| (entry * GRID).round() / GRID));
+    if own.is_empty() || !length(own).is_normal() {
+        return own.is_empty().then_some([0.0; 2]);
+    }
+    let (mut is_near, mut is_same) = (true, true);
+    for (theirs, entries) in theirs.iter().zip(entries) {
+        let [own, theirs] =
+            [&Vec::from_iter(entries.iter().map(|&j| own[j])), theirs].map(|moved| heading(moved));
+        is_near &= norm_inf(&difference(&own, &theirs)) <= slack;
+        is_same &= rounded(&own) == rounded(&theirs);
+    }
+    let mut rise = |is_common: bool, h: &[f64], slack| {
+        let slope = is_common.then(|| oracle.slope_at_infinity(h, slack).ok()).flatten();
+        slope.map_or(f64::INFINITY, |slope| slope * length(own))
+    };
+    Some([rise(is_near, &heading(own), slack), rise(is_same, &rounded(&heading(own)), GRID_SLACK)])
 }

@@ -1,13 +1,10 @@
 //! The verdicts that the agents have reached themselves, by a certificate, in words.
 
 use proxmesh_interior::{Outcome, Progress, Stall};
-use proxmesh_network::name_agents;
 use serde::{Deserialize, Serialize};
 
-use crate::{Status, Verdict};
-
-/// How many agents of a conflict a message names.
-const LISTED: usize = 10;
+use super::{Names, wording};
+use crate::{Spot, Status, Verdict};
 
 /// What a method that checks certificates tells the coordinator.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -15,26 +12,25 @@ pub struct Certified {
     pub progress: Progress,
     /// The agents on which the proof of infeasibility rests.
     pub conflict: Vec<usize>,
+    /// The variable that has run away furthest, if any has.
+    pub farthest: Spot,
+}
+
+impl Spot {
+    /// From the [`farthest`](proxmesh_interior::Solution::farthest) of an agent that holds so many variables.
+    pub fn farthest(agent: usize, held: usize, farthest: Option<(usize, f64)>) -> Self {
+        let spot =
+            |(entry, size)| Self { size, agent, entry: (entry < held).then_some(entry), neighbour: None };
+        farthest.map(spot).unwrap_or_default()
+    }
 }
 
 impl Certified {
     /// There is none while the method goes on.
-    pub fn verdict(&self, tolerance: f64, names: &[String]) -> Option<Verdict> {
+    pub fn verdict(&self, tolerance: f64, names: Names) -> Option<Verdict> {
         Some(match self.progress.outcome? {
-            Outcome::Converged => {
-                Verdict::new(Status::Converged, format!("the tolerance of {tolerance:e} is met"))
-            }
-            Outcome::Infeasible => {
-                let who = match self.conflict.is_empty() {
-                    true => "the agents".into(),
-                    false => name_agents(self.conflict.iter().filter_map(|&agent| names.get(agent)), LISTED),
-                };
-                let message = format!(
-                    "no point meets all constraints, as those of {who} contradict each other; the result of each \
-                     lists its own under `conflict`, so loosen one of them"
-                );
-                Verdict::new(Status::Infeasible, message)
-            }
+            Outcome::Converged => Verdict::new(Status::Converged, wording::met(Some(tolerance))),
+            Outcome::Infeasible => wording::infeasible(&self.conflict, names),
             Outcome::Unbounded => Verdict::new(
                 Status::Unbounded,
                 "the sum of the costs falls without end along a ray that meets all constraints; add a constraint or \
@@ -42,8 +38,11 @@ impl Certified {
             ),
             Outcome::Stalled(Stall::Runaway) => Verdict::new(
                 Status::NotConverged,
-                "the variables keep growing while the cost falls ever more slowly, so there may be no optimum, as \
-                 for separable data; add a regularising term or a bound",
+                format!(
+                    "the variables keep growing, {} most of all, while the cost falls ever more slowly, so there may be \
+                     no optimum, as for separable data; add a regularising term or a bound",
+                    names.entry(self.farthest)
+                ),
             ),
             Outcome::Stalled(Stall::Stuck) => Verdict::new(
                 Status::NotConverged,

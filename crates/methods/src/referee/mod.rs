@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 pub use certified::Certified;
 use suspicion::Doubts;
 pub use suspicion::Suspicion;
+pub use wording::Names;
 
-use crate::diagnosis::Doctor;
+use crate::diagnosis::{Doctor, Residuals, Separation, Shortage, Symptom};
 use crate::runaway::Runaway;
-use crate::shortage::{Residuals, Shortage};
-use crate::{Advice, Flow, Saved, Settings, Spec, Status, Step, Tally, Verdict};
+use crate::{Advice, Claim, Finding, Flow, Saved, Settings, Spec, Status, Step, Tally, Verdict};
 
 /// Rounds between rulings, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
@@ -25,7 +25,7 @@ const SLACK: f64 = 10.0;
 const NEAR: f64 = 1e4;
 
 /// The whole network at a ruling.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Progress {
     /// How many rounds have run.
     pub round: u64,
@@ -57,220 +57,249 @@ pub(crate) trait StopRule: Saved + Send {
     fn error(&self) -> Option<f64> {
         None
     }
+}
 
-    /// The method's own proof that the problem is infeasible or unbounded.
-    fn no_optimum(&self) -> Option<Verdict> {
-        None
-    }
+/// What follows from a ruling.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Call {
+    GoOn,
+    End(Verdict),
+    /// Have every node [prove](crate::Node::prove) it, and call [`Referee::judge`].
+    Prove(Claim),
+    /// Call [`Referee::hand_over`] if `interior-point` can be used, and else [`Referee::unsettled`].
+    Settle(Suspicion),
 }
 
 /// Call [`next_ruling`](Self::next_ruling) and [`advice`](Self::advice), run the rounds up to there, call
-/// [`rule`](Self::rule), and repeat until it gives a verdict.
+/// [`rule`](Self::rule), follow its [`Call`], and repeat until the end.
 pub struct Referee {
     settings: Settings,
+    step: Step,
     flow: Flow,
     stop_rule: Option<Box<dyn StopRule>>,
+    state: State,
+    /// At the last ruling, with the rounds of its sample, and the signs in it that have yet to be followed up.
+    progress: Progress,
+    separation: Option<Separation>,
+    suspicion: Option<Suspicion>,
+    /// Why `interior-point` has taken over, if it has.
+    preamble: String,
+    /// The agents on which a proof of infeasibility rests.
+    conflict: Vec<usize>,
+}
+
+/// With the stop rule, this is the referee's checkpoint.
+#[derive(Default, Serialize, Deserialize)]
+struct State {
     doctor: Doctor,
+    doubts: Doubts,
     /// These outlive the samples.
     runaway: Runaway,
-    shortage: Option<Shortage>,
+    shortage: Shortage,
     /// The rounds of earlier samples, and those of this one up to the last ruling.
     before: u64,
     round: u64,
     /// How often the step has been halved, in any sample, and the round of this one in which it last was.
     restarts: u32,
     restarted: u64,
-    doubts: Doubts,
-    /// Why `interior-point` has taken over, if it has.
-    preamble: String,
-}
-
-/// The plain fields of a [`Referee`] that change in a run.
-#[derive(Serialize, Deserialize)]
-struct Kept {
-    shortage: Option<Shortage>,
-    runaway: Runaway,
-    before: u64,
-    round: u64,
-    restarts: u32,
-    restarted: u64,
-    #[serde(default)]
-    doubts: Doubts,
+    /// The method was given up at the last ruling, so what it has learnt would only mislead it.
+    is_abandoned: bool,
 }
 
 impl Referee {
     pub fn new(settings: &Settings) -> Self {
         let spec = Spec::named(&settings.method);
-        let stop_rule = spec.and_then(|spec| spec.stop_rule).map(|new| new(settings));
-        let doctor = Doctor::new(settings, spec.map_or(Step::None, |spec| spec.step));
         Self {
             settings: settings.clone(),
+            step: spec.map_or(Step::None, |spec| spec.step),
             flow: spec.map_or(Flow::Mixing, |spec| spec.flow),
-            stop_rule,
-            doctor,
-            runaway: Runaway::default(),
-            shortage: None,
-            before: 0,
-            round: 0,
-            restarts: 0,
-            restarted: 0,
-            doubts: Doubts::default(),
+            stop_rule: spec.and_then(|spec| spec.stop_rule).map(|new| new(settings)),
+            state: State::default(),
+            progress: Progress::default(),
+            separation: None,
+            suspicion: None,
             preamble: String::new(),
+            conflict: Vec::new(),
         }
     }
 
+    /// Call it when no [`Call`] is open.
     pub fn save(&self, saver: &mut Saver) {
-        // With every field named, a new one cannot be overlooked.
-        let Self {
-            settings: _,
-            flow: _,
-            ref stop_rule,
-            ref doctor,
-            shortage,
-            runaway,
-            before,
-            round,
-            restarts,
-            restarted,
-            doubts,
-            preamble: _,
-        } = *self;
-        saver.put(&Kept { shortage, runaway, before, round, restarts, restarted, doubts });
-        saver.put(doctor);
-        stop_rule.iter().for_each(|rule| rule.save(saver));
+        saver.put(&self.state);
+        self.stop_rule.iter().for_each(|rule| rule.save(saver));
     }
 
     /// Makes a new referee go on as the saved one would, but with its own budget and tolerance.
     pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
-        Kept {
-            shortage: self.shortage,
-            runaway: self.runaway,
-            before: self.before,
-            round: self.round,
-            restarts: self.restarts,
-            restarted: self.restarted,
-            doubts: self.doubts,
-        } = loader.take()?;
-        self.doctor.succeed(loader.take()?);
+        self.state = loader.take()?;
         self.stop_rule.iter_mut().try_for_each(|rule| rule.load(loader))
     }
 
     /// After a verdict: starts afresh on the next sample, with a budget of its own.
     pub fn begin_sample(&mut self) {
-        *self = Self {
-            before: self.before + self.round,
-            restarts: self.restarts,
-            runaway: self.runaway,
-            shortage: self.shortage,
-            ..Self::new(&self.settings)
-        };
+        let State { runaway, mut shortage, before, round, restarts, is_abandoned, .. } = self.state;
+        shortage.begin_sample();
+        let before = before + round;
+        self.start_afresh(State { runaway, shortage, before, restarts, is_abandoned, ..State::default() });
+    }
+
+    fn start_afresh(&mut self, state: State) {
+        *self = Self { state, ..Self::new(&self.settings) };
     }
 
     pub fn flow(&self) -> Flow {
         self.flow
     }
 
+    /// Whether `interior-point` has taken this run or sample over.
+    pub fn has_handed_over(&self) -> bool {
+        !self.preamble.is_empty()
+    }
+
+    /// The agents on which the last verdict's proof of infeasibility rests.
+    pub fn conflict(&self) -> &[usize] {
+        &self.conflict
+    }
+
     /// How many rounds will have run at the next ruling, or over the tree at the latest. It is never past the budget.
     pub fn next_ruling(&self) -> u64 {
-        self.before + self.round.saturating_add(self.epoch()).min(self.settings.rounds)
+        self.state.before + self.state.round.saturating_add(self.epoch()).min(self.settings.rounds)
     }
 
     pub fn advice(&self) -> Advice {
-        let mut advice = self.stop_rule.as_ref().map(|rule| rule.advice()).unwrap_or_default();
-        self.doctor.complete(&mut advice);
-        advice.wants_start_cost = self.runaway.wants_start_cost;
-        advice.restarts = self.restarts;
-        if let Some(shortage) = self.shortage {
-            (advice.look, advice.starts_afresh) = (shortage.look, self.round == 0 && shortage.is_shown());
+        let State { doctor, runaway, shortage, before, round, restarts, is_abandoned, .. } = &self.state;
+        let error = self.stop_rule.as_ref().and_then(|rule| rule.error()).unwrap_or(f64::INFINITY);
+        // A run that falls short is to say where.
+        let may_fall_short =
+            self.next_ruling() - before >= self.settings.rounds || shortage.radius().is_some();
+        Advice {
+            survey: doctor.survey,
+            look: shortage.look,
+            looks_apart: shortage.radius().is_some(),
+            starts_afresh: *round == 0 && (*is_abandoned || shortage.is_shown()),
+            wants_start_cost: runaway.wants_start_cost,
+            wants_errors: self
+                .settings
+                .tolerance
+                .is_some_and(|tolerance| error <= NEAR * tolerance || may_fall_short),
+            restarts: *restarts,
+            ..self.stop_rule.as_ref().map(|rule| rule.advice()).unwrap_or_default()
         }
-        let error = self.stop_rule.as_ref().and_then(|rule| rule.error());
-        advice.wants_errors =
-            error.zip(self.settings.tolerance).is_some_and(|(error, tolerance)| error <= NEAR * tolerance);
-        advice
     }
 
-    /// `names` are the agents', for a verdict that blames one.
-    pub fn rule(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
-        if let Some(certified) = &progress.tally.certified {
-            let Settings { rounds, tolerance, .. } = self.settings;
-            self.round = progress.round - self.before;
-            let tolerance = tolerance.unwrap_or_default();
-            let spent = || {
-                (self.round >= rounds)
-                    .then(|| certified.out_of_rounds(tolerance, rounds, self.settings.budget_key()))
-            };
-            let verdict = certified.verdict(tolerance, names).or_else(spent)?;
-            return Some(Verdict::new(verdict.status, format!("{}{}", self.preamble, verdict.message)));
+    pub fn rule(&mut self, progress: Progress, names: Names) -> Call {
+        self.progress = Progress { round: progress.round - self.state.before, ..progress };
+        // A stop rule compares epochs, so one that the budget cut short would look like progress.
+        let is_whole = self.progress.round >= self.state.round.saturating_add(self.epoch());
+        (self.state.round, self.state.is_abandoned) = (self.progress.round, false);
+        if let Some(certified) = self.progress.tally.certified.clone() {
+            return self.rule_over_tree(certified, names);
         }
-        if let Some(tension) = progress.tally.tension.filter(|_| self.settings.may_be_infeasible) {
-            self.shortage.get_or_insert_default().follow(progress, tension, &self.settings);
+        let Self { settings, state, progress, .. } = self;
+        let since_restart = Progress { round: state.round - state.restarted, ..progress.clone() };
+        let symptom = state.doctor.examine(&since_restart, settings, self.step);
+        let tension = progress.tally.tension.filter(|_| settings.may_be_infeasible);
+        self.separation = tension.and_then(|tension| state.shortage.follow(progress, tension, settings));
+        if let Some(Symptom::Explosion(factor)) = symptom {
+            return if self.restart() { Call::GoOn } else { Call::End(self.diverged(factor)) };
         }
-        let verdict = self.rule_on_sample(progress, names)?;
-        if matches!(verdict.status, Status::Completed | Status::NotConverged)
-            && let Some(verdict) = self.shortage.as_ref().and_then(Shortage::verdict)
-        {
-            return Some(verdict);
+
+        let tolerance = settings.tolerance.unwrap_or(0.0);
+        let is_met = is_whole
+            && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress, tolerance))
+            && settings.tolerance.is_some()
+            && symptom.is_none()
+            && (progress.objective + progress.disagreement).is_finite();
+        if let Some(doubt) = settings.doubt.as_ref().filter(|_| is_met) {
+            let message = format!("the iterates have settled, but {doubt}");
+            return self.end(Verdict::new(Status::NotConverged, message));
         }
-        // Iterates may run off on a problem that has no solution, and then start afresh.
-        let has_solution = !matches!(verdict.status, Status::Infeasible | Status::Unbounded);
-        Some(has_solution.then(|| self.runaway.examine(progress)).flatten().unwrap_or(verdict))
+        let claim = progress.tally.errors.map(|errors| errors.claim(names.agents.len()));
+        let claim = claim.filter(|_| is_met && self.is_optimal(&Finding::default()) && self.may_claim());
+        if is_met && claim.is_none() {
+            self.state.doubts.come_to_rest(self.state.round);
+        }
+        self.suspicion = self.suspect(symptom, names);
+        let conflict = self.separation.filter(|separation| separation.is_provable).map(|_| Claim::Conflict);
+        conflict.or(claim).map_or_else(|| self.unproved(names), Call::Prove)
+    }
+
+    /// Takes what all agents together have found of a claim.
+    pub fn judge(&mut self, claim: Claim, finding: Finding, names: Names) -> Call {
+        match (claim, self.separation) {
+            (Claim::Optimum { .. }, _) if self.is_optimal(&finding) => {
+                let message = format!("{}{}", wording::met(self.settings.tolerance), self.halvings());
+                return self.end(Verdict::new(Status::Converged, message));
+            }
+            (Claim::Optimum { .. }, _) => self.state.doubts.refute(self.state.round),
+            (Claim::Conflict, Some(separation)) if finding.is_contradiction() => {
+                self.state.shortage.keep(separation);
+                self.conflict = finding.conflict;
+                return Call::End(wording::infeasible(&self.conflict, names));
+            }
+            (Claim::Conflict, _) => {}
+        }
+        self.unproved(names)
     }
 
     /// For the decisions of an online run of a mixing method.
-    pub fn residuals(&self, progress: &Progress) -> Option<Residuals> {
-        let violation = progress.tally.tension?.violation(&self.settings);
-        Some(Residuals { disagreement: progress.disagreement, violation })
+    pub fn residuals(&self) -> Option<Residuals> {
+        let violation = self.progress.tally.tension?.violation(&self.settings);
+        Some(Residuals { disagreement: self.progress.disagreement, violation })
     }
 
-    fn rule_on_sample(&mut self, progress: &Progress, names: &[String]) -> Option<Verdict> {
-        let progress = &Progress { round: progress.round - self.before, ..progress.clone() };
-        // A stop rule compares epochs, so one that the budget cut short would look like progress.
-        let is_whole = progress.round >= self.round.saturating_add(self.epoch());
-        self.round = progress.round;
-        let since_restart = Progress { round: self.round - self.restarted, ..progress.clone() };
-        if let Some(verdict) = self.doctor.examine(&since_restart, names) {
-            return if verdict.status == Status::Diverged && self.restart() { None } else { Some(verdict) };
-        }
-        let tolerance = self.settings.tolerance.unwrap_or(0.0);
-        let is_met =
-            is_whole && self.stop_rule.as_mut().is_some_and(|rule| rule.has_converged(progress, tolerance));
-        if let Some(verdict) = self.stop_rule.as_ref().and_then(|rule| rule.no_optimum()) {
-            return Some(verdict);
-        }
-        let is_finite = progress.objective.is_finite() && progress.disagreement.is_finite();
-        if let Some(tolerance) = self.settings.tolerance.filter(|_| is_met && is_finite) {
-            if let Some(doubt) = &self.settings.doubt {
-                return Some(Verdict::new(
-                    Status::NotConverged,
-                    format!("the iterates have settled, but {doubt}"),
-                ));
-            }
-            if progress
-                .tally
-                .errors
-                .is_some_and(|errors| errors.relative_to(progress.objective) <= SLACK * tolerance)
-            {
-                let message = format!("the tolerance of {tolerance:e} is met{}", self.halvings());
-                return Some(Verdict::new(Status::Converged, message));
-            }
-            self.doubts.since.get_or_insert(self.round);
-        }
-        (self.round >= self.settings.rounds).then(|| match self.settings.tolerance {
-            Some(tolerance) => Verdict::new(
-                Status::NotConverged,
-                self.shortfall(progress, tolerance, names) + &self.halvings(),
-            ),
-            None => Verdict::new(Status::Completed, self.completion(progress) + &self.halvings()),
-        })
+    fn rule_over_tree(&mut self, certified: Certified, names: Names) -> Call {
+        let Settings { rounds, tolerance, .. } = self.settings;
+        let tolerance =
+            if self.has_handed_over() { self.settings.for_settling().tolerance } else { tolerance };
+        let tolerance = tolerance.unwrap_or_default();
+        let spent = || {
+            (self.state.round >= rounds)
+                .then(|| certified.out_of_rounds(tolerance, rounds, self.settings.budget_key()))
+        };
+        let Some(Verdict { status, message }) = certified.verdict(tolerance, names).or_else(spent) else {
+            return Call::GoOn;
+        };
+        self.conflict = certified.conflict;
+        Call::End(Verdict::new(status, format!("{}{message}", self.preamble)))
+    }
+
+    fn is_optimal(&self, own: &Finding) -> bool {
+        let Progress { objective, tally, .. } = &self.progress;
+        let both = tally.errors.zip(self.settings.tolerance);
+        both.is_some_and(|(errors, tolerance)| errors.relative_to(*objective, own) <= SLACK * tolerance)
+    }
+
+    fn may_claim(&self) -> bool {
+        self.state.doubts.may_claim(self.state.round) || self.state.round >= self.settings.rounds
+    }
+
+    fn unproved(&mut self, names: Names) -> Call {
+        self.suspicion.take().map_or_else(|| self.go_on(names), Call::Settle)
+    }
+
+    /// Unless the budget is spent.
+    fn go_on(&mut self, names: Names) -> Call {
+        if self.state.round < self.settings.rounds { Call::GoOn } else { self.end(self.spent(names)) }
+    }
+
+    /// For a sample that may have a solution. On one without, iterates may run off, and then start afresh.
+    fn end(&mut self, verdict: Verdict) -> Call {
+        Call::End(self.state.runaway.examine(&self.progress).unwrap_or(verdict))
     }
 
     /// Has the agents start again with half the step, if the settings and the budget allow.
     fn restart(&mut self) -> bool {
-        let Self { before, round, restarts, .. } = *self;
+        let State { before, round, restarts, .. } = self.state;
         let may = self.settings.is_on("restart") && restarts < MOST_RESTARTS && round < self.settings.rounds;
         if may {
-            *self =
-                Self { before, round, restarts: restarts + 1, restarted: round, ..Self::new(&self.settings) };
+            self.start_afresh(State {
+                before,
+                round,
+                restarts: restarts + 1,
+                restarted: round,
+                ..State::default()
+            });
         }
         may
     }
@@ -281,7 +310,7 @@ impl Referee {
             _ if self.flow == Flow::Tree => u64::MAX,
             Some(rule) => rule.epoch().unwrap_or(whole_windows(EPOCH)),
             // Only the diagnosis needs rulings then, and each holds up the whole network.
-            None => whole_windows(EPOCH * (self.round / (10 * EPOCH)).clamp(1, 20)),
+            None => whole_windows(EPOCH * (self.state.round / (10 * EPOCH)).clamp(1, 20)),
         }
     }
 }

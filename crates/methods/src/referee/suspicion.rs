@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Referee;
-use crate::{Flow, Spec, Status, Step, Verdict};
+use super::{Call, Names, Referee, wording};
+use crate::diagnosis::Symptom;
+use crate::{Flow, Status, Step, Verdict};
 
 /// The rounds, beyond half as many again, for which a method may go on once its own stop rule is met.
 const PATIENCE: u64 = 200;
@@ -13,21 +14,39 @@ const FIRST_MARK: u64 = 5_000;
 /// What the referee keeps of the signs that a method will not meet the tolerance.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Doubts {
-    /// The round since which the stop rule has been met, and some entry has been outside the tolerance.
-    pub since: Option<u64>,
+    /// The round since which the stop rule has been met without a certificate.
+    since: Option<u64>,
+    /// The last round in which the agents could not prove an optimum.
+    refuted: Option<u64>,
     /// A round, and the error in it.
     mark: Option<(u64, f64)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Suspicion {
+    /// What the problem looks like, if it seems to have no optimum.
+    pub status: Option<Status>,
     /// As a sentence would begin.
     signs: String,
-    /// Why the problem seems to have no optimum. Otherwise the method can go on.
+    /// Why the method need not go on.
     evidence: Option<String>,
 }
 
 impl Doubts {
+    pub fn come_to_rest(&mut self, round: u64) {
+        self.since.get_or_insert(round);
+    }
+
+    pub fn refute(&mut self, round: u64) {
+        self.come_to_rest(round);
+        self.refuted = Some(round);
+    }
+
+    /// A proof costs each agent a solve, so after one in vain the run must grow by a tenth.
+    pub fn may_claim(&self, round: u64) -> bool {
+        self.refuted.is_none_or(|then| round >= then + then / 10)
+    }
+
     fn has_waited(&mut self, round: u64) -> bool {
         self.since.take_if(|since| round >= *since + *since / 2 + PATIENCE).is_some()
     }
@@ -39,61 +58,70 @@ impl Doubts {
 }
 
 impl Suspicion {
-    /// How the run ends if `interior-point` cannot be used for this reason. Without a verdict, it goes on.
-    pub fn unsettled(&self, reason: &str) -> Option<Verdict> {
-        let Self { signs, evidence } = self;
-        let message = format!(
-            "{signs}, which is not proved, and `interior-point` cannot settle it, as {reason}. The signs: {}",
-            evidence.as_ref()?
-        );
-        Some(Verdict::new(Status::NotConverged, message))
-    }
-
     pub fn ends_the_method(&self) -> bool {
         self.evidence.is_some()
     }
 }
 
 impl Referee {
-    /// Call it after each ruling, with the verdict of that. A suspicion takes the verdict's place.
-    pub fn suspicion(&mut self, verdict: Option<&Verdict>) -> Option<Suspicion> {
-        let method = &self.settings.method;
-        match verdict {
-            _ if self.flow == Flow::Tree => None,
-            Some(Verdict { status: status @ (Status::Infeasible | Status::Unbounded), message }) => {
-                let signs = format!("to `{method}` the problem looked {status}");
-                Some(Suspicion { signs, evidence: Some(message.clone()) })
+    pub(super) fn suspect(&mut self, symptom: Option<Symptom>, names: Names) -> Option<Suspicion> {
+        let (method, round, error) = (&self.settings.method, self.state.round, self.error_without_step());
+        let looks = |status: Status, evidence| {
+            Some(Suspicion {
+                status: Some(status),
+                signs: format!("to `{method}` the problem looked {status}"),
+                evidence,
+            })
+        };
+        let signs = match (symptom, self.separation.filter(|separation| separation.is_last)) {
+            (Some(Symptom::Bottomless(agent)), _) => {
+                return looks(Status::Unbounded, Some(wording::bottomless(agent, names)));
             }
-            Some(_) => None,
-            None => {
-                let signs = if self.doubts.has_waited(self.round) {
-                    format!("`{method}` had come to rest with some entries outside the tolerance")
-                } else if self.doubts.has_stalled(self.round, self.error_without_step()?) {
-                    format!("`{method}` had stalled")
-                } else {
-                    return None;
-                };
-                Some(Suspicion { signs, evidence: None })
+            (Some(Symptom::Ray), _) => {
+                return looks(Status::Unbounded, Some(wording::ray(self.progress.objective)));
             }
-        }
+            // Sets that meet far away look apart at first.
+            (_, Some(separation)) => {
+                let evidence = || self.apart(separation.radius, names);
+                return looks(Status::Infeasible, (round >= self.settings.patience()).then(evidence));
+            }
+            _ if self.state.doubts.has_waited(round) => {
+                format!("`{method}` had come to rest with some entries outside the tolerance")
+            }
+            _ if self.state.doubts.has_stalled(round, error?) => format!("`{method}` had stalled"),
+            _ => return None,
+        };
+        Some(Suspicion { status: None, signs, evidence: None })
     }
 
     /// A method with a step is as slow as its user has made it, so only one without can stall.
     fn error_without_step(&self) -> Option<f64> {
-        let is_judged =
-            self.settings.tolerance.is_some() && Spec::named(&self.settings.method)?.step == Step::None;
+        let is_judged = self.settings.tolerance.is_some() && self.step == Step::None;
         Some(self.stop_rule.as_ref().filter(|_| is_judged)?.error().unwrap_or(f64::MAX))
     }
 
-    /// From now on the agents run `interior-point`.
-    pub fn hand_over(&mut self, suspicion: &Suspicion) {
-        self.settings = self.settings.for_settling();
+    /// For the rest of this run or sample, the agents run `interior-point`.
+    pub fn hand_over(&mut self, Suspicion { signs, .. }: &Suspicion) {
         self.flow = Flow::Tree;
-        self.preamble =
-            format!("{}, so `interior-point` took over at round {}: ", suspicion.signs, self.round);
+        self.preamble = format!("{signs}, so `interior-point` took over at round {}: ", self.state.round);
+    }
+
+    /// They cannot, for this reason.
+    pub fn unsettled(
+        &mut self,
+        Suspicion { signs, evidence, .. }: &Suspicion,
+        reason: &str,
+        names: Names,
+    ) -> Call {
+        let Some(evidence) = evidence else { return self.go_on(names) };
+        let message = format!(
+            "{signs}, which is not proved, and `interior-point` cannot settle it, as {reason}. The signs: {evidence}"
+        );
+        self.state.is_abandoned = true;
+        Call::End(Verdict::new(Status::NotConverged, message))
     }
 
     pub fn rounds_left(&self) -> u64 {
-        self.settings.rounds.saturating_sub(self.round)
+        self.settings.rounds.saturating_sub(self.state.round)
     }
 }

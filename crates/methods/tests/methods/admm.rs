@@ -65,29 +65,23 @@ fn a_fixed_penalty_follows_the_matrix_form() {
         let costs = definitions(agents, 1, "(i + 1) * sum_squares(x - (i * i - 3)) / 2", &[]);
         let mut mesh = Mesh::new(&choice("admm", &values, 100, None), &network, &costs);
 
-        // An edge opens on its first turn, with each end's own iterate for y, and moves from its second.
-        let mut x = DVector::zeros(agents);
-        let (mut y, mut lam) = (DMatrix::zeros(edges.len(), agents), DVector::zeros(edges.len()));
-        let mut open = DMatrix::zeros(edges.len(), agents);
+        // An agent uses all its edges from the start. An edge's first step is a plain one.
+        let (mut y, mut lam) = (DVector::zeros(edges.len()), DVector::zeros(edges.len()));
+        let solve = |y: &DVector<f64>, lam: &DVector<f64>| {
+            let pulls = h.component_mul(&t) + rho * unsigned.tr_mul(y) + signed.tr_mul(lam);
+            pulls.component_div(&(&h + rho * unsigned.row_sum_tr()))
+        };
+        let mut x = solve(&y, &lam);
         for k in 0..60 {
             let (means, gaps) = (&unsigned * &x / 2.0, &signed * &x / 2.0);
             for e in (0..edges.len()).filter(|e| e % period == k % period) {
-                let (ends, a) = (unsigned.row(e), if k < 2 * period { 1.0 } else { a });
-                if k < period {
-                    open.set_row(e, &ends);
-                    y.set_row(e, &ends.component_mul(&x.transpose()));
-                } else {
-                    y.set_row(e, &(y.row(e) * (1.0 - a) + ends * a * means[e]));
-                    lam[e] -= a * rho * gaps[e];
-                }
+                let a = if k < period { 1.0 } else { a };
+                y[e] += a * (means[e] - y[e]);
+                lam[e] -= a * rho * gaps[e];
             }
-            let degrees = open.row_sum_tr();
-            let pulls = h.component_mul(&t) + rho * y.row_sum_tr() + signed.transpose() * &lam;
-            let solved = pulls.component_div(&(&h + rho * degrees));
+            x = solve(&y, &lam);
             mesh.step();
-            let mixing = network.mixing(k as u64);
             for (i, iterate) in mesh.iterates().iter().enumerate() {
-                x[i] = if mixing.row(i).is_empty() { x[i] } else { solved[i] };
                 assert!((iterate[0] - x[i]).abs() < 1e-11, "period {period}, round {k}, agent {i}");
             }
         }

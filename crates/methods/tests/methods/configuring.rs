@@ -1,6 +1,8 @@
 //! Refusals, warnings, and what is picked.
 
-use proxmesh_methods::{Choice, Configured, Progress, Referee, Remark, Setting, Spec, Tally};
+use proxmesh_methods::{
+    Call, Choice, Configured, Holders, Names, Progress, Referee, Remark, Setting, Spec, Tally, Verdict,
+};
 use proxmesh_model::Definition;
 use proxmesh_network::{Graph, Network, Schedule, Weights};
 
@@ -101,7 +103,11 @@ fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fit
             let settings = on(&network, &Choice { name, ..choice(method, &[], 1, tolerance) }, &agents)
                 .unwrap()
                 .settings;
-            let message = Referee::new(&settings).rule(&apart, &[]).unwrap().message;
+            let names = Names { agents: &[], holders: &Holders::default() };
+            let Call::End(Verdict { message, .. }) = Referee::new(&settings).rule(apart.clone(), names)
+            else {
+                panic!("the budget is spent")
+            };
             assert_eq!(message.contains("the default method"), is_advised, "{method}: {message}");
         }
     }

@@ -66,7 +66,8 @@ fn dual_admm_follows_its_recursion() {
                 if is_equality { free } else { free.max(0.0) }
             });
             has_clipped |= lam.min() == 0.0;
-            for (node, lam) in mesh.nodes.iter().zip(&lam) {
+            // The first solve is part of the first round.
+            for (node, lam) in mesh.nodes.iter().zip(&lam).filter(|_| k > 0) {
                 assert!((node.held()[1][0] - lam).abs() < 1e-9, "round {k}: {:?} for {lam}", node.held());
             }
             let (mean, apart) = (incidence.abs().tr_mul(&lam) / 2.0, incidence.tr_mul(&lam) / 2.0);
@@ -131,7 +132,7 @@ fn problems_without_an_optimum_say_which_kind() {
         let holders = Holders::new(Vec::new(), vec![coupling("c", 2, is_equality)], &[None], 6);
         let status = |cost, set: &[&str], term| {
             let definitions = agents(6, &holders, cost, set, &[("c", term)]);
-            Mesh::with_holders(&automatic(), &ring(6, period), &definitions, &holders).finish().verdict.status
+            Mesh::with_holders(&automatic(), &ring(6, period), &definitions, &holders).finish().first_word().0
         };
         let capacity = ["0 <= p <= 1 + i"];
         assert_eq!(status("(1 + i) * sum(p)", &capacity, "[2, 3.51] - p"), Status::Infeasible);

@@ -1,8 +1,8 @@
 //! Runs a method in memory, as the real drivers do.
 
 use proxmesh_methods::{
-    Boundary, Choice, Configured, Facts, Holders, Node, Progress, Referee, Remark, Round, Seat, Setting,
-    Settings, Sketch, Tally, Verdict, configure,
+    Boundary, Call, Choice, Configured, Facts, Finding, Holders, Names, Node, Progress, Referee, Remark,
+    Round, Seat, Setting, Settings, Sketch, Status, Tally, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -63,10 +63,19 @@ pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> R
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub verdict: Verdict,
+    /// What `interior-point` would have been asked to settle first, and in which round.
+    pub suspected: Option<(Status, u64)>,
     pub rounds: u64,
     pub objective: f64,
     pub disagreement: f64,
     pub iterates: Vec<Vec<f64>>,
+}
+
+impl Outcome {
+    /// The first suspicion and its round, or else the verdict and its round.
+    pub fn first_word(&self) -> (Status, u64) {
+        self.suspected.unwrap_or((self.verdict.status, self.rounds))
+    }
 }
 
 /// Panics on a refusal or a fault.
@@ -81,6 +90,7 @@ pub struct Mesh {
     network: Network,
     holders: Holders,
     round: u64,
+    suspected: Option<(Status, u64)>,
 }
 
 impl Mesh {
@@ -103,7 +113,14 @@ impl Mesh {
             Node::new(&settings, &seat, Box::new(problem)).unwrap()
         };
         let nodes = problems.into_iter().enumerate().map(node).collect();
-        Self { nodes, settings, network: network.clone(), holders: holders.clone(), round: 0 }
+        Self {
+            nodes,
+            settings,
+            network: network.clone(),
+            holders: holders.clone(),
+            round: 0,
+            suspected: None,
+        }
     }
 
     /// Runs one round, and returns each agent's inbox of the last exchange.
@@ -152,12 +169,28 @@ impl Mesh {
             while self.round < ruling {
                 self.step();
             }
-            let progress = self.progress();
-            if let Some(verdict) = referee.rule(&progress, &names(self.nodes.len())) {
-                let Progress { round: rounds, objective, disagreement, .. } = progress;
-                return Outcome { verdict, rounds, objective, disagreement, iterates: self.iterates() };
+            let progress @ Progress { round: rounds, objective, disagreement, .. } = self.progress();
+            if let Some(verdict) = self.rule(&mut referee, progress) {
+                let (suspected, iterates) = (self.suspected, self.iterates());
+                return Outcome { verdict, suspected, rounds, objective, disagreement, iterates };
             }
         }
+    }
+
+    /// Gives the proofs that the referee asks for, and never hands over.
+    pub fn rule(&mut self, referee: &mut Referee, progress: Progress) -> Option<Verdict> {
+        let agents = names(self.nodes.len());
+        let names = Names { agents: &agents, holders: &self.holders };
+        let mut call = referee.rule(progress, names);
+        if let Call::Prove(claim) = call {
+            let findings = self.nodes.iter_mut().map(|node| node.prove(claim).unwrap());
+            call = referee.judge(claim, findings.fold(Finding::default(), Finding::merged), names);
+        }
+        if let Call::Settle(suspicion) = call {
+            self.suspected = self.suspected.or(suspicion.status.map(|status| (status, self.round)));
+            call = referee.unsettled(&suspicion, "there is no tree", names);
+        }
+        if let Call::End(verdict) = call { Some(verdict) } else { None }
     }
 
     pub fn progress(&mut self) -> Progress {
@@ -169,14 +202,15 @@ impl Mesh {
                 let Some(holding) = self.holders.of(of, around) else { return held[of].clone() };
                 holding.common(around.partition_point(|&other| other < by)).map(|j| held[of][j]).collect()
             };
-            let speakers = self.network.neighbours(i).iter().filter(|&&j| self.network.sends(j, i));
-            let pairs: Vec<[Vec<f64>; 2]> = speakers.map(|&j| [seen(i, j), seen(j, i)]).collect();
+            let mut speakers = self.network.neighbours(i).to_vec();
+            speakers.retain(|&j| self.network.sends(j, i));
+            let pairs: Vec<[Vec<f64>; 2]> = speakers.iter().map(|&j| [seen(i, j), seen(j, i)]).collect();
             for (own, theirs) in pairs.iter().flat_map(|[own, theirs]| own.iter().zip(theirs)) {
                 disagreement = disagreement.max((own - theirs).abs());
             }
             let neighbours: Vec<&[f64]> = pairs.iter().map(|[_, theirs]| &theirs[..]).collect();
             objective += node.cost().unwrap();
-            let own = node.tally(&Boundary { neighbours: &neighbours }).unwrap();
+            let own = node.tally(&Boundary { neighbours: &neighbours, speakers: &speakers }).unwrap();
             match &mut tally {
                 Some(tally) => tally.merge(&own),
                 None => tally = Some(own),

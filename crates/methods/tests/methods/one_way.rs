@@ -143,7 +143,7 @@ fn methods_that_take_constraints_near_the_optimum() {
 #[test]
 fn only_certificates_that_hold_are_used() {
     let status = |name, network: &Network, cost, set: &[&str]| {
-        run(&choice(name, &[], 4000, Some(1e-6)), network, &definitions(AGENTS, 2, cost, set)).verdict.status
+        run(&choice(name, &[], 4000, Some(1e-6)), network, &definitions(AGENTS, 2, cost, set)).first_word().0
     };
     let apart = ["i <= x <= i + 0.5"];
     assert_eq!(status("mai-abed", &lopsided(1), COST, &apart), Status::NotConverged);

@@ -83,7 +83,7 @@ impl Case {
                 }
             }
             let progress = mesh.progress();
-            let verdict = referee.rule(&progress, &[]);
+            let verdict = mesh.rule(&mut referee, progress.clone());
             trail.push(format!("{advice:?} {progress:?} {verdict:?}"));
             for node in &mut mesh.nodes {
                 let private = node.private();
@@ -220,7 +220,8 @@ fn the_budget_and_the_tolerance_of_the_loading_side_win() {
             mesh.nodes.iter_mut().filter(|_| k >= 400).for_each(|node| node.advise(&referee.advice()));
             (k..referee.next_ruling()).for_each(|_| drop(mesh.step()));
             k = referee.next_ruling();
-            if let Some(verdict) = referee.rule(&mesh.progress(), &[]) {
+            let progress = mesh.progress();
+            if let Some(verdict) = mesh.rule(referee, progress) {
                 break (verdict.status, k);
             }
         };

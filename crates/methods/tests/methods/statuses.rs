@@ -24,8 +24,14 @@ fn with_tolerance(method: &str, network: &Network, agents: &[Definition]) -> Out
 
 #[track_caller]
 fn assert_early(outcome: &Outcome, status: Status, words: &str, context: &str) {
-    let Outcome { verdict, rounds, .. } = outcome;
-    assert!(verdict.status == status && *rounds <= BUDGET / 2, "{context}: round {rounds}, {verdict:?}");
+    let (verdict, (first, round)) = (&outcome.verdict, outcome.first_word());
+    assert!(first == status && round <= BUDGET / 2, "{context}: round {round}, {verdict:?}");
+    // What is only suspected is never claimed.
+    assert!(
+        outcome.suspected.is_none()
+            || verdict.status == Status::NotConverged
+            || verdict.message.contains("contradict")
+    );
     assert!(verdict.message.contains(words), "{context}: {verdict:?}");
 }
 
@@ -43,10 +49,11 @@ fn sets_that_do_not_meet_are_infeasible() {
     let half_planes = two_sets("sum_squares(x - i)", "x[0] + 2 * x[1] <= 0", "x[0] + 2 * x[1] >= 3");
     for method in CONSTRAINED {
         let outcome = with_tolerance(method, &ring(4, 1), &boxes);
-        assert_early(&outcome, Status::Infeasible, "with entries within", method);
+        assert_early(&outcome, Status::Infeasible, "contradict each other", method);
+        assert_eq!(outcome.suspected, None, "{method}: the agents should have proved it themselves");
         // Unbounded sets need more exact directions, for which a falling step must fall further.
         let outcome = with_tolerance(method, &ring(4, 1), &half_planes);
-        assert_eq!(outcome.verdict.status, Status::Infeasible, "{method}");
+        assert_eq!(outcome.first_word().0, Status::Infeasible, "{method}");
     }
     let random = Schedule::Random { probability: (0.3, 0.3), period: 2 };
     let random = Network::new(4, Some(Graph::complete(4).unwrap()), random, Weights::Metropolis, 1).unwrap();

@@ -23,6 +23,8 @@ pub struct Optimum {
     pub private: Vec<Vec<f64>>,
     /// By agent: its part of the certificate, its variables and allowances, and the prices of its couplings.
     pub proofs: Vec<Proof>,
+    /// Of a solve whose variables have run away: by agent, its [`farthest`](interior::Solution::farthest).
+    pub farthest: Vec<Option<(usize, f64)>>,
     points: Vec<Vec<f64>>,
     prices: Vec<Vec<f64>>,
 }
@@ -67,6 +69,7 @@ pub fn certify_central(problems: &[Problem]) -> Result<(Progress, Optimum), Solv
     for (solution, legend) in solutions.into_iter().zip(legends) {
         optimum.proofs.push(legend.proof(&solution));
         optimum.private.push(legend.private(&solution).to_vec());
+        optimum.farthest.push(solution.farthest);
         optimum.points.push(solution.shared);
         optimum.prices.push(solution.prices);
     }

@@ -5,6 +5,9 @@ mod parser;
 
 use std::ops::Range;
 
+use serde::Serialize;
+
+use crate::Saver;
 pub(crate) use parser::{parse_constraint, parse_formula};
 
 /// A range of bytes of a formula.
@@ -25,14 +28,24 @@ impl FormulaError {
     }
 }
 
+/// The fingerprint of a formula's or a constraint's tree. Spaces, needless brackets and the spelling of numbers do not
+/// change it.
+pub fn structure(text: &str) -> u64 {
+    let formula = parse_formula(text).map(|formula| Saver::fingerprint(&formula));
+    let tree = formula.or_else(|_| parse_constraint(text).map(|constraint| Saver::fingerprint(&constraint)));
+    // Such a problem is refused when it is compiled.
+    tree.unwrap_or_default()
+}
+
 /// The parser limits the depth of this tree, so it is safe to walk by recursion.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Expr {
     pub kind: Kind,
+    #[serde(skip)]
     pub span: Span,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) enum Kind {
     Number(f64),
     Name(String),
@@ -47,7 +60,7 @@ pub(crate) enum Kind {
     Call(Call),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub(crate) enum Operator {
     Add,
     Subtract,
@@ -58,29 +71,31 @@ pub(crate) enum Operator {
     Power,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) enum Subscript {
     At(Expr),
     /// Start, stop and step.
-    Slice(Box<[Option<Expr>; 3]>, Span),
+    Slice(Box<[Option<Expr>; 3]>, #[serde(skip)] Span),
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Call {
     pub name: String,
+    #[serde(skip)]
     pub name_span: Span,
     pub arguments: Vec<Expr>,
     pub keywords: Vec<Keyword>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Keyword {
     pub name: String,
+    #[serde(skip)]
     pub name_span: Span,
     pub value: Expr,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub(crate) enum Relation {
     AtMost,
     AtLeast,
@@ -88,7 +103,7 @@ pub(crate) enum Relation {
 }
 
 /// `sides[0] relations[0] sides[1] relations[1] ...`, with at least one relation.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Comparison {
     pub sides: Vec<Expr>,
     pub relations: Vec<Relation>,

@@ -1,4 +1,4 @@
-//! Writes a part as files that stand alone, or as a fingerprint.
+//! Writes a part as files that stand alone.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -6,8 +6,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use proxmesh_data::{Array, Shape, fingerprint};
-use proxmesh_model::{Saver, Start};
+use proxmesh_data::{Array, Shape};
+use proxmesh_model::Start;
 
 use super::Part;
 use super::data::{DISTRIBUTIONS, Draw, Ready};
@@ -62,14 +62,11 @@ impl Part {
         Ok(path)
     }
 
-    /// Of all that defines the problem, with the values of its data but not where they come from. It is as private
-    /// as the data.
-    pub fn fingerprint(&self) -> u64 {
-        fingerprint(self.to_toml(|ready, _, _| Ok(digest(ready))).expect("a digest cannot fail"))
-    }
-
     /// `data` writes an entry, given its index and its name.
-    fn to_toml(&self, mut data: impl FnMut(&Ready, usize, &str) -> Result<String>) -> Result<String> {
+    pub(super) fn to_toml(
+        &self,
+        mut data: impl FnMut(&Ready, usize, &str) -> Result<String>,
+    ) -> Result<String> {
         let statement = &self.statement;
         let mut text = format!("format = {FORMAT}\n");
         for (key, written) in [("minimize", &statement.minimize), ("cost", &statement.cost)] {
@@ -162,16 +159,6 @@ fn save(array: &Array, stem: &Path, written: &mut Written) -> Result<PathBuf> {
     Ok(path)
 }
 
-fn digest(ready: &Ready) -> String {
-    match ready {
-        Ready::Draw(each) => draw(each),
-        Ready::Stream(stream) => format!("stream {}", write_shape(stream.shape)),
-        Ready::Numbers(numbers) => {
-            numbers.digest.get_or_init(|| Saver::fingerprint(numbers.array())).to_string()
-        }
-    }
-}
-
 fn inline(shape: Shape, values: &[f64]) -> String {
     let row = |values: &[f64]| list(values.iter().copied().map(number));
     match shape {
@@ -181,7 +168,7 @@ fn inline(shape: Shape, values: &[f64]) -> String {
     }
 }
 
-fn draw(draw: &Draw) -> String {
+pub(super) fn draw(draw: &Draw) -> String {
     let (random, _) =
         DISTRIBUTIONS.iter().find(|(_, each)| *each == draw.distribution).expect("it was read by name");
     let per = [("agent", draw.per_agent), ("sample", draw.per_sample)];

@@ -4,6 +4,7 @@ mod agreement;
 mod bundle;
 mod data;
 pub(crate) mod file_options;
+mod fingerprint;
 mod part;
 mod problem_file;
 mod scenarios;

@@ -32,7 +32,7 @@ pub(super) struct Written<T> {
     site: Site,
 }
 
-type Named<T> = BTreeMap<String, Arc<Written<T>>>;
+pub(super) type Named<T> = BTreeMap<String, Arc<Written<T>>>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Statement {

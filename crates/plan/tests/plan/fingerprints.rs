@@ -67,3 +67,15 @@ fn of_a_part() {
     ];
     assert_eq!(BTreeSet::from(changes.map(|set| of(&format!("problem.{set}")))).len(), changes.len());
 }
+
+#[test]
+fn how_a_formula_is_written_changes_nothing() {
+    let of = |cost: &str, constraint: &str| {
+        let plan = format!("{HEAD}[problem]\nminimize = '{cost}'\nsubject_to = '{constraint}'");
+        empty().plan(&plan, &[]).unwrap().parts().unwrap()[0].fingerprint()
+    };
+    let plain = of("sum_squares(x - 1) + 2 * norm1(x[0:1])", "x >= 0");
+    assert_eq!(of("sum_squares( (x-1.0) )+(2e0*norm1(x[0 : 1]))", "(x)>=0."), plain);
+    assert_ne!(of("sum_squares(x - 1) + 2 * norm1(x[0:2])", "x >= 0"), plain);
+    assert_ne!(of("sum_squares(x - 1) + 2 * norm1(x[0:1])", "x <= 0"), plain);
+}

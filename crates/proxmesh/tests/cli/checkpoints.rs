@@ -50,7 +50,7 @@ fn a_checkpoint_that_does_not_fit_is_named_and_nothing_is_lost() {
             (flipped(whole.len() - 1), "is damaged"),
             (whole[..whole.len() / 2].to_vec(), "is damaged"),
             (Vec::new(), "is damaged"),
-            (flipped("proxmesh checkpoint\n".len()), "has format 3, which a newer proxmesh wrote"),
+            (flipped("proxmesh checkpoint\n".len() + 1), "has format 514, which a newer proxmesh wrote"),
         ] {
             fs::write(&path, bytes).unwrap();
             assert_refused(scratch, &longer, &[&format!("{name} {flaw}")]);
@@ -71,6 +71,7 @@ fn a_checkpoint_that_does_not_fit_is_named_and_nothing_is_lost() {
     ] {
         assert_refused(scratch, &format!("{longer} --set {change}"), &[flaw]);
     }
+    scratch.write("plan.toml", &scratch.read("plan.toml").replace("sum_squares(", "sum_squares( "));
     scratch.run(&format!("run plan.toml --out out --resume {longer}")).expect(0);
     scratch.assert_undisturbed(&longer);
 }

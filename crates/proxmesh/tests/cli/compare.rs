@@ -295,3 +295,16 @@ fn the_page_shows_labels_as_text_and_stands_alone() {
     compare(&scratch, "--force --set compare={trials=1}");
     assert_eq!(figures(), 2 * 6 + 1);
 }
+
+/// The fixture is never made again.
+#[test]
+fn a_comparison_of_format_1_is_resumed() {
+    let stored =
+        |name| fs::read_to_string(repository("crates/proxmesh/tests/comparison-1").join(name)).unwrap();
+    let scratch = Scratch::new(&stored("plan.toml"));
+    fs::create_dir(scratch.path("out")).unwrap();
+    scratch.write("out/trials.jsonl", &stored("trials.jsonl"));
+    scratch.run("compare plan.toml --out out --resume --set problem.minimize=square(x)").expect(2);
+    scratch.run("compare plan.toml --out out --resume").expect(0).mentions(&["2 of 4 trials"]);
+    scratch.run("compare plan.toml --out out --resume").expect(0).mentions(&["4 of 4 trials"]);
+}

@@ -339,3 +339,28 @@ fn a_comparison_gives_the_plans_keys_to_the_method_that_takes_them() {
     };
     assert!(keys("admm").contains("0.75") && !keys("interior-point").contains("penalty"));
 }
+
+#[test]
+fn an_offset_in_a_variable_hides_no_error() {
+    let solve = |problem: &str, code| {
+        let plan = format!(
+            "network = {{ agents = 2, graph = 'line' }}\nvariables = {{ x = 1, y = 1 }}\n[problem]\n{problem}"
+        );
+        ["simulate", "solve"].map(|command| Scratch::new(&plan).result(&format!("{command} plan.toml"), code))
+    };
+    for offset in [1e3, 1e6, 1e9] {
+        for result in solve(&format!("minimize = 'power(x - {offset:?} - 2 * i, 4) + square(y)'"), 0) {
+            assert_near(&result["objective"], &[2.0], 1e-5);
+            assert_near(&result["bound"], &[2.0], 1e-5);
+        }
+        let ball = format!(
+            "minimize = '-y'\nsubject_to = ['power(x - {offset:?}, 4) + power(y, 4) <= 1', 'abs(x - {offset:?}) <= 3'"
+        );
+        for result in solve(&format!("{ball}, '-3 <= y <= 3']"), 0) {
+            assert_near(&result["solution"]["y"], &[1.0], 1e-5);
+        }
+        for result in solve(&format!("{}, '2 * i <= y <= 3']", ball.replace("<= 1", "<= 1 + 99 * i")), 3) {
+            assert_eq!(result["status"], "infeasible", "{offset}");
+        }
+    }
+}

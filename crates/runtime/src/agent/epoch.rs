@@ -177,7 +177,8 @@ impl Agent {
         let mut tally = Tally::default();
         if self.epoch.is_ruled {
             let neighbours: Vec<_> = self.speakers.iter().map(|&slot| theirs(slot, count - 1)).collect();
-            tally = self.node.tally(&Boundary { neighbours: &neighbours })?;
+            let speakers: Vec<_> = self.speakers.iter().map(|&slot| self.brief.neighbours[slot].0).collect();
+            tally = self.node.tally(&Boundary { neighbours: &neighbours, speakers: &speakers })?;
         }
         let surveyed = std::mem::take(&mut self.sent);
         Ok(Report {

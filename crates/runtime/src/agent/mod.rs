@@ -4,10 +4,10 @@ mod epoch;
 mod task;
 
 use proxmesh_methods::{Node, Seat, Settings, Status};
-use proxmesh_model::{Proof, SampleError};
+use proxmesh_model::{Proof, SampleError, Saver};
 use serde::{Deserialize, Serialize};
 
-use crate::checkpoint::{Source, Ticket};
+use crate::checkpoint::{Of, Source, Ticket};
 use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Tag, Traffic};
 use crate::{Archive, Fed, Feed, Local, Mark};
 pub(crate) use task::{AgentError, Post, Task, catch_panic};
@@ -22,7 +22,6 @@ pub struct Answer {
     pub private: Vec<f64>,
     /// The running average of the shared variables, for a method with a falling step.
     pub average: Option<Vec<f64>>,
-    #[serde(default)]
     pub proof: Proof,
 }
 
@@ -91,7 +90,10 @@ impl Agent {
 
     pub fn restore(&mut self, ticket: Ticket) -> Result<(), AgentError> {
         (self.tag.round, self.epoch.end) = (ticket.round, ticket.round);
-        let stored = self.archive.find(ticket).map_err(AgentError::Unfit)?;
+        let mut stored = self.archive.find(ticket).map_err(AgentError::Unfit)?;
+        stored
+            .migrate(Of::Agent(self.node.spec().name), |saver| self.write(saver))
+            .map_err(AgentError::Unfit)?;
         let restored = stored.load(|loader| {
             (self.t, self.is_set_empty, self.decision) = loader.take()?;
             Ok(self.node.load(loader)?)
@@ -124,10 +126,14 @@ impl Agent {
             Order::Outline(place) if is_between_epochs => {
                 Ok(Task::Reply(Reply::Outline(self.node.outline(place).into())))
             }
+            Order::Prove(claim) if is_between_epochs => {
+                Ok(Task::Reply(Reply::Finding(self.node.prove(claim)?)))
+            }
             Order::Settle if is_between_epochs => Ok(self.node.hand_over().map(|()| Task::Listen)?),
             Order::Save(ticket) if is_between_epochs => self.save(ticket),
             Order::Finish(verdict) if is_between_epochs => {
                 self.feed.iter_mut().try_for_each(|feed| feed.finish()).map_err(AgentError::Record)?;
+                self.node.conclude(verdict.status);
                 Ok(Task::Finish(verdict))
             }
             Order::Read { is_answered } => self.read(is_answered),
@@ -145,21 +151,27 @@ impl Agent {
     }
 
     fn decide(&mut self, mark: Mark) -> Result<Task, AgentError> {
+        self.node.conclude(mark.status);
         let decision = self.answer();
         let feed = self.feed.as_mut().ok_or(AgentError::BadOrder)?;
         feed.record(self.t, &decision, mark).map_err(AgentError::Record)?;
         self.decision = Some((decision, mark));
+        self.node.take_back()?;
         Ok(Task::Listen)
     }
 
     /// The decisions go to disk first: none before this checkpoint will be made again.
     fn save(&mut self, ticket: Ticket) -> Result<Task, AgentError> {
         self.feed.iter_mut().try_for_each(|feed| feed.sync()).map_err(AgentError::Record)?;
-        let written = self.archive.write(ticket.slot, ticket, |saver| {
-            saver.put(&(self.t, self.is_set_empty, &self.decision));
-            self.node.save(saver);
-        });
+        let mut saver = Saver::default();
+        self.write(&mut saver);
+        let written = self.archive.write(ticket.slot, ticket, saver);
         written.map(|()| Task::Reply(Reply::Done)).map_err(|error| AgentError::Record(error.to_string()))
+    }
+
+    fn write(&self, saver: &mut Saver) {
+        saver.put(&(self.t, self.is_set_empty, &self.decision));
+        self.node.save(saver);
     }
 
     fn read(&mut self, is_answered: bool) -> Result<Task, AgentError> {

@@ -19,7 +19,6 @@ pub struct Samples {
     /// Those that overran their interval, in real time.
     pub late: Option<u64>,
     /// Those that rest on a reading older than its `max_age`, in real time.
-    #[serde(default)]
     pub stale: Option<u64>,
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use proxmesh_methods::{Certified, Configured, Remark, Verdict};
+use proxmesh_methods::{Configured, Iterations, Remark, Verdict};
 use proxmesh_model::Audit;
 
 use super::recovery::Recovery;
@@ -56,8 +56,10 @@ pub struct Summary {
     pub verdict: Verdict,
     /// The latest measure. Unless the run was given up, it is that of the agents' answers.
     pub last: Option<TraceRow>,
-    /// What the method has shown by then, if it checks certificates.
-    pub certified: Option<Certified>,
+    /// What the method has shown by then, if it works over the tree.
+    pub progress: Option<Iterations>,
+    /// The agents on which a proof of infeasibility rests.
+    pub conflict: Vec<usize>,
     pub samples: Option<Samples>,
     /// Each agent's counts, if any has scenarios and the run has an answer to try them on.
     pub audits: Vec<Audit>,
@@ -101,7 +103,8 @@ impl Desk {
         Summary {
             verdict,
             last: None,
-            certified: None,
+            progress: None,
+            conflict: Vec::new(),
             samples: None,
             audits: Vec::new(),
             usage: self.usage.clone(),

@@ -343,7 +343,7 @@ impl Coordinator {
         let mut running = Running::new(desk, &settings, is_live, decided);
         let stored = desk.archive.read(OWN_SLOT, "plan").map_err(|error| error.to_string())?;
         if let Some(stored) = &stored {
-            self.source = running.restore(stored).map_err(|error| error.to_string())?;
+            self.source = running.restore(stored, &settings.method).map_err(|error| error.to_string())?;
         }
         desk.recovery.committed = stored.map(|stored| stored.ticket);
         for agent in 0..all.len() {

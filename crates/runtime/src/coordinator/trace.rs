@@ -20,9 +20,7 @@ pub struct TraceRow {
     /// The largest difference in any entry between an agent and the central optimum, where that is at hand.
     pub distance: Option<f64>,
     /// The method's frames between neighbours up to here, without what TCP and TLS add.
-    #[serde(default)]
     pub messages: u64,
-    #[serde(default)]
     pub bytes: u64,
 }
 

@@ -58,9 +58,9 @@ fn resume(plan: usize, owner: usize, edit: impl Fn(&mut Vec<u8>)) -> Option<Verd
 
     let disks = SAVED[plan].each_ref().map(Disk::copy);
     for file in disks[owner].files().values_mut() {
-        let mut items = unseal(file).expect("it was saved whole").to_vec();
+        let mut items = unseal(file).expect("it was saved whole").1.to_vec();
         edit(&mut items);
-        *file = seal(&items);
+        *file = seal(&[&items]);
     }
     pair::run(&PLANS[plan], &disks, |_, _| {})
 }

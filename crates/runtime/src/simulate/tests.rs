@@ -95,7 +95,7 @@ fn iterations_add_up_over_samples_that_the_budget_cuts_short() {
             (summary.verdict.status, summary.last.unwrap().round),
             (Status::NotConverged, 11 * samples)
         );
-        summary.certified.unwrap().progress.iterations
+        summary.progress.unwrap().iterations
     };
     assert!(iterations(1) > 0 && iterations(3) == 3 * iterations(1));
 }

@@ -32,9 +32,7 @@ pub(super) struct Edge {
     /// None until the ends first meet.
     window: Option<Window>,
     /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, at the last meeting but the first. Only if the stride adapts.
-    #[serde(default)]
     residual: Vec<f64>,
-    #[serde(default)]
     history: History,
 }
 
@@ -115,7 +113,7 @@ impl Edge {
     }
 
     /// Drops what it has noted, which no longer describes the iteration.
-    pub fn forget(&mut self) {
+    fn forget(&mut self) {
         self.residual.clear();
         self.history.clear();
     }

@@ -17,6 +17,7 @@ use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
 use super::lanes::weighted_dot;
+use crate::holders::Entries;
 use crate::reduce::add_scaled;
 
 /// Up to this many variables, the local solver is faster with a full matrix.
@@ -196,33 +197,21 @@ impl Penalty {
         }
     }
 
-    /// The sum over n variables of penalties that are each about some of them. Good only for a [`sum`](Self::sum).
-    pub fn scattered<'a>(n: usize, parts: impl Iterator<Item = (&'a Self, &'a [usize])>) -> Self {
-        let (mut diagonal, mut columns) = (vec![0.0; n], Vec::new());
-        for (penalty, entries) in parts {
-            let scatter =
-                |v: &[f64], wide: &mut [f64]| entries.iter().zip(v).for_each(|(&entry, v)| wide[entry] += v);
+    /// The sum over n variables of penalties that are each about some of them, for the local solver.
+    pub fn sum<'a>(n: usize, parts: impl Iterator<Item = (&'a Self, &'a Entries)>) -> Metric {
+        let (mut diagonal, mut entries) = (vec![0.0; n], Vec::new());
+        for (penalty, about) in parts {
             // So a hub with a number on each of its many edges has a diagonal metric.
-            if entries.len() == 1 {
-                scatter(&penalty.entries(), &mut diagonal);
+            if about.len() == 1 {
+                about.add_scaled(1.0, &penalty.entries(), &mut diagonal);
                 continue;
             }
-            scatter(&penalty.diagonal, &mut diagonal);
+            about.add_scaled(1.0, &penalty.diagonal, &mut diagonal);
             for column in &penalty.columns {
-                let mut wide = vec![0.0; n];
-                scatter(column, &mut wide);
-                columns.push(wide);
+                let first = entries.len();
+                entries.resize(first + n, 0.0);
+                about.add_scaled(1.0, column, &mut entries[first..]);
             }
-        }
-        Self { initial: Vec::new(), diagonal, columns }
-    }
-
-    /// The sum of penalties over n variables, for the local solver.
-    pub fn sum<'a>(n: usize, penalties: impl Iterator<Item = &'a Self>) -> Metric {
-        let (mut diagonal, mut entries) = (vec![0.0; n], Vec::new());
-        for penalty in penalties {
-            add_scaled(1.0, &penalty.diagonal, &mut diagonal);
-            penalty.columns.iter().for_each(|column| entries.extend_from_slice(column));
         }
         if n > FEW_VARIABLES && n * n > 2 * entries.len() {
             return Metric::LowRank { diagonal, columns: DMatrix::from_vec(n, entries.len() / n, entries) };

@@ -2,6 +2,7 @@ use proxmesh_model::{Definition, Problem, Shape, Variable};
 use proxmesh_network::Weight;
 
 use super::*;
+use crate::Setting;
 
 fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
     let ramp = format!("cumsum(ones({size}))");
@@ -47,18 +48,21 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
             let links = &[Weight { slot: 0, weight: 0.5 }];
             let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links, sends: links };
             if k % 10 == 9 {
-                for (admm, problem) in &mut agents {
-                    admm.advise(&Advice::new([0.0, -0.3, 0.1, 0.0, 0.0, 0.0]));
+                for (admm, _) in &mut agents {
+                    admm.advise(&Advice::new([-0.3, 0.1, 0.0, 0.0, 0.0]));
                     assert!(admm.is_stale || k < 10, "it should have leapt");
-                    admm.prepare(&round, problem).unwrap();
                 }
             }
-            let inboxes = [1, 0].map(|other| [agents[other].0.offer(0).to_vec()]);
+            let mut inboxes = [[Vec::new()], [Vec::new()]];
+            for (inbox, (admm, problem)) in inboxes.iter_mut().rev().zip(&mut agents) {
+                admm.prepare(&round, problem).unwrap();
+                admm.message(&round, 0, &mut inbox[0]);
+            }
             for ((admm, problem), inbox) in agents.iter_mut().zip(&inboxes) {
                 admm.update(&round, inbox, problem).unwrap();
             }
             if k > 10 {
-                let [first, second] = [0, 1].map(|index| agents[index].0.ends[0].edge.as_ref().unwrap());
+                let [first, second] = agents.each_mut().map(|(admm, _)| admm.edges().next().unwrap());
                 assert!(first == second, "size {size}, round {k}");
                 penalties.push(first.penalty.clone());
             }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Flow, MOST_TRIPS, Progress, Status, Verdict};
+use proxmesh_methods::{Call, Flow, MOST_TRIPS, Progress};
 
+use super::verdict::with_empty_set;
 use super::{Awaited, Next, Position, Running};
 use crate::coordinator::barrier::OutOfTurn;
 use crate::coordinator::course::Course;
@@ -77,8 +78,8 @@ impl Running {
         if reports.iter().all(|report| report.round == *end) { Ok(()) } else { Err(OutOfTurn) }
     }
 
-    /// Writes the trace, and returns the referee's verdict on the run or the sample, if it has one.
-    pub(super) fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Option<Verdict> {
+    /// Writes the trace, and returns what the referee makes of the epoch.
+    pub(super) fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
         let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
         self.stride =
@@ -96,42 +97,30 @@ impl Running {
             rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
         }
         let last = *rows.last().expect("every epoch measures its last iterate");
-        let ruling = if self.epoch.is_ruled { self.rule(desk, reports, last) } else { None };
-        let is_last_traced = trace::keeps_round(&desk.charter, last.round)
-            || (ruling.is_some() && trace::keeps_sample(&desk.charter, t));
+        let is_last_traced = trace::keeps_round(&desk.charter, last.round);
         rows.pop_if(|_| !is_last_traced);
         rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
         desk.announce(Event::Progress(last));
 
-        let next = match &ruling {
-            Some(_) => Next::Sample,
-            None if self.epoch.is_ruled || self.position.next == Next::Start => Next::AdvisedEpoch,
-            None => Next::Epoch,
-        };
+        let is_advised = self.epoch.is_ruled || self.position.next == Next::Start;
+        let next = if is_advised { Next::AdvisedEpoch } else { Next::Epoch };
         let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
         self.position = Position { last: Some(last), is_last_traced, rows, next, certified, ..self.position };
-        ruling
+        if self.epoch.is_ruled { self.rule(desk, reports, last) } else { Call::GoOn }
     }
 
-    fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Option<Verdict> {
+    fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Call {
         let mut tally = reports[0].tally.clone();
         reports[1..].iter().for_each(|report| tally.merge(&report.tally));
         if let Some((kept, certified)) = self.position.certified.as_mut().zip(tally.certified.as_ref()) {
             kept.clone_from(certified);
         }
         let TraceRow { round, objective, disagreement, .. } = last;
-        let progress = Progress { round, objective, disagreement, tally };
-        self.residuals = self.referee.residuals(&progress);
-        let verdict = self.referee.rule(&progress, &desk.charter.names)?;
-        Some(match reports.iter().position(|report| report.is_set_empty) {
-            Some(agent) if verdict.status != Status::Diverged => {
-                let name = &desk.charter.names[agent];
-                Verdict::new(
-                    Status::Infeasible,
-                    format!("the set of agent {name} is empty; loosen its constraints"),
-                )
-            }
-            _ => verdict,
-        })
+        let call =
+            self.referee.rule(Progress { round, objective, disagreement, tally }, desk.charter.labels());
+        match reports.iter().position(|report| report.is_set_empty) {
+            Some(agent) => with_empty_set(call, &desk.charter.names[agent]),
+            None => call,
+        }
     }
 }

@@ -1,22 +1,23 @@
 //! The coordinator from round 1 on: what follows what, among epochs, samples and checkpoints.
 
 mod epoch;
-mod handover;
+mod verdict;
 
 use std::time::Duration;
 
-use proxmesh_methods::{Certified, Choice, Flow, Referee, Residuals, Settings, Status, Verdict};
+use proxmesh_methods::{Certified, Choice, Flow, Referee, Settings, Status, Verdict};
+use proxmesh_model::Saver;
 use serde::{Deserialize, Serialize};
 
 use super::barrier::{Barrier, OutOfTurn};
 use super::course::Course;
 use super::desk::{Desk, OWN_SLOT};
-use super::{Event, Summary, TraceRow, interrupted};
-use crate::checkpoint::{CheckpointError, Flaw, Source, Stored, Ticket};
+use super::{Event, Summary, TraceRow, interrupted, trace};
+use crate::checkpoint::{CheckpointError, Flaw, Of, Source, Stored, Ticket};
 use crate::protocol::{Epoch, Order, Reply, Report};
 use crate::{Fed, Mark};
 use epoch::SHORTEST_STRIDE;
-use handover::Handover;
+use verdict::Question;
 
 pub(super) struct Running {
     referee: Referee,
@@ -30,11 +31,9 @@ pub(super) struct Running {
     /// When that was, and how many rounds the next may have.
     ordered: Duration,
     stride: u64,
-    /// At the last ruling.
-    residuals: Option<Residuals>,
     arrivals: Barrier<()>,
     reports: Barrier<Report>,
-    handover: Option<Handover>,
+    question: Option<Question>,
 }
 
 /// Where the run is. With the referee and the course, this is the coordinator's checkpoint.
@@ -45,11 +44,9 @@ struct Position {
     /// How many the trace has.
     rows: u64,
     next: Next,
-    /// A method that works over the tree always has this, and no other does.
-    #[serde(default)]
+    /// A method that works over the tree always has this, and another only while it is handed over.
     certified: Option<Certified>,
     /// The run began with one.
-    #[serde(default)]
     has_tolerance: bool,
 }
 
@@ -70,7 +67,7 @@ enum Awaited {
     /// The end of a round, this many more times before the reports.
     Rounds(u64),
     Reports,
-    Outlines,
+    Answers,
     /// The agents' parts of this checkpoint, since this time.
     Saves(Ticket, Duration),
     /// The time for the next sample.
@@ -100,22 +97,24 @@ impl Running {
             epoch: Epoch::default(),
             ordered: Duration::ZERO,
             stride: SHORTEST_STRIDE,
-            residuals: None,
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
-            handover: None,
+            question: None,
         }
     }
 
     /// Has a plan keep what was picked for it when the run began.
     pub fn recall(stored: &Stored, choice: &mut Choice) -> Result<(), CheckpointError> {
-        let mut position = Position::default();
+        let (mut stored, mut position) = (stored.clone(), Position::default());
+        stored.migrate(Of::Position, |saver| saver.put(&position))?;
         stored.load(|loader| Ok(loader.take().map(|saved| position = saved)?))?;
         choice.resume(position.certified.is_some(), position.has_tolerance);
         Ok(())
     }
 
-    pub fn restore(&mut self, stored: &Stored) -> Result<Source, CheckpointError> {
+    pub fn restore(&mut self, stored: &Stored, method: &str) -> Result<Source, CheckpointError> {
+        let mut stored = stored.clone();
+        stored.migrate(Of::Coordinator(method), |saver| self.write(saver))?;
         self.epoch.end = stored.ticket.round;
         stored.load(|loader| {
             self.position = loader.take()?;
@@ -140,7 +139,8 @@ impl Running {
         }
         Summary {
             last,
-            certified,
+            progress: certified.map(|certified| certified.progress),
+            conflict: self.referee.conflict().to_vec(),
             samples: self.course.as_ref().map(Course::samples),
             ..desk.summary(verdict)
         }
@@ -162,14 +162,11 @@ impl Running {
                 self.course.iter_mut().for_each(|course| course.note(report.timing, desk.now));
                 let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
                 self.note_end(&reports)?;
-                let ruling = self.end_epoch(desk, &reports);
-                let is_open = self.epoch.is_ruled && self.course.is_none();
-                Ok(match is_open.then(|| self.referee.suspicion(ruling.as_ref())).flatten() {
-                    Some(suspicion) => self.suspect(desk, suspicion),
-                    None => self.follow(desk, ruling),
-                })
+                let call = self.end_epoch(desk, &reports);
+                Ok(self.answer(desk, call))
             }
-            (Awaited::Outlines, Reply::Outline(sketch)) => self.take_outline(desk, agent, *sketch),
+            (Awaited::Answers, Reply::Finding(finding)) => self.take_finding(desk, agent, finding),
+            (Awaited::Answers, Reply::Outline(sketch)) => self.take_outline(desk, agent, *sketch),
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&desk.charter.names[agent])))
             }
@@ -213,12 +210,9 @@ impl Running {
     }
 
     fn commit(&mut self, desk: &mut Desk, ticket: Ticket, began: Duration) -> Step {
-        let written = desk.archive.write(OWN_SLOT, ticket, |saver| {
-            saver.put(&self.position);
-            self.referee.save(saver);
-            self.course.iter().for_each(|course| saver.put(&course.record));
-        });
-        if let Err(error) = written {
+        let mut saver = Saver::default();
+        self.write(&mut saver);
+        if let Err(error) = desk.archive.write(OWN_SLOT, ticket, saver) {
             return Some(Verdict::new(Status::Failed, error.to_string()));
         }
         desk.recovery.handle_commit(&desk.charter, ticket, began, desk.now);
@@ -230,6 +224,12 @@ impl Running {
         }
         self.go_on(desk);
         None
+    }
+
+    fn write(&self, saver: &mut Saver) {
+        saver.put(&self.position);
+        self.referee.save(saver);
+        self.course.iter().for_each(|course| saver.put(&course.record));
     }
 
     fn go_on(&mut self, desk: &mut Desk) {
@@ -252,10 +252,17 @@ impl Running {
     fn follow(&mut self, desk: &mut Desk, ruling: Option<Verdict>) -> Step {
         match (ruling, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
-                desk.order_all(&Order::Decide(Mark {
-                    residuals: self.residuals,
-                    ..course.close(verdict, desk.now)
-                }));
+                let position = &mut self.position;
+                if let Some(last) = position.last.filter(|last| trace::keeps_sample(&desk.charter, last.t))
+                    && !std::mem::replace(&mut position.is_last_traced, true)
+                {
+                    desk.announce(Event::Row(last));
+                    position.rows += 1;
+                }
+                position.next = Next::Sample;
+                position.certified.take_if(|_| self.referee.has_handed_over());
+                let residuals = self.referee.residuals();
+                desk.order_all(&Order::Decide(Mark { residuals, ..course.close(verdict, desk.now) }));
                 if course.next_start().is_none() {
                     return Some(course.verdict());
                 }
@@ -267,7 +274,7 @@ impl Running {
         }
         // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
         let is_due = if self.epoch.end == 0 { self.course.is_some() } else { desk.recovery.is_due(desk.now) };
-        let may_save = self.handover.is_none();
+        let may_save = !self.referee.has_handed_over() || self.position.next == Next::Sample;
         if desk.is_interrupted && !may_save {
             return Some(interrupted());
         } else if may_save && (desk.is_interrupted || is_due) {

@@ -1,14 +1,21 @@
 //! The metric of the one prox that moves variables and prices together.
 
 use nalgebra::DMatrix;
-use proxmesh_model::Metric;
+use proxmesh_model::{Metric, SolveError};
+
+use crate::reduce::norm_inf;
+
+/// The dampings that are tried in turn, for as long as the solver stops short.
+const SHARES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
 /// The sum of the variables' penalties on x, and on u the inverse of the sum of the prices' penalties.
 ///
 /// Where a matrix is too large to write out or too lopsided to invert, the prices take a diagonal that is no
 /// smaller than their sum. That shortens their step, which is just as valid.
 pub(super) fn joint((variables, n): (Metric, usize), (prices, m): (Metric, usize)) -> Metric {
-    if let (Metric::Dense(variables), Metric::Dense(prices)) = (&variables, &prices)
+    if m == 0 && n > 1 {
+        return variables;
+    } else if let (Metric::Dense(variables), Metric::Dense(prices)) = (&variables, &prices)
         && let Some(inverse) = inverse(prices)
     {
         let mut matrix = DMatrix::zeros(n + m, n + m);
@@ -57,4 +64,36 @@ fn dominant(metric: &Metric, size: usize) -> Vec<f64> {
             bound
         }
     }
+}
+
+/// Solves under the metric or else a damped one, and notes which it was. A learnt penalty can be too lopsided for the
+/// local solver, and a shorter step is just as valid.
+pub(super) fn solve_damped(
+    metric: &Metric,
+    was_damped: &mut bool,
+    mut solve: impl FnMut(&Metric) -> Result<(), SolveError>,
+) -> Result<(), SolveError> {
+    let mut outcome = solve(metric);
+    *was_damped = outcome.is_err();
+    for share in SHARES {
+        if let Err(SolveError::Inaccurate(_)) = outcome {
+            outcome = solve(&damped(metric, share));
+        }
+    }
+    outcome
+}
+
+/// With this share of its largest entry added to the diagonal.
+fn damped(metric: &Metric, share: f64) -> Metric {
+    let mut metric = metric.clone();
+    match &mut metric {
+        Metric::Scalar(scale) => *scale += share * *scale,
+        Metric::Dense(matrix) => matrix.set_diagonal(&matrix.diagonal().add_scalar(share * matrix.max())),
+        Metric::LowRank { diagonal, columns } => {
+            let longest = norm_inf(columns.as_slice());
+            let largest = norm_inf(diagonal).max(longest * longest);
+            diagonal.iter_mut().for_each(|entry| *entry += share * largest);
+        }
+    }
+    metric
 }

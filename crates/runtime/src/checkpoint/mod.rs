@@ -8,6 +8,8 @@
 //!
 //! So whenever anyone dies, the coordinator's file names a slot that every agent still has.
 
+mod format_1;
+
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -16,10 +18,11 @@ use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
 use crate::Brief;
+pub(crate) use format_1::Of;
 
 /// A file is this, the version, a CRC-32 of the rest, and then CBOR items.
 pub const MAGIC: &[u8] = b"proxmesh checkpoint\n";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 
 /// Names one checkpoint of a whole run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,18 +93,27 @@ impl From<Unreadable> for Flaw {
 pub struct Archive {
     shelf: Box<dyn Shelf>,
     pub(crate) fingerprint: u64,
+    /// What a checkpoint of format 1 has in its place.
+    text_fingerprint: u64,
 }
 
 /// A checkpoint that is whole, and of the right problem or plan.
+#[derive(Clone)]
 pub(crate) struct Stored {
     pub ticket: Ticket,
     name: String,
+    /// Those after the ticket.
     items: Vec<u8>,
+    version: u16,
 }
 
 impl Archive {
     pub fn new(shelf: impl Shelf + 'static, fingerprint: u64) -> Self {
-        Self { shelf: Box::new(shelf), fingerprint }
+        Self { shelf: Box::new(shelf), fingerprint, text_fingerprint: fingerprint }
+    }
+
+    pub fn with_text_fingerprint(self, text_fingerprint: u64) -> Self {
+        Self { text_fingerprint, ..self }
     }
 
     /// Whether it has an agent's part of the checkpoint from which this run goes on.
@@ -109,16 +121,10 @@ impl Archive {
         brief.ticket.is_some_and(|ticket| self.find(ticket).is_ok())
     }
 
-    pub(crate) fn write(
-        &mut self,
-        slot: u8,
-        ticket: Ticket,
-        save: impl FnOnce(&mut Saver),
-    ) -> Result<(), CheckpointError> {
-        let mut saver = Saver::default();
-        saver.put(&(ticket, self.fingerprint));
-        save(&mut saver);
-        let file = seal(&saver.into_bytes());
+    pub(crate) fn write(&mut self, slot: u8, ticket: Ticket, state: Saver) -> Result<(), CheckpointError> {
+        let mut head = Saver::default();
+        head.put(&(ticket, self.fingerprint));
+        let file = seal(&[&head.into_bytes(), &state.into_bytes()]);
         self.shelf.put(slot, &file).map_err(|error| self.error(slot, Flaw::Unwritable(error)))
     }
 
@@ -130,13 +136,13 @@ impl Archive {
     ) -> Result<Option<Stored>, CheckpointError> {
         let mut read = || {
             let Some(file) = self.shelf.get(slot).map_err(Flaw::Unreadable)? else { return Ok(None) };
-            let items = unseal(&file)?;
-            match Loader::new(items).take::<(Ticket, u64)>()? {
-                (_, fingerprint) if fingerprint != self.fingerprint => Err(Flaw::Changed(subject)),
-                (ticket, _) => {
-                    Ok(Some(Stored { ticket, name: self.shelf.name(slot), items: items.to_vec() }))
-                }
+            let (version, items) = unseal(&file)?;
+            let mut loader = Loader::new(items);
+            let (ticket, fingerprint): (Ticket, u64) = loader.take()?;
+            if fingerprint != if version == VERSION { self.fingerprint } else { self.text_fingerprint } {
+                return Err(Flaw::Changed(subject));
             }
+            Ok(Some(Stored { ticket, name: self.shelf.name(slot), items: loader.rest().to_vec(), version }))
         };
         read().map_err(|flaw| self.error(slot, flaw))
     }
@@ -165,15 +171,25 @@ impl Archive {
 }
 
 impl Stored {
+    /// Makes it one of today's format, with the help of what its owner would save before it has run.
+    pub fn migrate(&mut self, of: Of, fresh: impl FnOnce(&mut Saver)) -> Result<(), CheckpointError> {
+        if self.version < VERSION {
+            let mut saver = Saver::default();
+            fresh(&mut saver);
+            let items = format_1::migrate(of, &self.items, &saver.into_bytes());
+            self.items =
+                items.map_err(|flaw| CheckpointError { name: self.name.clone(), flaw: flaw.into() })?;
+            self.version = VERSION;
+        }
+        Ok(())
+    }
+
     pub fn load(
         &self,
         load: impl FnOnce(&mut Loader) -> Result<(), Flaw>,
     ) -> Result<Source, CheckpointError> {
-        let (source, mut loader) = (Source(Some(self.name.as_str().into())), Loader::new(&self.items));
-        let loaded = source.guard(|| {
-            loader.take::<(Ticket, u64)>()?;
-            load(&mut loader)
-        })?;
+        let source = Source(Some(self.name.as_str().into()));
+        let loaded = source.guard(|| load(&mut Loader::new(&self.items)))?;
         loaded.map(|()| source).map_err(|flaw| CheckpointError { name: self.name.clone(), flaw })
     }
 }
@@ -194,16 +210,22 @@ impl Source {
     }
 }
 
-pub(crate) fn seal(items: &[u8]) -> Vec<u8> {
-    [MAGIC, &VERSION.to_le_bytes(), &crc32fast::hash(items).to_le_bytes(), items].concat()
+/// The items may come in parts.
+pub(crate) fn seal(parts: &[&[u8]]) -> Vec<u8> {
+    let mut checksum = crc32fast::Hasher::new();
+    parts.iter().for_each(|part| checksum.update(part));
+    [&[MAGIC, &VERSION.to_le_bytes(), &checksum.finalize().to_le_bytes()], parts].concat().concat()
 }
 
-pub(crate) fn unseal(file: &[u8]) -> Result<&[u8], Flaw> {
+/// Its version and its items.
+pub(crate) fn unseal(file: &[u8]) -> Result<(u16, &[u8]), Flaw> {
     let (version, rest) =
         file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk).ok_or(Flaw::Damaged)?;
     match (u16::from_le_bytes(*version), rest.split_first_chunk()) {
-        (VERSION, Some((checksum, items))) if u32::from_le_bytes(*checksum) == crc32fast::hash(items) => {
-            Ok(items)
+        (version @ 1..=VERSION, Some((checksum, items)))
+            if u32::from_le_bytes(*checksum) == crc32fast::hash(items) =>
+        {
+            Ok((version, items))
         }
         (version, _) if version > VERSION => Err(Flaw::Newer(version)),
         _ => Err(Flaw::Damaged),

@@ -1,0 +1,157 @@
+//! ADMM's settings, and the penalties with which its edges start.
+
+use std::collections::BTreeMap;
+
+use proxmesh_model::Oracle;
+
+use super::leap::Clock;
+use super::side::{Pace, Stage};
+use crate::configure::Tuning;
+use crate::reduce::{dot, norm_inf};
+use crate::scale::rounded;
+use crate::{Holding, Remark, Setting, Settings};
+
+/// Any fixed relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
+const STATIC_RELAXATION: f64 = 1.35;
+const CHANGING_RELAXATION: f64 = 1.25;
+const SAFE_RELAXATION: f64 = 1.3;
+/// Both were tuned on dispatch problems.
+const PRICE_RELAXATION: f64 = 1.2;
+const LONGEST_DIAMETER: u64 = 20;
+/// A slope this small beside the cost is none.
+const ROUNDING: f64 = 1e-12;
+const PRICE_PENALTY: &str = "price_penalty";
+
+pub(super) fn without_couplings(tuning: &mut Tuning) -> Result<(), Remark> {
+    let has_penalty = tuning.settings().values.contains_key("penalty");
+    tuning.pick("share_scales", || Setting::Switch(!has_penalty));
+    if tuning.settings().is_on("share_scales") && has_penalty {
+        let message = "`penalty` takes the place of the shared scales; remove it, or `share_scales = true`";
+        return Err(Remark::new("method.penalty", message));
+    } else if !tuning.settings().is_on("share_scales") {
+        tuning.pick("penalty", || Setting::Number(1.0));
+    }
+    edges(tuning, if tuning.facts.network.is_static() { STATIC_RELAXATION } else { CHANGING_RELAXATION })
+}
+
+pub(super) fn with_couplings(tuning: &mut Tuning) -> Result<(), Remark> {
+    if !tuning.settings().values.contains_key(PRICE_PENALTY) {
+        pick_price_penalties(tuning);
+    }
+    edges(tuning, PRICE_RELAXATION)
+}
+
+fn edges(tuning: &mut Tuning, relaxation: f64) -> Result<(), Remark> {
+    tuning.pick("learn", || Setting::Switch(true));
+    let learns = tuning.settings().is_on("learn");
+    tuning.pick("accelerate", || Setting::Switch(learns));
+    tuning.pick("relaxation", || Setting::Number(relaxation));
+    for key in
+        ["penalty", PRICE_PENALTY].into_iter().filter(|&key| tuning.settings().values.contains_key(key))
+    {
+        if !(1e-100..=1e100).contains(&tuning.settings().number(key)) {
+            return Err(Remark::new(
+                &format!("method.{key}"),
+                "the penalty must lie between 1e-100 and 1e100",
+            ));
+        }
+    }
+    let relaxation = tuning.settings().number("relaxation");
+    if !(relaxation > 0.0 && relaxation < 2.0) {
+        return Err(Remark::new("method.relaxation", "the relaxation must lie strictly between 0 and 2"));
+    }
+    if relaxation > SAFE_RELAXATION && !tuning.facts.network.is_static() {
+        tuning.warn(
+            "method.relaxation",
+            format!("a relaxation above {SAFE_RELAXATION} can be unstable on a graph that changes"),
+        );
+    }
+    Ok(())
+}
+
+/// P turns a price into a flow, so it starts as a typical contribution over a typical price. Couplings may have very
+/// different units, so each of several gets a setting of its own.
+fn pick_price_penalties(tuning: &mut Tuning) {
+    let sketches = || tuning.facts.sketches.iter();
+    let mut couplings = BTreeMap::<&str, Vec<[f64; 3]>>::new();
+    for (name, sizes) in sketches().flat_map(|sketch| &sketch.couplings) {
+        couplings.entry(name).or_default().push(*sizes);
+    }
+    // The holders of one coupling may have no cost, and pay through the others.
+    let all: Vec<_> = sketches().filter_map(|sketch| Some(sketch.couplings.first()?.1)).collect();
+    let gradient = typical(&all, 1).unwrap_or(1.0);
+    for (name, sizes) in &couplings {
+        let jacobian = typical(sizes, 2);
+        let contribution = typical(sizes, 0).or(jacobian).unwrap_or(1.0);
+        let price = jacobian.map_or(1.0, |jacobian| gradient / jacobian);
+        let key = if couplings.len() == 1 { PRICE_PENALTY.into() } else { format!("{PRICE_PENALTY}.{name}") };
+        tuning.pick(&key, || Setting::Number(rounded((contribution / price).clamp(1e-100, 1e100))));
+    }
+}
+
+/// The root of the mean of size k. One that is next to nothing is taken for a rounding error.
+fn typical(squares: &[[f64; 3]], k: usize) -> Option<f64> {
+    let size = (squares.iter().map(|squares| squares[k]).sum::<f64>() / squares.len() as f64).sqrt();
+    (1e-10..=1e50).contains(&size).then_some(size)
+}
+
+/// For each entry of an agent's prices.
+pub(super) fn first_price_penalties(settings: &Settings, holding: &Holding) -> Vec<f64> {
+    let of_coupling = |(name, size): &(String, usize)| {
+        let set = [settings.number(&format!("{PRICE_PENALTY}.{name}")), settings.number(PRICE_PENALTY)];
+        std::iter::repeat_n(set.into_iter().find(|penalty| !penalty.is_nan()).unwrap_or(1.0), *size)
+    };
+    holding.couplings.iter().flat_map(of_coupling).collect()
+}
+
+/// The diagonal that an agent proposes for its n variables, and how their edges start. Unless it is given, it is the
+/// cost's curvature in each variable, shared out among the edges. A cost without any has its slope over the size of
+/// the point instead.
+pub(super) fn first_scales(
+    settings: &Settings,
+    oracle: &mut dyn Oracle,
+    point: &[f64],
+    n: usize,
+    edges: usize,
+) -> (Vec<f64>, Stage) {
+    if n == 0 || settings.values.contains_key("penalty") {
+        return (vec![settings.number("penalty"); n], Stage::Open);
+    }
+    let (mut scales, mut g) = (oracle.scales(point), vec![0.0; point.len()]);
+    if norm_inf(&scales) == 0.0 && oracle.subgradient(point, &mut g).is_ok() {
+        let scale = (dot(&g, &g) / g.len() as f64).sqrt() / norm_inf(point).max(1.0);
+        // With private variables a slope comes from a solve, and so a level cost has a rounding error for one.
+        let cost = oracle.value(point).ok().filter(|cost| cost.is_finite()).unwrap_or(0.0);
+        scales.fill(if scale.is_finite() && scale > ROUNDING * cost.abs().max(1.0) { scale } else { 0.0 });
+    }
+    scales.truncate(n);
+    let stage = if norm_inf(&scales) > 0.0 { Stage::Closed } else { Stage::Blank };
+    deal_scales(&mut scales, edges.max(1));
+    (scales, stage)
+}
+
+/// Fills in the scales that nobody had, and shares them out among the edges.
+pub(super) fn deal_scales(scales: &mut [f64], edges: usize) {
+    let is_usable = |h: f64| (1e-100..=1e100).contains(&h);
+    let logs: Vec<f64> = scales.iter().filter(|&&h| is_usable(h)).map(|&h| libm::log(h)).collect();
+    let typical = libm::exp(logs.iter().sum::<f64>() / logs.len().max(1) as f64);
+    let degree = edges as f64;
+    scales.iter_mut().for_each(|h| *h = if is_usable(*h) { *h } else { typical } / degree);
+}
+
+pub(super) fn pace(settings: &Settings) -> Pace {
+    let (window, diameter) = (settings.window, settings.diameter.min(LONGEST_DIAMETER));
+    Pace {
+        relaxation: settings.number("relaxation"),
+        lesson: settings.is_on("learn").then(|| (window + 1) * (2 * diameter).max(7) / 4),
+        patience: window * diameter,
+        is_frozen: false,
+        clock: Clock::new(settings),
+    }
+}
+
+/// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
+pub(super) fn wait(settings: &Settings) -> Option<u64> {
+    let diameter = settings.diameter.clamp(5, LONGEST_DIAMETER);
+    settings.is_on("learn").then(|| 50 * (settings.window + 1) * diameter)
+}

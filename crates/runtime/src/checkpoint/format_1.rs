@@ -1,0 +1,140 @@
+//! Turns a checkpoint of format 1 into one of today's. Nothing else knows that format.
+//!
+//! Both are sequences of CBOR items with named fields. The migration starts from what a process that has just started
+//! would save, and copies in all that a run's answer rests on. The diagnosis starts afresh, at every agent and at the
+//! coordinator alike.
+
+use ciborium::Value;
+use proxmesh_model::{Loader, Saver, Unreadable};
+
+const ADMM: [&str; 2] = ["admm", "dual-admm"];
+
+/// Whose checkpoint it is.
+#[derive(Clone, Copy)]
+pub(crate) enum Of<'a> {
+    /// With the name of the method.
+    Agent(&'a str),
+    Coordinator(&'a str),
+    /// Only the coordinator's first item.
+    Position,
+}
+
+/// Both sequences leave out the ticket.
+pub(super) fn migrate(of: Of, old: &[u8], fresh: &[u8]) -> Result<Vec<u8>, Unreadable> {
+    let (old, mut new) = (items(old), items(fresh));
+    match of {
+        Of::Agent(method) => agent(&old, &mut new, method),
+        Of::Coordinator(method) => coordinator(&old, &mut new, method),
+        Of::Position => old.first().zip(new.first_mut()).and_then(|(old, new)| position(old, new)),
+    }
+    .ok_or(Unreadable)?;
+    let mut saver = Saver::default();
+    new.iter().for_each(|item| saver.put(item));
+    Ok(saver.into_bytes())
+}
+
+fn items(bytes: &[u8]) -> Vec<Value> {
+    let mut loader = Loader::new(bytes);
+    std::iter::from_fn(|| loader.take().ok()).collect()
+}
+
+/// The watch was an item of its own, and a decision had no proof.
+fn agent(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
+    let ([sample, node, watch, state, problem @ ..], [new_sample, new_node, new_state, new_problem @ ..]) =
+        (old, new)
+    else {
+        return None;
+    };
+    new_sample.clone_from(sample);
+    if let Some(decision) = new_sample.as_array_mut()?.get_mut(2)?.as_array_mut() {
+        supply(decision.first_mut()?, "proof", Value::Map(Vec::new()));
+    }
+    copy_all(node, new_node)?;
+    copy(watch, field_mut(new_node, "watch")?, &["halt", "start", "heard"])?;
+    match ADMM.contains(&method) {
+        true => admm(state, new_state)?,
+        false => new_state.clone_from(state),
+    }
+    (problem.len() == new_problem.len()).then(|| new_problem.clone_from_slice(problem))
+}
+
+/// It had one struct for plans in which everybody holds everything, and another for the rest.
+fn admm(old: &Value, new: &mut Value) -> Option<()> {
+    copy(old, new, &["point", "was_damped"])?;
+    let pace = field(old, "pace").unwrap_or(old);
+    if field(pace, "clock").is_some_and(|clock| !clock.is_null()) {
+        copy(pace, field_mut(new, "pace")?, &["clock"])?;
+    }
+    if let Some(x) = field(old, "x") {
+        field_mut(new, "point")?.clone_from(x);
+        return side(x, old, field_mut(new, "variables")?);
+    }
+    ["variables", "prices"].into_iter().try_for_each(|name| {
+        let old = field(old, name)?;
+        side(field(old, "value")?, old, field_mut(new, name)?)
+    })
+}
+
+/// An end had either a stage, or no edge until it opened.
+fn side(value: &Value, old: &Value, new: &mut Value) -> Option<()> {
+    field_mut(new, "value")?.clone_from(value);
+    for (old, new) in field(old, "ends")?.as_array()?.iter().zip(field_mut(new, "ends")?.as_array_mut()?) {
+        let Some(edge) = field(old, "edge").filter(|edge| !edge.is_null()) else { continue };
+        copy_all(edge, field_mut(new, "edge")?)?;
+        let stage = if field(edge, "window")?.is_null() { "Open" } else { "Met" };
+        *field_mut(new, "stage")? = field(old, "stage").cloned().unwrap_or(stage.into());
+    }
+    Some(())
+}
+
+/// The doctor was an item of its own. The stop rule and the record of the samples follow, where there are any.
+fn coordinator(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
+    let ([place, referee, doctor, rest @ ..], [new_place, new_referee, new_rest @ ..]) = (old, new) else {
+        return None;
+    };
+    position(place, new_place)?;
+    copy_all(referee, new_referee)?;
+    copy(doctor, field_mut(new_referee, "doctor")?, &["growth"])?;
+    if rest.len() != new_rest.len() {
+        return None;
+    }
+    rest.iter().zip(new_rest).enumerate().try_for_each(|(index, (old, new))| match index {
+        // These two say when the next ruling is.
+        0 if ADMM.contains(&method) => copy(old, new, &["round", "error"]),
+        _ => copy_all(old, new),
+    })
+}
+
+/// The earliest of its rows counted no traffic.
+fn position(old: &Value, new: &mut Value) -> Option<()> {
+    copy_all(old, new)?;
+    ["messages", "bytes"]
+        .into_iter()
+        .try_for_each(|name| field_mut(new, "last").map(|row| supply(row, name, 0.into())))
+}
+
+/// Gives a struct this field, unless it has it.
+fn supply(to: &mut Value, name: &str, value: Value) {
+    if field(to, name).is_none() {
+        to.as_map_mut().into_iter().for_each(|fields| fields.push((name.into(), value.clone())));
+    }
+}
+
+fn field<'a>(of: &'a Value, name: &str) -> Option<&'a Value> {
+    of.as_map()?.iter().find(|(key, _)| key.as_text() == Some(name)).map(|(_, value)| value)
+}
+
+fn field_mut<'a>(of: &'a mut Value, name: &str) -> Option<&'a mut Value> {
+    of.as_map_mut()?.iter_mut().find(|(key, _)| key.as_text() == Some(name)).map(|(_, value)| value)
+}
+
+/// Those of these fields that the old value has.
+fn copy(old: &Value, new: &mut Value, names: &[&str]) -> Option<()> {
+    let mut present = names.iter().filter_map(|name| Some((name, field(old, name)?)));
+    present.try_for_each(|(name, value)| field_mut(new, name).map(|slot| slot.clone_from(value)))
+}
+
+/// Every field of the old value, each of which the new one still has.
+fn copy_all(old: &Value, new: &mut Value) -> Option<()> {
+    copy(old, new, &old.as_map()?.iter().map(|(key, _)| key.as_text()).collect::<Option<Vec<_>>>()?)
+}

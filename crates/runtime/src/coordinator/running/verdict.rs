@@ -1,0 +1,90 @@
+//! From a ruling to its verdict: the proofs that the agents give, and the handover to `interior-point`.
+//!
+//! No checkpoint is taken on this way. A run that goes back to an earlier one comes here again in the same round.
+
+use proxmesh_methods::{Call, Certified, Claim, Facts, Finding, Place, Sketch, Status, Suspicion, Verdict};
+
+use super::{Awaited, Running, Step};
+use crate::Charter;
+use crate::coordinator::Output;
+use crate::coordinator::barrier::{Barrier, OutOfTurn};
+use crate::coordinator::desk::Desk;
+use crate::protocol::Order;
+
+/// What the agents are answering.
+pub(super) enum Question {
+    Proof(Claim, Barrier<Finding>),
+    /// How large their blocks would be.
+    Outline(Suspicion, Barrier<Sketch>),
+}
+
+impl Running {
+    pub(super) fn answer(&mut self, desk: &mut Desk, call: Call) -> Step {
+        let Charter { choice, network, holders, names, .. } = &desk.charter;
+        let agents = names.len();
+        self.question = Some(match call {
+            Call::GoOn => return self.follow(desk, None),
+            Call::End(verdict) => return self.follow(desk, Some(verdict)),
+            Call::Prove(claim) => {
+                desk.order_all(&Order::Prove(claim));
+                Question::Proof(claim, Barrier::new(agents))
+            }
+            Call::Settle(suspicion) => {
+                if let Err(reason) = choice.can_settle(network, &suspicion, self.referee.rounds_left()) {
+                    let call = self.referee.unsettled(&suspicion, &reason, desk.charter.labels());
+                    return self.answer(desk, call);
+                }
+                for (agent, place) in Place::all(holders, network).into_iter().enumerate() {
+                    desk.outputs.push_back(Output::Order(agent, Order::Outline(place)));
+                }
+                Question::Outline(suspicion, Barrier::new(agents))
+            }
+        });
+        self.awaited = Awaited::Answers;
+        None
+    }
+
+    pub(super) fn take_finding(
+        &mut self,
+        desk: &mut Desk,
+        agent: usize,
+        finding: Finding,
+    ) -> Result<Step, OutOfTurn> {
+        let Some(Question::Proof(claim, findings)) = &mut self.question else { return Err(OutOfTurn) };
+        let Some(findings) = findings.arrive(agent, finding)? else { return Ok(None) };
+        let all = findings.into_iter().fold(Finding::default(), Finding::merged);
+        let call = self.referee.judge(*claim, all, desk.charter.labels());
+        Ok(self.answer(desk, call))
+    }
+
+    pub(super) fn take_outline(
+        &mut self,
+        desk: &mut Desk,
+        agent: usize,
+        sketch: Sketch,
+    ) -> Result<Step, OutOfTurn> {
+        let Some(Question::Outline(suspicion, outlines)) = &mut self.question else { return Err(OutOfTurn) };
+        let Some(sketches) = outlines.arrive(agent, sketch)? else { return Ok(None) };
+        let Charter { network, names, .. } = &desk.charter;
+        if let Err(reason) = (Facts { network, names, sketches: &sketches }).admit_settling() {
+            let call = self.referee.unsettled(suspicion, &reason, desk.charter.labels());
+            return Ok(self.answer(desk, call));
+        }
+        self.referee.hand_over(suspicion);
+        self.position.certified = Some(Certified::default());
+        desk.order_all(&Order::Settle);
+        self.begin_epoch(desk, true);
+        Ok(None)
+    }
+}
+
+/// In a sample in which this agent's own set is empty, and it has kept the numbers of an earlier one.
+pub(super) fn with_empty_set(call: Call, agent: &str) -> Call {
+    match call {
+        Call::GoOn | Call::End(Verdict { status: Status::Diverged, .. }) => call,
+        _ => {
+            let message = format!("the set of agent {agent} is empty; loosen its constraints");
+            Call::End(Verdict::new(Status::Infeasible, message))
+        }
+    }
+}
