@@ -60,6 +60,12 @@ impl Holders {
         self.common.len() < self.variables.len() + self.couplings.len()
     }
 
+    /// The most entries that one agent holds.
+    pub(crate) fn widest(&self) -> usize {
+        let entries = |blocks: &[usize]| blocks.iter().map(|&block| self.describe(block).1).sum::<usize>();
+        entries(&self.common) + self.own.iter().map(|own| entries(own)).max().unwrap_or(0)
+    }
+
     pub fn variables_of(&self, agent: usize) -> Vec<Variable> {
         self.blocks(agent).iter().filter_map(|&block| self.variables.get(block)).cloned().collect()
     }

@@ -8,8 +8,9 @@ use crate::{Flow, Status, Step, Verdict};
 
 /// The rounds, beyond half as many again, for which a method may go on once its own stop rule is met.
 const PATIENCE: u64 = 200;
-/// From this round on, the error must fall tenfold whenever the rounds double.
-const FIRST_MARK: u64 = 5_000;
+/// From a first mark on, the error must fall tenfold whenever the rounds double. A round costs more the more entries an
+/// agent holds, so that mark is after this many rounds times entries, within these bounds.
+const FIRST_MARK: (u64, [u64; 2]) = (40_000, [250, 5_000]);
 
 /// What the referee keeps of the signs that a method will not meet the tolerance.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -51,8 +52,9 @@ impl Doubts {
         self.since.take_if(|since| round >= *since + *since / 2 + PATIENCE).is_some()
     }
 
-    fn has_stalled(&mut self, round: u64, error: f64) -> bool {
-        round >= self.mark.map_or(FIRST_MARK, |(then, _)| 2 * then)
+    fn has_stalled(&mut self, round: u64, error: f64, entries: usize) -> bool {
+        let (work, [earliest, latest]) = FIRST_MARK;
+        round >= self.mark.map_or((work / entries.max(1) as u64).clamp(earliest, latest), |(then, _)| 2 * then)
             && self.mark.replace((round, error)).is_some_and(|(_, before)| error > before / 10.0)
     }
 }
@@ -88,7 +90,7 @@ impl Referee {
             _ if self.state.doubts.has_waited(round) => {
                 format!("`{method}` had come to rest with some entries outside the tolerance")
             }
-            _ if self.state.doubts.has_stalled(round, error?) => format!("`{method}` had stalled"),
+            _ if self.state.doubts.has_stalled(round, error?, names.holders.widest()) => format!("`{method}` had stalled"),
             _ => return None,
         };
         Some(Suspicion { status: None, signs, evidence: None })
