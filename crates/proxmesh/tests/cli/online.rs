@@ -280,3 +280,25 @@ fn what_cannot_work_online_is_refused_with_its_line() {
         Scratch::new(&plan).run("run plan.toml").expect(2).mentions(&mentions);
     }
 }
+
+#[test]
+fn admm_carries_its_multipliers_over_to_the_next_sample() {
+    let scratch = Scratch::new(
+        r#"
+        network = { agents = 6, graph = "ring" }
+        variables.x = 5
+        method.name = "admm"
+        run.tolerance = 1e-6
+        [problem]
+        minimize = "sum_squares(A @ x - b) + norm1(x)"
+        subject_to = "x <= 0.1 + 0.01 * i"
+        data = { A = { random = "normal", size = [8, 5] }, b = { random = "normal", size = 8 } }
+        "#,
+    );
+    let rounds = |samples| {
+        let result = scratch.result(&format!("simulate plan.toml --set online.samples={samples}"), 0);
+        result["rounds"].as_u64().unwrap()
+    };
+    let (cold, warm) = (rounds(1), rounds(2) - rounds(1));
+    assert!(cold > 40 && warm <= 10, "{cold} and then {warm}");
+}
