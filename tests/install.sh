@@ -25,7 +25,7 @@ trap 'rm -rf "$scratch"' EXIT
 source=$scratch/source
 profile=${PROFILE:-release}
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-$scratch/target}")
-export CARGO_TARGET_DIR CARGO_INCREMENTAL=0 MATURIN_PEP517_ARGS="--profile $profile"
+export CARGO_TARGET_DIR CARGO_INCREMENTAL=0 SETUPTOOLS_RUST_CARGO_PROFILE=$profile
 
 # The workspace optimises even `dev`. Cargo finds this file from every folder below.
 mkdir "$scratch/.cargo"
@@ -68,7 +68,7 @@ pip_install() {
 # No registry holds the inner crates, so their unpacked packages stand in for it.
 part_package() {
     rm -f "$CARGO_TARGET_DIR"/package/proxmesh-*.crate
-    (cd "$source" && cargo package --workspace --locked --no-verify)
+    (cd "$source" && cargo package --workspace --exclude proxmesh-python --locked --no-verify)
     mkdir packages
     echo '[patch.crates-io]' >packages/patches.toml
     for package in "$CARGO_TARGET_DIR"/package/proxmesh-*.crate; do

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use tempfile::TempDir;
 
-#[path = "../../crates/plan/tests/plan/fuzzed.rs"]
+#[path = "../../crates/formats/tests/plan/fuzzed.rs"]
 mod fuzzed;
 
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());

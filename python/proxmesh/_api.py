@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from ._command import execute, switches
+from ._command import binary, execute, switches
+from ._engine import job, require_end
 from ._errors import InputError, warn
 from ._options import Options, check_dict, check_options, plan_keys
 from ._plan_file import PlanFile
 from ._publish import publish
-from ._results import Comparison, Result, draw_report, read_comparison, read_result
+from ._results import Comparison, Result, read_comparison, read_result
 
 if TYPE_CHECKING:
     from cvxpy import Problem
     from typing_extensions import Unpack
 
     from ._cvxpy.model import Model
+    from ._native import Job
 
 Folder: TypeAlias = str | os.PathLike[str]
 Problems: TypeAlias = "Iterable[Problem] | Mapping[Any, Problem]"
@@ -62,7 +64,7 @@ def run(
         InputError: something cannot be translated, or was refused before round 1.
         RunError: a process was lost for good, or a local solve failed.
     """
-    return _solve("run", problems, graph, tolerance, options, verify, out, force, resume)
+    return _solve(binary(), problems, graph, tolerance, options, verify, out, force, resume)
 
 
 def simulate(
@@ -76,8 +78,8 @@ def simulate(
     resume: bool = False,
     **options: Unpack[Options],
 ) -> Result:
-    """The same as `run`, with the same bits, in one process."""
-    return _solve("simulate", problems, graph, tolerance, options, verify, out, force, resume)
+    """The same as `run`, with the same bits, in this process."""
+    return _solve(None, problems, graph, tolerance, options, verify, out, force, resume)
 
 
 def compare(
@@ -112,9 +114,9 @@ def compare(
     options["settings"] = {k: v for k, v in table.items() if v is not None} | dict(
         options.get("settings") or {}
     )
-    with _planned(problems, graph, tolerance, options) as (plan, scratch):
-        folder, flags = _output(out, force, resume, scratch)
-        return read_comparison(folder, execute(["compare", *flags, *plan.arguments]).accept(plan.explain))
+    with _planned(problems, graph, tolerance, options) as (_, engine, _):
+        _keep(engine, out, force, resume)
+        return read_comparison(*engine.compare())
 
 
 def write(
@@ -132,9 +134,9 @@ def write(
     """
     if _is_path(problems):
         raise InputError("`write` takes CVXPY problems, and this is a plan already")
-    with _planned(problems, graph, tolerance, options) as (plan, scratch):
-        execute(["check", *plan.arguments]).accept(plan.explain)
-        publish(scratch / "plan", Path(out), force)
+    with _planned(problems, graph, tolerance, options) as (_, engine, scratch):
+        engine.write((folder := scratch()) / "plan.toml")
+        publish(folder, Path(out), force)
     return Path(out, "plan.toml")
 
 
@@ -155,14 +157,15 @@ def deploy(
     """
     if isinstance(flags, str):
         raise InputError('`flags` must be a list, such as `["--name", "fit"]`')
-    with _planned(problems, graph, tolerance, options) as (plan, scratch):
-        folder, where = _output(out, force, False, scratch)
-        execute(["deploy", target, *where, *map(str, flags), *plan.arguments]).accept(plan.explain)
-    return folder
+    with as_file(problems, graph, tolerance, options) as plan:
+        where = [f"--out={out}", *switches(force=force)]
+        if said := execute(["deploy", target, "--checked", *where, *map(str, flags), "--", plan]).stderr:
+            warn(said.strip().removeprefix("warning: "))
+    return Path(out)
 
 
 def _solve(
-    command: str,
+    program: str | None,
     problems: Problems | Folder,
     graph: Any,
     tolerance: float | None,
@@ -172,12 +175,11 @@ def _solve(
     force: bool,
     resume: bool,
 ) -> Result:
-    with _planned(problems, graph, tolerance, options, solves=True) as (plan, scratch):
-        folder, flags = _output(out, force, resume, scratch)
-        execute([command, *flags, *switches(verify=verify), *plan.arguments]).accept(plan.explain)
-        if out is not None:
-            draw_report(folder)
-        result = plan.adopt(read_result(folder))
+    with _planned(problems, graph, tolerance, options, solves=True) as (plan, engine, _):
+        _keep(engine, out, force, resume)
+        result = read_result(engine.solve(program, bool(verify)))
+        require_end(result.status, result.message)
+    result = plan.adopt(result)
     if not result.ok:
         warn(f"no answer, as the run ended {result.status}: {result.message}")
     return result
@@ -186,34 +188,46 @@ def _solve(
 @contextmanager
 def _planned(
     problems: Any, graph: Any, tolerance: float | None, options: Options, solves: bool = False
-) -> Iterator[tuple[PlanFile | Model, Path]]:
-    """The plan, and a folder that lasts as long as the block."""
+) -> Iterator[tuple[PlanFile | Model, Job, Callable[[], Path]]]:
+    """The plan, the engine's job for it, and what makes folders that last as long as the block."""
     check_options(options)
-    with tempfile.TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True) as name:
-        scratch = Path(name)
+    with ExitStack() as stack:
+
+        def scratch() -> Path:
+            return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="proxmesh-")))
+
+        plan: PlanFile | Model
         if _is_path(problems):
             if options.get("couplings") or options.get("start"):
                 raise InputError("`couplings` and `start` are for CVXPY problems: a plan file has its own")
-            yield PlanFile(problems, plan_keys(graph, tolerance, options, None), scratch), scratch
-            return
-        from ._cvxpy.model import Model  # CVXPY takes a second to import.
+            plan = PlanFile(problems, plan_keys(graph, tolerance, options, None), scratch)
+        else:
+            from ._cvxpy.model import Model  # CVXPY takes a second to import.
 
-        model = Model(problems, options.get("couplings"))
-        try:
-            keys = plan_keys(graph, tolerance, options, model.names)
-            model.write(keys, options.get("start") or {}, scratch, in_folders=not solves)
-        finally:
-            if solves:  # Not earlier, as a `CallbackParam` may read the last answer.
-                model.clear()
-        yield model, scratch
+            plan = model = Model(problems, options.get("couplings"))
+            try:
+                model.translate(plan_keys(graph, tolerance, options, model.names), options.get("start") or {})
+            finally:
+                if solves:  # Not earlier, as a `CallbackParam` may read the last answer.
+                    model.clear()
+        with job(plan.path, plan.keys, plan.explain) as engine:
+            yield plan, engine, scratch
+
+
+@contextmanager
+def as_file(problems: Any, graph: Any, tolerance: float | None, options: Options) -> Iterator[str]:
+    """The path of the plan, once it is checked, for the command."""
+    with _planned(problems, graph, tolerance, options) as (plan, engine, scratch):
+        engine.write(path := scratch() / Path(plan.path or "plan.toml").name)
+        yield str(path)
 
 
 def _is_path(problems: object) -> bool:
     return isinstance(problems, str | os.PathLike)
 
 
-def _output(out: Folder | None, force: bool, resume: bool, scratch: Path) -> tuple[Path, list[str]]:
-    if resume and out is None:
+def _keep(engine: Job, out: Folder | None, force: bool, resume: bool) -> None:
+    if out is not None:
+        engine.keep_in(Path(out), bool(force), bool(resume))
+    elif resume:
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
-    folder = scratch / "out" if out is None else Path(out)
-    return folder, [f"--out={folder}", *switches(force=force, resume=resume)]

@@ -1,12 +1,12 @@
-"""NumPy, SciPy and pandas data as doubles, and as files that read back with the same bits."""
+"""NumPy, SciPy and pandas data as doubles."""
 
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from ._errors import InputError
+from ._native import Array
 
 #: A dense array of doubles, or a sparse matrix of them in CSR form.
 Numbers: TypeAlias = Any
@@ -53,14 +53,14 @@ def _has_times(value: Any) -> bool:
     return any(getattr(dtype, "kind", None) in ("M", "m") for dtype in types)
 
 
-def save(numbers: Numbers, stem: Path) -> Path:
-    if not sp.issparse(numbers):
-        np.save(path := stem.with_name(f"{stem.name}.npy"), numbers)
-        return path
-    matrix = numbers.tocoo()
-    entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist())
-    with (path := stem.with_name(f"{stem.name}.mtx")).open("w") as file:
-        file.write("%%MatrixMarket matrix coordinate real general\n")
-        file.write(f"{matrix.shape[0]} {matrix.shape[1]} {matrix.nnz}\n")
-        file.writelines(f"{row + 1} {column + 1} {value!r}\n" for row, column, value in entries)
-    return path
+def native(numbers: Numbers, what: str) -> Array:
+    """A copy for the engine."""
+    try:
+        if isinstance(numbers, np.ndarray):
+            return Array.dense(numbers)
+        matrix = numbers.tocsr()
+        matrix.sum_duplicates()
+        offsets, indices = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
+        return Array.sparse(matrix.shape, offsets, indices, np.ascontiguousarray(matrix.data))
+    except ValueError as error:
+        raise InputError(f"{what} cannot be data: {error}") from None

@@ -2,18 +2,15 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._api import as_file
 from ._command import execute, switches
 from ._errors import InputError
 from ._options import check_dict
-from ._plan_file import PlanFile
-from ._toml import undotted
 
 
 def certify(
@@ -50,11 +47,10 @@ def certify(
     )
     arguments = [f"--{flag}={_numbers(value)}" for flag, value in flags.items() if value is not None]
     arguments += switches(sweep=sweep)
-    with tempfile.TemporaryDirectory(prefix="proxmesh-") as scratch:
-        if plan is not None:
-            keys = {undotted(key): value for key, value in (settings or {}).items()}
-            arguments += PlanFile(plan, keys, Path(scratch)).arguments
-        return dict(json.loads(execute(["certify", "--json", *arguments]).accept()))
+    if plan is None:
+        return dict(json.loads(execute(["certify", "--json", *arguments]).stdout))
+    with as_file(plan, None, None, {"settings": settings}) as path:
+        return dict(json.loads(execute(["certify", "--json", *arguments, "--", path]).stdout))
 
 
 def _numbers(value: Any) -> str:

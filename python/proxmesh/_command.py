@@ -1,27 +1,18 @@
-"""Finds and runs the `proxmesh` command, and leaves none of its processes behind."""
+"""Finds the `proxmesh` command, of which each agent is a process, and runs what only it can do."""
 
-import errno
 import os
-import re
 import shutil
-import signal
 import subprocess
-import sys
 import sysconfig
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import IO
 
-from ._errors import InputError, RunError, warn
+from ._engine import refusal
+from ._errors import RunError
 
 PACKAGE = Path(__file__).parent
-#: How long an interrupted command has to end its epoch and write a checkpoint.
-GRACE_SECONDS = 3
-REFUSED, NO_ANSWER, INTERRUPTED = 2, 3, 130
+REFUSED = 2
 
 
 def binary() -> str:
@@ -43,84 +34,16 @@ def _places() -> Iterator[Path]:
     yield Path(sysconfig.get_path("scripts"), "proxmesh")
 
 
-@dataclass(frozen=True)
-class Outcome:
-    code: int
-    output: str
-    messages: list[str]
-
-    def accept(self, explain: Callable[[str], str] = str) -> str:
-        """Passes on the warnings, raises unless the command came to its end, and gives what it printed.
-
-        `explain` rewords a message, and makes it empty if it is of no concern to the user.
-        """
-        others = []
-        for message in self.messages:
-            text = explain(re.sub("^(warning|error|failed): ", "", message))
-            if not message.startswith("warning: "):
-                others.append(text or message)
-            elif text:
-                warn(text)
-        if self.code in (0, NO_ANSWER):
-            return self.output
-        if self.code == REFUSED:
-            raise InputError(
-                re.sub(r"--(force|resume)\b", r"\1=True", "\n".join(others)).replace("--out", "out=")
-            )
-        if self.code < 0 or self.code == INTERRUPTED:
-            others.append("the command was stopped by a signal from outside")
-        raise RunError("\n".join(others) or f"the command ended with code {self.code}")
-
-
 def switches(**given: object) -> list[str]:
     return [f"--{name}" for name, is_on in given.items() if is_on]
 
 
-def execute(arguments: Sequence[str]) -> Outcome:
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        code = _call(arguments, output, errors)
-        output.seek(0)
-        errors.seek(0)
-        printed, complaints = (file.read().decode(errors="replace").strip() for file in (output, errors))
-    # A line of a log that is a warning counts as one.
-    complaints = re.sub(r"(?m)^\d{4}-\S+ +WARN ", "warning: ", complaints)
-    messages = re.split(r"\n(?=[a-z-]+: |\d{4}-\d\d-)", complaints)
-    return Outcome(code, printed, [message.strip() for message in messages if message])
-
-
-def _call(arguments: Sequence[str], output: IO[bytes], errors: IO[bytes]) -> int:
-    command = [binary(), *arguments]
-    gate, opener = os.pipe()
-    if sys.platform == "linux" and sys.executable:
-        tether = [str(PACKAGE / "_tether.py"), str(os.getpid()), str(gate)]
-        command = [sys.executable, "-I", "-S", *tether, *command]
-    with open(gate, "rb"), open(opener, "wb"):
-        try:
-            # In a session of its own it gets one interrupt, whether Ctrl-C goes to our group or to us alone.
-            process = subprocess.Popen(
-                command, stdout=output, stderr=errors, start_new_session=True, pass_fds=[gate]
-            )
-        except OSError as error:
-            if error.errno != errno.E2BIG:
-                raise RunError(f"the command could not be started: {error}") from None
-            raise InputError(
-                f"`{max(arguments, key=len).removeprefix('--set=')[:40]}...` is too long to lay over a plan: "
-                "give data as a NumPy array, and put anything else in the plan"
-            ) from None
-        try:
-            os.write(opener, b"!")  # An interrupt within `Popen` loses the process, so it waits for this.
-            return process.wait()
-        finally:
-            _stop(process)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def execute(arguments: Sequence[str]) -> subprocess.CompletedProcess[str]:
     try:
-        process.send_signal(signal.SIGINT)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(GRACE_SECONDS)
-    finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+        ended = subprocess.run([binary(), *arguments], capture_output=True, errors="replace", check=False)
+    except OSError as error:
+        raise RunError(f"the command could not be started: {error}") from None
+    if ended.returncode:
+        text = ended.stderr.strip().removeprefix("error: ") or f"the command ended with code {ended.returncode}"
+        raise refusal(text) if ended.returncode == REFUSED else RunError(text)
+    return ended

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ._arrays import is_array
 from ._errors import InputError
 from ._graphs import in_agents_order, is_directed, phase_edges, plan_graph
-from ._toml import dotted, undotted
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Variable
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 #: Values by their path in the plan. Later ones are laid over earlier ones.
 Keys = dict[tuple[str, ...], Any]
+#: One part of a dotted key, as TOML has it.
+KEY = r"""[A-Za-z0-9_-]+|"(?:[^"\\]|\\["\\])*"|'[^']*'"""
 
 
 class Options(TypedDict, total=False):
@@ -57,12 +60,19 @@ def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequ
     keys = {path: value for path, value in keywords.items() if value is not None}
     for path, value in _settings(options.get("settings") or {}):
         if path in keys:
-            raise InputError(f"`{dotted(path)}` is given twice: leave it out of `settings`")
+            raise InputError(f"`{'.'.join(path)}` is given twice: leave it out of `settings`")
         keys[path] = value
     if is_directed(keys.get(("network", "graph"))):
         keys.setdefault(("network", "directed"), True)
     directed = bool(keys.get(("network", "directed")))
     return {path: _in_plan_form(path, value, directed, names) for path, value in keys.items()}
+
+
+def undotted(key: str) -> tuple[str, ...]:
+    if not isinstance(key, str) or not re.fullmatch(rf"({KEY})(\.({KEY}))*", key):
+        raise InputError(f'`{key}` is not a key of a plan, such as `run.lockstep` or `agents."a b".minimize`')
+    parts = re.findall(KEY, key)
+    return tuple(json.loads(part, strict=False) if part[0] == '"' else part.strip("'") for part in parts)
 
 
 def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -1,11 +1,9 @@
-"""What a run or a comparison leaves in its folder, held in memory."""
+"""What a run or a comparison has found."""
 
 import html
-import json
 import math
 import os
-import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._command import execute
+from ._native import Run
 
 Values = dict[str, np.ndarray]
 
@@ -21,21 +19,15 @@ Values = dict[str, np.ndarray]
 class Report:
     """One HTML page that needs no other file. A notebook shows it."""
 
-    def __init__(self, folder: Path) -> None:
-        """Keeps the folder's page, or else the files from which to draw it if it is ever asked for."""
-        if (page := folder / "report.html").exists():
-            self.html = page.read_text(encoding="utf-8")
-        else:
-            self._files = {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    def __init__(self, draw: Callable[[], str]) -> None:
+        self._draw = draw
 
     @cached_property
     def html(self) -> str:
-        with tempfile.TemporaryDirectory(prefix="proxmesh-") as scratch:
-            (folder := Path(scratch, "out")).mkdir()
-            for name, content in self._files.items():
-                (folder / name).write_bytes(content)
-            draw_report(folder)
-            return (folder / "report.html").read_text(encoding="utf-8")
+        return self._draw()
+
+    def __getstate__(self) -> dict[str, str]:
+        return {"html": self.html}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         Path(path).write_text(self.html, encoding="utf-8")
@@ -80,7 +72,7 @@ class Result:
     #: The columns of `trace.csv`: `round`, `t`, `objective`, `disagreement`, and with `verify` two more.
     trace: Values
     report: Report
-    #: All of `result.json`, as the command wrote it.
+    #: All of `result.json`.
     details: dict[str, Any]
 
     @property
@@ -112,10 +104,8 @@ class Comparison:
         return self.report._repr_html_()
 
 
-def read_result(folder: Path) -> Result:
-    details = json.loads((folder / "result.json").read_bytes())
-    header, *rows = (line.split(",") for line in (folder / "trace.csv").read_text().splitlines())
-    columns = np.array(rows, dtype=float).reshape(-1, len(header)).T
+def read_result(run: Run) -> Result:
+    details = run.result()
     return Result(
         status=details["status"],
         message=details["message"],
@@ -134,28 +124,19 @@ def read_result(folder: Path) -> Result:
             for agent in details["agents"]
             if agent["name"] in details.get("conflict", [])
         },
-        trace={
-            key: column.astype(int if key in ("round", "t") else float)
-            for key, column in zip(header, columns)
-        },
-        report=Report(folder),
+        trace={key: column.astype(int) if key in ("round", "t") else column for key, column in run.trace()},
+        report=Report(run.report),
         details=details,
     )
 
 
-def read_comparison(folder: Path, printed: str) -> Comparison:
+def read_comparison(findings: Mapping[str, Any], table: str, page: str) -> Comparison:
     variants: dict[str, dict[str, Any]] = {}
-    for index, variant in enumerate(json.loads((folder / "compare.json").read_bytes())["variants"]):
-        curves = variant.get("curves") or {}
-        variant["curves"] = {name: _values(curve) for name, curve in curves.items()}
+    for index, variant in enumerate(findings["variants"]):
+        variant["curves"] = {name: _values(curve) for name, curve in variant["curves"].items()}
         label = variant["label"]
         variants[f"{label} ({index})" if label in variants else label] = variant
-    table = printed.removesuffix(f"report: {folder / 'report.html'}").rstrip()
-    return Comparison(table, variants, Report(folder))
-
-
-def draw_report(folder: Path) -> None:
-    execute(["report", "--", str(folder)]).accept()
+    return Comparison(table, variants, Report(lambda: page))
 
 
 def _number(value: float | None) -> float:

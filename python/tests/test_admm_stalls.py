@@ -75,7 +75,7 @@ def test_a_constraint_holds_another_agent_at_the_edge_of_its_domain(term, edge):
     assert_solved(problems, term(cp.Constant(edge)).value + (2 - edge) ** 2 + 4.5)
 
 
-@pytest.mark.parametrize("budget", [1e-2, 1e-4])
+@pytest.mark.parametrize("budget", [1e-2, 3e-4, 1e-4, 1e-5])
 def test_products_of_entries_near_zero(budget):
     x, prices = cp.Variable(3), np.array([2.0, 1, 4])
     product, others = np.prod(budget / 3 / prices), [agent(0, prices @ x <= budget), agent(0, x >= 0)]

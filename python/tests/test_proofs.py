@@ -91,11 +91,12 @@ def test_a_cone_of_a_deep_nest_has_its_dual():
     assert cone.dual_value[1] == pytest.approx([-4.8, -6.4], abs=1e-3)
 
 
-def test_admm_proves_no_bound_and_gives_no_duals():
+def test_admm_gives_duals_and_proves_no_bound():
     x = cp.Variable()
     limit = x <= 1
     result = proxmesh.simulate([near(x, 3, limit), near(x, 3)], method="admm")
-    assert (result.ok, result.iterations, result.bound, limit.dual_value) == (True, None, None, None)
+    assert (result.ok, result.iterations, result.bound) == (True, None, None)
+    assert limit.dual_value == pytest.approx(8, rel=1e-5)
 
 
 def conflict(problems, **options):

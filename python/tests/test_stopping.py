@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -60,7 +61,7 @@ def python(tmp_path):
         try:
             events = Path("out/events.jsonl")
             wait_until(lambda: events.exists() and "linked" in events.read_text())
-            assert len(running_in(tmp_path)) == 6
+            assert len(running_in(tmp_path)) == 5
             yield child
         finally:
             child.kill()
@@ -82,18 +83,21 @@ def test_an_exception_ends_the_run_with_a_checkpoint(python, tmp_path, send, num
     assert not list(Path("tmp").iterdir())
 
 
-def test_an_interrupt_while_the_command_is_being_started_leaves_no_run(monkeypatch):
-    started, start = [], subprocess.Popen
-
-    def interrupted(*arguments, **options):
-        started.append(start(*arguments, **options))
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(subprocess, "Popen", interrupted)
+def test_a_simulation_leaves_the_gil_to_others_and_ends_on_an_interrupt():
     Path("plan.toml").write_text(PLAN)
-    with pytest.raises(KeyboardInterrupt):
-        proxmesh.run("plan.toml", rounds=1, out="out")
-    assert started[0].wait(60) == 0 and not Path("out").exists()
+
+    def interrupt():
+        wait_until(Path("out/trace.csv").exists)
+        signal.raise_signal(signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=interrupt).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            proxmesh.simulate("plan.toml", out="out")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert '"interrupted"' in Path("out/result.json").read_text()
 
 
 def test_a_run_that_does_not_answer_is_killed(python, tmp_path):

@@ -60,6 +60,10 @@ def answers(problem: Any) -> Iterator[tuple[float, Reference]]:
                 problem.unpack_results(solution, chain, inverse)
             except cp.SolverError:
                 continue
+            except BaseException as error:
+                if type(error).__name__ != "PanicException":  # Clarabel's, which has no importable class.
+                    raise
+                continue
             if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
                 yield weight, Reference(problem.status)
             elif problem.status == cp.OPTIMAL and all(holds(*row) for row in rows):

@@ -29,7 +29,7 @@ pub(crate) struct Search {
     /// The cost was nearly quadratic along the step, so only a poor solve can have left much of the residuals.
     pub was_quadratic: bool,
     /// The most by which an exponent or a logit has moved.
-    pub stride: f64,
+    pub exponent_step: f64,
 }
 
 impl Trial {
@@ -51,10 +51,11 @@ impl Trial {
     pub fn gather(&self, form: &Form, rises: [f64; RUNGS], up: &mut Up) -> Search {
         let exponents =
             form.cost.curves.iter().filter(|curve| matches!(curve.atom, Atom::Exp | Atom::Logistic));
-        let [stride] = up.max([exponents.map(|curve| self.step[curve.column].abs()).fold(0.0, larger)]);
+        let [exponent_step] =
+            up.max([exponents.map(|curve| self.step[curve.column].abs()).fold(0.0, larger)]);
         let (rises, [bend]) = (up.sum(rises), up.sum([self.bend]));
-        let was_quadratic = (rises[0] - bend).abs() <= 0.01 * bend && stride < 0.1 || bend <= 0.0;
-        Search { length: longest_descent(&rises, 1.0, bend.max(0.0), 0.0), was_quadratic, stride }
+        let was_quadratic = (rises[0] - bend).abs() <= 0.01 * bend && exponent_step < 0.1 || bend <= 0.0;
+        Search { length: longest_descent(&rises, 1.0, bend.max(0.0), 0.0), was_quadratic, exponent_step }
     }
 
     pub fn shortened(self, length: f64) -> Point {
@@ -66,9 +67,9 @@ impl Trial {
 
 impl Search {
     pub fn share(self, down: &mut Down) -> Self {
-        let [length, was_quadratic, stride] =
-            down.share([self.length, self.was_quadratic.into(), self.stride]);
-        Self { length, was_quadratic: was_quadratic == 1.0, stride }
+        let [length, was_quadratic, exponent_step] =
+            down.share([self.length, self.was_quadratic.into(), self.exponent_step]);
+        Self { length, was_quadratic: was_quadratic == 1.0, exponent_step }
     }
 }
 

@@ -27,7 +27,7 @@ use crate::{Branch, Error};
 /// A scaled x or z of this size has run away.
 const FAR: f64 = 1e6;
 /// A logit that still moves this far in a step is running away: at the aim, and once the regularisation holds it back.
-const STRIDES: [f64; 2] = [0.5, 0.01];
+const LONG_STEPS: [f64; 2] = [0.5, 0.01];
 /// How often the origin is moved: after a review, and after a stall.
 const MOST_SHIFTS: [u32; 2] = [2, 1];
 
@@ -188,7 +188,7 @@ impl Solver {
             progress.bound = (optimality.dual[0] <= accuracy.aim).then_some(bound);
         }
         let may_be_precise = evidence.work() <= MOST_PRECISE_WORK;
-        let stride = evidence.search.map_or(0.0, |search| search.stride);
+        let exponent_step = evidence.search.map_or(0.0, |search| search.exponent_step);
         let runaway = Some(Outcome::Stalled(Stall::Runaway));
         match end {
             End::Shortened => {}
@@ -201,9 +201,12 @@ impl Solver {
                 }
             }
             // The residuals of a logistic loss vanish on separable data too, but its steps do not.
-            End::Found(Finding::Optimum { .. }) if stride > STRIDES[0] => progress.outcome = runaway,
+            End::Found(Finding::Optimum { .. }) if exponent_step > LONG_STEPS[0] => {
+                progress.outcome = runaway
+            }
             End::Stuck
-                if stride > STRIDES[1] && matches!(attempt.fallback, Some(Finding::Optimum { .. })) =>
+                if exponent_step > LONG_STEPS[1]
+                    && matches!(attempt.fallback, Some(Finding::Optimum { .. })) =>
             {
                 progress.outcome = runaway
             }

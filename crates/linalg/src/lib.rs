@@ -1,18 +1,24 @@
-//! L D L' factorisations of sparse quasi-definite matrices that may stop short, and leave a Schur complement.
+//! Arrays, seeded draws, kernels on slices, and factorisations.
 //!
-//! faer gives the ordering and the dense products. Its own sparse factorisations cannot
-//! stop short, so the loop over supernodes is here.
+//! [`Ldl`] factorises sparse quasi-definite matrices, and may stop short to leave a Schur complement. faer gives the
+//! ordering and the dense products. Its own sparse factorisations cannot stop short, so the loop over supernodes is here.
 
+mod array;
 mod double_double;
 mod graph;
+mod lanczos;
 mod ldl;
 mod ordering;
+mod random;
 mod real;
 mod symbolic;
 mod vectors;
 
+pub use array::{Array, MAX_ENTRIES, Shape};
 pub use double_double::DoubleDouble;
+pub use lanczos::{Tridiagonal, lanczos};
 pub use ldl::Ldl;
+pub use random::{Distribution, draw, extend_fingerprint, fingerprint, noise};
 pub use real::Real;
 pub use symbolic::{Entry, Symbolic, TooLarge};
-pub use vectors::{add_scaled, dot, dot_size, larger, norm_inf, norm2};
+pub use vectors::{add_scaled, difference, dot, dot_size, larger, norm_inf, norm1, norm2};

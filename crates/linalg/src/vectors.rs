@@ -30,6 +30,15 @@ pub fn add_scaled(scale: f64, v: &[f64], out: &mut [f64]) {
     out.iter_mut().zip(v).for_each(|(out, v)| *out += scale * v);
 }
 
+pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+#[inline]
+pub fn norm1(v: &[f64]) -> f64 {
+    sum_pairs(v, v, |a, _| a.abs())
+}
+
 /// The larger of the two, or NaN if either is.
 #[inline]
 pub fn larger(a: f64, b: f64) -> f64 {

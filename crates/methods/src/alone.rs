@@ -1,8 +1,7 @@
 //! An agent's cost as it would be with nobody else, where the aggregates are its own contributions.
 
-use proxmesh_model::{Aggregative, Oracle, SolveError};
-
-use crate::reduce::add_scaled;
+use proxmesh_linalg::add_scaled;
+use proxmesh_model::{Aggregative, Oracle, Problem, SolveError};
 
 pub(crate) fn aggregative(oracle: &mut dyn Oracle) -> Result<&mut dyn Aggregative, SolveError> {
     oracle.aggregative().ok_or_else(|| SolveError::Inaccurate("the problem has no aggregates".into()))
@@ -14,13 +13,13 @@ pub(crate) fn contribution(problem: &mut dyn Aggregative, x: &[f64]) -> Result<V
 }
 
 /// f(x), or f(x, phi(x)).
-pub(crate) fn value(oracle: &mut dyn Oracle, x: &[f64]) -> Result<f64, SolveError> {
+pub(crate) fn value(oracle: &mut Problem, x: &[f64]) -> Result<f64, SolveError> {
     let Some(problem) = oracle.aggregative() else { return oracle.value(x) };
     let phi = contribution(problem, x)?;
     problem.cost(x, &phi)
 }
 
-pub(crate) fn subgradient(oracle: &mut dyn Oracle, x: &[f64], g: &mut [f64]) -> Result<(), SolveError> {
+pub(crate) fn subgradient(oracle: &mut Problem, x: &[f64], g: &mut [f64]) -> Result<(), SolveError> {
     let Some(problem) = oracle.aggregative() else { return oracle.subgradient(x, g) };
     let phi = contribution(problem, x)?;
     let (mut in_x, mut in_s) = (x.to_vec(), phi.clone());

@@ -11,11 +11,11 @@
 //! data, by the certificates of `interior-point`, which also give the multipliers of its constraints.
 
 use proxmesh_interior::OwnUnits;
-use proxmesh_model::{Minimum, Oracle, Proof};
+use proxmesh_linalg::{larger, norm_inf};
+use proxmesh_model::{Minimum, Problem, Proof};
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::{larger, norm_inf};
-use crate::{Boundary, Seat};
+use crate::{Boundary, Neighbourhood};
 
 /// The share of a unit that stands in for terms that vanish.
 const FLOOR: f64 = 0.1;
@@ -74,7 +74,7 @@ pub struct Finding {
     pub(crate) conflict: Vec<usize>,
 }
 
-/// An agent at a ruling.
+/// An agent at a check.
 pub(crate) struct Standing {
     /// Its variables, and then its prices.
     values: Vec<f64>,
@@ -102,7 +102,7 @@ impl Spot {
 
 impl Standing {
     /// The units stay the same throughout a sample.
-    pub fn new(held: [&[f64]; 2], balance: Balance, last: Option<Self>, oracle: &dyn Oracle) -> Self {
+    pub fn new(held: [&[f64]; 2], balance: Balance, last: Option<Self>, oracle: &Problem) -> Self {
         let (values, variables) = (held.concat(), held[0].len());
         let units = last.map_or_else(|| own_units(oracle, values.len(), variables), |last| last.units);
         Self { values, variables, balance, units }
@@ -119,14 +119,19 @@ impl Standing {
     }
 
     /// `earlier` has the variables when the run was shorter by this logarithm.
-    pub fn errors(&self, seat: &Seat, boundary: &Boundary, (earlier, span): (&[f64], f64)) -> Errors {
+    pub fn errors(
+        &self,
+        neighbourhood: &Neighbourhood,
+        boundary: &Boundary,
+        (earlier, span): (&[f64], f64),
+    ) -> Errors {
         let Self { values, balance: Balance { partners, residuals }, units, .. } = self;
-        let spot = |size, j| Spot { size, agent: seat.agent, entry: Some(j), neighbour: None };
+        let spot = |size, j| Spot { size, agent: neighbourhood.agent, entry: Some(j), neighbour: None };
         // Without a cost, an agent has no unit for a slope or a price, and leaves those to its neighbours.
         let scales = |j| self.scales(j, units.cost.unwrap_or(f64::INFINITY));
         let mut errors = Errors { cost: units.cost.unwrap_or(0.0), ..Errors::default() };
         let mut apart = vec![0.0; values.len()];
-        for (slot, j, theirs) in boundary.heard(seat.holding.as_ref()) {
+        for (slot, j, theirs) in boundary.heard(neighbourhood.holding.as_ref()) {
             let (distance, neighbour) = ((values[j] - theirs).abs(), boundary.speakers.get(slot).copied());
             apart[j] = larger(apart[j], distance);
             errors.apart = errors.apart.larger(Spot { neighbour, ..spot(distance / scales(j)[0], j) });
@@ -144,7 +149,7 @@ impl Standing {
 
     /// Of [`Claim::Optimum`], for an agent whose own cost is `value`. A problem that is too large for that has only the
     /// check of its local solver.
-    pub fn prove(&self, value: f64, cost: f64, tolerance: f64, oracle: &dyn Oracle) -> (Finding, Proof) {
+    pub fn prove(&self, value: f64, cost: f64, tolerance: f64, oracle: &Problem) -> (Finding, Proof) {
         let Some(problem) = oracle.explicit().ok().filter(|problem| problem.is_quick_to_prove()) else {
             return Default::default();
         };
@@ -179,11 +184,7 @@ impl Standing {
 }
 
 /// Of [`Claim::Conflict`].
-pub(crate) fn prove_conflict(
-    agent: usize,
-    direction: Option<&[f64]>,
-    oracle: &dyn Oracle,
-) -> (Finding, Proof) {
+pub(crate) fn prove_conflict(agent: usize, direction: Option<&[f64]>, oracle: &Problem) -> (Finding, Proof) {
     if direction.is_some_and(|direction| norm_inf(direction) == 0.0) {
         return Default::default();
     }
@@ -198,7 +199,7 @@ pub(crate) fn prove_conflict(
 }
 
 /// A cost in Rust that cannot be written out is taken to be in good units.
-fn own_units(oracle: &dyn Oracle, size: usize, variables: usize) -> OwnUnits {
+fn own_units(oracle: &Problem, size: usize, variables: usize) -> OwnUnits {
     let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
         Some(mut problem) => {

@@ -9,7 +9,8 @@ use proxmesh_network::{Network, Stochastic};
 use serde::{Deserialize, Serialize};
 
 use crate::default::{BUDGETED_TRIPS, trip_rounds};
-use crate::{Flow, Inexact, Kind, Ruling, Setting, Settings, Sketch, Spec, Step, catalogue, step};
+use crate::key::Value;
+use crate::{Eligibility, Flow, Inexact, Key, Kind, Setting, Settings, Sketch, Spec, Step, catalogue, step};
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
@@ -27,7 +28,7 @@ pub struct Choice {
     /// What the agents agree on are aggregates of their decisions, and not shared variables.
     pub has_aggregates: bool,
     pub has_couplings: bool,
-    pub ruling: Ruling,
+    pub eligibility: Eligibility,
     /// An experiment asks for a budget within which the agents never mix.
     pub allows_no_mixing: bool,
     /// `interior-point` may not take over from another method.
@@ -266,7 +267,7 @@ fn alternatives(spec: &Spec, facts: &Facts, advises_default: bool) -> String {
 }
 
 fn check_key(spec: &Spec, key: &str, value: &Setting) -> Result<(), Remark> {
-    let kind_in = |spec: &Spec| spec.keys.iter().find(|(known, _)| *known == key).map(|&(_, kind)| kind);
+    let kind_in = |spec: &Spec| spec.key(key).map(|key| key.kind);
     let message = match (kind_in(spec), value) {
         (Some(Kind::Number | Kind::Rule), Setting::Number(_))
         | (Some(Kind::Rule), Setting::Formula(_))
@@ -276,7 +277,7 @@ fn check_key(spec: &Spec, key: &str, value: &Setting) -> Result<(), Remark> {
         (Some(Kind::Switch), _) => format!("`{key}` takes true or false"),
         (None, _) => match Spec::all().iter().find(|other| kind_in(other).is_some()) {
             Some(other) => format!("`{}` takes no `{key}`; `{}` does", spec.name, other.name),
-            None => unknown("key", key, spec.keys.iter().map(|&(known, _)| known).chain(["name"])),
+            None => unknown("key", key, spec.keys.iter().map(|known| known.name).chain(["name"])),
         },
     };
     Err(Remark::new(&format!("method.{key}"), message))
@@ -297,12 +298,19 @@ impl Tuning<'_> {
         &self.configured.settings
     }
 
-    /// Gives a key of `[method]` this value, unless the user gave it one.
-    pub fn pick(&mut self, key: &str, value: impl FnOnce() -> Setting) {
-        if !self.settings().values.contains_key(key) {
-            self.configured.settings.values.insert(key.into(), value());
-            self.configured.picked.push(format!("method.{key}"));
-        }
+    /// The value of a key of `[method]`: the user's, or else this one.
+    pub fn pick<T: Value + Clone>(&mut self, key: Key<T>, value: impl FnOnce() -> T) -> T {
+        let name = key.name;
+        self.settings().get(key).unwrap_or_else(|| {
+            let value = value();
+            self.set(name, value.clone().into());
+            value
+        })
+    }
+
+    pub fn set(&mut self, key: &str, value: Setting) {
+        self.configured.settings.values.insert(key.into(), value);
+        self.configured.picked.push(format!("method.{key}"));
     }
 
     /// Refuses samples with fewer rounds than the agents need to mix. `why` follows the method's name.

@@ -18,7 +18,7 @@ const SETTLING_SHARE: f64 = 0.05;
 
 /// What has been found out about `interior-point` beyond the plan's public tables.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub enum Ruling {
+pub enum Eligibility {
     #[default]
     Open,
     /// The run goes on from a checkpoint of that method.
@@ -29,13 +29,13 @@ pub enum Ruling {
 impl Choice {
     /// Says why not, if the plan does not get `interior-point`.
     pub fn interior_point(&self, network: &Network) -> Result<(), String> {
-        let reason = match (&self.name, &self.ruling) {
-            (_, Ruling::Barred(reason)) => reason.clone(),
+        let reason = match (&self.name, &self.eligibility) {
+            (_, Eligibility::Barred(reason)) => reason.clone(),
             (Some(name), _) if name != catalogue::FIRST_CHOICE.name => "the plan names another".into(),
             _ if self.has_aggregates => "it cannot take [aggregates]".into(),
             _ if network.is_directed() => "it needs links that work both ways".into(),
             _ if let Some(key) = self.inexact.cause() => format!("it cannot have `{key}`"),
-            (Some(_), _) | (_, Ruling::Resumed) => return Ok(()),
+            (Some(_), _) | (_, Eligibility::Resumed) => return Ok(()),
             _ if let Some(key) = self.values.keys().next() => format!("it takes no `{key}`"),
             _ => match self.rounds.zip(self.tolerance) {
                 None if self.rounds.is_some() => {
@@ -55,7 +55,7 @@ impl Choice {
 
     /// Takes in the agents' outlines, and says whether those will do.
     pub fn admit(&mut self, facts: &Facts) -> bool {
-        facts.admit(1.0).map_err(|reason| self.ruling = Ruling::Barred(reason)).is_ok()
+        facts.admit(1.0).map_err(|reason| self.eligibility = Eligibility::Barred(reason)).is_ok()
     }
 
     /// Says why not, if the plan's public tables keep `interior-point` from settling what another method suspects.
@@ -64,7 +64,7 @@ impl Choice {
             return Err("`run.handover` is false".into());
         }
         let name = Some(catalogue::FIRST_CHOICE.name.into());
-        Self { name, ruling: Ruling::Open, ..self.clone() }.interior_point(network)?;
+        Self { name, eligibility: Eligibility::Open, ..self.clone() }.interior_point(network)?;
         // A method that can go on keeps its rounds, unless they are sure to do.
         let trips = if suspicion.ends_the_method() && self.online.is_none() { 1 } else { SAFE_TRIPS };
         (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "too few rounds are left".into())
@@ -79,10 +79,10 @@ impl Choice {
             self.rounds.get_or_insert(1);
         }
         self.allows_no_mixing = true;
-        self.ruling = if is_interior_point {
-            Ruling::Resumed
+        self.eligibility = if is_interior_point {
+            Eligibility::Resumed
         } else {
-            Ruling::Barred("the checkpoint is of another method".into())
+            Eligibility::Barred("the checkpoint is of another method".into())
         };
     }
 }

@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use proxmesh_interior::Role;
+use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Coupling, Shape, Variable};
 use serde::{Deserialize, Serialize};
-
-use crate::reduce::add_scaled;
 
 /// The public table of a whole plan. A block is a variable or, after all of those, a coupling.
 #[derive(Clone, Debug, Default, PartialEq)]

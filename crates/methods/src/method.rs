@@ -1,17 +1,20 @@
 //! What every method implements, and what it is shown.
 
 use proxmesh_interior::{Progress, Solution};
+use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Legend, Oracle, SolveError};
 use proxmesh_network::Weight;
 
-use crate::reduce::{BLOCK, add_scaled};
-use crate::{Advice, Balance, Holding, Place, Saved, Tally};
+use crate::{Balance, Broadcast, Holding, Place, Saved, StopResiduals};
+
+/// Long vectors are worked on in pieces of this length, which stay in the cache from one loop to the next.
+pub(crate) const BLOCK: usize = 512;
 
 /// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
 /// In each exchange of each round the calls are [`prepare`](Self::prepare), [`broadcast`](Self::broadcast) and
-/// [`message`](Self::message) for each active link, and [`update`](Self::update). [`advise`](Self::advise) comes
-/// before the rounds between two rulings of the referee, and [`tally`](Self::tally) after them.
+/// [`message`](Self::message) for each active link, and [`update`](Self::update). [`receive_broadcast`](Self::receive_broadcast) comes
+/// before the rounds between two checks of the coordinator, and [`residuals`](Self::residuals) after them.
 pub trait Method: Saved + Send {
     /// The local work that this exchange's messages rest on.
     fn prepare(&mut self, _round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
@@ -19,7 +22,7 @@ pub trait Method: Saved + Send {
     }
 
     /// The vectors with which the message for every neighbour begins. They are sent from where they are.
-    fn broadcast(&self, _round: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _round: &Round) -> [&[f64]; 2] {
         [&[], &[]]
     }
 
@@ -69,11 +72,11 @@ pub trait Method: Saved + Send {
     }
 
     /// Takes what the method's stop rule tells all agents.
-    fn advise(&mut self, _advice: &Advice) {}
+    fn receive_broadcast(&mut self, _broadcast: &Broadcast) {}
 
     /// The scalars that the method's stop rule needs.
-    fn tally(&mut self, _boundary: &Boundary, _oracle: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(Tally::default())
+    fn residuals(&mut self, _boundary: &Boundary) -> Option<StopResiduals> {
+        None
     }
 
     /// How far it is from an optimum in each entry that it holds, if the method knows.
@@ -83,7 +86,7 @@ pub trait Method: Saved + Send {
 
     /// Writes the slope with which the network pulls on this agent, if the method keeps one, and says whether it
     /// does. The agents' slopes must sum to zero. Their growth is what shows that the sets do not meet; without
-    /// them, the pull of the weights on the first vector of the broadcast is used.
+    /// them, the pull of the weights on the first vector of the message is used.
     fn multiplier(&self, _out: &mut [f64]) -> bool {
         false
     }
@@ -99,7 +102,7 @@ pub struct Solved<'a> {
 
 /// An agent's place in the network.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Seat {
+pub struct Neighbourhood {
     pub agent: usize,
     pub agents: usize,
     /// Everyone it ever talks to, in ascending order. A position in this list is a slot.

@@ -1,6 +1,6 @@
 //! What a method needs of the problem and the network.
 
-use proxmesh_model::Hindrance;
+use proxmesh_model::NoProx;
 use proxmesh_network::Stochastic;
 
 use crate::{Facts, Flow, Sketch, Spec};
@@ -57,16 +57,16 @@ impl Need {
         let agent = |test: fn(&Sketch) -> bool| facts.agent(test);
         match self {
             Self::Prox | Self::Split
-                if let Some(who) = agent(|sketch| sketch.profile.hindrance == Some(Hindrance::Kinks)) =>
+                if let Some(who) = agent(|sketch| sketch.profile.no_prox == Some(NoProx::Kinks)) =>
             {
                 Some(Unmet(format!("takes a prox, and the cost of {who} is written in Rust and has kinks")))
             }
             Self::Prox => {
-                agent(|sketch| sketch.profile.too_large || sketch.profile.hindrance.is_some()).map(|who| {
+                agent(|sketch| sketch.profile.too_large || sketch.profile.no_prox.is_some()).map(|who| {
                     Unmet(format!("takes a prox, and the cost of {who} is too large for the local solver"))
                 })
             }
-            Self::Hessians => match agent(|sketch| sketch.profile.hindrance.is_some()) {
+            Self::Hessians => match agent(|sketch| sketch.profile.no_prox.is_some()) {
                 Some(who) => Some(Unmet(format!(
                     "takes Hessians, and the cost of {who} is written in Rust and has kinks or too many variables"
                 ))),

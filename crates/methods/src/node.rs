@@ -3,18 +3,20 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use proxmesh_linalg::{add_scaled, larger, norm_inf};
 use proxmesh_model::{
-    Array, Audit, Inquiry, Loader, Oracle, Proof, Sample, SampleError, Saver, ScalarFormula, SolveError,
-    Unreadable,
+    Array, Audit, Inquiry, Loader, Oracle, Problem, Proof, Sample, SampleError, Saver, ScalarFormula,
+    SolveError, Unreadable,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::certificate::{Errors, Standing, prove_conflict};
-use crate::diagnosis::{Separator, Watch};
 use crate::inexact::{Stage, StateNoise};
-use crate::reduce::{add_scaled, larger, norm_inf};
-use crate::{Advice, Balance, Boundary, Certified, Claim, Finding, Flow, Method, Need, Place, Round, Seat};
-use crate::{Setting, Settings, Sketch, Spec, Spot, Status, Step, Tally, alone, catalogue, runaway, step};
+use crate::search::{Monitor, Separator};
+use crate::{
+    Balance, Boundary, Broadcast, Certified, Claim, Finding, Flow, Method, Need, Neighbourhood, Place,
+    Reduction, Round, Setting, Settings, Sketch, Spec, Spot, Status, Step, alone, catalogue, runaway, step,
+};
 
 /// About how many factorisations a search for a ray takes, and how many multiplications are not worth counting.
 const RAY_SEARCH: (f64, f64) = (200.0, 1e9);
@@ -30,13 +32,13 @@ pub enum Fault {
 }
 
 /// Is stepped as a [`Method`] is. Once it has diverged, or found its cost unbounded, it goes on sending, so
-/// that nobody waits for it, and its next tally ends the run.
+/// that nobody waits for it, and its next reduction ends the run.
 pub struct Node {
     spec: &'static Spec,
     settings: Settings,
-    seat: Seat,
+    neighbourhood: Neighbourhood,
     method: Box<dyn Method>,
-    oracle: Box<dyn Oracle>,
+    oracle: Problem,
     step: Option<ScalarFormula>,
     /// The value of `step_max` in that formula.
     own_limit: f64,
@@ -44,9 +46,9 @@ pub struct Node {
     state: State,
     /// The method is `interior-point`, which has taken over.
     is_settling: bool,
-    /// As of the last tally that held the errors of its entries, unless the method cannot tell those.
+    /// As of the last reduction that held the errors of its entries, unless the method cannot tell those.
     standing: Option<Standing>,
-    /// What it has proved since the last ruling.
+    /// What it has proved since the last check.
     proof: Proof,
     /// [`Explicit::effort`](proxmesh_model::Explicit::effort), once that has been needed.
     effort: Option<[f64; 2]>,
@@ -57,23 +59,27 @@ pub struct Node {
 struct State {
     /// The next round.
     k: u64,
-    /// The first iterate or decision, and whether the next tally is to hold its cost.
+    /// The first iterate or decision, and whether the next reduction is to hold its cost.
     start: (Vec<f64>, bool),
     /// The sums of c(k) x(k) and of c(k), from k = 1.
     weighted: (Vec<f64>, f64),
-    watch: Watch,
+    monitor: Monitor,
     separator: Option<Separator>,
     /// How often the step has been halved, and whether the method has yet to start again with it.
     restarts: u32,
     is_restart_due: bool,
-    /// Whether the next tally is to hold the errors of its entries.
+    /// Whether the next reduction is to hold the errors of its entries.
     wants_errors: bool,
     /// The variables with which `interior-point` has ended this sample, if it took over.
     settled: Option<Vec<f64>>,
 }
 
 impl Node {
-    pub fn new(settings: &Settings, seat: &Seat, mut oracle: Box<dyn Oracle>) -> Result<Self, Fault> {
+    pub fn new(
+        settings: &Settings,
+        neighbourhood: &Neighbourhood,
+        mut oracle: Problem,
+    ) -> Result<Self, Fault> {
         let spec = Spec::named(&settings.method)
             .ok_or_else(|| Fault::Settings(format!("unknown method `{}`", settings.method)))?;
         let step = settings.values.get("step").map(|step| match step {
@@ -82,15 +88,16 @@ impl Node {
         });
         let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
         let own_limit = if step.is_some() { step::own_limit(&oracle.profile()) } else { f64::NAN };
-        let moment = (seat.agent, 0, Stage::Begin);
-        let method =
-            settings.inexact.ask(moment, oracle.as_mut(), |oracle| (spec.start)(settings, seat, oracle))?;
+        let moment = (neighbourhood.agent, 0, Stage::Begin);
+        let method = settings
+            .inexact
+            .ask(moment, &mut oracle, |oracle| (spec.start)(settings, neighbourhood, oracle))?;
         let (x, is_mixing) = (method.iterate(), spec.flow == Flow::Mixing);
         let state = State {
             k: 0,
             start: (method.decision().unwrap_or(x).to_vec(), false),
             weighted: (vec![0.0; if spec.step == Step::Falling { x.len() } else { 0 }], 0.0),
-            watch: Watch::new(seat.agent, x),
+            monitor: Monitor::new(neighbourhood.agent, x),
             separator: Separator::new(settings, x.len() - method.prices().len()).filter(|_| is_mixing),
             restarts: 0,
             is_restart_due: false,
@@ -100,7 +107,7 @@ impl Node {
         Ok(Self {
             spec,
             settings: settings.clone(),
-            seat: seat.clone(),
+            neighbourhood: neighbourhood.clone(),
             method,
             oracle,
             step,
@@ -133,7 +140,7 @@ impl Node {
         match self.spec.flow {
             Flow::Mixing => Ok(()),
             // It works on the problem itself, which has only now the numbers of the saved sample.
-            Flow::Tree => self.method.begin_sample(self.oracle.as_mut()).map_err(|_| Unreadable),
+            Flow::Tree => self.method.begin_sample(&mut self.oracle).map_err(|_| Unreadable),
         }
     }
 
@@ -146,7 +153,7 @@ impl Node {
         if std::mem::take(&mut self.state.is_restart_due) {
             self.begin_sample(true)?;
         }
-        if self.state.watch.has_halted() {
+        if self.state.monitor.has_halted() {
             return Ok(());
         }
         if self.step.is_some() && !self.is_settling && !step::is_usable(round.step) {
@@ -157,8 +164,12 @@ impl Node {
     }
 
     /// What every message begins with. Under noise that is nothing, as each differs throughout.
-    pub fn broadcast(&self, round: &Round) -> [&[f64]; 2] {
-        if self.settings.inexact.in_messages().is_some() { [&[], &[]] } else { self.method.broadcast(round) }
+    pub fn message_for_all(&self, round: &Round) -> [&[f64]; 2] {
+        if self.settings.inexact.in_messages().is_some() {
+            [&[], &[]]
+        } else {
+            self.method.message_for_all(round)
+        }
     }
 
     /// Appends the rest of the message for this slot.
@@ -167,19 +178,19 @@ impl Node {
             return self.method.message(round, slot, out);
         }
         let before = out.len();
-        self.method.broadcast(round).iter().for_each(|vector| out.extend_from_slice(vector));
+        self.method.message_for_all(round).iter().for_each(|vector| out.extend_from_slice(vector));
         self.method.message(round, slot, out);
         let vectors = before..out.len().saturating_sub(self.method.extra_numbers()).max(before);
         let kept = &mut self.state_noise.borrow_mut();
-        self.settings.inexact.garble(self.seat.agent, round, slot, kept, &mut out[vectors]);
+        self.settings.inexact.garble(self.neighbourhood.agent, round, slot, kept, &mut out[vectors]);
     }
 
     pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
         if self.spec().flow == Flow::Tree {
-            return Ok(self.method.update(round, inbox, self.oracle.as_mut())?);
+            return Ok(self.method.update(round, inbox, &mut self.oracle)?);
         }
-        self.state.watch.hear(round, inbox);
-        if self.state.watch.has_halted() {
+        self.state.monitor.hear(round, inbox);
+        if self.state.monitor.has_halted() {
             return Ok(());
         }
         if let Some(separator) = self.state.separator.as_mut().filter(|_| round.phase == 0) {
@@ -193,8 +204,8 @@ impl Node {
                 add_scaled(step, x, &mut self.state.weighted.0);
                 self.state.weighted.1 += step;
             }
-            self.state.watch.inspect(x);
-            self.state.watch.inspect(self.method.decision().unwrap_or_default());
+            self.state.monitor.inspect(x);
+            self.state.monitor.inspect(self.method.decision().unwrap_or_default());
             self.state.k = round.k + 1;
         }
         Ok(())
@@ -227,53 +238,51 @@ impl Node {
     }
 
     fn restart(&mut self) -> Result<(), Fault> {
-        let Self { spec, settings, seat, oracle, state, .. } = self;
-        let start = |oracle: &mut dyn Oracle| (spec.start)(settings, seat, oracle);
-        self.method = settings.inexact.ask((seat.agent, state.k, Stage::Begin), oracle.as_mut(), start)?;
-        let survey = state.watch.survey;
-        state.watch = Watch::new(seat.agent, self.method.iterate());
-        state.watch.survey = survey;
+        let Self { spec, settings, neighbourhood, oracle, state, .. } = self;
+        let start = |oracle: &mut dyn Oracle| (spec.start)(settings, neighbourhood, oracle);
+        self.method =
+            settings.inexact.ask((neighbourhood.agent, state.k, Stage::Begin), &mut *oracle, start)?;
+        let probe = state.monitor.probe;
+        state.monitor = Monitor::new(neighbourhood.agent, self.method.iterate());
+        state.monitor.probe = probe;
         Ok(())
     }
 
-    pub fn advise(&mut self, advice: &Advice) {
+    pub fn receive_broadcast(&mut self, broadcast: &Broadcast) {
         let state = &mut self.state;
-        state.is_restart_due |= advice.restarts > state.restarts || advice.starts_afresh;
-        state.separator.iter_mut().for_each(|separator| separator.look = advice.look);
-        (state.restarts, state.watch.survey) = (advice.restarts, advice.survey);
-        (state.start.1, state.wants_errors) = (advice.wants_start_cost, advice.wants_errors);
+        state.is_restart_due |= broadcast.restarts > state.restarts || broadcast.starts_afresh;
+        state.separator.iter_mut().for_each(|separator| separator.look = broadcast.look);
+        (state.restarts, state.monitor.probe) = (broadcast.restarts, broadcast.probe);
+        (state.start.1, state.wants_errors) = (broadcast.wants_start_cost, broadcast.wants_errors);
         self.proof = Proof::default();
-        self.method.advise(advice);
+        self.method.receive_broadcast(broadcast);
     }
 
-    pub fn tally(&mut self, boundary: &Boundary) -> Result<Tally, Fault> {
-        let (mut tally, agent) = (Tally::default(), self.seat.agent);
+    pub fn reduction(&mut self, boundary: &Boundary) -> Reduction {
+        let (mut reduction, agent) = (Reduction::default(), self.neighbourhood.agent);
         if let Some(solved) = self.method.solved() {
             let conflict = solved.solution.conflict.iter().map(|_| agent).collect();
             let farthest = Spot::farthest(agent, self.held()[0].len(), solved.solution.farthest);
-            tally.certified = Some(Certified { progress: solved.progress, conflict, farthest });
-            return Ok(tally);
+            reduction.certified = Some(Certified { progress: solved.progress, conflict, farthest });
+            return reduction;
         }
-        if !self.state.watch.has_halted() {
-            match self.method.tally(boundary, self.oracle.as_mut()) {
-                Ok(own) => tally = own,
-                Err(error) => self.excuse(error)?,
-            }
+        if !self.state.monitor.has_halted() {
+            reduction.residuals = self.method.residuals(boundary);
         }
-        tally.errors = self.state.wants_errors.then(|| self.errors(boundary));
-        let may_seek = self.state.watch.seeks_ray() && self.can_afford_ray();
-        let Self { settings, seat, method, oracle, state, .. } = self;
-        let (now, place) = ((state.k, method.iterate()), (seat.holding.as_ref(), boundary));
-        tally.vitals = state.watch.vitals(now, place, may_seek.then_some(oracle.as_mut()));
+        reduction.errors = self.state.wants_errors.then(|| self.errors(boundary));
+        let may_seek = self.state.monitor.seeks_ray() && self.can_afford_ray();
+        let Self { settings, neighbourhood, method, oracle, state, .. } = self;
+        let (now, place) = ((state.k, method.iterate()), (neighbourhood.holding.as_ref(), boundary));
+        reduction.motion = state.monitor.motion(now, place, may_seek.then_some(&mut *oracle));
         if let Some(decision) = method.decision() {
-            tally.vitals.magnitude = larger(tally.vitals.magnitude, norm_inf(decision));
+            reduction.motion.magnitude = larger(reduction.motion.magnitude, norm_inf(decision));
         }
-        if let Some(separator) = state.separator.as_mut().filter(|_| !state.watch.has_halted()) {
-            tally.tension =
-                Some(separator.tension(method.as_mut(), (settings, seat, boundary), oracle.as_mut()));
+        if let Some(separator) = state.separator.as_mut().filter(|_| !state.monitor.has_halted()) {
+            reduction.tension =
+                Some(separator.tension(method.as_mut(), (settings, neighbourhood, boundary), &mut *oracle));
         }
-        tally.start_cost = state.start.1.then(|| runaway::start_cost(&state.start.0, oracle.as_mut()));
-        Ok(tally)
+        reduction.start_cost = state.start.1.then(|| runaway::start_cost(&state.start.0, &mut *oracle));
+        reduction
     }
 
     /// A search must not take longer than the rounds so far. Those take a solve each, or else a pass over the data.
@@ -289,13 +298,17 @@ impl Node {
         let balance = self.method.balance(boundary);
         let balance = balance.unwrap_or_else(|| Balance::zero(self.method.iterate().len()));
         let last = self.standing.take();
-        let standing = Standing::new(self.held(), balance, last, self.oracle.as_ref());
-        self.standing.insert(standing).errors(&self.seat, boundary, self.state.watch.earlier(self.state.k))
+        let standing = Standing::new(self.held(), balance, last, &self.oracle);
+        self.standing.insert(standing).errors(
+            &self.neighbourhood,
+            boundary,
+            self.state.monitor.earlier(self.state.k),
+        )
     }
 
     /// Its own part of a certificate. Changes no iterate.
     pub fn prove(&mut self, claim: Claim) -> Result<Finding, Fault> {
-        let (value, oracle) = (self.cost()?, self.oracle.as_ref());
+        let (value, oracle) = (self.cost()?, &self.oracle);
         let (finding, proof) = match (claim, &self.standing, self.settings.tolerance) {
             (Claim::Optimum { cost }, Some(standing), Some(tolerance)) => {
                 standing.prove(value, cost, tolerance, oracle)
@@ -304,7 +317,7 @@ impl Node {
                 return Err(Fault::Settings("there is no optimum to prove".into()));
             }
             (Claim::Conflict, ..) => prove_conflict(
-                self.seat.agent,
+                self.neighbourhood.agent,
                 self.state.separator.as_ref().and_then(Separator::direction),
                 oracle,
             ),
@@ -315,14 +328,15 @@ impl Node {
 
     /// What `interior-point` would take in this place, which the node keeps.
     pub fn outline(&mut self, place: Place) -> Sketch {
-        Sketch::outline(self.oracle.as_ref(), self.seat.place.insert(place), self.seat.agents)
+        Sketch::outline(&self.oracle, self.neighbourhood.place.insert(place), self.neighbourhood.agents)
     }
 
     /// Goes on with `interior-point`, from its own start.
     pub fn hand_over(&mut self) -> Result<(), Fault> {
         let start = catalogue::FIRST_CHOICE.start;
-        self.method = start(&self.settings.for_settling(), &self.seat, self.oracle.as_mut())?;
-        (self.state.watch, self.state.is_restart_due) = (Watch::new(self.seat.agent, &[]), false);
+        self.method = start(&self.settings.for_settling(), &self.neighbourhood, &mut self.oracle)?;
+        (self.state.monitor, self.state.is_restart_due) =
+            (Monitor::new(self.neighbourhood.agent, &[]), false);
         self.is_settling = true;
         Ok(())
     }
@@ -376,14 +390,14 @@ impl Node {
             return Ok(f64::NAN);
         }
         let value = match self.method.decision() {
-            Some(decision) => alone::aggregative(self.oracle.as_mut())?.cost(decision, x),
+            Some(decision) => alone::aggregative(&mut self.oracle)?.cost(decision, x),
             None => self.oracle.value(x),
         };
         match value {
             Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
             // The start may lie on the edge of the cost's domain, which the first prox leaves.
             Err(SolveError::Inaccurate(_)) if x == self.state.start.0 => Ok(f64::NAN),
-            Err(_) if self.state.watch.has_halted() || self.state.watch.is_swollen(x) => Ok(f64::NAN),
+            Err(_) if self.state.monitor.has_halted() || self.state.monitor.is_swollen(x) => Ok(f64::NAN),
             value => Ok(value?),
         }
     }
@@ -415,15 +429,15 @@ impl Node {
         stage: Stage,
         work: impl FnOnce(&mut dyn Method, &mut dyn Oracle) -> Result<(), SolveError>,
     ) -> Result<(), Fault> {
-        let Self { settings, seat, method, oracle, state, .. } = self;
+        let Self { settings, neighbourhood, method, oracle, state, .. } = self;
         let done = settings
             .inexact
-            .ask((seat.agent, state.k, stage), oracle.as_mut(), |oracle| work(method.as_mut(), oracle));
+            .ask((neighbourhood.agent, state.k, stage), &mut *oracle, |oracle| work(method.as_mut(), oracle));
         done.or_else(|error| self.excuse(error))
     }
 
     fn excuse(&mut self, error: SolveError) -> Result<(), Fault> {
-        Ok(self.state.watch.excuse(error, self.method.iterate(), self.oracle.as_ref())?)
+        Ok(self.state.monitor.excuse(error, self.method.iterate(), &self.oracle)?)
     }
 
     /// c(k); NaN for a method without a step.

@@ -4,7 +4,7 @@
 //! also report the cost of their starts in the present sample. Iterates that follow an optimum do not keep costing
 //! far more than standing still.
 
-use proxmesh_model::Oracle;
+use proxmesh_model::{Oracle, Problem};
 use serde::{Deserialize, Serialize};
 
 use crate::{Progress, Status, Verdict, alone};
@@ -23,13 +23,13 @@ pub(crate) struct Runaway {
 }
 
 impl Runaway {
-    /// Takes in the last ruling of a sample.
+    /// Takes in the last check of a sample.
     pub fn examine(&mut self, progress: &Progress) -> Option<Verdict> {
-        if let Some(start) = progress.tally.start_cost {
+        if let Some(start) = progress.reduction.start_cost {
             let is_worse = progress.objective - start > EXCESS * start.abs().max(1.0);
             self.strikes = if is_worse { self.strikes + 1 } else { 0 };
         }
-        let size = progress.tally.magnitude().max(1.0);
+        let size = progress.reduction.magnitude().max(1.0);
         let mark = self.mark.get_or_insert(size);
         self.wants_start_cost = size > GROWTH * *mark;
         if self.wants_start_cost {
@@ -46,7 +46,7 @@ impl Runaway {
 }
 
 /// The cost at the point of the present set that is nearest to `start`; NaN if there is none.
-pub(crate) fn start_cost(start: &[f64], oracle: &mut dyn Oracle) -> f64 {
+pub(crate) fn start_cost(start: &[f64], oracle: &mut Problem) -> f64 {
     let mut x = start.to_vec();
     oracle.project(&mut x).and_then(|()| alone::value(oracle, &x)).unwrap_or(f64::NAN)
 }

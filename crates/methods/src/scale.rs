@@ -1,6 +1,7 @@
 //! Steps that suit the units of a problem, from the agents' sketches.
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::{Facts, Setting, Sketch};
 
 /// Without a tracker the agents stay apart in proportion to the step, so it must soon fall.
@@ -108,7 +109,7 @@ impl Tuning<'_> {
             (None, None) => facts.prox_step(),
         };
         self.configured.step_max = step_max.filter(|_| facts.agent(is_unbounded).is_none());
-        self.pick("step", || Setting::Number(rounded(step)));
+        self.pick(STEP, || rounded(step).into());
         self.warn_of_curvature(is_unbounded);
     }
 

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use proxmesh_model::SolveError;
 use serde::{Deserialize, Serialize};
 
-use crate::Inexact;
+use crate::key::Value;
+use crate::{Inexact, Key};
 
 /// The value of a key of `[method]`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -25,7 +27,7 @@ impl fmt::Display for Setting {
     }
 }
 
-/// All that the agents and the referee need to run a method.
+/// All that the agents and the coordinator need to run a method.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub method: String,
@@ -46,7 +48,7 @@ pub struct Settings {
     pub is_online: bool,
     /// Some agent's set limits the shared variables.
     pub is_constrained: bool,
-    /// The default method is another, which would fit and could show a tolerance. Only the referee is told.
+    /// The default method is another, which would fit and could show a tolerance. Only the coordinator is told.
     #[serde(skip)]
     pub advises_default: bool,
     /// The problem may be infeasible, or unbounded, and the run can show it. Otherwise no proof is sought, as that
@@ -56,12 +58,14 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// NaN if the key has no number.
-    pub fn number(&self, key: &str) -> f64 {
-        match self.values.get(key) {
-            Some(Setting::Number(number)) => *number,
-            _ => f64::NAN,
-        }
+    pub fn get<T: Value>(&self, key: Key<T>) -> Option<T> {
+        T::of(self.values.get(key.name)?)
+    }
+
+    /// For a key that the method's `tune` gives a value. Only a faulty coordinator can leave it out.
+    pub fn require<T: Value>(&self, key: Key<T>) -> Result<T, SolveError> {
+        let name = key.name;
+        self.get(key).ok_or_else(|| SolveError::Inaccurate(format!("the settings lack `{name}`")))
     }
 
     /// The plan's key for the budget.
@@ -84,7 +88,7 @@ impl Settings {
         (self.rounds / 2).min(4000)
     }
 
-    pub fn is_on(&self, key: &str) -> bool {
-        self.values.get(key) == Some(&Setting::Switch(true))
+    pub fn is_on(&self, key: Key<bool>) -> bool {
+        self.get(key) == Some(true)
     }
 }

@@ -13,20 +13,45 @@
 //! closing in. With m the largest move over an epoch, or the disagreement if that is larger, and q the largest of
 //! its last three ratios, D = m / (1 - q) is the way still to go.
 
+use proxmesh_linalg::{difference, larger, norm_inf, norm1};
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::{difference, larger, norm_inf};
-use crate::{Progress, Settings, StopRule, Tally};
+use crate::{Progress, Settings, StopResiduals, StopRule};
 
 /// A move this small, relative to X, is rounding and has no rate.
 const STILL: f64 = 1e-12;
 /// What rounding and the local solver may leave in an entry of an iterate, relative to its size.
 const BLUR: f64 = 4.0 * f64::EPSILON;
 
+/// One agent's scalars, or those of all agents merged.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Residuals {
+    /// Sums of 1-norms: of v, of the first v, of s, of the change of v over the epoch, and of what rounding can hide.
+    slope: f64,
+    first_slope: f64,
+    residual: f64,
+    turned: f64,
+    hidden: f64,
+    /// The largest entry of a move over the epoch, and of an iterate.
+    moved: f64,
+    size: f64,
+}
+
+impl Residuals {
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.slope += other.slope;
+        self.first_slope += other.first_slope;
+        self.residual += other.residual;
+        self.turned += other.turned;
+        self.hidden += other.hidden;
+        (self.moved, self.size) = (larger(self.moved, other.moved), larger(self.size, other.size));
+    }
+}
+
 /// An agent's side of the rule.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Gauge {
-    /// x and v at the last ruling.
+    /// x and v at the last check.
     x_then: Vec<f64>,
     v_then: Vec<f64>,
     /// |v|_1 after the first round.
@@ -50,7 +75,7 @@ impl Gauge {
         self.first_slope.get_or_insert_with(|| norm1(v));
     }
 
-    pub fn tally(&mut self, x: &[f64], v: &[f64], s: &[f64]) -> Tally {
+    pub fn residuals(&mut self, x: &[f64], v: &[f64], s: &[f64]) -> StopResiduals {
         let moved = norm_inf(&difference(x, &self.x_then));
         let residual = norm1(s);
         self.v_then.resize(v.len(), 0.0);
@@ -59,15 +84,9 @@ impl Gauge {
         self.v_then.copy_from_slice(v);
         // A step too small to move x hides a slope of this size: a prox would report it as zero.
         let hidden = BLUR * (x.iter().map(|entry| entry.abs().max(1.0)).sum::<f64>() / self.step + norm1(v));
-        Tally::new(
-            [norm1(v), self.first_slope.unwrap_or(0.0), residual, turned, hidden],
-            [moved, norm_inf(x)],
-        )
+        let (slope, first_slope, size) = (norm1(v), self.first_slope.unwrap_or(0.0), norm_inf(x));
+        StopResiduals::FixedStep(Residuals { slope, first_slope, residual, turned, hidden, moved, size })
     }
-}
-
-fn norm1(v: &[f64]) -> f64 {
-    v.iter().map(|entry| entry.abs()).sum()
 }
 
 /// The coordinator's side.
@@ -100,8 +119,11 @@ impl Settling {
 
 impl StopRule for Settling {
     fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
-        let [slope, first_slope, residual, turned, hidden] = progress.tally.sums();
-        let [moved, size] = progress.tally.maxima();
+        let Some(StopResiduals::FixedStep(residuals)) = progress.reduction.residuals else {
+            self.error = f64::INFINITY;
+            return false;
+        };
+        let Residuals { slope, first_slope, residual, turned, hidden, moved, size } = residuals;
         self.moves.rotate_left(1);
         // Under a huge step each agent rests at its own minimiser, while v creeps up with their disagreement.
         self.moves[3] = larger(moved, progress.disagreement);

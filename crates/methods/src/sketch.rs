@@ -1,7 +1,7 @@
 //! The few scalars about an agent's problem from which automatic settings are picked.
 
 use proxmesh_interior::Size;
-use proxmesh_model::{Oracle, Profile};
+use proxmesh_model::{Oracle, Problem, Profile};
 use serde::{Deserialize, Serialize};
 
 use crate::scale::rounded;
@@ -17,13 +17,14 @@ const WORTHWHILE: f64 = 0.05;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sketch {
     pub(crate) profile: Profile,
+    has_start: bool,
     /// The norm of the subgradient at the start, if there is one, to two digits.
     pub(crate) slope: Option<f64>,
     /// About how far from the start the cost falls along that subgradient, within the set, to two digits.
     pub(crate) reach: Option<f64>,
     /// The ratio of the largest to the least curvature among the variables that have one, to two digits.
     pub(crate) spread: f64,
-    /// [`Oracle::coupling_sizes`] at the start, to two digits.
+    /// [`Problem::coupling_sizes`] at the start, to two digits.
     pub(crate) couplings: Vec<(String, [f64; 3])>,
     /// In an outline, unless the problem is too large for `interior-point`.
     pub(crate) size: Option<Size>,
@@ -33,6 +34,11 @@ impl Sketch {
     /// The curvature of a parabola with this slope and reach.
     pub(crate) fn seen_curvature(&self) -> Option<f64> {
         Some(2.0 * self.slope? / self.reach?)
+    }
+
+    /// Of a whole sketch: whether the problem has a start, and a subgradient there if one was sought.
+    pub fn can_start(&self) -> bool {
+        self.has_start && (self.slope.is_some() || self.profile.has_couplings || self.profile.has_borders)
     }
 
     pub fn has_scenarios(&self) -> bool {
@@ -45,7 +51,7 @@ impl Sketch {
     }
 
     /// All that `interior-point` needs. It leaves the oracle fresh.
-    pub fn outline(oracle: &dyn Oracle, place: &Place, agents: usize) -> Self {
+    pub fn outline(oracle: &Problem, place: &Place, agents: usize) -> Self {
         let (profile, nodes) = oracle.outline();
         let problem = || {
             let (problem, _) =
@@ -56,10 +62,11 @@ impl Sketch {
     }
 
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
-    pub fn of(oracle: &mut dyn Oracle) -> Self {
+    pub fn of(oracle: &mut Problem) -> Self {
         let mut sketch = Self { profile: oracle.profile(), spread: 1.0, ..Self::default() };
         // The method meets a failure again when it starts, and reports it.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
+        sketch.has_start = true;
         if sketch.profile.aggregative.is_none() {
             if sketch.profile.has_couplings || sketch.profile.has_borders {
                 let sizes =
@@ -83,7 +90,7 @@ impl Sketch {
 }
 
 /// A coarse search along the projected ray from `start`. `None` if the cost never falls, or never stops falling.
-fn reach(oracle: &mut dyn Oracle, start: &[f64], downhill: &[f64]) -> Option<f64> {
+fn reach(oracle: &mut Problem, start: &[f64], downhill: &[f64]) -> Option<f64> {
     let level = alone::value(oracle, start).ok()?;
     let mut x = start.to_vec();
     // The fall in cost after a stride, and the distance gone.

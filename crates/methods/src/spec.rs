@@ -6,9 +6,9 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
-use crate::{Choice, Method, Need, Remark, Seat, Settings, StopRule, catalogue, newcomer};
+use crate::{Choice, Key, Method, Need, Neighbourhood, Remark, Settings, StopRule, catalogue, user_method};
 
-pub(crate) type Start = fn(&Settings, &Seat, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
+pub(crate) type Start = fn(&Settings, &Neighbourhood, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
 type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
 
 /// A method's entry in the catalogue.
@@ -17,7 +17,7 @@ type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
 pub struct Spec {
     pub name: &'static str,
     /// The keys that it takes in `[method]`, besides `name`.
-    pub keys: &'static [(&'static str, Kind)],
+    pub keys: &'static [Key],
     pub step: Step,
     /// Exchanges in a round.
     pub exchanges: usize,
@@ -41,15 +41,6 @@ pub enum Flow {
     Tree,
 }
 
-/// What a key takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Number,
-    /// A number, or a formula in `k` and `step_max`.
-    Rule,
-    Switch,
-}
-
 /// The step that a method's theory asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Step {
@@ -60,11 +51,15 @@ pub enum Step {
 
 impl Spec {
     pub fn all() -> &'static [&'static Spec] {
-        *newcomer::ALL.read().unwrap_or_else(PoisonError::into_inner)
+        *user_method::ALL.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn named(name: &str) -> Option<&'static Spec> {
         Self::all().iter().copied().find(|spec| spec.name == name)
+    }
+
+    pub fn key(&self, name: &str) -> Option<&Key> {
+        self.keys.iter().find(|key| key.name == name)
     }
 
     /// Whether it can show that a tolerance is met.

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use proxmesh_data::{Array, Shape, Table};
 use proxmesh_interior::Role;
+use proxmesh_linalg::{Array, Shape};
 use serde::{Deserialize, Serialize};
 
 /// A named block of the decision vector. Blocks follow one another in the order given.
@@ -56,7 +56,7 @@ pub struct Definition {
     pub private: Vec<Variable>,
     pub data: BTreeMap<String, Array>,
     /// More data, which is not copied, so that many problems can share it. It cannot change, or hold scenarios.
-    pub tables: BTreeMap<String, Arc<Table>>,
+    pub tables: BTreeMap<String, Arc<Array>>,
     pub lets: BTreeMap<String, String>,
     /// Without one the cost is zero.
     pub minimize: Option<String>,

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use proxmesh_data::Shape;
 use proxmesh_interior::{self as interior, Accuracy, BlackBox, Outcome, Solution, State};
+use proxmesh_linalg::Shape;
 use proxmesh_solver::{Program, SimpleSet};
 use serde::{Deserialize, Serialize};
 

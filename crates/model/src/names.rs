@@ -33,22 +33,19 @@ pub(crate) fn continues_name(character: char) -> bool {
 pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 48;
     let known: Vec<&str> = known.into_iter().collect();
-    match nearest(name, &known) {
+    match nearest(name, known.iter().copied()) {
         Some(nearest) => format!("unknown {what} `{name}`: did you mean `{nearest}`?"),
         None if known.is_empty() || known.len() > LISTED => format!("unknown {what} `{name}`"),
         None => format!("unknown {what} `{name}`: the known ones are {}", known.join(", ")),
     }
 }
 
-fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
+/// The known name that a few slips of typing would explain, if there is one.
+pub fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     // The distance takes quadratic time.
-    const LONGEST: usize = 64;
-    let slips = (name.chars().count() + 1) / 3;
-    known
-        .iter()
-        .filter(|candidate| candidate.len().max(name.len()) <= LONGEST)
-        .map(|&candidate| (strsim::osa_distance(&name.to_lowercase(), &candidate.to_lowercase()), candidate))
-        .filter(|&(distance, _)| distance <= slips)
-        .min_by_key(|&(distance, _)| distance)
-        .map(|(_, candidate)| candidate)
+    let comparable = |name: &str| name.chars().take(64).collect::<String>().to_lowercase();
+    let name = comparable(name);
+    let distances = known.take(10_000).map(|other| (strsim::osa_distance(&name, &comparable(other)), other));
+    let (distance, other) = distances.min_by_key(|&(distance, _)| distance)?;
+    (distance <= (name.chars().count() + 1) / 3).then_some(other)
 }

@@ -3,10 +3,7 @@
 use proxmesh_solver::{Metric, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Aggregative, AggregativeProfile, Audit, Explicit, Hindrance, Inquiry, Loader, Sample, SampleError, Saver,
-    Unreadable,
-};
+use crate::{Aggregative, AggregativeProfile, NoProx, Problem};
 
 /// The facts about a problem that decide which methods fit it, and with which step.
 ///
@@ -28,7 +25,7 @@ pub struct Profile {
     /// The cost is too large for the local solver, so there is no prox.
     pub too_large: bool,
     /// Why a cost in Rust has no prox, if so.
-    pub hindrance: Option<Hindrance>,
+    pub no_prox: Option<NoProx>,
     /// Some constraints hold for sampled scenarios.
     pub has_scenarios: bool,
     pub split: Split,
@@ -41,7 +38,7 @@ pub struct Profile {
     pub aggregative: Option<AggregativeProfile>,
 }
 
-/// The constants of the cost's smooth part, and of the rest: see [`Oracle::smooth_value`].
+/// The constants of the cost's smooth part, and of the rest: see [`Problem::smooth_value`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Split {
     /// L: a bound on the Lipschitz constant of the smooth part's gradient, if there is one.
@@ -52,7 +49,8 @@ pub struct Split {
     pub rest_lipschitz: Option<f64>,
 }
 
-/// An agent's cost f and set X, as functions of the shared variables x.
+/// An agent's cost f and set X, as functions of the shared variables x. A method asks these questions, and the answers
+/// carry the errors that the plan's `[noise]` asks for.
 ///
 /// Private variables are minimised out: f is the value function, and X holds the x for which they can be
 /// chosen. The same calls in the same order give the same bits.
@@ -60,23 +58,13 @@ pub struct Split {
 /// With couplings, x ends with an allowance u for each, and X asks that the agent's contribution equal it or, for
 /// `<=`, stay within it. The couplings hold if the allowances of their holders sum to zero.
 pub trait Oracle: Send {
-    fn profile(&self) -> Profile;
-
-    /// The flags of the profile that take no work, and how many variables, rows and outputs of atoms it has.
-    fn outline(&self) -> (Profile, usize) {
-        (self.profile(), usize::MAX)
-    }
-
-    /// The problem itself, for a method that asks none of the questions below.
-    fn explicit(&self) -> Result<Explicit, SolveError> {
-        Err(SolveError::Native)
-    }
+    /// The problem itself, whose answers have no noise.
+    fn exact(&mut self) -> &mut Problem;
 
     /// The first iterate: as the user gave it, or else the point of X nearest to 0.
-    fn start(&mut self) -> Result<Vec<f64>, SolveError>;
-
-    /// f(x), whether or not x is in X; infinite outside the cost's domain. Changes no later answer.
-    fn value(&mut self, x: &[f64]) -> Result<f64, SolveError>;
+    fn start(&mut self) -> Result<Vec<f64>, SolveError> {
+        self.exact().start()
+    }
 
     /// Writes a subgradient of f at x. At a kink each atom takes its subgradient of least norm.
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError>;
@@ -89,68 +77,13 @@ pub trait Oracle: Send {
     /// Without a pull this is the usual proximal map.
     fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError>;
 
-    /// The private variables that attain f(x). Changes no later answer.
-    fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError>;
-
-    /// A rough curvature of f in each variable near x, or zero where it has none.
-    fn scales(&mut self, x: &[f64]) -> Vec<f64>;
-
-    /// An upper bound, tight to solver accuracy, on direction'x over the x in X and in the cost's domain with no
-    /// entry beyond `radius`.
-    fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError>;
-
-    /// The least slope that f has far out along a ray of X whose direction is within `slack` of `direction` in
-    /// every entry; infinite if there is no such ray.
-    fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError>;
-
-    /// The smooth part of f: the terms that are differentiable everywhere and hold no private variable.
-    ///
-    /// By default it is all of a smooth f, and none of any other.
-    fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
-        if self.profile().smooth { self.value(x) } else { Ok(0.0) }
-    }
-
-    /// Writes the gradient of the smooth part.
-    fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
-        gradient.fill(0.0);
-        if self.profile().smooth { self.subgradient(x, gradient) } else { Ok(()) }
-    }
+    /// Writes the gradient of the [smooth part](Problem::smooth_value).
+    fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError>;
 
     /// Moves x to the minimiser over X of rest(z) + |z - x|^2 / (2 step), where the rest is f less its smooth part.
-    fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
-        if self.profile().smooth { self.project(x) } else { self.prox(&Metric::Scalar(1.0 / step), None, x) }
-    }
-
-    /// For each coupling by name, at x and in all variables, roughly: the mean square of the contribution, the
-    /// squared norm of the cost's gradient, and that of the contribution's Jacobian.
-    fn coupling_sizes(&mut self, _x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
-        Ok(Vec::new())
-    }
-
-    /// Moves on to the numbers of another sample. By default nothing changes.
-    ///
-    /// After an error all is as before the call, the state included. So the caller may try the sample again
-    /// with other data, or go on with the old numbers.
-    fn set_sample(&mut self, _sample: &Sample) -> Result<(), SampleError> {
-        Ok(())
-    }
-
-    /// Writes all that earlier calls have left to affect later answers. By default there is nothing.
-    fn save(&self, _saver: &mut Saver) {}
-
-    /// Makes a fresh oracle, with the numbers of sample 0, go on as the saved one would.
-    fn load(&mut self, _loader: &mut Loader) -> Result<(), Unreadable> {
-        Ok(())
-    }
-
-    /// Counts the scenarios that support an answer, and the held-out ones that it breaks.
-    fn audit(&mut self, _x: &[f64], private: &[f64], _inquiry: Inquiry) -> Result<Audit, SolveError> {
-        Ok(Audit { private: private.len() as u64, ..Audit::default() })
-    }
+    fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError>;
 
     /// The questions for a problem with aggregates. Of those above, such a problem answers only `start` and
     /// `project`, which then concern its decision.
-    fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {
-        None
-    }
+    fn aggregative(&mut self) -> Option<&mut dyn Aggregative>;
 }

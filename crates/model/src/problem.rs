@@ -16,8 +16,8 @@ use crate::solvers::{Solvers, no_data, solver};
 use crate::split::Smooth;
 use crate::start::first_iterate;
 use crate::{
-    Aggregative, Audit, Definition, Explicit, Inquiry, Loader, ModelError, Oracle, Place, Profile, Sample,
-    SampleError, Saver, Unreadable,
+    Aggregative, Definition, Explicit, Loader, ModelError, Oracle, Place, Profile, SampleError, Saver,
+    Unreadable,
 };
 
 /// One agent's cost and set, checked and ready to be asked.
@@ -106,11 +106,8 @@ impl Problem {
         if self.awaits_data() {
             "chosen when the streams have values".into()
         } else if let Some(native) = &self.native {
-            let prox = if native.hindrance(self.model.shared).is_none() {
-                "prox: proximal Newton"
-            } else {
-                "no prox"
-            };
+            let prox =
+                if native.no_prox(self.model.shared).is_none() { "prox: proximal Newton" } else { "no prox" };
             format!("{prox}, as a cost is written in Rust")
         } else if self.aggregative.is_some() {
             let route = self.model.lower_set().and_then(solver).map(|set| set.route()).unwrap_or_default();
@@ -263,19 +260,19 @@ impl Problem {
         self.require_plain()?;
         self.solvers.whole_mut(&self.model)
     }
-}
 
-impl Oracle for Problem {
-    fn profile(&self) -> Profile {
+    pub fn profile(&self) -> Profile {
         self.complete(*self.profile.get_or_init(|| self.describe()))
     }
 
-    fn outline(&self) -> (Profile, usize) {
+    /// The flags of the profile that take no work, and how many variables, rows and outputs of atoms it has.
+    pub fn outline(&self) -> (Profile, usize) {
         let too_large = self.nodes.is_none() && !self.awaits_data();
         (self.complete(Profile { too_large, ..Profile::default() }), self.nodes.unwrap_or(usize::MAX))
     }
 
-    fn explicit(&self) -> Result<Explicit, SolveError> {
+    /// The problem written out, for `interior-point`.
+    pub fn explicit(&self) -> Result<Explicit, SolveError> {
         self.require_plain()?;
         let Compiled { graph, cost, constraints, .. } = &self.model;
         let flat = lower_sparse(graph, self.model.frame(), Some(*cost), constraints);
@@ -287,12 +284,8 @@ impl Oracle for Problem {
         })
     }
 
-    fn start(&mut self) -> Result<Vec<f64>, SolveError> {
-        self.uses_solvers = true;
-        self.first_iterate().map(|(x, _)| x)
-    }
-
-    fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
+    /// f(x), whether or not x is in X; infinite outside the cost's domain. Changes no later answer.
+    pub fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
         self.require_plain()?;
         let value = if self.has_private() {
             self.whole_solver()?.value(x)?
@@ -300,6 +293,69 @@ impl Oracle for Problem {
             self.cost.value(&mut self.model.graph, x)
         };
         Ok(self.with_native(value, x))
+    }
+
+    /// The private variables that attain f(x). Changes no later answer.
+    pub fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
+        if self.has_private() { self.whole_solver()?.private(x) } else { Ok(Vec::new()) }
+    }
+
+    /// A rough curvature of f in each variable near x, or zero where it has none.
+    pub fn scales(&mut self, x: &[f64]) -> Vec<f64> {
+        let mut scales = self.scales_of_formulas(x);
+        self.native.iter().for_each(|native| native.add_scales(x, &mut scales));
+        scales
+    }
+
+    /// An upper bound, tight to solver accuracy, on direction'x over the x in X and in the cost's domain with no
+    /// entry beyond `radius`.
+    pub fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
+        if self.profile().limited_domain
+            && let Ok(solver) = self.whole_solver()
+        {
+            return solver.support(direction, radius);
+        }
+        self.solvers.set(&self.model)?.support(&self.model, direction, radius)
+    }
+
+    /// The least slope that f has far out along a ray of X whose direction is within `slack` of `direction` in
+    /// every entry; infinite if there is no such ray.
+    pub fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
+        if self.native.is_some() {
+            return Err(SolveError::Native);
+        }
+        self.whole_solver()?.slope_at_infinity(direction, slack)
+    }
+
+    /// The smooth part of f: the terms that are differentiable everywhere and hold no private variable.
+    pub fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
+        self.require_plain()?;
+        let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
+        let value = smooth.value(&mut self.model.graph, x);
+        Ok(self.with_native(value, x))
+    }
+
+    /// Writes all that earlier calls have left to affect later answers.
+    pub fn save(&self, saver: &mut Saver) {
+        saver.put(&self.moment());
+        saver.put(&self.solvers.memories());
+    }
+
+    /// Makes a fresh problem, with the numbers of sample 0, go on as the saved one would.
+    pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        self.return_to(loader.take()?).map_err(|_| Unreadable)?;
+        self.solvers.restore(&self.model, loader.take()?).map_err(|_| Unreadable)
+    }
+}
+
+impl Oracle for Problem {
+    fn exact(&mut self) -> &mut Problem {
+        self
+    }
+
+    fn start(&mut self) -> Result<Vec<f64>, SolveError> {
+        self.uses_solvers = true;
+        self.first_iterate().map(|(x, _)| x)
     }
 
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
@@ -326,39 +382,6 @@ impl Oracle for Problem {
         }
     }
 
-    fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        if self.has_private() { self.whole_solver()?.private(x) } else { Ok(Vec::new()) }
-    }
-
-    fn scales(&mut self, x: &[f64]) -> Vec<f64> {
-        let mut scales = self.scales_of_formulas(x);
-        self.native.iter().for_each(|native| native.add_scales(x, &mut scales));
-        scales
-    }
-
-    fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
-        if self.profile().limited_domain
-            && let Ok(solver) = self.whole_solver()
-        {
-            return solver.support(direction, radius);
-        }
-        self.solvers.set(&self.model)?.support(&self.model, direction, radius)
-    }
-
-    fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
-        if self.native.is_some() {
-            return Err(SolveError::Native);
-        }
-        self.whole_solver()?.slope_at_infinity(direction, slack)
-    }
-
-    fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
-        self.require_plain()?;
-        let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
-        let value = smooth.value(&mut self.model.graph, x);
-        Ok(self.with_native(value, x))
-    }
-
     fn smooth_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<(), SolveError> {
         self.require_plain()?;
         let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
@@ -370,28 +393,6 @@ impl Oracle for Problem {
     fn prox_rest(&mut self, step: f64, x: &mut [f64]) -> Result<(), SolveError> {
         self.require_plain()?;
         self.solvers.prox_rest(&self.model, step, x)
-    }
-
-    fn coupling_sizes(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
-        self.sizes_of_terms(x)
-    }
-
-    fn set_sample(&mut self, sample: &Sample) -> Result<(), SampleError> {
-        self.enter(sample)
-    }
-
-    fn save(&self, saver: &mut Saver) {
-        saver.put(&self.moment());
-        saver.put(&self.solvers.memories());
-    }
-
-    fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
-        self.return_to(loader.take()?).map_err(|_| Unreadable)?;
-        self.solvers.restore(&self.model, loader.take()?).map_err(|_| Unreadable)
-    }
-
-    fn audit(&mut self, x: &[f64], private: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
-        self.count_scenarios(x, private, inquiry)
     }
 
     fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {

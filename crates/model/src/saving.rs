@@ -4,7 +4,7 @@
 
 use std::io;
 
-use proxmesh_data::{extend_fingerprint, fingerprint};
+use proxmesh_linalg::{extend_fingerprint, fingerprint};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

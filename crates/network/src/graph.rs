@@ -169,12 +169,12 @@ pub(crate) fn check_ends(agents: usize, edges: &[(usize, usize)]) -> Result<(), 
 }
 
 /// Each edge once, the lower agent first, in ascending order.
-pub(crate) fn canonical(edges: impl IntoIterator<Item = (usize, usize)>) -> Vec<Edge> {
+pub fn canonical(edges: impl IntoIterator<Item = (usize, usize)>) -> Vec<Edge> {
     sorted(edges.into_iter().map(ordered))
 }
 
 /// (agent, neighbour) for both ends of each edge. Canonical edges give each agent ascending neighbours.
-pub(crate) fn both_ways(edges: &[Edge]) -> impl Iterator<Item = (usize, usize)> + Clone {
+pub fn both_ways(edges: &[Edge]) -> impl Iterator<Item = (usize, usize)> + Clone {
     edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)])
 }
 

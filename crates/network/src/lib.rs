@@ -26,7 +26,6 @@
 mod connectivity;
 mod directed;
 mod error;
-mod file;
 mod graph;
 mod limits;
 mod matrices;
@@ -38,11 +37,10 @@ mod spectrum;
 mod tree;
 mod wording;
 
-pub use directed::Digraph;
+pub use directed::{Digraph, sorted};
 pub use error::NetworkError;
-pub use file::{GraphFile, GraphOptions, ParseError};
-pub use graph::Graph;
-pub use limits::{MAX_AGENTS, MAX_PERIOD};
+pub use graph::{Graph, both_ways, canonical};
+pub use limits::{MAX_AGENTS, MAX_EDGES, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;
 pub use schedule::Schedule;

@@ -6,7 +6,7 @@ use crate::NetworkError;
 pub const MAX_AGENTS: usize = 1_000_000;
 
 /// The most edges in a graph, and in all the phases of a cycle together.
-pub(crate) const MAX_EDGES: usize = 5_000_000;
+pub const MAX_EDGES: usize = 5_000_000;
 
 /// The longest period of a schedule. Above 1,000 agents, period times agents is at most ten million.
 pub const MAX_PERIOD: usize = 10_000;

@@ -6,7 +6,7 @@
 use std::error::Error;
 use std::ops::Range;
 
-use proxmesh_data::MAX_ENTRIES;
+use proxmesh_linalg::MAX_ENTRIES;
 pub use proxmesh_model::Cost;
 use proxmesh_model::{Array, Definition, Shape, register_cost, unknown};
 
@@ -95,7 +95,7 @@ impl Agent<'_> {
             return Err(format!("`{name}` changes with each sample, which only formulas can follow"));
         }
         let known = data.keys().chain(tables.keys()).map(String::as_str);
-        (data.get(name).or(tables.get(name).map(|table| &table.array)))
+        (data.get(name).or(tables.get(name).map(|table| &**table)))
             .ok_or_else(|| unknown("data", name, known))
     }
 }

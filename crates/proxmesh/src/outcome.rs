@@ -1,6 +1,6 @@
 //! How a run ended, for a program.
 
-use proxmesh_commands::{AgentResult, RunResult, Values, conflicts};
+use proxmesh_engine::store::{AgentResult, RunResult, Values, conflicts};
 use proxmesh_methods::Status;
 
 /// The end of a run. Look at its [`status`](Self::status) first: only `Converged` promises an optimum.

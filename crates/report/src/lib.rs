@@ -1,4 +1,5 @@
-//! Charts, pictures of networks, and the offline pages that hold them. All text is taken as users' text, and stays
+//! Every page: of a [`run`], of a [`comparison`], and the [`live`] one, with their charts and pictures of networks.
+//! All text is taken as users' text, and stays
 //! text in HTML, SVG, CSV cells and file names.
 //!
 //! ```
@@ -14,10 +15,13 @@
 mod chart;
 pub mod comparison;
 mod graph;
+pub mod live;
 mod page;
+pub mod run;
 #[cfg(test)]
 mod tests;
 mod text;
+mod write;
 
 pub use chart::{Axis, Chart, Series};
 pub use graph::NetworkPicture;

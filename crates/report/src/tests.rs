@@ -137,7 +137,7 @@ fn text_stays_text() {
     let html = page.html();
     assert!(!html.contains("<a b") && !html.contains('\0'));
     assert_eq!(
-        Page::figure_files(&html, "f".as_ref()).unwrap(),
+        proxmesh_engine::store::figure_files(&html, "f".as_ref()).unwrap(),
         ["f/x.svg", "f/x.csv", "f/x-2.svg", "f/x-2.csv"].map(std::path::PathBuf::from)
     );
 
@@ -171,5 +171,8 @@ fn the_files_of_a_page_are_found_again_however_long_their_names() {
     }
     let html = page.html() + "<figure id=\"figure-../other\">";
     let expected = ["-.svg", "-.csv", "--2.svg", "--2.csv"].map(|end| format!("f/{long}{end}"));
-    assert_eq!(Page::figure_files(&html, "f".as_ref()).unwrap(), expected.map(std::path::PathBuf::from));
+    assert_eq!(
+        proxmesh_engine::store::figure_files(&html, "f".as_ref()).unwrap(),
+        expected.map(std::path::PathBuf::from)
+    );
 }

@@ -1,11 +1,10 @@
 //! The agent and the coordinator of proxmesh, over TCP and in one process.
 //!
 //! Both are state machines with no I/O or clock. [`run_agent`] and [`run_coordinator`] drive them over TCP, and
-//! [`simulate`] drives the same code in memory, so all give the same bits. The coordinator is built from a
-//! [`Charter`], which has no place for a problem, and nothing that an agent can tell it has room for an iterate.
+//! a [`Simulation`] drives the same code in memory, so all give the same bits. The coordinator is built from a
+//! [`JobSpec`], which has no place for a problem, and nothing that an agent can tell it has room for an iterate.
 
 mod agent;
-mod charter;
 mod checkpoint;
 mod coordinator;
 #[cfg(test)]
@@ -13,20 +12,22 @@ mod faults;
 mod feed;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod job;
 mod member;
 mod protocol;
 mod simulate;
+mod storage;
 mod tcp;
 mod wire;
 
 pub use agent::Answer;
-pub use charter::Charter;
-pub use checkpoint::{Archive, MAGIC as CHECKPOINT_MAGIC, Shelf};
+pub use checkpoint::{Archive, CheckpointStore, MAGIC as CHECKPOINT_MAGIC};
 pub use coordinator::{Event, Samples, Summary, TraceRow, Usage, recall_choice};
 pub use feed::{Apply, Fed, Feed, Mark, Timing};
-pub use member::Local;
-pub use protocol::Brief;
-pub use simulate::simulate;
+pub use job::{AgentSpec, CertificateOptions, JobSpec, RunOptions};
+pub use member::{Local, Sketches};
+pub use protocol::Welcome;
+pub use simulate::{Simulation, Threads};
 pub use tcp::{
     Activity, AgentOptions, AgentView, CoordinatorOptions, Host, Identity, KeyError, Overview, Security,
     fresh_secret, run_agent, run_coordinator,

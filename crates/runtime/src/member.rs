@@ -1,15 +1,18 @@
-//! An agent's side of one generation: from the welcome, through the rounds, to its answer.
+//! An agent's side of one generation: from the welcome, through the rounds, to its answer. It joins the agent's state
+//! machine to its files, and leaves only the network to the driver.
 
 use proxmesh_methods::Sketch;
-use proxmesh_model::{Oracle, Sample};
+use proxmesh_model::{Problem, Sample};
 
 use crate::agent::{Agent, AgentError, Task};
-use crate::protocol::{Brief, Order, Readiness, Reply, Start};
+use crate::protocol::{Order, Readiness, Reply, Start, Welcome};
+use crate::storage::Storage;
 use crate::{Archive, Fed, Feed};
 
 /// What one agent alone is given. Each generation needs a fresh one.
 pub struct Local {
-    pub oracle: Box<dyn Oracle>,
+    pub problem: Problem,
+    pub sketches: Sketches,
     /// Its shared variables and prices at the central optimum, or with aggregates its own, to measure the distance from.
     pub optimum: Option<Vec<f64>>,
     /// For an online run.
@@ -17,23 +20,31 @@ pub struct Local {
     pub archive: Archive,
 }
 
+/// What the caller has found out about the problem already, which is then not done again.
+#[derive(Default)]
+pub struct Sketches {
+    pub outline: Option<Sketch>,
+    pub whole: Option<Sketch>,
+}
+
 /// Each call returns the next [`Task`]. After an error, tell the coordinator and await its verdict.
 pub(crate) enum Member {
-    Joined(Box<(Brief, Local)>),
-    Linking(Box<(Brief, Local)>, Box<Start>),
-    Running(Box<Agent>),
+    Joined(Box<(Welcome, Local)>),
+    Linking(Box<(Welcome, Local)>, Box<Start>),
+    Running(Box<(Agent, Storage)>),
     Broken,
 }
 
 impl Member {
-    pub fn welcome(brief: Brief, mut local: Local) -> (Self, Task) {
-        let task = Task::Reply(readiness(&brief, &mut local));
-        (Self::Joined(Box::new((brief, local))), task)
+    pub fn welcome(welcome: Welcome, mut local: Local) -> (Self, Task) {
+        let task = Task::Reply(readiness(&welcome, &mut local));
+        (Self::Joined(Box::new((welcome, local))), task)
     }
 
     pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
-        if let Self::Running(agent) = self {
-            return agent.handle_order(order);
+        if let Self::Running(running) = self {
+            let (agent, storage) = &mut **running;
+            return agent.handle_order(order).and_then(|request| storage.serve(agent, request));
         }
         let (next, task) = match (std::mem::replace(self, Self::Broken), order) {
             (Self::Joined(joined), Order::Read { .. }) => Self::welcome(joined.0, joined.1),
@@ -56,40 +67,51 @@ impl Member {
 
     /// The method starts only now, as that may take long and a neighbour that dials would give up.
     pub fn handle_linked(&mut self) -> Result<Task, AgentError> {
-        let Self::Linking(mut joined, start) = std::mem::replace(self, Self::Broken) else {
+        let Self::Linking(joined, start) = std::mem::replace(self, Self::Broken) else {
             unreachable!("links are made only for `Task::Link`")
         };
-        if start.ticket.is_none() {
-            joined.1.archive.expect_no_commit().map_err(AgentError::Unfit)?;
-        }
-        let mut agent = Agent::new(joined.0, &start.settings, joined.1)?;
-        start.ticket.map(|ticket| agent.restore(ticket)).transpose()?;
-        *self = Self::Running(Box::new(agent));
+        let (welcome, Local { problem, optimum, feed, mut archive, .. }) = *joined;
+        let stored = match start.checkpoint {
+            Some(checkpoint) => archive.find(checkpoint).map(Some),
+            None => archive.expect_no_commit().map(|()| None),
+        };
+        let stored = stored.map_err(AgentError::Unfit)?;
+        let mut agent = Agent::new(welcome, &start.settings, problem, optimum)?;
+        stored.map(|stored| agent.restore(stored)).transpose()?;
+        *self = Self::Running(Box::new((agent, Storage { feed, archive })));
         Ok(Task::Reply(Reply::Done))
     }
 
     /// For the tasks that come after [`handle_linked`](Self::handle_linked).
     pub fn agent(&mut self) -> &mut Agent {
-        let Self::Running(agent) = self else { unreachable!("the agent has started") };
-        agent
+        let Self::Running(running) = self else { unreachable!("the agent has started") };
+        &mut running.0
+    }
+
+    pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
+        let Self::Running(running) = self else { unreachable!("the agent has started") };
+        let (agent, storage) = &mut **running;
+        agent.handle_exchange().map(|task| storage.timed(agent, task))
     }
 }
 
 /// The start and the automatic settings rest on the first reading of a stream, so that comes before all else.
-fn readiness(brief: &Brief, local: &mut Local) -> Reply {
-    let Local { oracle, feed, .. } = local;
+fn readiness(welcome: &Welcome, local: &mut Local) -> Reply {
+    let Local { problem, feed, .. } = local;
     let live = feed.as_mut().filter(|feed| feed.is_live());
-    match live.map(|feed| feed.advance(0, &mut |data| oracle.set_sample(&Sample { t: 0, data, last: None })))
+    match live.map(|feed| feed.advance(0, &mut |data| problem.set_sample(&Sample { t: 0, data, last: None })))
     {
-        None | Some(Fed::Ready { .. }) => ready(brief, local),
+        None | Some(Fed::Ready { .. }) => ready(welcome, local),
         Some(unready) => Reply::Fed(unready),
     }
 }
 
-fn ready(brief: &Brief, Local { oracle, feed, .. }: &mut Local) -> Reply {
-    let sketch = match &brief.place {
-        Some(place) => Sketch::outline(oracle.as_ref(), place, brief.agents),
-        None => Sketch::of(oracle.as_mut()),
+fn ready(welcome: &Welcome, Local { problem, sketches, feed, .. }: &mut Local) -> Reply {
+    let sketch = match &welcome.place {
+        Some(place) => {
+            sketches.outline.take().unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents))
+        }
+        None => sketches.whole.take().unwrap_or_else(|| Sketch::of(problem)),
     };
     let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
     Reply::Ready(Box::new(Readiness { sketch, is_live, decided }))

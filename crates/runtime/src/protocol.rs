@@ -26,23 +26,23 @@
 use std::time::Duration;
 
 use proxmesh_methods::{
-    Advice, Claim, Finding, Holding, Online, Place, Settings, Sketch, Spec, Tally, Verdict,
+    Broadcast, Claim, Finding, Holding, Place, Reduction, Settings, Sketch, Spec, Verdict,
 };
-use proxmesh_model::{Audit, Coupling, Inquiry, Variable};
+use proxmesh_model::{Audit, Inquiry};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
-use crate::checkpoint::Ticket;
-use crate::{Charter, Fed, Mark, Timing};
+use crate::checkpoint::CheckpointId;
+use crate::{AgentSpec, Fed, JobSpec, Mark, Timing};
 
 /// The most rounds in an epoch, which bounds the size of orders and reports.
 pub(crate) const MAX_EPOCH: u64 = 1000;
 /// The most numbers that the measured iterates of an epoch hold together, unless one alone has more.
-const SURVEY_ENTRIES: usize = 1 << 16;
+const COMPARISON_ENTRIES: usize = 1 << 16;
 
 /// How many iterates of this size an epoch may measure.
 pub(crate) fn most_measured(size: usize) -> usize {
-    (SURVEY_ENTRIES / size.max(1)).clamp(1, MAX_EPOCH as usize)
+    (COMPARISON_ENTRIES / size.max(1)).clamp(1, MAX_EPOCH as usize)
 }
 
 /// The first frame on every connection. The answer is a `Result<(), String>`, with the reason for a refusal.
@@ -51,29 +51,18 @@ pub(crate) enum Hello {
     /// To the coordinator. `run` is a label that both were started with. One that `is_returning` has been in the run.
     Join { run: String, name: String, address: String, is_returning: bool },
     /// To the coordinator, on a second connection that carries only signs of life.
-    Pulse { generation: u64, agent: usize },
+    Heartbeat { generation: u64, agent: usize },
     /// To a neighbour with a higher index.
     Peer { generation: u64, agent: usize },
     /// To the coordinator, which then sends an `Overview`.
     Status { run: String },
 }
 
-/// The public plan, as far as it concerns one agent.
+/// The coordinator's answer to an agent that joins: its part of the job, its links, and where the run stands.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Brief {
-    pub name: String,
-    pub agent: usize,
-    pub agents: usize,
-    pub seed: u64,
-    /// Those that it holds.
-    pub variables: Vec<Variable>,
-    pub couplings: Vec<Coupling>,
-    /// Some variable or coupling of the plan is held by some agents only.
-    pub has_borders: bool,
-    pub online: Option<Online>,
-    /// The `variables` are aggregates.
-    pub has_aggregates: bool,
+pub struct Welcome {
+    pub spec: AgentSpec,
     /// The name of the method.
     pub method: String,
     /// Of the whole public plan.
@@ -81,7 +70,7 @@ pub struct Brief {
     /// There has been a loss or an earlier coordinator, so agents may have taken readings even without a checkpoint.
     pub is_under_way: bool,
     /// The checkpoint from which the run goes on.
-    pub(crate) ticket: Option<Ticket>,
+    pub(crate) checkpoint: Option<CheckpointId>,
     /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
     pub(crate) generation: u64,
     /// The index and name of each neighbour, by slot.
@@ -99,43 +88,35 @@ pub struct Brief {
     pub(crate) link_timeout: Duration,
 }
 
-impl Brief {
-    pub(crate) fn new(charter: &Charter, agent: usize, generation: u64) -> Self {
-        let Charter { names, network, holders, choice, .. } = charter;
+impl Welcome {
+    pub(crate) fn new(job: &JobSpec, agent: usize, generation: u64) -> Self {
+        let JobSpec { names, network, holders, choice, .. } = job;
         let slots = || network.neighbours(agent).iter().enumerate();
         Self {
-            name: names[agent].clone(),
-            agent,
-            agents: names.len(),
-            seed: charter.seed,
-            variables: holders.variables_of(agent),
-            couplings: holders.couplings_of(agent),
-            has_borders: holders.has_borders(),
+            spec: job.agent_spec(agent),
             holding: holders.of(agent, network.neighbours(agent)),
-            online: choice.online,
-            has_aggregates: choice.has_aggregates,
             method: choice
                 .name
                 .clone()
                 .unwrap_or_else(|| Spec::default_for(choice, network.is_directed()).name.into()),
             fingerprint: 0,
             is_under_way: false,
-            ticket: None,
+            checkpoint: None,
             place: None,
             generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
             listeners: slots().filter(|&(_, &j)| network.sends(agent, j)).map(|(slot, _)| slot).collect(),
-            lockstep: charter.lockstep,
-            timeout: charter.timeout,
-            recovery_timeout: charter.recovery_timeout,
-            link_timeout: charter.startup_timeout,
+            lockstep: job.run.lockstep,
+            timeout: job.run.timeout,
+            recovery_timeout: job.run.recovery_timeout,
+            link_timeout: job.run.startup_timeout,
         }
     }
 
     /// Whether the run goes on from a checkpoint, and not from round 0.
     pub fn has_checkpoint(&self) -> bool {
-        self.ticket.is_some()
+        self.checkpoint.is_some()
     }
 
     /// The same for all who reach an answer together, and for nobody else.
@@ -156,7 +137,7 @@ pub(crate) fn run_id(generation: u64) -> String {
 /// From the coordinator to an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Order {
-    Welcome(Box<Brief>),
+    Welcome(Box<Welcome>),
     Start(Start),
     Epoch(Epoch),
     Release,
@@ -170,7 +151,7 @@ pub(crate) enum Order {
     },
     /// The rounds are over, and some agent has scenarios.
     Audit(Inquiry),
-    Save(Ticket),
+    Save(CheckpointId),
     /// The iterate is the answer.
     Finish(Verdict),
     /// An outline of its problem will not do.
@@ -188,7 +169,7 @@ pub(crate) struct Start {
     /// Of each neighbour, by slot.
     pub addresses: Vec<String>,
     /// The checkpoint to go on from.
-    pub ticket: Option<Ticket>,
+    pub checkpoint: Option<CheckpointId>,
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -200,12 +181,12 @@ pub(crate) struct Epoch {
     pub rows: Vec<Row>,
     /// The k for which x(k) is measured, in ascending order.
     pub measured: Vec<u64>,
-    /// Present if the referee has just ruled.
-    pub advice: Option<Advice>,
-    /// The referee rules after this epoch. Then x(end) is measured.
-    pub is_ruled: bool,
+    /// Present if the coordinator has just ruled.
+    pub broadcast: Option<Broadcast>,
+    /// The coordinator rules after this epoch. Then x(end) is measured.
+    pub is_checked: bool,
     /// Neighbours do not compare their iterates after it, so its measures hold no disagreement.
-    pub skips_survey: bool,
+    pub skips_comparison: bool,
     /// For a method that works over the tree. Then each of the `rows` is for one turn.
     pub timetable: Option<Timetable>,
 }
@@ -282,11 +263,11 @@ pub(crate) struct Report {
     pub round: u64,
     /// One for each of the epoch's measured iterates.
     pub measures: Vec<Measure>,
-    pub tally: Tally,
+    pub reduction: Reduction,
     /// Its own set is empty in this sample, so it has kept the numbers of an earlier one.
     pub is_set_empty: bool,
     /// What it sent to compare iterates.
-    pub surveyed: Traffic,
+    pub compared: Traffic,
     /// How long it has worked and waited since its last report. A driver with a clock fills this in.
     pub lap: Option<[Duration; 2]>,
     pub timing: Timing,
@@ -319,12 +300,12 @@ pub(crate) struct Tag {
 
 impl Tag {
     /// The phase of the exchange after an epoch's last round, in which neighbours compare measured iterates.
-    pub const SURVEY: u8 = u8::MAX;
+    pub const COMPARISON: u8 = u8::MAX;
 }
 
 /// An agent's sign of life. The answer is an `Option<Verdict>`, which is there once the run is over.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Pulse {
+pub(crate) struct Heartbeat {
     /// Grows whenever anything arrives or leaves.
     pub activity: u64,
     /// How many exchanges it has finished.

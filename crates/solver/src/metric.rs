@@ -1,8 +1,7 @@
 //! The quadratic penalty of a proximal step.
 
 use nalgebra::DMatrix;
-
-use crate::vectors::dot;
+use proxmesh_linalg::dot;
 
 /// A symmetric positive definite matrix over the shared variables.
 #[derive(Clone, Debug, PartialEq)]

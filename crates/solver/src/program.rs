@@ -2,9 +2,9 @@
 
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
+use proxmesh_linalg::add_scaled;
 
 use crate::Atom;
-use crate::vectors::add_scaled;
 
 /// The map z -> matrix z + offset.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! Sparse rows that are cheap to rebuild, and as fast as dense ones where they have no gaps.
 
-use crate::vectors::{add_scaled, dot, dot_size};
+use proxmesh_linalg::{add_scaled, dot, dot_size};
 
 /// A list of affine functions. The columns of each are in increasing order.
 #[derive(Clone, Debug, Default)]

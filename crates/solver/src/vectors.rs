@@ -1,6 +1,4 @@
-//! Arithmetic on slices, and the reuse of their room.
-
-pub(crate) use proxmesh_linalg::{add_scaled, dot, dot_size, norm_inf, norm2};
+//! Reuses the room of vectors.
 
 /// Makes `v` this many zeros.
 pub(crate) fn reset(v: &mut Vec<f64>, len: usize) {

@@ -1,22 +1,20 @@
-"""One agent's cost, constraints and contributions, as the formulas of a problem file."""
+"""One agent's cost, constraints and contributions, as the formulas of a plan."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from .. import _toml
-from .._arrays import dense, save
+from .._arrays import dense, native
 from .._errors import InputError
 from . import atoms, classes, linear, rewrites
 from .formulas import Names, Operand, Sheet, Term, positions
 from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind, require_dcp
 from .variables import Slot
 
-MOST_INLINE_ENTRIES = 100
 #: Affine atoms in which every entry of every argument counts.
 KEEP_ALL = frozenset(
     [
@@ -34,7 +32,7 @@ KEEP_ALL = frozenset(
 
 
 class Agent:
-    """Use `minimize`, `require` and `contribute`, and then `write`."""
+    """Use `minimize`, `require` and `contribute`, and then `table`."""
 
     def __init__(self, name: str, slots: Mapping[int, Slot], private: Sequence[Slot], names: Names) -> None:
         self.name, self.slots, self.private = name, dict(slots), list(private)
@@ -87,25 +85,29 @@ class Agent:
         with self._about(what, source):
             self.contributions[coupling] = self._noted(self.sheet.term(self._translate(share)).text)
 
-    def write(self, folder: Path, prefix: str) -> None:
-        """Its files' names start with the prefix, which may be a folder."""
-        (path := folder / f"{prefix}problem.toml").parent.mkdir(parents=True, exist_ok=True)
-        data = {
-            name: numbers
-            if isinstance(numbers, np.ndarray) and numbers.size <= MOST_INLINE_ENTRIES
-            else {"file": save(numbers, folder / f"{prefix}{name}").name}
-            for name, numbers in self.sheet.data.items()
-        }
-        constraints = "".join(f"    {_toml.spell(constraint)},\n" for constraint in self.constraints)
-        head = f"format = 1\nminimize = {_toml.spell(self.cost)}\nsubject_to = [\n{constraints}]"
-        tables = {
+    def table(self) -> dict[str, Any]:
+        """Its `[agents.NAME]`."""
+        what = f"an array of agent `{self.name}`"
+        return {
+            "minimize": self.cost,
+            "subject_to": self.constraints,
             "private": {slot.name: slot.size for slot in self.private},
             "contributes": self.contributions,
-            "start": self.starts,
+            "start": {name: native(numbers, what) for name, numbers in self.starts.items()},
             "let": self.sheet.lets,
-            "data": data,
+            "data": {name: native(numbers, what) for name, numbers in self.sheet.data.items()},
         }
-        path.write_text(head + _toml.document(tables), encoding="utf-8")
+
+    def source(self, keys: Sequence[str]) -> tuple[str, Node] | None:
+        """What the user wrote for the formula at these keys of its table."""
+        match keys:
+            case ["minimize"]:
+                return self.sources.get(self.cost)
+            case ["subject_to", index]:
+                return self.sources.get(self.constraints[int(index)])
+            case ["contributes" | "let" as table, name]:
+                return self.sources.get((self.sheet.lets if table == "let" else self.contributions)[name])
+        return None
 
     @contextmanager
     def _about(self, what: str, source: Node) -> Iterator[None]:

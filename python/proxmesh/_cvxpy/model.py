@@ -1,19 +1,16 @@
 """The agents' CVXPY problems and couplings as one plan, and its result in their terms."""
 
-import re
-import shutil
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from .. import _toml
 from .._arrays import dense, doubles
+from .._engine import Message, bare
 from .._errors import InputError, listed, warn
 from .._options import Keys, nested
 from .._relays import Relays
@@ -31,6 +28,8 @@ BORDER_METHODS = ("interior-point", "admm", "dual-admm")
 
 
 class Model:
+    path = None
+
     def __init__(self, problems: Any, couplings: Any) -> None:
         self.problems = _named(problems, cp.Problem, "problem")
         if not self.problems:
@@ -48,8 +47,7 @@ class Model:
         self.slots: dict[int, Slot] = {}
         self.coupling_names: dict[str, str] = {}
         self.agents: list[Agent] = []
-        self.arguments: list[str] = []
-        self.folder = Path()
+        self.keys: Keys = {}
 
     def clear(self) -> None:
         """Forgets the last answer, so that it is not taken for this run's."""
@@ -59,15 +57,10 @@ class Model:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
 
-    def write(self, keys: Keys, start: Mapping[Any, Any], scratch: Path, in_folders: bool) -> None:
-        """A folder for each agent keeps the parties apart, but costs as much time as a small problem's translation."""
-        self.folder = scratch / "plan"
-        self.folder.mkdir()
-        self.arguments = ["--", str(self.folder / "plan.toml")]
+    def translate(self, keys: Keys, start: Mapping[Any, Any]) -> None:
+        """Makes `keys` those of the whole plan."""
         tables = self._tables(keys)
-        graphs = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
-        relays = Relays([tables["network"], *graphs], tables.get("run", {}).get("seed", 0), self.folder)
-        relays.expect(self.holders.values())
+        relays = Relays(_networks(tables), len(self.names))
         names = Names()
         tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -87,27 +80,19 @@ class Model:
         if is_apart and len(self.names) > 1:
             warn("no variable occurs in two problems, so each agent solves its own: share a `cvxpy.Variable`")
         self._start(start)
-        prefix = "agents/{i}/" if in_folders else "agents/{i}-"
-        for index, agent in enumerate(self.agents):
-            agent.write(self.folder, prefix.format(i=index))
-        tables["problem"] = {"file": f"{prefix}problem.toml"}
-        (self.folder / "plan.toml").write_text(_toml.document(tables), encoding="utf-8")
+        tables["agents"] = {agent.name: agent.table() for agent in self.agents}
+        self.keys = {(name,): table for name, table in tables.items()}
 
-    def explain(self, message: str) -> str:
-        """A message of the command, with what the user wrote in place of the file that they never saw."""
-        cause, arrow, rest = message.partition(f"--> {self.folder}/")
-        if not arrow:
-            return message
-        lines = [cause.rstrip(), *re.findall(r"(?m)^ *= (note: .*)", rest)]
-        if place := re.match(r"(agents/(\d+)[/-]problem.toml):(\d+)", rest):
-            agent = self.agents[int(place[2])]
-            line = (self.folder / place[1]).read_text(encoding="utf-8").split("\n")[int(place[3]) - 1]
-            if any(line.startswith(f"{_toml.dotted([name])} = ") for name in agent.guessed):
-                return ""
-            formula = re.search(r'"([^"]*)",?$', line)
-            if source := formula and agent.sources.get(formula[1]):
-                lines.insert(1, f"in {source[0]}: {describe(source[1])}")
-        return "\n  ".join(lines)
+    def explain(self, message: Message) -> str:
+        """With what the user wrote in place of the formula that they never saw."""
+        match message["place"] and message["place"]["keys"]:
+            case ["agents", name, *keys]:
+                agent = self.agents[self.names.index(name)]
+                if keys[:1] == ["start"] and agent.guessed.intersection(keys[1:]):
+                    return ""
+                if source := agent.source(keys):
+                    return bare(message | {"cause": f"{message['cause']}\n  in {source[0]}: {describe(source[1])}"})
+        return bare(message)
 
     def adopt(self, result: Result) -> Result:
         """Puts the result in the model's shapes, names and sense, and if it is an answer, into the model."""
@@ -184,12 +169,6 @@ class Model:
             and "phases" in schedule
         ):
             network.setdefault("graph", "ring")
-        if isinstance(graph := network.get("graph"), Mapping) and "file" in graph:
-            source = Path(graph["file"])
-            if not source.is_file():
-                raise InputError(f"the graph file {source} does not exist")
-            shutil.copyfile(source, self.folder / f"graph{source.suffix}")
-            network["graph"] = {**graph, "file": f"graph{source.suffix}"}
         return tables
 
     def _slot(self, variable: Node, names: Names) -> Slot:
@@ -269,6 +248,18 @@ class Model:
             for agent in (self.agents[index] for index in self.holders[variable.id]):
                 agent.starts[slot.name] = slot.encode(np.broadcast_to(numbers, variable.shape))
                 agent.guessed.discard(slot.name)
+
+
+def _networks(tables: Mapping[str, Any]) -> list[tuple[Mapping[str, Any], object]]:
+    """All that a run or a comparison has, each with its seed. Each trial draws a random graph afresh."""
+    seed, trials = tables.get("run", {}).get("seed", 0), tables.get("compare", {}).get("trials", 1)
+    seeds = [seed + trial for trial in range(trials)] if type(seed) is type(trials) is int else [seed]
+    networks = [tables["network"], *(tables["network"] | {"graph": g} for g in _varied(tables, "network.graph"))]
+    return [(network, seed) for network in networks for seed in (seeds if _is_random(network) else [seed])]
+
+
+def _is_random(network: Mapping[str, Any]) -> bool:
+    return isinstance(graph := network.get("graph"), Mapping) and graph.get("kind") == "random"
 
 
 def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:

@@ -3,9 +3,10 @@
 mod planted;
 mod tree;
 
-use planted::{Kind, Planted, Units};
 use proxmesh_interior::{Branch, Outcome, Problem, Size, Solution};
 use proxmesh_solver::{Affine, Program};
+
+use planted::{Kind, Planted, Units};
 use tree::{Run, pooled};
 
 const KINDS: [Kind; 3] = [Kind::Optimum, Kind::Conflict, Kind::Ray];

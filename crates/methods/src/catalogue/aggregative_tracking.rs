@@ -16,20 +16,20 @@ use serde::{Deserialize, Serialize};
 use super::tracker::Tracker;
 use crate::alone::{aggregative, contribution};
 use crate::configure::Tuning;
+use crate::key::{RESTART, STEP};
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Sketch, Spec, Step, Tally,
+    Boundary, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Sketch, Spec, Step,
+    StopResiduals,
 };
+
+const RELAXATION: Key<f64> = Key::new("relaxation", "How far each update goes; 1 is the plain update.");
+const LAZY: Key<bool> = Key::new("lazy", "Mix by (I + W) / 2.");
 
 pub(super) const SPEC: Spec = Spec {
     name: "aggregative-tracking",
-    keys: &[
-        ("step", Kind::Rule),
-        ("relaxation", Kind::Number),
-        ("lazy", Kind::Switch),
-        ("restart", Kind::Switch),
-    ],
+    keys: &[STEP.untyped(), RELAXATION.untyped(), LAZY.untyped(), RESTART.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -64,15 +64,14 @@ struct AggregativeTracking {
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
     // The picked step is stable only if the weights have no negative eigenvalue.
-    let is_open = !tuning.settings().values.contains_key("step");
+    let is_open = tuning.settings().get(STEP).is_none();
     let swings = facts.network.smallest_eigenvalue().is_none_or(|lowest| lowest < -1e-9);
-    tuning.pick("lazy", || Setting::Switch(is_open && swings));
-    tuning.pick("restart", || Setting::Switch(is_open));
+    tuning.pick(LAZY, || is_open && swings);
+    tuning.pick(RESTART, || is_open);
     let lag = if facts.network.is_static() { 1.0 } else { LAG * facts.network.window() as f64 };
     let most = facts.largest(|sketch| Some(curvature(sketch, lag)));
-    tuning.pick("step", || Setting::Number(rounded(most.map_or(facts.natural_step(), f64::recip))));
-    tuning.pick("relaxation", || Setting::Number(0.5));
-    let delta = tuning.settings().number("relaxation");
+    tuning.pick(STEP, || rounded(most.map_or(facts.natural_step(), f64::recip)).into());
+    let delta = tuning.pick(RELAXATION, || 0.5);
     if !(delta > 0.0 && delta <= 1.0) {
         let message = format!("the relaxation must be above 0 and at most 1, not {delta}");
         return Err(Remark::new("method.relaxation", message));
@@ -95,15 +94,19 @@ fn curvature(sketch: &Sketch, lag: f64) -> f64 {
     (own + lag * through).max(CAUTION * seen.unwrap_or(0.0))
 }
 
-fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(
+    settings: &Settings,
+    _: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let problem = aggregative(oracle)?;
     let phi = contribution(problem, &x)?;
     let (mut grad1, mut grad2) = (x.clone(), phi.clone());
     problem.gradients(&x, &phi, &mut grad1, &mut grad2)?;
     Ok(Box::new(AggregativeTracking {
-        delta: settings.number("relaxation"),
-        is_lazy: settings.is_on("lazy"),
+        delta: settings.require(RELAXATION)?,
+        is_lazy: settings.is_on(LAZY),
         gauge: Gauge::new(&[&x[..], &phi].concat()),
         aggregate: Tracker::new(phi),
         slope: Tracker::new(grad2),
@@ -123,7 +126,7 @@ impl AggregativeTracking {
 }
 
 impl Method for AggregativeTracking {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.aggregate.s, &self.slope.s]
     }
 
@@ -166,9 +169,9 @@ impl Method for AggregativeTracking {
         self.renew(oracle)
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
         let state = [&self.x[..], &self.aggregate.s].concat();
         let slopes = [&self.direction[..], &self.slope.g, &self.slope.s].concat();
-        Ok(self.gauge.tally(&state, &slopes, &self.residual))
+        Some(self.gauge.residuals(&state, &slopes, &self.residual))
     }
 }

@@ -4,12 +4,12 @@
 //! y+ = point - alpha g(x) ;  x+ = prox(alpha, y+)
 //! ```
 
+use proxmesh_linalg::add_scaled;
 use proxmesh_model::SolveError;
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::add_scaled;
 use crate::settling::Gauge;
-use crate::{Balance, Tally};
+use crate::{Balance, StopResiduals};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Descent {
@@ -57,7 +57,7 @@ impl Descent {
         Balance::of_slopes(&self.v, &self.s)
     }
 
-    pub fn tally(&mut self) -> Tally {
-        self.gauge.tally(&self.x, &self.v, &self.s)
+    pub fn residuals(&mut self) -> StopResiduals {
+        self.gauge.residuals(&self.x, &self.v, &self.s)
     }
 }

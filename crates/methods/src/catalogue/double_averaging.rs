@@ -12,12 +12,13 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::inverse_root;
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "double-averaging",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -38,18 +39,18 @@ struct DoubleAveraging {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || inverse_root(facts.gradient_step()));
+    tuning.pick(STEP, || inverse_root(facts.gradient_step()));
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let tracker = Tracker::of_subgradient(&x, oracle)?;
     Ok(Box::new(DoubleAveraging { sum: vec![0.0; x.len()], target: x.clone(), x, tracker }))
 }
 
 impl Method for DoubleAveraging {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.tracker.s, &[]]
     }
 

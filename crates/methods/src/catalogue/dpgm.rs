@@ -8,16 +8,17 @@
 //! g is the gradient of the cost's smooth part, and the prox takes the rest. It settles near the optimum and not on
 //! it, so it has no stop rule.
 
+use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
-use crate::reduce::add_scaled;
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::key::STEP;
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "dpgm",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -43,13 +44,13 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     Ok(Box::new(Dpgm { y: x.clone(), g: x.clone(), x }))
 }
 
 impl Method for Dpgm {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &[]]
     }
 

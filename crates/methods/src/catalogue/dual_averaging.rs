@@ -9,12 +9,13 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::inverse_root;
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "dual-averaging",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -34,18 +35,18 @@ struct DualAveraging {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || inverse_root(2.0 * facts.gradient_step()));
+    tuning.pick(STEP, || inverse_root(2.0 * facts.gradient_step()));
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let zeros = vec![0.0; x.len()];
     Ok(Box::new(DualAveraging { x, z: zeros.clone(), mixed: zeros.clone(), g: zeros }))
 }
 
 impl Method for DualAveraging {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.z, &[]]
     }
 

@@ -13,13 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::rounded;
-use crate::settling;
-use crate::{Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Setting, Spec, Step, Tally};
+use crate::{Balance, Boundary, Flow, Method, Need, Remark, Round, Spec, Step, StopResiduals, settling};
 
 pub(super) const P_EXTRA: Spec = Spec {
     name: "p-extra",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -46,7 +46,7 @@ struct Extra {
 
 fn tune_whole(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || Setting::Number(rounded(facts.prox_step())));
+    tuning.pick(STEP, || rounded(facts.prox_step()).into());
     Ok(())
 }
 
@@ -62,7 +62,7 @@ fn start(oracle: &mut dyn Oracle, is_split: bool) -> Result<Box<dyn Method>, Sol
 }
 
 impl Method for Extra {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.descent.x, &[]]
     }
 
@@ -102,7 +102,7 @@ impl Method for Extra {
         Some(self.descent.balance())
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(self.descent.tally())
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
+        Some(self.descent.residuals())
     }
 }

@@ -13,15 +13,16 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Balance, Boundary, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step, StopResiduals,
 };
 
 pub(super) const SPEC: Spec = Spec {
     name: "gradient-tracking",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -42,19 +43,19 @@ struct GradientTracking {
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
     tuning.configured.step_max = facts.tracking_limit();
-    tuning.pick("step", || Setting::Number(rounded(facts.tracking_step())));
+    tuning.pick(STEP, || rounded(facts.tracking_step()).into());
     tuning.warn_of_curvature(|sketch| sketch.profile.lipschitz.is_none());
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let tracker = Tracker::of_subgradient(&x, oracle)?;
     Ok(Box::new(GradientTracking { mixed: x.clone(), gauge: Gauge::new(&x), x, tracker }))
 }
 
 impl Method for GradientTracking {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &self.tracker.s]
     }
 
@@ -88,7 +89,7 @@ impl Method for GradientTracking {
         Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
+        Some(self.gauge.residuals(&self.x, &self.tracker.g, &self.tracker.s))
     }
 }

@@ -13,12 +13,15 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::harmonic;
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step};
+use crate::{Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
+
+const MOMENTUM: Key<f64> = Key::new("momentum", "The weight of the last move, from 0 up to 1.");
 
 pub(super) const SPEC: Spec = Spec {
     name: "heavy-ball",
-    keys: &[("step", Kind::Rule), ("momentum", Kind::Number)],
+    keys: &[STEP.untyped(), MOMENTUM.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -39,8 +42,7 @@ struct HeavyBall {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("momentum", || Setting::Number(stable_momentum(facts.network)));
-    let beta = tuning.settings().number("momentum");
+    let beta = tuning.pick(MOMENTUM, || stable_momentum(facts.network));
     if !(0.0..1.0).contains(&beta) {
         let message = format!("the momentum must be at least 0 and below 1, not {beta}");
         return Err(Remark::new("method.momentum", message));
@@ -50,7 +52,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
         let message = format!("a momentum of {beta} is unstable on this schedule: keep it below {limit}");
         tuning.warn("method.momentum", message);
     }
-    tuning.pick("step", || {
+    tuning.pick(STEP, || {
         // A start held back for the tracker's sake falls more slowly, and so catches up. Momentum lengthens a
         // steady stride by 1 / (1 - beta).
         let first = facts.tracking_step().min(facts.gradient_step());
@@ -65,14 +67,18 @@ fn stable_momentum(network: &Network) -> f64 {
     [0.3, 0.2, 0.1].into_iter().find(|&beta| is_stable(beta) && is_stable(1.5 * beta)).unwrap_or(0.0)
 }
 
-fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(
+    settings: &Settings,
+    _: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
-    let (beta, tracker) = (settings.number("momentum"), Tracker::of_subgradient(&x, oracle)?);
+    let (beta, tracker) = (settings.require(MOMENTUM)?, Tracker::of_subgradient(&x, oracle)?);
     Ok(Box::new(HeavyBall { beta, x_before: x.clone(), mixed: x.clone(), x, tracker }))
 }
 
 impl Method for HeavyBall {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &self.tracker.s]
     }
 

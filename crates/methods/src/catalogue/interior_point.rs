@@ -1,6 +1,6 @@
 //! The interior-point method of `proxmesh-interior`, as a method of the catalogue.
 //!
-//! Its messages go up and down a spanning tree. The agents reach each verdict themselves, and the referee only
+//! Its messages go up and down a spanning tree. The agents reach each verdict themselves, and the coordinator only
 //! puts it into words.
 
 use proxmesh_interior::{Accuracy, Peer, State};
@@ -8,7 +8,7 @@ use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
 
 use crate::configure::Tuning;
 use crate::method::Solved;
-use crate::{Flow, Method, Need, Place, Remark, Round, Saved, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Place, Remark, Round, Saved, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "interior-point",
@@ -37,14 +37,22 @@ struct InteriorPoint {
     loaded: Option<State>,
 }
 
-fn start(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
-    let place = seat.place.clone().filter(|place| place.fits(seat.neighbours.len())).ok_or_else(misplaced)?;
+fn start(
+    settings: &Settings,
+    neighbourhood: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
+    let place = neighbourhood
+        .place
+        .clone()
+        .filter(|place| place.fits(neighbourhood.neighbours.len()))
+        .ok_or_else(misplaced)?;
     let accuracy = Accuracy::of(settings.tolerance.ok_or_else(misplaced)?);
-    let mut links = vec![None; seat.neighbours.len()];
+    let mut links = vec![None; neighbourhood.neighbours.len()];
     place.slots.iter().enumerate().for_each(|(link, &slot)| links[slot] = Some(link));
     let (peer, legend) = peer(&place, accuracy, State::default(), oracle)?;
     let held = place.branch.held().len();
-    if seat.holding.as_ref().is_some_and(|holding| !holding.fits(held, links.len())) {
+    if neighbourhood.holding.as_ref().is_some_and(|holding| !holding.fits(held, links.len())) {
         return Err(misplaced());
     }
     let outgoing = vec![Vec::new(); links.len()];
@@ -64,9 +72,9 @@ fn peer(
     place: &Place,
     accuracy: Accuracy,
     state: State,
-    oracle: &dyn Oracle,
+    oracle: &mut dyn Oracle,
 ) -> Result<(Peer, Legend), SolveError> {
-    let (problem, legend) = oracle.explicit()?.at(place.branch.held());
+    let (problem, legend) = oracle.exact().explicit()?.at(place.branch.held());
     Ok((Peer::new(vec![problem], &place.branch, accuracy, state).map_err(failure)?, legend))
 }
 

@@ -12,12 +12,13 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::{HALF_LIFE, harmonic};
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "mai-abed",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -52,7 +53,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     // y_i dips before it settles near 1 / N. The step starts small enough for the dip, and falls that much later.
     let least = facts.network.least_own_share().max(1e-100);
     let dip = 1.0 / (least * agents as f64);
-    tuning.pick("step", || harmonic(facts.gradient_step() * least, HALF_LIFE * dip));
+    tuning.pick(STEP, || harmonic(facts.gradient_step() * least, HALF_LIFE * dip));
     if dip > DEEP_DIP {
         let message = format!(
             "`mai-abed` divides its step by a weight that falls to {least:.0e} on this network, so a step that is \
@@ -63,14 +64,18 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
-fn start(_: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(
+    _: &Settings,
+    neighbourhood: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
-    let y = (0..seat.agents).map(|j| f64::from(j == seat.agent)).collect();
-    Ok(Box::new(MaiAbed { agent: seat.agent, y, v: x.clone(), g: vec![0.0; x.len()], x }))
+    let y = (0..neighbourhood.agents).map(|j| f64::from(j == neighbourhood.agent)).collect();
+    Ok(Box::new(MaiAbed { agent: neighbourhood.agent, y, v: x.clone(), g: vec![0.0; x.len()], x }))
 }
 
 impl Method for MaiAbed {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &self.y]
     }
 

@@ -1,6 +1,6 @@
 //! One file for each method, headed by its equations and their source.
 
-mod admm;
+pub(crate) mod admm;
 mod aggregative_tracking;
 mod descent;
 mod double_averaging;

@@ -15,14 +15,17 @@ use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::{
-    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Balance, Boundary, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step,
+    StopResiduals, settling, step,
 };
-use crate::{settling, step};
+
+const DUAL_STEP: Key<f64> = Key::new("dual_step", "The step of the dual variable.");
 
 pub(super) const SPEC: Spec = Spec {
     name: "nids",
-    keys: &[("step", Kind::Rule), ("dual_step", Kind::Number)],
+    keys: &[STEP.untyped(), DUAL_STEP.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -51,8 +54,8 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     tuning.largest_own_limit = limits.filter(|limit| limit.is_finite()).reduce(f64::max);
 
     let alpha = step::largest(&SPEC, tuning)?;
-    tuning.pick("dual_step", || Setting::Number(0.5 / alpha));
-    let (c, lowest) = (tuning.settings().number("dual_step"), facts.network.smallest_eigenvalue());
+    let c = tuning.pick(DUAL_STEP, || 0.5 / alpha);
+    let lowest = facts.network.smallest_eigenvalue();
     if c <= 0.0 {
         return Err(Remark::new("method.dual_step", format!("the dual step must be positive, not {c}")));
     }
@@ -64,8 +67,12 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
-fn start(settings: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
-    let (c, x) = (settings.number("dual_step"), oracle.start()?);
+fn start(
+    settings: &Settings,
+    _: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
+    let (c, x) = (settings.require(DUAL_STEP)?, oracle.start()?);
     let zeros = || vec![0.0; x.len()];
     Ok(Box::new(Nids {
         c,
@@ -89,7 +96,7 @@ impl Method for Nids {
         Ok(())
     }
 
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.m, &[]]
     }
 
@@ -125,7 +132,7 @@ impl Method for Nids {
         Some(self.descent.balance())
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(self.descent.tally())
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
+        Some(self.descent.residuals())
     }
 }

@@ -9,12 +9,13 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::{HALF_LIFE, harmonic};
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "projected-subgradient",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -33,17 +34,17 @@ struct ProjectedSubgradient {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || harmonic(facts.gradient_step(), HALF_LIFE));
+    tuning.pick(STEP, || harmonic(facts.gradient_step(), HALF_LIFE));
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     Ok(Box::new(ProjectedSubgradient { v: x.clone(), g: vec![0.0; x.len()], x }))
 }
 
 impl Method for ProjectedSubgradient {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &[]]
     }
 

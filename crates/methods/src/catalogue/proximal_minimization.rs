@@ -9,12 +9,13 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::{HALF_LIFE, harmonic};
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "proximal-minimization",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -32,17 +33,17 @@ struct ProximalMinimization {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || harmonic(facts.natural_step(), HALF_LIFE));
+    tuning.pick(STEP, || harmonic(facts.natural_step(), HALF_LIFE));
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     Ok(Box::new(ProximalMinimization { mixed: x.clone(), x }))
 }
 
 impl Method for ProximalMinimization {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &[]]
     }
 

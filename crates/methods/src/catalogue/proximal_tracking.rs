@@ -12,15 +12,16 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Balance, Boundary, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step, Tally,
+    Balance, Boundary, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step, StopResiduals,
 };
 
 pub(super) const SPEC: Spec = Spec {
     name: "proximal-tracking",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -41,18 +42,18 @@ struct ProximalTracking {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || Setting::Number(rounded(facts.prox_step())));
+    tuning.pick(STEP, || rounded(facts.prox_step()).into());
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let tracker = Tracker::new(vec![0.0; x.len()]);
     Ok(Box::new(ProximalTracking { u: x.clone(), gauge: Gauge::new(&x), x, tracker }))
 }
 
 impl Method for ProximalTracking {
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.x, &self.tracker.s]
     }
 
@@ -94,7 +95,7 @@ impl Method for ProximalTracking {
         Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
+        Some(self.gauge.residuals(&self.x, &self.tracker.g, &self.tracker.s))
     }
 }

@@ -12,16 +12,17 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::configure::Tuning;
+use crate::key::{RESTART, STEP};
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::{
-    Balance, Boundary, Facts, Flow, Kind, Method, Need, Remark, Round, Seat, Setting, Settings, Spec, Step,
-    Tally,
+    Balance, Boundary, Facts, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step,
+    StopResiduals,
 };
 
 pub(super) const SPEC: Spec = Spec {
     name: "push-pull",
-    keys: &[("step", Kind::Rule), ("restart", Kind::Switch)],
+    keys: &[STEP.untyped(), RESTART.untyped()],
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
@@ -62,10 +63,10 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let limit = largest_stable(|step| growth(step) <= BOUNDED);
     tuning.configured.step_max = facts.lipschitz().map(|lipschitz| limit / lipschitz);
 
-    let is_picked = !tuning.settings().values.contains_key("step");
+    let is_picked = tuning.settings().get(STEP).is_none();
     let unit = facts.curvature().map_or(facts.natural_step(), f64::recip);
-    tuning.pick("step", || Setting::Number(rounded(limit / 2.0 * unit)));
-    tuning.pick("restart", || Setting::Switch(is_picked));
+    tuning.pick(STEP, || rounded(limit / 2.0 * unit).into());
+    tuning.pick(RESTART, || is_picked);
 
     // Costs that are equally curved in every direction would gain six digits in this many rounds.
     let rounds = libm::log(1e6) / (-libm::log(growth(limit / 2.0))).max(1e-12);
@@ -99,7 +100,7 @@ fn largest_stable(is_stable: impl Fn(f64) -> bool) -> f64 {
     step(stable)
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let tracker = Tracker::of_subgradient(&x, oracle)?;
     Ok(Box::new(PushPull { stepped: x.clone(), gauge: Gauge::new(&x), x, tracker }))
@@ -114,7 +115,7 @@ impl Method for PushPull {
         Ok(())
     }
 
-    fn broadcast(&self, _: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, _: &Round) -> [&[f64]; 2] {
         [&self.stepped, &[]]
     }
 
@@ -150,7 +151,7 @@ impl Method for PushPull {
         Some(Balance::of_slopes(&self.tracker.g, &self.tracker.s))
     }
 
-    fn tally(&mut self, _: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        Ok(self.gauge.tally(&self.x, &self.tracker.g, &self.tracker.s))
+    fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {
+        Some(self.gauge.residuals(&self.x, &self.tracker.g, &self.tracker.s))
     }
 }

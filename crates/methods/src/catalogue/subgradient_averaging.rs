@@ -11,12 +11,13 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::Tuning;
+use crate::key::STEP;
 use crate::scale::{HALF_LIFE, harmonic};
-use crate::{Flow, Kind, Method, Need, Remark, Round, Seat, Settings, Spec, Step};
+use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "subgradient-averaging",
-    keys: &[("step", Kind::Rule)],
+    keys: &[STEP.untyped()],
     step: Step::Falling,
     exchanges: 2,
     flow: Flow::Mixing,
@@ -36,18 +37,18 @@ struct SubgradientAveraging {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    tuning.pick("step", || harmonic(facts.gradient_step(), HALF_LIFE));
+    tuning.pick(STEP, || harmonic(facts.gradient_step(), HALF_LIFE));
     Ok(())
 }
 
-fn start(_: &Settings, _: &Seat, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
+fn start(_: &Settings, _: &Neighbourhood, oracle: &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError> {
     let x = oracle.start()?;
     let zeros = vec![0.0; x.len()];
     Ok(Box::new(SubgradientAveraging { x, z: zeros.clone(), g: zeros.clone(), d: zeros }))
 }
 
 impl Method for SubgradientAveraging {
-    fn broadcast(&self, round: &Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, round: &Round) -> [&[f64]; 2] {
         [if round.phase == 0 { &self.x } else { &self.g }, &[]]
     }
 

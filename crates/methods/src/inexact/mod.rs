@@ -5,10 +5,10 @@
 
 mod oracle;
 
-use proxmesh_data::noise;
+use proxmesh_linalg::{add_scaled, noise};
+use proxmesh_model::{Oracle, Problem};
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::add_scaled;
 use crate::{Flow, Need, Remark, Round, Spec, Step};
 use oracle::Noisy;
 
@@ -106,8 +106,8 @@ impl Inexact {
     pub(crate) fn ask<T>(
         &self,
         (agent, round, stage): (usize, u64, Stage),
-        oracle: &mut dyn proxmesh_model::Oracle,
-        work: impl FnOnce(&mut dyn proxmesh_model::Oracle) -> T,
+        oracle: &mut Problem,
+        work: impl FnOnce(&mut dyn Oracle) -> T,
     ) -> T {
         match self.in_gradients().or(self.in_prox()) {
             Some(_) => work(&mut Noisy::new(oracle, self, Draws { seed: self.seed, agent, round, stage })),

@@ -6,16 +6,16 @@
 //! n (f(x + r u) - f(x - r u)) / (2 r) u
 //! ```
 
-use proxmesh_model::{Aggregative, Metric, Oracle, Profile, SolveError};
+use proxmesh_linalg::dot;
+use proxmesh_model::{Aggregative, Metric, Oracle, Problem, SolveError};
 
 use super::{Draws, Inexact};
 use crate::alone::aggregative;
-use crate::reduce::dot;
 
 type Done = Result<(), SolveError>;
 
 pub(super) struct Noisy<'a> {
-    exact: &'a mut dyn Oracle,
+    exact: &'a mut Problem,
     errors: &'a Inexact,
     draws: Draws,
     /// How many vectors have been drawn.
@@ -25,7 +25,7 @@ pub(super) struct Noisy<'a> {
 }
 
 impl<'a> Noisy<'a> {
-    pub fn new(exact: &'a mut dyn Oracle, errors: &'a Inexact, draws: Draws) -> Self {
+    pub fn new(exact: &'a mut Problem, errors: &'a Inexact, draws: Draws) -> Self {
         Self { sizes: exact.aggregative().map(|problem| problem.sizes()), exact, errors, draws, drawn: 0 }
     }
 
@@ -39,8 +39,8 @@ impl<'a> Noisy<'a> {
         &mut self,
         x: &[f64],
         g: &mut [f64],
-        mut value: impl FnMut(&mut dyn Oracle, &[f64]) -> Result<f64, SolveError>,
-        exact: impl FnOnce(&mut dyn Oracle, &[f64], &mut [f64]) -> Done,
+        mut value: impl FnMut(&mut Problem, &[f64]) -> Result<f64, SolveError>,
+        exact: impl FnOnce(&mut Problem, &[f64], &mut [f64]) -> Done,
     ) -> Done {
         let radius = self.errors.two_point;
         if radius > 0.0 {
@@ -62,6 +62,10 @@ impl<'a> Noisy<'a> {
 }
 
 impl Oracle for Noisy<'_> {
+    fn exact(&mut self) -> &mut Problem {
+        self.exact
+    }
+
     fn subgradient(&mut self, x: &[f64], g: &mut [f64]) -> Done {
         self.gradient(x, g, |f, x| f.value(x), |f, x, g| f.subgradient(x, g))
     }
@@ -87,38 +91,6 @@ impl Oracle for Noisy<'_> {
 
     fn aggregative(&mut self) -> Option<&mut dyn Aggregative> {
         if self.sizes.is_some() { Some(self) } else { None }
-    }
-
-    fn profile(&self) -> Profile {
-        self.exact.profile()
-    }
-
-    fn start(&mut self) -> Result<Vec<f64>, SolveError> {
-        self.exact.start()
-    }
-
-    fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
-        self.exact.value(x)
-    }
-
-    fn smooth_value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
-        self.exact.smooth_value(x)
-    }
-
-    fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        self.exact.private(x)
-    }
-
-    fn scales(&mut self, x: &[f64]) -> Vec<f64> {
-        self.exact.scales(x)
-    }
-
-    fn support(&mut self, direction: &[f64], radius: f64) -> Result<f64, SolveError> {
-        self.exact.support(direction, radius)
-    }
-
-    fn slope_at_infinity(&mut self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
-        self.exact.slope_at_infinity(direction, slack)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Refusals, warnings, and what is picked.
 
 use proxmesh_methods::{
-    Call, Choice, Configured, Holders, Names, Progress, Referee, Remark, Setting, Spec, Tally, Verdict,
+    Call, Choice, Configured, Holders, Names, Progress, Reduction, Remark, Setting, Spec, Termination,
+    Verdict,
 };
 use proxmesh_model::Definition;
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -96,7 +97,7 @@ fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fit
         ("", ring(4, 1), plain(), false),
         ("heavy-ball", alone, large, false),
     ];
-    let apart = Progress { round: 1, objective: 0.0, disagreement: 1.0, tally: Tally::default() };
+    let apart = Progress { round: 1, objective: 0.0, disagreement: 1.0, reduction: Reduction::default() };
     for (method, network, agents, is_advised) in cases {
         for tolerance in [None, Some(1e-6)] {
             let name = (!method.is_empty()).then(|| method.into());
@@ -104,7 +105,7 @@ fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fit
                 .unwrap()
                 .settings;
             let names = Names { agents: &[], holders: &Holders::default() };
-            let Call::End(Verdict { message, .. }) = Referee::new(&settings).rule(apart.clone(), names)
+            let Call::End(Verdict { message, .. }) = Termination::new(&settings).check(apart.clone(), names)
             else {
                 panic!("the budget is spent")
             };
@@ -208,7 +209,11 @@ fn an_unstable_momentum_gets_its_limit_and_a_picked_one_is_stable() {
             Network::new(agents, Graph::line(agents).ok(), schedule, Weights::Metropolis, 0).unwrap();
         let agents = definitions(agents, 1, "sum_squares(x - i)", &[]);
         let with = |values| on(&network, &choice("heavy-ball", values, 100, None), &agents);
-        assert!(network.momentum_growth(with(&[]).unwrap().settings.number("momentum")) < 1.0);
+        assert!(
+            network.momentum_growth(
+                with(&[]).unwrap().settings.get(proxmesh_methods::parameter("momentum")).unwrap()
+            ) < 1.0
+        );
         if network.momentum_growth(0.95) > 1.0 {
             let limit = format!("below {}", network.momentum_limit());
             assert_says(&only_warning(with(&[("momentum", "0.95")])), "method.momentum", &limit);

@@ -1,8 +1,8 @@
 //! Runs a method in memory, as the real drivers do.
 
 use proxmesh_methods::{
-    Boundary, Call, Choice, Configured, Facts, Finding, Holders, Names, Node, Progress, Referee, Remark,
-    Round, Seat, Setting, Settings, Sketch, Status, Tally, Verdict, configure,
+    Boundary, Call, Choice, Configured, Facts, Finding, Holders, Names, Neighbourhood, Node, Progress,
+    Reduction, Remark, Round, Setting, Settings, Sketch, Status, Termination, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -109,8 +109,9 @@ impl Mesh {
         let node = |(agent, problem)| {
             let neighbours = network.neighbours(agent).to_vec();
             let holding = holders.of(agent, &neighbours);
-            let seat = Seat { agent, agents: network.agents(), neighbours, holding, place: None };
-            Node::new(&settings, &seat, Box::new(problem)).unwrap()
+            let neighbourhood =
+                Neighbourhood { agent, agents: network.agents(), neighbours, holding, place: None };
+            Node::new(&settings, &neighbourhood, problem).unwrap()
         };
         let nodes = problems.into_iter().enumerate().map(node).collect();
         Self {
@@ -144,7 +145,7 @@ impl Mesh {
                 for link in round.sends {
                     let j = network.neighbours(i)[link.slot];
                     let back = network.neighbours(j).binary_search(&i).unwrap();
-                    inboxes[j][back] = node.broadcast(&round).concat();
+                    inboxes[j][back] = node.message_for_all(&round).concat();
                     node.message(&round, link.slot, &mut inboxes[j][back]);
                 }
             }
@@ -160,42 +161,42 @@ impl Mesh {
         self.nodes.iter().map(|node| node.iterate().to_vec()).collect()
     }
 
-    /// Runs until the referee gives a verdict.
+    /// Runs until the coordinator gives a verdict.
     pub fn finish(&mut self) -> Outcome {
-        let mut referee = Referee::new(&self.settings);
+        let mut termination = Termination::new(&self.settings);
         loop {
-            let (ruling, advice) = (referee.next_ruling(), referee.advice());
-            self.nodes.iter_mut().for_each(|node| node.advise(&advice));
-            while self.round < ruling {
+            let (check, broadcast) = (termination.next_check(), termination.broadcast());
+            self.nodes.iter_mut().for_each(|node| node.receive_broadcast(&broadcast));
+            while self.round < check {
                 self.step();
             }
             let progress @ Progress { round: rounds, objective, disagreement, .. } = self.progress();
-            if let Some(verdict) = self.rule(&mut referee, progress) {
+            if let Some(verdict) = self.check(&mut termination, progress) {
                 let (suspected, iterates) = (self.suspected, self.iterates());
                 return Outcome { verdict, suspected, rounds, objective, disagreement, iterates };
             }
         }
     }
 
-    /// Gives the proofs that the referee asks for, and never hands over.
-    pub fn rule(&mut self, referee: &mut Referee, progress: Progress) -> Option<Verdict> {
+    /// Gives the proofs that the coordinator asks for, and never hands over.
+    pub fn check(&mut self, termination: &mut Termination, progress: Progress) -> Option<Verdict> {
         let agents = names(self.nodes.len());
         let names = Names { agents: &agents, holders: &self.holders };
-        let mut call = referee.rule(progress, names);
+        let mut call = termination.check(progress, names);
         if let Call::Prove(claim) = call {
             let findings = self.nodes.iter_mut().map(|node| node.prove(claim).unwrap());
-            call = referee.judge(claim, findings.fold(Finding::default(), Finding::merged), names);
+            call = termination.judge(claim, findings.fold(Finding::default(), Finding::merged), names);
         }
         if let Call::Settle(suspicion) = call {
             self.suspected = self.suspected.or(suspicion.status.map(|status| (status, self.round)));
-            call = referee.unsettled(&suspicion, "there is no tree", names);
+            call = termination.unsettled(&suspicion, "there is no tree", names);
         }
         if let Call::End(verdict) = call { Some(verdict) } else { None }
     }
 
     pub fn progress(&mut self) -> Progress {
         let held: Vec<Vec<f64>> = self.nodes.iter().map(|node| node.held().concat()).collect();
-        let (mut objective, mut disagreement, mut tally) = (0.0, 0.0_f64, None::<Tally>);
+        let (mut objective, mut disagreement, mut reduction) = (0.0, 0.0_f64, None::<Reduction>);
         for (i, node) in self.nodes.iter_mut().enumerate() {
             let seen = |of: usize, by: usize| {
                 let around = self.network.neighbours(of);
@@ -210,12 +211,12 @@ impl Mesh {
             }
             let neighbours: Vec<&[f64]> = pairs.iter().map(|[_, theirs]| &theirs[..]).collect();
             objective += node.cost().unwrap();
-            let own = node.tally(&Boundary { neighbours: &neighbours, speakers: &speakers }).unwrap();
-            match &mut tally {
-                Some(tally) => tally.merge(&own),
-                None => tally = Some(own),
+            let own = node.reduction(&Boundary { neighbours: &neighbours, speakers: &speakers });
+            match &mut reduction {
+                Some(reduction) => reduction.merge(&own),
+                None => reduction = Some(own),
             }
         }
-        Progress { round: self.round, objective, disagreement, tally: tally.unwrap() }
+        Progress { round: self.round, objective, disagreement, reduction: reduction.unwrap() }
     }
 }

@@ -121,7 +121,7 @@ fn a_run_that_diverges_starts_again_with_half_the_step_if_it_may() {
     assert_eq!(outcome.verdict.status, Status::Converged);
     assert!(outcome.verdict.message.contains("started again"), "{outcome:?}");
     assert!((outcome.objective - central(&agents).objective).abs() < 1e-5);
-    assert!(configured(None, &lopsided(1), &agents).unwrap().settings.is_on("restart"));
+    assert!(configured(None, &lopsided(1), &agents).unwrap().settings.values["restart"] == true.into());
 }
 
 #[test]

@@ -1,8 +1,10 @@
-//! A run whose nodes and referee are made anew from their saved state at every boundary keeps every bit.
+//! A run whose nodes and termination are made anew from their saved state at every boundary keeps every bit.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use proxmesh_methods::{Choice, Flow, Holders, Inexact, Online, Referee, Setting, Settings, Spec, Status};
+use proxmesh_methods::{
+    Choice, Flow, Holders, Inexact, Online, Setting, Settings, Spec, Status, Termination,
+};
 use proxmesh_model::{Array, Definition, Loader, SampleError, Saver, Shape, Start, State, Unreadable};
 use proxmesh_network::{Digraph, Network, Schedule};
 
@@ -62,29 +64,29 @@ impl Case {
     /// All that can be seen of the run. Debug output tells every float from every other.
     fn trail(&self, is_disturbed: bool) -> Vec<String> {
         let mut mesh = self.mesh();
-        let mut referee = Referee::new(&mesh.settings);
-        let boundary = |mesh: &mut Mesh, referee: &mut Referee| {
+        let mut termination = Termination::new(&mesh.settings);
+        let boundary = |mesh: &mut Mesh, termination: &mut Termination| {
             if is_disturbed {
-                let bytes = save(mesh, referee);
-                (mesh.nodes, *referee) = (self.mesh().nodes, Referee::new(&mesh.settings));
-                load(&bytes, mesh, referee).unwrap();
+                let bytes = save(mesh, termination);
+                (mesh.nodes, *termination) = (self.mesh().nodes, Termination::new(&mesh.settings));
+                load(&bytes, mesh, termination).unwrap();
             }
         };
         let (mut trail, mut t, mut k) = (Vec::new(), 0, 0);
         loop {
-            boundary(&mut mesh, &mut referee);
-            let (ruling, advice) = (referee.next_ruling(), referee.advice());
-            mesh.nodes.iter_mut().for_each(|node| node.advise(&advice));
-            while k < ruling {
+            boundary(&mut mesh, &mut termination);
+            let (check, broadcast) = (termination.next_check(), termination.broadcast());
+            mesh.nodes.iter_mut().for_each(|node| node.receive_broadcast(&broadcast));
+            while k < check {
                 mesh.step();
                 k += 1;
                 if k % 13 == 1 {
-                    boundary(&mut mesh, &mut referee);
+                    boundary(&mut mesh, &mut termination);
                 }
             }
             let progress = mesh.progress();
-            let verdict = mesh.rule(&mut referee, progress.clone());
-            trail.push(format!("{advice:?} {progress:?} {verdict:?}"));
+            let verdict = mesh.check(&mut termination, progress.clone());
+            trail.push(format!("{broadcast:?} {progress:?} {verdict:?}"));
             for node in &mut mesh.nodes {
                 let private = node.private();
                 trail.push(format!("{:?} {private:?} {:?}", node.iterate(), node.average()));
@@ -94,7 +96,7 @@ impl Case {
             if self.choice.online.is_none_or(|online| online.samples == Some(t)) {
                 return trail;
             }
-            boundary(&mut mesh, &mut referee);
+            boundary(&mut mesh, &mut termination);
             // Sample 2 empties a set that depends on `d`, and sample 3 brings no data.
             let d = Array::scalar(if t == 2 { -9.0 } else { t as f64 / 7.0 });
             let data = BTreeMap::from_iter((t != 3).then_some(("d".to_owned(), d)));
@@ -102,22 +104,22 @@ impl Case {
                 assert!(matches!(node.set_sample(t, &data), Ok(()) | Err(SampleError::EmptySet)));
                 node.begin_sample(verdict.status == Status::Infeasible).unwrap();
             }
-            referee.begin_sample();
+            termination.begin_sample();
         }
     }
 }
 
-fn save(mesh: &Mesh, referee: &Referee) -> Vec<u8> {
+fn save(mesh: &Mesh, termination: &Termination) -> Vec<u8> {
     let mut saver = Saver::default();
     mesh.nodes.iter().for_each(|node| node.save(&mut saver));
-    referee.save(&mut saver);
+    termination.save(&mut saver);
     saver.into_bytes()
 }
 
-fn load(bytes: &[u8], mesh: &mut Mesh, referee: &mut Referee) -> Result<(), Unreadable> {
+fn load(bytes: &[u8], mesh: &mut Mesh, termination: &mut Termination) -> Result<(), Unreadable> {
     let mut loader = Loader::new(bytes);
     mesh.nodes.iter_mut().try_for_each(|node| node.load(&mut loader))?;
-    referee.load(&mut loader)
+    termination.load(&mut loader)
 }
 
 fn cases() -> Vec<Case> {
@@ -127,7 +129,7 @@ fn cases() -> Vec<Case> {
         agent.contributes.insert("s".into(), "(1 + i) * x".into());
     };
     let scenarios = |agent: &mut Definition| {
-        let rows = proxmesh_data::noise(1, agent.agent, 0, 0, 600);
+        let rows = proxmesh_linalg::noise(1, agent.agent, 0, 0, 600);
         agent.data.insert("A".into(), Array::Dense(Shape::Matrix(300, 2), rows));
         agent.scenarios.push("A".into());
     };
@@ -213,26 +215,30 @@ fn every_method_goes_on_with_the_same_bits() {
 fn the_budget_and_the_tolerance_of_the_loading_side_win() {
     for name in ["admm", "gradient-tracking"] {
         let mut mesh = Case::new("", 10, SMOOTH, &[]).and(|case| case.choice.name = Some(name.into())).mesh();
-        let mut referee = Referee::new(&mesh.settings);
+        let mut termination = Termination::new(&mesh.settings);
         let mut k = 0;
-        let mut finish = |mesh: &mut Mesh, referee: &mut Referee| loop {
+        let mut finish = |mesh: &mut Mesh, termination: &mut Termination| loop {
             // With leaps from the start, ADMM would stand exactly still, and so meet any tolerance.
-            mesh.nodes.iter_mut().filter(|_| k >= 400).for_each(|node| node.advise(&referee.advice()));
-            (k..referee.next_ruling()).for_each(|_| drop(mesh.step()));
-            k = referee.next_ruling();
+            mesh.nodes
+                .iter_mut()
+                .filter(|_| k >= 400)
+                .for_each(|node| node.receive_broadcast(&termination.broadcast()));
+            (k..termination.next_check()).for_each(|_| drop(mesh.step()));
+            k = termination.next_check();
             let progress = mesh.progress();
-            if let Some(verdict) = mesh.rule(referee, progress) {
+            if let Some(verdict) = mesh.check(termination, progress) {
                 break (verdict.status, k);
             }
         };
-        assert_eq!(finish(&mut mesh, &mut referee), (Status::NotConverged, 10));
+        assert_eq!(finish(&mut mesh, &mut termination), (Status::NotConverged, 10));
         for (rounds, tolerance, status) in
             [(400, 1e-300, Status::NotConverged), (9000, 1e-4, Status::Converged)]
         {
-            let bytes = save(&mesh, &referee);
-            referee = Referee::new(&Settings { rounds, tolerance: Some(tolerance), ..mesh.settings.clone() });
-            load(&bytes, &mut mesh, &mut referee).unwrap();
-            let (found, k) = finish(&mut mesh, &mut referee);
+            let bytes = save(&mesh, &termination);
+            termination =
+                Termination::new(&Settings { rounds, tolerance: Some(tolerance), ..mesh.settings.clone() });
+            load(&bytes, &mut mesh, &mut termination).unwrap();
+            let (found, k) = finish(&mut mesh, &mut termination);
             assert!(
                 found == status && (k == rounds) == (status == Status::NotConverged),
                 "{name}: {found} at {k}"
@@ -251,9 +257,9 @@ fn the_state_of_another_method_or_size_is_refused() {
         )
     };
     let saved = mesh("admm", 2);
-    let bytes = save(&saved, &Referee::new(&saved.settings));
+    let bytes = save(&saved, &Termination::new(&saved.settings));
     for mut other in [mesh("admm", 3), mesh("dpgm", 2)] {
-        let mut referee = Referee::new(&other.settings);
-        assert_eq!(load(&bytes, &mut other, &mut referee), Err(Unreadable));
+        let mut termination = Termination::new(&other.settings);
+        assert_eq!(load(&bytes, &mut other, &mut termination), Err(Unreadable));
     }
 }

@@ -76,7 +76,7 @@ impl Tapes {
 
 impl Problem {
     /// Sets x, and s unless it is empty.
-    fn load(&mut self, x: &[f64], s: &[f64]) -> Result<(&mut Graph, &mut Tapes), SolveError> {
+    fn move_to(&mut self, x: &[f64], s: &[f64]) -> Result<(&mut Graph, &mut Tapes), SolveError> {
         self.require_data()?;
         let missing = || SolveError::Inaccurate("the problem has no aggregates".into());
         let tapes = self.aggregative.as_mut().ok_or_else(missing)?;
@@ -92,7 +92,7 @@ impl Aggregative for Problem {
     }
 
     fn cost(&mut self, x: &[f64], s: &[f64]) -> Result<f64, SolveError> {
-        let (graph, tapes) = self.load(x, s)?;
+        let (graph, tapes) = self.move_to(x, s)?;
         Ok(tapes.cost.value(graph, &tapes.variables))
     }
 
@@ -103,7 +103,7 @@ impl Aggregative for Problem {
         in_x: &mut [f64],
         in_s: &mut [f64],
     ) -> Result<(), SolveError> {
-        let (graph, Tapes { cost, variables, slopes, .. }) = self.load(x, s)?;
+        let (graph, Tapes { cost, variables, slopes, .. }) = self.move_to(x, s)?;
         cost.subgradient(graph, variables, slopes)?;
         in_s.copy_from_slice(&slopes[..s.len()]);
         in_x.copy_from_slice(&slopes[s.len()..]);
@@ -111,13 +111,13 @@ impl Aggregative for Problem {
     }
 
     fn contribution(&mut self, x: &[f64], phi: &mut [f64]) -> Result<(), SolveError> {
-        let (graph, tapes) = self.load(x, &[])?;
+        let (graph, tapes) = self.move_to(x, &[])?;
         phi.copy_from_slice(tapes.contribution.values(graph, &tapes.variables));
         if phi.iter().all(|entry| entry.is_finite()) { Ok(()) } else { Err(SolveError::OutsideDomain) }
     }
 
     fn pull_back(&mut self, x: &[f64], y: &[f64], product: &mut [f64]) -> Result<(), SolveError> {
-        let (graph, Tapes { contribution, variables, slopes, .. }) = self.load(x, &[])?;
+        let (graph, Tapes { contribution, variables, slopes, .. }) = self.move_to(x, &[])?;
         contribution.pull_back(graph, variables, y, slopes)?;
         product.copy_from_slice(&slopes[y.len()..]);
         Ok(())

@@ -1,6 +1,6 @@
 //! Making and rearranging arrays: literals, stacks, differences, partial sums and constant patterns.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 
 use super::{Builder, Built};
 use crate::graph::{ConstantOp, Id, Layout, Op, grid};

@@ -1,6 +1,6 @@
 //! Writes CVXPY's atoms in terms of the solver's, which are all convex.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 use proxmesh_solver::Atom;
 
 use super::arrays::Axis;

@@ -1,6 +1,6 @@
 //! The catalogue of atoms by name, with their arguments as CVXPY spells them.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 
 use super::arrays::Axis;
 use super::atoms::Reduction;

@@ -1,6 +1,6 @@
 //! Indices and slices: Python's, except that nothing out of range is clipped.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 
 use super::{Builder, Built, check_whole};
 use crate::graph::{ConstantOp, Id, Layout, Op, Slice, grid};

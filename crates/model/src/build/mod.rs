@@ -12,7 +12,7 @@ mod recheck;
 
 use std::collections::BTreeMap;
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 
 use crate::graph::{Graph, Id, Op};
 use crate::origin::Origin;

@@ -1,6 +1,6 @@
 //! `+ - * / % @ **`, and the rule for entrywise shapes.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 use proxmesh_solver::Atom;
 
 use super::{Builder, Built};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 use proxmesh_solver::Atom;
 
 use super::{Builder, Built};

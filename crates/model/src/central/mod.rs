@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use proxmesh_interior::{self as interior, Accuracy, Block, Branch, Outcome, Peer, Progress, Role, State};
 use proxmesh_solver::SolveError;
 
-use crate::{Oracle, Problem, Proof};
+use crate::{Problem, Proof};
 
 /// What a central optimum is sure to meet. Runs are held against it, so it aims at all the digits that there are.
 pub const CENTRAL_TOLERANCE: f64 = 1e-6;

@@ -1,6 +1,6 @@
 //! The aggregates, and this agent's contributions to them.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 
 use super::{Compiler, fits};
 use crate::build::Built;

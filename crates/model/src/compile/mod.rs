@@ -7,7 +7,7 @@ mod rules;
 
 use std::collections::BTreeMap;
 
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 
 use crate::build::{Builder, Built};
 use crate::graph::{Graph, Id, MAX_ENTRIES, Op, Value, grid, stored};

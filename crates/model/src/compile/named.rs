@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 
 use super::{Compiler, fits};
 use crate::build::Built;

@@ -1,7 +1,7 @@
 //! Giving constants new numbers.
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 use proxmesh_solver::Atom;
 
 use super::{

@@ -1,6 +1,6 @@
 //! The value of one operation whose result is dense.
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 
 use super::kernels::{Factor, sum, times, zip};
 use super::{ConstantOp, Id, Op, Slice, Value, stored};

@@ -4,7 +4,7 @@
 //! no harm.
 
 use nalgebra_sparse::CsrMatrix;
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 
 use super::Dimensions;
 

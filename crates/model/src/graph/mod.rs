@@ -16,13 +16,12 @@ mod tape;
 mod terms;
 mod value;
 
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 use proxmesh_solver::Atom;
 
 use crate::ModelError;
 use crate::arithmetic::{Binary, Unary};
 use crate::origin::Origin;
-
 use convexity::Curvature;
 pub(crate) use convexity::{Bend, Sign};
 pub(crate) use function::Function;

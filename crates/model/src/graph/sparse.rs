@@ -1,7 +1,7 @@
 //! The operations on constants that keep a sparse matrix sparse.
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 
 use super::kernels::Factor;
 use super::layout::position;

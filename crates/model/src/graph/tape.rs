@@ -1,6 +1,6 @@
 //! The values of some nodes by a forward pass, and a subgradient by a reverse pass. Neither allocates.
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 use proxmesh_solver::{Atom, SolveError};
 
 use super::kernels::{Factor, add_runs, add_scaled, all_finite, times, zip};

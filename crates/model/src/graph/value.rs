@@ -3,13 +3,13 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use proxmesh_data::{Array, Table};
+use proxmesh_linalg::Array;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Value {
     Own(Array),
     /// Data that never changes, and that other problems may hold too.
-    Shared(Arc<Table>),
+    Shared(Arc<Array>),
 }
 
 impl Deref for Value {
@@ -18,7 +18,7 @@ impl Deref for Value {
     fn deref(&self) -> &Array {
         match self {
             Self::Own(array) => array,
-            Self::Shared(table) => &table.array,
+            Self::Shared(array) => array,
         }
     }
 }
@@ -33,7 +33,7 @@ impl Value {
     pub fn into_array(self) -> Array {
         match self {
             Self::Own(array) => array,
-            Self::Shared(table) => table.array.clone(),
+            Self::Shared(array) => Arc::unwrap_or_clone(array),
         }
     }
 }

@@ -179,24 +179,24 @@ impl Lowering<'_> {
         // A row has no more coefficients than terms, nor than there are columns from its first to its last.
         const EMPTY: (usize, usize, usize) = (0, usize::MAX, 0);
         let bound = |(terms, first, end): (usize, usize, usize)| terms.min(end.saturating_sub(first));
-        let (mut current, mut tally, mut coefficients) = (0, EMPTY, self.coefficients);
+        let (mut current, mut reduction, mut coefficients) = (0, EMPTY, self.coefficients);
         linear.for_each(self.graph, |Term { row, source, from, .. }| {
             if row != current {
-                coefficients += bound(tally);
-                (current, tally) = (row, EMPTY);
+                coefficients += bound(reduction);
+                (current, reduction) = (row, EMPTY);
             }
             if let Some(columns @ [first, ..]) =
                 self.maps[source].as_ref().map(|map| map.columns(from..from + 1))
             {
-                tally = (
-                    tally.0 + columns.len(),
-                    tally.1.min(*first),
-                    tally.2.max(columns[columns.len() - 1] + 1),
+                reduction = (
+                    reduction.0 + columns.len(),
+                    reduction.1.min(*first),
+                    reduction.2.max(columns[columns.len() - 1] + 1),
                 );
                 self.terms += columns.len();
             }
         });
-        coefficients + bound(tally) <= self.max_coefficients && self.terms <= MAX_TERMS
+        coefficients + bound(reduction) <= self.max_coefficients && self.terms <= MAX_TERMS
     }
 
     /// Appends the rows of a constraint, but not those that always hold. Returns the entries that have one.

@@ -6,7 +6,7 @@ mod shortcuts;
 mod sources;
 mod terms;
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 use proxmesh_solver::Program;
 
 use crate::ModelError;

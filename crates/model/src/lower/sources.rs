@@ -1,6 +1,6 @@
 //! Which constraint each row of a program came from.
 
-use proxmesh_data::Shape;
+use proxmesh_linalg::Shape;
 use proxmesh_solver::EmptySet;
 
 use crate::origin::Origin;

@@ -40,7 +40,7 @@ pub trait Cost: Send + 'static {
 
 /// What keeps a [`Cost`] from having a prox.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Hindrance {
+pub enum NoProx {
     /// Nor can it then be split into a smooth part and the rest.
     Kinks,
     Size,
@@ -90,7 +90,7 @@ impl Native {
 
     /// For Newton's method, which takes its Hessian from differences as the prox does.
     pub fn black_box(&self) -> Result<Arc<dyn BlackBox>, SolveError> {
-        self.hindrance(self.size).map_or(Ok(Arc::new(self.clone())), |_| Err(SolveError::Native))
+        self.no_prox(self.size).map_or(Ok(Arc::new(self.clone())), |_| Err(SolveError::Native))
     }
 
     pub fn value(&self, x: &[f64]) -> f64 {
@@ -109,11 +109,11 @@ impl Native {
     }
 
     /// Why it has no prox in a problem whose x has this many entries.
-    pub fn hindrance(&self, entries: usize) -> Option<Hindrance> {
+    pub fn no_prox(&self, entries: usize) -> Option<NoProx> {
         if self.cost().is_smooth() {
-            (entries > MAX_PROX_ENTRIES).then_some(Hindrance::Size)
+            (entries > MAX_PROX_ENTRIES).then_some(NoProx::Size)
         } else {
-            Some(Hindrance::Kinks)
+            Some(NoProx::Kinks)
         }
     }
 
@@ -125,7 +125,7 @@ impl Native {
             smooth: formulas.smooth && is_smooth,
             lipschitz: sum(formulas.lipschitz),
             nonnegative: false,
-            hindrance: self.hindrance(entries),
+            no_prox: self.no_prox(entries),
             split: Split { lipschitz: sum(formulas.split.lipschitz), ..formulas.split },
             ..formulas
         }

@@ -4,7 +4,7 @@
 //! sides are close, so a wrong gradient breaks them too.
 
 use nalgebra::DVector;
-use proxmesh_data::noise;
+use proxmesh_linalg::noise;
 
 use super::Native;
 

@@ -30,7 +30,7 @@ impl Native {
         pull: Option<&[f64]>,
         x: &mut [f64],
     ) -> Result<(), SolveError> {
-        if self.hindrance(x.len()).is_some() {
+        if self.no_prox(x.len()).is_some() {
             return Err(SolveError::Inaccurate(
                 "a cost in Rust that has kinks or is large has no prox".into(),
             ));
@@ -70,7 +70,7 @@ impl Native {
 
     /// Adds the diagonal of the Hessian.
     pub fn add_scales(&self, x: &[f64], scales: &mut [f64]) {
-        if self.hindrance(x.len()).is_none() {
+        if self.no_prox(x.len()).is_none() {
             let x = DVector::from_column_slice(x);
             let diagonal = self.hessian(&x, &self.slope(&x)).diagonal();
             let finite = scales.iter_mut().zip(&diagonal).filter(|(_, own)| own.is_finite());

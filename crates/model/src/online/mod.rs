@@ -5,13 +5,13 @@ mod update;
 
 use std::collections::BTreeMap;
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 
 use crate::compile::{check_entries, fits};
 use crate::graph::Id;
 use crate::lower::Failure;
 use crate::origin::Origin;
-use crate::{ModelError, Oracle, Place, Problem, names};
+use crate::{ModelError, Place, Problem, names};
 
 pub(crate) use update::Update;
 
@@ -77,7 +77,7 @@ impl Inputs {
 }
 
 impl Problem {
-    pub(crate) fn enter(&mut self, sample: &Sample) -> Result<(), SampleError> {
+    pub fn set_sample(&mut self, sample: &Sample) -> Result<(), SampleError> {
         let mut values = Vec::new();
         if sample.t != self.update.t {
             values.extend(self.model.inputs.time.map(|time| (time, Array::scalar(sample.t as f64))));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 use serde::{Deserialize, Serialize};
 
 use crate::{Problem, SampleError};

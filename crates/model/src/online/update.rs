@@ -1,6 +1,6 @@
 //! Carries new inputs through the graph, to the nodes that depend on them and no others.
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 
 use crate::build::{Built, recheck};
 use crate::compile::Compiled;

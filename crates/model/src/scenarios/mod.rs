@@ -6,7 +6,7 @@ mod sampled;
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use proxmesh_data::{Array, Shape};
+use proxmesh_linalg::{Array, Shape};
 use serde::{Deserialize, Serialize};
 
 use crate::compile::compile;
@@ -70,12 +70,7 @@ impl Problem {
         self.scenarios.as_ref().map_or(&[], |scenarios| &scenarios.hashes)
     }
 
-    pub(crate) fn count_scenarios(
-        &mut self,
-        x: &[f64],
-        private: &[f64],
-        inquiry: Inquiry,
-    ) -> Result<Audit, SolveError> {
+    pub fn audit(&mut self, x: &[f64], private: &[f64], inquiry: Inquiry) -> Result<Audit, SolveError> {
         let audit = match &mut self.scenarios {
             None => Audit::default(),
             Some(_) if [x.len(), private.len()] != [self.model.shared, self.model.private] => {

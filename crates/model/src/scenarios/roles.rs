@@ -3,7 +3,7 @@
 //! The bounds hold if the constraints are one and the same condition, asked of each scenario on its own. So an
 //! operation may work within a scenario, or take the worst over all of them, and nothing else.
 
-use proxmesh_data::Array;
+use proxmesh_linalg::Array;
 use proxmesh_solver::Atom;
 
 use crate::graph::{ConstantOp, Graph, Id, Layout, Op};

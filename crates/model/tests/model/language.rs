@@ -1,6 +1,6 @@
 //! What formulas mean where CVXPY has no say.
 
-use proxmesh_model::{Array, Definition, Oracle, Place, Problem, Shape};
+use proxmesh_model::{Array, Definition, Place, Problem, Shape};
 
 use crate::{at, definition, problem, subgradient, variable};
 

@@ -71,7 +71,7 @@ fn what_comes_from_a_paper_or_a_locale_is_named() {
 
 #[test]
 fn seeded_choices_in_the_grammar_compile_or_are_refused() {
-    let choices = |seed: u64| proxmesh_data::fingerprint(seed.to_string().repeat(9)).to_le_bytes();
+    let choices = |seed: u64| proxmesh_linalg::fingerprint(seed.to_string().repeat(9)).to_le_bytes();
     let compiled =
         (0..500).filter(|&seed| fuzzed::compile(&fuzzed::spell(&choices(seed)[..5])).is_ok()).count();
     assert!((20..480).contains(&compiled), "{compiled}");

@@ -1,9 +1,9 @@
 //! Costs in Rust, held against the same costs as formulas.
 
 use nalgebra::DMatrix;
-use proxmesh_data::noise;
+use proxmesh_linalg::noise;
 use proxmesh_model::{
-    Cost, Definition, Hindrance, Metric, Oracle, Place, Problem, SolveError, register_cost, solve_central,
+    Cost, Definition, Metric, NoProx, Oracle, Place, Problem, SolveError, register_cost, solve_central,
 };
 use proxmesh_solver::minimise;
 
@@ -157,12 +157,12 @@ fn a_cost_that_breaks_its_promises_is_refused() {
 fn the_profile_claims_only_what_holds_for_the_sum() {
     let profile = |name, pair| Problem::compile(with(name, pair, "3 * square(s)", &[])).unwrap().profile();
     let bounded = profile("bounded", Pair { lipschitz: Some(2.0), ..square() });
-    assert!(bounded.smooth && !bounded.nonnegative && bounded.hindrance.is_none());
+    assert!(bounded.smooth && !bounded.nonnegative && bounded.no_prox.is_none());
     assert_near(&[bounded.lipschitz.unwrap(), bounded.split.lipschitz.unwrap()], &[8.0, 8.0], 1e-9, "bounds");
     assert_eq!(profile("unbounded", square()).lipschitz, None);
     let kink = Pair { is_smooth: false, ..smooth(|x| x[0].abs(), |x, g| g[0] = x[0].signum()) };
     let kinked = profile("kinked", kink);
-    assert!(!kinked.smooth && kinked.hindrance == Some(Hindrance::Kinks));
+    assert!(!kinked.smooth && kinked.no_prox == Some(NoProx::Kinks));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
-use proxmesh_model::{Oracle, Problem, ScalarFormula};
+use proxmesh_model::{Problem, ScalarFormula};
 
 use crate::{WIDTH, definition, subgradient};
 

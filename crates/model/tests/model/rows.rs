@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
-use proxmesh_data::{Table, noise};
-use proxmesh_model::{Array, Definition, Oracle, Problem, Sample, Shape};
+use proxmesh_linalg::noise;
+use proxmesh_model::{Array, Definition, Problem, Sample, Shape};
 
 use crate::{subgradient, variable};
 
@@ -29,7 +29,7 @@ fn definition(cost: &str, rows: usize, sparse: bool) -> Definition {
     let a = if sparse { Array::Sparse(CsrMatrix::from(&a)) } else { dense };
     Definition {
         shared: vec![variable("w", Shape::Vector(WIDTH)), variable("b", Shape::Scalar)],
-        tables: [("A".into(), Arc::new(Table::from(a)))].into(),
+        tables: [("A".into(), Arc::new(a))].into(),
         data: [("y".into(), Array::vector(labels(rows)))].into(),
         minimize: Some(cost.into()),
         ..Definition::default()

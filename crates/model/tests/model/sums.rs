@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_model::{Definition, Oracle, Problem, Sample, SampleError, Shape, solve_central};
+use proxmesh_model::{Definition, Problem, Sample, SampleError, Shape, solve_central};
 use proxmesh_solver::minimise;
 
 use crate::variable;

@@ -94,7 +94,7 @@ impl Digraph {
 }
 
 /// Each edge once, in ascending order.
-pub(crate) fn sorted(edges: impl IntoIterator<Item = Arrow>) -> Vec<Arrow> {
+pub fn sorted(edges: impl IntoIterator<Item = Arrow>) -> Vec<Arrow> {
     let mut edges: Vec<Arrow> = edges.into_iter().collect();
     edges.sort_unstable();
     edges.dedup();

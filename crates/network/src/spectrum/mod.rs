@@ -10,6 +10,8 @@ mod symmetric;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use proxmesh_linalg::dot;
+
 use crate::Network;
 use crate::connectivity::distances_from_rim;
 use crate::random::{Draws, Purpose};
@@ -131,10 +133,6 @@ fn smooth_start(network: &Network) -> Vec<f64> {
 fn remove_mean(x: &mut [f64]) {
     let mean = x.iter().sum::<f64>() / x.len() as f64;
     x.iter_mut().for_each(|entry| *entry -= mean);
-}
-
-fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(a, b)| a * b).sum()
 }
 
 fn scale(x: &mut [f64], factor: f64) {

@@ -1,8 +1,9 @@
 //! The extreme eigenvalues of one symmetric W, leaving out the 1 that belongs to agreement.
 
 use nalgebra::DMatrix;
+use proxmesh_linalg::lanczos;
 
-use super::{affordable_rounds, dot, remove_mean, rough_start, scale, smooth_start};
+use super::{affordable_rounds, dot, remove_mean, rough_start, smooth_start};
 use crate::Network;
 
 /// The largest dense eigenvalue problem that is solved, be it W itself or what Lanczos makes of it.
@@ -18,7 +19,7 @@ pub(super) fn eigenvalue_range(network: &Network) -> (f64, f64) {
     let mut eigenvalues = if network.agents() <= DENSE_SIZE {
         all_but_largest(network)
     } else {
-        [rough_start(network), smooth_start(network)].map(|start| lanczos(network, start)).concat()
+        [rough_start(network), smooth_start(network)].map(|start| ritz_values(network, start)).concat()
     };
     eigenvalues.sort_by(f64::total_cmp);
     (eigenvalues[0].max(-1.0), eigenvalues[eigenvalues.len() - 1].min(1.0))
@@ -39,34 +40,22 @@ fn all_but_largest(network: &Network) -> Vec<f64> {
     eigenvalues
 }
 
-/// Ritz values. Without reorthogonalisation some come twice, which does not move the extremes.
-fn lanczos(network: &Network, mut q: Vec<f64>) -> Vec<f64> {
-    let steps = affordable_rounds(network).clamp(FEWEST_STEPS, DENSE_SIZE);
-    let mixing = network.mixing(0);
-    let mut previous = vec![0.0; q.len()];
-    let (mut diagonal, mut lengths) = (Vec::new(), Vec::new());
-    while diagonal.len() < steps {
-        remove_mean(&mut q);
-        let length = dot(&q, &q).sqrt();
-        if length < EXHAUSTED {
-            break;
-        }
-        scale(&mut q, 1.0 / length);
-        let mut next = previous;
-        for (agent, entry) in next.iter_mut().enumerate() {
-            *entry = mixing.average(network.graph(), agent, &q) - length * *entry;
-        }
-        let along = dot(&next, &q);
-        next.iter_mut().zip(&q).for_each(|(entry, q)| *entry -= along * q);
-        diagonal.push(along);
-        lengths.push(length);
-        (previous, q) = (q, next);
+fn ritz_values(network: &Network, mut start: Vec<f64>) -> Vec<f64> {
+    let (steps, mixing) = (affordable_rounds(network).clamp(FEWEST_STEPS, DENSE_SIZE), network.mixing(0));
+    // Rounding lets agreement back in, so its eigenvalue is moved from 1 to the start's Rayleigh quotient, which lies
+    // inside the range.
+    remove_mean(&mut start);
+    let mixed =
+        |q: &[f64]| Vec::from_iter((0..q.len()).map(|agent| mixing.average(network.graph(), agent, q)));
+    let inside = dot(&start, &mixed(&start)) / dot(&start, &start);
+    let product = |q: &[f64]| {
+        let shift = (inside - 1.0) * q.iter().sum::<f64>() / q.len() as f64;
+        mixed(q).into_iter().map(|entry| entry + shift).collect()
+    };
+    match inside.is_finite() {
+        true => eigenvalues(lanczos(start, steps, product, |beta, _| beta < EXHAUSTED).matrix),
+        false => Vec::new(),
     }
-    eigenvalues(DMatrix::from_fn(diagonal.len(), diagonal.len(), |i, j| match i.abs_diff(j) {
-        0 => diagonal[i],
-        1 => lengths[i.max(j)],
-        _ => 0.0,
-    }))
 }
 
 /// The eigenvalues of a symmetric matrix, given that they lie in [-1, 1].

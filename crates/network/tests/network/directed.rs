@@ -2,9 +2,7 @@
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proxmesh_network::{
-    Digraph, GraphFile, GraphOptions, Network, NetworkError, Schedule, Stochastic, Weight,
-};
+use proxmesh_network::{Digraph, Network, NetworkError, Schedule, Stochastic, Weight};
 
 use crate::dense::{Matrix, weights};
 use crate::{assert_near, seeded};
@@ -147,30 +145,4 @@ fn given_matrices_serve_for_the_sums_that_they_have() {
         Err(NetworkError::BadOneWayWeight { .. })
     ));
     assert_eq!(build(&Matrix::identity(2, 2)).unwrap_err(), NetworkError::NoPath { from: 0, to: 1 });
-}
-
-#[test]
-fn files_keep_their_directions() {
-    let graphml = r#"<graphml><graph edgedefault="directed"><node id="0"/><node id="1"/><node id="2"/>
-        <edge source="0" target="1" directed="false"/><edge source="2" target="0"/></graph></graphml>"#;
-    let gml = "graph [ directed 1 node [ id 0 ] node [ id 1 ] node [ id 2 ]
-        edge [ source 0 target 1 ] edge [ source 1 target 0 ] edge [ source 2 target 0 ] ]";
-    for (text, extension) in [
-        ("2 0\n0 1\n1 0", "edges"),
-        ("target,source\n0,2\n0,1\n1,0", "csv"),
-        ("source,target,type\n0,1,Undirected\n2,0,Directed", "csv"),
-        ("0,1,0\n1,0,0\n1,0,0", "csv"),
-        ("0 1\n1 0\n2 0", "adjlist"),
-        ("digraph { 0 -> 1 [dir=both]; 0 -> 2 [dir=back] }", "txt"),
-        (graphml, "graphml"),
-        (gml, "gml"),
-    ] {
-        assert_eq!(
-            GraphFile::parse(text, extension, &GraphOptions { directed: true, ..GraphOptions::default() })
-                .unwrap()
-                .edges,
-            [(0, 1), (1, 0), (2, 0)],
-            "{text}"
-        );
-    }
 }

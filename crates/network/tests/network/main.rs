@@ -2,8 +2,6 @@
 
 mod dense;
 mod directed;
-mod files;
-mod fuzzed;
 mod graphs;
 mod matrices;
 mod schedules;

@@ -1,6 +1,6 @@
 //! Makes a user's method one of the catalogue.
 
-use proxmesh_methods::{self as inner, Newcomer, Seat, Settings, Spec};
+use proxmesh_methods::{self as inner, Neighbourhood, Settings, Spec, UserMethod};
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +23,7 @@ pub fn register<M: Method>() {
     if ![Need::Projection, Need::Prox, Need::Split].iter().any(|need| M::NEEDS.contains(need)) {
         needs.push(inner::Need::NoConstraints);
     }
-    let is_new = Spec::register(Newcomer {
+    let is_new = Spec::register(UserMethod {
         name: M::NAME,
         parameters: M::PARAMETERS,
         step: match M::STEP {
@@ -64,15 +64,22 @@ struct Adapter<M> {
 
 fn start<M: Method>(
     settings: &Settings,
-    seat: &Seat,
+    neighbourhood: &Neighbourhood,
     oracle: &mut dyn Oracle,
 ) -> Result<Box<dyn inner::Method>, SolveError> {
-    let parameters = Vec::from_iter(M::PARAMETERS.iter().map(|(key, _)| settings.number(key)));
+    let parameters = M::PARAMETERS.iter().map(|(key, _)| settings.require(inner::parameter(key)));
+    let parameters: Vec<f64> = parameters.collect::<Result<_, _>>()?;
     let x = oracle.start()?;
     let size = x.len();
     let method = M::start(x, &parameters, &mut Problem::new::<M>(oracle, size)).map_err(|error| error.0)?;
     let sent = (0..M::EXCHANGES).map(|exchange| vec![0.0; M::message_length(size, exchange)]).collect();
-    Ok(Box::new(Adapter { method, size, neighbours: seat.neighbours.clone(), sent, scratch: Vec::new() }))
+    Ok(Box::new(Adapter {
+        method,
+        size,
+        neighbours: neighbourhood.neighbours.clone(),
+        sent,
+        scratch: Vec::new(),
+    }))
 }
 
 impl<M: Method> inner::Method for Adapter<M> {
@@ -88,7 +95,7 @@ impl<M: Method> inner::Method for Adapter<M> {
         Ok(())
     }
 
-    fn broadcast(&self, round: &inner::Round) -> [&[f64]; 2] {
+    fn message_for_all(&self, round: &inner::Round) -> [&[f64]; 2] {
         [&self.sent[round.phase], &[]]
     }
 

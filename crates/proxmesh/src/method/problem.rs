@@ -32,7 +32,7 @@ impl<'a> Problem<'a> {
     #[track_caller]
     pub fn value(&mut self, x: &[f64]) -> Result<f64, SolveError> {
         self.expect_length(x);
-        self.oracle.value(x).map_err(SolveError)
+        self.oracle.exact().value(x).map_err(SolveError)
     }
 
     /// Writes a subgradient of f at x.

@@ -13,6 +13,7 @@ mod deploy;
 mod dialling;
 mod examples;
 mod experiments;
+mod from_values;
 mod handover;
 mod help;
 mod interior_point;

@@ -82,9 +82,9 @@ impl ByHand {
 
 /// Seeded numbers below a bound.
 fn dice(seed: &str) -> impl FnMut(usize) -> usize + use<> {
-    let mut state = proxmesh_data::fingerprint(seed);
+    let mut state = proxmesh_linalg::fingerprint(seed);
     move |bound| {
-        state = proxmesh_data::fingerprint(state.to_string());
+        state = proxmesh_linalg::fingerprint(state.to_string());
         (state >> 24) as usize % bound
     }
 }

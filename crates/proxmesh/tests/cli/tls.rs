@@ -25,14 +25,14 @@ fn agent(run: &ByHand, name: usize, more: &str) -> Process {
 }
 
 /// A port of a run, and the log of the process behind it.
-struct Door<'a> {
+struct Acceptor<'a> {
     run: &'a ByHand,
     address: SocketAddr,
     identity: Identity,
     log: &'a str,
 }
 
-impl Door<'_> {
+impl Acceptor<'_> {
     /// With the keys in this folder, even those that the command would refuse to use.
     fn client(&self, keys: Option<&str>) -> (Arc<ClientConfig>, ServerName<'static>) {
         let read = |path: &str| self.run.scratch.read(path).into_bytes();
@@ -129,7 +129,7 @@ impl Door<'_> {
     }
 }
 
-fn doors<'a>(run: &'a ByHand, port: &Port) -> [Door<'a>; 2] {
+fn acceptors<'a>(run: &'a ByHand, port: &Port) -> [Acceptor<'a>; 2] {
     let limit = getrlimit(Resource::Nofile);
     let limit = Rlimit { current: limit.maximum, ..limit };
     setrlimit(Resource::Nofile, limit).unwrap();
@@ -139,16 +139,16 @@ fn doors<'a>(run: &'a ByHand, port: &Port) -> [Door<'a>; 2] {
         (run.port.address(), Identity::Coordinator, "out/logs/coordinator.jsonl"),
         (port.address(), Identity::Agent("1".into()), "out/logs/agent-1.jsonl"),
     ]
-    .map(|(address, identity, log)| Door { run, address, identity, log })
+    .map(|(address, identity, log)| Acceptor { run, address, identity, log })
 }
 
 #[test]
 fn strangers_before_round_one_change_nothing() {
     let (run, port) = (with_keys(), Port::new());
     let early = [coordinator(&run, ""), agent(&run, 1, &format!("--listen {}", port.address()))];
-    let doors = doors(&run, &port);
-    doors[1].assert_logged("joined");
-    let _idle = [0, 1].map(|door| doors[door].pester(&early[door]));
+    let acceptors = acceptors(&run, &port);
+    acceptors[1].assert_logged("joined");
+    let _idle = [0, 1].map(|acceptor| acceptors[acceptor].pester(&early[acceptor]));
     run.assert_clean(early.into_iter().chain([agent(&run, 0, ""), agent(&run, 2, "")]), "");
 }
 
@@ -161,18 +161,20 @@ fn strangers_and_misdirected_agents_during_the_rounds_change_nothing() {
         agent(&run, 0, ""),
         agent(&run, 2, ""),
     ];
-    let doors = doors(&run, &port);
+    let acceptors = acceptors(&run, &port);
     run.scratch.wait_for_round_one();
-    let _idle = [0, 1].map(|door| doors[door].pester(&processes[door]));
-    for (door, keys, told, logged) in [
-        (&doors[0], "", "takes only TLS", "takes only TLS"),
-        (&doors[0], "--keys other/agent-0", "signed by another authority", "it trusts another authority"),
-        (&doors[1], "--keys keys/agent-0", "not that of the coordinator", "meant to call someone else"),
+    let _idle = [0, 1].map(|acceptor| acceptors[acceptor].pester(&processes[acceptor]));
+    for (acceptor, keys, told, logged) in [
+        (&acceptors[0], "", "takes only TLS", "takes only TLS"),
+        (&acceptors[0], "--keys other/agent-0", "signed by another authority", "it trusts another authority"),
+        (&acceptors[1], "--keys keys/agent-0", "not that of the coordinator", "meant to call someone else"),
     ] {
-        let arguments =
-            format!("agent problem.toml --out stray --force --name 0 --coordinator {} {keys}", door.address);
+        let arguments = format!(
+            "agent problem.toml --out stray --force --name 0 --coordinator {} {keys}",
+            acceptor.address
+        );
         run.scratch.run(&arguments).expect(2).mentions(&[told]);
-        door.assert_logged(logged);
+        acceptor.assert_logged(logged);
     }
 
     processes[0].signal(Signal::INT);
@@ -189,13 +191,15 @@ fn strangers_and_misdirected_agents_during_the_rounds_change_nothing() {
 fn a_certificate_takes_only_its_own_place() {
     let run = with_keys();
     let head = coordinator(&run, "");
-    let [door, _] = doors(&run, &Port::new());
+    let [acceptor, _] = acceptors(&run, &Port::new());
     for (keys, holder) in [("keys/agent-2", "agent 2"), ("keys/coordinator", "the coordinator")] {
-        let arguments =
-            format!("agent problem.toml --name 1 --out stray --force --coordinator {}", door.tunnel(keys));
+        let arguments = format!(
+            "agent problem.toml --name 1 --out stray --force --coordinator {}",
+            acceptor.tunnel(keys)
+        );
         let reason = format!("certificate is that of {holder}, not of agent 1");
         run.scratch.run(&arguments).expect(2).mentions(&[&reason]);
-        door.assert_logged(&reason);
+        acceptor.assert_logged(&reason);
     }
     run.assert_clean([0, 1, 2].map(|name| agent(&run, name, "")).into_iter().chain([head]), "");
 }
@@ -203,7 +207,7 @@ fn a_certificate_takes_only_its_own_place() {
 #[test]
 fn a_member_of_the_run_cannot_pass_for_a_neighbour() {
     let (run, port) = (with_keys(), Port::new());
-    let [head, neighbour] = doors(&run, &port);
+    let [head, neighbour] = acceptors(&run, &port);
     let _processes = [
         coordinator(&run, ""),
         run.scratch.start(&format!(

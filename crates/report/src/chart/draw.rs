@@ -6,10 +6,10 @@ use std::convert::Infallible;
 use plotters::coord::CoordTranslate;
 use plotters::prelude::*;
 
-use super::ink::{EM, Ink, Sheet, WIDTH};
 use super::legend::Legend;
 use super::look::Look;
 use super::scale::{Room, Scale};
+use super::svg::{EM, Sheet, SvgBackend, WIDTH};
 use super::{Chart, Kind, MOST_BARS, Mark, Point, Series};
 use crate::text::fitted;
 
@@ -45,12 +45,12 @@ struct Layout<'a> {
 
 pub(super) fn draw(chart: &Chart) -> Drawing {
     let layout = Layout::of(chart);
-    let ink = Ink::default();
+    let svg = SvgBackend::default();
     let pixels = (layout.left..WIDTH - layout.right, layout.height - layout.bottom..layout.top);
     let mut axes = Cartesian2d::new(layout.x.clone(), layout.y.clone(), pixels);
-    // Ink cannot fail, and neither can a layout that leaves room for the axes.
-    _ = paint(chart, &layout, &ink, &mut axes);
-    Drawing { svg: ink.finish(&chart.title, layout.height), axes }
+    // SvgBackend cannot fail, and neither can a layout that leaves room for the axes.
+    _ = paint(chart, &layout, &svg, &mut axes);
+    Drawing { svg: svg.finish(&chart.title, layout.height), axes }
 }
 
 impl<'a> Layout<'a> {
@@ -125,8 +125,8 @@ impl Stacks {
     }
 }
 
-fn paint(chart: &Chart, layout: &Layout, ink: &Ink, axes: &mut Axes) -> Drawn {
-    let sheet = Sheet(ink, layout.height).into_drawing_area();
+fn paint(chart: &Chart, layout: &Layout, svg: &SvgBackend, axes: &mut Axes) -> Drawn {
+    let sheet = Sheet(svg, layout.height).into_drawing_area();
     let margin = EM / 6;
     let mut context = ChartBuilder::on(&sheet)
         .margin_top(layout.top)
@@ -151,7 +151,7 @@ fn paint(chart: &Chart, layout: &Layout, ink: &Ink, axes: &mut Axes) -> Drawn {
     if let Some(place) = layout.y.break_place() {
         let (x, y) = area.map_coordinate(&(layout.x.start, place));
         let (left, low) = (x - 40, y + 32);
-        ink.push(&format!(
+        svg.push(&format!(
             r##"<path fill="#fff" d="M{left} {low}l80-36v-30l-80 36z"/><path stroke="#444" stroke-width="8" d="M{left} {low}l80-36m0-30l-80 36"/>"##
         ));
     }
@@ -163,15 +163,15 @@ fn paint(chart: &Chart, layout: &Layout, ink: &Ink, axes: &mut Axes) -> Drawn {
     for series in &chart.series {
         match series.mark {
             Mark::Bars => bars(area, layout, series, &mut stacks)?,
-            Mark::Dots => dots(ink, area, layout, series)?,
-            _ => line(ink, area, layout, series)?,
+            Mark::Dots => dots(svg, area, layout, series)?,
+            _ => line(svg, area, layout, series)?,
         }
     }
     if chart.series.iter().flat_map(|series| &series.points).all(|point| layout.place(point).is_none()) {
         let middle = ((WIDTH + layout.left - layout.right) / 2, layout.top + tall / 2);
-        ink.text(middle, "middle", r##" fill="#666""##, "no finite values");
+        svg.text(middle, "middle", r##" fill="#666""##, "no finite values");
     }
-    layout.legend.draw(ink, &sheet)
+    layout.legend.draw(svg, &sheet)
 }
 
 impl Layout<'_> {
@@ -186,20 +186,20 @@ impl Layout<'_> {
     }
 }
 
-pub(super) fn dashed(ink: &Ink, look: &Look, draw: impl FnOnce() -> Drawn) -> Drawn {
-    ink.push(&format!(r#"<g stroke-dasharray="{}">"#, look.dashes));
+pub(super) fn dashed(svg: &SvgBackend, look: &Look, draw: impl FnOnce() -> Drawn) -> Drawn {
+    svg.push(&format!(r#"<g stroke-dasharray="{}">"#, look.dashes));
     let drawn = draw();
-    ink.push("</g>");
+    svg.push("</g>");
     drawn
 }
 
-fn line(ink: &Ink, area: &Area, layout: &Layout, series: &Series) -> Drawn {
+fn line(svg: &SvgBackend, area: &Area, layout: &Layout, series: &Series) -> Drawn {
     let look = Look::of(series);
     let are_joined = |a: &Point, b: &Point| {
         layout.place(a).and(layout.place(b)).is_some() && layout.y.is_apart(a.y) == layout.y.is_apart(b.y)
     };
     let mut marks = Vec::new();
-    dashed(ink, &look, || {
+    dashed(svg, &look, || {
         for stretch in series.points.chunk_by(are_joined) {
             let places: Vec<_> = stretch.iter().filter_map(|point| layout.place(point)).collect();
             if places.len() == 1 || series.mark == Mark::MarkedLine {
@@ -211,7 +211,7 @@ fn line(ink: &Ink, area: &Area, layout: &Layout, series: &Series) -> Drawn {
         }
         Ok(())
     })?;
-    look.marks(ink, &marks);
+    look.marks(svg, &marks);
     Ok(())
 }
 
@@ -225,7 +225,7 @@ fn band(area: &Area, layout: &Layout, series: &Series) -> Drawn {
     Ok(())
 }
 
-fn dots(ink: &Ink, area: &Area, layout: &Layout, series: &Series) -> Drawn {
+fn dots(svg: &SvgBackend, area: &Area, layout: &Layout, series: &Series) -> Drawn {
     let look = Look::of(series);
     for ends in series.points.iter().filter_map(|point| layout.ends(point)) {
         if area.map_coordinate(&ends[0]) != area.map_coordinate(&ends[1]) {
@@ -233,7 +233,7 @@ fn dots(ink: &Ink, area: &Area, layout: &Layout, series: &Series) -> Drawn {
         }
     }
     let places = series.points.iter().filter_map(|point| layout.place(point));
-    look.marks(ink, &places.map(|place| area.map_coordinate(&place)).collect::<Vec<_>>());
+    look.marks(svg, &places.map(|place| area.map_coordinate(&place)).collect::<Vec<_>>());
     Ok(())
 }
 

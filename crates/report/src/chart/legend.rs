@@ -4,8 +4,8 @@ use plotters::coord::Shift;
 use plotters::prelude::{DrawingArea, PathElement, Rectangle};
 
 use super::draw::{Drawn, dashed};
-use super::ink::{EM, Ink, Sheet, WIDTH};
 use super::look::Look;
+use super::svg::{EM, Sheet, SvgBackend, WIDTH};
 use super::{Mark, Series};
 use crate::text::{fitted, width};
 
@@ -50,7 +50,7 @@ impl<'a> Legend<'a> {
         (self.rows.len() as i32 + i32::from(self.left_out > 0)) * LINE
     }
 
-    pub fn draw(&self, ink: &Ink, area: &DrawingArea<Sheet, Shift>) -> Drawn {
+    pub fn draw(&self, svg: &SvgBackend, area: &DrawingArea<Sheet, Shift>) -> Drawn {
         let middle = |row: usize| row as i32 * LINE + EM * 4 / 5;
         for (row, entries) in self.rows.iter().enumerate() {
             for (series, label, x) in entries {
@@ -60,21 +60,21 @@ impl<'a> Legend<'a> {
                         area.draw(&Rectangle::new([(x, y - 45), (x + SAMPLE, y + 45)], look.fill()))?
                     }
                     Mark::Dots => {}
-                    _ => dashed(ink, &look, || {
+                    _ => dashed(svg, &look, || {
                         area.draw(&PathElement::new([(x, y), (x + SAMPLE, y)], look.stroke))
                     })?,
                 }
                 match series.mark {
-                    Mark::Dots => look.marks(ink, &[(x + SAMPLE - 50, y)]),
-                    Mark::MarkedLine => look.marks(ink, &[(x + SAMPLE / 2, y)]),
+                    Mark::Dots => look.marks(svg, &[(x + SAMPLE - 50, y)]),
+                    Mark::MarkedLine => look.marks(svg, &[(x + SAMPLE / 2, y)]),
                     _ => {}
                 }
-                ink.text((x + SAMPLE + EM * 2 / 5, y + EM * 7 / 20), "start", "", label);
+                svg.text((x + SAMPLE + EM * 2 / 5, y + EM * 7 / 20), "start", "", label);
             }
         }
         if self.left_out > 0 {
             let more = format!("and {} more", self.left_out);
-            ink.text((self.left, middle(self.rows.len()) + EM * 7 / 20), "start", "", &more);
+            svg.text((self.left, middle(self.rows.len()) + EM * 7 / 20), "start", "", &more);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use plotters::style::{Color, RGBColor, ShapeStyle};
 
-use super::ink::{Ink, hex};
+use super::svg::{SvgBackend, hex};
 use super::{Mark, Series};
 
 /// The palette of Okabe and Ito, with a wine red for its yellow, which is too faint on white.
@@ -45,7 +45,7 @@ impl Look {
     }
 
     /// A mark at each place, smaller if they are many.
-    pub fn marks(&self, ink: &Ink, places: &[(i32, i32)]) {
+    pub fn marks(&self, svg: &SvgBackend, places: &[(i32, i32)]) {
         if places.is_empty() {
             return;
         }
@@ -59,6 +59,6 @@ impl Look {
             _ => format!("m0 {long}l{long}-{}h-{}z", long + r, 2 * long),
         };
         let path: String = places.iter().map(|(x, y)| format!("M{x} {y}{shape}")).collect();
-        ink.push(&format!(r#"<path fill="{}" d="{path}"/>"#, hex(self.colour.rgb())));
+        svg.push(&format!(r#"<path fill="{}" d="{path}"/>"#, hex(self.colour.rgb())));
     }
 }

@@ -1,10 +1,10 @@
 //! A chart as plain data.
 
 mod draw;
-pub(crate) mod ink;
 mod legend;
 mod look;
 mod scale;
+pub(crate) mod svg;
 mod thin;
 
 use crate::text::{csv_cell, exact};

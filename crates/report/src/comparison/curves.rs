@@ -1,6 +1,8 @@
 //! The course of the variants, against rounds, bytes or samples.
 
-use super::{Findings, MOST_CHARTS, MOST_SERIES, Variant, point};
+use proxmesh_engine::compare::Variant;
+
+use super::{MOST_CHARTS, MOST_SERIES, Shown, point};
 use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Up to this many variants share a chart, whichever keys they differ in.
@@ -76,7 +78,7 @@ fn plots(is_online: bool, has_errors: bool) -> Vec<Plot> {
     }
 }
 
-pub(super) fn add(findings: &Findings, page: &mut Page) {
+pub(super) fn add(findings: &Shown, page: &mut Page) {
     let groups = groups(findings);
     page.section("Curves");
     if groups.len() > MOST_CHARTS {
@@ -101,7 +103,7 @@ pub(super) fn add(findings: &Findings, page: &mut Page) {
 }
 
 /// A chart holds the methods, or else the values of the first key that has several.
-fn groups(findings: &Findings) -> Vec<Group<'_>> {
+fn groups<'a>(findings: &'a Shown) -> Vec<Group<'a>> {
     let labels = |key: &String| {
         indexmap::IndexSet::<_>::from_iter(findings.ran().filter_map(|each| each.labels.get(key)))
     };

@@ -1,22 +1,40 @@
 //! The findings of `proxmesh compare`, and their page.
 
 mod curves;
-mod findings;
 mod sweeps;
 mod table;
+mod text;
+
+use std::ops::Deref;
 
 use indexmap::IndexMap;
+use proxmesh_engine::compare::{Findings, Method, Variant};
 
 use crate::{Page, count};
-pub use findings::{Cost, Curve, Findings, Method, Reached, Trouble, Variant};
+pub use text::text;
 
 /// More are hard to tell apart in one chart.
 const MOST_SERIES: usize = 8;
 /// In each section.
 const MOST_CHARTS: usize = 24;
 
-impl Findings {
-    pub fn page(&self) -> Page {
+pub fn page(findings: &Findings) -> Page {
+    Shown(findings).page()
+}
+
+/// Findings, with the ways in which they are shown.
+struct Shown<'a>(&'a Findings);
+
+impl Deref for Shown<'_> {
+    type Target = Findings;
+
+    fn deref(&self) -> &Findings {
+        self.0
+    }
+}
+
+impl Shown<'_> {
+    fn page(&self) -> Page {
         let mut page = Page::new(format!("Comparison of {}", self.plan), self.verdict(Notation::Typeset));
         let (headings, rows) = self.table(Notation::Typeset);
         page.section("Results").table(&headings, rows).paragraph(&self.legend());
@@ -84,7 +102,7 @@ impl Findings {
 
 /// How numbers are written.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Notation {
+enum Notation {
     /// 1.5e-7
     Plain,
     /// 1.5×10⁻⁷

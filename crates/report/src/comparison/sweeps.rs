@@ -1,8 +1,9 @@
 //! Final figures against a varied number.
 
 use indexmap::IndexSet;
+use proxmesh_engine::compare::Variant;
 
-use super::{Findings, MOST_CHARTS, MOST_SERIES, Notation, Variant, point};
+use super::{MOST_CHARTS, MOST_SERIES, Notation, Shown, point};
 use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Positive numbers that span this factor get a logarithmic axis.
@@ -11,7 +12,7 @@ const WIDE: f64 = 20.0;
 /// A variant's median, and the lower and the upper edge of its band.
 type Measure = Box<dyn Fn(&Variant) -> [Option<f64>; 3]>;
 
-pub(super) fn add(findings: &Findings, page: &mut Page) {
+pub(super) fn add(findings: &Shown, page: &mut Page) {
     let finals: &[_] = match (findings.has_errors(), findings.ran().any(|variant| variant.is_online)) {
         (true, true) => {
             &[("cumulative_error", "Mean tracking error"), ("error", "Final error"), ("regret", "Regret")]
@@ -74,7 +75,7 @@ pub(super) fn add(findings: &Findings, page: &mut Page) {
 }
 
 /// To the finest accuracy that several variants reach offline.
-fn rounds(findings: &Findings) -> Option<(String, Measure)> {
+fn rounds(findings: &Shown) -> Option<(String, Measure)> {
     let rounds =
         |variant: &Variant, index: usize| variant.reached.get(index)?.rounds.filter(|_| !variant.is_online);
     let is_reached = |&index: &usize| findings.ran().filter_map(|each| rounds(each, index)).count() > 1;

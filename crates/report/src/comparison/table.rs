@@ -1,11 +1,11 @@
 //! The findings in words and in a table, for the terminal and the page alike.
 
-use indexmap::IndexMap;
+use proxmesh_engine::compare::{Reached, Variant};
 
-use super::{Findings, Notation, Reached, Variant};
+use super::{Notation, Shown};
 use crate::{count, number};
 
-impl Findings {
+impl Shown<'_> {
     /// The headings, and for each variant a row for each accuracy that some trial of it meets.
     pub fn table(&self, notation: Notation) -> (Vec<&'static str>, Vec<Vec<String>>) {
         let mut columns = vec![("final error", "error")];
@@ -94,36 +94,6 @@ impl Findings {
         }
     }
 
-    /// The variants that have not run, and why.
-    pub fn misfits(&self) -> Vec<[String; 2]> {
-        gather(
-            self.variants
-                .iter()
-                .filter_map(|variant| Some((variant.label.as_str(), variant.misfit.clone()?))),
-        )
-    }
-
-    /// Some variants, and what a reader must know of them.
-    pub fn remarks(&self) -> Vec<[String; 2]> {
-        let mut remarks = Vec::new();
-        for variant in self.ran() {
-            let label = variant.label.as_str();
-            remarks.extend(
-                variant.no_optimum.iter().map(|cause| (label, format!("no central optimum: {cause}"))),
-            );
-            for trouble in &variant.troubles {
-                let trial = if self.trials > 1 {
-                    format!(", first in trial {}", trouble.trial)
-                } else {
-                    String::new()
-                };
-                remarks.push((label, format!("{}{trial}: {}", trouble.status, trouble.message)));
-            }
-            remarks.extend(variant.warnings.iter().map(|warning| (label, format!("warning: {warning}"))));
-        }
-        gather(remarks)
-    }
-
     pub(super) fn is_any_accuracy_met(&self) -> bool {
         self.ran().flat_map(|variant| &variant.reached).any(|reached| reached.trials > 0)
     }
@@ -144,18 +114,6 @@ impl Findings {
             if trials < self.trials { format!(" ({trials} of {})", self.trials) } else { String::new() };
         notation.short(accuracy) + &share
     }
-}
-
-/// Each text once, after the first few labels that have it.
-fn gather<'a>(entries: impl IntoIterator<Item = (&'a str, String)>) -> Vec<[String; 2]> {
-    const NAMED: usize = 3;
-    let mut texts = IndexMap::<String, Vec<&str>>::new();
-    entries.into_iter().for_each(|(label, text)| texts.entry(text).or_default().push(label));
-    let named = |labels: &[&str]| match labels.len() {
-        ..=NAMED => labels.join("; "),
-        count => format!("{} and {} more", labels[..NAMED].join("; "), count - NAMED),
-    };
-    texts.into_iter().map(|(text, labels)| [named(&labels), text]).collect()
 }
 
 fn statuses(variant: &Variant) -> String {

@@ -5,7 +5,7 @@ mod layout;
 use proxmesh_network::Network;
 
 use crate::chart::COLOURS;
-use crate::chart::ink::{EM, Ink, WIDTH, hex, steps};
+use crate::chart::svg::{EM, SvgBackend, WIDTH, hex, steps};
 use crate::text::{csv_cell, fitted, width};
 
 /// Of more than these, an even sample is drawn.
@@ -63,25 +63,25 @@ impl NetworkPicture {
     /// The edges that are active in the round over those that rest, or without a round all alike. The marked agents
     /// stand out.
     pub fn svg(&self, round: Option<u64>, marked: &[usize]) -> String {
-        let ink = Ink::default();
+        let svg = SvgBackend::default();
         let edges = self.edges(round);
         let those = |active: bool| edges.iter().filter(move |edge| edge.1 == active).map(|edge| edge.0);
         let thickness = (110.0 / (edges.len() as f64).sqrt()).clamp(3.0, 24.0);
-        self.draw_edges(&ink, "resting", those(false), "#d4d4d4", (thickness * 0.5).max(3.0));
-        self.draw_edges(&ink, "active", those(true), &hex(COLOURS[0]), thickness);
+        self.draw_edges(&svg, "resting", those(false), "#d4d4d4", (thickness * 0.5).max(3.0));
+        self.draw_edges(&svg, "active", those(true), &hex(COLOURS[0]), thickness);
 
         let n = self.places.len();
         let (fill, outline) = if self.labels == Labels::Within { ("#fff", 12) } else { ("#333", 0) };
         let plain = format!(r##"class="agents" fill="{fill}" stroke="#333" stroke-width="{outline}""##);
-        self.draw_agents(&ink, &plain, sample(n, MOST_AGENTS), self.radius);
+        self.draw_agents(&svg, &plain, sample(n, MOST_AGENTS), self.radius);
         let bold = format!(r##"class="marked" fill="{}" stroke="#222" stroke-width="24""##, hex(COLOURS[4]));
         let marked = marked.iter().copied().filter(|&agent| agent < n).take(MOST_AGENTS);
-        self.draw_agents(&ink, &bold, marked, self.radius.max(50.0));
+        self.draw_agents(&svg, &bold, marked, self.radius.max(50.0));
         if self.labels != Labels::None {
-            (0..n).for_each(|agent| self.draw_name(&ink, agent));
+            (0..n).for_each(|agent| self.draw_name(&svg, agent));
         }
         let title = round.map_or("The network".into(), |round| format!("The network in round {round}"));
-        ink.finish(&title, HEIGHT)
+        svg.finish(&title, HEIGHT)
     }
 
     /// The active edges that are drawn, one a row. Agents that are too many to be named go by their indices.
@@ -108,7 +108,7 @@ impl NetworkPicture {
 
     fn draw_edges(
         &self,
-        ink: &Ink,
+        svg: &SvgBackend,
         class: &str,
         edges: impl Iterator<Item = Edge>,
         colour: &str,
@@ -139,7 +139,7 @@ impl NetworkPicture {
                 &(steps([before(0.0, 0.0), before(head, head * 0.32), before(head, -head * 0.32)]) + "z");
         }
         let stroke = format!(r#"fill="none" stroke="{colour}" stroke-width="{thickness:.0}""#);
-        ink.push(&format!(
+        svg.push(&format!(
             r#"<g class="{class}"><path {stroke} d="{lines}"/><path fill="{colour}" d="{heads}"/></g>"#
         ));
     }
@@ -153,19 +153,25 @@ impl NetworkPicture {
         (self.is_round && n > 12 && apart > 1).then(|| (a.0.midpoint(b.0) * kept, a.1.midpoint(b.1) * kept))
     }
 
-    fn draw_agents(&self, ink: &Ink, attributes: &str, agents: impl Iterator<Item = usize>, radius: f64) {
-        ink.push(&format!("<g {attributes}>"));
+    fn draw_agents(
+        &self,
+        svg: &SvgBackend,
+        attributes: &str,
+        agents: impl Iterator<Item = usize>,
+        radius: f64,
+    ) {
+        svg.push(&format!("<g {attributes}>"));
         for (x, y) in agents.map(|agent| at(self.places[agent])) {
-            ink.push(&format!(r#"<circle cx="{x}" cy="{y}" r="{radius:.0}"/>"#));
+            svg.push(&format!(r#"<circle cx="{x}" cy="{y}" r="{radius:.0}"/>"#));
         }
-        ink.push("</g>");
+        svg.push("</g>");
     }
 
-    fn draw_name(&self, ink: &Ink, agent: usize) {
+    fn draw_name(&self, svg: &SvgBackend, agent: usize) {
         let ((x, y), name) = (self.places[agent], &self.names[agent]);
         if self.labels == Labels::Within {
             let size = (self.radius * 1.2).min(EM.into());
-            return ink.text(at((x, y + size * 0.35)), "middle", &format!(r#" font-size="{size:.0}""#), name);
+            return svg.text(at((x, y + size * 0.35)), "middle", &format!(r#" font-size="{size:.0}""#), name);
         }
         // Away from the middle, where the edges are.
         let length = x.hypot(y);
@@ -179,7 +185,7 @@ impl NetworkPicture {
         let place = (x + dx * (self.radius + 50.0), y + dy * (self.radius + 90.0) + em * 0.35);
         let room = (f64::from(WIDTH / 2) - place.0.abs()) / em;
         let halo = r##" stroke="#fff" stroke-width="30" paint-order="stroke""##;
-        ink.text(at(place), anchor, halo, &fitted(name, room.min(9.0)));
+        svg.text(at(place), anchor, halo, &fitted(name, room.min(9.0)));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Figure;
 use crate::chart::COLOURS;
-use crate::chart::ink::hex;
+use crate::chart::svg::hex;
 use crate::text::{csv_cell, escape, exact};
 use crate::{Axis, Chart, Series};
 

@@ -2,7 +2,7 @@
 
 mod animation;
 
-use std::path::{Path, PathBuf};
+use proxmesh_engine::store::GENERATOR;
 
 use crate::Chart;
 use crate::text::{escape, runs};
@@ -11,8 +11,6 @@ pub use animation::Track;
 /// Forbids every request, whatever a later change lets into the page.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
-
-const GENERATOR: &str = r#"<meta name="generator" content="proxmesh">"#;
 
 /// How many bytes of CSV a page holds. Beyond that, the largest are left to [`Page::figure_texts`].
 const MOST_CSV: usize = 2_000_000;
@@ -246,15 +244,6 @@ impl Page {
                 .map(|(extension, text)| (format!("{}.{extension}", figure.name), text.as_str()))
         });
         texts.collect()
-    }
-
-    /// The files that [`figure_texts`](Self::figure_texts) names for the page with this HTML, unless it is somebody
-    /// else's page.
-    pub fn figure_files(html: &str, folder: &Path) -> Option<Vec<PathBuf>> {
-        let names = html.split("<figure id=\"figure-").skip(1).filter_map(|rest| rest.split('"').next());
-        let names = names.filter(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-'));
-        let files = names.flat_map(|name| ["svg", "csv"].map(|extension| format!("{name}.{extension}")));
-        html.contains(GENERATOR).then(|| files.map(|file| folder.join(file)).collect())
     }
 }
 

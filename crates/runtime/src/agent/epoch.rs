@@ -1,7 +1,7 @@
 //! An agent's way through an epoch: its exchanges, what it measures, and its report.
 
 use proxmesh_linalg::larger;
-use proxmesh_methods::{Boundary, Fault, Flow, Round, Tally};
+use proxmesh_methods::{Boundary, Fault, Flow, Reduction, Round};
 use tracing::debug;
 
 use super::{Agent, AgentError, Post, Task};
@@ -13,8 +13,8 @@ impl Agent {
         (self.epoch, self.row, self.decision) = (epoch, 0, None);
         self.kept.clear();
         self.measures.clear();
-        if let Some(advice) = &self.epoch.advice {
-            self.node.advise(advice);
+        if let Some(broadcast) = &self.epoch.broadcast {
+            self.node.receive_broadcast(broadcast);
         }
         self.skip_to_turn();
         self.measure()?;
@@ -23,13 +23,13 @@ impl Agent {
 
     #[inline]
     pub fn post(&mut self) -> Post<'_> {
-        let broadcast = match self.tag.phase {
-            Tag::SURVEY if self.brief.holding.is_some() => [&[][..]; 2],
-            Tag::SURVEY => [&self.kept[..], &[]],
-            _ => self.node.broadcast(&round(&self.epoch.rows[self.row], self.tag, self.step)),
+        let for_all = match self.tag.phase {
+            Tag::COMPARISON if self.welcome.holding.is_some() => [&[][..]; 2],
+            Tag::COMPARISON => [&self.kept[..], &[]],
+            _ => self.node.message_for_all(&round(&self.epoch.rows[self.row], self.tag, self.step)),
         };
         let Self { outbox, inbox, speakers, listeners, epoch, .. } = self;
-        Post { broadcast, outbox, inbox, speakers, listeners, is_turn: epoch.timetable.is_some() }
+        Post { for_all, outbox, inbox, speakers, listeners, is_turn: epoch.timetable.is_some() }
     }
 
     /// Those parts of the [`post`](Self::post).
@@ -43,7 +43,7 @@ impl Agent {
     }
 
     pub(super) fn end_exchange(&mut self) -> Result<Task, AgentError> {
-        if self.tag.phase == Tag::SURVEY {
+        if self.tag.phase == Tag::COMPARISON {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }
         self.node.update(&round(&self.epoch.rows[self.row], self.tag, self.step), &self.inbox)?;
@@ -51,7 +51,12 @@ impl Agent {
             return self.begin_exchange(self.tag.phase + 1);
         }
         self.tag.round += 1;
-        debug!(agent = self.brief.name, round = self.tag.round, peer = self.speaker_names(), "round done");
+        debug!(
+            agent = self.welcome.spec.name,
+            round = self.tag.round,
+            peer = self.speaker_names(),
+            "round done"
+        );
         self.row += 1;
         match &self.epoch.timetable {
             None if self.row == self.epoch.rows.len() => self.row = 0,
@@ -66,7 +71,7 @@ impl Agent {
         self.measure()?;
         let task = self.begin_exchange(0)?;
         // A trip is a barrier itself.
-        let has_barrier = self.brief.lockstep && self.epoch.timetable.is_none();
+        let has_barrier = self.welcome.lockstep && self.epoch.timetable.is_none();
         Ok(if has_barrier && self.tag.round < self.epoch.end { Task::Barrier(self.tag) } else { task })
     }
 
@@ -77,7 +82,7 @@ impl Agent {
     }
 
     pub(super) fn can_run(&self, epoch: &Epoch) -> bool {
-        let Epoch { first, end, rows, measured, is_ruled, timetable, .. } = epoch;
+        let Epoch { first, end, rows, measured, is_checked, timetable, .. } = epoch;
         let has_rows = match (timetable, self.node.spec().flow) {
             (None, flow) => first == end || flow == Flow::Mixing && !rows.is_empty(),
             (Some(Timetable { turns, stops }), flow) => {
@@ -98,7 +103,7 @@ impl Agent {
                 .all(|link| link.slot < self.inbox.len())
             && measured.is_sorted_by(|a, b| a < b)
             && measured.iter().all(|k| (first..=end).contains(&k))
-            && (!is_ruled || measured.last() == Some(end))
+            && (!is_checked || measured.last() == Some(end))
     }
 
     fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
@@ -108,8 +113,11 @@ impl Agent {
         if self.tag.round == self.epoch.end && self.epoch.timetable.is_some() {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }
-        let broadcast =
-            if self.tag.round == self.epoch.end { self.prepare_survey() } else { self.prepare_phase(phase)? };
+        let broadcast = if self.tag.round == self.epoch.end {
+            self.prepare_comparison()
+        } else {
+            self.prepare_phase(phase)?
+        };
         for &slot in &self.listeners {
             self.sent.messages += 1;
             self.sent.bytes += wire::frame_size(broadcast + self.outbox[slot].len()) as u64;
@@ -118,15 +126,15 @@ impl Agent {
     }
 
     /// Returns how many numbers it broadcasts.
-    fn prepare_survey(&mut self) -> usize {
-        self.tag.phase = Tag::SURVEY;
-        if !self.epoch.skips_survey {
-            self.speakers.extend(&self.brief.speakers);
-            self.listeners.extend(&self.brief.listeners);
+    fn prepare_comparison(&mut self) -> usize {
+        self.tag.phase = Tag::COMPARISON;
+        if !self.epoch.skips_comparison {
+            self.speakers.extend(&self.welcome.speakers);
+            self.listeners.extend(&self.welcome.listeners);
         }
-        let Self { brief, kept, measures, outbox, .. } = self;
+        let Self { welcome, kept, measures, outbox, .. } = self;
         outbox.iter_mut().for_each(Vec::clear);
-        let Some(holding) = &brief.holding else { return kept.len() };
+        let Some(holding) = &welcome.holding else { return kept.len() };
         for (slot, out) in outbox.iter_mut().enumerate() {
             let iterates = (0..measures.len()).map(|index| piece(kept, index, measures.len()));
             iterates.for_each(|held| out.extend(holding.common(slot).map(|entry| held[entry])));
@@ -149,7 +157,7 @@ impl Agent {
             self.outbox[link.slot].clear();
             self.node.message(&round, link.slot, &mut self.outbox[link.slot]);
         }
-        Ok(self.node.broadcast(&round).iter().map(|vector| vector.len()).sum())
+        Ok(self.node.message_for_all(&round).iter().map(|vector| vector.len()).sum())
     }
 
     fn measure(&mut self) -> Result<(), Fault> {
@@ -157,7 +165,7 @@ impl Agent {
             let before = self.kept.len();
             self.node.held().iter().for_each(|part| self.kept.extend_from_slice(part));
             let steered =
-                if self.brief.holding.is_some() { &self.kept[before..] } else { self.node.decision() };
+                if self.welcome.holding.is_some() { &self.kept[before..] } else { self.node.decision() };
             let distance = self.optimum.as_ref().map(|optimum| distance(steered, optimum));
             let sent = std::mem::take(&mut self.sent);
             self.measures.push(Measure { cost: self.node.cost()?, disagreement: 0.0, distance, sent });
@@ -167,33 +175,34 @@ impl Agent {
 
     fn report(&mut self) -> Result<Report, Fault> {
         let count = self.measures.len();
-        let ours = |slot: usize| if self.brief.holding.is_some() { &self.outbox[slot] } else { &self.kept };
+        let ours = |slot: usize| if self.welcome.holding.is_some() { &self.outbox[slot] } else { &self.kept };
         let theirs = |slot: usize, index: usize| piece(&self.inbox[slot], index, count);
         let measure = |(index, &measure): (usize, &Measure)| {
             let apart = |&slot: &usize| distance(piece(ours(slot), index, count), theirs(slot, index));
             Measure { disagreement: self.speakers.iter().map(apart).fold(0.0, larger), ..measure }
         };
         let measures: Vec<Measure> = self.measures.iter().enumerate().map(measure).collect();
-        let mut tally = Tally::default();
-        if self.epoch.is_ruled {
+        let mut reduction = Reduction::default();
+        if self.epoch.is_checked {
             let neighbours: Vec<_> = self.speakers.iter().map(|&slot| theirs(slot, count - 1)).collect();
-            let speakers: Vec<_> = self.speakers.iter().map(|&slot| self.brief.neighbours[slot].0).collect();
-            tally = self.node.tally(&Boundary { neighbours: &neighbours, speakers: &speakers })?;
+            let speakers: Vec<_> =
+                self.speakers.iter().map(|&slot| self.welcome.neighbours[slot].0).collect();
+            reduction = self.node.reduction(&Boundary { neighbours: &neighbours, speakers: &speakers });
         }
-        let surveyed = std::mem::take(&mut self.sent);
+        let compared = std::mem::take(&mut self.sent);
         Ok(Report {
             round: self.tag.round,
             measures,
-            tally,
+            reduction,
             is_set_empty: self.is_set_empty,
-            surveyed,
+            compared,
             lap: None,
-            timing: self.feed.as_mut().map(|feed| feed.timing(self.t)).unwrap_or_default(),
+            timing: Default::default(),
         })
     }
 
     fn speaker_names(&self) -> String {
-        let names: Vec<&str> = self.speakers.iter().map(|&slot| &*self.brief.neighbours[slot].1).collect();
+        let names: Vec<&str> = self.speakers.iter().map(|&slot| &*self.welcome.neighbours[slot].1).collect();
         names.join(", ")
     }
 }

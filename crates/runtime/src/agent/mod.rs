@@ -3,14 +3,16 @@
 mod epoch;
 mod task;
 
-use proxmesh_methods::{Node, Seat, Settings, Status};
-use proxmesh_model::{Proof, SampleError, Saver};
+use std::collections::BTreeMap;
+
+use proxmesh_methods::{Neighbourhood, Node, Settings, Status};
+use proxmesh_model::{Array, Problem, Proof, SampleError, Saver};
 use serde::{Deserialize, Serialize};
 
-use crate::checkpoint::{Of, Source, Ticket};
-use crate::protocol::{Brief, Epoch, Measure, Order, Reply, Tag, Traffic};
-use crate::{Archive, Fed, Feed, Local, Mark};
-pub(crate) use task::{AgentError, Post, Task, catch_panic};
+use crate::Mark;
+use crate::checkpoint::{Of, Source, Stored};
+use crate::protocol::{Epoch, Measure, Order, Reply, Tag, Traffic, Welcome};
+pub(crate) use task::{AgentError, Post, Request, Task, catch_panic};
 
 /// An agent's part of the result.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -25,13 +27,12 @@ pub struct Answer {
     pub proof: Proof,
 }
 
-/// Starts with [`handle_order`](Self::handle_order). Each `handle_` call returns the next [`Task`].
+/// Starts with [`handle_order`](Self::handle_order). It has no file, socket or clock: each `handle_` call
+/// returns what its driver is to do next.
 pub(crate) struct Agent {
-    brief: Brief,
+    welcome: Welcome,
     node: Node,
     optimum: Option<Vec<f64>>,
-    feed: Option<Box<dyn Feed>>,
-    archive: Archive,
     source: Source,
     /// The present sample, and whether this agent's set is empty in it.
     t: u64,
@@ -56,20 +57,29 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
-    pub fn new(mut brief: Brief, settings: &Settings, local: Local) -> Result<Self, AgentError> {
-        let neighbours: Vec<usize> = brief.neighbours.iter().map(|(index, _)| *index).collect();
-        if brief.speakers.iter().chain(&brief.listeners).any(|&slot| slot >= neighbours.len()) {
+    pub fn new(
+        mut welcome: Welcome,
+        settings: &Settings,
+        problem: Problem,
+        optimum: Option<Vec<f64>>,
+    ) -> Result<Self, AgentError> {
+        let neighbours: Vec<usize> = welcome.neighbours.iter().map(|(index, _)| *index).collect();
+        if welcome.speakers.iter().chain(&welcome.listeners).any(|&slot| slot >= neighbours.len()) {
             return Err(AgentError::BadOrder);
         }
         let inbox = vec![Vec::new(); neighbours.len()];
-        let (holding, place) = (brief.holding.clone(), brief.place.take());
-        let seat = Seat { agent: brief.agent, agents: brief.agents, neighbours, holding, place };
+        let (holding, place) = (welcome.holding.clone(), welcome.place.take());
+        let neighbourhood = Neighbourhood {
+            agent: welcome.spec.agent,
+            agents: welcome.spec.agents,
+            neighbours,
+            holding,
+            place,
+        };
         Ok(Self {
-            node: Node::new(settings, &seat, local.oracle)?,
-            brief,
-            optimum: local.optimum,
-            feed: local.feed,
-            archive: local.archive,
+            node: Node::new(settings, &neighbourhood, problem)?,
+            welcome,
+            optimum,
             source: Source::default(),
             t: 0,
             is_set_empty: false,
@@ -88,9 +98,8 @@ impl Agent {
         })
     }
 
-    pub fn restore(&mut self, ticket: Ticket) -> Result<(), AgentError> {
-        (self.tag.round, self.epoch.end) = (ticket.round, ticket.round);
-        let mut stored = self.archive.find(ticket).map_err(AgentError::Unfit)?;
+    pub fn restore(&mut self, mut stored: Stored) -> Result<(), AgentError> {
+        (self.tag.round, self.epoch.end) = (stored.checkpoint.round, stored.checkpoint.round);
         stored
             .migrate(Of::Agent(self.node.spec().name), |saver| self.write(saver))
             .map_err(AgentError::Unfit)?;
@@ -106,39 +115,69 @@ impl Agent {
         self.tag.round
     }
 
-    pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
-        self.source.clone().guard(|| self.obey(order)).map_err(AgentError::Unfit)?
+    pub fn handle_order(&mut self, order: Order) -> Result<Request, AgentError> {
+        self.guard(|agent| agent.obey(order))
     }
 
     pub fn handle_exchange(&mut self) -> Result<Task, AgentError> {
-        self.source.clone().guard(|| self.end_exchange()).map_err(AgentError::Unfit)?
+        self.guard(Self::end_exchange)
     }
 
-    fn obey(&mut self, order: Order) -> Result<Task, AgentError> {
+    fn guard<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, AgentError>) -> Result<T, AgentError> {
+        self.source.clone().guard(|| work(self)).map_err(AgentError::Unfit)?
+    }
+
+    fn obey(&mut self, order: Order) -> Result<Request, AgentError> {
         let is_between_epochs = self.tag.round == self.epoch.end;
-        match order {
-            Order::Release if !is_between_epochs => Ok(Task::Exchange(self.tag)),
-            Order::Epoch(epoch) if is_between_epochs && self.can_run(&epoch) => self.begin_epoch(epoch),
-            Order::Decide(mark) if is_between_epochs => self.decide(mark),
-            Order::Audit(inquiry) if is_between_epochs => {
-                Ok(Task::Reply(Reply::Audit(self.node.audit(inquiry)?)))
+        let reply = |reply| Request::Task(Task::Reply(reply));
+        Ok(match order {
+            Order::Release if !is_between_epochs => Request::Task(Task::Exchange(self.tag)),
+            _ if !is_between_epochs => return Err(AgentError::BadOrder),
+            Order::Epoch(epoch) if self.can_run(&epoch) => Request::Task(self.begin_epoch(epoch)?),
+            Order::Audit(inquiry) => reply(Reply::Audit(self.node.audit(inquiry)?)),
+            Order::Outline(place) => reply(Reply::Outline(self.node.outline(place).into())),
+            Order::Prove(claim) => reply(Reply::Finding(self.node.prove(claim)?)),
+            Order::Settle => self.node.hand_over().map(|()| Request::Task(Task::Listen))?,
+            Order::Decide(mark) => {
+                self.node.conclude(mark.status);
+                let decision = self.answer();
+                self.decision = Some((decision.clone(), mark));
+                self.node.take_back()?;
+                Request::Record(decision.into(), mark)
             }
-            Order::Outline(place) if is_between_epochs => {
-                Ok(Task::Reply(Reply::Outline(self.node.outline(place).into())))
+            Order::Save(checkpoint) => {
+                let mut state = Saver::default();
+                self.write(&mut state);
+                Request::Store(checkpoint, state)
             }
-            Order::Prove(claim) if is_between_epochs => {
-                Ok(Task::Reply(Reply::Finding(self.node.prove(claim)?)))
-            }
-            Order::Settle if is_between_epochs => Ok(self.node.hand_over().map(|()| Task::Listen)?),
-            Order::Save(ticket) if is_between_epochs => self.save(ticket),
-            Order::Finish(verdict) if is_between_epochs => {
-                self.feed.iter_mut().try_for_each(|feed| feed.finish()).map_err(AgentError::Record)?;
+            Order::Finish(verdict) => {
                 self.node.conclude(verdict.status);
-                Ok(Task::Finish(verdict))
+                Request::Close(verdict)
             }
-            Order::Read { is_answered } => self.read(is_answered),
-            _ => Err(AgentError::BadOrder),
-        }
+            Order::Read { is_answered } if self.decision.is_some() => Request::Read { is_answered },
+            _ => return Err(AgentError::BadOrder),
+        })
+    }
+
+    /// The present sample.
+    pub fn t(&self) -> u64 {
+        self.t
+    }
+
+    /// Tries these numbers for the next sample. After an error the problem is as before.
+    pub fn try_data(&mut self, data: &BTreeMap<String, Array>) -> Result<(), SampleError> {
+        let applied = self.node.set_sample(self.t + 1, data);
+        self.is_set_empty = matches!(applied, Err(SampleError::EmptySet));
+        applied
+    }
+
+    /// The next sample has its numbers.
+    pub fn handle_sample(&mut self) -> Result<(), AgentError> {
+        self.t += 1;
+        // What a method has learnt from a problem without a solution would only mislead it.
+        let status = self.decision.as_ref().map(|(_, mark)| mark.status);
+        let afresh = matches!(status, Some(Status::Infeasible | Status::Unbounded));
+        self.guard(|agent| Ok(agent.node.begin_sample(afresh)?))
     }
 
     pub fn answer(&mut self) -> Answer {
@@ -150,47 +189,8 @@ impl Agent {
         Answer { shared, prices, private, average, proof }
     }
 
-    fn decide(&mut self, mark: Mark) -> Result<Task, AgentError> {
-        self.node.conclude(mark.status);
-        let decision = self.answer();
-        let feed = self.feed.as_mut().ok_or(AgentError::BadOrder)?;
-        feed.record(self.t, &decision, mark).map_err(AgentError::Record)?;
-        self.decision = Some((decision, mark));
-        self.node.take_back()?;
-        Ok(Task::Listen)
-    }
-
-    /// The decisions go to disk first: none before this checkpoint will be made again.
-    fn save(&mut self, ticket: Ticket) -> Result<Task, AgentError> {
-        self.feed.iter_mut().try_for_each(|feed| feed.sync()).map_err(AgentError::Record)?;
-        let mut saver = Saver::default();
-        self.write(&mut saver);
-        let written = self.archive.write(ticket.slot, ticket, saver);
-        written.map(|()| Task::Reply(Reply::Done)).map_err(|error| AgentError::Record(error.to_string()))
-    }
-
     fn write(&self, saver: &mut Saver) {
         saver.put(&(self.t, self.is_set_empty, &self.decision));
         self.node.save(saver);
-    }
-
-    fn read(&mut self, is_answered: bool) -> Result<Task, AgentError> {
-        let Self { feed: Some(feed), decision: Some((_, mark)), node, t, is_set_empty, .. } = self else {
-            return Err(AgentError::BadOrder);
-        };
-        let fed = feed.advance(*t + 1, &mut |data| {
-            let applied = node.set_sample(*t + 1, data);
-            *is_set_empty = matches!(applied, Err(SampleError::EmptySet));
-            applied
-        });
-        if let Fed::Ready { .. } = fed {
-            *t += 1;
-            // What a method has learnt from a problem without a solution would only mislead it.
-            node.begin_sample(matches!(mark.status, Status::Infeasible | Status::Unbounded))?;
-            if !is_answered {
-                return Ok(Task::Listen);
-            }
-        }
-        Ok(Task::Reply(Reply::Fed(fed)))
     }
 }

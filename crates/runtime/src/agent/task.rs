@@ -6,8 +6,10 @@ use proxmesh_methods::{Fault, Verdict};
 
 #[cfg(doc)]
 use super::Agent;
-use crate::checkpoint::CheckpointError;
+use crate::checkpoint::{CheckpointError, CheckpointId};
 use crate::protocol::{Reply, Tag};
+use crate::{Answer, Mark};
+use proxmesh_model::Saver;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum AgentError {
@@ -39,6 +41,21 @@ impl From<AgentError> for Reply {
     }
 }
 
+/// What an agent answers to an order. [`Storage`](crate::storage::Storage) carries out all but the first.
+pub(crate) enum Request {
+    Task(Task),
+    /// File this decision of the present sample, and listen.
+    Record(Box<Answer>, Mark),
+    /// Put the decisions on disk, as none before this checkpoint will be made again. Then store it, and reply `Done`.
+    Store(CheckpointId, Saver),
+    /// Offer the next sample's readings to [`Agent::try_data`], and once it has them call [`Agent::handle_sample`].
+    Read {
+        is_answered: bool,
+    },
+    /// Put the decisions on disk, and then [finish](Task::Finish).
+    Close(Verdict),
+}
+
 /// What the driver has to do next.
 #[derive(Debug)]
 pub(crate) enum Task {
@@ -57,9 +74,9 @@ pub(crate) enum Task {
     Finish(Verdict),
 }
 
-/// The messages of one exchange, by slot. Each is the `broadcast` and then what the `outbox` has for its slot.
+/// The messages of one exchange, by slot. Each is `for_all` and then what the `outbox` has for its slot.
 pub(crate) struct Post<'a> {
-    pub broadcast: [&'a [f64]; 2],
+    pub for_all: [&'a [f64]; 2],
     pub outbox: &'a [Vec<f64>],
     /// For the speakers' messages. Each is as long as the one for that slot, unless this `is_turn`.
     pub inbox: &'a mut [Vec<f64>],
@@ -73,6 +90,6 @@ pub(crate) struct Post<'a> {
 impl Post<'_> {
     /// How many numbers go each way in this slot.
     pub fn length(&self, slot: usize) -> usize {
-        self.broadcast[0].len() + self.broadcast[1].len() + self.outbox[slot].len()
+        self.for_all[0].len() + self.for_all[1].len() + self.outbox[slot].len()
     }
 }

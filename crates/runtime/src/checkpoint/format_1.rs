@@ -1,7 +1,7 @@
 //! Turns a checkpoint of format 1 into one of today's. Nothing else knows that format.
 //!
 //! Both are sequences of CBOR items with named fields. The migration starts from what a process that has just started
-//! would save, and copies in all that a run's answer rests on. The diagnosis starts afresh, at every agent and at the
+//! would save, and copies in all that a run's answer rests on. The search for a certificate starts afresh, at every agent and at the
 //! coordinator alike.
 
 use ciborium::Value;
@@ -19,7 +19,7 @@ pub(crate) enum Of<'a> {
     Position,
 }
 
-/// Both sequences leave out the ticket.
+/// Both sequences leave out the checkpoint id.
 pub(super) fn migrate(of: Of, old: &[u8], fresh: &[u8]) -> Result<Vec<u8>, Unreadable> {
     let (old, mut new) = (items(old), items(fresh));
     match of {
@@ -50,7 +50,7 @@ fn agent(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
         supply(decision.first_mut()?, "proof", Value::Map(Vec::new()));
     }
     copy_all(node, new_node)?;
-    copy(watch, field_mut(new_node, "watch")?, &["halt", "start", "heard"])?;
+    copy(watch, field_mut(new_node, "monitor")?, &["halt", "start", "heard"])?;
     match ADMM.contains(&method) {
         true => admm(state, new_state)?,
         false => new_state.clone_from(state),
@@ -87,19 +87,21 @@ fn side(value: &Value, old: &Value, new: &mut Value) -> Option<()> {
     Some(())
 }
 
-/// The doctor was an item of its own. The stop rule and the record of the samples follow, where there are any.
+/// The search was an item of its own. The stop rule and the record of the samples follow, where there are any.
 fn coordinator(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
-    let ([place, referee, doctor, rest @ ..], [new_place, new_referee, new_rest @ ..]) = (old, new) else {
+    let ([place, termination, ray_search, rest @ ..], [new_place, new_termination, new_rest @ ..]) =
+        (old, new)
+    else {
         return None;
     };
     position(place, new_place)?;
-    copy_all(referee, new_referee)?;
-    copy(doctor, field_mut(new_referee, "doctor")?, &["growth"])?;
+    copy_all(termination, new_termination)?;
+    copy(ray_search, field_mut(new_termination, "ray_search")?, &["growth"])?;
     if rest.len() != new_rest.len() {
         return None;
     }
     rest.iter().zip(new_rest).enumerate().try_for_each(|(index, (old, new))| match index {
-        // These two say when the next ruling is.
+        // These two say when the next check is.
         0 if ADMM.contains(&method) => copy(old, new, &["round", "error"]),
         _ => copy_all(old, new),
     })

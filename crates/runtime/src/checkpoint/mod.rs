@@ -3,7 +3,7 @@
 //! A commit takes three steps, each of which is on disk before the next begins:
 //!
 //! 1. Every agent writes its state to the slot that the last commit does not name, and acknowledges.
-//! 2. The coordinator writes its own state, with the [`Ticket`] that names that slot. This is the commit.
+//! 2. The coordinator writes its own state, with the [`CheckpointId`] that names that slot. This is the commit.
 //! 3. Only the next checkpoint may overwrite the other slot.
 //!
 //! So whenever anyone dies, the coordinator's file names a slot that every agent still has.
@@ -17,16 +17,18 @@ use std::sync::Arc;
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
-use crate::Brief;
+use crate::Welcome;
 pub(crate) use format_1::Of;
 
 /// A file is this, the version, a CRC-32 of the rest, and then CBOR items.
 pub const MAGIC: &[u8] = b"proxmesh checkpoint\n";
 const VERSION: u16 = 2;
+/// The coordinator has one checkpoint, which each commit replaces.
+const OWN_SLOT: u8 = 0;
 
 /// Names one checkpoint of a whole run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Ticket {
+pub(crate) struct CheckpointId {
     pub round: u64,
     /// Which of an agent's two slots holds it.
     pub slot: u8,
@@ -35,7 +37,7 @@ pub(crate) struct Ticket {
 }
 
 /// One process's checkpoints.
-pub trait Shelf: Send {
+pub trait CheckpointStore: Send {
     /// Replaces the slot whole or not at all, and returns only once that would outlast a power cut.
     fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()>;
 
@@ -89,27 +91,49 @@ impl From<Unreadable> for Flaw {
     }
 }
 
-/// A shelf, and the problem or plan that its checkpoints must be of.
+/// A store, and the problem or plan that its checkpoints must be of.
 pub struct Archive {
-    shelf: Box<dyn Shelf>,
+    store: Box<dyn CheckpointStore>,
     pub(crate) fingerprint: u64,
     /// What a checkpoint of format 1 has in its place.
     text_fingerprint: u64,
+    pub(crate) is_kept: bool,
+}
+
+struct Nowhere;
+
+impl CheckpointStore for Nowhere {
+    fn put(&mut self, _: u8, _: &[u8]) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn get(&mut self, _: u8) -> io::Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    fn name(&self, _: u8) -> String {
+        String::new()
+    }
 }
 
 /// A checkpoint that is whole, and of the right problem or plan.
 #[derive(Clone)]
 pub(crate) struct Stored {
-    pub ticket: Ticket,
+    pub checkpoint: CheckpointId,
     name: String,
-    /// Those after the ticket.
+    /// Those after the checkpoint id.
     items: Vec<u8>,
     version: u16,
 }
 
 impl Archive {
-    pub fn new(shelf: impl Shelf + 'static, fingerprint: u64) -> Self {
-        Self { shelf: Box::new(shelf), fingerprint, text_fingerprint: fingerprint }
+    pub fn new(store: impl CheckpointStore + 'static, fingerprint: u64) -> Self {
+        Self { store: Box::new(store), fingerprint, text_fingerprint: fingerprint, is_kept: true }
+    }
+
+    /// For a run that keeps no checkpoints, and so takes none.
+    pub fn none() -> Self {
+        Self { is_kept: false, ..Self::new(Nowhere, 0) }
     }
 
     pub fn with_text_fingerprint(self, text_fingerprint: u64) -> Self {
@@ -117,15 +141,36 @@ impl Archive {
     }
 
     /// Whether it has an agent's part of the checkpoint from which this run goes on.
-    pub fn belongs_to(&mut self, brief: &Brief) -> bool {
-        brief.ticket.is_some_and(|ticket| self.find(ticket).is_ok())
+    pub fn belongs_to(&mut self, welcome: &Welcome) -> bool {
+        welcome.checkpoint.is_some_and(|checkpoint| self.find(checkpoint).is_ok())
     }
 
-    pub(crate) fn write(&mut self, slot: u8, ticket: Ticket, state: Saver) -> Result<(), CheckpointError> {
+    pub(crate) fn write(
+        &mut self,
+        slot: u8,
+        checkpoint: CheckpointId,
+        state: &[u8],
+    ) -> Result<(), CheckpointError> {
         let mut head = Saver::default();
-        head.put(&(ticket, self.fingerprint));
-        let file = seal(&[&head.into_bytes(), &state.into_bytes()]);
-        self.shelf.put(slot, &file).map_err(|error| self.error(slot, Flaw::Unwritable(error)))
+        head.put(&(checkpoint, self.fingerprint));
+        let file = seal(&[&head.into_bytes(), state]);
+        self.store.put(slot, &file).map_err(|error| self.error(slot, Flaw::Unwritable(error)))
+    }
+
+    /// The coordinator's one checkpoint, if there is one yet.
+    pub(crate) fn last_commit(&mut self) -> Result<Option<Stored>, CheckpointError> {
+        self.read(OWN_SLOT, "plan")
+    }
+
+    /// Replaces that.
+    pub(crate) fn commit(
+        &mut self,
+        checkpoint: CheckpointId,
+        state: Saver,
+    ) -> Result<Stored, CheckpointError> {
+        let items = state.into_bytes();
+        self.write(OWN_SLOT, checkpoint, &items)?;
+        Ok(Stored { checkpoint, name: self.store.name(OWN_SLOT), items, version: VERSION })
     }
 
     /// `subject` is what the fingerprint is of.
@@ -135,38 +180,43 @@ impl Archive {
         subject: &'static str,
     ) -> Result<Option<Stored>, CheckpointError> {
         let mut read = || {
-            let Some(file) = self.shelf.get(slot).map_err(Flaw::Unreadable)? else { return Ok(None) };
+            let Some(file) = self.store.get(slot).map_err(Flaw::Unreadable)? else { return Ok(None) };
             let (version, items) = unseal(&file)?;
             let mut loader = Loader::new(items);
-            let (ticket, fingerprint): (Ticket, u64) = loader.take()?;
+            let (checkpoint, fingerprint): (CheckpointId, u64) = loader.take()?;
             if fingerprint != if version == VERSION { self.fingerprint } else { self.text_fingerprint } {
                 return Err(Flaw::Changed(subject));
             }
-            Ok(Some(Stored { ticket, name: self.shelf.name(slot), items: loader.rest().to_vec(), version }))
+            Ok(Some(Stored {
+                checkpoint,
+                name: self.store.name(slot),
+                items: loader.rest().to_vec(),
+                version,
+            }))
         };
         read().map_err(|flaw| self.error(slot, flaw))
     }
 
     /// An agent's part of this checkpoint.
-    pub(crate) fn find(&mut self, ticket: Ticket) -> Result<Stored, CheckpointError> {
-        match self.read(ticket.slot, "problem")? {
-            Some(stored) if stored.ticket == ticket => Ok(stored),
-            Some(_) => Err(self.error(ticket.slot, Flaw::OtherRun)),
-            None => Err(self.error(ticket.slot, Flaw::Missing)),
+    pub(crate) fn find(&mut self, checkpoint: CheckpointId) -> Result<Stored, CheckpointError> {
+        match self.read(checkpoint.slot, "problem")? {
+            Some(stored) if stored.checkpoint == checkpoint => Ok(stored),
+            Some(_) => Err(self.error(checkpoint.slot, Flaw::OtherRun)),
+            None => Err(self.error(checkpoint.slot, Flaw::Missing)),
         }
     }
 
     /// For an agent that is to start from round 0. Only a run with a commit writes the second slot, so if that is
     /// there, the coordinator has lost its own checkpoint and starting would overwrite the rest.
     pub(crate) fn expect_no_commit(&mut self) -> Result<(), CheckpointError> {
-        match self.shelf.get(1) {
+        match self.store.get(1) {
             Ok(Some(_)) => Err(self.error(1, Flaw::Orphaned)),
             _ => Ok(()),
         }
     }
 
     fn error(&self, slot: u8, flaw: Flaw) -> CheckpointError {
-        CheckpointError { name: self.shelf.name(slot), flaw }
+        CheckpointError { name: self.store.name(slot), flaw }
     }
 }
 

@@ -4,7 +4,7 @@ use proxmesh_methods::Status;
 use proxmesh_model::{Audit, Inquiry};
 
 use super::barrier::{Barrier, OutOfTurn};
-use super::desk::{Desk, Summary};
+use super::context::{Context, Summary};
 use crate::protocol::Order;
 
 pub(super) struct Auditing {
@@ -18,10 +18,10 @@ impl Auditing {
         matches!(status, Status::Converged | Status::Completed | Status::NotConverged)
     }
 
-    pub fn start(desk: &mut Desk, summary: Summary, inquiry: Inquiry) -> Self {
+    pub fn start(context: &mut Context, summary: Summary, inquiry: Inquiry) -> Self {
         let tolerance = inquiry.tolerance.filter(|_| summary.verdict.status == Status::Converged);
-        desk.order_all(&Order::Audit(Inquiry { tolerance, ..inquiry }));
-        Self { summary, audits: Barrier::new(desk.charter.names.len()) }
+        context.order_all(&Order::Audit(Inquiry { tolerance, ..inquiry }));
+        Self { summary, audits: Barrier::new(context.job.names.len()) }
     }
 
     /// Returns whether it was the last.

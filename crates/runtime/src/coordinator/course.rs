@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use proxmesh_methods::{Online, Status, Verdict};
-
 use serde::{Deserialize, Serialize};
 
 use crate::{Mark, Timing};

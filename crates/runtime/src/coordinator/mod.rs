@@ -1,9 +1,9 @@
-//! The coordinator: a topology service and a round barrier, with the referee between epochs.
+//! The coordinator: a topology service and a round barrier, with the coordinator between epochs.
 
 mod audit;
 mod barrier;
+mod context;
 mod course;
-mod desk;
 mod recovery;
 mod running;
 mod topology;
@@ -17,15 +17,15 @@ use proxmesh_methods::{Choice, Facts, Place, Sketch, Status, Verdict, configure}
 use proxmesh_model::Inquiry;
 use proxmesh_network::name_agents;
 
-use crate::checkpoint::{CheckpointError, Source};
-use crate::protocol::{Brief, Lost, Order, Readiness, Reply, Start};
-use crate::{Archive, Charter, Fed};
+use crate::checkpoint::{CheckpointError, Source, Stored};
+use crate::protocol::{Lost, Order, Readiness, Reply, Start, Welcome};
+use crate::{Archive, Fed, JobSpec};
 use audit::Auditing;
 use barrier::{Barrier, OutOfTurn};
+use context::Context;
+pub(crate) use context::Output;
+pub use context::{Event, Summary};
 pub use course::Samples;
-pub(crate) use desk::Output;
-use desk::{Desk, OWN_SLOT};
-pub use desk::{Event, Summary};
 use running::Running;
 use topology::Topology;
 pub(crate) use topology::Unwelcome;
@@ -39,7 +39,7 @@ pub use usage::Usage;
 /// After [`handle_loss`](Self::handle_loss) a new generation begins, just as if the coordinator had been restarted:
 /// everyone joins again, and goes on from the last committed checkpoint.
 pub(crate) struct Coordinator {
-    desk: Desk,
+    context: Context,
     stage: Stage,
     /// When everyone must have joined.
     deadline: Option<Duration>,
@@ -62,15 +62,18 @@ enum Stage {
 }
 
 impl Coordinator {
-    pub fn new(charter: Charter, generation: u64, archive: Archive, is_resumed: bool) -> Self {
+    /// It reads the last commit here, and touches no file afterwards.
+    pub fn new(job: JobSpec, generation: u64, archive: &mut Archive, is_resumed: bool) -> Self {
         let mut coordinator = Self {
-            stage: Stage::SettingUp(Barrier::new(charter.names.len())),
-            deadline: Some(charter.startup_timeout),
-            desk: Desk {
-                topology: Topology::new(charter.network.clone(), &charter.names),
-                usage: vec![Usage::default(); charter.names.len()],
-                charter,
-                archive,
+            stage: Stage::SettingUp(Barrier::new(job.names.len())),
+            deadline: Some(job.run.startup_timeout),
+            context: Context {
+                topology: Topology::new(job.network.clone(), &job.names),
+                usage: vec![Usage::default(); job.names.len()],
+                job,
+                fingerprint: archive.fingerprint,
+                keeps_checkpoints: archive.is_kept,
+                stored: None,
                 recovery: Default::default(),
                 generation,
                 now: Duration::ZERO,
@@ -83,32 +86,33 @@ impl Coordinator {
             places: None,
         };
         // Nobody should have to join before hearing of this.
-        if let Err(error) = coordinator.look_back() {
+        if let Err(error) = coordinator.look_back(archive) {
             coordinator.refuse(&error);
         }
-        let Charter { choice, network, holders, .. } = &coordinator.desk.charter;
+        let JobSpec { choice, network, holders, .. } = &coordinator.context.job;
         coordinator.places = choice.interior_point(network).ok().map(|()| Place::all(holders, network));
         coordinator
     }
 
-    fn look_back(&mut self) -> Result<(), CheckpointError> {
-        if let Some(stored) = self.desk.archive.read(OWN_SLOT, "plan")? {
-            self.desk.recovery.committed = Some(stored.ticket);
-            Running::recall(&stored, &mut self.desk.charter.choice)?;
+    fn look_back(&mut self, archive: &mut Archive) -> Result<(), CheckpointError> {
+        if let Some(stored) = archive.last_commit()? {
+            self.context.recovery.committed = Some(stored.checkpoint);
+            Running::recall(&stored, &mut self.context.job.choice)?;
+            self.context.stored = Some(stored);
         }
         Ok(())
     }
 
     pub fn poll(&mut self) -> Option<Output> {
-        self.desk.outputs.pop_front()
+        self.context.outputs.pop_front()
     }
 
     pub fn generation(&self) -> u64 {
-        self.desk.generation
+        self.context.generation
     }
 
     pub fn usage(&self) -> &[Usage] {
-        &self.desk.usage
+        &self.context.usage
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -117,7 +121,7 @@ impl Coordinator {
 
     /// Whether it is right for every agent to be waiting: for one that has yet to join, or for the next sample.
     pub fn may_idle(&self) -> bool {
-        self.desk.topology.absent().next().is_some() || self.sample_due().is_some()
+        self.context.topology.absent().next().is_some() || self.sample_due().is_some()
     }
 
     pub fn wake_at(&self) -> Option<Duration> {
@@ -126,33 +130,33 @@ impl Coordinator {
 
     /// `now` counts from when it was made.
     pub fn handle_time(&mut self, now: Duration) {
-        self.desk.now = now;
+        self.context.now = now;
         if let Stage::Running(running) = &mut self.stage {
             self.source
-                .guard(|| running.handle_time(&mut self.desk))
+                .guard(|| running.handle_time(&mut self.context))
                 .unwrap_or_else(|error| self.refuse(&error));
         } else if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
             self.miss_the_absent();
         }
     }
 
-    pub fn handle_join(&mut self, name: &str, address: String) -> Result<Brief, Unwelcome> {
-        let agent = self.desk.topology.join(name, address)?;
-        let Desk { charter, archive, recovery, generation, .. } = &self.desk;
-        Ok(Brief {
-            fingerprint: archive.fingerprint,
+    pub fn handle_join(&mut self, name: &str, address: String) -> Result<Welcome, Unwelcome> {
+        let agent = self.context.topology.join(name, address)?;
+        let Context { job, fingerprint, recovery, generation, .. } = &self.context;
+        Ok(Welcome {
+            fingerprint: *fingerprint,
             is_under_way: self.is_resumed || recovery.count > 0,
-            ticket: recovery.committed,
+            checkpoint: recovery.committed,
             place: self.places.as_ref().map(|places| places[agent].clone()),
             // After a loss a neighbour may have moved, and only a new generation brings its address.
-            link_timeout: if recovery.count == 0 { charter.startup_timeout } else { charter.timeout },
-            ..Brief::new(charter, agent, *generation)
+            link_timeout: if recovery.count == 0 { job.run.startup_timeout } else { job.run.timeout },
+            ..Welcome::new(job, agent, *generation)
         })
     }
 
     pub fn handle_reply(&mut self, agent: usize, reply: Reply) {
         if let Reply::Fed(Fed::Ready { is_silent: true } | Fed::Waiting { is_silent: true }) = reply {
-            self.desk.announce(Event::Silent(self.desk.charter.names[agent].clone()));
+            self.context.announce(Event::Silent(self.context.job.names[agent].clone()));
         }
         let is_finishing = matches!(self.stage, Stage::Finishing(..));
         let (status, cause) = match reply {
@@ -160,14 +164,17 @@ impl Coordinator {
             Reply::Fed(_) if is_finishing => return,
             // Asking again, instead of leaving it to wait, keeps the agent within reach of the last order.
             Reply::Fed(Fed::Waiting { .. }) => {
-                return self.desk.outputs.push_back(Output::Order(agent, Order::Read { is_answered: true }));
+                return self
+                    .context
+                    .outputs
+                    .push_back(Output::Order(agent, Order::Read { is_answered: true }));
             }
             Reply::Fed(Fed::Bad(cause)) => (Status::Refused, format!("stopped, as {cause}")),
             Reply::Fed(Fed::Ended) if self.is_setting_up() => {
                 (Status::Refused, "has a stream that ended before its first reading".into())
             }
             Reply::Ready(readiness)
-                if readiness.decided > 0 && !self.is_resumed && self.desk.recovery.count == 0 =>
+                if readiness.decided > 0 && !self.is_resumed && self.context.recovery.count == 0 =>
             {
                 (Status::Refused, "has the decisions of another run in its output folder; use --force".into())
             }
@@ -182,11 +189,11 @@ impl Coordinator {
             }
             Reply::Failed(reason) => (Status::Failed, format!("failed: {reason}")),
             Reply::LinkLost(Lost { peer, reason, was_made }) => {
-                let names = &self.desk.charter.names;
+                let names = &self.context.job.names;
                 let cause =
                     format!("has no link to agent {}: {reason}", names.get(peer).map_or("?", String::as_str));
                 // An address that has never worked is a mistake, and not a passing fault.
-                if was_made || self.is_resumed || self.desk.recovery.count > 0 {
+                if was_made || self.is_resumed || self.context.recovery.count > 0 {
                     return self.handle_loss(agent, &cause);
                 }
                 (Status::Failed, cause)
@@ -196,11 +203,19 @@ impl Coordinator {
                 Err(OutOfTurn) => (Status::Failed, "sent a message that is out of step".into()),
             },
         };
-        let verdict = Verdict::new(status, format!("agent {} {cause}", self.desk.charter.names[agent]));
+        let verdict = Verdict::new(status, format!("agent {} {cause}", self.context.job.names[agent]));
         if status == Status::Refused && self.is_between_samples() {
             self.finish(verdict)
         } else {
             self.give_up(verdict)
+        }
+    }
+
+    pub fn handle_stored(&mut self, stored: Result<Stored, CheckpointError>) {
+        let Self { stage: Stage::Running(running), context, source, .. } = self else { return };
+        match source.guard(|| running.handle_stored(context, stored)) {
+            Ok(step) => step.into_iter().for_each(|verdict| self.audit_or_finish(verdict)),
+            Err(error) => self.refuse(&error),
         }
     }
 
@@ -209,20 +224,20 @@ impl Coordinator {
         match &self.stage {
             Stage::Over => return,
             Stage::Finishing(_, finished) if finished.has(agent) => return,
-            _ if self.desk.is_interrupted => return self.give_up(interrupted()),
+            _ if self.context.is_interrupted => return self.give_up(interrupted()),
             _ => {}
         }
-        let Desk { charter, topology, recovery, generation, now, outputs, .. } = &mut self.desk;
-        let cause = format!("agent {} {cause}", charter.names[agent]);
-        match recovery.handle_loss(charter, &cause, *now) {
+        let Context { job, topology, recovery, generation, now, outputs, .. } = &mut self.context;
+        let cause = format!("agent {} {cause}", job.names[agent]);
+        match recovery.handle_loss(job, &cause, *now) {
             Ok(deadline) => {
                 // Orders of the old generation must not reach those who join the new one.
                 outputs.retain(|output| matches!(output, Output::Event(_)));
                 topology.forget_all();
                 *generation = generation.wrapping_add(1);
-                self.stage = Stage::SettingUp(Barrier::new(charter.names.len()));
+                self.stage = Stage::SettingUp(Barrier::new(job.names.len()));
                 self.deadline = self.deadline.max(Some(deadline));
-                self.desk.announce(Event::Regrouping(cause));
+                self.context.announce(Event::Regrouping(cause));
             }
             Err(message) => self.give_up(Verdict::new(Status::Failed, message)),
         }
@@ -230,7 +245,7 @@ impl Coordinator {
 
     /// Ends the run at the next boundary, with a checkpoint and with the agents' answers.
     pub fn handle_interrupt(&mut self) {
-        self.desk.is_interrupted = true;
+        self.context.is_interrupted = true;
         if self.is_setting_up() {
             self.give_up(interrupted());
         } else if self.is_between_samples() {
@@ -241,7 +256,7 @@ impl Coordinator {
     /// Ends the run at once, unless it is over.
     pub fn give_up(&mut self, verdict: Verdict) {
         if let Some(summary) = self.close(verdict) {
-            self.desk.announce(Event::Ended(summary));
+            self.context.announce(Event::Ended(summary));
         }
     }
 
@@ -254,23 +269,23 @@ impl Coordinator {
             return self.finish(verdict);
         };
         if let Some(summary) = self.close(verdict) {
-            self.stage = Stage::Auditing(Box::new(Auditing::start(&mut self.desk, summary, inquiry)));
+            self.stage = Stage::Auditing(Box::new(Auditing::start(&mut self.context, summary, inquiry)));
         }
     }
 
     /// Every agent must be between two epochs.
     fn finish(&mut self, verdict: Verdict) {
         if let Some(summary) = self.close(verdict) {
-            self.desk.order_all(&Order::Finish(summary.verdict.clone()));
-            self.stage = Stage::Finishing(Box::new(summary), Barrier::new(self.desk.charter.names.len()));
+            self.context.order_all(&Order::Finish(summary.verdict.clone()));
+            self.stage = Stage::Finishing(Box::new(summary), Barrier::new(self.context.job.names.len()));
         }
     }
 
     fn close(&mut self, verdict: Verdict) -> Option<Summary> {
         self.deadline = None;
         match std::mem::replace(&mut self.stage, Stage::Over) {
-            Stage::SettingUp(_) => Some(self.desk.summary(verdict)),
-            Stage::Running(running) => Some(running.finish(&mut self.desk, verdict)),
+            Stage::SettingUp(_) => Some(self.context.summary(verdict)),
+            Stage::Running(running) => Some(running.finish(&mut self.context, verdict)),
             Stage::Auditing(auditing) => Some(Summary { verdict, ..auditing.summary }),
             Stage::Finishing(summary, _) => Some(Summary { verdict, ..*summary }),
             Stage::Over => None,
@@ -295,7 +310,7 @@ impl Coordinator {
                 }
             }
             (Stage::Running(running), reply) => {
-                match self.source.guard(|| running.handle_reply(&mut self.desk, agent, reply)) {
+                match self.source.guard(|| running.handle_reply(&mut self.context, agent, reply)) {
                     Ok(step) => step?.into_iter().for_each(|verdict| self.audit_or_finish(verdict)),
                     Err(error) => self.refuse(&error),
                 }
@@ -318,39 +333,37 @@ impl Coordinator {
     }
 
     fn start(&mut self, all: &[Readiness]) -> Result<(), String> {
-        let desk = &mut self.desk;
+        let context = &mut self.context;
         let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch.clone()).collect();
         let is_live = all.iter().any(|readiness| readiness.is_live);
-        let Charter { names, network, choice, .. } = &mut desk.charter;
+        let JobSpec { names, network, choice, .. } = &mut context.job;
         if self.places.is_some() && !choice.admit(&Facts { network, names, sketches: &sketches }) {
             self.places = None;
-            desk.order_all(&Order::Sketch);
+            context.order_all(&Order::Sketch);
             return Ok(());
         }
-        let Charter { names, network, choice, .. } = &desk.charter;
+        let JobSpec { names, network, choice, .. } = &context.job;
         let facts = Facts { network, names, sketches: &sketches };
         let configured =
-            desk.charter.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
-                desk.announce(Event::Misfit(remark.clone()));
+            context.job.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
+                context.announce(Event::Misfit(remark.clone()));
                 remark.message
             })?;
         let settings = configured.settings.clone();
-        let inquiry = Inquiry { tolerance: settings.tolerance, support: desk.charter.support };
+        let inquiry = Inquiry { tolerance: settings.tolerance, support: context.job.certificate.support };
         self.inquiry = sketches.iter().any(Sketch::has_scenarios).then_some(inquiry);
-        desk.announce(Event::Configured(configured));
+        context.announce(Event::Configured(configured));
 
         let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
-        let mut running = Running::new(desk, &settings, is_live, decided);
-        let stored = desk.archive.read(OWN_SLOT, "plan").map_err(|error| error.to_string())?;
-        if let Some(stored) = &stored {
+        let mut running = Running::new(context, &settings, is_live, decided);
+        if let Some(stored) = &context.stored {
             self.source = running.restore(stored, &settings.method).map_err(|error| error.to_string())?;
         }
-        desk.recovery.committed = stored.map(|stored| stored.ticket);
         for agent in 0..all.len() {
-            let (addresses, ticket) = (desk.topology.addresses(agent), desk.recovery.committed);
-            desk.outputs.push_back(Output::Order(
+            let (addresses, checkpoint) = (context.topology.addresses(agent), context.recovery.committed);
+            context.outputs.push_back(Output::Order(
                 agent,
-                Order::Start(Start { settings: settings.clone(), addresses, ticket }),
+                Order::Start(Start { settings: settings.clone(), addresses, checkpoint }),
             ));
         }
         (self.stage, self.deadline) = (Stage::Running(Box::new(running)), None);
@@ -359,17 +372,19 @@ impl Coordinator {
 
     fn miss_the_absent(&mut self) {
         const LISTED: usize = 10;
-        let Desk { charter, topology, recovery, .. } = &self.desk;
+        let Context { job, topology, recovery, .. } = &self.context;
         if topology.absent().next().is_none() {
             return;
         }
-        let who = name_agents(topology.absent().map(|agent| &charter.names[agent]), LISTED);
+        let who = name_agents(topology.absent().map(|agent| &job.names[agent]), LISTED);
         let message = match &recovery.trouble {
             Some((_, cause)) => format!(
                 "{cause}; {who} did not come back within {:?} (run.recovery_timeout)",
-                charter.recovery_timeout
+                job.run.recovery_timeout
             ),
-            None => format!("{who} did not join within {:?} (run.startup_timeout)", charter.startup_timeout),
+            None => {
+                format!("{who} did not join within {:?} (run.startup_timeout)", job.run.startup_timeout)
+            }
         };
         self.give_up(Verdict::new(Status::Failed, message));
     }
@@ -378,7 +393,7 @@ impl Coordinator {
 /// Makes `choice` that of the run in a coordinator's archive. A checkpoint that cannot be used is left for the
 /// coordinator to refuse.
 pub fn recall_choice(archive: &mut Archive, choice: &mut Choice) {
-    if let Ok(Some(stored)) = archive.read(OWN_SLOT, "plan") {
+    if let Ok(Some(stored)) = archive.last_commit() {
         _ = Running::recall(&stored, choice);
     }
 }

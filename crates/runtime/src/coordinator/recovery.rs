@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::Charter;
-use crate::checkpoint::Ticket;
+use crate::JobSpec;
+use crate::checkpoint::CheckpointId;
 use crate::protocol::stamp;
 
 /// How often a run may go back to one checkpoint. It takes a new one as soon as it can.
@@ -17,7 +17,7 @@ const GUESS: Duration = Duration::from_micros(500);
 
 #[derive(Default)]
 pub(super) struct Recovery {
-    pub committed: Option<Ticket>,
+    pub committed: Option<CheckpointId>,
     next_checkpoint: Duration,
     /// Since when the run has stood still, and the last cause.
     pub trouble: Option<(Duration, String)>,
@@ -28,30 +28,29 @@ pub(super) struct Recovery {
 
 impl Recovery {
     /// Everyone is linked, and the rounds go on.
-    pub fn handle_start(&mut self, charter: &Charter, now: Duration) {
-        let cost = GUESS * u32::try_from(charter.names.len()).unwrap_or(u32::MAX);
-        self.next_checkpoint =
-            if self.trouble.take().is_some() { now } else { now + interval(charter, cost) };
+    pub fn handle_start(&mut self, job: &JobSpec, now: Duration) {
+        let cost = GUESS * u32::try_from(job.names.len()).unwrap_or(u32::MAX);
+        self.next_checkpoint = if self.trouble.take().is_some() { now } else { now + interval(job, cost) };
     }
 
     pub fn is_due(&self, now: Duration) -> bool {
         now >= self.next_checkpoint
     }
 
-    pub fn ticket(&self, round: u64, generation: u64) -> Ticket {
+    pub fn checkpoint(&self, round: u64, generation: u64) -> CheckpointId {
         let slot = self.committed.map_or(0, |committed| u8::from(committed.slot == 0));
-        Ticket { round, slot, stamp: stamp(generation) }
+        CheckpointId { round, slot, stamp: stamp(generation) }
     }
 
-    pub fn handle_commit(&mut self, charter: &Charter, ticket: Ticket, began: Duration, now: Duration) {
-        (self.committed, self.rollbacks) = (Some(ticket), 0);
-        self.next_checkpoint = now + interval(charter, now.saturating_sub(began));
+    pub fn handle_commit(&mut self, job: &JobSpec, checkpoint: CheckpointId, began: Duration, now: Duration) {
+        (self.committed, self.rollbacks) = (Some(checkpoint), 0);
+        self.next_checkpoint = now + interval(job, now.saturating_sub(began));
     }
 
     /// Returns the time by which everyone must be back, or else why the run ends.
-    pub fn handle_loss(&mut self, charter: &Charter, cause: &str, now: Duration) -> Result<Duration, String> {
+    pub fn handle_loss(&mut self, job: &JobSpec, cause: &str, now: Duration) -> Result<Duration, String> {
         let since = self.trouble.as_ref().map_or(now, |(since, _)| *since);
-        let patience = charter.recovery_timeout;
+        let patience = job.run.recovery_timeout;
         // Losses before the run gets going again are one rollback, or a long partition would use them all up.
         let is_new = self.trouble.is_none();
         if patience.is_zero() {
@@ -69,9 +68,9 @@ impl Recovery {
     }
 }
 
-fn interval(charter: &Charter, cost: Duration) -> Duration {
-    let is_real_time = charter.choice.online.is_some_and(|online| online.interval.is_some());
-    charter.checkpoint_every.unwrap_or((THRIFT * cost).max(if is_real_time {
+fn interval(job: &JobSpec, cost: Duration) -> Duration {
+    let is_real_time = job.choice.online.is_some_and(|online| online.interval.is_some());
+    job.run.checkpoint_every.unwrap_or((THRIFT * cost).max(if is_real_time {
         INTERVAL.1
     } else {
         INTERVAL.0

@@ -3,7 +3,7 @@
 use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
 
-use crate::Charter;
+use crate::JobSpec;
 use crate::protocol::Measure;
 
 /// The whole network at x(round).
@@ -48,8 +48,8 @@ impl TraceRow {
 }
 
 /// Whether x(round) has a row, wherever it falls. So does the last of a run.
-pub(super) fn keeps_round(charter: &Charter, round: u64) -> bool {
-    match (charter.trace_every, charter.choice.online) {
+pub(super) fn keeps_round(job: &JobSpec, round: u64) -> bool {
+    match (job.run.trace_every, job.choice.online) {
         (Some(every), _) => round.is_multiple_of(every),
         (None, Some(_)) => round == 0,
         (None, None) => is_round(round, 2),
@@ -57,8 +57,8 @@ pub(super) fn keeps_round(charter: &Charter, round: u64) -> bool {
 }
 
 /// Whether the last iterate of sample t has a row.
-pub(super) fn keeps_sample(charter: &Charter, t: u64) -> bool {
-    charter.trace_every.is_none() && is_round(t + 1, 4)
+pub(super) fn keeps_sample(job: &JobSpec, t: u64) -> bool {
+    job.run.trace_every.is_none() && is_round(t + 1, 4)
 }
 
 /// Numbers with few significant digits are spread evenly on a logarithmic axis.

@@ -8,7 +8,7 @@ use proxmesh_methods::{Choice, Holders, Online, Setting};
 use proxmesh_model::{Coupling, Definition, Shape, Start, State, Variable};
 use proxmesh_network::Schedule;
 
-use crate::Charter;
+use crate::JobSpec;
 use world::{Disk, Moment, Outcome, World};
 
 const AGENTS: usize = 3;
@@ -16,11 +16,10 @@ const SCHEDULES: u64 = 1800;
 
 /// Heavy-ball in lockstep, ADMM to a tolerance, and an online run with a state. Then `interior-point`: with a coupling,
 /// online, and online with a budget that ends each sample within an iteration.
-fn plans() -> [(Charter, Definition); 6] {
+fn plans() -> [(JobSpec, Definition); 6] {
     let variables = vec![Variable { name: "x".into(), shape: Shape::Vector(2) }];
-    let charter = |choice, lockstep| Charter {
-        lockstep,
-        ..Charter::line(AGENTS, Schedule::Rotate { period: 2 }, &variables, choice)
+    let job = |choice, lockstep| {
+        JobSpec::line(AGENTS, Schedule::Rotate { period: 2 }, &variables, choice).with_lockstep(lockstep)
     };
     let problem = |cost: &str| Definition {
         agents: AGENTS,
@@ -45,17 +44,14 @@ fn plans() -> [(Charter, Definition); 6] {
         let choice = Choice { online: Some(Online { samples: Some(samples), interval: None }), ..choice };
         let state = State { initial: Start::Formula("[0, 0]".into()), next: "x".into() };
         let problem = problem("sum_squares(x - [i, t]) + norm1(x - last)");
-        (
-            charter(choice, true),
-            Definition { is_online: true, state: [("last".into(), state)].into(), ..problem },
-        )
+        (job(choice, true), Definition { is_online: true, state: [("last".into(), state)].into(), ..problem })
     };
     let scalar = |name: &str| Variable { name: name.into(), shape: Shape::Scalar };
     let couplings = vec![Coupling { price: scalar("c"), is_equality: false }];
     let coupled = (
-        Charter {
+        JobSpec {
             holders: Holders::new(variables.clone(), couplings.clone(), &[None, None], AGENTS),
-            ..charter(Choice { has_couplings: true, ..Choice::default() }, true)
+            ..job(Choice { has_couplings: true, ..Choice::default() }, true)
         },
         Definition {
             private: vec![scalar("p")],
@@ -65,8 +61,8 @@ fn plans() -> [(Charter, Definition); 6] {
         },
     );
     [
-        (charter(heavy_ball(160), true), problem("sum_squares(x - [i, 2 * i])")),
-        (charter(named("admm", None), false), problem("sum_squares(x - [i, 2]) + norm1(x)")),
+        (job(heavy_ball(160), true), problem("sum_squares(x - [i, 2 * i])")),
+        (job(named("admm", None), false), problem("sum_squares(x - [i, 2]) + norm1(x)")),
         online(6, heavy_ball(2)),
         coupled,
         online(6, Choice { tolerance: Some(1e-4), ..Choice::default() }),

@@ -15,8 +15,8 @@ use super::AGENTS;
 use crate::agent::Task;
 use crate::coordinator::{Coordinator, Output};
 use crate::member::Member;
-use crate::protocol::{Brief, Lost, Order, Reply, Tag};
-use crate::{Answer, Apply, Archive, Charter, Event, Fed, Feed, Local, Mark, Shelf, TraceRow};
+use crate::protocol::{Lost, Order, Reply, Tag, Welcome};
+use crate::{Answer, Apply, Archive, CheckpointStore, Event, Fed, Feed, JobSpec, Local, Mark, TraceRow};
 
 /// What has just happened when something is lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,7 +88,7 @@ impl Storage {
     }
 }
 
-impl Shelf for Storage {
+impl CheckpointStore for Storage {
     fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()> {
         self.with(|files| {
             match files.disk {
@@ -144,7 +144,7 @@ type Link = Rc<RefCell<Control>>;
 type Messages = VecDeque<(Tag, Vec<f64>)>;
 
 struct Life {
-    brief: Brief,
+    welcome: Welcome,
     member: Member,
     control: Link,
     /// Its messages have left, and it waits for those of this exchange.
@@ -152,7 +152,7 @@ struct Life {
 }
 
 pub struct World<'a> {
-    plan: &'a (Charter, Definition),
+    plan: &'a (JobSpec, Definition),
     random: ChaCha8Rng,
     /// The agents', and then the coordinator's.
     storage: Vec<Storage>,
@@ -168,7 +168,7 @@ pub struct World<'a> {
 }
 
 impl<'a> World<'a> {
-    pub fn new(plan: &'a (Charter, Definition), disk: Disk, seed: u64) -> Self {
+    pub fn new(plan: &'a (JobSpec, Definition), disk: Disk, seed: u64) -> Self {
         let storage: Vec<Storage> = (0..=AGENTS).map(|_| Storage::default()).collect();
         storage[..AGENTS].iter().for_each(|own| own.with(|files| files.disk = disk));
         let (coordinator, controls, lives, messages, trace, verdict, is_saving, moment) = Default::default();
@@ -246,9 +246,9 @@ impl<'a> World<'a> {
             // A partition: what is on its way is lost, and each side finds out in its own time.
             3 => self.controls[agent].iter_mut().for_each(|control| *control = Link::default()),
             _ => {
-                if let Some(Life { brief, control, exchange: Some(_), .. }) = &self.lives[agent] {
-                    let peer = brief.neighbours[0].0;
-                    self.messages.remove(&(brief.generation, peer, agent));
+                if let Some(Life { welcome, control, exchange: Some(_), .. }) = &self.lives[agent] {
+                    let peer = welcome.neighbours[0].0;
+                    self.messages.remove(&(welcome.generation, peer, agent));
                     control.borrow_mut().replies.push_back(Reply::LinkLost(Lost {
                         peer,
                         reason: "cut".into(),
@@ -265,9 +265,12 @@ impl<'a> World<'a> {
         let archive = || Archive::new(self.storage[AGENTS].clone(), 0);
         let coordinator = self
             .coordinator
-            .get_or_insert_with(|| Coordinator::new(self.plan.0.clone(), generation, archive(), true));
+            .get_or_insert_with(|| Coordinator::new(self.plan.0.clone(), generation, &mut archive(), true));
         // Outputs leave one by one, so that a crash can come between any two.
         match coordinator.poll() {
+            Some(Output::Store(checkpoint, state)) => {
+                coordinator.handle_stored(archive().commit(checkpoint, state))
+            }
             Some(Output::Order(agent, order)) => {
                 self.is_saving = matches!(order, Order::Save(_));
                 self.moment = self.is_saving.then_some(Moment::SaveOrdered);
@@ -292,39 +295,40 @@ impl<'a> World<'a> {
                     None => {}
                 },
                 None if self.lives[agent].is_none() => {
-                    let brief = coordinator.handle_join(&agent.to_string(), String::new()).unwrap();
-                    self.welcome(brief);
+                    let welcome = coordinator.handle_join(&agent.to_string(), String::new()).unwrap();
+                    self.welcome(welcome);
                 }
                 None => {}
             },
         }
     }
 
-    fn welcome(&mut self, brief: Brief) {
-        let (agent, control) = (brief.agent, Link::default());
+    fn welcome(&mut self, welcome: Welcome) {
+        let (agent, control) = (welcome.spec.agent, Link::default());
         let storage = &self.storage[agent];
         let local = Local {
-            oracle: Box::new(Problem::compile(Definition { agent, ..self.plan.1.clone() }).unwrap()),
+            problem: Problem::compile(Definition { agent, ..self.plan.1.clone() }).unwrap(),
+            sketches: Default::default(),
             optimum: None,
-            feed: brief.online.map(|_| Box::new(storage.clone()) as Box<dyn Feed>),
+            feed: welcome.spec.online.map(|_| Box::new(storage.clone()) as Box<dyn Feed>),
             archive: Archive::new(storage.clone(), agent as u64),
         };
-        let (member, task) = Member::welcome(brief.clone(), local);
+        let (member, task) = Member::welcome(welcome.clone(), local);
         self.controls[agent] = Some(Rc::clone(&control));
-        self.lives[agent] = Some(Life { brief, member, control, exchange: None });
+        self.lives[agent] = Some(Life { welcome, member, control, exchange: None });
         self.perform(agent, Ok(task));
         self.moment = Some(Moment::Joining);
     }
 
     fn step_agent(&mut self, agent: usize) {
         let notices = self.pick(4) == 0;
-        let Some(Life { brief, member, control, exchange }) = &mut self.lives[agent] else { return };
+        let Some(Life { welcome, member, control, exchange }) = &mut self.lives[agent] else { return };
         if notices && Rc::strong_count(control) == 1 {
             return self.lives[agent] = None;
         }
         let task = if let Some(tag) = *exchange {
             let (running, from) =
-                (member.agent(), |slot: usize| (brief.generation, brief.neighbours[slot].0, agent));
+                (member.agent(), |slot: usize| (welcome.generation, welcome.neighbours[slot].0, agent));
             let post = running.post();
             if post.speakers.iter().any(|&slot| self.messages.get(&from(slot)).is_none_or(VecDeque::is_empty))
             {
@@ -336,7 +340,7 @@ impl<'a> World<'a> {
                 post.inbox[slot] = message;
             }
             (*exchange, self.moment) = (None, Some(Moment::Rounds));
-            running.handle_exchange()
+            member.handle_exchange()
         } else {
             let Some(order) = control.borrow_mut().orders.pop_front() else { return };
             member.handle_order(order)
@@ -345,7 +349,7 @@ impl<'a> World<'a> {
     }
 
     fn perform(&mut self, agent: usize, task: Result<Task, crate::agent::AgentError>) {
-        let Life { brief, member, control, exchange } = self.lives[agent].as_mut().unwrap();
+        let Life { welcome, member, control, exchange } = self.lives[agent].as_mut().unwrap();
         let reply = match task {
             Ok(Task::Listen) => return,
             Ok(Task::Link(_)) => {
@@ -355,9 +359,9 @@ impl<'a> World<'a> {
             Ok(Task::Exchange(tag)) => {
                 let post = member.agent().post();
                 for &slot in post.listeners {
-                    let message = [post.broadcast[0], post.broadcast[1], &post.outbox[slot]].concat();
+                    let message = [post.for_all[0], post.for_all[1], &post.outbox[slot]].concat();
                     self.messages
-                        .entry((brief.generation, agent, brief.neighbours[slot].0))
+                        .entry((welcome.generation, agent, welcome.neighbours[slot].0))
                         .or_default()
                         .push_back((tag, message));
                 }

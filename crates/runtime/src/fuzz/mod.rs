@@ -11,7 +11,7 @@ use std::sync::LazyLock;
 use proxmesh_methods::Verdict;
 
 use crate::checkpoint::{seal, unseal};
-use crate::protocol::{Order, Pulse, Reply};
+use crate::protocol::{Heartbeat, Order, Reply};
 use crate::{Overview, wire};
 pub(crate) use pair::Disk;
 #[cfg(test)]
@@ -22,7 +22,7 @@ use plans::PLANS;
 /// Decodes the input as each kind of message. Then changes one frame of a run, and lets the run go on.
 pub fn frame(input: &[u8]) -> Option<Verdict> {
     _ = (wire::take_hello(input), wire::take::<Result<(), String>>(input), wire::take::<Overview>(input));
-    _ = (wire::take::<Pulse>(input), wire::take::<Option<Verdict>>(input));
+    _ = (wire::take::<Heartbeat>(input), wire::take::<Option<Verdict>>(input));
     _ = (wire::take::<Order>(input), wire::take::<Reply>(input));
 
     let ([plan, route, place], edits) = input.split_first_chunk()?;

@@ -14,7 +14,7 @@ use crate::agent::{AgentError, Task};
 use crate::coordinator::{Coordinator, Output};
 use crate::member::Member;
 use crate::protocol::{Order, Reply, Tag};
-use crate::{Answer, Apply, Archive, Event, Fed, Feed, Local, Mark, Shelf, wire};
+use crate::{Answer, Apply, Archive, CheckpointStore, Event, Fed, Feed, Local, Mark, wire};
 
 /// Well above what any undisturbed run takes. A changed order may ask for any number of rounds.
 const MOST_STEPS: usize = 1000;
@@ -28,7 +28,8 @@ pub enum Route {
 
 /// `disks` are the agents' and then the coordinator's. There is no verdict where TCP would report a link as lost.
 pub fn run(plan: &Plan, disks: &[Disk; 3], disturb: impl FnMut(Route, &mut Vec<u8>)) -> Option<Verdict> {
-    let coordinator = Coordinator::new(plan.0.clone(), 1, Archive::new(disks[2].clone(), 0), true);
+    let mut archive = Archive::new(disks[2].clone(), 0);
+    let coordinator = Coordinator::new(plan.0.clone(), 1, &mut archive, true);
     let mut pair = Pair { coordinator, members: Vec::new(), exchanges: [None; 2], disturb };
     for (agent, disk) in disks[..2].iter().enumerate() {
         pair.join(agent, &plan.1, disk)?;
@@ -37,6 +38,9 @@ pub fn run(plan: &Plan, disks: &[Disk; 3], disturb: impl FnMut(Route, &mut Vec<u
         match pair.coordinator.poll() {
             Some(Output::Event(Event::Ended(summary))) => return Some(summary.verdict),
             Some(Output::Event(_)) => {}
+            Some(Output::Store(checkpoint, state)) => {
+                pair.coordinator.handle_stored(archive.commit(checkpoint, state))
+            }
             Some(Output::Order(agent, order)) => {
                 let order = pair.carry(Route::Order, &order).filter(|_| pair.exchanges[agent].is_none())?;
                 let task = pair.members[agent].handle_order(order);
@@ -66,19 +70,18 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
     }
 
     fn join(&mut self, agent: usize, definition: &Definition, disk: &Disk) -> Option<()> {
-        let brief = self.coordinator.handle_join(&agent.to_string(), String::new()).ok()?;
-        let Order::Welcome(brief) = self.carry(Route::Order, &Order::Welcome(brief.into()))? else {
+        let welcome = self.coordinator.handle_join(&agent.to_string(), String::new()).ok()?;
+        let Order::Welcome(welcome) = self.carry(Route::Order, &Order::Welcome(welcome.into()))? else {
             return None;
         };
         let local = Local {
-            oracle: Box::new(
-                Problem::compile(Definition { agent, ..definition.clone() }).expect("it is sound"),
-            ),
+            problem: Problem::compile(Definition { agent, ..definition.clone() }).expect("it is sound"),
+            sketches: Default::default(),
             optimum: None,
-            feed: brief.online.map(|_| Box::new(NoData) as Box<dyn Feed>),
+            feed: welcome.spec.online.map(|_| Box::new(NoData) as Box<dyn Feed>),
             archive: Archive::new(disk.clone(), 0),
         };
-        let (member, task) = Member::welcome(*brief, local);
+        let (member, task) = Member::welcome(*welcome, local);
         self.members.push(member);
         self.perform(agent, Ok(task))
     }
@@ -116,7 +119,7 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
         let mut sent = [0, 1].map(|agent| {
             let post = self.members[agent].agent().post();
             let &slot = post.listeners.first()?;
-            Some(wire::bytes(&[post.broadcast[0], post.broadcast[1], &post.outbox[slot]].concat()).to_vec())
+            Some(wire::bytes(&[post.for_all[0], post.for_all[1], &post.outbox[slot]].concat()).to_vec())
         });
         for agent in 0..2 {
             let post = self.members[agent].agent().post();
@@ -130,7 +133,7 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
             }
         }
         (0..2).try_for_each(|agent| {
-            let task = self.members[agent].agent().handle_exchange();
+            let task = self.members[agent].handle_exchange();
             self.perform(agent, task)
         })
     }
@@ -149,7 +152,7 @@ impl Disk {
     }
 }
 
-impl Shelf for Disk {
+impl CheckpointStore for Disk {
     fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()> {
         self.files().insert(slot, bytes.to_vec());
         Ok(())

@@ -6,9 +6,9 @@ use proxmesh_methods::{Choice, Holders, Online};
 use proxmesh_model::{Coupling, Definition, Shape, Start, State, Variable};
 use proxmesh_network::Schedule;
 
-use crate::Charter;
+use crate::JobSpec;
 
-pub type Plan = (Charter, Definition);
+pub type Plan = (JobSpec, Definition);
 
 pub static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| {
     let smooth = "(1 + 300 * i) * sum_squares(multiply([1, 0.03], x - [i, 9 * i]))";
@@ -41,26 +41,25 @@ fn plan(method: &str, cost: &str, constraints: &[&str]) -> Plan {
         subject_to: constraints.iter().map(|&constraint| constraint.into()).collect(),
         ..Definition::default()
     };
-    (Charter { lockstep: false, ..Charter::line(2, Schedule::Static, &vector("x"), choice) }, definition)
+    (JobSpec::line(2, Schedule::Static, &vector("x"), choice).with_lockstep(false), definition)
 }
 
-fn over_tree((mut charter, definition): Plan) -> Plan {
-    charter.choice = Choice { name: None, rounds: Some(400), tolerance: Some(1e-3), ..charter.choice };
-    (charter, definition)
+fn over_tree((mut job, definition): Plan) -> Plan {
+    job.choice = Choice { name: None, rounds: Some(400), tolerance: Some(1e-3), ..job.choice };
+    (job, definition)
 }
 
-fn online((mut charter, definition): Plan) -> Plan {
-    (charter.choice.online, charter.choice.rounds) =
-        (Some(Online { samples: Some(3), interval: None }), Some(2));
+fn online((mut job, definition): Plan) -> Plan {
+    (job.choice.online, job.choice.rounds) = (Some(Online { samples: Some(3), interval: None }), Some(2));
     let state =
         [("last".into(), State { initial: Start::Formula("[0, 0]".into()), next: "x".into() })].into();
-    (Charter { lockstep: true, ..charter }, Definition { is_online: true, state, ..definition })
+    (job.with_lockstep(true), Definition { is_online: true, state, ..definition })
 }
 
-fn coupled((mut charter, definition): Plan) -> Plan {
+fn coupled((mut job, definition): Plan) -> Plan {
     let couplings = vec![Coupling { price: vector("c").remove(0), is_equality: false }];
-    charter.holders = Holders::new(vector("x"), couplings.clone(), &[None, None], 2);
-    charter.choice = Choice { name: None, has_couplings: true, ..charter.choice };
+    job.holders = Holders::new(vector("x"), couplings.clone(), &[None, None], 2);
+    job.choice = Choice { name: None, has_couplings: true, ..job.choice };
     let contributes = [("c".into(), "1 - y".into())].into();
-    (charter, Definition { private: vector("y"), couplings, contributes, ..definition })
+    (job, Definition { private: vector("y"), couplings, contributes, ..definition })
 }

@@ -1,12 +1,11 @@
 //! The whole run in one process: the same state machines, with messages handed over in memory.
 
-mod crew;
+mod agents;
 #[cfg(test)]
 mod tests;
 mod threads;
 
 use std::iter::successors;
-use std::num::NonZero;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -15,74 +14,89 @@ use proxmesh_methods::{Status, Verdict};
 use crate::coordinator::{Coordinator, Output};
 use crate::protocol::Reply;
 use crate::tcp::entropy;
-use crate::{Answer, Archive, Charter, Event, Local, Summary};
-use crew::Crew;
+use crate::{Answer, Archive, Event, JobSpec, Local};
+use agents::Agents;
+pub use threads::Threads;
 
 /// The longest sleep between two looks at the interrupt.
 const NAP: Duration = Duration::from_millis(50);
 
-/// Returns how the run ended and, unless it was given up, each agent's answer. No bit depends on `threads`.
-///
-/// It goes on from the checkpoint in the coordinator's `archive`, if there is one. Once `interrupt` is set, the run
-/// ends with its epoch.
-///
-/// # Panics
-/// Unless `locals` has one for each agent.
-pub fn simulate(
-    charter: Charter,
+/// Call [`step`](Self::step) until it gives [`Event::Ended`], and then [`answers`](Self::answers).
+pub struct Simulation {
+    coordinator: Coordinator,
     archive: Archive,
-    locals: Vec<Local>,
-    threads: NonZero<usize>,
-    interrupt: &AtomicBool,
-    mut observe: impl FnMut(Event),
-) -> (Summary, Vec<Answer>) {
-    let (names, network, clock) = (charter.names.clone(), charter.network.clone(), Instant::now());
-    assert_eq!(locals.len(), names.len(), "every agent has a problem");
-    // The agents keep in step, so there is nobody for a barrier to hold back.
-    let mut coordinator = Coordinator::new(Charter { lockstep: false, ..charter }, entropy(), archive, true);
-    let briefs = names.iter().map(|name| coordinator.handle_join(name, String::new())).collect();
-    let briefs = match briefs {
-        Ok(briefs) => briefs,
-        Err(unwelcome) => {
+    agents: Agents,
+    clock: Instant,
+    /// An output that was polled ahead of its turn.
+    next: Option<Output>,
+    /// The orders that are still queued then have nobody to carry them out.
+    has_failed: bool,
+}
+
+impl Simulation {
+    /// It goes on from the checkpoint in the coordinator's `archive`, if there is one. No bit depends on `threads`.
+    ///
+    /// # Panics
+    /// Unless `locals` has one for each agent.
+    pub fn new(mut job: JobSpec, mut archive: Archive, locals: Vec<Local>, threads: Threads) -> Self {
+        let (names, network, clock) = (job.names.clone(), job.network.clone(), Instant::now());
+        assert_eq!(locals.len(), names.len(), "every agent has a problem");
+        // The agents keep in step, so there is nobody for a barrier to hold back.
+        job.run.lockstep = false;
+        let mut coordinator = Coordinator::new(job, entropy(), &mut archive, true);
+        let welcomes: Result<_, _> =
+            names.iter().map(|name| coordinator.handle_join(name, String::new())).collect();
+        let welcomes = welcomes.unwrap_or_else(|unwelcome| {
             coordinator.give_up(Verdict::new(Status::Refused, format!("{unwelcome}")));
             Vec::new()
-        }
-    };
-    let mut crew = Crew::welcome(network, briefs, locals, threads);
-    // The orders that are still queued then have nobody to carry them out.
-    let mut has_failed = false;
-    let mut next = None;
-    loop {
-        if crew.has_replies() {
-            coordinator.handle_time(clock.elapsed());
-            for (agent, reply) in crew.replies() {
-                has_failed |= matches!(reply, Reply::Failed(_) | Reply::Unfit(_));
-                coordinator.handle_reply(agent, reply);
-            }
-        }
-        if interrupt.load(Ordering::Relaxed) {
-            coordinator.handle_interrupt();
-        }
-        match next.take().or_else(|| coordinator.poll()) {
-            Some(Output::Event(Event::Ended(summary))) => return (summary, crew.answers()),
-            Some(Output::Event(event)) => observe(event),
-            Some(Output::Order(..)) if has_failed => {}
-            Some(Output::Order(agent, order)) => {
-                // Orders for one agent after another are carried out together.
-                crew.obey(successors(Some((agent, order)), |&(last, _)| match coordinator.poll() {
-                    Some(Output::Order(agent, order)) if agent > last => Some((agent, order)),
-                    other => {
-                        next = other;
-                        None
-                    }
-                }));
-            }
-            None if crew.is_exchanging() => crew.exchange(),
-            None => {
-                let due = coordinator.wake_at().expect("the coordinator waits for an agent or for the time");
-                std::thread::sleep(due.saturating_sub(clock.elapsed()).min(NAP));
+        });
+        let agents = Agents::welcome(network, welcomes, locals, threads);
+        Self { coordinator, archive, agents, clock, next: None, has_failed: false }
+    }
+
+    /// Works until there is something to tell. Once `interrupt` is set, the run ends with its epoch.
+    pub fn step(&mut self, interrupt: &AtomicBool) -> Event {
+        let Self { coordinator, archive, agents, clock, next, has_failed } = self;
+        loop {
+            if agents.has_replies() {
                 coordinator.handle_time(clock.elapsed());
+                for (agent, reply) in agents.replies() {
+                    *has_failed |= matches!(reply, Reply::Failed(_) | Reply::Unfit(_));
+                    coordinator.handle_reply(agent, reply);
+                }
+            }
+            if interrupt.load(Ordering::Relaxed) {
+                coordinator.handle_interrupt();
+            }
+            match next.take().or_else(|| coordinator.poll()) {
+                Some(Output::Event(event)) => return event,
+                Some(Output::Store(checkpoint, state)) => {
+                    coordinator.handle_stored(archive.commit(checkpoint, state))
+                }
+                Some(Output::Order(..)) if *has_failed => {}
+                // Orders for one agent after another are carried out together.
+                Some(Output::Order(agent, order)) => {
+                    agents.obey(successors(Some((agent, order)), |&(last, _)| match coordinator.poll() {
+                        Some(Output::Order(agent, order)) if agent > last => Some((agent, order)),
+                        other => {
+                            *next = other;
+                            None
+                        }
+                    }));
+                }
+                None if agents.is_exchanging() => agents.exchange(),
+                None => {
+                    let due =
+                        coordinator.wake_at().expect("the coordinator waits for an agent or for the time");
+                    std::thread::sleep(due.saturating_sub(clock.elapsed()).min(NAP));
+                    coordinator.handle_time(clock.elapsed());
+                }
             }
         }
+    }
+
+    /// Each agent's, unless the run was given up.
+    pub fn answers(self) -> Vec<Answer> {
+        self.agents.answers()
     }
 }

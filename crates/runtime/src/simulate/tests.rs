@@ -5,37 +5,44 @@ use proxmesh_model::{Cost, Definition, Problem, Shape, Variable, register_cost};
 use proxmesh_network::Schedule;
 
 use super::*;
+use crate::Summary;
 use crate::fuzz::{Disk, NoData};
 
 /// Agents in a line who share a vector `x`.
-fn plan(agents: usize, size: usize, schedule: Schedule, cost: &str) -> (Charter, Definition) {
+fn plan(agents: usize, size: usize, schedule: Schedule, cost: &str) -> (JobSpec, Definition) {
     let shared = vec![Variable { name: "x".into(), shape: Shape::Vector(size) }];
-    let charter = Charter::line(agents, schedule, &shared, Choice::default());
-    (charter, Definition { agents, shared, minimize: Some(cost.into()), ..Definition::default() })
+    let job = JobSpec::line(agents, schedule, &shared, Choice::default());
+    (job, Definition { agents, shared, minimize: Some(cost.into()), ..Definition::default() })
 }
 
 /// Also returns the method's name.
-fn run((charter, definition): (Charter, Definition)) -> (Summary, Vec<Answer>, String) {
+fn run((job, definition): (JobSpec, Definition)) -> (Summary, Vec<Answer>, String) {
     let local = |agent| Local {
-        oracle: Box::new(Problem::compile(Definition { agent, ..definition.clone() }).unwrap()),
+        problem: Problem::compile(Definition { agent, ..definition.clone() }).unwrap(),
+        sketches: Default::default(),
         optimum: None,
-        feed: charter.choice.online.map(|_| Box::new(NoData) as _),
+        feed: job.choice.online.map(|_| Box::new(NoData) as _),
         archive: Archive::new(Disk::default(), 0),
     };
     let (locals, mut method) = ((0..definition.agents).map(local).collect(), String::new());
-    let observe = |event| {
+    let mut observe = |event| {
         if let Event::Configured(configured) = event {
             method = configured.settings.method;
         }
     };
     let archive = Archive::new(Disk::default(), 0);
-    let (summary, answers) =
-        simulate(charter, archive, locals, NonZero::<usize>::MIN, &false.into(), observe);
+    let mut simulation = Simulation::new(job, archive, locals, Threads::default());
+    let (summary, answers) = loop {
+        match simulation.step(&false.into()) {
+            Event::Ended(summary) => break (summary, simulation.answers()),
+            event => observe(event),
+        }
+    };
     (summary, answers, method)
 }
 
 #[track_caller]
-fn assert_reaches(plan: (Charter, Definition), method: &str, optimum: f64) -> Summary {
+fn assert_reaches(plan: (JobSpec, Definition), method: &str, optimum: f64) -> Summary {
     let (summary, answers, used) = run(plan);
     assert_eq!((summary.verdict.status, &*used), (Status::Converged, method), "{}", summary.verdict.message);
     let error =
@@ -71,9 +78,9 @@ fn a_smooth_cost_in_rust_is_solved_over_the_tree() {
     }
     register_cost("growth", |_| Ok(Box::new(Growth)));
     for (set, optimum) in [(vec![], 2_f64.ln()), (vec!["x <= 0.5 + i".into()], 0.5)] {
-        let (charter, definition) = plan(3, 2, Schedule::Static, "-(1 + i) * sum(x)");
+        let (job, definition) = plan(3, 2, Schedule::Static, "-(1 + i) * sum(x)");
         let definition = Definition { cost: Some("growth".into()), subject_to: set, ..definition };
-        assert_reaches((charter, definition), "interior-point", optimum);
+        assert_reaches((job, definition), "interior-point", optimum);
     }
 }
 
@@ -86,11 +93,11 @@ fn blocks_that_are_too_large_fall_back_to_admm() {
 #[test]
 fn iterations_add_up_over_samples_that_the_budget_cuts_short() {
     let iterations = |samples| {
-        let (mut charter, definition) = plan(3, 2, Schedule::Static, "sum_squares(x - i) + norm1(x)");
+        let (mut job, definition) = plan(3, 2, Schedule::Static, "sum_squares(x - i) + norm1(x)");
         let online = Some(Online { samples: Some(samples), interval: None });
-        charter.choice =
+        job.choice =
             Choice { name: Some("interior-point".into()), rounds: Some(11), online, ..Choice::default() };
-        let (summary, ..) = run((charter, Definition { is_online: true, ..definition }));
+        let (summary, ..) = run((job, Definition { is_online: true, ..definition }));
         assert_eq!(
             (summary.verdict.status, summary.last.unwrap().round),
             (Status::NotConverged, 11 * samples)

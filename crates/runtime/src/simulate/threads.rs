@@ -1,17 +1,24 @@
 //! Spreads the agents' work over threads, where that pays.
 
 use std::num::NonZero;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{Builder, available_parallelism};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use tracing::dispatcher;
 
 use crate::STACK;
 
 /// Waking the threads costs some tens of microseconds, so shorter work stays on the caller's.
 const WORTHWHILE: Duration = Duration::from_micros(150);
 
-pub(super) struct Threads(Option<ThreadPool>);
+/// The default is the caller's thread alone.
+#[derive(Clone, Default)]
+pub struct Threads(Option<Arc<ThreadPool>>);
 
 /// Whether a kind of work was short when it was last done.
 #[derive(Default)]
@@ -22,18 +29,47 @@ pub(super) struct Load {
 }
 
 impl Threads {
-    /// If the system has no threads to spare, the caller's does all the work.
-    pub fn new(count: NonZero<usize>, agents: usize) -> Self {
-        let count = count.get().min(agents);
-        Self(
-            (count > 1)
-                .then(|| ThreadPoolBuilder::new().num_threads(count).stack_size(STACK).build().ok())
-                .flatten(),
-        )
+    /// As many as were asked for, or else one for each core, but no more than there are jobs. They log where this
+    /// thread does. If the system has no threads to spare, the caller's does all the work.
+    pub fn new(asked: Option<NonZero<usize>>, jobs: usize) -> Self {
+        let count = asked.or_else(|| available_parallelism().ok()).map_or(1, NonZero::get).min(jobs);
+        let log = dispatcher::get_default(Clone::clone);
+        let pool = ThreadPoolBuilder::new().num_threads(count).spawn_handler(move |worker| {
+            let log = log.clone();
+            Builder::new()
+                .stack_size(STACK)
+                .spawn(move || dispatcher::with_default(&log, || worker.run()))
+                .map(drop)
+        });
+        Self((count > 1).then(|| pool.build().ok()).flatten().map(Arc::new))
+    }
+
+    /// Calls `work` with each index and the item there.
+    pub fn map<A: Send, T: Send>(&self, items: &mut [A], work: impl Fn(usize, &mut A) -> T + Sync) -> Vec<T> {
+        let work = |(index, item)| work(index, item);
+        match &self.0 {
+            Some(pool) => pool.install(|| items.par_iter_mut().enumerate().map(work).collect()),
+            None => items.iter_mut().enumerate().map(work).collect(),
+        }
+    }
+
+    /// Starts the jobs in order, and none after one has failed. The error is that of the earliest to fail.
+    pub fn try_map<T: Send, E: Send>(
+        &self,
+        jobs: Range<usize>,
+        work: impl Fn(usize) -> Result<T, E> + Sync,
+    ) -> Result<Vec<T>, E> {
+        let Some(pool) = &self.0 else { return jobs.map(work).collect() };
+        let has_failed = AtomicBool::new(false);
+        let work = |job| (job, work(job).inspect_err(|_| has_failed.store(true, Ordering::Relaxed)));
+        let jobs = jobs.take_while(|_| !has_failed.load(Ordering::Relaxed));
+        let mut done: Vec<_> = pool.install(|| jobs.par_bridge().map(work).collect());
+        done.sort_by_cached_key(|&(job, _)| job);
+        done.into_iter().map(|(_, outcome)| outcome).collect()
     }
 
     /// Calls `work` with each index and both items there, and counts for how many it holds.
-    pub fn count<A: Send, B: Send>(
+    pub(super) fn count<A: Send, B: Send>(
         &self,
         load: &mut Load,
         (first, second): (&mut [A], &mut [B]),
@@ -51,7 +87,7 @@ impl Threads {
     }
 
     /// Likewise for work whose last time says little about its next.
-    pub fn count_unevenly<A: Send>(
+    pub(super) fn count_unevenly<A: Send>(
         &self,
         load: &mut Load,
         items: &mut [A],

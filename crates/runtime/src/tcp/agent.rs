@@ -10,18 +10,18 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tracing::info;
 
-use super::door::Door;
+use super::acceptor::Acceptor;
 use super::generation::{End, Generation};
+use super::heartbeat::{self, Activities};
 use super::link::{Link, LinkError};
 use super::linking;
-use super::pulse::{self, Vitals};
 use super::waiter::Waiter;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
-use crate::{Answer, Brief, Identity, Local, Security};
+use crate::{Answer, Identity, Local, Security, Welcome};
 
-/// A verdict that comes with the pulses can overtake the last orders, such as one to record a decision. The rounds get
+/// A verdict that comes with the heartbeats can overtake the last orders, such as one to record a decision. The rounds get
 /// this long to reach their own dismissal.
 const LAST_ORDERS_TIME: Duration = Duration::from_millis(500);
 /// How long the rounds get to hand over their last iterate, once they are recalled.
@@ -49,7 +49,7 @@ pub struct AgentOptions {
 pub trait Host: Send + 'static {
     /// Checks the agent's problem against the public plan, at the start and after each loss. If it does not fit,
     /// this tells its owner why and returns nothing.
-    fn load(&mut self, brief: &Brief) -> Option<Local>;
+    fn load(&mut self, welcome: &Welcome) -> Option<Local>;
 
     /// Puts the answer after so many rounds somewhere safe. A loss at the very end makes it come again.
     fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String>;
@@ -81,13 +81,18 @@ pub async fn run_agent(
     end
 }
 
-async fn send_pulses(options: &AgentOptions, brief: &Brief, vitals: &Vitals) -> Result<Verdict, LinkError> {
+async fn send_heartbeats(
+    options: &AgentOptions,
+    welcome: &Welcome,
+    activities: &Activities,
+) -> Result<Verdict, LinkError> {
     // The coordinator admits nobody while it picks the settings, which can take longer than a timeout.
-    let patience = brief.timeout.max(options.startup_timeout);
-    let hello = |_: &TcpStream| Ok(Hello::Pulse { generation: brief.generation, agent: brief.agent });
+    let patience = welcome.timeout.max(options.startup_timeout);
+    let hello =
+        |_: &TcpStream| Ok(Hello::Heartbeat { generation: welcome.generation, agent: welcome.spec.agent });
     let link =
         Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, patience, hello).await?;
-    pulse::beat(link, vitals, brief).await
+    heartbeat::beat(link, activities, welcome).await
 }
 
 /// One generation after another. Nothing of one is left in the next, so a recovery is the same as a restart.
@@ -99,60 +104,61 @@ async fn take_part(
     let (bound, name) = (listener.local_addr()?, options.name.clone());
     let mut loss = String::new();
     loop {
-        let (control, brief) = match join(&options, bound).await {
+        let (control, welcome) = match join(&options, bound).await {
             Ok(welcome) => welcome,
             Err(Verdict { status, message }) => return Ok(Verdict::new(status, loss + &message)),
         };
-        info!(agent = name, listen = %bound, neighbours = brief.neighbours.len(), "joined");
+        info!(agent = name, listen = %bound, neighbours = welcome.neighbours.len(), "joined");
         let listener = TcpListener::from_std(listener.try_clone()?)?;
-        let door = Door::open(listener, options.security.clone(), brief.neighbours.len(), Some(name.clone()));
-        let error = match attend(&options, &brief, control, door, Arc::clone(&host)).await? {
+        let acceptor =
+            Acceptor::open(listener, options.security.clone(), welcome.neighbours.len(), Some(name.clone()));
+        let error = match attend(&options, &welcome, control, acceptor, Arc::clone(&host)).await? {
             Ok(verdict) if options.stays && verdict.status == Status::Interrupted => LinkError::Closed,
             Ok(verdict) => return Ok(verdict),
             Err(error) => error,
         };
-        if brief.recovery_timeout.is_zero() {
+        if welcome.recovery_timeout.is_zero() {
             return Ok(coordinator_lost(error));
         }
         info!(agent = name, reason = %error, "the link to the coordinator is gone; joining again");
         loss = coordinator_lost(error).message + "; ";
-        (options.is_returning, options.startup_timeout) = (true, brief.recovery_timeout);
+        (options.is_returning, options.startup_timeout) = (true, welcome.recovery_timeout);
     }
 }
 
-/// Starts the rounds of one generation, and meanwhile makes their links and sends the pulses. The inner error is
+/// Starts the rounds of one generation, and meanwhile makes their links and sends the heartbeats. The inner error is
 /// that of a link to the coordinator.
 async fn attend(
     options: &AgentOptions,
-    brief: &Brief,
+    welcome: &Welcome,
     control: Link,
-    door: Door,
+    acceptor: Acceptor,
     host: Arc<Mutex<impl Host>>,
 ) -> io::Result<Result<Verdict, LinkError>> {
-    let vitals = Arc::new(Vitals::new(&brief.neighbours));
-    let (waiter, leash) = Waiter::new(Arc::clone(&vitals))?;
+    let activities = Arc::new(Activities::new(&welcome.neighbours));
+    let (waiter, leash) = Waiter::new(Arc::clone(&activities))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
-    let (own_brief, control) = (brief.clone(), control.into_line());
+    let (own_welcome, control) = (welcome.clone(), control.into_line());
     std::thread::Builder::new().name("rounds".into()).stack_size(crate::STACK).spawn(move || {
         let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
-        _ = ended.send(Generation::new(&own_brief, waiter, control).run(linker, &mut *host));
+        _ = ended.send(Generation::new(&own_welcome, waiter, control).run(linker, &mut *host));
     })?;
-    let pulses = async {
-        let verdict = send_pulses(options, brief, &vitals).await?;
+    let heartbeats = async {
+        let verdict = send_heartbeats(options, welcome, &activities).await?;
         tokio::time::sleep(LAST_ORDERS_TIME).await;
         Ok(verdict)
     };
     let (end, cause) = tokio::select! {
         biased;
         end = &mut end => (end, LinkError::Closed),
-        pulses = pulses => match pulses {
+        heartbeats = heartbeats => match heartbeats {
             Ok(verdict) => return Ok(Ok(verdict)),
             Err(error) => {
                 drop(leash);
                 (end.await, error)
             }
         },
-        never = linking::serve((brief, &options.security, &vitals), door, request) => match never {},
+        never = linking::serve((welcome, &options.security, &activities), acceptor, request) => match never {},
     };
     Ok(match end.map_err(|_| io::Error::other("the thread of the rounds stopped"))? {
         End::Dismissed(verdict) => Ok(verdict),
@@ -161,7 +167,7 @@ async fn attend(
     })
 }
 
-async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief), Verdict> {
+async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Welcome), Verdict> {
     let AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning, .. } =
         options;
     let hello = |stream: &TcpStream| {
@@ -176,7 +182,7 @@ async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Brief)
             let mut link = Link::dial(coordinator, security, &Identity::Coordinator, left, hello).await?;
             link.allow(ORDER_LIMIT);
             match tokio::time::timeout(left, link.receive()).await.unwrap_or(Err(LinkError::Silent))? {
-                Order::Welcome(brief) => Ok((link, *brief)),
+                Order::Welcome(welcome) => Ok((link, *welcome)),
                 _ => Err(LinkError::from(WireError::OutOfStep)),
             }
         };

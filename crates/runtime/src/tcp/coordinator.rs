@@ -12,15 +12,15 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until, timeout};
 use tracing::debug;
 
-use super::door::{Door, Owned, Visitor};
+use super::acceptor::{Acceptor, Owned, Visitor};
+use super::connections::Connections;
+use super::failure_detector::{Alarm, FailureDetector};
+use super::heartbeat;
 use super::overview::Overview;
-use super::pulse;
 use super::secret::{entropy, is_same_secret};
-use super::switchboard::Switchboard;
-use super::watch::{Alarm, Watch};
 use crate::coordinator::{Coordinator, Output, Unwelcome, interrupted};
-use crate::protocol::{Hello, Order, Pulse, Reply};
-use crate::{Archive, Charter, Event, Security, Summary, TraceRow};
+use crate::protocol::{Heartbeat, Hello, Order, Reply};
+use crate::{Archive, Event, JobSpec, Security, Summary, TraceRow};
 
 /// When an agent dies, its neighbours may report the link first. Its own closed link says more, so wait for it.
 const CAUSE_TIME: Duration = Duration::from_millis(250);
@@ -48,22 +48,22 @@ pub struct CoordinatorOptions {
 ///
 /// Once `interrupt` completes, the run ends with its epoch, or without answers if that takes long.
 pub async fn run_coordinator(
-    charter: Charter,
+    job: JobSpec,
     options: CoordinatorOptions,
     listener: std::net::TcpListener,
     interrupt: impl Future<Output = ()>,
     mut observe: impl FnMut(Event),
 ) -> io::Result<Summary> {
     listener.set_nonblocking(true)?;
-    let CoordinatorOptions { run, security, archive, is_resumed, is_watched } = options;
-    let agents = charter.names.len();
-    let mut door = Door::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
-    let (mut ticks, clock) = (pulse::ticks(charter.timeout), Instant::now());
+    let CoordinatorOptions { run, security, mut archive, is_resumed, is_watched } = options;
+    let agents = job.names.len();
+    let mut acceptor = Acceptor::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
+    let (mut ticks, clock) = (heartbeat::ticks(job.run.timeout), Instant::now());
     let mut interrupt = pin!(interrupt.fuse());
-    let mut coordinator = Coordinator::new(charter.clone(), entropy(), archive, is_resumed);
+    let mut coordinator = Coordinator::new(job.clone(), entropy(), &mut archive, is_resumed);
     let (links, onlookers) = (Links::new(agents), VecDeque::new());
     let mut driver =
-        Driver { charter, run, links, onlookers, last: None, trouble: None, due: None, summary: None };
+        Driver { job, run, links, onlookers, last: None, trouble: None, due: None, summary: None };
     let mut timer = pin!(sleep_until(clock));
     let mut glances = interval(GLANCE_INTERVAL);
     glances.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -71,7 +71,10 @@ pub async fn run_coordinator(
     loop {
         while let Some(output) = coordinator.poll() {
             match output {
-                Output::Order(agent, order) => driver.links.board.send(agent, &order),
+                Output::Store(checkpoint, state) => {
+                    coordinator.handle_stored(archive.commit(checkpoint, state))
+                }
+                Output::Order(agent, order) => driver.links.connections.send(agent, &order),
                 Output::Event(event) => {
                     observe(event.clone());
                     driver.follow(event);
@@ -79,7 +82,7 @@ pub async fn run_coordinator(
             }
         }
         // Leaving before the agents have would look to them like a crash.
-        if let Some(summary) = driver.summary.take_if(|_| driver.links.watch.is_empty()) {
+        if let Some(summary) = driver.summary.take_if(|_| driver.links.detector.is_empty()) {
             return Ok(summary);
         }
         let wake_at = coordinator.wake_at().map(|due| clock + due);
@@ -88,64 +91,64 @@ pub async fn run_coordinator(
             timer.as_mut().reset(at);
         }
 
-        let happening = tokio::select! {
+        let input = tokio::select! {
             biased;
-            _ = ticks.tick() => Happening::Tick,
-            _ = glances.tick(), if is_watched => Happening::Glance,
-            () = &mut interrupt => Happening::Interrupt,
-            () = &mut timer, if wake_at.is_some() => Happening::Time,
-            Some((agent, pulse)) = driver.links.pulses.recv() => Happening::Pulse(agent, pulse),
-            (agent, heard) = driver.links.board.next() => match heard {
-                Ok(reply) => Happening::Reply(agent, reply),
-                Err(error) => Happening::Loss(agent, format!("is lost: {error}")),
+            _ = ticks.tick() => Input::Tick,
+            _ = glances.tick(), if is_watched => Input::Glance,
+            () = &mut interrupt => Input::Interrupt,
+            () = &mut timer, if wake_at.is_some() => Input::Time,
+            Some((agent, heartbeat)) = driver.links.heartbeats.recv() => Input::Heartbeat(agent, heartbeat),
+            (agent, heard) = driver.links.connections.next() => match heard {
+                Ok(reply) => Input::Reply(agent, reply),
+                Err(error) => Input::Loss(agent, format!("is lost: {error}")),
             },
-            visitor = door.next() => Happening::Visit(Box::new(visitor)),
+            visitor = acceptor.next() => Input::Visit(Box::new(visitor)),
         };
         coordinator.handle_time(clock.elapsed());
-        match happening {
-            Happening::Tick => {
+        match input {
+            Input::Tick => {
                 observe(Event::Tick);
                 driver.tick(&mut coordinator).into_iter().for_each(|agent| observe(Event::Frozen(agent)));
             }
-            Happening::Glance => observe(Event::Overview(driver.overview(&coordinator).into())),
-            Happening::Interrupt => {
+            Input::Glance => observe(Event::Overview(driver.overview(&coordinator).into())),
+            Input::Interrupt => {
                 coordinator.handle_interrupt();
                 driver.expect(INTERRUPT_TIME, Due::Interrupt);
             }
-            Happening::Time => match driver.due.take_if(|(at, _)| *at <= Instant::now()) {
+            Input::Time => match driver.due.take_if(|(at, _)| *at <= Instant::now()) {
                 Some((_, Due::Blame(agent, reply))) => coordinator.handle_reply(agent, *reply),
                 Some((_, Due::Interrupt)) => coordinator.give_up(interrupted()),
-                Some((_, Due::Farewell)) => driver.links.watch = Watch::new(agents),
+                Some((_, Due::Farewell)) => driver.links.detector = FailureDetector::new(agents),
                 None => {}
             },
-            Happening::Pulse(agent, pulse) => driver.links.watch.handle_pulse(agent, pulse),
-            Happening::Reply(agent, reply @ Reply::LinkLost(_)) => {
+            Input::Heartbeat(agent, heartbeat) => driver.links.detector.handle_heartbeat(agent, heartbeat),
+            Input::Reply(agent, reply @ Reply::LinkLost(_)) => {
                 driver.expect(CAUSE_TIME, Due::Blame(agent, Box::new(reply)));
             }
-            // Picking the settings can take seconds, and pulses must be answered meanwhile.
-            Happening::Reply(agent, reply) if coordinator.is_setting_up() => {
+            // Picking the settings can take seconds, and heartbeats must be answered meanwhile.
+            Input::Reply(agent, reply) if coordinator.is_setting_up() => {
                 let handle = move || {
                     coordinator.handle_reply(agent, reply);
                     coordinator
                 };
                 coordinator = tokio::task::spawn_blocking(handle).await?;
             }
-            Happening::Reply(agent, reply) => coordinator.handle_reply(agent, reply),
-            Happening::Loss(agent, cause) => {
-                driver.links.watch.forget(agent);
+            Input::Reply(agent, reply) => coordinator.handle_reply(agent, reply),
+            Input::Loss(agent, cause) => {
+                driver.links.detector.forget(agent);
                 coordinator.handle_loss(agent, &cause);
             }
-            Happening::Visit(visitor) => driver.greet(*visitor, &mut coordinator).await,
+            Input::Visit(visitor) => driver.greet(*visitor, &mut coordinator).await,
         }
     }
 }
 
-enum Happening {
+enum Input {
     Tick,
     Glance,
     Interrupt,
     Time,
-    Pulse(usize, Pulse),
+    Heartbeat(usize, Heartbeat),
     Reply(usize, Reply),
     Loss(usize, String),
     Visit(Box<Visitor>),
@@ -159,7 +162,7 @@ enum Due {
 }
 
 struct Driver {
-    charter: Charter,
+    job: JobSpec,
     run: String,
     links: Links,
     onlookers: VecDeque<Owned>,
@@ -172,20 +175,27 @@ struct Driver {
 
 /// All that belongs to one generation.
 struct Links {
-    board: Switchboard,
-    watch: Watch,
-    pulse_tasks: Vec<Option<Owned>>,
-    pulse_sender: mpsc::UnboundedSender<(usize, Pulse)>,
-    pulses: mpsc::UnboundedReceiver<(usize, Pulse)>,
+    connections: Connections,
+    detector: FailureDetector,
+    heartbeat_tasks: Vec<Option<Owned>>,
+    heartbeat_sender: mpsc::UnboundedSender<(usize, Heartbeat)>,
+    heartbeats: mpsc::UnboundedReceiver<(usize, Heartbeat)>,
     dismissal: watch::Sender<Option<Verdict>>,
 }
 
 impl Links {
     fn new(agents: usize) -> Self {
-        let (pulse_sender, pulses) = mpsc::unbounded_channel();
-        let pulse_tasks = (0..agents).map(|_| None).collect();
-        let (board, watch) = (Switchboard::new(agents), Watch::new(agents));
-        Self { board, watch, pulse_tasks, pulse_sender, pulses, dismissal: watch::Sender::new(None) }
+        let (heartbeat_sender, heartbeats) = mpsc::unbounded_channel();
+        let heartbeat_tasks = (0..agents).map(|_| None).collect();
+        let (connections, detector) = (Connections::new(agents), FailureDetector::new(agents));
+        Self {
+            connections,
+            detector,
+            heartbeat_tasks,
+            heartbeat_sender,
+            heartbeats,
+            dismissal: watch::Sender::new(None),
+        }
     }
 }
 
@@ -195,16 +205,15 @@ impl Driver {
             Event::Progress(row) => self.last = Some(row),
             Event::Started { .. } => self.trouble = None,
             Event::Saving if matches!(self.due, Some((_, Due::Interrupt))) => {
-                self.due = Some((Instant::now() + INTERRUPT_TIME.max(self.charter.timeout), Due::Interrupt));
+                self.due = Some((Instant::now() + INTERRUPT_TIME.max(self.job.run.timeout), Due::Interrupt));
             }
             Event::Regrouping(cause) => {
-                (self.links, self.trouble, self.due) =
-                    (Links::new(self.charter.names.len()), Some(cause), None);
+                (self.links, self.trouble, self.due) = (Links::new(self.job.names.len()), Some(cause), None);
             }
             Event::Ended(summary) => {
                 // An agent that waits for an order hears it on one link, and one in a round on the other.
                 let dismissal = Order::Dismiss(summary.verdict.clone());
-                (0..self.charter.names.len()).for_each(|agent| self.links.board.send(agent, &dismissal));
+                (0..self.job.names.len()).for_each(|agent| self.links.connections.send(agent, &dismissal));
                 self.links.dismissal.send_replace(Some(summary.verdict.clone()));
                 self.summary = Some(summary);
                 self.expect(FAREWELL_TIME, Due::Farewell);
@@ -215,8 +224,8 @@ impl Driver {
 
     fn overview(&self, coordinator: &Coordinator) -> Overview {
         Overview::new(
-            &self.charter.names,
-            &self.links.watch,
+            &self.job.names,
+            &self.links.detector,
             coordinator.usage(),
             self.last,
             self.trouble.clone(),
@@ -235,7 +244,7 @@ impl Driver {
     async fn greet(&mut self, visitor: Visitor, coordinator: &mut Coordinator) {
         let claimed = match &visitor.hello {
             Hello::Join { name, .. } => Some(name),
-            Hello::Pulse { agent, .. } => self.charter.names.get(*agent),
+            Hello::Heartbeat { agent, .. } => self.job.names.get(*agent),
             _ => None,
         };
         if let Some(Err(reason)) = claimed.map(|name| visitor.may_be(name)) {
@@ -245,28 +254,28 @@ impl Driver {
         match visitor.hello.clone() {
             Hello::Join { run, name, address, is_returning } if is_same_secret(&run, &self.run) => {
                 match coordinator.handle_join(&name, address.clone()) {
-                    Ok(brief) => {
+                    Ok(welcome) => {
                         debug!(peer = name, address, "an agent joined");
-                        let agent = brief.agent;
-                        links.watch.expect(agent);
-                        links.board.connect(agent, visitor.admit());
-                        links.board.send(agent, &Order::Welcome(Box::new(brief)));
+                        let agent = welcome.spec.agent;
+                        links.detector.expect(agent);
+                        links.connections.connect(agent, visitor.admit());
+                        links.connections.send(agent, &Order::Welcome(Box::new(welcome)));
                     }
                     // Its old links have yet to be missed. Without an answer, it keeps calling.
                     Err(Unwelcome::DuplicateName(_)) if is_returning => {}
                     Err(unwelcome) => visitor.turn_away(&unwelcome.to_string()).await,
                 }
             }
-            Hello::Pulse { generation, agent }
+            Hello::Heartbeat { generation, agent }
                 if generation == coordinator.generation() && claimed.is_some() =>
             {
-                let (pulses, dismissal) = (links.pulse_sender.clone(), links.dismissal.subscribe());
-                let answering = pulse::answer(visitor.admit(), agent, pulses, dismissal);
-                links.pulse_tasks[agent] = Some(Owned::spawn(answering.map(drop)));
+                let (heartbeats, dismissal) = (links.heartbeat_sender.clone(), links.dismissal.subscribe());
+                let answering = heartbeat::answer(visitor.admit(), agent, heartbeats, dismissal);
+                links.heartbeat_tasks[agent] = Some(Owned::spawn(answering.map(drop)));
             }
             Hello::Status { run } if is_same_secret(&run, &self.run) => {
                 let overview = self.overview(coordinator);
-                let (mut link, patience) = (visitor.admit(), self.charter.timeout);
+                let (mut link, patience) = (visitor.admit(), self.job.run.timeout);
                 self.onlookers.truncate(MOST_ONLOOKERS - 1);
                 self.onlookers.push_front(Owned::spawn(async move {
                     _ = timeout(patience, link.send(&overview)).await
@@ -279,8 +288,8 @@ impl Driver {
 
     /// Returns an agent that is frozen, or cut off.
     fn tick(&mut self, coordinator: &mut Coordinator) -> Option<usize> {
-        let Charter { names, timeout, .. } = &self.charter;
-        let alarm = self.links.watch.tick(coordinator.may_idle())?;
+        let (names, timeout) = (&self.job.names, &self.job.run.timeout);
+        let alarm = self.links.detector.tick(coordinator.may_idle())?;
         let (agent, cause) = match alarm {
             Alarm::Silent(agent) => (agent, "has been silent".into()),
             Alarm::Stalled(agent, peer) => match peer.and_then(|peer| names.get(peer)) {
@@ -288,7 +297,7 @@ impl Driver {
                 None => (agent, "has had no order over its link to the coordinator".into()),
             },
         };
-        self.links.watch.forget(agent);
+        self.links.detector.forget(agent);
         coordinator.handle_loss(agent, &format!("{cause} for {timeout:?} (run.timeout)"));
         (alarm == Alarm::Silent(agent)).then_some(agent)
     }

@@ -17,13 +17,13 @@ use super::waiter::{Recalled, Waiter};
 use crate::agent::{Task, catch_panic};
 use crate::member::Member;
 use crate::protocol::{Doing, Lost, Order, Reply};
-use crate::{Brief, Host, wire};
+use crate::{Host, Welcome, wire};
 
 /// The least time between two lines of progress in the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Generation<'a> {
-    brief: &'a Brief,
+    welcome: &'a Welcome,
     waiter: Waiter,
     control: Line,
     /// The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
@@ -70,8 +70,8 @@ impl<T: Into<End>> From<T> for Stop {
 }
 
 impl<'a> Generation<'a> {
-    pub fn new(brief: &'a Brief, waiter: Waiter, control: Line) -> Self {
-        Self { brief, waiter, control, mesh: Mesh::new(brief, Vec::new()) }
+    pub fn new(welcome: &'a Welcome, waiter: Waiter, control: Line) -> Self {
+        Self { welcome, waiter, control, mesh: Mesh::new(welcome, Vec::new()) }
     }
 
     pub fn run(mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> End {
@@ -85,7 +85,8 @@ impl<'a> Generation<'a> {
             End::Dismissed(verdict) => matches!(verdict.status, Status::Failed | Status::Interrupted),
             End::CoordinatorLost(_) | End::Recalled => true,
         };
-        if let Member::Running(mut agent) = member
+        if let Member::Running(running) = &mut member
+            && let (agent, _) = &mut **running
             && is_cut_off
         {
             _ = catch_panic(|| host.salvage(agent.rounds(), &agent.answer()));
@@ -109,14 +110,14 @@ impl<'a> Generation<'a> {
         linker: oneshot::Sender<Request>,
         host: &mut impl Host,
     ) -> Result<Infallible, Stop> {
-        let local = host.load(self.brief).ok_or(Stop::Trouble(Reply::Refused))?;
+        let local = host.load(self.welcome).ok_or(Stop::Trouble(Reply::Refused))?;
         let mut task;
-        (*member, task) = Member::welcome(self.brief.clone(), local);
+        (*member, task) = Member::welcome(self.welcome.clone(), local);
         let (mut linker, mut logged) = (Some(linker), Instant::now());
         loop {
             let next = match task {
                 Task::Exchange(tag) => match self.mesh.exchange(member.agent().post(), tag, &self.waiter) {
-                    Ok(()) => member.agent().handle_exchange(),
+                    Ok(()) => member.handle_exchange(),
                     Err(Failure::Lost(lost)) => return Err(lost.into()),
                     Err(Failure::Recalled) => return Err(Recalled.into()),
                 },
@@ -126,10 +127,10 @@ impl<'a> Generation<'a> {
                 }
                 Task::Reply(Reply::Report(mut report)) => {
                     if logged.elapsed() >= LOG_INTERVAL {
-                        info!(agent = self.brief.name, round = member.agent().rounds(), "epoch done");
+                        info!(agent = self.welcome.spec.name, round = member.agent().rounds(), "epoch done");
                         logged = Instant::now();
                     }
-                    report.lap = Some(self.waiter.vitals().lap());
+                    report.lap = Some(self.waiter.activities().lap());
                     member.handle_order(self.ask(Some(&Reply::Report(report)))?)
                 }
                 Task::Reply(reply) => member.handle_order(self.ask(Some(&reply))?),
@@ -138,9 +139,9 @@ impl<'a> Generation<'a> {
                     let (answer, linked) = oneshot::channel();
                     _ = linker.take().expect("a member links once").send((addresses, answer));
                     let sockets = linked.blocking_recv().map_err(|_| Recalled)??;
-                    self.mesh = Mesh::new(self.brief, sockets);
+                    self.mesh = Mesh::new(self.welcome, sockets);
                     // The start-up is in no lap.
-                    member.handle_linked().inspect(|_| _ = self.waiter.vitals().lap())
+                    member.handle_linked().inspect(|_| _ = self.waiter.activities().lap())
                 }
                 Task::Finish(verdict) => {
                     let kept = host.keep(verdict, member.agent().rounds(), &member.agent().answer());

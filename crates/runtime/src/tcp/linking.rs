@@ -6,12 +6,12 @@ use futures_util::future::try_join_all;
 use tokio::sync::oneshot;
 use tracing::debug;
 
-use super::door::Door;
+use super::acceptor::Acceptor;
+use super::heartbeat::Activities;
 use super::link::{Link, LinkError};
 use super::mesh::broken;
-use super::pulse::Vitals;
 use super::socket::Socket;
-use crate::protocol::{Brief, Doing, Hello, Lost};
+use crate::protocol::{Doing, Hello, Lost, Welcome};
 use crate::{Identity, Security};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
@@ -21,29 +21,30 @@ pub(super) type Request = (Vec<String>, oneshot::Sender<Result<Vec<Socket>, Lost
 
 /// Makes the links when it is asked to, and turns away whoever calls after that.
 pub(super) async fn serve(
-    (brief, security, vitals): (&Brief, &Security, &Vitals),
-    mut door: Door,
+    (welcome, security, activities): (&Welcome, &Security, &Activities),
+    mut acceptor: Acceptor,
     request: oneshot::Receiver<Request>,
 ) -> Infallible {
     // If one cannot be made the others stay open, or their ends would report them.
-    let mut made: Vec<Option<Link>> = brief.neighbours.iter().map(|_| None).collect();
+    let mut made: Vec<Option<Link>> = welcome.neighbours.iter().map(|_| None).collect();
     let Ok((addresses, answer)) = request.await else { return std::future::pending().await };
-    let lower = brief.neighbours.partition_point(|(peer, _)| *peer < brief.agent);
+    let lower = welcome.neighbours.partition_point(|(peer, _)| *peer < welcome.spec.agent);
     let (accepted, dialled) = made.split_at_mut(lower);
     let dialling =
-        (lower..).zip(dialled).map(|(slot, place)| dial(brief, security, slot, &addresses[slot], place));
-    if let Err(trouble) = tokio::try_join!(accept(brief, accepted, &mut door, vitals), try_join_all(dialling))
+        (lower..).zip(dialled).map(|(slot, place)| dial(welcome, security, slot, &addresses[slot], place));
+    if let Err(trouble) =
+        tokio::try_join!(accept(welcome, accepted, &mut acceptor, activities), try_join_all(dialling))
     {
         _ = answer.send(Err(trouble));
         return std::future::pending().await;
     }
     let socket = |(link, (peer, name)): (Link, &(usize, String))| {
-        debug!(agent = brief.name, peer = name, "linked");
+        debug!(agent = welcome.spec.name, peer = name, "linked");
         link.into_line().into_socket().map_err(|error| broken(*peer, &error))
     };
-    _ = answer.send(made.into_iter().flatten().zip(&brief.neighbours).map(socket).collect());
+    _ = answer.send(made.into_iter().flatten().zip(&welcome.neighbours).map(socket).collect());
     loop {
-        let visitor = door.next().await;
+        let visitor = acceptor.next().await;
         let reason = match visitor.hello {
             Hello::Peer { .. } => "this agent has all its neighbours",
             _ => NOT_THE_COORDINATOR,
@@ -53,20 +54,20 @@ pub(super) async fn serve(
 }
 
 async fn dial(
-    brief: &Brief,
+    welcome: &Welcome,
     security: &Security,
     slot: usize,
     address: &str,
     place: &mut Option<Link>,
 ) -> Result<(), Lost> {
-    let (peer, name) = brief.neighbours[slot].clone();
-    let hello = |_: &_| Ok(Hello::Peer { generation: brief.generation, agent: brief.agent });
+    let (peer, name) = welcome.neighbours[slot].clone();
+    let hello = |_: &_| Ok(Hello::Peer { generation: welcome.generation, agent: welcome.spec.agent });
     let lost = |error: LinkError| {
         let reason = format!("cannot reach its advertised address {address}: {error}");
         Lost { peer, reason, was_made: false }
     };
     *place = Some(
-        Link::dial(address, security, &Identity::Agent(name), brief.link_timeout, hello)
+        Link::dial(address, security, &Identity::Agent(name), welcome.link_timeout, hello)
             .await
             .map_err(lost)?,
     );
@@ -75,17 +76,17 @@ async fn dial(
 
 /// Waits for the first neighbours to call, one for each of `links`. Each of them gives up in time and says so.
 async fn accept(
-    brief: &Brief,
+    welcome: &Welcome,
     links: &mut [Option<Link>],
-    door: &mut Door,
-    vitals: &Vitals,
+    acceptor: &mut Acceptor,
+    activities: &Activities,
 ) -> Result<(), Lost> {
-    let callers = &brief.neighbours[..links.len()];
+    let callers = &welcome.neighbours[..links.len()];
     while let Some(awaited) = links.iter().position(Option::is_none) {
-        vitals.note(Doing::AwaitingPeer(callers[awaited].0));
-        let visitor = door.next().await;
+        activities.note(Doing::AwaitingPeer(callers[awaited].0));
+        let visitor = acceptor.next().await;
         let slot = match visitor.hello {
-            Hello::Peer { generation, agent } if generation == brief.generation => {
+            Hello::Peer { generation, agent } if generation == welcome.generation => {
                 let slot = callers.binary_search_by_key(&agent, |(peer, _)| *peer).ok();
                 slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
             }
@@ -100,6 +101,6 @@ async fn accept(
             Err(reason) => visitor.turn_away(&reason).await,
         }
     }
-    vitals.note(Doing::Working);
+    activities.note(Doing::Working);
     Ok(())
 }

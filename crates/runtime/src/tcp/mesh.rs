@@ -10,7 +10,7 @@ use super::link::LinkError;
 use super::socket::Socket;
 use super::waiter::{Recalled, Waiter};
 use crate::agent::Post;
-use crate::protocol::{Brief, Doing, Lost, Tag};
+use crate::protocol::{Doing, Lost, Tag, Welcome};
 use crate::wire::{self, Head, WireError};
 
 /// A message of up to this many numbers fits a socket's buffer, so it arrives whether or not anyone is reading.
@@ -19,7 +19,7 @@ const SMALL: usize = 2048;
 /// Messages go straight from the method's vectors to the kernel, and from there into the inbox. Only the links of
 /// an exchange are read, a frame each, so a neighbour that is ahead waits in the socket.
 pub(super) struct Mesh<'a> {
-    brief: &'a Brief,
+    welcome: &'a Welcome,
     /// By slot.
     sockets: Vec<Socket>,
     /// The messages that have not left, or not arrived, with the first of them last.
@@ -46,15 +46,15 @@ pub(super) fn broken(peer: usize, error: &LinkError) -> Lost {
 }
 
 impl<'a> Mesh<'a> {
-    pub fn new(brief: &'a Brief, sockets: Vec<Socket>) -> Self {
-        Self { brief, sockets, unsent: Vec::new(), unheard: Vec::new(), is_under_way: false }
+    pub fn new(welcome: &'a Welcome, sockets: Vec<Socket>) -> Self {
+        Self { welcome, sockets, unsent: Vec::new(), unheard: Vec::new(), is_under_way: false }
     }
 
     /// Sends what can leave at once. It may come before the [`exchange`](Self::exchange), and does not have to.
     pub fn send(&mut self, post: &Post, tag: Tag) -> Result<(), Lost> {
-        let Self { brief, sockets, unsent, is_under_way, .. } = self;
+        let Self { welcome, sockets, unsent, is_under_way, .. } = self;
         if !std::mem::replace(is_under_way, true) {
-            let head = |slot| wire::head(brief.generation, tag, post.length(slot));
+            let head = |slot| wire::head(welcome.generation, tag, post.length(slot));
             unsent.extend(post.listeners.iter().rev().map(|&slot| Transfer {
                 slot,
                 head: head(slot),
@@ -64,9 +64,9 @@ impl<'a> Mesh<'a> {
         for index in (0..unsent.len()).rev() {
             let Transfer { slot, ref head, ref mut done } = unsent[index];
             let [first, second, rest] =
-                [post.broadcast[0], post.broadcast[1], &post.outbox[slot]].map(wire::bytes);
+                [post.for_all[0], post.for_all[1], &post.outbox[slot]].map(wire::bytes);
             let written = sockets[slot].write(&mut [head, first, second, rest].map(IoSlice::new), done);
-            if written.map_err(|error| broken(brief.neighbours[slot].0, &error))? {
+            if written.map_err(|error| broken(welcome.neighbours[slot].0, &error))? {
                 unsent.remove(index);
             }
         }
@@ -75,9 +75,9 @@ impl<'a> Mesh<'a> {
 
     /// Sends the rest, and fills the inbox.
     pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
-        let brief = self.brief;
-        waiter.vitals().enter(tag.round);
-        let peer = |slot: usize| brief.neighbours[slot].0;
+        let welcome = self.welcome;
+        waiter.activities().enter(tag.round);
+        let peer = |slot: usize| welcome.neighbours[slot].0;
         for &slot in post.speakers.iter().rev() {
             let length = if post.is_turn { 0 } else { post.length(slot) };
             post.inbox[slot].resize(length, 0.0);
@@ -94,7 +94,7 @@ impl<'a> Mesh<'a> {
                 let slot = unheard[index].slot;
                 let (transfer, socket, numbers) =
                     (&mut unheard[index], &mut sockets[slot], &mut post.inbox[slot]);
-                let head = |count| wire::head(brief.generation, tag, count);
+                let head = |count| wire::head(welcome.generation, tag, count);
                 let read = match post.is_turn {
                     true => transfer.read_any_length(socket, head, numbers),
                     false => transfer.read(socket, head(numbers.len()), numbers),
@@ -119,10 +119,15 @@ impl<'a> Mesh<'a> {
             waited.map_err(|Recalled| Failure::Recalled)?;
         }
         self.is_under_way = false;
-        waiter.vitals().finish_exchange();
+        waiter.activities().finish_exchange();
         // Only now, so that a log that blocks is not taken for a link that is silent.
         for &slot in post.speakers {
-            trace!(agent = brief.name, round = tag.round, peer = brief.neighbours[slot].1, "received");
+            trace!(
+                agent = welcome.spec.name,
+                round = tag.round,
+                peer = welcome.neighbours[slot].1,
+                "received"
+            );
         }
         Ok(())
     }

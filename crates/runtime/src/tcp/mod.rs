@@ -3,26 +3,26 @@
 //! Each agent has a link to each neighbour and two to the coordinator: one for orders, and one for signs of
 //! life. The second is served by another thread than the rounds, so a slow agent is not taken for a dead one.
 
+mod acceptor;
 mod agent;
 mod connect;
+mod connections;
 mod coordinator;
-mod door;
+mod failure_detector;
 mod generation;
+mod heartbeat;
 mod identity;
 mod line;
 mod link;
 mod linking;
 mod mesh;
 mod overview;
-mod pulse;
 mod secret;
 mod security;
 mod socket;
 #[cfg(test)]
 mod steady;
-mod switchboard;
 mod waiter;
-mod watch;
 
 pub use agent::{AgentOptions, Host, run_agent};
 pub use coordinator::{CoordinatorOptions, run_coordinator};

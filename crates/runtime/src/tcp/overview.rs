@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
 
+use super::failure_detector::FailureDetector;
+use super::heartbeat::refresh;
 use super::link::{Link, LinkError};
-use super::pulse::refresh;
-use super::watch::Watch;
 use crate::protocol::{Doing, Hello};
 use crate::wire::ORDER_LIMIT;
 use crate::{Identity, Security, TraceRow, Usage};
@@ -56,33 +56,35 @@ pub enum Activity {
 impl Overview {
     pub(super) fn new(
         names: &[String],
-        watch: &Watch,
+        detector: &FailureDetector,
         usage: &[Usage],
         last: Option<TraceRow>,
         recovering: Option<String>,
     ) -> Self {
         let name = |agent: usize| names.get(agent).cloned();
         let is_silent = |age: Duration| age > 2 * refresh(names.len());
-        let absence = watch.age();
+        let absence = detector.age();
         let view = |(agent, own): (usize, &String)| {
-            let heard = watch.last_heard(agent);
-            let (pulse, age) = heard.unwrap_or((Default::default(), absence));
-            let (state, peer, time) = match pulse.doing {
+            let heard = detector.last_heard(agent);
+            let (heartbeat, age) = heard.unwrap_or((Default::default(), absence));
+            let (state, peer, time) = match heartbeat.doing {
                 _ if heard.is_none() => (Activity::Absent, None, age),
                 _ if is_silent(age) => (Activity::Silent, None, age),
-                Doing::Working => (Activity::Working, None, pulse.since),
-                Doing::AwaitingOrder => (Activity::Waiting, None, pulse.since),
+                Doing::Working => (Activity::Working, None, heartbeat.since),
+                Doing::AwaitingOrder => (Activity::Waiting, None, heartbeat.since),
                 Doing::AwaitingPeer(peer) | Doing::Sending(peer) => {
-                    (Activity::Waiting, name(peer), pulse.since)
+                    (Activity::Waiting, name(peer), heartbeat.since)
                 }
             };
-            let slowest_link = pulse.slowest.and_then(|(peer, time)| Some((name(peer)?, time.as_secs_f64())));
-            let (seconds, worked) = (time.as_secs_f64(), pulse.worked.as_secs_f64());
+            let slowest_link =
+                heartbeat.slowest.and_then(|(peer, time)| Some((name(peer)?, time.as_secs_f64())));
+            let (seconds, worked) = (time.as_secs_f64(), heartbeat.worked.as_secs_f64());
             AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link, usage: usage[agent] }
         };
-        let pulses =
-            (0..names.len()).filter_map(|agent| watch.last_heard(agent)).filter(|&(_, age)| !is_silent(age));
-        let round = pulses.map(|(pulse, _)| pulse.round).min().unwrap_or(0);
+        let heartbeats = (0..names.len())
+            .filter_map(|agent| detector.last_heard(agent))
+            .filter(|&(_, age)| !is_silent(age));
+        let round = heartbeats.map(|(heartbeat, _)| heartbeat.round).min().unwrap_or(0);
         Self { last, recovering, round, agents: names.iter().enumerate().map(view).collect() }
     }
 

@@ -6,14 +6,13 @@ use proxmesh_methods::{Choice, Facts, Flow, Settings, Sketch, Spec, configure};
 use proxmesh_model::{Definition, Problem, Shape, Variable};
 use proxmesh_network::{Schedule, Weight};
 
+use super::heartbeat::Activities;
 use super::mesh::Mesh;
-use super::pulse::Vitals;
 use super::socket::Socket;
 use super::waiter::Waiter;
 use crate::agent::{Agent, Task};
-use crate::fuzz::Disk;
 use crate::protocol::{Epoch, Order, Row};
-use crate::{Archive, Brief, Charter, Local};
+use crate::{JobSpec, Welcome};
 
 const WARM_UP: usize = 30;
 const ROUNDS: u64 = 60;
@@ -22,7 +21,7 @@ const ROUNDS: u64 = 60;
 fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64>> {
     let shared = vec![Variable { name: "x".into(), shape: Shape::Vector(3) }];
     let choice = Choice { name: Some(method.into()), rounds: Some(ROUNDS), ..Choice::default() };
-    let charter = Charter { lockstep: false, ..Charter::line(2, Schedule::Static, &shared, choice) };
+    let job = JobSpec::line(2, Schedule::Static, &shared, choice).with_lockstep(false);
     let definition = Definition {
         agents: 2,
         shared,
@@ -33,28 +32,29 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
     };
     let problem = |agent| Problem::compile(Definition { agent, ..definition.clone() }).unwrap();
     let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent)));
-    let facts = Facts { network: &charter.network, names: &charter.names, sketches: &sketches };
-    let settings = configure(&charter.choice, &facts).ok()?.settings;
+    let facts = Facts { network: &job.network, names: &job.names, sketches: &sketches };
+    let settings = configure(&job.choice, &facts).ok()?.settings;
 
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let (first, second) =
         (TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener.accept().unwrap().0);
-    let count = |agent, stream| count(Brief::new(&charter, agent, 0), &settings, problem(agent), stream);
+    let count = |agent, stream| count(Welcome::new(&job, agent, 0), &settings, problem(agent), stream);
     std::thread::scope(|scope| {
         scope.spawn(|| count(1, second));
         Some(count(0, first).split_off(WARM_UP))
     })
 }
 
-fn count(brief: Brief, settings: &Settings, problem: Problem, stream: TcpStream) -> Vec<u64> {
+fn count(welcome: Welcome, settings: &Settings, problem: Problem, stream: TcpStream) -> Vec<u64> {
     stream.set_nodelay(true).and(stream.set_nonblocking(true)).unwrap();
-    let mut mesh = Mesh::new(&brief, vec![Socket::new(stream, None)]);
-    let (waiter, _leash) = Waiter::new(Vitals::new(&brief.neighbours).into()).unwrap();
-    let archive = Archive::new(Disk::default(), 0);
-    let local = Local { oracle: Box::new(problem), optimum: None, feed: None, archive };
-    let mut agent = Agent::new(brief.clone(), settings, local).unwrap();
+    let mut mesh = Mesh::new(&welcome, vec![Socket::new(stream, None)]);
+    let (waiter, _leash) = Waiter::new(Activities::new(&welcome.neighbours).into()).unwrap();
+    let mut agent = Agent::new(welcome.clone(), settings, problem, None).unwrap();
     let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 0, weight: 0.5 }], sends: None }];
-    let mut task = agent.handle_order(Order::Epoch(Epoch { end: ROUNDS, rows, ..Epoch::default() })).unwrap();
+    let epoch = Order::Epoch(Epoch { end: ROUNDS, rows, ..Epoch::default() });
+    let Ok(crate::agent::Request::Task(mut task)) = agent.handle_order(epoch) else {
+        panic!("the epoch begins")
+    };
     let mut counts = Vec::new();
     while let Task::Exchange(tag) = task
         && tag.round < ROUNDS

@@ -10,26 +10,26 @@ use std::sync::Arc;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
-use super::pulse::Vitals;
+use super::heartbeat::Activities;
 use crate::protocol::Doing;
 
 pub(super) struct Waiter {
-    vitals: Arc<Vitals>,
+    activities: Arc<Activities>,
     leash: PipeReader,
 }
 
-/// The generation is over, as its pulses have failed, or the kernel has no means to wait.
+/// The generation is over, as its heartbeats have failed, or the kernel has no means to wait.
 #[derive(Debug)]
 pub(super) struct Recalled;
 
 impl Waiter {
     /// Dropping the writer recalls it.
-    pub fn new(vitals: Arc<Vitals>) -> io::Result<(Self, PipeWriter)> {
-        io::pipe().map(|(leash, held)| (Self { vitals, leash }, held))
+    pub fn new(activities: Arc<Activities>) -> io::Result<(Self, PipeWriter)> {
+        io::pipe().map(|(leash, held)| (Self { activities, leash }, held))
     }
 
-    pub fn vitals(&self) -> &Vitals {
-        &self.vitals
+    pub fn activities(&self) -> &Activities {
+        &self.activities
     }
 
     /// Until the socket is ready for this, or broken.
@@ -53,9 +53,9 @@ impl Waiter {
 
     /// A dismissal that has arrived counts for more than the recall behind it, which is the last of `entries`.
     fn poll(&self, doing: Doing, entries: &mut [PollFd]) -> Result<(), Recalled> {
-        self.vitals.note(doing);
+        self.activities.note(doing);
         while poll(entries, None) == Err(Errno::INTR) {}
-        self.vitals.note(Doing::Working);
+        self.activities.note(Doing::Working);
         match entries.iter().position(|entry| !entry.revents().is_empty()) {
             Some(first) if first + 1 < entries.len() => Ok(()),
             _ => Err(Recalled),

@@ -1,10 +1,10 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use proxmesh_methods::{Status, Tally, Verdict};
+use proxmesh_methods::{Reduction, Status, Verdict};
 use proxmesh_network::Weight;
 
 use super::*;
-use crate::protocol::{Brief, Epoch, Measure, Order, Pulse, Reply, Report, Row, Traffic};
+use crate::protocol::{Epoch, Heartbeat, Measure, Order, Reply, Report, Row, Traffic, Welcome};
 
 fn hex(fill: impl FnOnce(&mut Vec<u8>)) -> String {
     let mut out = Vec::new();
@@ -49,7 +49,7 @@ fn a_report_has_these_bytes() {
         sent: Traffic { messages: 2, bytes: 58 },
     }];
     let report = Reply::Report(
-        Report { round: 5, measures, tally: Tally::new([0.5], []), ..Report::default() }.into(),
+        Report { round: 5, measures, reduction: Reduction::default(), ..Report::default() }.into(),
     );
     let expected = "00000078 03000000 0500000000000000
         0100000000000000 000000000000f03f 0000000000000040 00 0200000000000000 3a00000000000000
@@ -94,6 +94,6 @@ proptest! {
         check::<Reply>(&bytes);
         check::<Epoch>(&bytes);
         // A duration has several spellings, so these only have to decode without a panic.
-        _ = (decode::<Pulse>(&bytes), decode::<Option<Brief>>(&bytes));
+        _ = (decode::<Heartbeat>(&bytes), decode::<Option<Welcome>>(&bytes));
     }
 }

@@ -1,10 +1,10 @@
 //! The atoms of several numbers.
 
 use nalgebra_sparse::CsrMatrix;
+use proxmesh_linalg::{norm_inf, norm2};
 
 use super::scalar::{power, sign};
 use super::{Atom, Hessian};
-use crate::vectors::{norm_inf, norm2};
 
 const ELEMENTWISE: &str = "an elementwise atom is handled by its curve";
 

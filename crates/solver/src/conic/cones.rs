@@ -1,10 +1,10 @@
 //! Writes the epigraph form with linear, second-order, exponential and power cones.
 
 use clarabel::solver::SupportedConeT as Cone;
+use proxmesh_linalg::norm2;
 
 use super::problem::{Constraint, Epigraph, Problem, Row};
 use crate::Atom;
-use crate::vectors::norm2;
 
 /// A slack this many times a row's coefficients is scaled down, so that x <= 1e20 does not swamp the rest.
 const FAR: f64 = 1e6;

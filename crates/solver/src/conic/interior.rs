@@ -1,13 +1,13 @@
 //! One run of Clarabel, judged by residuals that are computed here.
 
 use clarabel::solver::{DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus};
+use proxmesh_linalg::{dot, norm_inf};
 
 use super::cones::Cones;
 use super::kkt::compress;
 use super::problem::{Problem, Row};
 use super::solve::Solution;
 use super::unwind::catch_quietly;
-use crate::vectors::{dot, norm_inf};
 
 const TOLERANCE: f64 = 1e-12;
 /// A certificate of infeasibility must rule out all points up to this many times the size of the data.

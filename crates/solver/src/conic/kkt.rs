@@ -3,8 +3,7 @@
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
 use nalgebra_sparse::CooMatrix;
-
-use crate::vectors::norm_inf;
+use proxmesh_linalg::norm_inf;
 
 /// Added to the equilibrated diagonal so that any order of pivots works; refinement takes it out again.
 const REGULARISATION: f64 = 1e-8;

@@ -18,7 +18,8 @@ mod value;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use crate::vectors::{dot, norm_inf};
+use proxmesh_linalg::{dot, norm_inf};
+
 use crate::{Metric, Program, SolveError};
 use lower::{Lowered, Part, lower};
 use problem::{Problem, Row};

@@ -4,10 +4,11 @@
 //! that gap. But the point shows which constraints are active, and with those as equations a few Newton steps
 //! reach rounding error. The error is measured on all the conditions, so a wrong guess cannot pass.
 
+use proxmesh_linalg::{dot, norm_inf};
+
 use super::kkt;
 use super::problem::{Constraint, Epigraph, Problem, Row};
 use super::solve::Solution;
-use crate::vectors::{dot, norm_inf};
 use crate::{Atom, Hessian};
 
 const STEPS: usize = 12;

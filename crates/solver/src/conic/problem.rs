@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use proxmesh_linalg::norm_inf;
+
 use crate::Atom;
-use crate::vectors::norm_inf;
 
 /// The function v -> terms'v + offset.
 #[derive(Clone, Debug, Default)]

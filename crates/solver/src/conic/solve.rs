@@ -1,10 +1,11 @@
 //! Solves the epigraph form: runs Clarabel, polishes, and tries again in other ways until the answer is good.
 
+use proxmesh_linalg::{dot, norm_inf};
+
 use super::interior::{self, Outcome, Settings};
 use super::polish::polish;
 use super::problem::{Constraint, Problem};
 use crate::SolveError;
-use crate::vectors::{dot, norm_inf};
 
 /// An error that ends the search.
 const EXACT: f64 = 1e-11;

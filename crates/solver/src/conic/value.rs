@@ -1,10 +1,11 @@
 //! The value function: the cost at fixed shared variables, with the private ones minimised out.
 
+use proxmesh_linalg::norm_inf;
+
 use super::lower::Part;
 use super::solve::{Solution, solve};
 use super::{Conic, unconfirmed};
 use crate::SolveError;
-use crate::vectors::norm_inf;
 
 /// A projected x may miss the constraints that tie it by rounding, so it may move this far, relatively.
 const EDGE: f64 = 1e-8;

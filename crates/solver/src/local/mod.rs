@@ -7,11 +7,10 @@ use std::cell::{Cell, OnceCell};
 
 use serde::{Deserialize, Serialize};
 
-use route::{Answer, Memory, Route};
-use working::Screen;
-
 use crate::newton::{Form, Goal, Newton, Penalty};
 use crate::{Conic, EmptySet, Evaluation, Metric, Optimum, Program, SimpleSet, SolveError};
+use route::{Answer, Memory, Route};
+use working::Screen;
 
 /// Projection, prox and the value function of one program.
 ///

@@ -1,12 +1,13 @@
 //! The kinks of norms. A norm is smooth except where its whole argument is zero, so it is either treated as
 //! smooth or pinned there by equalities. Their multipliers, if within the dual ball, are its subgradient.
 
+use proxmesh_linalg::{dot, norm_inf};
+
 use super::lift::{Apex, Lifted};
 use super::model::Model;
 use super::point::Point;
 use crate::Atom;
 use crate::qp::Limits;
-use crate::vectors::{dot, norm_inf};
 
 /// The limits of all rows, among them those that pin the norms.
 #[derive(Clone, Debug, Default)]

@@ -13,17 +13,17 @@ mod search;
 pub(crate) use lift::Goal;
 pub(crate) use model::Form;
 
+use proxmesh_linalg::{add_scaled, norm_inf};
 use serde::{Deserialize, Serialize};
 
+use crate::qp::GaveUp;
+use crate::vectors::refill;
+use crate::{Atom, Metric, Program};
 use apexes::{Pins, nudge};
 use lift::{Apex, Lifted};
 use model::Model;
 use point::Point;
 use search::{Merit, best_length};
-
-use crate::qp::GaveUp;
-use crate::vectors::{add_scaled, norm_inf, refill};
-use crate::{Atom, Metric, Program};
 
 const MAX_ITERATIONS: usize = 150;
 /// Steps allowed for getting inside the atoms' domains.

@@ -1,13 +1,14 @@
 //! The quadratic model at a point: its Hessian, and the solver that suits that matrix.
 
 use nalgebra::DMatrix;
+use proxmesh_linalg::{add_scaled, norm_inf};
 
 use super::jacobians::Jacobians;
 use super::lift::{Lifted, Stage};
 use super::point::Point;
 use crate::qp::{ActiveSet, GaveUp, Limits, LowRank, Qp};
 use crate::rows::{Row, Rows};
-use crate::vectors::{add_scaled, norm_inf, refill, reset};
+use crate::vectors::{refill, reset};
 use crate::{Atom, Metric};
 
 /// Up to this many variables a dense matrix is always affordable.

@@ -3,11 +3,13 @@
 //! Every quantity comes with a size, the sum of the magnitudes that went into it. Its rounding error is a
 //! small multiple of that, so a residual over its size is a backward error that no scaling of the data changes.
 
+use proxmesh_linalg::{dot, dot_size, norm_inf};
+
 use super::Penalty;
 use super::lift::{Lifted, Stage};
 use crate::qp::Limits;
 use crate::rows::Rows;
-use crate::vectors::{dot, dot_size, norm_inf, refill, reset};
+use crate::vectors::{refill, reset};
 use crate::{Atom, Metric};
 
 /// A variable is resolved no finer than if it were this share of the largest.

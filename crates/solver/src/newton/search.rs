@@ -1,8 +1,10 @@
 //! The line search, on the objective plus an exact penalty for each constraint.
 
+use proxmesh_linalg::dot;
+
 use super::lift::Lifted;
 use super::point::Point;
-use crate::vectors::{dot, refill};
+use crate::vectors::refill;
 
 /// The share of the predicted decrease that a full step must achieve.
 const SUFFICIENT: f64 = 0.1;

@@ -4,10 +4,12 @@
 //! working set, kept independent, are held at zero. Each pass takes in a row whose value is at odds with its
 //! multiplier, and lets go of those whose multipliers reach a limit. The dual objective rises throughout.
 
+use proxmesh_linalg::dot;
+
 use super::basis::{Basis, Split};
 use super::cholesky::Cholesky;
 use super::{GaveUp, Qp};
-use crate::vectors::{dot, refill, reset};
+use crate::vectors::{refill, reset};
 
 /// The rounding error of a row's value, relative to the magnitude of its terms.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;

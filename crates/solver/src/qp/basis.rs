@@ -1,6 +1,8 @@
 //! The working rows as columns of a thin QR factorisation that can grow and shrink.
 
-use crate::vectors::{add_scaled, dot, refill, reset};
+use proxmesh_linalg::{add_scaled, dot};
+
+use crate::vectors::{refill, reset};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Basis {

@@ -1,7 +1,8 @@
 //! H = L L', skipping the zeros with which each row of H begins.
 
+use proxmesh_linalg::{add_scaled, dot};
+
 use super::GaveUp;
-use crate::vectors::{add_scaled, dot};
 
 /// A pivot below this share of its diagonal entry is rounding noise.
 const SMALLEST_PIVOT: f64 = 1e-15;

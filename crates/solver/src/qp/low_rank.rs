@@ -4,10 +4,12 @@
 //! separate and have closed forms. Without links that is the whole answer. With them, the dual function is
 //! concave and piecewise quadratic, and Newton's method with an exact line search finds its top.
 
+use proxmesh_linalg::{add_scaled, dot};
+
 use super::kinks::{Kinks, Table};
 use super::{ActiveSet, GaveUp, Limits, Qp};
 use crate::rows::{Row, Rows};
-use crate::vectors::{add_scaled, dot, refill, reset};
+use crate::vectors::{refill, reset};
 
 const MAX_ITERATIONS: usize = 200;
 /// Curvature lent to a row's dual, which has none while all its variables sit on kinks.

@@ -1,11 +1,11 @@
 //! Both solvers against the optimality conditions, on rows that are degenerate, duplicated and dependent.
 
+use proxmesh_linalg::norm_inf;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::{ActiveSet, GaveUp, Limits, LowRank, Qp};
 use crate::rows::Rows;
-use crate::vectors::norm_inf;
 
 struct Draw(ChaCha8Rng);
 

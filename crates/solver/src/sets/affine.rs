@@ -1,9 +1,10 @@
 //! The affine set A x = b, held as an orthonormal basis of the rows of A. A may be rank-deficient.
 
+use proxmesh_linalg::{dot, norm2};
+
 use super::EmptySet;
 use super::bounds::{Bounds, Interval};
 use super::pieces::{Piece, Shape};
-use crate::vectors::{dot, norm2};
 
 /// The basis is dense. Past this many operations, or entries, the sparse conic route is the better one.
 const MAX_OPERATIONS: f64 = 2e9;

@@ -1,6 +1,6 @@
 //! The ball |x - centre| <= radius.
 
-use crate::vectors::norm2;
+use proxmesh_linalg::norm2;
 
 #[derive(Clone, Debug)]
 pub(super) struct Ball {

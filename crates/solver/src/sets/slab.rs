@@ -1,9 +1,10 @@
 //! The set lower <= normal'x <= upper: a half-space, a slab or a hyperplane.
 
+use proxmesh_linalg::{dot, norm_inf};
+
 use super::EmptySet;
 use super::bounds::Interval;
 use super::pieces::{Piece, Shape};
-use crate::vectors::{dot, norm_inf};
 
 #[derive(Clone, Debug)]
 pub(super) struct Slab {

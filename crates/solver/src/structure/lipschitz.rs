@@ -2,9 +2,9 @@
 
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
+use proxmesh_linalg::{Tridiagonal, lanczos};
 
 use super::Output;
-use crate::vectors::{dot, norm2};
 use crate::{Affine, Atom, Program};
 
 /// The most products with the matrix. Up to this many variables the whole matrix is made instead.
@@ -142,23 +142,11 @@ fn below(map: &Affine, row: usize, end: usize) -> (&[usize], &[f64]) {
 
 /// Of the positive semidefinite matrix of size n that has this product; `None` if it overflows.
 fn largest_eigenvalue(n: usize, product: impl Fn(&[f64]) -> Vec<f64>) -> Option<f64> {
-    let mut v: Vec<f64> = (0..n as u64).map(scramble).collect();
-    let (mut previous, mut beta) = (vec![0.0; n], norm2(&v));
-    let mut tridiagonal = DMatrix::zeros(PRODUCTS + 1, PRODUCTS + 1);
-    for k in 0..PRODUCTS {
-        v.iter_mut().for_each(|v| *v /= beta);
-        let mut next = product(&v);
-        let alpha = dot(&next, &v);
-        next.iter_mut().zip(&v).zip(&previous).for_each(|((next, v), p)| *next -= alpha * v + beta * p);
-        (beta, previous, v) = (norm2(&next), v, next);
-        tridiagonal[(k, k)] = alpha;
-        if beta <= 1e-10 * tridiagonal[(0, 0)] {
-            // The steps have met every distinct eigenvalue.
-            return Some(largest_of(tridiagonal.view((0, 0), (k + 1, k + 1)).into())? + beta);
-        }
-        (tridiagonal[(k + 1, k)], tridiagonal[(k, k + 1)]) = (beta, beta);
-    }
-    Some(largest_of(tridiagonal.view((0, 0), (PRODUCTS, PRODUCTS)).into())? / (1.0 - LANCZOS_SHORTFALL))
+    let start = (0..n as u64).map(scramble).collect();
+    let Tridiagonal { matrix, residual } =
+        lanczos(start, PRODUCTS, product, |beta, first| beta <= 1e-10 * first);
+    let largest = largest_of(matrix)?;
+    Some(residual.map_or(largest / (1.0 - LANCZOS_SHORTFALL), |residual| largest + residual))
 }
 
 /// `None` on overflow.

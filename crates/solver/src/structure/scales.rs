@@ -1,7 +1,8 @@
 //! A rough curvature of the cost in each variable, from which ADMM's penalty starts.
 
+use proxmesh_linalg::norm_inf;
+
 use super::Output;
-use crate::vectors::norm_inf;
 use crate::{Atom, Program};
 
 /// This close to a pole of the curvature, as that of a logarithm at 0, it says nothing about the problem.

@@ -1,10 +1,10 @@
 //! What the two ends of an edge hold in common.
 
+use proxmesh_linalg::{add_scaled, difference};
 use serde::{Deserialize, Serialize};
 
-use super::leap::{History, Leap, Overlaps};
+use super::anderson::{AndersonStep, History, Overlaps};
 use super::penalty::Penalty;
-use crate::reduce::{add_scaled, difference};
 
 /// The relaxation grows by up to this share while the residual keeps its direction, and shrinks while it flips.
 const PERSISTENCE: f64 = 0.3;
@@ -17,8 +17,8 @@ const LENGTHENING: (u64, u64) = (80, 20);
 
 /// How far an edge moves when its ends meet.
 #[derive(Clone, Copy)]
-pub(super) struct Stride {
-    pub relaxation: f64,
+pub(super) struct Relaxation {
+    pub base: f64,
     pub is_adaptive: bool,
 }
 
@@ -31,12 +31,12 @@ pub(super) struct Edge {
     pub penalty: Penalty,
     /// None until the ends first meet.
     window: Option<Window>,
-    /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, at the last meeting but the first. Only if the stride adapts.
+    /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, at the last meeting but the first. Only if the relaxation adapts.
     residual: Vec<f64>,
     history: History,
 }
 
-/// The rounds since the last lesson.
+/// The rounds since the last penalty update.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Window {
     /// How many came before it.
@@ -56,13 +56,13 @@ impl Edge {
     }
 
     /// Takes both ends' iterates in round k, that of the lower agent first. `u` is room to work in.
-    pub fn meet(&mut self, k: u64, [first, second]: [&[f64]; 2], stride: Stride, u: &mut Vec<f64>) {
+    pub fn meet(&mut self, k: u64, [first, second]: [&[f64]; 2], relaxation: Relaxation, u: &mut Vec<f64>) {
         u.resize(self.y.len(), 0.0);
-        if stride.is_adaptive && self.window.is_some() {
-            self.step_adaptively(first, second, stride.relaxation, u);
+        if relaxation.is_adaptive && self.window.is_some() {
+            self.step_adaptively(first, second, relaxation.base, u);
         } else {
             self.forget();
-            let a = if self.window.is_some() { stride.relaxation } else { 1.0 };
+            let a = if self.window.is_some() { relaxation.base } else { 1.0 };
             for (((y, u), x_i), x_j) in self.y.iter_mut().zip(&mut *u).zip(first).zip(second) {
                 let mean = (x_i + x_j) / 2.0;
                 *y = if a == 1.0 { mean } else { *y + a * (mean - *y) };
@@ -122,9 +122,9 @@ impl Edge {
         overlaps.add(&self.history, &self.penalty);
     }
 
-    /// Says whether it moved. The next lesson is about the steps alone.
-    pub fn leap(&mut self, leap: &Leap) -> bool {
-        let Some((change, window)) = self.history.change(leap).zip(self.window.as_mut()) else {
+    /// Says whether it moved. The next penalty update is about the steps alone.
+    pub fn anderson_step(&mut self, anderson_step: &AndersonStep) -> bool {
+        let Some((change, window)) = self.history.change(anderson_step).zip(self.window.as_mut()) else {
             return false;
         };
         let (dy, dlam) = change.split_at(self.y.len());
@@ -141,7 +141,7 @@ impl Edge {
         let is_over = |window: &&mut Window| k - window.first_round >= length(window.index);
         let Some(window) = self.window.as_mut().filter(is_over) else { return false };
         let dy = difference(&self.y, &window.y);
-        let rounding = 1e-26 * self.penalty.sizes(&self.y, &self.lam).iter().sum::<f64>();
+        let rounding = self.penalty.rounding(&self.y, &self.lam);
         // Restarts come ever more seldom, so a penalty that is needed has the time to come back.
         let has_learnt = !is_frozen
             && ((window.index.is_power_of_two()

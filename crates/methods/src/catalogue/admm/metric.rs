@@ -1,9 +1,8 @@
 //! The metric of the one prox that moves variables and prices together.
 
 use nalgebra::DMatrix;
+use proxmesh_linalg::norm_inf;
 use proxmesh_model::{Metric, SolveError};
-
-use crate::reduce::norm_inf;
 
 /// The dampings that are tried in turn, for as long as the solver stops short.
 const SHARES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];

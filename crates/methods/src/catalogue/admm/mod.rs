@@ -17,11 +17,11 @@
 //! Consensus is the case without prices, in which everyone holds every variable. Only variables and prices are sent.
 //! The allowance u stays with its agent, as do its private variables.
 //!
-//! An accelerated run also adapts each edge's [stride](edge::Stride), and [leaps](leap) at the referee's word.
+//! An accelerated run also adapts each edge's [relaxation](edge::Relaxation), and [leaps](anderson_step) at the coordinator's word.
 
+mod anderson;
 mod edge;
 mod lanes;
-mod leap;
 mod metric;
 mod penalty;
 mod side;
@@ -33,42 +33,32 @@ mod tuning;
 use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::{add_scaled, larger, norm_inf};
 use crate::{
-    Advice, Balance, Boundary, Flow, Holding, Kind, Method, Need, Round, Seat, Settings, Spec, Step, Tally,
+    Balance, Boundary, Broadcast, Flow, Holding, Method, Need, Neighbourhood, Round, Settings, Spec, Step,
+    StopResiduals,
 };
+pub(crate) use anderson::AndersonStep;
+use anderson::Clock;
 use edge::Edge;
-use leap::{Clock, Leap};
+use proxmesh_linalg::{add_scaled, larger, norm_inf};
 use side::{Pace, Side, Stage};
-use stop::Residuals;
+pub(crate) use stop::Residuals;
 
 pub(super) const SPEC: Spec = Spec {
     name: "admm",
-    keys: &[
-        ("penalty", Kind::Number),
-        ("share_scales", Kind::Switch),
-        ("learn", Kind::Switch),
-        ("accelerate", Kind::Switch),
-        ("relaxation", Kind::Number),
-    ],
+    keys: tuning::KEYS,
     step: Step::None,
     exchanges: 1,
     flow: Flow::Mixing,
     needs: &[Need::Prox, Need::Borders],
     tune: tuning::without_couplings,
-    start: |settings, seat, oracle| Ok(Box::new(Admm::new(settings, seat, oracle)?)),
+    start: |settings, neighbourhood, oracle| Ok(Box::new(Admm::new(settings, neighbourhood, oracle)?)),
     stop_rule: Some(stop::new),
 };
 
 pub(super) const WITH_COUPLINGS: Spec = Spec {
     name: "dual-admm",
-    keys: &[
-        ("penalty", Kind::Number),
-        ("price_penalty", Kind::Number),
-        ("learn", Kind::Switch),
-        ("accelerate", Kind::Switch),
-        ("relaxation", Kind::Number),
-    ],
+    keys: tuning::KEYS_WITH_COUPLINGS,
     needs: &[Need::Prox, Need::Couplings, Need::Borders],
     tune: tuning::with_couplings,
     ..SPEC
@@ -93,9 +83,13 @@ struct Admm {
 }
 
 impl Admm {
-    fn new(settings: &Settings, seat: &Seat, oracle: &mut dyn Oracle) -> Result<Self, SolveError> {
-        let (point, slots) = (oracle.start()?, seat.neighbours.len());
-        let holding = seat.holding.clone().unwrap_or_else(|| Holding::whole(point.len(), slots));
+    fn new(
+        settings: &Settings,
+        neighbourhood: &Neighbourhood,
+        oracle: &mut dyn Oracle,
+    ) -> Result<Self, SolveError> {
+        let (point, slots) = (oracle.start()?, neighbourhood.neighbours.len());
+        let holding = neighbourhood.holding.clone().unwrap_or_else(|| Holding::whole(point.len(), slots));
         if !holding.fits(point.len(), slots) {
             return Err(SolveError::Inaccurate("the problem does not fit the plan".into()));
         }
@@ -103,9 +97,9 @@ impl Admm {
         let (scales, stage) = tuning::first_scales(settings, oracle, &point, n, slots);
         let penalties = tuning::first_price_penalties(settings, &holding);
         Ok(Self {
-            variables: Side::new((seat, &holding, 0..n), point[..n].to_vec(), &scales, stage),
-            prices: Side::new((seat, &holding, n..n + m), vec![0.0; m], &penalties, Stage::Open),
-            pace: tuning::pace(settings),
+            variables: Side::new((neighbourhood, &holding, 0..n), point[..n].to_vec(), &scales, stage),
+            prices: Side::new((neighbourhood, &holding, n..n + m), vec![0.0; m], &penalties, Stage::Open),
+            pace: tuning::pace(settings)?,
             holding,
             point,
             is_stale: true,
@@ -156,7 +150,7 @@ impl Admm {
     }
 
     /// This agent's shares of what the slopes and the couplings leave over in the whole network.
-    fn residuals(&self, boundary: &Boundary) -> Vec<f64> {
+    fn imbalance(&self, boundary: &Boundary) -> Vec<f64> {
         let n = self.holding.variables;
         let mut residuals = [&vec![0.0; n], &self.point[n..]].concat();
         self.variables.add_drift(boundary, &mut residuals);
@@ -217,16 +211,20 @@ impl Method for Admm {
         Ok(())
     }
 
-    fn advise(&mut self, advice: &Advice) {
+    fn receive_broadcast(&mut self, broadcast: &Broadcast) {
         // Where the sets do not meet, R would grow for ever.
-        self.pace.is_frozen = advice.looks_apart;
-        if let Some(leap) = Leap::new(advice.values()).filter(|_| !advice.looks_apart) {
-            self.is_stale |= self.edges().fold(false, |has_moved, edge| edge.leap(&leap) | has_moved);
+        self.pace.is_frozen = broadcast.looks_apart;
+        if let Some(anderson_step) = broadcast
+            .anderson_step
+            .filter(|anderson_step| anderson_step.is_moderate() && !broadcast.looks_apart)
+        {
+            self.is_stale |=
+                self.edges().fold(false, |has_moved, edge| edge.anderson_step(&anderson_step) | has_moved);
         }
     }
 
-    fn tally(&mut self, boundary: &Boundary, _: &mut dyn Oracle) -> Result<Tally, SolveError> {
-        let (x, p, all) = (&self.variables.value, &self.prices.value, self.residuals(boundary));
+    fn residuals(&mut self, boundary: &Boundary) -> Option<StopResiduals> {
+        let (x, p, all) = (&self.variables.value, &self.prices.value, self.imbalance(boundary));
         let ((slopes, missed), mut allowances) = (all.split_at(x.len()), &self.point[x.len()..]);
         let (apart, dissent) = (self.variables.deviation(), self.prices.deviation());
         let left_over: f64 = x.iter().zip(slopes).map(|(x, slope)| x.abs().max(1.0) * slope.abs()).sum();
@@ -256,14 +254,14 @@ impl Method for Admm {
         residuals.allowance = if self.holding.has_every_coupling && least.is_finite() { least } else { 0.0 };
         self.variables.add_overlaps(&mut residuals.overlaps);
         self.prices.add_overlaps(&mut residuals.overlaps);
-        Ok(residuals.into())
+        Some(StopResiduals::Admm(residuals.into()))
     }
 
     fn balance(&mut self, boundary: &Boundary) -> Option<Balance> {
         let n = self.holding.variables;
         let mut partners = [&vec![0.0; n], &self.point[n..]].concat();
         self.variables.add_pull(&mut partners);
-        Some(Balance { partners, residuals: self.residuals(boundary) })
+        Some(Balance { partners, residuals: self.imbalance(boundary) })
     }
 
     fn multiplier(&self, out: &mut [f64]) -> bool {

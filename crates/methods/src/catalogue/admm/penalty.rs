@@ -12,13 +12,12 @@
 //! ```
 
 use nalgebra::DMatrix;
-use proxmesh_linalg::dot;
+use proxmesh_linalg::{add_scaled, dot};
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
 use super::lanes::weighted_dot;
 use crate::holders::Entries;
-use crate::reduce::add_scaled;
 
 /// Up to this many variables, the local solver is faster with a full matrix.
 const FEW_VARIABLES: usize = 200;
@@ -102,9 +101,11 @@ impl Penalty {
         out.extend(self.columns.iter().map(|column| dot(column, v)));
     }
 
-    /// |y|_R^2, and |lam|^2 in the inverse of R's diagonal.
-    pub fn sizes(&self, y: &[f64], lam: &[f64]) -> [f64; 2] {
-        [self.square(y), lam.iter().zip(self.entries()).map(|(lam, r)| lam * lam / r).sum()]
+    /// The |u|_R^2 that rounding in y and lam can explain. Where that of lam would reach the digits of y that matter,
+    /// R is too soft for lam, and must go on stiffening.
+    pub fn rounding(&self, y: &[f64], lam: &[f64]) -> f64 {
+        let of_lam: f64 = lam.iter().zip(self.entries()).map(|(lam, r)| lam * lam / r).sum();
+        1e-26 * (self.square(y) + of_lam.min(1e8 * self.square(y)))
     }
 
     /// |v|_R^2.

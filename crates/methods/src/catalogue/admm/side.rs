@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
+use proxmesh_linalg::{dot, larger, norm_inf};
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
-use super::edge::{Edge, Stride};
-use super::leap::{Clock, Overlaps};
+use super::anderson::{Clock, Overlaps};
+use super::edge::{Edge, Relaxation};
 use super::penalty::Penalty;
 use super::tuning::deal_scales;
 use crate::holders::Entries;
-use crate::reduce::{dot, larger, norm_inf};
-use crate::{Boundary, Holding, Seat};
+use crate::{Boundary, Holding, Neighbourhood};
 
 /// The first penalty of an edge that no scale has reached.
 const NO_SCALE: f64 = 0.5;
@@ -55,8 +55,8 @@ pub(super) enum Stage {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Pace {
     pub relaxation: f64,
-    /// The fewest rounds from one lesson of an edge to its next; none if the penalty is fixed.
-    pub lesson: Option<u64>,
+    /// The fewest rounds from one penalty update of an edge to its next; none if the penalty is fixed.
+    pub update_every: Option<u64>,
     /// The rounds for which an edge waits for a scale to reach it.
     pub patience: u64,
     pub is_frozen: bool,
@@ -92,7 +92,7 @@ impl Side {
     /// For this range of the holding. `scales` is the diagonal that this agent proposes for each first penalty. The
     /// edges start `Open` if its neighbours propose the same.
     pub fn new(
-        (seat, holding, range): (&Seat, &Holding, Range<usize>),
+        (neighbourhood, holding, range): (&Neighbourhood, &Holding, Range<usize>),
         value: Vec<f64>,
         scales: &[f64],
         stage: Stage,
@@ -102,10 +102,10 @@ impl Side {
             End { sign, entries, edge, stage }
         };
         let (mut ends, mut is_lone) = (Vec::new(), vec![true; value.len()]);
-        for (slot, &other) in seat.neighbours.iter().enumerate() {
+        for (slot, &other) in neighbourhood.neighbours.iter().enumerate() {
             let entries = holding.link(slot).within(&range);
             entries.iter().for_each(|entry| is_lone[entry] = false);
-            ends.push(end(if seat.agent < other { 1.0 } else { -1.0 }, entries, stage));
+            ends.push(end(if neighbourhood.agent < other { 1.0 } else { -1.0 }, entries, stage));
         }
         ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), Stage::Open));
         Self { value, ends, work: Default::default() }
@@ -144,15 +144,15 @@ impl Side {
         }
         let both = if *sign > 0.0 { [own, theirs] } else { [theirs, own] };
         let is_adaptive = pace.clock.is_some() && !pace.is_frozen;
-        edge.meet(k, both, Stride { relaxation: pace.relaxation, is_adaptive }, room);
+        edge.meet(k, both, Relaxation { base: pace.relaxation, is_adaptive }, room);
         *stage = Stage::Met;
-        pace.lesson.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
+        pace.update_every.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
     }
 
     /// Moves the edge to the agent itself, if that has entries, and says whether its penalty changed.
     pub fn activate_lone(&mut self, k: u64, pace: Pace) -> Option<bool> {
         let slot = self.ends.len() - 1;
-        let pace = Pace { relaxation: 1.0, lesson: pace.lesson.map(|_| 1), ..pace };
+        let pace = Pace { relaxation: 1.0, update_every: pace.update_every.map(|_| 1), ..pace };
         (self.common(slot) > 0).then(|| self.activate(k, slot, None, pace))
     }
 

@@ -6,16 +6,15 @@
 //! multiplier from the optimal one. The unknown sizes are taken to be those of the iterates, entry by entry, or 50
 //! steps.
 
+use proxmesh_linalg::{add_scaled, larger};
 use serde::{Deserialize, Serialize};
 
-use super::leap::{Leap, Overlaps, PAIRS};
-use crate::reduce::larger;
-use crate::tally::joined;
-use crate::{Advice, Progress, Settings, StopRule, Tally};
+use super::anderson::{AndersonStep, Overlaps};
+use crate::{Broadcast, Progress, Settings, StopResiduals, StopRule};
 
 /// One agent's scalars, or those of all agents merged.
-#[derive(Default)]
-pub(super) struct Residuals {
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Residuals {
     // Sums.
     /// How far the objective may be from the optimum, without the strain, the slopes and the 50 steps.
     pub gap: f64,
@@ -32,7 +31,7 @@ pub(super) struct Residuals {
     /// A bound on the residual of every coupling, and the same relative to the agent's own allowances.
     pub missed: f64,
     pub own_missed: f64,
-    pub overlaps: Overlaps,
+    pub(super) overlaps: Overlaps,
     // Maxima.
     pub variable: f64,
     pub price: f64,
@@ -43,57 +42,23 @@ pub(super) struct Residuals {
     pub allowance: f64,
 }
 
-impl From<Residuals> for Tally {
-    fn from(r: Residuals) -> Self {
-        let sums = [
-            r.gap,
-            r.left_over,
-            r.reach_squared,
-            r.strain,
-            r.step_squared,
-            r.drift,
-            r.apart,
-            r.missed,
-            r.own_missed,
-        ];
-        let maxima = [r.variable, r.price, r.most_apart, r.dissent, r.allowance];
-        Self::new::<{ 9 + PAIRS }, 5>(joined(sums, r.overlaps.0), maxima)
-    }
-}
-
-impl From<&Tally> for Residuals {
-    fn from(tally: &Tally) -> Self {
-        let [
-            gap,
-            left_over,
-            reach_squared,
-            strain,
-            step_squared,
-            drift,
-            apart,
-            missed,
-            own_missed,
-            overlaps @ ..,
-        ] = tally.sums::<{ 9 + PAIRS }>();
-        let ([variable, price, most_apart, dissent, allowance], overlaps) =
-            (tally.maxima(), Overlaps(overlaps));
-        Self {
-            gap,
-            left_over,
-            reach_squared,
-            strain,
-            step_squared,
-            drift,
-            apart,
-            missed,
-            own_missed,
-            overlaps,
-            variable,
-            price,
-            most_apart,
-            dissent,
-            allowance,
-        }
+impl Residuals {
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.gap += other.gap;
+        self.left_over += other.left_over;
+        self.reach_squared += other.reach_squared;
+        self.strain += other.strain;
+        self.step_squared += other.step_squared;
+        self.drift += other.drift;
+        self.apart += other.apart;
+        self.missed += other.missed;
+        self.own_missed += other.own_missed;
+        add_scaled(1.0, &other.overlaps.0, &mut self.overlaps.0);
+        self.variable = larger(self.variable, other.variable);
+        self.price = larger(self.price, other.price);
+        self.most_apart = larger(self.most_apart, other.most_apart);
+        self.dissent = larger(self.dissent, other.dissent);
+        self.allowance = larger(self.allowance, other.allowance);
     }
 }
 
@@ -104,11 +69,11 @@ struct Stop {
     /// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
     wait: Option<u64>,
     round: u64,
-    /// The largest of the relative errors in objective, agreement and couplings, as estimated at the last ruling.
+    /// The largest of the relative errors in objective, agreement and couplings, as estimated at the last check.
     error: f64,
     /// The round and the step |d|_R since which the error has been near the tolerance.
     near_since: Option<(u64, f64)>,
-    leap: Option<Leap>,
+    anderson_step: Option<AndersonStep>,
 }
 
 pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
@@ -119,12 +84,12 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
         round: 0,
         error: f64::NAN,
         near_since: None,
-        leap: None,
+        anderson_step: None,
     })
 }
 
 impl StopRule for Stop {
-    /// A ruling costs a round trip, but brings a leap, and a late one costs rounds. So they come faster as the error
+    /// A check costs a round trip, but brings an Anderson step, and a late one costs rounds. So they come faster as the error
     /// falls, and more slowly in a long run. The tolerance has no say, or a run that goes on to a finer one would
     /// have other iterates than one that had it from the start.
     fn epoch(&self) -> Option<u64> {
@@ -132,13 +97,17 @@ impl StopRule for Stop {
         Some((self.round / 40).clamp(least, 50).next_multiple_of(self.window))
     }
 
-    fn advice(&self) -> Advice {
-        Advice::new(Leap::weights(self.leap))
+    fn broadcast(&self) -> Broadcast {
+        Broadcast { anderson_step: self.anderson_step, ..Broadcast::default() }
     }
 
     fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool {
         self.round = progress.round;
-        let (r, cost) = (Residuals::from(&progress.tally), progress.objective.abs().max(1.0));
+        let Some(StopResiduals::Admm(r)) = &progress.reduction.residuals else {
+            (self.error, self.anderson_step, self.near_since) = (f64::NAN, None, None);
+            return false;
+        };
+        let cost = progress.objective.abs().max(1.0);
         let left_over = r.left_over.min((r.step_squared * r.reach_squared).sqrt());
         let errors = [
             (r.gap + r.strain.abs() + left_over + 50.0 * r.step_squared) / cost,
@@ -147,7 +116,7 @@ impl StopRule for Stop {
             r.own_missed.min(r.missed / r.allowance.max(1.0)),
         ];
         self.error = errors.into_iter().fold(0.0, larger);
-        self.leap = r.overlaps.leap();
+        self.anderson_step = r.overlaps.anderson_step();
 
         // A small step may be a slow drift over a long way, under a penalty that is too stiff. So it must also
         // shrink and leave next to no slope, or else have stayed small while the penalty had time to soften. Where

@@ -15,8 +15,9 @@ fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
         ..Definition::default()
     })
     .unwrap();
-    let seat = Seat { agent, agents: 2, neighbours: vec![1 - agent], holding: None, place: None };
-    (Admm::new(settings, &seat, &mut problem).unwrap(), problem)
+    let neighbourhood =
+        Neighbourhood { agent, agents: 2, neighbours: vec![1 - agent], holding: None, place: None };
+    (Admm::new(settings, &neighbourhood, &mut problem).unwrap(), problem)
 }
 
 #[test]
@@ -49,7 +50,10 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
             let round = Round { k, phase: 0, step: f64::NAN, own: 0.5, links, sends: links };
             if k % 10 == 9 {
                 for (admm, _) in &mut agents {
-                    admm.advise(&Advice::new([-0.3, 0.1, 0.0, 0.0, 0.0]));
+                    admm.receive_broadcast(&Broadcast {
+                        anderson_step: Some(AndersonStep([-0.3, 0.1, 0.0, 0.0, 0.0])),
+                        ..Broadcast::default()
+                    });
                     assert!(admm.is_stale || k < 10, "it should have leapt");
                 }
             }

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_model::Oracle;
+use proxmesh_linalg::{dot, norm_inf};
+use proxmesh_model::{Oracle, SolveError};
 
-use super::leap::Clock;
+use super::anderson::Clock;
 use super::side::{Pace, Stage};
 use crate::configure::Tuning;
-use crate::reduce::{dot, norm_inf};
+use crate::key::Value;
 use crate::scale::rounded;
-use crate::{Holding, Remark, Setting, Settings};
+use crate::{Holding, Key, Remark, Settings};
 
 /// Any fixed relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.
 const STATIC_RELAXATION: f64 = 1.35;
@@ -20,43 +21,56 @@ const PRICE_RELAXATION: f64 = 1.2;
 const LONGEST_DIAMETER: u64 = 20;
 /// A slope this small beside the cost is none.
 const ROUNDING: f64 = 1e-12;
-const PRICE_PENALTY: &str = "price_penalty";
+
+const PENALTY: Key<f64> =
+    Key::new("penalty", "The first penalty on the variables, as a multiple of the identity.");
+const PRICE_PENALTY: Key<f64> =
+    Key::new("price_penalty", "The first penalty on the prices, as a multiple of the identity.");
+const SHARE_SCALES: Key<bool> =
+    Key::new("share_scales", "Start from a penalty that suits the agents' scales.");
+const LEARN: Key<bool> = Key::new("learn", "Adapt the penalties during the run.");
+pub(super) const ACCELERATE: Key<bool> =
+    Key::new("accelerate", "Adapt the relaxation, and take Anderson steps.");
+const RELAXATION: Key<f64> = Key::new("relaxation", "How far each update goes; 1 is the plain update.");
+
+pub(super) const KEYS: &[Key] =
+    &[PENALTY.untyped(), SHARE_SCALES.untyped(), LEARN.untyped(), ACCELERATE.untyped(), RELAXATION.untyped()];
+pub(super) const KEYS_WITH_COUPLINGS: &[Key] = &[
+    PENALTY.untyped(),
+    PRICE_PENALTY.untyped(),
+    LEARN.untyped(),
+    ACCELERATE.untyped(),
+    RELAXATION.untyped(),
+];
 
 pub(super) fn without_couplings(tuning: &mut Tuning) -> Result<(), Remark> {
-    let has_penalty = tuning.settings().values.contains_key("penalty");
-    tuning.pick("share_scales", || Setting::Switch(!has_penalty));
-    if tuning.settings().is_on("share_scales") && has_penalty {
+    let has_penalty = tuning.settings().get(PENALTY).is_some();
+    if !tuning.pick(SHARE_SCALES, || !has_penalty) {
+        tuning.pick(PENALTY, || 1.0);
+    } else if has_penalty {
         let message = "`penalty` takes the place of the shared scales; remove it, or `share_scales = true`";
         return Err(Remark::new("method.penalty", message));
-    } else if !tuning.settings().is_on("share_scales") {
-        tuning.pick("penalty", || Setting::Number(1.0));
     }
     edges(tuning, if tuning.facts.network.is_static() { STATIC_RELAXATION } else { CHANGING_RELAXATION })
 }
 
 pub(super) fn with_couplings(tuning: &mut Tuning) -> Result<(), Remark> {
-    if !tuning.settings().values.contains_key(PRICE_PENALTY) {
+    if tuning.settings().get(PRICE_PENALTY).is_none() {
         pick_price_penalties(tuning);
     }
     edges(tuning, PRICE_RELAXATION)
 }
 
 fn edges(tuning: &mut Tuning, relaxation: f64) -> Result<(), Remark> {
-    tuning.pick("learn", || Setting::Switch(true));
-    let learns = tuning.settings().is_on("learn");
-    tuning.pick("accelerate", || Setting::Switch(learns));
-    tuning.pick("relaxation", || Setting::Number(relaxation));
-    for key in
-        ["penalty", PRICE_PENALTY].into_iter().filter(|&key| tuning.settings().values.contains_key(key))
-    {
-        if !(1e-100..=1e100).contains(&tuning.settings().number(key)) {
-            return Err(Remark::new(
-                &format!("method.{key}"),
-                "the penalty must lie between 1e-100 and 1e100",
-            ));
+    let learns = tuning.pick(LEARN, || true);
+    tuning.pick(ACCELERATE, || learns);
+    let relaxation = tuning.pick(RELAXATION, || relaxation);
+    for key in [PENALTY, PRICE_PENALTY] {
+        if tuning.settings().get(key).is_some_and(|penalty| !(1e-100..=1e100).contains(&penalty)) {
+            let message = "the penalty must lie between 1e-100 and 1e100";
+            return Err(Remark::new(&format!("method.{}", key.name), message));
         }
     }
-    let relaxation = tuning.settings().number("relaxation");
     if !(relaxation > 0.0 && relaxation < 2.0) {
         return Err(Remark::new("method.relaxation", "the relaxation must lie strictly between 0 and 2"));
     }
@@ -84,9 +98,14 @@ fn pick_price_penalties(tuning: &mut Tuning) {
         let jacobian = typical(sizes, 2);
         let contribution = typical(sizes, 0).or(jacobian).unwrap_or(1.0);
         let price = jacobian.map_or(1.0, |jacobian| gradient / jacobian);
-        let key = if couplings.len() == 1 { PRICE_PENALTY.into() } else { format!("{PRICE_PENALTY}.{name}") };
-        tuning.pick(&key, || Setting::Number(rounded((contribution / price).clamp(1e-100, 1e100))));
+        let key = if couplings.len() == 1 { PRICE_PENALTY.name.into() } else { own_key(name) };
+        tuning.set(&key, rounded((contribution / price).clamp(1e-100, 1e100)).into());
     }
+}
+
+/// Under which the price penalty that is picked for one of several couplings is kept.
+fn own_key(coupling: &str) -> String {
+    format!("{}.{coupling}", PRICE_PENALTY.name)
 }
 
 /// The root of the mean of size k. One that is next to nothing is taken for a rounding error.
@@ -98,8 +117,8 @@ fn typical(squares: &[[f64; 3]], k: usize) -> Option<f64> {
 /// For each entry of an agent's prices.
 pub(super) fn first_price_penalties(settings: &Settings, holding: &Holding) -> Vec<f64> {
     let of_coupling = |(name, size): &(String, usize)| {
-        let set = [settings.number(&format!("{PRICE_PENALTY}.{name}")), settings.number(PRICE_PENALTY)];
-        std::iter::repeat_n(set.into_iter().find(|penalty| !penalty.is_nan()).unwrap_or(1.0), *size)
+        let own = settings.values.get(&own_key(name)).and_then(f64::of);
+        std::iter::repeat_n(own.or(settings.get(PRICE_PENALTY)).unwrap_or(1.0), *size)
     };
     holding.couplings.iter().flat_map(of_coupling).collect()
 }
@@ -114,14 +133,14 @@ pub(super) fn first_scales(
     n: usize,
     edges: usize,
 ) -> (Vec<f64>, Stage) {
-    if n == 0 || settings.values.contains_key("penalty") {
-        return (vec![settings.number("penalty"); n], Stage::Open);
+    if let Some(penalty) = settings.get(PENALTY).or((n == 0).then_some(1.0)) {
+        return (vec![penalty; n], Stage::Open);
     }
-    let (mut scales, mut g) = (oracle.scales(point), vec![0.0; point.len()]);
+    let (mut scales, mut g) = (oracle.exact().scales(point), vec![0.0; point.len()]);
     if norm_inf(&scales) == 0.0 && oracle.subgradient(point, &mut g).is_ok() {
         let scale = (dot(&g, &g) / g.len() as f64).sqrt() / norm_inf(point).max(1.0);
         // With private variables a slope comes from a solve, and so a level cost has a rounding error for one.
-        let cost = oracle.value(point).ok().filter(|cost| cost.is_finite()).unwrap_or(0.0);
+        let cost = oracle.exact().value(point).ok().filter(|cost| cost.is_finite()).unwrap_or(0.0);
         scales.fill(if scale.is_finite() && scale > ROUNDING * cost.abs().max(1.0) { scale } else { 0.0 });
     }
     scales.truncate(n);
@@ -139,19 +158,19 @@ pub(super) fn deal_scales(scales: &mut [f64], edges: usize) {
     scales.iter_mut().for_each(|h| *h = if is_usable(*h) { *h } else { typical } / degree);
 }
 
-pub(super) fn pace(settings: &Settings) -> Pace {
+pub(super) fn pace(settings: &Settings) -> Result<Pace, SolveError> {
     let (window, diameter) = (settings.window, settings.diameter.min(LONGEST_DIAMETER));
-    Pace {
-        relaxation: settings.number("relaxation"),
-        lesson: settings.is_on("learn").then(|| (window + 1) * (2 * diameter).max(7) / 4),
+    Ok(Pace {
+        relaxation: settings.require(RELAXATION)?,
+        update_every: settings.is_on(LEARN).then(|| (window + 1) * (2 * diameter).max(7) / 4),
         patience: window * diameter,
         is_frozen: false,
         clock: Clock::new(settings),
-    }
+    })
 }
 
 /// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
 pub(super) fn wait(settings: &Settings) -> Option<u64> {
     let diameter = settings.diameter.clamp(5, LONGEST_DIAMETER);
-    settings.is_on("learn").then(|| 50 * (settings.window + 1) * diameter)
+    settings.is_on(LEARN).then(|| 50 * (settings.window + 1) * diameter)
 }

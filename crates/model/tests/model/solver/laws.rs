@@ -115,7 +115,8 @@ fn the_same_calls_give_the_same_bits_whatever_is_looked_up_between_them() {
         let [mut plain, mut watched] = [(); 2].map(|()| compile(case.definition.clone()));
         for metric in case.random.metrics(LENGTH, case.curvature()) {
             let (centre, elsewhere) = (case.point(), case.point());
-            let answers = |problem: &mut dyn Oracle, look: &dyn Fn(&mut dyn Oracle)| {
+            let answers = |problem: &mut proxmesh_model::Problem,
+                           look: &dyn Fn(&mut proxmesh_model::Problem)| {
                 let [mut x, mut nearest, mut slopes] = [(); 3].map(|()| centre.clone());
                 look(problem);
                 problem.prox(&metric, None, &mut x).unwrap();
@@ -126,8 +127,9 @@ fn the_same_calls_give_the_same_bits_whatever_is_looked_up_between_them() {
                 // Debug output tells any two numbers apart.
                 format!("{:?}", (x, value, private, nearest, outcome, slopes))
             };
-            let look =
-                |problem: &mut dyn Oracle| _ = (problem.value(&elsewhere), problem.private(&elsewhere));
+            let look = |problem: &mut proxmesh_model::Problem| {
+                _ = (problem.value(&elsewhere), problem.private(&elsewhere))
+            };
             assert_eq!(answers(&mut plain, &|_| {}), answers(&mut watched, &look), "{}", case.name);
         }
     }

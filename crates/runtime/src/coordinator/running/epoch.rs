@@ -1,4 +1,4 @@
-//! One epoch: the orders for it, and the trace and the ruling that come of its reports.
+//! One epoch: the orders for it, and the trace and the check that come of its reports.
 
 use std::time::Duration;
 
@@ -7,62 +7,63 @@ use proxmesh_methods::{Call, Flow, MOST_TRIPS, Progress};
 use super::verdict::with_empty_set;
 use super::{Awaited, Next, Position, Running};
 use crate::coordinator::barrier::OutOfTurn;
+use crate::coordinator::context::Context;
 use crate::coordinator::course::Course;
-use crate::coordinator::desk::Desk;
 use crate::coordinator::{Event, Output, TraceRow, trace};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
 
 /// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
-const STRIDE_TIME: Duration = Duration::from_millis(250);
-pub(super) const SHORTEST_STRIDE: u64 = 50;
+const EPOCH_TIME: Duration = Duration::from_millis(250);
+pub(super) const SHORTEST_EPOCH: u64 = 50;
 
 impl Running {
-    /// Runs up to the ruling, or less far if that would take long or its measured iterates would be too large.
-    /// Where it is cut changes no iterate and no ruling.
-    pub(super) fn begin_epoch(&mut self, desk: &mut Desk, is_advised: bool) {
-        let (first, ruling) = (self.epoch.end, self.referee.next_ruling());
-        if self.referee.flow() == Flow::Tree {
-            return self.begin_iteration(desk, first, ruling);
+    /// Runs up to the check, or less far if that would take long or its measured iterates would be too large.
+    /// Where it is cut changes no iterate and no check.
+    pub(super) fn begin_epoch(&mut self, context: &mut Context, is_advised: bool) {
+        let (first, check) = (self.epoch.end, self.termination.next_check());
+        if self.termination.flow() == Flow::Tree {
+            return self.begin_iteration(context, first, check);
         }
-        let furthest = ruling
-            .min(first + self.stride.next_multiple_of(desk.charter.network.window() as u64).min(MAX_EPOCH));
+        let furthest = check.min(
+            first + self.epoch_length.next_multiple_of(context.job.network.window() as u64).min(MAX_EPOCH),
+        );
         let measured: Vec<u64> = (first + 1..=furthest)
-            .filter(|&k| k == furthest || trace::keeps_round(&desk.charter, k))
-            .take(most_measured(desk.charter.size()))
+            .filter(|&k| k == furthest || trace::keeps_round(&context.job, k))
+            .take(most_measured(context.job.size()))
             .collect();
-        let end = *measured.last().expect("a ruling is at least a round away");
-        let advice = is_advised.then(|| self.referee.advice());
-        let is_ruled = end == ruling;
-        self.order(desk, Epoch { first, end, measured, advice, is_ruled, ..Epoch::default() });
+        let end = *measured.last().expect("a check is at least a round away");
+        let broadcast = is_advised.then(|| self.termination.broadcast());
+        let is_checked = end == check;
+        self.order(context, Epoch { first, end, measured, broadcast, is_checked, ..Epoch::default() });
     }
 
     /// Orders as many trips as an iteration can take, or as the budget has room for.
-    fn begin_iteration(&mut self, desk: &mut Desk, first: u64, budget: u64) {
-        let trips = desk.charter.network.trips(first).take(MOST_TRIPS);
+    fn begin_iteration(&mut self, context: &mut Context, first: u64, budget: u64) {
+        let trips = context.job.network.trips(first).take(MOST_TRIPS);
         let trips: Vec<_> = trips.take_while(|trip| trip.end <= budget).collect();
         let stops: Vec<u64> = trips.iter().map(|trip| trip.end).collect();
         let end = stops.get(MOST_TRIPS - 1).copied().unwrap_or(budget);
         let epoch = |turns, rows| {
             let timetable = Some(Timetable { turns, stops: stops.clone() });
-            Epoch { first, end, rows, measured: vec![end], is_ruled: true, timetable, ..Epoch::default() }
+            Epoch { first, end, rows, measured: vec![end], is_checked: true, timetable, ..Epoch::default() }
         };
-        for (agent, (turns, rows)) in desk.topology.turns(&trips).into_iter().enumerate() {
-            desk.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
+        for (agent, (turns, rows)) in context.topology.turns(&trips).into_iter().enumerate() {
+            context.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
         }
         (self.epoch, self.ordered, self.awaited) =
-            (epoch(Vec::new(), Vec::new()), desk.now, Awaited::Reports);
+            (epoch(Vec::new(), Vec::new()), context.now, Awaited::Reports);
     }
 
-    pub(super) fn order(&mut self, desk: &mut Desk, epoch: Epoch) {
-        for (agent, rows) in desk.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
-            desk.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
+    pub(super) fn order(&mut self, context: &mut Context, epoch: Epoch) {
+        for (agent, rows) in context.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
+            context.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
         }
-        self.await_rounds(if desk.charter.lockstep {
+        self.await_rounds(if context.job.run.lockstep {
             (epoch.end - epoch.first).saturating_sub(1)
         } else {
             0
         });
-        (self.epoch, self.ordered) = (epoch, desk.now);
+        (self.epoch, self.ordered) = (epoch, context.now);
     }
 
     pub(super) fn await_rounds(&mut self, count: u64) {
@@ -78,18 +79,18 @@ impl Running {
         if reports.iter().all(|report| report.round == *end) { Ok(()) } else { Err(OutOfTurn) }
     }
 
-    /// Writes the trace, and returns what the referee makes of the epoch.
-    pub(super) fn end_epoch(&mut self, desk: &mut Desk, reports: &[Report]) -> Call {
+    /// Writes the trace, and returns what the coordinator makes of the epoch.
+    pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report]) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
-        let pace = STRIDE_TIME.div_duration_f64(desk.now.saturating_sub(self.ordered));
-        self.stride =
-            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_STRIDE, MAX_EPOCH);
-        desk.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
+        let pace = EPOCH_TIME.div_duration_f64(context.now.saturating_sub(self.ordered));
+        self.epoch_length =
+            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_EPOCH, MAX_EPOCH);
+        context.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
         let mut rows: Vec<TraceRow> = Vec::new();
         if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
             // The iterates stand still until an iteration is over.
             let kept =
-                (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&desk.charter, k));
+                (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&context.job, k));
             rows.extend(kept.map(|round| TraceRow { round, t, ..before }));
         }
         for (index, &k) in self.epoch.measured.iter().enumerate() {
@@ -97,29 +98,30 @@ impl Running {
             rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
         }
         let last = *rows.last().expect("every epoch measures its last iterate");
-        let is_last_traced = trace::keeps_round(&desk.charter, last.round);
+        let is_last_traced = trace::keeps_round(&context.job, last.round);
         rows.pop_if(|_| !is_last_traced);
-        rows.iter().for_each(|&row| desk.announce(Event::Row(row)));
-        desk.announce(Event::Progress(last));
+        rows.iter().for_each(|&row| context.announce(Event::Row(row)));
+        context.announce(Event::Progress(last));
 
-        let is_advised = self.epoch.is_ruled || self.position.next == Next::Start;
-        let next = if is_advised { Next::AdvisedEpoch } else { Next::Epoch };
+        let is_advised = self.epoch.is_checked || self.position.next == Next::Start;
+        let next = if is_advised { Next::EpochWithBroadcast } else { Next::Epoch };
         let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
         self.position = Position { last: Some(last), is_last_traced, rows, next, certified, ..self.position };
-        if self.epoch.is_ruled { self.rule(desk, reports, last) } else { Call::GoOn }
+        if self.epoch.is_checked { self.check(context, reports, last) } else { Call::GoOn }
     }
 
-    fn rule(&mut self, desk: &Desk, reports: &[Report], last: TraceRow) -> Call {
-        let mut tally = reports[0].tally.clone();
-        reports[1..].iter().for_each(|report| tally.merge(&report.tally));
-        if let Some((kept, certified)) = self.position.certified.as_mut().zip(tally.certified.as_ref()) {
+    fn check(&mut self, context: &Context, reports: &[Report], last: TraceRow) -> Call {
+        let mut reduction = reports[0].reduction.clone();
+        reports[1..].iter().for_each(|report| reduction.merge(&report.reduction));
+        if let Some((kept, certified)) = self.position.certified.as_mut().zip(reduction.certified.as_ref()) {
             kept.clone_from(certified);
         }
         let TraceRow { round, objective, disagreement, .. } = last;
-        let call =
-            self.referee.rule(Progress { round, objective, disagreement, tally }, desk.charter.labels());
+        let call = self
+            .termination
+            .check(Progress { round, objective, disagreement, reduction }, context.job.labels());
         match reports.iter().position(|report| report.is_set_empty) {
-            Some(agent) => with_empty_set(call, &desk.charter.names[agent]),
+            Some(agent) => with_empty_set(call, &context.job.names[agent]),
             None => call,
         }
     }

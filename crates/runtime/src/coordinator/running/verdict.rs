@@ -1,14 +1,14 @@
-//! From a ruling to its verdict: the proofs that the agents give, and the handover to `interior-point`.
+//! From a check to its verdict: the proofs that the agents give, and the handover to `interior-point`.
 //!
 //! No checkpoint is taken on this way. A run that goes back to an earlier one comes here again in the same round.
 
 use proxmesh_methods::{Call, Certified, Claim, Facts, Finding, Place, Sketch, Status, Suspicion, Verdict};
 
 use super::{Awaited, Running, Step};
-use crate::Charter;
+use crate::JobSpec;
 use crate::coordinator::Output;
 use crate::coordinator::barrier::{Barrier, OutOfTurn};
-use crate::coordinator::desk::Desk;
+use crate::coordinator::context::Context;
 use crate::protocol::Order;
 
 /// What the agents are answering.
@@ -19,23 +19,23 @@ pub(super) enum Question {
 }
 
 impl Running {
-    pub(super) fn answer(&mut self, desk: &mut Desk, call: Call) -> Step {
-        let Charter { choice, network, holders, names, .. } = &desk.charter;
+    pub(super) fn answer(&mut self, context: &mut Context, call: Call) -> Step {
+        let JobSpec { choice, network, holders, names, .. } = &context.job;
         let agents = names.len();
         self.question = Some(match call {
-            Call::GoOn => return self.follow(desk, None),
-            Call::End(verdict) => return self.follow(desk, Some(verdict)),
+            Call::GoOn => return self.follow(context, None),
+            Call::End(verdict) => return self.follow(context, Some(verdict)),
             Call::Prove(claim) => {
-                desk.order_all(&Order::Prove(claim));
+                context.order_all(&Order::Prove(claim));
                 Question::Proof(claim, Barrier::new(agents))
             }
             Call::Settle(suspicion) => {
-                if let Err(reason) = choice.can_settle(network, &suspicion, self.referee.rounds_left()) {
-                    let call = self.referee.unsettled(&suspicion, &reason, desk.charter.labels());
-                    return self.answer(desk, call);
+                if let Err(reason) = choice.can_settle(network, &suspicion, self.termination.rounds_left()) {
+                    let call = self.termination.unsettled(&suspicion, &reason, context.job.labels());
+                    return self.answer(context, call);
                 }
                 for (agent, place) in Place::all(holders, network).into_iter().enumerate() {
-                    desk.outputs.push_back(Output::Order(agent, Order::Outline(place)));
+                    context.outputs.push_back(Output::Order(agent, Order::Outline(place)));
                 }
                 Question::Outline(suspicion, Barrier::new(agents))
             }
@@ -46,34 +46,34 @@ impl Running {
 
     pub(super) fn take_finding(
         &mut self,
-        desk: &mut Desk,
+        context: &mut Context,
         agent: usize,
         finding: Finding,
     ) -> Result<Step, OutOfTurn> {
         let Some(Question::Proof(claim, findings)) = &mut self.question else { return Err(OutOfTurn) };
         let Some(findings) = findings.arrive(agent, finding)? else { return Ok(None) };
         let all = findings.into_iter().fold(Finding::default(), Finding::merged);
-        let call = self.referee.judge(*claim, all, desk.charter.labels());
-        Ok(self.answer(desk, call))
+        let call = self.termination.judge(*claim, all, context.job.labels());
+        Ok(self.answer(context, call))
     }
 
     pub(super) fn take_outline(
         &mut self,
-        desk: &mut Desk,
+        context: &mut Context,
         agent: usize,
         sketch: Sketch,
     ) -> Result<Step, OutOfTurn> {
         let Some(Question::Outline(suspicion, outlines)) = &mut self.question else { return Err(OutOfTurn) };
         let Some(sketches) = outlines.arrive(agent, sketch)? else { return Ok(None) };
-        let Charter { network, names, .. } = &desk.charter;
+        let JobSpec { network, names, .. } = &context.job;
         if let Err(reason) = (Facts { network, names, sketches: &sketches }).admit_settling() {
-            let call = self.referee.unsettled(suspicion, &reason, desk.charter.labels());
-            return Ok(self.answer(desk, call));
+            let call = self.termination.unsettled(suspicion, &reason, context.job.labels());
+            return Ok(self.answer(context, call));
         }
-        self.referee.hand_over(suspicion);
+        self.termination.hand_over(suspicion);
         self.position.certified = Some(Certified::default());
-        desk.order_all(&Order::Settle);
-        self.begin_epoch(desk, true);
+        context.order_all(&Order::Settle);
+        self.begin_epoch(context, true);
         Ok(None)
     }
 }

@@ -1,10 +1,11 @@
 //! The rows that matter far out in one direction, so that questions about it need not take them all.
 
+use proxmesh_linalg::norm_inf;
+
 use super::Screen;
 use crate::local::route::{Memory, Route};
 use crate::local::with_variables;
 use crate::newton::{Goal, Penalty};
-use crate::vectors::norm_inf;
 use crate::{Affine, Conic, Metric, Program};
 
 /// A point this many radii away projects to where the set reaches furthest towards it, or very nearly.

@@ -10,12 +10,11 @@ pub(super) use screen::Screen;
 
 use std::borrow::Cow;
 
-use screen::Near;
-
 use super::Fallback;
 use super::route::{Answer, Memory, Route};
 use crate::newton::{Goal, Penalty};
 use crate::{Conic, Evaluation, Optimum, SolveError};
+use screen::Near;
 
 /// What is kept from one solve to the next only to save time.
 #[derive(Clone, Debug, Default)]

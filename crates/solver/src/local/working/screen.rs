@@ -1,8 +1,7 @@
 //! Checks an answer against all the inequalities, mostly without looking at them.
 
 use super::restrict::restricted;
-use crate::structure::Dependence;
-use crate::structure::unfolded;
+use crate::structure::{Dependence, unfolded};
 use crate::{Affine, Atom, Program};
 
 /// A row that fails by less than this share of its terms holds to rounding.
@@ -113,7 +112,7 @@ impl Screen {
         let (nearest, &mut (radius, _), _) =
             clearances.select_nth_unstable_by(count, |a, b| a.0.total_cmp(&b.0));
         // The margin is for rounding, so that no row that would fail is passed over.
-        let radius = 0.99 * radius - 1e-9 * crate::vectors::norm_inf(centre);
+        let radius = 0.99 * radius - 1e-9 * proxmesh_linalg::norm_inf(centre);
         (radius > 0.0).then(|| {
             let mut rows: Vec<usize> = nearest.iter().map(|&(_, row)| row).collect();
             rows.sort_unstable();

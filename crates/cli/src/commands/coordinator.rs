@@ -1,0 +1,157 @@
+//! `proxmesh coordinator`.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use proxmesh_engine::launch::Notice;
+use proxmesh_engine::logging::Log;
+use proxmesh_engine::process::block_on;
+use proxmesh_engine::store::{Claim, Owner, Recorder};
+use proxmesh_engine::{Ended, Update, Warnings};
+use proxmesh_formats::PublicPlan;
+use proxmesh_methods::{Configured, Status};
+use proxmesh_runtime::{CoordinatorOptions, Event, run_coordinator};
+use tracing::info;
+
+use super::security::SecurityArgs;
+use super::{LauncherArgs, PlanArgs, ResumableOut};
+use crate::console;
+use crate::dashboard::{Dashboard, DashboardArgs};
+use crate::keys::Identity;
+use crate::signals::Interrupts;
+use crate::summary::present;
+
+/// The least time between two notices of progress.
+const NOTICE_INTERVAL: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    plan: PlanArgs,
+    /// Where to wait for the agents
+    #[arg(long, value_name = "ADDR", env = "PROXMESH_LISTEN", default_value = "127.0.0.1:7400")]
+    listen: String,
+    /// A label for this run; agents with another label are turned away
+    #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN", hide_env_values = true)]
+    run: Option<String>,
+    #[command(flatten)]
+    security: SecurityArgs,
+    #[command(flatten)]
+    out: ResumableOut,
+    #[command(flatten)]
+    dashboard: DashboardArgs,
+    #[command(flatten)]
+    launcher: LauncherArgs,
+    /// The objective at the central optimum
+    #[arg(long, hide = true)]
+    optimum: Option<f64>,
+}
+
+pub fn execute(arguments: Args) -> Result<Status> {
+    let launched = Instant::now();
+    let (console, is_launched, out) =
+        (arguments.launcher.attach()?, arguments.launcher.is_there(), arguments.out.out());
+    let public = PublicPlan::read(&arguments.plan.plan, &arguments.plan.sets)?;
+    let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
+    let port = if is_launched { arguments.dashboard.inherit() } else { arguments.dashboard.listen() }?;
+    let dashboard = port.map(|port| Dashboard::serve(port, &public, arguments.optimum)).transpose()?;
+    let (folder, is_resumed) = if is_launched {
+        let folder = out.inherit();
+        let is_resumed = folder.trace().exists();
+        (folder, is_resumed)
+    } else {
+        let plan = Some(arguments.plan.plan.as_path());
+        out.claim(&Claim {
+            owner: Owner::Coordinator,
+            plan,
+            public: Some(&public),
+            parts: &[],
+            warnings: &Warnings::default(),
+        })?
+    };
+    Log::start(&folder, Owner::Coordinator, console)?;
+    let mut recorder = Recorder::new(Some(&folder), &public, arguments.optimum, launched)?;
+
+    let (mut noticed, mut presented) = (launched, Ok(()));
+    let observe = |event: Event| {
+        recorder.observe(&event);
+        dashboard.iter().for_each(|dashboard| dashboard.observe(&event));
+        match event {
+            Event::Ended(summary) => {
+                let run_id = Some(summary.run_id.clone());
+                let mut result = recorder.result(&public, summary);
+                result.run_id = run_id;
+                match is_launched {
+                    true => notify(&Notice::Ended(result.into())),
+                    false => presented = present(Ended::in_folder(result, folder.clone())).map(drop),
+                }
+            }
+            event if is_launched => pass_on(event, &mut noticed),
+            event => explain(event, &public),
+        }
+    };
+    let summary = block_on(async {
+        let mut interrupts = Interrupts::catch()?;
+        let address = listener.local_addr()?;
+        info!(listen = %address, agents = public.names.len(), is_resumed, "waiting for the agents");
+        if is_launched {
+            notify(&Notice::Listening(address.to_string()));
+        }
+        let archive = folder.archive(Owner::Coordinator, public.fingerprint());
+        let options = CoordinatorOptions {
+            run: arguments.run.unwrap_or_default(),
+            security,
+            archive,
+            is_resumed,
+            is_watched: dashboard.is_some(),
+        };
+        Ok(run_coordinator(
+            public.spec.clone(),
+            options,
+            listener,
+            async { _ = interrupts.next().await },
+            observe,
+        )
+        .await?)
+    })?;
+    let (_, closed) = recorder.close();
+    dashboard.into_iter().for_each(Dashboard::linger);
+    presented.and(closed).map(|()| summary.verdict.status)
+}
+
+fn explain(event: Event, public: &PublicPlan) {
+    match event {
+        Event::Misfit(remark) => console::note(public.error(&remark)),
+        Event::Configured(Configured { settings, warnings, .. }) => {
+            warnings.iter().for_each(|remark| console::note(public.warning(remark)));
+            for (key, value) in &settings.values {
+                info!(key, %value, "a setting of {}", settings.method);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// `noticed` is when progress was last passed on.
+fn pass_on(event: Event, noticed: &mut Instant) {
+    match event {
+        Event::Started { .. } => notify(&Notice::Started),
+        Event::Saving => notify(&Notice::Saving),
+        Event::Saved(_) => notify(&Notice::Saved),
+        Event::Frozen(agent) => notify(&Notice::Frozen(agent)),
+        Event::Tick => notify(&Notice::Alive),
+        Event::Progress(_) | Event::Silent(_) if noticed.elapsed() >= NOTICE_INTERVAL => {
+            Update::of(&event).into_iter().for_each(|update| notify(&Notice::Progress(update)));
+            *noticed = Instant::now();
+        }
+        // The launcher shows these in the plan as the user wrote it.
+        Event::Configured(Configured { warnings, .. }) => {
+            warnings.into_iter().for_each(|remark| notify(&Notice::Warning(remark.key, remark.message)));
+        }
+        _ => {}
+    }
+}
+
+fn notify(notice: &Notice) {
+    console::show(serde_json::to_string(notice).expect("a notice is plain data"));
+}

@@ -1,0 +1,32 @@
+//! The command line: arguments, signals and the console, and the commands that write keys and deployments.
+
+mod commands;
+mod console;
+mod dashboard;
+mod keys;
+mod progress;
+mod signals;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use proxmesh_engine::{Level, Message, exit_code, online, process};
+use proxmesh_methods::Status;
+
+/// Takes over the process's arguments, signals and logging.
+pub fn main() -> ExitCode {
+    signals::exit_on_interrupt();
+    process::raise_file_limit();
+    let cli = commands::Cli::parse();
+    let exit_zero = cli.exit_zero;
+    let end = cli.execute().map_err(Message::from).or_else(|error| {
+        console::note(&error);
+        if error.level == Level::Refusal { Ok(Status::Refused) } else { Err(error) }
+    });
+    online::close_pipes();
+    ExitCode::from(match end {
+        Ok(status) if exit_zero && status != Status::Interrupted => 0,
+        end => exit_code(end.unwrap_or(Status::Failed)),
+    })
+}

@@ -1,0 +1,189 @@
+//! Everything that can be known before round 1.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::Result;
+use proxmesh_formats::{Diagnostic, Part, Plan, PublicPlan};
+use proxmesh_methods::{Choice, Configured, Facts, Neighbourhood, Node, Place, Remark, Sketch, configure};
+use proxmesh_model::{Optimum, Problem, SolveError, solve_central};
+use proxmesh_runtime::{JobSpec, Sketches, Threads, recall_choice};
+
+use crate::Warnings;
+use crate::capacity::{Fit, Forecast, Solver, fit_central_solve};
+use crate::scenarios::{Holdings, find_sharing};
+use crate::store::{Folder, Owner};
+
+/// A plan with all its parts, none of which is refused.
+pub struct Checked {
+    pub(crate) plan: Plan,
+    pub parts: Vec<Part>,
+    pub configured: Configured,
+    /// Present if some agent has scenarios.
+    pub holdings: Option<Holdings>,
+    /// Some agent reads a stream. The settings that the run picks then rest on its first reading, and may differ.
+    pub is_live: bool,
+    pub(crate) threads: Threads,
+    /// Until a run takes them: the problems, and what they have been asked. Each is as its own process would have it.
+    problems: Mutex<Vec<Problem>>,
+    sketches: Vec<Sketches>,
+}
+
+/// How a plan is to be checked.
+pub(crate) struct Terms {
+    pub fit: Fit,
+    pub threads: Threads,
+    /// The folder of the run that goes on. What was picked for that need not be what the plan would get now.
+    pub stored: Option<Folder>,
+}
+
+impl Checked {
+    /// Returns the warnings too. A refusal of the method or its settings also holds the [`Remark`].
+    pub(crate) fn of(
+        mut plan: Plan,
+        parts: Vec<Part>,
+        Terms { fit, threads, stored }: Terms,
+    ) -> Result<(Self, Vec<Diagnostic>)> {
+        let public = plan.public();
+        let JobSpec { network, names, .. } = &public.spec;
+        let refuse = |remark: Remark| anyhow::Error::new(public.error(&remark)).context(remark);
+        let (mut problems, mut warnings) = compile(public, &parts, &threads)?;
+        let certificate = find_sharing(public, &parts, &problems);
+        let samples: Vec<_> = problems.iter().map(Problem::samples).collect();
+        let is_live = parts.iter().any(Part::is_live);
+        public.check_end(is_live).map_err(|remark| public.error(&remark))?;
+        let mut choice = public.choice.clone();
+        if let Some(folder) = stored {
+            recall_choice(&mut folder.archive(Owner::Coordinator, public.fingerprint()), &mut choice);
+        }
+
+        let outlines = outlines(public, &choice, &mut problems, &threads);
+        // A problem that awaits a stream has no size yet, so the run decides.
+        let is_interior_point =
+            !outlines.is_empty() && (is_live || choice.admit(&Facts { network, names, sketches: &outlines }));
+        if public.choice.interior_point(network).is_ok() {
+            let solver = if is_interior_point { Solver::of_run(&problems, &outlines) } else { Solver::Other };
+            fit(public, &parts, Some(&solver))?;
+        }
+        let wholes =
+            if is_interior_point { Vec::new() } else { threads.map(&mut problems, |_, own| Sketch::of(own)) };
+        let sketches = if is_interior_point { &outlines } else { &wholes };
+        let configured = configure(&choice, &Facts { network, names, sketches }).map_err(refuse)?;
+        for agent in (0..wholes.len()).filter(|&agent| !is_live && !wholes[agent].can_start()) {
+            let (problem, _) = parts[agent].compile(&public.agent_spec(agent))?;
+            try_start(public, &configured, agent, problem).map_err(refuse)?;
+        }
+
+        warnings.extend(configured.warnings.iter().filter(|_| !is_live).map(|remark| public.warning(remark)));
+        plan.set_certificate(certificate);
+        let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
+        let holdings = Holdings::new(plan.public(), &samples, private);
+        // The first reading of a stream comes before any question.
+        problems.retain(|_| !is_live || is_interior_point);
+        let [mut outlines, mut wholes] = [outlines, wholes].map(|all| all.into_iter().filter(|_| !is_live));
+        let sketches =
+            parts.iter().map(|_| Sketches { outline: outlines.next(), whole: wholes.next() }).collect();
+        let problems = Mutex::new(problems);
+        Ok((Self { plan, parts, configured, holdings, is_live, threads, problems, sketches }, warnings))
+    }
+
+    pub fn public(&self) -> &PublicPlan {
+        self.plan.public()
+    }
+
+    /// Passes on a warning of the coordinator's, unless the check has found it too.
+    pub(crate) fn warn_late(&self, remark: &Remark, warnings: &Warnings) {
+        if self.is_live {
+            warnings.send(self.public().warning(remark));
+        }
+    }
+
+    /// Compiles each agent's problem afresh.
+    pub fn problems(&self) -> Result<Vec<Problem>, Diagnostic> {
+        let compiled = compile_some(self.public(), &self.parts, 0..self.parts.len(), &self.threads)?;
+        Ok(compiled.into_iter().map(|(problem, _)| problem).collect())
+    }
+
+    /// For a run, once.
+    pub(crate) fn take_problems(&mut self) -> Result<Vec<(Problem, Sketches)>, Diagnostic> {
+        let kept = std::mem::take(self.problems.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let problems = if kept.is_empty() { self.problems()? } else { kept };
+        Ok(problems.into_iter().zip(std::mem::take(&mut self.sketches)).collect())
+    }
+
+    /// For a run in which each agent compiles its own.
+    pub(crate) fn drop_problems(&mut self) {
+        (self.problems, self.sketches) = Default::default();
+    }
+
+    /// What of the optimum this agent's distance is measured from.
+    pub fn target(&self, optimum: &Optimum, agent: usize) -> Vec<f64> {
+        if self.public().choice.has_aggregates {
+            optimum.private[agent].clone()
+        } else {
+            optimum.held(agent).concat()
+        }
+    }
+
+    /// The outer error is that the solve is too large for this machine.
+    pub fn solve_centrally(&self) -> Result<Result<Optimum, SolveError>> {
+        fit_central_solve(self.public(), &self.parts, None)?;
+        let (kept, compiled) = (self.problems.lock().unwrap_or_else(PoisonError::into_inner), &mut None);
+        let problems = if kept.is_empty() { &*compiled.insert(self.problems()?) } else { &*kept };
+        fit_central_solve(self.public(), &self.parts, Some(&Solver::central(problems)))?;
+        Ok(solve_central(problems))
+    }
+}
+
+/// None unless the plan's public tables allow `interior-point`.
+fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &Threads) -> Vec<Sketch> {
+    if choice.interior_point(&job.network).is_err() {
+        return Vec::new();
+    }
+    let places = Place::all(&job.holders, &job.network);
+    threads.map(problems, |agent, problem| Sketch::outline(problem, &places[agent], places.len()))
+}
+
+fn try_start(job: &JobSpec, configured: &Configured, agent: usize, problem: Problem) -> Result<(), Remark> {
+    let neighbours = job.network.neighbours(agent).to_vec();
+    let holding = job.holders.of(agent, &neighbours);
+    let neighbourhood = Neighbourhood { agent, agents: job.names.len(), neighbours, holding, place: None };
+    Node::new(&configured.settings, &neighbourhood, problem).map(drop).map_err(|fault| {
+        let message = format!("agent {} cannot start: {fault}; give it another `start`", job.names[agent]);
+        Remark::new("method.name", message)
+    })
+}
+
+/// Reads the data, unless the plan is too large for this machine.
+pub fn fitting_parts(plan: &Plan, fit: Fit) -> Result<Vec<Part>> {
+    fit(plan.public(), &[], None)?;
+    let parts = plan.parts()?;
+    fit(plan.public(), &parts, None)?;
+    Ok(parts)
+}
+
+/// Returns the problems and their warnings. The error is that of the first agent to have one.
+pub fn compile(
+    public: &PublicPlan,
+    parts: &[Part],
+    threads: &Threads,
+) -> Result<(Vec<Problem>, Vec<Diagnostic>)> {
+    let (mut problems, mut warnings, mut forecast) = (Vec::new(), Vec::new(), Forecast::default());
+    while problems.len() < parts.len() {
+        let agents = problems.len()..forecast.next(public, parts, problems.len())?;
+        for (problem, own) in compile_some(public, parts, agents, threads)? {
+            problems.push(problem);
+            warnings.extend(own);
+        }
+    }
+    Ok((problems, Diagnostic::merge_alike(warnings)))
+}
+
+fn compile_some(
+    public: &PublicPlan,
+    parts: &[Part],
+    agents: Range<usize>,
+    threads: &Threads,
+) -> Result<Vec<(Problem, Vec<Diagnostic>)>, Diagnostic> {
+    threads.try_map(agents, |agent| parts[agent].compile(&public.agent_spec(agent)))
+}

@@ -1,0 +1,160 @@
+//! Runs the variants of a plan against each other, and sums their trials up.
+
+mod feed;
+mod findings;
+mod ledger;
+mod medians;
+mod meter;
+mod optima;
+mod study;
+mod trial;
+
+use std::sync::Mutex;
+
+use anyhow::{Result, bail};
+use proxmesh_formats::{Comparison, Part};
+use proxmesh_runtime::Threads;
+
+use crate::job::Storage;
+use crate::store::{Folder, Out, Owner, new_folder};
+use crate::{Job, Message, Refusal};
+pub use findings::{Cost, Curve, Findings, Method, Reached, Trouble, Variant, listed, plain};
+use ledger::Ledger;
+use medians::summarise;
+use study::Study;
+
+/// A comparison whose variants are checked, and whose folder is taken.
+pub struct Race<'a> {
+    job: &'a Job,
+    study: Study,
+    findings: Findings,
+    /// The variants that fit the plan, and their fingerprint.
+    fitting: Vec<usize>,
+    fingerprint: u64,
+    /// Each variant and trial that has yet to run.
+    left: Vec<(usize, usize)>,
+    ledger: Ledger,
+    storage: Storage,
+    threads: Threads,
+}
+
+/// What a comparison tells its owner, from any thread.
+pub enum Progress<'a> {
+    /// A trial of the variant with this label has reached this round.
+    Round(&'a str, u64),
+    TrialDone,
+}
+
+impl Job {
+    pub fn race(&self) -> Result<Race<'_>, Message> {
+        Ok(Race::new(self)?)
+    }
+}
+
+impl<'a> Race<'a> {
+    fn new(job: &'a Job) -> Result<Self> {
+        let (study, threads) =
+            (Study::new(Comparison::new(&job.plan)?), Threads::new(job.threads, usize::MAX));
+        job.out.iter().try_for_each(check_folder)?;
+        let (trials, accuracies) = (study.comparison.trials(), study.comparison.accuracies());
+        let name = job.plan.path.as_ref().and_then(|path| path.file_name());
+        let name = name.map_or("the model".into(), |name| name.to_string_lossy().into());
+        let findings = Findings::new(name, trials, accuracies.into(), study.variants(&threads)?);
+        let fitting = Vec::from_iter(
+            (0..findings.variants.len()).filter(|&index| findings.variants[index].misfit.is_none()),
+        );
+        if fitting.is_empty() {
+            bail!(Refusal(format!("no variant fits the plan:\n{}", listed(&findings.misfits()))));
+        }
+
+        let (fingerprint, resumes) =
+            (study.fingerprint(&fitting, Part::fingerprint)?, job.out.as_ref().is_some_and(|out| out.resume));
+        let of_text = resumes.then(|| study.fingerprint(&fitting, Part::text_fingerprint)).transpose()?;
+        job.ensure_wanted()?;
+        let storage = match job.out.as_ref().map(|out| out.path.as_deref().map(Folder::at)) {
+            None => Storage::temporary()?,
+            Some(None) => Storage::kept(new_folder(&format!("{}-compare", job.plan.stem()))?),
+            Some(Some(folder)) => Storage::kept(folder.make().map(|()| folder)?),
+        };
+        let stock = storage.folder.stock(Owner::Coordinator, resumes);
+        stock.adopt()?;
+        let ledger = Ledger::open(&storage.folder, fingerprint, of_text)?;
+        // The findings of an earlier comparison must not outlast its trials.
+        stock.remove(&[stock.report(), vec![storage.folder.findings()]].concat(), &[])?;
+        // Trials with one seed follow each other, as they share their central optima.
+        let all = (0..trials).flat_map(|trial| fitting.iter().map(move |&variant| (variant, trial)));
+        let left = all.filter(|&(variant, trial)| !ledger.has(variant, trial)).collect();
+        Ok(Self { job, study, findings, fitting, fingerprint, left, ledger, storage, threads })
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.storage.folder
+    }
+
+    /// How many trials are done already, and how many there are.
+    pub fn trials(&self) -> (usize, usize) {
+        let all = self.findings.trials * self.fitting.len();
+        (all - self.left.len(), all)
+    }
+
+    /// The trials that are done stay on file, however it ends. Also returns whether the findings could be written.
+    pub fn run(self, observe: impl Fn(Progress) + Sync) -> Result<(Findings, Result<()>), Message> {
+        let Self { job, study, mut findings, fitting, fingerprint, left, ledger, storage, threads } = self;
+        let ledger = Mutex::new(ledger);
+        threads.try_map(0..left.len(), |index| {
+            let (variant, trial) = left[index];
+            let label = &findings.variants[variant].label;
+            let outcome =
+                study.run(variant, trial, &job.interrupt, &|round| observe(Progress::Round(label, round)))?;
+            job.ensure_wanted()?;
+            let added = ledger.lock().expect("writing does not panic").add(variant, trial, outcome);
+            added.map(|()| observe(Progress::TrialDone))
+        })?;
+        if study.fingerprint(&fitting, Part::fingerprint).ok() != Some(fingerprint) {
+            let cause =
+                "a problem, graph or stream file has changed while the trials ran; start afresh with --force";
+            return Err(anyhow::anyhow!(cause).into());
+        }
+        let ledger = ledger.into_inner().expect("writing does not panic");
+        for index in fitting {
+            summarise(
+                &mut findings.variants[index],
+                &ledger.outcomes(index, findings.trials)?,
+                &findings.accuracies,
+            );
+        }
+        let written = storage.folder.write_json(&storage.folder.findings(), &findings);
+        Ok((findings, written))
+    }
+}
+
+/// Before the data is read, which may take long.
+fn check_folder(out: &Out) -> Result<(), Refusal> {
+    let refuse = |message: &str| Err(Refusal(message.into()));
+    let folder = match (&out.path, out.resume, out.force) {
+        (_, true, true) => return refuse("give --resume or --force, not both"),
+        (None, true, _) => return refuse("--resume needs the comparison's folder: give --out DIR"),
+        (None, ..) => return Ok(()),
+        (Some(folder), ..) => Folder::at(folder),
+    };
+    let stock = folder.stock(Owner::Coordinator, out.resume);
+    if stock.has(&folder.result()) || stock.has(&folder.trace()) {
+        return refuse(&format!("{} holds a run; choose another folder with --out", folder.path().display()));
+    }
+    let is_resumed = out.resume && folder.trials().exists();
+    let outputs = [folder.trials(), folder.findings(), folder.report()];
+    stock.refuse_if_taken(outputs.clone())?;
+    let earlier = outputs.into_iter().find(|file| file.exists());
+    match earlier.filter(|_| !out.force && !is_resumed) {
+        Some(file) if out.resume => refuse(&format!(
+            "{} is missing, so there is nothing to resume; replace {} with --force",
+            folder.trials().display(),
+            file.display()
+        )),
+        Some(file) => refuse(&format!(
+            "{} exists already; go on with --resume, choose another folder with --out, or replace it with --force",
+            file.display()
+        )),
+        None => Ok(()),
+    }
+}

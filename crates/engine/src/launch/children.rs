@@ -1,0 +1,228 @@
+//! The processes of a local run, and the files that each is handed.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::PipeWriter;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::{ExitStatus, Stdio};
+
+use anyhow::{Context, Result};
+use proxmesh_model::{Array, Optimum};
+use rustix::process::{Pid, Signal, kill_process};
+use tokio::process::{ChildStdout, Command};
+use tokio::sync::oneshot;
+use tokio::task::JoinSet;
+
+use super::{Contact, Launcher, bundles};
+use crate::checked::Checked;
+use crate::online::{Sources, Tap};
+use crate::store::{Folder, PARTS, Record};
+
+/// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
+pub struct Bundles {
+    folder: Handout,
+    own: bundles::Bundles,
+    /// The central optimum's objective, and for each agent a file with what it is held against.
+    optimum: Option<(f64, Vec<PathBuf>)>,
+}
+
+/// It is in the record, so that the next run can remove what a kill has left.
+struct Handout(PathBuf, Record);
+
+impl Handout {
+    fn new(out: &Folder) -> Result<Self> {
+        let private = fs::Permissions::from_mode(0o700);
+        let folder = tempfile::Builder::new().prefix(PARTS).permissions(private).tempdir_in(out.path())?;
+        // The record goes by the path as it was given, and `TempDir` makes that absolute.
+        let path = out.path().join(folder.keep().file_name().unwrap_or_default());
+        let handout = Self(path, out.record());
+        handout.1.adopt(handout.path())?;
+        Ok(handout)
+    }
+
+    fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for Handout {
+    fn drop(&mut self) {
+        _ = self.1.remove(&self.0);
+    }
+}
+
+impl Bundles {
+    pub fn write(checked: &Checked, out: &Folder, optimum: Option<&Optimum>) -> Result<Self> {
+        let folder = Handout::new(out)?;
+        let own = bundles::Bundles::write(checked, folder.path())?;
+        let save = |optimum: &Optimum| {
+            let file = |agent| {
+                proxmesh_formats::data::save(
+                    &Array::vector(checked.target(optimum, agent)),
+                    &folder.path().join(format!("optimum-{agent}")),
+                )
+            };
+            (0..own.agents.len()).map(file).collect::<Result<_, _>>().map(|paths| (optimum.objective, paths))
+        };
+        Ok(Self { optimum: optimum.map(save).transpose()?, folder, own })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Coordinator,
+    Agent(usize),
+}
+
+/// No child outlives this, and on Linux none outlives the process.
+pub struct Children<'a> {
+    launcher: &'a Launcher<'a>,
+    bundles: &'a Bundles,
+    out: &'a Folder,
+    /// By agent. The streams are read here, so a writer never sees an agent die, and a pipe can feed several.
+    taps: Vec<Vec<Tap>>,
+    /// The standard output of all agents.
+    output: PipeWriter,
+    /// The standard error of all children, if the launcher's caller has no console to share with them.
+    errors: Option<PipeWriter>,
+    /// The label keeps out the machine's other users, who can read a command line but not an environment.
+    contact: Contact,
+    exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
+    /// A child is killed when its entry is dropped.
+    leashes: BTreeMap<Role, oneshot::Sender<()>>,
+    /// Until each has exited.
+    ids: BTreeMap<Role, Pid>,
+}
+
+impl<'a> Children<'a> {
+    pub fn new(
+        launcher: &'a Launcher,
+        bundles: &'a Bundles,
+        out: &'a Folder,
+        output: PipeWriter,
+        errors: Option<PipeWriter>,
+    ) -> Result<Self> {
+        let contact = Contact { address: String::new(), run: proxmesh_runtime::fresh_secret() };
+        let Launcher { job, checked, .. } = launcher;
+        let (mut taps, mut sources) = (Vec::new(), Sources::new(job.verify, &job.warnings));
+        for (agent, part) in checked.parts.iter().enumerate() {
+            taps.push(sources.taps(part, &checked.public().agent_spec(agent), out)?);
+        }
+        let (exits, leashes, ids) = Default::default();
+        Ok(Self { launcher, bundles, out, taps, output, errors, contact, exits, leashes, ids })
+    }
+
+    /// Returns where its notices come from.
+    pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
+        let mut command = self.command("coordinator")?;
+        command.arg(&self.bundles.own.coordinator.file).args(["--listen", "127.0.0.1:0"]);
+        command.args(self.bundles.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
+        if let Some(port) = &self.launcher.dashboard {
+            command.arg("--dashboard").stdin(OwnedFd::from(port.try_clone()?));
+        }
+        let mut child = command.stdout(Stdio::piped()).spawn().context("cannot start the coordinator")?;
+        let notices = child.stdout.take().expect("standard output is piped");
+        self.adopt(Role::Coordinator, child);
+        Ok(notices)
+    }
+
+    /// The coordinator listens at `address`.
+    pub fn start_agents(&mut self, address: String) -> Result<()> {
+        self.contact.address = address;
+        fs::write(self.bundles.folder.path().join(Contact::FILE), serde_json::to_vec(&self.contact)?)?;
+        (0..self.launcher.checked.parts.len()).try_for_each(|agent| self.start_agent(agent))
+    }
+
+    pub fn start_agent(&mut self, agent: usize) -> Result<()> {
+        let (name, options) =
+            (&self.launcher.checked.public().names[agent], &self.launcher.checked.public().run);
+        let mut command = self.command("agent")?;
+        command.arg(&self.bundles.own.agents[agent].file);
+        // On its own, a name that starts with a dash would be taken for a flag.
+        match name.starts_with('-') {
+            true => command.arg(format!("--name={name}")),
+            false => command.args(["--name", name]),
+        };
+        command.args(["--coordinator", &self.contact.address]);
+        command.args(["--startup-timeout", &options.startup_timeout.as_secs_f64().to_string()]);
+        if let Some((_, paths)) = &self.bundles.optimum {
+            command.arg("--optimum").arg(&paths[agent]);
+        }
+        command
+            .args(self.launcher.job.verify.then_some("--verify"))
+            .stdin(Tap::serve(self.taps[agent].clone())?);
+        let child = command.stdout(self.output.try_clone()?).spawn();
+        self.adopt(Role::Agent(agent), child.with_context(|| format!("cannot start agent {name}"))?);
+        Ok(())
+    }
+
+    /// As Ctrl-C does. The coordinator ends the run, and the agents stay for that.
+    pub fn interrupt(&self) {
+        self.ids.values().for_each(|&id| _ = kill_process(id, Signal::INT));
+    }
+
+    /// Tells the agents to leave, and returns once they have.
+    pub async fn dismiss_agents(&mut self) -> Result<()> {
+        self.kill(Role::Coordinator);
+        self.ids.values().for_each(|&id| _ = kill_process(id, Signal::TERM));
+        while self.next_exit().await?.is_some() {}
+        Ok(())
+    }
+
+    /// The next to exit, or nothing once all have.
+    pub async fn next_exit(&mut self) -> Result<Option<(Role, ExitStatus)>> {
+        let Some((role, status)) = self.exits.join_next().await.transpose()? else { return Ok(None) };
+        self.ids.remove(&role);
+        Ok(Some((role, status?)))
+    }
+
+    pub fn kill(&mut self, role: Role) {
+        self.ids.remove(&role);
+        self.leashes.remove(&role);
+    }
+
+    pub async fn kill_all(&mut self) {
+        self.leashes.clear();
+        self.ids.clear();
+        while self.exits.join_next().await.is_some() {}
+    }
+
+    fn command(&self, role: &str) -> Result<Command> {
+        let mut command = Command::new(self.launcher.program.clone().map_or_else(own_program, Ok)?);
+        // Settings meant for a deployment must not reach a local run.
+        for (key, _) in std::env::vars_os().filter(|(key, _)| key.to_string_lossy().starts_with("PROXMESH_"))
+        {
+            command.env_remove(key);
+        }
+        command.env("PROXMESH_RUN", &self.contact.run).env("PROXMESH_OUT", self.out.path());
+        command.args([role, "--launcher", &std::process::id().to_string()]);
+        if let Some(errors) = &self.errors {
+            // In a group of their own, they get Ctrl-C only from the launcher, which then knows of it first.
+            command.arg("--relayed").stderr(errors.try_clone()?).process_group(0);
+        }
+        command.stdin(Stdio::null()).kill_on_drop(true);
+        Ok(command)
+    }
+
+    fn adopt(&mut self, role: Role, mut child: tokio::process::Child) {
+        let (leash, dropped) = oneshot::channel();
+        self.leashes.insert(role, leash);
+        self.ids.extend(child.id().and_then(|id| Pid::from_raw(id.cast_signed())).map(|id| (role, id)));
+        self.exits.spawn(async move {
+            tokio::select! {
+                _ = child.wait() => {}
+                _ = dropped => drop(child.start_kill()),
+            }
+            (role, child.wait().await)
+        });
+    }
+}
+
+/// After an upgrade in the middle of a run, a child that is started again must still be of the same build.
+fn own_program() -> Result<PathBuf> {
+    // Linux then adds " (deleted)" to the path.
+    let path = std::env::current_exe()?;
+    Ok(if path.exists() { path } else { "/proc/self/exe".into() })
+}

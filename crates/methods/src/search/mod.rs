@@ -1,0 +1,66 @@
+//! The signs that a run of a mixing method has no answer. They only say when to look for a proof.
+//!
+//! At every check each agent's [`Monitor`] reports its [`Motion`], from which the coordinator's [`RaySearch`] sees
+//! divergence. Now and then the search orders a [`Probe`], in which the agents look for a ray along which the cost
+//! falls. Likewise the coordinator's [`Shortage`] has each agent's [`Separator`] look for sets that do not meet.
+
+mod growth;
+mod monitor;
+mod ray;
+mod separator;
+mod shortage;
+mod strain;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use monitor::Monitor;
+use proxmesh_linalg::larger;
+pub(crate) use ray::{RaySearch, Symptom};
+pub(crate) use separator::{Look, Separator, Tension};
+pub use shortage::Residuals;
+pub(crate) use shortage::{Separation, Shortage};
+
+/// An entry beyond this has exploded. Its square still fits in a number.
+const EXPLODED: f64 = 1e100;
+/// No probe comes before this round. Each later one comes when the run is a quarter longer.
+const FIRST_PROBE: u64 = 20;
+
+/// Why an agent has stopped computing. Where agents differ, the later of these counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Halt {
+    Exploded,
+    /// Its cost has no lower bound in its private variables.
+    Bottomless {
+        agent: usize,
+    },
+}
+
+/// What to look for at the next check, in the moves since the last probe.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Probe {
+    /// Look for a falling ray within this share of the moves.
+    slack: Option<f64>,
+    /// The largest entry of any move so far, beside which an agent may have stood still.
+    travel: f64,
+}
+
+/// One agent's scalars, or those of all agents merged.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Motion {
+    halt: Option<Halt>,
+    /// The largest entry of an iterate, and of a move since the last probe.
+    pub magnitude: f64,
+    travel: f64,
+    /// What the cost would rise by, far out, over such a move: as it is, and with its entries rounded. Each is infinite
+    /// unless the sets allow that, and the neighbours go there too.
+    rises: Option<[f64; 2]>,
+}
+
+impl Motion {
+    pub fn merge(&mut self, other: &Self) {
+        self.halt = self.halt.max(other.halt);
+        self.magnitude = larger(self.magnitude, other.magnitude);
+        self.travel = larger(self.travel, other.travel);
+        self.rises = self.rises.zip(other.rises).map(|(a, b)| [0, 1].map(|k| a[k] + b[k]));
+    }
+}

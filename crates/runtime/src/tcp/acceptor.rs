@@ -1,0 +1,234 @@
+//! Accepts connections, and lets through only those that begin with a proper handshake and hello.
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio::time::{sleep, timeout};
+use tracing::warn;
+
+use super::identity::Identity;
+use super::link::{Link, LinkError};
+use super::security::{NAMES_NOBODY, Security, Tls, refusal};
+use crate::protocol::Hello;
+use crate::wire::{self, WireError};
+
+/// For the handshake and the hello together.
+const GREETING_TIME: Duration = Duration::from_secs(5);
+/// How many silent connections may wait besides the expected ones. Past that, the oldest is dropped.
+const SPARE_PLACES: usize = 128;
+/// The first byte of a TLS handshake. A plain hello is short, so it starts with 0.
+const HANDSHAKE: u8 = 22;
+/// The most bytes that are read from a visitor whose handshake has failed.
+const LINGER_LIMIT: u64 = 1 << 16;
+
+/// Stops listening when it is dropped.
+pub(super) struct Acceptor {
+    visitors: mpsc::Receiver<Visitor>,
+    _listening: Owned,
+}
+
+/// Someone who has said hello, and waits for the answer.
+pub(super) struct Visitor {
+    pub hello: Hello,
+    /// Whom its certificate names. With TLS there always is one.
+    identity: Option<Identity>,
+    link: Link,
+    from: SocketAddr,
+    host: Option<String>,
+}
+
+/// A task that ends with its owner.
+pub(super) struct Owned(JoinHandle<()>);
+
+impl Owned {
+    pub fn spawn(task: impl Future<Output = ()> + Send + 'static) -> Self {
+        Self(tokio::spawn(task))
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+impl Acceptor {
+    /// `host` is the agent that listens, for the log.
+    pub fn open(listener: TcpListener, security: Security, expected: usize, host: Option<String>) -> Self {
+        let (sender, visitors) = mpsc::channel(SPARE_PLACES);
+        let listening = async move {
+            let mut greetings: VecDeque<(Owned, SocketAddr)> = VecDeque::new();
+            loop {
+                match listener.accept().await {
+                    Ok((stream, from)) => {
+                        if greetings.len() >= expected + SPARE_PLACES {
+                            greetings.retain(|(greeting, _)| !greeting.0.is_finished());
+                        }
+                        if greetings.len() >= expected + SPARE_PLACES
+                            && let Some((_, oldest)) = greetings.pop_front()
+                        {
+                            log_refusal(oldest, host.as_deref(), "too many connections are silent");
+                        }
+                        let greeting = greet(stream, from, security.clone(), host.clone(), sender.clone());
+                        greetings.push_back((Owned::spawn(greeting), from));
+                    }
+                    Err(error) => {
+                        warn!(agent = host, %error, "cannot accept a connection");
+                        sleep(Duration::from_millis(100)).await;
+                    }
+                }
+            }
+        };
+        Self { visitors, _listening: Owned::spawn(listening) }
+    }
+
+    pub async fn next(&mut self) -> Visitor {
+        loop {
+            let mut visitor = self.visitors.recv().await.expect("the listener lives as long as the door");
+            // A caller that has given up on this attempt makes another, which must not be taken for a duplicate.
+            if !visitor.link.has_hung_up() {
+                return visitor;
+            }
+            log_refusal(visitor.from, visitor.host.as_deref(), "it left before it had an answer");
+        }
+    }
+}
+
+impl Visitor {
+    /// Whether it may be the agent with this name, or else why not. Without TLS, anyone may.
+    pub fn may_be(&self, name: &str) -> Result<(), String> {
+        match &self.identity {
+            None => Ok(()),
+            Some(Identity::Agent(named)) if named == name => Ok(()),
+            Some(other) => Err(format!("the caller's certificate is that of {other}, not of agent {name}")),
+        }
+    }
+
+    /// The answer leaves with the link's next flush.
+    pub fn admit(mut self) -> Link {
+        self.link.put(&Ok::<(), String>(()));
+        self.link
+    }
+
+    pub async fn turn_away(mut self, reason: &str) {
+        log_refusal(self.from, self.host.as_deref(), reason);
+        tell(&mut self.link, reason).await;
+    }
+}
+
+async fn greet(
+    stream: TcpStream,
+    from: SocketAddr,
+    security: Security,
+    host: Option<String>,
+    visitors: mpsc::Sender<Visitor>,
+) {
+    let greeting = timeout(GREETING_TIME, hear_hello(stream, &security)).await;
+    match greeting.unwrap_or_else(|_| Err(Stranger::unheard(LinkError::Silent))) {
+        Ok((hello, identity, link)) => _ = visitors.send(Visitor { hello, identity, link, from, host }).await,
+        Err(Stranger { reason, farewell }) => {
+            log_refusal(from, host.as_deref(), &reason);
+            _ = timeout(GREETING_TIME, farewell.bid(&reason)).await;
+        }
+    }
+}
+
+/// Someone who is turned away before anyone hears its hello.
+struct Stranger {
+    reason: String,
+    farewell: Farewell,
+}
+
+enum Farewell {
+    Nothing,
+    /// It speaks our protocol, so it can be told why.
+    Reason(Box<Link>),
+    /// These bytes and the end of the stream. If it was closed with input unread, a reset could overtake the alert.
+    Linger(TcpStream, &'static [u8]),
+}
+
+impl Stranger {
+    fn new(reason: impl ToString, farewell: Farewell) -> Self {
+        Self { reason: reason.to_string(), farewell }
+    }
+
+    fn unheard(reason: impl ToString) -> Self {
+        Self::new(reason, Farewell::Nothing)
+    }
+}
+
+impl Farewell {
+    async fn bid(self, reason: &str) -> std::io::Result<()> {
+        match self {
+            Self::Nothing => {}
+            Self::Reason(mut link) => tell(&mut link, reason).await,
+            Self::Linger(mut stream, bytes) => {
+                stream.write_all(bytes).await?;
+                stream.shutdown().await?;
+                tokio::io::copy(&mut stream.take(LINGER_LIMIT), &mut tokio::io::sink()).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn hear_hello(
+    stream: TcpStream,
+    security: &Security,
+) -> Result<(Hello, Option<Identity>, Link), Stranger> {
+    let mut first = [0];
+    let peeked = async { stream.set_nodelay(true).and(stream.peek(&mut first).await) };
+    peeked.await.map_err(Stranger::unheard)?;
+    let (identity, mut link) = match (&security.0, first) {
+        (Some(tls), [HANDSHAKE]) => shake_hands(stream, tls).await?,
+        (None, [HANDSHAKE]) => {
+            let reason = "it speaks TLS, and this side has no keys; give --keys to both or neither";
+            return Err(Stranger::new(reason, Farewell::Linger(stream, b"no TLS here\n")));
+        }
+        _ => (None, Link::new(stream, None).map_err(Stranger::unheard)?),
+    };
+    match link.frame().await.and_then(|frame| Ok(wire::take_hello(&frame)?)) {
+        Ok(_) if security.0.is_some() && identity.is_none() => {
+            let reason =
+                "the listener takes only TLS, and the caller has no keys; give --keys to both or neither";
+            Err(Stranger::new(reason, Farewell::Reason(link.into())))
+        }
+        Ok(hello) => Ok((hello, identity, link)),
+        Err(error @ LinkError::Wire(WireError::Version(_))) => {
+            Err(Stranger::new(error, Farewell::Reason(link.into())))
+        }
+        Err(error) => Err(Stranger::unheard(error)),
+    }
+}
+
+async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, Link), Stranger> {
+    let stream = tls.acceptor.accept(stream).into_fallible().await.map_err(|(error, stream)| {
+        let reason =
+            refusal(&error, None).unwrap_or_else(|| format!("it left during the handshake: {error}"));
+        Stranger::new(reason, Farewell::Linger(stream, b""))
+    })?;
+    let (stream, tls) = stream.into_inner();
+    let identity = tls.peer_certificates().and_then(|chain| Identity::of(chain.first()?));
+    let link = Link::new(stream, Some(tls.into())).map_err(Stranger::unheard)?;
+    match identity {
+        Some(_) => Ok((identity, link)),
+        None => Err(Stranger::new(
+            format!("the caller's certificate {NAMES_NOBODY}"),
+            Farewell::Reason(link.into()),
+        )),
+    }
+}
+
+/// A first short frame always fits the socket's buffer, and it is no loss if the visitor has left.
+async fn tell(link: &mut Link, reason: &str) {
+    _ = link.send(&Err::<(), &str>(reason)).await;
+}
+
+fn log_refusal(from: SocketAddr, host: Option<&str>, reason: &str) {
+    warn!(agent = host, peer = %from, reason, "turned away a connection");
+}

@@ -1,0 +1,73 @@
+"""Hands a plan to the engine, and turns what that has to say into warnings and exceptions."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import dense, is_array
+from ._errors import InputError, RunError, warn
+from ._options import Keys
+
+#: With `level`, `cause`, and a `place` if it is about a part of the plan.
+Message = dict[str, Any]
+#: The engine's advice names the command's flags.
+KEYWORDS = {"--force": "force=True", "--resume": "resume=True", "--out": "out="}
+
+
+def as_written(message: Message) -> str:
+    """With the line at fault."""
+    place = message["place"]
+    return str(place["shown"].partition(": ")[2] if place else message["cause"])
+
+
+def bare(message: Message) -> str:
+    """For a plan that the user never saw."""
+    notes = message["place"]["notes"] if message["place"] else []
+    return "\n  ".join([message["cause"], *(f"note: {note}" for note in notes)])
+
+
+@contextmanager
+def job(path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written) -> Iterator[_native.Job]:
+    """`explain` words a message, and makes it empty if it is of no concern to the user."""
+    made, causes = _native.Job(path, list(keys.items()), _simplify), []
+    try:
+        yield made
+    except _native.Error as error:
+        (failure,) = error.args
+    else:
+        failure = None
+    for message in made.messages():
+        if failure and message["level"] == "Refusal":
+            causes.append(explain(message))
+        elif message["level"] != "Note" and (text := explain(message)):
+            warn(text)
+    if failure:
+        text = "\n".join([*causes, explain(failure) or failure["cause"]])
+        raise refusal(text) if failure["level"] == "Refusal" else RunError(text)
+
+
+def require_end(status: str, message: str) -> None:
+    """Raises unless a run has come to its end, with or without an answer."""
+    if status in ("refused", "failed", "interrupted"):
+        level = "Refusal" if status == "refused" else "Failure"
+        raise _native.Error({"level": level, "cause": message, "place": None})
+
+
+def refusal(text: str) -> InputError:
+    for flag, keyword in KEYWORDS.items():
+        text = text.replace(flag, keyword)
+    return InputError(text)
+
+
+def _simplify(value: Any) -> Any:
+    if is_array(value):
+        return value.item() if isinstance(value, np.generic) else dense(value).tolist()
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, Iterable):
+        return dict(value) if isinstance(value, Mapping) else list(value)
+    raise InputError(f"a plan cannot hold {value!r}")
