@@ -56,8 +56,8 @@ def _has_times(value: Any) -> bool:
 def native(numbers: Numbers, what: str) -> Array:
     """A copy for the engine."""
     try:
-        if isinstance(numbers, np.ndarray):
-            return Array.dense(numbers)
+        if isinstance(numbers, np.ndarray | np.generic):
+            return Array.dense(np.asarray(numbers))
         matrix = numbers.tocsr()
         matrix.sum_duplicates()
         offsets, indices = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)

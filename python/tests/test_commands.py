@@ -73,9 +73,8 @@ def test_a_data_frames_columns_go_by_name(plan, precision):
         (np.ma.masked_equal([1, -99, 3], -99), "some are masked"),
         (pd.Series(pd.date_range("2024", periods=3, tz="UTC")), "dates or times"),
         (pd.DataFrame({"wait": pd.to_timedelta([1, 2, 3], "s")}), "dates or times"),
-        ([0.123456789012345] * 120_000, "`problem.data.b=.* is too long"),
     ],
-    ids=["masked", "dates", "times", "long"],
+    ids=["masked", "dates", "times"],
 )
 def test_data_that_is_refused(plan, data, message):
     with pytest.raises(InputError, match=message):

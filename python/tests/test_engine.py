@@ -28,7 +28,7 @@ def test_a_simulation_needs_no_command_and_no_folder(monkeypatch):
 def test_a_report_is_drawn_only_when_it_is_asked_for(solve):
     result = solve(mean_of([1, 2, 6]), out="out")
     assert not Path("out/report.html").exists()
-    assert "converged" in result.report.html
+    assert "converged" in result.report.html and result.report.html is result.report.html
 
 
 def test_a_result_can_be_pickled():

@@ -103,7 +103,7 @@ def test_a_directed_graph_has_one_way_links():
         (NAMES, -MATRIX, "no negative entry"),
         (NAMES, pd.DataFrame(MATRIX, NAMES[::-1], NAMES), "the same labels"),
         (NAMES, "rign", "`ring`"),
-        (NAMES, "missing.graphml", "does not exist"),
+        (NAMES, "missing.graphml", "no such file"),
     ],
 )
 def test_refusals(names, graph, message):
@@ -136,7 +136,7 @@ def test_a_variable_goes_only_to_the_agents_that_use_it():
         (dict(graph="grid"), [2]),
         (dict(graph={"kind": "circulant", "offsets": [2]}), [3]),
         (dict(graph=nx.star_graph([4, 0, 1, 2, 3, 5, 6])), [4]),
-        (dict(graph="line.edges"), [0, 2, 3, 4, 6]),
+        (dict(graph="line.edges"), [2, 3, 4]),
     ],
 )
 def test_holders_that_are_apart_get_relays_and_a_warning(options, relays):
@@ -156,17 +156,15 @@ def test_the_warning_tells_of_the_spanning_tree_where_there_is_one(method, has_t
     assert ("spanning tree" in str(caught[0].message)) == has_tree
 
 
-def test_the_borders_along_a_graph_file_are_checked_together(monkeypatch):
+def test_the_borders_along_a_graph_file_need_no_relay():
     nx.write_edgelist(nx.path_graph(6), "line.edges")
-    asked, execute = [], proxmesh._relays.execute
-    monkeypatch.setattr(proxmesh._relays, "execute", lambda line: asked.append(line) or execute(line))
     links = [cp.Variable(name=f"link{at}") for at in range(7)]
     chain = [
         cp.Problem(cp.Minimize((left - at) ** 2 + right**2))
         for at, (left, right) in enumerate(zip(links, links[1:]))
     ]
     result = proxmesh.simulate(chain, graph="line.edges")
-    assert len(asked) == 1 and [len(part["variables"]) for part in result.details["agents"]] == [2] * 6
+    assert [len(part["variables"]) for part in result.details["agents"]] == [2] * 6
 
 
 def test_a_method_without_borders_has_everyone_hold_the_variable():

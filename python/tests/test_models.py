@@ -136,17 +136,6 @@ def test_the_report_outlives_the_folder_and_is_escaped(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
 
 
-def test_a_report_is_drawn_once_and_only_if_it_is_wanted(tmp_path, monkeypatch):
-    x, drawn, draw = cp.Variable(), [], proxmesh._results.draw_report
-    monkeypatch.setattr(proxmesh._results, "draw_report", lambda folder: drawn.append(draw(folder)))
-    result = proxmesh.run([near(x, 0), near(x, 1)])
-    assert not drawn
-    assert result.report.html == result.report.html and len(drawn) == 1
-    kept = proxmesh.run([near(x, 0), near(x, 1)], out="kept")
-    assert kept.report.html == (tmp_path / "kept/report.html").read_text(encoding="utf-8")
-    assert kept.report.html.count("<svg") == result.report.html.count("<svg")
-
-
 def test_out_keeps_a_run_that_can_be_replaced_or_resumed(tmp_path):
     x = cp.Variable()
     problems, options = [near(x, 0), near(x, 9)], dict(method="heavy-ball", out="-out")

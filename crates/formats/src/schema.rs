@@ -130,8 +130,10 @@ fn described(description: &str, schema: Value) -> Value {
     with(json!({ "description": description }), schema)
 }
 
+/// Choices within choices are spread out, as editors then point to the nearest one.
 fn either(choices: impl IntoIterator<Item = Value>) -> Value {
-    json!({ "anyOf": Value::from_iter(choices) })
+    let spread = |choice: Value| choice["anyOf"].as_array().cloned().unwrap_or_else(|| vec![choice]);
+    json!({ "anyOf": Value::from_iter(choices.into_iter().flat_map(spread)) })
 }
 
 fn words(words: &[&str]) -> Value {

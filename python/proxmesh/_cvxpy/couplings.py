@@ -46,21 +46,18 @@ class Coupling:
         require_dcp(comparison)
         excess = self._excess(comparison)
         self.shape = held(excess.shape)
-        pieces, offset = self._split(excess, sp.identity(excess.size, format="csr"))
+        pieces, offset = self._split(excess, sp.eye_array(excess.size, format="csr"))
         if not pieces:
             raise InputError(f"{describe(constraint)} has no variable")
         # A limit of infinity always holds, as does 0 <= 1.
         binds = (offset > -np.inf) | (self.relation == "==")
         if not np.isfinite(offset[binds]).all():
             raise InputError(f"{describe(constraint)} can never hold, as one side is infinite")
-        offset, rows = (
-            np.where(binds, offset, -1.0) / len(pieces),
-            sp.diags(binds.astype(float), format="csr"),
-        )
-        self.shares = {
-            agent: _sum([(rows @ matrix, x) for matrix, x in own], offset.reshape(self.shape))
-            for agent, own in sorted(pieces.items())
-        }
+        if not binds.all():
+            rows = sp.diags_array(binds.astype(float), format="csr")
+            pieces = {agent: [(rows @ matrix, x) for matrix, x in own] for agent, own in pieces.items()}
+        offset = np.where(binds, offset, -1.0).reshape(self.shape) / len(pieces)
+        self.shares = {agent: _sum(own, offset) for agent, own in sorted(pieces.items())}
 
     def _excess(self, comparison: Node) -> Node:
         """The left side less the right one. A limit on the largest of several sums is a limit on each."""
@@ -113,9 +110,8 @@ class Coupling:
             elif not self._is_joint(node):
                 pieces[min(self._owners[id(node)])].append((matrix, node))
             elif linear.is_linear(node):
-                inner = linear.matrices(node, [self._constants.get(id(argument)) for argument in node.args])
-                for at, factor in inner.items():
-                    key, product = id(node.args[at]), sp.csr_array(matrix @ factor)
+                for at, product in self._carried(matrix, node).items():
+                    key = id(node.args[at])
                     reaching[key] = reaching[key] + product if key in reaching else product
             else:
                 own, rest = self._split_atom(node, matrix)
@@ -123,6 +119,13 @@ class Coupling:
                 for agent, more in own.items():
                     pieces[agent] += more
         return pieces, offset
+
+    def _carried(self, matrix: Numbers, atom: Node) -> dict[int, Numbers]:
+        """The matrix that reaches each argument of an affine atom, by its index."""
+        if kind(atom) is classes.Add and all(argument.shape == atom.shape for argument in atom.args):
+            return dict.fromkeys(range(len(atom.args)), matrix)
+        inner = linear.matrices(atom, [self._constants.get(id(argument)) for argument in atom.args])
+        return {at: sp.csr_array(matrix @ factor) for at, factor in inner.items()}
 
     def _split_atom(self, atom: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
         """An atom of several agents' variables, which must act entry by entry on what is one agent's each."""
@@ -171,11 +174,15 @@ def _sum(pieces: list[Piece], offset: np.ndarray) -> Node:
 
 
 def _product(matrix: Numbers, expression: Node, shape: Shape) -> Node:
-    matrix = sp.csr_array(matrix)
+    matrix = matrix.tocsr()
     matrix.eliminate_zeros()
     rows, columns = matrix.shape
     if rows == columns and matrix.nnz == np.count_nonzero(weights := matrix.diagonal()):
-        shaped = cp.reshape(expression, shape, order="C")
+        shaped = _reshaped(expression, shape)
         return shaped if (weights == 1).all() else cp.multiply(weights.reshape(shape), shaped)
     factor = matrix.toarray() if 2 * matrix.nnz > rows * columns else matrix
-    return cp.reshape(factor @ cp.reshape(expression, (columns,), order="C"), shape, order="C")
+    return _reshaped(factor @ _reshaped(expression, (columns,)), shape)
+
+
+def _reshaped(expression: Node, shape: Shape) -> Node:
+    return expression if expression.shape == shape else cp.reshape(expression, shape, order="C")

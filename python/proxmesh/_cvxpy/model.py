@@ -255,7 +255,7 @@ def _networks(tables: Mapping[str, Any]) -> list[tuple[Mapping[str, Any], object
     seed, trials = tables.get("run", {}).get("seed", 0), tables.get("compare", {}).get("trials", 1)
     seeds = [seed + trial for trial in range(trials)] if type(seed) is type(trials) is int else [seed]
     networks = [tables["network"], *(tables["network"] | {"graph": g} for g in _varied(tables, "network.graph"))]
-    return [(network, seed) for network in networks for seed in (seeds if _is_random(network) else [seed])]
+    return [(network, each) for network in networks for each in (seeds if _is_random(network) else [seed])]
 
 
 def _is_random(network: Mapping[str, Any]) -> bool:

@@ -171,7 +171,8 @@ mod tests {
                 assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{example}\n{error}");
             }
         }
-        command.get_subcommands().for_each(|inner| check(inner, &format!("{path} {}", inner.get_name())));
+        let shown = command.get_subcommands().filter(|inner| !inner.is_hide_set());
+        shown.for_each(|inner| check(inner, &format!("{path} {}", inner.get_name())));
     }
 
     #[test]

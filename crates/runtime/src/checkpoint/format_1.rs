@@ -1,8 +1,8 @@
 //! Turns a checkpoint of format 1 into one of today's. Nothing else knows that format.
 //!
 //! Both are sequences of CBOR items with named fields. The migration starts from what a process that has just started
-//! would save, and copies in all that a run's answer rests on. The search for a certificate starts afresh, at every agent and at the
-//! coordinator alike.
+//! would save, and copies in all that a run's answer rests on. The search for a certificate starts
+//! afresh, at every agent and at the coordinator alike.
 
 use ciborium::Value;
 use proxmesh_model::{Loader, Saver, Unreadable};
@@ -107,9 +107,12 @@ fn coordinator(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
     })
 }
 
-/// The earliest of its rows counted no traffic.
+/// One kind of epoch had another name, and the earliest of its rows counted no traffic.
 fn position(old: &Value, new: &mut Value) -> Option<()> {
     copy_all(old, new)?;
+    if field(old, "next")?.as_text() == Some("AdvisedEpoch") {
+        *field_mut(new, "next")? = "EpochWithBroadcast".into();
+    }
     ["messages", "bytes"]
         .into_iter()
         .try_for_each(|name| field_mut(new, "last").map(|row| supply(row, name, 0.into())))
