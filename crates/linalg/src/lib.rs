@@ -4,6 +4,7 @@
 //! ordering and the dense products. Its own sparse factorisations cannot stop short, so the loop over supernodes is here.
 
 mod array;
+mod cholesky;
 mod double_double;
 mod graph;
 mod lanczos;
@@ -15,6 +16,7 @@ mod symbolic;
 mod vectors;
 
 pub use array::{Array, MAX_ENTRIES, Shape};
+pub use cholesky::Cholesky;
 pub use double_double::DoubleDouble;
 pub use lanczos::{Tridiagonal, lanczos};
 pub use ldl::Ldl;

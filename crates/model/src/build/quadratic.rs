@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
-use proxmesh_linalg::{Array, Shape};
+use proxmesh_linalg::{Array, Cholesky, Shape};
 use proxmesh_solver::Atom;
 
 use super::{Builder, Built};
-use crate::graph::kernels::{Factor, dot};
+use crate::graph::kernels::Factor;
 use crate::graph::{Id, MAX_ENTRIES, MAX_MULTIPLICATIONS, Op};
 use crate::origin::Origin;
 
@@ -117,7 +117,7 @@ fn is_semidefinite(matrix: &Matrix, slack: &[f64]) -> Option<bool> {
     if dominant {
         return Some(true);
     }
-    // Cholesky by rows. A row of the factor starts where the matrix's does, so the cost is known beforehand.
+    // A row of the factor starts where the matrix's does, so the cost is known beforehand.
     let firsts: Vec<usize> = matrix
         .row_iter()
         .enumerate()
@@ -128,20 +128,9 @@ fn is_semidefinite(matrix: &Matrix, slack: &[f64]) -> Option<bool> {
     if widths().sum::<usize>() > MAX_ENTRIES || work > MAX_MULTIPLICATIONS {
         return None;
     }
-    let mut factor: Vec<Vec<f64>> = Vec::with_capacity(firsts.len());
-    for (i, &first) in firsts.iter().enumerate() {
-        let mut row: Vec<f64> = (first..=i).map(|j| entry(matrix, i, j)).collect();
-        for j in first..i {
-            let (above, from) = (&factor[j], first.max(firsts[j]));
-            let known = dot(&row[from - first..j - first], &above[from - firsts[j]..j - firsts[j]]);
-            row[j - first] = (row[j - first] - known) / above[j - firsts[j]];
-        }
-        let pivot = row[i - first] + slack[i] - dot(&row[..i - first], &row[..i - first]);
-        if pivot <= 0.0 || pivot.is_nan() {
-            return Some(false);
-        }
-        row[i - first] = pivot.sqrt();
-        factor.push(row);
-    }
-    Some(true)
+    let mut factor = Cholesky::default();
+    Some(firsts.iter().enumerate().all(|(i, &first)| {
+        let row = Vec::from_iter((first..=i).map(|j| entry(matrix, i, j)));
+        factor.push(&row, |pivot| Some(pivot + slack[i]).filter(|&pivot| pivot > 0.0)).is_some()
+    }))
 }

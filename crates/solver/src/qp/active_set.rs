@@ -7,7 +7,6 @@
 use proxmesh_linalg::dot;
 
 use super::basis::{Basis, Split};
-use super::cholesky::Cholesky;
 use super::{GaveUp, Qp};
 use crate::vectors::{refill, reset};
 
@@ -51,7 +50,7 @@ impl ActiveSet {
         if self.matrix != matrix {
             self.matrix.clear();
             self.basis.truncate(0);
-            self.factor.factorise(n, matrix)?;
+            factorise(&mut self.factor, n, matrix).ok_or(GaveUp)?;
             self.matrix.extend_from_slice(matrix);
         }
         Ok(())
@@ -293,4 +292,16 @@ impl Search<'_> {
         self.budget = self.budget.checked_sub(1).ok_or(GaveUp)?;
         Ok(())
     }
+}
+
+/// The matrix is stored by rows. A pivot lost to rounding is replaced by a tiny one, which refinement makes up for.
+fn factorise(factor: &mut Cholesky, n: usize, matrix: &[f64]) -> Option<()> {
+    /// A pivot below this share of its diagonal entry is rounding noise.
+    const SMALLEST_PIVOT: f64 = 1e-15;
+    factor.clear();
+    (0..n).try_for_each(|i| {
+        let row = &matrix[i * n..=i * n + i];
+        let accept = |pivot: f64| (pivot.is_finite() && row[i] > 0.0).then(|| pivot.abs().max(SMALLEST_PIVOT * row[i]));
+        factor.push(&row[row.iter().position(|&entry| entry != 0.0)?..], accept)
+    })
 }

@@ -9,7 +9,6 @@
 
 mod active_set;
 mod basis;
-mod cholesky;
 mod kinks;
 mod low_rank;
 #[cfg(test)]
