@@ -1,4 +1,4 @@
-//! An agent's cost as it would be with nobody else, where the aggregates are its own contributions.
+//! An agent's cost in isolation, with the aggregates set to its own contributions.
 
 use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Aggregative, Oracle, Problem, SolveError};

@@ -1,14 +1,14 @@
-//! The certificates of a mixing method, which sums no blocks. Its stop rule compares norms, in which a large entry
-//! hides the error of a small one, so that only says when to look.
+//! The certificates of a mixing method. Its stop rule compares norms, in which a large entry hides the error
+//! of a small one, so the rule only says when to try a certificate.
 //!
-//! A certificate has two parts. The network's part is tested here, entry by entry. Each entry that an agent holds has a
-//! partner: a variable its slope, and a price the agent's allowance. At an optimum neighbours hold the same entries, and
-//! the partners sum to zero over the network. Each of the two residuals is held against its own terms, and their
-//! products with each other's terms against the objective. Where the terms vanish, the units of the agent's own problem
-//! take their place.
+//! A certificate has two parts. The network's part is tested here, entry by entry. Each entry that an agent
+//! holds has a partner: for a variable its subgradient, and for a price the agent's allowance. At an optimum
+//! neighbours agree on the entries, and the partners sum to zero over the network. Each of the two residuals
+//! is measured relative to its own terms, and its product with the other's terms relative to the objective.
+//! Where the terms vanish, the units of the agent's own problem replace them.
 //!
-//! The agent's own part is that its point is the best for those slopes and prices. It [proves](Claim) that from its
-//! data, by the certificates of `interior-point`, which also give the multipliers of its constraints.
+//! The agent's own part is that its point is optimal for those subgradients and prices. It [proves](Claim) that from
+//! its data, by the certificates of `interior-point`, which also give the multipliers of its constraints.
 
 use proxmesh_interior::OwnUnits;
 use proxmesh_linalg::{larger, norm_inf};
@@ -19,17 +19,17 @@ use crate::{Boundary, Neighbourhood};
 
 /// The share of a unit that stands in for terms that vanish.
 const FLOOR: f64 = 0.1;
-/// How far a contradiction must stand above the errors of its proof, beside its terms.
+/// The margin by which a proof of infeasibility must hold, relative to the size of its terms.
 const CLEAR: f64 = 1e-7;
 
 /// For each entry that an agent holds.
 pub struct Balance {
     pub partners: Vec<f64>,
-    /// The agent's share of what the partners leave over.
+    /// The agent's share of the partners' sum over the network, which is zero at an optimum.
     pub residuals: Vec<f64>,
 }
 
-/// The entry in which something is largest. It may be a private variable, of which only the agent is told.
+/// The entry in which some quantity is largest. For a private variable, only the agent is named.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Spot {
     pub size: f64,
@@ -42,10 +42,10 @@ pub struct Spot {
 /// One agent's, or those of all agents merged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Errors {
-    /// The largest relative residuals: between neighbours, and of the partners.
+    /// The largest relative residuals: of consensus, and of the partners' sum.
     pub apart: Spot,
     pub unbalanced: Spot,
-    /// The share by which a variable has grown, for each factor of e in the rounds.
+    /// The largest relative growth of a variable, per unit of ln(rounds).
     pub growth: Spot,
     /// How far the residuals can move the objective, and the unit of the costs.
     gap: f64,
@@ -55,26 +55,26 @@ pub(crate) struct Errors {
 /// What the agents are to prove, each from its own data.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Claim {
-    /// Its point is the best for its slopes and prices. One without a cost takes this unit for one, which is 0 if
-    /// nobody has any.
+    /// Its point is optimal for its subgradients and prices. An agent without a cost uses `cost` as the unit
+    /// of cost; it is 0 if no agent has one.
     Optimum { cost: f64 },
-    /// The direction of its separator bounds its set, however far away.
+    /// Its set has a finite support function in its separator's direction.
     Conflict,
 }
 
-/// What has come of a claim: at one agent, or at all agents merged. A NaN passes no test.
+/// The result of trying to prove a claim, at one agent or merged over all. A NaN fails every test.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Finding {
     /// Of an optimum: the largest relative distance from the proved one, and the difference in cost.
     distance: f64,
     gap: f64,
-    /// Of a conflict: the bound on the agent's term, the magnitudes in that, and who has such a term.
+    /// Of a conflict: the bound on the agent's term, the sum of that term's magnitudes, and the agents that have one.
     support: f64,
     size: f64,
     pub(crate) conflict: Vec<usize>,
 }
 
-/// An agent at a check.
+/// An agent's values and residuals at a check.
 pub(crate) struct Standing {
     /// Its variables, and then its prices.
     values: Vec<f64>,
@@ -108,7 +108,7 @@ impl Standing {
         Self { values, variables, balance, units }
     }
 
-    /// Those of entry j and of its partner, under this unit of the cost.
+    /// The scales of entry j and of its partner, given this unit of cost.
     fn scales(&self, j: usize, cost: f64) -> [f64; 2] {
         let floors = [self.units.entries[j], cost / self.units.entries[j]];
         let side = usize::from(j >= self.variables);
@@ -118,7 +118,7 @@ impl Standing {
         ]
     }
 
-    /// `earlier` has the variables when the run was shorter by this logarithm.
+    /// `earlier` holds the variables of an earlier round, and `span` is ln(this round / that round).
     pub fn errors(
         &self,
         neighbourhood: &Neighbourhood,
@@ -147,8 +147,8 @@ impl Standing {
         errors
     }
 
-    /// Of [`Claim::Optimum`], for an agent whose own cost is `value`. A problem that is too large for that has only the
-    /// check of its local solver.
+    /// Proves [`Claim::Optimum`] for an agent whose own cost is `value`. A problem that is too large to prove
+    /// relies on its local solver's check alone.
     pub fn prove(&self, value: f64, cost: f64, tolerance: f64, oracle: &Problem) -> (Finding, Proof) {
         let Some(problem) = oracle.explicit().ok().filter(|problem| problem.is_quick_to_prove()) else {
             return Default::default();
@@ -173,7 +173,8 @@ impl Standing {
         else {
             return (Finding { distance: f64::NAN, ..Finding::default() }, Proof::default());
         };
-        // The proof leaves this much of the cost open, and in a flat direction the root of that in a variable.
+        // The proof's duality gap leaves the cost this uncertain, and a variable in a flat direction by its
+        // square root.
         let open = (best.value - best.bound).abs();
         let distance =
             |j: usize| ((best.point[j] - point[j]).abs() - (2.0 * open / weights[j]).sqrt()) / scales[j];
@@ -183,7 +184,7 @@ impl Standing {
     }
 }
 
-/// Of [`Claim::Conflict`].
+/// Proves [`Claim::Conflict`].
 pub(crate) fn prove_conflict(agent: usize, direction: Option<&[f64]>, oracle: &Problem) -> (Finding, Proof) {
     if direction.is_some_and(|direction| norm_inf(direction) == 0.0) {
         return Default::default();
@@ -198,12 +199,12 @@ pub(crate) fn prove_conflict(agent: usize, direction: Option<&[f64]>, oracle: &P
     problem.zip(direction).and_then(bound).unwrap_or_else(failure)
 }
 
-/// A cost in Rust that cannot be written out is taken to be in good units.
+/// A cost in Rust that has no explicit form is assumed to be well scaled.
 fn own_units(oracle: &Problem, size: usize, variables: usize) -> OwnUnits {
     let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
         Some(mut problem) => {
-            // One agent's rows are too few to outvote a 0 that rounding has left as 2e-16.
+            // Zero the offsets that are rounding errors, such as 2e-16: with so few rows, one would skew the units.
             for map in [&mut problem.program.inequalities, &mut problem.program.equalities] {
                 for row in 0..map.rows() {
                     let size: f64 = map.terms(row).map(|(_, a)| a.abs()).sum();
@@ -227,11 +228,12 @@ impl Errors {
         }
     }
 
-    /// The least tolerance that they meet, with what the agents have found of their own parts.
+    /// The smallest tolerance that these errors and the agents' own findings meet.
     pub fn relative_to(&self, objective: f64, own: &Finding) -> f64 {
         let beside =
             |gap: f64, floor: f64| if self.cost > 0.0 { gap / (objective.abs() + floor) } else { 0.0 };
-        // The stop rule has held the rest against 1 too.
+        // The stop rule has already tested the network's gap with a floor of 1, so only the agents' own needs
+        // that cap.
         let gap = larger(beside(self.gap, FLOOR * self.cost), beside(own.gap, (FLOOR * self.cost).min(1.0)));
         [self.apart.size, self.unbalanced.size, own.distance, gap].into_iter().fold(0.0, larger)
     }

@@ -29,7 +29,7 @@ pub struct Choice {
     pub has_aggregates: bool,
     pub has_couplings: bool,
     pub eligibility: Eligibility,
-    /// An experiment asks for a budget within which the agents never mix.
+    /// Allows, for an experiment, too few rounds per sample for the agents to mix.
     pub allows_no_mixing: bool,
     /// `interior-point` may not take over from another method.
     pub forbids_handover: bool,
@@ -85,7 +85,7 @@ pub struct Configured {
     /// The dotted keys, such as `method.step` and `run.rounds`, whose values were picked for the user.
     pub picked: Vec<String>,
     pub warnings: Vec<Remark>,
-    /// The largest step that the method's theory allows, if there is one. The settings hold it by value.
+    /// The largest step that the method's theory allows, if any. In the settings' formula it is already substituted.
     pub step_max: Option<f64>,
     /// Why a plan that names no method does not get `interior-point`.
     pub passed_over: Option<String>,
@@ -119,8 +119,8 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         DEFAULT_ROUNDS
     };
     let any = |test: fn(&Profile) -> bool| facts.sketches.iter().any(|sketch| test(&sketch.profile));
-    // Proofs that there is no optimum rest on exact messages about shared variables. With constraints they also take
-    // doubly stochastic weights, under which the pulls on the agents sum to zero.
+    // Proofs that there is no optimum need exact messages about shared variables. With constraints they also
+    // need doubly stochastic weights, under which the agents' consensus corrections sum to zero.
     let has_proofs = choice.inexact.in_messages().is_none()
         && !choice.has_aggregates
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
@@ -184,7 +184,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     Ok(tuning.configured)
 }
 
-/// Finds what keeps the stop rule from proving anything.
+/// Records why the stop rule proves nothing in this run, if that is so.
 fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
     let Settings { inexact, tolerance, .. } = *tuning.settings();
     let doubt = if !is_convex_together(tuning.facts.sketches.iter().map(|sketch| &sketch.profile)) {
@@ -219,7 +219,7 @@ fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
         return Ok(default);
     }
     let Some(name) = &choice.name else {
-        // The rest of a formula that is too large for a prox may be so too, and only subgradients are sure to work.
+        // If a formula is too large for a prox, its nonsmooth part may be too, so only subgradients are sure to work.
         let is_large = facts.agent(|sketch| sketch.profile.too_large).is_some();
         let able = Spec::fitting(facts).find(|spec| spec.can_stop() && !is_large);
         return Ok(able.or_else(|| Spec::fitting(facts).next()).unwrap_or(default));
@@ -237,7 +237,7 @@ fn advises_default(spec: &Spec, choice: &Choice, facts: &Facts) -> bool {
         && (fits(catalogue::FIRST_CHOICE) || fits(catalogue::DEFAULT))
 }
 
-/// For the first method that fits. Only the agents' outlines can tell which the default is, so that has no name.
+/// How a message names the first method that fits. The default goes unnamed, as it depends on the agents' outlines.
 fn label(first: &Spec, advises_default: bool) -> String {
     if advises_default { "the default method".into() } else { format!("`{}`", first.name) }
 }

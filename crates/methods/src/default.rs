@@ -9,11 +9,11 @@ use proxmesh_network::Network;
 use crate::configure::DEFAULT_TOLERANCE;
 use crate::{Choice, Facts, Settings, Sketch, Suspicion, catalogue};
 
-/// The trips of a typical smooth solve and of any other, those that a budget must allow for, and those of the default one.
+/// Numbers of trips: typical of a smooth solve and of any other, the least in a budget, and in the default budget.
 const TYPICAL_TRIPS: [u64; 2] = [10, 40];
 const SAFE_TRIPS: u64 = 180;
 pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
-/// The share of its limits within which it takes over from another method. The memory for that is not checked.
+/// It takes over from another method only within this share of its size limits, as memory is not checked then.
 const SETTLING_SHARE: f64 = 0.05;
 
 /// What has been found out about `interior-point` beyond the plan's public tables.
@@ -53,7 +53,7 @@ impl Choice {
         Err(reason)
     }
 
-    /// Takes in the agents' outlines, and says whether those will do.
+    /// Checks the agents' outlines, and says whether they allow `interior-point`.
     pub fn admit(&mut self, facts: &Facts) -> bool {
         facts.admit(1.0).map_err(|reason| self.eligibility = Eligibility::Barred(reason)).is_ok()
     }
@@ -65,7 +65,7 @@ impl Choice {
         }
         let name = Some(catalogue::FIRST_CHOICE.name.into());
         Self { name, eligibility: Eligibility::Open, ..self.clone() }.interior_point(network)?;
-        // A method that can go on keeps its rounds, unless they are sure to do.
+        // A method that can still go on is replaced only if the rounds left are sure to suffice for `interior-point`.
         let trips = if suspicion.ends_the_method() && self.online.is_none() { 1 } else { SAFE_TRIPS };
         (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "too few rounds are left".into())
     }
@@ -105,7 +105,7 @@ impl Facts<'_> {
 }
 
 impl Settings {
-    /// Those with which `interior-point` takes over.
+    /// The settings with which `interior-point` takes over.
     pub(crate) fn for_settling(&self) -> Self {
         Self {
             method: catalogue::FIRST_CHOICE.name.into(),

@@ -90,7 +90,7 @@ impl Holders {
         holding.variables = end - holding.prices();
         holding.has_every_coupling = holding.couplings.len() == self.couplings.len();
         let link = |&neighbour: &usize| {
-            // A hub may hold very many blocks, which each of its neighbours must not go through.
+            // Search from the shorter list, as a hub may hold very many blocks.
             let mut lists = [agent, neighbour].map(|holder| self.own(holder));
             lists.sort_by_key(|list| list.len());
             let both =
@@ -107,7 +107,7 @@ impl Holders {
         self.own.get(agent).map_or(&[], Vec::as_slice)
     }
 
-    /// Of one of an agent's entries, such as "`x[2]`".
+    /// The name of one of an agent's entries, such as "`x[2]`".
     pub(crate) fn name(&self, agent: usize, mut entry: usize) -> Option<String> {
         for block in self.blocks(agent) {
             let coupling = self.coupling(block).map(|coupling| &coupling.price);

@@ -1,4 +1,4 @@
-//! What every method implements, and what it is shown.
+//! What every method implements, and the inputs that it gets.
 
 use proxmesh_interior::{Progress, Solution};
 use proxmesh_linalg::add_scaled;
@@ -12,16 +12,17 @@ pub(crate) const BLOCK: usize = 512;
 
 /// One agent's side of a method. The struct holds all of its state, and so is its checkpoint.
 ///
-/// In each exchange of each round the calls are [`prepare`](Self::prepare), [`broadcast`](Self::broadcast) and
-/// [`message`](Self::message) for each active link, and [`update`](Self::update). [`receive_broadcast`](Self::receive_broadcast) comes
-/// before the rounds between two checks of the coordinator, and [`residuals`](Self::residuals) after them.
+/// In each exchange of each round the calls are [`prepare`](Self::prepare),
+/// [`message_for_all`](Self::message_for_all), [`message`](Self::message) for each active link, and
+/// [`update`](Self::update). [`receive_broadcast`](Self::receive_broadcast) comes before the rounds between
+/// two checks of the coordinator, and [`residuals`](Self::residuals) after them.
 pub trait Method: Saved + Send {
     /// The local work that this exchange's messages rest on.
     fn prepare(&mut self, _round: &Round, _oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         Ok(())
     }
 
-    /// The vectors with which the message for every neighbour begins. They are sent from where they are.
+    /// The vectors with which the message for every neighbour begins. They are sent without a copy.
     fn message_for_all(&self, _round: &Round) -> [&[f64]; 2] {
         [&[], &[]]
     }
@@ -43,12 +44,12 @@ pub trait Method: Saved + Send {
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError>;
 
-    /// Whether it is between two iterations, where alone an epoch may end.
+    /// Whether it is between two iterations. An epoch may end only there.
     fn is_resting(&self) -> bool {
         true
     }
 
-    /// What a method knows that works on the whole problem, and asks the oracle nothing.
+    /// The present solution, for a method that works on the explicit problem and not through the oracle.
     fn solved(&self) -> Option<Solved<'_>> {
         None
     }
@@ -84,9 +85,9 @@ pub trait Method: Saved + Send {
         None
     }
 
-    /// Writes the slope with which the network pulls on this agent, if the method keeps one, and says whether it
-    /// does. The agents' slopes must sum to zero. Their growth is what shows that the sets do not meet; without
-    /// them, the pull of the weights on the first vector of the message is used.
+    /// Writes this agent's multiplier of the consensus constraint, if the method keeps one, and says whether
+    /// it does. The agents' multipliers must sum to zero. Their growth shows that the sets do not intersect;
+    /// without them, the running sum of (W v - v)_i is used, where v is the first vector of the message.
     fn multiplier(&self, _out: &mut [f64]) -> bool {
         false
     }
@@ -164,7 +165,7 @@ impl Round<'_> {
 pub struct Boundary<'a> {
     /// Each neighbour's iterate, by slot. A directed network leaves out those that never send to this agent.
     pub neighbours: &'a [&'a [f64]],
-    /// Who each of those is.
+    /// The agent that each of those iterates belongs to.
     pub speakers: &'a [usize],
 }
 

@@ -43,7 +43,7 @@ pub enum Need {
     StronglyConnected,
 }
 
-/// How a need is missed. The text goes on from the method's name.
+/// How a need is not met. The text continues a sentence that begins with the method's name.
 enum Shortfall {
     /// The method would break down, or ignore a part of the problem.
     Unmet(String),

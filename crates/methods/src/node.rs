@@ -18,7 +18,7 @@ use crate::{
     Reduction, Round, Setting, Settings, Sketch, Spec, Spot, Status, Step, alone, catalogue, runaway, step,
 };
 
-/// About how many factorisations a search for a ray takes, and how many multiplications are not worth counting.
+/// About how many factorisations a search for a ray takes, and the multiplications that it may always spend.
 const RAY_SEARCH: (f64, f64) = (200.0, 1e9);
 
 /// Why an agent cannot go on. The text holds no number of its problem.
@@ -31,8 +31,8 @@ pub enum Fault {
     Settings(String),
 }
 
-/// Is stepped as a [`Method`] is. Once it has diverged, or found its cost unbounded, it goes on sending, so
-/// that nobody waits for it, and its next reduction ends the run.
+/// One agent, stepped like a [`Method`]. After it has diverged or found its cost unbounded it keeps sending,
+/// so that nobody waits for it, and its next reduction ends the run.
 pub struct Node {
     spec: &'static Spec,
     settings: Settings,
@@ -46,7 +46,7 @@ pub struct Node {
     state: State,
     /// The method is `interior-point`, which has taken over.
     is_settling: bool,
-    /// As of the last reduction that held the errors of its entries, unless the method cannot tell those.
+    /// From the last reduction that held the errors of its entries.
     standing: Option<Standing>,
     /// What it has proved since the last check.
     proof: Proof,
@@ -128,7 +128,7 @@ impl Node {
         self.oracle.save(saver);
     }
 
-    /// Makes a new node go on with the bits of the saved one. After an error it is of no use.
+    /// Restores a saved node bit for bit into a new one. After an error the node is unusable.
     pub fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
         let size = self.method.iterate().len();
         self.state = loader.take()?;
@@ -139,7 +139,7 @@ impl Node {
         self.oracle.load(loader)?;
         match self.spec.flow {
             Flow::Mixing => Ok(()),
-            // It works on the problem itself, which has only now the numbers of the saved sample.
+            // The method copies the problem, which only now holds the data of the saved sample.
             Flow::Tree => self.method.begin_sample(&mut self.oracle).map_err(|_| Unreadable),
         }
     }
@@ -163,7 +163,7 @@ impl Node {
         self.work(Stage::Prepare(round.phase), |method, oracle| method.prepare(round, oracle))
     }
 
-    /// What every message begins with. Under noise that is nothing, as each differs throughout.
+    /// The common start of every message. It is empty under noise, which alters each message as a whole.
     pub fn message_for_all(&self, round: &Round) -> [&[f64]; 2] {
         if self.settings.inexact.in_messages().is_some() {
             [&[], &[]]
@@ -285,7 +285,8 @@ impl Node {
         reduction
     }
 
-    /// A search must not take longer than the rounds so far. Those take a solve each, or else a pass over the data.
+    /// A search for a ray must not cost more than the rounds so far, each of which is a solve or a pass over
+    /// the data.
     fn can_afford_ray(&mut self) -> bool {
         let effort = || self.oracle.explicit().map_or([f64::INFINITY, 0.0], |problem| problem.effort());
         self.spec.needs.contains(&Need::Prox) || {
@@ -326,7 +327,7 @@ impl Node {
         Ok(finding)
     }
 
-    /// What `interior-point` would take in this place, which the node keeps.
+    /// Stores the agent's place in the tree, and outlines what `interior-point` would need there.
     pub fn outline(&mut self, place: Place) -> Sketch {
         Sketch::outline(&self.oracle, self.neighbourhood.place.insert(place), self.neighbourhood.agents)
     }
@@ -341,13 +342,13 @@ impl Node {
         Ok(())
     }
 
-    /// The run or the sample has ended so. A proof of anything else was one in vain.
+    /// Ends the run or the sample with this status, and drops any proof that does not belong to it.
     pub fn conclude(&mut self, status: Status) {
         self.proof.duals.take_if(|_| status != Status::Converged);
         self.proof.conflict.take_if(|_| status != Status::Infeasible);
     }
 
-    /// Once a sample's decision is taken, the plan's own method comes back for the next.
+    /// Returns from `interior-point` to the plan's own method, once the sample's decision is taken.
     pub fn take_back(&mut self) -> Result<(), Fault> {
         if std::mem::take(&mut self.is_settling) {
             self.state.settled = self.variables();
@@ -370,7 +371,7 @@ impl Node {
         self.method.iterate()
     }
 
-    /// What is held against the central optimum: the iterate, or with aggregates the private variables.
+    /// What is compared with the central optimum: the iterate, or with aggregates the private variables.
     pub fn decision(&self) -> &[f64] {
         self.method.decision().unwrap_or(self.method.iterate())
     }
@@ -395,7 +396,7 @@ impl Node {
         };
         match value {
             Err(SolveError::Unbounded) => Ok(f64::NEG_INFINITY),
-            // The start may lie on the edge of the cost's domain, which the first prox leaves.
+            // The start may lie on the boundary of the cost's domain; the first prox moves away from it.
             Err(SolveError::Inaccurate(_)) if x == self.state.start.0 => Ok(f64::NAN),
             Err(_) if self.state.monitor.has_halted() || self.state.monitor.is_swollen(x) => Ok(f64::NAN),
             value => Ok(value?),

@@ -11,7 +11,7 @@ use crate::Holders;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Place {
     pub(crate) branch: Branch,
-    /// Of its children, and then of its parent.
+    /// The slots of its children, and then that of its parent.
     pub(crate) slots: Vec<usize>,
 }
 
@@ -19,7 +19,7 @@ pub struct Place {
 type Counts = Vec<(usize, usize)>;
 
 impl Place {
-    /// Of every agent. A block goes up from its holders until all of them have been summed.
+    /// The places of all agents. A block goes up the tree until all its holders have been summed.
     pub fn all(holders: &Holders, network: &Network) -> Vec<Self> {
         let (tree, agents) = (network.tree(), network.agents());
         let mut totals = BTreeMap::new();

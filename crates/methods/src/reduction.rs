@@ -32,7 +32,7 @@ pub enum StopResiduals {
 }
 
 impl Reduction {
-    /// Takes in another agent's. A NaN on either side stays, and so does the lack of a part.
+    /// Merges in another agent's reduction. A NaN or a missing part on either side propagates.
     pub fn merge(&mut self, other: &Self) {
         match (&mut self.residuals, &other.residuals) {
             (Some(StopResiduals::Admm(all)), Some(StopResiduals::Admm(other))) => all.merge(other),
@@ -67,7 +67,8 @@ pub struct Broadcast {
     /// The run may be about to end, so each entry is to be checked.
     pub(crate) wants_errors: bool,
     pub(crate) look: Option<Look>,
-    /// The last sample had no answer for the method, so what it has learnt would only mislead it.
+    /// The last sample had no solution, or the method was given up on it, so the method's state would only
+    /// mislead it.
     pub(crate) starts_afresh: bool,
     /// How often the run has diverged, and started again with half the step.
     pub(crate) restarts: u32,

@@ -1,8 +1,8 @@
 //! Recognises an online run that diverges, however few rounds a sample has.
 //!
 //! Iterates may grow because the optimum does. So whenever they have reached a new order of magnitude, the agents
-//! also report the cost of their starts in the present sample. Iterates that follow an optimum do not keep costing
-//! far more than standing still.
+//! also report the cost of their starts in the present sample. Iterates that track an optimum do not keep
+//! costing far more than the starts.
 
 use proxmesh_model::{Oracle, Problem};
 use serde::{Deserialize, Serialize};

@@ -4,9 +4,9 @@ use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::{Facts, Setting, Sketch};
 
-/// Without a tracker the agents stay apart in proportion to the step, so it must soon fall.
+/// Without gradient tracking the disagreement is proportional to the step, so the step must decay early.
 pub(crate) const HALF_LIFE: f64 = 20.0;
-/// One all but flat variable must not stall the others.
+/// Caps the ratio of curvatures, so that one nearly flat variable does not stall the others.
 const MAX_SPREAD: f64 = 1e8;
 
 /// To two significant digits, which is how it then prints.
@@ -35,7 +35,7 @@ impl Facts<'_> {
         self.largest(|sketch| sketch.profile.lipschitz).filter(|_| is_bounded)
     }
 
-    /// The step that would carry an agent about as far as its own cost falls.
+    /// The step that moves an agent about as far as its own cost keeps falling.
     pub(crate) fn natural_step(&self) -> f64 {
         let (reach, slope) = (self.largest(|sketch| sketch.reach), self.largest(|sketch| sketch.slope));
         let step = match (reach, self.largest(|sketch| sketch.profile.lipschitz)) {
@@ -45,7 +45,7 @@ impl Facts<'_> {
         step.clamp(1e-100, 1e100)
     }
 
-    /// The natural step, cut to what the curvature lets a gradient step be.
+    /// The natural step, capped at 1 / curvature.
     pub(crate) fn gradient_step(&self) -> f64 {
         self.natural_step().min(self.curvature().map_or(f64::INFINITY, f64::recip))
     }
@@ -72,7 +72,7 @@ impl Facts<'_> {
     pub(crate) fn gap(&self) -> f64 {
         let rounds = self.network.period().unwrap_or(self.network.window());
         let gap = 1.0 - libm::pow(self.network.contraction(), 1.0 / rounds as f64);
-        // A schedule may agree exactly once a window, and leave the agents alone in between.
+        // A schedule may reach exact consensus once a window, and not mix at all in between.
         gap.clamp(1e-9, 1.0 / self.network.window() as f64)
     }
 
@@ -81,7 +81,7 @@ impl Facts<'_> {
         self.network.smallest_eigenvalue().map(|lowest| (1.0 + lowest) * (1.0 + lowest) / 2.0)
     }
 
-    /// The largest curvature of any agent: its bound, or for a smooth cost without one, what its start shows.
+    /// The largest curvature of any agent: its bound, or for a smooth cost without one, the estimate at its start.
     pub(crate) fn curvature(&self) -> Option<f64> {
         self.largest(|sketch| {
             let seen = || sketch.seen_curvature().filter(|_| sketch.profile.smooth);

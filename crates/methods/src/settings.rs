@@ -83,7 +83,7 @@ impl Settings {
         self.tolerance.unwrap_or(1e-6).clamp(1e-9, 1e-6)
     }
 
-    /// The round by which weak signs of a problem without an optimum come to count.
+    /// The round from which weak signs of infeasibility or unboundedness count.
     pub(crate) fn patience(&self) -> u64 {
         (self.rounds / 2).min(4000)
     }

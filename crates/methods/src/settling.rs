@@ -8,17 +8,17 @@
 //! ```
 //!
 //! With X = max(1, max |x_i|_inf) for R, both terms must be within the tolerance. The rest is a heuristic for
-//! what that bound leaves open: that the optimum is no further off, and that the v_i are near their final size,
-//! on which the bound from below rests. So s and the change of v must be small beside v, and the iterates must be
-//! closing in. With m the largest move over an epoch, or the disagreement if that is larger, and q the largest of
-//! its last three ratios, D = m / (1 - q) is the way still to go.
+//! what that bound assumes: that the optimum is within X, and that the v_i are near their final size, on
+//! which the lower bound rests. So s and the change of v must be small relative to v, and the iterates must
+//! be contracting. With m the largest move over an epoch, or the disagreement if that is larger, and q the
+//! largest of its last three ratios, D = m / (1 - q) estimates the remaining distance.
 
 use proxmesh_linalg::{difference, larger, norm_inf, norm1};
 use serde::{Deserialize, Serialize};
 
 use crate::{Progress, Settings, StopResiduals, StopRule};
 
-/// A move this small, relative to X, is rounding and has no rate.
+/// A move this small, relative to X, is rounding error and gives no convergence rate.
 const STILL: f64 = 1e-12;
 /// What rounding and the local solver may leave in an entry of an iterate, relative to its size.
 const BLUR: f64 = 4.0 * f64::EPSILON;
@@ -125,7 +125,7 @@ impl StopRule for Settling {
         };
         let Residuals { slope, first_slope, residual, turned, hidden, moved, size } = residuals;
         self.moves.rotate_left(1);
-        // Under a huge step each agent rests at its own minimiser, while v creeps up with their disagreement.
+        // Under a huge step each agent stays at its own minimiser and only v moves, so count the disagreement too.
         self.moves[3] = larger(moved, progress.disagreement);
 
         let (size, cost) = (size.max(1.0), progress.objective.abs().max(1.0));

@@ -45,7 +45,7 @@ impl Sketch {
         self.profile.has_scenarios
     }
 
-    /// There is one if it is the outline of a problem that `interior-point` can take.
+    /// Only the outline of a problem that `interior-point` can take has a size.
     pub fn size(&self) -> Option<Size> {
         self.size
     }
@@ -64,7 +64,7 @@ impl Sketch {
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
     pub fn of(oracle: &mut Problem) -> Self {
         let mut sketch = Self { profile: oracle.profile(), spread: 1.0, ..Self::default() };
-        // The method meets a failure again when it starts, and reports it.
+        // A failure is not reported here: the method runs into it again when it starts, and reports it then.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
         sketch.has_start = true;
         if sketch.profile.aggregative.is_none() {

@@ -31,7 +31,7 @@ pub struct Spec {
     pub(crate) stop_rule: Option<NewStopRule>,
 }
 
-/// Who talks to whom.
+/// The pattern of communication.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flow {
     /// In every round, both ends of every active edge, with messages of one length.

@@ -12,7 +12,7 @@ const DENSE: u64 = 4096;
 /// An online run without an end is probed for this many samples.
 const ENDLESS: u64 = 1_000_000_000;
 
-/// The values that a step takes in a run.
+/// The range of a step's values over a run, and the first and last of them.
 struct Course {
     least: f64,
     most: f64,
@@ -85,7 +85,7 @@ pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
         tuning
             .warn(KEY, format!("a step of {most:?} is above step_max = {limit:.3e}, so the run may diverge"));
     }
-    // The name stays only where it means the limit of the agent that evaluates it.
+    // Substitute the value of `step_max`. The name remains only where it means each agent's own limit.
     let step = tuning.configured.settings.values.get_mut("step");
     if let (Some(Setting::Formula(text)), Some(limit)) = (step, step_max) {
         let value = match tuning.largest_own_limit {

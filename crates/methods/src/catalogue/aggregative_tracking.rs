@@ -7,8 +7,8 @@
 //! s+ = (W s)_i + phi+(x+) - phi(x) ;  y+ = (W y)_i + grad2 f+(x+, s+) - grad2 f(x, s)
 //! ```
 //!
-//! phi+ and f+ belong to the next sample, and a decision cannot wait for that. So a round renews the trackers with
-//! the present numbers, and the next sample renews them again, which adds up to the same.
+//! phi+ and f+ belong to the next sample, which a decision cannot wait for. So a round updates the trackers
+//! with the present data, and the next sample updates them again, which adds up to the same.
 
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
@@ -39,10 +39,10 @@ pub(super) const SPEC: Spec = Spec {
     stop_rule: Some(settling::stop_rule),
 };
 
-/// The curvature that a start shows is a coarse guess, so the step assumes this many times as much.
+/// The curvature estimated at the start is coarse, so the step assumes this many times as much.
 const CAUTION: f64 = 4.0;
-/// Trackers lag more on a graph that changes, so there the curvature met through s counts this many times for each
-/// round of the window.
+/// Trackers lag more on a changing graph, so there the curvature through s is multiplied by this and by the
+/// length of the window.
 const LAG: f64 = 4.0;
 
 #[derive(Serialize, Deserialize)]
@@ -55,7 +55,7 @@ struct AggregativeTracking {
     /// s, which tracks phi; and y, which tracks grad2 f.
     aggregate: Tracker,
     slope: Tracker,
-    /// The estimate of the objective's gradient in x, and what the projection leaves of it.
+    /// The estimate of the objective's gradient in x, and the projected gradient.
     direction: Vec<f64>,
     residual: Vec<f64>,
     gauge: Gauge,
@@ -80,7 +80,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
-/// On the curvature in x, and on that which the agent meets through s.
+/// Bounds on the curvature in x, and on the curvature through s.
 fn bounds(sketch: &Sketch) -> [Option<f64>; 2] {
     let profile = sketch.profile.aggregative.unwrap_or_default();
     let through = profile.aggregate_curvature.zip(profile.jacobian_norm).map(|(bend, j)| j * j * bend);

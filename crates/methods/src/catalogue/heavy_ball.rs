@@ -53,15 +53,15 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
         tuning.warn("method.momentum", message);
     }
     tuning.pick(STEP, || {
-        // A start held back for the tracker's sake falls more slowly, and so catches up. Momentum lengthens a
-        // steady stride by 1 / (1 - beta).
+        // A first step that was cut to keep the tracker stable decays more slowly, to make up for it.
+        // Momentum lengthens a steady step by 1 / (1 - beta).
         let first = facts.tracking_step().min(facts.gradient_step());
         harmonic((1.0 - beta) * first, 100.0 * facts.gradient_step() / first)
     });
     Ok(())
 }
 
-/// 0.3, or less where that is not well inside what the schedule can bear.
+/// The largest of 0.3, 0.2 and 0.1 that is stable on this schedule with a margin of 50%, or else 0.
 fn stable_momentum(network: &Network) -> f64 {
     let is_stable = |beta| network.momentum_growth(beta) <= 1.0;
     [0.3, 0.2, 0.1].into_iter().find(|&beta| is_stable(beta) && is_stable(1.5 * beta)).unwrap_or(0.0)

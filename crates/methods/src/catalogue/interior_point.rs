@@ -30,10 +30,10 @@ struct InteriorPoint {
     /// By slot: its link in the tree, and the message that leaves over it in this round.
     links: Vec<Option<usize>>,
     outgoing: Vec<Vec<f64>>,
-    /// The state before the present iteration, and its successor. The budget may end a sample within an iteration,
-    /// which then counts for nothing.
+    /// The state before the present iteration, and its successor. If the budget ends a sample in the middle
+    /// of an iteration, that iteration is discarded.
     before: (State, State),
-    /// Loaded, and waiting for the problem to be loaded too.
+    /// A state from a checkpoint, held until the problem is loaded too.
     loaded: Option<State>,
 }
 

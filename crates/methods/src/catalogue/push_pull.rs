@@ -43,7 +43,7 @@ const SHRINK: f64 = 0.8;
 const MOST_SHRINKS: u32 = 96;
 /// A growth per round that counts as none.
 const BOUNDED: f64 = 1.0 + 1e-7;
-/// The best case beyond which real costs, which are tens of times slower, outlast the default budget.
+/// Warn if the best case takes more rounds: real costs are tens of times slower, and would exceed the default budget.
 const PRACTICAL_ROUNDS: f64 = 3000.0;
 
 #[derive(Serialize, Deserialize)]
@@ -86,7 +86,7 @@ fn relative_curvatures(facts: &Facts) -> Vec<f64> {
     facts.sketches.iter().map(|sketch| relative(sketch.profile.lipschitz)).collect()
 }
 
-/// Shrinks from 2 until it is stable. Long strides and then bisection keep that to 16 trials.
+/// Shrinks the step from 2 until it is stable. A coarse search and then bisection keep that to 16 trials.
 fn largest_stable(is_stable: impl Fn(f64) -> bool) -> f64 {
     const STRIDE: u32 = 8;
     let step = |shrinks: u32| 2.0 * libm::pow(SHRINK, shrinks.into());

@@ -12,7 +12,7 @@ use crate::Round;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Tracker {
     pub s: Vec<f64>,
-    /// The vector that went into s. Subtracting this very one keeps sum s = sum g.
+    /// The last g that was added to s. Subtracting exactly this one keeps sum s = sum g.
     pub g: Vec<f64>,
     scratch: Vec<f64>,
 }

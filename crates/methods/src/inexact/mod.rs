@@ -102,7 +102,7 @@ impl Inexact {
         draws.perturb(1 + slot, self.link, message);
     }
 
-    /// Lets `work` ask the oracle, with the errors in its answers that belong to this stage of this round.
+    /// Runs `work` on an oracle that adds the errors of this stage of this round.
     pub(crate) fn ask<T>(
         &self,
         (agent, round, stage): (usize, u64, Stage),
@@ -120,7 +120,7 @@ fn first_on<const N: usize>(keys: [(&'static str, f64); N]) -> Option<&'static s
     keys.into_iter().find(|&(_, size)| size > 0.0).map(|(key, _)| key)
 }
 
-/// The part of a round that draws, with the exchange that it belongs to.
+/// The part of a round in which noise is drawn, with the index of its exchange.
 #[derive(Clone, Copy)]
 pub(crate) enum Stage {
     /// The start of the run or of a sample.

@@ -20,7 +20,7 @@ pub(super) struct Noisy<'a> {
     draws: Draws,
     /// How many vectors have been drawn.
     drawn: usize,
-    /// Those of a problem with aggregates.
+    /// `Aggregative::sizes`, if the problem has aggregates.
     sizes: Option<(usize, usize)>,
 }
 

@@ -7,7 +7,7 @@ use crate::Progress;
 /// Fewer rounds than this do not show a trend.
 const LEAST_ROUNDS: u64 = 200;
 
-/// The largest values seen up to a check. Peaks also rise steadily where the iterates swing.
+/// The largest values seen up to a check. Unlike the iterates, these rise steadily under oscillation too.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Peaks {
     round: u64,
@@ -38,9 +38,9 @@ impl Growth {
         }
     }
 
-    /// The factor by which the iterates have grown in the second half of the run, if that was at one steady
-    /// rate and for the worse. A power of k slows down by over a third in that time, and so does the swelling
-    /// under a falling step that started too large.
+    /// The factor by which the iterates grew in the second half of the run, if the rate was steady and the
+    /// cost or the disagreement grew too. The rate of polynomial growth falls by over a third in that time,
+    /// as does that of the transient under a falling step that started too large.
     pub fn explosion(&self) -> Option<f64> {
         let last = self.history.len().checked_sub(1).filter(|&last| last >= 3)?;
         let marks = [0, 1, 2, 3].map(|third| self.history[last * third / 3]);

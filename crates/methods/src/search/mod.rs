@@ -1,8 +1,8 @@
 //! The signs that a run of a mixing method has no answer. They only say when to look for a proof.
 //!
 //! At every check each agent's [`Monitor`] reports its [`Motion`], from which the coordinator's [`RaySearch`] sees
-//! divergence. Now and then the search orders a [`Probe`], in which the agents look for a ray along which the cost
-//! falls. Likewise the coordinator's [`Shortage`] has each agent's [`Separator`] look for sets that do not meet.
+//! divergence. Now and then the search orders a [`Probe`], in which the agents look for a ray along which the
+//! cost falls. Likewise the coordinator's [`Shortage`] has each agent's [`Separator`] look for disjoint sets.
 
 mod growth;
 mod monitor;
@@ -20,12 +20,12 @@ pub(crate) use separator::{Look, Separator, Tension};
 pub use shortage::Residuals;
 pub(crate) use shortage::{Separation, Shortage};
 
-/// An entry beyond this has exploded. Its square still fits in a number.
+/// An entry beyond this has diverged. Its square is still finite.
 const EXPLODED: f64 = 1e100;
 /// No probe comes before this round. Each later one comes when the run is a quarter longer.
 const FIRST_PROBE: u64 = 20;
 
-/// Why an agent has stopped computing. Where agents differ, the later of these counts.
+/// Why an agent has stopped computing. When agents differ, the later variant wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Halt {
     Exploded,
@@ -40,7 +40,7 @@ pub(crate) enum Halt {
 pub(crate) struct Probe {
     /// Look for a falling ray within this share of the moves.
     slack: Option<f64>,
-    /// The largest entry of any move so far, beside which an agent may have stood still.
+    /// The largest entry of any agent's move so far. It scales the moves, as one agent may have barely moved.
     travel: f64,
 }
 
@@ -51,8 +51,8 @@ pub(crate) struct Motion {
     /// The largest entry of an iterate, and of a move since the last probe.
     pub magnitude: f64,
     travel: f64,
-    /// What the cost would rise by, far out, over such a move: as it is, and with its entries rounded. Each is infinite
-    /// unless the sets allow that, and the neighbours go there too.
+    /// The cost's asymptotic change over such a move: as it is, and with its entries rounded. Each is
+    /// infinite unless the move is a recession direction of the set, and the neighbours move the same way.
     rises: Option<[f64; 2]>,
 }
 

@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::{EXPLODED, Halt, Motion, Probe};
 use crate::{Boundary, Holding, Round};
 
-/// A solve that fails on numbers this many times the start's has met an explosion, not a hard problem.
+/// A solve that fails on numbers this many times the start's counts as divergence, not as a hard problem.
 const SWOLLEN: f64 = 1e15;
 /// A direction rounded to this grid is the very same for all agents, even while they disagree a little.
 const GRID: f64 = 12.0;
 /// The slack for such a direction, which only gives the solver room.
 const GRID_SLACK: f64 = 1e-8;
 
-/// Changes no iterate.
+/// Watches an agent's iterates for divergence and for a ray. It never changes them.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Monitor {
     agent: usize,
@@ -22,7 +22,7 @@ pub(crate) struct Monitor {
     /// The largest entry of the start, or 1; and of the last messages.
     start: f64,
     heard: f64,
-    /// At the last probe, or else the first eligibility: its round, this agent's iterate, and its neighbours' variables.
+    /// At the last probe, or else the first check: its round, this agent's iterate, and its neighbours' variables.
     marked: u64,
     marks: Vec<Vec<f64>>,
     pub probe: Option<Probe>,
@@ -57,7 +57,7 @@ impl Monitor {
         size.is_nan() || size > SWOLLEN * self.start
     }
 
-    /// Halts on an error that tells how the run ends, and hands any other back.
+    /// Halts on an error that shows divergence or unboundedness, and returns any other.
     pub fn excuse(&mut self, error: SolveError, x: &[f64], oracle: &Problem) -> Result<(), SolveError> {
         let profile = oracle.profile();
         let is_finite_everywhere = !profile.limited_domain && !profile.tied;
@@ -71,17 +71,17 @@ impl Monitor {
         Ok(())
     }
 
-    /// An earlier iterate, and the logarithm of how many times as many rounds have run by round k.
+    /// An earlier iterate, and ln(k / its round).
     pub fn earlier(&self, k: u64) -> (&[f64], f64) {
         (self.marks.first().map_or(&[], Vec::as_slice), libm::log(k as f64 / self.marked as f64))
     }
 
-    /// Whether the next motion would take conic solves.
+    /// Whether the next call of `motion` would need conic solves.
     pub fn seeks_ray(&self) -> bool {
         self.probe.is_some_and(|probe| probe.slack.is_some())
     }
 
-    /// In round k. Without an oracle, no ray is sought.
+    /// The agent's report in round k. Without an oracle, no ray is sought.
     pub fn motion(
         &mut self,
         (k, x): (u64, &[f64]),
@@ -113,7 +113,7 @@ impl Monitor {
     }
 }
 
-/// For the moves of an agent, and of its neighbours in these of its entries.
+/// Computes `Motion::rises`. `moves` has the agent's move and then each neighbour's, in the shared `entries`.
 fn rises(
     moves: &[Vec<f64>],
     entries: &[Vec<usize>],

@@ -6,10 +6,10 @@ use super::growth::Growth;
 use super::{FIRST_PROBE, Halt, Probe};
 use crate::{Progress, Settings, Step};
 
-/// How far a ray may be from the direction of travel: at first, and from each of these shares of the
-/// [patience](Settings::patience) on. A distant optimum looks like none.
+/// How far a ray may be from the direction of travel, from each share of the [patience](Settings::patience)
+/// on. It starts tight, as a distant optimum looks like unboundedness.
 const SLACKS: [(f64, f64); 3] = [(0.0, 1e-8), (0.125, 1e-6), (0.5, 1e-4)];
-/// Down a ray, the fall for each unit of travel keeps at least this share from one probe to the next.
+/// Along a ray, the decrease in cost per unit of travel keeps at least this share from one probe to the next.
 const STEADY: f64 = 0.9;
 /// The couplings may miss by this share of the travel.
 const LAG: f64 = 0.3;
@@ -29,7 +29,7 @@ struct Reading {
     objective: f64,
     /// The largest entry of an iterate, or 1.
     magnitude: f64,
-    /// The fall for each unit of travel since the probe before.
+    /// The decrease in cost per unit of travel since the previous probe.
     slope: f64,
 }
 
@@ -40,7 +40,7 @@ pub(crate) struct RaySearch {
     probed: Option<Reading>,
     /// What the agents are to do at the next check.
     pub probe: Option<Probe>,
-    /// The last probe found a falling ray. A valley too flat to be told from one would end before the next.
+    /// The last probe found a descent ray. Two in a row are needed, as a long, nearly flat valley can pass for one.
     has_ray: bool,
 }
 
@@ -56,7 +56,8 @@ impl RaySearch {
             Halt::Bottomless { agent } => Symptom::Bottomless(agent),
         });
         if self.probe.take().is_some() {
-            // The slack lends a level ray a slight slope, so ask for half of the fall that was really seen.
+            // The slack can give a level ray a slightly negative slope, so require half of the decrease that
+            // was observed.
             let is_falling =
                 |rises: [f64; 2]| rises.iter().any(|&rise| rise <= (objective - then.objective) / 2.0);
             let is_coupled =
@@ -77,7 +78,8 @@ impl RaySearch {
             let slack = slack.filter(|_| is_falling).map(|(_, slack)| slack);
             self.probe = Some(Probe { slack, travel: motion.travel });
         }
-        // A method without a step lengthens its own stride on a long way, which is exponential for a while.
+        // A method without a step adapts its own, so its iterates grow exponentially for a while towards a
+        // far optimum.
         let limit = if step == Step::None { 1e20 } else { 10.0 };
         let factor = self.growth.explosion().filter(|&factor| factor >= limit);
         symptom.or(factor.map(|factor| Symptom::Explosion(Some(factor))))

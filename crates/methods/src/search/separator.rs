@@ -11,13 +11,13 @@ use serde::{Deserialize, Serialize};
 use super::strain::Strain;
 use crate::{Boundary, Method, Neighbourhood, Round, Settings};
 
-/// How far the sets are separated, relative to the iterates: to look more closely, and to give up on the method.
+/// Radii, relative to the iterates. Separation within the first prompts more looks; within the second, a verdict.
 pub(super) const REACHES: [f64; 2] = [10.0, 1e3];
 
-/// What the agents are to try at the next check.
+/// A test for separation, which the agents are to make at the next check.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Look {
-    /// Without one, the direction is the last.
+    /// Without a guess, the last direction is tried again.
     pub(super) guess: Option<Guess>,
     /// The largest multiplier or price, and the largest entry of an iterate.
     pub(super) pull: f64,
@@ -28,14 +28,14 @@ pub(crate) struct Look {
 pub(super) enum Guess {
     /// The multipliers and the prices as they are.
     Level,
-    /// The same on a grid with so many steps up to the largest. They then lose the costs' share, and all holders have
-    /// the very same v.
+    /// The same, rounded to a grid with so many steps up to the largest. That removes the costs'
+    /// contribution, and gives all holders exactly the same v.
     Rounded(f64),
     /// The growth of the multipliers, which suits sets that no grid lines up with.
     Growth,
 }
 
-/// One agent's scalars, or those of all agents merged.
+/// How far one agent, or all agents merged, are from feasibility.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Tension {
     /// The sum of the agents' shares of the couplings' residuals, and the largest difference in a shared variable.
@@ -49,9 +49,9 @@ pub(crate) struct Tension {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Supports {
-    /// The most that the agent's term can be, within each reach.
+    /// The maximum of the agent's term over its set, within each of the `REACHES`.
     pub most: [f64; 2],
-    /// The sum of the magnitudes of its products at the iterate.
+    /// The sum of the magnitudes of that term's products, at the iterate.
     pub size: f64,
     pub flaws: Flaws,
 }
@@ -59,14 +59,14 @@ pub(super) struct Supports {
 /// Summed over the agents, each is zero if the c_i sum to zero and all have the same v.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Flaws {
-    /// c times a fixed vector, and the same in exact arithmetic.
+    /// The inner product of c with a fixed vector, and a like sum in exact integer arithmetic.
     imbalance: f64,
     checksum: u64,
     /// How far v is from that of the neighbours.
     dissent: f64,
 }
 
-/// It changes no iterate, and outlives the samples and the method's restarts.
+/// Proposes and tests separating directions. It changes no iterate, and outlives samples and restarts.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Separator {
     pub look: Option<Look>,
@@ -107,7 +107,7 @@ impl Flaws {
 }
 
 impl Separator {
-    /// There is none where nobody asks how far the agents are from a feasible point.
+    /// None unless the run is online or may be infeasible, as nothing else needs the distance from feasibility.
     pub fn new(settings: &Settings, variables: usize) -> Option<Self> {
         let strain = Strain::new(if settings.may_be_infeasible { variables } else { 0 });
         (settings.may_be_infeasible || settings.is_online).then_some(Self {
@@ -137,7 +137,7 @@ impl Separator {
         let balance = (n < size).then(|| method.balance(boundary)).flatten();
         let missed = balance.map_or(0.0, |balance| norm_inf(&balance.residuals[n..]));
 
-        // A method that keeps no multiplier is pulled by its neighbours' iterates.
+        // If the method keeps no multiplier, the sum of the differences from the neighbours' iterates stands in.
         let (x, mut pulls, mut apart) = (method.iterate(), vec![0.0; size], 0.0);
         for (_, j, theirs) in boundary.heard(holding).filter(|&(_, j, _)| j < n) {
             pulls[j] += theirs - x[j];
@@ -155,7 +155,7 @@ impl Separator {
         Tension { missed, apart, pull, supports: look.and_then(|look| self.supports(look.size, x, oracle)) }
     }
 
-    /// The first n pulls are those of variables.
+    /// The first n entries of `pulls` belong to variables, and the rest to prices.
     fn guess(
         &self,
         guess: Guess,

@@ -1,8 +1,8 @@
 //! The coordinator's side of the search for a direction that [separates](super::separator) the sets.
 //!
 //! It outlives the samples, so the evidence adds up however few rounds each has. Once a direction is found, the agents
-//! keep it and try it on each sample's own data. For as long as it holds, each sample starts the method afresh, so that
-//! nothing winds up.
+//! keep it and try it on each sample's own data. For as long as it separates, each sample restarts the
+//! method, so that the multipliers do not wind up.
 
 use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
@@ -16,10 +16,10 @@ const GUESSES: [Guess; 9] = {
     use Guess::{Growth, Level, Rounded};
     [Rounded(1.0), Level, Growth, Rounded(8.0), Rounded(1.0), Growth, Rounded(3.0), Rounded(64.0), Growth]
 };
-/// After each so many looks in vain, one more check goes by without, up to the most.
+/// After every `TRIES` failed looks, the pause between looks grows by one check, up to `LONGEST_PAUSE`.
 const TRIES: u64 = 14;
 const LONGEST_PAUSE: u64 = 20;
-/// A violation this small, beside the margin and the iterates, is not looked into.
+/// A violation below this, relative to the margin times the size of the iterates, prompts no look.
 const SLIGHT: f64 = 1e-3;
 
 /// How far the decisions of a sample are from an answer.
@@ -39,18 +39,18 @@ pub(crate) struct Shortage {
     doubt: Option<Doubt>,
     /// The running mean of the violation.
     usual: f64,
-    /// The looks in vain since the violation last jumped, the checks since the last of them, and its round in this
-    /// sample.
+    /// The failed looks since the violation last jumped, the checks since the last of them, and its round in
+    /// this sample.
     tries: u64,
     paused: u64,
     looked: u64,
 }
 
-/// The sets were apart near the iterates. They may meet further out, so the method and the search go on.
+/// The sets are disjoint near the iterates. They may intersect further out, so the method and the search go on.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Doubt {
     radius: f64,
-    /// It lapses once this has halved, or after so many more looks in vain.
+    /// The doubt is dropped once the violation is half of this, or after `left` more failed looks.
     violation: f64,
     left: u64,
     /// So many more looks come without a pause, so that each guess gets its chance to give a proof.
@@ -61,7 +61,7 @@ struct Doubt {
 #[derive(Clone, Copy)]
 pub(crate) struct Separation {
     pub radius: f64,
-    /// The direction is exact, so the agents may be able to do without the radius.
+    /// The direction is exact, so the agents may be able to prove infeasibility at any radius.
     pub is_provable: bool,
     /// No other guess is worth waiting for.
     pub is_last: bool,
@@ -144,12 +144,12 @@ impl Shortage {
         self.shown = Some(separation.radius);
     }
 
-    /// Whether the method has run on a sample that has no answer for it.
+    /// Whether the sets have been shown to be disjoint far beyond the iterates.
     pub fn is_shown(&self) -> bool {
         self.shown.is_some()
     }
 
-    /// Within which the sets have no common point, as far as the looks have shown.
+    /// The radius within which the sets are known to have no common point.
     pub fn radius(&self) -> Option<f64> {
         self.shown.or(self.doubt.map(|doubt| doubt.radius))
     }

@@ -1,4 +1,4 @@
-//! The direction in which the network keeps pulling an agent against its set.
+//! The direction in which an agent's consensus multiplier keeps growing.
 
 use proxmesh_linalg::{add_scaled, difference};
 use serde::{Deserialize, Serialize};
@@ -9,7 +9,7 @@ use crate::{Method, Round};
 /// directions that separate them.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Strain {
-    /// The method's own, or else the sum over all rounds of (W v - v)_i, where v is what it broadcasts first.
+    /// The method's own, or else the sum over all rounds of (W v - v)_i, where v is its message's first vector.
     multiplier: Vec<f64>,
     /// The rounds and the sum of the steps so far.
     clock: [f64; 2],
@@ -50,7 +50,7 @@ impl Strain {
         self.rounds += 1.0;
     }
 
-    /// Ends the stretch between two looks.
+    /// Ends the interval between two looks, and stores its means.
     pub fn close(&mut self) {
         if self.means.len() == 3 {
             self.means.remove(0);
@@ -68,7 +68,7 @@ impl Strain {
             (change[..n].iter().map(|entry| entry / change[n]).collect::<Vec<_>>(), change[n + 1] / change[n])
         });
         let (mut rate, step) = rates.next()?;
-        // The cost's share of the pull is proportional to the step, so a falling step is extrapolated to zero.
+        // The cost's contribution to the growth is proportional to the step, so extrapolate a falling step to zero.
         if let Some((earlier, longer)) = rates.next().filter(|(_, longer)| *longer > 1.01 * step) {
             add_scaled(step / (longer - step), &difference(&rate, &earlier), &mut rate);
         }

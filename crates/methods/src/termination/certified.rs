@@ -1,4 +1,4 @@
-//! The verdicts that the agents have reached themselves, by a certificate, in words.
+//! The wording of the verdicts that the agents reach themselves, by a certificate.
 
 use proxmesh_interior::{Outcome, Progress, Stall};
 use serde::{Deserialize, Serialize};
@@ -12,7 +12,7 @@ pub struct Certified {
     pub progress: Progress,
     /// The agents on which the proof of infeasibility rests.
     pub conflict: Vec<usize>,
-    /// The variable that has run away furthest, if any has.
+    /// The variable that has grown most, if any is diverging.
     pub farthest: Spot,
 }
 

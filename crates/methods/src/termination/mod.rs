@@ -21,7 +21,7 @@ use crate::{Broadcast, Claim, Finding, Flow, Reduction, Saved, Settings, Spec, S
 const EPOCH: u64 = 50;
 /// How often `method.restart` halves the step before the run counts as diverged.
 const MOST_RESTARTS: u32 = 30;
-/// The promise is this many times the tolerance, and entries are checked from this many on.
+/// Multiples of the tolerance: the accuracy that is promised, and the error below which entries are checked.
 const SLACK: f64 = 10.0;
 const NEAR: f64 = 1e4;
 
@@ -42,7 +42,7 @@ pub struct Progress {
 ///
 /// A resumed run may have another tolerance, so each check brings it. It is 0 if none was asked for.
 pub(crate) trait StopRule: Saved + Send {
-    /// Rounds until the next check, where the method has its own view.
+    /// Rounds until the next check, if the method overrides the default.
     fn epoch(&self) -> Option<u64> {
         None
     }
@@ -72,14 +72,14 @@ pub enum Call {
 }
 
 /// Call [`next_check`](Self::next_check) and [`broadcast`](Self::broadcast), run the rounds up to there, call
-/// [`rule`](Self::check), follow its [`Call`], and repeat until the end.
+/// [`check`](Self::check), follow its [`Call`], and repeat until the end.
 pub struct Termination {
     settings: Settings,
     step: Step,
     flow: Flow,
     stop_rule: Option<Box<dyn StopRule>>,
     state: State,
-    /// At the last check, with the rounds of its sample, and the signs in it that have yet to be followed up.
+    /// The progress at the last check, with rounds counted within the sample, and its findings yet to be acted on.
     progress: Progress,
     separation: Option<Separation>,
     suspicion: Option<Suspicion>,
@@ -103,7 +103,7 @@ struct State {
     /// How often the step has been halved, in any sample, and the round of this one in which it last was.
     restarts: u32,
     restarted: u64,
-    /// The method was given up at the last check, so what it has learnt would only mislead it.
+    /// The method was given up at the last check, so the next sample must restart it.
     is_abandoned: bool,
 }
 
@@ -124,7 +124,7 @@ impl Termination {
         }
     }
 
-    /// Call it when no [`Call`] is open.
+    /// Call it only when no [`Call`] is pending.
     pub fn save(&self, saver: &mut Saver) {
         saver.put(&self.state);
         self.stop_rule.iter().for_each(|rule| rule.save(saver));
@@ -170,7 +170,7 @@ impl Termination {
     pub fn broadcast(&self) -> Broadcast {
         let State { ray_search, runaway, shortage, before, round, restarts, is_abandoned, .. } = &self.state;
         let error = self.stop_rule.as_ref().and_then(|rule| rule.error()).unwrap_or(f64::INFINITY);
-        // A run that falls short is to say where.
+        // If the run may end unconverged, collect the errors so that the message can say where they are.
         let may_fall_short =
             self.next_check() - before >= self.settings.rounds || shortage.radius().is_some();
         Broadcast {
@@ -225,7 +225,7 @@ impl Termination {
         conflict.or(claim).map_or_else(|| self.unproved(names), Call::Prove)
     }
 
-    /// Takes what all agents together have found of a claim.
+    /// Decides a claim from the merged findings of all agents.
     pub fn judge(&mut self, claim: Claim, finding: Finding, names: Names) -> Call {
         match (claim, self.separation) {
             (Claim::Optimum { .. }, _) if self.is_optimal(&finding) => {
@@ -279,12 +279,13 @@ impl Termination {
         self.suspicion.take().map_or_else(|| self.go_on(names), Call::Settle)
     }
 
-    /// Unless the budget is spent.
+    /// Goes on, unless the budget is spent.
     fn go_on(&mut self, names: Names) -> Call {
         if self.state.round < self.settings.rounds { Call::GoOn } else { self.end(self.spent(names)) }
     }
 
-    /// For a sample that may have a solution. On one without, iterates may run off, and then start afresh.
+    /// Ends a sample that may have a solution, checking for divergence across samples. On one without, growth
+    /// is normal.
     fn end(&mut self, verdict: Verdict) -> Call {
         Call::End(self.state.runaway.examine(&self.progress).unwrap_or(verdict))
     }
@@ -310,7 +311,8 @@ impl Termination {
         match &self.stop_rule {
             _ if self.flow == Flow::Tree => u64::MAX,
             Some(rule) => rule.epoch().unwrap_or(whole_windows(EPOCH)),
-            // Only the search for a certificate needs checks then, and each holds up the whole network.
+            // Without a stop rule only the search for a certificate needs checks, and each holds up the whole
+            // network.
             None => whole_windows(EPOCH * (self.state.round / (10 * EPOCH)).clamp(1, 20)),
         }
     }

@@ -1,4 +1,4 @@
-//! What a mixing method has signs of and cannot prove. `interior-point` takes the run over to settle it.
+//! Outcomes that a mixing method suspects but cannot prove. `interior-point` takes the run over to decide them.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,10 +6,10 @@ use super::{Call, Names, Termination, wording};
 use crate::search::Symptom;
 use crate::{Flow, Status, Step, Verdict};
 
-/// The rounds, beyond half as many again, for which a method may go on once its own stop rule is met.
+/// If its stop rule is met in round k without a certificate, a method may go on until round 1.5 k plus this.
 const PATIENCE: u64 = 200;
-/// From a first mark on, the error must fall tenfold whenever the rounds double. A round costs more the more entries an
-/// agent holds, so that mark is after this many rounds times entries, within these bounds.
+/// From a first mark on, the error must fall tenfold whenever the rounds double. Rounds cost more with more entries,
+/// so that mark is at this number divided by the most entries that an agent holds, within these bounds.
 const FIRST_MARK: (u64, [u64; 2]) = (40_000, [250, 5_000]);
 
 /// What the coordinator keeps of the signs that a method will not meet the tolerance.
@@ -27,9 +27,9 @@ pub(super) struct Doubts {
 pub struct Suspicion {
     /// What the problem looks like, if it seems to have no optimum.
     pub status: Option<Status>,
-    /// As a sentence would begin.
+    /// The signs, worded as the start of a sentence.
     signs: String,
-    /// Why the method need not go on.
+    /// The evidence, if it is strong enough to stop the method.
     evidence: Option<String>,
 }
 
@@ -43,7 +43,7 @@ impl Doubts {
         self.refuted = Some(round);
     }
 
-    /// A proof costs each agent a solve, so after one in vain the run must grow by a tenth.
+    /// A proof costs each agent a solve, so after a failed one the next waits until the run is a tenth longer.
     pub fn may_claim(&self, round: u64) -> bool {
         self.refuted.is_none_or(|then| round >= then + then / 10)
     }
@@ -83,7 +83,7 @@ impl Termination {
             (Some(Symptom::Ray), _) => {
                 return looks(Status::Unbounded, Some(wording::ray(self.progress.objective)));
             }
-            // Sets that meet far away look apart at first.
+            // Sets that intersect far away look disjoint at first.
             (_, Some(separation)) => {
                 let evidence = || self.apart(separation.radius, names);
                 return looks(Status::Infeasible, (round >= self.settings.patience()).then(evidence));
@@ -99,7 +99,7 @@ impl Termination {
         Some(Suspicion { status: None, signs, evidence: None })
     }
 
-    /// A method with a step is as slow as its user has made it, so only one without can stall.
+    /// A method with a step may be slow because of that step, so only one without counts as stalled.
     fn error_without_step(&self) -> Option<f64> {
         let is_judged = self.settings.tolerance.is_some() && self.step == Step::None;
         Some(self.stop_rule.as_ref().filter(|_| is_judged)?.error().unwrap_or(f64::MAX))
@@ -111,7 +111,7 @@ impl Termination {
         self.preamble = format!("{signs}, so `interior-point` took over at round {}: ", self.state.round);
     }
 
-    /// They cannot, for this reason.
+    /// `interior-point` cannot take over, for this reason. Ends the run if there is evidence, and else goes on.
     pub fn unsettled(
         &mut self,
         Suspicion { signs, evidence, .. }: &Suspicion,

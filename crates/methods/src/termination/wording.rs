@@ -8,7 +8,7 @@ use crate::{Holders, Settings, Spot, Status, Step, Verdict};
 
 /// A disagreement, relative to the iterates, that a completed run points out.
 const LARGE_DISAGREEMENT: f64 = 1e-2;
-/// A variable that grows by this share for each factor of e in the rounds is pointed out.
+/// A variable whose relative growth per unit of ln(rounds) exceeds this is pointed out.
 const GROWING: f64 = 0.03;
 /// How many agents of a conflict a message names.
 const LISTED: usize = 10;
@@ -95,7 +95,7 @@ impl Termination {
         )
     }
 
-    /// Of a run or a sample that has had all its rounds.
+    /// The verdict on a run or a sample that has used all its rounds.
     pub(super) fn spent(&self, names: Names) -> Verdict {
         let Settings { rounds, tolerance, is_online, .. } = self.settings;
         let radius = self.state.shortage.radius().filter(|_| is_online || tolerance.is_some());
@@ -109,7 +109,7 @@ impl Termination {
         Verdict::new(status, message + &self.halvings())
     }
 
-    /// Where the residuals are largest, each beside its own scale.
+    /// Where the residuals are largest, each relative to its own scale.
     fn place(&self, names: Names) -> Option<String> {
         let Errors { apart, unbalanced, .. } = self.progress.reduction.errors?;
         let spot @ Spot { size, agent, .. } = apart.larger(unbalanced);

@@ -1,8 +1,8 @@
-//! Anderson's extrapolation, which removes the slow swings that a penalty cannot.
+//! Anderson acceleration, which removes the slow oscillations that no choice of penalty can.
 //!
-//! After each period of the schedule, every edge notes its y and lam, and the residual r of its last meeting. At a
-//! check the coordinator gets the inner products of the last few r, summed over all edges, and finds the weights c with
-//! sum 1 that make |sum c_j r_j|_R least. All edges then step towards the same combination of their own y and lam.
+//! After each period of the schedule, every edge records its y and lam, and the residual r of its last update. At a
+//! check the coordinator gets the inner products of the last few r, summed over all edges, and finds the weights c
+//! with sum 1 that minimise |sum c_j r_j|_R. All edges then step towards that combination of their own y and lam.
 
 use std::collections::VecDeque;
 
@@ -20,16 +20,16 @@ const PAIRS: usize = DEPTH * (DEPTH + 1) / 2;
 const WEIGHTS: usize = DEPTH - 1;
 /// An edge with more entries keeps no history, to save memory.
 const MOST_ENTRIES: usize = 10_000;
-/// The share by which older residuals are made to look larger, which keeps the weights moderate.
+/// Regularisation: the squared norms of older residuals are inflated by this share, to keep the weights small.
 const RIDGE: f64 = 1e-3;
-/// An Anderson step must promise to leave at most this share of |r|^2.
+/// An Anderson step is taken only if its predicted |r|^2 is at most this share of the present one.
 const WORTHWHILE: f64 = 0.9;
-/// The share of the way that is gone, as the iteration is only piecewise linear.
+/// Damps the Anderson step, as the iteration is only piecewise linear.
 const CAUTION: f64 = 0.8;
-/// The most that the magnitudes of the weights may sum to.
+/// The largest 1-norm that the weights may have.
 const FARTHEST: f64 = 1e3;
 
-/// Tells when a period of the schedule ends. Only an accelerated run has one.
+/// Counts the periods of the schedule. Only an accelerated run has a clock.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Clock {
     period: u64,
@@ -53,7 +53,7 @@ impl Clock {
     }
 }
 
-/// An edge's y, lam and r, end to end, after each of the last periods. The latest comes first.
+/// An edge's y, lam and r, concatenated, after each of the last periods. The latest comes first.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct History(VecDeque<Vec<f64>>);
 
@@ -72,7 +72,7 @@ impl History {
         self.0.clear();
     }
 
-    /// The change of y and lam, end to end, that an Anderson step makes; none if it reaches further back than these notes.
+    /// The change that an Anderson step makes to y and lam, concatenated; none if the history is too short for it.
     pub fn change(&self, AndersonStep(weights): &AndersonStep) -> Option<Vec<f64>> {
         let latest = self.0.front()?;
         let mut change = vec![0.0; latest.len() / 2];
@@ -85,7 +85,7 @@ impl History {
     }
 }
 
-/// The lower triangle of the inner products of the residuals, by rows. NaN where some edge has no such residual.
+/// The lower triangle of the residuals' Gram matrix, by rows. NaN where some edge has no such residual.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Overlaps(pub [f64; PAIRS]);
 
@@ -125,12 +125,12 @@ impl Overlaps {
     }
 }
 
-/// The weights of all notes but the latest, which has the rest.
+/// The weights of the older iterates in the history. The latest has 1 minus their sum.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct AndersonStep(pub(super) [f64; WEIGHTS]);
 
 impl AndersonStep {
-    /// Whether its weights move something, and are such as the coordinator would choose.
+    /// Whether the weights are not all zero, and within the bound that the coordinator keeps to.
     pub(super) fn is_moderate(&self) -> bool {
         let length = norm1(&self.0);
         length > 0.0 && length <= FARTHEST

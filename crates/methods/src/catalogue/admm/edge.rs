@@ -8,14 +8,14 @@ use super::penalty::Penalty;
 
 /// The relaxation grows by up to this share while the residual keeps its direction, and shrinks while it flips.
 const PERSISTENCE: f64 = 0.3;
-/// It is not raised beyond this.
+/// Adaptation does not raise the relaxation beyond this.
 const MOST_RELAXATION: f64 = 1.95;
-/// The share of the residual's latest change that is added to a step. That damps swings.
+/// The share of the residual's latest change that is added to a step, to damp oscillations.
 const FORESIGHT: f64 = 0.09;
-/// So many windows have the first length, and then each so many more add that length once again.
+/// After the first 80 windows, every 20 more lengthen the window by its initial length.
 const LENGTHENING: (u64, u64) = (80, 20);
 
-/// How far an edge moves when its ends meet.
+/// The over-relaxation a of an edge's update.
 #[derive(Clone, Copy)]
 pub(super) struct Relaxation {
     pub base: f64,
@@ -29,9 +29,9 @@ pub(super) struct Edge {
     pub y: Vec<f64>,
     pub lam: Vec<f64>,
     pub penalty: Penalty,
-    /// None until the ends first meet.
+    /// None until the first `meet`.
     window: Option<Window>,
-    /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, at the last meeting but the first. Only if the relaxation adapts.
+    /// (x_i + x_j) / 2 - y and then (x_j - x_i) / 2, from the last adaptive step. Empty if there was none.
     residual: Vec<f64>,
     history: History,
 }
@@ -39,7 +39,7 @@ pub(super) struct Edge {
 /// The rounds since the last penalty update.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Window {
-    /// How many came before it.
+    /// How many windows came before it.
     index: u64,
     first_round: u64,
     /// y at its start.
@@ -49,13 +49,13 @@ struct Window {
 }
 
 impl Edge {
-    /// Until the ends meet, each has its own iterate for y.
+    /// Until the first `meet`, each end uses its own iterate as y.
     pub fn new(penalty: Penalty, x: &[f64]) -> Self {
         let (residual, history) = Default::default();
         Self { y: x.to_vec(), lam: vec![0.0; x.len()], penalty, window: None, residual, history }
     }
 
-    /// Takes both ends' iterates in round k, that of the lower agent first. `u` is room to work in.
+    /// Updates y and lam from both ends' iterates in round k, that of the lower agent first. `u` is scratch space.
     pub fn meet(&mut self, k: u64, [first, second]: [&[f64]; 2], relaxation: Relaxation, u: &mut Vec<f64>) {
         u.resize(self.y.len(), 0.0);
         if relaxation.is_adaptive && self.window.is_some() {
@@ -105,14 +105,14 @@ impl Edge {
         }
     }
 
-    /// Comes after each period of an accelerated run.
+    /// Records the state for Anderson acceleration, after each period of the schedule.
     pub fn note(&mut self) {
         if !self.residual.is_empty() {
             self.history.note(&self.y, &self.lam, &self.residual);
         }
     }
 
-    /// Drops what it has noted, which no longer describes the iteration.
+    /// Drops the residual and the history, which no longer describe the iteration.
     fn forget(&mut self) {
         self.residual.clear();
         self.history.clear();
@@ -122,7 +122,7 @@ impl Edge {
         overlaps.add(&self.history, &self.penalty);
     }
 
-    /// Says whether it moved. The next penalty update is about the steps alone.
+    /// Says whether the edge moved. The window's start shifts too, so that the penalty update ignores this jump.
     pub fn anderson_step(&mut self, anderson_step: &AndersonStep) -> bool {
         let Some((change, window)) = self.history.change(anderson_step).zip(self.window.as_mut()) else {
             return false;
@@ -134,15 +134,15 @@ impl Edge {
         true
     }
 
-    /// Ends the window if it has lasted long enough, and says whether R changed. Windows lengthen, so that R
-    /// comes to rest: one that is shorter than a slow swing takes it for a drift, and softens R without end.
+    /// Updates the penalty if the window is over, and says whether R changed. Windows lengthen so that R converges:
+    /// one that is shorter than a slow oscillation mistakes it for a drift, and shrinks R without end.
     pub fn learn(&mut self, k: u64, rounds: u64, is_frozen: bool) -> bool {
         let length = |index: u64| rounds * (1 + index.saturating_sub(LENGTHENING.0) / LENGTHENING.1);
         let is_over = |window: &&mut Window| k - window.first_round >= length(window.index);
         let Some(window) = self.window.as_mut().filter(is_over) else { return false };
         let dy = difference(&self.y, &window.y);
         let rounding = self.penalty.rounding(&self.y, &self.lam);
-        // Restarts come ever more seldom, so a penalty that is needed has the time to come back.
+        // Restarts come ever more seldom, so a large penalty that is needed has time to grow back.
         let has_learnt = !is_frozen
             && ((window.index.is_power_of_two()
                 && self.penalty.restart_if_spent(&self.y, &self.lam, &window.u))
@@ -153,7 +153,8 @@ impl Edge {
         has_learnt
     }
 
-    /// The problem has changed. A penalty that went far to settle the old one would hold the new one back.
+    /// Resets a penalty that has moved far from its start: it suited the last sample, and would slow the new
+    /// one.
     /// Says whether R changed.
     pub fn begin_sample(&mut self) -> bool {
         self.forget();

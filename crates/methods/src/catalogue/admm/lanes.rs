@@ -1,4 +1,4 @@
-//! Sums in four lanes: an order that is the same on every processor, and that takes vector instructions.
+//! Sums with four accumulators, so that they vectorise and have the same order on every processor.
 
 #[inline]
 fn sum_terms<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {

@@ -1,16 +1,16 @@
-//! The metric of the one prox that moves variables and prices together.
+//! The metric of the joint prox step in variables and prices.
 
 use nalgebra::DMatrix;
 use proxmesh_linalg::norm_inf;
 use proxmesh_model::{Metric, SolveError};
 
-/// The dampings that are tried in turn, for as long as the solver stops short.
+/// The dampings that are tried in turn, for as long as the local solve is inaccurate.
 const SHARES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
 /// The sum of the variables' penalties on x, and on u the inverse of the sum of the prices' penalties.
 ///
-/// Where a matrix is too large to write out or too lopsided to invert, the prices take a diagonal that is no
-/// smaller than their sum. That shortens their step, which is just as valid.
+/// Where the prices' sum is too large to form or too ill-conditioned to invert, a diagonal upper bound
+/// replaces it. That shortens their step, which is just as valid.
 pub(super) fn joint((variables, n): (Metric, usize), (prices, m): (Metric, usize)) -> Metric {
     if m == 0 && n > 1 {
         return variables;
@@ -65,8 +65,8 @@ fn dominant(metric: &Metric, size: usize) -> Vec<f64> {
     }
 }
 
-/// Solves under the metric or else a damped one, and notes which it was. A learnt penalty can be too lopsided for the
-/// local solver, and a shorter step is just as valid.
+/// Solves under the metric, or failing that a damped one, and records which. A learnt penalty can be too
+/// ill-conditioned for the local solver, and a shorter step is just as valid.
 pub(super) fn solve_damped(
     metric: &Metric,
     was_damped: &mut bool,

@@ -17,7 +17,8 @@
 //! Consensus is the case without prices, in which everyone holds every variable. Only variables and prices are sent.
 //! The allowance u stays with its agent, as do its private variables.
 //!
-//! An accelerated run also adapts each edge's [relaxation](edge::Relaxation), and [leaps](anderson_step) at the coordinator's word.
+//! An accelerated run also adapts each edge's [relaxation](edge::Relaxation), and takes the [Anderson
+//! steps](anderson) that the coordinator broadcasts.
 
 mod anderson;
 mod edge;
@@ -72,9 +73,9 @@ struct Admm {
     variables: Side,
     prices: Side,
     pace: Pace,
-    /// The point is not the solution for the present edges and sample.
+    /// The edges or the sample have changed since `point` was solved for.
     is_stale: bool,
-    /// The last step was a shorter one, so its length says nothing of convergence.
+    /// The last step was damped, so its length says nothing about convergence.
     was_damped: bool,
     #[serde(skip)]
     metric: Option<Metric>,
@@ -109,7 +110,7 @@ impl Admm {
         })
     }
 
-    /// Solves for the step from the last x and the last prices, which keeps its digits when the step is small.
+    /// Solves for the step from the last x and prices, not for the point, to avoid cancellation in a small step.
     fn minimise(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         self.is_stale = false;
         let Self { variables, prices, point, .. } = self;
@@ -149,7 +150,7 @@ impl Admm {
         self.variables.edges().chain(self.prices.edges())
     }
 
-    /// This agent's shares of what the slopes and the couplings leave over in the whole network.
+    /// This agent's shares of the network's stationarity residual and coupling residuals.
     fn imbalance(&self, boundary: &Boundary) -> Vec<f64> {
         let n = self.holding.variables;
         let mut residuals = [&vec![0.0; n], &self.point[n..]].concat();
@@ -212,7 +213,7 @@ impl Method for Admm {
     }
 
     fn receive_broadcast(&mut self, broadcast: &Broadcast) {
-        // Where the sets do not meet, R would grow for ever.
+        // If the sets do not intersect, an adapting R would grow without bound.
         self.pace.is_frozen = broadcast.looks_apart;
         if let Some(anderson_step) = broadcast
             .anderson_step

@@ -1,7 +1,7 @@
 //! An edge's penalty R = diag(D) + C C', and how it is learnt. The rule is a heuristic, tuned by experiment.
 //!
-//! R is right when y and lam move about equally far, each in its own norm. It gets stiffer where the ends keep
-//! disagreeing, and softer where they keep travelling together. From the changes Dy and Dlam = R u over a window:
+//! R is balanced when y and lam move about equally far, each in its own norm. It grows (stiffens) where the ends keep
+//! disagreeing, and shrinks (softens) where they move together. From Dy and Dlam = R u over a window:
 //!
 //! ```text
 //! p = |u|_R^2 ;  q = |Dy|_R^2
@@ -23,11 +23,11 @@ use crate::holders::Entries;
 const FEW_VARIABLES: usize = 200;
 /// The most columns, with few variables and with many.
 const RANKS: (usize, usize) = (32, 8);
-/// R is not made softer or stiffer than its start by more than these factors. Near the edge of a domain, a cost's
-/// curvature is far beyond that at the start.
+/// The most by which R may shrink or grow from its start. Near the boundary of its domain, a cost's curvature
+/// is far larger than at the start.
 const SOFTEST: f64 = 1e10;
 const STIFFEST: f64 = 1e30;
-/// R is spent once it has stiffened by this factor, over a gap whose length and worth are below these shares.
+/// R restarts once it has grown by this factor while |u| / |y| and |lam|'|u| / |y|^2 are below these bounds.
 const SPENT: f64 = 1e6;
 const NEGLIGIBLE: (f64, f64) = (1e-7, 1e-3);
 /// R is not carried into the next sample if it has changed by more than this factor.
@@ -37,7 +37,7 @@ const EARLY: u64 = 20;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Penalty {
-    /// The diagonal that it started as.
+    /// The initial diagonal.
     initial: Vec<f64>,
     diagonal: Vec<f64>,
     /// Roughly orthogonal, with the strongest first.
@@ -49,7 +49,7 @@ impl Penalty {
         Self { initial: diagonal.clone(), diagonal, columns: Vec::new() }
     }
 
-    /// Goes back to its start if it has become very stiff or soft, and says whether it did.
+    /// Resets R if it has grown or shrunk far from its start, and says whether it did.
     pub fn relent(&mut self) -> bool {
         let is_far = |(entry, initial): (&f64, &f64)| !(1.0 / STALE..=STALE).contains(&(entry / initial));
         let is_stale = self.entries().iter().zip(&self.initial).any(is_far);
@@ -59,8 +59,8 @@ impl Penalty {
         is_stale
     }
 
-    /// Starts afresh if R has grown very stiff over a gap u of which next to nothing is left, and says whether it
-    /// did. On the edge of a domain no multiplier closes it all, so R would grow until it held up the other entries.
+    /// Restarts R if it has grown very large although the disagreement u is negligible, and says whether it did. On a
+    /// domain's boundary no finite multiplier brings u to 0, so R would grow until it stalled the other entries.
     pub fn restart_if_spent(&mut self, y: &[f64], lam: &[f64], u: &[f64]) -> bool {
         let square = |v| weighted_dot(&self.initial, v, v);
         let worth: f64 = lam.iter().zip(u).map(|(lam, u)| (lam * u).abs()).sum();
@@ -70,7 +70,7 @@ impl Penalty {
             && worth < NEGLIGIBLE.1 * square(y)
             && self.entries().iter().zip(&self.initial).any(is_stiff);
         if is_spent {
-            // Any softer, and R^-1 lam would be longer than y, and round its digits away.
+            // With a smaller R, R^-1 lam would be larger than y, and y would lose digits to rounding.
             let fresh = |(initial, lam): (&f64, &f64)| initial.max(lam.abs() * initial.sqrt() / length);
             self.diagonal = self.initial.iter().zip(lam).map(fresh).collect();
             self.columns.clear();
@@ -101,8 +101,8 @@ impl Penalty {
         out.extend(self.columns.iter().map(|column| dot(column, v)));
     }
 
-    /// The |u|_R^2 that rounding in y and lam can explain. Where that of lam would reach the digits of y that matter,
-    /// R is too soft for lam, and must go on stiffening.
+    /// The |u|_R^2 that rounding in y and lam can explain. The part from lam is capped: beyond the cap, R is
+    /// too small for lam and must keep growing.
     pub fn rounding(&self, y: &[f64], lam: &[f64]) -> f64 {
         let of_lam: f64 = lam.iter().zip(self.entries()).map(|(lam, r)| lam * lam / r).sum();
         1e-26 * (self.square(y) + of_lam.min(1e8 * self.square(y)))
@@ -114,7 +114,7 @@ impl Penalty {
         weighted_dot(&self.diagonal, v, v) + along.map(|t| t * t).sum::<f64>()
     }
 
-    /// The diagonal of R as a whole.
+    /// The diagonal of R, including that of C C'.
     pub fn entries(&self) -> Vec<f64> {
         let mut entries = self.diagonal.clone();
         for column in &self.columns {
@@ -152,7 +152,7 @@ impl Penalty {
     }
 
     fn balance_diagonal(&mut self, dy: &[f64], u: &[f64]) {
-        // An entry that has hardly moved beside the others has shown little.
+        // The floor damps the update of entries that moved little compared with the others.
         let total = weighted_dot(&self.diagonal, u, u) + weighted_dot(&self.diagonal, dy, dy);
         let floor = 0.3 * total / u.len() as f64;
         for ((d, u), dy) in self.diagonal.iter_mut().zip(u).zip(dy) {
@@ -175,8 +175,8 @@ impl Penalty {
         }
     }
 
-    /// Adds new new' to R. Rotating `new` against each column changes no entry of R, and leaves in it only what is
-    /// weakest beside the diagonal, which is dropped if there is no room.
+    /// Adds new new' to R. Givens rotations of `new` against each column leave R unchanged, and leave in
+    /// `new` only the weakest component relative to D, which is dropped if the rank is at its limit.
     fn stiffen(&mut self, mut new: Vec<f64>) {
         let weights: Vec<f64> = self.diagonal.iter().map(|d| 1.0 / d).collect();
         for old in &mut self.columns {
@@ -198,11 +198,11 @@ impl Penalty {
         }
     }
 
-    /// The sum over n variables of penalties that are each about some of them, for the local solver.
+    /// The metric for the local solver: the sum of penalties that each cover some of the n variables.
     pub fn sum<'a>(n: usize, parts: impl Iterator<Item = (&'a Self, &'a Entries)>) -> Metric {
         let (mut diagonal, mut entries) = (vec![0.0; n], Vec::new());
         for (penalty, about) in parts {
-            // So a hub with a number on each of its many edges has a diagonal metric.
+            // Folded into the diagonal, so that a hub with many one-entry edges has a diagonal metric.
             if about.len() == 1 {
                 about.add_scaled(1.0, &penalty.entries(), &mut diagonal);
                 continue;

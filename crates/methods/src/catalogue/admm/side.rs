@@ -13,9 +13,9 @@ use super::tuning::deal_scales;
 use crate::holders::Entries;
 use crate::{Boundary, Holding, Neighbourhood};
 
-/// The first penalty of an edge that no scale has reached.
+/// The first penalty of an edge for which neither end has a scale.
 const NO_SCALE: f64 = 0.5;
-/// Far from the origin, a step of this share of an entry is as small as steps get.
+/// A difference below this share of an entry is rounding error.
 const ROUNDING: f64 = 1e-15;
 
 #[derive(Serialize, Deserialize)]
@@ -34,7 +34,7 @@ pub(super) struct Side {
 struct End {
     /// sg.
     sign: f64,
-    /// Those of the value that the edge is about.
+    /// The entries of the value that both ends hold.
     entries: Entries,
     edge: Edge,
     stage: Stage,
@@ -42,22 +42,22 @@ struct End {
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Stage {
-    /// This end has no scale of its own, and has heard of none.
+    /// This end has no scale of its own, and has received none.
     Blank,
-    /// Each end has a penalty of its own, until they swap them.
+    /// Each end has proposed a penalty, and they have yet to exchange them.
     Closed,
     Open,
     /// From now on both ends have the same edge.
     Met,
 }
 
-/// How edges move and learn.
+/// The parameters of the edge and penalty updates.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Pace {
     pub relaxation: f64,
     /// The fewest rounds from one penalty update of an edge to its next; none if the penalty is fixed.
     pub update_every: Option<u64>,
-    /// The rounds for which an edge waits for a scale to reach it.
+    /// The rounds for which an edge without a scale waits for one from a neighbour.
     pub patience: u64,
     pub is_frozen: bool,
     pub clock: Option<Clock>,
@@ -66,8 +66,8 @@ pub(super) struct Pace {
 /// With d = value - y, over an agent's edges.
 #[derive(Default)]
 pub(super) struct Deviation {
-    /// The sums of |flow|'|d|, sg lam'd, |d|_R^2 and |y|_R^2. An edge's own lam is no scale, as what goes round a
-    /// cycle of the graph can be of any size.
+    /// The sums of |flow|'|d|, sg lam'd, |d|_R^2 and |y|_R^2. The first uses the net flow sum_e sg lam_e, as
+    /// a single lam may include an arbitrarily large circulation round a cycle of the graph.
     pub cost: f64,
     pub strain: f64,
     pub squared: f64,
@@ -121,8 +121,8 @@ impl Side {
         self.ends[slot].offer(&self.value, out);
     }
 
-    /// Moves an active edge in round k, and says whether its penalty changed. Over the edge to itself, an agent
-    /// hears nothing but itself.
+    /// Updates an active edge in round k, and says whether its penalty changed. `theirs` is `None` on the
+    /// edge to the agent itself.
     pub fn activate(&mut self, k: u64, slot: usize, theirs: Option<&[f64]>, pace: Pace) -> bool {
         let [own, room] = &mut self.work;
         own.clear();
@@ -156,7 +156,7 @@ impl Side {
         (self.common(slot) > 0).then(|| self.activate(k, slot, None, pace))
     }
 
-    /// After a round, an agent without scales proposes to its other neighbours those that it has been offered.
+    /// After a round, an agent without scales of its own forwards those it has received to its other neighbours.
     pub fn pass_scales_on(&mut self) {
         let ends = &mut self.ends;
         if !ends.iter().any(|end| end.stage == Stage::Blank && !end.entries.is_empty()) {
@@ -177,7 +177,7 @@ impl Side {
         }
     }
 
-    /// Those that have entries.
+    /// The edges that have entries.
     pub fn edges(&mut self) -> impl Iterator<Item = &mut Edge> {
         self.ends.iter_mut().filter(|end| !end.entries.is_empty()).map(|end| &mut end.edge)
     }
@@ -205,8 +205,8 @@ impl Side {
         }
     }
 
-    /// Adds sum_e R_e (y_e - the mean of its ends), for the variables. Over the network that sums to the same as the
-    /// pulls, and what the ends only pull against each other is left out.
+    /// Adds sum_e R_e (y_e - the mean of its ends), for the variables. Over the network this has the same sum
+    /// as `add_pull`, but it omits the terms that cancel between the two ends of an edge.
     pub fn add_drift(&self, boundary: &Boundary, sum: &mut [f64]) {
         for (slot, End { entries, edge, .. }) in self.ends.iter().enumerate() {
             let own = entries.picked(&self.value);
@@ -217,7 +217,7 @@ impl Side {
         }
     }
 
-    /// Both ends of an edge would find the same, so only one does.
+    /// Both ends of an edge would compute the same inner products, so only one does.
     pub fn add_overlaps(&self, overlaps: &mut Overlaps) {
         self.used().filter(|end| end.sign > 0.0).for_each(|end| end.edge.add_overlaps(overlaps));
     }
@@ -227,7 +227,7 @@ impl Side {
         Penalty::sum(self.value.len(), self.used().map(|end| (&end.edge.penalty, &end.entries)))
     }
 
-    /// Its cost is NaN until the ends of every edge have met.
+    /// Its `cost` is NaN until every edge has had its first update.
     pub fn deviation(&self) -> Deviation {
         let (mut sums, mut flow) = (Deviation::default(), vec![0.0; self.value.len()]);
         self.add_flow(&mut flow);

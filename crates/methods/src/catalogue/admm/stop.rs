@@ -1,10 +1,10 @@
-//! When ADMM looks as if it had converged.
+//! ADMM's stop rule, which estimates the error.
 //!
-//! The last solves are exact for the agents' own prices, and for slopes that miss sum_e sg lam_e by sum_e R d, where
-//! d = value - y. So by convexity the objective is off by no more than the couplings' residuals times the optimal
-//! prices, the missing slopes times the distance from the optimum, and each d times the distance of its edge's
-//! multiplier from the optimal one. The unknown sizes are taken to be those of the iterates, entry by entry, or 50
-//! steps.
+//! The last local solves are exact for the agents' own prices, and for subgradients that differ from sum_e sg
+//! lam_e by sum_e R d, where d = value - y. So by convexity the objective's error is at most the coupling
+//! residuals times the optimal prices, plus the stationarity residual times the distance from the optimum,
+//! plus each d times the error in its edge's multiplier. The unknown sizes are estimated by those of the
+//! iterates, entry by entry, or by 50 steps.
 
 use proxmesh_linalg::{add_scaled, larger};
 use serde::{Deserialize, Serialize};
@@ -16,9 +16,9 @@ use crate::{Broadcast, Progress, Settings, StopResiduals, StopRule};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Residuals {
     // Sums.
-    /// How far the objective may be from the optimum, without the strain, the slopes and the 50 steps.
+    /// The estimated error in the objective, without the terms from `strain`, `left_over` and `step_squared`.
     pub gap: f64,
-    /// What the missing slopes add to that, entry by entry; and |y|_R^2, which gives another bound on the same.
+    /// The stationarity residual's part of that error, entry by entry; and |y|_R^2, for another bound on that part.
     pub left_over: f64,
     pub reach_squared: f64,
     /// sum sg lam'd of the variables.
@@ -66,7 +66,7 @@ impl Residuals {
 struct Stop {
     window: u64,
     diameter: f64,
-    /// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
+    /// The rounds after which a learnt penalty would have sped up any slow drift; none if it is fixed.
     wait: Option<u64>,
     round: u64,
     /// The largest of the relative errors in objective, agreement and couplings, as estimated at the last check.
@@ -89,9 +89,9 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
 }
 
 impl StopRule for Stop {
-    /// A check costs a round trip, but brings an Anderson step, and a late one costs rounds. So they come faster as the error
-    /// falls, and more slowly in a long run. The tolerance has no say, or a run that goes on to a finer one would
-    /// have other iterates than one that had it from the start.
+    /// A check costs a round trip, but brings an Anderson step, and a late one wastes rounds. So checks are
+    /// more frequent once the error is small, and rarer in a long run. They must not depend on the tolerance,
+    /// or a run resumed with a finer one would have other iterates than a run that had it from the start.
     fn epoch(&self) -> Option<u64> {
         let least = if self.error <= 1e-4 { 2 } else { 5 };
         Some((self.round / 40).clamp(least, 50).next_multiple_of(self.window))
@@ -118,9 +118,10 @@ impl StopRule for Stop {
         self.error = errors.into_iter().fold(0.0, larger);
         self.anderson_step = r.overlaps.anderson_step();
 
-        // A small step may be a slow drift over a long way, under a penalty that is too stiff. So it must also
-        // shrink and leave next to no slope, or else have stayed small while the penalty had time to soften. Where
-        // the agents' bounds differ by a hair, the ends only pull against each other, and the step never shrinks.
+        // A small step may be a slow drift towards a distant optimum, under too large a penalty. So it must
+        // also shrink and leave a small stationarity residual, or stay small for long enough that the penalty
+        // could fall. If the agents' bounds differ very slightly, the ends just oppose each other and the
+        // step never shrinks (`is_tug`).
         let (step, is_near) = (r.step_squared.sqrt(), self.error <= 10.0 * tolerance);
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {

@@ -19,7 +19,7 @@ const SAFE_RELAXATION: f64 = 1.3;
 /// Both were tuned on dispatch problems.
 const PRICE_RELAXATION: f64 = 1.2;
 const LONGEST_DIAMETER: u64 = 20;
-/// A slope this small beside the cost is none.
+/// A slope below this share of the cost counts as zero.
 const ROUNDING: f64 = 1e-12;
 
 const PENALTY: Key<f64> =
@@ -91,7 +91,7 @@ fn pick_price_penalties(tuning: &mut Tuning) {
     for (name, sizes) in sketches().flat_map(|sketch| &sketch.couplings) {
         couplings.entry(name).or_default().push(*sizes);
     }
-    // The holders of one coupling may have no cost, and pay through the others.
+    // A coupling's holders may have no cost of their own, so the typical gradient is taken over all agents.
     let all: Vec<_> = sketches().filter_map(|sketch| Some(sketch.couplings.first()?.1)).collect();
     let gradient = typical(&all, 1).unwrap_or(1.0);
     for (name, sizes) in &couplings {
@@ -103,12 +103,12 @@ fn pick_price_penalties(tuning: &mut Tuning) {
     }
 }
 
-/// Under which the price penalty that is picked for one of several couplings is kept.
+/// The settings key of the price penalty that is picked for one of several couplings.
 fn own_key(coupling: &str) -> String {
     format!("{}.{coupling}", PRICE_PENALTY.name)
 }
 
-/// The root of the mean of size k. One that is next to nothing is taken for a rounding error.
+/// The root mean square of size k. None if it is so small as to be rounding error, or huge.
 fn typical(squares: &[[f64; 3]], k: usize) -> Option<f64> {
     let size = (squares.iter().map(|squares| squares[k]).sum::<f64>() / squares.len() as f64).sqrt();
     (1e-10..=1e50).contains(&size).then_some(size)
@@ -123,9 +123,9 @@ pub(super) fn first_price_penalties(settings: &Settings, holding: &Holding) -> V
     holding.couplings.iter().flat_map(of_coupling).collect()
 }
 
-/// The diagonal that an agent proposes for its n variables, and how their edges start. Unless it is given, it is the
-/// cost's curvature in each variable, shared out among the edges. A cost without any has its slope over the size of
-/// the point instead.
+/// The diagonal penalty that an agent proposes for its n variables, and its edges' first stage. Unless the
+/// user gave one, it is the cost's curvature in each variable, divided among the edges. A cost without
+/// curvature uses its slope over the size of the point instead.
 pub(super) fn first_scales(
     settings: &Settings,
     oracle: &mut dyn Oracle,
@@ -139,7 +139,7 @@ pub(super) fn first_scales(
     let (mut scales, mut g) = (oracle.exact().scales(point), vec![0.0; point.len()]);
     if norm_inf(&scales) == 0.0 && oracle.subgradient(point, &mut g).is_ok() {
         let scale = (dot(&g, &g) / g.len() as f64).sqrt() / norm_inf(point).max(1.0);
-        // With private variables a slope comes from a solve, and so a level cost has a rounding error for one.
+        // With private variables the slope comes from a solve, so that of a constant cost is rounding error, not 0.
         let cost = oracle.exact().value(point).ok().filter(|cost| cost.is_finite()).unwrap_or(0.0);
         scales.fill(if scale.is_finite() && scale > ROUNDING * cost.abs().max(1.0) { scale } else { 0.0 });
     }
@@ -149,7 +149,7 @@ pub(super) fn first_scales(
     (scales, stage)
 }
 
-/// Fills in the scales that nobody had, and shares them out among the edges.
+/// Replaces missing scales by the geometric mean of the others, and divides all among the edges.
 pub(super) fn deal_scales(scales: &mut [f64], edges: usize) {
     let is_usable = |h: f64| (1e-100..=1e100).contains(&h);
     let logs: Vec<f64> = scales.iter().filter(|&&h| is_usable(h)).map(|&h| libm::log(h)).collect();
@@ -169,7 +169,7 @@ pub(super) fn pace(settings: &Settings) -> Result<Pace, SolveError> {
     })
 }
 
-/// The rounds in which a learnt penalty would speed up any drift; none if it is fixed.
+/// The rounds after which a learnt penalty would have sped up any slow drift; none if it is fixed.
 pub(super) fn wait(settings: &Settings) -> Option<u64> {
     let diameter = settings.diameter.clamp(5, LONGEST_DIAMETER);
     settings.is_on(LEARN).then(|| 50 * (settings.window + 1) * diameter)
