@@ -22,7 +22,7 @@ pub trait Feed: Send {
     /// Applies the data of sample t. It may block for a moment, but not for as long as a second.
     fn advance(&mut self, t: u64, apply: Apply) -> Fed;
 
-    /// How the present sample, t, stands in real time. It is asked after every epoch.
+    /// The timing of the present sample, t, in a real-time run. It is called after every epoch.
     fn timing(&mut self, _t: u64) -> Timing {
         Timing::default()
     }
@@ -51,7 +51,7 @@ pub trait Feed: Send {
 pub struct Timing {
     /// The time until the first of its readings is too old, if it has any.
     pub fresh_for: Option<Duration>,
-    /// The agent knows this where a loss has reset the coordinator's clock.
+    /// The sample is late. Only the agent knows this if a loss has reset the coordinator's clock.
     pub is_late: bool,
     /// The sample is only replayed, and its decision on file is stale.
     pub was_stale: bool,

@@ -1,4 +1,4 @@
-//! The one description of a job, and of an agent's place in it. Neither has room for a problem.
+//! The description of a job, and of an agent's place in it. Neither can hold an agent's private problem.
 
 use std::time::Duration;
 

@@ -2,7 +2,7 @@
 //!
 //! Both are state machines with no I/O or clock. [`run_agent`] and [`run_coordinator`] drive them over TCP, and
 //! a [`Simulation`] drives the same code in memory, so all give the same bits. The coordinator is built from a
-//! [`JobSpec`], which has no place for a problem, and nothing that an agent can tell it has room for an iterate.
+//! [`JobSpec`], which cannot hold a problem, and no message from an agent to it can hold an iterate.
 
 mod agent;
 mod checkpoint;

@@ -13,14 +13,14 @@ use crate::{Archive, Fed, Feed};
 pub struct Local {
     pub problem: Problem,
     pub sketches: Sketches,
-    /// Its shared variables and prices at the central optimum, or with aggregates its own, to measure the distance from.
+    /// The central optimum, for measuring distance: its shared variables and prices, or with aggregates its decision.
     pub optimum: Option<Vec<f64>>,
     /// For an online run.
     pub feed: Option<Box<dyn Feed>>,
     pub archive: Archive,
 }
 
-/// What the caller has found out about the problem already, which is then not done again.
+/// Sketches that the caller has already computed, so that they are not computed again.
 #[derive(Default)]
 pub struct Sketches {
     pub outline: Option<Sketch>,
@@ -65,7 +65,7 @@ impl Member {
         Ok(task)
     }
 
-    /// The method starts only now, as that may take long and a neighbour that dials would give up.
+    /// Starts the method. That may take long, so it waits for the links: a dialling neighbour would time out.
     pub fn handle_linked(&mut self) -> Result<Task, AgentError> {
         let Self::Linking(joined, start) = std::mem::replace(self, Self::Broken) else {
             unreachable!("links are made only for `Task::Link`")
@@ -95,7 +95,7 @@ impl Member {
     }
 }
 
-/// The start and the automatic settings rest on the first reading of a stream, so that comes before all else.
+/// The start and the automatic settings depend on a stream's first reading, so that is read first.
 fn readiness(welcome: &Welcome, local: &mut Local) -> Reply {
     let Local { problem, feed, .. } = local;
     let live = feed.as_mut().filter(|feed| feed.is_live());

@@ -50,7 +50,7 @@ pub(crate) fn most_measured(size: usize) -> usize {
 pub(crate) enum Hello {
     /// To the coordinator. `run` is a label that both were started with. One that `is_returning` has been in the run.
     Join { run: String, name: String, address: String, is_returning: bool },
-    /// To the coordinator, on a second connection that carries only signs of life.
+    /// To the coordinator, on a second connection that carries only heartbeats.
     Heartbeat { generation: u64, agent: usize },
     /// To a neighbour with a higher index.
     Peer { generation: u64, agent: usize },
@@ -71,7 +71,7 @@ pub struct Welcome {
     pub is_under_way: bool,
     /// The checkpoint from which the run goes on.
     pub(crate) checkpoint: Option<CheckpointId>,
-    /// Drawn by each coordinator and changed at each recovery, so that no frame of another run or of an earlier attempt is taken.
+    /// Drawn by each coordinator and changed at each recovery, so that frames of other runs and attempts are refused.
     pub(crate) generation: u64,
     /// The index and name of each neighbour, by slot.
     pub neighbours: Vec<(usize, String)>,
@@ -119,7 +119,7 @@ impl Welcome {
         self.checkpoint.is_some()
     }
 
-    /// The same for all who reach an answer together, and for nobody else.
+    /// Identifies the agents that reach an answer together: it is the same for them, and for nobody else.
     pub fn run_id(&self) -> String {
         run_id(self.generation)
     }
@@ -154,11 +154,11 @@ pub(crate) enum Order {
     Save(CheckpointId),
     /// The iterate is the answer.
     Finish(Verdict),
-    /// An outline of its problem will not do.
+    /// The outlines rule out `interior-point`, so send a whole sketch.
     Sketch,
-    /// The method has a suspicion, and this would be the agent's place if `interior-point` were to settle it.
+    /// Outline the problem for this place in the tree, as `interior-point` may take over to settle a suspicion.
     Outline(Place),
-    /// It is to.
+    /// `interior-point` takes over.
     Settle,
     Prove(Claim),
 }
@@ -181,9 +181,9 @@ pub(crate) struct Epoch {
     pub rows: Vec<Row>,
     /// The k for which x(k) is measured, in ascending order.
     pub measured: Vec<u64>,
-    /// Present if the coordinator has just ruled.
+    /// Present if the coordinator has just made a check.
     pub broadcast: Option<Broadcast>,
-    /// The coordinator rules after this epoch. Then x(end) is measured.
+    /// The coordinator makes a check after this epoch. Then x(end) is measured.
     pub is_checked: bool,
     /// Neighbours do not compare their iterates after it, so its measures hold no disagreement.
     pub skips_comparison: bool,
@@ -191,8 +191,8 @@ pub(crate) struct Epoch {
     pub timetable: Option<Timetable>,
 }
 
-/// When an agent takes part in an epoch that is one iteration. The epoch ends with the trip in which that does, and
-/// at its `end` only if the budget cuts it short.
+/// An agent's schedule in an epoch that is one iteration. The epoch ends with the trip that completes the
+/// iteration, and at its `end` only if the budget cuts it short.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Timetable {
     /// The rounds in which it sends or hears, in ascending order.
@@ -303,7 +303,7 @@ impl Tag {
     pub const COMPARISON: u8 = u8::MAX;
 }
 
-/// An agent's sign of life. The answer is an `Option<Verdict>`, which is there once the run is over.
+/// An agent's heartbeat. The answer is an `Option<Verdict>`, which is `Some` once the run is over.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Heartbeat {
     /// Grows whenever anything arrives or leaves.

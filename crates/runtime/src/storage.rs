@@ -10,7 +10,7 @@ pub(crate) struct Storage {
 }
 
 impl Storage {
-    /// Carries it out, and returns what is left for the network.
+    /// Carries out the request, and returns the task that is left for the network.
     pub fn serve(&mut self, agent: &mut Agent, request: Request) -> Result<Task, AgentError> {
         Ok(match (request, &mut self.feed) {
             (Request::Task(task), _) => self.timed(agent, task),
@@ -41,7 +41,7 @@ impl Storage {
         })
     }
 
-    /// A report also says how the sample stands in real time.
+    /// Adds the sample's timing to a report.
     pub fn timed(&mut self, agent: &Agent, mut task: Task) -> Task {
         if let (Task::Reply(Reply::Report(report)), Some(feed)) = (&mut task, &mut self.feed) {
             report.timing = feed.timing(agent.t());

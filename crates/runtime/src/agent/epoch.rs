@@ -1,4 +1,4 @@
-//! An agent's way through an epoch: its exchanges, what it measures, and its report.
+//! An agent's side of an epoch: its exchanges, its measurements, and its report.
 
 use proxmesh_linalg::larger;
 use proxmesh_methods::{Boundary, Fault, Flow, Reduction, Round};
@@ -32,12 +32,12 @@ impl Agent {
         Post { for_all, outbox, inbox, speakers, listeners, is_turn: epoch.timetable.is_some() }
     }
 
-    /// Those parts of the [`post`](Self::post).
+    /// The `speakers` and the `inbox` of the [`post`](Self::post), without building the rest.
     pub fn speakers_and_inbox(&mut self) -> (&[usize], &mut [Vec<f64>]) {
         (&self.speakers, &mut self.inbox)
     }
 
-    /// Moves out the message for a slot, in a turn.
+    /// Takes the outgoing message for a slot, in an exchange of a timetable.
     pub fn take_message(&mut self, slot: usize) -> Vec<f64> {
         std::mem::take(&mut self.outbox[slot])
     }
@@ -70,7 +70,7 @@ impl Agent {
         self.skip_to_turn();
         self.measure()?;
         let task = self.begin_exchange(0)?;
-        // A trip is a barrier itself.
+        // A trip up and down the tree already synchronises all agents.
         let has_barrier = self.welcome.lockstep && self.epoch.timetable.is_none();
         Ok(if has_barrier && self.tag.round < self.epoch.end { Task::Barrier(self.tag) } else { task })
     }
@@ -109,7 +109,7 @@ impl Agent {
     fn begin_exchange(&mut self, phase: u8) -> Result<Task, AgentError> {
         self.speakers.clear();
         self.listeners.clear();
-        // Over the tree all holders have the same bits, so there is nothing to compare.
+        // Over the tree all holders have bit-identical values, so there is nothing to compare.
         if self.tag.round == self.epoch.end && self.epoch.timetable.is_some() {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }
@@ -125,7 +125,7 @@ impl Agent {
         Ok(Task::Exchange(self.tag))
     }
 
-    /// Returns how many numbers it broadcasts.
+    /// Returns the length of the part that is the same in every message.
     fn prepare_comparison(&mut self) -> usize {
         self.tag.phase = Tag::COMPARISON;
         if !self.epoch.skips_comparison {
@@ -142,7 +142,7 @@ impl Agent {
         0
     }
 
-    /// Returns how many numbers it broadcasts.
+    /// Returns the length of the part that is the same in every message.
     fn prepare_phase(&mut self, phase: u8) -> Result<usize, Fault> {
         self.tag.phase = phase;
         self.step = self.node.step(self.tag.round);
@@ -150,7 +150,7 @@ impl Agent {
         self.speakers.extend(round.links.iter().map(|link| link.slot));
         self.listeners.extend(round.sends.iter().map(|link| link.slot));
         self.node.prepare(&round)?;
-        // What it would send to a speaker says how long that one's message is.
+        // Also build messages for the neighbours that it only hears from: they give the length to expect.
         let is_known = round.links.as_ptr() == round.sends.as_ptr() || self.epoch.timetable.is_some();
         let only_speakers = if is_known { &[] } else { round.links };
         for link in round.sends.iter().chain(only_speakers) {

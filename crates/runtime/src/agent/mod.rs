@@ -49,7 +49,7 @@ pub(crate) struct Agent {
     listeners: Vec<usize>,
     inbox: Vec<Vec<f64>>,
     outbox: Vec<Vec<f64>>,
-    /// What neighbours may see of this epoch's measured iterates, end to end, and what was measured at each.
+    /// The neighbour-visible parts of this epoch's measured iterates, concatenated, and the measures of each.
     kept: Vec<f64>,
     measures: Vec<Measure>,
     /// Since the last measure.
@@ -171,7 +171,7 @@ impl Agent {
         applied
     }
 
-    /// The next sample has its numbers.
+    /// Begins the next sample, whose data has been applied.
     pub fn handle_sample(&mut self) -> Result<(), AgentError> {
         self.t += 1;
         // What a method has learnt from a problem without a solution would only mislead it.

@@ -22,12 +22,12 @@ pub(crate) enum AgentError {
     /// Its checkpoint cannot be used.
     #[error(transparent)]
     Unfit(CheckpointError),
-    /// What the panic says may be private, so only the agent's own standard error has it.
+    /// The panic's message may hold private data, so it goes only to the agent's own standard error.
     #[error("its code panicked")]
     Panicked,
 }
 
-/// A cost or a method may be a user's. Its panic would only come again after a recovery, so it ends the run.
+/// A cost or a method may be user code. Its panic would recur after a recovery, so it ends the run.
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, AgentError> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|_| AgentError::Panicked)
 }
@@ -46,7 +46,7 @@ pub(crate) enum Request {
     Task(Task),
     /// File this decision of the present sample, and listen.
     Record(Box<Answer>, Mark),
-    /// Put the decisions on disk, as none before this checkpoint will be made again. Then store it, and reply `Done`.
+    /// Sync the decisions, as a rollback cannot remake those before this checkpoint. Then store it, and reply `Done`.
     Store(CheckpointId, Saver),
     /// Offer the next sample's readings to [`Agent::try_data`], and once it has them call [`Agent::handle_sample`].
     Read {
@@ -59,10 +59,10 @@ pub(crate) enum Request {
 /// What the driver has to do next.
 #[derive(Debug)]
 pub(crate) enum Task {
-    /// Carry the [`Agent::post`], and call [`Agent::handle_exchange`].
+    /// Send and receive the messages of the [`Agent::post`], and call [`Agent::handle_exchange`].
     Exchange(Tag),
-    /// As `Reply(Done)`. The release leads to this exchange, whose messages may leave at once. They then cross while
-    /// the barrier is met, and the agent sleeps once in a round and not twice.
+    /// Like `Reply(Done)`, but the messages of this next exchange may be sent before the release. They then
+    /// travel during the barrier, so the agent sleeps once per round and not twice.
     Barrier(Tag),
     /// Send this to the coordinator, and call [`Agent::handle_order`] with its answer.
     Reply(Reply),
@@ -78,12 +78,12 @@ pub(crate) enum Task {
 pub(crate) struct Post<'a> {
     pub for_all: [&'a [f64]; 2],
     pub outbox: &'a [Vec<f64>],
-    /// For the speakers' messages. Each is as long as the one for that slot, unless this `is_turn`.
+    /// Room for the speakers' messages. Unless `is_turn`, each is as long as the outgoing one for that slot.
     pub inbox: &'a mut [Vec<f64>],
     /// The slots from which the agent hears, and those to which it sends.
     pub speakers: &'a [usize],
     pub listeners: &'a [usize],
-    /// The exchange is one of a timetable. Each link then carries one message one way, and other agents sit it out.
+    /// The exchange belongs to a timetable: each link carries one message one way, and other agents take no part.
     pub is_turn: bool,
 }
 

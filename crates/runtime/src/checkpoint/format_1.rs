@@ -1,8 +1,8 @@
-//! Turns a checkpoint of format 1 into one of today's. Nothing else knows that format.
+//! Migrates a checkpoint of format 1 to the current format. No other module knows format 1.
 //!
-//! Both are sequences of CBOR items with named fields. The migration starts from what a process that has just started
-//! would save, and copies in all that a run's answer rests on. The search for a certificate starts
-//! afresh, at every agent and at the coordinator alike.
+//! Both are sequences of CBOR items with named fields. The migration starts from what a fresh process would
+//! save, and copies in all that the run's answer depends on. The search for a certificate starts afresh, at
+//! every agent and at the coordinator alike.
 
 use ciborium::Value;
 use proxmesh_model::{Loader, Saver, Unreadable};
@@ -38,7 +38,7 @@ fn items(bytes: &[u8]) -> Vec<Value> {
     std::iter::from_fn(|| loader.take().ok()).collect()
 }
 
-/// The watch was an item of its own, and a decision had no proof.
+/// In format 1 the monitor was a separate item, and a decision had no proof.
 fn agent(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
     let ([sample, node, watch, state, problem @ ..], [new_sample, new_node, new_state, new_problem @ ..]) =
         (old, new)
@@ -58,7 +58,7 @@ fn agent(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
     (problem.len() == new_problem.len()).then(|| new_problem.clone_from_slice(problem))
 }
 
-/// It had one struct for plans in which everybody holds everything, and another for the rest.
+/// In format 1, ADMM had one struct for plans in which everybody holds everything, and another for the rest.
 fn admm(old: &Value, new: &mut Value) -> Option<()> {
     copy(old, new, &["point", "was_damped"])?;
     let pace = field(old, "pace").unwrap_or(old);
@@ -75,7 +75,7 @@ fn admm(old: &Value, new: &mut Value) -> Option<()> {
     })
 }
 
-/// An end had either a stage, or no edge until it opened.
+/// In format 1, an end had either a stage, or no edge until it opened.
 fn side(value: &Value, old: &Value, new: &mut Value) -> Option<()> {
     field_mut(new, "value")?.clone_from(value);
     for (old, new) in field(old, "ends")?.as_array()?.iter().zip(field_mut(new, "ends")?.as_array_mut()?) {
@@ -87,7 +87,7 @@ fn side(value: &Value, old: &Value, new: &mut Value) -> Option<()> {
     Some(())
 }
 
-/// The search was an item of its own. The stop rule and the record of the samples follow, where there are any.
+/// In format 1 the ray search was a separate item. The stop rule and the record of the samples follow, if any.
 fn coordinator(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
     let ([place, termination, ray_search, rest @ ..], [new_place, new_termination, new_rest @ ..]) =
         (old, new)
@@ -101,13 +101,13 @@ fn coordinator(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
         return None;
     }
     rest.iter().zip(new_rest).enumerate().try_for_each(|(index, (old, new))| match index {
-        // These two say when the next check is.
+        // These two fields determine when the next check is.
         0 if ADMM.contains(&method) => copy(old, new, &["round", "error"]),
         _ => copy_all(old, new),
     })
 }
 
-/// One kind of epoch had another name, and the earliest of its rows counted no traffic.
+/// In format 1, one kind of epoch had another name, and the earliest trace rows had no traffic counts.
 fn position(old: &Value, new: &mut Value) -> Option<()> {
     copy_all(old, new)?;
     if field(old, "next")?.as_text() == Some("AdvisedEpoch") {
@@ -133,13 +133,13 @@ fn field_mut<'a>(of: &'a mut Value, name: &str) -> Option<&'a mut Value> {
     of.as_map_mut()?.iter_mut().find(|(key, _)| key.as_text() == Some(name)).map(|(_, value)| value)
 }
 
-/// Those of these fields that the old value has.
+/// Copies those of the named fields that the old value has.
 fn copy(old: &Value, new: &mut Value, names: &[&str]) -> Option<()> {
     let mut present = names.iter().filter_map(|name| Some((name, field(old, name)?)));
     present.try_for_each(|(name, value)| field_mut(new, name).map(|slot| slot.clone_from(value)))
 }
 
-/// Every field of the old value, each of which the new one still has.
+/// Copies every field of the old value. Fails if the new one lacks any.
 fn copy_all(old: &Value, new: &mut Value) -> Option<()> {
     copy(old, new, &old.as_map()?.iter().map(|(key, _)| key.as_text()).collect::<Option<Vec<_>>>()?)
 }

@@ -32,18 +32,18 @@ pub(crate) struct CheckpointId {
     pub round: u64,
     /// Which of an agent's two slots holds it.
     pub slot: u8,
-    /// Of the generation that took it, which tells it from those of any other run.
+    /// The stamp of the generation that took it, which distinguishes it from the checkpoints of any other run.
     pub stamp: u32,
 }
 
 /// One process's checkpoints.
 pub trait CheckpointStore: Send {
-    /// Replaces the slot whole or not at all, and returns only once that would outlast a power cut.
+    /// Replaces the slot atomically, and returns only once the write would survive a power cut.
     fn put(&mut self, slot: u8, bytes: &[u8]) -> io::Result<()>;
 
     fn get(&mut self, slot: u8) -> io::Result<Option<Vec<u8>>>;
 
-    /// For messages.
+    /// The slot's name, for error messages.
     fn name(&self, slot: u8) -> String;
 }
 
@@ -95,7 +95,7 @@ impl From<Unreadable> for Flaw {
 pub struct Archive {
     store: Box<dyn CheckpointStore>,
     pub(crate) fingerprint: u64,
-    /// What a checkpoint of format 1 has in its place.
+    /// The fingerprint that checkpoints of format 1 hold instead.
     text_fingerprint: u64,
     pub(crate) is_kept: bool,
 }
@@ -121,7 +121,7 @@ impl CheckpointStore for Nowhere {
 pub(crate) struct Stored {
     pub checkpoint: CheckpointId,
     name: String,
-    /// Those after the checkpoint id.
+    /// The CBOR items after the checkpoint id and the fingerprint.
     items: Vec<u8>,
     version: u16,
 }
@@ -162,7 +162,7 @@ impl Archive {
         self.read(OWN_SLOT, "plan")
     }
 
-    /// Replaces that.
+    /// Replaces the coordinator's checkpoint.
     pub(crate) fn commit(
         &mut self,
         checkpoint: CheckpointId,
@@ -221,7 +221,7 @@ impl Archive {
 }
 
 impl Stored {
-    /// Makes it one of today's format, with the help of what its owner would save before it has run.
+    /// Converts it to the current format. `fresh` writes what its owner would save before the first round.
     pub fn migrate(&mut self, of: Of, fresh: impl FnOnce(&mut Saver)) -> Result<(), CheckpointError> {
         if self.version < VERSION {
             let mut saver = Saver::default();
@@ -246,8 +246,8 @@ impl Stored {
 
 /// The name of the checkpoint that a state was loaded from, if any.
 ///
-/// A checksum shows that the bytes are as they were written, and not that the lengths and counts in them suit one
-/// another. Only a method knows which must, and it may be a user's.
+/// A checksum shows that the bytes are as written, not that the lengths and counts in them are consistent.
+/// Only the method, which may be a user's, knows which must agree.
 #[derive(Clone, Default)]
 pub(crate) struct Source(Option<Arc<str>>);
 
@@ -260,14 +260,14 @@ impl Source {
     }
 }
 
-/// The items may come in parts.
+/// Builds a checkpoint file from the items, which may come in several parts.
 pub(crate) fn seal(parts: &[&[u8]]) -> Vec<u8> {
     let mut checksum = crc32fast::Hasher::new();
     parts.iter().for_each(|part| checksum.update(part));
     [&[MAGIC, &VERSION.to_le_bytes(), &checksum.finalize().to_le_bytes()], parts].concat().concat()
 }
 
-/// Its version and its items.
+/// Checks a checkpoint file, and returns its version and its items.
 pub(crate) fn unseal(file: &[u8]) -> Result<(u16, &[u8]), Flaw> {
     let (version, rest) =
         file.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk).ok_or(Flaw::Damaged)?;

@@ -13,7 +13,7 @@ pub(super) struct Auditing {
 }
 
 impl Auditing {
-    /// Whether a run that ends so has an answer to try scenarios on.
+    /// Whether a run with this status has an answer to test the scenarios on.
     pub fn follows(status: Status) -> bool {
         matches!(status, Status::Converged | Status::Completed | Status::NotConverged)
     }

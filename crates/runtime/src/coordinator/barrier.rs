@@ -20,7 +20,7 @@ impl<T> Barrier<T> {
         self.arrivals[agent].is_some()
     }
 
-    /// The last to arrive gets what everyone brought, in agent order, and the barrier closes again.
+    /// The last arrival returns everyone's values, in agent order, and resets the barrier.
     pub fn arrive(&mut self, agent: usize, value: T) -> Result<Option<Vec<T>>, OutOfTurn> {
         if self.arrivals[agent].replace(value).is_some() {
             return Err(OutOfTurn);

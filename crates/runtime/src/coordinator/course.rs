@@ -1,4 +1,4 @@
-//! The course of an online run: which sample it is in, when the next is due, and how they have ended.
+//! The progress of an online run: the present sample, when the next is due, and how the samples have ended.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Mark, Timing};
 
-/// From the mildest to the gravest. The run ends with the gravest that any sample had.
+/// From the least to the most severe. The run ends with the most severe status of any sample.
 const SHORTFALLS: [Status; 3] = [Status::NotConverged, Status::Unbounded, Status::Infeasible];
 
 /// How many samples have a decision.
@@ -35,7 +35,7 @@ pub(super) struct Course {
 /// The [`Timing`] of all agents in the present sample.
 #[derive(Default)]
 struct Notes {
-    /// When the first of their readings is too old.
+    /// When the first of their readings expires.
     expiry: Option<Duration>,
     is_late: bool,
     was_stale: bool,
@@ -70,7 +70,7 @@ impl Course {
         self.start = now;
     }
 
-    /// Every decision rests on every agent's readings, so the oldest counts for all.
+    /// Every decision depends on every agent's readings, so the earliest expiry counts for all.
     pub fn note(&mut self, Timing { fresh_for, is_late, was_stale }: Timing, now: Duration) {
         let notes = &mut self.notes;
         notes.expiry = notes.expiry.into_iter().chain(fresh_for.map(|left| now.saturating_add(left))).min();
@@ -103,7 +103,7 @@ impl Course {
         self.online.samples.is_none_or(|samples| self.t() < samples).then_some(self.start)
     }
 
-    /// Once this agent's stream has ended. If the plan gives the samples, that is too early.
+    /// The verdict once this agent's stream has ended. If the plan gives a number of samples, that is too early.
     pub fn verdict_at_end_of(&self, agent: &str) -> Verdict {
         let (Verdict { status, message }, count) = (self.verdict(), self.t());
         let ended = format!("the stream of agent {agent} has ended");

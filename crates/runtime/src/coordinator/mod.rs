@@ -1,4 +1,4 @@
-//! The coordinator: a topology service and a round barrier, with the coordinator between epochs.
+//! The coordinator: a topology service and a round barrier, which checks for termination between epochs.
 
 mod audit;
 mod barrier;
@@ -85,7 +85,7 @@ impl Coordinator {
             source: Source::default(),
             places: None,
         };
-        // Nobody should have to join before hearing of this.
+        // Refuse a bad checkpoint at once, without waiting for the agents to join.
         if let Err(error) = coordinator.look_back(archive) {
             coordinator.refuse(&error);
         }
@@ -128,7 +128,7 @@ impl Coordinator {
         self.deadline.or(self.sample_due())
     }
 
-    /// `now` counts from when it was made.
+    /// `now` is the time since the coordinator was created.
     pub fn handle_time(&mut self, now: Duration) {
         self.context.now = now;
         if let Stage::Running(running) = &mut self.stage {
@@ -160,9 +160,9 @@ impl Coordinator {
         }
         let is_finishing = matches!(self.stage, Stage::Finishing(..));
         let (status, cause) = match reply {
-            // It answered an order that the last one has overtaken.
+            // A late answer to `Read`, which `Finish` has overtaken.
             Reply::Fed(_) if is_finishing => return,
-            // Asking again, instead of leaving it to wait, keeps the agent within reach of the last order.
+            // Ask again instead of letting it block on its stream, so that it can still receive a final order.
             Reply::Fed(Fed::Waiting { .. }) => {
                 return self
                     .context
@@ -180,7 +180,7 @@ impl Coordinator {
             }
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
             Reply::Unfit(reason) => (Status::Refused, format!("cannot go on: {reason}")),
-            // A full disk that has ended the run takes no answer either, which must not hide the first cause.
+            // If a full disk ended the run, writing the answer fails too. Keep the first cause.
             Reply::Failed(_)
                 if let Stage::Finishing(summary, _) = &self.stage
                     && summary.verdict.status == Status::Failed =>
@@ -192,7 +192,7 @@ impl Coordinator {
                 let names = &self.context.job.names;
                 let cause =
                     format!("has no link to agent {}: {reason}", names.get(peer).map_or("?", String::as_str));
-                // An address that has never worked is a mistake, and not a passing fault.
+                // An address that has never worked is a configuration error, not a transient fault.
                 if was_made || self.is_resumed || self.context.recovery.count > 0 {
                     return self.handle_loss(agent, &cause);
                 }
@@ -390,8 +390,8 @@ impl Coordinator {
     }
 }
 
-/// Makes `choice` that of the run in a coordinator's archive. A checkpoint that cannot be used is left for the
-/// coordinator to refuse.
+/// Restores `choice` to that of the run in a coordinator's archive. A checkpoint that cannot be used is left
+/// for the coordinator to refuse.
 pub fn recall_choice(archive: &mut Archive, choice: &mut Choice) {
     if let Ok(Some(stored)) = archive.last_commit() {
         _ = Running::recall(&stored, choice);

@@ -8,11 +8,11 @@ use crate::protocol::stamp;
 
 /// How often a run may go back to one checkpoint. It takes a new one as soon as it can.
 pub(super) const MOST_ROLLBACKS: u32 = 10;
-/// The default time between checkpoints, and that in real time, where each may make a sample late.
+/// The least default time between checkpoints: normally, and in real time, where each may make a sample late.
 const INTERVAL: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(10));
-/// By default, rounds get at least this many times as long as a checkpoint takes.
+/// By default, the time between checkpoints is at least this many times what one takes.
 const THRIFT: u32 = 30;
-/// What an agent's checkpoint is taken to cost, until one has been timed.
+/// The assumed time per agent for a checkpoint, until one has been timed.
 const GUESS: Duration = Duration::from_micros(500);
 
 #[derive(Default)]
@@ -51,7 +51,7 @@ impl Recovery {
     pub fn handle_loss(&mut self, job: &JobSpec, cause: &str, now: Duration) -> Result<Duration, String> {
         let since = self.trouble.as_ref().map_or(now, |(since, _)| *since);
         let patience = job.run.recovery_timeout;
-        // Losses before the run gets going again are one rollback, or a long partition would use them all up.
+        // Losses before the run resumes count as one rollback, or a long partition would use up the limit.
         let is_new = self.trouble.is_none();
         if patience.is_zero() {
             return Err(cause.into());

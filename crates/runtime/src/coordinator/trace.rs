@@ -47,7 +47,7 @@ impl TraceRow {
     }
 }
 
-/// Whether x(round) has a row, wherever it falls. So does the last of a run.
+/// Whether the trace has a row for x(round). The last iterate of a run has one regardless.
 pub(super) fn keeps_round(job: &JobSpec, round: u64) -> bool {
     match (job.run.trace_every, job.choice.online) {
         (Some(every), _) => round.is_multiple_of(every),

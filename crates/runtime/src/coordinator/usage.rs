@@ -11,7 +11,7 @@ pub struct Usage {
     /// Frames to neighbours, with those that compare iterates between epochs, and without what TCP and TLS add.
     pub messages: u64,
     pub bytes: u64,
-    /// Seconds by the clock. A simulation has none.
+    /// Wall-clock seconds. A simulation has none.
     pub computing: Option<f64>,
     pub waiting: Option<f64>,
 }

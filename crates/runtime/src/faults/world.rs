@@ -1,4 +1,4 @@
-//! Processes, links and disks in memory. A seed picks who acts next, which stands for any delay, and what is lost.
+//! Processes, links and disks in memory. A seed picks what is lost and who acts next, which models any delay.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
@@ -188,7 +188,7 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Loses something up to `losses` times, and returns when it did.
+    /// Injects up to `losses` faults, and returns the outcome and the moments of those faults.
     pub fn run(mut self, losses: u64) -> (Outcome, Vec<Moment>) {
         let mut moments = Vec::new();
         for _ in 0..10_000_000 {

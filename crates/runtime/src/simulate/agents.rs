@@ -31,7 +31,7 @@ pub(super) struct Agents {
 
 struct Simulated {
     member: Member,
-    /// Out of the way of the rounds, which then touch less memory.
+    /// Boxed because the rounds seldom use it, and so touch less memory.
     mailbox: Box<Mailbox>,
 }
 
@@ -40,15 +40,15 @@ struct Mailbox {
     order: Option<Order>,
     reply: Option<Reply>,
     answer: Option<Answer>,
-    /// Until it is on the agenda.
+    /// The round of its next turn, until that is entered in the agenda.
     turn: Option<u64>,
 }
 
-/// One agent's messages of one exchange: what is for all, and then the rest of each.
+/// One agent's messages of one exchange: the part common to all, and then each listener's own part.
 #[derive(Clone, Default)]
 struct Outbox {
     numbers: Vec<f64>,
-    /// Each listener for which there is a rest, in ascending order, and where that starts.
+    /// Each listener that has a part of its own, in ascending order, and where that part starts.
     rests: Vec<(usize, usize)>,
 }
 
@@ -104,7 +104,7 @@ impl Agents {
         self.exchanging == self.members.len() || !self.agenda.is_empty()
     }
 
-    /// Runs exchanges until the agents turn to the coordinator.
+    /// Runs exchanges until the agents have replies for the coordinator.
     pub fn exchange(&mut self) {
         while let Some((_, agents)) = self.agenda.pop_first() {
             self.take_turns(agents);

@@ -18,7 +18,7 @@ use crate::{Answer, Archive, Event, JobSpec, Local};
 use agents::Agents;
 pub use threads::Threads;
 
-/// The longest sleep between two looks at the interrupt.
+/// The longest sleep between two polls of the interrupt flag.
 const NAP: Duration = Duration::from_millis(50);
 
 /// Call [`step`](Self::step) until it gives [`Event::Ended`], and then [`answers`](Self::answers).
@@ -29,19 +29,19 @@ pub struct Simulation {
     clock: Instant,
     /// An output that was polled ahead of its turn.
     next: Option<Output>,
-    /// The orders that are still queued then have nobody to carry them out.
+    /// An agent has failed, so the orders that are still queued are dropped.
     has_failed: bool,
 }
 
 impl Simulation {
-    /// It goes on from the checkpoint in the coordinator's `archive`, if there is one. No bit depends on `threads`.
+    /// Resumes from the checkpoint in the coordinator's `archive`, if any. The results do not depend on `threads`.
     ///
     /// # Panics
     /// Unless `locals` has one for each agent.
     pub fn new(mut job: JobSpec, mut archive: Archive, locals: Vec<Local>, threads: Threads) -> Self {
         let (names, network, clock) = (job.names.clone(), job.network.clone(), Instant::now());
         assert_eq!(locals.len(), names.len(), "every agent has a problem");
-        // The agents keep in step, so there is nobody for a barrier to hold back.
+        // Simulated agents always keep in step, so they need no barrier.
         job.run.lockstep = false;
         let mut coordinator = Coordinator::new(job, entropy(), &mut archive, true);
         let welcomes: Result<_, _> =
@@ -54,7 +54,7 @@ impl Simulation {
         Self { coordinator, archive, agents, clock, next: None, has_failed: false }
     }
 
-    /// Works until there is something to tell. Once `interrupt` is set, the run ends with its epoch.
+    /// Runs until the next event. Once `interrupt` is set, the run ends with its epoch.
     pub fn step(&mut self, interrupt: &AtomicBool) -> Event {
         let Self { coordinator, archive, agents, clock, next, has_failed } = self;
         loop {
@@ -74,7 +74,7 @@ impl Simulation {
                     coordinator.handle_stored(archive.commit(checkpoint, state))
                 }
                 Some(Output::Order(..)) if *has_failed => {}
-                // Orders for one agent after another are carried out together.
+                // Consecutive orders for ascending agents are carried out as one batch.
                 Some(Output::Order(agent, order)) => {
                     agents.obey(successors(Some((agent, order)), |&(last, _)| match coordinator.poll() {
                         Some(Output::Order(agent, order)) if agent > last => Some((agent, order)),

@@ -24,7 +24,7 @@ pub struct Threads(Option<Arc<ThreadPool>>);
 #[derive(Default)]
 pub(super) struct Load {
     is_light: bool,
-    /// For work that is now short and now long: a running mean of its time.
+    /// A running mean of its time, for work whose length varies.
     mean: Option<Duration>,
 }
 
@@ -86,7 +86,7 @@ impl Threads {
         count
     }
 
-    /// Likewise for work whose last time says little about its next.
+    /// Like `count`, for work whose last duration is a poor guide to its next.
     pub(super) fn count_unevenly<A: Send>(
         &self,
         load: &mut Load,

@@ -32,7 +32,7 @@ pub(super) struct Acceptor {
     _listening: Owned,
 }
 
-/// Someone who has said hello, and waits for the answer.
+/// A caller that has sent its hello, and waits for the answer.
 pub(super) struct Visitor {
     pub hello: Hello,
     /// Whom its certificate names. With TLS there always is one.
@@ -138,7 +138,7 @@ async fn greet(
     }
 }
 
-/// Someone who is turned away before anyone hears its hello.
+/// A caller that is refused before its hello is passed on.
 struct Stranger {
     reason: String,
     farewell: Farewell,
@@ -148,7 +148,7 @@ enum Farewell {
     Nothing,
     /// It speaks our protocol, so it can be told why.
     Reason(Box<Link>),
-    /// These bytes and the end of the stream. If it was closed with input unread, a reset could overtake the alert.
+    /// Send these bytes and drain its input. Closing with input unread sends a reset, which could overtake the alert.
     Linger(TcpStream, &'static [u8]),
 }
 
@@ -224,7 +224,7 @@ async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, 
     }
 }
 
-/// A first short frame always fits the socket's buffer, and it is no loss if the visitor has left.
+/// Sends the refusal. A short first frame never blocks, and it does not matter if the caller has left.
 async fn tell(link: &mut Link, reason: &str) {
     _ = link.send(&Err::<(), &str>(reason)).await;
 }

@@ -21,10 +21,10 @@ use crate::protocol::{Hello, Order};
 use crate::wire::{ORDER_LIMIT, WireError};
 use crate::{Answer, Identity, Local, Security, Welcome};
 
-/// A verdict that comes with the heartbeats can overtake the last orders, such as one to record a decision. The rounds get
-/// this long to reach their own dismissal.
+/// A verdict on the heartbeat link can overtake the last orders, such as one to record a decision. The thread
+/// of the rounds gets this long to read them and its own dismissal.
 const LAST_ORDERS_TIME: Duration = Duration::from_millis(500);
-/// How long the rounds get to hand over their last iterate, once they are recalled.
+/// How long the thread of the rounds gets to hand over its last iterate, once it is told to stop.
 const RECALL_TIME: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Debug)]
@@ -39,7 +39,7 @@ pub struct AgentOptions {
     /// How long to keep calling the coordinator.
     pub startup_timeout: Duration,
     pub security: Security,
-    /// An earlier process has been this agent, and the coordinator may not have missed it yet.
+    /// An earlier process was this agent, and the coordinator may not have noticed its loss yet.
     pub is_returning: bool,
     /// A coordinator that is stopped will be started again, so it counts as lost and not as the end of the run.
     pub stays: bool,
@@ -54,7 +54,7 @@ pub trait Host: Send + 'static {
     /// Puts the answer after so many rounds somewhere safe. A loss at the very end makes it come again.
     fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String>;
 
-    /// Takes the iterate after so many rounds, when they are cut off. It is all there is unless the run goes on.
+    /// Takes the iterate when the run is cut off after so many rounds. It is the only result unless the run resumes.
     fn salvage(&mut self, rounds: u64, iterate: &Answer);
 }
 
@@ -74,7 +74,7 @@ pub async fn run_agent(
         end = take_part(options, listener, Arc::clone(&host)) => end,
         () = interrupt => Ok(interrupted()),
     };
-    // The rounds hold the lock for as long as they last.
+    // The thread of the rounds holds the lock until it ends.
     if host.try_lock().is_err() {
         _ = tokio::time::timeout(RECALL_TIME, tokio::task::spawn_blocking(move || drop(host.lock()))).await;
     }

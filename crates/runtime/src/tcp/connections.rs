@@ -11,13 +11,13 @@ use crate::wire::{self, REPLY_LIMIT};
 
 type Heard = (usize, Result<Reply, LinkError>);
 
-/// The cost of a message does not grow with the number of agents, and no agent that stops reading holds it up.
+/// The cost of a message does not grow with the number of agents, and an agent that stops reading blocks no other.
 pub(super) struct Connections {
     links: Vec<Option<(Link, Waker)>>,
     /// The agents with orders that have not left yet.
     unsent: Vec<usize>,
     calls: Arc<Calls>,
-    /// The links that have failed.
+    /// The links that have failed. They are kept open, but not read.
     deaf: Vec<Link>,
 }
 
@@ -74,7 +74,7 @@ impl Connections {
         }
     }
 
-    /// An error is the last that is heard of an agent.
+    /// The next reply of any agent. After an error, nothing more comes from that agent.
     pub async fn next(&mut self) -> Heard {
         poll_fn(|context| {
             // A link that cannot be written fails to be read too, and is reported then.
@@ -82,7 +82,7 @@ impl Connections {
                 self.links[agent].as_mut().is_some_and(|(link, _)| link.poll_flush(context).is_pending())
             });
             while let Some(agent) = self.calls.poll_next(context) {
-                // Once the task's budget is spent, every link would ring its bell again and this would never end.
+                // Once tokio's cooperative budget is spent, every link would requeue itself and this loop would spin.
                 if !tokio::task::coop::has_budget_remaining() {
                     self.calls.lock().0.push_front(agent);
                     context.waker().wake_by_ref();

@@ -22,7 +22,7 @@ use crate::coordinator::{Coordinator, Output, Unwelcome, interrupted};
 use crate::protocol::{Heartbeat, Hello, Order, Reply};
 use crate::{Archive, Event, JobSpec, Security, Summary, TraceRow};
 
-/// When an agent dies, its neighbours may report the link first. Its own closed link says more, so wait for it.
+/// How long a report of a lost link is held back. If the neighbour has died, its own loss names the cause better.
 const CAUSE_TIME: Duration = Duration::from_millis(250);
 /// How long an interrupted run may take to reach the end of its epoch, and then to write its checkpoint and answers.
 const INTERRUPT_TIME: Duration = Duration::from_secs(2);
@@ -154,7 +154,7 @@ enum Input {
     Visit(Box<Visitor>),
 }
 
-/// What happens when the driver's own time runs out. Each kind overrules those above it.
+/// What happens when the driver's timer fires. Each kind overrides those above it.
 enum Due {
     Blame(usize, Box<Reply>),
     Interrupt,
@@ -211,7 +211,7 @@ impl Driver {
                 (self.links, self.trouble, self.due) = (Links::new(self.job.names.len()), Some(cause), None);
             }
             Event::Ended(summary) => {
-                // An agent that waits for an order hears it on one link, and one in a round on the other.
+                // Send it on both links: an agent in the middle of a round reads only its heartbeat link.
                 let dismissal = Order::Dismiss(summary.verdict.clone());
                 (0..self.job.names.len()).for_each(|agent| self.links.connections.send(agent, &dismissal));
                 self.links.dismissal.send_replace(Some(summary.verdict.clone()));
@@ -261,7 +261,7 @@ impl Driver {
                         links.connections.connect(agent, visitor.admit());
                         links.connections.send(agent, &Order::Welcome(Box::new(welcome)));
                     }
-                    // Its old links have yet to be missed. Without an answer, it keeps calling.
+                    // The loss of its old links has not been noticed yet. It gets no answer, and so calls again.
                     Err(Unwelcome::DuplicateName(_)) if is_returning => {}
                     Err(unwelcome) => visitor.turn_away(&unwelcome.to_string()).await,
                 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::heartbeat::PATIENCE;
 use crate::protocol::{Doing, Heartbeat};
 
-/// A frozen agent stalls the others too, so it must be found first.
+/// Ticks until a stall is reported. More than `PATIENCE`, so that a frozen agent, which causes one, is found first.
 const STALL: u32 = PATIENCE + 2;
 
 /// Takes heartbeats as they come, and a [`tick`](Self::tick) [`PATIENCE`] times in each timeout.
@@ -15,7 +15,7 @@ pub(super) struct FailureDetector {
     present: usize,
     /// Ticks since any agent last worked, sent or received.
     idle: u32,
-    /// For an overview only: when each agent was last heard, and when the watch began.
+    /// For an overview only: when each agent was last heard, and when this detector was created.
     heard: Vec<Instant>,
     began: Instant,
 }
@@ -75,7 +75,7 @@ impl FailureDetector {
             return Some(Alarm::Silent(agent));
         }
         let waits = watched.filter(|_| self.idle > STALL).map(|(agent, (heartbeat, _))| {
-            // A one-way link that holds up its sender holds up its receiver too, which is the one that hears nothing.
+            // A blocked one-way link stalls both its ends. Report the receiver, which is the one that hears nothing.
             let (rank, peer) = match heartbeat.doing {
                 Doing::Working | Doing::AwaitingOrder => (0, None),
                 Doing::AwaitingPeer(peer) => (1, Some(peer)),

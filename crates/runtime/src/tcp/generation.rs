@@ -96,7 +96,7 @@ impl<'a> Generation<'a> {
 
     fn complain(&mut self, reply: Reply) -> End {
         let mut trouble = Some(reply);
-        // Orders that were on their way are passed over, as a second complaint would hide the cause.
+        // Ignore the orders that were already on their way, as a second error would hide the cause.
         loop {
             if let Err(end) = self.ask(trouble.take().as_ref()) {
                 return end;
@@ -140,7 +140,7 @@ impl<'a> Generation<'a> {
                     _ = linker.take().expect("a member links once").send((addresses, answer));
                     let sockets = linked.blocking_recv().map_err(|_| Recalled)??;
                     self.mesh = Mesh::new(self.welcome, sockets);
-                    // The start-up is in no lap.
+                    // Reset the lap, so that it excludes the start-up.
                     member.handle_linked().inspect(|_| _ = self.waiter.activities().lap())
                 }
                 Task::Finish(verdict) => {

@@ -1,4 +1,4 @@
-//! Signs of life between an agent and the coordinator.
+//! Heartbeats between an agent and the coordinator.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -20,8 +20,8 @@ pub(super) fn refresh(agents: usize) -> Duration {
     Duration::from_millis(2 * agents.max(250) as u64)
 }
 
-/// Silence is counted in ticks, not read off a clock. A process that was itself stopped or starved then sees one
-/// late tick, and blames nobody.
+/// Silence is counted in ticks, not read off a clock. A process that was itself suspended or starved then
+/// sees one late tick, and does not take its peers for dead.
 pub(super) fn ticks(timeout: Duration) -> Interval {
     let mut ticks = interval((timeout / PATIENCE).max(Duration::from_millis(1)));
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -43,7 +43,7 @@ struct Accounts {
 }
 
 impl Activities {
-    /// Every neighbour has an account from the start, as the first wait for it can come in any round.
+    /// Creates every neighbour's entry now, so that a first wait in a later round does not allocate.
     pub fn new(neighbours: &[(usize, String)]) -> Self {
         let waits = neighbours.iter().map(|&(peer, _)| (peer, Duration::ZERO)).collect();
         Self(Mutex::new(Accounts { waits, ..Accounts::default() }))

@@ -22,7 +22,7 @@ pub(super) struct Line {
     sent: usize,
     codec: LengthDelimitedCodec,
     unread: BytesMut,
-    /// The last read emptied the socket, so the next is in vain until more arrives.
+    /// The last read emptied the socket, so another is useless until more arrives.
     is_dry: bool,
 }
 
@@ -61,7 +61,8 @@ impl Line {
         self.is_dry = false;
     }
 
-    /// For a neighbour's messages, none of which may come before the first epoch.
+    /// Gives up the framing, for a neighbour's messages. Fails if any has arrived, as none may before the
+    /// first epoch.
     pub fn into_socket(self) -> Result<Socket, LinkError> {
         if self.unread.is_empty() { Ok(self.socket) } else { Err(WireError::OutOfStep.into()) }
     }
@@ -72,7 +73,7 @@ impl Line {
         let read = self.socket.read(&mut [IoSliceMut::new(&mut self.unread[known..])]);
         self.unread.truncate(known + read.as_ref().map_or(0, |&count| count));
         let count = read.map_err(|error| error.after(known))?;
-        // TLS hands over less than has arrived.
+        // A short read empties only a plain socket: TLS may return less than has arrived.
         self.is_dry = count == 0 || (count < room && self.socket.is_plain());
         Ok(())
     }

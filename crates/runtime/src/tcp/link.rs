@@ -102,7 +102,7 @@ impl Link {
             loop {
                 let end = async {
                     let mut addresses: Vec<_> = lookup_host(address).await?.collect();
-                    // Each leads in turn, as one may take the connection and then say nothing.
+                    // Rotate the addresses, as one may accept the connection and then never answer.
                     let first = turn % addresses.len().max(1);
                     addresses.rotate_left(first);
                     timeout(limit, attempt(&addresses)).await.unwrap_or(Err(LinkError::Silent))
@@ -126,7 +126,7 @@ impl Link {
         timeout(patience, attempts).await.unwrap_or(Err(last_error))
     }
 
-    /// For a caller that waits to be admitted, and so has nothing more to say.
+    /// Only for a caller that waits to be admitted, and so sends no frame that this could consume.
     pub fn has_hung_up(&mut self) -> bool {
         let line = self.0.get_mut();
         line.expect_more();

@@ -25,7 +25,7 @@ pub(super) async fn serve(
     mut acceptor: Acceptor,
     request: oneshot::Receiver<Request>,
 ) -> Infallible {
-    // If one cannot be made the others stay open, or their ends would report them.
+    // If one link fails the others stay open, or their other ends would report them lost too.
     let mut made: Vec<Option<Link>> = welcome.neighbours.iter().map(|_| None).collect();
     let Ok((addresses, answer)) = request.await else { return std::future::pending().await };
     let lower = welcome.neighbours.partition_point(|(peer, _)| *peer < welcome.spec.agent);
@@ -74,7 +74,7 @@ async fn dial(
     Ok(())
 }
 
-/// Waits for the first neighbours to call, one for each of `links`. Each of them gives up in time and says so.
+/// Accepts the neighbours with lower indices, one for each of `links`. The callers time out and report it, not this.
 async fn accept(
     welcome: &Welcome,
     links: &mut [Option<Link>],

@@ -1,7 +1,7 @@
 //! The drivers over TCP.
 //!
-//! Each agent has a link to each neighbour and two to the coordinator: one for orders, and one for signs of
-//! life. The second is served by another thread than the rounds, so a slow agent is not taken for a dead one.
+//! Each agent has a link to each neighbour and two to the coordinator: one for orders, and one for heartbeats. The
+//! second is served by another thread than the rounds, so a slow agent is not taken for a dead one.
 
 mod acceptor;
 mod agent;

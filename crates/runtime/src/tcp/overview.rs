@@ -25,7 +25,7 @@ pub struct Overview {
     pub agents: Vec<AgentView>,
 }
 
-/// An agent as of its last sign of life. Times are in seconds.
+/// An agent as of its last heartbeat. Times are in seconds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AgentView {

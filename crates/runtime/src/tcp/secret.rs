@@ -10,7 +10,7 @@ pub fn fresh_secret() -> String {
     hex(&random::<16>())
 }
 
-/// A machine compares two of these in one step, so the time it takes tells nothing.
+/// 64 random bits. Two of these are compared in one instruction, so the comparison leaks no timing.
 pub(crate) fn entropy() -> u64 {
     u64::from_le_bytes(random())
 }

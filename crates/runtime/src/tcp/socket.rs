@@ -35,7 +35,7 @@ impl Socket {
             Ok(0) => Err(LinkError::Closed),
             Ok(count) => Ok(count),
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(0),
-            // TLS misses its farewell. Frames have lengths, so none can be cut short unseen.
+            // The peer closed without TLS's close_notify. That is safe, as a frame's length shows any truncation.
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(LinkError::Closed),
             Err(error) => Err(error.into()),
         }

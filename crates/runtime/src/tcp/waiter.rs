@@ -1,7 +1,7 @@
 //! How the thread of the rounds waits.
 //!
-//! It asks the kernel itself, and about as few sockets as it can. An agent's caches are cold whenever it wakes on a
-//! busy machine, and the way through an async runtime then costs more than a small method's step.
+//! It calls `poll` directly, on as few sockets as it can. On a busy machine an agent wakes with cold caches,
+//! and going through an async runtime then costs more than a small method's step.
 
 use std::io::{self, PipeReader, PipeWriter};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -18,12 +18,12 @@ pub(super) struct Waiter {
     leash: PipeReader,
 }
 
-/// The generation is over, as its heartbeats have failed, or the kernel has no means to wait.
+/// The wait was cancelled: the generation is over because its heartbeats have failed, or `poll` itself failed.
 #[derive(Debug)]
 pub(super) struct Recalled;
 
 impl Waiter {
-    /// Dropping the writer recalls it.
+    /// Dropping the returned writer makes its waits end with [`Recalled`].
     pub fn new(activities: Arc<Activities>) -> io::Result<(Self, PipeWriter)> {
         io::pipe().map(|(leash, held)| (Self { activities, leash }, held))
     }
@@ -51,7 +51,8 @@ impl Waiter {
         PollFd::from_borrowed_fd(self.leash.as_fd(), PollFlags::IN)
     }
 
-    /// A dismissal that has arrived counts for more than the recall behind it, which is the last of `entries`.
+    /// The leash is the last of `entries`. A ready socket takes priority, so a dismissal that has arrived is
+    /// still read.
     fn poll(&self, doing: Doing, entries: &mut [PollFd]) -> Result<(), Recalled> {
         self.activities.note(doing);
         while poll(entries, None) == Err(Errno::INTR) {}

@@ -13,7 +13,7 @@ const MAGIC: &[u8; 8] = b"proxmesh";
 const VERSION: u16 = 3;
 const LAYOUT: Configuration<LittleEndian, Fixint> = legacy();
 
-/// The most bytes in a frame from someone who has not been admitted, and in a sign of life.
+/// The most bytes in a frame from someone who has not been admitted, and in a heartbeat.
 pub(crate) const GREETING_LIMIT: usize = 4096;
 /// The most bytes in a frame from an agent to the coordinator.
 pub(crate) const REPLY_LIMIT: usize = 1 << 20;
@@ -96,7 +96,7 @@ pub(crate) fn bytes_mut(numbers: &mut [f64]) -> &mut [u8] {
     bytemuck::cast_slice_mut(numbers)
 }
 
-/// No receiver takes a frame of the largest length.
+/// Saturates on overflow, which is safe because every receiver refuses a frame of that length.
 fn length(bytes: usize) -> [u8; 4] {
     u32::try_from(bytes).unwrap_or(u32::MAX).to_be_bytes()
 }

@@ -12,7 +12,8 @@ use crate::coordinator::course::Course;
 use crate::coordinator::{Event, Output, TraceRow, trace};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
 
-/// A run can be stopped or saved only between epochs. So one is cut after about this time, or else this many rounds.
+/// A run can be stopped or saved only between epochs, so one is cut after about this time, but no sooner than
+/// after `SHORTEST_EPOCH` rounds.
 const EPOCH_TIME: Duration = Duration::from_millis(250);
 pub(super) const SHORTEST_EPOCH: u64 = 50;
 
@@ -70,7 +71,7 @@ impl Running {
         self.awaited = if count > 0 { Awaited::Rounds(count) } else { Awaited::Reports };
     }
 
-    /// An iteration may end with any of its trips, but with the same one for all.
+    /// An iteration may end after any of its trips, but all agents must report the same one.
     pub(super) fn note_end(&mut self, reports: &[Report]) -> Result<(), OutOfTurn> {
         let (Epoch { end, measured, timetable, .. }, round) = (&mut self.epoch, reports[0].round);
         if timetable.as_ref().is_some_and(|timetable| timetable.stops.contains(&round)) {
@@ -79,7 +80,7 @@ impl Running {
         if reports.iter().all(|report| report.round == *end) { Ok(()) } else { Err(OutOfTurn) }
     }
 
-    /// Writes the trace, and returns what the coordinator makes of the epoch.
+    /// Writes the trace, and returns the result of the check, if the epoch has one.
     pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report]) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
         let pace = EPOCH_TIME.div_duration_f64(context.now.saturating_sub(self.ordered));
@@ -88,7 +89,7 @@ impl Running {
         context.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
         let mut rows: Vec<TraceRow> = Vec::new();
         if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
-            // The iterates stand still until an iteration is over.
+            // The iterates do not change within an iteration, so these rows repeat the last.
             let kept =
                 (self.epoch.first + 1..self.epoch.end).filter(|&k| trace::keeps_round(&context.job, k));
             rows.extend(kept.map(|round| TraceRow { round, t, ..before }));

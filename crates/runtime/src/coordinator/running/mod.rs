@@ -1,4 +1,4 @@
-//! The coordinator from round 1 on: what follows what, among epochs, samples and checkpoints.
+//! The coordinator from round 1 on: the sequence of epochs, samples and checkpoints.
 
 mod epoch;
 mod verdict;
@@ -36,17 +36,17 @@ pub(super) struct Running {
     question: Option<Question>,
 }
 
-/// Where the run is. With the coordinator and the course, this is the coordinator's checkpoint.
+/// Where the run is. With the termination's state and the course, this is the coordinator's checkpoint.
 #[derive(Default, Serialize, Deserialize)]
 struct Position {
     last: Option<TraceRow>,
     is_last_traced: bool,
-    /// How many the trace has.
+    /// The number of rows in the trace.
     rows: u64,
     next: Next,
-    /// A method that works over the tree always has this, and another only while it is handed over.
+    /// Always present for a method over the tree; for another, only while `interior-point` has taken over.
     certified: Option<Certified>,
-    /// The run began with one.
+    /// The run began with a tolerance.
     has_tolerance: bool,
 }
 
@@ -55,7 +55,7 @@ enum Next {
     /// An epoch without rounds, which measures x(0).
     #[default]
     Start,
-    /// The epoch after a check, and one that goes on towards the same check as the last.
+    /// The first epoch after a check, and a further epoch on the way to the next check.
     EpochWithBroadcast,
     Epoch,
     Sample,
@@ -70,7 +70,7 @@ enum Awaited {
     Answers,
     /// The agents' parts of this checkpoint, since this time.
     Saves(CheckpointId, Duration),
-    /// The driver's word that it is committed.
+    /// The driver's confirmation of the commit, for a checkpoint begun at this time.
     Commit(Duration),
     /// The time for the next sample.
     Time(Duration),
@@ -105,7 +105,7 @@ impl Running {
         }
     }
 
-    /// Has a plan keep what was picked for it when the run began.
+    /// Makes a resumed plan keep the choices that were made for it when the run began.
     pub fn recall(stored: &Stored, choice: &mut Choice) -> Result<(), CheckpointError> {
         let (mut stored, mut position) = (stored.clone(), Position::default());
         stored.migrate(Of::Position, |saver| saver.put(&position))?;
@@ -279,12 +279,12 @@ impl Running {
                     return Some(course.verdict());
                 }
             }
-            // There is no checkpoint after the last check, whose epoch the budget may have cut short. So a run that
-            // is resumed with a larger budget has the bits of one that had it from the start.
+            // No checkpoint follows the last check, whose epoch the budget may have cut short. So a run
+            // resumed with a larger budget is bit-identical to one that had that budget from the start.
             (Some(verdict), _) => return Some(verdict),
             (None, _) => {}
         }
-        // Decisions outlast a rollback, so there must be a checkpoint that says of which problem they are.
+        // Decisions survive a rollback, so an online run saves at round 0 to record which problem they are of.
         let is_due =
             if self.epoch.end == 0 { self.course.is_some() } else { context.recovery.is_due(context.now) };
         let may_save = context.keeps_checkpoints

@@ -1,6 +1,6 @@
 //! From a check to its verdict: the proofs that the agents give, and the handover to `interior-point`.
 //!
-//! No checkpoint is taken on this way. A run that goes back to an earlier one comes here again in the same round.
+//! No checkpoint is taken during these steps. A run that rolls back gets here again in the same round.
 
 use proxmesh_methods::{Call, Certified, Claim, Facts, Finding, Place, Sketch, Status, Suspicion, Verdict};
 
@@ -14,7 +14,7 @@ use crate::protocol::Order;
 /// What the agents are answering.
 pub(super) enum Question {
     Proof(Claim, Barrier<Finding>),
-    /// How large their blocks would be.
+    /// How large their blocks would be under `interior-point`.
     Outline(Suspicion, Barrier<Sketch>),
 }
 
@@ -78,7 +78,7 @@ impl Running {
     }
 }
 
-/// In a sample in which this agent's own set is empty, and it has kept the numbers of an earlier one.
+/// The call for a sample in which this agent's set is empty, so that it ran on an earlier sample's data.
 pub(super) fn with_empty_set(call: Call, agent: &str) -> Call {
     match call {
         Call::GoOn | Call::End(Verdict { status: Status::Diverged, .. }) => call,
