@@ -25,7 +25,7 @@ pub struct AgentJob {
     optimum: Option<Vec<f64>>,
 }
 
-/// Outlives the rounds, which take the [`Site`].
+/// Ends the agent after its rounds, which consume the [`Site`].
 pub struct Closing {
     name: String,
     kept: Arc<Mutex<Kept>>,
@@ -41,7 +41,7 @@ pub struct Closed {
 }
 
 impl AgentJob {
-    /// `optimum` is a file with what its distance is measured from.
+    /// `optimum` is a file with the point from which its distance is measured.
     pub fn read(name: &str, path: &Path, optimum: Option<&Path>) -> Result<Self> {
         let (file, optimum) = (ProblemFile::read(path)?, optimum.map(read_vector).transpose()?);
         Ok(Self { name: name.into(), path: path.into(), file, optimum })
@@ -58,7 +58,7 @@ impl AgentJob {
         };
         let folder = home.folder.clone();
         let log = Log::start(&folder, Owner::Agent(&name), console)?;
-        // An agent that was killed with its answer on disk stands by it, unless a coordinator calls for more.
+        // If the agent was killed with its answer on disk, that answer stands unless a coordinator resumes the run.
         let unconfirmed = folder.unconfirmed(&name).exists().then(|| read_json(&folder.part(&name)).ok());
         let kept = Arc::new(Mutex::new(Kept { folder, answer: unconfirmed.flatten(), last_iterate: None }));
         let (sources, closing) =
@@ -78,7 +78,7 @@ impl Closing {
         // An answer stands even if the coordinator is lost before it can dismiss anyone.
         let Kept { folder, answer, last_iterate } = &mut *kept;
         let last_iterate = last_iterate.take().filter(|_| verdict.status != Status::Refused);
-        // An earlier attempt's iterate gives way only to a later one, and its answer only to another answer.
+        // An earlier attempt's iterate is replaced only by a later one, and its answer only by another answer.
         let stands = |earlier: AgentFile| {
             earlier.has_iterate() && (last_iterate.is_none() || exit_code(earlier.status) == 0)
         };
@@ -131,7 +131,7 @@ impl Site {
     fn local(&mut self, welcome: &Welcome) -> Result<Local> {
         let spec = &welcome.spec;
         let part = self.file.part(spec)?;
-        // The launcher has looked for all, and after a loss the memory is taken already.
+        // A launcher has checked the memory for all agents, and after a loss it is already allocated.
         let is_unchecked = !self.is_launched && self.loaded.is_none();
         if is_unchecked {
             fit_agent(welcome, &part)?;

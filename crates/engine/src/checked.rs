@@ -24,7 +24,7 @@ pub struct Checked {
     /// Some agent reads a stream. The settings that the run picks then rest on its first reading, and may differ.
     pub is_live: bool,
     pub(crate) threads: Threads,
-    /// Until a run takes them: the problems, and what they have been asked. Each is as its own process would have it.
+    /// The compiled problems and their sketches, until a run takes them. Each is as its own process would have it.
     problems: Mutex<Vec<Problem>>,
     sketches: Vec<Sketches>,
 }
@@ -33,7 +33,7 @@ pub struct Checked {
 pub(crate) struct Terms {
     pub fit: Fit,
     pub threads: Threads,
-    /// The folder of the run that goes on. What was picked for that need not be what the plan would get now.
+    /// The folder of the run to resume. Its picked settings may differ from those that the plan would get now.
     pub stored: Option<Folder>,
 }
 
@@ -78,7 +78,7 @@ impl Checked {
         plan.set_certificate(certificate);
         let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
         let holdings = Holdings::new(plan.public(), &samples, private);
-        // The first reading of a stream comes before any question.
+        // With streams, the sketches must wait for the first reading, so those made here are not reused.
         problems.retain(|_| !is_live || is_interior_point);
         let [mut outlines, mut wholes] = [outlines, wholes].map(|all| all.into_iter().filter(|_| !is_live));
         let sketches =
@@ -91,7 +91,7 @@ impl Checked {
         self.plan.public()
     }
 
-    /// Passes on a warning of the coordinator's, unless the check has found it too.
+    /// Passes on a warning of the coordinator's, if the run is live. Otherwise the check has already given it.
     pub(crate) fn warn_late(&self, remark: &Remark, warnings: &Warnings) {
         if self.is_live {
             warnings.send(self.public().warning(remark));
@@ -104,19 +104,19 @@ impl Checked {
         Ok(compiled.into_iter().map(|(problem, _)| problem).collect())
     }
 
-    /// For a run, once.
+    /// Hands the problems and their sketches to a run. Call it only once.
     pub(crate) fn take_problems(&mut self) -> Result<Vec<(Problem, Sketches)>, Diagnostic> {
         let kept = std::mem::take(self.problems.get_mut().unwrap_or_else(PoisonError::into_inner));
         let problems = if kept.is_empty() { self.problems()? } else { kept };
         Ok(problems.into_iter().zip(std::mem::take(&mut self.sketches)).collect())
     }
 
-    /// For a run in which each agent compiles its own.
+    /// Frees the problems, for a run in which each agent compiles its own.
     pub(crate) fn drop_problems(&mut self) {
         (self.problems, self.sketches) = Default::default();
     }
 
-    /// What of the optimum this agent's distance is measured from.
+    /// The part of the optimum from which this agent's distance is measured.
     pub fn target(&self, optimum: &Optimum, agent: usize) -> Vec<f64> {
         if self.public().choice.has_aggregates {
             optimum.private[agent].clone()
@@ -135,7 +135,7 @@ impl Checked {
     }
 }
 
-/// None unless the plan's public tables allow `interior-point`.
+/// The agents' outlines. Empty unless the plan's public tables allow `interior-point`.
 fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &Threads) -> Vec<Sketch> {
     if choice.interior_point(&job.network).is_err() {
         return Vec::new();

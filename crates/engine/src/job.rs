@@ -67,7 +67,7 @@ pub(crate) enum Records {
     Memory(Box<Run>),
 }
 
-/// The user's folder, or one that goes with this.
+/// The user's folder, or a temporary one that is removed on drop.
 pub(crate) struct Storage {
     pub folder: Folder,
     temporary: Option<TempDir>,
@@ -131,7 +131,7 @@ impl Storage {
     }
 }
 
-/// For its owner alone.
+/// A temporary folder that only its owner can access.
 pub(crate) fn temporary_folder() -> Result<TempDir> {
     let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
     let folder = tempfile::Builder::new().prefix("proxmesh-").permissions(private).tempdir();

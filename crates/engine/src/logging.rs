@@ -21,10 +21,10 @@ use crate::store::{Folder, Owner, Record};
 /// Past this many bytes a log is rotated.
 const LONGEST_LOG: u64 = 8 << 20;
 
-/// What has this target is printed in another form too, so it goes only to the file.
+/// Events with this target go only to the file, as they are also printed in another form.
 pub const FILE_ONLY: &str = "proxmesh::record";
 
-/// Where logs are shown. `RUST_LOG` filters their file, and the first two. Without it, the file has `info`.
+/// Where logs are shown. `RUST_LOG` filters the log file, `Own` and `Shared`. Without it, the file has `info`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Console {
     /// On standard error, from `info` on.
@@ -104,7 +104,7 @@ impl Write for Warn {
     }
 }
 
-/// Where a log is kept from one rotation to the next.
+/// The path that a log is moved to when it is rotated.
 pub fn rotated(log: &Path) -> PathBuf {
     log.with_extension("old")
 }
@@ -133,8 +133,8 @@ impl LogFile {
 }
 
 impl Write for Log {
-    /// Takes a whole line, and gives it its time under the lock, or one thread's earlier line could follow another's
-    /// later one. If the log cannot be rotated, it grows on.
+    /// Takes a whole line, and stamps it under the lock so that times never go backwards in the file. If the
+    /// log cannot be rotated, it keeps growing.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         if let Some(log) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner) {
             if log.length >= LONGEST_LOG && log.rotate().is_err() {
@@ -160,7 +160,7 @@ fn stamped(object: &[u8]) -> io::Result<Vec<u8>> {
         .concat())
 }
 
-/// Those that can be read, if there are any.
+/// The valid directives of `RUST_LOG`, if there are any. Warns of the others.
 fn directives(text: &str, warnings: &Warnings) -> Option<Targets> {
     let pieces =
         text.split(',').map(|piece| piece.trim().trim_end_matches('=')).filter(|piece| !piece.is_empty());

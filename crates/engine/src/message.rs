@@ -22,7 +22,7 @@ pub enum Level {
     Warning,
     /// The input is at fault.
     Refusal,
-    /// The system is.
+    /// The system is at fault.
     Failure,
 }
 

@@ -19,7 +19,7 @@ use crate::{Checked, Ended, Job, Message, Warnings};
 /// [`step`](Self::step) it as far as you like, and then [`finish`](Self::finish) it.
 pub struct Simulation {
     pub checked: Checked,
-    /// That of its [`Job`].
+    /// The interrupt flag of its [`Job`].
     pub interrupt: Arc<AtomicBool>,
     running: runtime::Simulation,
     summary: Option<Summary>,
@@ -83,7 +83,7 @@ impl Simulation {
         })
     }
 
-    /// Works until there is something to tell. There is nothing once the run has ended.
+    /// Runs until the next event. Returns `None` once the run has ended.
     pub fn step(&mut self) -> Option<Event> {
         if self.summary.is_some() {
             return None;

@@ -10,13 +10,13 @@ use crate::{Flow, Key, Need, Remark, Spec, Step, catalogue};
 
 /// The catalogue, and then the users' methods.
 pub(crate) static ALL: RwLock<&[&Spec]> = RwLock::new(catalogue::ALL);
-/// Each user's method's name and parameters.
+/// The name and the parameters of each user's method.
 static DEFAULTS: RwLock<Vec<(&str, Parameters)>> = RwLock::new(Vec::new());
 
 /// Keys of `[method]`, each with its default.
 type Parameters = &'static [(&'static str, f64)];
 
-/// A method of whose theory nothing is known, so that it has no stop rule and no `step_max`.
+/// A user's method. Its theory is unknown, so it has no stop rule and no `step_max`.
 pub struct UserMethod {
     pub name: &'static str,
     pub parameters: Parameters,
@@ -44,12 +44,12 @@ impl Spec {
     }
 }
 
-/// The key of one of its parameters.
+/// The key of a parameter of a user's method.
 pub const fn parameter(name: &'static str) -> Key<f64> {
     Key::new(name, "A setting.")
 }
 
-/// Picks the cautious steps of the catalogue's methods of the same kind.
+/// Picks the same cautious step as the catalogue's methods with that kind of step.
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let (facts, name) = (tuning.facts, tuning.settings().method.clone());
     match Spec::named(&name).map_or(Step::None, |spec| spec.step) {

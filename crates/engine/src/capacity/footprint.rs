@@ -15,7 +15,7 @@ pub struct Rates {
     /// For its end of a link, and for each entry that both ends hold.
     link: u64,
     link_entry: u64,
-    /// More for each of a link's first entries, of which an epoch keeps many iterates for the trace.
+    /// Extra for each of a link's first `TRACED_ENTRIES`, of which an epoch keeps many iterates for the trace.
     traced_entry: u64,
 }
 
@@ -79,7 +79,7 @@ impl Rates {
         Self { agent: 26_000, entry: 130, private_entry: 700, link: 900, link_entry: 50, traced_entry: 450 };
     /// Each end of a link learns a penalty, and keeps a history for Anderson steps.
     const ADMM: Self = Self { entry: 220, link: 1_800, link_entry: 600, ..Self::RUN };
-    /// Without the Newton systems. No other method takes less, so these hold while the default is open.
+    /// Without the Newton systems. No method takes less, so these are used until the default method is known.
     const TREE: Self = Self { private_entry: 450, link: 600, link_entry: 0, traced_entry: 0, ..Self::RUN };
 
     /// To take part in the rounds.
@@ -137,7 +137,7 @@ impl Footprint {
         Self { all_agents, largest_agent }
     }
 
-    /// While an agent is compiled or saved, it takes as much again. That is allowed for one on each core.
+    /// An agent takes twice its memory while it is compiled or saved. This allows for one such agent per core.
     pub fn in_one_process(&self) -> u64 {
         let at_once = std::thread::available_parallelism().map_or(1, usize::from).max(2) as u64;
         self.all_agents.saturating_add(self.all_agents.min(self.largest_agent.saturating_mul(at_once)))

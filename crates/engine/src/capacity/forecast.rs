@@ -5,12 +5,12 @@ use proxmesh_formats::{Machine, Part, PublicPlan, Room};
 use super::{BY_HAND, too_large};
 use crate::Refusal;
 
-/// Less growth than this, or fewer problems, say too little about what one problem takes.
+/// Below this growth in memory, or this number of problems, the estimate for one problem is unreliable.
 const TELLING_GROWTH: u64 = 32 << 20;
 const FEWEST_TELLING: usize = 8;
 
-/// What a problem takes is known only once it is compiled. So this sees what the first few take, and refuses the
-/// plan if those like them would not fit at half that.
+/// A problem's memory is known only once it is compiled. So this measures the first few, and refuses the plan
+/// if the similar ones that remain would not fit even at half that size.
 #[derive(Default)]
 pub struct Forecast {
     /// The resident bytes when half as many problems were compiled, and what each had added up to then.
@@ -19,7 +19,7 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// Says up to which part to compile before asking again. Keep the problems.
+    /// How many parts to have compiled before the next call. The caller must keep the problems in memory.
     pub fn next(&mut self, public: &PublicPlan, parts: &[Part], compiled: usize) -> Result<usize, Refusal> {
         // With borders, the same formulas can be about variables of any size.
         if parts.len() <= FEWEST_TELLING || public.holders.has_borders() {
@@ -36,7 +36,7 @@ impl Forecast {
         let (growth, (done, rest)) = (self.before.saturating_sub(before), parts.split_at(compiled));
         let sample = &done[compiled / 2..];
         let is_even = |part: &Part| part.is_matched_by(&sample[0]);
-        // One step may be scratch memory that the allocator has kept, so two must agree.
+        // One batch's growth may be scratch memory that the allocator has kept, so take the smaller of two.
         let each = if compiled == 2 { 0 } else { growth / sample.len() as u64 };
         let each = std::mem::replace(&mut self.each_before, each).min(each);
         if each * (compiled as u64) < 2 * TELLING_GROWTH

@@ -1,4 +1,4 @@
-//! Refuses a plan that is too large for this machine, before it takes what is lacking.
+//! Refuses a plan that is too large for this machine, before it exhausts a resource.
 
 mod footprint;
 mod forecast;
@@ -14,11 +14,11 @@ pub use footprint::Solver;
 use footprint::{Footprint, Rates};
 pub use forecast::Forecast;
 
-/// Is asked without parts before any data is read, and with them before any problem is compiled. If the plan may get
-/// `interior-point`, it is asked once more when the problems have shown the solver.
+/// A capacity check. It is called without parts before any data is read, and with them before any problem is
+/// compiled. If the plan may get `interior-point`, it is called once more when the solver is known.
 pub type Fit = fn(&PublicPlan, &[Part], Option<&Solver>) -> Result<(), Refusal>;
 
-/// What is an agent's alone, of its process and of the kernel's accounts for it. The program's code is shared.
+/// The private memory of an agent's process, with the kernel's share. The program's code is shared.
 const PROCESS_BYTES: u64 = 600_000;
 /// For each end of a connection: the kernel's socket, and the buffers.
 const SOCKET_BYTES: u64 = 5_000;
@@ -129,7 +129,7 @@ fn fit_this_process(
 ) -> Result<(), Refusal> {
     let mut need = rates.footprint(public, parts).in_one_process();
     if let Some(solver) = solver {
-        // The problems have their memory by now.
+        // The compiled problems are already allocated.
         let taken = Rates::CHECK.footprint(public, parts).all_agents;
         need = need.saturating_sub(taken).saturating_add(solver.footprint().all_agents);
     }

@@ -16,7 +16,7 @@ use crate::verification::Step;
 /// The receiving ends of all agents' feeds.
 pub struct Steps {
     agents: Vec<Receiver<Step>>,
-    /// Of the next sample, as far as they have come.
+    /// The steps of the next sample that have arrived so far.
     gathered: Vec<Step>,
     /// Where the readers of streams write their decisions.
     _scratch: Option<TempDir>,
@@ -32,7 +32,7 @@ struct Tap {
     steps: Sender<Step>,
 }
 
-/// By agent; offline there are none.
+/// A feed for each agent, and their receiving ends. An offline plan has no feeds.
 pub fn feeds(checked: &Checked) -> Result<(Vec<Box<dyn Feed>>, Steps)> {
     let (public, scratch) = (checked.public(), checked.is_live.then(TempDir::new).transpose()?);
     let (mut feeds, mut agents, mut sources) = (Vec::<Box<dyn Feed>>::new(), Vec::new(), Sources::whole());

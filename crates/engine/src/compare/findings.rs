@@ -27,15 +27,15 @@ pub struct Variant {
     pub method: Option<Method>,
     pub is_online: bool,
     pub warnings: Vec<String>,
-    /// How many trials ended with each.
+    /// How many trials ended with each status.
     pub statuses: IndexMap<String, usize>,
     /// The first trial with each status that is no answer.
     pub troubles: Vec<Trouble>,
     /// Why there is no central optimum to measure errors from.
     pub no_optimum: Option<String>,
-    /// By a whole trial.
+    /// The cost of a whole trial.
     pub spent: Option<Cost>,
-    /// At a trial's end, and the band around that.
+    /// The figures at a trial's end, and their bands.
     #[serde(rename = "final")]
     pub last: IndexMap<String, Option<f64>>,
     #[serde(rename = "final_low")]
@@ -47,7 +47,7 @@ pub struct Variant {
     pub curves: IndexMap<String, Curve>,
 }
 
-/// As it ran in the first trial, with all that was picked.
+/// The method as it ran in the first trial, with all its picked settings.
 #[derive(Clone, Debug, Serialize)]
 pub struct Method {
     pub name: String,
@@ -64,7 +64,7 @@ pub struct Trouble {
     pub message: String,
 }
 
-/// A median may lie between two counts.
+/// The counts are floats, as a median may lie between two.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Cost {
     pub rounds: f64,
@@ -73,12 +73,12 @@ pub struct Cost {
     pub seconds: f64,
 }
 
-/// What it takes to meet an accuracy for good. There are no medians unless most trials do.
+/// The cost of reaching an accuracy and staying within it. There are no medians unless most trials get there.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Reached {
     pub accuracy: f64,
-    /// How many do.
+    /// How many trials get there.
     pub trials: usize,
     pub rounds: Option<f64>,
     pub messages: Option<f64>,
@@ -101,7 +101,6 @@ impl Findings {
         Self { format: Self::FORMAT, plan, trials, accuracies, variants }
     }
 
-    /// The variants that have run.
     /// The variants that have not run, and why.
     pub fn misfits(&self) -> Vec<[String; 2]> {
         gather(
@@ -111,7 +110,7 @@ impl Findings {
         )
     }
 
-    /// Some variants, and what a reader must know of them.
+    /// The warnings and failures of the variants that have run, as pairs of labels and text.
     pub fn remarks(&self) -> Vec<[String; 2]> {
         let mut remarks = Vec::new();
         for variant in self.ran() {
@@ -147,7 +146,7 @@ impl Variant {
         Self { label: label.unwrap_or("the plan".into()), ..variant }
     }
 
-    /// What tells it from others by these keys. A bare number, switch or formula goes with the name of its key.
+    /// A label made of the wanted keys. A bare number, switch or formula is shown with the name of its key.
     pub fn label_by(&self, is_wanted: impl Fn(&str) -> bool) -> String {
         let is_formula = |key: &String, label: &String| {
             self.settings.get(key).is_some_and(|value| value == label)
@@ -161,7 +160,7 @@ impl Variant {
         Vec::from_iter(self.labels.iter().filter(|(key, _)| is_wanted(key)).map(piece)).join(", ")
     }
 
-    /// The end of a dotted key, where that is enough.
+    /// The last part of a dotted key, where that is unambiguous.
     fn short<'a>(&self, key: &'a str) -> &'a str {
         let end = |key: &'a str| key.rsplit('.').next().unwrap_or(key);
         let is_shared =
@@ -188,7 +187,7 @@ impl Reached {
     }
 }
 
-/// A user's text, without what a terminal would take as a command.
+/// A user's text with its control characters blanked, so that a terminal cannot act on them.
 pub fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
@@ -202,7 +201,7 @@ pub fn listed(entries: &[[String; 2]]) -> String {
     Vec::from_iter(entries.iter().map(line)).join("\n")
 }
 
-/// Each text once, after the first few labels that have it.
+/// Groups the entries by text. Each text comes once, with the first few labels that have it.
 fn gather<'a>(entries: impl IntoIterator<Item = (&'a str, String)>) -> Vec<[String; 2]> {
     const NAMED: usize = 3;
     let mut texts = IndexMap::<String, Vec<&str>>::new();

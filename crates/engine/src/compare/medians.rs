@@ -53,7 +53,7 @@ pub fn summarise(variant: &mut Variant, outcomes: &[Outcome], accuracies: &[f64]
     variant.curves = names.into_iter().map(|name| (name.clone(), curve(name, outcomes))).collect();
 }
 
-/// At the points of the longest trial. One that has ended before with an answer stays at that.
+/// The median curve, at the points of the longest trial. One that ended earlier with an answer keeps its last value.
 fn curve(name: &str, outcomes: &[Outcome]) -> Curve {
     let longest = outcomes.iter().map(|outcome| &outcome.curves.x).max_by_key(|x| x.last());
     let mut curve = Curve { x: longest.cloned().unwrap_or_default(), ..Curve::default() };

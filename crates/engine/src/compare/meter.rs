@@ -18,11 +18,11 @@ pub struct Curves {
 
 pub struct Meter<'a> {
     accuracies: &'a [f64],
-    /// For each: the first point since which the error has been within it.
+    /// For each accuracy: the cost at the point since which the error has stayed within it.
     pub reached: Vec<Option<Cost>>,
     pub curves: Curves,
     stride: u64,
-    /// The last point is there only until another comes.
+    /// The last point is provisional, and the next one replaces it.
     is_last_spare: bool,
 }
 

@@ -1,4 +1,4 @@
-//! Runs the variants of a plan against each other, and sums their trials up.
+//! Runs the variants of a plan against each other, and summarises their trials.
 
 mod feed;
 mod findings;
@@ -128,7 +128,7 @@ impl<'a> Race<'a> {
     }
 }
 
-/// Before the data is read, which may take long.
+/// Checks the output folder. Call it before the data is read, which may take long.
 fn check_folder(out: &Out) -> Result<(), Refusal> {
     let refuse = |message: &str| Err(Refusal(message.into()));
     let folder = match (&out.path, out.resume, out.force) {

@@ -42,7 +42,7 @@ impl Optima {
             let spec = AgentSpec { seed: if part.has_draws() { spec.seed } else { 0 }, online, ..spec };
             identity += &format!("{spec:?} {}\n", part.fingerprint());
         }
-        // States move by the agents' own decisions, so their problems are those of one trial.
+        // A state evolves with the agents' own decisions, so such a problem is unique to its trial and is not cached.
         let problem = (!checked.parts.iter().any(Part::has_state)).then(|| fingerprint(identity));
         move |t, problems| {
             let solve = || solve_central(problems).map(Arc::new);

@@ -49,7 +49,7 @@ impl Study {
         threads.try_map(0..count, |index| self.examine(index))
     }
 
-    /// Of all that can change a figure of a trial of these variants. Only data files are not read afresh for it.
+    /// The fingerprint of all that can change a result of these variants. All but the data files are read afresh.
     pub fn fingerprint(&self, variants: &[usize], of: fn(&Part) -> u64) -> Result<u64> {
         self.streams.lock().expect("reading does not panic").clear();
         let mut all = format!("{:?}", self.comparison.accuracies());
@@ -141,7 +141,7 @@ impl Study {
         Ok(variant)
     }
 
-    /// Of all the streams of these parts together.
+    /// The joint fingerprint of the streams of these parts, and the most lines in any.
     fn recording(&self, parts: &[Part]) -> Result<Recording> {
         let (mut known, mut all) =
             (self.streams.lock().expect("reading does not panic"), Recording::default());
@@ -178,7 +178,8 @@ impl Recording {
     }
 }
 
-/// The refusal of a value that the user wrote is a mistake, unless it asks for a `step_max` that this problem lacks.
+/// Whether a refusal means that the method does not fit. That of a value which the user wrote is a mistake
+/// instead, unless the value uses a `step_max` that this problem lacks.
 fn is_misfit(remark: &Remark, choice: &Choice) -> bool {
     match (remark.key.strip_prefix("method.").and_then(|key| choice.values.get(key)), &remark.span) {
         (Some(Setting::Formula(text)), Some(span)) => text.get(span.clone()) == Some("step_max"),
@@ -186,7 +187,7 @@ fn is_misfit(remark: &Remark, choice: &Choice) -> bool {
     }
 }
 
-/// A comparison shows by itself which other methods fit.
+/// Drops the advice to use another method, as the comparison itself shows which fit.
 fn without_advice(message: &str) -> String {
     let is_advice = |tail: &str| tail.ends_with(" this problem") || tail.starts_with("remove it");
     message.rsplit_once("; ").filter(|(_, tail)| is_advice(tail)).map_or(message, |(cause, _)| cause).into()

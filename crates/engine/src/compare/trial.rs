@@ -226,7 +226,7 @@ fn run(
     }
 }
 
-/// Of what the agents are to agree on, but at least 1.
+/// The largest shared entry or price of the optimum, but at least 1.
 fn magnitude(optimum: &Optimum) -> f64 {
     let held = (0..optimum.private.len()).flat_map(|agent| optimum.held(agent)).flatten();
     held.fold(1.0, |most, entry| entry.abs().max(most))

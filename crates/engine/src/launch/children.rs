@@ -24,11 +24,11 @@ use crate::store::{Folder, PARTS, Record};
 pub struct Bundles {
     folder: Handout,
     own: bundles::Bundles,
-    /// The central optimum's objective, and for each agent a file with what it is held against.
+    /// The central optimum's objective, and for each agent a file with its part of the optimum.
     optimum: Option<(f64, Vec<PathBuf>)>,
 }
 
-/// It is in the record, so that the next run can remove what a kill has left.
+/// A private folder, removed on drop. It is in the record, so that the next run removes it after a kill.
 struct Handout(PathBuf, Record);
 
 impl Handout {
@@ -87,12 +87,12 @@ pub struct Children<'a> {
     output: PipeWriter,
     /// The standard error of all children, if the launcher's caller has no console to share with them.
     errors: Option<PipeWriter>,
-    /// The label keeps out the machine's other users, who can read a command line but not an environment.
+    /// Its run label keeps out other users. Children get it in their environment, as a command line is public.
     contact: Contact,
     exits: JoinSet<(Role, std::io::Result<ExitStatus>)>,
     /// A child is killed when its entry is dropped.
     leashes: BTreeMap<Role, oneshot::Sender<()>>,
-    /// Until each has exited.
+    /// The ids of the children that have not exited.
     ids: BTreeMap<Role, Pid>,
 }
 
@@ -114,7 +114,7 @@ impl<'a> Children<'a> {
         Ok(Self { launcher, bundles, out, taps, output, errors, contact, exits, leashes, ids })
     }
 
-    /// Returns where its notices come from.
+    /// Returns the pipe on which it sends its notices.
     pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
         let mut command = self.command("coordinator")?;
         command.arg(&self.bundles.own.coordinator.file).args(["--listen", "127.0.0.1:0"]);
@@ -158,7 +158,7 @@ impl<'a> Children<'a> {
         Ok(())
     }
 
-    /// As Ctrl-C does. The coordinator ends the run, and the agents stay for that.
+    /// Sends SIGINT to all, as Ctrl-C does. The coordinator then ends the run, and the agents wait for that.
     pub fn interrupt(&self) {
         self.ids.values().for_each(|&id| _ = kill_process(id, Signal::INT));
     }
@@ -220,9 +220,9 @@ impl<'a> Children<'a> {
     }
 }
 
-/// After an upgrade in the middle of a run, a child that is started again must still be of the same build.
+/// This program's path. After an upgrade in the middle of a run, a restarted child must still be the same build.
 fn own_program() -> Result<PathBuf> {
-    // Linux then adds " (deleted)" to the path.
+    // Linux appends " (deleted)" to the path of a replaced program, so that path does not exist.
     let path = std::env::current_exe()?;
     Ok(if path.exists() { path } else { "/proc/self/exe".into() })
 }

@@ -1,4 +1,4 @@
-//! Has another program launch a job, as only that may know the costs and methods which the plan names.
+//! Has another program launch a job, as only that program may know the costs and methods which the plan names.
 
 use std::fs::{self, File};
 use std::io::BufReader;
@@ -11,7 +11,7 @@ use crate::job::temporary_folder;
 use crate::store::{RunResult, read_json};
 use crate::{Ended, Job, Message};
 
-/// Marks such a program. If it delegated a job in turn, there would be no end of processes.
+/// Is set for such a program. It must not delegate in turn, or processes would be spawned without end.
 const STARTED: &str = "PROXMESH_STARTED_BY_PLAN";
 /// The two files of the folder through which they talk.
 const JOB: &str = "job.cbor";

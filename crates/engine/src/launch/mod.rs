@@ -38,9 +38,10 @@ pub struct Launcher<'a> {
     launched: Instant,
 }
 
-/// Where the wish to stop a run comes from.
+/// The source of requests to stop a run.
 pub trait Interrupts {
-    /// Completes at the next, and says whether it is one that hurries a run which is already stopping.
+    /// Completes at the next interrupt, and says whether it cuts short a run that is already stopping, as
+    /// Ctrl-C does.
     fn next(&mut self) -> impl Future<Output = bool>;
 }
 
@@ -59,7 +60,7 @@ impl Job {
 }
 
 impl Launcher<'_> {
-    /// `interrupts` is called within tokio's runtime, just before there is anything to wind down.
+    /// `interrupts` is called within tokio's runtime, just before the first child starts.
     pub fn run<I: Interrupts>(
         self,
         interrupts: impl FnOnce() -> io::Result<I>,

@@ -1,5 +1,5 @@
-//! Waits for the processes of a local run, and starts again those that are killed. The coordinator names what goes
-//! wrong with an agent that has joined, and this covers the rest.
+//! Waits for the processes of a local run, and restarts those that are killed. The coordinator reports the
+//! failures of agents that have joined, and this covers the rest.
 
 use std::collections::BTreeMap;
 use std::process::ExitStatus;
@@ -17,7 +17,7 @@ use crate::checked::Checked;
 use crate::store::{AgentFile, Events, Folder, Logged, RunResult, read_json};
 use crate::{Update, Warnings};
 
-/// Time is counted in ticks, so that a run that was suspended as a whole blames nobody when it goes on.
+/// Time is counted in ticks, so that a run that was suspended as a whole does not time out when it continues.
 const TICK: Duration = Duration::from_millis(100);
 /// How long the coordinator gets to end the run by itself, after an agent has gone or an interrupt.
 const GRACE: Duration = Duration::from_secs(3);
@@ -61,7 +61,7 @@ pub async fn supervise(
             _ if supervisor.is_interrupted => {
                 Verdict::new(Status::Interrupted, "the run was stopped before it had an answer")
             }
-            // Starting everyone again takes a moment, and leaves nobody calling a port that has gone.
+            // Restart all processes: that is quick, and leaves no agent calling the old coordinator's port.
             End::CoordinatorLost(cause) if supervisor.may_restart(Role::Coordinator) => {
                 job.warnings.warn(format_args!("{cause}; going back to the last checkpoint"));
                 let mut events = Events::default();
@@ -91,9 +91,9 @@ struct Supervisor<'a> {
     restarts: BTreeMap<Role, u32>,
 }
 
-/// The time of one coordinator.
+/// The lifetime of one coordinator process.
 struct Attempt {
-    /// What is left of the time until its next notice, and until everyone must have gone.
+    /// The time left for its next notice to come, and for all processes to exit.
     for_notice: Duration,
     for_exit: Duration,
     is_running: bool,
@@ -197,7 +197,7 @@ impl Supervisor<'_> {
     fn miss_coordinator(&mut self, status: ExitStatus, attempt: &mut Attempt) {
         let cause = format!("the coordinator was stopped ({status})");
         match &mut attempt.end {
-            // Its trace could not be written, as it has said.
+            // It could not write its trace, and has reported why.
             Some(End::Result(result))
                 if status.code() == Some(1) && crate::exit_code(result.verdict.status) == 0 =>
             {

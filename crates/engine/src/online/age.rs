@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 const GAPS_OF_SILENCE: u32 = 10;
 /// The default until the usual gap is known.
 const FIRST_MAX_AGE: Duration = Duration::from_secs(60);
-/// The usual gap is the median of the latest ones. The very first will not do, as a pipe's first line may have waited.
+/// The usual gap is the median of the latest ones. One is too few, as a pipe's first line may have sat unread.
 const FEWEST_GAPS: usize = 2;
 const MOST_GAPS: usize = 15;
 
@@ -23,7 +23,7 @@ impl Time {
         SystemTime::now().into()
     }
 
-    /// Either way round, so that a clock that is set back makes nothing fresh.
+    /// The absolute difference, so that setting the clock back makes no reading look fresh.
     fn distance(self, other: Self) -> Duration {
         Duration::from_micros(self.0.abs_diff(other.0))
     }
@@ -35,11 +35,11 @@ impl From<SystemTime> for Time {
     }
 }
 
-/// What a later process needs of an [`Age`].
+/// The part of an [`Age`] that is saved for a later process.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Stamp {
     written: Time,
-    /// The usual one, in microseconds.
+    /// The usual gap between lines, in microseconds.
     gap: Option<u64>,
 }
 
@@ -50,7 +50,7 @@ pub struct Age {
     /// When the reading in use was written, and the latest line.
     written: Time,
     latest: Option<Time>,
-    /// Each sample with new lines gives only its longest, so a writer's bursts count as one line each.
+    /// The latest gaps between lines. A sample adds only its longest, so that a burst counts as one line.
     gaps: VecDeque<Duration>,
     longest: Duration,
 }
@@ -66,8 +66,8 @@ impl Age {
         self.longest = self.longest.max(gap.unwrap_or_default());
     }
 
-    /// `taken` is when the sample's new reading was written, if it has one. One that `is_behind` has newer lines after
-    /// it. Those piled up while nobody read, so their times are too recent, and a stream that is stale stays so.
+    /// `taken` is when the sample's new reading was written, if it has one. If it `is_behind`, lines piled up
+    /// unread and their times are too recent, so a stream that is stale stays stale.
     pub fn settle(&mut self, taken: Option<Time>, is_behind: bool, now: Time) {
         if let Some(taken) = taken.filter(|_| !is_behind || !self.fresh_for(now).is_zero()) {
             self.written = taken;
@@ -83,7 +83,7 @@ impl Age {
         self.max_age().saturating_sub(self.written.distance(now))
     }
 
-    /// However fast the stream is, by default a sample that is on time with its newest reading is not stale.
+    /// The default is at least two intervals, so that a punctual sample with the newest reading is never stale.
     pub fn max_age(&self) -> Duration {
         let usual = || self.usual_gap().map_or(FIRST_MAX_AGE, |gap| gap.saturating_mul(GAPS_OF_SILENCE));
         self.max_age.unwrap_or_else(|| usual().max(self.interval.saturating_mul(2)))

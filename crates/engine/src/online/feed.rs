@@ -32,8 +32,8 @@ pub enum Outputs {
     Console,
 }
 
-/// An agent that was launched has only a copy of its problem. So it hands what is wrong with a sample to the launcher, as
-/// a line of its standard output, and that shows it in the file that the user wrote.
+/// An error in a sample. A launched agent has only a copy of its problem, so it sends this to the launcher as
+/// a line of its standard output, and the launcher points to the place in the user's own file.
 #[derive(Serialize, Deserialize)]
 pub struct Complaint {
     pub agent: usize,
@@ -112,7 +112,7 @@ impl AgentFeed {
         })))
     }
 
-    /// What sample t took from the streams, if it has been here before.
+    /// What sample t took from the streams, if it is being replayed.
     fn recall(&mut self, t: u64) -> Result<Option<Reading>, String> {
         let Some(Readings { journal, .. }) = &mut self.readings else { return Ok(None) };
         let expected = self.sensors.iter().flat_map(|sensor| sensor.expected.iter().cloned());
@@ -157,8 +157,8 @@ impl AgentFeed {
         self.spec.online?.interval
     }
 
-    /// The readings have aged on if the order to decide was long on its way, as to a frozen agent. A wait of up to an
-    /// interval is left out, so that otherwise all agents say the same.
+    /// Counts the time that the order to decide took to arrive, which is long for a frozen agent. The first
+    /// interval of that is ignored, so that in a normal run all agents agree.
     fn is_stale(&self, mark: Mark) -> bool {
         let waited = || self.reported.elapsed().saturating_sub(self.interval().unwrap_or_default());
         mark.fresh_for.is_some_and(|left| left <= waited())
@@ -176,7 +176,7 @@ impl Feed for AgentFeed {
     }
 
     fn advance(&mut self, t: u64, apply: Apply) -> Fed {
-        // Only a checkpoint that was loaded leaves samples out.
+        // Samples are skipped only after a checkpoint was loaded.
         if t > self.next {
             self.saved = t;
         }

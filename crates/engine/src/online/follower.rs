@@ -27,7 +27,7 @@ pub struct Follower {
     is_live: bool,
     first_length: u64,
     last_read: Instant,
-    /// When the last bytes were written, and when there last were no more.
+    /// When the last bytes were written, and when the end of the file was last reached.
     written: Time,
     drained: Time,
 }
@@ -86,7 +86,7 @@ impl Follower {
         Mark::new(self.at, self.inode, &self.tail)
     }
 
-    /// The lines must end within the tail.
+    /// Gives each line its anchor and its time. The lines must end within `tail`.
     fn anchored(&self, lines: impl IntoIterator<Item = (Line, u64)>) -> Vec<Line> {
         let read = self.splitter.cursor.byte + self.splitter.pending().len() as u64;
         let anchor = |(mut line, end): (Line, u64)| {
@@ -132,7 +132,7 @@ impl Intake for Follower {
     fn step(&mut self, is_starved: bool) -> io::Result<Batch> {
         let mut chunk = [0; CHUNK];
         let count = self.file.read_at(&mut chunk, self.at)?;
-        // Looked at after the read, as a file that is truncated and grows again would give the middle of another line.
+        // Checked after the read, as a file that was truncated and has regrown would give the middle of another line.
         if !self.mark().is_in(&self.file) {
             return match self.path.as_ref().and_then(|path| self.mark().find(path)) {
                 Some(copy) => self.switch(copy, true),
@@ -143,7 +143,7 @@ impl Intake for Follower {
             self.tail.drain(..self.tail.len().saturating_sub(WINDOW));
             self.tail.extend_from_slice(&chunk[..count]);
             (self.at, self.last_read) = (self.at + count as u64, Instant::now());
-            // A file server's clock may differ from ours, so it counts only for as long as we were not looking.
+            // A file server's clock may differ from ours, so clamp the time between the last drain and now.
             self.written = Time::from(self.file.metadata()?.modified()?).max(self.drained).min(Time::now());
             self.is_live |= self.at > self.first_length;
             let lines = self.splitter.push(&chunk[..count]);
@@ -160,7 +160,7 @@ impl Intake for Follower {
             Some(_) => self.wait.still,
             None => Duration::ZERO,
         };
-        // While its readers have lines to work on, it may yet grow.
+        // It ends only once a reader is starved, as until then the file may yet grow.
         Ok(match is_starved && self.last_read.elapsed() >= wait {
             true => Batch { lines: self.finish(), flow: Flow::Ended },
             false => Batch { lines: Vec::new(), flow: Flow::Drained },

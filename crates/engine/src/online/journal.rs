@@ -1,7 +1,7 @@
 //! A file with a line for each sample.
 //!
-//! Samples may be forgotten from the second on. A line with only a number then says with which it goes on.
-//! Held lines are passed over.
+//! Old samples after the first may be dropped. A line with only a number then gives the next sample that is
+//! kept. Held lines, which repeat a decision, are skipped.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
@@ -21,14 +21,14 @@ pub struct Journal {
     file: BufWriter<File>,
     /// Each line is written at once.
     is_prompt: bool,
-    /// How many it has had, and the first that it still has after sample 0.
+    /// How many samples it has had, and the first that it still has after sample 0.
     samples: u64,
     second: u64,
     /// Where earlier lines are being read, and the index of the next.
     cursor: Option<(BufReader<File>, u64)>,
 }
 
-/// Only once half of its lines can go, so that each is copied about once.
+/// True only once half of the lines can be dropped, so that each is copied about once.
 pub fn is_worth_rewriting(file: &File, lines: u64, needed: u64) -> io::Result<bool> {
     Ok(lines >= 2 * needed && file.metadata()?.len() > SLACK)
 }
@@ -103,7 +103,7 @@ impl Journal {
         self.interject(entry).inspect(|_| self.samples += 1)
     }
 
-    /// The same for a line that is no sample's.
+    /// Appends a line that belongs to no sample, and returns it.
     pub fn interject(&mut self, entry: &impl Serialize) -> Result<String, String> {
         let line = serde_json::to_string(entry).expect("an entry is plain data") + "\n";
         let written = self.file.write_all(line.as_bytes());
@@ -116,7 +116,7 @@ impl Journal {
         synced.map_err(|error| self.unwritable(&error))
     }
 
-    /// The samples before t may go, but for the first and the last.
+    /// Allows the samples before t to be dropped, except for the first and the last.
     pub fn forget_before(&mut self, t: u64) -> Result<(), String> {
         let second = t.min(self.samples.saturating_sub(1));
         let mut rewrite = || {
@@ -143,7 +143,7 @@ impl Journal {
         rewrite().map_err(|error: io::Error| self.unwritable(&error))
     }
 
-    /// Of its line, from 0.
+    /// The index of sample t's line, from 0.
     fn index(&self, t: u64) -> u64 {
         if t == 0 || self.second == 1 { t } else { t + 2 - self.second }
     }

@@ -38,7 +38,7 @@ pub struct Line {
     pub position: Position,
     /// A JSON object, or why there is none.
     pub text: Result<String, String>,
-    /// As well as whoever reads the stream can tell.
+    /// When it was written, as far as the stream's reader can tell.
     #[serde(default)]
     pub written: Time,
 }
@@ -46,7 +46,7 @@ pub struct Line {
 /// Where the next line starts.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cursor {
-    /// How many lines have ended, and how many of the last did so in `\r`.
+    /// How many lines have ended, and how many of the last of them ended in `\r`.
     lines: u64,
     returns: u64,
     pub byte: u64,
@@ -62,7 +62,7 @@ pub struct Splitter {
     pub cursor: Cursor,
     /// The line that has begun.
     pending: Vec<u8>,
-    /// So much of it came before a restart, and its writer may have begun anew since.
+    /// The length of the part of `pending` from before a restart. The writer may have begun a new line since.
     seam: usize,
 }
 
@@ -94,13 +94,14 @@ impl Splitter {
             let room = &bytes[..bytes.len().min(self.longest() + 1 - self.pending.len())];
             let piece = room.split_inclusive(is_line_end).next().unwrap_or(room);
             bytes = &bytes[piece.len()..];
-            // A writer that does not append goes on at its old place after a truncation, which leaves zeros before.
+            // A writer without O_APPEND keeps its offset after a truncation, which leaves a hole of zeros.
             let hole = piece.iter().take_while(|&&byte| byte == 0 && self.pending.is_empty()).count();
             self.cursor.byte += hole as u64;
             self.pending.extend_from_slice(&piece[hole..]);
             if piece.last().is_some_and(is_line_end)
                 || self.pending.len() > self.longest()
-                // A writer may put the line's end before the next line, and not after this one.
+                // A complete object ends the line too, as some writers put the newline before each line and
+                // not after.
                 || (piece.trim_ascii_end().ends_with(b"}") && self.text().is_ok())
             {
                 lines.extend(self.finish());
@@ -109,7 +110,7 @@ impl Splitter {
         lines
     }
 
-    /// Ends the line that has begun. An empty one is none.
+    /// Ends the line that has begun. Returns nothing for an empty one.
     pub fn finish(&mut self) -> Option<(Line, u64)> {
         let Cursor { lines, returns, byte, is_skipping } = self.cursor;
         let is_too_long = self.pending.len() > self.longest();

@@ -1,6 +1,6 @@
 //! Where an agent's decisions go: to its file, and maybe to its standard output.
 //!
-//! In real time a thread repeats the last one while no other comes. The rounds cannot, as they are what is stuck.
+//! In real time a thread repeats the last decision while no other comes, as the rounds may be what is stuck.
 
 use std::io::{Write, stdout};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -28,7 +28,7 @@ struct State {
     /// When the last decision came, while more are expected, and how many intervals since then have their line.
     since: Option<Instant>,
     covered: u128,
-    /// Of a held line.
+    /// The error from writing a held line, which the next `put` reports.
     failure: Option<String>,
     /// The sample that was looked up last.
     recalled: Option<(u64, Flags)>,
@@ -52,7 +52,7 @@ struct Held {
     status: String,
 }
 
-/// Such a line stands between those of the samples, and is none of them.
+/// Whether a line only repeats an earlier decision. Such a line belongs to no sample.
 pub fn is_held(line: &[u8]) -> bool {
     line.trim_ascii_end().ends_with(br#""status":"held"}"#)
 }
@@ -100,7 +100,7 @@ impl Outlet {
         Ok(outlet)
     }
 
-    /// Unless sample t has its line.
+    /// Writes the decision of sample t, unless it already has a line.
     pub fn put<T: Serialize>(&self, t: u64, decision: impl FnOnce() -> T) -> Result<(), String> {
         let mut state = self.lock();
         state.failure.clone().map_or(Ok(()), Err)?;
@@ -112,7 +112,7 @@ impl Outlet {
                 state.answer = Some(line.into());
             }
         }
-        // Not before now, as a run that is refused must leave the file as it is.
+        // Held lines start only now, as a run that is refused must leave the file as it is.
         if is_new || state.since.is_none() {
             (state.since, state.covered) = (Some(Instant::now()), 1);
         }
@@ -138,7 +138,7 @@ impl Outlet {
         self.lock().journal.samples()
     }
 
-    /// No line is held from now on, until the next decision.
+    /// Stops repeating the last decision until the next one comes.
     pub fn rest(&self) {
         self.lock().since = None;
     }
@@ -155,8 +155,8 @@ impl Outlet {
 impl State {
     /// Repeats the last answer if that is due, and returns the time until it may next be.
     ///
-    /// One decision may come at the start of its interval and the next at the end of its own, so the first line is due
-    /// after two. A process that was frozen itself does not make up for the lines that it has missed.
+    /// One decision may come at the start of its interval and the next at the end of its own, so the first
+    /// repeat is due after two intervals. A process that was itself frozen does not catch up on missed lines.
     fn hold(&mut self, interval: Duration) -> Duration {
         let Some(silence) = self.since.map(|since| since.elapsed()) else { return interval };
         let length = interval.as_nanos().max(1);

@@ -16,13 +16,13 @@ use super::lines::{Line, Splitter, is_line_end};
 use super::source::{Batch, CHUNK, Flow, Intake, Opening};
 use super::spool::Spool;
 
-/// Is read by whoever moves bytes out of a pipe.
+/// Is read-locked while bytes move from a pipe to its spool.
 static MOVING: RwLock<()> = RwLock::new(());
 
 pub struct Pipe {
     file: File,
     is_fifo: bool,
-    /// A named pipe without a writer has not ended, but is yet to begin.
+    /// A named pipe that has had no writer yet, so reading nothing does not mean its end.
     expects_writer: bool,
     splitter: Splitter,
     spool: Option<Spool>,

@@ -23,7 +23,7 @@ pub fn sift(line: &[u8], keys: &BTreeSet<String>) -> Result<String, String> {
     }
 }
 
-/// Python and others write NaN and Infinity, which JSON does not have. Each becomes `{}`, in as many columns.
+/// Replaces NaN and Infinity, which Python writes and JSON lacks, by `{}`, padded to keep the columns.
 fn without_special_numbers(line: &str) -> String {
     let (mut plain, mut is_quoted, mut is_escaped) = (String::with_capacity(line.len()), false, false);
     let is_mark =

@@ -28,7 +28,7 @@ struct Taken {
     stamps: IndexMap<String, Stamp>,
 }
 
-/// Of the stream that feeds this name first. No data can have such a name.
+/// The key of a stream's position, from the first name that it feeds. No data can have such a name.
 fn position_key(name: &str) -> String {
     format!("@{name}")
 }
@@ -49,7 +49,7 @@ impl Readings {
         Ok(Self { journal, last })
     }
 
-    /// Of the line that was taken last from the stream that feeds this name first.
+    /// The position of the last line taken from the stream whose first name is `name`.
     pub fn position(&self, name: &str) -> Result<Option<Position>, String> {
         let read = |line: &Vec<u8>| {
             let position = serde_json::from_slice::<Object>(line).ok()?.remove(&position_key(name))?;
@@ -61,7 +61,7 @@ impl Readings {
             .transpose()
     }
 
-    /// Of the reading in use from that stream. Without one on file, its age is not known.
+    /// The stamp of the reading in use from that stream. Without one on file, its age is unknown.
     pub fn stamp(&self, name: &str) -> Stamp {
         let read = |line: &Vec<u8>| {
             Stamp::deserialize(serde_json::from_slice::<Object>(line).ok()?.remove(&stamp_key(name))?).ok()

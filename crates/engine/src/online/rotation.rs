@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use proxmesh_linalg::fingerprint;
 use serde::{Deserialize, Serialize};
 
-/// A place in a file is known by so many bytes before it.
+/// A place in a file is recognised by a fingerprint of so many bytes before it.
 pub const WINDOW: usize = 1024;
 
 /// A place in a file, by which the file or a copy of it is known under any name.
@@ -49,7 +49,7 @@ pub fn is_at(file: &Metadata, path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|found| (found.dev(), found.ino()) == (file.dev(), file.ino()))
 }
 
-/// The file after one that is no longer at its path. Any that were rotated since have its name with other digits.
+/// The file that follows a rotated one. Files rotated since then have its name with other digits.
 pub fn successor(rotated: &Metadata, path: &Path) -> Option<File> {
     // Opened first, so that a rotation during the search skips no file.
     let newest = path.is_file().then(|| File::open(path).ok()).flatten();

@@ -35,7 +35,7 @@ pub struct Sensor {
     next_warning: Duration,
     /// What has been read for the coming sample; empty if the last reading is to be kept.
     pub reading: Option<Reading>,
-    /// When that was written, and whether lines had piled up of which some may still be unread.
+    /// When that reading was written, and whether lines had piled up of which some may still be unread.
     written: Time,
     is_behind: bool,
     /// In real time.
@@ -80,7 +80,7 @@ impl Sensor {
     pub fn read(&mut self, t: u64) -> Fed {
         let is_waited_for = self.interval.is_none() || t == 0;
         let began = Instant::now();
-        // A writer that never pauses must not hold the sample up. The first may have a whole file to catch up with.
+        // Limit the time, so that a writer that never pauses cannot stall the sample. Sample 0 may have a backlog.
         let limit = self.interval.map(|interval| if t == 0 { PATIENCE } else { PATIENCE.min(interval / 4) });
         while self.reading.is_none() || limit.is_some_and(|limit| began.elapsed() <= limit) {
             let waits = is_waited_for && self.reading.is_none();
@@ -110,7 +110,7 @@ impl Sensor {
         Fed::Ready { is_silent: false }
     }
 
-    /// Sample t has been given this, which lacks what was read if that was bad.
+    /// Records the reading that sample t was given. It lacks this stream's values if those were bad.
     pub fn settle(&mut self, t: u64, given: &Reading) {
         let taken = given.contains_key(&self.expected[0].0).then_some(self.written);
         self.age.iter_mut().for_each(|age| age.settle(taken, self.is_behind && t > 0, Time::now()));
@@ -132,7 +132,7 @@ impl Sensor {
         Some(left)
     }
 
-    /// Once the agent's journal is on disk.
+    /// Call it once the agent's journal is on disk.
     pub fn sync(&self) -> Result<(), String> {
         self.ask(Wish::Sync).map(drop)
     }

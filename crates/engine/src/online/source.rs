@@ -35,9 +35,9 @@ pub struct Request {
 
 #[derive(Serialize, Deserialize)]
 pub enum Wish {
-    /// Unless it `waits` for lines that are yet to be written, the answer comes once those that are have been read.
+    /// Asks for the lines `after` this one. Unless it `waits`, the answer comes once all that are written are read.
     Lines { after: Option<u64>, patience: Duration, waits: bool },
-    /// The reader's journal would outlast a power cut, and so must the lines after it.
+    /// The reader's journal is synced to disk, so the lines after it must be too.
     Sync,
 }
 
@@ -68,7 +68,7 @@ pub trait Intake: Send {
     }
 }
 
-/// A file has ended when it has not grown for this long: if it has never been seen to grow, and if it has.
+/// How long a file must not grow to count as ended: `still` if it has never been seen to grow, and else `live`.
 #[derive(Clone, Copy, Default)]
 pub struct Wait {
     pub still: Duration,
@@ -81,7 +81,7 @@ pub struct Opening {
     pub path: Option<PathBuf>,
     pub file: File,
     pub warnings: crate::Warnings,
-    /// When it was opened.
+    /// The file's length when it was opened.
     pub length: u64,
     pub splitter: Splitter,
     pub wait: Wait,
@@ -125,7 +125,7 @@ impl Source {
         Self { intake: Mutex::default(), queue: Mutex::new(queue), changed: Condvar::new() }
     }
 
-    /// Returns the index of the new reader, which has `taken` this line and will `add` its own wishes.
+    /// Adds a reader that has `taken` this line, and returns its index. `add` adds its needs to the opening.
     pub fn join(&self, taken: Option<Position>, add: impl FnOnce(&mut Opening)) -> usize {
         let mut queue = lock(&self.queue);
         if let Some(opening) = &mut queue.opening {

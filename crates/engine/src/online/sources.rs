@@ -39,7 +39,7 @@ pub enum Keep {
     ForVerifying,
 }
 
-/// It outlives the feeds, so that no writer finds its reader gone between two of them.
+/// It outlives the feeds, so that a writer's pipe stays open while a feed is replaced.
 #[derive(Default)]
 pub struct Sources {
     pub(super) keep: Keep,

@@ -79,14 +79,16 @@ impl Spool {
             splitter.cursor = earlier.cursor;
             new.extend(splitter.push(&raw).into_iter().map(|(line, _)| line));
             new.retain(|line| Some(line.position.byte) > spooled);
-            // The rest of that line has gone with its pipe, and what this one starts with would make another reading.
+            // The rest of that line was lost with its pipe. Joining it to the new pipe's bytes would give a
+            // false reading.
             if earlier.pipe != pipe && !splitter.pending().is_empty() {
                 warnings.warn("the pipe before this one ended in half a line, which is dropped");
                 splitter.discard();
             }
             splitter.mark_seam();
         }
-        // The inbox may be gone, or a power cut may have left it behind. What comes next must still count as new.
+        // The inbox may be missing, or out of date after a power cut. Move past the last line, so new ones
+        // count as new.
         if let Some(last) = last.filter(|last| splitter.cursor.byte <= last.byte) {
             splitter.discard();
             splitter.cursor = Cursor::at(last.line + 1, last.byte + 1);
@@ -163,7 +165,7 @@ fn unsifted(
     let (mut file, mut raw) = (File::open(longest)?, Vec::new());
     file.seek(SeekFrom::Start(cursor.byte))?;
     file.read_to_end(&mut raw)?;
-    // Several were each fed through a pipe of their own.
+    // With several readers, each was fed through a pipe of its own, which is not this one.
     Ok(Some((Header { cursor, pipe: if found.len() == 1 { pipe } else { 0 } }, raw)))
 }
 

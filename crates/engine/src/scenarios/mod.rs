@@ -38,7 +38,7 @@ pub struct Certificate {
     pub a_priori: BTreeMap<String, f64>,
     /// Which agents share samples, in words.
     pub sharing: Vec<String>,
-    /// Where nobody has said which do: the bound that holds whichever do.
+    /// If it is unknown which agents share samples: a bound that holds whichever do.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub if_shared: Option<f64>,
     pub statement: String,
@@ -51,7 +51,7 @@ pub struct AgentScenarios {
     pub samples: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub support: Option<u64>,
-    /// On breaking this agent's own constraints.
+    /// The bound on the probability of violating this agent's own constraints.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -100,7 +100,7 @@ impl ScenarioReport {
         }
     }
 
-    /// For a launcher that may have found the run failed after the coordinator had certified it.
+    /// Drops the certificate, as a launcher may find that the run failed after the coordinator has certified it.
     pub fn withdraw_unless(&mut self, has_converged: bool) {
         if !has_converged && self.certificate.is_some() {
             *self = Self::default();

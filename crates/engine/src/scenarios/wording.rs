@@ -58,7 +58,7 @@ pub fn claim(beta: f64) -> String {
     format!("With confidence 1 - {beta}, the optimiser breaks a constraint on a new sample")
 }
 
-/// Says so if a count is at or below the support.
+/// A message, if some set's count of samples is at or below the support.
 pub fn shortage(study: &Study) -> Option<String> {
     let least = study.sets().map(|set| set.samples).min().filter(|&least| least <= study.support)?;
     let samples = counted(least, "sample");

@@ -1,5 +1,5 @@
-//! An agent's output folder. Whoever restarts an agent repeats its command line, so that cannot say whether the run is
-//! a new one. The coordinator does, and until then nothing is removed and no folder is given up.
+//! An agent's output folder. A restarted agent has the same command line, so only the coordinator can say
+//! whether the run is a new one. Until it has, nothing is removed and no folder is abandoned.
 
 use std::path::{Path, PathBuf};
 
@@ -55,8 +55,8 @@ impl AgentFolder {
         Ok(Self { folder, is_returning, doubt: Some(doubt) })
     }
 
-    /// Once the coordinator has answered. The agent's problem reads `inputs`.
-    /// Returns whether the folder is now another.
+    /// Decides on the folder once the coordinator has answered, and returns whether it has changed. `inputs`
+    /// are the files that the agent's problem reads.
     pub fn settle(
         &mut self,
         welcome: &Welcome,
@@ -69,10 +69,11 @@ impl AgentFolder {
         let origin = Origin { plan: welcome.fingerprint, problems: Some(part.fingerprint()) };
         let stock = self.folder.stock(owner, false);
         let mut earlier = stock.of(owner);
-        // It has been writing to its log since it started.
+        // Keep the logs, which this process has been writing since it started.
         earlier.retain(|file| !file.starts_with(self.folder.logs()));
         refuse_if_read(&earlier, inputs)?;
-        // Before the first commit there is no second slot, and only the folder has what has left a pipe.
+        // A restart before the first commit (no second slot) keeps the folder, the only copy of what it read
+        // from pipes.
         let is_back_early = welcome.is_under_way
             && self.is_returning
             && self.folder.noted_origin(owner) == Some(origin)

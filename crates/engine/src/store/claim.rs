@@ -47,7 +47,7 @@ impl Claim<'_> {
         self.plan.map(Path::to_owned).into_iter().chain(data).collect()
     }
 
-    /// What it will write, as far as that is known. Any other file is looked at when its turn comes.
+    /// The files that it is known to write. Any other is checked when it is written.
     fn outputs(&self, folder: &Folder) -> Vec<PathBuf> {
         let own = |owner| folder.slots(owner).into_iter().chain([folder.log(owner), folder.result_of(owner)]);
         let Some(public) = self.public else { return own(self.owner).collect() };
@@ -123,7 +123,7 @@ impl Out {
 }
 
 impl Folder {
-    /// Takes it with all that it holds. Returns whether that is an earlier attempt.
+    /// Takes the folder with all that it holds, and returns whether that is an earlier attempt.
     pub(super) fn reclaim(&self, claim: &Claim) -> Result<bool> {
         let owner = claim.owner;
         self.refuse_if_newer(owner)?;
@@ -167,7 +167,7 @@ impl Folder {
         let is_new = !self.path().is_dir();
         fs::create_dir_all(self.path().join(".proxmesh")).map_err(|error| unusable(self.path(), &error))?;
         if is_new {
-            // The folder above may be closed to reading.
+            // The parent folder may be unreadable, so an error is ignored.
             _ = sync_folder(&self.path().join(".."));
         }
         Ok(())

@@ -58,7 +58,7 @@ pub enum Logged {
 
 /// A line that cannot be written is left out, as no run should end for that.
 pub struct Events {
-    /// Until it is open, entries wait.
+    /// Until the file is open, entries are kept in `waiting`.
     file: Option<File>,
     pub(super) waiting: Vec<Entry>,
     began: Instant,

@@ -36,7 +36,7 @@ impl Owner<'_> {
         }
     }
 
-    /// Of a file that some run has made.
+    /// Whether a file that some run has made belongs to this owner.
     pub(super) fn owns(self, file: &Path) -> bool {
         let is_handout = file.file_name().is_some_and(|name| name.to_string_lossy().starts_with(PARTS));
         let is_figure = file.parent().is_some_and(|folder| folder.ends_with(FIGURES))
@@ -125,7 +125,7 @@ impl Folder {
         self.0.join(agent_stem(name) + ".json")
     }
 
-    /// Is there from when an agent has its answer until it ends, as a loss may still send it back.
+    /// A marker that exists from when an agent has its answer until it exits, as a loss may still roll it back.
     pub fn unconfirmed(&self, name: &str) -> PathBuf {
         self.0.join(agent_stem(name) + ".unconfirmed")
     }
@@ -145,7 +145,7 @@ impl Folder {
         self.0.join(format!("{}{stream}.jsonl", spool_stem(name)))
     }
 
-    /// An online run, held against the central optimum of each sample.
+    /// The comparison of an online run with the central optimum of each sample.
     pub fn tracking(&self) -> PathBuf {
         self.0.join("tracking.csv")
     }

@@ -18,7 +18,7 @@ struct Versioned {
 }
 
 impl Folder {
-    /// For the owner's files. What cannot be read is left to whoever needs it.
+    /// Refuses if a newer release wrote any of the owner's files. Unreadable ones are left to whoever needs them.
     pub fn refuse_if_newer(&self, owner: Owner) -> Result<(), Refusal> {
         let coordinators = vec![self.result(), self.events(), self.usage()];
         let files = match owner {

@@ -18,8 +18,8 @@ pub struct Origin {
 }
 
 impl Folder {
-    /// For a run that starts from round 0 where an earlier one may have left its result. That is replaced only if it
-    /// is known to be of the same plan. If it is not known to be of another, a copy is kept.
+    /// Protects an earlier result when a run starts from round 0. One of the same plan may be replaced, one
+    /// of another plan is refused, and one of unknown origin is copied first.
     pub(super) fn spare_result(&self, owner: Owner, origin: Origin, warnings: &Warnings) -> Result<()> {
         let result = self.result_of(owner);
         let has_result = match owner {

@@ -13,7 +13,7 @@ use super::record::{OWNER_ONLY, exists};
 use super::{Folder, Owner};
 use crate::Refusal;
 
-/// The files that runs have made in a folder. Taking stock changes nothing.
+/// The files that runs have made in a folder. Listing them changes nothing.
 pub struct Stock {
     folder: Folder,
     /// Some may be gone.
@@ -24,7 +24,7 @@ pub struct Stock {
 }
 
 impl Folder {
-    /// Where a run goes on, files that were put back from a copy count too.
+    /// When resuming, unrecorded files that look like a run's count too, as they may have been restored from a copy.
     pub fn stock(&self, owner: Owner, is_resumed: bool) -> Stock {
         let mut files = BTreeSet::from_iter(self.record().files());
         let agent = if let Owner::Agent(name) = owner { Some(name) } else { None };
@@ -36,7 +36,7 @@ impl Folder {
 }
 
 impl Stock {
-    /// In order, with those that are gone.
+    /// The owner's files in order, including those that no longer exist.
     pub fn of(&self, owner: Owner) -> Vec<PathBuf> {
         self.files.iter().filter(|file| owner.owns(file)).cloned().collect()
     }
@@ -71,13 +71,13 @@ impl Stock {
         }
     }
 
-    /// Brings the record up to date, and closes the files that enter it to other users.
+    /// Brings the record up to date, and makes the newly recorded files private.
     pub fn adopt(&self) -> Result<()> {
         self.replaced.iter().for_each(|file| _ = self.folder.record().forget(file));
         for file in &self.unrecorded {
             self.folder.record().adopt(file).with_context(|| format!("cannot record {}", file.display()))?;
             if file.is_file() {
-                // Only its owner may do this.
+                // This fails for another user's file, which is ignored.
                 _ = fs::set_permissions(file, Permissions::from_mode(OWNER_ONLY));
             }
         }

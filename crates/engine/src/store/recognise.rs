@@ -13,8 +13,8 @@ use super::folder::{agent_of, escaped, files_in};
 use super::{Folder, RunResult, read_json};
 
 impl Folder {
-    /// The files that have a run's name and opening, where any agent in the name is one of the run. `agent` is one that
-    /// is about to write here, which may be alone in the folder.
+    /// The files whose name and first bytes are those of a run's, leaving out any named after an agent of
+    /// another run. `agent` is one that is about to write here, and may be alone in the folder.
     pub(super) fn recognise(&self, agent: Option<&str>) -> Vec<PathBuf> {
         let agents = self.agents(agent);
         let all =
@@ -57,7 +57,7 @@ impl Folder {
         agents
     }
 
-    /// For a recorded file. A checkpoint that begins otherwise is taken to be damaged.
+    /// Whether a user has replaced this recorded file. A checkpoint with other first bytes counts as damaged instead.
     pub(super) fn is_replaced(&self, file: &Path) -> bool {
         if file == self.report() {
             return file.is_file() && self.recognise_report().is_empty();
@@ -66,7 +66,8 @@ impl Folder {
         is_checked && self.begins_as_own(file) == Some(false)
     }
 
-    /// Nothing if it is no plain file, or has no name of a run's.
+    /// Whether its first bytes are those of a run's file of that name. `None` for other names, or if it is no
+    /// plain file.
     fn begins_as_own(&self, file: &Path) -> Option<bool> {
         // Reading a pipe would wait for a writer.
         let within = file.strip_prefix(self.path()).ok().filter(|_| file.is_file())?.to_str()?;
@@ -85,7 +86,7 @@ impl Folder {
             ("logs/coordinator" | "logs/simulation" | "logs/agent", "jsonl" | "old") => b"{\"timestamp\":",
             ("checkpoints/coordinator" | "checkpoints/agent", "0" | "1" | "unfinished") => CHECKPOINT_MAGIC,
             ("readings", "jsonl") => return Some(has_positions(file)),
-            // It holds the user's own text, and goes with the agent's readings.
+            // A spool starts with the user's own text, so judge it by the agent's readings.
             ("spool", _) if is_spool(file) => {
                 return Some(has_positions(&self.path().join(format!("readings-{}.jsonl", agent?))));
             }
@@ -124,7 +125,7 @@ fn has_positions(readings: &Path) -> bool {
 /// Every page that proxmesh draws has this in its head.
 pub const GENERATOR: &str = r#"<meta name="generator" content="proxmesh">"#;
 
-/// Those of the figures of the page with this HTML, unless it is somebody else's page.
+/// The files of the figures in this HTML page. `None` if proxmesh did not write the page.
 pub fn figure_files(html: &str, folder: &Path) -> Option<Vec<PathBuf>> {
     let names = html.split("<figure id=\"figure-").skip(1).filter_map(|rest| rest.split('"').next());
     let names = names.filter(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-'));

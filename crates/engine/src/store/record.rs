@@ -12,7 +12,7 @@ use rustix::io::Errno;
 
 /// The mode of every file, as most hold an agent's data or variables.
 pub const OWNER_ONLY: u32 = 0o600;
-/// Ends the name of an entry, so that a search for the file does not find its entry too.
+/// The extension of an entry, so that a search for the file does not find its entry too.
 const ENTRY: &str = "made";
 
 /// All paths that it takes and gives start with its folder. No error names the file.

@@ -69,7 +69,8 @@ impl Recorder {
         Ok(recorder)
     }
 
-    /// Once. A resume waits with this until the rounds go on, so that one which is refused changes nothing.
+    /// Writes the public plan and opens the events, once. A resume waits until the rounds go on, so that a
+    /// refused one changes nothing.
     fn begin_records(&mut self) {
         if let Some((folder, plan)) = self.folder.as_ref().zip(self.plan.take()) {
             warn_unless_written(folder.write_text(&folder.public_plan(), &plan));

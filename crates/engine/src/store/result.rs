@@ -59,7 +59,7 @@ pub struct RunResult {
     pub seconds: Seconds,
 }
 
-/// An online run, held against the central optimum of each sample.
+/// The comparison of an online run with the central optimum of each sample.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tracking {
     /// In the last sample, and the mean over all.

@@ -78,7 +78,7 @@ impl Trace {
             if lines.first() == Some(&header) {
                 return file.set_len(lines.iter().map(|line| line.len() as u64 + 1).sum());
             }
-            // The earlier attempt differed in `--verify`.
+            // The columns differ, as only one of the two attempts had `--verify`.
             let fit = |line: String| {
                 line.split(',').chain(["NaN"; 2]).take(columns.len()).collect::<Vec<_>>().join(",")
             };
@@ -96,7 +96,7 @@ impl Trace {
         self.write(|file| file.flush().and_then(|()| file.get_ref().sync_data()));
     }
 
-    /// Whether it is whole.
+    /// Fails if any write has failed.
     pub fn close(mut self) -> Result<()> {
         self.flush();
         self.file.map_or(Ok(()), |(path, file)| {

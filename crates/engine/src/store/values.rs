@@ -23,7 +23,7 @@ pub enum Value {
     Matrix(Vec<Vec<Entry>>),
 }
 
-/// Deals the numbers to the variables in turn. Entries that they do not reach are `null`.
+/// Splits the numbers among the variables, in order. Entries beyond the last number are `null`.
 pub fn named(variables: &[Variable], numbers: &[f64]) -> Values {
     let mut numbers = numbers.iter().copied();
     variables

@@ -40,7 +40,7 @@ pub struct Run {
 }
 
 impl Run {
-    /// For one that is in memory.
+    /// Completes a run that was kept in memory.
     pub(crate) fn of(self, public: PublicPlan) -> Self {
         Self { name: "the run".into(), names: public.names.clone(), public: Some(public), ..self }
     }
@@ -141,7 +141,8 @@ impl Run {
     }
 }
 
-/// Whether the run has gone on since, without ending. A launcher that gave up leaves a void result and no such end.
+/// Whether the run was resumed after this result and has not ended since. A void result does not count, as a
+/// launcher that gives up writes one without an `Ended` event.
 fn is_overtaken(result: &RunResult, events: &[Entry]) -> bool {
     let mut since = events.iter().rev().take_while(|entry| !matches!(entry.event, Logged::Ended { .. }));
     !result.is_void() && since.any(|entry| matches!(entry.event, Logged::Linked { .. }))
@@ -206,7 +207,7 @@ fn damaged_line(path: &Path, number: u64) -> String {
     format!("line {number} of {} is damaged", path.display())
 }
 
-/// One line of JSON. Its own count of lines would only mislead.
+/// Parses one line of JSON. The error omits serde's line number, which is always 1.
 fn json_line<T: DeserializeOwned>(line: &[u8]) -> Result<T> {
     serde_json::from_slice(line)
         .map_err(|error| anyhow!("{}", error.to_string().replace("line 1 column", "column")))

@@ -1,5 +1,5 @@
-//! Some of an online run's decisions. The files can hold far more than there is time to read, so the wanted lines
-//! are sought out.
+//! A selection of an online run's decisions. The files can be far too large to read, so the wanted lines are
+//! found by seeking.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
@@ -37,7 +37,7 @@ pub struct Decision {
 }
 
 impl Decisions {
-    /// Without `names`, those in the files' names serve.
+    /// If `names` is empty, the agents' names are taken from the file names.
     pub(super) fn read(folder: &Folder, names: &[String]) -> Result<Self> {
         let mut files = folder.sample_files();
         if !files.is_empty() && !names.is_empty() {
@@ -114,8 +114,8 @@ impl Journal {
         times.iter().map(decision).collect()
     }
 
-    /// Lines are of much the same length, so a guess in proportion lands close. Every third guess halves instead,
-    /// in case they are not.
+    /// Interpolation search, as lines have much the same length. Every third guess bisects, in case they do
+    /// not.
     fn find(&mut self, t: u64, mut low: Line) -> Result<Line> {
         let mut high = self.last;
         for guesses in 1.. {
@@ -144,7 +144,7 @@ impl Journal {
         let Self { reader, text, .. } = self;
         let mut read = || {
             let mut start = offset.saturating_sub(1);
-            // This keeps the buffer where it can.
+            // A relative seek keeps the buffer where it can.
             let here = reader.stream_position()?;
             reader.seek_relative(start as i64 - here as i64)?;
             if offset > 0 {
