@@ -1,4 +1,4 @@
-//! The way from one start towards one goal: when it has arrived, and when it is stuck.
+//! The iterations from one start towards one goal, and the tests for convergence and for a stall.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,19 +10,19 @@ use crate::review::Doubts;
 use crate::snap::Trend;
 use crate::system::Blocks;
 
-/// The error that is aimed at, beside the tolerance. The last digits take few iterations, and settle the variables.
+/// The target error, as a share of the tolerance. The extra digits take few iterations, and sharpen the variables.
 pub(crate) const AIM: f64 = 1e-2;
-/// For a proof that there is no optimum, and for a point whose only merit is to be feasible.
+/// The accuracy for a proof that there is no optimum, and for a point that need only be feasible.
 const PROOF: Accuracy = Accuracy { aim: 1e-12, tolerance: 1e-9 };
-/// For a narrower proof, which only says where to look.
+/// The accuracy for narrowing a proof of infeasibility, which only says which constraints to look at.
 const NARROWING: f64 = 1e-6;
 /// The scaled size from which x or z may be growing into a ray.
 const LARGE: f64 = 1e4;
-/// The power of the largest entry that another must reach to count as growing with it.
+/// An entry counts as part of a growing ray if it reaches the largest entry to this power.
 const PACE: f64 = 0.75;
-/// The remainders below which nothing is left to gain: with nothing to fall back on, and with something.
+/// The remainders below which nothing is left to gain: without a fallback, and with one.
 const DEEPEST: [f64; 2] = [1e-60, 1e-30];
-/// The most iterations, and the most in a row that gain nothing: with nothing to fall back on, and with something.
+/// The most iterations, and the most in a row without progress: without a fallback, and with one.
 const MOST_ITERATIONS: u32 = 200;
 const MOST_IDLE: [u32; 2] = [8, 3];
 
@@ -39,9 +39,9 @@ pub(crate) enum Goal {
     Optimum,
     /// Any feasible point. With a ray, that shows the problem to be unbounded.
     Feasible { has_ray: bool },
-    /// The point that breaks the constraints least. The embedding's proof of infeasibility draws in every
-    /// constraint that it can, and the multipliers of this point leave out those with room to spare. They are
-    /// also bounded, so they may prove what the embedding's could not.
+    /// The point that violates the constraints least. The embedding's proof of infeasibility involves every
+    /// constraint that it can, whereas this point's multipliers are zero for those with slack. They are also
+    /// bounded, so they may prove what the embedding's could not.
     Conflict { is_proved: bool },
 }
 
@@ -65,11 +65,11 @@ pub(crate) struct Attempt {
     /// Kept so that a resumed run sends the same messages.
     pub blocks: Option<Blocks>,
     pub iterations: u32,
-    /// Of the last step.
+    /// The length of the last step.
     pub length: f64,
     pub trial: Option<Trial>,
     pub trend: Trend,
-    /// What will do if nothing better comes.
+    /// The result to accept if nothing better comes.
     pub fallback: Option<Finding>,
     /// If that is an optimum: its error, and its tau.
     settled: (f64, f64),
@@ -109,7 +109,7 @@ impl Attempt {
         self.point.fits(form) && self.trial.as_ref().is_none_or(|trial| trial.fits(form))
     }
 
-    /// x and z without the entries that stay behind. A test that goes entry by entry would never pass those.
+    /// Candidate rays: x and z with the entries that do not grow set to 0, as those would fail an entrywise test.
     pub fn candidates(&self, goal: Goal) -> Candidates {
         let above =
             |v: &[f64], least: f64| v.iter().map(|&v| if v.abs() < least { 0.0 } else { v }).collect();
@@ -118,12 +118,12 @@ impl Attempt {
         match goal {
             Goal::Optimum => [grown(point.x(), x), grown(point.z(), z)],
             Goal::Feasible { .. } => [None, grown(point.z(), z)],
-            // Here z does not grow, and the idle entries fall with mu.
+            // Here z does not grow, and the multipliers of inactive constraints fall with mu.
             Goal::Conflict { .. } => [None, Some(above(point.z(), libm::cbrt(z * self.mu)))],
         }
     }
 
-    /// Takes in the evidence on the present point, and returns what meets its aim.
+    /// Takes in the evidence on the present point, and returns a finding if one meets its aim.
     pub fn judge(&mut self, evidence: &Evidence, goal: Goal, accuracy: Accuracy) -> Option<Finding> {
         let (least, remainder) = (self.least, self.remainder);
         self.mu = (evidence.optimality.complementarity + self.point.kappa) / (evidence.degree() + 1.0);
@@ -167,7 +167,7 @@ impl Attempt {
             is_gap_open,
         };
         let optimum = || Finding::Optimum { point: self.point.clone(), bound, doubts };
-        // After a snap that did not hold, two more digits tell the active constraints apart.
+        // After a failed snap, go on for two more digits to identify the active constraints.
         if error <= aim * if self.snaps > 0 { AIM } else { 1.0 } {
             return Some(optimum());
         } else if loose_error <= tolerance.min(self.settled.0.max(aim))
@@ -175,7 +175,7 @@ impl Attempt {
         {
             (self.fallback, self.settled) = (Some(optimum()), (loose_error, self.point.tau));
         } else if self.point.tau < self.settled.1 / LARGE {
-            // A faint slope has come to light, and leads far away.
+            // tau has collapsed since the fallback optimum: a tiny slope leads far away, so that was no optimum.
             self.fallback.take_if(|finding| matches!(finding, Finding::Optimum { .. }));
         }
         self.least[0] = self.least[0].min(error);

@@ -1,7 +1,7 @@
 //! What a point proves. Nothing here depends on how it was found.
 //!
-//! Each residual is held against the sum of the magnitudes of its own terms. So a certificate with an error of e is
-//! exact for data in which no number has moved by more than e of itself, whatever the units. The scaled form has
+//! Each residual is measured relative to the sum of the magnitudes of its own terms. So a certificate with an
+//! error of e is exact for data perturbed by a relative e at most, whatever the units. The scaled form has
 //! the digits of the user's data, and only the exponents differ.
 //!
 //! Each kind is gathered on the way up a trip, and shared on the way down.
@@ -18,15 +18,16 @@ use crate::trip::{Down, Up};
 
 /// The share of a sum's terms that may be rounding.
 pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// The size of a sum whose terms all vanish, beside its least coefficient. A faint slope may lead far, so the aim is
-/// to resolve even that. Where rounding does not allow it, the floor is beside 1, which the scaling has made ordinary.
+/// The floor on the size of a sum whose terms all vanish. For the aim it is relative to the least coefficient, as a
+/// tiny slope may lead far. Where rounding rules that out it is relative to 1, the typical size after scaling.
 const FLOOR: f64 = 1e-3;
-/// The scaled objective that counts as 0, as no error can be small beside that: likewise for the aim, and failing that.
+/// The floors on the scaled objective in the relative gap, as no error is small beside 0: for the aim, and
+/// the looser.
 const NEGLIGIBLE: [f64; 2] = [1e-16, 1e-8];
-/// How far the conclusion of a proof must stand above its residuals.
+/// The factor by which the conclusion of a proof must exceed its residuals.
 const MARGIN: f64 = 100.0;
 
-/// That x is feasible, and that z shows it to be optimal.
+/// The certificate that x is feasible, and that z shows it to be optimal.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Optimality {
     /// The largest relative residuals of the rows and of the columns, with each of the two floors.
@@ -40,8 +41,8 @@ pub(crate) struct Optimality {
     doubt: f64,
 }
 
-/// That there is no optimum: multipliers that add the rows up to a contradiction, or a ray along which the cost
-/// falls.
+/// The certificate that there is no optimum: Farkas multipliers that add the rows up to a contradiction, or a
+/// ray along which the cost falls.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Refutation {
     /// The largest relative residual.
@@ -58,7 +59,7 @@ impl Residuals {
         }
     }
 
-    /// What rounding cannot explain.
+    /// The part of a residual that rounding cannot explain.
     pub fn excess(&self, node: usize) -> f64 {
         larger(0.0, self.values[node].abs() - ROUNDING * self.sizes[node])
     }
@@ -74,7 +75,8 @@ impl Optimality {
             for (worst, floor) in worst[side].iter_mut().zip([FLOOR / faintness[node].max(1.0), FLOOR]) {
                 *worst = larger(*worst, excess / (size + floor));
             }
-            // A residual costs its product with its partner at the optimum, where that may not be 0 as it is here.
+            // A residual moves the objective by its product with its optimal dual, which need not be 0 if
+            // this one is.
             doubt += excess * (partner.abs() + 1.0 / (1.0 + size));
         }
         let cost = form.cost.value(&point.u);
@@ -95,7 +97,7 @@ impl Optimality {
         self.complementarity + self.doubt
     }
 
-    /// The gap beside the objective, without a floor.
+    /// The gap relative to the objective, without a floor.
     pub fn relative_gap(&self) -> f64 {
         self.gap() / self.cost.abs().min(self.objective.abs())
     }
@@ -165,7 +167,7 @@ impl Refutation {
         Self { residual: down.share([self.residual])[0], conclusion: down.share(self.conclusion) }
     }
 
-    /// Infinite unless the conclusion is clear.
+    /// The largest relative residual, or infinity unless the conclusion holds by the margin.
     pub fn error(&self) -> f64 {
         let [conclusion, size] = self.conclusion;
         let is_clear = conclusion > MARGIN * larger(ROUNDING, self.residual) * size;

@@ -21,11 +21,11 @@ pub(crate) struct Evidence {
     totals: [f64; 6],
 }
 
-/// What to try as a ray, and as a proof of infeasibility.
+/// The candidates for a ray, and for a proof of infeasibility.
 pub(crate) type Candidates = [Option<Vec<f64>>; 2];
 
 impl Evidence {
-    /// This collects the residuals.
+    /// Also sums the shared entries of `residuals` up the tree.
     pub fn gather(
         form: &Form,
         point: &Point,

@@ -1,4 +1,4 @@
-//! One iteration: factor, look at the point, and step.
+//! One iteration: factor, test the point, and step.
 
 use crate::Error;
 use crate::attempt::{Accuracy, Attempt, Finding, Goal};
@@ -12,9 +12,9 @@ use crate::trip::Tree;
 
 /// Up to this many multiplications in a factorisation, double-double costs less than the trips that refine a solve.
 const CHEAP_WORK: f64 = 5e6;
-/// Beyond this many, it is out of reach.
+/// Beyond this many, double-double is too expensive.
 pub(crate) const MOST_PRECISE_WORK: f64 = 5e10;
-/// Between the two, it is worth its price once a solve's error is this many times what is harmless.
+/// Between the two, double-double is used once a solve's error is this many times what is harmless.
 const POOR: f64 = 10.0;
 
 pub(crate) struct Iteration<'a> {
@@ -49,7 +49,7 @@ impl Iteration<'_> {
         push_predictor(kkt, &attempt.point, &residuals);
         let trial = attempt.trial.take().map(|trial| (trial.rises(form), trial));
 
-        // Sum the blocks up the tree, with all that says what the point proves.
+        // Sum the blocks up the tree, together with the evidence for the certificates.
         let mut up = tree.up().await;
         kkt.system.ascend(&mut up)?;
         let search = trial.as_ref().map(|(rises, trial)| trial.gather(form, *rises, &mut up));
@@ -65,7 +65,7 @@ impl Iteration<'_> {
                 End::Shortened
             }
             _ if let Some(finding) = attempt.judge(&evidence, goal, accuracy) => End::Found(finding),
-            // Newton's method does not depend on the scaling, unless that has spoilt its solves.
+            // Without cones the step is Newton's, which is scale-invariant, so rescale only if the solves are poor.
             _ if evidence.is_skewed() && (evidence.degree() > 0.0 || kkt.is_precise) => End::Skewed,
             _ if attempt.is_stuck(goal) => End::Stuck,
             _ if evidence.degree() == 0.0 => {
@@ -91,7 +91,7 @@ impl End {
     /// Keeps a step, unless its solve was so poor that it is better redone in double-double.
     fn after(taken: Taken, attempt: &mut Attempt, may_redo: bool, is_cheap: bool) -> Self {
         attempt.length = taken.length.max(0.0);
-        // What would spoil the next iterate does not matter if the last is good enough, and precision is dear.
+        // If double-double is expensive and there is a fallback, stop instead of redoing a poor solve.
         let is_poor = taken.excess.is_nan() || taken.excess > if is_cheap { 1.0 } else { POOR };
         if is_poor && !is_cheap && attempt.fallback.is_some() {
             return Self::Stuck;

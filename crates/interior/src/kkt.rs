@@ -14,11 +14,11 @@ use crate::front::Front;
 use crate::point::Residuals;
 use crate::system::{Blocks, Pattern, System, system};
 
-/// What a column or an equality gets on its diagonal, so that any order of elimination exists. It is about the
-/// square root of the rounding, which balances the error that it makes against the error that it prevents.
+/// The diagonal added for a column or an equality, so that any order of elimination is valid. It is about the square
+/// root of the machine epsilon, which balances the error that it makes against the error that it prevents.
 const REGULARISATION: f64 = 1e-8;
 const PRECISE_REGULARISATION: f64 = 1e-18;
-/// It would hold back an entry that is growing into a ray, so it falls as the entry grows beyond this.
+/// The regularisation would hold back an entry that grows into a ray, so it falls as the entry grows beyond this.
 const GROWN: f64 = 1e8;
 
 pub(crate) struct Kkt {
@@ -78,7 +78,7 @@ impl Kkt {
         self.values = [hessian, scaling];
     }
 
-    /// A right-hand side with these parts for the columns and the rows.
+    /// A right-hand side with these entries from node `first` on, and zeros elsewhere.
     pub fn side(&self, first: usize, entries: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut side = vec![0.0; self.size];
         side[first..].iter_mut().zip(entries).for_each(|(side, entry)| *side = entry);

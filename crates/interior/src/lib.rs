@@ -5,9 +5,10 @@
 //! the data. They follow the homogeneous embedding of Andersen and Ye, which leads to an optimum or to a proof that
 //! there is none.
 //!
-//! `form` writes a problem with cones and a smooth cost, and scales it. `step` and `newton` move the point, by the
-//! solves of `kkt` and `system`, over the trips of `trip`; `iteration` puts them together. `certificate` says what a
-//! point proves, `attempt` whether that is enough, and `solver` what to do next. [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
+//! `form` writes a problem with cones and a smooth cost, and scales it. `step` and `newton` move the point,
+//! by the solves of `kkt` and `system`, over the trips of `trip`; `iteration` puts them together.
+//! `certificate` says what a point proves, `attempt` whether that is enough, and `solver` what to do next.
+//! [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
 
 mod attempt;
 mod certificate;

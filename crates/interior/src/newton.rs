@@ -1,7 +1,7 @@
 //! Without cones there is no boundary to keep away from, and a step is Newton's, in one trip.
 //!
-//! The whole step is taken at once. Its line search rides along on the next trip, which is lost if the step turns
-//! out too long.
+//! The full step is taken at once. Its line search is done on the next trip, which is wasted if the step
+//! turns out too long.
 
 use proxmesh_linalg::{add_scaled, dot, larger};
 use proxmesh_solver::Atom;
@@ -13,7 +13,7 @@ use crate::kkt::Kkt;
 use crate::point::Point;
 use crate::trip::{Down, Up};
 
-/// A step that has been taken, and not yet looked at.
+/// A step that has been taken, but not yet checked by the line search.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Trial {
     from: Point,
@@ -73,8 +73,8 @@ impl Search {
     }
 }
 
-/// The longest of the steps `longest` / 2^k that Armijo's rule takes, where the cost may also rise above its model by
-/// a share of `allowance`. The slope only grows along a step, so the `rises` bound the cost from above.
+/// The longest of the steps `longest` / 2^k that meets Armijo's rule, relaxed by a share of `allowance`. By
+/// convexity the slope only grows along a step, so the `rises` bound the cost from above.
 pub(crate) fn longest_descent(rises: &[f64; RUNGS], longest: f64, bend: f64, allowance: f64) -> f64 {
     let (mut step, mut above_tangent) = (libm::scalbn(longest, -(RUNGS as i32)), 0.0);
     let mut best = step;

@@ -18,7 +18,7 @@ pub struct Peer {
     /// The work owns the solver while it lasts.
     solver: Option<Box<Solver>>,
     work: Option<Work>,
-    /// As of the last rest.
+    /// As of the end of the last iteration.
     pub progress: Progress,
     pub cost: f64,
     pub solutions: Vec<Solution>,
@@ -47,17 +47,17 @@ impl Peer {
         self.solver.is_some()
     }
 
-    /// There is one while it rests.
+    /// `None` during an iteration.
     pub fn state(&self) -> Option<&State> {
         self.solver.as_ref().map(|solver| &solver.state)
     }
 
-    /// The state in which to start on a like problem.
+    /// The state from which to warm-start a similar problem.
     pub fn successor(&self) -> State {
         self.solver.as_ref().map(|solver| solver.successor()).unwrap_or_default()
     }
 
-    /// Does nothing unless it rests.
+    /// Starts an iteration, unless one is under way.
     pub fn begin(&mut self) {
         if let Some(mut solver) = self.solver.take() {
             let tree = self.tree.clone();

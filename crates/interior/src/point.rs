@@ -9,7 +9,7 @@ use crate::form::{Form, Units};
 /// The share of a warm start that comes from the last optimum (Skajaa, Andersen and Ye, "Warmstarting the
 /// homogeneous and self-dual interior point method").
 const WARM: f64 = 0.99;
-/// What has cancelled in an offset counts with this share as a term of its row. At the aim, that is its rounding.
+/// The magnitudes that cancelled in an offset add this share to the row's size. At the aim, that allows for rounding.
 const CANCELLED: f64 = 1e-7;
 
 /// The embedding is homogeneous, so its point is kept divided by tau. Where tau collapses, x or z grows.
@@ -30,14 +30,14 @@ pub(crate) struct Residuals {
     pub sizes: Vec<f64>,
 }
 
-/// An optimum in the user's units, to start a like problem from.
+/// An optimum in the user's units, to warm-start a similar problem from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Warm {
     point: Point,
     columns: usize,
     /// Which cones the rows are in.
     layout: Vec<(u8, usize)>,
-    /// The front's entries, of which all agents must make the same, whatever has become of their own problems.
+    /// The front's entries. All agents must start from the same ones, even if an agent's own layout has changed.
     shared: Vec<f64>,
 }
 
@@ -72,7 +72,7 @@ impl Point {
         (self.u.len(), self.s.len()) == (form.nodes(), form.rows.len())
     }
 
-    /// Makes each argument with a limited domain equal its slack, from which only rounding parts it.
+    /// Sets each argument with a limited domain to its slack, from which it differs only by rounding.
     pub fn enter_domains(&mut self, form: &Form) {
         for curve in &form.cost.curves {
             curve.bound.iter().for_each(|&row| self.u[curve.column] = self.s[row]);
@@ -96,7 +96,7 @@ impl Point {
 }
 
 impl Residuals {
-    /// Shared entries hold this agent's terms. `hessian` is the cost's, as x is itself only known up to rounding.
+    /// Shared entries hold this agent's terms. The cost's `hessian` adds the effect of rounding in x to the sizes.
     pub fn at(form: &Form, point: &Point, hessian: &[f64]) -> Self {
         let (mut values, mut sizes) = (vec![0.0; form.nodes()], vec![0.0; form.nodes()]);
         let mut add = |node: usize, term: f64| {

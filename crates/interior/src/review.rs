@@ -1,4 +1,4 @@
-//! Holds an optimum against the problems as they were written, where a floor of its certificate could hide a fault.
+//! Checks an optimum against the problems as they were written, where a floor of its certificate could hide a fault.
 //!
 //! The certificate is of the form, in which each atom is a cone or a curve with units of its own. The review evaluates
 //! the atoms themselves at the variables, and uses no floor.
@@ -12,7 +12,7 @@ use crate::form::{Form, Problem};
 use crate::point::{Point, Residuals};
 use crate::trip::Tree;
 
-/// An argument of an atom between these shares of its terms shows an offset. Below them it is 0 but for rounding.
+/// An atom's argument in this range, relative to its terms, shows a large offset. Below it, it is 0 up to rounding.
 const CANCELLED: std::ops::Range<f64> = 1e-14..1e-2;
 
 /// The reasons for a review. All agents have the same.
@@ -20,11 +20,12 @@ const CANCELLED: std::ops::Range<f64> = 1e-14..1e-2;
 pub(crate) struct Doubts {
     pub has_lifted_atoms: bool,
     pub has_cost: bool,
-    /// The gap is small only beside its floor.
+    /// The gap meets the tolerance only thanks to its floor.
     pub is_gap_open: bool,
 }
 
-/// Says in one trip whether the point falls short, and a new origin could mend that. Otherwise its terms really vanish.
+/// Says in one trip whether the point fails the review in a way that a new origin could mend. Without a large
+/// offset it could not, as the terms then really vanish.
 pub(crate) async fn wants_origin(
     (problems, form, point): (&[Problem], &Form, &Point),
     (doubts, tolerance): (Doubts, f64),
@@ -54,7 +55,7 @@ pub(crate) async fn wants_origin(
 
     let mut up = tree.up().await;
     rows.collect(form, &mut up);
-    // Rounding can take a point past the edge of a domain, and what is infinite there shows nothing.
+    // Rounding can put a point just outside a domain. The size is then infinite too, so that row passes.
     let is_broken = rows.values.iter().zip(&rows.sizes).any(|(&value, size)| value > tolerance * size);
     let counts = up.sum([is_broken.into(), has_offset.into()]);
     let costs = up.sum([cost, lifted]);

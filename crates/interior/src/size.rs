@@ -15,12 +15,12 @@ const MOST_IN_FACTORS: f64 = 5e8;
 const MOST_WORK: f64 = 1e11;
 /// The most variables, constraints and outputs of atoms at one agent. Each takes about 500 bytes.
 const MOST_NODES: usize = 2_000_000;
-/// Dense systems of this many numbers for all agents together need no closer look.
+/// If dense systems for all agents would have at most this many numbers, no symbolic analysis is needed.
 const SMALL: f64 = 1e7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Size {
-    /// The numbers in its block: at most, or as its own problem fills it.
+    /// The numbers in its block: the dense bound, or the count from its own problem's pattern.
     pub block: f64,
     /// Likewise in the factor of its private part.
     pub factor: f64,
@@ -72,7 +72,7 @@ impl Size {
     }
 }
 
-/// Rounded up, as the coordinator sees it.
+/// Rounded up to two digits, as the coordinator gets to see it.
 fn two_digits(count: usize) -> f64 {
     count.next_multiple_of(10_usize.pow(count.max(10).ilog10() - 1)) as f64
 }

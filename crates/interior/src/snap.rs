@@ -1,4 +1,4 @@
-//! Puts variables exactly on the bounds and kinks that the iterates have been closing in on.
+//! Puts variables exactly on the bounds and kinks that the iterates converge to.
 
 use std::cmp::Ordering;
 
@@ -14,11 +14,11 @@ use crate::trip::Tree;
 
 /// How far mu falls between two marks.
 const APART: f64 = 30.0;
-/// The power of that fall by which s / z must have changed.
+/// A row is classified once s / z has changed by the fall in mu to this power.
 const CLEAR: f64 = 0.75;
 
-/// Tells active constraints from idle ones by how s / z has changed while mu fell: with mu for the first, and against
-/// it for the second, whatever their units (Tapia's indicators). Where both vanish, it stays as it was.
+/// Tells active constraints from inactive ones by how s / z changed while mu fell: like mu if active, and like 1 / mu
+/// if not, whatever the units (Tapia's indicators). Where both s and z vanish, the ratio stays as it was.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Trend {
     /// mu and each row's s / z at two earlier points, with the older first.
@@ -89,8 +89,8 @@ pub(crate) async fn snap(
     Ok((point, optimality))
 }
 
-/// For each node, the value that active rows leave it, or NaN. A kink's row has one column left once the bounds of
-/// its parts are in, and a bound on a magnitude takes one more sweep.
+/// For each node, the value that the active rows fix it at, or NaN. It takes three sweeps: a kink's row has
+/// one free column once the bounds of its parts are fixed, and a bound on a magnitude takes one more.
 fn pins(form: &Form, sides: &[Ordering]) -> Vec<f64> {
     let mut pins = vec![f64::NAN; form.columns];
     pins.extend(sides.iter().map(|side| if side.is_gt() { 0.0 } else { f64::NAN }));

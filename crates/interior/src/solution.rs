@@ -14,7 +14,7 @@ pub struct Solution {
     pub prices: Vec<f64>,
     /// At an optimum: of each inequality and then of each equality, in cost + multipliers' constraints.
     pub multipliers: Option<Vec<f64>>,
-    /// If a proof of infeasibility rests on this problem: the constraints in it, counted alike.
+    /// If a proof of infeasibility rests on this problem: its constraints in the proof, indexed like `multipliers`.
     pub conflict: Option<Vec<usize>>,
     /// If the variables have run away: the largest of this problem's in the scaled units, and that size.
     pub farthest: Option<(usize, f64)>,
@@ -25,8 +25,8 @@ impl Solver {
     pub fn solutions(&self) -> (f64, Vec<Solution>) {
         let (costs, solutions): (Vec<f64>, _) =
             self.problems.iter().enumerate().map(|(index, problem)| self.solution(index, problem)).unzip();
-        // The certificate is of the form's cost. Rounding in x can make the formula's worse, and beyond the edge
-        // of a domain infinite.
+        // The certificate is of the form's cost, so report that. Rounding in x can make the formula's value
+        // worse, or infinite just outside a domain.
         let cost = match (&self.form, &self.state.attempt, self.state.progress.outcome) {
             (Some(form), Some(attempt), Some(Outcome::Converged)) => {
                 (form.cost.value(&attempt.point.u) + form.cost.constant) * form.units.cost
@@ -82,7 +82,7 @@ impl Solver {
 }
 
 fn conflict(form: &Form, origins: &Origins, is_in_proof: &[bool]) -> Option<Vec<usize>> {
-    // A coupling in the proof draws in only those who contribute to it.
+    // A coupling in the proof involves only the agents that contribute to it.
     let counts = |row: usize| {
         is_in_proof.get(row) == Some(&true)
             && (form.rows.terms(row).len() > 0 || form.rows.offsets[row] != 0.0)

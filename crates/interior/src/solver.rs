@@ -26,7 +26,7 @@ use crate::{Branch, Error};
 
 /// A scaled x or z of this size has run away.
 const FAR: f64 = 1e6;
-/// A logit that still moves this far in a step is running away: at the aim, and once the regularisation holds it back.
+/// A logit that still moves this far in a step is diverging: at the aim, and once the regularisation slows it.
 const LONG_STEPS: [f64; 2] = [0.5, 0.01];
 /// How often the origin is moved: after a review, and after a stall.
 const MOST_SHIFTS: [u32; 2] = [2, 1];
@@ -47,7 +47,7 @@ pub enum Stall {
     Runaway,
 }
 
-/// What all agents know alike.
+/// The progress of a solve, which is the same at all agents.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
     pub iterations: u64,
@@ -67,7 +67,7 @@ pub struct State {
     pub(crate) goal: Goal,
     smooth: Smooth,
     is_precise: bool,
-    /// Those of the scaling, and whether they are or are to be from the weighted fit.
+    /// The exponents of the scaling, and whether they come, or are to come, from the reweighted fit.
     exponents: Option<Vec<f64>>,
     is_refitted: bool,
     /// The variables of all problems, once the origin has been moved there, and how often it has.
@@ -115,7 +115,7 @@ impl Solver {
         Ok(solver)
     }
 
-    /// The state in which to start on a like problem.
+    /// The state from which to warm-start a similar problem.
     pub fn successor(&self) -> State {
         let optimum = self.form.as_ref().zip(self.state.attempt.as_ref());
         let optimum = optimum.filter(|_| self.state.progress.outcome == Some(Outcome::Converged));
@@ -220,7 +220,7 @@ impl Solver {
                 Some(Finding::Optimum { point, bound, doubts })
                     if attempt.arrivals == 0 && evidence.degree() > 0.0 && evidence.has_cost() =>
                 {
-                    // There is no going on from here, so one snap is all.
+                    // The iteration is stuck, so allow only one snap.
                     (attempt.point, attempt.arrivals, attempt.snaps) = (point.clone(), 2, 1);
                     attempt.fallback = Some(Finding::Optimum { point, bound, doubts });
                 }

@@ -9,7 +9,7 @@
 //!   G dtau = r_x'p - r_z'w - z'm - dkappa' dtau'   (primes mark the predictor)
 //! ```
 //!
-//! They hold no x, so a distant origin loses no digits. They are linear in dtau and sigma, so the parts of the
+//! They do not contain x, so a distant origin loses no digits. They are linear in dtau and sigma, so the parts of the
 //! right-hand side can go up the tree before those are known, with their products with (r_x, -r_z).
 
 use proxmesh_linalg::{add_scaled, dot, larger};
@@ -25,7 +25,7 @@ use crate::newton::longest_descent;
 use crate::point::{Point, Residuals};
 use crate::trip::{Down, Tree};
 
-/// The most corrections of one direction.
+/// The most steps of iterative refinement for one direction.
 const REFINEMENTS: usize = 3;
 /// The most trips in an iteration.
 pub const MOST_TRIPS: usize = 3 + REFINEMENTS;
@@ -46,7 +46,7 @@ pub(crate) struct Step<'a> {
     form: &'a Form,
     kkt: &'a mut Kkt,
     point: &'a Point,
-    /// Collected.
+    /// With their shared entries summed.
     residuals: &'a Residuals,
     scaling: &'a Scaling,
     /// G, and its share for each degree of the cones.
@@ -128,12 +128,12 @@ impl<'a> Step<'a> {
         let (alpha, [of_cones]) = (self.length(&predictor, down.share(room), 1.0), down.share(second_order));
         let of_tau = predictor.kappa * predictor.tau;
 
-        // The share of the gap that the predictor would leave says how much to centre. So does a short last step.
+        // Centre by the share of the gap that the predictor would leave, and more after a short step.
         let shortfall = (1.0 - alpha + alpha * alpha * (of_cones + of_tau).max(0.0) / self.gap).min(1.0);
         let sigma = (shortfall * shortfall * shortfall.min(MOST_SIGMA))
             .max(LEAST_SIGMA)
             .max(libm::pow(1.0 - self.last, 8.0));
-        // The correction is that of a whole step, and misleads where only a short one can be had.
+        // The correction assumes a full step, so scale it down where only a short one is possible.
         let weight = (alpha.min(3.0 * self.last) / SHORT).min(1.0);
         let correction = Correction { m: &correction, of_cones, of_tau, weight };
         let corrector = self.direction(&mut down, sigma, correction)?;
@@ -200,13 +200,13 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// v
+    /// The step v of the slacks.
     fn slack_step(&self, direction: &Direction) -> Vec<f64> {
         let scaled = self.kkt.scaled(&direction.u);
         scaled[self.form.columns..].iter().zip(&direction.d).map(|(scaled, d)| scaled - d).collect()
     }
 
-    /// ds and dz
+    /// The steps ds and dz.
     fn changes(&self, direction: &Direction) -> [Vec<f64>; 2] {
         let (mut ds, mut dz) =
             (self.slack_step(direction), direction.u[self.form.columns..self.form.nodes()].to_vec());

@@ -12,8 +12,8 @@ use crate::trip::{Down, Reader, Up};
 /// The most `f64`s in one factor.
 pub const MOST_STORED: usize = 100_000_000;
 
-/// In each trip: [`factor`](Self::factor) or not, [`push`](Self::push) some right-hand sides, and then the rest in
-/// their order.
+/// In each trip: optionally [`factor`](Self::factor), then [`push`](Self::push) some right-hand sides, and
+/// then call the other methods in their order.
 pub(crate) trait System: Send {
     /// The values of the pattern's entries, in pieces. This forgets all right-hand sides.
     fn factor(&mut self, values: &[&[f64]]);
@@ -47,7 +47,7 @@ pub(crate) struct Pattern<'a> {
     pub is_positive: &'a [bool],
     /// The node of each entry of the front.
     pub shared: &'a [usize],
-    /// If these have come up before, no agent sends its own again.
+    /// The children's patterns, if an earlier trip has brought them. Then no agent sends its own again.
     pub blocks: Option<Blocks>,
 }
 

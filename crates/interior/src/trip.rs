@@ -56,7 +56,7 @@ impl Tree {
         self.mailbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Waits for the children. What an agent does before this, it does at the same time as they.
+    /// Waits for the children's messages. Work that is done before this call runs in parallel with theirs.
     pub async fn up(&self) -> Up<'_> {
         let mut children = Vec::new();
         for child in 0..self.front.children.len() {

@@ -10,7 +10,7 @@ use proxmesh_linalg::{Entry, larger, norm2};
 pub(crate) use nonsymmetric::Nonsymmetric;
 use nonsymmetric::{Barrier, Triple};
 
-/// How far from the central path a nonsymmetric cone may stray: the most for mu times the shadows' mu, which is 1 there.
+/// How far a nonsymmetric cone may stray from the central path: a bound on mu times the shadow mu, 1 on the path.
 const NEIGHBOURHOOD: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,7 +89,7 @@ impl Cones {
         }
     }
 
-    /// With each linear row on its own.
+    /// Each cone with its rows, with each linear row as a cone of its own.
     pub fn each(&self) -> impl Iterator<Item = (Cone, Range<usize>)> {
         self.0.iter().flat_map(|&(cone, ref rows)| {
             let width = if cone.is_linear() { 1 } else { rows.len() };

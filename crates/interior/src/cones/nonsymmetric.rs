@@ -19,7 +19,7 @@ pub(crate) enum Nonsymmetric {
 
 /// The barrier's parts at one z.
 pub(super) struct Barrier {
-    /// 1 / psi_k and the gradient of log(psi_k). The exponential cone has zeros for the second.
+    /// 1 / psi_k and the gradient of log(psi_k). For the exponential cone the second pair is zero.
     logs: [(f64, Triple); 2],
     beta: Triple,
     /// 1 / z_i where beta_i is not 0.
@@ -48,7 +48,7 @@ impl Nonsymmetric {
         }
     }
 
-    /// There is one if z is inside the dual cone.
+    /// `None` unless z is inside the dual cone.
     pub(super) fn barrier(self, z: Triple) -> Option<Barrier> {
         let of = |psi: f64, gradient: Triple| (psi > 0.0).then(|| (1.0 / psi, gradient / psi));
         match self {
@@ -96,7 +96,7 @@ impl Nonsymmetric {
                 let at = |q: f64| {
                     terms.into_iter().fold(add(q, (0.0, 0.0), (-1.0, 1.0)), |sum, term| add(q, sum, term))
                 };
-                // Deeper than this, r is below the rounding of what it is added to.
+                // At a greater depth, r is lost to rounding in the sums below.
                 let r = 1.0 / root(self.depth(s).min(40.0), at);
                 let (u, v) = ((2.0 * a * r + 1.0 + a) / s.x, ((2.0 - 2.0 * a) * r + 2.0 - a) / s.y);
                 let g = mean(a, u, v);
@@ -115,7 +115,7 @@ impl Nonsymmetric {
             Some(solved) if off > 1e-7 * mu => {
                 first + off_s * off_s.transpose() / off + mu / solved.norm_squared() * axis * axis.transpose()
             }
-            // On the central path the two conditions are one.
+            // On the central path the two secant conditions coincide.
             _ => {
                 let unit = (factor * z).normalize();
                 let across = factor - unit * (unit.transpose() * factor);
@@ -161,7 +161,7 @@ fn mean(a: f64, u: f64, v: f64) -> f64 {
     exp(a * log(u / a) + (1.0 - a) * log(v / (1.0 - a)))
 }
 
-/// Where a concave function reaches `level`, from 0 with a slope of 2. Newton's method climbs to it from below.
+/// Solves f(q) = `level` for a concave f with f(0) = 0 and f'(0) = 2. Newton's method converges from below.
 fn root(level: f64, value_and_slope: impl Fn(f64) -> (f64, f64)) -> f64 {
     let mut q = level / 2.0;
     for _ in 0..100 {

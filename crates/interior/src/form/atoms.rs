@@ -17,8 +17,8 @@ fn one() -> (Linear, Unit) {
 }
 
 impl Draft {
-    /// A function of new columns, whose least value is the atom's. With a `weight`, only the cost uses the atom, and
-    /// what is smooth in it goes straight there.
+    /// The atom's epigraph form: a function of new columns whose minimum is the atom. With a `weight`, only
+    /// the cost uses the atom, and its smooth part goes directly into the cost.
     pub(super) fn atom(&mut self, atom: &Atom, mut u: Vec<Linear>, weight: Option<f64>) -> Linear {
         if let Some(weight) = weight.filter(|_| self.is_curve(atom)) {
             self.curve(atom, u.swap_remove(0), weight);
@@ -101,8 +101,8 @@ impl Draft {
                 self.anchors.push(unit);
                 self.entropy(Linear::default(), (u.swap_remove(0), unit), one())
             }
-            // Its linear part goes into the cone. In the result it would cancel that of a relative entropy, and
-            // leave rounding errors for coefficients.
+            // Its linear part goes into the cone. Outside, it would cancel against that of a relative
+            // entropy, and leave coefficients that are only rounding errors.
             (Atom::KlDiv, _) => {
                 let (other, linear) = (self.unit(), u[1].clone().plus(-1.0, &u[0]));
                 self.entropy(linear, (u.swap_remove(0), unit), (u.swap_remove(0), other))
@@ -113,14 +113,14 @@ impl Draft {
     fn is_curve(&self, atom: &Atom) -> bool {
         let has_hessian = match *atom {
             Atom::Exp | Atom::Logistic | Atom::NegLog | Atom::NegEntropy | Atom::Huber(_) => true,
-            // Between 1 and 2 the curvature at 0 is infinite, and Newton's method jumps from side to side.
+            // For p between 1 and 2 the curvature at 0 is infinite, and Newton's method oscillates.
             Atom::Power(p) => !(1.0..=2.0).contains(&p),
             _ => false,
         };
         has_hessian && self.smooth == Smooth::ByHessians
     }
 
-    /// The argument gets a column, which can start where the atom is tame, and stay inside its domain.
+    /// Adds a smooth term. Its argument gets its own column, which can start at a safe value and stay in the domain.
     fn curve(&mut self, atom: &Atom, u: Linear, weight: f64) {
         let unit = if matches!(atom, Atom::Exp | Atom::Logistic) { Unit::ONE } else { self.unit() };
         let named = self.column(unit);
@@ -138,7 +138,7 @@ impl Draft {
         }
     }
 
-    /// u as a multiple of one column. Multiplying out a square with an offset would lose its digits.
+    /// u as a multiple of one column. Expanding a square with an offset would lose digits to cancellation.
     fn named(&mut self, u: Linear) -> (u32, f64) {
         if let (&[(column, factor)], 0.0) = (&u.terms[..], u.offset) {
             return (column as u32, factor);
@@ -149,7 +149,8 @@ impl Draft {
         (named.terms[0].0 as u32, 1.0)
     }
 
-    /// u is a difference of two nonnegative parts. So it occurs once, which matters where it is a row of data.
+    /// |u|, by splitting u into two nonnegative parts. So u occurs in one row only, which matters if it is
+    /// dense data.
     fn magnitude(&mut self, u: Linear, unit: Unit) -> Linear {
         let [above, below] = [self.column(unit), self.column(unit)];
         self.cone(NONNEGATIVE, [(above.clone(), unit), (below.clone(), unit)]);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use proxmesh_linalg::{Entry, dot};
 use proxmesh_solver::Atom;
 
-/// The step of the differences that give a black box's Hessian, beside the variable.
+/// The relative step of the finite differences that give a black box's Hessian.
 const DIFFERENCE: f64 = 1e-5;
 /// How many step lengths a line search tries, each half of the last.
 pub(crate) const RUNGS: usize = 32;
@@ -44,7 +44,7 @@ pub(crate) struct Opaque {
 /// constant + linear'x + x'Px / 2 + the curves + the black boxes
 #[derive(Clone, Default)]
 pub(crate) struct Cost {
-    /// What the user added, and what the rewriting of atoms did.
+    /// The user's constant, and the one that comes from rewriting the atoms.
     pub constant: f64,
     pub offset: f64,
     pub linear: Vec<f64>,
@@ -142,10 +142,11 @@ impl Cost {
         }
     }
 
-    /// How much the slope along p has risen after each step `longest` / 2^k. Unlike differences of values, those of
-    /// slopes keep their digits.
+    /// The rise in the slope along p after each step `longest` / 2^k. Differences of slopes suffer less
+    /// cancellation than those of values.
     pub fn rises(&self, x: &[f64], p: &[f64], longest: f64) -> [f64; RUNGS] {
-        // From some step down, a term's rise halves with the step. Such rises are entered only at that step.
+        // Below some step a term is nearly quadratic, and its rise halves with the step. `halving` gets it
+        // once, there.
         let (mut rises, mut halving) = ([0.0; RUNGS], [0.0; RUNGS]);
         let mut add = |bend: f64, rise: &dyn Fn(f64) -> f64| {
             let mut step = longest;

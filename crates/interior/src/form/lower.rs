@@ -40,8 +40,8 @@ pub(super) enum Kind {
     Rotated,
 }
 
-/// A form before it is scaled. Each column and row knows how its unit follows from the unknowns of the scaling, of
-/// which the front's entries are the first, and the cost's unit is the next.
+/// A form before it is scaled. The unit of each column and row is a power of one unknown of the scaling. The
+/// first unknowns belong to the front's entries, and the next to the cost.
 pub(crate) struct Draft {
     pub(super) smooth: Smooth,
     pub(super) column_units: Vec<Unit>,
@@ -50,7 +50,7 @@ pub(crate) struct Draft {
     pub(super) kinds: Vec<(Kind, Range<usize>)>,
     pub(super) cost: Cost,
     pub(super) unknowns: usize,
-    /// Units that are best near 1 if nothing else settles them, as that of an exponential is.
+    /// Units that are pulled towards 1 if nothing else determines them, such as that of an exponential.
     pub(super) anchors: Vec<Unit>,
     pub(super) roles: Vec<Role>,
     pub(super) origins: Vec<Origins>,
@@ -159,7 +159,7 @@ impl Draft {
         sources
     }
 
-    /// A unit that no other has a say in.
+    /// A new unit, independent of all others.
     pub(super) fn unit(&mut self) -> Unit {
         self.unknowns += 1;
         Unit::of(self.unknowns - 1)

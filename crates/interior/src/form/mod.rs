@@ -77,8 +77,8 @@ impl Form {
         self.shared.iter().filter_map(|node| node.checked_sub(self.columns))
     }
 
-    /// Lets each of the user's constraints be broken, at a cost of half the square. The amount is then its
-    /// multiplier, so this is a term -z^2 / 2 in the Lagrangian.
+    /// Lets each of the user's constraints be violated, at a cost of half the squared violation. The
+    /// violation then equals the multiplier, so this is a term -z^2 / 2 in the Lagrangian.
     pub fn soften(&mut self, front: &Front) {
         let mut is_soft = vec![false; self.nodes()];
         self.origins

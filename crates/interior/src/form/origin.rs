@@ -1,8 +1,8 @@
-//! Moves the origin to a point, so that an offset in the user's variables cannot matter either.
+//! Moves the origin to a point, so that the result does not depend on offsets in the user's variables.
 //!
-//! The scaling takes the offset in `x - 1e6` for the size of that difference. Where the optimum lies near 1e6, the
-//! units come out far too large, and so do the floors of the certificate. From an origin near the optimum, the offsets
-//! are the distances that really matter.
+//! The scaling takes the offset in `x - 1e6` for the size of that difference. If the optimum lies near 1e6,
+//! the units come out far too large, and so do the floors of the certificate. With the origin near the
+//! optimum, the offsets are the distances that matter.
 
 use super::Draft;
 

@@ -1,4 +1,4 @@
-//! The units that one agent would choose from its own problem alone, for a method that sums no blocks.
+//! The units that one agent would choose from its own problem alone, for the certificates of a mixing method.
 
 use libm::exp2;
 use proxmesh_linalg::{add_scaled, dot};
@@ -7,7 +7,8 @@ use super::scaling::Fit;
 use super::{Draft, Problem, Smooth};
 use crate::front::{Block, Branch, Role};
 
-/// How often the fit is weighted anew, and the most steps towards each. A factor could be far larger than the problem.
+/// The number of reweighted fits, and the most CG steps in each. A Cholesky factor could be far larger than
+/// the problem.
 const FITS: usize = 3;
 const MOST_STEPS: usize = 50;
 

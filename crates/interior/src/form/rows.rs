@@ -36,7 +36,7 @@ impl Linear {
         self
     }
 
-    /// Each column once, in order. What is left where terms cancel is only rounding, and would mislead the scaling.
+    /// Each column once, in order. Terms that cancel up to rounding are dropped, as they would mislead the scaling.
     pub fn merged(&mut self) -> impl Iterator<Item = (usize, f64)> {
         self.terms.sort_by_key(|&(column, _)| column);
         self.terms.chunk_by(|a, b| a.0 == b.0).filter_map(|same| {
@@ -65,7 +65,7 @@ impl Rows {
         self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&j, &a)| (j as usize, a))
     }
 
-    /// Adds A'z and Ax to `sums`, where u is x and then z, and the magnitudes of their terms to `sizes`.
+    /// Adds A'z and then Ax to `sums`, and the magnitudes of their terms to `sizes`.
     pub fn multiply(&self, [x, z]: [&[f64]; 2], sums: &mut [f64], sizes: &mut [f64]) {
         for (row, &z) in z.iter().enumerate() {
             let (mut sum, mut size) = (0.0, 0.0);

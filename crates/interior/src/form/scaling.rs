@@ -1,12 +1,12 @@
-//! Finds units in which the user's own cannot matter.
+//! Scales the problem, so that the result does not depend on the user's units.
 //!
 //! Every column, every row and the cost get the unit that brings all coefficients, offsets and slopes nearest to 1,
 //! by least squares on their logarithms (Curtis and Reid, "On the automatic scaling of matrices for Gaussian
 //! elimination"). A change of the user's units only shifts that solution.
 //!
-//! Least squares gives a number that is all but 0, such as the tail of a bell curve, far too much say. Where that has
-//! happened, the fit is repeated with less weight on numbers that come out tiny. Those weights depend on scaled
-//! numbers alone, so the user's units still do not matter.
+//! Least squares gives far too much weight to a number that is nearly 0, such as the tail of a bell curve.
+//! Where that has happened, the fit is repeated with less weight on numbers that come out tiny. Those weights
+//! depend on scaled numbers alone, so the user's units still do not matter.
 
 use libm::log2;
 use proxmesh_linalg::{Entry, norm_inf};
@@ -20,23 +20,23 @@ use crate::system::{Pattern, System, system};
 use crate::trip::Tree;
 use crate::{Error, MOST_TRIPS};
 
-/// The weight of an anchor, and that which settles an exponent that changes no scaled number.
+/// The weight of an anchor, and a tiny ridge that fixes any exponent on which no scaled number depends.
 const ANCHOR: f64 = 1e-2;
 const GAUGE: f64 = 1e-10;
 /// Beyond this exponent, products of scaled numbers would overflow.
 const FURTHEST: f64 = 400.0;
 /// A number this many powers of 2 below 1 has half the weight.
 const FAINT: f64 = 4.0;
-/// A bound this many powers of 2 above 1 is as faint as a number that far below. Beyond, its pull levels off.
+/// A bound this many powers of 2 above 1 is discounted like a number that far below. Larger ones pull little more.
 const LOOSE: f64 = 16.0;
-/// An offset that a new origin has left below this share of its terms may be all error, and has only this weight.
+/// An offset that a shift of the origin leaves below this share of its terms may be noise, and gets this weight.
 const NOISE: (f64, f64) = (1e-7, 1e-3);
-/// A scaled coefficient above this shows that tiny ones have pulled its row or column off.
+/// A scaled coefficient above this shows that tiny ones have skewed the scaling of its row or column.
 const SKEWED: f64 = 1024.0;
 
 /// The normal equations for the exponents.
 pub(super) struct Fit<'a> {
-    /// The exponents by which numbers are weighed, if any.
+    /// The exponents of the previous fit, if any, which determine the weights.
     last: Option<&'a [f64]>,
     pub entries: Vec<Entry>,
     pub values: Vec<f64>,
@@ -50,7 +50,7 @@ impl Fit<'_> {
         self.weigh(number, times, over, 1.0, |size| size.min(0.0));
     }
 
-    /// `faintness` says from the logarithm of the scaled number how little that means.
+    /// Like `add`, with a weight of at most `most`. `faintness` maps log2 of the scaled number to its discount.
     fn weigh(&mut self, number: f64, times: Unit, over: Unit, most: f64, faintness: fn(f64) -> f64) {
         let (i, j, a, b) = (times.unknown, over.unknown, times.power, -over.power);
         if number.is_normal() && (i != j || a + b != 0.0) {
@@ -71,7 +71,7 @@ impl Fit<'_> {
 }
 
 impl Draft {
-    /// The exponents, in one trip. With those of an earlier fit, it takes as many trips as an iteration may.
+    /// Fits the exponents in one trip. Given those of an earlier fit, it reweights them over `MOST_TRIPS` trips.
     pub async fn exponents(&self, tree: &Tree, earlier: Option<Vec<f64>>) -> Result<Vec<f64>, Error> {
         let trips = if earlier.is_some() { MOST_TRIPS } else { 1 };
         let (mut exponents, mut kept) = (earlier, None::<Box<dyn System>>);
@@ -110,7 +110,7 @@ impl Draft {
         {
             let (unit, offset) = (self.row_units[row], self.rows.offsets[row]);
             self.rows.terms(row).for_each(|(j, a)| fit.add(a, columns[j], unit));
-            // A huge bound says as little as a tiny coefficient.
+            // A huge bound says as little about the scale as a tiny coefficient.
             match kind == Kind::Plain(Cone::Nonnegative) && offset < 0.0 {
                 _ if self.cancelled.get(row).is_some_and(|size| offset.abs() < NOISE.0 * size) => {
                     fit.weigh(offset, Unit::ONE, unit, NOISE.1, |size| size.min(0.0))

@@ -105,7 +105,7 @@ impl Draft {
 }
 
 fn faintness(rows: &Rows, cost: &Cost) -> Vec<f64> {
-    // What is fainter still is beyond double-double.
+    // Numbers below 1e-20 cannot be resolved even in double-double.
     let inverse = |number: f64| if number == 0.0 { 0.0 } else { 1.0 / number.abs().max(1e-20) };
     let mut sums = Vec::from_iter(cost.linear.iter().chain(&rows.offsets).map(|&number| inverse(number)));
     for row in 0..rows.len() {
