@@ -119,7 +119,7 @@ struct LogFile {
 impl LogFile {
     fn open(record: Record, path: &Path) -> io::Result<Self> {
         let file = record.open(path, File::options().append(true))?;
-        // Held until the run or its process ends, however that ends, which tells `logs --follow` that no more will come.
+        // The lock lasts until the run or its process ends in any way, so `logs --follow` knows when to stop.
         _ = file.lock();
         Ok(Self { record, path: path.into(), length: file.metadata()?.len(), file })
     }

@@ -24,7 +24,7 @@ const GROWN: f64 = 1e8;
 pub(crate) struct Kkt {
     pub system: Box<dyn System>,
     pub is_precise: bool,
-    /// The form's nodes, and those that keep W sparse.
+    /// The number of the form's nodes, plus the extra ones that keep W sparse.
     size: usize,
     /// The entries of H and of -W, and their values.
     entries: [Vec<Entry>; 2],

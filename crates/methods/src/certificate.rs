@@ -204,7 +204,8 @@ fn own_units(oracle: &Problem, size: usize, variables: usize) -> OwnUnits {
     let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
         Some(mut problem) => {
-            // Zero the offsets that are rounding errors, such as 2e-16: with so few rows, one would skew the units.
+            // Zero the offsets that are rounding errors, such as 2e-16: among one agent's few rows, they skew
+            // the units.
             for map in [&mut problem.program.inequalities, &mut problem.program.equalities] {
                 for row in 0..map.rows() {
                     let size: f64 = map.terms(row).map(|(_, a)| a.abs()).sum();

@@ -1,4 +1,4 @@
-//! The keys of `[method]`. Each is declared once, beside its method, and the plan reader and the schema follow from that.
+//! The keys of `[method]`. Each is declared once, beside its method, for both the plan reader and the schema.
 
 use std::marker::PhantomData;
 

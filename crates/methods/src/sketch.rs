@@ -61,7 +61,8 @@ impl Sketch {
         Self { profile, size: Size::of(&place.branch, agents, nodes, problem), ..Self::default() }
     }
 
-    /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its [`Node`](crate::Node).
+    /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its
+    /// [`Node`](crate::Node).
     pub fn of(oracle: &mut Problem) -> Self {
         let mut sketch = Self { profile: oracle.profile(), spread: 1.0, ..Self::default() };
         // A failure is not reported here: the method runs into it again when it starts, and reports it then.

@@ -36,8 +36,8 @@ struct Line {
 }
 
 impl Ledger {
-    /// To resume, also give the fingerprint that is made from [text](proxmesh_formats::Part::text_fingerprint). The trials
-    /// that are there then stay, and a last line that a kill has torn is dropped.
+    /// To resume, also give the fingerprint that is made from [text](proxmesh_formats::Part::text_fingerprint). The
+    /// trials that are there then stay, and a last line that a kill has torn is dropped.
     pub fn open(folder: &Folder, fingerprint: u64, of_text: Option<u64>) -> Result<Self> {
         let path = folder.trials();
         let refuse = |cause: String| Refusal(format!("{} {cause}", path.display()));

@@ -43,7 +43,7 @@ pub struct Stamp {
     gap: Option<u64>,
 }
 
-/// For each sample it is told of every line that is [seen](Self::see), and then how the sample was [settled](Self::settle).
+/// For each sample, call [`see`](Self::see) for every line, and then [`settle`](Self::settle).
 pub struct Age {
     max_age: Option<Duration>,
     interval: Duration,

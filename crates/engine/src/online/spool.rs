@@ -18,7 +18,7 @@ use super::lines::{Cursor, Line, Position, Splitter};
 use crate::Warnings;
 use crate::store::{Record, keep_whole_lines};
 
-/// The [`Folder::spool`](crate::store::Folder::spool) of each reader. All share the files that are named after the first.
+/// The [`Folder::spool`](crate::store::Folder::spool) of each reader. All share the files named after the first.
 pub struct SpoolFiles {
     pub record: Record,
     pub readers: Vec<PathBuf>,

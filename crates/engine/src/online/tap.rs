@@ -1,4 +1,4 @@
-//! A reader's end of a stream. Under `run` the launcher reads all streams, and agents ask it over their standard input.
+//! A reader's end of a stream. Under `run` the launcher reads all streams, and agents ask it over standard input.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::{AsFd, OwnedFd};

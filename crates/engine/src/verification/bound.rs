@@ -33,7 +33,7 @@ pub struct Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
-    /// Nothing unless the run is one that the bound speaks of.
+    /// `None` unless the bound applies to this run.
     pub fn new(checked: &'a Checked) -> Option<Self> {
         let (public, settings) = (checked.public(), &checked.configured.settings);
         public.network.smallest_eigenvalue()?;
@@ -49,7 +49,7 @@ impl<'a> Bound<'a> {
         (settings.method == "dpgm" && settings.inexact.two_point == 0.0).then_some(bound)
     }
 
-    /// Takes in a sample. Nothing if it lacks a constant, or the step is too large for it.
+    /// Updates the constants with a sample. `None` if it lacks one, or the step is too large for it.
     pub fn follow(mut self, problems: &mut [Problem], optimum: &Optimum) -> Option<Self> {
         let mut squares = 0.0;
         for split in problems.iter().map(|problem| problem.profile().split) {

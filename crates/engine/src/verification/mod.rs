@@ -1,4 +1,4 @@
-//! `--verify`: holds a run against the central solve, and withdraws a status which that contradicts.
+//! `--verify`: compares a run with the central solve, and withdraws a status that it contradicts.
 
 mod bound;
 mod online;
@@ -18,10 +18,10 @@ pub use tracker::{Balance, Central, Standing, Tracker};
 
 /// `converged` promises the objective to within this many times the tolerance.
 const SLACK: f64 = 10.0;
-/// The central solve is not relied on to tell a finer tolerance.
+/// The finest tolerance that the central solve is trusted to check.
 const FINEST: f64 = 1e-8;
 
-/// The central solve. An online run has one for each sample, and these come afterwards.
+/// The result of the central solve. `None` for an online run, whose samples are solved afterwards.
 pub struct Verification(Option<Result<Optimum, SolveError>>);
 
 impl Verification {
@@ -39,7 +39,7 @@ impl Verification {
         self.0.as_ref()?.as_ref().ok()
     }
 
-    /// An online run has a folder.
+    /// Replaces the verdict if the central solve contradicts it. An online run needs its `folder`.
     pub fn conclude(
         &self,
         checked: &Checked,

@@ -48,7 +48,7 @@ fn replay(
         };
         let Standing { optimum, cost, start, end, cumulative_error, regret, violation, .. } =
             tracker.follow(journals.steps(t)?, solve)?;
-        // A run that ends well has had that status in every sample. The first that is wrong takes it away.
+        // A run that succeeded had that status in every sample, so the first contradicted sample withdraws it.
         if crate::exit_code(result.verdict.status) == 0
             && let Some(found) =
                 contradiction(checked, status, cost, failure.as_ref().map_or(Ok(optimum), Err))

@@ -1,4 +1,4 @@
-//! Takes fresh problems through the samples of a run, one sample at a time.
+//! Replays the samples of a run on freshly compiled problems, one sample at a time.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Lines};
@@ -68,7 +68,7 @@ impl Point {
         Decision { shared: &self.shared, private: &self.private }
     }
 
-    /// What is held against the central optimum: the same, with prices in place of allowances.
+    /// What is compared with the central optimum: the steered variables, with prices in place of allowances.
     pub fn compared(&self, public: &PublicPlan) -> Vec<f64> {
         let steered = self.steered(public);
         [&steered[..steered.len() - self.prices.len()], &self.prices].concat()

@@ -1,4 +1,4 @@
-//! Holds the decisions of each sample against its central optimum.
+//! Compares the decisions of each sample with its central optimum.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,13 +25,13 @@ pub struct Tracker<'a> {
     pub last: Option<Standing>,
 }
 
-/// After one sample. What needs its optimum is NaN if it has none.
+/// The figures after one sample. Those that need its optimum are NaN if it has none.
 #[derive(Clone, Copy)]
 pub struct Standing {
     pub t: u64,
     pub optimum: f64,
     pub cost: f64,
-    /// When the sample arrived, and of its decisions.
+    /// The distances when the sample arrived, and after its decisions.
     pub start: Offset,
     pub end: Offset,
     /// Over the samples so far.
@@ -40,7 +40,7 @@ pub struct Standing {
     pub violation: f64,
 }
 
-/// From the central optimum.
+/// A distance from the central optimum.
 #[derive(Clone, Copy)]
 pub struct Offset {
     /// The Euclidean norm over all agents, and the largest entry.
@@ -72,7 +72,7 @@ impl<'a> Tracker<'a> {
         if let Some(optimum) = optimum {
             self.solved += 1;
             self.errors += end.stacked;
-            // Both judge a decision by the sample after it, so the start does not count.
+            // Regret and violation judge a decision by the next sample, so sample 0 adds nothing.
             if t > 0 {
                 regret += cost(problems, held) - optimum.objective;
                 violation += distance_from_sets(checked.public(), problems, held);

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::strain::Strain;
 use crate::{Boundary, Method, Neighbourhood, Round, Settings};
 
-/// Radii, relative to the iterates. Separation within the first prompts more looks; within the second, a verdict.
+/// Radii, relative to the iterates. Separation within the first prompts a closer look; within the second, giving up.
 pub(super) const REACHES: [f64; 2] = [10.0, 1e3];
 
 /// A test for separation, which the agents are to make at the next check.

@@ -311,8 +311,7 @@ impl Termination {
         match &self.stop_rule {
             _ if self.flow == Flow::Tree => u64::MAX,
             Some(rule) => rule.epoch().unwrap_or(whole_windows(EPOCH)),
-            // Without a stop rule only the search for a certificate needs checks, and each holds up the whole
-            // network.
+            // Without a stop rule, only the certificate search needs checks, and each holds up all agents.
             None => whole_windows(EPOCH * (self.state.round / (10 * EPOCH)).clamp(1, 20)),
         }
     }

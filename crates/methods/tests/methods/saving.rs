@@ -218,7 +218,7 @@ fn the_budget_and_the_tolerance_of_the_loading_side_win() {
         let mut termination = Termination::new(&mesh.settings);
         let mut k = 0;
         let mut finish = |mesh: &mut Mesh, termination: &mut Termination| loop {
-            // With leaps from the start, ADMM would stand exactly still, and so meet any tolerance.
+            // With Anderson steps from the start, ADMM would stand exactly still, and so meet any tolerance.
             mesh.nodes
                 .iter_mut()
                 .filter(|_| k >= 400)

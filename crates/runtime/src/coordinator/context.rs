@@ -35,7 +35,7 @@ pub enum Event {
     Saved(u64),
     /// Something was lost, for this reason, and everyone is to join again.
     Regrouping(String),
-    /// This agent sends no sign of life, though its links are open.
+    /// This agent sends no heartbeats, though its links are open.
     Frozen(usize),
     /// This agent's stream has had nothing for a while. Comes again and again while that lasts.
     Silent(String),

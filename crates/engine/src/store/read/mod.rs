@@ -141,8 +141,8 @@ impl Run {
     }
 }
 
-/// Whether the run was resumed after this result and has not ended since. A void result does not count, as a
-/// launcher that gives up writes one without an `Ended` event.
+/// Whether the run was resumed after this result and has not ended since. A void result is never overtaken,
+/// as a launcher that gives up writes one without an `Ended` event.
 fn is_overtaken(result: &RunResult, events: &[Entry]) -> bool {
     let mut since = events.iter().rev().take_while(|entry| !matches!(entry.event, Logged::Ended { .. }));
     !result.is_void() && since.any(|entry| matches!(entry.event, Logged::Linked { .. }))

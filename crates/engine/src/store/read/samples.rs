@@ -114,8 +114,7 @@ impl Journal {
         times.iter().map(decision).collect()
     }
 
-    /// Interpolation search, as lines have much the same length. Every third guess bisects, in case they do
-    /// not.
+    /// Interpolation search, as lines have similar lengths. Every third guess bisects, in case they do not.
     fn find(&mut self, t: u64, mut low: Line) -> Result<Line> {
         let mut high = self.last;
         for guesses in 1.. {

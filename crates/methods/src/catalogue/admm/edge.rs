@@ -153,9 +153,8 @@ impl Edge {
         has_learnt
     }
 
-    /// Resets a penalty that has moved far from its start: it suited the last sample, and would slow the new
-    /// one.
-    /// Says whether R changed.
+    /// Resets a penalty that has moved far to suit the last sample, as it would slow the new one. Says
+    /// whether R changed.
     pub fn begin_sample(&mut self) -> bool {
         self.forget();
         let has_changed = self.penalty.relent();
