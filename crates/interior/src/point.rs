@@ -45,10 +45,9 @@ impl Point {
     /// On the central path for mu = 1, with each cone's slack at least as large as its rows.
     pub fn start(form: &Form) -> Self {
         let (mut u, offsets) = (vec![0.0; form.nodes()], &form.rows.offsets);
-        let z = &mut u[form.columns..];
+        let (z, own) = (&mut u[form.columns..], form.own_rows());
         form.cones.unit(z);
-        let first_coupling = form.couplings().next().unwrap_or(z.len());
-        for (cone, rows) in form.cones.each().filter(|(_, rows)| rows.start < first_coupling) {
+        for (cone, rows) in form.cones.each().filter(|(_, rows)| rows.start < own) {
             if matches!(cone, Cone::Nonnegative | Cone::SecondOrder) {
                 z[rows.start] /= (-offsets[rows.start]).max(1.0);
             }

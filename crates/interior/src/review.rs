@@ -32,7 +32,7 @@ pub(crate) async fn wants_origin(
     tree: &Tree,
 ) -> Result<bool, Error> {
     let mut rows = Residuals { values: vec![0.0; form.nodes()], sizes: vec![0.0; form.nodes()] };
-    let (first_coupling, mut z) = (form.couplings().next().unwrap_or(usize::MAX), Vec::new());
+    let (first_coupling, mut z) = (form.own_rows(), Vec::new());
     let (mut cost, mut has_offset) = (0.0, false);
     for (Problem { program, black_box, .. }, origins) in problems.iter().zip(&form.origins) {
         let variables = origins.point(form, point);

@@ -70,7 +70,7 @@ pub(crate) async fn snap(
 
     let mut point = point.clone();
     point.u.iter_mut().zip(pins).filter(|(_, pin)| !pin.is_nan()).for_each(|(x, pin)| *x = pin);
-    let own = form.couplings().next().unwrap_or(form.rows.len());
+    let own = form.own_rows();
     for (cone, rows) in form.cones.each().filter(|(_, rows)| rows.start < own) {
         if sides[rows.start].is_lt() {
             point.s[rows].fill(0.0);
@@ -94,7 +94,7 @@ pub(crate) async fn snap(
 fn pins(form: &Form, sides: &[Ordering]) -> Vec<f64> {
     let mut pins = vec![f64::NAN; form.columns];
     pins.extend(sides.iter().map(|side| if side.is_gt() { 0.0 } else { f64::NAN }));
-    let own = form.couplings().next().unwrap_or(form.rows.len());
+    let own = form.own_rows();
     for _ in 0..3 {
         let known = pins.clone();
         for row in (0..own).filter(|&row| sides[row].is_lt()) {

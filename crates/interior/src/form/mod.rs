@@ -77,6 +77,11 @@ impl Form {
         self.shared.iter().filter_map(|node| node.checked_sub(self.columns))
     }
 
+    /// How many rows come before those.
+    pub fn own_rows(&self) -> usize {
+        self.couplings().next().unwrap_or(self.rows.len())
+    }
+
     /// Lets each of the user's constraints be violated, at a cost of half the squared violation. The
     /// violation then equals the multiplier, so this is a term -z^2 / 2 in the Lagrangian.
     pub fn soften(&mut self, front: &Front) {

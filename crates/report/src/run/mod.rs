@@ -81,7 +81,7 @@ fn short(name: &str) -> String {
 }
 
 fn counted(amount: u64, noun: &str) -> String {
-    format!("{} {noun}{}", count(amount), if amount == 1 { "" } else { "s" })
+    proxmesh_engine::wording::counted(count(amount), noun)
 }
 
 fn seconds(seconds: f64) -> String {

@@ -89,7 +89,7 @@ impl Acceptor {
 
     pub async fn next(&mut self) -> Visitor {
         loop {
-            let mut visitor = self.visitors.recv().await.expect("the listener lives as long as the door");
+            let mut visitor = self.visitors.recv().await.expect("the listener lives as long as the acceptor");
             // A caller that has given up on this attempt makes another, which must not be taken for a duplicate.
             if !visitor.link.has_hung_up() {
                 return visitor;

@@ -4,7 +4,7 @@
 //! working set, kept independent, are held at zero. Each pass takes in a row whose value is at odds with its
 //! multiplier, and lets go of those whose multipliers reach a limit. The dual objective rises throughout.
 
-use proxmesh_linalg::dot;
+use proxmesh_linalg::{Cholesky, dot};
 
 use super::basis::{Basis, Split};
 use super::{GaveUp, Qp};
@@ -301,7 +301,9 @@ fn factorise(factor: &mut Cholesky, n: usize, matrix: &[f64]) -> Option<()> {
     factor.clear();
     (0..n).try_for_each(|i| {
         let row = &matrix[i * n..=i * n + i];
-        let accept = |pivot: f64| (pivot.is_finite() && row[i] > 0.0).then(|| pivot.abs().max(SMALLEST_PIVOT * row[i]));
+        let accept = |pivot: f64| {
+            (pivot.is_finite() && row[i] > 0.0).then(|| pivot.abs().max(SMALLEST_PIVOT * row[i]))
+        };
         factor.push(&row[row.iter().position(|&entry| entry != 0.0)?..], accept)
     })
 }

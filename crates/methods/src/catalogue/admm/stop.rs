@@ -121,14 +121,14 @@ impl StopRule for Stop {
         // A small step may be a slow drift towards a distant optimum, under too large a penalty. So it must
         // also shrink and leave a small stationarity residual, or stay small for long enough that the penalty
         // could fall. If the agents' bounds differ very slightly, the ends just oppose each other and the
-        // step never shrinks (`is_tug`).
+        // step never shrinks.
         let (step, is_near) = (r.step_squared.sqrt(), self.error <= 10.0 * tolerance);
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
             let is_nothing = self.error <= larger(1e-6 * tolerance, 1e-12);
-            let is_tug = r.price == 0.0 && r.drift <= 1e-2 * r.step_squared;
+            let ends_oppose = r.price == 0.0 && r.drift <= 1e-2 * r.step_squared;
             let has_waited = self.wait.is_some_and(|wait| self.round >= round + round / 4 + wait);
-            let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing || is_tug);
+            let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing || ends_oppose);
             (has_shrunk && r.left_over <= tolerance * cost) || has_waited
         });
         self.error <= tolerance && has_settled

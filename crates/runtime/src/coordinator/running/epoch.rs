@@ -20,7 +20,7 @@ pub(super) const SHORTEST_EPOCH: u64 = 50;
 impl Running {
     /// Runs up to the check, or less far if that would take long or its measured iterates would be too large.
     /// Where it is cut changes no iterate and no check.
-    pub(super) fn begin_epoch(&mut self, context: &mut Context, is_advised: bool) {
+    pub(super) fn begin_epoch(&mut self, context: &mut Context, has_broadcast: bool) {
         let (first, check) = (self.epoch.end, self.termination.next_check());
         if self.termination.flow() == Flow::Tree {
             return self.begin_iteration(context, first, check);
@@ -33,7 +33,7 @@ impl Running {
             .take(most_measured(context.job.size()))
             .collect();
         let end = *measured.last().expect("a check is at least a round away");
-        let broadcast = is_advised.then(|| self.termination.broadcast());
+        let broadcast = has_broadcast.then(|| self.termination.broadcast());
         let is_checked = end == check;
         self.order(context, Epoch { first, end, measured, broadcast, is_checked, ..Epoch::default() });
     }
@@ -104,8 +104,8 @@ impl Running {
         rows.iter().for_each(|&row| context.announce(Event::Row(row)));
         context.announce(Event::Progress(last));
 
-        let is_advised = self.epoch.is_checked || self.position.next == Next::Start;
-        let next = if is_advised { Next::EpochWithBroadcast } else { Next::Epoch };
+        let has_broadcast = self.epoch.is_checked || self.position.next == Next::Start;
+        let next = if has_broadcast { Next::EpochWithBroadcast } else { Next::Epoch };
         let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
         self.position = Position { last: Some(last), is_last_traced, rows, next, certified, ..self.position };
         if self.epoch.is_checked { self.check(context, reports, last) } else { Call::GoOn }
