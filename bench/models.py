@@ -11,6 +11,8 @@ import cvxpy as cp
 import numpy as np
 import proxmesh
 import scipy.sparse as sp
+from proxmesh._cvxpy import model as translator
+from proxmesh._options import plan_keys
 
 
 @dataclass
@@ -92,6 +94,13 @@ def lasso(features: int, sites: int = 8, rows: int = 100) -> Model:
     return Model(problems)
 
 
+def least_squares(sites: int, features: int = 10, rows: int = 40) -> Model:
+    """So small that only the cost of a call counts."""
+    random, w = np.random.default_rng(0), cp.Variable(features)
+    tables = [(random.normal(size=(rows, features)), random.normal(size=rows)) for _ in range(sites)]
+    return Model([cp.Problem(cp.Minimize(cp.sum_squares(A @ w - b))) for A, b in tables], "ring")
+
+
 def reservoirs(count: int, weeks: int = 26) -> Model:
     """A river's dams, with stores in cubic metres, flows in cubic metres a second, and gains in millions."""
     random, week = np.random.default_rng(0), 7 * 86_400
@@ -111,7 +120,7 @@ def reservoirs(count: int, weeks: int = 26) -> Model:
 
 
 MODELS: dict[str, Callable[[int], Model]] = {
-    model.__name__: model for model in (power_flow, homes, logistic, lasso, reservoirs)
+    model.__name__: model for model in (power_flow, homes, logistic, lasso, least_squares, reservoirs)
 }
 
 
@@ -130,17 +139,23 @@ def main(name: str, size: str, folder: str) -> None:
         (problem := model.pooled()).solve(model.solver)
         return problem.status, problem.value
 
+    def translate(model: Model) -> None:
+        plan = translator.Model(model.problems, model.couplings)
+        plan.translate(plan_keys(model.graph, None, {}, plan.names), {})
+
     # Neither side pays for what it imports on first use.
     pooled(small := lasso(2))
     proxmesh.simulate(small.problems)
     theirs, (status, optimum) = timed(build, pooled)
     ours, result = timed(build, lambda m: proxmesh.simulate(m.problems, m.graph, couplings=m.couplings))
+    compiled = (model := build()).pooled()
+    compilation, _ = timed(lambda: model, lambda m: compiled.get_problem_data(m.solver))
+    translation, _ = timed(build, translate)
     model = build()
     proxmesh.write(model.problems, folder, model.graph, couplings=model.couplings, force=True)
     figures = {key: getattr(result, key) for key in ("status", "method", "rounds", "iterations", "objective")}
-    print(
-        json.dumps(figures | {"seconds": ours, "pooled": theirs, "pooled_status": status, "optimum": optimum})
-    )
+    figures |= {"seconds": ours, "pooled": theirs, "translation": translation / compilation}
+    print(json.dumps(figures | {"pooled_status": status, "optimum": optimum}))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ from ..harness import ROOT, Bench, BenchError, Table, met, positive
 
 #: The functions of `bench/models.py`, each with its title and sizes.
 MODELS = {
+    "least_squares": ("Least squares at {} sites", [5]),
     "power_flow": ("Power flow in {} areas of 49 buses", [4, 16]),
     "logistic": ("Logistic fit of {} features at 8 sites", [20]),
     "lasso": ("Lasso of {} features at 8 sites", [200]),
@@ -28,10 +28,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def race(bench: Bench, name: str, size: int) -> dict[str, Any]:
-    """In a Python of its own, with the checkout's package. It leaves the plan in the scratch folder."""
+    """In a Python of its own, with the package that is installed there. It leaves the plan in the scratch folder."""
     command = [sys.executable, "-m", "bench.models", name, str(size), str(bench.scratch / "model")]
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "python"), "PROXMESH_BINARY": str(bench.binary)}
-    process = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, check=False)
+    process = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     if process.returncode:
         raise BenchError(f"{name} of size {size} failed: {process.stderr}")
     return dict(json.loads(process.stdout))
@@ -52,18 +51,26 @@ def row(bench: Bench, title: str, name: str, size: int) -> list[str]:
         str(run["rounds"]),
         str(run["iterations"] or ""),
         difference,
-        f"{ours:.2f}",
-        f"{pooled:.2f}",
+        f"{ours:.3f}",
+        f"{pooled:.3f}",
+        f"{median(each['translation'] for each in races):.2f}",
         met(ours, MOST_TIMES * pooled + GRACE),
         f"{peak:.0f}",
     ]
 
 
 def measure(bench: Bench, options: argparse.Namespace) -> Table:
-    if not find_spec("cvxpy"):
-        return [["Model"], ["skipped: needs CVXPY"]]
+    if not find_spec("proxmesh"):
+        return [["Model"], ["skipped: needs the Python package"]]
     models = MODELS | {"homes": ("{} homes behind a feeder", options.homes)}
-    figures = ["Rounds", "Iterations", "Cost above pooled", "Seconds", "Pooled (s)"]
+    figures = [
+        "Rounds",
+        "Iterations",
+        "Cost above pooled",
+        "Seconds",
+        "Pooled (s)",
+        "Translation / compilation",
+    ]
     return [
         ["Model", "Status", *figures, f"Within {MOST_TIMES} times + {GRACE} s", "Peak of the command (MB)"],
         *(row(bench, title, name, size) for name, (title, sizes) in models.items() for size in sizes),

@@ -44,6 +44,8 @@ def execute(arguments: Sequence[str]) -> subprocess.CompletedProcess[str]:
     except OSError as error:
         raise RunError(f"the command could not be started: {error}") from None
     if ended.returncode:
-        text = ended.stderr.strip().removeprefix("error: ") or f"the command ended with code {ended.returncode}"
+        text = (
+            ended.stderr.strip().removeprefix("error: ") or f"the command ended with code {ended.returncode}"
+        )
         raise refusal(text) if ended.returncode == REFUSED else RunError(text)
     return ended

@@ -31,7 +31,9 @@ def bare(message: Message) -> str:
 
 
 @contextmanager
-def job(path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written) -> Iterator[_native.Job]:
+def job(
+    path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written
+) -> Iterator[_native.Job]:
     """`explain` words a message, and makes it empty if it is of no concern to the user."""
     made, causes = _native.Job(path, list(keys.items()), _simplify), []
     try:

@@ -19,7 +19,9 @@ class Relays:
     def neighbours(self) -> list[list[list[int]]]:
         found = []
         for network, seed in self.networks:
-            with job(None, {("network",): network, ("run", "seed"): seed, ("variables", "x"): 1}, bare) as public:
+            with job(
+                None, {("network",): network, ("run", "seed"): seed, ("variables", "x"): 1}, bare
+            ) as public:
                 found.append(public.neighbours())
         return found
 

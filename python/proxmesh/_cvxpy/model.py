@@ -91,7 +91,9 @@ class Model:
                 if keys[:1] == ["start"] and agent.guessed.intersection(keys[1:]):
                     return ""
                 if source := agent.source(keys):
-                    return bare(message | {"cause": f"{message['cause']}\n  in {source[0]}: {describe(source[1])}"})
+                    return bare(
+                        message | {"cause": f"{message['cause']}\n  in {source[0]}: {describe(source[1])}"}
+                    )
         return bare(message)
 
     def adopt(self, result: Result) -> Result:
@@ -254,7 +256,10 @@ def _networks(tables: Mapping[str, Any]) -> list[tuple[Mapping[str, Any], object
     """All that a run or a comparison has, each with its seed. Each trial draws a random graph afresh."""
     seed, trials = tables.get("run", {}).get("seed", 0), tables.get("compare", {}).get("trials", 1)
     seeds = [seed + trial for trial in range(trials)] if type(seed) is type(trials) is int else [seed]
-    networks = [tables["network"], *(tables["network"] | {"graph": g} for g in _varied(tables, "network.graph"))]
+    networks = [
+        tables["network"],
+        *(tables["network"] | {"graph": g} for g in _varied(tables, "network.graph")),
+    ]
     return [(network, each) for network in networks for each in (seeds if _is_random(network) else [seed])]
 
 
