@@ -158,8 +158,10 @@ def deploy(
     if isinstance(flags, str):
         raise InputError('`flags` must be a list, such as `["--name", "fit"]`')
     with as_file(problems, graph, tolerance, options) as plan:
-        where = [f"--out={out}", *switches(force=force)]
-        if said := execute(["deploy", target, "--checked", *where, *map(str, flags), "--", plan]).stderr:
+        is_own_file = _is_path(problems) and plan == str(problems)
+        is_changed = any(str(flag).startswith("--set") for flag in flags)
+        where = [f"--out={out}", *switches(force=force, checked=not is_own_file and not is_changed)]
+        if said := execute(["deploy", target, *where, *map(str, flags), "--", plan]).stderr:
             warn(said.strip().removeprefix("warning: "))
     return Path(out)
 
@@ -175,8 +177,15 @@ def _solve(
     force: bool,
     resume: bool,
 ) -> Result:
-    with _planned(problems, graph, tolerance, options, solves=True) as (plan, engine, _):
+    resumed = out if resume else None
+    with _planned(problems, graph, tolerance, options, solves=True, resumed=resumed) as (
+        plan,
+        engine,
+        scratch,
+    ):
         _keep(engine, out, force, resume)
+        if program and out is None:
+            engine.work_in(scratch())
         result = read_result(engine.solve(program, bool(verify)))
         require_end(result.status, result.message)
     result = plan.adopt(result)
@@ -187,7 +196,12 @@ def _solve(
 
 @contextmanager
 def _planned(
-    problems: Any, graph: Any, tolerance: float | None, options: Options, solves: bool = False
+    problems: Any,
+    graph: Any,
+    tolerance: float | None,
+    options: Options,
+    solves: bool = False,
+    resumed: Folder | None = None,
 ) -> Iterator[tuple[PlanFile | Model, Job, Callable[[], Path]]]:
     """The plan, the engine's job for it, and what makes folders that last as long as the block."""
     check_options(options)
@@ -206,7 +220,8 @@ def _planned(
 
             plan = model = Model(problems, options.get("couplings"))
             try:
-                model.translate(plan_keys(graph, tolerance, options, model.names), options.get("start") or {})
+                keys = plan_keys(graph, tolerance, options, model.names)
+                model.translate(keys, options.get("start") or {}, resumed)
             finally:
                 if solves:  # Not earlier, as a `CallbackParam` may read the last answer.
                     model.clear()
@@ -216,10 +231,13 @@ def _planned(
 
 @contextmanager
 def as_file(problems: Any, graph: Any, tolerance: float | None, options: Options) -> Iterator[str]:
-    """The path of the plan, once it is checked, for the command."""
+    """The path of the plan, for the command. Unless that is the user's own file, the plan has been checked."""
     with _planned(problems, graph, tolerance, options) as (plan, engine, scratch):
-        engine.write(path := scratch() / Path(plan.path or "plan.toml").name)
-        yield str(path)
+        if plan.path and not plan.keys:
+            yield plan.path
+        else:
+            engine.write(path := scratch() / Path(plan.path or "plan.toml").name)
+            yield str(path)
 
 
 def _is_path(problems: object) -> bool:

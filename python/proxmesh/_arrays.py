@@ -57,7 +57,7 @@ def native(numbers: Numbers, what: str) -> Array:
     """A copy for the engine."""
     try:
         if isinstance(numbers, np.ndarray | np.generic):
-            return Array.dense(np.asarray(numbers))
+            return Array.dense(np.require(numbers, requirements="A"))  # A field of records may be unaligned.
         matrix = numbers.tocsr()
         matrix.sum_duplicates()
         offsets, indices = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)

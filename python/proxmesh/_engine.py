@@ -66,6 +66,8 @@ def refusal(text: str) -> InputError:
 
 
 def _simplify(value: Any) -> Any:
+    if isinstance(value, np.floating):
+        return float(value)
     if is_array(value):
         return value.item() if isinstance(value, np.generic) else dense(value).tolist()
     if isinstance(value, os.PathLike):

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ._engine import bare, job
@@ -11,9 +12,20 @@ from ._engine import bare, job
 class Relays:
     """For all the networks on which a plan is to run, each with its seed."""
 
-    def __init__(self, networks: Sequence[tuple[Mapping[str, Any], object]], agents: int) -> None:
+    def __init__(
+        self, networks: Sequence[tuple[Mapping[str, Any], object]], agents: int, resumed: Any
+    ) -> None:
         self.networks, self.agents = networks, agents
         self.known: dict[frozenset[int], frozenset[int]] = {}
+        #: By agent, what it holds in the run that goes on from the folder `resumed`.
+        self.stored: list[set[str]] = []
+        if resumed is not None and (plan := Path(resumed, "public-plan.toml")).is_file():
+            with job(str(plan), {}) as public:
+                self.stored = [set(names) for names in public.held()[:agents]]
+
+    def holders(self, name: str, users: frozenset[int]) -> frozenset[int]:
+        """A run that goes on keeps the relays that it began with, as they have a part in its checkpoint."""
+        return self.connect(users.union(agent for agent, held in enumerate(self.stored) if name in held))
 
     @cached_property
     def neighbours(self) -> list[list[list[int]]]:

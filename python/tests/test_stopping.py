@@ -120,3 +120,38 @@ def test_a_lost_agent_is_an_error_that_names_it(python, tmp_path):
     )
     os.kill(agent, signal.SIGKILL)
     assert python.stdout.readline().startswith("RunError") and running_in(tmp_path) == {python.pid}
+
+
+IN_A_THREAD = """
+import os, pathlib, sys, threading, time, proxmesh
+run = threading.Thread(target=lambda: proxmesh.run("plan.toml", rounds=float(sys.argv[1])), daemon=True)
+run.start()
+while run.is_alive() and not list(pathlib.Path("tmp").glob("**/events.jsonl")):
+    time.sleep(0.005)
+"""
+
+
+def run_script(script, rounds, tmp_path):
+    Path("plan.toml").write_text(PLAN)
+    Path("tmp").mkdir()
+    environment = os.environ | {"TMPDIR": str(tmp_path / "tmp")}
+    subprocess.run([sys.executable, "-c", script, rounds], env=environment, timeout=60, check=True)
+
+
+def test_a_python_that_exits_during_a_run_leaves_no_data(tmp_path):
+    run_script(IN_A_THREAD, "1e12", tmp_path)
+    wait_until(lambda: not running_in(tmp_path))
+    assert not list(Path("tmp").glob("**/problem.toml"))
+
+
+def test_a_fork_does_not_hold_a_run_up(tmp_path):
+    fork = """
+waiting, release = os.pipe()
+if not os.fork():
+    os.close(release)
+    os.read(waiting, 1)
+    os._exit(0)
+run.join()
+"""
+    run_script(IN_A_THREAD + fork, "2000", tmp_path)
+    assert not list(Path("tmp").iterdir())

@@ -1,7 +1,7 @@
 //! A plan and how to carry it out, and what is left when it has ended.
 
 use std::num::NonZero;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -24,6 +24,8 @@ pub struct Job {
     pub plan: PlanSource,
     /// Without it, no file is kept.
     pub out: Option<Out>,
+    /// Where temporary folders go, if not among the system's.
+    pub scratch: Option<PathBuf>,
     /// Solve centrally too, and withdraw a status that this contradicts.
     pub verify: bool,
     /// By default, one for each core.
@@ -104,9 +106,17 @@ impl Job {
         Ok(())
     }
 
+    /// For its owner alone.
+    pub(crate) fn temporary_folder(&self) -> Result<TempDir> {
+        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+        let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        let folder = tempfile::Builder::new().prefix("proxmesh-").permissions(private).tempdir_in(parent);
+        folder.context("cannot make a temporary folder")
+    }
+
     /// For work that needs files, whether or not they are to be kept.
     pub(crate) fn storage(&self, public: &PublicPlan, parts: &[Part]) -> Result<Storage> {
-        let Some(out) = &self.out else { return Storage::temporary() };
+        let Some(out) = &self.out else { return Storage::temporary(self) };
         let (owner, plan) = (Owner::Run(&self.plan.stem()), self.plan.path.as_deref());
         let (folder, _) =
             out.claim(&Claim { owner, plan, public: Some(public), parts, warnings: &self.warnings })?;
@@ -119,8 +129,8 @@ impl Storage {
         Self { folder, temporary: None }
     }
 
-    pub fn temporary() -> Result<Self> {
-        let temporary = temporary_folder()?;
+    pub fn temporary(job: &Job) -> Result<Self> {
+        let temporary = job.temporary_folder()?;
         let folder = Folder::at(&temporary.path().join("out"));
         folder.make()?;
         Ok(Self { folder, temporary: Some(temporary) })
@@ -129,13 +139,6 @@ impl Storage {
     pub fn is_kept(&self) -> bool {
         self.temporary.is_none()
     }
-}
-
-/// A temporary folder that only its owner can access.
-pub(crate) fn temporary_folder() -> Result<TempDir> {
-    let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-    let folder = tempfile::Builder::new().prefix("proxmesh-").permissions(private).tempdir();
-    folder.context("cannot make a temporary folder")
 }
 
 impl Update {

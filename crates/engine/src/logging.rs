@@ -132,6 +132,13 @@ impl LogFile {
     }
 }
 
+impl Drop for LogFile {
+    /// A fork of this process would keep the lock, were the file only closed.
+    fn drop(&mut self) {
+        _ = self.file.unlock();
+    }
+}
+
 impl Write for Log {
     /// Takes a whole line, and stamps it under the lock so that times never go backwards in the file. If the
     /// log cannot be rotated, it keeps growing.

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Mutex, PoisonError};
 
 use proxmesh_engine::logging::Console;
 use proxmesh_engine::store::Out;
@@ -15,10 +16,10 @@ use crate::run::Run;
 use crate::wait::wait_for;
 use crate::{raise, to_python};
 
-#[pyclass(unsendable)]
+#[pyclass]
 pub struct Job {
     job: engine::Job,
-    messages: Receiver<Message>,
+    messages: Mutex<Receiver<Message>>,
 }
 
 #[pymethods]
@@ -35,7 +36,7 @@ impl Job {
         let warnings = Warnings::to(move |message| _ = sender.send(message));
         Ok(Self {
             job: engine::Job { warnings, console: Some(Console::Warnings), ..engine::Job::new(plan) },
-            messages,
+            messages: messages.into(),
         })
     }
 
@@ -43,9 +44,17 @@ impl Job {
         self.job.out = Some(Out { path: Some(path), force, resume });
     }
 
+    /// Python removes its temporary folders even if it exits in the middle of a run.
+    fn work_in(&mut self, scratch: PathBuf) {
+        self.job.scratch = Some(scratch);
+    }
+
     /// Those that have come since the last call.
     fn messages<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        to_python(py, &Vec::from_iter(self.messages.try_iter()))
+        to_python(
+            py,
+            &Vec::from_iter(self.messages.lock().unwrap_or_else(PoisonError::into_inner).try_iter()),
+        )
     }
 
     /// With a program, each agent is a process of that.
@@ -79,6 +88,15 @@ impl Job {
 
     fn write(&self, py: Python, path: PathBuf) -> PyResult<()> {
         wait_for(py, &self.job, move |job, _| job.write(&path))
+    }
+
+    /// By agent, the names of the variables and couplings that it holds.
+    fn held(&self, py: Python) -> PyResult<Vec<Vec<String>>> {
+        let public = PublicPlan::new(&self.job.plan).map_err(|error| raise(py, error.into()))?;
+        let specs = (0..public.names.len()).map(|agent| public.agent_spec(agent));
+        Ok(specs
+            .map(|spec| spec.prices().into_iter().chain(spec.variables).map(|held| held.name).collect())
+            .collect())
     }
 
     /// By agent, those to which it is ever linked.

@@ -215,7 +215,10 @@ class Sheet:
         else:
             arrays = [numbers := np.ascontiguousarray(numbers.reshape(held(shape)))]
         # CVXPY copies an array each time that it is used.
-        key = (numbers.shape, *(hashlib.sha256(np.ascontiguousarray(array).data).digest() for array in arrays))
+        key = (
+            numbers.shape,
+            *(hashlib.sha256(np.ascontiguousarray(array).data).digest() for array in arrays),
+        )
         if key not in self._data_names:
             self._data_names[key] = self.names.numbered("c")
             self.data[self._data_names[key]] = numbers

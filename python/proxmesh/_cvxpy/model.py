@@ -57,10 +57,10 @@ class Model:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
 
-    def translate(self, keys: Keys, start: Mapping[Any, Any]) -> None:
-        """Makes `keys` those of the whole plan."""
+    def translate(self, keys: Keys, start: Mapping[Any, Any], resumed: Any = None) -> None:
+        """Makes `keys` those of the whole plan. `resumed` is the folder of a run that is to go on."""
         tables = self._tables(keys)
-        relays = Relays(_networks(tables), len(self.names))
+        relays = Relays(_networks(tables), len(self.names), resumed)
         names = Names()
         tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -69,7 +69,7 @@ class Model:
         }
         tables["couplings"] = {
             self.coupling_names[label]: {"size": list(coupling.shape) or 1, "relation": coupling.relation}
-            | self._among(relays.connect(frozenset(coupling.shares)))
+            | self._among(relays.holders(self.coupling_names[label], frozenset(coupling.shares)))
             for label, coupling in couplings.items()
         }
         if is_apart := not tables["variables"] and not couplings:
@@ -188,7 +188,11 @@ class Model:
             holders = self.holders[variable.id]
             if len(holders) > 1 and variable.size and variable.id not in self.slots:
                 slot = self._slot(variable, names)
-                agents = frozenset(range(len(self.names))) if borders_refused_by else relays.connect(holders)
+                agents = (
+                    frozenset(range(len(self.names)))
+                    if borders_refused_by
+                    else relays.holders(slot.name, holders)
+                )
                 table[slot.name] = (
                     {"size": slot.size} | among if (among := self._among(agents)) else slot.size
                 )

@@ -72,7 +72,7 @@ impl<'a> Race<'a> {
         let of_text = resumes.then(|| study.fingerprint(&fitting, Part::text_fingerprint)).transpose()?;
         job.ensure_wanted()?;
         let storage = match job.out.as_ref().map(|out| out.path.as_deref().map(Folder::at)) {
-            None => Storage::temporary()?,
+            None => Storage::temporary(job)?,
             Some(None) => Storage::kept(new_folder(&format!("{}-compare", job.plan.stem()))?),
             Some(Some(folder)) => Storage::kept(folder.make().map(|()| folder)?),
         };

@@ -7,7 +7,6 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::job::temporary_folder;
 use crate::store::{RunResult, read_json};
 use crate::{Ended, Job, Message};
 
@@ -28,7 +27,7 @@ impl Job {
             std::env::var_os(STARTED).is_none(),
             "a program that `Plan::run` starts must call `proxmesh::main`, and run no plan before that"
         );
-        let (folder, mut job) = (temporary_folder()?, Vec::new());
+        let (folder, mut job) = (self.temporary_folder()?, Vec::new());
         ciborium::into_writer(self, &mut job)?;
         fs::write(folder.path().join(JOB), job)?;
         let mut command = Command::new(program);

@@ -27,6 +27,9 @@ pub use delegate::serve;
 pub use notice::{Contact, Notice};
 use supervise::supervise;
 
+/// Ends the reading of the children's output. A fork of this process may keep a pipe open long after they have gone.
+const END: &str = "\0the children have gone";
+
 /// A job that is checked, and has yet to touch a file.
 pub struct Launcher<'a> {
     job: &'a Job,
@@ -81,7 +84,6 @@ impl Launcher<'_> {
         self.checked.drop_problems();
         let (launcher, checked) = (&self, &self.checked);
         let mut result = thread::scope(|scope| {
-            // These threads end once the children and their ends of the pipes have gone.
             let (heard, output) = io::pipe()?;
             thread::Builder::new().spawn_scoped(scope, || pass_output_on(heard, checked, warnings))?;
             let (heard, errors) = (*console == Some(Console::Warnings)).then(io::pipe).transpose()?.unzip();
@@ -89,13 +91,17 @@ impl Launcher<'_> {
                 thread::Builder::new()
                     .spawn_scoped(scope, || lines(heard).for_each(|line| warnings.warn(line.trim())))?;
             }
-            block_on(async {
+            let ends = [Some(&output), errors.as_ref()].into_iter().flatten().map(io::PipeWriter::try_clone);
+            let ends = ends.collect::<io::Result<Vec<_>>>()?;
+            let result = block_on(async {
                 let interrupts = interrupts()?;
                 let bundles =
                     Bundles::write(checked, folder, verification.as_ref().and_then(Verification::optimum))?;
                 let children = Children::new(launcher, &bundles, folder, output, errors)?;
                 supervise(launcher, children, folder, interrupts, &mut observe).await
-            })
+            });
+            ends.into_iter().for_each(|mut end| _ = end.write_all(format!("{END}\n").as_bytes()));
+            result
         })?;
         gather_parts(&mut result, checked.public(), folder);
         if let Some(verification) = verification {
@@ -120,5 +126,11 @@ fn pass_output_on(agents: PipeReader, checked: &Checked, warnings: &Warnings) {
 }
 
 fn lines(pipe: PipeReader) -> impl Iterator<Item = String> {
-    BufReader::new(pipe).split(b'\n').map_while(Result::ok).map(|line| String::from_utf8_lossy(&line).into())
+    let (mut lines, mut has_ended) = (BufReader::new(pipe).split(b'\n'), false);
+    std::iter::from_fn(move || {
+        let line = String::from_utf8_lossy(&(!has_ended).then(|| lines.next())??.ok()?).into_owned();
+        let Some(unfinished) = line.strip_suffix(END) else { return Some(line) };
+        has_ended = true;
+        (!unfinished.is_empty()).then(|| unfinished.into())
+    })
 }
