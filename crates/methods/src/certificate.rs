@@ -11,6 +11,7 @@
 //! its data, by the certificates of `interior-point`, which also give the multipliers of its constraints.
 
 use proxmesh_interior::OwnUnits;
+use proxmesh_interior::Progress;
 use proxmesh_linalg::{larger, norm_inf};
 use proxmesh_model::{Minimum, Problem, Proof};
 use serde::{Deserialize, Serialize};
@@ -259,4 +260,14 @@ impl Finding {
     pub(crate) fn is_contradiction(&self) -> bool {
         self.support < -CLEAR * self.size
     }
+}
+
+/// What a method that checks certificates tells the coordinator.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Certified {
+    pub progress: Progress,
+    /// The agents on which the proof of infeasibility rests.
+    pub conflict: Vec<usize>,
+    /// The variable that has grown most, if any is diverging.
+    pub farthest: Spot,
 }

@@ -1,95 +1,14 @@
 //! From what the user chose to settings that fit the problem.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
-use std::time::Duration;
-
 use proxmesh_model::{Profile, is_convex_together, unknown};
-use proxmesh_network::{Network, Stochastic};
-use serde::{Deserialize, Serialize};
+use proxmesh_network::Stochastic;
 
+use crate::choice::DEFAULT_TOLERANCE;
 use crate::default::{BUDGETED_TRIPS, trip_rounds};
-use crate::key::Value;
-use crate::{Eligibility, Flow, Inexact, Key, Kind, Setting, Settings, Sketch, Spec, Step, catalogue, step};
+use crate::tuning::Tuning;
+use crate::{Choice, Configured, Facts, Flow, Kind, Remark, Setting, Settings, Spec, Step, catalogue, step};
 
-pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 const DEFAULT_ROUNDS: u64 = 100_000;
-
-/// What a plan says about the method and when to stop.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Choice {
-    pub name: Option<String>,
-    pub values: BTreeMap<String, Setting>,
-    /// The budget. Online, this and the tolerance are those of each sample.
-    pub rounds: Option<u64>,
-    pub tolerance: Option<f64>,
-    pub online: Option<Online>,
-    pub inexact: Inexact,
-    /// What the agents agree on are aggregates of their decisions, and not shared variables.
-    pub has_aggregates: bool,
-    pub has_couplings: bool,
-    pub eligibility: Eligibility,
-    /// Allows, for an experiment, too few rounds per sample for the agents to mix.
-    pub allows_no_mixing: bool,
-    /// `interior-point` may not take over from another method.
-    pub forbids_handover: bool,
-}
-
-/// The problem changes with each sample.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Online {
-    /// Without it, the run lasts until a stream ends.
-    pub samples: Option<u64>,
-    /// The time for each sample, in real time.
-    pub interval: Option<Duration>,
-}
-
-/// What the coordinator knows before round 1.
-#[derive(Clone, Copy, Debug)]
-pub struct Facts<'a> {
-    pub network: &'a Network,
-    pub names: &'a [String],
-    /// One for each agent.
-    pub sketches: &'a [Sketch],
-}
-
-impl Facts<'_> {
-    /// "agent `name`", for the first whose sketch passes the test.
-    pub(crate) fn agent(&self, test: impl Fn(&Sketch) -> bool) -> Option<String> {
-        let (name, _) = self.names.iter().zip(self.sketches).find(|(_, sketch)| test(sketch))?;
-        Some(format!("agent `{name}`"))
-    }
-}
-
-/// A refusal or a warning about a key of the plan.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{message}")]
-pub struct Remark {
-    /// A dotted path such as `method.step`, which the plan need not hold.
-    pub key: String,
-    /// The bytes at fault, if the key holds a formula.
-    pub span: Option<Range<usize>>,
-    pub message: String,
-}
-
-impl Remark {
-    pub fn new(key: &str, message: impl Into<String>) -> Self {
-        Self { key: key.into(), span: None, message: message.into() }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Configured {
-    pub settings: Settings,
-    /// The dotted keys, such as `method.step` and `run.rounds`, whose values were picked for the user.
-    pub picked: Vec<String>,
-    pub warnings: Vec<Remark>,
-    /// The largest step that the method's theory allows, if any. In the settings' formula it is already substituted.
-    pub step_max: Option<f64>,
-    /// Why a plan that names no method does not get `interior-point`.
-    pub passed_over: Option<String>,
-}
 
 /// Refuses a method that does not fit, and picks what the user left open.
 pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
@@ -281,52 +200,4 @@ fn check_key(spec: &Spec, key: &str, value: &Setting) -> Result<(), Remark> {
         },
     };
     Err(Remark::new(&format!("method.{key}"), message))
-}
-
-/// Settings while a method completes them.
-pub(crate) struct Tuning<'a> {
-    pub facts: &'a Facts<'a>,
-    pub configured: Configured,
-    pub online: Option<Online>,
-    allows_no_mixing: bool,
-    /// Set where each agent has a `step_max` of its own. The one that is configured is then the least.
-    pub largest_own_limit: Option<f64>,
-}
-
-impl Tuning<'_> {
-    pub fn settings(&self) -> &Settings {
-        &self.configured.settings
-    }
-
-    /// The value of a key of `[method]`: the user's, or else this one.
-    pub fn pick<T: Value + Clone>(&mut self, key: Key<T>, value: impl FnOnce() -> T) -> T {
-        let name = key.name;
-        self.settings().get(key).unwrap_or_else(|| {
-            let value = value();
-            self.set(name, value.clone().into());
-            value
-        })
-    }
-
-    pub fn set(&mut self, key: &str, value: Setting) {
-        self.configured.settings.values.insert(key.into(), value);
-        self.configured.picked.push(format!("method.{key}"));
-    }
-
-    /// Refuses samples with fewer rounds than the agents need to mix. `why` follows the method's name.
-    pub fn require_rounds(&self, least: u64, why: &str) -> Result<(), Remark> {
-        let settings @ Settings { method, rounds, is_online, .. } = self.settings();
-        if !is_online || *rounds >= least || self.allows_no_mixing || self.facts.names.len() == 1 {
-            return Ok(());
-        }
-        let message = format!(
-            "`{method}` {why}, so with `rounds_per_sample = {rounds}` the agents would never mix; give it at least \
-             {least}, or set `online.allow_no_mixing = true` for an experiment"
-        );
-        Err(Remark::new(settings.budget_key(), message))
-    }
-
-    pub fn warn(&mut self, key: &str, message: impl Into<String>) {
-        self.configured.warnings.push(Remark::new(key, message));
-    }
 }

@@ -6,8 +6,8 @@
 use proxmesh_interior::Size;
 use proxmesh_network::Network;
 
-use crate::configure::DEFAULT_TOLERANCE;
-use crate::{Choice, Facts, Settings, Sketch, Suspicion, catalogue};
+use crate::choice::DEFAULT_TOLERANCE;
+use crate::{Choice, Eligibility, Facts, Settings, Sketch, Spec, Suspicion, catalogue};
 
 /// Numbers of trips: typical of a smooth solve and of any other, the least in a budget, and in the default budget.
 const TYPICAL_TRIPS: [u64; 2] = [10, 40];
@@ -16,14 +16,24 @@ pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
 /// It takes over from another method only within this share of its size limits, as memory is not checked then.
 const SETTLING_SHARE: f64 = 0.05;
 
-/// What has been found out about `interior-point` beyond the plan's public tables.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub enum Eligibility {
-    #[default]
-    Open,
-    /// The run goes on from a checkpoint of that method.
-    Resumed,
-    Barred(String),
+impl Spec {
+    /// The method of a plan that names none and does not get `interior-point`, as far as its public tables tell.
+    pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
+        if choice.has_aggregates {
+            catalogue::FOR_AGGREGATES
+        } else if choice.has_couplings {
+            catalogue::FOR_COUPLINGS
+        } else if !is_directed && choice.inexact.suit(catalogue::DEFAULT).is_err() {
+            catalogue::FOR_NOISE
+        } else {
+            Self::fallback_on(is_directed)
+        }
+    }
+
+    /// The method of a plain plan that names none.
+    pub(crate) fn fallback_on(is_directed: bool) -> &'static Spec {
+        if is_directed { catalogue::DIRECTED_DEFAULT } else { catalogue::DEFAULT }
+    }
 }
 
 impl Choice {

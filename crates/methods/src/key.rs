@@ -1,8 +1,9 @@
 //! The keys of `[method]`. Each is declared once, beside its method, for both the plan reader and the schema.
 
-use std::marker::PhantomData;
+use serde::{Deserialize, Serialize};
+use std::fmt;
 
-use crate::Setting;
+use std::marker::PhantomData;
 
 /// A key whose values are of type `T`. In a [`Spec`](crate::Spec), the type is left out.
 #[derive(Clone, Copy, Debug)]
@@ -77,5 +78,23 @@ impl From<f64> for Setting {
 impl From<bool> for Setting {
     fn from(on: bool) -> Self {
         Self::Switch(on)
+    }
+}
+
+/// The value of a key of `[method]`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Setting {
+    Number(f64),
+    Formula(String),
+    Switch(bool),
+}
+
+impl fmt::Display for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(f, "{number:?}"),
+            Self::Formula(text) => write!(f, "{text:?}"),
+            Self::Switch(on) => write!(f, "{on}"),
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::catalogue::admm;
+use crate::catalogue::admm::{AndersonStep, Residuals as AdmmResiduals};
 use crate::certificate::Errors;
 use crate::search::{Look, Motion, Probe, Tension};
 use crate::{Certified, settling};
@@ -27,7 +27,7 @@ pub struct Reduction {
 /// What each stop rule asks of an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum StopResiduals {
-    Admm(Box<admm::Residuals>),
+    Admm(Box<AdmmResiduals>),
     FixedStep(settling::Residuals),
 }
 
@@ -58,7 +58,7 @@ impl Reduction {
 /// What the coordinator tells all agents for the rounds up to its next check.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Broadcast {
-    pub(crate) anderson_step: Option<admm::AndersonStep>,
+    pub(crate) anderson_step: Option<AndersonStep>,
     /// For the node, whatever its method.
     pub(crate) probe: Option<Probe>,
     /// The sets have no common point near the iterates, so a method should stop adapting itself.

@@ -1,7 +1,7 @@
 //! Steps that suit the units of a problem, from the agents' sketches.
 
-use crate::configure::Tuning;
 use crate::key::STEP;
+use crate::tuning::Tuning;
 use crate::{Facts, Setting, Sketch};
 
 /// Without gradient tracking the disagreement is proportional to the step, so the step must decay early.

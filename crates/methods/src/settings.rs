@@ -1,31 +1,12 @@
 //! A method's settings, once nothing is left open.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use proxmesh_model::SolveError;
 use serde::{Deserialize, Serialize};
 
 use crate::key::Value;
-use crate::{Inexact, Key};
-
-/// The value of a key of `[method]`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Setting {
-    Number(f64),
-    Formula(String),
-    Switch(bool),
-}
-
-impl fmt::Display for Setting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => write!(f, "{number:?}"),
-            Self::Formula(text) => write!(f, "{text:?}"),
-            Self::Switch(on) => write!(f, "{on}"),
-        }
-    }
-}
+use crate::{Inexact, Key, Setting};
 
 /// All that the agents and the coordinator need to run a method.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -1,12 +1,10 @@
 //! What a method declares about itself.
 
-use std::sync::PoisonError;
-
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::configure::Tuning;
-use crate::{Choice, Key, Method, Need, Neighbourhood, Remark, Settings, StopRule, catalogue, user_method};
+use crate::tuning::Tuning;
+use crate::{Key, Method, Need, Neighbourhood, Remark, Settings, StopRule};
 
 pub(crate) type Start = fn(&Settings, &Neighbourhood, &mut dyn Oracle) -> Result<Box<dyn Method>, SolveError>;
 type NewStopRule = fn(&Settings) -> Box<dyn StopRule>;
@@ -50,14 +48,6 @@ pub enum Step {
 }
 
 impl Spec {
-    pub fn all() -> &'static [&'static Spec] {
-        *user_method::ALL.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn named(name: &str) -> Option<&'static Spec> {
-        Self::all().iter().copied().find(|spec| spec.name == name)
-    }
-
     pub fn key(&self, name: &str) -> Option<&Key> {
         self.keys.iter().find(|key| key.name == name)
     }
@@ -65,23 +55,5 @@ impl Spec {
     /// Whether it can show that a tolerance is met.
     pub fn can_stop(&self) -> bool {
         self.stop_rule.is_some() || self.flow == Flow::Tree
-    }
-
-    /// The method of a plan that names none and does not get `interior-point`, as far as its public tables tell.
-    pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
-        if choice.has_aggregates {
-            catalogue::FOR_AGGREGATES
-        } else if choice.has_couplings {
-            catalogue::FOR_COUPLINGS
-        } else if !is_directed && choice.inexact.suit(catalogue::DEFAULT).is_err() {
-            catalogue::FOR_NOISE
-        } else {
-            Self::fallback_on(is_directed)
-        }
-    }
-
-    /// The method of a plain plan that names none.
-    pub(crate) fn fallback_on(is_directed: bool) -> &'static Spec {
-        if is_directed { catalogue::DIRECTED_DEFAULT } else { catalogue::DEFAULT }
     }
 }

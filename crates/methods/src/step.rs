@@ -2,7 +2,7 @@
 
 use proxmesh_model::{Profile, ScalarFormula};
 
-use crate::configure::Tuning;
+use crate::tuning::Tuning;
 use crate::{Remark, Setting, Spec, Step};
 
 const KEY: &str = "method.step";

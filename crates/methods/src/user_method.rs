@@ -2,14 +2,14 @@
 
 use std::sync::{PoisonError, RwLock};
 
-use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::scale::{HALF_LIFE, harmonic, rounded};
 use crate::spec::Start;
+use crate::tuning::Tuning;
 use crate::{Flow, Key, Need, Remark, Spec, Step, catalogue};
 
 /// The catalogue, and then the users' methods.
-pub(crate) static ALL: RwLock<&[&Spec]> = RwLock::new(catalogue::ALL);
+static ALL: RwLock<&[&Spec]> = RwLock::new(catalogue::ALL);
 /// The name and the parameters of each user's method.
 static DEFAULTS: RwLock<Vec<(&str, Parameters)>> = RwLock::new(Vec::new());
 
@@ -27,6 +27,14 @@ pub struct UserMethod {
 }
 
 impl Spec {
+    pub fn all() -> &'static [&'static Spec] {
+        *ALL.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn named(name: &str) -> Option<&'static Spec> {
+        Self::all().iter().copied().find(|spec| spec.name == name)
+    }
+
     /// Returns whether the name was free.
     pub fn register(UserMethod { name, parameters, step, exchanges, needs, start }: UserMethod) -> bool {
         let mut all = ALL.write().unwrap_or_else(PoisonError::into_inner);

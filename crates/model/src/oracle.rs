@@ -1,53 +1,8 @@
 //! All that a method may ask of an agent's problem.
 
 use proxmesh_solver::{Metric, SolveError};
-use serde::{Deserialize, Serialize};
 
-use crate::{Aggregative, AggregativeProfile, NoProx, Problem};
-
-/// The facts about a problem that decide which methods fit it, and with which step.
-///
-/// The flags hold for every sample, and the numbers for the current one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Profile {
-    /// The cost is differentiable wherever it is finite.
-    pub smooth: bool,
-    /// A bound on the Lipschitz constant of the gradient of the cost's differentiable terms, if there is one.
-    pub lipschitz: Option<f64>,
-    /// Some constraint limits the shared variables.
-    pub constrained: bool,
-    /// The cost is infinite at some points, as a logarithm is.
-    pub limited_domain: bool,
-    /// The rules show that the cost is never below 0, so it cannot fall for ever.
-    pub nonnegative: bool,
-    /// Some constraint ties private to shared variables, so the cost may be infinite outside the set.
-    pub tied: bool,
-    /// The cost is too large for the local solver, so there is no prox.
-    pub too_large: bool,
-    /// Why a cost in Rust has no prox, if so.
-    pub no_prox: Option<NoProx>,
-    /// Some constraints hold for sampled scenarios.
-    pub has_scenarios: bool,
-    pub split: Split,
-    /// The bounds on curvature, here and in `aggregative`, may differ from sample to sample.
-    pub curvature_changes: bool,
-    pub has_couplings: bool,
-    /// In its plan, some variable or coupling is held by some agents only.
-    pub has_borders: bool,
-    /// Present if the problem has aggregates.
-    pub aggregative: Option<AggregativeProfile>,
-}
-
-/// The constants of the cost's smooth part, and of the rest: see [`Problem::smooth_value`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Split {
-    /// L: a bound on the Lipschitz constant of the smooth part's gradient, if there is one.
-    pub lipschitz: Option<f64>,
-    /// m: a lower bound on the smooth part's strong convexity.
-    pub strong_convexity: f64,
-    /// A bound on the Lipschitz constant of the rest. There is none with constraints.
-    pub rest_lipschitz: Option<f64>,
-}
+use crate::{Aggregative, Problem};
 
 /// An agent's cost f and set X, as functions of the shared variables x. A method asks these questions, and the answers
 /// carry the errors that the plan's `[noise]` asks for.

@@ -1,114 +1,69 @@
-//! Works out the [`Profile`] of a problem.
+//! The traits of a problem that tell which methods fit it.
 
-use proxmesh_solver::Program;
+use serde::{Deserialize, Serialize};
 
 use crate::aggregates::Composition;
-use crate::graph::{Graph, Id};
-use crate::lower::{Frame, lower};
-use crate::split::constants::{operator_norm, steepest_slope, strong_convexity};
-use crate::{AggregativeProfile, Problem, Profile, Split};
 
-impl Problem {
-    pub(crate) fn describe(&self) -> Profile {
-        let model = &self.model;
-        // A weight that is 0 in this sample may hide a kink or a constraint that the next one has.
-        let is_open = self.awaits_data() || model.roots().any(|id| model.graph[id].changes);
-        let generic = is_open.then(|| model.graph.generic());
-        let graph = generic.as_ref().filter(|_| self.awaits_data()).unwrap_or(&model.graph);
-        if model.aggregates.is_some() {
-            return self.describe_aggregative(graph, generic.as_ref().unwrap_or(graph));
-        }
-        let general =
-            generic.as_ref().and_then(|generic| self.structure(generic, model.frame(), Some(model.cost)));
-        // The flat form is several times the size of the data, and many methods never ask for it again.
-        let is_kept = model.private > 0 || self.solvers.whole.get().is_some() || self.awaits_data();
-        let passing = if is_kept { None } else { model.lower(model.cost).ok() };
-        let current = if is_kept { self.program().ok() } else { passing.as_ref().map(|flat| &flat.program) };
-        let Some(structure) = general.as_ref().or(current) else {
-            let set = self.structure(generic.as_ref().unwrap_or(graph), model.frame(), None);
-            return Profile {
-                constrained: set.is_none_or(|set| set.is_constrained()),
-                limited_domain: self.has_domain,
-                too_large: true,
-                ..Profile::default()
-            };
-        };
-        let lipschitz = structure.lipschitz();
-        let lipschitz = current
-            .filter(|_| general.is_some() && lipschitz.is_some())
-            .map_or(lipschitz, Program::lipschitz);
-        let may_cancel = graph.has_moving_index();
-        let constrained = structure.is_constrained() || may_cancel && !model.constraints.is_empty();
-        let is_plain = model.private == 0 && !self.has_domain;
-
-        // Layers that only constraints use have no weight in the cost, so they change none of its constants.
-        let whole = current.filter(|_| model.parts.smooth == model.cost && model.private == 0);
-        let part = whole.is_none().then(|| program(graph, model.frame(), model.parts.smooth)).flatten();
-        let smooth = whole.or(part.as_ref());
-        let rest = |rest| program(graph, model.frame(), rest).as_ref().and_then(steepest_slope);
-        let split = Split {
-            lipschitz: lipschitz.filter(|_| is_plain).or_else(|| smooth?.lipschitz()),
-            strong_convexity: smooth.map_or(0.0, strong_convexity),
-            rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
-        };
-        Profile {
-            smooth: structure.is_smooth() && !(may_cancel && model.parts.rest.is_some()),
-            lipschitz,
-            constrained,
-            limited_domain: structure.has_limited_domain() || may_cancel && self.has_domain,
-            tied: structure.is_tied(),
-            split,
-            curvature_changes: graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature,
-            ..Profile::default()
-        }
-    }
-
-    fn describe_aggregative(&self, graph: &Graph, generic: &Graph) -> Profile {
-        let model = &self.model;
-        let Some(aggregates) = &model.aggregates else { return Profile::default() };
-        let decision_first = Frame { private: model.shared, ..model.set_frame() };
-        let curvature = |frame| {
-            program(generic, frame, model.cost)?.lipschitz()?;
-            program(graph, frame, model.cost)?.lipschitz()
-        };
-        let both = program(generic, model.frame(), aggregates.cost_and_contribution);
-        let is_affine =
-            program(generic, model.frame(), aggregates.contribution).is_some_and(|all| all.layers.is_empty());
-        let terms = program(graph, model.frame(), aggregates.contribution).filter(|_| is_affine);
-        let outline = model.graph.outline_for_all_samples(model.inputs.time.unwrap_or(Id::MAX));
-        let aggregative = AggregativeProfile {
-            decision_curvature: curvature(decision_first),
-            aggregate_curvature: curvature(model.frame()),
-            jacobian_norm: terms.map(|terms| operator_norm(&terms.cost, 0..terms.cost.rows())),
-            composition: Composition::of(model, &outline),
-        };
-        Profile {
-            smooth: both.as_ref().is_some_and(|both| {
-                let smooth = both.smooth_columns();
-                both.cost.matrix.col_indices().iter().all(|&column| smooth[column])
-            }),
-            constrained: !model.constraints.is_empty(),
-            limited_domain: both
-                .is_none_or(|both| both.layers.iter().any(|layer| layer.atom.has_limited_domain())),
-            curvature_changes: graph.drift(model.cost).curvature
-                || graph.drift(aggregates.contribution).slopes,
-            aggregative: Some(aggregative),
-            ..Profile::default()
-        }
-    }
-
-    /// The program for stand-in numbers, which need not meet the constraints that have no variables.
-    fn structure(&self, graph: &Graph, frame: Frame, cost: Option<Id>) -> Option<Program> {
-        if let Ok(flat) = lower(graph, frame, cost, &self.model.constraints) {
-            return Some(flat.program);
-        }
-        let mut constraints = self.model.constraints.clone();
-        constraints.retain(|constraint| lower(graph, frame, None, std::slice::from_ref(constraint)).is_ok());
-        lower(graph, frame, cost, &constraints).ok().map(|flat| flat.program)
-    }
+/// The facts about a problem that decide which methods fit it, and with which step.
+///
+/// The flags hold for every sample, and the numbers for the current one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Profile {
+    /// The cost is differentiable wherever it is finite.
+    pub smooth: bool,
+    /// A bound on the Lipschitz constant of the gradient of the cost's differentiable terms, if there is one.
+    pub lipschitz: Option<f64>,
+    /// Some constraint limits the shared variables.
+    pub constrained: bool,
+    /// The cost is infinite at some points, as a logarithm is.
+    pub limited_domain: bool,
+    /// The rules show that the cost is never below 0, so it cannot fall for ever.
+    pub nonnegative: bool,
+    /// Some constraint ties private to shared variables, so the cost may be infinite outside the set.
+    pub tied: bool,
+    /// The cost is too large for the local solver, so there is no prox.
+    pub too_large: bool,
+    /// Why a cost in Rust has no prox, if so.
+    pub no_prox: Option<NoProx>,
+    /// Some constraints hold for sampled scenarios.
+    pub has_scenarios: bool,
+    pub split: Split,
+    /// The bounds on curvature, here and in `aggregative`, may differ from sample to sample.
+    pub curvature_changes: bool,
+    pub has_couplings: bool,
+    /// In its plan, some variable or coupling is held by some agents only.
+    pub has_borders: bool,
+    /// Present if the problem has aggregates.
+    pub aggregative: Option<AggregativeProfile>,
 }
 
-/// The program of a node, without constraints.
-fn program(graph: &Graph, frame: Frame, node: Id) -> Option<Program> {
-    lower(graph, frame, Some(node), &[]).ok().map(|flat| flat.program)
+/// The constants of the cost's smooth part, and of the rest: see [`Problem::smooth_value`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Split {
+    /// L: a bound on the Lipschitz constant of the smooth part's gradient, if there is one.
+    pub lipschitz: Option<f64>,
+    /// m: a lower bound on the smooth part's strong convexity.
+    pub strong_convexity: f64,
+    /// A bound on the Lipschitz constant of the rest. There is none with constraints.
+    pub rest_lipschitz: Option<f64>,
+}
+
+/// What keeps a [`Cost`] from having a prox.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum NoProx {
+    /// Nor can it then be split into a smooth part and the rest.
+    Kinks,
+    Size,
+}
+
+/// What a step size and a verdict on convexity need. A bound is missing where none holds everywhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct AggregativeProfile {
+    /// A bound on the curvature of f in x.
+    pub decision_curvature: Option<f64>,
+    /// A bound on the curvature of f in s.
+    pub aggregate_curvature: Option<f64>,
+    /// The largest singular value of the Jacobian of an affine phi.
+    pub jacobian_norm: Option<f64>,
+    pub(crate) composition: Composition,
 }

@@ -15,10 +15,10 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::alone::{aggregative, contribution};
-use crate::configure::Tuning;
 use crate::key::{RESTART, STEP};
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
+use crate::tuning::Tuning;
 use crate::{
     Boundary, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Sketch, Spec, Step,
     StopResiduals,

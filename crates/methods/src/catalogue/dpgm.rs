@@ -12,8 +12,8 @@ use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::configure::Tuning;
 use crate::key::STEP;
+use crate::tuning::Tuning;
 use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {

@@ -8,9 +8,9 @@
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
-use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::scale::inverse_root;
+use crate::tuning::Tuning;
 use crate::{Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {

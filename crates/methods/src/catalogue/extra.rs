@@ -12,9 +12,9 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
-use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::scale::rounded;
+use crate::tuning::Tuning;
 use crate::{Balance, Boundary, Flow, Method, Need, Remark, Round, Spec, Step, StopResiduals, settling};
 
 pub(super) const P_EXTRA: Spec = Spec {

@@ -12,9 +12,9 @@ use proxmesh_network::Network;
 use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
-use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::scale::harmonic;
+use crate::tuning::Tuning;
 use crate::{Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step};
 
 const MOMENTUM: Key<f64> = Key::new("momentum", "The weight of the last move, from 0 up to 1.");

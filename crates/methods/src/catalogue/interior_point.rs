@@ -6,8 +6,8 @@
 use proxmesh_interior::{Accuracy, Peer, State};
 use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
 
-use crate::configure::Tuning;
 use crate::method::Solved;
+use crate::tuning::Tuning;
 use crate::{Flow, Method, Need, Neighbourhood, Place, Remark, Round, Saved, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {

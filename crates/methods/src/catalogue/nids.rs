@@ -14,8 +14,8 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use super::descent::Descent;
-use crate::configure::Tuning;
 use crate::key::STEP;
+use crate::tuning::Tuning;
 use crate::{
     Balance, Boundary, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step,
     StopResiduals, settling, step,

@@ -11,10 +11,10 @@ use proxmesh_model::{Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
-use crate::configure::Tuning;
 use crate::key::STEP;
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
+use crate::tuning::Tuning;
 use crate::{
     Balance, Boundary, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step, StopResiduals,
 };

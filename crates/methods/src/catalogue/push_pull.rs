@@ -11,10 +11,10 @@ use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
-use crate::configure::Tuning;
 use crate::key::{RESTART, STEP};
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
+use crate::tuning::Tuning;
 use crate::{
     Balance, Boundary, Facts, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step,
     StopResiduals,

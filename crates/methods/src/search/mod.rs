@@ -10,15 +10,17 @@ mod ray;
 mod separator;
 mod shortage;
 mod strain;
+mod tension;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use monitor::Monitor;
 use proxmesh_linalg::larger;
 pub(crate) use ray::{RaySearch, Symptom};
-pub(crate) use separator::{Look, Separator, Tension};
+pub(crate) use separator::Separator;
 pub use shortage::Residuals;
 pub(crate) use shortage::{Separation, Shortage};
+pub(crate) use tension::{Look, Tension};
 
 /// An entry beyond this has diverged. Its square is still finite.
 const EXPLODED: f64 = 1e100;

@@ -9,62 +9,8 @@ use proxmesh_model::{Problem, fingerprint};
 use serde::{Deserialize, Serialize};
 
 use super::strain::Strain;
+use super::tension::{Flaws, Guess, Look, REACHES, Supports, Tension};
 use crate::{Boundary, Method, Neighbourhood, Round, Settings};
-
-/// Radii, relative to the iterates. Separation within the first prompts a closer look; within the second, giving up.
-pub(super) const REACHES: [f64; 2] = [10.0, 1e3];
-
-/// A test for separation, which the agents are to make at the next check.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Look {
-    /// Without a guess, the last direction is tried again.
-    pub(super) guess: Option<Guess>,
-    /// The largest multiplier or price, and the largest entry of an iterate.
-    pub(super) pull: f64,
-    pub(super) size: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Guess {
-    /// The multipliers and the prices as they are.
-    Level,
-    /// The same, rounded to a grid with so many steps up to the largest. That removes the costs'
-    /// contribution, and gives all holders exactly the same v.
-    Rounded(f64),
-    /// The growth of the multipliers, which suits sets that no grid lines up with.
-    Growth,
-}
-
-/// How far one agent, or all agents merged, are from feasibility.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Tension {
-    /// The sum of the agents' shares of the couplings' residuals, and the largest difference in a shared variable.
-    pub(super) missed: f64,
-    apart: f64,
-    /// The largest multiplier or price.
-    pub(super) pull: f64,
-    /// Only if every agent has them.
-    pub(super) supports: Option<Supports>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Supports {
-    /// The maximum of the agent's term over its set, within each of the `REACHES`.
-    pub most: [f64; 2],
-    /// The sum of the magnitudes of that term's products, at the iterate.
-    pub size: f64,
-    pub flaws: Flaws,
-}
-
-/// Summed over the agents, each is zero if the c_i sum to zero and all have the same v.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Flaws {
-    /// The inner product of c with a fixed vector, and a like sum in exact integer arithmetic.
-    imbalance: f64,
-    checksum: u64,
-    /// How far v is from that of the neighbours.
-    dissent: f64,
-}
 
 /// Proposes and tests separating directions. It changes no iterate, and outlives samples and restarts.
 #[derive(Serialize, Deserialize)]
@@ -73,37 +19,6 @@ pub(crate) struct Separator {
     strain: Strain,
     /// c and then -v.
     direction: Option<(Vec<f64>, Flaws)>,
-}
-
-impl Tension {
-    pub fn merged(self, other: Self) -> Self {
-        let supports = self.supports.zip(other.supports).map(|(a, b)| Supports {
-            most: [0, 1].map(|k| a.most[k] + b.most[k]),
-            size: a.size + b.size,
-            flaws: Flaws {
-                imbalance: a.flaws.imbalance + b.flaws.imbalance,
-                checksum: a.flaws.checksum.wrapping_add(b.flaws.checksum),
-                dissent: a.flaws.dissent + b.flaws.dissent,
-            },
-        });
-        let (apart, pull) = (larger(self.apart, other.apart), larger(self.pull, other.pull));
-        Self { missed: self.missed + other.missed, apart, pull, supports }
-    }
-
-    pub fn violation(&self, settings: &Settings) -> f64 {
-        larger(self.missed, if settings.is_constrained { self.apart } else { 0.0 })
-    }
-}
-
-impl Flaws {
-    /// What they could add to the sum of the terms, for each unit of distance from the origin.
-    pub fn slope(&self) -> f64 {
-        self.imbalance.abs() + self.dissent
-    }
-
-    pub fn are_none(&self) -> bool {
-        self.checksum == 0 && self.dissent == 0.0
-    }
 }
 
 impl Separator {

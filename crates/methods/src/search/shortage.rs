@@ -8,7 +8,7 @@ use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
 
 use super::FIRST_PROBE;
-use super::separator::{Guess, Look, REACHES, Supports, Tension};
+use super::tension::{Guess, Look, REACHES, Supports, Tension};
 use crate::{Progress, Settings};
 
 /// Tried in turn. A grid of one step keeps only signs.

@@ -1,20 +1,9 @@
 //! The wording of the verdicts that the agents reach themselves, by a certificate.
 
-use proxmesh_interior::{Outcome, Progress, Stall};
-use serde::{Deserialize, Serialize};
+use proxmesh_interior::{Outcome, Stall};
 
 use super::{Names, wording};
-use crate::{Spot, Status, Verdict};
-
-/// What a method that checks certificates tells the coordinator.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Certified {
-    pub progress: Progress,
-    /// The agents on which the proof of infeasibility rests.
-    pub conflict: Vec<usize>,
-    /// The variable that has grown most, if any is diverging.
-    pub farthest: Spot,
-}
+use crate::{Certified, Spot, Status, Verdict};
 
 impl Spot {
     /// From the [`farthest`](proxmesh_interior::Solution::farthest) of an agent that holds so many variables.

@@ -7,7 +7,6 @@ mod wording;
 use proxmesh_model::{Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
-pub use certified::Certified;
 use suspicion::Doubts;
 pub use suspicion::Suspicion;
 pub use wording::Names;
@@ -15,7 +14,9 @@ pub use wording::Names;
 use crate::key::RESTART;
 use crate::runaway::Runaway;
 use crate::search::{RaySearch, Residuals, Separation, Shortage, Symptom};
-use crate::{Broadcast, Claim, Finding, Flow, Reduction, Saved, Settings, Spec, Status, Step, Verdict};
+use crate::{
+    Broadcast, Certified, Claim, Finding, Flow, Progress, Settings, Spec, Status, Step, StopRule, Verdict,
+};
 
 /// Rounds between checks, before they are rounded up to whole windows.
 const EPOCH: u64 = 50;
@@ -24,41 +25,6 @@ const MOST_RESTARTS: u32 = 30;
 /// Multiples of the tolerance: the accuracy that is promised, and the error below which entries are checked.
 const SLACK: f64 = 10.0;
 const NEAR: f64 = 1e4;
-
-/// The whole network at a check.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Progress {
-    /// How many rounds have run.
-    pub round: u64,
-    /// The sum of each agent's cost at its own iterate.
-    pub objective: f64,
-    /// The largest difference in any entry between two neighbours.
-    pub disagreement: f64,
-    /// All agents' reductions, merged in agent order.
-    pub reduction: Reduction,
-}
-
-/// The coordinator's side of a method.
-///
-/// A resumed run may have another tolerance, so each check brings it. It is 0 if none was asked for.
-pub(crate) trait StopRule: Saved + Send {
-    /// Rounds until the next check, if the method overrides the default.
-    fn epoch(&self) -> Option<u64> {
-        None
-    }
-
-    fn broadcast(&self) -> Broadcast {
-        Broadcast::default()
-    }
-
-    /// Is called after every whole epoch, even if no tolerance was asked for.
-    fn has_converged(&mut self, progress: &Progress, tolerance: f64) -> bool;
-
-    /// The relative error as last estimated, on the scale of the tolerance.
-    fn error(&self) -> Option<f64> {
-        None
-    }
-}
 
 /// What follows from a check.
 #[derive(Clone, Debug, PartialEq)]

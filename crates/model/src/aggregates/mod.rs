@@ -4,7 +4,6 @@
 mod composition;
 
 use proxmesh_solver::SolveError;
-use serde::{Deserialize, Serialize};
 
 use crate::Problem;
 use crate::compile::Compiled;
@@ -38,18 +37,6 @@ pub trait Aggregative: crate::Oracle {
 
     /// Writes J'y, where J is the Jacobian of phi at x.
     fn pull_back(&mut self, x: &[f64], y: &[f64], product: &mut [f64]) -> Result<(), SolveError>;
-}
-
-/// What a step size and a verdict on convexity need. A bound is missing where none holds everywhere.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct AggregativeProfile {
-    /// A bound on the curvature of f in x.
-    pub decision_curvature: Option<f64>,
-    /// A bound on the curvature of f in s.
-    pub aggregate_curvature: Option<f64>,
-    /// The largest singular value of the Jacobian of an affine phi.
-    pub jacobian_norm: Option<f64>,
-    pub(crate) composition: Composition,
 }
 
 /// The tapes of f and phi, and room for all the variables: s, and then x.

@@ -9,9 +9,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use proxmesh_interior::BlackBox;
 use proxmesh_solver::SolveError;
-use serde::{Deserialize, Serialize};
 
-use crate::{Definition, ModelError, Place, Profile, Split, names};
+use crate::{Definition, ModelError, NoProx, Place, Profile, Split, names};
 
 /// A prox takes a dense Hessian, and one gradient for each of its columns.
 const MAX_PROX_ENTRIES: usize = 1000;
@@ -36,14 +35,6 @@ pub trait Cost: Send + 'static {
     fn is_smooth(&self) -> bool {
         true
     }
-}
-
-/// What keeps a [`Cost`] from having a prox.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum NoProx {
-    /// Nor can it then be split into a smooth part and the rest.
-    Kinks,
-    Size,
 }
 
 type Build = dyn Fn(&Definition) -> Result<Box<dyn Cost>, String> + Send + Sync;

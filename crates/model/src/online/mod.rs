@@ -1,5 +1,6 @@
 //! Moving a problem from one sample to the next.
 
+mod inputs;
 mod moment;
 mod update;
 
@@ -9,10 +10,11 @@ use proxmesh_linalg::Array;
 
 use crate::compile::{check_entries, fits};
 use crate::graph::Id;
-use crate::lower::Failure;
 use crate::origin::Origin;
 use crate::{ModelError, Place, Problem, names};
 
+pub use inputs::SampleError;
+pub(crate) use inputs::{Feedback, Inputs};
 pub(crate) use update::Update;
 
 /// The numbers of one sample.
@@ -28,52 +30,6 @@ pub struct Sample<'a> {
     /// It holds the shared variables and then the private ones, which are found afresh if they are left out. With
     /// aggregates it holds the decision, and then the agent's estimate of the aggregates if a `next` uses them.
     pub last: Option<&'a [f64]>,
-}
-
-/// Why a sample is refused.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum SampleError {
-    #[error("no point meets the constraints")]
-    EmptySet,
-    /// The message may quote private data: show it to the owner only.
-    #[error(transparent)]
-    Bad(#[from] ModelError),
-}
-
-impl From<Failure> for SampleError {
-    fn from(failure: Failure) -> Self {
-        match failure {
-            Failure::Empty(_) => Self::EmptySet,
-            other => Self::Bad(other.into()),
-        }
-    }
-}
-
-/// The nodes through which a sample enters the graph.
-#[derive(Debug, Default)]
-pub(crate) struct Inputs {
-    /// `t`, if it changes.
-    pub time: Option<Id>,
-    /// Streams, changing data and states.
-    pub named: BTreeMap<String, Id>,
-    /// The streams, until they have had their first values.
-    pub awaited: Vec<String>,
-    /// The constants that stand for variables in `next`, each with the index of the variable's first entry.
-    pub last: Vec<(usize, Id)>,
-    pub feedback: Vec<Feedback>,
-}
-
-#[derive(Debug)]
-pub(crate) struct Feedback {
-    pub name: String,
-    pub state: Id,
-    pub next: Id,
-}
-
-impl Inputs {
-    pub fn new(time: Option<Id>) -> Self {
-        Self { time, ..Self::default() }
-    }
 }
 
 impl Problem {

@@ -7,9 +7,9 @@ use proxmesh_model::{Oracle, SolveError};
 
 use super::anderson::Clock;
 use super::side::{Pace, Stage};
-use crate::configure::Tuning;
 use crate::key::Value;
 use crate::scale::rounded;
+use crate::tuning::Tuning;
 use crate::{Holding, Key, Remark, Settings};
 
 /// Any fixed relaxation below 2 converges on a static graph. On one that changes, 1.48 can be unstable.

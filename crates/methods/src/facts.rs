@@ -1,0 +1,22 @@
+//! The network and the agents' scalars, from which settings are picked.
+
+use proxmesh_network::Network;
+
+use crate::Sketch;
+
+/// What the coordinator knows before round 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Facts<'a> {
+    pub network: &'a Network,
+    pub names: &'a [String],
+    /// One for each agent.
+    pub sketches: &'a [Sketch],
+}
+
+impl Facts<'_> {
+    /// "agent `name`", for the first whose sketch passes the test.
+    pub(crate) fn agent(&self, test: impl Fn(&Sketch) -> bool) -> Option<String> {
+        let (name, _) = self.names.iter().zip(self.sketches).find(|(_, sketch)| test(sketch))?;
+        Some(format!("agent `{name}`"))
+    }
+}
