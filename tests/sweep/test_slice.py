@@ -29,6 +29,11 @@ def test_admm_gives_no_false_verdict(binary: Path, kind: str) -> None:
     assert not has_false(sweep(binary, kind, range(6), admm=True, small=True))
 
 
+def test_an_offset_hides_no_error_of_admm_in_a_private_variable(binary: Path) -> None:
+    """One variable is 1e12, and the local solver misses a private one whose curvature is 3e-14."""
+    assert passes(sweep(binary, "atoms", [20032], admm=True, small=False))
+
+
 def verdict(constraint: str, copies: list[list[float]], offset: float) -> Outcome:
     """On an answer, given in natural units, to a problem whose optimum is x = (0, 1000) at no cost."""
     agents = [Agent(["square(x[1] - 1000)"], [constraint]), Agent()]

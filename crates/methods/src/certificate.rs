@@ -69,6 +69,9 @@ pub struct Finding {
     /// Of an optimum: the largest relative distance from the proved one, and the difference in cost.
     distance: f64,
     gap: f64,
+    /// The part of that difference that private variables may cause, and the unit of cost near the optimum.
+    private_gap: f64,
+    near_cost: f64,
     /// Of a conflict: the bound on the agent's term, the sum of that term's magnitudes, and the agents that have one.
     support: f64,
     size: f64,
@@ -105,7 +108,7 @@ impl Standing {
     /// The units stay the same throughout a sample.
     pub fn new(held: [&[f64]; 2], balance: Balance, last: Option<Self>, oracle: &Problem) -> Self {
         let (values, variables) = (held.concat(), held[0].len());
-        let units = last.map_or_else(|| own_units(oracle, values.len(), variables), |last| last.units);
+        let units = last.map_or_else(|| own_units(oracle, values.len(), variables, &[]), |last| last.units);
         Self { values, variables, balance, units }
     }
 
@@ -181,7 +184,13 @@ impl Standing {
             |j: usize| ((best.point[j] - point[j]).abs() - (2.0 * open / weights[j]).sqrt()) / scales[j];
         let distance = (0..point.len()).map(distance).fold(0.0, larger);
         let gap = larger(0.0, (value - best.value).abs() - open);
-        (Finding { distance, gap, ..Finding::default() }, best.proof)
+        let mut finding = Finding { distance, gap, ..Finding::default() };
+        // Only the cost shows an error in a private variable, and an offset in any variable inflates its unit.
+        if gap > 0.0 && !best.private.is_empty() {
+            let near = own_units(oracle, point.len(), self.variables, &[best.point, best.private].concat());
+            (finding.private_gap, finding.near_cost) = (gap, near.cost.unwrap_or(unit));
+        }
+        (finding, best.proof)
     }
 }
 
@@ -201,7 +210,7 @@ pub(crate) fn prove_conflict(agent: usize, direction: Option<&[f64]>, oracle: &P
 }
 
 /// A cost in Rust that has no explicit form is assumed to be well scaled.
-fn own_units(oracle: &Problem, size: usize, variables: usize) -> OwnUnits {
+fn own_units(oracle: &Problem, size: usize, variables: usize, origin: &[f64]) -> OwnUnits {
     let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
         Some(mut problem) => {
@@ -213,7 +222,7 @@ fn own_units(oracle: &Problem, size: usize, variables: usize) -> OwnUnits {
                     map.offset[row] *= f64::from(map.offset[row].abs() > 4.0 * f64::EPSILON * size);
                 }
             }
-            OwnUnits::of(problem, variables)
+            OwnUnits::of(problem, variables, origin)
         }
         None => OwnUnits { entries: vec![1.0; size], cost: Some(1.0) },
     }
@@ -237,7 +246,9 @@ impl Errors {
         // The stop rule has already tested the network's gap with a floor of 1, so only the agents' own needs
         // that cap.
         let gap = larger(beside(self.gap, FLOOR * self.cost), beside(own.gap, (FLOOR * self.cost).min(1.0)));
-        [self.apart.size, self.unbalanced.size, own.distance, gap].into_iter().fold(0.0, larger)
+        let private =
+            if own.private_gap > 0.0 { beside(own.private_gap, FLOOR * own.near_cost) } else { 0.0 };
+        [self.apart.size, self.unbalanced.size, own.distance, gap, private].into_iter().fold(0.0, larger)
     }
 
     pub fn claim(&self, agents: usize) -> Claim {
@@ -251,6 +262,8 @@ impl Finding {
         Self {
             distance: larger(self.distance, other.distance),
             gap: self.gap + other.gap,
+            private_gap: self.private_gap + other.private_gap,
+            near_cost: self.near_cost + other.near_cost,
             support: self.support + other.support,
             size: self.size + other.size,
             conflict: self.conflict,

@@ -20,6 +20,7 @@ const CONFLICT: Accuracy = Accuracy { aim: AIM, tolerance: 1e-9 };
 /// The minimiser of a problem, with its shared variables and allowances.
 pub struct Minimum {
     pub point: Vec<f64>,
+    pub private: Vec<f64>,
     /// The cost there, and a lower bound on the least.
     pub value: f64,
     pub bound: f64,
@@ -94,5 +95,6 @@ fn minimise(
     let Peer { progress, cost, solutions, .. } =
         interior::solve(problems, &branch, accuracy, State::default()).ok()?;
     let solution = solutions.into_iter().next().filter(|_| progress.outcome == Some(Outcome::Converged))?;
-    Some(Minimum { proof: proof(&solution)?, value: cost, bound: progress.bound?, point: solution.shared })
+    let (proof, Solution { shared, private, .. }) = (proof(&solution)?, solution);
+    Some(Minimum { proof, value: cost, bound: progress.bound?, point: shared, private })
 }

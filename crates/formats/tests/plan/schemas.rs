@@ -29,7 +29,7 @@ const PROBES: [(&str, &str); 36] = [
     ("network.schedule.3", "network.schedule={ kind = 'random', ? = 1 }"),
     ("network.schedule.4", "network.schedule={ kind = 'cycle', ? = 1 }"),
     ("network.weights.1", "network.weights={ ? = 1 }"),
-    ("variables.*.1", "variables.x={ ? = 1 }"),
+    ("variables.*.2", "variables.x={ ? = 1 }"),
     ("couplings.*", "couplings.c={ ? = 1 }"),
     ("couplings.*.relation", "couplings.c={ size = 1, relation = '?' }"),
     ("method.gradient.1.kind", "method.gradient='?'"),
@@ -42,7 +42,7 @@ const PROBES: [(&str, &str); 36] = [
     ("compare", "compare.?=1"),
     ("problem", "problem.?=1"),
     ("agents.*", "agents.0.?=1"),
-    ("problem.private.*.1", "problem.private.y={ ? = 1 }"),
+    ("problem.private.*.2", "problem.private.y={ ? = 1 }"),
     ("problem.state.*", "problem.state.y={ ? = 1 }"),
     ("problem.data.*.1", "problem.data.y={ file = 'a', size = 1 }"),
     ("problem.data.*.1.split", "problem.data.y={ file = 'a', split = '?' }"),
@@ -115,7 +115,7 @@ fn each_table_of_a_plan_has_the_readers_keys_and_words() {
         assert_eq!(schema.names(place), accepted_with(&[probe]), "{place}");
     }
     let aggregate = accepted(&crate::empty(), COST, &["aggregates.sigma.?=1"]);
-    assert_eq!(schema.names("aggregates.*.1"), aggregate);
+    assert_eq!(schema.names("aggregates.*.2"), aggregate);
     let [two_way, one_way] = ["network.directed=false", "network.directed=true"]
         .map(|way| accepted_with(&[way, "network.weights='?'"]));
     assert_eq!(schema.names("network.weights.0"), &two_way | &one_way);

@@ -21,12 +21,14 @@ pub struct OwnUnits {
 }
 
 impl OwnUnits {
-    /// The problem holds every entry, and the first so many are `variables`.
-    pub fn of(problem: Problem, variables: usize) -> Self {
+    /// The problem holds every entry, and the first so many are `variables`. `origin` is empty, or has all its
+    /// variables, whose offsets then count from there.
+    pub fn of(problem: Problem, variables: usize, origin: &[f64]) -> Self {
         let size = problem.held.len();
         let block = |(role, size)| Block { role, size, is_held: true, goes_up: false };
         let blocks = [(Role::Variable, variables), (Role::Equality, size - variables)].map(block).into();
-        let draft = Draft::new(&[problem], &Branch { blocks, ..Branch::default() }, Smooth::ByHessians);
+        let mut draft = Draft::new(&[problem], &Branch { blocks, ..Branch::default() }, Smooth::ByHessians);
+        draft.shift(origin);
         let refit = |last: Vec<f64>, _| draft.fit(Some(&last)).approach(last.clone());
         let exponents = (1..FITS).fold(draft.fit(None).approach(vec![0.0; draft.unknowns]), refit);
         Self {
