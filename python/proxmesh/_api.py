@@ -208,7 +208,9 @@ def _planned(
     with ExitStack() as stack:
 
         def scratch() -> Path:
-            return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="proxmesh-")))
+            # If Python exits during a run, agents still add logs while the folder is being removed.
+            folder = tempfile.TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True)
+            return Path(stack.enter_context(folder))
 
         plan: PlanFile | Model
         if _is_path(problems):

@@ -78,7 +78,7 @@ def test_a_refusal_crosses_threads(plan):
 
 def test_the_flags_of_deploy_act_on_the_users_own_plan(plan):
     proxmesh.deploy(plan, "site", flags=["--set", "network.agents=4"])
-    assert len(list(Path("site").glob("bundles/agent-*"))) == 4
+    assert len(list(Path("site").glob("**/agent-*/problem.toml"))) == 4
 
 
 @pytest.mark.filterwarnings("ignore::proxmesh.ProxmeshWarning")
