@@ -24,10 +24,11 @@
 //! ```
 
 mod connectivity;
-mod directed;
 mod error;
+mod families;
 mod graph;
 mod limits;
+mod lists;
 mod matrices;
 mod mixing;
 mod network;
@@ -37,9 +38,8 @@ mod spectrum;
 mod tree;
 mod wording;
 
-pub use directed::{Digraph, sorted};
 pub use error::NetworkError;
-pub use graph::{Graph, both_ways, canonical};
+pub use graph::{Digraph, Graph, GraphOf, both_ways, tidy};
 pub use limits::{MAX_AGENTS, MAX_EDGES, MAX_PERIOD};
 pub use mixing::{Mixing, Stochastic, Weight, Weights};
 pub use network::Network;

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::graph::Edge;
-use crate::limits::{check_agents, check_edges, check_period};
-use crate::{NetworkError, Stochastic};
+use crate::limits::{check_agents, check_period, check_phases};
+use crate::{NetworkError, Stochastic, tidy};
 
 pub(crate) type Matrix = Vec<Vec<f64>>;
 
@@ -91,13 +91,14 @@ fn bad_column(w: &Matrix) -> Option<(usize, f64)> {
     (0..w.len()).find_map(|j| Some((j, missed_sum(w.iter().map(|row| row[j]))?)))
 }
 
-/// For each matrix, the edges with weight in either direction, in canonical form.
-pub(crate) fn phases(matrices: &[Matrix]) -> Result<Vec<Vec<Edge>>, NetworkError> {
-    fn active(w: &Matrix) -> impl Iterator<Item = Edge> {
-        pairs(w.len()).filter(|&(i, j)| w[i][j] > 0.0 || w[j][i] > 0.0)
-    }
-    check_edges(matrices.iter().map(|w| active(w).count() as u64).sum())?;
-    Ok(matrices.iter().map(|w| active(w).collect()).collect())
+/// For each matrix its edges, tidy. A positive entry (i, j) is an edge from j to i.
+pub(crate) fn phases(matrices: &[Matrix], is_directed: bool) -> Result<Vec<Vec<Edge>>, NetworkError> {
+    let active = |w: &Matrix| {
+        let arrows = pairs(w.len()).flat_map(|(i, j)| [(i, j), (j, i)]);
+        tidy(arrows.filter(|&(from, to)| w[to][from] > 0.0), is_directed)
+    };
+    let phases = Vec::from_iter(matrices.iter().map(active));
+    check_phases(&phases, matrices[0].len()).map(|()| phases)
 }
 
 pub(crate) fn is_symmetric(w: &Matrix) -> bool {

@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Graph;
-use crate::directed::Arrow;
-use crate::graph::{Edge, both_ways, row_starts, running_counts};
+use crate::graph::{Edge, both_ways};
+use crate::lists::Lists;
 use crate::matrices::Matrix;
 
 /// The rule that turns a round's active edges into weights.
@@ -33,7 +33,7 @@ pub enum Stochastic {
 }
 
 /// An active link of agent i, with W_ij for what arrives over it, or C_ji for what leaves.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Weight {
     /// The index of j in [`Network::neighbours`](crate::Network::neighbours) of i.
     pub slot: usize,
@@ -45,41 +45,9 @@ pub struct Weight {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mixing {
     own: Vec<f64>,
-    rows: Lists,
+    rows: Lists<Weight>,
     /// Left out where they equal the rows.
-    columns: Option<Lists>,
-}
-
-/// Agent i's links are `links[starts[i]..starts[i + 1]]`.
-#[derive(Clone, Debug, PartialEq)]
-struct Lists {
-    starts: Vec<usize>,
-    links: Vec<Weight>,
-}
-
-impl Lists {
-    /// From (agent, neighbour) pairs, in which each agent's neighbours ascend. `weight` gives a pair's weight; where
-    /// it gives none, the agent's links weigh as much as it keeps.
-    fn new(
-        graph: &Graph,
-        pairs: impl Iterator<Item = (usize, usize)> + Clone,
-        weight: impl Fn(usize, usize) -> Option<f64>,
-    ) -> Self {
-        let starts = running_counts(graph.agents(), pairs.clone().map(|(agent, _)| agent));
-        let mut next = starts.clone();
-        let mut links = vec![Weight { slot: 0, weight: 0.0 }; starts[graph.agents()]];
-        for (i, j) in pairs {
-            let slot = graph.slot(i, j).expect("an active edge is an edge of the union graph");
-            let uniform = || 1.0 / (1 + starts[i + 1] - starts[i]) as f64;
-            links[next[i]] = Weight { slot, weight: weight(i, j).unwrap_or_else(uniform) };
-            next[i] += 1;
-        }
-        Self { starts, links }
-    }
-
-    fn of(&self, agent: usize) -> &[Weight] {
-        &self.links[self.starts[agent]..self.starts[agent + 1]]
-    }
+    columns: Option<Lists<Weight>>,
 }
 
 impl Weight {
@@ -105,32 +73,32 @@ impl Mixing {
         self.columns.as_ref().unwrap_or(&self.rows).of(agent)
     }
 
-    /// `active` is in canonical form, and a part of `graph`.
+    /// `active` is tidy, and a part of `graph`.
     pub(crate) fn by_rule(graph: &Graph, active: &[Edge], rule: Weights) -> Self {
         let share = match rule {
             Weights::Metropolis => 1.0,
             Weights::LazyMetropolis => 0.5,
         };
-        let starts = row_starts(graph.agents(), active);
-        let degree = |agent: usize| starts[agent + 1] - starts[agent];
-        let weight = |i, j| Some(share / (1 + degree(i).max(degree(j))) as f64);
-        Self::new(Lists::new(graph, both_ways(active), weight), None)
+        let mut degrees = vec![0_usize; graph.agents()];
+        both_ways(active).for_each(|(agent, _)| degrees[agent] += 1);
+        let weight = |i: usize, j: usize| Some(share / (1 + degrees[i].max(degrees[j])) as f64);
+        Self::new(links(graph, both_ways(active), weight), None)
     }
 
     /// Two-way edges with a doubly stochastic matrix, which is both W and C.
     pub(crate) fn two_way(graph: &Graph, active: &[Edge], w: &Matrix) -> Self {
-        let rows = Lists::new(graph, both_ways(active), |i, j| Some(w[i][j]));
-        Self::new(rows, Some(Lists::new(graph, both_ways(active), |j, i| Some(w[i][j]))))
+        let rows = links(graph, both_ways(active), |i, j| Some(w[i][j]));
+        Self::new(rows, Some(links(graph, both_ways(active), |j, i| Some(w[i][j]))))
     }
 
     /// One-way edges in ascending order. A matrix that is not given is uniform.
-    pub(crate) fn one_way(graph: &Graph, active: &[Arrow], w: Option<&Matrix>, c: Option<&Matrix>) -> Self {
-        let rows = Lists::new(graph, active.iter().map(|&(from, to)| (to, from)), |i, j| Some(w?[i][j]));
-        Self::new(rows, Some(Lists::new(graph, active.iter().copied(), |j, i| Some(c?[i][j]))))
+    pub(crate) fn one_way(graph: &Graph, active: &[Edge], w: Option<&Matrix>, c: Option<&Matrix>) -> Self {
+        let rows = links(graph, active.iter().map(|&(from, to)| (to, from)), |i, j| Some(w?[i][j]));
+        Self::new(rows, Some(links(graph, active.iter().copied(), |j, i| Some(c?[i][j]))))
     }
 
-    fn new(rows: Lists, columns: Option<Lists>) -> Self {
-        let own = (0..rows.starts.len() - 1).map(|agent| Weight::rest(rows.of(agent))).collect();
+    fn new(rows: Lists<Weight>, columns: Option<Lists<Weight>>) -> Self {
+        let own = (0..rows.agents()).map(|agent| Weight::rest(rows.of(agent))).collect();
         Self { own, columns: columns.filter(|columns| *columns != rows), rows }
     }
 
@@ -159,4 +127,17 @@ impl Mixing {
         }
         sums
     }
+}
+
+/// From (agent, neighbour) pairs, in which each agent's neighbours ascend. `weight` gives a pair's weight; where
+/// it gives none, the agent's links weigh as much as it keeps.
+fn links(
+    graph: &Graph,
+    pairs: impl Iterator<Item = (usize, usize)> + Clone,
+    weight: impl Fn(usize, usize) -> Option<f64>,
+) -> Lists<Weight> {
+    Lists::new(graph.agents(), pairs, |(i, j), count| Weight {
+        slot: graph.slot(i, j).expect("an active edge is an edge of the union graph"),
+        weight: weight(i, j).unwrap_or_else(|| 1.0 / (1 + count) as f64),
+    })
 }

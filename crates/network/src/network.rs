@@ -4,12 +4,10 @@ use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use crate::connectivity::{check_connected, diameter, least_window};
-use crate::directed::{self, OneWayLottery};
-use crate::graph::{Edge, check_nodes};
-use crate::limits::check_period;
-use crate::schedule::{Lottery, checked_phases, deal};
+use crate::matrices::{self, Matrix};
+use crate::schedule::{Rounds, Scheduled};
 use crate::spectrum::Spectrum;
-use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Tree, Weights, matrices};
+use crate::{Digraph, Graph, Mixing, NetworkError, Schedule, Stochastic, Tree, Weights};
 
 /// The weights of every round. The union of any [`window`](Self::window) consecutive rounds is connected, and
 /// strongly so if the edges are directed. Clones share their storage.
@@ -21,19 +19,14 @@ pub struct Network {
     /// The union of the directed edges, of which `graph` has the links.
     digraph: Option<Arc<Digraph>>,
     stochastic: Stochastic,
-    rounds: Rounds,
+    rounds: Rounds<Mixing>,
+    /// For the rounds that are drawn.
+    weights: Weights,
     window: usize,
     symmetric: bool,
     diameter: Arc<OnceLock<usize>>,
     tree: Arc<OnceLock<Tree>>,
     pub(crate) spectrum: Arc<Spectrum>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Rounds {
-    Periodic(Arc<[Mixing]>),
-    Random(Arc<Lottery>, Weights),
-    OneWay(Arc<OneWayLottery>),
 }
 
 impl Network {
@@ -46,60 +39,69 @@ impl Network {
         weights: Weights,
         seed: u64,
     ) -> Result<Self, NetworkError> {
-        check_nodes(agents, graph.as_ref().map(Graph::agents))?;
-        let connected = |graph: Option<Graph>| {
-            let alone = || (agents == 1).then(|| Graph::build(1, []));
-            let graph = graph.or_else(alone).ok_or(NetworkError::MissingGraph)?;
-            check_connected(&graph).map(|()| graph)
+        let Scheduled { union, rounds, window } = Scheduled::new(agents, graph, schedule, seed)?;
+        let rounds = rounds.map(|active| Mixing::by_rule(&union, active, weights));
+        Ok(Self { weights, ..Self::assemble(union, rounds, window) })
+    }
+
+    /// As [`new`](Self::new), with edges from one agent to another and uniform weights: in each round
+    /// W_ij = 1 / (1 + indegree of i), and C_ij = 1 / (1 + outdegree of j).
+    pub fn directed(
+        agents: usize,
+        graph: Option<Digraph>,
+        schedule: Schedule,
+        seed: u64,
+    ) -> Result<Self, NetworkError> {
+        let Scheduled { union, rounds, window } = Scheduled::new(agents, graph, schedule, seed)?;
+        let graph = links(&union);
+        let rounds = rounds.map(|active| Mixing::one_way(&graph, active, None, None));
+        let is_balanced = |mixing: &Mixing| mixing.column_sums(&graph).into_iter().all(matrices::is_one);
+        let stochastic = match &rounds {
+            Rounds::Periodic(mixings) if mixings.iter().all(is_balanced) => Stochastic::Doubly,
+            _ => Stochastic::Either,
         };
-        let periodic = |graph: Graph, phases: &[Vec<Edge>], window| {
-            let mixings = phases.iter().map(|active| Mixing::by_rule(&graph, active, weights)).collect();
-            Self::assemble(graph, Rounds::Periodic(mixings), window)
-        };
-        let rotating = |graph: Graph, period| {
-            check_period(period, agents)?;
-            let phases = deal(graph.edges(), period);
-            Ok(periodic(graph, &phases, period))
-        };
-        match schedule {
-            Schedule::Static => rotating(connected(graph)?, 1),
-            Schedule::Rotate { period } => rotating(connected(graph)?, period),
-            Schedule::Random { probability, period } => {
-                let graph = connected(graph)?;
-                let lottery = Lottery::new(&graph, probability, period, seed)?;
-                let used = lottery.used_part(graph);
-                Ok(Self::assemble(used, Rounds::Random(Arc::new(lottery), weights), period))
-            }
-            Schedule::Cycle { phases } => {
-                let phases = checked_phases(agents, graph.as_ref(), &phases)?;
-                let union = connected(Some(Graph::build(agents, phases.concat())))?;
-                Ok(periodic(union, &phases, least_window(agents, &phases)))
-            }
-        }
+        Ok(Self::assemble(graph, rounds, window).one_way(union, stochastic))
     }
 
     /// Doubly stochastic matrices, as lists of rows, used in turn. They need not be symmetric: a link is
     /// active if either direction has weight. Sums may miss 1 by 1e-9; the diagonal takes up a row's error.
     pub fn from_matrices(matrices: &[Vec<Vec<f64>>]) -> Result<Self, NetworkError> {
         let agents = matrices::check_doubly_stochastic(matrices)?;
-        let phases = matrices::phases(matrices)?;
+        let phases = matrices::phases(matrices, false)?;
         let union = Graph::build(agents, phases.concat());
         check_connected(&union)?;
         matrices::check_agreement(matrices)?;
 
         let mixings =
             (matrices.iter().zip(&phases)).map(|(w, active)| Mixing::two_way(&union, active, w)).collect();
-        let network = Self::assemble(union, Rounds::Periodic(mixings), least_window(agents, &phases));
+        let network = Self::assemble(union, Rounds::Periodic(mixings), least_window(agents, &phases, false));
         Ok(Self { symmetric: matrices.iter().all(matrices::is_symmetric), ..network })
     }
 
-    pub(crate) fn assemble(graph: Graph, rounds: Rounds, window: usize) -> Self {
-        let (graph, stochastic) = (Arc::new(graph), Stochastic::Doubly);
-        let (diameter, tree, spectrum) = Default::default();
-        Self { graph, digraph: None, stochastic, rounds, window, symmetric: true, diameter, tree, spectrum }
+    /// Matrices used in turn, in which a positive entry (i, j) is an edge from j to i. Their diagonals are
+    /// positive, and all their rows sum to 1, or all their columns, or both. They are W, C or both accordingly,
+    /// and the other is uniform.
+    pub fn from_directed_matrices(matrices: &[Vec<Vec<f64>>]) -> Result<Self, NetworkError> {
+        let (agents, stochastic) = matrices::check_stochastic(matrices)?;
+        let phases = matrices::phases(matrices, true)?;
+        let union = Digraph::build(agents, phases.concat());
+        check_connected(&union)?;
+        let graph = links(&union);
+        let mixing = |(w, active): (&Matrix, &Vec<_>)| {
+            let unless = |other| (stochastic != other).then_some(w);
+            Mixing::one_way(&graph, active, unless(Stochastic::Columns), unless(Stochastic::Rows))
+        };
+        let rounds = Rounds::Periodic(matrices.iter().zip(&phases).map(mixing).collect());
+        Ok(Self::assemble(graph, rounds, least_window(agents, &phases, true)).one_way(union, stochastic))
     }
 
-    pub(crate) fn one_way(self, union: Digraph, stochastic: Stochastic) -> Self {
+    fn assemble(graph: Graph, rounds: Rounds<Mixing>, window: usize) -> Self {
+        let (graph, stochastic, symmetric) = (Arc::new(graph), Stochastic::Doubly, true);
+        let (digraph, weights, diameter, tree, spectrum) = Default::default();
+        Self { graph, digraph, stochastic, rounds, weights, window, symmetric, diameter, tree, spectrum }
+    }
+
+    fn one_way(self, union: Digraph, stochastic: Stochastic) -> Self {
         Self { digraph: Some(Arc::new(union)), stochastic, symmetric: false, ..self }
     }
 
@@ -124,7 +126,7 @@ impl Network {
 
     /// Whether an agent ever sends to this neighbour of its own.
     pub fn sends(&self, agent: usize, neighbour: usize) -> bool {
-        self.digraph().is_none_or(|digraph| digraph.has((agent, neighbour)))
+        self.digraph().is_none_or(|digraph| digraph.slot(agent, neighbour).is_some())
     }
 
     pub fn stochastic(&self) -> Stochastic {
@@ -141,6 +143,11 @@ impl Network {
         self.graph.neighbours(agent)
     }
 
+    /// Where `neighbour`, which must be one, stands among the neighbours of `agent`.
+    pub fn slot(&self, agent: usize, neighbour: usize) -> usize {
+        self.neighbours(agent).partition_point(|&other| other < neighbour)
+    }
+
     /// B: any B consecutive rounds are connected together. It is the period of a rotating or random
     /// schedule, and the least such number for a cycle or matrices, where an edge may rest for longer.
     pub fn window(&self) -> usize {
@@ -151,7 +158,7 @@ impl Network {
     pub fn period(&self) -> Option<usize> {
         match &self.rounds {
             Rounds::Periodic(mixings) => Some(mixings.len()),
-            Rounds::Random(..) | Rounds::OneWay(_) => None,
+            Rounds::Random(_) => None,
         }
     }
 
@@ -159,7 +166,7 @@ impl Network {
     pub fn is_static(&self) -> bool {
         match &self.rounds {
             Rounds::Periodic(mixings) => mixings.iter().skip(1).all(|mixing| *mixing == mixings[0]),
-            Rounds::Random(..) | Rounds::OneWay(_) => false,
+            Rounds::Random(_) => false,
         }
     }
 
@@ -171,9 +178,7 @@ impl Network {
     /// The most hops between two agents in the union graph. Past a few thousand agents, or a few hundred
     /// densely joined ones, it is an upper bound of at most twice that.
     pub fn diameter(&self) -> usize {
-        *self
-            .diameter
-            .get_or_init(|| self.digraph().map_or_else(|| diameter(&self.graph), directed::diameter))
+        *self.diameter.get_or_init(|| self.digraph().map_or_else(|| diameter(&self.graph), diameter))
     }
 
     /// Links must work both ways.
@@ -185,12 +190,15 @@ impl Network {
     pub fn mixing(&self, round: u64) -> Cow<'_, Mixing> {
         match &self.rounds {
             Rounds::Periodic(mixings) => Cow::Borrowed(&mixings[(round % mixings.len() as u64) as usize]),
-            Rounds::Random(lottery, weights) => {
-                Cow::Owned(Mixing::by_rule(&self.graph, &lottery.draw(&self.graph, round), *weights))
-            }
-            Rounds::OneWay(lottery) => {
-                Cow::Owned(Mixing::one_way(&self.graph, &lottery.draw(round), None, None))
-            }
+            Rounds::Random(lottery) => Cow::Owned(match self.digraph() {
+                None => Mixing::by_rule(&self.graph, &lottery.draw(self.graph(), round), self.weights),
+                Some(digraph) => Mixing::one_way(&self.graph, &lottery.draw(digraph, round), None, None),
+            }),
         }
     }
+}
+
+/// Two agents share a link if either sends to the other.
+fn links(union: &Digraph) -> Graph {
+    Graph::build(union.agents(), union.edges().iter().copied())
 }

@@ -96,7 +96,7 @@ impl Network {
         std::iter::repeat_with(move || {
             let mut mixings: HashMap<u64, Cow<Mixing>> = HashMap::new();
             let mut crossing = |agent: usize, from: u64| {
-                let slot = self.neighbours(agent).partition_point(|&other| other < parents[agent]);
+                let slot = self.slot(agent, parents[agent]);
                 let is_active =
                     |mixing: &Mixing| mixing.row(agent).binary_search_by_key(&slot, |link| link.slot).is_ok();
                 let is_due = |&round: &u64| match self.period() {

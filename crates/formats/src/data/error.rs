@@ -25,7 +25,7 @@ impl DataError {
 
     /// The same error, attributed to `path`.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
-        if self.message.contains(char::REPLACEMENT_CHARACTER) {
+        if self.message.contains(char::REPLACEMENT_CHARACTER) && !self.message.contains("UTF-8") {
             self.message +=
                 "; the file is not in UTF-8, so name its encoding, as with `encoding = \"windows-1252\"`";
         }

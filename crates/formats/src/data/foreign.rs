@@ -3,7 +3,7 @@
 use crate::data::error::{DataError, Result, quoted};
 
 const AS_TABLE: &str = "save it as CSV";
-const AS_GRAPH: &str = "save the graph as an edge list or as GraphML";
+pub(crate) const AS_GRAPH: &str = "save the graph as an edge list or as GraphML";
 const UNPACK: &str = "unpack it, or pack it with gzip";
 const FROM_MATLAB: &str = "save each matrix with `writematrix` or `csvwrite`";
 

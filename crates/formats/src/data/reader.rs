@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use crate::data::columns::{choose, chooses, original_index};
 use crate::data::delimited::Delimited;
-use crate::data::document::Opened;
 use crate::data::error::{DataError, Result};
 use crate::data::foreign::not_read;
 use crate::data::npz::Npz;
+use crate::data::opened::Opened;
 use crate::data::text::{extension, read_bytes, unreadable};
 use crate::data::workbook::Workbook;
 use crate::data::{Encoding, Source, Table, json, libsvm};

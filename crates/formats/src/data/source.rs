@@ -104,10 +104,15 @@ impl Source {
             ("encoding", self.encoding.is_some()),
             ("first_index", self.first_index.is_some()),
         ];
-        match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
-            Some((name, _)) => Err(DataError::new(format!("`{name}` does not apply to {format}; remove it"))),
-            None => Ok(()),
-        }
+        refuse_others(&options, allowed, format)
+    }
+}
+
+/// Each of the `options` is a name, and whether it is set.
+pub(crate) fn refuse_others(options: &[(&str, bool)], allowed: &[&str], format: &str) -> Result<()> {
+    match options.iter().find(|(name, is_set)| *is_set && !allowed.contains(name)) {
+        Some((name, _)) => Err(DataError::new(format!("`{name}` does not apply to {format}; remove it"))),
+        None => Ok(()),
     }
 }
 

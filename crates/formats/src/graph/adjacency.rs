@@ -2,10 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
+use proxmesh_linalg::{Array, Shape};
+
 use super::builder::Builder;
 use super::rows::{self, Row, name, number};
-use super::{GraphFile, GraphOptions, ParseError, quoted};
+use super::{GraphFile, GraphOptions, not_read};
+use crate::data::error::{DataError, Result};
 use crate::data::{composed, folded};
+use crate::wording::quoted;
 
 /// A table that has the shape of an adjacency matrix. Any entry but 0 is an edge.
 pub(super) struct Matrix<'a> {
@@ -56,7 +60,7 @@ impl<'a> Matrix<'a> {
         self.has_row_names && self.header.is_some_and(|(_, row)| row.cells[0].is_empty())
     }
 
-    pub(super) fn parse(&self, one_way: bool) -> Result<GraphFile, ParseError> {
+    pub(super) fn parse(&self, one_way: bool) -> Result<GraphFile> {
         let (mut builder, places) = (Builder::new(one_way), self.places()?);
         let mut names = vec![(String::new(), 0); places.len()];
         for (row, &place) in self.body.iter().zip(&places) {
@@ -70,7 +74,7 @@ impl<'a> Matrix<'a> {
         if let Some((_, line)) = names.iter().find(|(name, _)| name.is_empty()) {
             let message = "a row or column of this matrix has no name, or it has more of one than of the other; \
                            remove any totals, units and notes";
-            return Err(ParseError::new(*line, message));
+            return Err(DataError::at(*line, message));
         }
         names.iter().try_for_each(|(name, line)| builder.declare(name, *line).map(drop))?;
 
@@ -100,7 +104,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// For each row, the column of the same node.
-    fn places(&self) -> Result<Vec<usize>, ParseError> {
+    fn places(&self) -> Result<Vec<usize>> {
         let Some((across, header)) = self.header.filter(|_| self.has_row_names) else {
             return Ok((0..self.body.len()).collect());
         };
@@ -118,10 +122,12 @@ impl<'a> Matrix<'a> {
 }
 
 /// For each row the column of the same name, if need be in another letter case. Or else a row that has none.
-fn matched<'a>(across: &[&str], body: &'a [Row<'a>]) -> Result<Vec<usize>, &'a Row<'a>> {
+fn matched<'a>(across: &[&str], body: &'a [Row<'a>]) -> std::result::Result<Vec<usize>, &'a Row<'a>> {
     let by = |key: fn(&str) -> String| {
         let mut columns: HashMap<String, usize> = across.iter().map(|cell| key(cell)).zip(0..).collect();
-        body.iter().map(|row| columns.remove(&key(row.cells[0])).ok_or(row)).collect::<Result<_, _>>()
+        body.iter()
+            .map(|row| columns.remove(&key(row.cells[0])).ok_or(row))
+            .collect::<std::result::Result<_, _>>()
     };
     by(|cell| composed(&name(cell)).into_owned()).or_else(|_| by(|cell| folded(&name(cell)).collect()))
 }
@@ -150,31 +156,42 @@ pub(super) fn weight(cell: &str) -> Option<f64> {
     }
 }
 
-/// Such entries have no lines, so every error is at line 1.
-pub(super) fn from_entries(
-    nodes: usize,
-    entries: impl Iterator<Item = (usize, usize, f64)>,
-    one_way: bool,
-) -> Result<GraphFile, ParseError> {
-    let mut builder = Builder::new(one_way);
-    (0..nodes).try_for_each(|node| builder.node(&node.to_string(), 1).map(drop))?;
-    for (from, to, weight) in entries.filter(|&(.., weight)| weight != 0.0) {
-        if weight < 0.0 {
-            let (row, column) = (from + 1, to + 1);
-            let cause = format!("an adjacency matrix holds numbers from 0 up, not {weight}");
-            return Err(ParseError::new(1, format!("row {row}, column {column}: {cause}")));
+/// Its nodes are numbered from 0.
+pub(super) fn of_array(matrix: &Array, options: &GraphOptions) -> Result<GraphFile> {
+    let mut builder = Builder::new(options.only(&[], "an array")?.directed);
+    let nodes = match matrix.shape() {
+        Shape::Matrix(rows, columns) if rows == columns => rows,
+        shape => {
+            return Err(DataError::new(format!("an adjacency matrix must be square, but this is {shape}")));
         }
-        builder.edge((from, to), true, 1)?;
-    }
-    builder.finish()
+    };
+    let entries: Box<dyn Iterator<Item = (usize, usize, &f64)>> = match matrix {
+        Array::Sparse(matrix) => Box::new(matrix.triplet_iter()),
+        Array::Dense(_, values) => {
+            Box::new(values.iter().enumerate().map(|(at, value)| (at / nodes, at % nodes, value)))
+        }
+    };
+    let build = || {
+        (0..nodes).try_for_each(|node| builder.node(&node.to_string(), 1).map(drop))?;
+        for (from, to, &weight) in entries.filter(|&(.., &weight)| weight != 0.0) {
+            if weight < 0.0 {
+                let cause = format!("an adjacency matrix holds numbers from 0 up, not {weight}");
+                return Err(DataError::new(format!("row {}, column {}: {cause}", from + 1, to + 1)));
+            }
+            builder.edge((from, to), true, 1)?;
+        }
+        builder.finish()
+    };
+    // An array has no lines.
+    build().map_err(|error| DataError::new(error.message))
 }
 
 /// Each row is a node and then its neighbours.
-pub(super) fn parse_list(text: &str, options: &GraphOptions) -> Result<GraphFile, ParseError> {
+pub(super) fn parse_list(text: &str, options: &GraphOptions) -> Result<GraphFile> {
     if let Some(index) =
         text.lines().position(|line| !line.starts_with('#') && line.contains(" {") && line.ends_with('}'))
     {
-        return Err(ParseError::not_read(index + 1, "NetworkX's multiline adjacency list"));
+        return Err(not_read(index + 1, "NetworkX's multiline adjacency list"));
     }
     let (table, one_way) = (rows::split(text, options.separator)?, options.directed);
     let rows = &rows::read(&table)?;
@@ -194,7 +211,7 @@ pub(super) fn parse_list(text: &str, options: &GraphOptions) -> Result<GraphFile
 
 /// NetworkX, known by its time stamp, gives each node one row. It does not quote a name that has spaces, whose
 /// words would pass for nodes.
-fn check_names_are_whole(rows: &[Row]) -> Result<(), ParseError> {
+fn check_names_are_whole(rows: &[Row]) -> Result<()> {
     let mut nodes = HashSet::new();
     let repeated = rows.iter().find(|row| !nodes.insert(row.cells[0])).map(|row| (row, row.cells[0]));
     let unknown =

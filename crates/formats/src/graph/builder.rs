@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 
-use proxmesh_network::{MAX_AGENTS, MAX_EDGES, both_ways, canonical, sorted};
+use proxmesh_network::{MAX_AGENTS, MAX_EDGES, both_ways, tidy};
 
+use super::GraphFile;
 use super::rows::Row;
-use super::{GraphFile, ParseError, quoted};
+use crate::data::error::{DataError, Result};
 use crate::data::{composed, folded};
+use crate::wording::quoted;
 
 /// A file may list each edge once in each direction.
 const MAX_LISTED_EDGES: usize = 2 * MAX_EDGES;
@@ -29,22 +31,19 @@ impl Builder {
     }
 
     /// The index of the node, which is added if it is new.
-    pub(super) fn node(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
+    pub(super) fn node(&mut self, name: &str, line: usize) -> Result<usize> {
         if let Some(index) = self.index(name) {
             return Ok(index);
         }
         if name.is_empty() {
-            return Err(ParseError::new(line, "a node has an empty name"));
+            return Err(DataError::at(line, "a node has an empty name"));
         }
         if name.contains(char::REPLACEMENT_CHARACTER) {
             let remedy = "name the file's encoding, as with `encoding = \"windows-1252\"`";
-            return Err(ParseError::new(
-                line,
-                format!("the node {} is not in UTF-8; {remedy}", quoted(name)),
-            ));
+            return Err(DataError::at(line, format!("the node {} is not in UTF-8; {remedy}", quoted(name))));
         }
         if self.names.len() == MAX_AGENTS {
-            return Err(ParseError::new(line, format!("the graph has more than {MAX_AGENTS} nodes")));
+            return Err(DataError::at(line, format!("the graph has more than {MAX_AGENTS} nodes")));
         }
         self.indices.insert(composed(name).into_owned(), self.names.len());
         self.names.push(name.to_owned());
@@ -52,16 +51,16 @@ impl Builder {
     }
 
     /// Adds a node, in a format that lists each one once.
-    pub(super) fn declare(&mut self, name: &str, line: usize) -> Result<usize, ParseError> {
+    pub(super) fn declare(&mut self, name: &str, line: usize) -> Result<usize> {
         if self.index(name).is_some() {
-            return Err(ParseError::new(line, format!("the node {} is declared twice", quoted(name))));
+            return Err(DataError::at(line, format!("the node {} is declared twice", quoted(name))));
         }
         self.node(name, line)
     }
 
     /// The index of a node that must be there already.
-    pub(super) fn declared(&self, name: &str, line: usize) -> Result<usize, ParseError> {
-        let unknown = || ParseError::new(line, format!("the node {} is not declared", quoted(name)));
+    pub(super) fn declared(&self, name: &str, line: usize) -> Result<usize> {
+        let unknown = || DataError::at(line, format!("the node {} is not declared", quoted(name)));
         self.index(name).ok_or_else(unknown)
     }
 
@@ -69,19 +68,14 @@ impl Builder {
         self.indices.get(&*composed(name)).copied()
     }
 
-    pub(super) fn check_room(&self, edges: usize, line: usize) -> Result<(), ParseError> {
+    pub(super) fn check_room(&self, edges: usize, line: usize) -> Result<()> {
         if self.edges.len() + self.arcs.len() + edges > MAX_LISTED_EDGES {
-            return Err(ParseError::new(line, format!("the graph has more than {MAX_EDGES} edges")));
+            return Err(DataError::at(line, format!("the graph has more than {MAX_EDGES} edges")));
         }
         Ok(())
     }
 
-    pub(super) fn edge(
-        &mut self,
-        ends: (usize, usize),
-        directed: bool,
-        line: usize,
-    ) -> Result<(), ParseError> {
+    pub(super) fn edge(&mut self, ends: (usize, usize), directed: bool, line: usize) -> Result<()> {
         if ends.0 == ends.1 {
             return Ok(());
         }
@@ -95,7 +89,7 @@ impl Builder {
     }
 
     /// For tables, which people type: there `Bonn` and `bonn` are more likely a slip than two agents.
-    pub(super) fn finish_typed(self, rows: &[Row]) -> Result<GraphFile, ParseError> {
+    pub(super) fn finish_typed(self, rows: &[Row]) -> Result<GraphFile> {
         let mut spellings = HashMap::new();
         for name in self.names.iter().filter(|name| name.contains(char::is_alphabetic)) {
             if let Some(first) = spellings.insert(String::from_iter(folded(name)), name) {
@@ -106,23 +100,23 @@ impl Builder {
                     "the nodes {first} and {name} differ only in letter case, spacing or Unicode spelling; \
                      spell them alike, or rename one"
                 );
-                return Err(ParseError::new(line, message));
+                return Err(DataError::at(line, message));
             }
         }
         self.finish()
     }
 
     /// Calls the nodes by other names than the ids by which edges know them. Each has its line.
-    pub(super) fn finish_renamed(mut self, names: &[(&str, usize)]) -> Result<GraphFile, ParseError> {
+    pub(super) fn finish_renamed(mut self, names: &[(&str, usize)]) -> Result<GraphFile> {
         let mut renamed = Self::default();
         names.iter().try_for_each(|&(name, line)| renamed.declare(name, line).map(drop))?;
         self.names = renamed.names;
         self.finish()
     }
 
-    pub(super) fn finish(self) -> Result<GraphFile, ParseError> {
+    pub(super) fn finish(self) -> Result<GraphFile> {
         if self.names.is_empty() {
-            return Err(ParseError::new(1, "the file holds no nodes"));
+            return Err(DataError::at(1, "the file holds no nodes"));
         }
         self.check_reverses()?;
 
@@ -135,12 +129,11 @@ impl Builder {
             place[old] = new;
         }
         let listed = both_ways(&self.edges).chain(self.arcs.into_iter().map(|(ends, _)| ends));
-        let listed = listed.map(|(i, j)| (place[i], place[j]));
-        let edges = if self.one_way { sorted(listed) } else { canonical(listed) };
+        let edges = tidy(listed.map(|(i, j)| (place[i], place[j])), self.one_way);
         Ok(GraphFile { names: order.into_iter().map(|(_, name)| name).collect(), edges })
     }
 
-    fn check_reverses(&self) -> Result<(), ParseError> {
+    fn check_reverses(&self) -> Result<()> {
         if self.one_way || self.arcs.is_empty() {
             return Ok(());
         }
@@ -156,7 +149,7 @@ impl Builder {
                      links work both ways, so add the reverse or save the graph as undirected, \
                      or else set `directed = true`"
                 );
-                Err(ParseError::new(line, message))
+                Err(DataError::at(line, message))
             }
         }
     }

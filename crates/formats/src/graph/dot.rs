@@ -1,8 +1,9 @@
 //! Graphviz's DOT. Subgraphs are flattened, and of the attributes only an edge's `dir` is read.
 
+use super::GraphFile;
 use super::builder::Builder;
 use super::scanner::Scanner;
-use super::{GraphFile, ParseError};
+use crate::data::error::Result;
 
 /// The deepest nesting of subgraphs, which bounds the parser's recursion.
 const MAX_DEPTH: usize = 64;
@@ -11,7 +12,7 @@ pub(super) fn recognises(text: &str) -> bool {
     Parser::open(text).is_ok()
 }
 
-pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, one_way: bool) -> Result<GraphFile> {
     let mut parser = Parser::open(text)?;
     parser.builder = Builder::new(one_way);
     parser.statements(0, Direction::Forward)?;
@@ -37,7 +38,7 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     /// Reads up to and including the opening brace.
-    fn open(text: &'a str) -> Result<Self, ParseError> {
+    fn open(text: &'a str) -> Result<Self> {
         let mut parser = Self { scanner: Scanner::new(text), builder: Builder::default(), is_digraph: false };
         parser.keyword("strict");
         parser.is_digraph = parser.keyword("digraph");
@@ -48,7 +49,7 @@ impl<'a> Parser<'a> {
         Ok(parser)
     }
 
-    fn open_body(&mut self) -> Result<(), ParseError> {
+    fn open_body(&mut self) -> Result<()> {
         if !self.scanner.rest().starts_with('{') {
             self.name()?;
         }
@@ -56,7 +57,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads up to and including the closing brace, and returns the nodes that it met.
-    fn statements(&mut self, depth: usize, mut direction: Direction) -> Result<Vec<usize>, ParseError> {
+    fn statements(&mut self, depth: usize, mut direction: Direction) -> Result<Vec<usize>> {
         let mut members = Vec::new();
         while !self.scanner.eat("}") {
             if self.scanner.rest().is_empty() {
@@ -73,7 +74,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Skips `name = value`, if that comes next.
-    fn assignment(&mut self) -> Result<bool, ParseError> {
+    fn assignment(&mut self) -> Result<bool> {
         let start = self.scanner.clone();
         if self.name().is_ok() && self.scanner.eat("=") {
             return self.name().map(|_| true);
@@ -83,7 +84,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads `a`, `a -- b` or `a -- {b c} -- d` with its attributes, and returns the nodes.
-    fn chain(&mut self, depth: usize, direction: Direction) -> Result<Vec<usize>, ParseError> {
+    fn chain(&mut self, depth: usize, direction: Direction) -> Result<Vec<usize>> {
         let line = self.scanner.line();
         let (operator, wrong) = if self.is_digraph { ("->", "--") } else { ("--", "->") };
         let mut groups = vec![self.group(depth, direction)?];
@@ -109,7 +110,7 @@ impl<'a> Parser<'a> {
     }
 
     /// One end of an edge: a subgraph, or nodes between commas.
-    fn group(&mut self, depth: usize, direction: Direction) -> Result<Vec<usize>, ParseError> {
+    fn group(&mut self, depth: usize, direction: Direction) -> Result<Vec<usize>> {
         let mut members = Vec::new();
         if self.keyword("subgraph") || self.scanner.rest().starts_with('{') {
             if depth == MAX_DEPTH {
@@ -127,7 +128,7 @@ impl<'a> Parser<'a> {
         Ok(members)
     }
 
-    fn node(&mut self) -> Result<usize, ParseError> {
+    fn node(&mut self) -> Result<usize> {
         let line = self.scanner.line();
         let name = self.name()?;
         // Ports say only where an edge is drawn.
@@ -138,7 +139,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads any lists in brackets, and returns the direction as they leave it.
-    fn attributes(&mut self, mut direction: Direction) -> Result<Direction, ParseError> {
+    fn attributes(&mut self, mut direction: Direction) -> Result<Direction> {
         while self.scanner.eat("[") {
             while !self.scanner.eat("]") {
                 let key = self.name()?;
@@ -165,7 +166,7 @@ impl<'a> Parser<'a> {
     }
 
     /// A word, a number, strings joined by `+`, or HTML in angle brackets.
-    fn name(&mut self) -> Result<String, ParseError> {
+    fn name(&mut self) -> Result<String> {
         let rest = self.scanner.rest();
         if rest.starts_with('"') {
             let mut name = self.string()?;
@@ -197,7 +198,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn string(&mut self) -> Result<String, ParseError> {
+    fn string(&mut self) -> Result<String> {
         let inside =
             self.scanner.rest().strip_prefix('"').ok_or_else(|| self.scanner.expected("a string"))?;
         let mut escaped = false;
@@ -212,7 +213,7 @@ impl<'a> Parser<'a> {
         Ok(inside[..length].replace("\\\"", "\"").replace("\\\r\n", "").replace("\\\n", ""))
     }
 
-    fn html(&mut self) -> Result<String, ParseError> {
+    fn html(&mut self) -> Result<String> {
         let mut depth = 0;
         let closes = |c| {
             depth += i64::from(c == '<') - i64::from(c == '>');

@@ -5,14 +5,12 @@ use std::collections::BTreeSet;
 use super::builder::Builder;
 use super::ends::Ends;
 use super::rows::{Row, name, number};
-use super::{GraphFile, GraphOptions, ParseError, quoted};
+use super::{GraphFile, GraphOptions};
+use crate::data::error::{DataError, Result};
 use crate::data::is_missing;
+use crate::wording::quoted;
 
-pub(super) fn parse(
-    rows: &[Row],
-    options: &GraphOptions,
-    is_edge_list: bool,
-) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(rows: &[Row], options: &GraphOptions, is_edge_list: bool) -> Result<GraphFile> {
     let mut builder = Builder::new(options.directed);
     if let Some(Ends { columns, has_header }) = Ends::find(rows, options, is_edge_list)? {
         let (header, body) = rows.split_at(usize::from(has_header));
@@ -38,12 +36,7 @@ pub(super) fn is_plausible(rows: &[Row]) -> bool {
     })
 }
 
-fn read_columns(
-    builder: &mut Builder,
-    header: Option<&Row>,
-    rows: &[Row],
-    ends: [usize; 2],
-) -> Result<(), ParseError> {
+fn read_columns(builder: &mut Builder, header: Option<&Row>, rows: &[Row], ends: [usize; 2]) -> Result<()> {
     // Gephi marks one-way edges in this column.
     let kind =
         header.and_then(|header| header.cells.iter().position(|cell| cell.eq_ignore_ascii_case("type")));
@@ -64,7 +57,7 @@ fn read_columns(
     Ok(())
 }
 
-fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
+fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<()> {
     for row in rows {
         let filled = row.cells.iter().rposition(|cell| !cell.is_empty()).unwrap_or(0);
         let refuse = |message: String| Err(row.error(message));
@@ -94,15 +87,15 @@ fn read_plain(builder: &mut Builder, rows: &[Row]) -> Result<(), ParseError> {
 }
 
 /// An empty cell would lose an edge. Among numbered nodes, `NaN` or `NA` is a gap too, and would become an agent.
-fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseError> {
+fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<()> {
     let nodes = rows.iter().flat_map(|row| ends.map(|end| Some((row.line, row.cells.get(end)?)))).flatten();
     if let Some((line, _)) = nodes.clone().find(|(_, cell)| cell.is_empty()) {
-        return Err(ParseError::new(line, "a node of this edge is missing; fill it in, or delete the row"));
+        return Err(DataError::at(line, "a node of this edge is missing; fill it in, or delete the row"));
     }
     let mut texts = nodes.filter(|(_, cell)| number(cell).is_none());
     match texts.next() {
         Some((line, cell)) if is_missing(cell) && texts.all(|(_, cell)| is_missing(cell)) => {
-            Err(ParseError::new(line, format!("{} is no node; fill it in, or delete the row", quoted(cell))))
+            Err(DataError::at(line, format!("{} is no node; fill it in, or delete the row", quoted(cell))))
         }
         _ => Ok(()),
     }
@@ -110,10 +103,10 @@ fn check_no_missing_node(rows: &[Row], ends: [usize; 2]) -> Result<(), ParseErro
 
 /// An adjacency list of low degree would pass for edges with weights, and lose edges in silence.
 /// It gives itself away by rows of one, two and three cells side by side.
-fn check_not_adjacency_list(rows: &[Row]) -> Result<(), ParseError> {
+fn check_not_adjacency_list(rows: &[Row]) -> Result<()> {
     let of_width = |width| rows.iter().find(|row| row.cells.len() == width);
     match (of_width(1), of_width(2), of_width(3)) {
-        (Some(_), Some(_), Some(row)) => Err(ParseError::new(
+        (Some(_), Some(_), Some(row)) => Err(DataError::at(
             row.line,
             "the third cell could be a weight or a second neighbour; \
              name the file .adjlist if it lists neighbours, or else remove the weights",

@@ -4,9 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use petgraph::unionfind::UnionFind;
 
+use super::GraphOptions;
 use super::rows::{Row, name, number};
-use super::{GraphOptions, ParseError, quoted};
+use crate::data::error::Result;
 use crate::data::{Column, same_name};
+use crate::wording::quoted;
 
 /// What headers call the two ends, in lower case and without punctuation.
 const HEADERS: [[&str; 2]; 19] = [
@@ -44,11 +46,7 @@ pub(super) struct Ends {
 
 impl Ends {
     /// Nothing if the rows are plain: without a header, and each two nodes and perhaps a weight.
-    pub(super) fn find(
-        rows: &[Row],
-        options: &GraphOptions,
-        is_edge_list: bool,
-    ) -> Result<Option<Self>, ParseError> {
+    pub(super) fn find(rows: &[Row], options: &GraphOptions, is_edge_list: bool) -> Result<Option<Self>> {
         let Some(first) = rows.first() else { return Ok(None) };
         let named = named_columns(rows).filter(|_| options.header != Some(false));
         if let Some([from, to]) = &options.columns {
@@ -98,7 +96,7 @@ pub(super) fn is_named_by(row: &Row, options: &GraphOptions) -> bool {
     names.peek().is_some() && names.all(|column| index(std::slice::from_ref(row), column).is_ok())
 }
 
-fn index(rows: &[Row], column: &Column) -> Result<usize, ParseError> {
+fn index(rows: &[Row], column: &Column) -> Result<usize> {
     let (first, cells) = (&rows[0], &rows[0].cells);
     let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
     match column {

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use super::builder::Builder;
 use super::scanner::Scanner;
-use super::{GraphFile, GraphOptions, ParseError};
+use super::{GraphFile, GraphOptions};
+use crate::data::error::{DataError, Result};
 
 /// Whether the first list in the text is `graph [`. Keys such as `Creator` may come before it.
 pub(super) fn recognises(text: &str) -> bool {
@@ -20,7 +21,7 @@ pub(super) fn recognises(text: &str) -> bool {
     false
 }
 
-pub(super) fn parse(text: &str, options: &GraphOptions) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(text: &str, options: &GraphOptions) -> Result<GraphFile> {
     let mut scanner = Scanner::new(text);
     let mut found = None;
     while !scanner.rest().is_empty() {
@@ -32,10 +33,10 @@ pub(super) fn parse(text: &str, options: &GraphOptions) -> Result<GraphFile, Par
             found = Some(graph(&mut scanner, options)?);
         }
     }
-    found.ok_or_else(|| ParseError::new(1, "expected GML, but the file has no `graph [ ... ]`"))
+    found.ok_or_else(|| DataError::at(1, "expected GML, but the file has no `graph [ ... ]`"))
 }
 
-fn graph(scanner: &mut Scanner, options: &GraphOptions) -> Result<GraphFile, ParseError> {
+fn graph(scanner: &mut Scanner, options: &GraphOptions) -> Result<GraphFile> {
     // NetworkX and igraph number the ids as they go, and put the node itself in `label` or in `name`.
     let [label, name] = options.names.as_deref().map_or(["label", "name"], |key| [key; 2]);
     // An edge may come before its nodes, and before `directed`.
@@ -69,7 +70,7 @@ fn graph(scanner: &mut Scanner, options: &GraphOptions) -> Result<GraphFile, Par
     }
     let names =
         nodes.iter().map(|(_, name, line)| Ok((required(name.as_deref(), "node", label, *line)?, *line)));
-    let names = names.collect::<Result<Vec<_>, _>>();
+    let names = names.collect::<Result<Vec<_>>>();
     // Labels that are missing, repeated or several lines long are captions, and name no node.
     let mut seen = HashSet::new();
     let mut is_name = |name| seen.insert(name) && !str::is_empty(name) && !name.contains(char::is_control);
@@ -82,8 +83,8 @@ fn graph(scanner: &mut Scanner, options: &GraphOptions) -> Result<GraphFile, Par
     }
 }
 
-fn required<'a>(value: Option<&'a str>, kind: &str, key: &str, line: usize) -> Result<&'a str, ParseError> {
-    value.ok_or_else(|| ParseError::new(line, format!("this {kind} has no `{key}`")))
+fn required<'a>(value: Option<&'a str>, kind: &str, key: &str, line: usize) -> Result<&'a str> {
+    value.ok_or_else(|| DataError::at(line, format!("this {kind} has no `{key}`")))
 }
 
 /// GML is ASCII, and writes other characters as `&#246;`.
@@ -115,7 +116,7 @@ fn fields<'a, const N: usize>(
     scanner: &mut Scanner<'a>,
     kind: &str,
     wanted: [&str; N],
-) -> Result<[Option<&'a str>; N], ParseError> {
+) -> Result<[Option<&'a str>; N]> {
     let line = scanner.line();
     let mut values = [None; N];
     scanner.expect("[")?;
@@ -128,7 +129,7 @@ fn fields<'a, const N: usize>(
         let value = scalar(scanner)?;
         for (_, field) in wanted.iter().zip(&mut values).filter(|(name, _)| **name == key) {
             if field.replace(value).is_some() {
-                return Err(ParseError::new(line, format!("this {kind} has `{key}` twice")));
+                return Err(DataError::at(line, format!("this {kind} has `{key}` twice")));
             }
         }
     }
@@ -136,7 +137,7 @@ fn fields<'a, const N: usize>(
 }
 
 /// Counts brackets instead of recursing, so that no depth of nesting can overflow the stack.
-fn skip_value(scanner: &mut Scanner) -> Result<(), ParseError> {
+fn skip_value(scanner: &mut Scanner) -> Result<()> {
     let mut depth = 0;
     loop {
         if scanner.eat("[") {
@@ -152,13 +153,13 @@ fn skip_value(scanner: &mut Scanner) -> Result<(), ParseError> {
     }
 }
 
-fn key<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str, ParseError> {
+fn key<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
     let starts_well = scanner.rest().starts_with(|c: char| c.is_alphabetic() || c == '_');
     let key = if starts_well { scanner.take_while(is_in_word) } else { None };
     key.ok_or_else(|| scanner.expected("a GML key or `]`"))
 }
 
-fn scalar<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str, ParseError> {
+fn scalar<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
     if let Some(inside) = scanner.rest().strip_prefix('"') {
         let length = inside.find('"').ok_or_else(|| scanner.error("this string has no closing quote"))?;
         scanner.take(length + 2);

@@ -11,7 +11,15 @@ mod rows;
 mod scanner;
 mod table;
 
-use crate::data::{Column, TextTable};
+use crate::data::error::{DataError, Result};
+use crate::data::opened::Opened;
+use crate::data::text::read_bytes;
+use crate::data::workbook::in_sheet;
+use crate::data::{Column, Source, extension, foreign, refuse_others};
+use crate::text;
+
+/// These are no text, or take little memory for their size.
+const COMPACT: [&str; 5] = ["xlsx", "xlsm", "mtx", "npy", "npz"];
 
 /// The nodes and edges of a graph, as a file gives them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,21 +47,42 @@ pub struct GraphOptions {
     pub names: Option<String>,
 }
 
-/// What is wrong with a graph file, and where.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("line {line}: {message}")]
-pub struct ParseError {
-    /// Counted from 1.
-    pub line: usize,
-    pub message: String,
-}
-
 impl GraphFile {
+    /// Heeds the source's `encoding`, `sheet` and `key`. By default the sheet is the only one that holds anything.
+    pub(crate) fn read(source: &Source, options: &GraphOptions) -> Result<Self> {
+        let extension = extension(&source.path);
+        let check_size = |size: u64| text::check_size(size).map_err(DataError::new);
+        if !COMPACT.contains(&extension.as_str()) {
+            check_size(source.path.metadata().map_or(0, |file| file.len()))?;
+        }
+        match Opened::new(&mut read_bytes(&source.path)?, source)? {
+            Opened::Text(text) => {
+                source.allow_only(&["encoding", "separator", "columns", "header"], "a text file")?;
+                check_size(text.len() as u64)?;
+                Self::parse(&text, &extension, options)
+            }
+            Opened::Workbook(workbook) => {
+                source.allow_only(&["sheet", "columns", "header"], "a workbook")?;
+                let (name, cells) = workbook.into_sheet(source.sheet.as_ref())?;
+                check_size(cells.rows().map(|row| row.len() as u64).sum())?;
+                table::parse(&cells, options, false).map_err(|error| in_sheet(&name, error))
+            }
+            Opened::Npz(mut npz) => {
+                source.allow_only(&["key"], "a .npz file")?;
+                adjacency::of_array(&npz.array(source.key.as_deref())?, options)
+            }
+            Opened::Array(format, array) => {
+                source.allow_only(&[], format)?;
+                adjacency::of_array(&array, options)
+            }
+        }
+    }
+
     /// Reads an edge list, an adjacency matrix or list, GraphML, GML or DOT.
     ///
     /// The file name's extension picks the format; one that does not, such as `txt` or none, leaves it to
     /// the content.
-    pub fn parse(text: &str, extension: &str, options: &GraphOptions) -> Result<Self, ParseError> {
+    pub fn parse(text: &str, extension: &str, options: &GraphOptions) -> Result<Self> {
         let extension = extension.to_ascii_lowercase();
         let format = match extension.as_str() {
             known @ ("graphml" | "gml" | "dot" | "gv" | "edges" | "edgelist" | "adjlist" | "csv" | "tsv") => {
@@ -67,27 +96,13 @@ impl GraphFile {
             "dot" | "gv" => dot::parse(text, options.only(&[], "DOT")?.directed),
             "adjlist" => adjacency::parse_list(text, options.only(&["separator"], "an adjacency list")?),
             "edges" | "edgelist" => table::parse(&rows::split(text, options.separator)?, options, true),
-            _ => Self::from_table(&rows::split(text, options.separator)?, options),
+            _ => table::parse(&rows::split(text, options.separator)?, options, false),
         }
-    }
-
-    /// From an edge list or an adjacency matrix that is in cells already, as in a sheet.
-    pub fn from_table(table: &TextTable, options: &GraphOptions) -> Result<Self, ParseError> {
-        table::parse(table, options, false)
-    }
-
-    /// From the (row, column, value) of an adjacency matrix, whose nodes are numbered from 0.
-    pub fn from_entries(
-        nodes: usize,
-        entries: impl Iterator<Item = (usize, usize, f64)>,
-        one_way: bool,
-    ) -> Result<Self, String> {
-        adjacency::from_entries(nodes, entries, one_way).map_err(|error| error.message)
     }
 }
 
 /// As an extension.
-fn format_by_content(text: &str) -> Result<&'static str, ParseError> {
+fn format_by_content(text: &str) -> Result<&'static str> {
     let start = text.trim_start();
     if start.starts_with('<') {
         Ok("graphml")
@@ -96,7 +111,7 @@ fn format_by_content(text: &str) -> Result<&'static str, ParseError> {
     } else if gml::recognises(text) {
         Ok("gml")
     } else if start.starts_with(['{', '[']) {
-        Err(ParseError::not_read(1, "JSON"))
+        Err(not_read(1, "JSON"))
     } else {
         Ok("csv")
     }
@@ -104,38 +119,17 @@ fn format_by_content(text: &str) -> Result<&'static str, ParseError> {
 
 impl GraphOptions {
     /// Refuses the first option that is set but is not among those that `format` takes.
-    pub fn only(&self, allowed: &[&str], format: &str) -> Result<&Self, ParseError> {
+    fn only(&self, allowed: &[&str], format: &str) -> Result<&Self> {
         let options = [
             ("columns", self.columns.is_some()),
             ("header", self.header.is_some()),
             ("separator", self.separator.is_some()),
             ("names", self.names.is_some()),
         ];
-        match options.iter().find(|(name, set)| *set && !allowed.contains(name)) {
-            Some((name, _)) => {
-                Err(ParseError::new(1, format!("`{name}` does not apply to {format}; remove it")))
-            }
-            None => Ok(self),
-        }
+        refuse_others(&options, allowed, format).map(|()| self)
     }
 }
 
-impl ParseError {
-    fn new(line: usize, message: impl Into<String>) -> Self {
-        Self { line, message: message.into() }
-    }
-
-    fn not_read(line: usize, format: &str) -> Self {
-        let remedy = "save the graph as an edge list or as GraphML";
-        Self::new(line, format!("this is {format}, and that format is not read; {remedy}"))
-    }
-}
-
-/// A piece of the file, for a message.
-fn quoted(text: &str) -> String {
-    const LONGEST: usize = 40;
-    match text.char_indices().nth(LONGEST) {
-        Some((end, _)) => format!("`{}...`", &text[..end]),
-        None => format!("`{text}`"),
-    }
+fn not_read(line: usize, format: &str) -> DataError {
+    DataError { line: Some(line), ..foreign::not_read(format, foreign::AS_GRAPH) }
 }

@@ -1,9 +1,11 @@
-//! The rows of a graph's table. `proxmesh_data` cuts them into cells; this adds what only graph files have.
+//! The rows of a graph's table. The reader of data files cuts them into cells; this adds what only graph files have.
 
 use std::borrow::Cow;
 
-use super::{ParseError, quoted};
-use crate::data::{TextTable, is_spreadsheet_error};
+use crate::data::error::{DataError, Result};
+use crate::data::grid::Cells;
+use crate::data::{delimited, is_spreadsheet_error};
+use crate::wording::quoted;
 
 /// A line that holds something.
 pub(super) struct Row<'a> {
@@ -17,17 +19,14 @@ impl<'a> Row<'a> {
         self.cells.iter().copied().filter(|cell| !cell.is_empty())
     }
 
-    pub(super) fn error(&self, message: impl Into<String>) -> ParseError {
-        ParseError::new(self.line, message)
+    pub(super) fn error(&self, message: impl Into<String>) -> DataError {
+        DataError::at(self.line, message)
     }
 }
 
-pub(super) fn split(text: &str, separator: Option<char>) -> Result<TextTable, ParseError> {
+pub(super) fn split(text: &str, separator: Option<char>) -> Result<Cells> {
     let text: String = text.lines().flat_map(|line| [content(line), "\n".into()]).collect();
-    let parse = |separator| {
-        TextTable::parse(&text, separator)
-            .map_err(|error| ParseError::new(error.line.unwrap_or(1), error.message))
-    };
+    let parse = |separator| delimited::read(&text, separator).map(|(cells, _)| cells);
     let table = parse(separator)?;
     if separator.is_some() {
         return Ok(table);
@@ -36,7 +35,7 @@ pub(super) fn split(text: &str, separator: Option<char>) -> Result<TextTable, Pa
     if text.lines().filter(|line| !line.trim().is_empty()).all(ends_in_weight) {
         return parse(Some(' '));
     }
-    if table.rows().any(|(_, cells)| cells.len() > 1) {
+    if table.rows().any(|row| row.len() > 1) {
         return Ok(table);
     }
     let is_used =
@@ -51,11 +50,14 @@ fn ends_in_weight(line: &str) -> bool {
         if number(weight).is_some() && ![from, to].iter().any(|node| node.contains([',', ';', '\t', '|'])))
 }
 
-pub(super) fn read(table: &TextTable) -> Result<Vec<Row<'_>>, ParseError> {
+pub(super) fn read(table: &Cells) -> Result<Vec<Row<'_>>> {
     const GAPS: [char; 3] = [' ', '\t', ','];
     let mut rows = Vec::new();
-    for (line, cells) in table.rows() {
-        let mut row = Row { line, cells };
+    // R leaves out the cell above its row names.
+    let mut corner = table.has_quoted_row_names().then_some("");
+    for row in table.rows() {
+        let cells = corner.take().into_iter().chain((0..row.len()).map(|column| row.get(column)));
+        let mut row = Row { line: row.line(), cells: cells.collect() };
         if let Some(error) = row.filled().find(|cell| is_spreadsheet_error(cell)) {
             return Err(row.error(format!("{} is a spreadsheet's error; fill the cell in", quoted(error))));
         }

@@ -1,6 +1,7 @@
 //! A cursor over text that counts lines, for GML and DOT.
 
-use super::{ParseError, quoted};
+use crate::data::error::{DataError, Result};
+use crate::wording::quoted;
 
 /// It always rests on the start of a token, past white space and comments (`#`, `//` and `/* */`).
 #[derive(Clone)]
@@ -62,16 +63,16 @@ impl<'a> Scanner<'a> {
         found
     }
 
-    pub(super) fn expect(&mut self, symbol: &str) -> Result<(), ParseError> {
+    pub(super) fn expect(&mut self, symbol: &str) -> Result<()> {
         if self.eat(symbol) { Ok(()) } else { Err(self.expected(&quoted(symbol))) }
     }
 
-    pub(super) fn expected(&self, wanted: &str) -> ParseError {
+    pub(super) fn expected(&self, wanted: &str) -> DataError {
         let found = self.rest.split_whitespace().next().map_or("the end of the file".to_owned(), quoted);
         self.error(format!("expected {wanted}, but found {found}"))
     }
 
-    pub(super) fn error(&self, message: impl Into<String>) -> ParseError {
-        ParseError::new(self.line, message)
+    pub(super) fn error(&self, message: impl Into<String>) -> DataError {
+        DataError::at(self.line, message)
     }
 }

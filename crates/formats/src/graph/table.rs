@@ -4,19 +4,16 @@ use std::collections::HashSet;
 
 use super::adjacency::{Matrix, weight};
 use super::rows::{self, Row, number, used_columns};
-use super::{GraphFile, GraphOptions, ParseError, edge_list, ends};
-use crate::data::TextTable;
+use super::{GraphFile, GraphOptions, edge_list, ends};
+use crate::data::error::{DataError, Result};
+use crate::data::grid::Cells;
 
 /// The most rows of title and header.
 const MAX_HEADING: usize = 10;
 const IF_LIST: &str = "if it is an edge list, say which columns hold the nodes with `columns`";
 
 /// If the file's name says that it `is_edge_list`, it is no matrix, and a third column without a name holds weights.
-pub(super) fn parse(
-    table: &TextTable,
-    options: &GraphOptions,
-    is_edge_list: bool,
-) -> Result<GraphFile, ParseError> {
+pub(super) fn parse(table: &Cells, options: &GraphOptions, is_edge_list: bool) -> Result<GraphFile> {
     let one_way = options.only(&["columns", "header", "separator"], "a table")?.directed;
     let rows = trimmed(rows::read(table)?, options)?;
     let list = || edge_list::parse(&rows, options, is_edge_list);
@@ -43,13 +40,13 @@ pub(super) fn parse(
             Ok(_) if matrix.is_full() => Err(rows[0].error(format!(
                 "as an adjacency matrix, this table is not symmetric and has no 0, not even on its diagonal; {IF_LIST}"
             ))),
-            parsed => parsed.map_err(|error| ParseError::new(error.line, format!("{}; {IF_LIST}", error.message))),
+            parsed => parsed.map_err(|error| DataError { message: format!("{}; {IF_LIST}", error.message), ..error }),
         },
     }
 }
 
 /// The rows from the header on, without the columns that are empty throughout.
-fn trimmed<'a>(mut rows: Vec<Row<'a>>, options: &GraphOptions) -> Result<Vec<Row<'a>>, ParseError> {
+fn trimmed<'a>(mut rows: Vec<Row<'a>>, options: &GraphOptions) -> Result<Vec<Row<'a>>> {
     let named = rows.iter().take(MAX_HEADING).position(|row| ends::is_named_by(row, options));
     rows.drain(..named.map_or_else(|| title(&rows), Ok)?);
     let used = used_columns(&rows);
@@ -62,7 +59,7 @@ fn trimmed<'a>(mut rows: Vec<Row<'a>>, options: &GraphOptions) -> Result<Vec<Row
 
 /// How many rows are a title. They name no node, and what follows shows that it is the table: by a known header,
 /// or by its numbers. Above an edge list of names alone, a title cannot be told from a node.
-fn title(rows: &[Row]) -> Result<usize, ParseError> {
+fn title(rows: &[Row]) -> Result<usize> {
     let foreign = foreign_rows(rows);
     let mut starts = 0..rows.len().min(MAX_HEADING);
     if let Some(header) = starts.find(|&start| ends::named_columns(&rows[start..]).is_some()) {
@@ -102,7 +99,7 @@ fn foreign_rows(rows: &[Row]) -> usize {
 }
 
 /// Points at the row that spoils a matrix, which the edge list's complaint about the first row would not.
-fn check_not_ragged_matrix(rows: &[Row]) -> Result<(), ParseError> {
+fn check_not_ragged_matrix(rows: &[Row]) -> Result<()> {
     let Some(width) = rows.first().map(|row| row.cells.len()) else { return Ok(()) };
     let is_meant_as_matrix = width > 3 && ends::named_columns(rows).is_none();
     match rows.iter().find(|row| row.cells.len() != width) {

@@ -1,6 +1,6 @@
 //! `network.graph`: a kind, or a list of edges.
 
-use proxmesh_network::{Digraph, Graph, NetworkError};
+use proxmesh_network::{Digraph, Graph, GraphOf, NetworkError};
 
 use super::roster::Roster;
 use crate::diagnostic::Result;
@@ -28,17 +28,17 @@ pub(super) fn read(node: &Node, roster: &Roster, is_directed: bool, seed: u64) -
         tidied(agents, &edges(list, roster)?, is_directed)
     } else {
         match (node.kind("graph", GRAPHS)?, is_directed) {
-            ("ring", false) => two_way(Graph::ring(agents)),
-            ("ring", true) => one_way(Digraph::ring(agents)),
-            ("complete", false) => two_way(Graph::complete(agents)),
-            ("complete", true) => one_way(Digraph::complete(agents)),
-            ("circulant", false) => two_way(Graph::circulant(agents, &offsets()?)),
-            ("circulant", true) => one_way(Digraph::circulant(agents, &offsets()?)),
-            ("random", false) => two_way(Graph::random(agents, density()?, seed)),
-            ("random", true) => one_way(Digraph::random(agents, density()?, seed)),
-            ("line", false) => two_way(Graph::line(agents)),
-            ("star", false) => two_way(Graph::star(agents)),
-            (_, false) => two_way(Graph::grid(agents)),
+            ("ring", false) => listed(Graph::ring(agents)),
+            ("ring", true) => listed(Digraph::ring(agents)),
+            ("complete", false) => listed(Graph::complete(agents)),
+            ("complete", true) => listed(Digraph::complete(agents)),
+            ("circulant", false) => listed(Graph::circulant(agents, &offsets()?)),
+            ("circulant", true) => listed(Digraph::circulant(agents, &offsets()?)),
+            ("random", false) => listed(Graph::random(agents, density()?, seed)),
+            ("random", true) => listed(Digraph::random(agents, density()?, seed)),
+            ("line", false) => listed(Graph::line(agents)),
+            ("star", false) => listed(Graph::star(agents)),
+            (_, false) => listed(Graph::grid(agents)),
             (_, true) => {
                 let refusal = node.error("with one-way edges this graph would not be strongly connected");
                 return Err(
@@ -50,19 +50,15 @@ pub(super) fn read(node: &Node, roster: &Roster, is_directed: bool, seed: u64) -
     graph.map_err(|error| node.error(error.to_string()))
 }
 
-fn two_way(graph: Made<Graph>) -> Made<Edges> {
-    Ok(graph?.edges().to_vec())
-}
-
-fn one_way(graph: Made<Digraph>) -> Made<Edges> {
+fn listed<const DIRECTED: bool>(graph: Made<GraphOf<DIRECTED>>) -> Made<Edges> {
     Ok(graph?.edges().to_vec())
 }
 
 pub(super) fn tidied(agents: usize, edges: &[(usize, usize)], is_directed: bool) -> Made<Edges> {
     if is_directed {
-        one_way(Digraph::from_edges(agents, edges))
+        listed(Digraph::from_edges(agents, edges))
     } else {
-        two_way(Graph::from_edges(agents, edges))
+        listed(Graph::from_edges(agents, edges))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The body of the fuzz target `graph_file`.
 
+use proxmesh_formats::data::DataError;
 use proxmesh_formats::graph::{GraphFile, GraphOptions};
 use proxmesh_network::{Digraph, Graph};
 
@@ -8,8 +9,8 @@ pub fn read_in_every_format(text: &str) {
     for extension in ["", "csv", "edges", "adjlist", "graphml", "gml", "dot"] {
         let check = |read: Result<GraphFile, _>, tidy: fn(&GraphFile) -> Vec<(usize, usize)>| match read {
             Ok(file) => assert_eq!(tidy(&file), file.edges, "{text:?}"),
-            Err(proxmesh_formats::graph::ParseError { line, .. }) => {
-                assert!((1..=text.split(['\n', '\r']).count()).contains(&line), "{text:?}");
+            Err(DataError { line, .. }) => {
+                assert!((1..=text.split(['\n', '\r']).count()).contains(&line.unwrap()), "{text:?}");
             }
         };
         check(GraphFile::parse(text, extension, &GraphOptions::default()), |file| {

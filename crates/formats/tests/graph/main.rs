@@ -39,7 +39,7 @@ fn assert_reads(text: &str, extension: &str, expected: &str) {
 #[track_caller]
 fn assert_refused(text: &str, extension: &str, line: usize, cause: &str) {
     let error = GraphFile::parse(text, extension, &GraphOptions::default()).unwrap_err();
-    assert!(error.line == line && error.message.contains(cause), "{error}");
+    assert!(error.line == Some(line) && error.message.contains(cause), "{error}");
 }
 
 #[test]

@@ -47,7 +47,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
         let message = format!("the momentum must be at least 0 and below 1, not {beta}");
         return Err(Remark::new("method.momentum", message));
     }
-    if facts.network.momentum_growth(beta) > 1.0 {
+    if !facts.network.is_stable_with(beta) {
         let limit = facts.network.momentum_limit();
         let message = format!("a momentum of {beta} is unstable on this schedule: keep it below {limit}");
         tuning.warn("method.momentum", message);
@@ -63,7 +63,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
 
 /// The largest of 0.3, 0.2 and 0.1 that is stable on this schedule with a margin of 50%, or else 0.
 fn stable_momentum(network: &Network) -> f64 {
-    let is_stable = |beta| network.momentum_growth(beta) <= 1.0;
+    let is_stable = |beta| network.is_stable_with(beta);
     [0.3, 0.2, 0.1].into_iter().find(|&beta| is_stable(beta) && is_stable(1.5 * beta)).unwrap_or(0.0)
 }
 

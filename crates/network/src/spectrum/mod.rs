@@ -67,6 +67,13 @@ impl Network {
         }
     }
 
+    /// Whether the [`momentum_growth`](Self::momentum_growth) is at most 1. For static symmetric weights that
+    /// takes no eigenvalue, as every momentum from 0 to 1 is stable.
+    pub fn is_stable_with(&self, beta: f64) -> bool {
+        self.is_static() && self.is_symmetric() && (0.0..=1.0).contains(&beta)
+            || self.momentum_growth(beta) <= 1.0
+    }
+
     /// About the momentum at which [`momentum_growth`](Self::momentum_growth) first exceeds 1, rounded down.
     /// It is 1 for static symmetric weights, where every momentum below 1 is stable, and else in hundredths.
     pub fn momentum_limit(&self) -> f64 {
@@ -74,7 +81,7 @@ impl Network {
             return 1.0;
         }
         // Stability can return at a higher momentum, so climb to the first loss before bisecting.
-        let is_stable = |hundredths: u32| self.momentum_growth(f64::from(hundredths) / 100.0) <= 1.0;
+        let is_stable = |hundredths: u32| self.is_stable_with(f64::from(hundredths) / 100.0);
         let mut unstable = (10..100).step_by(10).find(|&beta| !is_stable(beta)).unwrap_or(100);
         let mut stable = unstable - 10;
         while unstable - stable > 1 {

@@ -89,6 +89,7 @@ fn long_rings_raise_no_false_alarm() {
     }
     let fixed = metropolis(Graph::ring(300).unwrap(), Schedule::Static);
     assert!(fixed.momentum_growth(0.999) < 1.0 && fixed.momentum_growth(1.01) > 1.0);
+    assert!(fixed.is_stable_with(0.999) && !fixed.is_stable_with(1.01));
     assert_eq!(fixed.momentum_limit(), 1.0);
 }
 

@@ -18,7 +18,6 @@ use crate::data::limits::max_unpacked;
 use crate::data::names::same_name;
 use crate::data::number::{is_formula, is_number};
 use crate::data::{Sheet, Source, Table};
-use archive::Archive;
 
 pub(crate) struct Workbook {
     xlsx: Xlsx<Cursor<Vec<u8>>>,
@@ -32,7 +31,7 @@ pub(crate) struct Workbook {
 impl Workbook {
     pub fn open(bytes: Vec<u8>) -> Result<Self> {
         let limit = max_unpacked(bytes.len());
-        let awaits_calculation = Archive::open(&bytes, limit)?.awaits_calculation();
+        let awaits_calculation = archive::inspect(&bytes, limit)?;
         let xlsx = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
         Ok(Self { xlsx, awaits_calculation, sheets: BTreeMap::new(), limit })
     }
@@ -121,7 +120,7 @@ impl Workbook {
     }
 }
 
-fn in_sheet(name: &str, error: DataError) -> DataError {
+pub(crate) fn in_sheet(name: &str, error: DataError) -> DataError {
     let row = error.line.map_or(String::new(), |row| format!(", row {row}"));
     DataError::new(format!("sheet {}{row}: {}", quoted(name), error.message))
 }
