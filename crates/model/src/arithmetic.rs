@@ -1,5 +1,8 @@
 //! The functions of plain numbers. Outside its domain each gives NaN.
 
+/// Unlike `f64::max`, it does not hide a NaN.
+pub(crate) use proxmesh_linalg::larger as maximum;
+
 pub(crate) type Unary = fn(f64) -> f64;
 pub(crate) type Binary = fn(f64, f64) -> f64;
 
@@ -28,11 +31,6 @@ pub(crate) fn unary(name: &str) -> Option<Unary> {
 pub(crate) fn remainder(dividend: f64, divisor: f64) -> f64 {
     let rest = libm::fmod(dividend, divisor);
     if rest != 0.0 && (rest < 0.0) != (divisor < 0.0) { rest + divisor } else { rest }
-}
-
-/// Unlike `f64::max`, this does not hide a NaN.
-pub(crate) fn maximum(a: f64, b: f64) -> f64 {
-    if a >= b || a.is_nan() { a } else { b }
 }
 
 pub(crate) fn minimum(a: f64, b: f64) -> f64 {

@@ -1,6 +1,6 @@
 //! Works out the [`Profile`] of a problem.
 
-use proxmesh_solver::Program;
+use proxmesh_solver::{Atom, Layer, Program};
 
 use crate::aggregates::Composition;
 use crate::graph::{Graph, Id};
@@ -46,9 +46,13 @@ impl Problem {
         let part = whole.is_none().then(|| program(graph, model.frame(), model.parts.smooth)).flatten();
         let smooth = whole.or(part.as_ref());
         let rest = |rest| program(graph, model.frame(), rest).as_ref().and_then(steepest_slope);
+        // Only these terms count towards strong convexity, so without them no eigenvalue is needed.
+        let is_quadratic = |layer: &Layer| matches!(layer.atom, Atom::Square | Atom::Quadratic(_));
         let split = Split {
             lipschitz: lipschitz.filter(|_| is_plain).or_else(|| smooth?.lipschitz()),
-            strong_convexity: smooth.map_or(0.0, strong_convexity),
+            strong_convexity: smooth
+                .filter(|smooth| smooth.layers.iter().any(is_quadratic))
+                .map_or(0.0, strong_convexity),
             rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
         };
         Profile {

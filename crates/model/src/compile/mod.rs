@@ -147,8 +147,9 @@ struct Compiler {
 impl Compiler {
     /// Returns the node of `t`.
     fn reserved_names(&mut self, definition: &Definition) -> Id {
+        let origin = Origin::new(Place::Minimize, "");
         let mut add = |name: &str, value| {
-            let id = self.builder.graph.data(Array::scalar(value), &Origin::new(Place::Minimize, ""));
+            let id = self.builder.graph.data(Array::scalar(value), &origin);
             self.builder.scope.insert(name.to_owned(), Ok(id));
             id
         };

@@ -4,7 +4,7 @@
 //! no harm.
 
 use nalgebra_sparse::CsrMatrix;
-use proxmesh_linalg::Array;
+use proxmesh_linalg::{self as linalg, Array};
 
 use super::Dimensions;
 
@@ -21,7 +21,8 @@ pub(super) fn sum(a: &[f64]) -> f64 {
     for block in blocks {
         (0..LANES).for_each(|lane| lanes[lane] += block[lane]);
     }
-    rest.iter().fold(total(lanes), |sum, entry| sum + entry)
+    let [a, b, c, d, e, f, g, h] = lanes;
+    rest.iter().fold(((a + c) + (e + g)) + ((b + d) + (f + h)), |sum, entry| sum + entry)
 }
 
 /// Unlike a loop that stops at the first exception, this is vectorised.
@@ -29,18 +30,9 @@ pub(crate) fn all_finite(a: &[f64]) -> bool {
     sum(a).is_finite() || a.iter().all(|entry| entry.is_finite())
 }
 
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut lanes = [0.0; LANES];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        (0..LANES).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
-    }
-    let fast = a_rest.iter().zip(b_rest).fold(total(lanes), |sum, (a, b)| sum + a * b);
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let fast = linalg::dot(a, b);
     if fast.is_nan() { a.iter().zip(b).map(|(&a, &b)| times(a, b)).sum() } else { fast }
-}
-
-fn total([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
-    ((a + c) + (e + g)) + ((b + d) + (f + h))
 }
 
 /// out += weight a
@@ -48,7 +40,7 @@ pub(super) fn add_scaled(weight: f64, a: &[f64], out: &mut [f64]) {
     if !weight.is_finite() {
         out.iter_mut().zip(a).for_each(|(out, &a)| *out += times(weight, a));
     } else if weight != 0.0 {
-        out.iter_mut().zip(a).for_each(|(out, &a)| *out += weight * a);
+        linalg::add_scaled(weight, a, out);
     }
 }
 

@@ -26,6 +26,7 @@ use convexity::Curvature;
 pub(crate) use convexity::{Bend, Sign};
 pub(crate) use function::Function;
 pub(crate) use layout::{Layout, Slice};
+pub(crate) use sparse::entry;
 pub(crate) use tape::Tape;
 pub(crate) use value::Value;
 
@@ -148,11 +149,11 @@ impl Graph {
     }
 
     pub fn literal(&mut self, value: f64, origin: &Origin) -> Id {
-        self.add_constant(Op::Literal, Vec::new(), Array::scalar(value), origin)
+        self.add(Op::Literal, Vec::new(), Array::scalar(value).into(), origin)
     }
 
     pub fn data(&mut self, value: impl Into<Value>, origin: &Origin) -> Id {
-        self.add_constant(Op::Data, Vec::new(), value, origin)
+        self.add(Op::Data, Vec::new(), value.into(), origin)
     }
 
     pub fn zeros(&mut self, shape: Shape, origin: &Origin) -> Result<Id, ModelError> {
@@ -169,7 +170,7 @@ impl Graph {
         origin: &Origin,
     ) -> Result<Id, ModelError> {
         let mut arguments = arguments.to_vec();
-        let constant = !matches!(op, Op::Variable(_)) && arguments.iter().all(|&id| self[id].constant);
+        let constant = self.is_constant(&op, &arguments);
         let operands = if matches!(op, Op::Atom(..)) { 1 } else { arguments.len() };
         if !constant || matches!(op, Op::Product(_)) {
             self.refuse_infinities(&arguments[..operands], origin)?;
@@ -194,24 +195,7 @@ impl Graph {
             forward::evaluate(&op, &arguments, true, &self.values, &mut entries);
             return self.add_computed(op, arguments, Array::Dense(shape, entries), origin);
         }
-        let (sign, curvature) = (self.sign(&op, &arguments), self.curvature(&op, &arguments));
-        let origin = origin.clone();
-        let (changes, unknown) = self.inherited(&arguments);
-        let finite = true;
-        self.nodes.push(Node {
-            op,
-            arguments,
-            shape,
-            origin,
-            constant,
-            changes,
-            unknown,
-            sign,
-            curvature,
-            finite,
-        });
-        self.values.push(Array::Dense(shape, Vec::new()).into());
-        Ok(self.len() - 1)
+        Ok(self.add(op, arguments, Array::Dense(shape, Vec::new()).into(), origin))
     }
 
     /// The node itself, or a dense copy of a sparse constant.
@@ -249,9 +233,8 @@ impl Graph {
         (0..self.len()).filter(move |&id| needed[id])
     }
 
-    /// Whether a node with these arguments changes, and whether it is unknown.
-    fn inherited(&self, arguments: &[Id]) -> (bool, bool) {
-        (arguments.iter().any(|&id| self[id].changes), arguments.iter().any(|&id| self[id].unknown))
+    fn is_constant(&self, op: &Op, arguments: &[Id]) -> bool {
+        !matches!(op, Op::Variable(_)) && arguments.iter().all(|&id| self[id].constant)
     }
 
     fn add_computed(
@@ -261,27 +244,35 @@ impl Graph {
         value: Array,
         origin: &Origin,
     ) -> Result<Id, ModelError> {
-        if !self.inherited(&arguments).1 {
+        if !arguments.iter().any(|&id| self[id].unknown) {
             refuse_nan(&value, origin)?;
         }
-        Ok(self.add_constant(op, arguments, value, origin))
+        Ok(self.add(op, arguments, value.into(), origin))
     }
 
-    fn add_constant(&mut self, op: Op, arguments: Vec<Id>, value: impl Into<Value>, origin: &Origin) -> Id {
-        let value = value.into();
-        let (changes, unknown) = self.inherited(&arguments);
+    fn add(&mut self, op: Op, arguments: Vec<Id>, value: Value, origin: &Origin) -> Id {
+        let constant = self.is_constant(&op, &arguments);
+        let changes = arguments.iter().any(|&id| self[id].changes);
+        let unknown = arguments.iter().any(|&id| self[id].unknown);
+        let (sign, curvature) = match constant {
+            // Until its numbers come, it has whichever sign the rules ask for.
+            true if unknown => (Sign::ZERO, Curvature::AFFINE),
+            true => (Sign::of(stored(&value)), Curvature::AFFINE),
+            false => (self.sign(&op, &arguments), self.curvature(&op, &arguments)),
+        };
+        let finite = unknown || kernels::all_finite(stored(&value));
+        let (shape, origin) = (value.shape(), origin.clone());
         self.nodes.push(Node {
             op,
             arguments,
-            shape: value.shape(),
-            origin: origin.clone(),
-            constant: true,
+            shape,
+            origin,
+            constant,
             changes,
             unknown,
-            // Until its numbers come, it has whichever sign the rules ask for.
-            sign: if unknown { Sign::ZERO } else { Sign::of(stored(&value)) },
-            curvature: Curvature::AFFINE,
-            finite: unknown || stored(&value).iter().all(|entry| entry.is_finite()),
+            sign,
+            curvature,
+            finite,
         });
         self.values.push(value);
         self.len() - 1

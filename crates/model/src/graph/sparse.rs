@@ -54,7 +54,7 @@ pub(super) fn evaluate(graph: &Graph, op: &Op, arguments: &[Id], shape: Shape) -
 }
 
 /// An entry of an array that is repeated to fill a matrix.
-fn entry(array: &Array, row: usize, column: usize) -> f64 {
+pub(crate) fn entry(array: &Array, row: usize, column: usize) -> f64 {
     match array {
         Array::Dense(shape, entries) => entries[(row * grid(*shape).1 + column) % entries.len()],
         Array::Sparse(matrix) => matrix.get_entry(row, column).map_or(0.0, |entry| entry.into_value()),

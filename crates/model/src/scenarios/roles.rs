@@ -6,7 +6,7 @@
 use proxmesh_linalg::Array;
 use proxmesh_solver::Atom;
 
-use crate::graph::{ConstantOp, Graph, Id, Layout, Op};
+use crate::graph::{ConstantOp, Graph, Id, Layout, Op, entry, grid};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Role {
@@ -203,13 +203,8 @@ impl Roles<'_> {
     }
 
     fn are_equal(&self, id: Id, first: usize, second: usize) -> bool {
-        let [a, b] = [first, second].map(|entry| match self.graph.value(id) {
-            Array::Dense(_, entries) => entries[entry],
-            Array::Sparse(matrix) => {
-                let (row, column) = (entry / matrix.ncols(), entry % matrix.ncols());
-                matrix.get_entry(row, column).map_or(0.0, |entry| entry.into_value())
-            }
-        });
+        let (array, columns) = (self.graph.value(id), grid(self.graph[id].shape).1);
+        let [a, b] = [first, second].map(|at| entry(array, at / columns, at % columns));
         a.to_bits() == b.to_bits() || (a - b).abs() <= 1e-12 * a.abs().min(b.abs())
     }
 }
