@@ -89,11 +89,19 @@ pub struct AgentSpec {
     /// Those that it holds.
     pub variables: Vec<Variable>,
     pub couplings: Vec<Coupling>,
-    /// Some variable or coupling of the plan is held by some agents only.
-    pub has_borders: bool,
+    pub form: Form,
     pub online: Option<Online>,
-    /// The `variables` are aggregates.
-    pub has_aggregates: bool,
+}
+
+/// How the agents of a plan share its variables and couplings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Form {
+    /// Everybody holds all of them.
+    Common,
+    /// Some are held by some agents only.
+    Borders,
+    /// The variables are aggregates, which everybody tracks, and there is no coupling.
+    Aggregates,
 }
 
 impl AgentSpec {
@@ -107,6 +115,11 @@ impl JobSpec {
     /// # Panics
     /// If there is no such agent.
     pub fn agent_spec(&self, agent: usize) -> AgentSpec {
+        let form = match self.holders.has_borders() {
+            _ if self.choice.has_aggregates => Form::Aggregates,
+            true => Form::Borders,
+            false => Form::Common,
+        };
         AgentSpec {
             name: self.names[agent].clone(),
             agent,
@@ -114,9 +127,8 @@ impl JobSpec {
             seed: self.run.seed,
             variables: self.holders.variables_of(agent),
             couplings: self.holders.couplings_of(agent),
-            has_borders: self.holders.has_borders(),
+            form,
             online: self.choice.online,
-            has_aggregates: self.choice.has_aggregates,
         }
     }
 

@@ -1,13 +1,15 @@
 //! An agent's side of one generation: from the welcome, through the rounds, to its answer. It joins the agent's state
 //! machine to its files, and leaves only the network to the driver.
 
-use proxmesh_methods::Sketch;
+use std::sync::Arc;
+
+use proxmesh_methods::{Settings, Sketch};
 use proxmesh_model::{Problem, Sample};
 
 use crate::agent::{Agent, AgentError, Task};
-use crate::protocol::{Order, Readiness, Reply, Start, Welcome};
+use crate::protocol::{Order, Readiness, Reply, Tag, Welcome};
 use crate::storage::Storage;
-use crate::{Archive, Fed, Feed};
+use crate::{Answer, Archive, Fed, Feed};
 
 /// What one agent alone is given. Each generation needs a fresh one.
 pub struct Local {
@@ -30,9 +32,16 @@ pub struct Sketches {
 /// Each call returns the next [`Task`]. After an error, tell the coordinator and await its verdict.
 pub(crate) enum Member {
     Joined(Box<(Welcome, Local)>),
-    Linking(Box<(Welcome, Local)>, Box<Start>),
+    Linking(Box<(Welcome, Local)>, Arc<Settings>),
     Running(Box<(Agent, Storage)>),
     Broken,
+}
+
+/// What is left of a task for a driver in memory, whose agents are linked from the start and send nothing early.
+pub(crate) enum Action {
+    Listen,
+    Exchange(Tag),
+    Reply(Reply),
 }
 
 impl Member {
@@ -53,11 +62,10 @@ impl Member {
                 let task = Task::Reply(ready(&joined.0, &mut joined.1));
                 (Self::Joined(joined), task)
             }
-            (Self::Joined(joined), Order::Start(mut start))
-                if start.addresses.len() == joined.0.neighbours.len() =>
+            (Self::Joined(joined), Order::Start { settings, addresses })
+                if addresses.len() == joined.0.neighbours.len() =>
             {
-                let addresses = std::mem::take(&mut start.addresses);
-                (Self::Linking(joined, Box::new(start)), Task::Link(addresses))
+                (Self::Linking(joined, settings), Task::Link(addresses))
             }
             _ => return Err(AgentError::BadOrder),
         };
@@ -67,16 +75,16 @@ impl Member {
 
     /// Starts the method. That may take long, so it waits for the links: a dialling neighbour would time out.
     pub fn handle_linked(&mut self) -> Result<Task, AgentError> {
-        let Self::Linking(joined, start) = std::mem::replace(self, Self::Broken) else {
+        let Self::Linking(joined, settings) = std::mem::replace(self, Self::Broken) else {
             unreachable!("links are made only for `Task::Link`")
         };
         let (welcome, Local { problem, optimum, feed, mut archive, .. }) = *joined;
-        let stored = match start.checkpoint {
+        let stored = match welcome.checkpoint {
             Some(checkpoint) => archive.find(checkpoint).map(Some),
             None => archive.expect_no_commit().map(|()| None),
         };
         let stored = stored.map_err(AgentError::Unfit)?;
-        let mut agent = Agent::new(welcome, &start.settings, problem, optimum)?;
+        let mut agent = Agent::new(welcome, &settings, problem, optimum)?;
         stored.map(|stored| agent.restore(stored)).transpose()?;
         *self = Self::Running(Box::new((agent, Storage { feed, archive })));
         Ok(Task::Reply(Reply::Done))
@@ -92,6 +100,25 @@ impl Member {
         let Self::Running(running) = self else { unreachable!("the agent has started") };
         let (agent, storage) = &mut **running;
         agent.handle_exchange().map(|task| storage.timed(agent, task))
+    }
+
+    /// Does all that every driver in memory does alike. The agent's last iterate goes into `answer`.
+    pub fn perform(&mut self, task: Result<Task, AgentError>, answer: &mut Option<Answer>) -> Action {
+        Action::Reply(match task {
+            Ok(Task::Listen) => return Action::Listen,
+            Ok(Task::Exchange(tag)) => return Action::Exchange(tag),
+            Ok(Task::Link(_)) => {
+                let task = self.handle_linked();
+                return self.perform(task, answer);
+            }
+            Ok(Task::Finish(_)) => {
+                *answer = Some(self.agent().answer());
+                Reply::Finished
+            }
+            Ok(Task::Barrier(_)) => Reply::Done,
+            Ok(Task::Reply(reply)) => reply,
+            Err(error) => error.into(),
+        })
     }
 }
 

@@ -23,6 +23,7 @@
 //!                    <-    Order::Dismiss       which may also come at any other time
 //! ```
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use proxmesh_methods::{
@@ -138,7 +139,11 @@ pub(crate) fn run_id(generation: u64) -> String {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Order {
     Welcome(Box<Welcome>),
-    Start(Start),
+    /// With the address of each neighbour, by slot.
+    Start {
+        settings: Arc<Settings>,
+        addresses: Vec<String>,
+    },
     Epoch(Epoch),
     Release,
     /// The run is over, and the agent may exit.
@@ -161,15 +166,6 @@ pub(crate) enum Order {
     /// `interior-point` takes over.
     Settle,
     Prove(Claim),
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Start {
-    pub settings: Settings,
-    /// Of each neighbour, by slot.
-    pub addresses: Vec<String>,
-    /// The checkpoint to go on from.
-    pub checkpoint: Option<CheckpointId>,
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -238,6 +234,13 @@ pub(crate) enum Reply {
     Finished,
     Outline(Box<Sketch>),
     Finding(Finding),
+}
+
+impl Reply {
+    /// Whether it is what an agent says after an error.
+    pub fn is_failure(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Unfit(_))
+    }
 }
 
 /// Unless the link `was_made`, the peer could not be reached at all.

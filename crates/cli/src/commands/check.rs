@@ -12,7 +12,7 @@ use proxmesh_methods::{
 };
 use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
-use proxmesh_runtime::JobSpec;
+use proxmesh_runtime::{Form, JobSpec};
 
 use super::PlanArgs;
 use crate::console::{note, show};
@@ -90,7 +90,7 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
     let has_solver = choice.interior_point(network).is_err();
     let sketches = vec![if has_solver { Sketch::of(&mut problem) } else { sketch }; names.len()];
     match configure(&choice, &Facts { network, names: &names, sketches: &sketches }) {
-        Err(remark) if remark.key == "method.name" && !spec.has_borders => {
+        Err(remark) if remark.key == "method.name" && spec.form != Form::Borders => {
             return Err(public.error(&remark).into());
         }
         Err(remark) => {

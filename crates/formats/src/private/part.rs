@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use proxmesh_model::{Array, Definition, ModelError, Place, Problem, State, Variable};
-use proxmesh_runtime::AgentSpec;
+use proxmesh_runtime::{AgentSpec, Form};
 
 use super::data::{Data, Ready};
 use super::statement::Feedback;
@@ -139,10 +139,10 @@ impl Part {
         Ok(Definition {
             agent: spec.agent,
             agents: spec.agents,
-            shared: if spec.has_aggregates { Vec::new() } else { spec.variables.clone() },
-            aggregates: if spec.has_aggregates { spec.variables.clone() } else { Vec::new() },
+            shared: if spec.form == Form::Aggregates { Vec::new() } else { spec.variables.clone() },
+            aggregates: if spec.form == Form::Aggregates { spec.variables.clone() } else { Vec::new() },
             couplings: spec.couplings.clone(),
-            has_borders: spec.has_borders,
+            has_borders: spec.form == Form::Borders,
             private: private.clone(),
             data: self.data.iter().filter_map(array).collect::<Result<_>>()?,
             tables: self.data.iter().filter_map(table).collect(),
@@ -174,7 +174,7 @@ impl Part {
         let is_unknown = ["name", "variable", "coupling"]
             .iter()
             .any(|what| error.message.starts_with(&format!("unknown {what} ")));
-        if spec.has_borders && is_unknown {
+        if spec.form == Form::Borders && is_unknown {
             return diagnostic
                 .note("a variable or coupling with `agents` is known only to the agents that it lists");
         }

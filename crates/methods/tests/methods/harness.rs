@@ -1,11 +1,12 @@
-//! Runs a method in memory, as the real drivers do.
+//! Runs a method in memory, on the runtime's agents.
 
 use proxmesh_methods::{
-    Boundary, Call, Choice, Configured, Facts, Finding, Holders, Names, Neighbourhood, Node, Progress,
-    Reduction, Remark, Round, Setting, Settings, Sketch, Status, Termination, Verdict, configure,
+    Call, Choice, Configured, Facts, Finding, Holders, Progress, Remark, Setting, Settings, Sketch, Status,
+    Termination, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
+use proxmesh_runtime::{JobSpec, Stepped};
 
 pub fn vector(name: &str, size: usize) -> Variable {
     Variable { name: name.into(), shape: Shape::Vector(size) }
@@ -85,10 +86,9 @@ pub fn run(choice: &Choice, network: &Network, definitions: &[Definition]) -> Ou
 
 /// All agents, between two rounds.
 pub struct Mesh {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<Stepped>,
     pub settings: Settings,
-    network: Network,
-    holders: Holders,
+    job: JobSpec,
     round: u64,
     suspected: Option<(Status, u64)>,
 }
@@ -106,55 +106,24 @@ impl Mesh {
     ) -> Self {
         let mut problems = problems(definitions);
         let settings = set_up(choice, network, &mut problems).unwrap().settings;
-        let node = |(agent, problem)| {
-            let neighbours = network.neighbours(agent).to_vec();
-            let holding = holders.of(agent, &neighbours);
-            let neighbourhood =
-                Neighbourhood { agent, agents: network.agents(), neighbours, holding, place: None };
-            Node::new(&settings, &neighbourhood, problem).unwrap()
-        };
-        let nodes = problems.into_iter().enumerate().map(node).collect();
-        Self {
-            nodes,
-            settings,
+        let job = JobSpec {
+            names: names(problems.len()),
             network: network.clone(),
+            variables: Vec::new(),
             holders: holders.clone(),
-            round: 0,
-            suspected: None,
-        }
+            choice: choice.clone(),
+            run: Default::default(),
+            certificate: Default::default(),
+        };
+        let node = |(agent, problem)| Stepped::new(&job, agent, &settings, problem);
+        let nodes = problems.into_iter().enumerate().map(node).collect();
+        Self { nodes, settings, job, round: 0, suspected: None }
     }
 
     /// Runs one round, and returns each agent's inbox of the last exchange.
     pub fn step(&mut self) -> Vec<Vec<Vec<f64>>> {
-        let Self { nodes, network, round: k, .. } = self;
-        let mixing = network.mixing(*k);
-        let mut inboxes = Vec::new();
-        for phase in 0..nodes[0].spec().exchanges {
-            inboxes = (0..nodes.len()).map(|i| vec![Vec::new(); network.neighbours(i).len()]).collect();
-            let round = |node: &Node, i| Round {
-                k: *k,
-                phase,
-                step: node.step(*k),
-                own: mixing.own(i),
-                links: mixing.row(i),
-                sends: mixing.column(i),
-            };
-            for (i, node) in nodes.iter_mut().enumerate() {
-                let round = round(node, i);
-                node.prepare(&round).unwrap();
-                for link in round.sends {
-                    let j = network.neighbours(i)[link.slot];
-                    let back = network.neighbours(j).binary_search(&i).unwrap();
-                    inboxes[j][back] = node.message_for_all(&round).concat();
-                    node.message(&round, link.slot, &mut inboxes[j][back]);
-                }
-            }
-            for (i, node) in nodes.iter_mut().enumerate() {
-                node.update(&round(node, i), &inboxes[i]).unwrap();
-            }
-        }
-        *k += 1;
-        inboxes
+        self.round += 1;
+        Stepped::round(&mut self.nodes, &self.job.network, self.round - 1)
     }
 
     pub fn iterates(&self) -> Vec<Vec<f64>> {
@@ -180,8 +149,7 @@ impl Mesh {
 
     /// Gives the proofs that the coordinator asks for, and never hands over.
     pub fn check(&mut self, termination: &mut Termination, progress: Progress) -> Option<Verdict> {
-        let agents = names(self.nodes.len());
-        let names = Names { agents: &agents, holders: &self.holders };
+        let names = self.job.labels();
         let mut call = termination.check(progress, names);
         if let Call::Prove(claim) = call {
             let findings = self.nodes.iter_mut().map(|node| node.prove(claim).unwrap());
@@ -195,28 +163,6 @@ impl Mesh {
     }
 
     pub fn progress(&mut self) -> Progress {
-        let held: Vec<Vec<f64>> = self.nodes.iter().map(|node| node.held().concat()).collect();
-        let (mut objective, mut disagreement, mut reduction) = (0.0, 0.0_f64, None::<Reduction>);
-        for (i, node) in self.nodes.iter_mut().enumerate() {
-            let seen = |of: usize, by: usize| {
-                let around = self.network.neighbours(of);
-                let Some(holding) = self.holders.of(of, around) else { return held[of].clone() };
-                holding.common(around.partition_point(|&other| other < by)).map(|j| held[of][j]).collect()
-            };
-            let mut speakers = self.network.neighbours(i).to_vec();
-            speakers.retain(|&j| self.network.sends(j, i));
-            let pairs: Vec<[Vec<f64>; 2]> = speakers.iter().map(|&j| [seen(i, j), seen(j, i)]).collect();
-            for (own, theirs) in pairs.iter().flat_map(|[own, theirs]| own.iter().zip(theirs)) {
-                disagreement = disagreement.max((own - theirs).abs());
-            }
-            let neighbours: Vec<&[f64]> = pairs.iter().map(|[_, theirs]| &theirs[..]).collect();
-            objective += node.cost().unwrap();
-            let own = node.reduction(&Boundary { neighbours: &neighbours, speakers: &speakers });
-            match &mut reduction {
-                Some(reduction) => reduction.merge(&own),
-                None => reduction = Some(own),
-            }
-        }
-        Progress { round: self.round, objective, disagreement, reduction: reduction.unwrap() }
+        Stepped::progress(&mut self.nodes, &self.job.network, self.round)
     }
 }

@@ -9,7 +9,7 @@ use crate::protocol::{Epoch, Measure, Reply, Report, Row, Tag, Timetable};
 use crate::wire;
 
 impl Agent {
-    pub(super) fn begin_epoch(&mut self, epoch: Epoch) -> Result<Task, AgentError> {
+    pub fn begin_epoch(&mut self, epoch: Epoch) -> Result<Task, AgentError> {
         (self.epoch, self.row, self.decision) = (epoch, 0, None);
         self.kept.clear();
         self.measures.clear();

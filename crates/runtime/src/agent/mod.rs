@@ -31,7 +31,7 @@ pub struct Answer {
 /// returns what its driver is to do next.
 pub(crate) struct Agent {
     welcome: Welcome,
-    node: Node,
+    pub node: Node,
     optimum: Option<Vec<f64>>,
     source: Source,
     /// The present sample, and whether this agent's set is empty in it.
@@ -98,8 +98,13 @@ impl Agent {
         })
     }
 
+    /// Puts it between two epochs, after so many rounds.
+    pub fn rest_at(&mut self, round: u64) {
+        (self.tag.round, self.epoch.end) = (round, round);
+    }
+
     pub fn restore(&mut self, mut stored: Stored) -> Result<(), AgentError> {
-        (self.tag.round, self.epoch.end) = (stored.checkpoint.round, stored.checkpoint.round);
+        self.rest_at(stored.checkpoint.round);
         stored
             .migrate(Of::Agent(self.node.spec().name), |saver| self.write(saver))
             .map_err(AgentError::Unfit)?;

@@ -88,6 +88,11 @@ pub(crate) struct Post<'a> {
 }
 
 impl Post<'_> {
+    /// The message for this slot is these, end to end.
+    pub fn parts(&self, slot: usize) -> [&[f64]; 3] {
+        [self.for_all[0], self.for_all[1], &self.outbox[slot]]
+    }
+
     /// How many numbers go each way in this slot.
     pub fn length(&self, slot: usize) -> usize {
         self.for_all[0].len() + self.for_all[1].len() + self.outbox[slot].len()

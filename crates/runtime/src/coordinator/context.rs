@@ -11,7 +11,7 @@ use super::recovery::Recovery;
 use super::topology::Topology;
 use super::{Samples, TraceRow, Usage};
 use crate::checkpoint::{CheckpointId, Stored};
-use crate::protocol::{Order, run_id};
+use crate::protocol::{Order, run_id, stamp};
 use crate::{JobSpec, Overview};
 
 /// What a run tells its owner as it goes.
@@ -100,6 +100,16 @@ impl Context {
 
     pub fn order_all(&mut self, order: &Order) {
         self.outputs.extend((0..self.job.names.len()).map(|agent| Output::Order(agent, order.clone())));
+    }
+
+    pub fn committed(&self) -> Option<CheckpointId> {
+        self.stored.as_ref().map(|stored| stored.checkpoint)
+    }
+
+    /// The next checkpoint, in the slot that the last commit does not name.
+    pub fn checkpoint(&self, round: u64) -> CheckpointId {
+        let slot = self.committed().map_or(0, |committed| u8::from(committed.slot == 0));
+        CheckpointId { round, slot, stamp: stamp(self.generation) }
     }
 
     pub fn summary(&self, verdict: Verdict) -> Summary {

@@ -1,6 +1,5 @@
 //! The coordinator: a topology service and a round barrier, which checks for termination between epochs.
 
-mod audit;
 mod barrier;
 mod context;
 mod course;
@@ -11,16 +10,16 @@ mod trace;
 mod usage;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use proxmesh_methods::{Choice, Facts, Place, Sketch, Status, Verdict, configure};
-use proxmesh_model::Inquiry;
+use proxmesh_model::{Audit, Inquiry};
 use proxmesh_network::name_agents;
 
 use crate::checkpoint::{CheckpointError, Source, Stored};
-use crate::protocol::{Lost, Order, Readiness, Reply, Start, Welcome};
+use crate::protocol::{Lost, Order, Readiness, Reply, Welcome};
 use crate::{Archive, Fed, JobSpec};
-use audit::Auditing;
 use barrier::{Barrier, OutOfTurn};
 use context::Context;
 pub(crate) use context::Output;
@@ -28,7 +27,7 @@ pub use context::{Event, Summary};
 pub use course::Samples;
 use running::Running;
 use topology::Topology;
-pub(crate) use topology::Unwelcome;
+pub(crate) use topology::{Unwelcome, rows};
 pub use trace::TraceRow;
 pub use usage::Usage;
 
@@ -55,7 +54,8 @@ pub(crate) struct Coordinator {
 enum Stage {
     SettingUp(Barrier<Readiness>),
     Running(Box<Running>),
-    Auditing(Box<Auditing>),
+    /// The agents are giving the counts from which a certificate is made.
+    Auditing(Box<Summary>, Barrier<Audit>),
     /// The agents are writing their answers.
     Finishing(Box<Summary>, Barrier<()>),
     Over,
@@ -68,7 +68,7 @@ impl Coordinator {
             stage: Stage::SettingUp(Barrier::new(job.names.len())),
             deadline: Some(job.run.startup_timeout),
             context: Context {
-                topology: Topology::new(job.network.clone(), &job.names),
+                topology: Topology::new(&job.names),
                 usage: vec![Usage::default(); job.names.len()],
                 job,
                 fingerprint: archive.fingerprint,
@@ -96,7 +96,6 @@ impl Coordinator {
 
     fn look_back(&mut self, archive: &mut Archive) -> Result<(), CheckpointError> {
         if let Some(stored) = archive.last_commit()? {
-            self.context.recovery.committed = Some(stored.checkpoint);
             Running::recall(&stored, &mut self.context.job.choice)?;
             self.context.stored = Some(stored);
         }
@@ -146,7 +145,7 @@ impl Coordinator {
         Ok(Welcome {
             fingerprint: *fingerprint,
             is_under_way: self.is_resumed || recovery.count > 0,
-            checkpoint: recovery.committed,
+            checkpoint: self.context.committed(),
             place: self.places.as_ref().map(|places| places[agent].clone()),
             // After a loss a neighbour may have moved, and only a new generation brings its address.
             link_timeout: if recovery.count == 0 { job.run.startup_timeout } else { job.run.timeout },
@@ -265,11 +264,13 @@ impl Coordinator {
     }
 
     fn audit_or_finish(&mut self, verdict: Verdict) {
-        let Some(inquiry) = self.inquiry.filter(|_| Auditing::follows(verdict.status)) else {
-            return self.finish(verdict);
-        };
+        let has_answer =
+            matches!(verdict.status, Status::Converged | Status::Completed | Status::NotConverged);
+        let Some(inquiry) = self.inquiry.filter(|_| has_answer) else { return self.finish(verdict) };
+        let tolerance = inquiry.tolerance.filter(|_| verdict.status == Status::Converged);
         if let Some(summary) = self.close(verdict) {
-            self.stage = Stage::Auditing(Box::new(Auditing::start(&mut self.context, summary, inquiry)));
+            self.context.order_all(&Order::Audit(Inquiry { tolerance, ..inquiry }));
+            self.stage = Stage::Auditing(Box::new(summary), Barrier::new(self.context.job.names.len()));
         }
     }
 
@@ -286,8 +287,9 @@ impl Coordinator {
         match std::mem::replace(&mut self.stage, Stage::Over) {
             Stage::SettingUp(_) => Some(self.context.summary(verdict)),
             Stage::Running(running) => Some(running.finish(&mut self.context, verdict)),
-            Stage::Auditing(auditing) => Some(Summary { verdict, ..auditing.summary }),
-            Stage::Finishing(summary, _) => Some(Summary { verdict, ..*summary }),
+            Stage::Auditing(summary, _) | Stage::Finishing(summary, _) => {
+                Some(Summary { verdict, ..*summary })
+            }
             Stage::Over => None,
         }
     }
@@ -304,7 +306,7 @@ impl Coordinator {
         match (&mut self.stage, reply) {
             (Stage::SettingUp(barrier), Reply::Ready(readiness)) => {
                 if let Some(all) = barrier.arrive(agent, *readiness)?
-                    && let Err(message) = self.start(&all)
+                    && let Err(message) = self.start(all)
                 {
                     self.give_up(Verdict::new(Status::Refused, message));
                 }
@@ -315,9 +317,10 @@ impl Coordinator {
                     Err(error) => self.refuse(&error),
                 }
             }
-            (Stage::Auditing(auditing), Reply::Audit(audit)) => {
-                if auditing.arrive(agent, audit)? {
-                    let verdict = auditing.summary.verdict.clone();
+            (Stage::Auditing(summary, audits), Reply::Audit(audit)) if audit.is_possible() => {
+                if let Some(all) = audits.arrive(agent, audit)? {
+                    summary.audits = all;
+                    let verdict = summary.verdict.clone();
                     self.finish(verdict);
                 }
             }
@@ -332,10 +335,11 @@ impl Coordinator {
         Ok(())
     }
 
-    fn start(&mut self, all: &[Readiness]) -> Result<(), String> {
+    fn start(&mut self, all: Vec<Readiness>) -> Result<(), String> {
         let context = &mut self.context;
-        let sketches: Vec<Sketch> = all.iter().map(|readiness| readiness.sketch.clone()).collect();
         let is_live = all.iter().any(|readiness| readiness.is_live);
+        let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
+        let sketches: Vec<Sketch> = all.into_iter().map(|readiness| readiness.sketch).collect();
         let JobSpec { names, network, choice, .. } = &mut context.job;
         if self.places.is_some() && !choice.admit(&Facts { network, names, sketches: &sketches }) {
             self.places = None;
@@ -349,22 +353,20 @@ impl Coordinator {
                 context.announce(Event::Misfit(remark.clone()));
                 remark.message
             })?;
-        let settings = configured.settings.clone();
+        let settings = Arc::new(configured.settings.clone());
         let inquiry = Inquiry { tolerance: settings.tolerance, support: context.job.certificate.support };
         self.inquiry = sketches.iter().any(Sketch::has_scenarios).then_some(inquiry);
         context.announce(Event::Configured(configured));
 
-        let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
         let mut running = Running::new(context, &settings, is_live, decided);
         if let Some(stored) = &context.stored {
             self.source = running.restore(stored, &settings.method).map_err(|error| error.to_string())?;
         }
-        for agent in 0..all.len() {
-            let (addresses, checkpoint) = (context.topology.addresses(agent), context.recovery.committed);
-            context.outputs.push_back(Output::Order(
-                agent,
-                Order::Start(Start { settings: settings.clone(), addresses, checkpoint }),
-            ));
+        for agent in 0..sketches.len() {
+            let addresses = context.topology.addresses(context.job.network.neighbours(agent));
+            context
+                .outputs
+                .push_back(Output::Order(agent, Order::Start { settings: Arc::clone(&settings), addresses }));
         }
         (self.stage, self.deadline) = (Stage::Running(Box::new(running)), None);
         Ok(())

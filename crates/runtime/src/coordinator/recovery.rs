@@ -3,8 +3,6 @@
 use std::time::Duration;
 
 use crate::JobSpec;
-use crate::checkpoint::CheckpointId;
-use crate::protocol::stamp;
 
 /// How often a run may go back to one checkpoint. It takes a new one as soon as it can.
 pub(super) const MOST_ROLLBACKS: u32 = 10;
@@ -17,7 +15,6 @@ const GUESS: Duration = Duration::from_micros(500);
 
 #[derive(Default)]
 pub(super) struct Recovery {
-    pub committed: Option<CheckpointId>,
     next_checkpoint: Duration,
     /// Since when the run has stood still, and the last cause.
     pub trouble: Option<(Duration, String)>,
@@ -37,13 +34,8 @@ impl Recovery {
         now >= self.next_checkpoint
     }
 
-    pub fn checkpoint(&self, round: u64, generation: u64) -> CheckpointId {
-        let slot = self.committed.map_or(0, |committed| u8::from(committed.slot == 0));
-        CheckpointId { round, slot, stamp: stamp(generation) }
-    }
-
-    pub fn handle_commit(&mut self, job: &JobSpec, checkpoint: CheckpointId, began: Duration, now: Duration) {
-        (self.committed, self.rollbacks) = (Some(checkpoint), 0);
+    pub fn handle_commit(&mut self, job: &JobSpec, began: Duration, now: Duration) {
+        self.rollbacks = 0;
         self.next_checkpoint = now + interval(job, now.saturating_sub(began));
     }
 

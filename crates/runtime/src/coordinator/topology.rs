@@ -9,7 +9,6 @@ use crate::protocol::Row;
 
 #[derive(Debug)]
 pub(super) struct Topology {
-    network: Network,
     indices: HashMap<String, usize>,
     addresses: Vec<Option<String>>,
 }
@@ -24,12 +23,8 @@ pub(crate) enum Unwelcome {
 }
 
 impl Topology {
-    pub fn new(network: Network, names: &[String]) -> Self {
-        Self {
-            network,
-            indices: names.iter().cloned().zip(0..).collect(),
-            addresses: vec![None; names.len()],
-        }
+    pub fn new(names: &[String]) -> Self {
+        Self { indices: names.iter().cloned().zip(0..).collect(), addresses: vec![None; names.len()] }
     }
 
     /// Returns the agent's index.
@@ -50,52 +45,51 @@ impl Topology {
         (0..self.addresses.len()).filter(|&agent| self.addresses[agent].is_none())
     }
 
-    /// The addresses of the agent's neighbours, by slot, once all have joined.
-    pub fn addresses(&self, agent: usize) -> Vec<String> {
-        self.network.neighbours(agent).iter().filter_map(|&j| self.addresses[j].clone()).collect()
+    /// Of these agents, once all have joined.
+    pub fn addresses(&self, agents: &[usize]) -> Vec<String> {
+        agents.iter().filter_map(|&agent| self.addresses[agent].clone()).collect()
     }
+}
 
-    /// For each agent, the rounds of these trips in which it sends or hears, and over which links.
-    pub fn turns(&self, trips: &[Trip]) -> Vec<(Vec<u64>, Vec<Row>)> {
-        let (network, tree) = (&self.network, self.network.tree());
-        // The round, whether the agent sends in it, and the slot.
-        let mut events = vec![Vec::new(); network.agents()];
-        for (child, parent) in (0..network.agents()).filter_map(|agent| Some((agent, tree.parent(agent)?))) {
-            let slot = |from: usize, to: usize| network.neighbours(from).partition_point(|&other| other < to);
-            let (above, below) = (slot(child, parent), slot(parent, child));
-            for Trip { up, down, .. } in trips {
-                events[child].extend([(up[child], true, above), (down[child], false, above)]);
-                events[parent].extend([(up[child], false, below), (down[child], true, below)]);
-            }
+/// For each agent, the rounds of these trips in which it sends or hears, and over which links.
+pub(super) fn turns(network: &Network, trips: &[Trip]) -> Vec<(Vec<u64>, Vec<Row>)> {
+    let tree = network.tree();
+    // The round, whether the agent sends in it, and the slot.
+    let mut events = vec![Vec::new(); network.agents()];
+    for (child, parent) in (0..network.agents()).filter_map(|agent| Some((agent, tree.parent(agent)?))) {
+        let (above, below) = (network.slot(child, parent), network.slot(parent, child));
+        for Trip { up, down, .. } in trips {
+            events[child].extend([(up[child], true, above), (down[child], false, above)]);
+            events[parent].extend([(up[child], false, below), (down[child], true, below)]);
         }
-        let turns = |mut events: Vec<(u64, bool, usize)>| {
-            if network.agents() == 1 {
-                return trips.iter().map(|trip| (trip.end - 1, Row::of_turn(Vec::new(), Vec::new()))).unzip();
-            }
-            events.sort_unstable();
-            let turn = |events: &[(u64, bool, usize)]| {
-                let links = |sends: bool| {
-                    let slots = events.iter().filter(|event| event.1 == sends);
-                    slots.map(|&(.., slot)| Weight { slot, weight: 0.0 }).collect()
-                };
-                (events[0].0, Row::of_turn(links(false), links(true)))
+    }
+    let turns = |mut events: Vec<(u64, bool, usize)>| {
+        if network.agents() == 1 {
+            return trips.iter().map(|trip| (trip.end - 1, Row::of_turn(Vec::new(), Vec::new()))).unzip();
+        }
+        events.sort_unstable();
+        let turn = |events: &[(u64, bool, usize)]| {
+            let links = |sends: bool| {
+                let slots = events.iter().filter(|event| event.1 == sends);
+                slots.map(|&(.., slot)| Weight { slot, weight: 0.0 }).collect()
             };
-            events.chunk_by(|a, b| a.0 == b.0).map(turn).unzip()
+            (events[0].0, Row::of_turn(links(false), links(true)))
         };
-        events.into_iter().map(turns).collect()
-    }
+        events.chunk_by(|a, b| a.0 == b.0).map(turn).unzip()
+    };
+    events.into_iter().map(turns).collect()
+}
 
-    /// Each agent's weights in these rounds, or in the first period of them.
-    pub fn rows(&self, rounds: Range<u64>) -> Vec<Vec<Row>> {
-        let mut rows = vec![Vec::new(); self.addresses.len()];
-        for round in rounds.take(self.network.period().unwrap_or(usize::MAX)) {
-            let mixing = self.network.mixing(round);
-            for (agent, rows) in rows.iter_mut().enumerate() {
-                let (links, column) = (mixing.row(agent).to_vec(), mixing.column(agent));
-                let sends = (column != links).then(|| column.to_vec());
-                rows.push(Row { own: mixing.own(agent), links, sends });
-            }
+/// Each agent's weights in these rounds, or in the first period of them.
+pub(crate) fn rows(network: &Network, rounds: Range<u64>) -> Vec<Vec<Row>> {
+    let mut rows = vec![Vec::new(); network.agents()];
+    for round in rounds.take(network.period().unwrap_or(usize::MAX)) {
+        let mixing = network.mixing(round);
+        for (agent, rows) in rows.iter_mut().enumerate() {
+            let (links, column) = (mixing.row(agent).to_vec(), mixing.column(agent));
+            let sends = (column != links).then(|| column.to_vec());
+            rows.push(Row { own: mixing.own(agent), links, sends });
         }
-        rows
     }
+    rows
 }

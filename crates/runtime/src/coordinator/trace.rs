@@ -1,10 +1,11 @@
 //! Which rounds the trace keeps, and what it holds of them.
 
 use proxmesh_linalg::larger;
+use proxmesh_methods::Progress;
 use serde::{Deserialize, Serialize};
 
 use crate::JobSpec;
-use crate::protocol::Measure;
+use crate::protocol::{Measure, Report};
 
 /// The whole network at x(round).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,7 +27,7 @@ pub struct TraceRow {
 
 impl TraceRow {
     /// From each agent's measure, in agent order, and the measured iterate `before`.
-    pub(super) fn new(
+    pub(crate) fn new(
         round: u64,
         t: u64,
         before: Option<Self>,
@@ -44,6 +45,13 @@ impl TraceRow {
             messages: row.messages.saturating_add(measure.sent.messages),
             bytes: row.bytes.saturating_add(measure.sent.bytes),
         })
+    }
+
+    /// What is checked at this iterate, with each agent's report on it.
+    pub(crate) fn progress(self, reports: &[Report]) -> Progress {
+        let mut reduction = reports[0].reduction.clone();
+        reports[1..].iter().for_each(|report| reduction.merge(&report.reduction));
+        Progress { round: self.round, objective: self.objective, disagreement: self.disagreement, reduction }
     }
 }
 

@@ -12,9 +12,9 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::AGENTS;
-use crate::agent::Task;
+use crate::agent::{AgentError, Task};
 use crate::coordinator::{Coordinator, Output};
-use crate::member::Member;
+use crate::member::{Action, Member};
 use crate::protocol::{Lost, Order, Reply, Tag, Welcome};
 use crate::{Answer, Apply, Archive, CheckpointStore, Event, Fed, Feed, JobSpec, Local, Mark, TraceRow};
 
@@ -316,7 +316,7 @@ impl<'a> World<'a> {
         let (member, task) = Member::welcome(welcome.clone(), local);
         self.controls[agent] = Some(Rc::clone(&control));
         self.lives[agent] = Some(Life { welcome, member, control, exchange: None });
-        self.perform(agent, Ok(task));
+        self.act(agent, Ok(task));
         self.moment = Some(Moment::Joining);
     }
 
@@ -345,37 +345,27 @@ impl<'a> World<'a> {
             let Some(order) = control.borrow_mut().orders.pop_front() else { return };
             member.handle_order(order)
         };
-        self.perform(agent, task);
+        self.act(agent, task);
     }
 
-    fn perform(&mut self, agent: usize, task: Result<Task, crate::agent::AgentError>) {
+    fn act(&mut self, agent: usize, task: Result<Task, AgentError>) {
         let Life { welcome, member, control, exchange } = self.lives[agent].as_mut().unwrap();
-        let reply = match task {
-            Ok(Task::Listen) => return,
-            Ok(Task::Link(_)) => {
-                let task = member.handle_linked();
-                return self.perform(agent, task);
-            }
-            Ok(Task::Exchange(tag)) => {
+        let mut answer = None;
+        match member.perform(task, &mut answer) {
+            Action::Listen => {}
+            Action::Reply(reply) => control.borrow_mut().replies.push_back(reply),
+            Action::Exchange(tag) => {
                 let post = member.agent().post();
                 for &slot in post.listeners {
-                    let message = [post.for_all[0], post.for_all[1], &post.outbox[slot]].concat();
-                    self.messages
-                        .entry((welcome.generation, agent, welcome.neighbours[slot].0))
-                        .or_default()
-                        .push_back((tag, message));
+                    let link = (welcome.generation, agent, welcome.neighbours[slot].0);
+                    self.messages.entry(link).or_default().push_back((tag, post.parts(slot).concat()));
                 }
-                return *exchange = Some(tag);
+                *exchange = Some(tag);
             }
-            Ok(Task::Finish(_)) => {
-                self.storage[agent].with(|files| files.answer = Some(member.agent().answer()));
-                self.moment = Some(Moment::Finishing);
-                Reply::Finished
-            }
-            Ok(Task::Barrier(_)) => Reply::Done,
-            Ok(Task::Reply(reply)) => reply,
-            Err(error) => error.into(),
-        };
-        control.borrow_mut().replies.push_back(reply);
+        }
+        if answer.is_some() {
+            self.storage[agent].with(|files| files.answer = answer);
+            self.moment = Some(Moment::Finishing);
+        }
     }
 }

@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 use super::plans::Plan;
 use crate::agent::{AgentError, Task};
 use crate::coordinator::{Coordinator, Output};
-use crate::member::Member;
-use crate::protocol::{Order, Reply, Tag};
+use crate::member::{Action, Member};
+use crate::protocol::{Order, Tag};
 use crate::{Answer, Apply, Archive, CheckpointStore, Event, Fed, Feed, Local, Mark, wire};
 
 /// Well above what any undisturbed run takes. A changed order may ask for any number of rounds.
@@ -44,7 +44,7 @@ pub fn run(plan: &Plan, disks: &[Disk; 3], disturb: impl FnMut(Route, &mut Vec<u
             Some(Output::Order(agent, order)) => {
                 let order = pair.carry(Route::Order, &order).filter(|_| pair.exchanges[agent].is_none())?;
                 let task = pair.members[agent].handle_order(order);
-                pair.perform(agent, task)?;
+                pair.act(agent, task)?;
             }
             None => pair.exchange()?,
         }
@@ -83,33 +83,22 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
         };
         let (member, task) = Member::welcome(*welcome, local);
         self.members.push(member);
-        self.perform(agent, Ok(task))
+        self.act(agent, Ok(task))
     }
 
-    fn perform(&mut self, agent: usize, task: Result<Task, AgentError>) -> Option<()> {
-        let reply = match task {
-            Ok(Task::Listen) => return Some(()),
-            Ok(Task::Exchange(tag)) => {
-                self.exchanges[agent] = Some(tag);
-                return Some(());
+    fn act(&mut self, agent: usize, task: Result<Task, AgentError>) -> Option<()> {
+        // Over TCP, an agent takes no more orders after an error.
+        if task.is_err() {
+            self.members[agent] = Member::Broken;
+        }
+        match self.members[agent].perform(task, &mut None) {
+            Action::Listen => {}
+            Action::Exchange(tag) => self.exchanges[agent] = Some(tag),
+            Action::Reply(reply) => {
+                let reply = self.carry(Route::Reply, &reply)?;
+                self.coordinator.handle_reply(agent, reply);
             }
-            Ok(Task::Link(_)) => {
-                let task = self.members[agent].handle_linked();
-                return self.perform(agent, task);
-            }
-            Ok(Task::Finish(_)) => {
-                self.members[agent].agent().answer();
-                Reply::Finished
-            }
-            Ok(Task::Barrier(_)) => Reply::Done,
-            Ok(Task::Reply(reply)) => reply,
-            Err(error) => {
-                self.members[agent] = Member::Broken;
-                error.into()
-            }
-        };
-        let reply = self.carry(Route::Reply, &reply)?;
-        self.coordinator.handle_reply(agent, reply);
+        }
         Some(())
     }
 
@@ -119,7 +108,7 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
         let mut sent = [0, 1].map(|agent| {
             let post = self.members[agent].agent().post();
             let &slot = post.listeners.first()?;
-            Some(wire::bytes(&[post.for_all[0], post.for_all[1], &post.outbox[slot]].concat()).to_vec())
+            Some(wire::bytes(&post.parts(slot).concat()).to_vec())
         });
         for agent in 0..2 {
             let post = self.members[agent].agent().post();
@@ -134,7 +123,7 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
         }
         (0..2).try_for_each(|agent| {
             let task = self.members[agent].handle_exchange();
-            self.perform(agent, task)
+            self.act(agent, task)
         })
     }
 }

@@ -6,9 +6,10 @@ use std::mem::{Discriminant, discriminant, replace};
 
 use proxmesh_network::Network;
 
+use super::outbox::{Outbox, deliver};
 use super::threads::{Load, Threads};
-use crate::agent::{AgentError, Post, Task, catch_panic};
-use crate::member::Member;
+use crate::agent::{AgentError, Task, catch_panic};
+use crate::member::{Action, Member};
 use crate::protocol::{Order, Reply};
 use crate::{Answer, Local, Welcome};
 
@@ -44,26 +45,15 @@ struct Mailbox {
     turn: Option<u64>,
 }
 
-/// One agent's messages of one exchange: the part common to all, and then each listener's own part.
-#[derive(Clone, Default)]
-struct Outbox {
-    numbers: Vec<f64>,
-    /// Each listener that has a part of its own, in ascending order, and where that part starts.
-    rests: Vec<(usize, usize)>,
-}
-
 impl Agents {
     pub fn welcome(network: Network, welcomes: Vec<Welcome>, locals: Vec<Local>, threads: Threads) -> Self {
         let mut joining: Vec<_> = welcomes.into_iter().zip(locals).map(Some).collect();
-        let mut members: Vec<Simulated> =
-            joining.iter().map(|_| Simulated { member: Member::Broken, mailbox: Box::default() }).collect();
-        threads.count(&mut Load::default(), (&mut members, &mut joining), |_, one, joining| {
-            let Some((member, task)) = joining.take().map(|(welcome, local)| Member::welcome(welcome, local))
-            else {
-                return false;
-            };
-            one.member = member;
-            one.perform(Ok(task), &[], &mut Outbox::default())
+        let members = threads.map(&mut joining, |_, joining| {
+            let (welcome, local) = joining.take().expect("each joins once");
+            let (member, task) = Member::welcome(welcome, local);
+            let mut one = Simulated { member, mailbox: Box::default() };
+            one.act(|_| Ok(task), &[], &mut Outbox::default());
+            one
         });
         let (sent, blank) = (vec![Outbox::default(); members.len()], vec![Outbox::default(); members.len()]);
         let (exchanging, agenda, orders, exchanges, turns) = Default::default();
@@ -92,9 +82,8 @@ impl Agents {
         }
         self.exchanging +=
             threads.count(orders.entry(kind).or_default(), (members, sent), |agent, one, outbox| {
-                let task =
-                    one.mailbox.order.take().map(|order| catch_panic(|| one.member.handle_order(order))?);
-                task.is_some_and(|task| one.perform(task, network.neighbours(agent), outbox))
+                let Some(order) = one.mailbox.order.take() else { return false };
+                one.act(|member| member.handle_order(order), network.neighbours(agent), outbox)
             });
         self.has_replies = self.members.iter().any(|one| one.mailbox.reply.is_some());
         self.enter_turns(0..self.members.len());
@@ -112,11 +101,9 @@ impl Agents {
         while self.is_exchanging() {
             let Self { network, members, sent, blank, threads, exchanges, .. } = self;
             self.exchanging = threads.count(exchanges, (members, blank), |agent, one, outbox| {
-                let (neighbours, running) = (network.neighbours(agent), one.member.agent());
-                let (speakers, inbox) = running.speakers_and_inbox();
-                speakers.iter().for_each(|&slot| sent[neighbours[slot]].read(agent, &mut inbox[slot]));
-                let task = catch_panic(|| one.member.handle_exchange()).flatten();
-                one.perform(task, neighbours, outbox)
+                let neighbours = network.neighbours(agent);
+                deliver(sent, agent, neighbours, one.member.agent());
+                one.act(Member::handle_exchange, neighbours, outbox)
             });
             std::mem::swap(sent, blank);
         }
@@ -125,13 +112,13 @@ impl Agents {
 
     /// One round of a timetable. After a failure the rest is dropped, as its messages would never come.
     fn take_turns(&mut self, mut agents: Vec<usize>) {
-        let Self { network, members, threads, turns, .. } = self;
+        let Self { network, members, blank, threads, turns, .. } = self;
         agents.sort_unstable();
         for &agent in &agents {
             for index in 0..members[agent].member.agent().speakers_and_inbox().0.len() {
                 let slot = members[agent].member.agent().speakers_and_inbox().0[index];
                 let speaker = network.neighbours(agent)[slot];
-                let back = network.neighbours(speaker).partition_point(|&other| other < agent);
+                let back = network.slot(speaker, agent);
                 let message = members[speaker].member.agent().take_message(back);
                 members[agent].member.agent().speakers_and_inbox().1[slot] = message;
             }
@@ -139,11 +126,9 @@ impl Agents {
         let (mut all, mut next) = (members.iter_mut(), 0);
         let mut due =
             Vec::from_iter(agents.iter().filter_map(|&agent| all.nth(agent - replace(&mut next, agent + 1))));
-        let failures = threads.count_unevenly(turns, &mut due, |one| {
-            let task = catch_panic(|| one.member.handle_exchange()).flatten();
-            let has_failed = task.is_err();
-            one.perform(task, &[], &mut Outbox::default());
-            has_failed
+        let failures = threads.count(turns, (&mut due, blank), |_, one, outbox| {
+            one.act(Member::handle_exchange, &[], outbox);
+            one.mailbox.reply.as_ref().is_some_and(Reply::is_failure)
         });
         self.enter_turns(agents.into_iter());
         if failures > 0 {
@@ -179,55 +164,30 @@ impl Agents {
 }
 
 impl Simulated {
-    /// Says whether the task is an exchange of all agents, whose messages are then in `outbox`.
-    fn perform(&mut self, task: Result<Task, AgentError>, neighbours: &[usize], outbox: &mut Outbox) -> bool {
-        self.mailbox.reply = Some(match task {
-            Ok(Task::Listen) => return false,
-            Ok(Task::Exchange(tag)) => {
-                let post = self.member.agent().post();
-                if post.is_turn {
-                    self.mailbox.turn = Some(tag.round);
-                } else {
-                    outbox.write(&post, neighbours);
-                }
-                return !post.is_turn;
-            }
-            Ok(Task::Link(_)) => {
-                let task = catch_panic(|| self.member.handle_linked()).flatten();
-                return self.perform(task, neighbours, outbox);
-            }
-            Ok(Task::Finish(_)) => {
-                self.mailbox.answer = Some(self.member.agent().answer());
-                Reply::Finished
-            }
-            Ok(Task::Barrier(_)) => Reply::Done,
-            Ok(Task::Reply(reply)) => reply,
-            Err(error) => error.into(),
+    /// Says whether an exchange of all agents comes next, whose messages are then in `outbox`.
+    fn act(
+        &mut self,
+        handle: impl FnOnce(&mut Member) -> Result<Task, AgentError>,
+        neighbours: &[usize],
+        outbox: &mut Outbox,
+    ) -> bool {
+        let Self { member, mailbox } = self;
+        let action = catch_panic(|| {
+            let task = handle(member);
+            member.perform(task, &mut mailbox.answer)
         });
+        match action.unwrap_or_else(|panicked| Action::Reply(panicked.into())) {
+            Action::Listen => {}
+            Action::Reply(reply) => mailbox.reply = Some(reply),
+            Action::Exchange(tag) => {
+                let post = member.agent().post();
+                if !post.is_turn {
+                    outbox.write(&post, neighbours);
+                    return true;
+                }
+                mailbox.turn = Some(tag.round);
+            }
+        }
         false
-    }
-}
-
-impl Outbox {
-    fn write(&mut self, post: &Post, neighbours: &[usize]) {
-        self.numbers.clear();
-        self.rests.clear();
-        for vector in post.for_all.iter().filter(|vector| !vector.is_empty()) {
-            self.numbers.extend_from_slice(vector);
-        }
-        for &slot in post.listeners.iter().filter(|&&slot| !post.outbox[slot].is_empty()) {
-            self.rests.push((neighbours[slot], self.numbers.len()));
-            self.numbers.extend_from_slice(&post.outbox[slot]);
-        }
-    }
-
-    /// Replaces `message` with that for this listener.
-    fn read(&self, listener: usize, message: &mut Vec<f64>) {
-        let start = |index: usize| self.rests.get(index).map_or(self.numbers.len(), |&(_, start)| start);
-        message.clear();
-        message.extend_from_slice(&self.numbers[..start(0)]);
-        if let Ok(index) = self.rests.binary_search_by_key(&listener, |&(listener, _)| listener) {
-            message.extend_from_slice(&self.numbers[start(index)..start(index + 1)]);
-        }
     }
 }

@@ -1,6 +1,8 @@
 //! The whole run in one process: the same state machines, with messages handed over in memory.
 
 mod agents;
+mod outbox;
+mod stepped;
 #[cfg(test)]
 mod tests;
 mod threads;
@@ -12,10 +14,10 @@ use std::time::{Duration, Instant};
 use proxmesh_methods::{Status, Verdict};
 
 use crate::coordinator::{Coordinator, Output};
-use crate::protocol::Reply;
 use crate::tcp::entropy;
 use crate::{Answer, Archive, Event, JobSpec, Local};
 use agents::Agents;
+pub use stepped::Stepped;
 pub use threads::Threads;
 
 /// The longest sleep between two polls of the interrupt flag.
@@ -61,7 +63,7 @@ impl Simulation {
             if agents.has_replies() {
                 coordinator.handle_time(clock.elapsed());
                 for (agent, reply) in agents.replies() {
-                    *has_failed |= matches!(reply, Reply::Failed(_) | Reply::Unfit(_));
+                    *has_failed |= reply.is_failure();
                     coordinator.handle_reply(agent, reply);
                 }
             }

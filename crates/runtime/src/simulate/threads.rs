@@ -20,11 +20,10 @@ const WORTHWHILE: Duration = Duration::from_micros(150);
 #[derive(Clone, Default)]
 pub struct Threads(Option<Arc<ThreadPool>>);
 
-/// Whether a kind of work was short when it was last done.
+/// Whether a kind of work has been short of late, by a running mean of its time.
 #[derive(Default)]
 pub(super) struct Load {
     is_light: bool,
-    /// A running mean of its time, for work whose length varies.
     mean: Option<Duration>,
 }
 
@@ -76,33 +75,18 @@ impl Threads {
         work: impl Fn(usize, &mut A, &mut B) -> bool + Sync,
     ) -> usize {
         let work = |(index, (a, b))| usize::from(work(index, a, b));
-        let Some(pool) = &self.0 else { return first.iter_mut().zip(second).enumerate().map(work).sum() };
+        let Some(pool) = self.0.as_ref().filter(|_| first.len() > 1) else {
+            return first.iter_mut().zip(second).enumerate().map(work).sum();
+        };
         let began = Instant::now();
         let count = match load.is_light {
             false => pool.install(|| first.par_iter_mut().zip(second).enumerate().map(work).sum()),
             true => first.iter_mut().zip(second).enumerate().map(work).sum(),
         };
-        load.is_light = began.elapsed() < if load.is_light { WORTHWHILE } else { WORTHWHILE * 2 / 3 };
-        count
-    }
-
-    /// Like `count`, for work whose last duration is a poor guide to its next.
-    pub(super) fn count_unevenly<A: Send>(
-        &self,
-        load: &mut Load,
-        items: &mut [A],
-        work: impl Fn(&mut A) -> bool + Sync,
-    ) -> usize {
-        let work = |item| usize::from(work(item));
-        let Some(pool) = self.0.as_ref().filter(|_| items.len() > 1) else {
-            return items.iter_mut().map(work).sum();
-        };
-        let began = Instant::now();
-        let count = match load.mean.is_none_or(|mean| mean > WORTHWHILE) {
-            true => pool.install(|| items.par_iter_mut().map(work).sum()),
-            false => items.iter_mut().map(work).sum(),
-        };
-        load.mean = Some((7 * load.mean.unwrap_or(2 * WORTHWHILE) + began.elapsed()) / 8);
+        let time = began.elapsed();
+        let mean = *load.mean.insert(load.mean.map_or(time, |mean| (7 * mean + time) / 8));
+        // The threads shorten the work, so it takes less to keep them than to wake them.
+        load.is_light = mean < if load.is_light { WORTHWHILE } else { WORTHWHILE * 2 / 3 };
         count
     }
 }

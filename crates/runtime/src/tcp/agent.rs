@@ -11,14 +11,15 @@ use tokio::sync::oneshot;
 use tracing::info;
 
 use super::acceptor::Acceptor;
-use super::generation::{End, Generation};
+use super::generation::Generation;
 use super::heartbeat::{self, Activities};
 use super::link::{Link, LinkError};
 use super::linking;
+use super::mesh::End;
 use super::waiter::Waiter;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
-use crate::wire::{ORDER_LIMIT, WireError};
+use crate::wire::WireError;
 use crate::{Answer, Identity, Local, Security, Welcome};
 
 /// A verdict on the heartbeat link can overtake the last orders, such as one to record a decision. The thread
@@ -126,15 +127,14 @@ async fn take_part(
     }
 }
 
-/// Starts the rounds of one generation, and meanwhile makes their links and sends the heartbeats. The inner error is
-/// that of a link to the coordinator.
+/// Starts the rounds of one generation, and meanwhile makes their links and sends the heartbeats.
 async fn attend(
     options: &AgentOptions,
     welcome: &Welcome,
     control: Link,
     acceptor: Acceptor,
     host: Arc<Mutex<impl Host>>,
-) -> io::Result<Result<Verdict, LinkError>> {
+) -> io::Result<End> {
     let activities = Arc::new(Activities::new(&welcome.neighbours));
     let (waiter, leash) = Waiter::new(Arc::clone(&activities))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
@@ -148,23 +148,19 @@ async fn attend(
         tokio::time::sleep(LAST_ORDERS_TIME).await;
         Ok(verdict)
     };
-    let (end, cause) = tokio::select! {
+    let end = tokio::select! {
         biased;
-        end = &mut end => (end, LinkError::Closed),
+        end = &mut end => end,
         heartbeats = heartbeats => match heartbeats {
             Ok(verdict) => return Ok(Ok(verdict)),
-            Err(error) => {
+            Err(cause) => {
                 drop(leash);
-                (end.await, error)
+                end.await.map(|end| if let Err(LinkError::Recalled) = end { Err(cause) } else { end })
             }
         },
         never = linking::serve((welcome, &options.security, &activities), acceptor, request) => match never {},
     };
-    Ok(match end.map_err(|_| io::Error::other("the thread of the rounds stopped"))? {
-        End::Dismissed(verdict) => Ok(verdict),
-        End::CoordinatorLost(error) => Err(error),
-        End::Recalled => Err(cause),
-    })
+    end.map_err(|_| io::Error::other("the thread of the rounds stopped"))
 }
 
 async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Welcome), Verdict> {
@@ -180,8 +176,7 @@ async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Welcom
         let left = startup_timeout.saturating_sub(began.elapsed());
         let welcome = async {
             let mut link = Link::dial(coordinator, security, &Identity::Coordinator, left, hello).await?;
-            link.allow(ORDER_LIMIT);
-            match tokio::time::timeout(left, link.receive()).await.unwrap_or(Err(LinkError::Silent))? {
+            match link.receive_within(left).await? {
                 Order::Welcome(welcome) => Ok((link, *welcome)),
                 _ => Err(LinkError::from(WireError::OutOfStep)),
             }

@@ -12,11 +12,11 @@ use tracing::info;
 use super::line::Line;
 use super::link::LinkError;
 use super::linking::Request;
-use super::mesh::{Failure, Mesh};
-use super::waiter::{Recalled, Waiter};
+use super::mesh::{End, Mesh, Stop};
+use super::waiter::Waiter;
 use crate::agent::{Task, catch_panic};
 use crate::member::Member;
-use crate::protocol::{Doing, Lost, Order, Reply};
+use crate::protocol::{Doing, Order, Reply};
 use crate::{Host, Welcome, wire};
 
 /// The least time between two lines of progress in the log.
@@ -28,45 +28,6 @@ pub(super) struct Generation<'a> {
     control: Line,
     /// The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
     mesh: Mesh<'a>,
-}
-
-/// Why a generation is over.
-pub(super) enum End {
-    Dismissed(Verdict),
-    /// The coordinator also drops the link to begin a new generation.
-    CoordinatorLost(LinkError),
-    Recalled,
-}
-
-/// Why an agent takes no more orders.
-enum Stop {
-    End(End),
-    /// The coordinator has to hear this.
-    Trouble(Reply),
-}
-
-impl From<LinkError> for End {
-    fn from(error: LinkError) -> Self {
-        Self::CoordinatorLost(error)
-    }
-}
-
-impl From<Recalled> for End {
-    fn from(_: Recalled) -> Self {
-        Self::Recalled
-    }
-}
-
-impl From<Lost> for Stop {
-    fn from(lost: Lost) -> Self {
-        Self::Trouble(Reply::LinkLost(lost))
-    }
-}
-
-impl<T: Into<End>> From<T> for Stop {
-    fn from(end: T) -> Self {
-        Self::End(end.into())
-    }
 }
 
 impl<'a> Generation<'a> {
@@ -81,10 +42,8 @@ impl<'a> Generation<'a> {
             Ok(Err(Stop::Trouble(reply))) => self.complain(reply),
             Err(panicked) => return self.complain(panicked.into()),
         };
-        let is_cut_off = match &end {
-            End::Dismissed(verdict) => matches!(verdict.status, Status::Failed | Status::Interrupted),
-            End::CoordinatorLost(_) | End::Recalled => true,
-        };
+        let is_cut_off =
+            matches!(end, Err(_) | Ok(Verdict { status: Status::Failed | Status::Interrupted, .. }));
         if let Member::Running(running) = &mut member
             && let (agent, _) = &mut **running
             && is_cut_off
@@ -98,7 +57,7 @@ impl<'a> Generation<'a> {
         let mut trouble = Some(reply);
         // Ignore the orders that were already on their way, as a second error would hide the cause.
         loop {
-            if let Err(end) = self.ask(trouble.take().as_ref()) {
+            if let Err(Stop::End(end)) = self.ask(trouble.take().as_ref()) {
                 return end;
             }
         }
@@ -116,11 +75,10 @@ impl<'a> Generation<'a> {
         let (mut linker, mut logged) = (Some(linker), Instant::now());
         loop {
             let next = match task {
-                Task::Exchange(tag) => match self.mesh.exchange(member.agent().post(), tag, &self.waiter) {
-                    Ok(()) => member.handle_exchange(),
-                    Err(Failure::Lost(lost)) => return Err(lost.into()),
-                    Err(Failure::Recalled) => return Err(Recalled.into()),
-                },
+                Task::Exchange(tag) => {
+                    self.mesh.exchange(member.agent().post(), tag, &self.waiter)?;
+                    member.handle_exchange()
+                }
                 Task::Barrier(tag) => {
                     self.mesh.send(&member.agent().post(), tag)?;
                     member.handle_order(self.ask(Some(&Reply::Done))?)
@@ -138,7 +96,7 @@ impl<'a> Generation<'a> {
                 Task::Link(addresses) => {
                     let (answer, linked) = oneshot::channel();
                     _ = linker.take().expect("a member links once").send((addresses, answer));
-                    let sockets = linked.blocking_recv().map_err(|_| Recalled)??;
+                    let sockets = linked.blocking_recv().map_err(|_| LinkError::Recalled)??;
                     self.mesh = Mesh::new(self.welcome, sockets);
                     // Reset the lap, so that it excludes the start-up.
                     member.handle_linked().inspect(|_| _ = self.waiter.activities().lap())
@@ -153,7 +111,7 @@ impl<'a> Generation<'a> {
     }
 
     /// Sends the reply, if there is one, and waits for the next order.
-    fn ask(&mut self, reply: Option<&Reply>) -> Result<Order, End> {
+    fn ask(&mut self, reply: Option<&Reply>) -> Result<Order, Stop> {
         let Self { control, waiter, .. } = self;
         let wait = |control: &Line, flags| waiter.wait(Doing::AwaitingOrder, (control.socket.as_fd(), flags));
         if let Some(reply) = reply {
@@ -171,7 +129,7 @@ impl<'a> Generation<'a> {
             control.expect_more();
         };
         match wire::take(&frame).map_err(LinkError::from)? {
-            Order::Dismiss(verdict) => Err(End::Dismissed(verdict)),
+            Order::Dismiss(verdict) => Err(Stop::End(Ok(verdict))),
             order => Ok(order),
         }
     }

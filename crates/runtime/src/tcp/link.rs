@@ -21,7 +21,7 @@ use super::secret::entropy;
 use super::security::{Security, refusal};
 use super::socket::Socket;
 use crate::protocol::Hello;
-use crate::wire::{self, WireError};
+use crate::wire::{self, ORDER_LIMIT, WireError};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
@@ -40,6 +40,9 @@ pub(super) enum LinkError {
     Oversized,
     #[error("it did not answer in time")]
     Silent,
+    /// A wait of the rounds was cancelled, as the heartbeats have failed, or `poll` itself has.
+    #[error("the wait for it was cancelled")]
+    Recalled,
     #[error("it refused: {0}")]
     Refused(String),
     #[error(transparent)]
@@ -159,6 +162,12 @@ impl Link {
 
     pub async fn receive<T: DeserializeOwned>(&mut self) -> Result<T, LinkError> {
         Ok(wire::take(&self.frame().await?)?)
+    }
+
+    /// The first frame from a coordinator that has admitted the caller, which may be large.
+    pub async fn receive_within<T: DeserializeOwned>(&mut self, patience: Duration) -> Result<T, LinkError> {
+        self.allow(ORDER_LIMIT);
+        timeout(patience, self.receive()).await.unwrap_or(Err(LinkError::Silent))
     }
 
     /// It leaves with the next flush.

@@ -3,14 +3,15 @@
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::AsFd;
 
+use proxmesh_methods::Verdict;
 use rustix::event::PollFlags;
 use tracing::trace;
 
 use super::link::LinkError;
 use super::socket::Socket;
-use super::waiter::{Recalled, Waiter};
+use super::waiter::Waiter;
 use crate::agent::Post;
-use crate::protocol::{Doing, Lost, Tag, Welcome};
+use crate::protocol::{Doing, Lost, Reply, Tag, Welcome};
 use crate::wire::{self, Head, WireError};
 
 /// A message of up to this many numbers fits a socket's buffer, so it arrives whether or not anyone is reading.
@@ -35,10 +36,28 @@ struct Transfer {
     done: usize,
 }
 
-/// Why an exchange did not end.
-pub(super) enum Failure {
-    Lost(Lost),
-    Recalled,
+/// How a generation ends: with the verdict, or with the loss of the coordinator, which also drops its links to begin
+/// a new generation.
+pub(super) type End = Result<Verdict, LinkError>;
+
+/// Why an agent takes no more orders.
+pub(super) enum Stop {
+    End(End),
+    /// The coordinator has to hear this.
+    Trouble(Reply),
+}
+
+/// Of a link to the coordinator. That of a link to a neighbour is first made a [`Lost`].
+impl From<LinkError> for Stop {
+    fn from(error: LinkError) -> Self {
+        Self::End(Err(error))
+    }
+}
+
+impl From<Lost> for Stop {
+    fn from(lost: Lost) -> Self {
+        Self::Trouble(Reply::LinkLost(lost))
+    }
 }
 
 pub(super) fn broken(peer: usize, error: &LinkError) -> Lost {
@@ -63,8 +82,7 @@ impl<'a> Mesh<'a> {
         }
         for index in (0..unsent.len()).rev() {
             let Transfer { slot, ref head, ref mut done } = unsent[index];
-            let [first, second, rest] =
-                [post.for_all[0], post.for_all[1], &post.outbox[slot]].map(wire::bytes);
+            let [first, second, rest] = post.parts(slot).map(wire::bytes);
             let written = sockets[slot].write(&mut [head, first, second, rest].map(IoSlice::new), done);
             if written.map_err(|error| broken(welcome.neighbours[slot].0, &error))? {
                 unsent.remove(index);
@@ -74,7 +92,7 @@ impl<'a> Mesh<'a> {
     }
 
     /// Sends the rest, and fills the inbox.
-    pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Failure> {
+    pub fn exchange(&mut self, post: Post, tag: Tag, waiter: &Waiter) -> Result<(), Stop> {
         let welcome = self.welcome;
         waiter.activities().enter(tag.round);
         let peer = |slot: usize| welcome.neighbours[slot].0;
@@ -84,7 +102,7 @@ impl<'a> Mesh<'a> {
             self.unheard.push(Transfer { slot, head: Head::default(), done: 0 });
         }
         loop {
-            self.send(&post, tag).map_err(Failure::Lost)?;
+            self.send(&post, tag)?;
             let Self { sockets, unsent, unheard, .. } = self;
             // Small messages are awaited one by one, which takes the fewest calls and wakes. Otherwise it reads all
             // while it writes: two neighbours that both wrote a large message first would wait for ever.
@@ -99,7 +117,7 @@ impl<'a> Mesh<'a> {
                     true => transfer.read_any_length(socket, head, numbers),
                     false => transfer.read(socket, head(numbers.len()), numbers),
                 };
-                if read.map_err(|error| Failure::Lost(broken(peer(slot), &error)))? {
+                if read.map_err(|error| broken(peer(slot), &error))? {
                     unheard.remove(index);
                 } else if is_light {
                     break;
@@ -116,7 +134,7 @@ impl<'a> Mesh<'a> {
                 (None, Some(next)) => waiter.wait_for_any(Doing::Sending(peer(next.slot)), all),
                 (None, None) => break,
             };
-            waited.map_err(|Recalled| Failure::Recalled)?;
+            waited?;
         }
         self.is_under_way = false;
         waiter.activities().finish_exchange();

@@ -8,9 +8,8 @@ use tokio::net::TcpStream;
 
 use super::failure_detector::FailureDetector;
 use super::heartbeat::refresh;
-use super::link::{Link, LinkError};
+use super::link::Link;
 use crate::protocol::{Doing, Hello};
-use crate::wire::ORDER_LIMIT;
 use crate::{Identity, Security, TraceRow, Usage};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -98,8 +97,7 @@ impl Overview {
         let hello = |_: &TcpStream| Ok(Hello::Status { run: run.into() });
         let fetch = async {
             let mut link = Link::dial(address, security, &Identity::Coordinator, patience, hello).await?;
-            link.allow(ORDER_LIMIT);
-            tokio::time::timeout(patience, link.receive()).await.unwrap_or(Err(LinkError::Silent))
+            link.receive_within(patience).await
         };
         fetch.await.map_err(|error| io::Error::other(error.to_string()))
     }

@@ -11,6 +11,7 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
 use super::heartbeat::Activities;
+use super::link::LinkError;
 use crate::protocol::Doing;
 
 pub(super) struct Waiter {
@@ -18,12 +19,8 @@ pub(super) struct Waiter {
     leash: PipeReader,
 }
 
-/// The wait was cancelled: the generation is over because its heartbeats have failed, or `poll` itself failed.
-#[derive(Debug)]
-pub(super) struct Recalled;
-
 impl Waiter {
-    /// Dropping the returned writer makes its waits end with [`Recalled`].
+    /// Dropping the returned writer makes its waits end with [`LinkError::Recalled`].
     pub fn new(activities: Arc<Activities>) -> io::Result<(Self, PipeWriter)> {
         io::pipe().map(|(leash, held)| (Self { activities, leash }, held))
     }
@@ -33,7 +30,7 @@ impl Waiter {
     }
 
     /// Until the socket is ready for this, or broken.
-    pub fn wait(&self, doing: Doing, (socket, flags): (BorrowedFd, PollFlags)) -> Result<(), Recalled> {
+    pub fn wait(&self, doing: Doing, (socket, flags): (BorrowedFd, PollFlags)) -> Result<(), LinkError> {
         self.poll(doing, &mut [PollFd::from_borrowed_fd(socket, flags), self.leash()])
     }
 
@@ -42,7 +39,7 @@ impl Waiter {
         &'a self,
         doing: Doing,
         sockets: impl Iterator<Item = (BorrowedFd<'a>, PollFlags)>,
-    ) -> Result<(), Recalled> {
+    ) -> Result<(), LinkError> {
         let sockets = sockets.map(|(socket, flags)| PollFd::from_borrowed_fd(socket, flags));
         self.poll(doing, &mut Vec::from_iter(sockets.chain([self.leash()])))
     }
@@ -53,13 +50,13 @@ impl Waiter {
 
     /// The leash is the last of `entries`. A ready socket takes priority, so a dismissal that has arrived is
     /// still read.
-    fn poll(&self, doing: Doing, entries: &mut [PollFd]) -> Result<(), Recalled> {
+    fn poll(&self, doing: Doing, entries: &mut [PollFd]) -> Result<(), LinkError> {
         self.activities.note(doing);
         while poll(entries, None) == Err(Errno::INTR) {}
         self.activities.note(Doing::Working);
         match entries.iter().position(|entry| !entry.revents().is_empty()) {
             Some(first) if first + 1 < entries.len() => Ok(()),
-            _ => Err(Recalled),
+            _ => Err(LinkError::Recalled),
         }
     }
 }

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Call, Flow, MOST_TRIPS, Progress};
+use proxmesh_methods::{Call, Flow, MOST_TRIPS};
 
 use super::verdict::with_empty_set;
 use super::{Awaited, Next, Position, Running};
 use crate::coordinator::barrier::OutOfTurn;
 use crate::coordinator::context::Context;
 use crate::coordinator::course::Course;
-use crate::coordinator::{Event, Output, TraceRow, trace};
+use crate::coordinator::{Event, Output, TraceRow, topology, trace};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
 
 /// A run can be stopped or saved only between epochs, so one is cut after about this time, but no sooner than
@@ -48,7 +48,7 @@ impl Running {
             let timetable = Some(Timetable { turns, stops: stops.clone() });
             Epoch { first, end, rows, measured: vec![end], is_checked: true, timetable, ..Epoch::default() }
         };
-        for (agent, (turns, rows)) in context.topology.turns(&trips).into_iter().enumerate() {
+        for (agent, (turns, rows)) in topology::turns(&context.job.network, &trips).into_iter().enumerate() {
             context.outputs.push_back(Output::Order(agent, Order::Epoch(epoch(turns, rows))));
         }
         (self.epoch, self.ordered, self.awaited) =
@@ -56,7 +56,9 @@ impl Running {
     }
 
     pub(super) fn order(&mut self, context: &mut Context, epoch: Epoch) {
-        for (agent, rows) in context.topology.rows(epoch.first..epoch.end).into_iter().enumerate() {
+        for (agent, rows) in
+            topology::rows(&context.job.network, epoch.first..epoch.end).into_iter().enumerate()
+        {
             context.outputs.push_back(Output::Order(agent, Order::Epoch(Epoch { rows, ..epoch.clone() })));
         }
         self.await_rounds(if context.job.run.lockstep {
@@ -112,15 +114,12 @@ impl Running {
     }
 
     fn check(&mut self, context: &Context, reports: &[Report], last: TraceRow) -> Call {
-        let mut reduction = reports[0].reduction.clone();
-        reports[1..].iter().for_each(|report| reduction.merge(&report.reduction));
-        if let Some((kept, certified)) = self.position.certified.as_mut().zip(reduction.certified.as_ref()) {
-            kept.clone_from(certified);
+        let progress = last.progress(reports);
+        if let Some((kept, now)) = self.position.certified.as_mut().zip(progress.reduction.certified.as_ref())
+        {
+            kept.clone_from(now);
         }
-        let TraceRow { round, objective, disagreement, .. } = last;
-        let call = self
-            .termination
-            .check(Progress { round, objective, disagreement, reduction }, context.job.labels());
+        let call = self.termination.check(progress, context.job.labels());
         match reports.iter().position(|report| report.is_set_empty) {
             Some(agent) => with_empty_set(call, &context.job.names[agent]),
             None => call,

@@ -227,7 +227,7 @@ impl Running {
             Ok(stored) => context.stored.insert(stored).checkpoint,
             Err(error) => return Some(Verdict::new(Status::Failed, error.to_string())),
         };
-        context.recovery.handle_commit(&context.job, checkpoint, began, context.now);
+        context.recovery.handle_commit(&context.job, began, context.now);
         context.announce(Event::Saved(checkpoint.round));
         if context.is_interrupted {
             return Some(interrupted());
@@ -292,7 +292,7 @@ impl Running {
         if context.is_interrupted && !may_save {
             return Some(interrupted());
         } else if may_save && (context.is_interrupted || is_due) {
-            let checkpoint = context.recovery.checkpoint(self.epoch.end, context.generation);
+            let checkpoint = context.checkpoint(self.epoch.end);
             // The trace goes first, as a driver may carry the orders through to the commit before it polls again.
             context.announce(Event::Saving);
             context.order_all(&Order::Save(checkpoint));
