@@ -65,10 +65,7 @@ def assert_same_values(expressions, random, method):
 def test_every_entry_of_every_expression_has_the_value_that_cvxpy_gives(method):
     random = np.random.default_rng(1)
     expressions = {formula: catalogue.build(formula, random) for formula in catalogue.formulas()}
-    # Among the others, this constant can skew the units so far that the default method gives up.
-    tiny = {formula: expressions.pop(formula) for formula in list(expressions) if "1e-300" in formula}
     assert_same_values(expressions, random, method)
-    assert_same_values(tiny, random, method)
 
 
 def test_random_compositions_have_the_values_that_cvxpy_gives(method):

@@ -230,7 +230,7 @@ impl Solver {
                 None if attempt.is_warm => return self.turn_to(Goal::Optimum),
                 None if state.smooth == Smooth::ByHessians => {
                     (state.smooth, state.is_precise) = (Smooth::ByCones, may_be_precise);
-                    (state.attempt, state.exponents) = (None, None);
+                    (state.attempt, state.exponents, state.is_refitted) = (None, None, false);
                 }
                 None if attempt.largest[1] > FAR.max(attempt.largest[0]) => {
                     return self.turn_to(Goal::Conflict { is_proved: false });

@@ -1,4 +1,4 @@
-//! An agent's cost in isolation, with the aggregates set to its own contributions.
+//! Questions that a problem with aggregates answers in several steps.
 
 use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Aggregative, Oracle, Problem, SolveError};
@@ -12,7 +12,17 @@ pub(crate) fn contribution(problem: &mut dyn Aggregative, x: &[f64]) -> Result<V
     problem.contribution(x, &mut phi).map(|()| phi)
 }
 
-/// f(x), or f(x, phi(x)).
+/// The slopes that f(x, s) must have at an optimum with the mean slope y: its own in s, and then -Jphi(x)' y.
+pub(crate) fn optimal_slopes(oracle: &mut Problem, [s, x, y]: [&[f64]; 3]) -> Result<Vec<f64>, SolveError> {
+    let (problem, mut slopes) = (aggregative(oracle)?, [s, x].concat());
+    let (in_s, in_x) = slopes.split_at_mut(s.len());
+    problem.gradients(x, s, in_x, in_s)?;
+    problem.pull_back(x, y, in_x)?;
+    in_x.iter_mut().for_each(|slope| *slope = -*slope);
+    Ok(slopes)
+}
+
+/// f(x), or in isolation f(x, phi(x)).
 pub(crate) fn value(oracle: &mut Problem, x: &[f64]) -> Result<f64, SolveError> {
     let Some(problem) = oracle.aggregative() else { return oracle.value(x) };
     let phi = contribution(problem, x)?;

@@ -9,11 +9,14 @@
 //!
 //! The agent's own part is that its point is optimal for those subgradients and prices. It [proves](Claim) that from
 //! its data, by the certificates of `interior-point`, which also give the multipliers of its constraints.
+//!
+//! With aggregates an agent holds its estimate s of them, and then its decision. The network's part is that the agents
+//! agree on s, and on the mean y of their costs' slopes in s.
 
 use proxmesh_interior::OwnUnits;
 use proxmesh_interior::Progress;
 use proxmesh_linalg::{larger, norm_inf};
-use proxmesh_model::{Minimum, Problem, Proof};
+use proxmesh_model::{Minimum, Oracle, Problem, Proof, Tilt};
 use serde::{Deserialize, Serialize};
 
 use crate::{Boundary, Neighbourhood};
@@ -114,7 +117,8 @@ impl Standing {
 
     /// The scales of entry j and of its partner, given this unit of cost.
     fn scales(&self, j: usize, cost: f64) -> [f64; 2] {
-        let floors = [self.units.entries[j], cost / self.units.entries[j]];
+        let OwnUnits { entries, shares, .. } = &self.units;
+        let floors = [entries[j], cost / entries[j]].map(|unit| unit * shares[j]);
         let side = usize::from(j >= self.variables);
         [
             self.values[j].abs() + FLOOR * floors[side],
@@ -151,14 +155,10 @@ impl Standing {
         errors
     }
 
-    /// Proves [`Claim::Optimum`] for an agent whose own cost is `value`. A problem that is too large to prove
-    /// relies on its local solver's check alone.
-    pub fn prove(&self, value: f64, cost: f64, tolerance: f64, oracle: &Problem) -> (Finding, Proof) {
-        let Some(problem) = oracle.explicit().ok().filter(|problem| problem.is_quick_to_prove()) else {
-            return Default::default();
-        };
+    /// Proves [`Claim::Optimum`] for an agent whose own cost is `value`.
+    pub fn prove(&self, value: f64, cost: f64, tolerance: f64, oracle: &mut Problem) -> (Finding, Proof) {
         let unit = self.units.cost.unwrap_or(if cost > 0.0 { cost } else { 1.0 });
-        let [mut point, mut slope, mut scales, mut weights] = [const { Vec::new() }; 4];
+        let (mut tilt, mut scales) = (Tilt::default(), Vec::new());
         for (j, (&entry, &partner)) in self.values.iter().zip(&self.balance.partners).enumerate() {
             let [own, other] = self.scales(j, unit);
             let ([x, pull], [length, force]) = if j < self.variables {
@@ -166,15 +166,15 @@ impl Standing {
             } else {
                 ([partner, -entry], [other, own])
             };
-            point.push(x);
+            tilt.centre.push(x);
             // Where nobody has a cost, any feasible point is optimal for slopes of 0.
-            slope.push(if cost > 0.0 { pull } else { 0.0 });
+            tilt.slope.push(if cost > 0.0 { pull } else { 0.0 });
             scales.push(length);
-            weights.push(force / length);
+            tilt.weights.push(force / length);
         }
-        let is_usable = [&point, &slope, &weights].iter().all(|numbers| norm_inf(numbers).is_finite());
-        let Some(best) = is_usable.then(|| problem.tilted(&point, &slope, &weights, tolerance)).flatten()
-        else {
+        let Tilt { centre: point, slope, weights } = &tilt;
+        let is_usable = [point, slope, weights].iter().all(|numbers| norm_inf(numbers).is_finite());
+        let Some(best) = is_usable.then(|| oracle.tilted(&tilt, tolerance)).flatten() else {
             return (Finding { distance: f64::NAN, ..Finding::default() }, Proof::default());
         };
         // The proof's duality gap leaves the cost this uncertain, and a variable in a flat direction by its
@@ -190,7 +190,8 @@ impl Standing {
             let near = own_units(oracle, point.len(), self.variables, &[best.point, best.private].concat());
             (finding.private_gap, finding.near_cost) = (gap, near.cost.unwrap_or(unit));
         }
-        (finding, best.proof)
+        let multipliers = oracle.aggregative().is_none().then(|| self.balance.partners.clone());
+        (finding, Proof { multipliers, ..best.proof })
     }
 }
 
@@ -211,7 +212,7 @@ pub(crate) fn prove_conflict(agent: usize, direction: Option<&[f64]>, oracle: &P
 
 /// A cost in Rust that has no explicit form is assumed to be well scaled.
 fn own_units(oracle: &Problem, size: usize, variables: usize, origin: &[f64]) -> OwnUnits {
-    let problem = oracle.explicit().ok().map(|explicit| explicit.at((0..size).collect()).0);
+    let problem = oracle.stated().ok().map(|explicit| explicit.at((0..size).collect()).0);
     match problem.filter(|problem| problem.program.shared == size) {
         Some(mut problem) => {
             // Zero the offsets that are rounding errors, such as 2e-16: among one agent's few rows, they skew
@@ -224,7 +225,7 @@ fn own_units(oracle: &Problem, size: usize, variables: usize, origin: &[f64]) ->
             }
             OwnUnits::of(problem, variables, origin)
         }
-        None => OwnUnits { entries: vec![1.0; size], cost: Some(1.0) },
+        None => OwnUnits { entries: vec![1.0; size], shares: vec![1.0; size], cost: Some(1.0) },
     }
 }
 

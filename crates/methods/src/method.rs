@@ -75,7 +75,8 @@ pub trait Method: Saved + Send {
         None
     }
 
-    /// How far it is from an optimum in each entry that it holds, if the method knows.
+    /// How far it is from an optimum in each entry that it holds, if the method knows. With aggregates, the partners
+    /// are its estimate of the costs' mean slope in them, and the residuals go on with those of the decision.
     fn balance(&mut self, _boundary: &Boundary) -> Option<Balance> {
         None
     }

@@ -239,6 +239,7 @@ impl Node {
 
     fn restart(&mut self) -> Result<(), Fault> {
         let Self { spec, settings, neighbourhood, oracle, state, .. } = self;
+        oracle.earlier = None;
         let start = |oracle: &mut dyn Oracle| (spec.start)(settings, neighbourhood, oracle);
         self.method =
             settings.inexact.ask((neighbourhood.agent, state.k, Stage::Begin), &mut *oracle, start)?;
@@ -297,9 +298,15 @@ impl Node {
 
     fn errors(&mut self, boundary: &Boundary) -> Errors {
         let balance = self.method.balance(boundary);
-        let balance = balance.unwrap_or_else(|| Balance::zero(self.method.iterate().len()));
-        let last = self.standing.take();
-        let standing = Standing::new(self.held(), balance, last, &self.oracle);
+        let mut balance = balance.unwrap_or_else(|| Balance::zero(self.method.iterate().len()));
+        let [mut variables, prices] = self.held().map(<[f64]>::to_vec);
+        if let Some(decision) = self.method.decision() {
+            let slopes = alone::optimal_slopes(&mut self.oracle, [&variables, decision, &balance.partners]);
+            variables.extend(decision);
+            balance.partners = slopes.unwrap_or_else(|_| vec![f64::NAN; variables.len()]);
+            balance.residuals.resize(variables.len(), 0.0);
+        }
+        let standing = Standing::new([&variables, &prices], balance, self.standing.take(), &self.oracle);
         self.standing.insert(standing).errors(
             &self.neighbourhood,
             boundary,
@@ -309,7 +316,7 @@ impl Node {
 
     /// Its own part of a certificate. Changes no iterate.
     pub fn prove(&mut self, claim: Claim) -> Result<Finding, Fault> {
-        let (value, oracle) = (self.cost()?, &self.oracle);
+        let (value, oracle) = (self.cost()?, &mut self.oracle);
         let (finding, proof) = match (claim, &self.standing, self.settings.tolerance) {
             (Claim::Optimum { cost }, Some(standing), Some(tolerance)) => {
                 standing.prove(value, cost, tolerance, oracle)
@@ -344,7 +351,9 @@ impl Node {
 
     /// Ends the run or the sample with this status, and drops any proof that does not belong to it.
     pub fn conclude(&mut self, status: Status) {
-        self.proof.duals.take_if(|_| status != Status::Converged);
+        if status != Status::Converged {
+            (self.proof.duals, self.proof.multipliers) = (None, None);
+        }
         self.proof.conflict.take_if(|_| status != Status::Infeasible);
     }
 

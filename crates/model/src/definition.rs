@@ -64,6 +64,7 @@ pub struct Definition {
     pub cost: Option<String>,
     pub subject_to: Vec<String>,
     pub start: BTreeMap<String, Start>,
+    pub earlier: Option<Arc<crate::Earlier>>,
     /// `t` follows the samples. Otherwise it is always 0.
     pub is_online: bool,
     /// The names of the `data` that a sample may replace.

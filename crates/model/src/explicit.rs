@@ -38,6 +38,9 @@ pub struct Proof {
     pub duals: Option<Vec<(Shape, Vec<f64>)>>,
     /// If the proof of infeasibility rests on this agent: those of its comparisons and contributions that it uses.
     pub conflict: Option<Vec<String>>,
+    /// At an optimum of a mixing method: the multipliers of its agreement with the others, which are its cost's
+    /// slope in each variable that it holds, and then its allowances.
+    pub multipliers: Option<Vec<f64>>,
 }
 
 impl Explicit {
@@ -57,6 +60,7 @@ impl Legend {
         Proof {
             duals: solution.multipliers.as_ref().map(|multipliers| self.sources.by_constraint(multipliers)),
             conflict: solution.conflict.as_ref().map(|rows| self.names(rows)),
+            multipliers: None,
         }
     }
 

@@ -33,7 +33,7 @@ mod syntax;
 mod tests;
 
 pub use aggregates::{Aggregative, is_convex_together};
-pub use alone::Minimum;
+pub use alone::{Minimum, Tilt};
 pub use assess::{Assessment, Decision, assess};
 pub use central::{CENTRAL_TOLERANCE, Optimum, certify_central, solve_central};
 pub use definition::{Coupling, Definition, ModelError, Place, Start, State, Variable};
@@ -49,4 +49,5 @@ pub use proxmesh_solver::{Metric, SolveError};
 pub use saving::{Loader, Saver, Unreadable};
 pub use scalar::ScalarFormula;
 pub use scenarios::{Audit, Inquiry};
+pub use start::Earlier;
 pub use syntax::{FormulaError, structure};

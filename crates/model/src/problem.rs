@@ -1,6 +1,7 @@
 //! An agent's compiled problem, and its oracles.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 
@@ -16,8 +17,8 @@ use crate::solvers::{Solvers, no_data, solver};
 use crate::split::Smooth;
 use crate::start::first_iterate;
 use crate::{
-    Aggregative, Definition, Explicit, Loader, ModelError, Oracle, Place, Profile, SampleError, Saver,
-    Unreadable,
+    Aggregative, Definition, Earlier, Explicit, Loader, ModelError, Oracle, Place, Profile, SampleError,
+    Saver, Unreadable,
 };
 
 /// One agent's cost and set, checked and ready to be asked.
@@ -44,6 +45,7 @@ pub struct Problem {
     nodes: Option<usize>,
     /// And how many coefficients.
     terms: usize,
+    pub earlier: Option<Arc<Earlier>>,
 }
 
 impl Problem {
@@ -52,6 +54,7 @@ impl Problem {
         let mut warnings = Vec::new();
         let scenarios = Scenarios::new(&definition, &mut warnings)?.map(Box::new);
         let native = Native::new(&definition)?;
+        let earlier = definition.earlier.clone();
         let mut model = compile(definition)?;
         model.warnings.append(&mut warnings);
         let graph = &model.graph;
@@ -72,6 +75,7 @@ impl Problem {
             has_domain,
             nodes: None,
             terms: 0,
+            earlier,
             model,
         };
         if !problem.awaits_data() {
@@ -355,7 +359,11 @@ impl Oracle for Problem {
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
         self.uses_solvers = true;
-        self.first_iterate().map(|(x, _)| x)
+        let (mut x, _) = self.first_iterate()?;
+        x.iter_mut()
+            .zip(self.earlier.iter().flat_map(|earlier| &earlier.variables))
+            .for_each(|(x, to)| *x = *to);
+        Ok(x)
     }
 
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {

@@ -1,6 +1,7 @@
 //! The first iterate, from the starts that the user gave for some variables.
 
 use proxmesh_solver::SolveError;
+use serde::{Deserialize, Serialize};
 
 use crate::graph::{Graph, Id};
 use crate::lower::Frame;
@@ -9,6 +10,16 @@ use crate::{ModelError, Place};
 
 /// A start may be this far from the set, relative to its size, without a warning.
 const ROUNDING: f64 = 1e-9;
+
+/// Where an earlier run has left an agent. It takes the place of the given starts.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Earlier {
+    /// The shared variables that it holds, or with aggregates its decision.
+    pub variables: Vec<f64>,
+    pub prices: Vec<f64>,
+    /// As in a [`Proof`](crate::Proof). Each must sum to zero over its holders.
+    pub multipliers: Vec<f64>,
+}
 
 /// The start of one variable.
 #[derive(Clone, Debug)]

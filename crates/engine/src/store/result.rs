@@ -209,7 +209,7 @@ pub fn conflicts(agents: &[AgentResult]) -> impl Iterator<Item = (&str, &[String
 }
 
 impl OwnProof {
-    fn new(Proof { duals, conflict }: &Proof) -> Self {
+    fn new(Proof { duals, conflict, .. }: &Proof) -> Self {
         let value = |(shape, numbers): &(Shape, Vec<f64>)| Value::new(*shape, &mut numbers.iter().copied());
         Self {
             duals: duals.as_ref().map(|duals| duals.iter().map(value).collect()),

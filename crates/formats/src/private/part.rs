@@ -151,6 +151,7 @@ impl Part {
             cost: cost.as_ref().map(|name| name.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
+            earlier: None,
             contributes: (self.statement.contributes.iter())
                 .map(|(name, term)| (name.clone(), term.value.clone()))
                 .collect(),

@@ -1,4 +1,7 @@
 //! The units that one agent would choose from its own problem alone, for the certificates of a mixing method.
+//!
+//! All terms of the cost share its unit, so a large term inflates the units of variables that occur only in small ones.
+//! A second fit, of the offsets alone, finds those variables.
 
 use libm::exp2;
 use proxmesh_linalg::{add_scaled, dot};
@@ -11,11 +14,17 @@ use crate::front::{Block, Branch, Role};
 /// the problem.
 const FITS: usize = 3;
 const MOST_STEPS: usize = 50;
+/// A unit is at most this many times the one that the offsets give, unless that is below this share of it, as with
+/// a rounding error like sin(pi).
+const MOST_INFLATION: f64 = 100.0;
+const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct OwnUnits {
     /// Of each shared variable, and then of each contribution.
     pub entries: Vec<f64>,
+    /// The share of each of those, at most 1, that is not inflated.
+    pub shares: Vec<f64>,
     /// There is none without a cost.
     pub cost: Option<f64>,
 }
@@ -29,13 +38,19 @@ impl OwnUnits {
         let blocks = [(Role::Variable, variables), (Role::Equality, size - variables)].map(block).into();
         let mut draft = Draft::new(&[problem], &Branch { blocks, ..Branch::default() }, Smooth::ByHessians);
         draft.shift(origin);
-        let refit = |last: Vec<f64>, _| draft.fit(Some(&last)).approach(last.clone());
-        let exponents = (1..FITS).fold(draft.fit(None).approach(vec![0.0; draft.unknowns]), refit);
+        let exponents = reweighted(vec![0.0; draft.unknowns], |last| draft.fit(last));
+        let apart = reweighted(exponents.clone(), |last| draft.fit_offsets(&exponents, last));
+        let share = |ratio: f64| if ratio > ROUNDING { (MOST_INFLATION * ratio).min(1.0) } else { 1.0 };
         Self {
             entries: exponents[..size].iter().map(|&exponent| exp2(exponent)).collect(),
+            shares: (0..size).map(|j| share(exp2(apart[j] - exponents[j]))).collect(),
             cost: (!draft.cost.is_zero()).then(|| exp2(exponents[size])),
         }
     }
+}
+
+fn reweighted(start: Vec<f64>, fit: impl Fn(Option<&[f64]>) -> Fit) -> Vec<f64> {
+    (1..FITS).fold(fit(None).approach(start), |last, _| fit(Some(&last)).approach(last.clone()))
 }
 
 impl Fit<'_> {

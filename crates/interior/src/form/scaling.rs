@@ -9,7 +9,7 @@
 //! depend on scaled numbers alone, so the user's units still do not matter.
 
 use libm::log2;
-use proxmesh_linalg::{Entry, norm_inf};
+use proxmesh_linalg::{Entry, add_scaled, norm_inf};
 use proxmesh_solver::Atom;
 
 use super::Form;
@@ -101,15 +101,14 @@ impl Draft {
         system(pattern, &tree.front.widened(), false)
     }
 
-    pub(super) fn fit<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
+    fn fit_rows<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
         let (diagonal, rhs) = (vec![GAUGE; self.unknowns], vec![0.0; self.unknowns]);
         let mut fit = Fit { last, entries: Vec::new(), values: Vec::new(), diagonal, rhs };
-        let (Self { column_units: columns, cost, .. }, of_cost) = (self, Unit::of(self.roles.len()));
         for (kind, row) in
             self.kinds.iter().flat_map(|(kind, rows)| rows.clone().map(move |row| (*kind, row)))
         {
             let (unit, offset) = (self.row_units[row], self.rows.offsets[row]);
-            self.rows.terms(row).for_each(|(j, a)| fit.add(a, columns[j], unit));
+            self.rows.terms(row).for_each(|(j, a)| fit.add(a, self.column_units[j], unit));
             // A huge bound says as little about the scale as a tiny coefficient.
             match kind == Kind::Plain(Cone::Nonnegative) && offset < 0.0 {
                 _ if self.cancelled.get(row).is_some_and(|size| offset.abs() < NOISE.0 * size) => {
@@ -121,6 +120,23 @@ impl Draft {
                 false => fit.add(offset, Unit::ONE, unit),
             }
         }
+        self.anchors.iter().for_each(|unit| fit.diagonal[unit.unknown] += ANCHOR);
+        fit
+    }
+
+    /// Leaves out the size of the cost. An exponent that nothing else determines stays as it is in `known`.
+    pub(super) fn fit_offsets<'a>(&self, known: &[f64], last: Option<&'a [f64]>) -> Fit<'a> {
+        let mut fit = self.fit_rows(last);
+        add_scaled(GAUGE, known, &mut fit.rhs);
+        for &((j, _), value) in self.cost.quadratic.iter().filter(|((i, j), _)| i == j) {
+            fit.add(self.cost.linear[j as usize] / value, Unit::ONE, self.column_units[j as usize]);
+        }
+        fit
+    }
+
+    pub(super) fn fit<'a>(&self, last: Option<&'a [f64]>) -> Fit<'a> {
+        let (Self { column_units: columns, cost, .. }, of_cost) = (self, Unit::of(self.roles.len()));
+        let mut fit = self.fit_rows(last);
         cost.linear.iter().zip(columns).for_each(|(&slope, &unit)| fit.add(slope, unit, of_cost));
         for &((j, _), value) in cost.quadratic.iter().filter(|((i, j), _)| i == j) {
             fit.add(value, columns[j as usize].pow(2.0), of_cost);
@@ -139,7 +155,6 @@ impl Draft {
             let curvature = term.curvatures(&origin, k).nth(k).unwrap_or_default();
             fit.add(curvature, columns[term.columns[k]].pow(2.0), of_cost);
         }
-        self.anchors.iter().for_each(|unit| fit.diagonal[unit.unknown] += ANCHOR);
         fit
     }
 }

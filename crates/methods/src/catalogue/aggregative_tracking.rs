@@ -10,6 +10,7 @@
 //! phi+ and f+ belong to the next sample, which a decision cannot wait for. So a round updates the trackers
 //! with the present data, and the next sample updates them again, which adds up to the same.
 
+use proxmesh_linalg::larger;
 use proxmesh_model::{Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
@@ -20,8 +21,8 @@ use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::tuning::Tuning;
 use crate::{
-    Boundary, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Sketch, Spec, Step,
-    StopResiduals,
+    Balance, Boundary, Broadcast, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Sketch,
+    Spec, Step, StopResiduals,
 };
 
 const RELAXATION: Key<f64> = Key::new("relaxation", "How far each update goes; 1 is the plain update.");
@@ -59,6 +60,8 @@ struct AggregativeTracking {
     direction: Vec<f64>,
     residual: Vec<f64>,
     gauge: Gauge,
+    /// The most by which a neighbour's y has differed since the last check.
+    dissent: Vec<f64>,
 }
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
@@ -108,6 +111,7 @@ fn start(
         delta: settings.require(RELAXATION)?,
         is_lazy: settings.is_on(LAZY),
         gauge: Gauge::new(&[&x[..], &phi].concat()),
+        dissent: vec![0.0; phi.len()],
         aggregate: Tracker::new(phi),
         slope: Tracker::new(grad2),
         direction: x.clone(),
@@ -136,7 +140,8 @@ impl Method for AggregativeTracking {
         inbox: &[Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
-        let Self { delta, is_lazy, x, grad1, aggregate, slope, direction, residual: target, gauge } = self;
+        let Self { delta, is_lazy, x, grad1, aggregate, slope, direction, residual: target, gauge, dissent } =
+            self;
         let alpha = round.step;
         aggregative(oracle)?.pull_back(x, &slope.s, direction)?;
         for j in 0..x.len() {
@@ -150,6 +155,11 @@ impl Method for AggregativeTracking {
             target[j] = -stride / alpha;
         }
         gauge.note(alpha, direction);
+        for link in round.links {
+            let differences =
+                slope.s.iter().zip(&inbox[link.slot][slope.s.len()..]).map(|(y, theirs)| y - theirs);
+            dissent.iter_mut().zip(differences).for_each(|(most, now)| *most = larger(*most, now.abs()));
+        }
         for (part, tracker) in [aggregate, slope].into_iter().enumerate() {
             if *is_lazy { tracker.mix_lazily(round, inbox, part) } else { tracker.mix(round, inbox, part) }
         }
@@ -167,6 +177,14 @@ impl Method for AggregativeTracking {
     fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
         self.gauge.begin_sample();
         self.renew(oracle)
+    }
+
+    fn receive_broadcast(&mut self, _: &Broadcast) {
+        self.dissent.fill(0.0);
+    }
+
+    fn balance(&mut self, _: &Boundary) -> Option<Balance> {
+        Some(Balance::of_slopes(&self.slope.s, &[&self.dissent[..], &self.residual].concat()))
     }
 
     fn residuals(&mut self, _: &Boundary) -> Option<StopResiduals> {

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod admm;
+mod certificates;
 mod configuring;
 mod coupled;
 mod default;

@@ -53,7 +53,8 @@ fn agent(old: &[Value], new: &mut [Value], method: &str) -> Option<()> {
     copy(watch, field_mut(new_node, "monitor")?, &["halt", "start", "heard"])?;
     match ADMM.contains(&method) {
         true => admm(state, new_state)?,
-        false => new_state.clone_from(state),
+        // The state of a user's method need not be a struct.
+        false => copy_all(state, new_state).unwrap_or_else(|| new_state.clone_from(state)),
     }
     (problem.len() == new_problem.len()).then(|| new_problem.clone_from_slice(problem))
 }

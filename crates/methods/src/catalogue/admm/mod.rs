@@ -17,6 +17,9 @@
 //! Consensus is the case without prices, in which everyone holds every variable. Only variables and prices are sent.
 //! The allowance u stays with its agent, as do its private variables.
 //!
+//! A run that starts from an earlier one adds that run's multipliers to sum_e sg lam_e and sum_e sg z_e. They sum to
+//! zero over the network, so they change no optimum, and they need not be split among the edges.
+//!
 //! An accelerated run also adapts each edge's [relaxation](edge::Relaxation), and takes the [Anderson
 //! steps](anderson) that the coordinator broadcasts.
 
@@ -31,7 +34,7 @@ mod stop;
 mod tests;
 mod tuning;
 
-use proxmesh_model::{Metric, Oracle, SolveError};
+use proxmesh_model::{Earlier, Metric, Oracle, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -97,9 +100,14 @@ impl Admm {
         let (n, m) = (holding.variables, holding.prices());
         let (scales, stage) = tuning::first_scales(settings, oracle, &point, n, slots);
         let penalties = tuning::first_price_penalties(settings, &holding);
+        let Earlier { mut prices, multipliers, .. } =
+            oracle.exact().earlier.as_deref().cloned().unwrap_or_default();
+        prices.resize(m, 0.0);
         Ok(Self {
-            variables: Side::new((neighbourhood, &holding, 0..n), point[..n].to_vec(), &scales, stage),
-            prices: Side::new((neighbourhood, &holding, n..n + m), vec![0.0; m], &penalties, Stage::Open),
+            variables: Side::new((neighbourhood, &holding, 0..n), point[..n].to_vec(), &scales, stage)
+                .carrying(multipliers.iter().take(n).copied()),
+            prices: Side::new((neighbourhood, &holding, n..n + m), prices, &penalties, Stage::Open)
+                .carrying(multipliers.iter().skip(n).take(m).map(|allowance| -allowance)),
             pace: tuning::pace(settings)?,
             holding,
             point,
@@ -156,6 +164,8 @@ impl Admm {
         let mut residuals = [&vec![0.0; n], &self.point[n..]].concat();
         self.variables.add_drift(boundary, &mut residuals);
         self.prices.add_flow(&mut residuals[n..]);
+        self.variables.add_rounding(&mut residuals);
+        self.prices.add_rounding(&mut residuals[n..]);
         residuals
     }
 }
@@ -243,6 +253,7 @@ impl Method for Admm {
             price: norm_inf(p),
             most_apart: apart.most,
             dissent: dissent.total,
+            is_carried: self.variables.is_carrying() || self.prices.is_carrying(),
             ..Residuals::default()
         };
         let (mut missed, mut least) = (missed, f64::INFINITY);

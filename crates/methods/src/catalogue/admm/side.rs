@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use proxmesh_linalg::{dot, larger, norm_inf};
+use proxmesh_linalg::{add_scaled, dot, larger, norm_inf};
 use proxmesh_model::Metric;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +25,8 @@ pub(super) struct Side {
     /// By slot. The last is an edge to the agent itself, for the entries that no neighbour holds. On those, this is
     /// the proximal point method.
     ends: Vec<End>,
+    /// The flow that an earlier run has left, if any. It stays as it is, and the edges carry the change.
+    carried: Vec<f64>,
     #[serde(skip)]
     work: [Vec<f64>; 2],
 }
@@ -108,7 +110,20 @@ impl Side {
             ends.push(end(if neighbourhood.agent < other { 1.0 } else { -1.0 }, entries, stage));
         }
         ends.push(end(1.0, (0..value.len()).filter(|&entry| is_lone[entry]).collect(), Stage::Open));
-        Self { value, ends, work: Default::default() }
+        Self { value, ends, carried: Vec::new(), work: Default::default() }
+    }
+
+    pub fn carrying(self, carried: impl Iterator<Item = f64>) -> Self {
+        Self { carried: carried.collect(), ..self }
+    }
+
+    pub fn is_carrying(&self) -> bool {
+        !self.carried.is_empty()
+    }
+
+    /// The carried flows sum to zero only to within rounding, which the residuals cannot show.
+    pub fn add_rounding(&self, residuals: &mut [f64]) {
+        residuals.iter_mut().zip(&self.carried).for_each(|(r, flow)| *r += (ROUNDING * flow).copysign(*r));
     }
 
     /// How many entries the neighbour in this slot holds too.
@@ -186,13 +201,15 @@ impl Side {
         self.ends.iter().filter(|end| !end.entries.is_empty())
     }
 
-    /// Adds sum_e sg lam_e, which sums to zero over the holders.
+    /// Adds the carried flow and sum_e sg lam_e, each of which sums to zero over the holders.
     pub fn add_flow(&self, sum: &mut [f64]) {
+        add_scaled(1.0, &self.carried, &mut sum[..self.carried.len()]);
         self.used().for_each(|end| end.entries.add_scaled(end.sign, &end.edge.lam, sum));
     }
 
     /// Adds the flow and sum_e R_e (y_e - value).
     pub fn add_pull(&mut self, sum: &mut [f64]) {
+        add_scaled(1.0, &self.carried, &mut sum[..self.carried.len()]);
         let [offset, pull] = &mut self.work;
         for End { sign, entries, edge, .. } in self.ends.iter().filter(|end| !end.entries.is_empty()) {
             offset.clear();

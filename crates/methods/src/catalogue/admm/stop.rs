@@ -40,6 +40,8 @@ pub struct Residuals {
     pub dissent: f64,
     /// Every coupling has an allowance at least this large.
     pub allowance: f64,
+    /// The run began with the multipliers of an earlier one.
+    pub is_carried: bool,
 }
 
 impl Residuals {
@@ -59,6 +61,7 @@ impl Residuals {
         self.most_apart = larger(self.most_apart, other.most_apart);
         self.dissent = larger(self.dissent, other.dissent);
         self.allowance = larger(self.allowance, other.allowance);
+        self.is_carried |= other.is_carried;
     }
 }
 
@@ -73,6 +76,8 @@ struct Stop {
     error: f64,
     /// The round and the step |d|_R since which the error has been near the tolerance.
     near_since: Option<(u64, f64)>,
+    /// The error has been too large at some check.
+    has_been_far: bool,
     anderson_step: Option<AndersonStep>,
 }
 
@@ -84,6 +89,7 @@ pub(super) fn new(settings: &Settings) -> Box<dyn StopRule> {
         round: 0,
         error: f64::NAN,
         near_since: None,
+        has_been_far: false,
         anderson_step: None,
     })
 }
@@ -124,12 +130,15 @@ impl StopRule for Stop {
         // step never shrinks.
         let (step, is_near) = (r.step_squared.sqrt(), self.error <= 10.0 * tolerance);
         self.near_since = is_near.then(|| self.near_since.unwrap_or((self.round, step)));
+        self.has_been_far |= !is_near;
+        // The earlier run has seen the step shrink.
+        let is_still_there = r.is_carried && !self.has_been_far;
         let has_settled = self.near_since.is_some_and(|(round, first_step)| {
             let is_nothing = self.error <= larger(1e-6 * tolerance, 1e-12);
             let ends_oppose = r.price == 0.0 && r.drift <= 1e-2 * r.step_squared;
             let has_waited = self.wait.is_some_and(|wait| self.round >= round + round / 4 + wait);
             let has_shrunk = self.round > round && (step <= first_step / 4.0 || is_nothing || ends_oppose);
-            (has_shrunk && r.left_over <= tolerance * cost) || has_waited
+            ((has_shrunk || is_still_there) && r.left_over <= tolerance * cost) || has_waited
         });
         self.error <= tolerance && has_settled
     }
