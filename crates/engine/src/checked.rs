@@ -141,7 +141,17 @@ fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &
         return Vec::new();
     }
     let places = Place::all(&job.holders, &job.network);
-    threads.map(problems, |agent, problem| Sketch::outline(problem, &places[agent], places.len()))
+    let mut all = |wants_size| {
+        threads.map(problems, |agent, problem| {
+            Sketch::outline(problem, &places[agent], places.len(), wants_size)
+        })
+    };
+    let outlines = all(false);
+    if choice.wants_sizes(&Facts { network: &job.network, names: &job.names, sketches: &outlines }) {
+        all(true)
+    } else {
+        outlines
+    }
 }
 
 fn try_start(job: &JobSpec, configured: &Configured, agent: usize, problem: Problem) -> Result<(), Remark> {

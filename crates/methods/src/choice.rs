@@ -38,12 +38,12 @@ pub struct Online {
     pub interval: Option<Duration>,
 }
 
-/// What has been found out about `interior-point` beyond the plan's public tables.
+/// What has been found out about the methods over the tree, beyond the plan's public tables.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Eligibility {
     #[default]
     Open,
-    /// The run goes on from a checkpoint of that method.
-    Resumed,
+    /// The run goes on from a checkpoint of this one.
+    Resumed(String),
     Barred(String),
 }

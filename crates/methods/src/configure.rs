@@ -16,6 +16,10 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let advises_default = advises_default(spec, choice, facts);
     let remark =
         |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts, advises_default)));
+    let passed_over = choice.interior_point(facts.network).err();
+    if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
+        return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
+    }
     let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
     choice.inexact.suit(spec).map_err(|remark| {
         let able = Spec::fitting(facts)
@@ -24,11 +28,6 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         Remark { message: format!("{}; remove it{otherwise}", remark.message), ..remark }
     })?;
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
-
-    let passed_over = choice.interior_point(facts.network).err();
-    if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
-        return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
-    }
 
     let is_tree = spec.flow == Flow::Tree;
     let tolerance = choice.tolerance.or((choice.rounds.is_none() || is_tree).then_some(DEFAULT_TOLERANCE));
@@ -130,7 +129,7 @@ fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
 
 fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
     if choice.interior_point(facts.network).is_ok() {
-        return Ok(catalogue::FIRST_CHOICE);
+        return Ok(choice.tree_method(facts));
     }
     let is_directed = facts.network.is_directed();
     let default = Spec::default_for(choice, is_directed);

@@ -1,23 +1,26 @@
-//! Whether a plan gets `interior-point`, which is the default wherever it fits.
+//! Whether a plan gets a method over the tree, and which. They are the default wherever one fits.
 //!
 //! Its public tables decide first. If they allow it, the agents give only a [`Sketch::outline`], which takes no
-//! solves, and the whole sketches only if that rules the method out.
+//! solves, and the whole sketches only if that rules both methods out.
 
 use proxmesh_interior::Size;
 use proxmesh_network::Network;
 
 use crate::choice::DEFAULT_TOLERANCE;
-use crate::{Choice, Eligibility, Facts, Settings, Sketch, Spec, Suspicion, catalogue};
+use crate::{Choice, Eligibility, Facts, Flow, Need, Settings, Sketch, Spec, Suspicion, catalogue};
 
 /// Numbers of trips: typical of a smooth solve and of any other, the least in a budget, and in the default budget.
 const TYPICAL_TRIPS: [u64; 2] = [10, 40];
+/// `quasi-newton` takes about this many more, and a round is worth this many multiplications of each agent.
+const MORE_TRIPS: f64 = 100.0;
+const ROUND: f64 = 1e5;
 const SAFE_TRIPS: u64 = 180;
 pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
 /// It takes over from another method only within this share of its size limits, as memory is not checked then.
 const SETTLING_SHARE: f64 = 0.05;
 
 impl Spec {
-    /// The method of a plan that names none and does not get `interior-point`, as far as its public tables tell.
+    /// The method of a plan that names none and gets none over the tree, as far as its public tables tell.
     pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
         if choice.has_aggregates {
             catalogue::FOR_AGGREGATES
@@ -37,15 +40,17 @@ impl Spec {
 }
 
 impl Choice {
-    /// Says why not, if the plan does not get `interior-point`.
+    /// Says why not, if the plan does not get a method over the tree.
     pub fn interior_point(&self, network: &Network) -> Result<(), String> {
         let reason = match (&self.name, &self.eligibility) {
             (_, Eligibility::Barred(reason)) => reason.clone(),
-            (Some(name), _) if name != catalogue::FIRST_CHOICE.name => "the plan names another".into(),
+            (Some(name), _) if Spec::named(name).is_none_or(|spec| spec.flow != Flow::Tree) => {
+                "the plan names another".into()
+            }
             _ if self.has_aggregates => "it cannot take [aggregates]".into(),
             _ if network.is_directed() => "it needs links that work both ways".into(),
             _ if let Some(key) = self.inexact.cause() => format!("it cannot have `{key}`"),
-            (Some(_), _) | (_, Eligibility::Resumed) => return Ok(()),
+            (Some(_), _) | (_, Eligibility::Resumed(_)) => return Ok(()),
             _ if let Some(key) = self.values.keys().next() => format!("it takes no `{key}`"),
             _ => match self.rounds.zip(self.tolerance) {
                 None if self.rounds.is_some() => {
@@ -63,9 +68,43 @@ impl Choice {
         Err(reason)
     }
 
-    /// Checks the agents' outlines, and says whether they allow `interior-point`.
+    /// Whether the agents are to give their outlines again, and this time with sizes.
+    pub fn wants_sizes(&self, facts: &Facts) -> bool {
+        facts.sketches.iter().any(|sketch| sketch.is_unsized)
+            && self.preferred(facts).name == catalogue::FIRST_CHOICE.name
+    }
+
+    /// Checks the agents' outlines, and says whether they allow a method over the tree.
     pub fn admit(&mut self, facts: &Facts) -> bool {
-        facts.admit(1.0).map_err(|reason| self.eligibility = Eligibility::Barred(reason)).is_ok()
+        let admitted = facts.admit(self.tree_method(facts), 1.0);
+        admitted.map_err(|reason| self.eligibility = Eligibility::Barred(reason)).is_ok()
+    }
+
+    /// The method that the plan names or began with, if any.
+    fn fixed(&self) -> Option<&'static Spec> {
+        let resumed = if let Eligibility::Resumed(name) = &self.eligibility { Some(name) } else { None };
+        Spec::named(self.name.as_ref().or(resumed)?)
+    }
+
+    fn preferred(&self, facts: &Facts) -> &'static Spec {
+        let outlines = facts.sketches.iter().filter_map(|sketch| sketch.composite);
+        let saving =
+            outlines.map(|outline| outline.effort.saving()).sum::<f64>() / facts.sketches.len() as f64;
+        let saves = || saving > 0.0 && saving > MORE_TRIPS * ROUND * trip_rounds(facts.network) as f64;
+        let by_work = || {
+            if saves() && catalogue::FOR_LONG_VECTORS.fit(facts).is_ok() {
+                catalogue::FOR_LONG_VECTORS
+            } else {
+                catalogue::FIRST_CHOICE
+            }
+        };
+        self.fixed().unwrap_or_else(by_work)
+    }
+
+    /// The one that takes less work, of those that fit.
+    pub(crate) fn tree_method(&self, facts: &Facts) -> &'static Spec {
+        let both = [self.preferred(facts), self.fixed().unwrap_or(catalogue::FOR_LONG_VECTORS)];
+        both.into_iter().find(|spec| facts.admit(spec, 1.0).is_ok()).unwrap_or(both[0])
     }
 
     /// Says why not, if the plan's public tables keep `interior-point` from settling what another method suspects.
@@ -80,33 +119,33 @@ impl Choice {
         (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "too few rounds are left".into())
     }
 
-    /// For a run that goes on from a checkpoint, of `interior-point` or not. A plan that names no method keeps the
+    /// For a run that goes on from a checkpoint, of this method over the tree or of another. A plan that names no method keeps the
     /// one that it began with, whatever its budget has become.
     ///
     /// An online run that began without a tolerance goes on without one, and no run is refused for its budget.
-    pub fn resume(&mut self, is_interior_point: bool, has_tolerance: bool) {
-        if self.online.is_some() && self.tolerance.is_none() && !has_tolerance && !is_interior_point {
+    pub fn resume(&mut self, tree_method: Option<String>, has_tolerance: bool) {
+        if self.online.is_some() && self.tolerance.is_none() && !has_tolerance && tree_method.is_none() {
             self.rounds.get_or_insert(1);
         }
         self.allows_no_mixing = true;
-        self.eligibility = if is_interior_point {
-            Eligibility::Resumed
-        } else {
-            Eligibility::Barred("the checkpoint is of another method".into())
-        };
+        self.eligibility = tree_method.map_or_else(
+            || Eligibility::Barred("the checkpoint is of another method".into()),
+            Eligibility::Resumed,
+        );
     }
 }
 
 impl Facts<'_> {
     /// Says why not, if the outlines keep `interior-point` from taking over a run.
     pub fn admit_settling(&self) -> Result<(), String> {
-        self.admit(SETTLING_SHARE)
+        self.admit(catalogue::FIRST_CHOICE, SETTLING_SHARE)
     }
 
-    fn admit(&self, share: f64) -> Result<(), String> {
-        let (spec, sizes) = (catalogue::FIRST_CHOICE, self.sketches.iter().filter_map(Sketch::size));
+    fn admit(&self, spec: &Spec, share: f64) -> Result<(), String> {
+        let sizes = self.sketches.iter().filter_map(Sketch::size);
         Err(match (spec.fit(self), self.agent(|sketch| sketch.size.is_none())) {
             (Err(misfit), _) => misfit.replacen(&format!("`{}`", spec.name), "it", 1),
+            _ if !spec.needs.contains(&Need::Hessians) => return Ok(()),
             (_, Some(who)) => format!("the block of {who} would be too large"),
             _ if Size::share(sizes) > share => "the agents' blocks would be too large together".into(),
             _ => return Ok(()),

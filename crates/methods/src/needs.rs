@@ -39,6 +39,8 @@ pub enum Need {
     RowStochastic,
     /// Each cost can be written out, or is a smooth one in Rust whose Hessian can be had from differences.
     Hessians,
+    /// Each problem is a smooth part plus a [`Regulariser`](proxmesh_model::Regulariser), and those add up to one.
+    Composite,
     /// Any directed network will do, as they are all strongly connected.
     StronglyConnected,
 }
@@ -74,6 +76,23 @@ impl Need {
                     Unmet(format!("writes each problem out, and that of {who} is too large for it"))
                 }),
             },
+            Self::Composite => {
+                let outlines = || facts.sketches.iter().filter_map(|sketch| sketch.composite);
+                let mut groups = outlines().filter_map(|outline| outline.groups);
+                Some(Unmet(match (agent(|sketch| sketch.composite.is_none()), groups.next()) {
+                    (Some(who), _) => format!(
+                        "takes smooth costs of shared variables, plus bounds and the `abs`, `pos` or `norm2` of single \
+                         entries, and the problem of {who} has more"
+                    ),
+                    (_, Some(first)) if groups.any(|other| other != first) => {
+                        "needs the same groups in all agents' `norm2` terms".into()
+                    }
+                    (_, Some(_)) if outlines().any(|outline| outline.has_bounds) => {
+                        "cannot take bounds together with `norm2` terms".into()
+                    }
+                    _ => return None,
+                }))
+            }
             Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
                 Some(who) => Some(Unmet(format!(
                     "takes subgradients, and the cost of {who} has none at its start: move `start`, or bound any \
@@ -156,7 +175,8 @@ impl Spec {
         }
         let unless =
             |listed: Need, implied: &'static Need| (!self.needs.contains(&listed)).then_some(implied);
-        let no_couplings = unless(Need::Couplings, &Need::NoCouplings).filter(|_| self.flow == Flow::Mixing);
+        let no_couplings =
+            unless(Need::Couplings, &Need::NoCouplings).filter(|_| !self.needs.contains(&Need::Hessians));
         let implied = [two_way, no_couplings, unless(Need::Borders, &Need::NoBorders)];
         let shortfalls =
             implied.into_iter().flatten().chain(self.needs).filter_map(|need| need.shortfall(facts));

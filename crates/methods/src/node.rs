@@ -336,7 +336,7 @@ impl Node {
 
     /// Stores the agent's place in the tree, and outlines what `interior-point` would need there.
     pub fn outline(&mut self, place: Place) -> Sketch {
-        Sketch::outline(&self.oracle, self.neighbourhood.place.insert(place), self.neighbourhood.agents)
+        Sketch::outline(&self.oracle, self.neighbourhood.place.insert(place), self.neighbourhood.agents, true)
     }
 
     /// Goes on with `interior-point`, from its own start.

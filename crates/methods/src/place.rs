@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_interior::{Block, Branch, Role};
+use proxmesh_interior::{Accuracy, Block, Branch, Role};
+use proxmesh_model::SolveError;
 use proxmesh_network::Network;
 use serde::{Deserialize, Serialize};
 
-use crate::Holders;
+use crate::{Holders, Neighbourhood, Settings};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Place {
@@ -69,8 +70,20 @@ impl Place {
             && children.iter().flatten().all(|&block| block < blocks.len())
             && blocks.is_sorted_by_key(|block| block.role != Role::Variable)
             && blocks.iter().all(|block| *has_parent || !block.goes_up)
-            && self.branch.is_small()
     }
+
+    /// All that a method over the tree starts from.
+    pub(crate) fn with_accuracy(
+        settings: &Settings,
+        around: &Neighbourhood,
+    ) -> Result<(Self, Accuracy), SolveError> {
+        let place = around.place.clone().filter(|place| place.fits(around.neighbours.len()));
+        place.zip(settings.tolerance.map(Accuracy::of)).ok_or_else(misplaced)
+    }
+}
+
+pub(crate) fn misplaced() -> SolveError {
+    SolveError::Method("its orders do not fit its place in the tree".into())
 }
 
 #[cfg(test)]

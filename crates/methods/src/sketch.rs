@@ -1,7 +1,8 @@
 //! The few scalars about an agent's problem from which automatic settings are picked.
 
 use proxmesh_interior::Size;
-use proxmesh_model::{Oracle, Problem, Profile};
+use proxmesh_linalg::{difference, norm2};
+use proxmesh_model::{CompositeOutline, Effort, Oracle, Problem, Profile};
 use serde::{Deserialize, Serialize};
 
 use crate::scale::rounded;
@@ -28,6 +29,10 @@ pub struct Sketch {
     pub(crate) couplings: Vec<(String, [f64; 3])>,
     /// In an outline, unless the problem is too large for `interior-point`.
     pub(crate) size: Option<Size>,
+    /// The size was not sought, as that takes long and `quasi-newton` suits this problem better.
+    pub(crate) is_unsized: bool,
+    /// In an outline, if the problem has the form for `quasi-newton`. Its effort has two digits.
+    pub(crate) composite: Option<CompositeOutline>,
 }
 
 impl Sketch {
@@ -50,15 +55,21 @@ impl Sketch {
         self.size
     }
 
-    /// All that `interior-point` needs. It leaves the oracle fresh.
-    pub fn outline(oracle: &Problem, place: &Place, agents: usize) -> Self {
-        let (profile, nodes) = oracle.outline();
+    /// All that the methods over the tree need. It leaves the oracle fresh.
+    pub fn outline(oracle: &Problem, place: &Place, agents: usize, wants_size: bool) -> Self {
+        let ((profile, nodes), mut composite) = (oracle.outline(), oracle.composite_outline());
+        if let Some(CompositeOutline { effort, .. }) = &mut composite {
+            *effort = Effort { gradient: rounded(effort.gradient), hessian: rounded(effort.hessian) };
+            if !wants_size && effort.saving() > 0.0 {
+                return Self { profile, composite, is_unsized: true, ..Self::default() };
+            }
+        }
         let problem = || {
             let (problem, _) =
                 oracle.explicit().ok().filter(|_| place.fits(usize::MAX))?.at(place.branch.held());
             (problem.held.len() == problem.program.shared).then_some(problem)
         };
-        Self { profile, size: Size::of(&place.branch, agents, nodes, problem), ..Self::default() }
+        Self { profile, composite, size: Size::of(&place.branch, agents, nodes, problem), ..Self::default() }
     }
 
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its
@@ -79,7 +90,7 @@ impl Sketch {
         }
         let mut g = vec![0.0; start.len()];
         if alone::subgradient(oracle, &start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
-            let slope = norm(g.iter().copied());
+            let slope = norm2(&g);
             sketch.slope = Some(rounded(slope));
             if slope.is_normal() {
                 g.iter_mut().for_each(|entry| *entry /= -slope);
@@ -98,7 +109,7 @@ fn reach(oracle: &mut Problem, start: &[f64], downhill: &[f64]) -> Option<f64> {
     let mut try_stride = |stride: f64| {
         x.iter_mut().zip(start).zip(downhill).for_each(|((x, start), way)| *x = start + stride * way);
         let value = oracle.project(&mut x).and_then(|()| alone::value(oracle, &x)).ok()?;
-        let distance = norm(x.iter().zip(start).map(|(x, start)| x - start));
+        let distance = norm2(&difference(&x, start));
         Some((if value < level { level - value } else { 0.0 }, distance))
     };
 
@@ -126,8 +137,4 @@ fn reach(oracle: &mut Problem, start: &[f64], downhill: &[f64]) -> Option<f64> {
 fn spread(scales: &[f64]) -> f64 {
     let curved = scales.iter().copied().filter(|&scale| scale > 0.0);
     (curved.clone().fold(0.0, f64::max) / curved.fold(f64::INFINITY, f64::min)).clamp(1.0, f64::MAX / 2.0)
-}
-
-fn norm(entries: impl Iterator<Item = f64>) -> f64 {
-    entries.map(|entry| entry * entry).sum::<f64>().sqrt()
 }

@@ -144,8 +144,11 @@ impl Problem {
 
     /// Only methods that take subgradients can do without the flat form, and only without private variables.
     fn count_nodes(&mut self) -> Result<(), Failure> {
-        let Compiled { graph, cost, constraints, .. } = &self.model;
-        if self.aggregative.is_none() {
+        let (Compiled { graph, cost, constraints, shared, .. }, effort) = (&self.model, self.smooth_effort());
+        // It will probably never be written out, which would take longer than its solve.
+        if effort.saving() > 0.0 && self.composite().is_some() {
+            (self.nodes, self.terms) = (Some(shared + graph.atom_nodes(*cost)), effort.gradient as usize / 2);
+        } else if self.aggregative.is_none() {
             (self.nodes, self.terms) = match lower_sparse(graph, self.model.frame(), Some(*cost), constraints)
             {
                 Err(Failure::TooLarge(_)) if !self.has_private() => (None, 0),
@@ -190,6 +193,19 @@ impl Problem {
         }
         self.model.refuse_empty(self.model.set_frame(), None)?;
         Ok(self.solvers.set.take())
+    }
+
+    /// The first iterate, before any entry is moved into the set.
+    pub fn given_start(&self) -> Vec<f64> {
+        let Compiled { graph, starts, .. } = &self.model;
+        let given = first_iterate(graph, starts, self.model.set_frame(), |_| Ok(()));
+        self.after_earlier(given.map(|(x, _)| x).unwrap_or_default())
+    }
+
+    fn after_earlier(&self, mut x: Vec<f64>) -> Vec<f64> {
+        let earlier = self.earlier.iter().flat_map(|earlier| &earlier.variables);
+        x.iter_mut().zip(earlier).for_each(|(x, earlier)| *x = *earlier);
+        x
     }
 
     fn first_iterate(&mut self) -> Result<(Vec<f64>, Vec<ModelError>), SolveError> {
@@ -359,11 +375,7 @@ impl Oracle for Problem {
 
     fn start(&mut self) -> Result<Vec<f64>, SolveError> {
         self.uses_solvers = true;
-        let (mut x, _) = self.first_iterate()?;
-        x.iter_mut()
-            .zip(self.earlier.iter().flat_map(|earlier| &earlier.variables))
-            .for_each(|(x, to)| *x = *to);
-        Ok(x)
+        self.first_iterate().map(|(x, _)| self.after_earlier(x))
     }
 
     fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {

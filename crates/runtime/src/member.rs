@@ -62,6 +62,12 @@ impl Member {
                 let task = Task::Reply(ready(&joined.0, &mut joined.1));
                 (Self::Joined(joined), task)
             }
+            (Self::Joined(mut joined), Order::Outline(place)) => {
+                let (Welcome { spec, .. }, local) = &mut *joined;
+                local.sketches.outline = Some(Sketch::outline(&local.problem, &place, spec.agents, true));
+                let task = Task::Reply(ready(&joined.0, &mut joined.1));
+                (Self::Joined(joined), task)
+            }
             (Self::Joined(joined), Order::Start { settings, addresses })
                 if addresses.len() == joined.0.neighbours.len() =>
             {
@@ -135,9 +141,10 @@ fn readiness(welcome: &Welcome, local: &mut Local) -> Reply {
 
 fn ready(welcome: &Welcome, Local { problem, sketches, feed, .. }: &mut Local) -> Reply {
     let sketch = match &welcome.place {
-        Some(place) => {
-            sketches.outline.take().unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents))
-        }
+        Some(place) => sketches
+            .outline
+            .take()
+            .unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents, false)),
         None => sketches.whole.take().unwrap_or_else(|| Sketch::of(problem)),
     };
     let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));

@@ -5,7 +5,8 @@
 //!   Hello::Join      ->
 //!                    <-    Order::Welcome
 //!   Reply::Ready     ->                         once its problem is checked
-//!                    <-    Order::Sketch        if the outlines rule out `interior-point`; answered by Reply::Ready
+//!                    <-    Order::Outline       if the outlines lack sizes that are needed; answered by Reply::Ready
+//!                    <-    Order::Sketch        if they rule out the methods over the tree; answered by Reply::Ready
 //!                    <-    Order::Start         once all are ready; agents dial their neighbours
 //!   Reply::Done      ->                         once it is linked, and has loaded the checkpoint if there is one
 //!                    <-    Order::Epoch         the first has no rounds, and measures x(0)

@@ -81,7 +81,8 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
     let (network, mut choice) = (&public.network, public.choice.clone());
     let mut sketch = Sketch::default();
     if choice.interior_point(network).is_ok() {
-        sketch = Sketch::outline(&problem, &Place::all(&public.holders, network)[spec.agent], names.len());
+        sketch =
+            Sketch::outline(&problem, &Place::all(&public.holders, network)[spec.agent], names.len(), true);
         // A problem that awaits a stream has no size yet.
         if !part.is_live() {
             choice.admit(&Facts { network, names: &names[..1], sketches: std::slice::from_ref(&sketch) });

@@ -45,7 +45,7 @@ impl Solver {
     pub fn of_run(problems: &[Problem], outlines: &[Sketch]) -> Self {
         let system = |(problem, outline): (_, &Sketch)| {
             let numbers = outline.size().map(|size| BLOCK_ENTRY * size.block + FACTOR_ENTRY * size.factor);
-            system(problem) + numbers.unwrap_or(0.0) as u64
+            numbers.map_or(0, |numbers| system(problem) + numbers as u64)
         };
         Self::Newton(problems.iter().zip(outlines).map(system).collect())
     }
@@ -93,7 +93,7 @@ impl Rates {
     pub fn of(method: &str) -> Self {
         match method {
             "admm" | "dual-admm" => Self::ADMM,
-            "interior-point" => Self::TREE,
+            "interior-point" | "quasi-newton" => Self::TREE,
             _ => Self::RUN,
         }
     }

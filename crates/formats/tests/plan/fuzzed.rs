@@ -46,7 +46,7 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
     warnings.iter().for_each(|warning| drop(warning.to_string()));
     let mut choice = choice.clone();
     let outlines = choice.interior_point(network).ok().map(|()| {
-        vec![Sketch::outline(&problem, &Place::all(holders, network)[0], names.len()); names.len()]
+        vec![Sketch::outline(&problem, &Place::all(holders, network)[0], names.len(), true); names.len()]
     });
     let sketches = outlines
         .filter(|sketches| choice.admit(&Facts { network, names, sketches }))

@@ -7,8 +7,8 @@ use proxmesh_interior::{Accuracy, Peer, State};
 use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
 
 use crate::method::Solved;
-use crate::tuning::Tuning;
-use crate::{Flow, Method, Need, Neighbourhood, Place, Remark, Round, Saved, Settings, Spec, Step};
+use crate::place::misplaced;
+use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "interior-point",
@@ -17,7 +17,7 @@ pub(super) const SPEC: Spec = Spec {
     exchanges: 1,
     flow: Flow::Tree,
     needs: &[Need::Hessians, Need::Borders],
-    tune: |_: &mut Tuning| Ok::<(), Remark>(()),
+    tune: |_| Ok(()),
     start,
     stop_rule: None,
 };
@@ -42,12 +42,8 @@ fn start(
     neighbourhood: &Neighbourhood,
     oracle: &mut dyn Oracle,
 ) -> Result<Box<dyn Method>, SolveError> {
-    let place = neighbourhood
-        .place
-        .clone()
-        .filter(|place| place.fits(neighbourhood.neighbours.len()))
-        .ok_or_else(misplaced)?;
-    let accuracy = Accuracy::of(settings.tolerance.ok_or_else(misplaced)?);
+    let (place, accuracy) = Place::with_accuracy(settings, neighbourhood)?;
+    place.branch.is_small().then_some(()).ok_or_else(misplaced)?;
     let mut links = vec![None; neighbourhood.neighbours.len()];
     place.slots.iter().enumerate().for_each(|(link, &slot)| links[slot] = Some(link));
     let (peer, legend) = peer(&place, accuracy, State::default(), oracle)?;
@@ -76,10 +72,6 @@ fn peer(
 ) -> Result<(Peer, Legend), SolveError> {
     let (problem, legend) = oracle.exact().explicit()?.at(place.branch.held());
     Ok((Peer::new(vec![problem], &place.branch, accuracy, state).map_err(failure)?, legend))
-}
-
-fn misplaced() -> SolveError {
-    SolveError::Method("its orders do not fit its place in the tree".into())
 }
 
 fn failure(error: proxmesh_interior::Error) -> SolveError {

@@ -16,6 +16,7 @@ mod projected_subgradient;
 mod proximal_minimization;
 mod proximal_tracking;
 mod push_pull;
+mod quasi_newton;
 mod subgradient_averaging;
 mod tracker;
 
@@ -23,6 +24,7 @@ use crate::Spec;
 
 pub(crate) const ALL: &[&Spec] = &[
     &interior_point::SPEC,
+    &quasi_newton::SPEC,
     &admm::SPEC,
     &subgradient_averaging::SPEC,
     &heavy_ball::SPEC,
@@ -41,8 +43,9 @@ pub(crate) const ALL: &[&Spec] = &[
     &mai_abed::SPEC,
     &admm::WITH_COUPLINGS,
 ];
-/// The default wherever it fits. The others below are for where it does not.
+/// The default wherever it fits, unless the next fits too and takes less work. The others are for where neither does.
 pub(crate) const FIRST_CHOICE: &Spec = &interior_point::SPEC;
+pub(crate) const FOR_LONG_VECTORS: &Spec = &quasi_newton::SPEC;
 pub(crate) const DEFAULT: &Spec = &admm::SPEC;
 pub(crate) const FOR_COUPLINGS: &Spec = &admm::WITH_COUPLINGS;
 pub(crate) const FOR_AGGREGATES: &Spec = &aggregative_tracking::SPEC;

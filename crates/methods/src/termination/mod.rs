@@ -160,7 +160,8 @@ impl Termination {
         let is_whole = self.progress.round >= self.state.round.saturating_add(self.epoch());
         (self.state.round, self.state.is_abandoned) = (self.progress.round, false);
         if let Some(certified) = self.progress.reduction.certified.clone() {
-            return self.check_over_tree(certified, names);
+            let suspicion = self.suspect_over_tree(&certified, names);
+            return suspicion.map_or_else(|| self.check_over_tree(certified, names), Call::Settle);
         }
         let Self { settings, state, progress, .. } = self;
         let since_restart = Progress { round: state.round - state.restarted, ..progress.clone() };

@@ -1,10 +1,12 @@
-//! Outcomes that a mixing method suspects but cannot prove. `interior-point` takes the run over to decide them.
+//! Outcomes that a method suspects but cannot prove. `interior-point` takes the run over to decide them.
 
+use proxmesh_interior::Outcome;
 use serde::{Deserialize, Serialize};
 
 use super::{Call, Names, Termination, wording};
+use crate::catalogue::FIRST_CHOICE;
 use crate::search::Symptom;
-use crate::{Flow, Status, Step, Verdict};
+use crate::{Certified, Flow, Iterations, Status, Step, Verdict};
 
 /// If its stop rule is met in round k without a certificate, a method may go on until round 1.5 k plus this.
 const PATIENCE: u64 = 200;
@@ -99,6 +101,18 @@ impl Termination {
         Some(Suspicion { status: None, signs, evidence: None })
     }
 
+    /// `quasi-newton` proves no ray, and can stall where the cost is badly conditioned.
+    pub(super) fn suspect_over_tree(&mut self, certified: &Certified, names: Names) -> Option<Suspicion> {
+        let (method, Iterations { iterations, error, outcome, .. }) =
+            (&self.settings.method, certified.progress);
+        let (doubts, has_ended) = (&mut self.state.doubts, matches!(outcome, Some(Outcome::Stalled(_))));
+        let is_slow = outcome.is_none()
+            && error.is_some_and(|error| doubts.has_stalled(iterations, error, names.holders.widest()));
+        let may_hand_over = method != FIRST_CHOICE.name && self.preamble.is_empty();
+        let signs = (may_hand_over && (has_ended || is_slow)).then(|| format!("`{method}` had stalled"))?;
+        Some(Suspicion { status: None, signs, evidence: has_ended.then(String::new) })
+    }
+
     /// A method with a step may be slow because of that step, so only one without counts as stalled.
     fn error_without_step(&self) -> Option<f64> {
         let is_judged = self.settings.tolerance.is_some() && self.step == Step::None;
@@ -118,6 +132,9 @@ impl Termination {
         reason: &str,
         names: Names,
     ) -> Call {
+        if let Some(certified) = self.progress.reduction.certified.clone() {
+            return self.check_over_tree(certified, names);
+        }
         let Some(evidence) = evidence else { return self.go_on(names) };
         let message = format!(
             "{signs}, which is not proved, and `interior-point` cannot settle it, as {reason}. The signs: {evidence}"

@@ -14,8 +14,9 @@ fn configured(mut choice: Choice, network: &Network, agents: &[Definition]) -> R
     if choice.interior_point(network).is_ok() {
         let holders = Holders::new(agents[0].shared.clone(), Vec::new(), &[None], agents.len());
         let places = problems.iter().zip(Place::all(&holders, network));
-        let sketches =
-            &Vec::from_iter(places.map(|(problem, place)| Sketch::outline(problem, &place, agents.len())));
+        let sketches = &Vec::from_iter(
+            places.map(|(problem, place)| Sketch::outline(problem, &place, agents.len(), true)),
+        );
         if choice.admit(&Facts { network, names, sketches }) {
             return configure(&choice, &Facts { network, names, sketches });
         }
@@ -91,7 +92,7 @@ fn noise_one_way_links_and_aggregates_rule_it_out() {
 #[test]
 fn a_resumed_run_keeps_its_method_whatever_its_budget() {
     let resumed = |mut choice: Choice, was_interior_point| {
-        choice.resume(was_interior_point, true);
+        choice.resume(was_interior_point.then(|| "interior-point".into()), true);
         on_a_ring(choice)
     };
     assert_passed_over(resumed(Choice::default(), false), "admm", "checkpoint");

@@ -6,6 +6,7 @@
 mod blocks;
 mod changes;
 mod convexity;
+mod curvature;
 mod forward;
 mod function;
 pub(crate) mod kernels;
@@ -24,6 +25,7 @@ use crate::arithmetic::{Binary, Unary};
 use crate::origin::Origin;
 use convexity::Curvature;
 pub(crate) use convexity::{Bend, Sign};
+pub use curvature::Effort;
 pub(crate) use function::Function;
 pub(crate) use layout::{Layout, Slice};
 pub(crate) use sparse::entry;

@@ -12,10 +12,10 @@ use super::{Graph, Id, Op, Value, forward};
 #[derive(Clone, Debug)]
 pub(crate) struct Tape {
     root: Id,
-    steps: Vec<Id>,
+    pub(super) steps: Vec<Id>,
     /// For each step, the slope of the root in its entries. NaN marks a slope that does not exist.
-    adjoints: Vec<Vec<f64>>,
-    scratch: Vec<f64>,
+    pub(super) adjoints: Vec<Vec<f64>>,
+    pub(super) scratch: Vec<f64>,
 }
 
 impl Graph {

@@ -11,7 +11,7 @@ const DENSE: usize = 128;
 const ROUNDING: f64 = 1e-13;
 
 /// Each output's column, its layer and its rows of the layer's argument.
-pub(super) fn outputs(program: &Program) -> impl Iterator<Item = (usize, &Layer, Range<usize>)> {
+pub(crate) fn outputs(program: &Program) -> impl Iterator<Item = (usize, &Layer, Range<usize>)> {
     let runs = program.layers.iter().flat_map(|layer| {
         (0..layer.outputs()).map(move |run| (layer, run * layer.width..(run + 1) * layer.width))
     });
@@ -19,7 +19,7 @@ pub(super) fn outputs(program: &Program) -> impl Iterator<Item = (usize, &Layer,
 }
 
 /// The cost's coefficient of each column.
-pub(super) fn weights(program: &Program) -> Vec<f64> {
+pub(crate) fn weights(program: &Program) -> Vec<f64> {
     let mut weights = vec![0.0; program.columns()];
     program.cost.terms(0).for_each(|(column, weight)| weights[column] = weight);
     weights

@@ -341,7 +341,12 @@ impl Coordinator {
         let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
         let sketches: Vec<Sketch> = all.into_iter().map(|readiness| readiness.sketch).collect();
         let JobSpec { names, network, choice, .. } = &mut context.job;
-        if self.places.is_some() && !choice.admit(&Facts { network, names, sketches: &sketches }) {
+        let outlines = Facts { network, names, sketches: &sketches };
+        if let Some(places) = self.places.as_ref().filter(|_| choice.wants_sizes(&outlines)) {
+            let orders = places.iter().cloned().map(Order::Outline).enumerate();
+            context.outputs.extend(orders.map(|(agent, order)| Output::Order(agent, order)));
+            return Ok(());
+        } else if self.places.is_some() && !choice.admit(&outlines) {
             self.places = None;
             context.order_all(&Order::Sketch);
             return Ok(());

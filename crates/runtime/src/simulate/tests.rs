@@ -1,4 +1,6 @@
-//! `interior-point` through the whole runtime, against closed forms.
+//! The methods over the tree through the whole runtime, against closed forms.
+
+mod quasi_newton;
 
 use proxmesh_methods::{Choice, Online};
 use proxmesh_model::{Cost, Definition, Problem, Shape, Variable, register_cost};
@@ -85,9 +87,10 @@ fn a_smooth_cost_in_rust_is_solved_over_the_tree() {
 }
 
 #[test]
-fn blocks_that_are_too_large_fall_back_to_admm() {
+fn blocks_that_are_too_large_fall_back_to_another_method() {
     let cost = "sum_squares(x - 2 * i) + square(mean(x) - 1)";
-    assert_reaches(plan(2, 20_000, Schedule::Static, cost), "admm", 1.0);
+    assert_reaches(plan(2, 20_000, Schedule::Static, cost), "quasi-newton", 1.0);
+    assert_reaches(plan(2, 20_000, Schedule::Static, &format!("{cost} + pos(x[0] - 5)")), "admm", 1.0);
 }
 
 #[test]

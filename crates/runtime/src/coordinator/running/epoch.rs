@@ -109,7 +109,14 @@ impl Running {
         let has_broadcast = self.epoch.is_checked || self.position.next == Next::Start;
         let next = if has_broadcast { Next::EpochWithBroadcast } else { Next::Epoch };
         let (rows, certified) = (self.position.rows + rows.len() as u64, self.position.certified.take());
-        self.position = Position { last: Some(last), is_last_traced, rows, next, certified, ..self.position };
+        self.position = Position {
+            last: Some(last),
+            is_last_traced,
+            rows,
+            next,
+            certified,
+            ..std::mem::take(&mut self.position)
+        };
         if self.epoch.is_checked { self.check(context, reports, last) } else { Call::GoOn }
     }
 

@@ -46,6 +46,8 @@ struct Position {
     next: Next,
     /// Always present for a method over the tree; for another, only while `interior-point` has taken over.
     certified: Option<Certified>,
+    /// The method, if it is one over the tree.
+    tree_method: Option<String>,
     /// The run began with a tolerance.
     has_tolerance: bool,
 }
@@ -90,6 +92,7 @@ impl Running {
             termination,
             course: online.map(|online| Course::new(online, settings.tolerance.is_some(), decided)),
             position: Position {
+                tree_method: certified.as_ref().map(|_| settings.method.clone()),
                 certified,
                 has_tolerance: settings.tolerance.is_some(),
                 ..Position::default()
@@ -110,7 +113,7 @@ impl Running {
         let (mut stored, mut position) = (stored.clone(), Position::default());
         stored.migrate(Of::Position, |saver| saver.put(&position))?;
         stored.load(|loader| Ok(loader.take().map(|saved| position = saved)?))?;
-        choice.resume(position.certified.is_some(), position.has_tolerance);
+        choice.resume(position.tree_method, position.has_tolerance);
         Ok(())
     }
 

@@ -1,0 +1,259 @@
+//! A projected quasi-Newton method on the sum of all costs: Bertsekas's two-metric projection, with the L-BFGS matrix
+//! of Liu and Nocedal on the free entries, as in Schmidt's "Graphical model structure learning with l1-regularization".
+//!
+//! ```text
+//! minimise  F(x) = sum_i f_i(x) + h(x)           f_i is smooth, and h is the sum of the agents' regularisers
+//! r  = the subgradient of F at x of least norm
+//! d  = -H r on the free entries, and -gamma r / D on the others          D is near the diagonal of the Hessian
+//! x+ = P[x + t d], with the first t from 1 down for which F falls enough     P stops at bounds and kinks
+//! ```
+//!
+//! Each trip sums values and gradients up the spanning tree, and brings the next point down. So the iterates are those
+//! of one solver with all the data. That solver is at the root, and the other agents keep no more than a point.
+
+mod face;
+mod memory;
+mod message;
+mod scales;
+mod search;
+
+use proxmesh_interior::{Accuracy, Outcome, Solution, Stall};
+use proxmesh_model::{Bound, Composite, Loader, Oracle, Problem, Saver, SolveError, Unreadable};
+use serde::{Deserialize, Serialize};
+
+use crate::method::Solved;
+use crate::place::misplaced;
+use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
+use message::{Order, Request, Sums};
+use search::{Search, TOUCHING};
+
+pub(super) const SPEC: Spec = Spec {
+    name: "quasi-newton",
+    keys: &[],
+    step: Step::None,
+    exchanges: 1,
+    flow: Flow::Tree,
+    needs: &[Need::Composite],
+    tune: |_| Ok(()),
+    start,
+    stop_rule: None,
+};
+
+struct QuasiNewton {
+    place: Place,
+    accuracy: Accuracy,
+    own: Composite,
+    state: State,
+    solution: Solution,
+    trip: Option<Trip>,
+    /// The state is from a checkpoint, so the sample goes on.
+    is_loaded: bool,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct State {
+    /// The iterate, and the agent's own cost there.
+    x: Vec<f64>,
+    cost: f64,
+    /// The last one.
+    order: Order,
+    /// Only the root's is used.
+    search: Search,
+}
+
+struct Trip {
+    /// The agent's own cost at the order's point.
+    cost: f64,
+    /// Its own answer, then that of its subtree, and last the order that it passes on.
+    message: Vec<f64>,
+    /// By child.
+    answers: Vec<Option<Vec<f64>>>,
+    /// How many children have yet to be sent the order, once that is known.
+    unsent: Option<usize>,
+}
+
+fn start(
+    settings: &Settings,
+    neighbourhood: &Neighbourhood,
+    oracle: &mut dyn Oracle,
+) -> Result<Box<dyn Method>, SolveError> {
+    let (place, accuracy) = Place::with_accuracy(settings, neighbourhood)?;
+    let (own, x) = (composite(oracle.exact())?, oracle.exact().given_start());
+    let solution = Solution { shared: x.clone(), ..Solution::default() };
+    let state = State { x, cost: f64::NAN, ..State::default() };
+    Ok(Box::new(QuasiNewton { place, accuracy, own, state, solution, trip: None, is_loaded: false }))
+}
+
+fn composite(problem: &Problem) -> Result<Composite, SolveError> {
+    problem
+        .composite()
+        .ok_or_else(|| SolveError::Method("its problem no longer has the form for `quasi-newton`".into()))
+}
+
+impl QuasiNewton {
+    /// Answers the last order, and gives its own cost at that point.
+    fn answer(&self, problem: &mut Problem) -> Result<(Vec<f64>, f64), SolveError> {
+        let (Order { request, vector: x, .. }, Composite { regulariser, constant, .. }) =
+            (&self.state.order, &self.own);
+        if !matches!(request, Request::Gradient | Request::Scales) {
+            return Ok((
+                message::write_terms(problem.smooth_effort().gradient, regulariser.terms()),
+                f64::NAN,
+            ));
+        }
+        let mut gradient = vec![0.0; x.len()];
+        // A trial point may overflow, which only shortens the step.
+        let value = match problem.smooth_gradient(x, &mut gradient) {
+            Err(SolveError::OutsideDomain) => f64::INFINITY,
+            found => found.and_then(|()| problem.smooth_value(x))? + constant,
+        };
+        let (curvatures, magnitudes) = match request {
+            Request::Scales => {
+                (problem.smooth_curvatures(x), Vec::from_iter(gradient.iter().map(|slope| slope.abs())))
+            }
+            _ => Default::default(),
+        };
+        let sums = Sums {
+            value,
+            size: value.abs(),
+            gradient: &gradient,
+            curvatures: &curvatures,
+            magnitudes: &magnitudes,
+        };
+        Ok((sums.write(), value + regulariser.value(x)))
+    }
+
+    /// Sums the answers once all have come, in the order of the children. The root then gives the next order.
+    fn gather(&mut self) -> Option<()> {
+        let (State { x, order, search, .. }, trip) = (&mut self.state, self.trip.as_mut()?);
+        if trip.answers.iter().any(Option::is_none) {
+            return Some(());
+        }
+        for answer in std::mem::take(&mut trip.answers).into_iter().flatten() {
+            message::add(order.request, &answer, &mut trip.message, x.len())?;
+        }
+        if self.place.branch.has_parent {
+            return Some(());
+        }
+        let next = match order.request {
+            Request::Terms => message::read_terms(&trip.message, x.len())
+                .map(|(work, terms)| search.begin(work, terms, x))?,
+            Request::End(_) => return None,
+            _ => search.follow(&order.vector, &Sums::read(&trip.message, x.len()), self.accuracy),
+        };
+        self.obey(next)
+    }
+
+    fn obey(&mut self, order: Order) -> Option<()> {
+        let (state, trip) = (&mut self.state, self.trip.as_mut()?);
+        trip.message.clear();
+        order.write(&mut trip.message);
+        trip.unsent = Some(self.place.branch.children.len());
+        let last = std::mem::replace(&mut state.order, order);
+        if state.order.has_moved {
+            (state.x, state.cost) = (Some(last.vector).filter(|x| x.len() == state.x.len())?, trip.cost);
+        }
+        self.solution = self.solve();
+        Some(())
+    }
+
+    /// The agent's own part of the last order's verdict.
+    fn solve(&self) -> Solution {
+        let (State { x, order, .. }, bounds) = (&self.state, &self.own.bounds);
+        let mut solution = Solution { shared: x.clone(), ..Solution::default() };
+        let is_at = |bound: &Bound, side: usize, level: f64| {
+            bound.sides()[side] && (bound.level - level).abs() <= 2.0 * TOUCHING * level.abs()
+        };
+        match (order.progress.outcome, &order.vector[..]) {
+            (Some(Outcome::Converged), shares) => {
+                let multiplier = |bound: &Bound| {
+                    let share = shares.get(bound.entry).copied().unwrap_or(0.0);
+                    if is_at(bound, usize::from(share > 0.0), x[bound.entry]) {
+                        share / bound.coefficient + 0.0
+                    } else {
+                        0.0
+                    }
+                };
+                solution.multipliers = Some(bounds.iter().map(multiplier).collect());
+            }
+            (Some(Outcome::Infeasible), &[entry, lower, upper]) => {
+                let is_in_proof = |bound: &Bound| {
+                    bound.entry == entry as usize && (is_at(bound, 0, lower) || is_at(bound, 1, upper))
+                };
+                let rows = Vec::from_iter((0..bounds.len()).filter(|&row| is_in_proof(&bounds[row])));
+                solution.conflict = Some(rows).filter(|rows| !rows.is_empty());
+            }
+            (Some(Outcome::Stalled(Stall::Runaway)), &[entry]) => {
+                solution.farthest = Some((entry as usize, 1.0))
+            }
+            _ => {}
+        }
+        solution
+    }
+}
+
+impl Method for QuasiNewton {
+    fn prepare(&mut self, _: &Round, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        if self.trip.is_some() {
+            return Ok(());
+        }
+        let ((message, cost), answers) =
+            (self.answer(oracle.exact())?, vec![None; self.place.branch.children.len()]);
+        self.trip = Some(Trip { cost, message, answers, unsent: None });
+        self.gather().ok_or_else(misplaced)
+    }
+
+    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+        self.trip.iter().for_each(|trip| out.extend_from_slice(&trip.message));
+    }
+
+    fn update(&mut self, round: &Round, inbox: &[Vec<f64>], _: &mut dyn Oracle) -> Result<(), SolveError> {
+        let trip = self.trip.as_mut().ok_or_else(misplaced)?;
+        trip.unsent = trip.unsent.map(|unsent| unsent.saturating_sub(round.sends.len()));
+        for slot in round.links.iter().map(|link| link.slot) {
+            let link = self.place.slots.iter().position(|&known| known == slot).ok_or_else(misplaced)?;
+            let heard = if link == self.place.branch.children.len() {
+                Order::read(&inbox[slot], self.state.x.len()).and_then(|order| self.obey(order))
+            } else {
+                let answer = self.trip.as_mut().and_then(|trip| trip.answers.get_mut(link));
+                answer.map(|answer| *answer = Some(inbox[slot].clone())).and_then(|()| self.gather())
+            };
+            heard.ok_or_else(misplaced)?;
+        }
+        self.trip.take_if(|trip| trip.unsent == Some(0));
+        Ok(())
+    }
+
+    fn is_resting(&self) -> bool {
+        self.trip.is_none()
+    }
+
+    fn iterate(&self) -> &[f64] {
+        &self.state.x
+    }
+
+    fn solved(&self) -> Option<Solved<'_>> {
+        let (State { cost, order, .. }, legend) = (&self.state, &self.own.legend);
+        Some(Solved { progress: order.progress, cost: *cost, private: &[], solution: &self.solution, legend })
+    }
+
+    fn begin_sample(&mut self, oracle: &mut dyn Oracle) -> Result<(), SolveError> {
+        self.own = composite(oracle.exact())?;
+        if !std::mem::take(&mut self.is_loaded) {
+            self.state.order = Order::default();
+        }
+        self.solution = self.solve();
+        Ok(())
+    }
+}
+
+impl Saved for QuasiNewton {
+    fn save(&self, saver: &mut Saver) {
+        saver.put(&self.state);
+    }
+
+    fn load(&mut self, loader: &mut Loader) -> Result<(), Unreadable> {
+        (self.state, self.is_loaded) = (loader.take()?, true);
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! The scale of each entry, and the certificate that is measured in it. A change of units changes neither.
+
+use proxmesh_linalg::{dot, larger};
+use proxmesh_model::Regulariser;
+use serde::{Deserialize, Serialize};
+
+use super::message::Sums;
+
+/// The share of a sum's terms that may be rounding, and the share of a unit that stands in for an entry that vanishes.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+const FLOOR: f64 = 1e-3;
+/// An entry of the metric falls by at most this factor at a time, as the cost may be flat only just here.
+const SOFTENING: f64 = 100.0;
+/// An entry has run away once it is this many units large, or has grown while its curvature fell to this share.
+const FAR: f64 = 1e8;
+const FLAT: f64 = 1e-12;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Scales {
+    /// Positive, and near the curvatures.
+    pub metric: Vec<f64>,
+    /// As in the last [`Sums`] that had them.
+    curvatures: Vec<f64>,
+    magnitudes: Vec<f64>,
+    /// The magnitude and the curvature of each entry at the start.
+    first: Vec<[f64; 2]>,
+    units: Vec<f64>,
+}
+
+impl Scales {
+    pub fn renew(&mut self, sums: &Sums, x: &[f64], residual: &[f64]) {
+        let finite = |&curvature: &f64| if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
+        (self.curvatures, self.magnitudes) =
+            (sums.curvatures.iter().map(finite).collect(), sums.magnitudes.into());
+        if !self.metric.is_empty() {
+            let entries = self.metric.iter_mut().zip(&self.curvatures);
+            return entries
+                .for_each(|(metric, now)| *metric = now.max(*metric / SOFTENING).max(f64::MIN_POSITIVE));
+        }
+        // Without curvature, take the step that would bring the cost to 0.
+        let usable = |number: f64| Some(number).filter(|number| number.is_normal());
+        let metric =
+            |(&curvature, slope): (&f64, &f64)| usable(curvature).or(usable(slope * slope / sums.size));
+        self.metric = self.curvatures.iter().zip(residual).map(|both| metric(both).unwrap_or(1.0)).collect();
+        // In a unit, each entry has an equal share of the cost's fall from the start, and of its rise from 0.
+        let energy = |j: usize| residual[j] * residual[j] / self.metric[j] + self.metric[j] * x[j] * x[j];
+        let share = (0..x.len()).map(energy).sum::<f64>() / x.len() as f64;
+        self.units = self.metric.iter().map(|metric| (share / metric).sqrt()).collect();
+        self.first = x.iter().zip(&self.curvatures).map(|(x, &curvature)| [x.abs(), curvature]).collect();
+    }
+
+    /// The largest residual, relative to the terms of its entry; and how far the residuals can move the objective.
+    pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64]) -> [f64; 2] {
+        let (mut worst, mut gap) = (0.0, 0.0);
+        for j in (0..x.len()).filter(|&j| residual[j] != 0.0) {
+            let (term, reach) = (h.term(j), x[j].abs() + FLOOR * self.units[j]);
+            let own = term.slopes[0].abs().max(term.slopes[1].abs()) + term.weight;
+            let size = self.magnitudes[j] + own + self.curvatures[j] * reach;
+            let excess = larger(0.0, residual[j].abs() - ROUNDING * size);
+            (worst, gap) = (larger(worst, excess / size), gap + excess * reach);
+        }
+        [worst, gap]
+    }
+
+    /// The cost of being off by a unit in every entry.
+    pub fn cost(&self) -> f64 {
+        let pulls =
+            Vec::from_iter(self.units.iter().zip(&self.first).map(|(unit, [_, curvature])| unit * curvature));
+        dot(&pulls, &self.units)
+    }
+
+    /// The largest entry, in units, of those that have run away.
+    pub fn runaway(&self, x: &[f64], residual: &[f64]) -> Option<usize> {
+        let size = |j: usize| x[j].abs() / self.units[j];
+        let has_run = |&j: &usize| {
+            let ([start, first], now) = (self.first[j], self.curvatures[j]);
+            size(j) > FAR || 0.0 < now && now < FLAT * first && x[j].abs() > start && x[j] * residual[j] < 0.0
+        };
+        (0..x.len()).filter(has_run).max_by(|&a, &b| size(a).total_cmp(&size(b)))
+    }
+}

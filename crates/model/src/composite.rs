@@ -1,0 +1,231 @@
+//! A problem as a smooth part plus a regulariser, which is the form that `quasi-newton` takes.
+//!
+//! ```text
+//! h(x) = sum_j max(left_j x_j, right_j x_j) + sum_g weight_g |x_g|_2     on lower <= x <= upper
+//! ```
+//!
+//! The groups g do not overlap. Regularisers with the same groups add up to one of this form.
+
+use proxmesh_linalg::{fingerprint, norm2};
+use proxmesh_solver::{Atom, Program};
+use serde::{Deserialize, Serialize};
+
+use crate::graph::{Effort, Id, Op, Tape};
+use crate::split::constants::{outputs, weights};
+use crate::{Legend, Problem};
+
+/// What a regulariser has for one entry.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Term {
+    /// The slopes below and above 0.
+    pub slopes: [f64; 2],
+    /// The lower and the upper bound, and how many constraints state each.
+    pub bounds: [f64; 2],
+    pub ties: [f64; 2],
+    /// The first entry of its group, which counts only if the group has a weight.
+    pub group: usize,
+    pub weight: f64,
+}
+
+/// It has a term for each entry, or none at all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Regulariser {
+    terms: Vec<Term>,
+    groups: Vec<Vec<usize>>,
+}
+
+/// The constraint coefficient (x[entry] - level) <= 0, or == 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Bound {
+    pub entry: usize,
+    pub coefficient: f64,
+    pub level: f64,
+    pub is_equality: bool,
+}
+
+/// All of an agent's problem but its smooth part.
+pub struct Composite {
+    pub regulariser: Regulariser,
+    pub constant: f64,
+    /// One for each row that the legend knows.
+    pub bounds: Vec<Bound>,
+    pub legend: Legend,
+}
+
+/// What the coordinator learns of a [`Composite`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CompositeOutline {
+    /// The fingerprint of its groups, if it has any.
+    pub groups: Option<u64>,
+    pub has_bounds: bool,
+    pub effort: Effort,
+}
+
+impl Term {
+    const FREE: Self = Self {
+        slopes: [0.0; 2],
+        bounds: [f64::NEG_INFINITY, f64::INFINITY],
+        ties: [0.0; 2],
+        group: 0,
+        weight: 0.0,
+    };
+
+    pub fn add(&mut self, other: &Self) {
+        for (side, sign) in [(0, 1.0), (1, -1.0)] {
+            self.slopes[side] += other.slopes[side];
+            if sign * other.bounds[side] > sign * self.bounds[side] {
+                (self.bounds[side], self.ties[side]) = (other.bounds[side], 0.0);
+            }
+            if other.bounds[side] == self.bounds[side] {
+                self.ties[side] += other.ties[side];
+            }
+        }
+        (self.group, self.weight) = (self.group.max(other.group), self.weight + other.weight);
+    }
+
+    pub fn value(&self, x: f64) -> f64 {
+        x * self.slopes[usize::from(x > 0.0)]
+    }
+}
+
+impl Bound {
+    /// Whether it bounds its entry from below, and from above.
+    pub fn sides(&self) -> [bool; 2] {
+        [self.coefficient < 0.0, self.coefficient > 0.0].map(|is_so| is_so || self.is_equality)
+    }
+}
+
+impl Regulariser {
+    pub fn new(terms: Vec<Term>) -> Self {
+        let mut members = Vec::from_iter((0..terms.len()).filter(|&j| terms[j].weight > 0.0));
+        members.sort_by_key(|&j| terms[j].group);
+        let groups = members.chunk_by(|&a, &b| terms[a].group == terms[b].group).map(Vec::from).collect();
+        Self { terms, groups }
+    }
+
+    pub fn terms(&self) -> &[Term] {
+        &self.terms
+    }
+
+    pub fn term(&self, entry: usize) -> &Term {
+        self.terms.get(entry).unwrap_or(&Term::FREE)
+    }
+
+    /// The entries and the weight of each group.
+    pub fn groups(&self) -> impl Iterator<Item = (&[usize], f64)> {
+        self.groups.iter().map(|group| (&group[..], self.terms[group[0]].weight))
+    }
+
+    /// Whether or not x is within the bounds.
+    pub fn value(&self, x: &[f64]) -> f64 {
+        let norm = |group: &[usize]| norm2(&Vec::from_iter(group.iter().map(|&j| x[j])));
+        let entries: f64 = self.terms.iter().zip(x).map(|(term, &x)| term.value(x)).sum();
+        self.groups().fold(entries, |sum, (group, weight)| sum + weight * norm(group))
+    }
+}
+
+impl Problem {
+    /// There is none if the problem has another form.
+    pub fn composite(&self) -> Option<Composite> {
+        let (model, graph) = (&self.model, &self.model.graph);
+        // This spares most other problems being written out.
+        let is_entrywise = |id: Id| match graph[id].op {
+            Op::Product(_) | Op::RunningSum(_) => false,
+            Op::Add | Op::Subtract => {
+                graph[id].arguments.iter().filter(|&&id| !graph[id].constant).count() < 2
+            }
+            _ => true,
+        };
+        let kinks =
+            graph.needed_by(model.parts.rest).into_iter().filter(|&id| matches!(graph[id].op, Op::Atom(..)));
+        let is_plain = model.private == 0 && model.held.couplings.is_empty() && self.aggregative.is_none();
+        if !is_plain || !graph.needed_by(kinks.chain(model.sides())).into_iter().all(is_entrywise) {
+            return None;
+        }
+        let (problem, legend) = self.with_cost(model.parts.rest).ok()?.at(Vec::new());
+        let (program, bounds) = (&problem.program, bounds(&problem.program)?);
+        let is_free = model.parts.rest.is_none() && bounds.is_empty();
+        let mut terms = if is_free { Vec::new() } else { terms(program)? };
+        for bound in &bounds {
+            let mut term = Term::FREE;
+            for side in (0..2).filter(|&side| bound.sides()[side]) {
+                (term.bounds[side], term.ties[side]) = (bound.level, 1.0);
+            }
+            terms[bound.entry].add(&term);
+        }
+        Some(Composite {
+            regulariser: Regulariser::new(terms),
+            constant: program.cost.offset[0],
+            bounds,
+            legend,
+        })
+    }
+
+    pub fn composite_outline(&self) -> Option<CompositeOutline> {
+        let Composite { regulariser: Regulariser { groups, .. }, bounds, .. } = self.composite()?;
+        Some(CompositeOutline {
+            groups: (!groups.is_empty()).then(|| fingerprint(format!("{groups:?}").as_bytes())),
+            has_bounds: !bounds.is_empty(),
+            effort: self.smooth_effort(),
+        })
+    }
+
+    /// A cost in Rust counts as having a dense Hessian.
+    pub fn smooth_effort(&self) -> Effort {
+        let Effort { gradient, hessian } = self.model.graph.effort(self.model.parts.smooth);
+        let native = if self.native.is_some() { self.model.shared as f64 } else { 0.0 };
+        Effort { gradient: gradient + native, hessian: hessian + native.powi(3) / 6.0 }
+    }
+
+    /// Roughly the diagonal of the Hessian of the smooth part.
+    pub fn smooth_curvatures(&mut self, x: &[f64]) -> Vec<f64> {
+        let (graph, mut curvatures) = (&mut self.model.graph, vec![0.0; x.len()]);
+        Tape::new(graph, self.model.parts.smooth).add_curvatures(graph, x, &mut curvatures);
+        self.native.iter().for_each(|native| native.add_scales(x, &mut curvatures));
+        curvatures
+    }
+}
+
+/// The variable of a row that has only one, and its coefficient.
+fn only(mut terms: impl Iterator<Item = (usize, f64)>, program: &Program) -> Option<(usize, f64)> {
+    terms.next().filter(|&(j, _)| j < program.shared && terms.next().is_none())
+}
+
+fn bounds(program: &Program) -> Option<Vec<Bound>> {
+    let maps = [(&program.inequalities, false), (&program.equalities, true)];
+    let rows = maps
+        .into_iter()
+        .flat_map(|(map, is_equality)| (0..map.rows()).map(move |row| (map, row, is_equality)));
+    rows.map(|(map, row, is_equality)| {
+        let (entry, coefficient) = only(map.terms(row), program)?;
+        Some(Bound { entry, coefficient, level: -map.offset[row] / coefficient + 0.0, is_equality })
+    })
+    .collect()
+}
+
+/// Without the bounds.
+fn terms(program: &Program) -> Option<Vec<Term>> {
+    let weights = weights(program);
+    let linear = |&slope: &f64| Term { slopes: [slope; 2], ..Term::FREE };
+    let mut terms = Vec::from_iter(weights[..program.shared].iter().map(linear));
+    for (column, layer, rows) in outputs(program) {
+        let entry =
+            |row| only(layer.argument.terms(row), program).filter(|_| layer.argument.offset[row] == 0.0);
+        let (first, scale) = entry(rows.start)?;
+        let slope = weights[column] * scale;
+        match layer.atom {
+            Atom::Abs => terms[first].add(&Term { slopes: [-slope.abs(), slope.abs()], ..Term::FREE }),
+            Atom::Pos => terms[first].add(&Term { slopes: [slope.min(0.0), slope.max(0.0)], ..Term::FREE }),
+            Atom::Norm(2.0) => {
+                let members: Vec<_> = rows.map(entry).collect::<Option<_>>()?;
+                let group = members.iter().map(|&(j, _)| j).min()?;
+                for (j, own) in members {
+                    (own.abs() == scale.abs() && terms[j].weight == 0.0).then_some(())?;
+                    (terms[j].group, terms[j].weight) = (group, slope.abs());
+                }
+            }
+            _ => return None,
+        }
+    }
+    Some(terms)
+}
