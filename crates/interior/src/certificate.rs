@@ -9,7 +9,7 @@
 use std::ops::Range;
 
 use proxmesh_linalg::{dot, dot_size, larger};
-use proxmesh_solver::Atom;
+use proxmesh_program::Atom;
 
 use crate::cones::Cone;
 use crate::form::Form;
@@ -39,6 +39,8 @@ pub(crate) struct Optimality {
     pub complementarity: f64,
     /// How far the residuals can move the objective.
     doubt: f64,
+    /// That of the form's cost.
+    floor: f64,
 }
 
 /// The certificate that there is no optimum: Farkas multipliers that add the rows up to a contradiction, or a
@@ -83,13 +85,29 @@ impl Optimality {
         let [primal, dual] = worst.map(|worst| up.max(worst));
         let [cost, constant, complementarity, doubt] =
             up.sum([cost, form.cost.constant, dot(&point.s, point.z()), doubt]);
-        Self { primal, dual, cost, objective: cost + constant, complementarity, doubt }
+        Self {
+            primal,
+            dual,
+            cost,
+            objective: cost + constant,
+            complementarity,
+            doubt,
+            floor: form.cost.floor,
+        }
     }
 
     pub fn share(self, down: &mut Down) -> Self {
-        let Self { primal, dual, cost, objective, complementarity, doubt } = self;
+        let Self { primal, dual, cost, objective, complementarity, doubt, floor } = self;
         let [cost, objective, complementarity, doubt] = down.share([cost, objective, complementarity, doubt]);
-        Self { primal: down.share(primal), dual: down.share(dual), cost, objective, complementarity, doubt }
+        Self {
+            primal: down.share(primal),
+            dual: down.share(dual),
+            cost,
+            objective,
+            complementarity,
+            doubt,
+            floor,
+        }
     }
 
     /// How far the objective may be from the optimum.
@@ -97,16 +115,20 @@ impl Optimality {
         self.complementarity + self.doubt
     }
 
-    /// The gap relative to the objective, without a floor.
+    fn size(&self) -> f64 {
+        self.cost.abs().min(self.objective.abs()).max(self.floor)
+    }
+
+    /// The gap relative to the objective, without the two floors.
     pub fn relative_gap(&self) -> f64 {
-        self.gap() / self.cost.abs().min(self.objective.abs())
+        self.gap() / self.size()
     }
 
     /// The least tolerance that is met, with each of the two floors. A constant in the cost may tighten the test, and
     /// never loosens it.
     pub fn errors(&self) -> [f64; 2] {
         [0, 1].map(|floor| {
-            let gap = self.gap() / self.cost.abs().min(self.objective.abs()).max(NEGLIGIBLE[floor]);
+            let gap = self.gap() / self.size().max(NEGLIGIBLE[floor]);
             [self.primal[floor], self.dual[floor], gap, 0.0 * self.objective].into_iter().fold(0.0, larger)
         })
     }

@@ -4,7 +4,7 @@
 //! turns out too long.
 
 use proxmesh_linalg::{add_scaled, dot, larger};
-use proxmesh_solver::Atom;
+use proxmesh_program::Atom;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;

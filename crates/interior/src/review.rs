@@ -4,7 +4,7 @@
 //! the atoms themselves at the variables, and uses no floor.
 
 use proxmesh_linalg::larger;
-use proxmesh_solver::{Affine, Program};
+use proxmesh_program::{Affine, Program};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;

@@ -30,6 +30,8 @@ const FAR: f64 = 1e6;
 const LONG_STEPS: [f64; 2] = [0.5, 0.01];
 /// How often the origin is moved: after a review, and after a stall.
 const MOST_SHIFTS: [u32; 2] = [2, 1];
+/// The least that the scaled cost of a step counts for in its relative gap.
+const LEAST_STEP_COST: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Outcome {
@@ -73,6 +75,8 @@ pub struct State {
     /// The variables of all problems, once the origin has been moved there, and how often it has.
     origin: Vec<f64>,
     shifts: u32,
+    /// That of the form's cost.
+    floor: f64,
     /// The point will give this outcome, unless its review says otherwise.
     review: Option<(Outcome, Doubts)>,
     warm: Option<Warm>,
@@ -91,6 +95,12 @@ pub(crate) struct Solver {
 }
 
 impl State {
+    /// For a step from a point, which has the variables of all problems or none. Offsets are measured from there.
+    /// A step may cost nothing, and nobody asks for the digits of that zero.
+    pub fn around(origin: Vec<f64>) -> Self {
+        Self { origin, floor: LEAST_STEP_COST, ..Self::default() }
+    }
+
     /// For a solve that only asks whether there is a feasible point.
     pub fn for_feasibility() -> Self {
         let goal = Goal::Feasible { has_ray: false };
@@ -290,6 +300,7 @@ impl Solver {
         self.state = State {
             origin: origin.map(|x| if x.is_finite() { x } else { 0.0 }).collect(),
             shifts: *shifts + 1,
+            floor: self.state.floor,
             progress: Progress { iterations: progress.iterations, ..Progress::default() },
             ..State::default()
         };
@@ -310,10 +321,11 @@ impl Solver {
 
     /// Makes the form for the present goal, and a start unless there is a point already.
     fn begin(&mut self, draft: Draft) -> Result<(), Error> {
-        let State { exponents, goal, attempt, warm, is_refitted, .. } = &mut self.state;
+        let State { exponents, goal, attempt, warm, is_refitted, floor, .. } = &mut self.state;
         let exponents = exponents.as_ref().filter(|exponents| draft.fits(exponents)).ok_or(Error::Garbled)?;
         let mut form = draft.scaled(exponents);
         form.is_skewed = !*is_refitted && form.has_large_numbers();
+        form.cost.floor = *floor;
         if *goal != Goal::Optimum {
             form.cost = Cost { linear: vec![0.0; form.columns], ..Cost::default() };
         }

@@ -142,6 +142,19 @@ impl<T: Real> Ldl<T> {
     }
 }
 
+impl Ldl<f64> {
+    /// The columns of L |D|^(1/2), each as its nodes and entries.
+    pub fn roots(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone> {
+        let columns = self.symbolic.factor().iter().flat_map(|node| (0..node.width).map(move |k| (node, k)));
+        columns.map(move |(node, k)| {
+            let ((rows, column), j) = (self.below(node, k), node.first + k);
+            let root = self.reciprocals[j].abs().recip().sqrt();
+            let below = rows.iter().zip(column).map(|(&row, &l)| (row as usize, l));
+            below.chain([(j, 1.0)]).map(move |(row, l)| (self.symbolic.order[row], l * root))
+        })
+    }
+}
+
 /// In two lanes, so that an addition need not wait for the last.
 #[inline]
 fn gathered_dot<T: Real>(column: &[T], rows: &[u32], y: &[T]) -> T {

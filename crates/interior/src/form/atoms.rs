@@ -1,6 +1,6 @@
 //! Each atom as cones, or as a term of the smooth cost.
 
-use proxmesh_solver::{Affine, Atom};
+use proxmesh_program::{Affine, Atom};
 
 use super::cost::Curve;
 use super::lower::{Draft, Kind, Smooth};

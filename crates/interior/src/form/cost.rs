@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use proxmesh_linalg::{Entry, dot};
-use proxmesh_solver::Atom;
+use proxmesh_program::Atom;
 
 /// The relative step of the finite differences that give a black box's Hessian.
 const DIFFERENCE: f64 = 1e-5;
@@ -47,6 +47,8 @@ pub(crate) struct Cost {
     /// The user's constant, and the one that comes from rewriting the atoms.
     pub constant: f64,
     pub offset: f64,
+    /// In a relative gap, the scaled cost counts as at least this.
+    pub floor: f64,
     pub linear: Vec<f64>,
     /// One triangle of P.
     pub quadratic: Vec<(Entry, f64)>,

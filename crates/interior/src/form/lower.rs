@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use proxmesh_solver::{Affine, Program};
+use proxmesh_program::{Affine, Program};
 
 use super::cost::{Cost, Opaque};
 use super::rows::{Linear, Rows};

@@ -14,7 +14,7 @@ mod units;
 
 use std::sync::Arc;
 
-use proxmesh_solver::Program;
+use proxmesh_program::Program;
 
 pub use cost::BlackBox;
 pub(crate) use cost::{Cost, RUNGS};

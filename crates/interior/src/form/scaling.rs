@@ -10,7 +10,7 @@
 
 use libm::log2;
 use proxmesh_linalg::{Entry, add_scaled, norm_inf};
-use proxmesh_solver::Atom;
+use proxmesh_program::Atom;
 
 use super::Form;
 use super::lower::{Draft, Kind};

@@ -4,7 +4,7 @@ mod planted;
 mod tree;
 
 use proxmesh_interior::{Branch, Outcome, Problem, Size, Solution};
-use proxmesh_solver::{Affine, Program};
+use proxmesh_program::{Affine, Program};
 
 use planted::{Kind, Planted, Units};
 use tree::{Run, pooled};

@@ -2,7 +2,7 @@
 //! multipliers meet the conditions of optimality.
 
 use proxmesh_interior::{Outcome, Problem};
-use proxmesh_solver::{Affine, Atom, Layer, Program};
+use proxmesh_program::{Affine, Atom, Layer, Program};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 

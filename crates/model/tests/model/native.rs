@@ -5,8 +5,8 @@ use proxmesh_linalg::noise;
 use proxmesh_model::{
     Cost, Definition, Metric, NoProx, Oracle, Place, Problem, SolveError, register_cost, solve_central,
 };
-use proxmesh_solver::minimise;
 
+use crate::solver::minimise;
 use crate::{WIDTH, definition, problem, refusal};
 
 #[derive(Clone, Copy)]

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use proxmesh_model::{Definition, Problem, Sample, SampleError, Shape, solve_central};
-use proxmesh_solver::minimise;
 
+use crate::solver::minimise;
 use crate::variable;
 
 fn definition(shape: Shape, cost: &str, constraints: &[&str]) -> Definition {

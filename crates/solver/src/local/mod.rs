@@ -3,13 +3,13 @@
 mod route;
 mod working;
 
-use std::cell::{Cell, OnceCell};
+use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 
 use crate::newton::{Form, Goal, Newton, Penalty};
-use crate::{Conic, EmptySet, Evaluation, Metric, Optimum, Program, SimpleSet, SolveError};
-use route::{Answer, Memory, Route};
+use crate::{EmptySet, Metric, Program, SimpleSet, SolveError, conic};
+use route::{Memory, Route};
 use working::Screen;
 
 /// Projection, prox and the value function of one program.
@@ -18,7 +18,7 @@ use working::Screen;
 /// [`private`](Self::private) change no later answer. Each route is set up when it is first needed.
 #[derive(Clone, Debug)]
 pub struct LocalSolver {
-    fallback: Fallback,
+    whole: Whole,
     set: Option<SimpleSet>,
     prox: Route,
     projection: Route,
@@ -37,6 +37,12 @@ pub struct WarmStart {
 }
 
 impl WarmStart {
+    /// Leaves the next calls of each kind to the conic route alone, so that it can be held against the others.
+    pub fn conic(calls: u32) -> Self {
+        let [prox, projection, value] = [calls; 3].map(Memory::resting);
+        Self { prox, projection, value, latest: Vec::new() }
+    }
+
     fn remember(&mut self, x: &[f64], private: &[f64]) {
         if !private.is_empty() {
             x.clone_into(&mut self.latest);
@@ -45,27 +51,16 @@ impl WarmStart {
     }
 }
 
-/// The program, and the forms of it that are made when they are first needed.
+/// The program with all its rows, and its screen once that has been needed.
 #[derive(Clone, Debug)]
-struct Fallback {
+struct Whole {
     program: Program,
-    conic: OnceCell<Conic>,
-    solves: Cell<usize>,
     screen: OnceCell<Option<Screen>>,
 }
 
-impl Fallback {
-    fn new(program: Program) -> Self {
-        Self { program, conic: OnceCell::new(), solves: Cell::new(0), screen: OnceCell::new() }
-    }
-
+impl Whole {
     fn screen(&self) -> Option<&Screen> {
         self.screen.get_or_init(|| Screen::new(&self.program)).as_ref()
-    }
-
-    fn conic(&self) -> &Conic {
-        self.solves.set(self.solves.get() + 1);
-        self.conic.get_or_init(|| Conic::new(&self.program))
     }
 }
 
@@ -74,7 +69,7 @@ impl LocalSolver {
     pub fn new(program: Program) -> Result<Self, EmptySet> {
         Ok(Self {
             set: SimpleSet::recognise(&program)?,
-            fallback: Fallback::new(program),
+            whole: Whole { program, screen: OnceCell::new() },
             prox: Route::new(Goal::Minimum),
             projection: Route::new(Goal::Projection),
             value: Route::new(Goal::Value),
@@ -103,12 +98,12 @@ impl LocalSolver {
     }
 
     pub fn program(&self) -> &Program {
-        &self.fallback.program
+        &self.whole.program
     }
 
-    /// How many questions have gone to the conic route, which is the slow one.
+    /// How many projections, proxes and values have gone to the conic route, which is the slow one.
     pub fn conic_solves(&self) -> usize {
-        self.fallback.solves.get()
+        self.prox.conic_solves + self.projection.conic_solves + self.value.conic_solves
     }
 
     /// Moves x to the nearest point of the set.
@@ -118,16 +113,14 @@ impl LocalSolver {
             return Ok(());
         }
         let penalty = Penalty { metric: &Metric::Scalar(1.0), centre: x, pull: None };
-        let conic = |conic: &Conic| conic.project(x).map(with_variables);
-        let memory = &mut self.warm.projection;
-        let answer = self.projection.answer(&self.fallback, memory, (x, Some(&penalty)), conic)?;
-        x.copy_from_slice(&self.projection.variables(answer)[..x.len()]);
+        self.projection.answer(&self.whole, &mut self.warm.projection, (x, Some(&penalty)))?;
+        x.copy_from_slice(&self.projection.found[..x.len()]);
         Ok(())
     }
 
     /// Moves x to the minimiser over the set of cost(z) + (z - x)' metric (z - x) / 2 - pull'(z - x).
     pub fn prox(&mut self, metric: &Metric, pull: Option<&[f64]>, x: &mut [f64]) -> Result<(), SolveError> {
-        let program = &self.fallback.program;
+        let program = &self.whole.program;
         if let (Metric::Scalar(scale), Some(set), true) = (metric, &mut self.set, is_linear(program)) {
             x.iter_mut().zip(pull.unwrap_or_default()).for_each(|(x, pull)| *x += pull / scale);
             program.cost.terms(0).for_each(|(variable, slope)| x[variable] -= slope / scale);
@@ -135,9 +128,8 @@ impl LocalSolver {
             return Ok(());
         }
         let penalty = Penalty { metric, centre: x, pull };
-        let conic = |conic: &Conic| conic.prox(metric, pull, x).map(with_variables);
-        let answer = self.prox.answer(&self.fallback, &mut self.warm.prox, (x, Some(&penalty)), conic)?;
-        let (shared, private) = self.prox.variables(answer).split_at(x.len());
+        self.prox.answer(&self.whole, &mut self.warm.prox, (x, Some(&penalty)))?;
+        let (shared, private) = self.prox.found.split_at(x.len());
         x.copy_from_slice(shared);
         self.warm.remember(x, private);
         Ok(())
@@ -158,16 +150,15 @@ impl LocalSolver {
 
     /// Writes a subgradient of [`value`](Self::value) at x.
     pub fn subgradient(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<(), SolveError> {
-        match evaluate(&mut self.value, &self.fallback, &mut self.warm.value, x)? {
-            Answer::Conic(evaluation) => {
-                subgradient.copy_from_slice(&evaluation.subgradient.ok_or(SolveError::OutsideDomain)?);
-                self.warm.remember(x, &evaluation.private);
-            }
-            Answer::Newton => {
-                subgradient.copy_from_slice(self.value.newton(&self.fallback.program).subgradient());
-                self.warm.remember(x, &self.value.found[x.len()..]);
-            }
+        match self.value.answer(&self.whole, &mut self.warm.value, (x, None)) {
+            Err(SolveError::Infeasible) => return Err(SolveError::OutsideDomain),
+            outcome => outcome?,
         }
+        subgradient.copy_from_slice(self.value.subgradient());
+        if subgradient.iter().any(|slope| slope.is_nan()) {
+            return Err(SolveError::OutsideDomain);
+        }
+        self.warm.remember(x, &self.value.found[x.len()..]);
         // The multipliers of a constant cost are rounding errors, and nothing in them shows that they are.
         if self.program().cost.terms(0).all(|(_, weight)| weight == 0.0) {
             subgradient.fill(0.0);
@@ -182,26 +173,24 @@ impl LocalSolver {
         if let Some(support) = simple.and_then(|set| set.box_support(direction, radius)) {
             return Ok(support);
         }
-        match self.fallback.screen() {
-            Some(screen) => Conic::new(&screen.towards(direction, radius)).support(direction, radius),
-            None => self.fallback.conic().support(direction, radius),
-        }
+        let few = self.whole.screen().map(|screen| screen.towards(direction, radius));
+        Ok(conic::support(few.as_ref().unwrap_or(self.program()), direction, radius))
     }
 
     /// The least slope that the cost has far out along a ray of the set whose direction is within `slack` of
     /// `direction` in every entry; infinite if there is no such ray.
     pub fn slope_at_infinity(&self, direction: &[f64], slack: f64) -> Result<f64, SolveError> {
         // Where a few of the rows leave no such ray, neither do all.
-        let few = self.fallback.screen().map(|screen| Conic::new(&screen.across(direction)));
-        if few.is_some_and(|few| few.slope_at_infinity(direction, slack) == Ok(f64::INFINITY)) {
+        let slope = |program: &Program| conic::slope_at_infinity(program, direction, slack);
+        if self.whole.screen().is_some_and(|screen| slope(&screen.across(direction)) == f64::INFINITY) {
             return Ok(f64::INFINITY);
         }
-        self.fallback.conic().slope_at_infinity(direction, slack)
+        Ok(slope(self.program()))
     }
 
     /// The first choice for each question, in a few words.
     pub fn route(&self) -> String {
-        let screen = self.fallback.screen();
+        let screen = self.whole.screen();
         let sample = screen.map(|screen| screen.restricted(&screen.spread(screen.variables())));
         let program = sample.as_ref().unwrap_or(self.program());
         let name = |goal: Goal, metric: Option<&Metric>| {
@@ -238,7 +227,7 @@ impl LocalSolver {
 
     /// The value and the private variables, found without leaving a trace.
     fn look_up(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>), SolveError> {
-        let (program, latest) = (&self.fallback.program, &self.warm.latest);
+        let (program, latest) = (&self.whole.program, &self.warm.latest);
         if program.private == 0 {
             return Ok((program.evaluate(x, &mut Vec::new()), Vec::new()));
         }
@@ -248,54 +237,16 @@ impl LocalSolver {
                 return Ok((value, latest[x.len()..].to_vec()));
             }
         }
-        Ok(match evaluate(&mut self.value, &self.fallback, &mut self.warm.value.clone(), x)? {
-            Answer::Conic(evaluation) => (evaluation.value, evaluation.private),
-            Answer::Newton => {
-                let private = &self.value.found[x.len()..];
-                (program.evaluate(&[x, private].concat(), &mut Vec::new()), private.to_vec())
-            }
-        })
+        match self.value.answer(&self.whole, &mut self.warm.value.clone(), (x, None)) {
+            Err(SolveError::Infeasible) => return Ok((f64::INFINITY, Vec::new())),
+            outcome => outcome?,
+        }
+        let found = &self.value.found;
+        Ok((program.evaluate(found, &mut Vec::new()), found[x.len()..].to_vec()))
     }
-}
-
-/// Minimises a program's cost over its set, and returns the shared and the private variables.
-///
-/// The conic route goes first, as only it can show that there is no minimum.
-pub fn minimise(program: &Program) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
-    let rough = Conic::new(program).minimise().map(|optimum| (optimum.shared, optimum.private));
-    let variables = match &rough {
-        Ok((shared, private)) => [&shared[..], private].concat(),
-        Err(SolveError::Inaccurate(_)) => vec![0.0; program.variables()],
-        Err(_) => return rough,
-    };
-    let mut newton = Newton::new(program, Goal::Minimum);
-    let mut iterate = newton.start(program, &variables);
-    match newton.solve(None, &mut iterate) {
-        Ok(()) => Ok((newton.shared(&iterate).to_vec(), newton.private(&iterate).to_vec())),
-        Err(_) => rough,
-    }
-}
-
-fn evaluate(
-    route: &mut Route,
-    fallback: &Fallback,
-    memory: &mut Memory,
-    x: &[f64],
-) -> Result<Answer<Evaluation>, SolveError> {
-    let conic = |conic: &Conic| {
-        let evaluation = conic.value(x)?;
-        let variables = evaluation.subgradient.is_some().then(|| [x, &evaluation.private].concat());
-        Ok((evaluation, variables))
-    };
-    route.answer(fallback, memory, (x, None), conic)
 }
 
 /// The cost is affine in the shared variables, and there are no others.
 fn is_linear(program: &Program) -> bool {
     program.private == 0 && program.cost.terms(0).all(|(column, _)| column < program.shared)
-}
-
-fn with_variables(optimum: Optimum) -> (Optimum, Option<Vec<f64>>) {
-    let variables = [&optimum.shared[..], &optimum.private].concat();
-    (optimum, Some(variables))
 }

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::working::Cache;
+use crate::conic::stalled;
 use crate::newton::{Goal, Iterate, Newton, Penalty};
-use crate::{Optimum, Program, SolveError};
+use crate::{Program, SolveError};
 
 /// After this many failures in a row, Newton's method is tried only once in 2^this calls.
 const MAX_FAILURES: u32 = 6;
@@ -22,19 +23,17 @@ pub(super) struct Memory {
 }
 
 impl Memory {
+    /// Leaves so many calls to the conic route alone.
+    pub fn resting(rest: u32) -> Self {
+        Self { rest, ..Self::default() }
+    }
+
     /// A cold start on these rows.
     pub fn of_rows(mut working: Vec<usize>) -> Self {
         working.sort_unstable();
         working.dedup();
         Self { working, ..Self::default() }
     }
-}
-
-/// Who answered.
-pub(super) enum Answer<T> {
-    /// Its answer is in [`Route::found`].
-    Newton,
-    Conic(T),
 }
 
 /// Newton's method for one goal, made when it is first needed.
@@ -44,12 +43,14 @@ pub(super) struct Route {
     newton: Option<Box<Newton>>,
     /// The shared and private variables of its last answer.
     pub found: Vec<f64>,
+    /// How many questions have gone to the conic route.
+    pub conic_solves: usize,
     pub cache: Cache,
 }
 
 impl Route {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, newton: None, found: Vec::new(), cache: Cache::default() }
+        Self { goal, newton: None, found: Vec::new(), conic_solves: 0, cache: Cache::default() }
     }
 
     /// Makes way for another program.
@@ -57,55 +58,48 @@ impl Route {
         self.newton = None;
     }
 
-    pub fn newton(&mut self, program: &Program) -> &mut Newton {
-        self.newton.get_or_insert_with(|| Box::new(Newton::new(program, self.goal)))
+    /// That of the last answer for `Goal::Value`; NaN if there is none.
+    pub fn subgradient(&self) -> &[f64] {
+        self.newton.as_ref().map_or(&[], |newton| newton.subgradient())
     }
 
-    /// Tries Newton's method from the last answer, or else from x. If that fails, asks `conic`, which returns
-    /// its answer and the variables there, and tries from those: that sharpens the answer, and gives the next
-    /// call a start.
-    pub fn solve<T>(
+    /// Tries Newton's method from the last answer, or else from x. If that fails, takes the conic route, and tries
+    /// from where that ends: this sharpens the answer, and gives the next call a start.
+    pub fn solve(
         &mut self,
         program: &Program,
         memory: &mut Memory,
         (x, penalty): (&[f64], Option<&Penalty>),
-        conic: impl FnOnce() -> Result<(T, Option<Vec<f64>>), SolveError>,
-    ) -> Result<Answer<T>, SolveError> {
-        let is_given = self.goal == Goal::Value;
+    ) -> Result<(), SolveError> {
         let newton = self.newton.get_or_insert_with(|| Box::new(Newton::new(program, self.goal)));
-        if memory.rest > 0 || newton.form(penalty.map(|penalty| penalty.metric)).is_none() {
-            memory.rest = memory.rest.saturating_sub(1);
-            return Ok(Answer::Conic(conic()?.0));
-        }
         let mut iterate = memory.iterate.take().filter(|last| newton.fits(last)).unwrap_or_else(|| {
             let mut variables = x.to_vec();
             variables.resize(program.variables(), 0.0);
             newton.start(program, &variables)
         });
-        if is_given {
+        if self.goal == Goal::Value {
             newton.set_shared(&mut iterate, x);
         }
-        if newton.solve(penalty, &mut iterate).is_err() {
-            let (answer, variables) = conic()?;
-            let Some(variables) = variables else { return Ok(Answer::Conic(answer)) };
-            iterate = newton.start(program, &variables);
-            if newton.solve(penalty, &mut iterate).is_err() {
-                memory.rest = (1 << memory.failures) - 1;
-                memory.failures = (memory.failures + 1).min(MAX_FAILURES);
-                return Ok(Answer::Conic(answer));
+        let is_resting = memory.rest > 0 || newton.form(penalty.map(|penalty| penalty.metric)).is_none();
+        memory.rest = memory.rest.saturating_sub(1);
+        if !is_resting && newton.solve(penalty, &mut iterate).is_ok() {
+            memory.failures = 0;
+        } else {
+            self.conic_solves += 1;
+            let is_proved = newton.solve_cold(penalty, &mut iterate)?;
+            let is_tried = !is_resting || !is_proved;
+            if is_tried && newton.sharpen(penalty, &mut iterate) {
+                memory.failures = 0;
+            } else if !is_proved {
+                return Err(stalled());
+            } else if is_tried {
+                memory.rest = (1 << memory.failures.min(MAX_FAILURES)) - 1;
+                memory.failures = memory.failures.saturating_add(1);
             }
         }
         newton.shared(&iterate).clone_into(&mut self.found);
         self.found.extend_from_slice(newton.private(&iterate));
-        (memory.iterate, memory.failures) = (Some(iterate), 0);
-        Ok(Answer::Newton)
-    }
-
-    /// The shared and private variables of the answer that was just given.
-    pub fn variables(&mut self, answer: Answer<Optimum>) -> &[f64] {
-        if let Answer::Conic(optimum) = answer {
-            self.found = [optimum.shared, optimum.private].concat();
-        }
-        &self.found
+        memory.iterate = Some(iterate);
+        Ok(())
     }
 }

@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
+use proxmesh_program::{Output, unfolded};
+
 use crate::qp::Limits;
 use crate::rows::Rows;
-use crate::structure::{Output, unfolded};
 use crate::{Affine, Atom, Program};
 
 /// What is to be minimised, and over which variables.
@@ -136,6 +137,28 @@ impl Lifted {
 
     pub fn columns(&self) -> usize {
         self.cost.len()
+    }
+
+    /// The runs of all stages, each after those that it uses.
+    pub fn runs(&self) -> impl DoubleEndedIterator<Item = (&Stage, usize, Range<usize>)> {
+        self.stages.iter().flat_map(|stage| stage.runs().map(move |(output, rows)| (stage, output, rows)))
+    }
+
+    /// Whether each column depends on a free variable.
+    pub fn moves(&self) -> Vec<bool> {
+        let mut moves = Vec::from_iter((0..self.variables).map(|column| column < self.free));
+        for (.., mut arguments) in self.runs() {
+            moves.push(arguments.any(|k| self.arguments.row(k).terms().any(|(column, _)| moves[column])));
+        }
+        moves
+    }
+}
+
+impl Stage {
+    /// Each output with its arguments.
+    pub fn runs(&self) -> impl DoubleEndedIterator<Item = (usize, Range<usize>)> {
+        let firsts = self.arguments.clone().step_by(self.width);
+        self.outputs.clone().zip(firsts.map(|first| first..first + self.width))
     }
 }
 

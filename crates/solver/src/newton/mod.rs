@@ -4,6 +4,7 @@
 //! the optimality conditions, computed afresh from the problem, hold to rounding.
 
 mod apexes;
+mod cold;
 mod jacobians;
 mod lift;
 mod model;
@@ -139,11 +140,12 @@ impl Newton {
     }
 
     /// After a solve for `Goal::Value`: the Lagrangian's gradient in x, a subgradient of the value function.
+    /// It is NaN if there is none.
     pub fn subgradient(&self) -> &[f64] {
         &self.point.gradient.values[self.lifted.shared.clone()]
     }
 
-    /// Moves the iterate from a start to the answer. After a failure it is of no use.
+    /// Moves the iterate from a start to the answer. A failure leaves its variables, and spoils its multipliers.
     pub fn solve(&mut self, penalty: Option<&Penalty>, iterate: &mut Iterate) -> Result<(), GaveUp> {
         let form = self.form(penalty.map(|penalty| penalty.metric)).ok_or(GaveUp)?;
         let Self {
@@ -181,8 +183,11 @@ impl Newton {
         // Far enough out, any slope is small beside the rounding errors, so an unbounded problem looks solved.
         let anchor = if penalty.is_some() { norm_inf(&answer[lifted.shared.clone()]) } else { 0.0 };
         let reach = 1e9 * norm_inf(variables).max(anchor).max(1.0);
+        if norm_inf(&answer[..lifted.private.end]) > reach {
+            return Err(GaveUp);
+        }
         variables.copy_from_slice(answer);
-        if norm_inf(&answer[..lifted.private.end]) > reach { Err(GaveUp) } else { Ok(()) }
+        Ok(())
     }
 }
 

@@ -20,7 +20,7 @@ use simplex::Simplex;
 use slab::Slab;
 
 /// A constraint without variables may fail by this much, as 0.1 + 0.2 <= 0.3 does.
-pub(crate) const CONSTANT_ROUNDING: f64 = 1e-12;
+const CONSTANT_ROUNDING: f64 = 1e-12;
 
 /// No point meets the constraints. Names a row that cannot hold, alone or together with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

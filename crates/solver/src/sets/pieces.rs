@@ -3,12 +3,13 @@
 //! A constraint on one output is a level for its atom, which often becomes an interval for the atom's
 //! argument. Levels so pass from the last layer to the first, and each output is visited once.
 
+use proxmesh_program::{Output, Outputs};
+
 use super::ball::Ball;
 use super::bounds::{Bounds, Interval};
 use super::l1_ball::L1Ball;
 use super::slab::Slab;
 use super::{CONSTANT_ROUNDING, EmptySet};
-use crate::structure::{Output, Outputs};
 use crate::{Affine, Atom, Program};
 
 /// A constraint on several entries, which are in order.

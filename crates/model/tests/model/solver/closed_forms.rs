@@ -2,11 +2,17 @@
 
 use nalgebra::{DMatrix, DVector};
 use proxmesh_model::{Array, Metric, Shape};
-use proxmesh_solver::{Conic, minimise};
+use proxmesh_solver::LocalSolver;
 
-use super::{Random, assert_close, dot, project, prox, solver, solver_of};
+use super::{Random, assert_close, cold_prox, dot, matrix, minimise, project, prox, solver, solver_of};
 
 const POINT: [f64; 3] = [3.0, -4.0, 0.5];
+
+fn sharpened(solver: &LocalSolver) -> Vec<f64> {
+    let [rough, sharp] = cold_prox(solver, &Metric::Scalar(1.0), None, &POINT);
+    assert_close(&rough, &sharp, 1e-5, "before the steps");
+    sharp
+}
 
 #[test]
 fn projections() {
@@ -27,7 +33,7 @@ fn projections() {
     for (set, expected) in sets {
         let mut solver = solver(3, "0", set);
         assert_close(&project(&mut solver, &POINT), &expected, 1e-14, set[0]);
-        assert_close(&Conic::new(solver.program()).project(&POINT).unwrap().shared, &expected, 1e-9, set[0]);
+        assert_close(&sharpened(&solver), &expected, 1e-9, set[0]);
         assert_eq!(solver.conic_solves(), 0, "{set:?}");
     }
 }
@@ -53,8 +59,7 @@ fn proximal_maps() {
     ] {
         let (mut solver, metric) = (solver(3, cost, &[]), Metric::Scalar(1.0));
         assert_close(&prox(&mut solver, &metric, None, &POINT), &expected, 1e-13, cost);
-        let conic = Conic::new(solver.program()).prox(&metric, None, &POINT).unwrap();
-        assert_close(&conic.shared, &expected, 1e-9, cost);
+        assert_close(&sharpened(&solver), &expected, 1e-9, cost);
         assert_eq!(solver.conic_solves(), 0, "{cost}");
     }
 }
@@ -69,13 +74,7 @@ fn a_least_squares_prox_solves_the_normal_equations_under_each_metric() {
         definition.data.insert("A".into(), Array::Dense(Shape::Matrix(8, n), a.clone()));
         let (mut solver, a) = (solver_of(definition), DMatrix::from_row_slice(8, n, &a));
         for metric in random.metrics(n, 1.0) {
-            let matrix = match metric.clone() {
-                Metric::Scalar(scale) => DMatrix::identity(n, n) * scale,
-                Metric::Dense(matrix) => matrix,
-                Metric::LowRank { diagonal, columns } => {
-                    DMatrix::from_diagonal(&diagonal.into()) + &columns * columns.transpose()
-                }
-            };
+            let matrix = matrix(&metric, n);
             let right =
                 a.row_sum_tr() + &matrix * DVector::from(centre.clone()) + DVector::from(pull.clone());
             let expected = (a.tr_mul(&a) + matrix).lu().solve(&right).unwrap();

@@ -1,10 +1,10 @@
 //! Infeasible, unbounded and inaccurate solves are told apart.
 
 use proxmesh_model::{Metric, Place, Problem, SolveError};
-use proxmesh_solver::{Program, minimise};
+use proxmesh_solver::Program;
 
 use super::catalogue::{LENGTH, cases};
-use super::{Random, assert_close, prox, solver, solver_of};
+use super::{Random, assert_close, minimise, prox, solver, solver_of};
 
 #[test]
 fn sets_that_do_not_meet_are_infeasible_and_those_that_barely_do_are_not() {

@@ -1,10 +1,12 @@
 //! What must hold for every cost and set in the catalogue.
 
 use proxmesh_model::{Metric, Oracle};
-use proxmesh_solver::{Conic, Program};
+use proxmesh_solver::Program;
 
 use super::catalogue::{COSTS, Case, LENGTH, cases, sets};
-use super::{Random, assert_close, compile, dot, minus, project, prox, solver_of};
+use super::{
+    Random, assert_close, cold_prox, compile, conic, dot, minus, project, prox, reference, solver_of,
+};
 
 fn product(metric: &Metric, v: &[f64]) -> Vec<f64> {
     let mut out = vec![0.0; v.len()];
@@ -48,7 +50,6 @@ fn a_projection_is_feasible_idempotent_and_nearest() {
     for (seed, set) in sets.iter().copied().chain(intersections.iter().map(Vec::as_slice)).enumerate() {
         let mut case = Case::new(seed, "0", set);
         let mut solver = solver_of(case.definition.clone());
-        let conic = Conic::new(solver.program());
         let mut other = project(&mut solver, &case.point());
         for _ in 0..5 {
             let point = case.point();
@@ -57,7 +58,13 @@ fn a_projection_is_feasible_idempotent_and_nearest() {
             assert!(violation(solver.program(), &nearest) <= 1e-10, "{name}");
             assert_close(&project(&mut solver, &nearest), &nearest, 1e-10 * unit, name);
             assert!(dot(&minus(&point, &nearest), &minus(&other, &nearest)) <= 1e-9 * unit * unit, "{name}");
-            assert_close(&nearest, &conic.project(&point).unwrap().shared, 1e-6 * unit, name);
+            assert_close(
+                &nearest,
+                &cold_prox(&solver, &Metric::Scalar(1.0), None, &point)[1],
+                1e-6 * unit,
+                name,
+            );
+            assert_close(&nearest, &reference::project(solver.program(), &point), 1e-4 * unit, name);
             other = nearest;
         }
     }
@@ -87,7 +94,6 @@ fn warm_proxes_stay_on_the_fast_routes_and_agree_with_the_conic_one() {
     let (mut calls, mut fall_backs) = (0, 0);
     for mut case in cases() {
         let mut solver = solver_of(case.definition.clone());
-        let conic = Conic::new(solver.program());
         let force = case.weight / case.unit;
         let (mut centre, mut pull) = (case.point(), case.random.vector(LENGTH, force));
         let size = case.curvature() * case.random.pick(&[0.3, 1.0, 30.0]);
@@ -99,12 +105,31 @@ fn warm_proxes_stay_on_the_fast_routes_and_agree_with_the_conic_one() {
                 x = prox(&mut solver, &metric, Some(&pull), &centre);
                 calls += 1;
             }
-            let expected = conic.prox(&metric, Some(&pull), &centre).unwrap().shared;
+            let [_, expected] = cold_prox(&solver, &metric, Some(&pull), &centre);
             assert_close(&x, &expected, 1e-6 * case.unit, &case.name);
+            // Without Newton's steps, an exponential cone leaves x with half of the cost's digits.
+            let rough = reference::prox(solver.program(), &metric, Some(&pull), &centre);
+            assert_close(&x, &rough, 1e-4 * case.unit, &case.name);
         }
         fall_backs += solver.conic_solves();
     }
     assert!(100 * fall_backs < calls, "{fall_backs} of {calls} calls took the conic route");
+}
+
+#[test]
+fn the_conic_route_alone_is_as_accurate_as_the_manual_says() {
+    for mut case in cases().step_by(2) {
+        let mut solver = solver_of(case.definition.clone());
+        let mut conic = conic(&solver, u32::MAX);
+        for metric in case.random.metrics(LENGTH, case.curvature()) {
+            let (centre, pull) = (case.point(), case.random.vector(LENGTH, case.weight / case.unit));
+            let [x, expected] =
+                [&mut conic, &mut solver].map(|each| prox(each, &metric, Some(&pull), &centre));
+            assert_close(&x, &expected, 1e-4 * case.unit, &case.name);
+            assert!(violation(solver.program(), &x) <= 1e-8, "{}", case.name);
+            assert!(conic.value(&x).unwrap().is_finite(), "{}", case.name);
+        }
+    }
 }
 
 #[test]

@@ -6,12 +6,13 @@ mod failures;
 mod laws;
 mod private;
 mod rays;
+mod reference;
 mod routes;
 mod working_set;
 
 use nalgebra::DMatrix;
-use proxmesh_model::{Array, Definition, Metric, Problem, Shape};
-use proxmesh_solver::LocalSolver;
+use proxmesh_model::{Array, Definition, Metric, Problem, Shape, SolveError};
+use proxmesh_solver::{LocalSolver, Program, WarmStart};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
@@ -81,6 +82,40 @@ fn solver_of(definition: Definition) -> LocalSolver {
 /// A fresh solver for [`Random::definition`], always with the same data.
 fn solver(n: usize, cost: &str, constraints: &[&str]) -> LocalSolver {
     solver_of(Random::new(0).definition(n, cost, constraints))
+}
+
+/// A copy that leaves so many calls of each kind to the conic route alone. Newton's steps go on from there.
+fn conic(solver: &LocalSolver, calls: u32) -> LocalSolver {
+    LocalSolver::new(solver.program().clone()).unwrap().warm_started(WarmStart::conic(calls))
+}
+
+/// A prox by the conic route, and the same after Newton's steps from there.
+fn cold_prox(solver: &LocalSolver, metric: &Metric, pull: Option<&[f64]>, centre: &[f64]) -> [Vec<f64>; 2] {
+    // A full matrix rules out the closed forms.
+    let (mut solver, metric) = (conic(solver, 1), Metric::Dense(matrix(metric, centre.len())));
+    [(); 2].map(|()| prox(&mut solver, &metric, pull, centre))
+}
+
+/// The shared and private variables that minimise the cost, which are the best private ones if all count as such.
+pub fn minimise(program: &Program) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
+    let all = Program { shared: 0, private: program.variables(), ..program.clone() };
+    let mut solver = LocalSolver::new(all).map_err(|_| SolveError::Infeasible)?;
+    if solver.value(&[])? == f64::INFINITY {
+        return Err(SolveError::Infeasible);
+    }
+    let mut shared = solver.private(&[])?;
+    let private = shared.split_off(program.shared);
+    Ok((shared, private))
+}
+
+fn matrix(metric: &Metric, n: usize) -> DMatrix<f64> {
+    match metric.clone() {
+        Metric::Scalar(scale) => DMatrix::identity(n, n) * scale,
+        Metric::Dense(matrix) => matrix,
+        Metric::LowRank { diagonal, columns } => {
+            DMatrix::from_diagonal(&diagonal.into()) + &columns * columns.transpose()
+        }
+    }
 }
 
 #[track_caller]

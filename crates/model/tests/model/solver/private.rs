@@ -1,18 +1,17 @@
 //! Private variables: the value function, its subgradients, and the set on which it is finite.
 
 use proxmesh_model::{Metric, SolveError};
-use proxmesh_solver::Conic;
 
-use super::{Random, assert_close, dot, minus, project, prox, solver, subgradient};
+use super::{Random, assert_close, conic, dot, minus, project, prox, reference, solver, subgradient};
 
 #[test]
 fn the_envelope_of_the_absolute_value_is_a_huber_loss() {
     let (mut solver, x) = (solver(3, "norm1(z) + sum_squares(z - x) / 2", &[]), [3.0, -0.5, -2.0]);
-    let conic = Conic::new(solver.program()).value(&x).unwrap();
-    for (value, private, slopes) in [
-        (solver.value(&x).unwrap(), solver.private(&x).unwrap(), subgradient(&mut solver, &x)),
-        (conic.value, conic.private, conic.subgradient.unwrap()),
-    ] {
+    let mut conic = conic(&solver, 1);
+    assert_close(&subgradient(&mut conic, &x), &[1.0, -0.5, -1.0], 1e-10, "from the pins");
+    for solver in [&mut solver, &mut conic] {
+        let (slopes, value, private) =
+            (subgradient(solver, &x), solver.value(&x).unwrap(), solver.private(&x).unwrap());
         assert_close(&[value], &[2.5 + 0.125 + 1.5], 1e-12, "value");
         assert_close(&private, &[2.0, 0.0, -1.0], 1e-12, "private variables");
         assert_close(&slopes, &[1.0, -0.5, -1.0], 1e-12, "subgradient");
@@ -34,6 +33,17 @@ fn the_subgradient_comes_from_the_multipliers_of_the_ties() {
     assert_eq!(solver.subgradient(&[2.1, 0.0], &mut [0.0; 2]), Err(SolveError::OutsideDomain));
 }
 
+#[test]
+fn the_conic_route_takes_what_depends_on_x_alone_by_the_chain_rule() {
+    // The value function is (exp(x0) + |x1|)^2 - sqrt(x2) + 3 x0.
+    let own = solver(3, "square(z[0]) - sqrt(x[2]) + 3 * x[0]", &["exp(x[0]) + abs(x[1]) <= z[0]"]);
+    let mut solver = conic(&own, u32::MAX);
+    assert_close(&subgradient(&mut solver, &[0.0, -2.0, 4.0]), &[9.0, -6.0, -0.25], 1e-8, "inside");
+    assert_close(&[solver.value(&[0.0, 1.0, 0.0]).unwrap()], &[4.0], 1e-8, "on the edge");
+    assert_eq!(solver.subgradient(&[0.0, 1.0, 0.0], &mut [0.0; 3]), Err(SolveError::OutsideDomain));
+    assert_eq!(solver.value(&[0.0, 1.0, -1e-9]), Ok(f64::INFINITY));
+}
+
 /// Heavy-ball projects and then asks for a subgradient, so most of its points lie on the boundary.
 #[test]
 fn projected_points_have_values_and_moderate_subgradients() {
@@ -49,14 +59,13 @@ fn projected_points_have_values_and_moderate_subgradients() {
     for (cost, set) in costs.iter().flat_map(|cost| ties.map(|set| (cost, set))) {
         let (mut solver, mut random, name) =
             (solver(3, cost, set), Random::new(4), format!("{cost} {set:?}"));
-        let conic = Conic::new(solver.program());
         let (mut x, mut planes) = (vec![0.0; 3], Vec::new());
         for _ in 0..20 {
             let point = random.near(&x, 2.0);
             x = project(&mut solver, &point);
-            assert_close(&x, &conic.project(&point).unwrap().shared, 1e-7, &name);
+            assert_close(&x, &reference::project(solver.program(), &point), 1e-7, &name);
             let (slopes, value) = (subgradient(&mut solver, &x), solver.value(&x).unwrap());
-            assert_close(&[value], &[conic.value(&x).unwrap().value], 1e-6, &name);
+            assert_close(&[value], &[reference::value(solver.program(), &x)], 1e-6, &name);
             // On the boundary any outward normal may be added, however long.
             assert!(dot(&slopes, &slopes).sqrt() < 100.0 * (1.0 + value.abs()), "{name}: {slopes:?}");
             planes.push((x.clone(), value, slopes));

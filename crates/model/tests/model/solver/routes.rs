@@ -2,10 +2,9 @@
 
 use nalgebra::DMatrix;
 use proxmesh_model::{Metric, Shape};
-use proxmesh_solver::Conic;
 
 use super::catalogue::{LENGTH, SIMPLE_SETS};
-use super::{Random, assert_close, dot, project, prox, solver, solver_of};
+use super::{Random, assert_close, dot, project, prox, reference, solver, solver_of};
 
 #[test]
 fn simple_sets_are_recognised() {
@@ -51,8 +50,8 @@ fn the_low_rank_route_agrees_with_the_conic_one() {
                 centre = random.near(&centre, pace);
                 x = prox(&mut solver, &metric, Some(&pull), &centre);
             }
-            let expected = Conic::new(solver.program()).prox(&metric, Some(&pull), &centre).unwrap();
-            assert_close(&x, &expected.shared, 1e-7, &format!("{cost} on {set:?}"));
+            let expected = reference::prox(solver.program(), &metric, Some(&pull), &centre);
+            assert_close(&x, &expected, 1e-7, &format!("{cost} on {set:?}"));
             assert!(solver.route().starts_with("prox by low-rank Newton") && solver.conic_solves() == 0);
         }
     }

@@ -1,9 +1,9 @@
 //! With far more inequalities than variables, a working set gives the answer of all rows.
 
 use proxmesh_model::{Array, Definition, Metric, Shape, SolveError};
-use proxmesh_solver::{Conic, LocalSolver};
+use proxmesh_solver::{LocalSolver, slope_at_infinity, support};
 
-use super::{Random, assert_close, project, prox, solver_of};
+use super::{Random, assert_close, project, prox, reference, solver_of};
 use crate::variable;
 
 const ROWS: usize = 400;
@@ -39,16 +39,16 @@ fn prox_and_projection_equal_those_of_all_rows() {
     ] {
         let (mut solver, mut random) = (many_rows(cost, constraint, 1), Random::new(6));
         assert!(solver.route().contains("working set"), "{constraint}");
-        let whole = Conic::new(solver.program());
+        let whole = solver.program().clone();
         let mut centre = vec![0.0; 4];
         // Long strides change the working set, and short ones stay among the rows known to be near.
         for (stride, metric) in [2.0, 1e-3, 0.05].into_iter().zip(random.metrics(4, 1.0)) {
             centre = random.near(&centre, stride);
-            let expected = whole.prox(&metric, None, &centre).unwrap().shared;
+            let expected = reference::prox(&whole, &metric, None, &centre);
             assert_close(&prox(&mut solver, &metric, None, &centre), &expected, 1e-6, constraint);
             assert_close(
                 &project(&mut solver, &centre),
-                &whole.project(&centre).unwrap().shared,
+                &reference::project(&whole, &centre),
                 1e-6,
                 constraint,
             );
@@ -95,14 +95,18 @@ fn a_cost_that_no_row_bounds_is_still_unbounded() {
 fn supports_and_slopes_at_infinity_equal_those_of_all_rows() {
     for (cost, constraint) in [("x[0]", "abs(A @ x - b) <= 1"), ("x[0]", "A[:, 1:] @ x[1:] + b <= x[0]")] {
         let (solver, mut random) = (many_rows(cost, constraint, 1), Random::new(9));
-        let whole = Conic::new(solver.program());
+        let whole = solver.program().clone();
         for radius in [0.3, 100.0] {
             let direction = random.vector(4, 1.0);
-            let [found, expected] = [solver.support(&direction, radius), whole.support(&direction, radius)];
-            assert_close(&[found.unwrap()], &[expected.unwrap()], 1e-6 * radius, constraint);
+            let [found, expected] =
+                [solver.support(&direction, radius).unwrap(), support(&whole, &direction, radius)];
+            assert_close(&[found], &[expected], 1e-6 * radius, constraint);
         }
         for direction in [[1.0, 0.1, 0.0, 0.0], [0.1, 1.0, 0.0, 0.0]] {
-            assert_eq!(solver.slope_at_infinity(&direction, 1e-4), whole.slope_at_infinity(&direction, 1e-4));
+            assert_eq!(
+                solver.slope_at_infinity(&direction, 1e-4),
+                Ok(slope_at_infinity(&whole, &direction, 1e-4))
+            );
         }
     }
 }

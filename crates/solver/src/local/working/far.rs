@@ -3,10 +3,10 @@
 use proxmesh_linalg::norm_inf;
 
 use super::Screen;
+use crate::conic::within;
 use crate::local::route::{Memory, Route};
-use crate::local::with_variables;
 use crate::newton::{Goal, Penalty};
-use crate::{Affine, Conic, Metric, Program};
+use crate::{Metric, Program};
 
 /// A point this many radii away projects to where the set reaches furthest towards it, or very nearly.
 const FAR: f64 = 1e4;
@@ -20,14 +20,12 @@ impl Screen {
         let mut rows = self.spread(batch);
         loop {
             let part = self.restricted(&rows);
-            let within = boxed(&part, radius);
-            let conic = || Conic::new(&within).project(&far).map(with_variables);
-            let mut route = Route::new(Goal::Projection);
-            let variables = match route.solve(&within, &mut Memory::default(), (&far, Some(&penalty)), conic)
-            {
-                Ok(answer) => route.variables(answer),
-                Err(_) => return part,
-            };
+            let (boxed, mut route) =
+                (within(part.clone(), std::iter::empty(), radius), Route::new(Goal::Projection));
+            if route.solve(&boxed, &mut Memory::default(), (&far, Some(&penalty))).is_err() {
+                return part;
+            }
+            let variables = &route.found;
             let mut missing = self.violated(variables, &mut near);
             missing.retain(|row| !rows.contains(row));
             if missing.is_empty() {
@@ -53,12 +51,4 @@ impl Screen {
 fn scaled(direction: &[f64], length: f64) -> Vec<f64> {
     let size = norm_inf(direction).max(f64::MIN_POSITIVE);
     direction.iter().map(|entry| entry / size * length).collect()
-}
-
-/// With no shared variable beyond `radius`.
-fn boxed(program: &Program, radius: f64) -> Program {
-    let own = &program.inequalities;
-    let rows = (0..own.rows()).map(|row| (own.terms(row).collect(), own.offset[row]));
-    let sides = (0..program.shared).flat_map(|j| [1.0, -1.0].map(|sign| (vec![(j, sign)], -radius)));
-    Program { inequalities: Affine::from_rows(program.columns(), rows.chain(sides)), ..program.clone() }
 }

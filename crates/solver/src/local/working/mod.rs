@@ -3,61 +3,39 @@
 //! Dropping rows relaxes the problem, so an answer that meets the other rows too is that of the whole problem.
 
 mod far;
-mod restrict;
 mod screen;
 
 pub(super) use screen::Screen;
 
-use std::borrow::Cow;
-
-use super::Fallback;
-use super::route::{Answer, Memory, Route};
+use super::Whole;
+use super::route::{Memory, Route};
 use crate::newton::{Goal, Penalty};
-use crate::{Conic, Evaluation, Optimum, SolveError};
+use crate::{Program, SolveError};
 use screen::Near;
 
 /// What is kept from one solve to the next only to save time.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Cache {
     /// The rows that the route's Newton method was made for, and their program.
-    restricted: Option<(Vec<usize>, Fallback)>,
+    restricted: Option<(Vec<usize>, Program)>,
     near: Option<Near>,
-}
-
-/// An answer of the conic route.
-pub(super) trait Located {
-    /// Its shared and private variables, if it has any.
-    fn variables(&self, x: &[f64]) -> Option<Vec<f64>>;
-}
-
-impl Located for Optimum {
-    fn variables(&self, _: &[f64]) -> Option<Vec<f64>> {
-        Some([&self.shared[..], &self.private].concat())
-    }
-}
-
-impl Located for Evaluation {
-    fn variables(&self, x: &[f64]) -> Option<Vec<f64>> {
-        self.value.is_finite().then(|| [x, &self.private].concat())
-    }
 }
 
 impl Route {
     /// As [`solve`](Self::solve), but on a working set if that pays.
-    pub(super) fn answer<T: Located>(
+    pub(super) fn answer(
         &mut self,
-        whole: &Fallback,
+        whole: &Whole,
         memory: &mut Memory,
-        question @ (x, _): (&[f64], Option<&Penalty>),
-        conic: impl Fn(&Conic) -> Result<(T, Option<Vec<f64>>), SolveError>,
-    ) -> Result<Answer<T>, SolveError> {
+        question: (&[f64], Option<&Penalty>),
+    ) -> Result<(), SolveError> {
         // A warm start may come from a program with other rows.
         if memory.working.last().is_some_and(|&row| whole.screen().is_none_or(|screen| row >= screen.rows()))
         {
             *memory = Memory::default();
         }
         let Some(screen) = whole.screen() else {
-            return self.solve(&whole.program, memory, question, || conic(whole.conic()));
+            return self.solve(&whole.program, memory, question);
         };
         let mut cache = std::mem::take(&mut self.cache);
         let batch = screen.variables() + 8;
@@ -70,29 +48,22 @@ impl Route {
                 cache.restricted = None;
                 self.forget();
             }
-            let (rows, part) = cache.restricted.get_or_insert_with(|| {
-                (memory.working.clone(), Fallback::new(screen.restricted(&memory.working)))
-            });
-            let outcome = self.solve(&part.program, memory, question, || conic(part.conic()));
-            whole.solves.set(whole.solves.get() + part.solves.take());
-            let missing = match outcome {
-                Ok(answer) => {
-                    let variables = match &answer {
-                        Answer::Newton => Some(Cow::from(&self.found)),
-                        Answer::Conic(answer) => answer.variables(x).map(Cow::from),
-                    };
-                    let Some(variables) = variables else { return Ok(answer) };
-                    let mut missing = screen.violated(&variables, &mut cache.near);
+            let (rows, part) = cache
+                .restricted
+                .get_or_insert_with(|| (memory.working.clone(), screen.restricted(&memory.working)));
+            let missing = match self.solve(part, memory, question) {
+                Ok(()) => {
+                    let mut missing = screen.violated(&self.found, &mut cache.near);
                     // The value function holds outside the set too, so it ignores the rows on x alone.
                     missing.retain(|&row| self.goal != Goal::Value || screen.holds_private[row]);
                     missing.retain(|row| rows.binary_search(row).is_err());
                     if missing.is_empty() {
                         if rows.len() > 4 * batch {
-                            let tightest = screen.tightest(rows, &part.program, &variables);
+                            let tightest = screen.tightest(rows, part, &self.found);
                             *memory = Memory::of_rows([&tightest[..2 * batch], &screen.spread(0)].concat());
                         }
                         self.cache = cache;
-                        return Ok(answer);
+                        return Ok(());
                     }
                     missing.truncate(batch.max(rows.len() / 4));
                     missing

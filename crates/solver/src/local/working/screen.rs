@@ -1,7 +1,7 @@
 //! Checks an answer against all the inequalities, mostly without looking at them.
 
-use super::restrict::restricted;
-use crate::structure::{Dependence, unfolded};
+use proxmesh_program::{Dependence, unfolded};
+
 use crate::{Affine, Atom, Program};
 
 /// A row that fails by less than this share of its terms holds to rounding.
@@ -39,7 +39,7 @@ impl Screen {
         if rows.len() <= 10 * program.variables() + 200 {
             return None;
         }
-        let program = restricted(program, &inequalities, &rows);
+        let program = program.restricted(&inequalities, &rows);
         let (map, dependence) = (&program.inequalities, program.dependence());
         let holds_private =
             rows.iter().map(|&row| Dependence::of_row(map, row, &dependence).private).collect();
@@ -64,7 +64,7 @@ impl Screen {
     }
 
     pub fn restricted(&self, rows: &[usize]) -> Program {
-        restricted(&self.program, &self.program.inequalities, rows)
+        self.program.restricted(&self.program.inequalities, rows)
     }
 
     /// The props, and `count` rows at even steps or else all rows.

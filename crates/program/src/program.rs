@@ -73,6 +73,11 @@ impl Affine {
         columns.iter().copied().zip(values.iter().copied()).filter(|&(_, value)| value != 0.0)
     }
 
+    /// The terms and the offset of a multiple of a row.
+    pub fn times(&self, factor: f64, row: usize) -> (Vec<(usize, f64)>, f64) {
+        (self.terms(row).map(|(column, a)| (column, factor * a)).collect(), factor * self.offset[row])
+    }
+
     /// One entry of matrix z + offset. The columns that the row does not use may be missing from z.
     pub fn row_value(&self, row: usize, z: &[f64]) -> f64 {
         let (columns, values) = self.stored(row);

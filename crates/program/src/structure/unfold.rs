@@ -12,7 +12,7 @@ const MAX_GROWTH: usize = 100;
 
 /// Inequalities for the same set, in which `max(u, v) <= 0` has become `u <= 0` and `v <= 0`, and so on for
 /// `abs`, `pos` and `norm_inf`.
-pub(crate) fn unfolded(program: &Program) -> Cow<'_, Affine> {
+pub fn unfolded(program: &Program) -> Cow<'_, Affine> {
     let mut rows = Cow::Borrowed(&program.inequalities);
     for _ in 0..MAX_DEPTH {
         match unfold_once(program, &rows) {
@@ -46,7 +46,7 @@ fn unfold_once(program: &Program, rows: &Affine) -> Option<Affine> {
     (0..rows.rows()).find_map(foldable)?;
     let pieces = |row: usize| -> Vec<(Vec<(usize, f64)>, f64)> {
         let Some((output, weight, signs)) = foldable(row) else {
-            return vec![(rows.terms(row).collect(), rows.offset[row])];
+            return vec![rows.times(1.0, row)];
         };
         let piece = |(inner, factor): (usize, f64)| {
             let rest = rows.terms(row).filter(|&(column, _)| column != output.column);

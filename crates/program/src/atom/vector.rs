@@ -3,8 +3,8 @@
 use nalgebra_sparse::CsrMatrix;
 use proxmesh_linalg::{norm_inf, norm2};
 
+use super::Atom;
 use super::scalar::{power, sign};
-use super::{Atom, Hessian};
 
 const ELEMENTWISE: &str = "an elementwise atom is handled by its curve";
 
@@ -52,19 +52,6 @@ pub(super) fn subgradient(atom: &Atom, u: &[f64], out: &mut [f64]) -> bool {
     true
 }
 
-pub(super) fn hessian<'a>(atom: &'a Atom, u: &[f64]) -> Hessian<'a> {
-    if let Atom::Quadratic(matrix) = atom {
-        return Hessian::Twice(matrix);
-    }
-    let mut outer = vec![0.0; u.len()];
-    let entry = atom.split_hessian(u, &mut outer);
-    let diagonal = u.iter().zip(&outer).map(|(&u, &outer)| entry(u, outer)).collect();
-    if norm_inf(&outer) == 0.0 {
-        outer.clear();
-    }
-    Hessian::DiagonalMinusOuter { diagonal, outer }
-}
-
 /// Writes the diagonal of the Hessian.
 pub(super) fn curvatures(atom: &Atom, u: &[f64], out: &mut [f64]) {
     if let Atom::Quadratic(matrix) = atom {
@@ -78,11 +65,7 @@ pub(super) fn curvatures(atom: &Atom, u: &[f64], out: &mut [f64]) {
 impl Atom {
     /// For an atom of several numbers, other than a quadratic form, whose Hessian is diag(d) - outer outer'.
     /// Writes `outer`, and returns d_k as a function of u_k and outer_k.
-    pub(crate) fn split_hessian<'a>(
-        &'a self,
-        u: &[f64],
-        outer: &mut [f64],
-    ) -> impl Fn(f64, f64) -> f64 + use<'a> {
+    pub fn split_hessian<'a>(&'a self, u: &[f64], outer: &mut [f64]) -> impl Fn(f64, f64) -> f64 + use<'a> {
         let mut length = 0.0;
         match self {
             Self::KlDiv if u[0] > 0.0 && u[1] > 0.0 => {

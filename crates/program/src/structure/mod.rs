@@ -1,11 +1,12 @@
 //! What a program's shape says about it, without solving anything.
 
 mod lipschitz;
+mod restrict;
 mod scales;
 mod smoothness;
 mod unfold;
 
-pub(crate) use unfold::unfolded;
+pub use unfold::unfolded;
 
 use std::ops::{BitOr, Range};
 
@@ -13,7 +14,7 @@ use crate::{Affine, Atom, Program};
 
 /// One output of a layer.
 #[derive(Clone, Copy)]
-pub(crate) struct Output<'a> {
+pub struct Output<'a> {
     /// Its place in z.
     pub column: usize,
     pub atom: &'a Atom,
@@ -40,7 +41,7 @@ impl<'a> Output<'a> {
 }
 
 /// Finds outputs by their column.
-pub(crate) struct Outputs<'a> {
+pub struct Outputs<'a> {
     program: &'a Program,
     /// The first column of each layer.
     starts: Vec<usize>,
@@ -68,7 +69,7 @@ impl<'a> Outputs<'a> {
 
 /// The kinds of variable that something depends on.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Dependence {
+pub struct Dependence {
     pub shared: bool,
     pub private: bool,
 }
@@ -107,12 +108,12 @@ impl Program {
         })
     }
 
-    pub(crate) fn outputs(&self) -> impl DoubleEndedIterator<Item = Output<'_>> {
+    pub fn outputs(&self) -> impl DoubleEndedIterator<Item = Output<'_>> {
         Outputs::of(self).in_order()
     }
 
     /// Marks these columns and all that they are computed from.
-    pub(crate) fn used_by(&self, columns: impl Iterator<Item = usize>) -> Vec<bool> {
+    pub fn used_by(&self, columns: impl Iterator<Item = usize>) -> Vec<bool> {
         let mut used = vec![false; self.columns()];
         columns.for_each(|j| used[j] = true);
         for output in self.outputs().rev() {
@@ -124,7 +125,7 @@ impl Program {
     }
 
     /// What each column depends on.
-    pub(crate) fn dependence(&self) -> Vec<Dependence> {
+    pub fn dependence(&self) -> Vec<Dependence> {
         let variable = |j| Dependence { shared: j < self.shared, private: j >= self.shared };
         let mut columns: Vec<Dependence> = (0..self.variables()).map(variable).collect();
         for output in self.outputs() {

@@ -43,15 +43,6 @@ pub enum Atom {
     Quadratic(Arc<CsrMatrix<f64>>),
 }
 
-/// An atom's second derivative, in a form whose size is linear in the atom's.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Hessian<'a> {
-    /// diag(diagonal) - outer outer', where an empty `outer` stands for zero.
-    DiagonalMinusOuter { diagonal: Vec<f64>, outer: Vec<f64> },
-    /// Twice this matrix.
-    Twice(&'a CsrMatrix<f64>),
-}
-
 impl Atom {
     /// The atom takes one number, so its layers have width 1.
     pub fn is_elementwise(&self) -> bool {
@@ -82,16 +73,6 @@ impl Atom {
         self.subgradients(u.len(), u, out)
     }
 
-    /// The second derivative at a point with a subgradient. It is zero at a kink, and infinite where the
-    /// curvature is, as for |u|^1.5 at 0.
-    pub(crate) fn hessian(&self, u: &[f64]) -> Hessian<'_> {
-        with_curve!(
-            self,
-            curve => Hessian::DiagonalMinusOuter { diagonal: vec![curve.curvature(u[0])], outer: Vec::new() },
-            else vector::hessian(self, u)
-        )
-    }
-
     /// Writes the value of each run of `width` entries of u.
     pub fn values(&self, width: usize, u: &[f64], out: &mut [f64]) {
         with_curve!(
@@ -119,7 +100,8 @@ impl Atom {
         all_exist
     }
 
-    /// Writes the diagonal of the Hessian of each run of `width` entries of u.
+    /// Writes the diagonal of the Hessian of each run of `width` entries of u. It is zero at a kink, and infinite where
+    /// the curvature is, as for |u|^1.5 at 0.
     pub fn curvatures(&self, width: usize, u: &[f64], out: &mut [f64]) {
         with_curve!(
             self,
