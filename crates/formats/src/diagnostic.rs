@@ -43,6 +43,8 @@ impl Diagnostic {
         bytes: Option<&Range<usize>>,
         message: &str,
     ) -> Self {
+        // A formula that was given as a tree has had no text so far.
+        let site = &site.keys().map_or_else(|| site.clone(), |keys| Site::given(keys, formula.into()));
         let Some(bytes) = bytes else { return Self::new(site, message) };
         match (site.within(formula, bytes), formula.get(bytes.clone())) {
             (Some(site), _) => Self::new(&site, message),

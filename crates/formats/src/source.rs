@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use proxmesh_linalg::Array;
+use proxmesh_model::Formula;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::Result;
@@ -26,7 +27,7 @@ pub enum Edit {
     Value(Vec<String>, Given),
 }
 
-/// What TOML can hold, and arrays, which need no file then.
+/// What TOML can hold, and arrays and formulas, which need no file and no text then.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Given {
     Text(String),
@@ -37,6 +38,8 @@ pub enum Given {
     Table(Vec<(String, Given)>),
     /// For an entry of `data`, `held_out` or `start`.
     Array(Arc<Array>),
+    /// For `minimize`, or an entry of `subject_to`, `let` or `contributes`.
+    Formula(Formula),
 }
 
 impl PlanSource {

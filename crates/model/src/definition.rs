@@ -8,6 +8,8 @@ use proxmesh_interior::Role;
 use proxmesh_linalg::{Array, Shape};
 use serde::{Deserialize, Serialize};
 
+use crate::Formula;
+
 /// A named block of the decision vector. Blocks follow one another in the order given.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variable {
@@ -57,12 +59,12 @@ pub struct Definition {
     pub data: BTreeMap<String, Array>,
     /// More data, which is not copied, so that many problems can share it. It cannot change, or hold scenarios.
     pub tables: BTreeMap<String, Arc<Array>>,
-    pub lets: BTreeMap<String, String>,
+    pub lets: BTreeMap<String, Formula>,
     /// Without one the cost is zero.
-    pub minimize: Option<String>,
+    pub minimize: Option<Formula>,
     /// The name of a [`Cost`](crate::Cost) that is added to it.
     pub cost: Option<String>,
-    pub subject_to: Vec<String>,
+    pub subject_to: Vec<Formula>,
     pub start: BTreeMap<String, Start>,
     pub earlier: Option<Arc<crate::Earlier>>,
     /// `t` follows the samples. Otherwise it is always 0.
@@ -79,7 +81,7 @@ pub struct Definition {
     /// In its plan, some variable or coupling is held by some agents only.
     pub has_borders: bool,
     /// This agent's term of each aggregate or coupling; zero if omitted.
-    pub contributes: BTreeMap<String, String>,
+    pub contributes: BTreeMap<String, Formula>,
     /// The names of the `data` that hold one row for each sampled scenario.
     pub scenarios: Vec<String>,
     /// Other samples of that data, which only test the answer.

@@ -1,10 +1,11 @@
 //! Puts named formulas in an order in which each follows those that it uses.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use crate::ModelError;
 use crate::origin::Origin;
-use crate::syntax::{Expr, Span, parse_formula};
+use crate::syntax::{Expr, Span};
 
 /// How many names of a cycle a message shows.
 const LONGEST_CYCLE: usize = 10;
@@ -12,7 +13,7 @@ const LONGEST_CYCLE: usize = 10;
 #[derive(Clone)]
 pub(crate) struct Let<'a> {
     pub name: &'a str,
-    pub formula: Expr,
+    pub formula: Arc<Expr>,
     pub origin: Origin,
 }
 
@@ -20,8 +21,7 @@ pub(crate) struct Let<'a> {
 pub(crate) fn in_order<'a>(texts: &BTreeMap<&'a str, Origin>) -> Result<Vec<Let<'a>>, ModelError> {
     let mut waiting = BTreeMap::new();
     for (&name, origin) in texts {
-        let formula = parse_formula(origin.text()).map_err(|error| origin.syntax_error(error))?;
-        waiting.insert(name, Let { name, formula, origin: origin.clone() });
+        waiting.insert(name, Let { name, formula: origin.expr()?, origin: origin.clone() });
     }
     // Depth first, with a stack of our own: a chain of names can be as long as the user likes.
     let mut sorted = Vec::new();

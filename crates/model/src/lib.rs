@@ -53,4 +53,4 @@ pub use saving::{Loader, Saver, Unreadable};
 pub use scalar::ScalarFormula;
 pub use scenarios::{Audit, Inquiry};
 pub use start::Earlier;
-pub use syntax::{FormulaError, structure};
+pub use syntax::{Expr, Formula, FormulaError, Operator, Relation, Subscript};

@@ -2,19 +2,30 @@
 
 use std::sync::Arc;
 
-use crate::syntax::{FormulaError, Span};
-use crate::{ModelError, Place};
+use crate::syntax::{Comparison, Expr, FormulaError, Span};
+use crate::{Formula, ModelError, Place};
 
 /// A part of one formula.
 #[derive(Clone, Debug)]
 pub(crate) struct Origin {
-    formula: Arc<(Place, String)>,
+    formula: Arc<(Place, Formula)>,
     span: Span,
 }
 
 impl Origin {
-    pub fn new(place: Place, text: &str) -> Self {
-        Self { formula: Arc::new((place, text.to_owned())), span: 0..text.len() }
+    pub fn new(place: Place, formula: impl Into<Formula>) -> Self {
+        let formula = formula.into();
+        Self { span: 0..formula.len(), formula: Arc::new((place, formula)) }
+    }
+
+    /// The tree of the whole formula.
+    pub fn expr(&self) -> Result<Arc<Expr>, ModelError> {
+        self.formula.1.expr().map_err(|error| self.syntax_error(error))
+    }
+
+    /// The same, where it is to be a constraint.
+    pub fn comparison(&self) -> Result<Arc<Comparison>, ModelError> {
+        self.formula.1.comparison().map_err(|error| self.syntax_error(error))
     }
 
     /// Another part of the same formula.
@@ -31,7 +42,7 @@ impl Origin {
     }
 
     pub fn text(&self) -> &str {
-        &self.formula.1[self.span.clone()]
+        &self.formula.1.text()[self.span.clone()]
     }
 
     /// The text in backticks, shortened if it is long.
@@ -45,11 +56,11 @@ impl Origin {
     }
 
     pub fn error(&self, message: impl Into<String>) -> ModelError {
-        let span = Some(self.span.clone()).filter(|_| !self.formula.1.is_empty());
+        let span = Some(self.span.clone()).filter(|_| self.formula.1.len() > 0);
         ModelError { place: self.formula.0.clone(), span, message: message.into() }
     }
 
-    pub fn syntax_error(&self, FormulaError { span, message }: FormulaError) -> ModelError {
+    fn syntax_error(&self, FormulaError { span, message }: FormulaError) -> ModelError {
         ModelError { place: self.formula.0.clone(), span, message }
     }
 }

@@ -69,12 +69,16 @@ impl Part {
     ) -> Result<String> {
         let statement = &self.statement;
         let mut text = format!("format = {FORMAT}\n");
-        for (key, written) in [("minimize", &statement.minimize), ("cost", &statement.cost)] {
-            text.extend(written.iter().map(|written| format!("{key} = {}\n", string(&written.value))));
-        }
+        text.extend(
+            statement.minimize.iter().map(|cost| format!("minimize = {}\n", string(cost.value.text()))),
+        );
+        text.extend(statement.cost.iter().map(|name| format!("cost = {}\n", string(&name.value))));
         if !statement.subject_to.is_empty() {
-            let lines: String =
-                statement.subject_to.iter().map(|each| format!("    {},\n", string(&each.value))).collect();
+            let lines: String = statement
+                .subject_to
+                .iter()
+                .map(|each| format!("    {},\n", string(each.value.text())))
+                .collect();
             text += &format!("subject_to = [\n{lines}]\n");
         }
         if statement.scenarios.is_some() {
@@ -87,14 +91,15 @@ impl Part {
         text += &table("private", statement.private.iter().map(|each| (&each.name, write_shape(each.shape))));
         text += &table("data", entries);
         text += &table("held_out", held_out);
-        text += &table("let", statement.lets.iter().map(|(name, formula)| (name, string(&formula.value))));
+        text +=
+            &table("let", statement.lets.iter().map(|(name, formula)| (name, string(formula.value.text()))));
         text += &table(
             "contributes",
-            statement.contributes.iter().map(|(name, term)| (name, string(&term.value))),
+            statement.contributes.iter().map(|(name, term)| (name, string(term.value.text()))),
         );
         text += &table("start", statement.start.iter().map(|(name, each)| (name, start(&each.value))));
         let feedback = |Feedback { initial, next }: &Feedback| {
-            format!("{{ initial = {}, next = {} }}", start(&initial.value), string(&next.value))
+            format!("{{ initial = {}, next = {} }}", start(&initial.value), string(next.value.text()))
         };
         text += &table("state", statement.state.iter().map(|(name, each)| (name, feedback(&each.value))));
 

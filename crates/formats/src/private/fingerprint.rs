@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use proxmesh_linalg::fingerprint;
-use proxmesh_model::{Saver, Start, structure};
+use proxmesh_model::{Formula, Saver, Start};
 
 use super::Part;
 use super::bundle::draw;
@@ -16,26 +16,25 @@ impl Part {
     /// its data but not where they come from. It is as private as the data.
     pub fn fingerprint(&self) -> u64 {
         let statement = &*self.statement;
-        let formula = |text: &String| structure(text);
         let start = |start: &Start| match start {
-            Start::Formula(text) => structure(text),
+            Start::Formula(text) => Formula::from(text.as_str()).structure(),
             Start::Numbers(array) => Saver::fingerprint(array),
         };
         let data = [&self.data, &self.held_out]
             .map(|data| BTreeMap::from_iter(data.iter().map(|(name, ready)| (name, digest(ready)))));
         Saver::fingerprint(&(
-            statement.minimize.as_ref().map(|cost| structure(&cost.value)),
+            statement.minimize.as_ref().map(|cost| cost.value.structure()),
             statement.cost.as_ref().map(|cost| &cost.value),
-            Vec::from_iter(statement.subject_to.iter().map(|constraint| structure(&constraint.value))),
+            Vec::from_iter(statement.subject_to.iter().map(|constraint| constraint.value.structure())),
             Vec::from_iter(self.scenarios()),
             &statement.private,
             data,
             [
-                each(&statement.lets, formula),
-                each(&statement.contributes, formula),
+                each(&statement.lets, Formula::structure),
+                each(&statement.contributes, Formula::structure),
                 each(&statement.start, start),
             ],
-            each(&statement.state, |state| (start(&state.initial.value), structure(&state.next.value))),
+            each(&statement.state, |state| (start(&state.initial.value), state.next.value.structure())),
         ))
     }
 

@@ -133,7 +133,7 @@ impl Part {
             |ready: &Ready| matches!(ready, Ready::Draw(draw) if draw.per_sample && spec.online.is_some());
         let feedback = |Feedback { initial, next }: &Feedback| State {
             initial: initial.value.clone(),
-            next: next.value.clone(),
+            next: next.value.text().into(),
         };
         let Statement { minimize, cost, subject_to, private, lets, start, state, .. } = &*self.statement;
         Ok(Definition {

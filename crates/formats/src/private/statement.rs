@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use proxmesh_model::{Array, ModelError, Place, Start, Variable};
+use proxmesh_model::{Array, Formula, ModelError, Place, Start, Variable};
 
 use super::data::{self, Data};
 use crate::diagnostic::{Diagnostic, Result};
@@ -26,15 +26,15 @@ pub(super) type Named<T> = BTreeMap<String, Arc<Written<T>>>;
 pub(crate) struct Statement {
     /// Takes the blame for what is written nowhere.
     site: Site,
-    pub(super) minimize: Option<Arc<Written<String>>>,
+    pub(super) minimize: Option<Arc<Written<Formula>>>,
     /// The name of a cost that is written in Rust.
     pub(super) cost: Option<Arc<Written<String>>>,
-    pub(super) subject_to: Vec<Arc<Written<String>>>,
+    pub(super) subject_to: Vec<Arc<Written<Formula>>>,
     pub(super) private: Vec<Variable>,
     private_sites: BTreeMap<String, Site>,
     pub(super) data: Named<Data>,
-    pub(super) lets: Named<String>,
-    pub(super) contributes: Named<String>,
+    pub(super) lets: Named<Formula>,
+    pub(super) contributes: Named<Formula>,
     pub(super) start: Named<Start>,
     pub(super) scenarios: Option<Vec<Arc<Written<String>>>>,
     pub(super) held_out: Named<Data>,
@@ -45,7 +45,7 @@ pub(crate) struct Statement {
 #[derive(Debug)]
 pub(super) struct Feedback {
     pub initial: Arc<Written<Start>>,
-    pub next: Arc<Written<String>>,
+    pub next: Arc<Written<Formula>>,
 }
 
 impl Statement {
@@ -101,10 +101,10 @@ impl Statement {
     }
 
     pub(super) fn locate(&self, error: &ModelError) -> Diagnostic {
-        fn text(formula: &Arc<Written<String>>) -> (&Site, Option<&String>) {
-            (&formula.site, Some(&formula.value))
+        fn text(formula: &Arc<Written<Formula>>) -> (&Site, Option<&str>) {
+            (&formula.site, Some(formula.value.text()))
         }
-        fn numbers_or_text(start: &Arc<Written<Start>>) -> (&Site, Option<&String>) {
+        fn numbers_or_text(start: &Arc<Written<Start>>) -> (&Site, Option<&str>) {
             (&start.site, if let Start::Formula(formula) = &start.value { Some(formula) } else { None })
         }
         let found = match &error.place {
@@ -156,10 +156,11 @@ fn named<T>(table: &Node, key: &str, read: fn(&Node) -> Result<T>) -> Result<Nam
 }
 
 /// A number is a formula too.
-fn formula(node: &Node) -> Result<String> {
+fn formula(node: &Node) -> Result<Formula> {
     match &node.value {
-        Value::Text(text) => Ok(text.clone()),
-        _ => node.number_that("a formula in quotes", |_| true).map(number),
+        Value::Formula(formula) => Ok(formula.clone()),
+        Value::Text(text) => Ok(text.as_str().into()),
+        _ => Ok(number(node.number_that("a formula in quotes", |_| true)?).into()),
     }
 }
 

@@ -15,6 +15,7 @@ impl Node {
             Value::List(items) => format!("a list of length {}", items.len()),
             Value::Table(_) => "a table".into(),
             Value::Array(array) => array.shape().to_string(),
+            Value::Formula(_) => "a formula".into(),
             Value::Float(float) if float.is_nan() => "NaN".into(),
             Value::Float(float) => number(*float),
             Value::Integer(integer) => integer.to_string(),

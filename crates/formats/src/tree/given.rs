@@ -25,7 +25,7 @@ fn key(way: &[String]) -> Arc<Key> {
     Arc::new(Key { name: way.last().cloned().unwrap_or_default(), site: Site::given(way, String::new()) })
 }
 
-/// `way` leads to the value. A text has a site of its own, so that an error can point into a formula.
+/// `way` leads to the value. A text or a formula has a site of its own, so that an error can point into it.
 fn convert(given: &Given, own_key: &Arc<Key>, way: &mut Vec<String>) -> Result<Node> {
     let mut site = own_key.site.clone();
     if way.len() > MAX_DEPTH {
@@ -41,6 +41,10 @@ fn convert(given: &Given, own_key: &Arc<Key>, way: &mut Vec<String>) -> Result<N
         Given::Text(text) => {
             site = Site::given(way, text.clone());
             Value::Text(text.clone())
+        }
+        Given::Formula(formula) => {
+            site = Site::given(way, String::new());
+            Value::Formula(formula.clone())
         }
         Given::Integer(integer) => Value::Integer(*integer),
         Given::Float(float) => Value::Float(*float),

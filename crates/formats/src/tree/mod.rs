@@ -10,6 +10,7 @@ mod write;
 use std::sync::Arc;
 
 use proxmesh_linalg::Array;
+use proxmesh_model::Formula;
 
 pub(crate) use parse::{FORMAT, load, load_named};
 pub(crate) use set::DottedKey;
@@ -41,8 +42,9 @@ pub(crate) enum Value {
     List(Vec<Node>),
     /// In the order written.
     Table(Vec<Node>),
-    /// Only a plan in memory has these.
+    /// Only a plan in memory has these two.
     Array(Arc<Array>),
+    Formula(Formula),
 }
 
 impl Node {

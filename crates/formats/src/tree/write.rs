@@ -11,6 +11,7 @@ impl Node {
     pub fn to_value(&self) -> String {
         match &self.value {
             Value::Text(text) => string(text),
+            Value::Formula(formula) => string(formula.text()),
             Value::Integer(integer) => integer.to_string(),
             Value::Float(float) => number(*float),
             Value::Switch(on) => on.to_string(),

@@ -2,7 +2,7 @@
 
 use proxmesh_formats::ProblemFile;
 use proxmesh_linalg::{Array, Distribution, Shape, draw};
-use proxmesh_model::Start;
+use proxmesh_model::{Formula, Start};
 
 use crate::{COST, Folder, HEAD, empty, with_network};
 
@@ -27,17 +27,20 @@ fn overrides_add_constraints_merge_tables_and_replace_the_rest() {
         start = { x = 'b' }";
     let found = empty().check(&format!("{HEAD}{COST}{problem}"), &[]).unwrap();
     let own = &found[1];
-    assert_eq!(own.minimize.as_deref(), Some("norm1(x)"));
-    assert_eq!(own.subject_to, ["x <= 9", "x >= 0"]);
+    assert_eq!(own.minimize.as_ref().map(Formula::text), Some("norm1(x)"));
+    assert_eq!(own.subject_to, ["x <= 9", "x >= 0"].map(Formula::from));
     let private: Vec<_> = own.private.iter().map(|each| (each.name.as_str(), each.shape.size())).collect();
     assert_eq!(private, [("v", 3), ("u", 2), ("s", 1)]);
     let data: Vec<_> = own.data.values().cloned().collect();
     assert_eq!(data, [Array::scalar(1.0), vector(&[3.0, 4.0]), Array::scalar(5.0)]);
-    assert_eq!(own.lets.values().collect::<Vec<_>>(), ["a", "c"]);
+    assert_eq!(own.lets.values().map(Formula::text).collect::<Vec<_>>(), ["a", "c"]);
     assert_eq!(own.start["x"], Start::Formula("b".into()));
 
     let common = &found[2];
-    assert_eq!((common.agent, common.agents, common.minimize.as_deref()), (2, 3, Some("sum_squares(x)")));
+    assert_eq!(
+        (common.agent, common.agents, common.minimize.as_ref().map(Formula::text)),
+        (2, 3, Some("sum_squares(x)"))
+    );
     assert_eq!((common.subject_to.len(), common.private.len(), common.data.len()), (1, 2, 2));
     assert_eq!(common.start["x"], Start::Numbers(Array::scalar(1.0)));
 }
@@ -55,8 +58,8 @@ fn files_lie_beneath_the_table_that_names_them() {
         "file = 's/{i}.toml'\nsubject_to = 'x <= 2'\n[agents.1]\nfile = 'own.toml'\nminimize = 'max(x)'";
     let found = folder.check(&format!("{HEAD}{COST}{problem}"), &[]).unwrap();
     assert_eq!([0, 1, 2].map(|agent| found[agent].data["c"].clone()), [10.0, 21.0, 12.0].map(Array::scalar));
-    assert_eq!(found[1].subject_to, ["x <= 1", "x <= 2", "x <= 3"]);
-    assert_eq!(found[1].minimize.as_deref(), Some("max(x)"));
+    assert_eq!(found[1].subject_to, ["x <= 1", "x <= 2", "x <= 3"].map(Formula::from));
+    assert_eq!(found[1].minimize.as_ref().map(Formula::text), Some("max(x)"));
 }
 
 #[test]

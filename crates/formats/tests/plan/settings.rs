@@ -6,6 +6,8 @@ use proxmesh_formats::PublicPlan;
 use proxmesh_linalg::{Array, Shape};
 use proxmesh_methods::{Choice, Kind, Setting, Spec};
 
+use proxmesh_model::Formula;
+
 use crate::{COST, Folder, HEAD, empty, with_network};
 
 #[test]
@@ -65,9 +67,9 @@ fn sets_reach_any_key_and_the_last_wins() {
         "problem.data={ c = [1, 2] }",
     ];
     let found = empty().check(&text, &sets).unwrap();
-    assert_eq!(found[0].subject_to, ["x[0]==1"]);
-    assert_eq!(found[1].minimize.as_deref(), Some("[1, 2] @ x"));
-    assert_eq!(found[2].minimize.as_deref(), Some("2.0"));
+    assert_eq!(found[0].subject_to, ["x[0]==1"].map(Formula::from));
+    assert_eq!(found[1].minimize.as_ref().map(Formula::text), Some("[1, 2] @ x"));
+    assert_eq!(found[2].minimize.as_ref().map(Formula::text), Some("2.0"));
     assert_eq!(found[2].data["c"], Array::vector(vec![1.0, 2.0]));
 
     let public = empty().public(HEAD, &["network.graph.kind=random", "network.graph.density=0.1"]).unwrap();

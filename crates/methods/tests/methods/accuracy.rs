@@ -29,8 +29,10 @@ impl Draws {
         let mut agents = definitions(count, 3, cost, set);
         for agent in &mut agents {
             let rows: Vec<_> = (0..4).map(|_| self.list(3)).collect();
-            agent.lets.insert("u".into(), format!("x / {length:?}"));
-            agent.lets.insert("r".into(), format!("{rows:?} @ (u - [1, -2, 0.5]) + {:?}", self.list(4)));
+            agent.lets.insert("u".into(), format!("x / {length:?}").into());
+            agent
+                .lets
+                .insert("r".into(), format!("{rows:?} @ (u - [1, -2, 0.5]) + {:?}", self.list(4)).into());
         }
         agents
     }

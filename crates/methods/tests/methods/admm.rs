@@ -43,8 +43,10 @@ fn converge(values: &[(&str, &str)], network: &Network, agents: &[Definition], o
 fn with_data(mut agents: Vec<Definition>, rows: usize, seed: usize) -> Vec<Definition> {
     for agent in &mut agents {
         let wave = |k: usize| format!("sin({k} * (cumsum(ones({rows})) + 7 * i + {seed}) ** 2)");
-        agent.lets.insert("A".into(), format!("vstack([{}, 30 * {}, {}]).T", wave(1), wave(2), wave(3)));
-        agent.lets.insert("b".into(), format!("2 * {}", wave(5)));
+        agent
+            .lets
+            .insert("A".into(), format!("vstack([{}, 30 * {}, {}]).T", wave(1), wave(2), wave(3)).into());
+        agent.lets.insert("b".into(), format!("2 * {}", wave(5)).into());
     }
     agents
 }

@@ -11,7 +11,7 @@ fn example(name: &str, step: &str, rounds: u64) -> Outcome {
         ("[2.93, -11.46] @ x + 25", "0.5 <= x <= 2.5", "[0.5, 2.5]"),
     ];
     let agent = |(definition, (linear, set, start)): (Definition, (&str, &str, &str))| Definition {
-        minimize: Some(format!("quad_form(x, [[1.2, 0.4], [0.4, 1.8]]) + {linear}")),
+        minimize: Some(format!("quad_form(x, [[1.2, 0.4], [0.4, 1.8]]) + {linear}").into()),
         subject_to: vec![set.into()],
         start: [("x".into(), Start::Formula(start.into()))].into(),
         ..definition

@@ -21,6 +21,12 @@ pub(crate) struct Aggregates {
     pub cost_and_contribution: Id,
 }
 
+/// Of the contribution to this sum, which may be left out.
+pub(super) fn origin_of(definition: &Definition, name: &str) -> Origin {
+    let formula = definition.contributes.get(name).cloned();
+    Origin::new(Place::Contribution(name.into()), formula.unwrap_or_else(|| "".into()))
+}
+
 impl Compiler {
     /// Returns the number of their entries.
     pub(super) fn aggregates(&mut self, definition: &Definition) -> Built<usize> {
@@ -74,10 +80,11 @@ impl Compiler {
         definition: &Definition,
         Variable { name, shape }: &Variable,
     ) -> Built {
-        let text = definition.contributes.get(name);
-        let origin = Origin::new(Place::Contribution(name.clone()), text.map_or("", String::as_str));
-        let Some(text) = text else { return self.builder.graph.zeros(*shape, &origin) };
-        let id = self.formula(&origin, text)?;
+        let origin = origin_of(definition, name);
+        if !definition.contributes.contains_key(name) {
+            return self.builder.graph.zeros(*shape, &origin);
+        }
+        let id = self.formula(&origin)?;
         self.refuse_aggregates(definition, &[id], &origin)?;
         let graph = &mut self.builder.graph;
         if !fits(graph[id].shape, *shape) {

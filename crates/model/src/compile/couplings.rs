@@ -44,8 +44,7 @@ impl Compiler {
         for (&Coupling { ref price, is_equality }, &allowance) in definition.couplings.iter().zip(allowances)
         {
             let term = self.contribution(definition, price)?;
-            let text = definition.contributes.get(&price.name).map_or("", String::as_str);
-            let origin = Origin::new(Place::Contribution(price.name.clone()), text);
+            let origin = super::contributions::origin_of(definition, &price.name);
             let (graph, name) = (&self.builder.graph, &price.name);
             if is_equality && graph.require_affine(term).is_err() {
                 return Err(origin.error(format!(

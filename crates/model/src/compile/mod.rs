@@ -16,8 +16,7 @@ use crate::online::Inputs;
 use crate::origin::Origin;
 use crate::split::Parts;
 use crate::start::GivenStart;
-use crate::syntax::{Relation, parse_constraint, parse_formula};
-use crate::{Definition, ModelError, Place, Start, Variable, check_name, names};
+use crate::{Definition, Formula, ModelError, Place, Relation, Start, Variable, check_name, names};
 
 pub(crate) use contributions::Aggregates;
 use couplings::Held;
@@ -95,14 +94,14 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
         definition.scenarios.iter().filter_map(|name| compiler.builder.scope.get(name)?.clone().ok());
     let scenarios = scenarios.collect();
     let lets = compiler.lets_and_states(&definition, &mut inputs)?;
-    let cost = compiler.cost(definition.minimize.as_deref().unwrap_or("0"))?;
+    let cost = compiler.cost(definition.minimize.clone().unwrap_or_else(|| "0".into()))?;
     let doubt = match rules::require_convex_cost(&compiler.builder.graph, cost) {
         Err(error) if definition.aggregates.is_empty() => return Err(error),
         verdict => verdict.err(),
     };
     let mut constraints = Vec::new();
-    for (index, text) in definition.subject_to.iter().enumerate() {
-        constraints.extend(compiler.constraints(index, text)?);
+    for (index, constraint) in definition.subject_to.iter().enumerate() {
+        constraints.extend(compiler.constraints(index, constraint.clone())?);
     }
     let aggregates = compiler.contributions(&definition, cost, &constraints)?;
     let held = compiler.couplings(&definition, &allowances, &mut constraints)?;
@@ -209,14 +208,13 @@ impl Compiler {
         Ok(self.builder.graph.data(array, origin))
     }
 
-    fn formula(&mut self, origin: &Origin, text: &str) -> Built {
-        let formula = parse_formula(text).map_err(|error| origin.syntax_error(error))?;
-        self.builder.build(&formula, origin)
+    fn formula(&mut self, origin: &Origin) -> Built {
+        self.builder.build(&*origin.expr()?, origin)
     }
 
-    fn cost(&mut self, text: &str) -> Built {
-        let origin = Origin::new(Place::Minimize, text);
-        let cost = self.formula(&origin, text)?;
+    fn cost(&mut self, formula: Formula) -> Built {
+        let origin = Origin::new(Place::Minimize, formula);
+        let cost = self.formula(&origin)?;
         let graph = &mut self.builder.graph;
         let shape = graph[cost].shape;
         if shape.size() != 1 {
@@ -229,9 +227,9 @@ impl Compiler {
     }
 
     /// One constraint for each link of a chain.
-    fn constraints(&mut self, index: usize, text: &str) -> Built<Vec<Constraint>> {
-        let whole = Origin::new(Place::Constraint(index), text);
-        let comparison = parse_constraint(text).map_err(|error| whole.syntax_error(error))?;
+    fn constraints(&mut self, index: usize, constraint: Formula) -> Built<Vec<Constraint>> {
+        let whole = Origin::new(Place::Constraint(index), constraint);
+        let comparison = whole.comparison()?;
         let mut sides = Vec::new();
         for side in &comparison.sides {
             let id = self.builder.build(side, &whole)?;
@@ -261,7 +259,7 @@ impl Compiler {
             return Err(refuse(format!("`{name}` is an aggregate, so the contributions give its start")));
         }
         let id = match start {
-            Start::Formula(text) => self.formula(&origin, text)?,
+            Start::Formula(_) => self.formula(&origin)?,
             Start::Numbers(array) => self.given(&format!("start.{name}"), array.clone(), &origin)?,
         };
         let graph = &mut self.builder.graph;

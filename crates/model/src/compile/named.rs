@@ -10,7 +10,6 @@ use crate::graph::{Id, Layout, Op, Value};
 use crate::lets::{self, Let};
 use crate::online::{Feedback, Inputs};
 use crate::origin::Origin;
-use crate::syntax::parse_formula;
 use crate::{Definition, ModelError, Place, Start};
 
 impl Compiler {
@@ -52,15 +51,15 @@ impl Compiler {
         inputs: &mut Inputs,
     ) -> Built<Vec<Let<'a>>> {
         let mut texts = BTreeMap::new();
-        for (name, text) in &definition.lets {
+        for (name, formula) in &definition.lets {
             self.claim(name, "a `let`", Place::Let(name.clone()))?;
-            texts.insert(name.as_str(), Origin::new(Place::Let(name.clone()), text));
+            texts.insert(name.as_str(), Origin::new(Place::Let(name.clone()), formula.clone()));
         }
         for (name, state) in &definition.state {
             let origin = self.claim(name, "a state", Place::Initial(name.clone()))?;
             match &state.initial {
                 Start::Formula(text) => {
-                    drop(texts.insert(name, Origin::new(Place::Initial(name.clone()), text)))
+                    drop(texts.insert(name, Origin::new(Place::Initial(name.clone()), text.as_str())))
                 }
                 Start::Numbers(array) => {
                     let initial = self.given(name, array.clone(), &origin)?;
@@ -110,8 +109,8 @@ impl Compiler {
     ) -> Built<Vec<ModelError>> {
         let (mut nexts, mut used) = (Vec::new(), BTreeSet::new());
         for (name, state) in &definition.state {
-            let origin = Origin::new(Place::Next(name.clone()), &state.next);
-            let formula = parse_formula(&state.next).map_err(|error| origin.syntax_error(error))?;
+            let origin = Origin::new(Place::Next(name.clone()), state.next.as_str());
+            let formula = origin.expr()?;
             formula.names(&mut |name, _| used.extend([name.to_owned()]));
             nexts.push((name, formula, origin));
         }

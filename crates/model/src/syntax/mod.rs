@@ -1,14 +1,20 @@
-//! The text of a formula as a tree, with Python's precedence.
+//! A formula as a tree, with Python's precedence, and the ways between that and its text.
 
+mod compose;
+mod formula;
 mod lexer;
 mod parser;
+mod printer;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
 use serde::Serialize;
 
-use crate::Saver;
-pub(crate) use parser::{parse_constraint, parse_formula};
+pub use formula::Formula;
+use parser::parse_constraint;
+pub(crate) use parser::parse_formula;
 
 /// A range of bytes of a formula.
 pub(crate) type Span = Range<usize>;
@@ -28,21 +34,15 @@ impl FormulaError {
     }
 }
 
-/// The fingerprint of a formula's or a constraint's tree. Spaces, needless brackets and the spelling of numbers do not
-/// change it.
-pub fn structure(text: &str) -> u64 {
-    let formula = parse_formula(text).map(|formula| Saver::fingerprint(&formula));
-    let tree = formula.or_else(|_| parse_constraint(text).map(|constraint| Saver::fingerprint(&constraint)));
-    // Such a problem is refused when it is compiled.
-    tree.unwrap_or_default()
-}
-
 /// The parser limits the depth of this tree, so it is safe to walk by recursion.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Expr {
-    pub kind: Kind,
+pub struct Expr {
+    pub(crate) kind: Kind,
+    /// With its brackets.
     #[serde(skip)]
-    pub span: Span,
+    pub(crate) span: Span,
+    #[serde(skip)]
+    is_bracketed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -61,7 +61,7 @@ pub(crate) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub(crate) enum Operator {
+pub enum Operator {
     Add,
     Subtract,
     Multiply,
@@ -72,7 +72,7 @@ pub(crate) enum Operator {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) enum Subscript {
+pub enum Subscript {
     At(Expr),
     /// Start, stop and step.
     Slice(Box<[Option<Expr>; 3]>, #[serde(skip)] Span),
@@ -96,7 +96,7 @@ pub(crate) struct Keyword {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub(crate) enum Relation {
+pub enum Relation {
     AtMost,
     AtLeast,
     Equal,
@@ -111,7 +111,7 @@ pub(crate) struct Comparison {
 
 impl Expr {
     /// Visits every name that is not called.
-    pub fn names<'a>(&'a self, visit: &mut impl FnMut(&'a str, &'a Span)) {
+    pub(crate) fn names<'a>(&'a self, visit: &mut impl FnMut(&'a str, &'a Span)) {
         match &self.kind {
             Kind::Number(_) | Kind::Text(_) => {}
             Kind::Name(name) => visit(name, &self.span),

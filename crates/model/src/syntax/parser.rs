@@ -15,14 +15,14 @@ use super::{Call, Comparison, Expr, FormulaError, Keyword, Kind, Operator, Relat
 /// The deepest nesting of brackets, signs, powers and indices.
 const MAX_DEPTH: usize = 64;
 
-const SUMS: [(&str, Operator); 2] = [("+", Operator::Add), ("-", Operator::Subtract)];
-const TERMS: [(&str, Operator); 4] = [
+pub(super) const SUMS: [(&str, Operator); 2] = [("+", Operator::Add), ("-", Operator::Subtract)];
+pub(super) const TERMS: [(&str, Operator); 4] = [
     ("*", Operator::Multiply),
     ("/", Operator::Divide),
     ("%", Operator::Remainder),
     ("@", Operator::Product),
 ];
-const RELATIONS: [(&str, Relation); 3] =
+pub(super) const RELATIONS: [(&str, Relation); 3] =
     [("<=", Relation::AtMost), (">=", Relation::AtLeast), ("==", Relation::Equal)];
 
 type Parsed<T> = Result<T, FormulaError>;
@@ -34,7 +34,7 @@ pub(crate) fn parse_formula(text: &str) -> Parsed<Expr> {
     Ok(formula)
 }
 
-pub(crate) fn parse_constraint(text: &str) -> Parsed<Comparison> {
+pub(super) fn parse_constraint(text: &str) -> Parsed<Comparison> {
     let mut parser = Parser::new(text)?;
     let mut comparison = Comparison { sides: vec![parser.sum()?], relations: Vec::new() };
     while let Some(relation) = parser.eat_one_of(&RELATIONS) {
@@ -84,20 +84,20 @@ impl<'a> Parser<'a> {
     fn signed(&mut self) -> Parsed<Expr> {
         let (start, depth) = (self.span().start, self.depth);
         self.descend()?;
-        let kind = if self.eat("-") {
-            Kind::Negate(Box::new(self.signed()?))
+        let (kind, is_bracketed) = if self.eat("-") {
+            (Kind::Negate(Box::new(self.signed()?)), false)
         } else if self.eat("+") {
-            self.signed()?.kind
+            self.signed().map(|inner| (inner.kind, inner.is_bracketed))?
         } else {
             let base = self.postfix()?;
             if self.eat("**") {
-                Kind::Chain(Box::new(base), vec![(Operator::Power, self.signed()?)])
+                (Kind::Chain(Box::new(base), vec![(Operator::Power, self.signed()?)]), false)
             } else {
-                base.kind
+                (base.kind, base.is_bracketed)
             }
         };
         self.depth = depth;
-        Ok(self.since(start, kind))
+        Ok(Expr { is_bracketed, ..self.since(start, kind) })
     }
 
     fn postfix(&mut self) -> Parsed<Expr> {
@@ -136,7 +136,10 @@ impl<'a> Parser<'a> {
             _ => {
                 let mut items = self.items(&span, ")", Self::sum)?;
                 let trailing_comma = self.tokens[self.next - 2].0 == Token::Symbol(",");
-                if items.len() == 1 && !trailing_comma { items.remove(0).kind } else { Kind::Tuple(items) }
+                if items.len() == 1 && !trailing_comma {
+                    return Ok(Expr { is_bracketed: true, ..self.since(span.start, items.remove(0).kind) });
+                }
+                Kind::Tuple(items)
             }
         };
         Ok(self.since(span.start, kind))
@@ -243,7 +246,7 @@ impl<'a> Parser<'a> {
     }
 
     fn since(&self, start: usize, kind: Kind) -> Expr {
-        Expr { kind, span: start..self.tokens[self.next - 1].1.end }
+        Expr { kind, span: start..self.tokens[self.next - 1].1.end, is_bracketed: false }
     }
 
     /// The error for a token that follows a complete formula.

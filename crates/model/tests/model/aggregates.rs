@@ -17,7 +17,7 @@ fn definition(agent: usize, cost: &str, contribution: &str, constraints: &[&str]
         private: vec![variable("x", Shape::Vector(2))],
         aggregates: vec![variable("sigma", Shape::Vector(2))],
         minimize: Some(cost.into()),
-        contributes: [("sigma".to_owned(), contribution.to_owned())].into(),
+        contributes: [("sigma".to_owned(), contribution.into())].into(),
         subject_to: constraints.iter().map(|&text| text.into()).collect(),
         is_online: true,
         ..Definition::default()
@@ -158,7 +158,7 @@ fn misplaced_aggregates_are_refused() {
     assert_eq!(refusal(definition(0, "0", "x[0]", &[])).place, contribution("sigma"));
     assert_eq!(refusal(definition(0, "0", "x + sigma", &[])).place, contribution("sigma"));
     assert_eq!(refusal(definition(0, "0", "x", &["x >= 0", "sigma <= 1"])).place, Place::Constraint(1));
-    let misspelt = [("sigam".to_owned(), "x".to_owned())].into();
+    let misspelt = [("sigam".to_owned(), "x".into())].into();
     assert_eq!(
         refusal(Definition { contributes: misspelt, ..definition(0, "0", "x", &[]) }).place,
         contribution("sigam")

@@ -5,7 +5,8 @@ use proxmesh_model::{Array, Definition, Place, Problem, Shape};
 use crate::{at, definition, problem, subgradient, variable};
 
 fn with_lets(cost: &str, lets: impl IntoIterator<Item = (String, String)>) -> Problem {
-    Problem::compile(Definition { lets: lets.into_iter().collect(), ..definition(cost, &[]) }).unwrap()
+    let lets = lets.into_iter().map(|(name, text)| (name, text.into())).collect();
+    Problem::compile(Definition { lets, ..definition(cost, &[]) }).unwrap()
 }
 
 #[test]

@@ -13,7 +13,7 @@ fn on_a_small_stack(work: impl FnOnce() + Send + 'static) {
 
 fn chain_of_lets(length: usize, first: &str) -> Definition {
     let mut definition = definition(&format!("square(a{length})"), &[]);
-    definition.lets.extend((0..length).map(|n| (format!("a{}", n + 1), format!("a{n} + 1"))));
+    definition.lets.extend((0..length).map(|n| (format!("a{}", n + 1), format!("a{n} + 1").into())));
     definition.lets.insert("a0".into(), first.into());
     definition
 }

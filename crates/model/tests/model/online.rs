@@ -46,7 +46,7 @@ fn readings(t: u64) -> BTreeMap<String, Array> {
 fn with_time(cost: &str, constraints: &[&str], time: &str) -> Definition {
     let write = |text: &str| text.replace(".T", ".#").replace('T', time).replace(".#", ".T");
     let mut definition = definition(&write(cost), &[]);
-    definition.subject_to = constraints.iter().map(|text| write(text)).collect();
+    definition.subject_to = constraints.iter().map(|text| write(text).into()).collect();
     definition.data.insert("series".into(), Array::vector((0..12).map(|k| libm::cos(k as f64)).collect()));
     definition.data.insert("S".into(), Array::Sparse(CsrMatrix::identity(3) * 2.0));
     if cost.contains("- y") {

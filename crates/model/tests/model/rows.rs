@@ -96,7 +96,7 @@ fn no_answer_depends_on_earlier_questions_or_samples() {
 #[test]
 fn curvatures_are_the_squared_singular_values() {
     let values = features(50).insert_column(WIDTH, 1.0).singular_values();
-    for (sparse, set) in [(false, None), (true, Some("sum_squares(3 * w) <= 1".to_owned()))] {
+    for (sparse, set) in [(false, None), (true, Some("sum_squares(3 * w) <= 1".into()))] {
         let free = definition("sum_squares(A @ w + b - y) / 2", 50, sparse);
         let split =
             Problem::compile(Definition { subject_to: Vec::from_iter(set), ..free }).unwrap().profile().split;

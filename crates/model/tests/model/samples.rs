@@ -123,7 +123,7 @@ fn numbers_that_compiling_refuses_are_refused_in_a_later_sample() {
 
 #[test]
 fn an_unused_let_cannot_spoil_a_sample() {
-    let lets = [("ahead".to_owned(), "c[t]".to_owned())].into();
+    let lets = [("ahead".to_owned(), "c[t]".into())].into();
     let start = [("s".to_owned(), Start::Formula("c[t]".into()))].into();
     let mut problem = Problem::compile(Definition { lets, start, ..online("square(s - t)", &[]) }).unwrap();
     enter(&mut problem, 5, &[], None).unwrap();

@@ -10,7 +10,9 @@ fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
         agent,
         agents: 2,
         shared: vec![Variable { name: "x".into(), shape: Shape::Vector(size) }],
-        minimize: Some(format!("sum_squares(multiply({ramp} ** i, x) - sin({ramp})) + square(sum(x) - i)")),
+        minimize: Some(
+            format!("sum_squares(multiply({ramp} ** i, x) - sin({ramp})) + square(sum(x) - i)").into(),
+        ),
         subject_to: vec!["x >= -0.1 * i".into()],
         ..Definition::default()
     })

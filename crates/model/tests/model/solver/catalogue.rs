@@ -87,7 +87,7 @@ impl Case {
         let [unit, weight] = [(); 2].map(|()| random.pick(&[1e-3, 1.0, 1e3]));
         let mut definition = random.definition(LENGTH, &format!("{weight} * ({cost})"), constraints);
         definition.shared[0].name = "scaled".into();
-        definition.lets.insert("x".into(), format!("scaled / {unit}"));
+        definition.lets.insert("x".into(), format!("scaled / {unit}").into());
         let name = format!("seed {seed}: {weight} * ({cost}) on {constraints:?} in units of {unit}");
         Self { name, definition, unit, weight, random }
     }
