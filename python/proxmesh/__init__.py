@@ -2,8 +2,7 @@
 
 from importlib import metadata as _metadata
 
-from ._api import compare, deploy, run, simulate, write
-from ._certify import certify
+from ._api import certify, compare, deploy, run, simulate, write
 from ._errors import Error, InputError, ProxmeshWarning, RunError
 from ._results import Comparison, Report, Result
 

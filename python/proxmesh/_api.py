@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from ._command import binary, execute, switches
-from ._engine import job, require_end
+from ._arrays import doubles, is_array
+from ._command import binary
+from ._engine import Out, as_written, job, scratch
 from ._errors import InputError, warn
 from ._options import Options, check_dict, check_options, plan_keys
-from ._plan_file import PlanFile
-from ._publish import publish
+from ._plan_file import with_data
 from ._results import Comparison, Result, read_comparison, read_result
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ def run(
         InputError: something cannot be translated, or was refused before round 1.
         RunError: a process was lost for good, or a local solve failed.
     """
-    return _solve(binary(), problems, graph, tolerance, options, verify, out, force, resume)
+    return _solve(binary(), problems, graph, tolerance, options, verify, _out(out, force, resume))
 
 
 def simulate(
@@ -79,7 +78,7 @@ def simulate(
     **options: Unpack[Options],
 ) -> Result:
     """The same as `run`, with the same bits, in this process."""
-    return _solve(None, problems, graph, tolerance, options, verify, out, force, resume)
+    return _solve(None, problems, graph, tolerance, options, verify, _out(out, force, resume))
 
 
 def compare(
@@ -114,8 +113,7 @@ def compare(
     options["settings"] = {k: v for k, v in table.items() if v is not None} | dict(
         options.get("settings") or {}
     )
-    with _planned(problems, graph, tolerance, options) as (_, engine, _):
-        _keep(engine, out, force, resume)
+    with _job(_plan(problems, options), graph, tolerance, options, _out(out, force, resume)) as engine:
         return read_comparison(*engine.compare())
 
 
@@ -134,9 +132,10 @@ def write(
     """
     if _is_path(problems):
         raise InputError("`write` takes CVXPY problems, and this is a plan already")
-    with _planned(problems, graph, tolerance, options) as (_, engine, scratch):
-        engine.write((folder := scratch()) / "plan.toml")
-        publish(folder, Path(out), force)
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file, and `out` must be a folder")
+    with _job(_plan(problems, options), graph, tolerance, options) as engine:
+        engine.write(Path(out), bool(force))
     return Path(out, "plan.toml")
 
 
@@ -157,13 +156,45 @@ def deploy(
     """
     if isinstance(flags, str):
         raise InputError('`flags` must be a list, such as `["--name", "fit"]`')
-    with as_file(problems, graph, tolerance, options) as plan:
-        is_own_file = _is_path(problems) and plan == str(problems)
-        is_changed = any(str(flag).startswith("--set") for flag in flags)
-        where = [f"--out={out}", *switches(force=force, checked=not is_own_file and not is_changed)]
-        if said := execute(["deploy", target, *where, *map(str, flags), "--", plan]).stderr:
-            warn(said.strip().removeprefix("warning: "))
+    with _job(_plan(problems, options), graph, tolerance, options) as engine:
+        engine.deploy(str(target), Path(out), bool(force), [str(flag) for flag in flags], binary())
     return Path(out)
+
+
+def certify(
+    plan: Folder | None = None,
+    *,
+    samples: int | Iterable[int] | None = None,
+    support: int | None = None,
+    beta: float | None = None,
+    agents: int | None = None,
+    split: Iterable[float] | None = None,
+    observed: Iterable[int] | None = None,
+    epsilon: float | None = None,
+    sweep: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Bounds the probability that the answer breaks a constraint on an unseen scenario.
+
+    It takes a plan with `scenarios`, or each agent's number of `samples` and the `support`. The keywords are
+    the flags of `proxmesh certify`, and the result is what that prints with `--json`.
+    """
+    if plan is not None and not _is_path(plan):
+        raise InputError("`certify` takes the path of a plan, or else `samples=` and `support=`")
+    check_dict("settings", settings)
+    if settings and plan is None:
+        raise InputError("`settings` needs a plan")
+    lists = {"samples": samples, "split": split, "observed": observed}
+    numbers = {"support": support, "beta": beta, "agents": agents, "epsilon": epsilon}
+    query: dict[str, Any] = {"sweep": bool(sweep)}
+    for name, given in (lists | numbers).items():
+        if given is not None:
+            values = _numbers(given, name)
+            if name in numbers and len(values) != 1:
+                raise InputError(f"`{name}` must be one number")
+            query[name] = values if name in lists else values[0]
+    with _job(os.fspath(plan), None, None, {"settings": settings}) if plan else job(None, {}) as engine:
+        return engine.certify(query)
 
 
 def _solve(
@@ -173,81 +204,63 @@ def _solve(
     tolerance: float | None,
     options: Options,
     verify: bool,
-    out: Folder | None,
-    force: bool,
-    resume: bool,
+    out: Out | None,
 ) -> Result:
-    resumed = out if resume else None
-    with _planned(problems, graph, tolerance, options, solves=True, resumed=resumed) as (
-        plan,
-        engine,
-        scratch,
-    ):
-        _keep(engine, out, force, resume)
-        if program and out is None:
-            engine.work_in(scratch())
-        result = read_result(engine.solve(program, bool(verify)))
-        require_end(result.status, result.message)
-    result = plan.adopt(result)
+    plan = _plan(problems, options)
+    try:
+        with _job(plan, graph, tolerance, options, out) as engine, ExitStack() as folders:
+            if program and out is None:
+                engine.work_in(scratch(folders))
+            result = read_result(engine.solve(program, bool(verify)))
+    finally:
+        if not isinstance(plan, str):  # Not earlier, as a `CallbackParam` may read the last answer.
+            plan.clear()
+    if not isinstance(plan, str):
+        result = plan.adopt(result)
     if not result.ok:
         warn(f"no answer, as the run ended {result.status}: {result.message}")
     return result
 
 
-@contextmanager
-def _planned(
-    problems: Any,
-    graph: Any,
-    tolerance: float | None,
-    options: Options,
-    solves: bool = False,
-    resumed: Folder | None = None,
-) -> Iterator[tuple[PlanFile | Model, Job, Callable[[], Path]]]:
-    """The plan, the engine's job for it, and what makes folders that last as long as the block."""
+def _plan(problems: Any, options: Options) -> Model | str:
+    """The model, or else the path of the plan."""
     check_options(options)
-    with ExitStack() as stack:
+    if not _is_path(problems):
+        from ._cvxpy.model import Model  # CVXPY takes a second to import.
 
-        def scratch() -> Path:
-            # If Python exits during a run, agents still add logs while the folder is being removed.
-            folder = tempfile.TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True)
-            return Path(stack.enter_context(folder))
-
-        plan: PlanFile | Model
-        if _is_path(problems):
-            if options.get("couplings") or options.get("start"):
-                raise InputError("`couplings` and `start` are for CVXPY problems: a plan file has its own")
-            plan = PlanFile(problems, plan_keys(graph, tolerance, options, None), scratch)
-        else:
-            from ._cvxpy.model import Model  # CVXPY takes a second to import.
-
-            plan = model = Model(problems, options.get("couplings"))
-            try:
-                keys = plan_keys(graph, tolerance, options, model.names)
-                model.translate(keys, options.get("start") or {}, resumed)
-            finally:
-                if solves:  # Not earlier, as a `CallbackParam` may read the last answer.
-                    model.clear()
-        with job(plan.path, plan.keys, plan.explain) as engine:
-            yield plan, engine, scratch
+        return Model(problems, options.get("couplings"))
+    if options.get("couplings") or options.get("start"):
+        raise InputError("`couplings` and `start` are for CVXPY problems: a plan file has its own")
+    return str(os.fspath(problems))
 
 
 @contextmanager
-def as_file(problems: Any, graph: Any, tolerance: float | None, options: Options) -> Iterator[str]:
-    """The path of the plan, for the command. Unless that is the user's own file, the plan has been checked."""
-    with _planned(problems, graph, tolerance, options) as (plan, engine, scratch):
-        if plan.path and not plan.keys:
-            yield plan.path
-        else:
-            engine.write(path := scratch() / Path(plan.path or "plan.toml").name)
-            yield str(path)
+def _job(
+    plan: Model | str, graph: Any, tolerance: float | None, options: Options, out: Out | None = None
+) -> Iterator[Job]:
+    if isinstance(plan, str):
+        with ExitStack() as folders:
+            keys = plan_keys(graph, tolerance, options, None)
+            keys = {key: with_data(key, value, folders) for key, value in keys.items()}
+            yield folders.enter_context(job(plan, keys, as_written, out))
+    else:
+        keys = plan.translate(
+            plan_keys(graph, tolerance, options, plan.names), options.get("start") or {}, out
+        )
+        with job(None, keys, plan.explain, out) as engine:
+            yield engine
+
+
+def _numbers(given: Any, name: str) -> list[float]:
+    is_whole = is_array(given) or isinstance(given, str) or not isinstance(given, Iterable)
+    return [float(number) for number in doubles(given if is_whole else list(given), f"`{name}`").flat]
 
 
 def _is_path(problems: object) -> bool:
     return isinstance(problems, str | os.PathLike)
 
 
-def _keep(engine: Job, out: Folder | None, force: bool, resume: bool) -> None:
-    if out is not None:
-        engine.keep_in(Path(out), bool(force), bool(resume))
-    elif resume:
+def _out(out: Folder | None, force: bool, resume: bool) -> Out | None:
+    if out is None and resume:
         raise InputError("resume=True needs `out`, the folder of the run to go on with")
+    return None if out is None else Out(Path(out), bool(force), bool(resume))

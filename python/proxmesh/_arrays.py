@@ -17,34 +17,43 @@ def is_array(value: object) -> bool:
 
 
 def dense(numbers: Numbers) -> np.ndarray:
+    if type(numbers) is np.ndarray:
+        return numbers
     return numbers.toarray() if sp.issparse(numbers) else np.asarray(numbers)
 
 
 def doubles(value: Any, what: str) -> Numbers:
     """Refuses what is not made of real numbers."""
     try:
-        if np.iscomplexobj(value):
-            raise TypeError("they are complex")
-        if _has_times(value):
-            raise TypeError("they are dates or times")
-        if np.ma.is_masked(value):
-            raise ValueError("some are masked")
-        if sp.issparse(value) and value.ndim == 2:
-            numbers = sp.csr_array(value, dtype=float, copy=True)
-            numbers.sum_duplicates()
-            entries = numbers.data
-        elif hasattr(value, "to_numpy"):
-            numbers = entries = value.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            numbers = entries = np.asarray(dense(value), dtype=float)
+        numbers = _converted(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold real numbers: {error}") from None
+    entries = numbers if isinstance(numbers, np.ndarray) else numbers.data
     if np.isnan(entries).any():
         place = np.argwhere(np.isnan(entries))[0]
         if sp.issparse(numbers):
             place = np.array([numbers.tocoo().row[place[0]], numbers.indices[place[0]]])
         raise InputError(f"{what} holds NaN" + (f" at {place.tolist()}" if place.size else ""))
     return numbers
+
+
+def _converted(value: Any) -> Numbers:
+    if type(value) is np.ndarray and value.dtype == float:
+        return value
+    if np.iscomplexobj(value):
+        raise TypeError("they are complex")
+    if _has_times(value):
+        raise TypeError("they are dates or times")
+    if np.ma.is_masked(value):
+        raise ValueError("some are masked")
+    if sp.issparse(value) and value.ndim == 2:
+        is_ready = isinstance(value, sp.sparray) and value.dtype == float
+        matrix = value.tocsr(copy=True) if is_ready else sp.csr_array(value, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        return matrix
+    if hasattr(value, "to_numpy"):
+        return value.to_numpy(dtype=float, na_value=np.nan)
+    return np.asarray(dense(value), dtype=float)
 
 
 def _has_times(value: Any) -> bool:

@@ -1,18 +1,15 @@
-"""Finds the `proxmesh` command, of which each agent is a process, and runs what only it can do."""
+"""Finds the `proxmesh` command, of which each agent is a process."""
 
 import os
 import shutil
-import subprocess
 import sysconfig
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
-from ._engine import refusal
 from ._errors import RunError
 
 PACKAGE = Path(__file__).parent
-REFUSED = 2
 
 
 def binary() -> str:
@@ -32,20 +29,3 @@ def _places() -> Iterator[Path]:
     for distribution in metadata.distributions(name="proxmesh", path=[str(PACKAGE.parent)]):
         yield from (Path(file.locate()) for file in distribution.files or [] if file.name == "proxmesh")
     yield Path(sysconfig.get_path("scripts"), "proxmesh")
-
-
-def switches(**given: object) -> list[str]:
-    return [f"--{name}" for name, is_on in given.items() if is_on]
-
-
-def execute(arguments: Sequence[str]) -> subprocess.CompletedProcess[str]:
-    try:
-        ended = subprocess.run([binary(), *arguments], capture_output=True, errors="replace", check=False)
-    except OSError as error:
-        raise RunError(f"the command could not be started: {error}") from None
-    if ended.returncode:
-        text = (
-            ended.stderr.strip().removeprefix("error: ") or f"the command ended with code {ended.returncode}"
-        )
-        raise refusal(text) if ended.returncode == REFUSED else RunError(text)
-    return ended

@@ -1,9 +1,12 @@
 """Hands a plan to the engine, and turns what that has to say into warnings and exceptions."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +18,16 @@ from ._options import Keys
 #: With `level`, `cause`, and a `place` if it is about a part of the plan.
 Message = dict[str, Any]
 #: The engine's advice names the command's flags.
-KEYWORDS = {"--force": "force=True", "--resume": "resume=True", "--out": "out="}
+SWITCHES = re.compile(r"--(force|resume|sweep)\b")
+FLAGS = re.compile(r"--(out|samples|agents|support|beta|split|observed|epsilon)\b")
+
+
+class Out(NamedTuple):
+    """Where a job's files are kept."""
+
+    path: Path
+    force: bool
+    resume: bool
 
 
 def as_written(message: Message) -> str:
@@ -32,10 +44,10 @@ def bare(message: Message) -> str:
 
 @contextmanager
 def job(
-    path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written
+    path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written, out: Out | None = None
 ) -> Iterator[_native.Job]:
     """`explain` words a message, and makes it empty if it is of no concern to the user."""
-    made, causes = _native.Job(path, list(keys.items()), _simplify), []
+    made, causes = _native.Job(path, list(keys.items()), out, _simplify), []
     try:
         yield made
     except _native.Error as error:
@@ -49,20 +61,15 @@ def job(
             warn(text)
     if failure:
         text = "\n".join([*causes, explain(failure) or failure["cause"]])
-        raise refusal(text) if failure["level"] == "Refusal" else RunError(text)
+        if failure["level"] == "Refusal":
+            raise InputError(FLAGS.sub(r"\1=", SWITCHES.sub(r"\1=True", text)))
+        raise RunError(text)
 
 
-def require_end(status: str, message: str) -> None:
-    """Raises unless a run has come to its end, with or without an answer."""
-    if status in ("refused", "failed", "interrupted"):
-        level = "Refusal" if status == "refused" else "Failure"
-        raise _native.Error({"level": level, "cause": message, "place": None})
-
-
-def refusal(text: str) -> InputError:
-    for flag, keyword in KEYWORDS.items():
-        text = text.replace(flag, keyword)
-    return InputError(text)
+def scratch(stack: ExitStack) -> Path:
+    """A folder that lasts as long as the stack."""
+    # If Python exits during a run, agents still add logs while the folder is being removed.
+    return Path(stack.enter_context(TemporaryDirectory(prefix="proxmesh-", ignore_cleanup_errors=True)))
 
 
 def _simplify(value: Any) -> Any:

@@ -14,7 +14,7 @@ class InputError(Error, ValueError):
 
 
 class RunError(Error, RuntimeError):
-    """The run failed: a process was lost, a local solve failed, or the command could not be started."""
+    """The run failed: a process was lost, a local solve failed, or the command is missing."""
 
 
 class ProxmeshWarning(UserWarning):

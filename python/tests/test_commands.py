@@ -128,7 +128,7 @@ def test_a_model_is_its_owners_alone_and_force_spares_the_users_files():
     for _ in range(2):
         proxmesh.write(PROBLEMS, "model", force=True)
     assert {file.stat().st_mode & 0o777 for file in Path("model/agents/1").iterdir()} == {0o600}
-    with pytest.raises(InputError, match="plan.toml exists, and is not on record"):
+    with pytest.raises(InputError, match="plan.toml exists, and no model has made it"):
         proxmesh.write(PROBLEMS, "other", force=True)
     assert [file.read_text() for file in own] == ["mine"] * 2
 
@@ -140,6 +140,42 @@ def test_a_bundle_holds_only_its_agents_data():
     text = (bundles / "agent-south/problem.toml").read_text()
     assert repr(abs(float(b[60]))) in text and repr(abs(float(b[0]))) not in text
     assert "sum_squares" not in (bundles / "coordinator/plan.toml").read_text()
+
+
+@pytest.mark.parametrize("source", ["model", "file", "changed file"])
+def test_deploy_runs_no_command_and_warns_once(plan, source, monkeypatch, capfd):
+    (program := Path("never-run").absolute()).write_text("#!/bin/sh\nexit 1\n")
+    program.chmod(0o700)
+    monkeypatch.setenv("PROXMESH_BINARY", str(program))
+    Path(plan).write_text(Path(plan).read_text() + 'let.spare = "w[7]"\n')
+    limited = [
+        cp.Problem(problem.objective, [w <= 1] * (name == "south")) for name, problem in PROBLEMS.items()
+    ]
+    problems, options = (limited, {"start": {w: 5}}) if source == "model" else (plan, {})
+    flags = ["--set", "run.seed=4"] * (source != "file")
+    with pytest.warns(proxmesh.ProxmeshWarning) as caught:
+        site = proxmesh.deploy(problems, "site", target="hosts", flags=flags, **options)
+    assert len(caught) == 1 and capfd.readouterr() == ("", "")
+    assert str(program) in (site / "hosts.sh").read_text()
+    assert ("seed = 4" in (site / "deploy/bundles/coordinator/plan.toml").read_text()) == bool(flags)
+
+
+def test_what_deploy_refuses():
+    proxmesh.deploy(PROBLEMS, "site")
+    for options, message in [
+        ({}, "force=True"),
+        ({"target": "cloud"}, "cloud"),
+        ({"flags": ["--inventory", "hosts.toml"]}, "unexpected argument '--inventory'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            proxmesh.deploy(PROBLEMS, "site", **options)
+    assert proxmesh.deploy(PROBLEMS, "site", force=True) == Path("site")
+
+
+def test_the_same_model_may_be_written_again_without_force():
+    for _ in range(2):
+        proxmesh.write(PROBLEMS, "model")
+    assert sorted(path.name for path in Path("model").iterdir()) == [".proxmesh", "agents", "plan.toml"]
 
 
 def test_compare():
@@ -175,6 +211,28 @@ def test_certify_from_counts_and_from_a_plan(plan):
     assert proxmesh.certify(plan, settings=settings)["samples"] == [40, 40, 40]
     with pytest.raises(InputError, match="beta"):
         proxmesh.certify(samples=100, support=3, beta=2)
+
+
+def test_certify_gives_what_the_command_prints():
+    flags = "--samples 900 --agents 3 --support 4 --epsilon 0.2 --sweep --json".split()
+    printed = subprocess.check_output([sys.executable, "-m", "proxmesh", "certify", *flags])
+    assert proxmesh.certify(samples=9e2, agents=3, support=4, epsilon=0.2, sweep=True) == json.loads(printed)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(samples=(count for count in [9, -3])), "for samples=, `-3` is not a whole number"),
+        (dict(samples=[]), "`0` is not a whole number from 1"),
+        (dict(samples="many"), "`samples` must hold real numbers"),
+        (dict(samples=9, beta=[0.1, 0.2]), "`beta` must be one number"),
+        (dict(samples=9, observed=1, sweep=True), "sweep=True cannot go with"),
+        (dict(plan="plan.toml", samples=9), "a plan has its own counts"),
+    ],
+)
+def test_what_certify_refuses(options, message):
+    with pytest.raises(InputError, match=message):
+        proxmesh.certify(support=3, **options)
 
 
 def test_a_missing_program_is_named(plan, monkeypatch):

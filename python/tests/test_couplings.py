@@ -25,6 +25,7 @@ COUPLINGS = {
     "a limit both ways": lambda p: [cp.abs(A @ cp.hstack(p)) <= np.array([0.1, 0.2])],
     "a limit both ways on a matrix": lambda p: [0.1 >= cp.abs(cp.vstack(p[:2]) - cp.vstack(p[2:]))],
     "a peak": lambda p: [cp.max(sum(p)) <= p[0][0], cp.norm(p[1] - p[2], "inf") <= 0.1],
+    "weights and signs": lambda p: [cp.multiply([2, 0, -1], -(p[0] + p[1]) / 4 + p[2]) + p[3] <= -1],
     "an infinite limit": lambda p: [sum(p) <= np.array([1, np.inf, 2])],
 }
 

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import proxmesh
 import pytest
-from proxmesh._command import execute
+from proxmesh._command import binary
 
 
 def mean_of(readings):
@@ -45,7 +46,10 @@ def test_threads_solve_side_by_side():
 
 
 def test_the_package_and_the_command_have_one_version():
-    assert execute(["--version"]).stdout.split() == ["proxmesh", proxmesh.__version__]
+    assert subprocess.check_output([binary(), "--version"], text=True).split() == [
+        "proxmesh",
+        proxmesh.__version__,
+    ]
 
 
 PLAN = """

@@ -17,7 +17,7 @@ use rcgen::{
     ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose, PublicKey, PublicKeyData,
 };
 
-use proxmesh_engine::Refusal;
+use proxmesh_engine::{Refusal, refuse};
 
 pub const AUTHORITY_CERTIFICATE: &str = "authority.crt";
 pub const AUTHORITY_KEY: &str = "authority.key";
@@ -138,8 +138,7 @@ pub fn load(folder: &Path) -> Result<Security> {
 pub fn ensure_absent<'a>(folder: &Path, files: impl IntoIterator<Item = &'a str>) -> Result<()> {
     match files.into_iter().map(|file| folder.join(file)).find(|path| path.symlink_metadata().is_ok()) {
         Some(path) => {
-            Err(Refusal(format!("{} exists already; remove it, or choose another folder", path.display()))
-                .into())
+            refuse!("{} exists already; remove it, or choose another folder", path.display())
         }
         None => Ok(()),
     }
@@ -168,9 +167,7 @@ fn read(path: &Path) -> Result<String> {
 fn read_key(path: &Path) -> Result<KeyPair> {
     let (text, shown) = (read(path)?, path.display());
     if fs::metadata(path)?.permissions().mode() & 0o027 != 0 {
-        return Err(
-            Refusal(format!("{shown} is open to other users; close it with `chmod 600 {shown}`")).into()
-        );
+        refuse!("{shown} is open to other users; close it with `chmod 600 {shown}`");
     }
     KeyPair::from_pem(&text).map_err(|_| Refusal(format!("{shown} is damaged, or holds no key")).into())
 }

@@ -11,6 +11,7 @@ mod summary;
 use std::process::ExitCode;
 
 use clap::Parser;
+pub use commands::deploy::deploy;
 use proxmesh_engine::{Level, Message, exit_code, online, process};
 use proxmesh_methods::Status;
 

@@ -58,6 +58,11 @@ impl Interrupts {
         Ok(Self { keyboard, terminations })
     }
 
+    /// As a launcher takes them.
+    pub fn for_launcher() -> io::Result<impl AsyncFnMut() -> bool> {
+        Self::catch().map(|mut interrupts| async move || interrupts.next().await)
+    }
+
     /// Returns whether it is Ctrl-C.
     pub async fn next(&mut self) -> bool {
         poll_fn(|context| {
@@ -101,10 +106,4 @@ pub fn on_interrupt(react: impl AsyncFnOnce(Interrupts) + Send + 'static) {
 pub fn exit_interrupted(message: impl Display) -> ! {
     console::note(format_args!("interrupted: {message}"));
     std::process::exit(proxmesh_engine::exit_code(Status::Interrupted).into())
-}
-
-impl proxmesh_engine::launch::Interrupts for Interrupts {
-    async fn next(&mut self) -> bool {
-        Self::next(self).await
-    }
 }

@@ -31,25 +31,13 @@ pub fn present(ended: Ended) -> Result<Status> {
         console::show(format_args!("  {}", verdict.message));
     }
 
-    let tracking = result.tracking.as_ref();
-    let figures = [
-        ("recoveries", (result.recoveries > 0).then_some(result.recoveries as f64), 15),
-        ("late samples", result.late.map(|late| late as f64), 15),
-        ("stale samples", result.stale.filter(|&stale| stale > 0).map(|stale| stale as f64), 15),
-        ("objective", result.objective, 10),
-        ("bound", result.bound, 10),
-        ("disagreement", result.disagreement, 2),
-        ("optimum", result.optimum, 10),
-        ("gap", result.gap, 2),
-        ("distance", result.distance, 2),
-        ("last error", tracking.and_then(|tracking| tracking.error), 4),
-        ("mean error", tracking.and_then(|tracking| tracking.cumulative_error), 4),
-        ("error bound", tracking.and_then(|tracking| tracking.error_bound), 4),
-        ("regret", tracking.and_then(|tracking| tracking.regret), 10),
-        ("violation", tracking.and_then(|tracking| tracking.violation), 4),
+    let counts = [
+        ("recoveries", Some(result.recoveries).filter(|&count| count > 0)),
+        ("late samples", result.late),
+        ("stale samples", result.stale.filter(|&count| count > 0)),
     ];
-    let figures = (figures.into_iter())
-        .filter_map(|(name, figure, digits)| Some((name, vec![rounded(figure?, digits)])));
+    let figures = (counts.into_iter().filter_map(|(name, count)| Some((name, vec![count?.to_string()]))))
+        .chain(result.figures().map(|(name, figure, digits)| (name, vec![rounded(figure, digits)])));
     let solution = result.solution.iter().map(|(name, value)| (name.as_str(), value.lines()));
     let labels: Vec<String> = result.prices.keys().map(|name| format!("{name} price")).collect();
     let prices =

@@ -1,7 +1,7 @@
 //! One agent in a process of its own: its problem, its folder and its answer.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use proxmesh_formats::ProblemFile;
@@ -14,6 +14,7 @@ use proxmesh_runtime::{AgentSpec, Answer, Host, Local, Sketches, Welcome};
 use crate::capacity::{fit_agent, fit_agent_system};
 use crate::logging::{Console, Log, record_end};
 use crate::online::{AgentFeed, BROKEN_OUTPUT, Outputs, Sources};
+use crate::process::lock;
 use crate::store::{AgentFile, AgentFolder, AgentResult, Folder, Iterate, Out, Owner, read_json};
 use crate::{Warnings, exit_code};
 
@@ -116,10 +117,6 @@ struct Kept {
     /// That of the present generation, once it is on disk.
     answer: Option<AgentFile>,
     last_iterate: Option<Iterate>,
-}
-
-fn lock(kept: &Mutex<Kept>) -> MutexGuard<'_, Kept> {
-    kept.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Site {

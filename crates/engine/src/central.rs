@@ -1,8 +1,8 @@
-//! The central solve of a whole job.
+//! The central solve of a whole self.
 
 use std::time::Instant;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow};
 use proxmesh_formats::{Part, Plan, PublicPlan};
 use proxmesh_methods::{Certified, Remark, Spot, Status, Verdict};
 use proxmesh_model::{
@@ -16,7 +16,7 @@ use crate::job::Records;
 use crate::online::{AgentFeed, Outputs, Sources};
 use crate::store::{AgentResult, Folder, RunResult};
 use crate::verification::last_iterate;
-use crate::{Ended, Job, Message, Refusal};
+use crate::{Ended, Job, Message, Refusal, refuse};
 
 /// What the solve has shown, and its last iterate.
 type Solved = Result<(Certified, Optimum), SolveError>;
@@ -24,65 +24,61 @@ type Solved = Result<(Certified, Optimum), SolveError>;
 impl Job {
     /// Finds the optimum from everyone's data, without a network.
     pub fn solve(&self) -> Result<Ended, Message> {
-        Ok(solve_job(self)?)
-    }
-}
-
-fn solve_job(job: &Job) -> Result<Ended> {
-    let launched = Instant::now();
-    let plan = Plan::new(&job.plan)?;
-    let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
-    let (mut problems, warnings) = compile(public, &parts, &Threads::new(job.threads, parts.len()))?;
-    fit_central_solve(public, &parts, Some(&Solver::central(&problems)))?;
-    if public.choice.has_aggregates
-        && !is_convex_together(&problems.iter().map(Problem::profile).collect::<Vec<_>>())
-    {
-        let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \
+        let launched = Instant::now();
+        let plan = Plan::new(&self.plan)?;
+        let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
+        let (mut problems, warnings) = compile(public, &parts, &Threads::new(self.threads, parts.len()))?;
+        fit_central_solve(public, &parts, Some(&Solver::central(&problems)))?;
+        if public.choice.has_aggregates
+            && !is_convex_together(&problems.iter().map(Problem::profile).collect::<Vec<_>>())
+        {
+            let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \
                        is no central optimum to be sure of";
-        return Err(public.error(&Remark::new("aggregates", message)).into());
-    }
-    let mut spec = public.spec.clone();
-    // There is no real time here, so an interval does not make an endless run sensible.
-    spec.choice.online.iter_mut().for_each(|online| online.interval = None);
-    spec.check_end(parts.iter().any(Part::is_live)).map_err(|remark| public.error(&remark))?;
-    warnings.into_iter().for_each(|warning| job.warnings.send(warning));
-    let storage = job.storage(public, &parts)?;
-
-    let started = Instant::now();
-    let (samples, solved) = match public.choice.online {
-        Some(online) => {
-            let (samples, last) = follow(
-                public,
-                &parts,
-                &mut problems,
-                online.samples,
-                &storage.folder,
-                Sources::once(&job.warnings),
-            )?;
-            (Some(samples), last)
+            return Err(public.error(&Remark::new("aggregates", message)).into());
         }
-        None => (None, solve(&problems)),
-    };
-    let mut result = RunResult::new(verdict(&solved, public), Some("central".into()));
-    if let (Some(asked), Some(had), Status::Converged) =
-        (public.choice.online.and_then(|online| online.samples), samples, result.verdict.status)
-        && had < asked
-    {
-        let message = format!("a stream has ended after {had} of the {asked} samples in online.samples");
-        result.verdict = Verdict::new(Status::Failed, message);
+        let mut spec = public.spec.clone();
+        // There is no real time here, so an interval does not make an endless run sensible.
+        spec.choice.online.iter_mut().for_each(|online| online.interval = None);
+        spec.check_end(parts.iter().any(Part::is_live)).map_err(|remark| public.error(&remark))?;
+        warnings.into_iter().for_each(|warning| self.warnings.send(warning));
+        let storage = self.storage(public, &parts)?;
+
+        let started = Instant::now();
+        let (samples, solved) = match public.choice.online {
+            Some(online) => {
+                let (samples, last) = follow(
+                    public,
+                    &parts,
+                    &mut problems,
+                    online.samples,
+                    &storage.folder,
+                    Sources::once(&self.warnings),
+                )?;
+                (Some(samples), last)
+            }
+            None => (None, solve(&problems)),
+        };
+        let mut result = RunResult::new(verdict(&solved, public), Some("central".into()));
+        if let (Some(asked), Some(had), Status::Converged) =
+            (public.choice.online.and_then(|online| online.samples), samples, result.verdict.status)
+            && had < asked
+        {
+            let message = format!("a stream has ended after {had} of the {asked} samples in online.samples");
+            result.verdict = Verdict::new(Status::Failed, message);
+        }
+        (result.seconds.startup, result.seconds.rounds) =
+            ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
+        result.samples = samples;
+        if let Ok((certified, optimum)) = solved {
+            result.take_certificate(Some(certified.progress), &certified.conflict, &public.names);
+            (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
+            let agents = parts.iter().enumerate().map(|(agent, part)| {
+                AgentResult::new(&public.agent_spec(agent), part.private(), &answer(&optimum, agent))
+            });
+            result.gather(public, agents.collect());
+        }
+        Ok(Ended::new(result, Records::Files(storage), Ok(())))
     }
-    (result.seconds.startup, result.seconds.rounds) =
-        ((started - launched).as_secs_f64(), started.elapsed().as_secs_f64());
-    result.samples = samples;
-    if let Ok((certified, optimum)) = solved {
-        result.take_certificate(Some(certified.progress), &certified.conflict, &public.names);
-        (result.objective, result.disagreement) = (Some(optimum.objective), Some(0.0));
-        let agents = parts.iter().enumerate().map(|(agent, part)| {
-            AgentResult::new(&public.agent_spec(agent), part.private(), &answer(&optimum, agent))
-        });
-        result.gather(public, agents.collect());
-    }
-    Ok(Ended::new(result, Records::Files(storage), Ok(())))
 }
 
 /// Solves one sample after another, up to the first that has no optimum. Returns how many had one, and the last solve.
@@ -119,7 +115,7 @@ fn follow(
                     Fed::Ready { .. } => break,
                     Fed::Ended => break 'samples,
                     Fed::Bad(cause) => {
-                        bail!(Refusal(format!("agent {} stopped, as {cause}", public.names[agent])))
+                        refuse!("agent {} stopped, as {cause}", public.names[agent])
                     }
                 }
             }

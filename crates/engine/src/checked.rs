@@ -1,7 +1,7 @@
 //! Everything that can be known before round 1.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::Result;
 use proxmesh_formats::{Diagnostic, Part, Plan, PublicPlan};
@@ -11,6 +11,7 @@ use proxmesh_runtime::{JobSpec, Sketches, Threads, recall_choice};
 
 use crate::Warnings;
 use crate::capacity::{Fit, Forecast, Solver, fit_central_solve};
+use crate::process::lock;
 use crate::scenarios::{Holdings, find_sharing};
 use crate::store::{Folder, Owner};
 
@@ -29,20 +30,16 @@ pub struct Checked {
     sketches: Vec<Sketches>,
 }
 
-/// How a plan is to be checked.
-pub(crate) struct Terms {
-    pub fit: Fit,
-    pub threads: Threads,
-    /// The folder of the run to resume. Its picked settings may differ from those that the plan would get now.
-    pub stored: Option<Folder>,
-}
-
 impl Checked {
     /// Returns the warnings too. A refusal of the method or its settings also holds the [`Remark`].
+    ///
+    /// `stored` is the folder of a run to resume, whose picked settings may differ from those that it would get now.
     pub(crate) fn of(
         mut plan: Plan,
         parts: Vec<Part>,
-        Terms { fit, threads, stored }: Terms,
+        fit: Fit,
+        threads: Threads,
+        stored: Option<Folder>,
     ) -> Result<(Self, Vec<Diagnostic>)> {
         let public = plan.public();
         let JobSpec { network, names, .. } = &public.spec;
@@ -106,7 +103,7 @@ impl Checked {
 
     /// Hands the problems and their sketches to a run. Call it only once.
     pub(crate) fn take_problems(&mut self) -> Result<Vec<(Problem, Sketches)>, Diagnostic> {
-        let kept = std::mem::take(self.problems.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let kept = std::mem::take(&mut *lock(&self.problems));
         let problems = if kept.is_empty() { self.problems()? } else { kept };
         Ok(problems.into_iter().zip(std::mem::take(&mut self.sketches)).collect())
     }
@@ -128,7 +125,7 @@ impl Checked {
     /// The outer error is that the solve is too large for this machine.
     pub fn solve_centrally(&self) -> Result<Result<Optimum, SolveError>> {
         fit_central_solve(self.public(), &self.parts, None)?;
-        let (kept, compiled) = (self.problems.lock().unwrap_or_else(PoisonError::into_inner), &mut None);
+        let (kept, compiled) = (lock(&self.problems), &mut None);
         let problems = if kept.is_empty() { &*compiled.insert(self.problems()?) } else { &*kept };
         fit_central_solve(self.public(), &self.parts, Some(&Solver::central(problems)))?;
         Ok(solve_central(problems))

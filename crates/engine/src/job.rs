@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use crate::capacity::{Fit, fit_problems};
-use crate::checked::{Checked, Terms, fitting_parts};
+use crate::checked::{Checked, fitting_parts};
 use crate::logging::Console;
-use crate::store::{Claim, Folder, Out, Owner, Run, RunResult};
+use crate::store::{Claim, Draft, Folder, Out, Owner, Run, RunResult, private_folder};
 use crate::{Message, Warnings};
 
 /// Nothing is read until it is [checked](Self::check), [simulated](Self::simulate), [launched](Self::launcher),
@@ -85,18 +85,18 @@ impl Job {
         Ok(self.check_for(fit_problems)?)
     }
 
-    /// Checks it, and writes it as this plan file, with each agent's formulas and data in a folder of their own.
-    pub fn write(&self, path: &Path) -> Result<(), Message> {
-        let checked = self.check()?;
-        Ok(checked.plan.write(&checked.parts, path)?)
+    /// Checks it, and writes it as `plan.toml`, with each agent's formulas and data in a folder of their own.
+    pub fn write(&self, out: &Path, force: bool) -> Result<(), Message> {
+        let (checked, draft) = (self.check()?, Draft::new("model", out, force)?);
+        checked.plan.write(&checked.parts, &draft.path().join("plan.toml"))?;
+        Ok(draft.publish_private()?)
     }
 
     pub(crate) fn check_for(&self, fit: Fit) -> Result<Checked> {
         let plan = Plan::new(&self.plan)?;
         let parts = fitting_parts(&plan, fit)?;
-        let (threads, stored) =
-            (Threads::new(self.threads, parts.len()), self.out.as_ref().and_then(Out::resumed));
-        let (checked, warnings) = Checked::of(plan, parts, Terms { fit, threads, stored })?;
+        let (threads, stored) = (Threads::new(self.threads, parts.len()), self.out.as_ref());
+        let (checked, warnings) = Checked::of(plan, parts, fit, threads, stored.and_then(Out::resumed))?;
         warnings.into_iter().for_each(|warning| self.warnings.send(warning));
         self.ensure_wanted().map(|()| checked)
     }
@@ -106,12 +106,9 @@ impl Job {
         Ok(())
     }
 
-    /// For its owner alone.
     pub(crate) fn temporary_folder(&self) -> Result<TempDir> {
-        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
         let parent = self.scratch.clone().unwrap_or_else(std::env::temp_dir);
-        let folder = tempfile::Builder::new().prefix("proxmesh-").permissions(private).tempdir_in(parent);
-        folder.context("cannot make a temporary folder")
+        private_folder(&parent, "proxmesh-").context("cannot make a temporary folder")
     }
 
     /// For work that needs files, whether or not they are to be kept.

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write, stderr};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
 use proxmesh_methods::Verdict;
@@ -16,6 +16,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Layer, fmt};
 
 use crate::Warnings;
+use crate::process::lock;
 use crate::store::{Folder, Owner, Record};
 
 /// Past this many bytes a log is rotated.
@@ -55,7 +56,7 @@ impl Log {
         let path = folder.log(owner);
         let file = LogFile::open(folder.record(), &path)
             .with_context(|| format!("cannot write {}", path.display()))?;
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(file);
+        *lock(&self.0) = Some(file);
         Ok(())
     }
 
@@ -143,7 +144,7 @@ impl Write for Log {
     /// Takes a whole line, and stamps it under the lock so that times never go backwards in the file. If the
     /// log cannot be rotated, it keeps growing.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        if let Some(log) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner) {
+        if let Some(log) = &mut *lock(&self.0) {
             if log.length >= LONGEST_LOG && log.rotate().is_err() {
                 log.length = 0;
             }

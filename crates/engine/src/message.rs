@@ -42,6 +42,14 @@ pub struct Place {
 #[error("{0}")]
 pub struct Refusal(pub String);
 
+/// Returns a [`Refusal`], as `bail!` returns an error.
+#[macro_export]
+macro_rules! refuse {
+    ($($words:tt)+) => {
+        return Err(::std::convert::From::from($crate::Refusal(format!($($words)+))))
+    };
+}
+
 /// Takes what a job has to say while it goes on, from any thread. By default that goes to standard error.
 #[derive(Clone)]
 pub struct Warnings(Arc<dyn Fn(Message) + Send + Sync>);

@@ -1,5 +1,7 @@
 //! What proxmesh asks of the operating system.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use anyhow::{Result, ensure};
 use proxmesh_methods::Status;
 use rustix::process::{Pid, Resource, Rlimit, getppid, getrlimit, setrlimit};
@@ -27,6 +29,11 @@ pub fn die_with(parent: i32) -> Result<()> {
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     ensure!(getppid() == Pid::from_raw(parent.max(1)), "the launcher has gone");
     Ok(())
+}
+
+/// A panic on another thread is reported there, and does not spread to this one.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs a future on this thread. A name look-up that is still under way at its end is not waited for.

@@ -16,7 +16,7 @@ use crate::tree::{self, Node, Value};
 /// A plan with everyone's problem. Its data files are not read until [`parts`](Self::parts).
 #[derive(Clone, Debug)]
 pub struct Plan {
-    public: PublicPlan,
+    pub(crate) public: PublicPlan,
     /// One for each agent. Those with nothing of their own share one.
     statements: Vec<Arc<Statement>>,
     compare: Option<Node>,

@@ -11,6 +11,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
+use crate::formula::{Constraint, Expr};
+
 /// Below this depth the plan refuses a value anyway, and a list may hold itself.
 const MAX_DEPTH: usize = 40;
 
@@ -73,6 +75,10 @@ pub fn given(value: &Bound<PyAny>, simplify: &Bound<PyAny>, depth: usize) -> PyR
         Given::Float(float.value())
     } else if let Ok(array) = value.cast::<Array>() {
         Given::Array(Arc::clone(&array.get().0))
+    } else if let Ok(expr) = value.cast::<Expr>() {
+        Given::Formula(expr.borrow().0.clone().into())
+    } else if let Ok(constraint) = value.cast::<Constraint>() {
+        Given::Formula(constraint.get().0.clone())
     } else if let Ok(items) = value.cast::<PyList>() {
         Given::List(items.iter().map(|item| inner(&item)).collect::<PyResult<_>>()?)
     } else if let Ok(table) = value.cast::<PyDict>() {

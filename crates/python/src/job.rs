@@ -1,13 +1,16 @@
 //! A job, and the ways to carry it out.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, channel};
-use std::sync::{Mutex, PoisonError};
 
 use proxmesh_engine::logging::Console;
-use proxmesh_engine::store::Out;
-use proxmesh_engine::{self as engine, Message, Warnings};
+use proxmesh_engine::process::lock;
+use proxmesh_engine::store::{Folder, Out};
+use proxmesh_engine::{self as engine, Level, Message, Warnings};
 use proxmesh_formats::{Edit, PlanSource, PublicPlan};
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_report::comparison;
 use pyo3::prelude::*;
 
@@ -22,26 +25,30 @@ pub struct Job {
     messages: Mutex<Receiver<Message>>,
 }
 
+impl Job {
+    fn resumed(&self) -> Option<Folder> {
+        self.job.out.as_ref()?.resumed()
+    }
+}
+
 #[pymethods]
 impl Job {
     #[new]
     fn new(
         path: Option<PathBuf>,
         keys: Vec<(Vec<String>, Bound<PyAny>)>,
+        out: Option<(PathBuf, bool, bool)>,
         simplify: &Bound<PyAny>,
     ) -> PyResult<Self> {
         let edits = keys.into_iter().map(|(keys, value)| Ok(Edit::Value(keys, given(&value, simplify, 0)?)));
         let (plan, (sender, messages)) =
             (PlanSource { path, edits: edits.collect::<PyResult<_>>()? }, channel());
+        let out = out.map(|(path, force, resume)| Out { path: Some(path), force, resume });
         let warnings = Warnings::to(move |message| _ = sender.send(message));
         Ok(Self {
-            job: engine::Job { warnings, console: Some(Console::Warnings), ..engine::Job::new(plan) },
+            job: engine::Job { out, warnings, console: Some(Console::Warnings), ..engine::Job::new(plan) },
             messages: messages.into(),
         })
-    }
-
-    fn keep_in(&mut self, path: PathBuf, force: bool, resume: bool) {
-        self.job.out = Some(Out { path: Some(path), force, resume });
     }
 
     /// Python removes its temporary folders even if it exits in the middle of a run.
@@ -51,25 +58,29 @@ impl Job {
 
     /// Those that have come since the last call.
     fn messages<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        to_python(
-            py,
-            &Vec::from_iter(self.messages.lock().unwrap_or_else(PoisonError::into_inner).try_iter()),
-        )
+        to_python(py, &Vec::from_iter(lock(&self.messages).try_iter()))
     }
 
-    /// With a program, each agent is a process of that.
+    /// With a program, each agent is a process of that. Raises unless the run has come to its end.
     fn solve(&mut self, py: Python, program: Option<PathBuf>, verify: bool) -> PyResult<Run> {
         self.job.verify = verify;
-        wait_for(py, &self.job, move |job, stops| {
+        wait_for(py, &self.job, move |job, mut stops| {
             let ended = match program {
                 None => job.simulate()?.finish(),
                 program => {
                     let mut launcher = job.launcher()?;
                     launcher.program = program;
-                    launcher.run(|| Ok(stops), drop)?
+                    let next = async move || stops.recv().await.is_some() || std::future::pending().await;
+                    launcher.run(|| Ok(next), drop)?
                 }
             };
-            ended.into_run().map(Run::new)
+            let Verdict { status, message } = ended.result.verdict.clone();
+            let run = Run(ended.into_run()?);
+            match status {
+                Status::Refused => Err(Message::new(Level::Refusal, message)),
+                Status::Failed | Status::Interrupted => Err(Message::new(Level::Failure, message)),
+                _ => Ok(run),
+            }
         })
     }
 
@@ -86,17 +97,41 @@ impl Job {
         Ok((to_python(py, &findings)?, comparison::text(&findings), page))
     }
 
-    fn write(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        wait_for(py, &self.job, move |job, _| job.write(&path))
+    fn certify<'py>(&self, query: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, query) = (query.py(), pythonize::depythonize(query)?);
+        to_python(py, &wait_for(py, &self.job, move |job, _| job.certify(&query))?.json)
     }
 
-    /// By agent, the names of the variables and couplings that it holds.
+    fn write(&self, py: Python, out: PathBuf, force: bool) -> PyResult<()> {
+        wait_for(py, &self.job, move |job, _| job.write(&out, force))
+    }
+
+    fn deploy(
+        &self,
+        py: Python,
+        target: String,
+        out: PathBuf,
+        force: bool,
+        flags: Vec<OsString>,
+        program: PathBuf,
+    ) -> PyResult<()> {
+        wait_for(py, &self.job, move |job, _| proxmesh_cli::deploy(job, &target, &out, force, flags, program))
+    }
+
+    /// By agent, the names of the variables and couplings that it holds in the run that is to go on, if there is one.
     fn held(&self, py: Python) -> PyResult<Vec<Vec<String>>> {
-        let public = PublicPlan::new(&self.job.plan).map_err(|error| raise(py, error.into()))?;
+        let stored = self.resumed().map(|folder| folder.public_plan()).filter(|plan| plan.is_file());
+        let Some(plan) = stored else { return Ok(Vec::new()) };
+        let public = PublicPlan::read(plan, &[]).map_err(|error| raise(py, error.into()))?;
         let specs = (0..public.names.len()).map(|agent| public.agent_spec(agent));
         Ok(specs
             .map(|spec| spec.prices().into_iter().chain(spec.variables).map(|held| held.name).collect())
             .collect())
+    }
+
+    /// Whether a comparison of release 0.1.0 is to go on.
+    fn is_first_edition(&self) -> bool {
+        self.resumed().as_ref().is_some_and(engine::compare::is_first_edition)
     }
 
     /// By agent, those to which it is ever linked.

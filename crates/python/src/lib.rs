@@ -1,5 +1,6 @@
 //! `proxmesh._native`: the engine, for the Python package. `python/proxmesh/_native.pyi` lists what is here.
 
+mod formula;
 mod given;
 mod job;
 mod run;
@@ -17,7 +18,7 @@ pyo3::create_exception!(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Error, given::Array, job::Job, run::Run};
+    use super::{Error, formula::Constraint, formula::Expr, given::Array, job::Job, run::Run};
 }
 
 /// As `json.loads` would give it, so with `None` for a number that is not finite.

@@ -5,13 +5,7 @@ use proxmesh_engine::store;
 use pyo3::prelude::*;
 
 #[pyclass(frozen)]
-pub struct Run(store::Run);
-
-impl Run {
-    pub fn new(run: store::Run) -> Self {
-        Self(run)
-    }
-}
+pub struct Run(pub store::Run);
 
 #[pymethods]
 impl Run {

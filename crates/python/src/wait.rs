@@ -4,7 +4,6 @@ use std::sync::atomic::Ordering;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use proxmesh_engine::launch::Interrupts;
 use proxmesh_engine::{Job, Level, Message};
 use pyo3::prelude::*;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -14,24 +13,17 @@ const TICK: Duration = Duration::from_millis(20);
 /// The ticks that an interrupted run has to write a checkpoint, and then those that its processes have to die.
 const GRACE: [u32; 2] = [150, 25];
 
-/// For a launcher.
-pub struct Stops(UnboundedReceiver<()>);
-
-impl Interrupts for Stops {
-    async fn next(&mut self) -> bool {
-        self.0.recv().await.is_some() || std::future::pending().await
-    }
-}
-
+/// `work` also gets the requests to stop, for a launcher.
+///
 /// After an exception in a signal handler, a simulation that is stuck in a long solve is left to end by itself.
 pub fn wait_for<T: Send + 'static>(
     py: Python,
     job: &Job,
-    work: impl FnOnce(&Job, Stops) -> Result<T, Message> + Send + 'static,
+    work: impl FnOnce(&Job, UnboundedReceiver<()>) -> Result<T, Message> + Send + 'static,
 ) -> PyResult<T> {
     let ((stop, stops), (done, mut outcome), own) = (unbounded_channel(), channel(), job.clone());
     let thread = std::thread::Builder::new().stack_size(proxmesh_runtime::STACK);
-    thread.spawn(move || _ = done.send(work(&own, Stops(stops))))?;
+    thread.spawn(move || _ = done.send(work(&own, stops)))?;
     let mut tick = || {
         let outcome = &mut outcome;
         py.detach(move || outcome.recv_timeout(TICK))

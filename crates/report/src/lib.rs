@@ -1,6 +1,5 @@
-//! Every page: of a [`run`], of a [`comparison`], and the [`live`] one, with their charts and pictures of networks.
-//! All text is taken as users' text, and stays
-//! text in HTML, SVG, CSV cells and file names.
+//! Every page: of a [`run`], of a [`comparison`], of a [`sweep`] of bounds, and the [`live`] one, with their charts and
+//! pictures of networks. All text is taken as users' text, and stays text in HTML, SVG, CSV cells and file names.
 //!
 //! ```
 //! use proxmesh_report::{Axis, Chart, Page, Series};
@@ -18,6 +17,7 @@ mod graph;
 pub mod live;
 mod page;
 pub mod run;
+pub mod sweep;
 #[cfg(test)]
 mod tests;
 mod text;

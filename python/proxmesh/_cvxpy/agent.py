@@ -1,19 +1,20 @@
 """One agent's cost, constraints and contributions, as the formulas of a plan."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from itertools import islice
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 
 from .._arrays import dense, native
 from .._errors import InputError
+from .._native import Constraint, Expr
 from . import atoms, classes, linear, rewrites
-from .formulas import Names, Operand, Sheet, Term, positions
-from .tree import Node, arguments_of, bottom_up, describe, evaluate, kind, require_dcp
-from .variables import Slot
+from .formulas import Names, Operand, Shape, Sheet, Term, positions
+from .tree import Census, Node, Primer, arguments_of, describe, evaluate, kind, require_dcp
+from .variables import Limit, Slot
 
 #: Affine atoms in which every entry of every argument counts.
 KEEP_ALL = frozenset(
@@ -29,48 +30,60 @@ KEEP_ALL = frozenset(
         classes.VStack,
     ]
 )
+#: Atoms that are affine wherever their arguments are, and those that are if only one has variables.
+AFFINE = linear.SELECTIONS | {classes.Add, classes.Negate, classes.Sum, classes.CumSum}
+BILINEAR = frozenset([classes.Multiply, classes.MatMul])
+
+#: A formula's role, and what the user wrote for it.
+Source: TypeAlias = tuple[str, Node]
 
 
 class Agent:
-    """Use `minimize`, `require` and `contribute`, and then `table`."""
+    """Use `minimize`, `require` and `contribute`, and then `table`.
 
-    def __init__(self, name: str, slots: Mapping[int, Slot], private: Sequence[Slot], names: Names) -> None:
+    `uses` says how often each node is an argument in all that is to come, so that what is used twice is written once.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        slots: Mapping[int, Slot],
+        private: Sequence[Slot],
+        names: Names,
+        uses: Mapping[int, int],
+    ) -> None:
         self.name, self.slots, self.private = name, dict(slots), list(private)
         self.sheet = Sheet(names)
-        self.cost = "0"
-        self.contributions: dict[str, str] = {}
-        self.constraints: list[str] = []
-        #: For each of those, the constraint or objective that it came from, or the bound or domain that it is.
-        self.origins: list[Node] = []
+        self.cost = Expr.number(0)
+        self.contributions: dict[str, Expr] = {}
+        self.constraints: list[Constraint] = []
         #: The problem's constraints, each with the place of its first comparison among `constraints`.
         self.places: list[tuple[Node, int]] = []
         self.starts: dict[str, np.ndarray] = {}
         #: The variables whose start is our guess, and not the user's.
         self.guessed: set[str] = set()
-        #: What the user wrote for each formula, to speak of in messages.
-        self.sources: dict[str, tuple[str, Node]] = {}
+        #: By the keys of each formula in its table, to speak of in messages.
+        self.sources: dict[tuple[str, ...], Source] = {}
+        self._origins: list[Node | Limit] = []
         self._own = frozenset(slots)
-        self._source: tuple[str, Node] = ("", None)
+        self._source: Source = ("", None)
+        self._needs: list[Node | Limit] = []
         # By the ids of nodes, which `_alive` keeps from being used again.
         self._alive: list[Node] = []
+        self._uses = uses
         self._operands: dict[int, Operand] = {}
+        self._curved: set[int] = set()
+        self._primer = Primer()
         self._hidden_signs: set[int] = set()
         self._domains: dict[int, list[Node]] = {}
-        self._uses: Counter[int] = Counter()
-        self._needs: list[Node] = []
-
-    def count_uses(self, roots: Sequence[Node]) -> None:
-        """Tells of all that is to come, so that what is used twice is written once."""
-        self._uses.update(id(argument) for node in bottom_up(roots) for argument in node.args)
 
     def minimize(self, objective: Node) -> None:
         with self._about("the objective", objective):
             operand = self._translate(objective.args[0])
-            require_dcp(objective)
+            self._require_dcp(objective)
             cost = self.sheet.take(self.sheet.term(operand), positions(()))
-            self.cost = self._noted(
-                (self.sheet.negate(cost) if isinstance(objective, cp.Maximize) else cost).text
-            )
+            self.cost = (self.sheet.negate(cost) if isinstance(objective, cp.Maximize) else cost).expr
+            self.sources["minimize",] = self._source
 
     def require(self, what: str, constraint: Node) -> None:
         with self._about(what, constraint):
@@ -79,11 +92,12 @@ class Agent:
                 self._compare(comparison, constraint)
             if len(self.constraints) > first:
                 self.places.append((constraint, first))
-            require_dcp(constraint)
+            self._require_dcp(constraint)
 
     def contribute(self, coupling: str, what: str, source: Node, share: Node) -> None:
         with self._about(what, source):
-            self.contributions[coupling] = self._noted(self.sheet.term(self._translate(share)).text)
+            self.contributions[coupling] = self.sheet.term(self._translate(share)).expr
+            self.sources["contributes", coupling] = self._source
 
     def table(self) -> dict[str, Any]:
         """Its `[agents.NAME]`."""
@@ -98,81 +112,98 @@ class Agent:
             "data": {name: native(numbers, what) for name, numbers in self.sheet.data.items()},
         }
 
-    def source(self, keys: Sequence[str]) -> tuple[str, Node] | None:
-        """What the user wrote for the formula at these keys of its table."""
-        match keys:
-            case ["minimize"]:
-                return self.sources.get(self.cost)
-            case ["subject_to", index]:
-                return self.sources.get(self.constraints[int(index)])
-            case ["contributes" | "let" as table, name]:
-                return self.sources.get((self.sheet.lets if table == "let" else self.contributions)[name])
-        return None
+    def origin(self, index: int) -> Node:
+        """The constraint or objective that one of `constraints` came from, or the bound or domain that it is."""
+        origin = self._origins[index]
+        return origin.constraint() if isinstance(origin, Limit) else origin
 
     @contextmanager
     def _about(self, what: str, source: Node) -> Iterator[None]:
-        self._source = (what, source)
+        self._source, lets = (what, source), len(self.sheet.lets)
         try:
             yield
             while self._needs:
-                for comparison in rewrites.comparisons(need := self._needs.pop()):
+                if isinstance(need := self._needs.pop(), Limit):
+                    self._limit(need)
+                    continue
+                for comparison in rewrites.comparisons(need):
                     self._compare(comparison, source if self._has_auxiliaries(need) else need)
         except InputError as error:
             raise InputError(f"agent `{self.name}`, {what}: {error}") from None
+        for name in islice(reversed(self.sheet.lets), len(self.sheet.lets) - lets):
+            self.sources["let", name] = self._source
 
     def _has_auxiliaries(self, need: Node) -> bool:
-        return any(isinstance(node, cp.Variable) and node.id not in self._own for node in bottom_up([need]))
+        return any(variable.id not in self._own for variable in Census([need]).variables)
 
-    def _noted(self, formula: str) -> str:
-        self.sources[formula] = self._source
-        return formula
+    def _require_dcp(self, whole: Node) -> None:
+        """Of an objective or a constraint that has been translated."""
+        if not all(id(side) in self._operands and id(side) not in self._curved for side in whole.args):
+            require_dcp(whole)
 
     def _compare(self, comparison: Node, origin: Node) -> None:
         sides = [self._translate(side) for side in comparison.args]
         if comparison.size == 0:
             return
         for side, other in zip(comparison.args, sides[::-1]):
-            if not isinstance(other, Term) and np.isinf(dense(other)).any():
+            if id(side) in self._domains and not isinstance(other, Term) and np.isinf(dense(other)).any():
                 self._state_domains(side)
-        left, right = self.sheet.align(sides, comparison.shape)
-        relation = "==" if kind(comparison) is classes.Equality else "<="
-        self.constraints.append(self._noted(f"{left.text} {relation} {right.text}"))
-        self.origins.append(origin)
+        self._state(sides, comparison.shape, kind(comparison) is classes.Equality, origin)
+
+    def _limit(self, limit: Limit) -> None:
+        sides = [self._operands[id(limit.variable)], limit.numbers]
+        self._state(sides if limit.is_upper else sides[::-1], limit.variable.shape, False, limit)
+
+    def _state(self, sides: Sequence[Operand], shape: Shape, is_equality: bool, origin: Node | Limit) -> None:
+        left, right = self.sheet.align(sides, shape)
+        self.sources["subject_to", str(len(self.constraints))] = self._source
+        self.constraints.append(left.expr.compared(right.expr, is_equality))
+        self._origins.append(origin)
 
     def _translate(self, root: Node) -> Operand:
-        for node in bottom_up([root], self._below):
-            if id(node) not in self._operands:
-                self._alive.append(node)
-                lets = len(self.sheet.lets)
-                operand = self._operand(node)
-                if isinstance(operand, Term) and self._uses[id(node)] > 1:
-                    operand = self.sheet.bind(operand)
-                self._operands[id(node)] = operand
-                for formula, _ in zip(reversed(self.sheet.lets.values()), range(len(self.sheet.lets) - lets)):
-                    self._noted(formula)
-        return self._operands[id(root)]
+        """From the bottom up, with a stack of its own."""
+        operands, stack = self._operands, [root]
+        while stack:
+            if id(node := stack[-1]) in operands:
+                stack.pop()
+                continue
+            below = [] if type(node) is classes.Indicator else arguments_of(node)
+            if waiting := [argument for argument in below if id(argument) not in operands]:
+                stack += reversed(waiting)
+                continue
+            self._alive.append(stack.pop())
+            operand = self._operand(node, [operands[id(argument)] for argument in below])
+            is_reused = isinstance(operand, Term) and self._uses.get(id(node), 0) > 1
+            operands[id(node)] = self.sheet.bind(operand) if is_reused else operand
+        return operands[id(root)]
 
-    def _below(self, node: Node) -> Sequence[Node]:
-        return [] if id(node) in self._operands or kind(node) is classes.Indicator else arguments_of(node)
-
-    def _operand(self, node: Node) -> Operand:
-        if isinstance(node, cp.Variable) and node.size:
+    def _operand(self, node: Node, operands: list[Operand]) -> Operand:
+        atom = kind(node)
+        if operands:
+            self._primer.visit(node)
+        elif isinstance(node, cp.Variable) and node.size:
             return self._variable(node)
-        if kind(node) is classes.PartialProblem:
+        elif atom is classes.PartialProblem:
             raise InputError(
                 "`partial_optimize` is not supported: private variables are minimised out anyway"
             )
-        operands = [self._operands[id(argument)] for argument in self._below(node)]
-        is_constant = node.size == 0 or not any(isinstance(operand, Term) for operand in operands)
-        # CVXPY remembers these answers, so asked from the bottom up they never recurse far.
-        if operands:
-            node.is_constant(), node.is_nonneg(), node.is_nonpos()
-        if is_constant and kind(node) is not classes.Indicator:
+        terms = [isinstance(operand, Term) for operand in operands]
+        if (True not in terms or 0 in node.shape) and atom is not classes.Indicator:
             return evaluate(node, operands)
+        is_linear = (
+            atom in AFFINE or atom in BILINEAR and False in terms or atom is classes.Divide and not terms[1]
+        )
+        if is_linear and self._curved.isdisjoint(map(id, node.args)):
+            # Most nodes are affine, and CVXPY need not be asked about them.
+            return self._spell(node, operands)
+        self._curved.add(id(node))
+        return self._curved_operand(node, operands)
+
+    def _curved_operand(self, node: Node, operands: list[Operand]) -> Operand:
+        """Of a node that may not be affine."""
         rule = rewrites.rule_for(node)
         if not (rule or atoms.is_native(node) or kind(node) in linear.PRODUCTS):
             raise InputError(f"the atom `{type(node).__name__}` is not supported, in {describe(node)}")
-        node.is_convex(), node.is_concave(), node.is_affine()
         require_dcp(node)
         if rule:
             self._hidden_signs.add(id(node))
@@ -183,9 +214,12 @@ class Agent:
             self._domains[id(node)] = self._domains.get(id(stand_in), [])
             return operand
         self._track_domains(node, operands)
+        return self._spell(node, operands)
+
+    def _spell(self, node: Node, operands: list[Operand]) -> Term:
         if kind(node) in atoms.BY_SIGN:
             operands[0] = self._signed(node.args[0])
-        elif kind(node) in classes.WRAPS or any(id(argument) in self._hidden_signs for argument in node.args):
+        elif kind(node) in classes.WRAPS or not self._hidden_signs.isdisjoint(map(id, node.args)):
             self._hidden_signs.add(id(node))
         return atoms.spell(self.sheet, node, operands)
 
@@ -193,22 +227,16 @@ class Agent:
         if variable.id not in self.slots:  # A rewrite has made it.
             self.slots[variable.id] = Slot(variable, self.sheet.names.numbered("aux"))
             self.private.append(self.slots[variable.id])
-        low, high = self.slots[variable.id].bounds()
-        self._needs += [variable <= high] if (high < np.inf).any() else []
-        self._needs += [variable >= low] if (low > -np.inf).any() else []
+        self._needs += self.slots[variable.id].limits(variable)
         if variable.is_nonneg() or variable.is_nonpos():
             self._hidden_signs.add(id(variable))
         return self.sheet.bind(self.slots[variable.id].term(self.sheet))
 
     def _start_off_zero(self, divisor: Node) -> None:
         """Runs start nearest to 0, where no finite bound on a quotient holds and the first solve fails."""
-        for node in bottom_up([divisor]):
-            if (
-                isinstance(node, cp.Variable)
-                and node.size
-                and (slot := self.slots[node.id]) not in self.private
-            ):
-                self.starts[slot.name] = slot.encode(np.clip(1.0, *slot.bounds()))
+        for variable in Census([divisor]).variables:
+            if variable.size and (slot := self.slots[variable.id]) not in self.private:
+                self.starts[slot.name] = slot.encode(np.clip(np.ones(variable.shape), *slot.bounds))
                 self.guessed.add(slot.name)
 
     def _signed(self, argument: Node) -> Operand:

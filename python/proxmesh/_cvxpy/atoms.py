@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -90,7 +89,9 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
         case classes.Huber:
             return sheet.call("huber", shape, [x, dense(constant(atom.M)).reshape(())])
         case classes.PNorm:
-            return _reduce(sheet, atom, x, *(["norm2"] if atom.p == 2 else ["norm", repr(float(atom.p))]))
+            if atom.p == 2:
+                return _reduce(sheet, atom, x, "norm2")
+            return _reduce(sheet, atom, x, "norm", np.asarray(float(atom.p)))
         case classes.QuadOverLin:
             if not (divisor := dense(operands[1]).reshape(())) > 0:
                 raise InputError(f"the divisor of `quad_over_lin` must be positive, but is {divisor}")
@@ -119,7 +120,7 @@ def spell(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
             product = sheet.operate(left, "@", right, left.shape[:-1] + right.shape[1:])
             return sheet.take(product, positions(shape))
         case classes.CumSum if len(x.shape) in (1, 2) and atom.axis is not None:
-            return sheet.call("cumsum", shape, [x], f"axis={atom.axis}")
+            return sheet.call("cumsum", shape, [x], atom.axis)
     matrices = linear.matrices(atom, [None if isinstance(operand, Term) else operand for operand in operands])
     parts = [_apply(sheet, matrix, operands[at]) for at, matrix in matrices.items()]
     return sheet.take(sheet.add(parts, (atom.size,)), positions(shape))
@@ -161,15 +162,15 @@ def _power(sheet: Sheet, atom: Node, x: Term) -> Term:
     return sheet.call("power", atom.shape, [x, np.asarray(p)])
 
 
-def _reduce(sheet: Sheet, atom: Node, x: Term, name: str, *more: str) -> Term:
+def _reduce(sheet: Sheet, atom: Node, x: Term, name: str, *more: Numbers) -> Term:
     axis = getattr(atom, "axis", None)
     if atom.size == 1:
         is_entrywise = len(x.shape) == 1 or len(x.shape) > 0 and name not in ("norm", "norm2")
-        reduced = sheet.call(name, (), [x if is_entrywise else sheet.flat(x)], *more)
+        reduced = sheet.call(name, (), [x if is_entrywise else sheet.flat(x), *more])
     elif len(x.shape) == 2 and isinstance(axis, int):
-        reduced = sheet.call(name, (atom.size,), [x], *more, f"axis={axis}")
+        reduced = sheet.call(name, (atom.size,), [x, *more], axis)
     else:
-        reduced = sheet.call(name, (atom.size,), [sheet.take(x, linear.runs(x.shape, axis))], *more, "axis=1")
+        reduced = sheet.call(name, (atom.size,), [sheet.take(x, linear.runs(x.shape, axis)), *more], 1)
     return sheet.take(reduced, positions(atom.shape))
 
 
@@ -182,4 +183,4 @@ def _select(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
         return sheet.stack(STACKS[kind(atom)], parts, atom.shape)
     size = sum(math.prod(part.shape) for part in parts)
     padded = sheet.stack("hstack", [*map(sheet.flat, parts), sheet.term(np.zeros(()))], (size + 1,))
-    return replace(sheet.take(padded, places % (size + 1)), shape=atom.shape)
+    return sheet.take(padded, places % (size + 1)).shaped(atom.shape)

@@ -1,7 +1,8 @@
 """Splits a constraint over several agents' variables into what each contributes to its sum.
 
 A matrix is carried down from the constraint through its affine atoms, until it meets a term that one agent can
-work out alone. So a contribution holds only that agent's own coefficients.
+work out alone. So a contribution holds only that agent's own coefficients. While that matrix is diagonal,
+as it is for most sums, a vector stands for it: SciPy takes far longer to make a small matrix than to use it.
 """
 
 from collections import defaultdict
@@ -16,7 +17,7 @@ from .._arrays import Numbers, dense
 from .._errors import InputError, listed
 from . import classes, linear, rewrites
 from .formulas import Shape, held, positions
-from .tree import Node, bottom_up, constant, describe, evaluate, kind, require_dcp
+from .tree import Census, Node, Primer, bottom_up, constant, describe, kind, require_dcp
 
 #: A matrix, and the expression on whose entries in C order it acts.
 Piece = tuple[Numbers, Node]
@@ -39,14 +40,15 @@ class Coupling:
             )
         self.constraint, self.holders = constraint, holders
         self.relation = "==" if kind(comparison) is classes.Equality else "<="
-        self._constants: dict[int, Numbers] = {}
-        self._owners: dict[int, frozenset[int]] = {}
+        #: By the id of each node, the agents that hold all its variables. None if it has none.
+        self._owners: dict[int, frozenset[int] | None] = {}
+        self._primer = Primer()
         self._alive: list[Node] = []
         self._survey(comparison.expr)
         require_dcp(comparison)
         excess = self._excess(comparison)
         self.shape = held(excess.shape)
-        pieces, offset = self._split(excess, sp.eye_array(excess.size, format="csr"))
+        pieces, offset = self._split(excess, np.ones(excess.size))
         if not pieces:
             raise InputError(f"{describe(constraint)} has no variable")
         # A limit of infinity always holds, as does 0 <= 1.
@@ -54,8 +56,10 @@ class Coupling:
         if not np.isfinite(offset[binds]).all():
             raise InputError(f"{describe(constraint)} can never hold, as one side is infinite")
         if not binds.all():
-            rows = sp.diags_array(binds.astype(float), format="csr")
-            pieces = {agent: [(rows @ matrix, x) for matrix, x in own] for agent, own in pieces.items()}
+            rows = _sparse(binds.astype(float))
+            pieces = {
+                agent: [(rows @ _sparse(matrix), x) for matrix, x in own] for agent, own in pieces.items()
+            }
         offset = np.where(binds, offset, -1.0).reshape(self.shape) / len(pieces)
         self.shares = {agent: _sum(own, offset) for agent, own in sorted(pieces.items())}
 
@@ -71,26 +75,25 @@ class Coupling:
         return cp.hstack([cp.vec(side - limit, order="C") for side in sides])
 
     def _survey(self, root: Node) -> None:
-        """Finds each node's value, or else the agents that hold all its variables."""
-        for node in bottom_up([root], lambda node: [] if self._knows(node) else node.args):
-            if self._knows(node):
+        for node in bottom_up([root], lambda node: [] if id(node) in self._owners else node.args):
+            if id(node) in self._owners:
                 continue
             self._alive.append(node)
-            owners = [self._owners[id(argument)] for argument in node.args if id(argument) in self._owners]
-            node.is_constant(), node.is_nonneg(), node.is_nonpos(), node.is_convex(), node.is_concave()
-            if isinstance(node, cp.Variable) and node.size:
+            if node.args:
+                self._primer.visit(node)
+                below = [owners for x in node.args if (owners := self._owners[id(x)]) is not None]
+                self._owners[id(node)] = frozenset.intersection(*below) if below and node.size else None
+            elif isinstance(node, cp.Variable) and node.size:
                 if node.id not in self.holders:
                     raise InputError(
                         f"the variable `{node.name()}` is in no agent's problem, so nobody decides it"
                     )
                 self._owners[id(node)] = self.holders[node.id]
-            elif owners and node.size:
-                self._owners[id(node)] = frozenset.intersection(*owners)
             else:
-                self._constants[id(node)] = evaluate(node, [self._constants.get(id(a)) for a in node.args])
+                self._owners[id(node)] = None
 
-    def _knows(self, node: Node) -> bool:
-        return id(node) in self._constants or id(node) in self._owners
+    def _is_constant(self, node: Node) -> bool:
+        return self._owners[id(node)] is None
 
     def _is_joint(self, node: Node) -> bool:
         return self._owners.get(id(node)) == frozenset()
@@ -105,14 +108,15 @@ class Coupling:
         for node in reversed(list(order)):
             if (matrix := reaching.pop(id(node), None)) is None:
                 continue
-            if id(node) in self._constants:
-                offset += matrix @ dense(self._constants[id(node)]).ravel()
-            elif not self._is_joint(node):
-                pieces[min(self._owners[id(node)])].append((matrix, node))
+            if (owners := self._owners[id(node)]) is None:
+                numbers = dense(constant(node)).ravel()
+                offset += _weighed(matrix, numbers) if matrix.ndim == 1 else matrix @ numbers
+            elif owners:
+                pieces[min(owners)].append((matrix, node))
             elif linear.is_linear(node):
                 for at, product in self._carried(matrix, node).items():
                     key = id(node.args[at])
-                    reaching[key] = reaching[key] + product if key in reaching else product
+                    reaching[key] = _added(reaching[key], product) if key in reaching else product
             else:
                 own, rest = self._split_atom(node, matrix)
                 offset += rest
@@ -124,7 +128,11 @@ class Coupling:
         """The matrix that reaches each argument of an affine atom, by its index."""
         if kind(atom) is classes.Add and all(argument.shape == atom.shape for argument in atom.args):
             return dict.fromkeys(range(len(atom.args)), matrix)
-        inner = linear.matrices(atom, [self._constants.get(id(argument)) for argument in atom.args])
+        constants = [constant(argument) if self._is_constant(argument) else None for argument in atom.args]
+        if matrix.ndim == 1 and (scaling := _scaling(atom, constants)):
+            at, factor = scaling
+            return {at: _weighed(matrix, np.broadcast_to(factor, atom.shape).ravel())}
+        inner, matrix = linear.matrices(atom, constants), _sparse(matrix)
         return {at: sp.csr_array(matrix @ factor) for at, factor in inner.items()}
 
     def _split_atom(self, atom: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
@@ -132,7 +140,7 @@ class Coupling:
         x, axes = atom.args[0], (getattr(atom, "axis", None), getattr(atom, "keepdims", False))
         if kind(atom) is classes.Norm1:
             return self._split(cp.sum(cp.abs(x), *axes), matrix)
-        if kind(atom) is classes.QuadOverLin and id(atom.args[1]) in self._constants:
+        if kind(atom) is classes.QuadOverLin and self._is_constant(atom.args[1]):
             return self._split(cp.sum(cp.square(x), *axes) / constant(atom.args[1]).item(), matrix)
         if not isinstance(atom, Elementwise):
             raise self._inseparable(atom)
@@ -154,15 +162,43 @@ class Coupling:
                 _sum([(part[rows], x) for part, x in own.get(agent, [])], offset[rows])
                 for own, offset in arguments
             ]
-            pieces[agent] = [(matrix[:, rows], atom.copy(own_arguments))]
+            pieces[agent] = [(_sparse(matrix)[:, rows], atom.copy(own_arguments))]
         return pieces, np.zeros(matrix.shape[0])
 
     def _inseparable(self, atom: Node) -> InputError:
-        names = listed(node.name() for node in bottom_up([atom]) if isinstance(node, cp.Variable))
+        names = listed(variable.name() for variable in Census([atom]).variables)
         return InputError(
             f"{describe(atom)} is no sum of terms that each belong to one agent, as no agent holds all of "
             f"{names}. Give one agent a variable for the inner sum, and couple that with =="
         )
+
+
+def _scaling(atom: Node, constants: list[Numbers | None]) -> tuple[int, Numbers] | None:
+    """The index of the argument whose entries the atom only scales, and by what."""
+    at = [numbers is None for numbers in constants].index(True)
+    if atom.args[at].shape != atom.shape:
+        return None
+    match kind(atom):
+        case classes.Negate:
+            return at, -1.0
+        case classes.Multiply:
+            return at, dense(constants[1 - at])
+        case classes.Divide:
+            return at, 1 / dense(constants[1])
+    return None
+
+
+def _sparse(matrix: Numbers) -> Numbers:
+    return sp.diags_array(matrix, format="csr") if matrix.ndim == 1 else matrix
+
+
+def _weighed(weights: np.ndarray, numbers: Numbers) -> np.ndarray:
+    """As in a sparse product, a weight of 0 leaves nothing even of an infinity."""
+    return np.multiply(weights, numbers, out=np.zeros(len(weights)), where=weights != 0) + 0.0
+
+
+def _added(first: Numbers, second: Numbers) -> Numbers:
+    return first + second if first.ndim == second.ndim else _sparse(first) + _sparse(second)
 
 
 def _sum(pieces: list[Piece], offset: np.ndarray) -> Node:
@@ -174,12 +210,14 @@ def _sum(pieces: list[Piece], offset: np.ndarray) -> Node:
 
 
 def _product(matrix: Numbers, expression: Node, shape: Shape) -> Node:
+    if matrix.ndim == 1:
+        shaped = _reshaped(expression, shape)
+        return shaped if (matrix == 1).all() else cp.multiply(matrix.reshape(shape), shaped)
     matrix = matrix.tocsr()
     matrix.eliminate_zeros()
     rows, columns = matrix.shape
     if rows == columns and matrix.nnz == np.count_nonzero(weights := matrix.diagonal()):
-        shaped = _reshaped(expression, shape)
-        return shaped if (weights == 1).all() else cp.multiply(weights.reshape(shape), shaped)
+        return _product(weights, expression, shape)
     factor = matrix.toarray() if 2 * matrix.nnz > rows * columns else matrix
     return _reshaped(factor @ _reshaped(expression, (columns,)), shape)
 

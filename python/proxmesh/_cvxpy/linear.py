@@ -41,6 +41,9 @@ def is_linear(node: Node) -> bool:
 
 def picks(atom: Node) -> np.ndarray:
     """For each entry of a selection, its place among all arguments' entries end to end; -1 for a zero."""
+    if kind(atom) is classes.Index and not atom.shape and len(atom.key) == atom.args[0].ndim > 0:
+        # A loop over the entries of an array must not list them all each time.
+        return np.asarray(np.ravel_multi_index([part.start for part in atom.key], atom.args[0].shape))
     labels, start = [], 1
     for argument in atom.args:
         labels.append(np.arange(start, start + argument.size).reshape(argument.shape))

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._arrays import dense, doubles
-from .._engine import Message, bare
+from .._engine import Message, Out, bare
 from .._errors import InputError, listed, warn
 from .._options import Keys, nested
 from .._relays import Relays
@@ -19,7 +19,7 @@ from .agent import Agent
 from .couplings import Coupling
 from .duals import save_duals
 from .formulas import Names
-from .tree import Node, bottom_up, describe
+from .tree import Census, Node, describe
 from .variables import Slot, by_id
 
 #: What the model itself settles.
@@ -28,15 +28,14 @@ BORDER_METHODS = ("interior-point", "admm", "dual-admm")
 
 
 class Model:
-    path = None
-
     def __init__(self, problems: Any, couplings: Any) -> None:
         self.problems = _named(problems, cp.Problem, "problem")
         if not self.problems:
             raise InputError("there is no problem: give a `cvxpy.Problem` for each agent")
         self.names = list(self.problems)
         self.constraints = _named([] if couplings is None else couplings, cp.Constraint, "coupling")
-        found = [_variables([p.objective, *p.constraints]) for p in self.problems.values()]
+        self.censuses = [Census([p.objective, *p.constraints]) for p in self.problems.values()]
+        found = [census.variables for census in self.censuses]
         self.variables = [list({variable.id: variable for variable in own}.values()) for own in found]
         self.copies = by_id(variable for own in found for variable in own)
         holders: dict[int, set[int]] = {}
@@ -47,7 +46,6 @@ class Model:
         self.slots: dict[int, Slot] = {}
         self.coupling_names: dict[str, str] = {}
         self.agents: list[Agent] = []
-        self.keys: Keys = {}
 
     def clear(self) -> None:
         """Forgets the last answer, so that it is not taken for this run's."""
@@ -57,10 +55,11 @@ class Model:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
 
-    def translate(self, keys: Keys, start: Mapping[Any, Any], resumed: Any = None) -> None:
-        """Makes `keys` those of the whole plan. `resumed` is the folder of a run that is to go on."""
+    def translate(self, keys: Keys, start: Mapping[Any, Any], out: Out | None = None) -> Keys:
+        """The keys of the whole plan, with these among them."""
         tables = self._tables(keys)
-        relays = Relays(_networks(tables), len(self.names), resumed)
+        varied = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
+        relays = Relays([tables["network"], *varied], _seeds(tables), len(self.names), out)
         names = Names()
         tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -74,14 +73,12 @@ class Model:
         }
         if is_apart := not tables["variables"] and not couplings:
             tables["variables"] = {names.claim("unused"): 1}  # A plan needs something to agree on.
-        self.agents = [
-            self._agent(index, Names(frozenset(names.taken)), couplings) for index in range(len(self.names))
-        ]
+        self.agents = [self._agent(index, Names(names), couplings) for index in range(len(self.names))]
         if is_apart and len(self.names) > 1:
             warn("no variable occurs in two problems, so each agent solves its own: share a `cvxpy.Variable`")
         self._start(start)
         tables["agents"] = {agent.name: agent.table() for agent in self.agents}
-        self.keys = {(name,): table for name, table in tables.items()}
+        return {(name,): table for name, table in tables.items()}
 
     def explain(self, message: Message) -> str:
         """With what the user wrote in place of the formula that they never saw."""
@@ -90,7 +87,7 @@ class Model:
                 agent = self.agents[self.names.index(name)]
                 if keys[:1] == ["start"] and agent.guessed.intersection(keys[1:]):
                     return ""
-                if source := agent.source(keys):
+                if source := agent.sources.get(tuple(keys)):
                     return bare(
                         message | {"cause": f"{message['cause']}\n  in {source[0]}: {describe(source[1])}"}
                     )
@@ -112,7 +109,7 @@ class Model:
             for name, variables in zip(self.names, self.variables)
             if name in result.agents
         }
-        senses = {type(p.objective) for p in self.problems.values() if _variables([p.objective])}
+        senses = {type(p.objective) for p in self.problems.values() if Census([p.objective]).variables}
         sign = -1 if (senses or {type(p.objective) for p in self.problems.values()}) == {cp.Maximize} else 1
         return replace(
             result,
@@ -149,11 +146,10 @@ class Model:
 
     def _conflicting(self, name: str, texts: list[str]) -> list[Node]:
         agent, wanted = self.agents[self.names.index(name)], set(texts)
-        formulas = [
-            *zip(agent.constraints, agent.origins),
-            *((f"contributes.{key}", self.constraints[label]) for label, key in self.coupling_names.items()),
-        ]
-        return list({id(origin): origin for text, origin in formulas if text in wanted}.values())
+        found = [agent.origin(at) for at, formula in enumerate(agent.constraints) if str(formula) in wanted]
+        for label, key in self.coupling_names.items():
+            found += [self.constraints[label]] if f"contributes.{key}" in wanted else []
+        return list({id(origin): origin for origin in found}.values())
 
     def _tables(self, keys: Keys) -> dict[str, Any]:
         tables = nested({("format",): 1, ("network",): {}, ("variables",): {}, ("couplings",): {}} | keys)
@@ -228,12 +224,13 @@ class Model:
         private = [
             self._slot(variable, names) for variable in variables if len(self.holders[variable.id]) == 1
         ]
-        agent = Agent(name, {variable.id: self.slots[variable.id] for variable in variables}, private, names)
         problem = self.problems[name]
         shares = {
             label: coupling.shares[index] for label, coupling in couplings.items() if index in coupling.shares
         }
-        agent.count_uses([problem.objective, *problem.constraints, *shares.values()])
+        self.censuses[index].add(shares.values())
+        slots = {variable.id: self.slots[variable.id] for variable in variables}
+        agent = Agent(name, slots, private, names, self.censuses[index].uses)
         agent.minimize(problem.objective)
         for number, constraint in enumerate(problem.constraints):
             agent.require(f"constraint {number}", constraint)
@@ -256,19 +253,10 @@ class Model:
                 agent.guessed.discard(slot.name)
 
 
-def _networks(tables: Mapping[str, Any]) -> list[tuple[Mapping[str, Any], object]]:
-    """All that a run or a comparison has, each with its seed. Each trial draws a random graph afresh."""
+def _seeds(tables: Mapping[str, Any]) -> list[Any]:
+    """Of a run, or of each trial of a comparison."""
     seed, trials = tables.get("run", {}).get("seed", 0), tables.get("compare", {}).get("trials", 1)
-    seeds = [seed + trial for trial in range(trials)] if type(seed) is type(trials) is int else [seed]
-    networks = [
-        tables["network"],
-        *(tables["network"] | {"graph": g} for g in _varied(tables, "network.graph")),
-    ]
-    return [(network, each) for network in networks for each in (seeds if _is_random(network) else [seed])]
-
-
-def _is_random(network: Mapping[str, Any]) -> bool:
-    return isinstance(graph := network.get("graph"), Mapping) and graph.get("kind") == "random"
+    return [seed + trial for trial in range(trials)] if type(seed) is type(trials) is int else [seed]
 
 
 def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
@@ -284,10 +272,6 @@ def _named(given: Any, wanted: type, noun: str) -> dict[str, Any]:
     if twice := [name for name, count in Counter(name for name, _ in items).items() if count > 1]:
         raise InputError(f"two {noun}s have the name `{twice[0]}`")
     return dict(items)
-
-
-def _variables(roots: list[Node]) -> list[Node]:
-    return [node for node in bottom_up(roots) if isinstance(node, cp.Variable)]
 
 
 def _borders_refused_by(tables: Mapping[str, Any]) -> str | None:
@@ -314,7 +298,7 @@ def _varied(tables: Mapping[str, Any], key: str) -> list[Any]:
 def _decoded(slots: list[Slot], values: Values) -> Values:
     """By the variables' own names, unless those repeat."""
     counts = Counter(slot.variable.name() for slot in slots)
-    names = Names(frozenset(counts))
+    names = Names(counts)
     return {
         names.numbered(f"{name}_") if counts[name := slot.variable.name()] > 1 else name: slot.decode(
             values[slot.name]

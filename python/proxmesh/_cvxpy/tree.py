@@ -17,7 +17,7 @@ KEEP_SPARSE = classes.WRAPS | {classes.MatMul, classes.Transpose, classes.Negate
 
 
 def arguments_of(node: Node) -> Sequence[Node]:
-    return [] if kind(node) is classes.PartialProblem else node.args  # Its argument is a whole problem.
+    return [] if type(node) is classes.PartialProblem else node.args  # Its argument is a whole problem.
 
 
 def bottom_up(
@@ -34,6 +34,49 @@ def bottom_up(
             seen.add(id(node))
             stack.append((node, True))
             stack.extend((child, False) for child in reversed(below(node)))
+
+
+class Census:
+    """The variables below some roots, in order, and how often each node there is an argument."""
+
+    def __init__(self, roots: Iterable[Node]) -> None:
+        self.variables: list[Node] = []
+        self.uses: dict[int, int] = {}
+        self._seen: set[int] = set()
+        self.add(roots)
+
+    def add(self, roots: Iterable[Node]) -> None:
+        stack, seen, uses = list(roots)[::-1], self._seen, self.uses
+        while stack:
+            if id(node := stack.pop()) in seen:
+                continue
+            seen.add(id(node))
+            if arguments := arguments_of(node):
+                for argument in arguments:
+                    uses[id(argument)] = uses.get(id(argument), 0) + 1
+                stack += reversed(arguments)
+            elif isinstance(node, cp.Variable):
+                self.variables.append(node)
+
+
+class Primer:
+    """CVXPY answers questions about a node by recursion, down to nodes that it has been asked about before.
+
+    Given a walk from the bottom up, this asks just often enough to keep that recursion shallow.
+    """
+
+    MOST_UNASKED = 16
+
+    def __init__(self) -> None:
+        self._unasked: dict[int, int] = {}
+
+    def visit(self, node: Node) -> None:
+        unasked = 1 + max([self._unasked.get(id(argument), 0) for argument in node.args], default=0)
+        if unasked < self.MOST_UNASKED:
+            self._unasked[id(node)] = unasked
+        else:
+            node.is_constant(), node.is_nonneg(), node.is_nonpos()
+            node.is_convex(), node.is_concave(), node.is_affine()
 
 
 def kind(node: Node) -> type:
@@ -83,9 +126,9 @@ def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
 def constant(expression: Node, variables: Mapping[int, Numbers] | None = None) -> Numbers:
     """Its value, given those of any variables by their `id`."""
     values: dict[int, Numbers] = {}
-    for node in bottom_up([expression]):
+    for node in bottom_up([expression], lambda node: node.args if node.size else []):
         if variables and isinstance(node, cp.Variable) and node.size:
             values[id(node)] = variables[node.id]
         else:
-            values[id(node)] = evaluate(node, [values[id(argument)] for argument in node.args])
+            values[id(node)] = evaluate(node, [values.get(id(argument)) for argument in node.args])
     return values[id(expression)]

@@ -2,17 +2,32 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
-from .._arrays import Numbers, dense
+from .._arrays import Numbers, dense, doubles
 from .._errors import InputError, listed, warn
+from .._native import Expr
 from .formulas import Shape, Sheet, Term, held, positions
 from .tree import Node, constant
 
 SUPPORTED = ("nonneg", "nonpos", "pos", "neg", "bounds", "symmetric", "diag", "sparsity")
+
+
+class Limit(NamedTuple):
+    """A bound of a variable. It takes CVXPY long to make a constraint, so that waits until one is asked for."""
+
+    variable: Node
+    numbers: np.ndarray
+    is_upper: bool
+
+    def constraint(self) -> Node:
+        numbers = np.broadcast_to(self.numbers, self.variable.shape)
+        return self.variable <= numbers if self.is_upper else self.variable >= numbers
 
 
 class Slot:
@@ -35,19 +50,33 @@ class Slot:
 
     def term(self, sheet: Sheet) -> Term:
         if self.places is None:
-            return Term(self.name, self.variable.shape)
+            return Term(Expr.name(self.name), self.variable.shape)
         (count,) = self.shape
-        padded = sheet.stack("hstack", [Term(self.name, self.shape), Term("0", ())], (count + 1,))
+        padded = sheet.stack(
+            "hstack", [Term(Expr.name(self.name), self.shape), Term(Expr.number(0), ())], (count + 1,)
+        )
         return sheet.take(padded, self.places % (count + 1))
 
-    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each entry of the CVXPY variable."""
+    @cached_property
+    def bounds(self) -> tuple[Numbers, Numbers]:
+        """Each is a number, or an array that broadcasts to the shape of the CVXPY variable."""
         variable = self.variable
-        given = variable.attributes.get("bounds") or (-math.inf, math.inf)
+        if not (given := variable.attributes.get("bounds")):
+            return 0.0 if variable.is_nonneg() else -math.inf, 0.0 if variable.is_nonpos() else math.inf
         low, high = (dense(constant(side) if hasattr(side, "args") else side).astype(float) for side in given)
         low = np.maximum(low, 0.0) if variable.is_nonneg() else low
         high = np.minimum(high, 0.0) if variable.is_nonpos() else high
-        return np.broadcast_to(low, variable.shape), np.broadcast_to(high, variable.shape)
+        return low, high
+
+    def limits(self, variable: Node) -> list[Limit]:
+        """The bounds that are finite somewhere, for any copy of the variable."""
+        low, high = self.bounds
+        sides = [(high, high < math.inf, True), (low, low > -math.inf, False)]
+        return [
+            Limit(variable, doubles(side, f"a bound of `{variable.name()}`"), is_upper)
+            for side, binds, is_upper in sides
+            if (binds if isinstance(binds, bool) else binds.any())
+        ]
 
     def encode(self, value: np.ndarray) -> np.ndarray:
         if self.places is None:
@@ -63,7 +92,7 @@ class Slot:
 
     def value(self, free: np.ndarray) -> Numbers:
         """`.value`, in the form in which CVXPY's own solvers leave it."""
-        value = np.array(np.clip(self.decode(free), *self.bounds()))
+        value = np.array(np.clip(self.decode(free), *self.bounds))
         return sp.dia_array(value) if self.variable.attributes["diag"] else value
 
 

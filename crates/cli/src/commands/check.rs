@@ -7,9 +7,7 @@ use indexmap::IndexMap;
 use proxmesh_engine::Checked;
 use proxmesh_engine::wording::{counted, rounded};
 use proxmesh_formats::{Plan, ProblemFile, PublicPlan};
-use proxmesh_methods::{
-    Choice, Configured, Facts, Place, Remark, Sketch, Spec, Status, configure, typical_rounds,
-};
+use proxmesh_methods::{Choice, Configured, Facts, Place, Remark, Sketch, Spec, configure, typical_rounds};
 use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
 use proxmesh_runtime::{Form, JobSpec};
@@ -35,8 +33,8 @@ pub struct Args {
     _out: Option<PathBuf>,
 }
 
-pub fn execute(arguments: &Args) -> Result<Status> {
-    let PlanArgs { plan, sets, .. } = &arguments.plan;
+pub fn execute(arguments: &Args) -> Result<()> {
+    let PlanArgs { plan, sets } = &arguments.plan;
     match arguments.problem.as_ref().zip(arguments.name.as_ref()) {
         Some((problem, name)) => one_agent(&PublicPlan::read(plan, sets)?, problem, name)?,
         None if Plan::is_public(plan, sets)? => {
@@ -48,7 +46,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
         }
         None => whole(arguments)?,
     }
-    Ok(Status::Completed)
+    Ok(())
 }
 
 fn whole(arguments: &Args) -> Result<()> {

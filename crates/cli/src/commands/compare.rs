@@ -9,7 +9,6 @@ use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_engine::Job;
 use proxmesh_engine::compare::{Progress, plain};
 use proxmesh_engine::store::Out;
-use proxmesh_methods::Status;
 use proxmesh_report::comparison;
 
 use super::PlanArgs;
@@ -34,7 +33,7 @@ pub(super) struct Args {
     threads: Option<NonZero<usize>>,
 }
 
-pub(super) fn execute(&Args { ref plan, ref out, force, resume, threads }: &Args) -> Result<Status> {
+pub(super) fn execute(&Args { ref plan, ref out, force, resume, threads }: &Args) -> Result<()> {
     let job = Job { out: Some(Out { path: out.clone(), force, resume }), threads, ..plan.job() };
     let race = job.race()?;
     let ((done, total), folder) = (race.trials(), race.folder().clone());
@@ -56,7 +55,7 @@ pub(super) fn execute(&Args { ref plan, ref out, force, resume, threads }: &Args
     written?;
     comparison::page(&findings).write(&folder, true)?;
     console::show(format_args!("\nreport: {}", folder.report().display()));
-    Ok(Status::Completed)
+    Ok(())
 }
 
 /// Is drawn only where standard error is a terminal.

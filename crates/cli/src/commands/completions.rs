@@ -5,7 +5,6 @@ use std::sync::LazyLock;
 use anyhow::{Context, Result};
 use clap::{Arg, Command, CommandFactory, ValueHint};
 use clap_complete::Shell;
-use proxmesh_methods::Status;
 
 use super::Cli;
 use crate::console;
@@ -17,7 +16,7 @@ pub struct Args {
     shell: Shell,
 }
 
-pub fn execute(arguments: &Args) -> Result<Status> {
+pub fn execute(arguments: &Args) -> Result<()> {
     static CLI: LazyLock<Command> = LazyLock::new(Cli::command);
     let mut command = offered(&CLI).version(env!("CARGO_PKG_VERSION"));
     // The generator panics if a write fails.
@@ -26,8 +25,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     if arguments.shell == Shell::Fish {
         script.extend(CLI.get_subcommands().filter_map(choices_for_fish).flat_map(String::into_bytes));
     }
-    console::deliver(&script).context("cannot write the completions")?;
-    Ok(Status::Completed)
+    console::deliver(&script).context("cannot write the completions")
 }
 
 /// A copy without the hidden flags, which the generator would offer and clap cannot remove.

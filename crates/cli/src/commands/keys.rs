@@ -9,7 +9,6 @@ use proxmesh_engine::Refusal;
 use proxmesh_engine::store::set_aside;
 use proxmesh_engine::wording::counted;
 use proxmesh_formats::PublicPlan;
-use proxmesh_methods::Status;
 
 use super::{PlanArgs, examples};
 use crate::console::{self};
@@ -96,7 +95,7 @@ pub struct Life {
     days: u32,
 }
 
-pub fn execute(action: Action) -> Result<Status> {
+pub fn execute(action: Action) -> Result<()> {
     match action {
         Action::Authority { out } => {
             Authority::new()?.save(&out)?;
@@ -126,7 +125,7 @@ pub fn execute(action: Action) -> Result<Status> {
         }
         Action::Issue(arguments) => issue(&arguments)?,
     }
-    Ok(Status::Completed)
+    Ok(())
 }
 
 fn issue(Issue { plan, authority, life, out, renew, numbered }: &Issue) -> Result<()> {

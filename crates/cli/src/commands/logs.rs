@@ -10,10 +10,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use proxmesh_engine::Refusal;
 use proxmesh_engine::logging::rotated;
+use proxmesh_engine::refuse;
 use proxmesh_engine::store::{Folder, Owner};
-use proxmesh_methods::Status;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use tracing::Level;
@@ -38,15 +37,11 @@ pub struct Args {
     follow: bool,
 }
 
-pub fn execute(arguments: &Args) -> Result<Status> {
+pub fn execute(arguments: &Args) -> Result<()> {
     let folder = Folder::at(&arguments.folder);
     let mut logs: BTreeMap<PathBuf, Log> = BTreeMap::new();
     if !folder.logs().is_dir() {
-        return Err(Refusal(format!(
-            "{} has no logs; name the output folder of a run",
-            folder.path().display()
-        ))
-        .into());
+        refuse!("{} has no logs; name the output folder of a run", folder.path().display());
     }
     let mut was_over = false;
     loop {
@@ -61,7 +56,7 @@ pub fn execute(arguments: &Args) -> Result<Status> {
             }
         }
         match show_new_lines(arguments, &mut logs.values_mut().collect::<Vec<_>>()) {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(Status::Completed),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
             shown => shown?,
         }
         if is_last {
@@ -71,9 +66,9 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     }
     match &arguments.agent {
         Some(name) if logs.is_empty() => {
-            Err(Refusal(format!("{} has no log of agent {name:?}", folder.logs().display())).into())
+            refuse!("{} has no log of agent {name:?}", folder.logs().display())
         }
-        _ => Ok(Status::Completed),
+        _ => Ok(()),
     }
 }
 

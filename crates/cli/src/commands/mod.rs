@@ -6,7 +6,7 @@ mod check;
 mod compare;
 mod completions;
 mod coordinator;
-mod deploy;
+pub mod deploy;
 mod examples;
 mod keys;
 mod logs;
@@ -25,10 +25,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::builder::FalseyValueParser;
 use clap::{Args, Parser, Subcommand};
+use proxmesh_engine::Job;
 use proxmesh_engine::logging::Console;
 use proxmesh_engine::process::die_with;
 use proxmesh_engine::store::Out;
-use proxmesh_engine::{Job, Warnings};
 use proxmesh_formats::PlanSource;
 use proxmesh_methods::Status;
 
@@ -71,7 +71,7 @@ enum Command {
     Certify(certify::Args),
     /// Write each agent's files, and what launches them in containers or on other machines
     #[command(subcommand, after_help = examples::DEPLOY)]
-    Deploy(deploy::Target),
+    Deploy(deploy::Target<PlanArgs>),
     /// Be the coordinator of a run whose processes you start yourself; it sees no agent's problem
     #[command(after_help = examples::COORDINATOR)]
     Coordinator(coordinator::Args),
@@ -108,9 +108,6 @@ pub struct PlanArgs {
     /// Override a key of the plan, as in run.tolerance=1e-4; can be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub sets: Vec<String>,
-    /// The caller has checked the plan, and shown its warnings
-    #[arg(long, hide = true)]
-    pub checked: bool,
 }
 
 #[derive(Args)]
@@ -155,33 +152,34 @@ struct RunArgs {
 
 impl Cli {
     pub fn execute(self) -> Result<Status> {
-        match self.command {
+        let done = match self.command {
+            Command::Run(arguments) => return run::execute(&arguments),
+            Command::Simulate(arguments) => return simulate::execute(&arguments),
+            Command::Solve(arguments) => return solve::execute(&arguments),
+            Command::Coordinator(arguments) => return coordinator::execute(arguments),
+            Command::Agent(arguments) => return agent::execute(arguments),
+            Command::Merge(arguments) => return merge::execute(&arguments),
+            // The others end no run, and so have no status of their own.
             Command::New(arguments) => new::execute(&arguments),
-            Command::Run(arguments) => run::execute(&arguments),
-            Command::Simulate(arguments) => simulate::execute(&arguments),
             Command::Check(arguments) => check::execute(&arguments),
-            Command::Solve(arguments) => solve::execute(&arguments),
             Command::Report(arguments) => report::execute(&arguments),
             Command::Compare(arguments) => compare::execute(&arguments),
-            Command::Certify(arguments) => certify::execute(&arguments),
-            Command::Coordinator(arguments) => coordinator::execute(arguments),
-            Command::Agent(arguments) => agent::execute(arguments),
+            Command::Certify(arguments) => certify::execute(arguments),
             Command::Deploy(target) => deploy::execute(&target),
             Command::Keys(action) => keys::execute(action),
-            Command::Merge(arguments) => merge::execute(&arguments),
             Command::Status(arguments) => status::execute(arguments),
             Command::Logs(arguments) => logs::execute(&arguments),
             Command::Schema(arguments) => schema::execute(&arguments),
             Command::Completions(arguments) => completions::execute(&arguments),
             Command::Launch { folder } => run::serve(&folder),
-        }
+        };
+        done.map(|()| Status::Completed)
     }
 }
 
 impl PlanArgs {
     pub fn job(&self) -> Job {
-        let warnings = if self.checked { Warnings::to(drop) } else { Warnings::default() };
-        Job { warnings, ..Job::new(PlanSource::file(&self.plan, &self.sets)) }
+        Job::new(PlanSource::file(&self.plan, &self.sets))
     }
 }
 

@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use proxmesh_engine::Refusal;
 use proxmesh_engine::store::{Folder, Run};
-use proxmesh_methods::Status;
+use proxmesh_engine::{Refusal, refuse};
 use proxmesh_report::run::page;
 
 use crate::console;
@@ -20,7 +19,7 @@ pub struct Args {
     figures: bool,
 }
 
-pub fn execute(arguments: &Args) -> Result<Status> {
+pub fn execute(arguments: &Args) -> Result<()> {
     let folder = Folder::at(&arguments.folder);
     if folder.holds_comparison() {
         return point_to_comparison(&folder);
@@ -31,15 +30,15 @@ pub fn execute(arguments: &Args) -> Result<Status> {
     if arguments.figures {
         console::show(format_args!("the figures are in {}", folder.figures().display()));
     }
-    Ok(Status::Completed)
+    Ok(())
 }
 
-fn point_to_comparison(folder: &Folder) -> Result<Status> {
+fn point_to_comparison(folder: &Folder) -> Result<()> {
     let (path, report) = (folder.path().display(), folder.report());
     if !report.is_file() {
         let advice = format!("`proxmesh compare PLAN --out {path} --resume` finishes it");
-        return Err(Refusal(format!("{} is missing from this comparison; {advice}", report.display())).into());
+        refuse!("{} is missing from this comparison; {advice}", report.display());
     }
     console::show(format_args!("this is a comparison, and its report is {}", report.display()));
-    Ok(Status::Completed)
+    Ok(())
 }

@@ -25,10 +25,10 @@ pub(super) fn execute(Args { run, dashboard }: &Args) -> Result<Status> {
     let mut launcher = job.launcher()?;
     launcher.dashboard = dashboard.listen()?;
     let progress = Progress::new(&launcher.checked);
-    present(launcher.run(Interrupts::catch, move |update| progress.show(update))?)
+    present(launcher.run(Interrupts::for_launcher, move |update| progress.show(update))?)
 }
 
 /// For the Rust library's `Plan::run`.
-pub(super) fn serve(folder: &Path) -> Result<Status> {
-    launch::serve(folder, |job| job.launcher()?.run(Interrupts::catch, drop)).map(|()| Status::Completed)
+pub(super) fn serve(folder: &Path) -> Result<()> {
+    launch::serve(folder, |job| job.launcher()?.run(Interrupts::for_launcher, drop))
 }

@@ -2,7 +2,6 @@
 
 use anyhow::{Context, Result};
 use proxmesh_formats::{plan_schema, problem_schema, topology_schema};
-use proxmesh_methods::Status;
 
 use crate::console;
 
@@ -23,12 +22,11 @@ enum Kind {
     Topology,
 }
 
-pub fn execute(arguments: &Args) -> Result<Status> {
+pub fn execute(arguments: &Args) -> Result<()> {
     let schema = match arguments.kind {
         Kind::Plan => plan_schema(),
         Kind::Problem => problem_schema(),
         Kind::Topology => topology_schema(),
     };
-    console::deliver(schema.as_bytes()).context("cannot write the schema")?;
-    Ok(Status::Completed)
+    console::deliver(schema.as_bytes()).context("cannot write the schema")
 }

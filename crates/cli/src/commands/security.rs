@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
-use proxmesh_engine::Refusal;
+use proxmesh_engine::{Refusal, refuse};
 use proxmesh_runtime::Security;
 
 use crate::keys::{self, Identity};
@@ -32,19 +32,13 @@ impl SecurityArgs {
         if let Some((folder, named)) = self.keys.as_ref().zip(security.identity())
             && named != identity
         {
-            return Err(Refusal(format!(
-                "the keys in {} are for {named}, not for {identity}",
-                folder.display()
-            ))
-            .into());
+            refuse!("the keys in {} are for {named}, not for {identity}", folder.display());
         }
         let listener = listen(address)?;
         let is_loopback = listener.local_addr()?.ip().to_canonical().is_loopback();
         if !is_loopback && self.keys.is_none() && !self.insecure {
             let advice = "give --keys DIR (see `proxmesh keys`), or --insecure on a network that you trust";
-            return Err(
-                Refusal(format!("{address} is beyond loopback, and there is no TLS; {advice}")).into()
-            );
+            refuse!("{address} is beyond loopback, and there is no TLS; {advice}");
         }
         Ok((listener, security))
     }

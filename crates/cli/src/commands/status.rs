@@ -7,7 +7,6 @@ use anyhow::{Context, Result};
 use proxmesh_engine::launch::Contact;
 use proxmesh_engine::process::block_on;
 use proxmesh_engine::wording::rounded;
-use proxmesh_methods::Status;
 use proxmesh_report::live::{is_holding_up, state};
 use proxmesh_runtime::{AgentView, Overview};
 
@@ -33,7 +32,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn execute(arguments: Args) -> Result<Status> {
+pub fn execute(arguments: Args) -> Result<()> {
     let Contact { address, run } = match Path::new(&arguments.address) {
         folder if folder.is_dir() || !arguments.address.contains(':') => Contact::of_run_in(folder)?,
         _ => Contact { address: arguments.address, run: arguments.run.unwrap_or_default() },
@@ -47,7 +46,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
         true => show(serde_json::to_string(&overview)?),
         false => lines(&overview).iter().for_each(show),
     }
-    Ok(Status::Completed)
+    Ok(())
 }
 
 fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {

@@ -8,11 +8,11 @@ mod server;
 
 use std::net::TcpListener;
 use std::os::fd::AsFd;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::Result;
-use proxmesh_engine::process::block_on;
+use proxmesh_engine::process::{block_on, lock};
 use proxmesh_formats::PublicPlan;
 use proxmesh_report::live::Board;
 use proxmesh_runtime::Event;
@@ -96,7 +96,7 @@ impl Dashboard {
 impl Shared {
     /// Hold it only to note or to copy something.
     fn board(&self) -> MutexGuard<'_, Board> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.board)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,6 +13,7 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
+use proxmesh_engine::process::lock;
 use proxmesh_report::NetworkPicture;
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
@@ -97,8 +98,7 @@ impl Site {
 
     fn page(&self) -> String {
         self.shared.board().viewed = Some(Instant::now());
-        let (board, mut page) =
-            (self.shared.board().clone(), self.page.lock().unwrap_or_else(PoisonError::into_inner));
+        let (board, mut page) = (self.shared.board().clone(), lock(&self.page));
         page.take_if(|(heard, _)| *heard != board.heard);
         let public = &self.shared.public;
         let picture = self.picture.get_or_init(|| NetworkPicture::new(&public.network, &public.names));

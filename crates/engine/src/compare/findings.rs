@@ -1,6 +1,7 @@
 //! What a comparison has found: the content of `compare.json`. A figure that is unknown or not finite is `None`.
 
 use indexmap::IndexMap;
+use proxmesh_formats::Varied;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize)]
@@ -137,10 +138,12 @@ impl Findings {
 }
 
 impl Variant {
-    /// From each varied key with its value and that value's label.
-    pub fn new(varied: impl IntoIterator<Item = (String, serde_json::Value, String)>) -> Self {
-        let (settings, labels) =
-            varied.into_iter().map(|(key, value, label)| ((key.clone(), value), (key, label))).unzip();
+    pub fn new(varied: Vec<Varied>) -> Self {
+        let entries = |Varied { key, value, label, .. }| {
+            let parsed = value.parse::<toml::Value>().ok().and_then(|value| serde_json::to_value(value).ok());
+            ((key.clone(), parsed.unwrap_or(value.into())), (key, label))
+        };
+        let (settings, labels) = varied.into_iter().map(entries).unzip();
         let variant = Self { settings, labels, ..Self::default() };
         let label = Some(variant.label_by(|_| true)).filter(|label| !label.is_empty());
         Self { label: label.unwrap_or("the plan".into()), ..variant }

@@ -11,15 +11,17 @@ mod trial;
 
 use std::sync::Mutex;
 
-use anyhow::{Result, bail};
-use proxmesh_formats::{Comparison, Part};
+use anyhow::Result;
+use proxmesh_formats::Comparison;
 use proxmesh_runtime::Threads;
 
 use crate::job::Storage;
+use crate::process::lock;
 use crate::store::{Folder, Out, Owner, new_folder};
-use crate::{Job, Message, Refusal};
+use crate::{Job, Message, Refusal, refuse};
 pub use findings::{Cost, Curve, Findings, Method, Reached, Trouble, Variant, listed, plain};
 use ledger::Ledger;
+pub use ledger::is_first_edition;
 use medians::summarise;
 use study::Study;
 
@@ -47,15 +49,16 @@ pub enum Progress<'a> {
 
 impl Job {
     pub fn race(&self) -> Result<Race<'_>, Message> {
-        Ok(Race::new(self)?)
+        Race::new(self)
     }
 }
 
 impl<'a> Race<'a> {
-    fn new(job: &'a Job) -> Result<Self> {
-        let (study, threads) =
-            (Study::new(Comparison::new(&job.plan)?), Threads::new(job.threads, usize::MAX));
+    fn new(job: &'a Job) -> Result<Self, Message> {
+        let (comparison, resumed) = (Comparison::new(&job.plan)?, job.out.as_ref().and_then(Out::resumed));
         job.out.iter().try_for_each(check_folder)?;
+        let study = Study::new(comparison, resumed.as_ref().is_some_and(is_first_edition));
+        let (threads, resumes) = (Threads::new(job.threads, usize::MAX), resumed.is_some());
         let (trials, accuracies) = (study.comparison.trials(), study.comparison.accuracies());
         let name = job.plan.path.as_ref().and_then(|path| path.file_name());
         let name = name.map_or("the model".into(), |name| name.to_string_lossy().into());
@@ -64,12 +67,10 @@ impl<'a> Race<'a> {
             (0..findings.variants.len()).filter(|&index| findings.variants[index].misfit.is_none()),
         );
         if fitting.is_empty() {
-            bail!(Refusal(format!("no variant fits the plan:\n{}", listed(&findings.misfits()))));
+            refuse!("no variant fits the plan:\n{}", listed(&findings.misfits()));
         }
 
-        let (fingerprint, resumes) =
-            (study.fingerprint(&fitting, Part::fingerprint)?, job.out.as_ref().is_some_and(|out| out.resume));
-        let of_text = resumes.then(|| study.fingerprint(&fitting, Part::text_fingerprint)).transpose()?;
+        let fingerprint = study.fingerprint(&fitting)?;
         job.ensure_wanted()?;
         let storage = match job.out.as_ref().map(|out| out.path.as_deref().map(Folder::at)) {
             None => Storage::temporary(job)?,
@@ -78,7 +79,7 @@ impl<'a> Race<'a> {
         };
         let stock = storage.folder.stock(Owner::Coordinator, resumes);
         stock.adopt()?;
-        let ledger = Ledger::open(&storage.folder, fingerprint, of_text)?;
+        let ledger = Ledger::open(&storage.folder, fingerprint, resumes, study.is_first_edition)?;
         // The findings of an earlier comparison must not outlast its trials.
         stock.remove(&[stock.report(), vec![storage.folder.findings()]].concat(), &[])?;
         // Trials with one seed follow each other, as they share their central optima.
@@ -107,19 +108,18 @@ impl<'a> Race<'a> {
             let outcome =
                 study.run(variant, trial, &job.interrupt, &|round| observe(Progress::Round(label, round)))?;
             job.ensure_wanted()?;
-            let added = ledger.lock().expect("writing does not panic").add(variant, trial, outcome);
+            let added = lock(&ledger).add(variant, trial, outcome);
             added.map(|()| observe(Progress::TrialDone))
         })?;
-        if study.fingerprint(&fitting, Part::fingerprint).ok() != Some(fingerprint) {
+        if study.fingerprint(&fitting).ok() != Some(fingerprint) {
             let cause =
                 "a problem, graph or stream file has changed while the trials ran; start afresh with --force";
             return Err(anyhow::anyhow!(cause).into());
         }
-        let ledger = ledger.into_inner().expect("writing does not panic");
         for index in fitting {
             summarise(
                 &mut findings.variants[index],
-                &ledger.outcomes(index, findings.trials)?,
+                &lock(&ledger).outcomes(index, findings.trials)?,
                 &findings.accuracies,
             );
         }
@@ -130,31 +130,26 @@ impl<'a> Race<'a> {
 
 /// Checks the output folder. Call it before the data is read, which may take long.
 fn check_folder(out: &Out) -> Result<(), Refusal> {
-    let refuse = |message: &str| Err(Refusal(message.into()));
-    let folder = match (&out.path, out.resume, out.force) {
-        (_, true, true) => return refuse("give --resume or --force, not both"),
-        (None, true, _) => return refuse("--resume needs the comparison's folder: give --out DIR"),
-        (None, ..) => return Ok(()),
-        (Some(folder), ..) => Folder::at(folder),
-    };
+    out.check()?;
+    let Some(folder) = out.path.as_deref().map(Folder::at) else { return Ok(()) };
     let stock = folder.stock(Owner::Coordinator, out.resume);
     if stock.has(&folder.result()) || stock.has(&folder.trace()) {
-        return refuse(&format!("{} holds a run; choose another folder with --out", folder.path().display()));
+        refuse!("{} holds a run; choose another folder with --out", folder.path().display());
     }
     let is_resumed = out.resume && folder.trials().exists();
     let outputs = [folder.trials(), folder.findings(), folder.report()];
     stock.refuse_if_taken(outputs.clone())?;
     let earlier = outputs.into_iter().find(|file| file.exists());
     match earlier.filter(|_| !out.force && !is_resumed) {
-        Some(file) if out.resume => refuse(&format!(
+        Some(file) if out.resume => refuse!(
             "{} is missing, so there is nothing to resume; replace {} with --force",
             folder.trials().display(),
             file.display()
-        )),
-        Some(file) => refuse(&format!(
+        ),
+        Some(file) => refuse!(
             "{} exists already; go on with --resume, choose another folder with --out, or replace it with --force",
             file.display()
-        )),
+        ),
         None => Ok(()),
     }
 }

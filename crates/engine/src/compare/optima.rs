@@ -9,6 +9,7 @@ use proxmesh_model::{Problem, solve_central};
 use proxmesh_runtime::AgentSpec;
 
 use crate::checked::Checked;
+use crate::process::lock;
 use crate::verification::Central;
 
 /// Beyond this the oldest are forgotten. Trials with one seed run one after another, so those are needed least.
@@ -51,7 +52,7 @@ impl Optima {
     }
 
     fn place(&self, key: Key, size: usize) -> Arc<OnceLock<Central>> {
-        let Kept { optima, order, bytes } = &mut *self.0.lock().expect("nothing is solved under the lock");
+        let Kept { optima, order, bytes } = &mut *lock(&self.0);
         if !optima.contains_key(&key) {
             while *bytes > MOST_BYTES
                 && let Some((oldest, size)) = order.pop_front()

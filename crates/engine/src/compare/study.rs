@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
-use anyhow::{Result, bail};
-use proxmesh_formats::{Comparison, DataFiles, Diagnostic, Part, Plan, Varied};
+use anyhow::Result;
+use proxmesh_formats::{Comparison, DataFiles, Diagnostic, Part, Plan};
 use proxmesh_linalg::{extend_fingerprint, fingerprint};
 use proxmesh_methods::{Choice, Remark, Setting, Status, Verdict};
 use proxmesh_runtime::Threads;
@@ -17,12 +17,14 @@ use proxmesh_runtime::Threads;
 use super::optima::Optima;
 use super::trial::{Outcome, Trial, offline, online};
 use super::{Method, Variant};
-use crate::Refusal;
 use crate::capacity::{Fit, fit_simulation};
-use crate::checked::{Checked, Terms};
+use crate::checked::Checked;
+use crate::process::lock;
+use crate::{Refusal, refuse};
 
 pub struct Study {
     pub comparison: Comparison,
+    pub is_first_edition: bool,
     files: Mutex<DataFiles>,
     /// Of each file that is streamed.
     streams: Mutex<BTreeMap<PathBuf, Recording>>,
@@ -36,8 +38,12 @@ struct Recording {
 }
 
 impl Study {
-    pub fn new(comparison: Comparison) -> Self {
-        Self { comparison, files: Mutex::default(), streams: Mutex::default(), optima: Optima::default() }
+    pub fn new(mut comparison: Comparison, is_first_edition: bool) -> Self {
+        if is_first_edition {
+            comparison.keep_to_first_edition();
+        }
+        let (files, streams, optima) = Default::default();
+        Self { comparison, is_first_edition, files, streams, optima }
     }
 
     /// Checks the first trial of each variant. A mistake is an error, and a method that does not fit is not.
@@ -50,8 +56,9 @@ impl Study {
     }
 
     /// The fingerprint of all that can change a result of these variants. All but the data files are read afresh.
-    pub fn fingerprint(&self, variants: &[usize], of: fn(&Part) -> u64) -> Result<u64> {
-        self.streams.lock().expect("reading does not panic").clear();
+    pub fn fingerprint(&self, variants: &[usize]) -> Result<u64> {
+        let of = if self.is_first_edition { Part::text_fingerprint } else { Part::fingerprint };
+        lock(&self.streams).clear();
         let mut all = format!("{:?}", self.comparison.accuracies());
         for &index in variants {
             let plan = self.comparison.plan(index, 0)?;
@@ -94,22 +101,16 @@ impl Study {
     }
 
     fn parts(&self, plan: &Plan) -> Result<Vec<Part>, Diagnostic> {
-        plan.parts_from(&mut self.files.lock().expect("reading does not panic"))
+        plan.parts_from(&mut lock(&self.files))
     }
 
     fn check(&self, plan: Plan, fit: Fit) -> Result<(Checked, Vec<Diagnostic>)> {
         let parts = self.parts(&plan)?;
-        Checked::of(plan, parts, Terms { fit, threads: Threads::default(), stored: None })
+        Checked::of(plan, parts, fit, Threads::default(), None)
     }
 
     fn examine(&self, index: usize) -> Result<Variant> {
-        let mut variant = Variant::new(self.comparison.varied(index).into_iter().map(
-            |Varied { key, value, label, .. }| {
-                let parsed =
-                    value.parse::<toml::Value>().ok().and_then(|value| serde_json::to_value(value).ok());
-                (key, parsed.unwrap_or(value.into()), label)
-            },
-        ));
+        let mut variant = Variant::new(self.comparison.varied(index));
         if let Some(mismatch) = self.comparison.mismatch(index) {
             return Ok(Variant { misfit: Some(mismatch), ..variant });
         }
@@ -143,14 +144,13 @@ impl Study {
 
     /// The joint fingerprint of the streams of these parts, and the most lines in any.
     fn recording(&self, parts: &[Part]) -> Result<Recording> {
-        let (mut known, mut all) =
-            (self.streams.lock().expect("reading does not panic"), Recording::default());
+        let (mut known, mut all) = (lock(&self.streams), Recording::default());
         for (name, stream) in parts.iter().flat_map(Part::streams) {
             let Some(path) = stream.path.as_ref().filter(|path| path.is_file()) else {
-                bail!(Refusal(format!(
+                refuse!(
                     "every trial reads the stream of `{name}` from its start, so it must be a file, and not a pipe \
                      or standard input"
-                )));
+                );
             };
             let own = match known.entry(path.clone()) {
                 Entry::Occupied(entry) => *entry.get(),

@@ -4,69 +4,58 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::io::PipeWriter;
 use std::os::fd::OwnedFd;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
+use proxmesh_formats::data::save;
 use proxmesh_model::{Array, Optimum};
 use rustix::process::{Pid, Signal, kill_process};
 use tokio::process::{ChildStdout, Command};
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
-use super::{Contact, Launcher, bundles};
+use super::bundles::Bundles;
+use super::{Contact, Launcher};
 use crate::checked::Checked;
 use crate::online::{Sources, Tap};
-use crate::store::{Folder, PARTS, Record};
+use crate::store::{Folder, PARTS, Record, private_folder};
 
 /// The public plan and each agent's own part, in a folder that only this user can read. It is removed at the end.
-pub struct Bundles {
-    folder: Handout,
-    own: bundles::Bundles,
+pub struct Handout {
+    /// It is in the record, so that the next run removes it after a kill.
+    path: PathBuf,
+    record: Record,
+    bundles: Bundles,
     /// The central optimum's objective, and for each agent a file with its part of the optimum.
     optimum: Option<(f64, Vec<PathBuf>)>,
 }
 
-/// A private folder, removed on drop. It is in the record, so that the next run removes it after a kill.
-struct Handout(PathBuf, Record);
-
 impl Handout {
-    fn new(out: &Folder) -> Result<Self> {
-        let private = fs::Permissions::from_mode(0o700);
-        let folder = tempfile::Builder::new().prefix(PARTS).permissions(private).tempdir_in(out.path())?;
+    pub fn write(checked: &Checked, out: &Folder, optimum: Option<&Optimum>) -> Result<Self> {
+        let (folder, record) = (private_folder(out.path(), PARTS)?, out.record());
         // The record goes by the path as it was given, and `TempDir` makes that absolute.
-        let path = out.path().join(folder.keep().file_name().unwrap_or_default());
-        let handout = Self(path, out.record());
-        handout.1.adopt(handout.path())?;
-        Ok(handout)
-    }
-
-    fn path(&self) -> &Path {
-        &self.0
+        let path = out.path().join(folder.path().file_name().unwrap_or_default());
+        record.adopt(&path)?;
+        let bundles = Bundles::write(checked, &path)?;
+        let save = |optimum: &Optimum| {
+            let file = |agent| {
+                save(&Array::vector(checked.target(optimum, agent)), &path.join(format!("optimum-{agent}")))
+            };
+            (0..bundles.agents.len())
+                .map(file)
+                .collect::<Result<_, _>>()
+                .map(|paths| (optimum.objective, paths))
+        };
+        let optimum = optimum.map(save).transpose()?;
+        _ = folder.keep();
+        Ok(Self { path, record, bundles, optimum })
     }
 }
 
 impl Drop for Handout {
     fn drop(&mut self) {
-        _ = self.1.remove(&self.0);
-    }
-}
-
-impl Bundles {
-    pub fn write(checked: &Checked, out: &Folder, optimum: Option<&Optimum>) -> Result<Self> {
-        let folder = Handout::new(out)?;
-        let own = bundles::Bundles::write(checked, folder.path())?;
-        let save = |optimum: &Optimum| {
-            let file = |agent| {
-                proxmesh_formats::data::save(
-                    &Array::vector(checked.target(optimum, agent)),
-                    &folder.path().join(format!("optimum-{agent}")),
-                )
-            };
-            (0..own.agents.len()).map(file).collect::<Result<_, _>>().map(|paths| (optimum.objective, paths))
-        };
-        Ok(Self { optimum: optimum.map(save).transpose()?, folder, own })
+        _ = self.record.remove(&self.path);
     }
 }
 
@@ -79,7 +68,7 @@ pub enum Role {
 /// No child outlives this, and on Linux none outlives the process.
 pub struct Children<'a> {
     launcher: &'a Launcher<'a>,
-    bundles: &'a Bundles,
+    handout: &'a Handout,
     out: &'a Folder,
     /// By agent. The streams are read here, so a writer never sees an agent die, and a pipe can feed several.
     taps: Vec<Vec<Tap>>,
@@ -99,7 +88,7 @@ pub struct Children<'a> {
 impl<'a> Children<'a> {
     pub fn new(
         launcher: &'a Launcher,
-        bundles: &'a Bundles,
+        handout: &'a Handout,
         out: &'a Folder,
         output: PipeWriter,
         errors: Option<PipeWriter>,
@@ -111,14 +100,14 @@ impl<'a> Children<'a> {
             taps.push(sources.taps(part, &checked.public().agent_spec(agent), out)?);
         }
         let (exits, leashes, ids) = Default::default();
-        Ok(Self { launcher, bundles, out, taps, output, errors, contact, exits, leashes, ids })
+        Ok(Self { launcher, handout, out, taps, output, errors, contact, exits, leashes, ids })
     }
 
     /// Returns the pipe on which it sends its notices.
     pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
         let mut command = self.command("coordinator")?;
-        command.arg(&self.bundles.own.coordinator.file).args(["--listen", "127.0.0.1:0"]);
-        command.args(self.bundles.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
+        command.arg(&self.handout.bundles.coordinator.file).args(["--listen", "127.0.0.1:0"]);
+        command.args(self.handout.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
         if let Some(port) = &self.launcher.dashboard {
             command.arg("--dashboard").stdin(OwnedFd::from(port.try_clone()?));
         }
@@ -131,7 +120,7 @@ impl<'a> Children<'a> {
     /// The coordinator listens at `address`.
     pub fn start_agents(&mut self, address: String) -> Result<()> {
         self.contact.address = address;
-        fs::write(self.bundles.folder.path().join(Contact::FILE), serde_json::to_vec(&self.contact)?)?;
+        fs::write(self.handout.path.join(Contact::FILE), serde_json::to_vec(&self.contact)?)?;
         (0..self.launcher.checked.parts.len()).try_for_each(|agent| self.start_agent(agent))
     }
 
@@ -139,7 +128,7 @@ impl<'a> Children<'a> {
         let (name, options) =
             (&self.launcher.checked.public().names[agent], &self.launcher.checked.public().run);
         let mut command = self.command("agent")?;
-        command.arg(&self.bundles.own.agents[agent].file);
+        command.arg(&self.handout.bundles.agents[agent].file);
         // On its own, a name that starts with a dash would be taken for a flag.
         match name.starts_with('-') {
             true => command.arg(format!("--name={name}")),
@@ -147,7 +136,7 @@ impl<'a> Children<'a> {
         };
         command.args(["--coordinator", &self.contact.address]);
         command.args(["--startup-timeout", &options.startup_timeout.as_secs_f64().to_string()]);
-        if let Some((_, paths)) = &self.bundles.optimum {
+        if let Some((_, paths)) = &self.handout.optimum {
             command.arg("--optimum").arg(&paths[agent]);
         }
         command

@@ -12,8 +12,6 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::Instant;
 
-use anyhow::Result;
-
 use crate::capacity::fit_processes;
 use crate::job::{Records, Storage};
 use crate::logging::Console;
@@ -22,7 +20,7 @@ use crate::process::{block_on, raise_file_limit};
 use crate::store::gather_parts;
 use crate::verification::Verification;
 use crate::{Checked, Ended, Job, Message, Update, Warnings};
-use children::{Bundles, Children};
+use children::{Children, Handout};
 pub use delegate::serve;
 pub use notice::{Contact, Notice};
 use supervise::supervise;
@@ -41,13 +39,6 @@ pub struct Launcher<'a> {
     launched: Instant,
 }
 
-/// The source of requests to stop a run.
-pub trait Interrupts {
-    /// Completes at the next interrupt, and says whether it cuts short a run that is already stopping, as
-    /// Ctrl-C does.
-    fn next(&mut self) -> impl Future<Output = bool>;
-}
-
 impl Job {
     pub fn launcher(&self) -> Result<Launcher<'_>, Message> {
         let launched = Instant::now();
@@ -63,20 +54,13 @@ impl Job {
 }
 
 impl Launcher<'_> {
-    /// `interrupts` is called within tokio's runtime, just before the first child starts.
-    pub fn run<I: Interrupts>(
-        self,
-        interrupts: impl FnOnce() -> io::Result<I>,
-        observe: impl FnMut(Update),
-    ) -> Result<Ended, Message> {
-        Ok(self.try_run(interrupts, observe)?)
-    }
-
-    fn try_run<I: Interrupts>(
+    /// `catch` is called within tokio's runtime, just before the first child starts. What it returns completes at each
+    /// request to stop, and says whether that cuts short a run that is already stopping, as Ctrl-C does.
+    pub fn run<I: AsyncFnMut() -> bool>(
         mut self,
-        interrupts: impl FnOnce() -> io::Result<I>,
+        catch: impl FnOnce() -> io::Result<I>,
         mut observe: impl FnMut(Update),
-    ) -> Result<Ended> {
+    ) -> Result<Ended, Message> {
         let Job { verify, warnings, console, .. } = self.job;
         let storage = self.job.storage(self.checked.public(), &self.checked.parts)?;
         let Storage { folder, .. } = &storage;
@@ -94,10 +78,10 @@ impl Launcher<'_> {
             let ends = [Some(&output), errors.as_ref()].into_iter().flatten().map(io::PipeWriter::try_clone);
             let ends = ends.collect::<io::Result<Vec<_>>>()?;
             let result = block_on(async {
-                let interrupts = interrupts()?;
-                let bundles =
-                    Bundles::write(checked, folder, verification.as_ref().and_then(Verification::optimum))?;
-                let children = Children::new(launcher, &bundles, folder, output, errors)?;
+                let interrupts = catch()?;
+                let handout =
+                    Handout::write(checked, folder, verification.as_ref().and_then(Verification::optimum))?;
+                let children = Children::new(launcher, &handout, folder, output, errors)?;
                 supervise(launcher, children, folder, interrupts, &mut observe).await
             });
             ends.into_iter().for_each(|mut end| _ = end.write_all(format!("{END}\n").as_bytes()));

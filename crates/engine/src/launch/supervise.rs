@@ -12,7 +12,7 @@ use tokio::process::ChildStdout;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
 use super::children::{Children, Role};
-use super::{Interrupts, Launcher, Notice};
+use super::{Launcher, Notice};
 use crate::checked::Checked;
 use crate::store::{AgentFile, Events, Folder, Logged, RunResult, read_json};
 use crate::{Update, Warnings};
@@ -33,7 +33,7 @@ pub async fn supervise(
     Launcher { job, checked, launched, .. }: &Launcher<'_>,
     children: Children<'_>,
     folder: &Folder,
-    mut interrupts: impl Interrupts,
+    mut interrupts: impl AsyncFnMut() -> bool,
     observe: &mut dyn FnMut(Update),
 ) -> Result<RunResult> {
     let mut supervisor = Supervisor {
@@ -109,7 +109,7 @@ enum End {
 }
 
 impl Supervisor<'_> {
-    async fn attempt(&mut self, interrupts: &mut impl Interrupts) -> Result<End> {
+    async fn attempt(&mut self, interrupts: &mut impl AsyncFnMut() -> bool) -> Result<End> {
         let options = &self.checked.public().run;
         let mut notices: Notices = BufReader::new(self.children.start_coordinator()?).lines();
         let mut ticks = interval(TICK);
@@ -123,7 +123,7 @@ impl Supervisor<'_> {
         while !attempt.for_notice.is_zero() && !attempt.for_exit.is_zero() {
             tokio::select! {
                 biased;
-                is_keyboard = interrupts.next() => {
+                is_keyboard = interrupts() => {
                     self.children.interrupt();
                     // Other signals often come twice, once for the process and once for its group.
                     if !std::mem::replace(&mut self.is_interrupted, true) {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result};
 use proxmesh_formats::Part;
-use proxmesh_methods::{Residuals, Status};
+use proxmesh_methods::Status;
 use proxmesh_model::{ModelError, SampleError};
 use proxmesh_runtime::{AgentSpec, Answer, Apply, Fed, Feed, Mark, Timing};
 use serde::{Deserialize, Serialize};
@@ -20,7 +20,7 @@ use super::readings::{Readings, recalled};
 use super::sensor::Sensor;
 use super::sources::Keep;
 use crate::Warnings;
-use crate::store::{AgentResult, Folder, Values};
+use crate::store::{AgentResult, Decision, Folder};
 
 /// Who is waiting for the decisions.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,22 +63,6 @@ pub struct AgentFeed {
     saved: u64,
     /// When it last gave its timing.
     reported: Instant,
-}
-
-/// A line of `samples-NAME.jsonl`.
-#[derive(Serialize)]
-struct Decision {
-    t: u64,
-    variables: Values,
-    #[serde(skip_serializing_if = "Values::is_empty")]
-    prices: Values,
-    status: String,
-    #[serde(flatten)]
-    residuals: Option<Residuals>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    late: bool,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    stale: bool,
 }
 
 impl AgentFeed {

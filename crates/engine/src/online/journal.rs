@@ -9,8 +9,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::is_held;
-use crate::store::{Record, keep_whole_lines};
+use crate::store::{Record, is_held, keep_whole_lines};
 
 /// A file of up to this many bytes is not rewritten to make it smaller.
 const SLACK: u64 = 1 << 15;

@@ -20,7 +20,7 @@ mod tests;
 
 pub use feed::{AgentFeed, Complaint, Outputs};
 pub(crate) use journal::gap;
-pub use outlet::{BROKEN_OUTPUT, is_held};
+pub use outlet::BROKEN_OUTPUT;
 pub use pipe::close_pipes;
 pub use reading::Reading;
 pub(crate) use readings::recalled;

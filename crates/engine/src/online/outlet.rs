@@ -3,15 +3,15 @@
 //! In real time a thread repeats the last decision while no other comes, as the rounds may be what is stuck.
 
 use std::io::{Write, stdout};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use proxmesh_methods::Status;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use tokio::sync::SetOnce;
 
 use super::journal::Journal;
-use crate::store::{Folder, Values};
+use crate::process::lock;
+use crate::store::{Decision, Folder};
 
 /// Is set once standard output takes no more decisions, to the cause.
 pub static BROKEN_OUTPUT: SetOnce<String> = SetOnce::const_new();
@@ -23,8 +23,8 @@ struct State {
     journal: Journal,
     is_printed: bool,
     interval: Option<Duration>,
-    /// The last line with an answer.
-    answer: Option<Vec<u8>>,
+    /// The line that repeats the last answer.
+    held: Option<Decision>,
     /// When the last decision came, while more are expected, and how many intervals since then have their line.
     since: Option<Instant>,
     covered: u128,
@@ -42,30 +42,6 @@ pub struct Flags {
     pub stale: bool,
 }
 
-/// What is repeated of a decision.
-#[derive(Serialize, Deserialize)]
-struct Held {
-    t: u64,
-    variables: Values,
-    #[serde(default, skip_serializing_if = "Values::is_empty")]
-    prices: Values,
-    status: String,
-}
-
-/// Whether a line only repeats an earlier decision. Such a line belongs to no sample.
-pub fn is_held(line: &[u8]) -> bool {
-    line.trim_ascii_end().ends_with(br#""status":"held"}"#)
-}
-
-/// The variables of a sample without a solution must never pass for a decision.
-fn has_answer(line: &[u8]) -> bool {
-    #[derive(Deserialize)]
-    struct Line {
-        status: Status,
-    }
-    !matches!(serde_json::from_slice(line), Ok(Line { status: Status::Infeasible | Status::Unbounded }))
-}
-
 impl Outlet {
     /// Lines are written in batches unless it `is_prompt`.
     pub fn open(
@@ -76,12 +52,12 @@ impl Outlet {
         is_printed: bool,
     ) -> Result<Self, String> {
         let (journal, last) = Journal::open(folder.record(), folder.samples(agent), is_prompt)?;
-        let answer = last.filter(|line| has_answer(line));
+        let held = last.and_then(|line| serde_json::from_slice(&line).ok()).and_then(Decision::held);
         let outlet = Self(Arc::new(Mutex::new(State {
             journal,
             is_printed,
             interval,
-            answer,
+            held,
             since: None,
             covered: 0,
             failure: None,
@@ -90,7 +66,7 @@ impl Outlet {
         if let Some(interval) = interval {
             let state = Arc::downgrade(&outlet.0);
             let hold = move || {
-                while let Some(pause) = state.upgrade().map(|state| Self(state).lock().hold(interval)) {
+                while let Some(pause) = state.upgrade().map(|state| lock(&state).hold(interval)) {
                     std::thread::sleep(pause);
                 }
             };
@@ -101,15 +77,16 @@ impl Outlet {
     }
 
     /// Writes the decision of sample t, unless it already has a line.
-    pub fn put<T: Serialize>(&self, t: u64, decision: impl FnOnce() -> T) -> Result<(), String> {
-        let mut state = self.lock();
+    pub fn put(&self, t: u64, decision: impl FnOnce() -> Decision) -> Result<(), String> {
+        let mut state = lock(&self.0);
         state.failure.clone().map_or(Ok(()), Err)?;
         let is_new = !state.journal.has(t)?;
         if is_new {
-            let line = state.journal.append(&decision())?;
+            let decision = decision();
+            let line = state.journal.append(&decision)?;
             state.print(&line);
-            if state.interval.is_some() && has_answer(line.as_bytes()) {
-                state.answer = Some(line.into());
+            if state.interval.is_some() {
+                state.held = decision.held().or(state.held.take());
             }
         }
         // Held lines start only now, as a run that is refused must leave the file as it is.
@@ -121,7 +98,7 @@ impl Outlet {
 
     /// Those of sample t, if it has its line.
     pub fn flags(&self, t: u64) -> Option<Flags> {
-        let mut state = self.lock();
+        let mut state = lock(&self.0);
         if t < state.journal.samples() && state.recalled.is_none_or(|(recalled, _)| recalled != t) {
             let flags = state.journal.recall(t, |line| serde_json::from_slice(line).ok());
             state.recalled = Some((t, flags.unwrap_or_default()));
@@ -131,24 +108,20 @@ impl Outlet {
 
     /// Whether an interval has gone by without a decision.
     pub fn is_overdue(&self) -> bool {
-        self.lock().covered > 1
+        lock(&self.0).covered > 1
     }
 
     pub fn decided(&self) -> u64 {
-        self.lock().journal.samples()
+        lock(&self.0).journal.samples()
     }
 
     /// Stops repeating the last decision until the next one comes.
     pub fn rest(&self) {
-        self.lock().since = None;
+        lock(&self.0).since = None;
     }
 
     pub fn sync(&self) -> Result<(), String> {
-        self.lock().journal.sync()
-    }
-
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0).journal.sync()
     }
 }
 
@@ -171,8 +144,8 @@ impl State {
     }
 
     fn repeat(&mut self) -> Result<(), String> {
-        if let Some(last) = self.answer.as_ref().and_then(|line| serde_json::from_slice(line).ok()) {
-            let line = self.journal.interject(&Held { status: "held".into(), ..last })?;
+        if let Some(held) = &self.held {
+            let line = self.journal.interject(held)?;
             self.print(&line);
         }
         Ok(())

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,7 @@ use super::follower::Follower;
 use super::lines::{Line, Position, Splitter};
 use super::pipe::{Pipe, is_ready};
 use super::spool::SpoolFiles;
+use crate::process::lock;
 
 /// The most bytes that are read at once.
 pub const CHUNK: usize = 1 << 14;
@@ -251,8 +252,4 @@ fn read(source: &Weak<Source>, opening: Opening) {
         lock(&source.queue).failure = Some(error.to_string());
         source.changed.notify_all();
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

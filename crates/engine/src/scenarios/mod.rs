@@ -1,5 +1,6 @@
 //! Scenario certificates: from a plan's settings and the agents' counts to what is written and said.
 
+pub mod certify;
 mod holdings;
 pub mod wording;
 

@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use proxmesh_formats::{Part, PublicPlan};
 use proxmesh_methods::{Status, Verdict};
 use serde::{Deserialize, Serialize};
@@ -15,7 +15,7 @@ use super::origin::Origin;
 use super::ownership::{Stock, refuse_if_read};
 use super::record::{exists, sync_folder};
 use super::{Folder, Owner, read_json};
-use crate::{Refusal, Warnings};
+use crate::{Refusal, Warnings, refuse};
 
 /// Where a job's files are kept.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -76,6 +76,14 @@ impl Claim<'_> {
 }
 
 impl Out {
+    pub(crate) fn check(&self) -> Result<(), Refusal> {
+        match (&self.path, self.resume, self.force) {
+            (None, true, _) => refuse!("--resume needs the folder to go on from: give --out DIR"),
+            (_, true, true) => refuse!("give --resume or --force, not both"),
+            _ => Ok(()),
+        }
+    }
+
     fn claim_afresh(&self, claim: &Claim) -> Result<Folder> {
         let owner = claim.owner;
         let folder = match &self.path {
@@ -86,7 +94,7 @@ impl Out {
         let earlier = stock.of(owner);
         if let Some(file) = folder.sign_of_run(&earlier, owner).filter(|_| !self.force) {
             let message = "exists already; choose another folder with --out, or replace it with --force";
-            bail!(Refusal(format!("{} {message}", file.display())));
+            refuse!("{} {message}", file.display());
         }
         folder.make()?;
         fs::create_dir_all(folder.logs())?;
@@ -108,11 +116,10 @@ impl Out {
     /// Also returns whether it holds an earlier attempt. An agent or a coordinator that was cut short goes on from
     /// that even without `--resume`, so that the same command brings it back.
     pub fn claim(&self, claim: &Claim) -> Result<(Folder, bool)> {
-        let folder = match (&self.path, self.resume, self.force) {
-            (None, true, _) => bail!(Refusal("--resume needs the run's folder: give --out DIR".into())),
-            (_, true, true) => bail!(Refusal("give --resume or --force, not both".into())),
-            (Some(path), _, false) => Some(Folder::at(path)),
-            (None, _, false) if matches!(claim.owner, Owner::Coordinator) => claim.killed_attempt(),
+        self.check()?;
+        let folder = match (&self.path, self.force) {
+            (Some(path), false) => Some(Folder::at(path)),
+            (None, false) if matches!(claim.owner, Owner::Coordinator) => claim.killed_attempt(),
             _ => None,
         };
         match folder.filter(|folder| self.resume || folder.was_cut_short(claim.owner)) {
@@ -149,7 +156,7 @@ impl Folder {
         let stock = self.stock(claim.owner, is_resumed);
         if stock.has(&self.trials()) || stock.has(&self.findings()) {
             let message = "holds a comparison; choose another folder with --out";
-            return Err(Refusal(format!("{} {message}", self.path().display())));
+            refuse!("{} {message}", self.path().display());
         }
         stock.refuse_if_busy(claim.owner)?;
         if self.path().exists() {

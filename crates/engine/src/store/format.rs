@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Folder, Owner};
-use crate::Refusal;
+use crate::{Refusal, refuse};
 
 pub const FORMAT: u32 = 1;
 
@@ -36,10 +36,9 @@ impl Folder {
 pub fn refuse_newer(file: &Path, json: &[u8]) -> Result<(), Refusal> {
     let objects = serde_json::Deserializer::from_slice(json).into_iter::<Versioned>().map_while(Result::ok);
     match objects.filter_map(|object| object.format).find(|&format| format > FORMAT) {
-        Some(format) => Err(Refusal(format!(
-            "{} has format {format}, which a newer proxmesh wrote; use that release",
-            file.display()
-        ))),
+        Some(format) => {
+            refuse!("{} has format {format}, which a newer proxmesh wrote; use that release", file.display())
+        }
         None => Ok(()),
     }
 }

@@ -3,6 +3,8 @@
 mod agent_folder;
 mod checkpoints;
 mod claim;
+mod decision;
+mod draft;
 mod events;
 mod folder;
 mod format;
@@ -22,6 +24,8 @@ mod values;
 
 pub use agent_folder::AgentFolder;
 pub use claim::{Claim, Out, new_folder};
+pub use decision::{Decision, is_held};
+pub use draft::{BUNDLES, Draft};
 pub use events::{Entry, Events, Logged};
 pub use folder::{Folder, Owner, PARTS};
 pub use format::{FORMAT, refuse_newer};
@@ -30,7 +34,7 @@ pub use json::read_json;
 pub use lines::keep_whole_lines;
 pub use read::{Decisions, Run, Table};
 pub use recognise::{GENERATOR, figure_files};
-pub use record::{Record, set_aside};
+pub use record::{Record, exists, private_folder, set_aside};
 pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, Iterate, RunResult, Tracking, conflicts};
 pub use usage::UsageFile;

@@ -4,11 +4,11 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use proxmesh_formats::PublicPlan;
 
 use super::{AgentFile, Folder, Owner, RunResult, read_json};
-use crate::{Level, Message, Refusal, Warnings};
+use crate::{Level, Message, Warnings, refuse};
 
 /// The fingerprints of the public plan and of the owner's problems. A coordinator knows no problem.
 #[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -34,11 +34,11 @@ impl Folder {
         let plan = earlier.map(|earlier| earlier.plan).or_else(planned);
         let problems = earlier.and_then(|earlier| earlier.problems).zip(origin.problems);
         if plan.is_some_and(|plan| plan != origin.plan) || problems.is_some_and(|(then, now)| then != now) {
-            bail!(Refusal(format!(
+            refuse!(
                 "{} is the result of another plan or other data; choose another folder with --out, or replace it \
                  with --force",
                 result.display()
-            )));
+            );
         } else if problems.is_none() {
             let stem = result.file_stem().unwrap_or_default().to_string_lossy();
             let name = format!(

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use super::folder::is_locked;
 use super::record::{OWNER_ONLY, exists};
 use super::{Folder, Owner};
-use crate::Refusal;
+use crate::{Refusal, refuse};
 
 /// The files that runs have made in a folder. Listing them changes nothing.
 pub struct Stock {
@@ -54,7 +54,7 @@ impl Stock {
     pub fn refuse_if_busy(&self, owner: Owner) -> Result<(), Refusal> {
         match self.folder.log_files().into_iter().find(|log| owner.owns(log) && is_locked(log)) {
             Some(log) => {
-                Err(Refusal(format!("{} exists already, and its process is still running", log.display())))
+                refuse!("{} exists already, and its process is still running", log.display())
             }
             None => Ok(()),
         }
@@ -63,10 +63,10 @@ impl Stock {
     /// `outputs` are about to be written.
     pub fn refuse_if_taken(&self, outputs: impl IntoIterator<Item = PathBuf>) -> Result<(), Refusal> {
         match outputs.into_iter().find(|file| exists(file) && !self.files.contains(file)) {
-            Some(file) => Err(Refusal(format!(
+            Some(file) => refuse!(
                 "{} exists already, and no run has made it; move it away, or use another folder",
                 file.display()
-            ))),
+            ),
             None => Ok(()),
         }
     }
@@ -105,10 +105,10 @@ pub(super) fn refuse_if_read(files: &[PathBuf], inputs: &[PathBuf]) -> Result<()
     let read: BTreeSet<_> = inputs.iter().filter_map(|input| identity(input.metadata())).collect();
     match files.iter().find(|file| identity(file.symlink_metadata()).is_some_and(|file| read.contains(&file)))
     {
-        Some(file) => Err(Refusal(format!(
+        Some(file) => refuse!(
             "{} is an input of this run, which would replace it; choose another folder with --out",
             file.display()
-        ))),
+        ),
         None => Ok(()),
     }
 }

@@ -5,10 +5,11 @@
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
+use tempfile::TempDir;
 
 /// The mode of every file, as most hold an agent's data or variables.
 pub const OWNER_ONLY: u32 = 0o600;
@@ -123,6 +124,11 @@ impl Record {
         let within = path.strip_prefix(&self.folder).map_err(io::Error::other)?;
         Ok(self.entries.join(within).with_added_extension(ENTRY))
     }
+}
+
+/// A temporary folder for its owner alone.
+pub fn private_folder(parent: &Path, prefix: &str) -> io::Result<TempDir> {
+    tempfile::Builder::new().prefix(prefix).permissions(fs::Permissions::from_mode(0o700)).tempdir_in(parent)
 }
 
 /// A link to nothing counts too.

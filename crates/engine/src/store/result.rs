@@ -168,6 +168,25 @@ impl RunResult {
         self.conflict = (!conflict.is_empty()).then(|| agents.collect());
     }
 
+    /// Those that it has, each with its name and the digits worth showing.
+    pub fn figures(&self) -> impl Iterator<Item = (&'static str, f64, usize)> {
+        let tracked = |figure: fn(&Tracking) -> Option<f64>| self.tracking.as_ref().and_then(figure);
+        let figures = [
+            ("objective", self.objective, 10),
+            ("bound", self.bound, 10),
+            ("disagreement", self.disagreement, 2),
+            ("optimum", self.optimum, 10),
+            ("gap", self.gap, 2),
+            ("distance", self.distance, 2),
+            ("last error", tracked(|tracking| tracking.error), 4),
+            ("mean error", tracked(|tracking| tracking.cumulative_error), 4),
+            ("error bound", tracked(|tracking| tracking.error_bound), 4),
+            ("regret", tracked(|tracking| tracking.regret), 10),
+            ("violation", tracked(|tracking| tracking.violation), 4),
+        ];
+        figures.into_iter().filter_map(|(name, figure, digits)| Some((name, figure?, digits)))
+    }
+
     /// It ended before anything was measured.
     pub fn is_void(&self) -> bool {
         self.objective.is_none() && self.rounds == 0

@@ -8,11 +8,10 @@ use anyhow::{Context, Result, ensure};
 use proxmesh_formats::{Part, PublicPlan};
 use proxmesh_model::{Decision, Oracle, Problem, Sample, SampleError};
 use proxmesh_runtime::{AgentSpec, Answer};
-use serde::Deserialize;
 
 use crate::checked::Checked;
-use crate::online::{Reading, gap, is_held, recalled};
-use crate::store::{Folder, Values, flat};
+use crate::online::{Reading, gap, recalled};
+use crate::store::{self, Folder, flat, is_held};
 
 type Journal = Lines<BufReader<File>>;
 
@@ -43,14 +42,6 @@ pub struct Replay<'a> {
     /// What the agents held when it arrived, and what they then decided.
     pub held: Vec<Point>,
     pub decided: Vec<Point>,
-}
-
-/// What the replay needs of a line of `samples-NAME.jsonl`.
-#[derive(Deserialize)]
-struct Line {
-    variables: Values,
-    #[serde(default)]
-    prices: Values,
 }
 
 impl Point {
@@ -148,7 +139,8 @@ impl<'a> Journals<'a> {
                 data.extend(recalled(line.as_bytes(), expected).with_context(damaged)?);
             }
             let line = decisions.find(|line| !line.as_ref().is_ok_and(|line| is_held(line.as_bytes())));
-            let Line { variables, prices } = serde_json::from_str(&line.with_context(ended)??)?;
+            let store::Decision { variables, prices, .. } =
+                serde_json::from_str(&line.with_context(ended)??)?;
             let [shared, private] =
                 [&spec.variables, part.private()].map(|kind| flat(kind, &variables).collect());
             let prices = flat(&spec.prices(), &prices).collect();

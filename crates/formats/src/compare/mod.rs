@@ -17,6 +17,9 @@ use crate::tree::{DottedKey, Node, Value};
 use crate::wording::quoted;
 use table::Axis;
 
+/// The methods that `"all"` did not stand for in the first edition.
+const LATER_METHODS: [&str; 1] = ["interior-point"];
+
 /// A plan with its `[compare]`, which without one varies the method over all that there are.
 #[derive(Clone, Debug)]
 pub struct Comparison {
@@ -24,6 +27,7 @@ pub struct Comparison {
     table: Table,
     /// Each `--set` of a key within a varied table, which holds in all of its values.
     overrides: Vec<(DottedKey, Node)>,
+    is_first_edition: bool,
 }
 
 /// One value of a varied key.
@@ -63,7 +67,18 @@ impl Comparison {
                 overrides.push((key, value));
             }
         }
-        Ok(Self { base, table, overrides })
+        Ok(Self { base, table, overrides, is_first_edition: false })
+    }
+
+    /// Gives it the methods and defaults of release 0.1.0, so that new trials are like those which that has stored.
+    pub fn keep_to_first_edition(&mut self) {
+        self.is_first_edition = true;
+        for axis in self.table.axes.iter_mut().filter(|axis| axis.is_every_method) {
+            let is_later = |name: &Node| name.text().is_ok_and(|name| LATER_METHODS.contains(&name));
+            let methods = axis.values.drain(..).zip(axis.labels.drain(..));
+            let earlier = methods.filter(|(method, _)| !method.get("name").is_some_and(is_later));
+            (axis.values, axis.labels) = earlier.unzip();
+        }
     }
 
     /// How many combinations there are. The last key varies fastest.
@@ -120,7 +135,11 @@ impl Comparison {
         let seed =
             plan.get("run").and_then(|run| run.get("seed")).map_or(Ok(0), |seed| seed.whole(0..=largest))?;
         plan.imply("run", "seed", Value::Integer(i128::from(seed) + trial as i128));
-        Plan::of(plan)
+        let mut plan = Plan::of(plan)?;
+        if self.is_first_edition {
+            plan.public.spec.choice.resume(false, false);
+        }
+        Ok(plan)
     }
 
     /// Each axis, and which of its values the variant has.

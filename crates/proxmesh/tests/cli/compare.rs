@@ -308,3 +308,25 @@ fn a_comparison_of_format_1_is_resumed() {
     scratch.run("compare plan.toml --out out --resume").expect(0).mentions(&["2 of 4 trials"]);
     scratch.run("compare plan.toml --out out --resume").expect(0).mentions(&["4 of 4 trials"]);
 }
+
+/// Since then the default has become `interior-point`, which `"all"` lists first, and online it takes many rounds.
+#[test]
+fn a_comparison_of_format_1_keeps_its_methods_and_defaults() {
+    let stored = |name: String| {
+        fs::read_to_string(repository("crates/proxmesh/tests/comparison-1").join(name)).unwrap()
+    };
+    for (name, method) in [("online", "admm"), ("unnamed", "admm"), ("all", "dual-admm")] {
+        let scratch = Scratch::new(&stored(format!("{name}.toml")));
+        fs::create_dir(scratch.path("all")).unwrap();
+        scratch.write("all/trials.jsonl", &stored(format!("{name}.jsonl")));
+        for done in ["1 of 2 trials", "2 of 2 trials"] {
+            scratch.run("compare plan.toml --out all --resume").expect(0).mentions(&[done]);
+        }
+        let (findings, trials) = (scratch.json("all/compare.json"), trials(&scratch));
+        let index = trials[0]["variant"].as_u64().unwrap() as usize;
+        assert_eq!(findings["variants"][index]["method"]["name"], method);
+        assert!(name == "unnamed" || trials[0]["spent"]["rounds"] == trials[1]["spent"]["rounds"]);
+        // Begun afresh, it has the present ones.
+        assert_eq!(compare(&scratch, "--force")["variants"][0]["method"]["name"], "interior-point");
+    }
+}

@@ -1,8 +1,8 @@
 //! The course of the variants, against rounds, bytes or samples.
 
-use proxmesh_engine::compare::Variant;
+use proxmesh_engine::compare::{Findings, Variant};
 
-use super::{MOST_CHARTS, MOST_SERIES, Shown, point};
+use super::{MOST_CHARTS, MOST_SERIES, grouped_without, point};
 use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Up to this many variants share a chart, whichever keys they differ in.
@@ -78,7 +78,7 @@ fn plots(is_online: bool, has_errors: bool) -> Vec<Plot> {
     }
 }
 
-pub(super) fn add(findings: &Shown, page: &mut Page) {
+pub(super) fn add(findings: &Findings, page: &mut Page) {
     let groups = groups(findings);
     page.section("Curves");
     if groups.len() > MOST_CHARTS {
@@ -103,7 +103,7 @@ pub(super) fn add(findings: &Shown, page: &mut Page) {
 }
 
 /// A chart holds the methods, or else the values of the first key that has several.
-fn groups<'a>(findings: &'a Shown) -> Vec<Group<'a>> {
+fn groups<'a>(findings: &'a Findings) -> Vec<Group<'a>> {
     let labels = |key: &String| {
         indexmap::IndexSet::<_>::from_iter(findings.ran().filter_map(|each| each.labels.get(key)))
     };
@@ -115,7 +115,7 @@ fn groups<'a>(findings: &'a Shown) -> Vec<Group<'a>> {
         return vec![Group { label: String::new(), members: members.collect() }];
     };
     let (looks, mut groups) = (labels(key), Vec::new());
-    for variants in findings.grouped_without(key).values() {
+    for variants in grouped_without(findings, key).values() {
         for even in variants.chunks(variants.len().div_ceil(variants.len().div_ceil(MOST_SERIES))) {
             let look =
                 |variant: &Variant| variant.labels.get(key).and_then(|label| looks.get_index_of(label));

@@ -1,9 +1,9 @@
 //! Final figures against a varied number.
 
 use indexmap::IndexSet;
-use proxmesh_engine::compare::Variant;
+use proxmesh_engine::compare::{Findings, Variant};
 
-use super::{MOST_CHARTS, MOST_SERIES, Notation, Shown, point};
+use super::{MOST_CHARTS, MOST_SERIES, Notation, grouped_without, has_errors, point};
 use crate::{Axis, Chart, Figure, Page, Series};
 
 /// Positive numbers that span this factor get a logarithmic axis.
@@ -12,8 +12,8 @@ const WIDE: f64 = 20.0;
 /// A variant's median, and the lower and the upper edge of its band.
 type Measure = Box<dyn Fn(&Variant) -> [Option<f64>; 3]>;
 
-pub(super) fn add(findings: &Shown, page: &mut Page) {
-    let finals: &[_] = match (findings.has_errors(), findings.ran().any(|variant| variant.is_online)) {
+pub(super) fn add(findings: &Findings, page: &mut Page) {
+    let finals: &[_] = match (has_errors(findings), findings.ran().any(|variant| variant.is_online)) {
         (true, true) => {
             &[("cumulative_error", "Mean tracking error"), ("error", "Final error"), ("regret", "Regret")]
         }
@@ -54,7 +54,7 @@ pub(super) fn add(findings: &Shown, page: &mut Page) {
                     Series::marked_line(label.unwrap_or_default(), points.iter().map(|&(x, (y, _))| (x, y)));
                 if findings.trials > 1 { line.band(points.iter().map(|&(_, (_, band))| band)) } else { line }
             };
-            let lines: Vec<_> = findings.grouped_without(key).into_values().collect();
+            let lines: Vec<_> = grouped_without(findings, key).into_values().collect();
             for even in lines.chunks(lines.len().div_ceil(lines.len().div_ceil(MOST_SERIES))) {
                 let y = Axis::log(title.to_lowercase());
                 let chart = Chart::new(format!("{title} against {key}"), x.clone(), y)
@@ -75,7 +75,7 @@ pub(super) fn add(findings: &Shown, page: &mut Page) {
 }
 
 /// To the finest accuracy that several variants reach offline.
-fn rounds(findings: &Shown) -> Option<(String, Measure)> {
+fn rounds(findings: &Findings) -> Option<(String, Measure)> {
     let rounds =
         |variant: &Variant, index: usize| variant.reached.get(index)?.rounds.filter(|_| !variant.is_online);
     let is_reached = |&index: &usize| findings.ran().filter_map(|each| rounds(each, index)).count() > 1;

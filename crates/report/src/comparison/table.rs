@@ -1,119 +1,113 @@
 //! The findings in words and in a table, for the terminal and the page alike.
 
-use proxmesh_engine::compare::{Reached, Variant};
+use proxmesh_engine::compare::{Findings, Reached, Variant};
 
-use super::{Notation, Shown};
+use super::Notation;
 use crate::{count, number};
 
-impl Shown<'_> {
-    /// The headings, and for each variant a row for each accuracy that some trial of it meets.
-    pub fn table(&self, notation: Notation) -> (Vec<&'static str>, Vec<Vec<String>>) {
-        let mut columns = vec![("final error", "error")];
-        if self.ran().any(|variant| variant.is_online) {
-            columns.extend([("mean error", "cumulative_error"), ("regret", "regret")]);
-        }
-        if !self.has_errors() {
-            columns = vec![("objective", "objective"), ("disagreement", "disagreement")];
-        }
-        let is_any_met = self.is_any_accuracy_met();
-        let mut headings = vec!["variant", "status"];
-        headings.extend(columns.iter().map(|&(heading, _)| heading));
-        headings.extend(is_any_met.then_some("accuracy"));
-        headings.extend(["rounds", "messages", "bytes", "seconds"]);
-
-        let mut rows = Vec::new();
-        for variant in self.ran() {
-            let mut head = vec![variant.label.clone(), statuses(variant)];
-            head.extend(columns.iter().map(|&(_, name)| notation.figure(name, variant.figure(name))));
-            let met = variant.reached.iter().filter(|reached| reached.trials > 0);
-            let mut tails: Vec<_> = met
-                .map(|reached| [vec![self.accuracy(reached, notation)], costs(reached)].concat())
-                .collect();
-            if tails.is_empty() {
-                let spent = costs(&Reached::new(f64::NAN, 0, variant.spent));
-                tails.push(is_any_met.then(|| "none in".into()).into_iter().chain(spent).collect());
-            }
-            for tail in tails {
-                rows.push(head.iter_mut().map(std::mem::take).chain(tail).collect());
-            }
-        }
-        (headings, rows)
+/// The headings, and for each variant a row for each accuracy that some trial of it meets.
+pub(super) fn table(findings: &Findings, notation: Notation) -> (Vec<&'static str>, Vec<Vec<String>>) {
+    let mut columns = vec![("final error", "error")];
+    if findings.ran().any(|variant| variant.is_online) {
+        columns.extend([("mean error", "cumulative_error"), ("regret", "regret")]);
     }
+    if !has_errors(findings) {
+        columns = vec![("objective", "objective"), ("disagreement", "disagreement")];
+    }
+    let is_any_met = is_any_accuracy_met(findings);
+    let mut headings = vec!["variant", "status"];
+    headings.extend(columns.iter().map(|&(heading, _)| heading));
+    headings.extend(is_any_met.then_some("accuracy"));
+    headings.extend(["rounds", "messages", "bytes", "seconds"]);
 
-    /// One sentence.
-    pub fn verdict(&self, notation: Notation) -> String {
-        let over = if self.trials > 1 {
-            format!(", in the median of {} trials", self.trials)
-        } else {
-            String::new()
-        };
-        if !self.has_errors() {
-            return "There is no central optimum, so no error can be measured.".into();
+    let mut rows = Vec::new();
+    for variant in findings.ran() {
+        let mut head = vec![variant.label.clone(), statuses(variant)];
+        head.extend(columns.iter().map(|&(_, name)| notation.figure(name, variant.figure(name))));
+        let met = variant.reached.iter().filter(|reached| reached.trials > 0);
+        let mut tails: Vec<_> = met
+            .map(|reached| [vec![accuracy(findings, reached, notation)], costs(reached)].concat())
+            .collect();
+        if tails.is_empty() {
+            let spent = costs(&Reached::new(f64::NAN, 0, variant.spent));
+            tails.push(is_any_met.then(|| "none in".into()).into_iter().chain(spent).collect());
         }
-        let is_alone = self.ran().count() == 1;
-        let name = |variant: &Variant| {
-            if variant.labels.is_empty() { "The plan".into() } else { variant.label.clone() }
-        };
-        let is_online = self.ran().any(|variant| variant.is_online);
-        for (index, accuracy) in self.accuracies.iter().enumerate().rev().filter(|_| !is_online) {
-            if let Some((best, rounds, ties)) = self.least(|variant| variant.reached.get(index)?.rounds) {
-                let rank = if is_alone {
-                    ""
-                } else if ties {
-                    ", and none in fewer"
-                } else {
-                    ", the fewest of all"
-                };
-                let unit = if rounds == 1.0 { "round" } else { "rounds" };
-                let accuracy = notation.short(*accuracy);
-                return format!(
-                    "{} reaches an error of {accuracy} in {} {unit}{rank}{over}.",
-                    name(best),
-                    whole(rounds)
-                );
-            }
-        }
-        let (what, key) =
-            if is_online { ("a mean tracking error", "cumulative_error") } else { ("an error", "error") };
-        match self.least(|variant| variant.figure(key)) {
-            Some((best, error, ties)) => {
-                let rank = if is_alone {
-                    ""
-                } else if ties {
-                    ", and none with less"
-                } else {
-                    ", the least of all"
-                };
-                format!(
-                    "{} ends with {what} of {}{rank}{over}.",
-                    name(best),
-                    notation.figure(key, Some(error))
-                )
-            }
-            None => format!("No variant ends with a finite error{over}."),
+        for tail in tails {
+            rows.push(head.iter_mut().map(std::mem::take).chain(tail).collect());
         }
     }
+    (headings, rows)
+}
 
-    pub(super) fn is_any_accuracy_met(&self) -> bool {
-        self.ran().flat_map(|variant| &variant.reached).any(|reached| reached.trials > 0)
+/// One sentence.
+pub(super) fn verdict(findings: &Findings, notation: Notation) -> String {
+    let over = if findings.trials > 1 {
+        format!(", in the median of {} trials", findings.trials)
+    } else {
+        String::new()
+    };
+    if !has_errors(findings) {
+        return "There is no central optimum, so no error can be measured.".into();
     }
+    let is_alone = findings.ran().count() == 1;
+    let name = |variant: &Variant| {
+        if variant.labels.is_empty() { "The plan".into() } else { variant.label.clone() }
+    };
+    let is_online = findings.ran().any(|variant| variant.is_online);
+    for (index, accuracy) in findings.accuracies.iter().enumerate().rev().filter(|_| !is_online) {
+        if let Some((best, rounds, ties)) = least(findings, |variant| variant.reached.get(index)?.rounds) {
+            let rank = if is_alone {
+                ""
+            } else if ties {
+                ", and none in fewer"
+            } else {
+                ", the fewest of all"
+            };
+            let unit = if rounds == 1.0 { "round" } else { "rounds" };
+            let accuracy = notation.short(*accuracy);
+            return format!(
+                "{} reaches an error of {accuracy} in {} {unit}{rank}{over}.",
+                name(best),
+                whole(rounds)
+            );
+        }
+    }
+    let (what, key) =
+        if is_online { ("a mean tracking error", "cumulative_error") } else { ("an error", "error") };
+    match least(findings, |variant| variant.figure(key)) {
+        Some((best, error, ties)) => {
+            let rank = if is_alone {
+                ""
+            } else if ties {
+                ", and none with less"
+            } else {
+                ", the least of all"
+            };
+            format!("{} ends with {what} of {}{rank}{over}.", name(best), notation.figure(key, Some(error)))
+        }
+        None => format!("No variant ends with a finite error{over}."),
+    }
+}
 
-    pub(super) fn has_errors(&self) -> bool {
-        self.ran().any(|variant| variant.no_optimum.is_none() || variant.curves.contains_key("error"))
-    }
+pub(super) fn is_any_accuracy_met(findings: &Findings) -> bool {
+    findings.ran().flat_map(|variant| &variant.reached).any(|reached| reached.trials > 0)
+}
 
-    /// The first variant with the least of a figure, that figure, and whether another has it too.
-    fn least(&self, figure: impl Fn(&Variant) -> Option<f64>) -> Option<(&Variant, f64, bool)> {
-        let figures = || self.ran().filter_map(|variant| Some((variant, figure(variant)?)));
-        let (best, least) = figures().min_by(|a, b| a.1.total_cmp(&b.1))?;
-        Some((best, least, figures().filter(|&(_, figure)| figure == least).count() > 1))
-    }
+pub(super) fn has_errors(findings: &Findings) -> bool {
+    findings.ran().any(|variant| variant.no_optimum.is_none() || variant.curves.contains_key("error"))
+}
 
-    fn accuracy(&self, &Reached { accuracy, trials, .. }: &Reached, notation: Notation) -> String {
-        let share =
-            if trials < self.trials { format!(" ({trials} of {})", self.trials) } else { String::new() };
-        notation.short(accuracy) + &share
-    }
+/// The first variant with the least of a figure, that figure, and whether another has it too.
+fn least(findings: &Findings, figure: impl Fn(&Variant) -> Option<f64>) -> Option<(&Variant, f64, bool)> {
+    let figures = || findings.ran().filter_map(|variant| Some((variant, figure(variant)?)));
+    let (best, least) = figures().min_by(|a, b| a.1.total_cmp(&b.1))?;
+    Some((best, least, figures().filter(|&(_, figure)| figure == least).count() > 1))
+}
+
+fn accuracy(findings: &Findings, &Reached { accuracy, trials, .. }: &Reached, notation: Notation) -> String {
+    let share =
+        if trials < findings.trials { format!(" ({trials} of {})", findings.trials) } else { String::new() };
+    notation.short(accuracy) + &share
 }
 
 fn statuses(variant: &Variant) -> String {

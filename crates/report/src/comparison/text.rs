@@ -2,15 +2,14 @@
 
 use proxmesh_engine::compare::{Findings, listed, plain};
 
-use super::{Notation, Shown};
+use super::{Notation, table, verdict};
 
 /// The columns before this one hold words, and the others numbers.
 const FIRST_NUMBER: usize = 2;
 
 pub fn text(findings: &Findings) -> String {
-    let findings = Shown(findings);
-    let (headings, rows) = findings.table(Notation::Plain);
-    let mut parts = vec![plain(&findings.verdict(Notation::Plain)), table(&headings, &rows)];
+    let (headings, rows) = table(findings, Notation::Plain);
+    let mut parts = vec![plain(&verdict(findings, Notation::Plain)), aligned(&headings, &rows)];
     if !findings.misfits().is_empty() {
         parts.push(format!("These do not fit:\n{}", listed(&findings.misfits())));
     }
@@ -21,7 +20,7 @@ pub fn text(findings: &Findings) -> String {
     parts.join("\n\n")
 }
 
-fn table(headings: &[&str], rows: &[Vec<String>]) -> String {
+fn aligned(headings: &[&str], rows: &[Vec<String>]) -> String {
     let mut lines = vec![Vec::from_iter(headings.iter().map(|&heading| heading.to_owned()))];
     lines.extend(rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect()));
     let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);

@@ -1,6 +1,6 @@
 //! How an online run followed its moving optimum.
 
-use proxmesh_engine::store::{Decisions, Run, Value, Values};
+use proxmesh_engine::store::{Decision, Decisions, Run, Value, Values};
 
 use super::{counted, in_legend, short};
 use crate::{Axis, Chart, Figure, Page, Series, Track, count};
@@ -26,7 +26,7 @@ pub fn describe(run: &Run, page: &mut Page) {
     // An agent's estimate of an aggregate is no decision.
     let aggregates =
         run.public.iter().filter(|public| public.choice.has_aggregates).flat_map(|public| &public.variables);
-    let mut variables = names(decisions, |decision| decision.0);
+    let mut variables = names(decisions, |decision| &decision.variables);
     variables.sort_by_key(|(name, _)| aggregates.clone().any(|aggregate| aggregate.name == *name));
     let is_point = |&&(name, value): &&(&str, &Value)| {
         matches!(value, Value::Vector(entries) if entries.len() == 2)
@@ -45,13 +45,13 @@ pub fn describe(run: &Run, page: &mut Page) {
         page.figure(animation(decisions, &format!("({x}, {y})"), [(x, 0), (y, 0)], [x, y].map(short)));
     }
     for (name, value) in others.into_iter().take(MOST_CHARTS) {
-        page.figure(over_time(decisions, "decisions", (name, value), |decision| decision.0));
+        page.figure(over_time(decisions, "decisions", (name, value), |decision| &decision.variables));
     }
 }
 
 pub fn prices(decisions: &Decisions) -> Vec<Figure> {
-    let prices = names(decisions, |decision| decision.1).into_iter().take(MOST_CHARTS);
-    prices.map(|price| over_time(decisions, "price", price, |decision| decision.1)).collect()
+    let prices = names(decisions, |decision| &decision.prices).into_iter().take(MOST_CHARTS);
+    prices.map(|price| over_time(decisions, "price", price, |decision| &decision.prices)).collect()
 }
 
 fn errors(run: &Run, page: &mut Page) {
@@ -80,13 +80,13 @@ fn errors(run: &Run, page: &mut Page) {
 }
 
 /// Picks the variables or the prices.
-type Part = for<'a> fn((&'a Values, &'a Values)) -> &'a Values;
+type Part = fn(&Decision) -> &Values;
 
 /// Each that some agent has, with its first value.
 fn names(decisions: &Decisions, part: Part) -> Vec<(&str, &Value)> {
     let firsts = decisions.agents.iter().filter_map(|(_, decisions)| decisions.first());
     let mut names = indexmap::IndexMap::new();
-    for (name, value) in firsts.flat_map(|first| part((&first.variables, &first.prices))) {
+    for (name, value) in firsts.flat_map(part) {
         names.entry(name.as_str()).or_insert(value);
     }
     names.into_iter().collect()
@@ -95,7 +95,7 @@ fn names(decisions: &Decisions, part: Part) -> Vec<(&str, &Value)> {
 /// For each agent that has the variable, one entry of it at each time.
 fn paths_of<'a>(decisions: &'a Decisions, part: Part, name: &str, entry: usize) -> Vec<(&'a str, Vec<f64>)> {
     let paths = decisions.agents.iter().filter_map(|(agent, decisions)| {
-        let values = decisions.iter().map(|decision| part((&decision.variables, &decision.prices)).get(name));
+        let values = decisions.iter().map(|decision| part(decision).get(name));
         let path = values.map(|value| Some(value?.numbers().nth(entry).unwrap_or(f64::NAN)));
         Some((agent.as_str(), path.collect::<Option<_>>()?))
     });
@@ -113,7 +113,7 @@ fn coverage(decisions: &Decisions) -> String {
 
 /// Each axis is an entry of a variable.
 fn animation(decisions: &Decisions, name: &str, axes: [(&str, usize); 2], [x, y]: [String; 2]) -> Figure {
-    let [xs, ys] = axes.map(|(name, entry)| paths_of(decisions, |decision| decision.0, name, entry));
+    let [xs, ys] = axes.map(|(name, entry)| paths_of(decisions, |decision| &decision.variables, name, entry));
     let track = |(agent, xs): (&str, Vec<f64>)| {
         let (_, ys) = ys.iter().find(|(other, _)| *other == agent)?;
         Some(Track { name: in_legend(agent), places: xs.into_iter().zip(ys.iter().copied()).collect() })

@@ -105,18 +105,6 @@ fn unfinished(run: &Run) -> (String, String) {
 }
 
 fn facts(run: &Run, result: &RunResult) -> Vec<(&'static str, String)> {
-    let tracking = result.tracking.as_ref();
-    let figures = [
-        ("objective", result.objective, 10),
-        ("bound", result.bound, 10),
-        ("optimum", result.optimum, 10),
-        ("gap", result.gap, 2),
-        ("distance", result.distance, 2),
-        ("disagreement", result.disagreement, 2),
-        ("last error", tracking.and_then(|tracking| tracking.error), 4),
-        ("error bound", tracking.and_then(|tracking| tracking.error_bound), 4),
-        ("regret", tracking.and_then(|tracking| tracking.regret), 6),
-    ];
     // A result counts from its own coordinator's start. The time line has the whole story.
     let is_whole = run.attempts().0 <= 1;
     let counts = [
@@ -126,8 +114,7 @@ fn facts(run: &Run, result: &RunResult) -> Vec<(&'static str, String)> {
         ("recoveries", Some(result.recoveries).filter(|&n| n > 0 && is_whole)),
     ];
     let time = is_whole.then(|| ("time", seconds(result.seconds.startup + result.seconds.rounds)));
-    let figures =
-        figures.into_iter().filter_map(|(name, figure, digits)| Some((name, number(figure?, digits))));
+    let figures = result.figures().map(|(name, figure, digits)| (name, number(figure, digits)));
     let counts = counts.into_iter().filter_map(|(name, amount)| Some((name, count(amount?))));
     figures.chain(counts).chain(time).collect()
 }

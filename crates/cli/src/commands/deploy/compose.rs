@@ -4,17 +4,16 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 use anyhow::{Context, Result};
-use proxmesh_engine::Checked;
+use proxmesh_engine::Warnings;
 use proxmesh_engine::launch::bundles::{Bundle, Bundles, COORDINATOR};
+use proxmesh_engine::store::BUNDLES;
 use proxmesh_engine::wording::counted;
 use proxmesh_formats::PublicPlan;
 use proxmesh_linalg::fingerprint;
 
 use super::container::{IMAGE, PORT, quoted};
-use super::deployment::startup_timeout;
-use super::destination::{BUNDLES, Destination};
+use super::deployment::{Destination, Source, startup_timeout};
 use super::shell::script;
-use crate::console::{self};
 use crate::keys::MOST_DAYS;
 
 const FILE: &str = "docker-compose.yml";
@@ -29,11 +28,13 @@ const MOST_CONTAINERS: usize = 1023;
 /// The default size of Linux's ARP table, which all containers of a machine share.
 const MOST_ARP_ENTRIES: usize = 1024;
 
-pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
-    let draft = destination.draft()?;
-    let bundles = Bundles::write(checked, &draft.path().join(BUNDLES))?;
+pub fn write(
+    Source { checked, program, warnings }: &Source,
+    destination: &Destination,
+) -> Result<Vec<String>> {
+    let (draft, bundles) = destination.draft(checked)?;
     bundles.iter().try_for_each(Bundle::open_to_all).context("cannot make the bundles readable")?;
-    let (source, path) = (source(&draft.out), destination.out.join(FILE));
+    let (source, path) = (source(&draft.out, program), destination.out.join(FILE));
     let edition = edition(&bundles).context("cannot read the bundles")?;
     let mounts = Mounts::within(&draft.out);
     draft.save(FILE, 0o644, &render(checked.public(), &bundles, edition, source.as_deref(), mounts))?;
@@ -48,42 +49,42 @@ pub fn write(checked: &Checked, destination: &Destination) -> Result<()> {
     )?;
     draft.publish(None)?;
 
-    warn_of_size(checked.public());
+    warn_of_size(checked.public(), warnings);
     let agents = counted(bundles.agents.len(), "agent");
-    console::show(format_args!("wrote {}, for a coordinator and {agents}", path.display()));
+    let mut lines = vec![format!("wrote {}, for a coordinator and {agents}", path.display())];
     if source.is_none() {
         let build = format!("docker build -f {DOCKERFILE} -t {IMAGE} .");
-        console::show(format_args!("  build the image once, in a checkout of proxmesh: {build}"));
+        lines.push(format!("  build the image once, in a checkout of proxmesh: {build}"));
     }
     let build = if source.is_some() { " --build" } else { "" };
-    console::show(format_args!("  run it in that folder: ./{SCRIPT} run{build}"));
-    Ok(())
+    lines.push(format!("  run it in that folder: ./{SCRIPT} run{build}"));
+    Ok(lines)
 }
 
-fn warn_of_size(public: &PublicPlan) {
+fn warn_of_size(public: &PublicPlan, warnings: &Warnings) {
     let agents = public.names.len();
     if agents + 1 > MOST_CONTAINERS {
-        console::note(format_args!("warning: a bridge network holds at most {MOST_CONTAINERS} containers"));
+        warnings.warn(format_args!("a bridge network holds at most {MOST_CONTAINERS} containers"));
     }
     // One at each end of each link, and every agent has a link to the coordinator.
     let entries = 2 * (public.network.graph().edges().len() + agents);
     if entries > MOST_ARP_ENTRIES {
-        console::note(format_args!(
-            "warning: the links need {entries} entries in the machine's ARP table, which holds {MOST_ARP_ENTRIES} by \
+        warnings.warn(format_args!(
+            "the links need {entries} entries in the machine's ARP table, which holds {MOST_ARP_ENTRIES} by \
              default and then drops packets; as root: sysctl net.ipv4.neigh.default.gc_thresh3={}",
             entries + MOST_ARP_ENTRIES
         ));
     }
 }
 
-/// The checkout to build the image from, as seen from `folder`: the one that holds the folder, or else this
+/// The checkout to build the image from, as seen from `folder`: the one that holds the folder, or else the
 /// program or the working directory.
-fn source(folder: &Path) -> Option<PathBuf> {
+fn source(folder: &Path, program: &Path) -> Option<PathBuf> {
     let is_checkout = |path: &Path| path.join(DOCKERFILE).is_file() && path.join("crates/proxmesh").is_dir();
     if let Some(depth) = folder.ancestors().position(is_checkout) {
         return Some(if depth == 0 { ".".into() } else { vec![".."; depth].iter().collect() });
     }
-    let mut places = [env::current_exe(), env::current_dir()].into_iter().flatten();
+    let mut places = [Ok(program.into()), env::current_dir()].into_iter().flatten();
     places.find_map(|place| place.ancestors().find(|path| is_checkout(path)).map(Path::to_path_buf))
 }
 

@@ -1,17 +1,17 @@
-//! What `hosts`, `kubernetes` and `slurm` share: bundles with keys, and the command line of each process.
+//! What the targets share. `hosts`, `kubernetes` and `slurm` also have bundles with keys, and the command line of each process.
 
+use std::fs::DirBuilder;
 use std::hash::{BuildHasher, RandomState};
-use std::path::PathBuf;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use proxmesh_engine::Checked;
 use proxmesh_engine::launch::bundles::{Bundle, Bundles};
+use proxmesh_engine::store::{BUNDLES, Draft};
 use proxmesh_engine::wording::counted;
+use proxmesh_engine::{Checked, Warnings};
 use proxmesh_formats::PublicPlan;
 
-use super::destination::{BUNDLES, Destination, Draft};
-use crate::commands::PlanArgs;
-use crate::console::{self};
 use crate::keys::{Authority, Identity};
 
 /// Where the scripts and units are that the user does not call, within the destination.
@@ -25,10 +25,27 @@ const LONGEST_NAME: usize = 20;
 /// The most seconds that a plan may give for a timeout.
 const LONGEST_WAIT: f64 = 1e7;
 
+/// What a deployment is made from.
+pub struct Source {
+    /// Its parts need no file of this machine once they are written.
+    pub checked: Checked,
+    /// The command, for a script to find it by.
+    pub program: PathBuf,
+    pub warnings: Warnings,
+}
+
+#[derive(clap::Args)]
+pub struct Destination {
+    /// The folder to write to
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Replace the deployment that the folder holds
+    #[arg(long)]
+    force: bool,
+}
+
 #[derive(clap::Args)]
 pub struct CommonArgs {
-    #[command(flatten)]
-    pub plan: PlanArgs,
     #[command(flatten)]
     pub destination: Destination,
     /// Names the run's folders and services; an earlier run of this name is resumed [default: a new one]
@@ -65,14 +82,23 @@ pub struct Places<'a> {
     pub out: &'a str,
 }
 
+impl Destination {
+    /// With the bundles in it.
+    pub fn draft(&self, checked: &Checked) -> Result<(Draft, Bundles)> {
+        let draft = Draft::new("deployment", &self.out, self.force)?;
+        let parent = draft.path().join(BUNDLES);
+        DirBuilder::new().recursive(true).mode(0o700).create(&parent)?;
+        Bundles::write(checked, &parent).map(|bundles| (draft, bundles))
+    }
+}
+
 impl Deployment {
     /// Drafts the bundles. The launch may take `delay` seconds.
     ///
     /// The authority's key is not kept, so nobody can ever add a process to this run.
     pub fn write(checked: &Checked, arguments: &CommonArgs, delay: f64) -> Result<Self> {
-        let draft = arguments.destination.draft()?;
-        let parent = draft.path().join(BUNDLES);
-        let (bundles, authority) = (Bundles::write(checked, &parent)?, Authority::new()?);
+        let (draft, bundles) = arguments.destination.draft(checked)?;
+        let (parent, authority) = (draft.path().join(BUNDLES), Authority::new()?);
         let agents = [None].into_iter().chain(checked.public().names.iter().cloned().map(Some));
         let process = |(Bundle { label, file }, agent): (&Bundle, Option<String>)| {
             let folder = parent.join(label);
@@ -115,15 +141,13 @@ impl Deployment {
         own.into_iter().chain(common).collect()
     }
 
-    /// Says what was written, and what to do with it.
-    pub fn announce(&self, steps: &[&str]) {
+    /// Spares `input`. Returns what was written, and the steps to take with it.
+    pub fn publish(&self, input: Option<&Path>, steps: &[&str]) -> Result<Vec<String>> {
+        self.draft.publish(input)?;
         let agents = counted(self.processes.len() - 1, "agent");
-        console::show(format_args!(
-            "wrote {} to {}, for a coordinator and {agents}",
-            self.name,
-            self.out.display()
-        ));
-        steps.iter().for_each(|step| console::show(format_args!("  {step}")));
+        let written =
+            format!("wrote {} to {}, for a coordinator and {agents}", self.name, self.out.display());
+        Ok([written].into_iter().chain(steps.iter().map(|step| format!("  {step}"))).collect())
     }
 }
 

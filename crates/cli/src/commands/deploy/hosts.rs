@@ -6,10 +6,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use proxmesh_engine::Checked;
 use proxmesh_engine::launch::bundles::labels;
 
-use super::deployment::{self, Deployment, GRACE, LAUNCH, MOST_STARTS, Places};
+use super::deployment::{self, Deployment, GRACE, LAUNCH, MOST_STARTS, Places, Source};
 use super::inventory::{self, Host};
 use super::shell::{self, script, words};
 
@@ -29,7 +28,7 @@ pub struct Args {
     inventory: Option<PathBuf>,
 }
 
-pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
+pub fn write(Source { checked, program, .. }: &Source, arguments: &Args) -> Result<Vec<String>> {
     let names = &checked.public().names;
     let example = inventory::example(names, &labels(names));
     let hosts = match &arguments.inventory {
@@ -61,7 +60,8 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
     let variables = [("NAME", name), ("GRACE", &GRACE.to_string())];
     launch("host.sh", &script(&header, &variables, include_str!("scripts/host.sh")))?;
     let header = "# Written by `proxmesh deploy hosts`. Call it without arguments to see what it does.";
-    let variables = [("NAME", name), ("PROGRAM", &shell::program()), ("PROCESSES", &table.join("\n"))];
+    let variables =
+        [("NAME", name), ("PROGRAM", &program.to_string_lossy()), ("PROCESSES", &table.join("\n"))];
     deployment.draft.save(SCRIPT, 0o755, &script(header, &variables, include_str!("scripts/hosts.sh")))?;
 
     let mut steps = vec!["run it in that folder: ./hosts.sh run"];
@@ -69,9 +69,7 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
         deployment.draft.save(EXAMPLE, 0o644, &example)?;
         steps.push("it takes the hosts of inventory.example.toml; name your own with --inventory");
     }
-    deployment.draft.publish(arguments.inventory.as_deref())?;
-    deployment.announce(&steps);
-    Ok(())
+    deployment.publish(arguments.inventory.as_deref(), &steps)
 }
 
 /// Serves as root's unit or as a user's.

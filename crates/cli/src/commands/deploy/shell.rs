@@ -1,7 +1,5 @@
 //! Shell scripts. Their fixed parts are in `scripts/`.
 
-use std::env;
-
 use super::deployment::MOST_STARTS;
 
 /// A fixed `body`, under a `header` of comments and the variables that it reads.
@@ -16,12 +14,6 @@ pub fn keep() -> String {
     let header =
         "# sh keep.sh COMMAND...: starts a process again until its run has ended. `exit` gets its exit code.";
     script(header, &[("MOST_STARTS", &MOST_STARTS.to_string())], include_str!("scripts/keep.sh"))
-}
-
-/// This program, for a script to find it by.
-pub fn program() -> String {
-    let path = env::current_exe().ok().and_then(|path| path.into_os_string().into_string().ok());
-    path.unwrap_or_else(|| "proxmesh".into())
 }
 
 pub fn words(texts: &[String]) -> String {

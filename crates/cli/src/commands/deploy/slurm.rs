@@ -1,15 +1,14 @@
 //! `proxmesh deploy slurm`: a batch job with one task for each process, on a shared file system.
 
 use anyhow::Result;
-use proxmesh_engine::Checked;
+use proxmesh_engine::store::BUNDLES;
 
-use super::deployment::{CommonArgs, Deployment, LAUNCH, Places, Process};
-use super::destination::BUNDLES;
+use super::deployment::{CommonArgs, Deployment, LAUNCH, Places, Process, Source};
 use super::shell::{self, script, words};
 
 const SCRIPT: &str = "job.sbatch";
 
-pub fn write(checked: &Checked, arguments: &CommonArgs) -> Result<()> {
+pub fn write(Source { checked, program, .. }: &Source, arguments: &CommonArgs) -> Result<Vec<String>> {
     let deployment = Deployment::write(checked, arguments, 0.0)?;
     let (name, tasks) = (deployment.name.as_str(), deployment.processes.len().to_string());
     let header = format!(
@@ -19,7 +18,7 @@ pub fn write(checked: &Checked, arguments: &CommonArgs) -> Result<()> {
 #SBATCH --requeue
 #SBATCH --open-mode=append"
     );
-    let variables = [("NAME", name), ("TASKS", &tasks), ("PROGRAM", &shell::program())];
+    let variables = [("NAME", name), ("TASKS", &tasks), ("PROGRAM", &program.to_string_lossy())];
     deployment.draft.save(SCRIPT, 0o644, &script(&header, &variables, include_str!("scripts/slurm.sh")))?;
     deployment.draft.save(&format!("{LAUNCH}/keep.sh"), 0o644, &shell::keep())?;
     deployment.draft.save(&format!("{LAUNCH}/task.sh"), 0o644, &tasks_script(&deployment))?;
@@ -27,9 +26,7 @@ pub fn write(checked: &Checked, arguments: &CommonArgs) -> Result<()> {
         // Each task works in its own bundle, so that a new deployment also clears the record of how it ended.
         deployment.draft.save(&format!("{BUNDLES}/{label}/exit"), 0o600, "")?;
     }
-    deployment.draft.publish(None)?;
-    deployment.announce(&["run it in that folder, which all nodes must see: sbatch job.sbatch"]);
-    Ok(())
+    deployment.publish(None, &["run it in that folder, which all nodes must see: sbatch job.sbatch"])
 }
 
 fn tasks_script(deployment: &Deployment) -> String {

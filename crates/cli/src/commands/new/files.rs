@@ -5,15 +5,10 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use proxmesh_engine::store::set_aside;
+use proxmesh_engine::store::{exists, set_aside};
 use tempfile::NamedTempFile;
 
 use crate::console;
-
-/// A link to nothing counts too.
-pub fn exists(path: &Path) -> bool {
-    path.symlink_metadata().is_ok()
-}
 
 pub fn holds(path: &Path, text: &str) -> bool {
     path.is_file() && fs::read(path).is_ok_and(|bytes| bytes == text.as_bytes())

@@ -4,11 +4,11 @@ mod files;
 
 use std::path::{self, Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::ValueEnum;
-use proxmesh_engine::Refusal;
+use proxmesh_engine::store::exists;
+use proxmesh_engine::{Refusal, refuse};
 use proxmesh_formats::plan_schema;
-use proxmesh_methods::Status;
 
 use crate::console;
 
@@ -61,7 +61,7 @@ impl Template {
     }
 }
 
-pub fn execute(Args { template, path, force }: &Args) -> Result<Status> {
+pub fn execute(Args { template, path, force }: &Args) -> Result<()> {
     let (name, text, table) = template.contents();
     let plan = match path.clone().unwrap_or_default() {
         path if names_a_plan(&path) => path,
@@ -78,14 +78,14 @@ pub fn execute(Args { template, path, force }: &Args) -> Result<Status> {
         if !files::holds(&path, table) {
             if path.is_file() {
                 let advice = "with other data than the sample's; move it away, or give another folder";
-                bail!(Refusal(format!("{} exists already, {advice}", path.display())));
+                refuse!("{} exists already, {advice}", path.display());
             }
             files.push((path, table));
         }
     }
     // Another version's schema is no reason to refuse.
     let path = plan.with_file_name(SCHEMA);
-    if *force || !files::exists(&path) {
+    if *force || !exists(&path) {
         files.push((path, &schema));
     } else if !files::holds(&path, &schema) {
         let advice = "is kept, but differs from what `proxmesh schema` prints";
@@ -98,7 +98,7 @@ pub fn execute(Args { template, path, force }: &Args) -> Result<Status> {
     }
     console::show("The plan's comments show how to put in your own problem. It works as it is:");
     console::show(format_args!("  proxmesh run {}", as_typed(&plan)));
-    Ok(Status::Completed)
+    Ok(())
 }
 
 /// For a shell, and fit for a comment.

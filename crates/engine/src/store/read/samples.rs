@@ -6,11 +6,9 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use serde::Deserialize;
 
 use super::{damaged_line, json_line, open};
-use crate::online::is_held;
-use crate::store::{Folder, Values};
+use crate::store::{Decision, Folder, is_held};
 
 const MOST_AGENTS: usize = 200;
 const MOST_TIMES: u64 = 300;
@@ -26,14 +24,6 @@ pub struct Decisions {
     pub agents: Vec<(String, Vec<Decision>)>,
     /// How many agents have a file.
     pub files: usize,
-}
-
-#[derive(Deserialize)]
-pub struct Decision {
-    t: u64,
-    pub variables: Values,
-    #[serde(default)]
-    pub prices: Values,
 }
 
 impl Decisions {

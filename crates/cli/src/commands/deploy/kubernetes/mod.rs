@@ -6,12 +6,11 @@ use std::collections::BTreeMap;
 use std::{fs, io};
 
 use anyhow::{Context, Result};
-use proxmesh_engine::Checked;
 use proxmesh_engine::launch::bundles::{AGENT_PREFIX, COORDINATOR};
 
 use super::container::IMAGE;
-use super::deployment::{self, Deployment, LAUNCH, Process};
-use super::shell::{self, script};
+use super::deployment::{self, Deployment, LAUNCH, Process, Source};
+use super::shell::script;
 use crate::keys::OWN_FILES;
 
 const SCRIPT: &str = "volumes.sh";
@@ -49,7 +48,7 @@ struct Member<'a> {
     overflow: Option<u64>,
 }
 
-pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
+pub fn write(Source { checked, program, .. }: &Source, arguments: &Args) -> Result<Vec<String>> {
     let deployment = Deployment::write(checked, &arguments.common, SECONDS_TO_START)?;
     let members = (deployment.processes.iter().enumerate())
         .map(|(index, process)| Member::read(&deployment, index, process))
@@ -75,7 +74,7 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
 # volumes, and `collect` fetches and merges the results. PROXMESH_KUBECTL replaces the command `kubectl`.";
     let variables = [
         ("NAME", deployment.name.as_str()),
-        ("PROGRAM", &shell::program()),
+        ("PROGRAM", &program.to_string_lossy()),
         ("PROCESSES", &all.join(" ")),
         ("LARGE", &large.join(" ")),
     ];
@@ -89,9 +88,7 @@ pub fn write(checked: &Checked, arguments: &Args) -> Result<()> {
         "run it in that folder: kubectl apply --server-side -f .",
         "when the jobs have ended: ./volumes.sh collect",
     ];
-    deployment.draft.publish(None)?;
-    deployment.announce(&steps[usize::from(large.is_empty())..]);
-    Ok(())
+    deployment.publish(None, &steps[usize::from(large.is_empty())..])
 }
 
 impl<'a> Member<'a> {

@@ -1,4 +1,5 @@
-//! The folder that a deployment is written to. An earlier one is never replaced without `--force`, and nothing else ever.
+//! A deployment or a written model, on its way into the user's folder. An earlier one is never replaced without
+//! `--force`, and nothing else ever.
 
 use std::fs::{self, OpenOptions, Permissions};
 use std::io::{self, Write};
@@ -6,63 +7,65 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use proxmesh_engine::Refusal;
-use proxmesh_engine::store::Record;
 use tempfile::TempDir;
 
-/// Where the bundles are, within the destination.
+use super::record::{OWNER_ONLY, Record, exists, private_folder};
+use crate::{Refusal, refuse};
+
+/// Where a deployment has its bundles.
 pub const BUNDLES: &str = "deploy/bundles";
 /// In the file that launches a deployment.
 const SIGNATURE: &str = "# Written by `proxmesh deploy ";
 
-#[derive(clap::Args)]
-pub struct Destination {
-    /// The folder to write to
-    #[arg(long, value_name = "DIR")]
-    pub out: PathBuf,
-    /// Replace the deployment that the folder holds
-    #[arg(long)]
-    force: bool,
-}
-
-/// A deployment is written in here first, as the one that it replaces may hold the plan's input.
+/// The files are written in here first, as those that they replace may be the plan's input.
 pub struct Draft {
     folder: TempDir,
     /// The real path of the destination.
     pub out: PathBuf,
     shown: PathBuf,
+    /// What messages and the record call it.
+    kind: &'static str,
     force: bool,
 }
 
-impl Destination {
-    pub fn draft(&self) -> Result<Draft> {
-        let make = || {
-            let private = || Permissions::from_mode(0o700);
-            fs::create_dir_all(&self.out)?;
-            let folder =
-                tempfile::Builder::new().prefix(".proxmesh-").permissions(private()).tempdir_in(&self.out)?;
-            let bundles = folder.path().join(BUNDLES);
-            fs::create_dir_all(&bundles)?;
-            fs::set_permissions(bundles, private())?;
-            Ok(Draft { folder, out: self.out.canonicalize()?, shown: self.out.clone(), force: self.force })
-        };
-        make().map_err(|error| unwritable(&self.out, &error))
-    }
-}
-
 impl Draft {
+    pub fn new(kind: &'static str, out: &Path, force: bool) -> Result<Self> {
+        let make = || {
+            fs::create_dir_all(out)?;
+            let folder = private_folder(out, ".proxmesh-")?;
+            Ok(Self { folder, out: out.canonicalize()?, shown: out.into(), kind, force })
+        };
+        make().map_err(|error| unwritable(out, &error))
+    }
+
     pub fn path(&self) -> &Path {
         self.folder.path()
     }
 
-    /// Moves the files into the destination, in place of the earlier deployment's, of which `input` is spared.
+    /// Publishes the files for their owner alone. One that the destination holds already, byte for byte, is no obstacle.
+    pub(crate) fn publish_private(&self) -> Result<()> {
+        let prepare = |file: &PathBuf| {
+            let (new, old) = (self.path().join(file), self.shown.join(file));
+            fs::set_permissions(&new, Permissions::from_mode(OWNER_ONLY))?;
+            if old.is_file() && fs::read(&old)? == fs::read(&new)? {
+                let record = Record::at(&self.shown, self.kind);
+                if self.force { record.adopt(&old) } else { fs::remove_file(new) }?;
+            }
+            Ok(())
+        };
+        let prepared = self.contents().and_then(|(_, files)| files.iter().try_for_each(prepare));
+        prepared.map_err(|error| unwritable(&self.shown, &error))?;
+        self.publish(None)
+    }
+
+    /// Moves the files into the destination, in place of the earlier ones, of which `input` is spared.
     pub fn publish(&self, input: Option<&Path>) -> Result<()> {
         let unwritable = |error| unwritable(&self.shown, &error);
         let (folders, files) = self.contents().map_err(unwritable)?;
-        let record = Record::at(&self.shown, "deployment");
+        let record = Record::at(&self.shown, self.kind);
         let mut earlier = record.files();
         let mut in_the_way: Vec<PathBuf> = files.iter().map(|file| self.shown.join(file)).collect();
-        in_the_way.retain(|path| path.symlink_metadata().is_ok());
+        in_the_way.retain(|path| exists(path));
 
         // One that has lost its record, as in a clone, is known by its launcher.
         let is_signed = |path: &PathBuf| {
@@ -71,13 +74,12 @@ impl Draft {
         };
         let is_unrecorded = earlier.is_empty() && in_the_way.iter().any(is_signed);
         if let Some(path) = in_the_way.iter().find(|path| !is_unrecorded && !record.has(path)) {
-            let message =
-                "exists, and no deployment has made it; move it, or choose another folder with --out";
-            return Err(Refusal(format!("{} {message}", path.display())).into());
+            let advice = "move it, or choose another folder with --out";
+            refuse!("{} exists, and no {} has made it; {advice}", path.display(), self.kind);
         }
         if let Some(path) = in_the_way.first().filter(|_| !self.force) {
             let message = "exists already; choose another folder with --out, or replace it with --force";
-            return Err(Refusal(format!("{} {message}", path.display())).into());
+            refuse!("{} {message}", path.display());
         }
 
         let input = input.and_then(|path| path.canonicalize().ok());
