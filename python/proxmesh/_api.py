@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from ._arrays import doubles, is_array
 from ._command import binary
@@ -54,7 +54,7 @@ def run(
         force: replace the results in `out`.
         resume: go on from the last checkpoint in `out`.
         couplings: CVXPY constraints on sums over several agents' variables, in a list or by name.
-        start: initial values by variable.
+        start: initial values by variable; or an earlier result, whose multipliers ADMM takes over too.
         method: a name, or the table `[method]` as a dict.
         rounds, seed, schedule, weights, directed: as in a plan.
         settings: any other keys of a plan, such as `{"run.lockstep": False}`.
@@ -206,11 +206,16 @@ def _solve(
     verify: bool,
     out: Out | None,
 ) -> Result:
+    earlier = options.get("start")
+    if isinstance(earlier, Result):
+        options["start"] = None
     plan = _plan(problems, options)
     try:
         with _job(plan, graph, tolerance, options, out) as engine, ExitStack() as folders:
             if program and out is None:
                 engine.work_in(scratch(folders))
+            if isinstance(earlier, Result):
+                engine.start_from(earlier.details["agents"])
             result = read_result(engine.solve(program, bool(verify)))
     finally:
         if not isinstance(plan, str):  # Not earlier, as a `CallbackParam` may read the last answer.
@@ -245,7 +250,7 @@ def _job(
             yield folders.enter_context(job(plan, keys, as_written, out))
     else:
         keys = plan.translate(
-            plan_keys(graph, tolerance, options, plan.names), options.get("start") or {}, out
+            plan_keys(graph, tolerance, options, plan.names), cast("Mapping[Any, Any]", options.get("start") or {}), out
         )
         with job(None, keys, plan.explain, out) as engine:
             yield engine

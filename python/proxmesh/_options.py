@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from cvxpy import Constraint, Variable
     from numpy.typing import ArrayLike
 
+    from ._results import Result
+
 #: Values by their path in the plan. Later ones are laid over earlier ones.
 Keys = dict[tuple[str, ...], Any]
 #: One part of a dotted key, as TOML has it.
@@ -24,7 +26,7 @@ KEY = r"""[A-Za-z0-9_-]+|"(?:[^"\\]|\\["\\])*"|'[^']*'"""
 
 class Options(TypedDict, total=False):
     couplings: Sequence[Constraint] | Mapping[str, Constraint] | None
-    start: Mapping[Variable, ArrayLike] | None
+    start: Mapping[Variable, ArrayLike] | Result | None
     method: str | Mapping[str, Any] | None
     rounds: int | None
     seed: int | None

@@ -8,7 +8,7 @@ use proxmesh_formats::ProblemFile;
 use proxmesh_formats::data::{Reader, Source};
 use proxmesh_linalg::Array;
 use proxmesh_methods::{Status, Verdict};
-use proxmesh_model::Variable;
+use proxmesh_model::{Earlier, Variable};
 use proxmesh_runtime::{AgentSpec, Answer, Host, Local, Sketches, Welcome};
 
 use crate::capacity::{fit_agent, fit_agent_system};
@@ -24,6 +24,7 @@ pub struct AgentJob {
     path: PathBuf,
     file: ProblemFile,
     optimum: Option<Vec<f64>>,
+    earlier: Option<Arc<Earlier>>,
 }
 
 /// Ends the agent after its rounds, which consume the [`Site`].
@@ -42,15 +43,21 @@ pub struct Closed {
 }
 
 impl AgentJob {
-    /// `optimum` is a file with the point from which its distance is measured.
-    pub fn read(name: &str, path: &Path, optimum: Option<&Path>) -> Result<Self> {
+    /// `optimum` is a file with the point from which its distance is measured, and `earlier` one with its start.
+    pub fn read(name: &str, path: &Path, [optimum, earlier]: [Option<&Path>; 2]) -> Result<Self> {
         let (file, optimum) = (ProblemFile::read(path)?, optimum.map(read_vector).transpose()?);
-        Ok(Self { name: name.into(), path: path.into(), file, optimum })
+        Ok(Self {
+            name: name.into(),
+            path: path.into(),
+            file,
+            optimum,
+            earlier: earlier.map(read_json).transpose()?,
+        })
     }
 
     /// Takes its folder, and starts the process's log there. Unless the console is its own, a launcher has started it.
     pub fn open(self, out: &Out, console: Console, is_verified: bool) -> Result<(Site, Closing)> {
-        let (Self { name, path, file, optimum }, warnings) = (self, Warnings::default());
+        let (Self { name, path, file, optimum, earlier }, warnings) = (self, Warnings::default());
         let is_launched = console != Console::Own;
         let home = if is_launched {
             AgentFolder::inherit(out, &name)
@@ -64,7 +71,10 @@ impl AgentJob {
         let kept = Arc::new(Mutex::new(Kept { folder, answer: unconfirmed.flatten(), last_iterate: None }));
         let (sources, closing) =
             (Sources::of_agent(is_launched, is_verified), Closing { name, kept: Arc::clone(&kept) });
-        Ok((Site { file, optimum, home, is_launched, sources, loaded: None, kept, log, warnings }, closing))
+        Ok((
+            Site { file, optimum, earlier, home, is_launched, sources, loaded: None, kept, log, warnings },
+            closing,
+        ))
     }
 }
 
@@ -103,6 +113,7 @@ pub struct Site {
     warnings: Warnings,
     file: ProblemFile,
     optimum: Option<Vec<f64>>,
+    earlier: Option<Arc<Earlier>>,
     home: AgentFolder,
     is_launched: bool,
     sources: Sources,
@@ -127,7 +138,8 @@ impl Site {
 
     fn local(&mut self, welcome: &Welcome) -> Result<Local> {
         let spec = &welcome.spec;
-        let part = self.file.part(spec)?;
+        let mut part = self.file.part(spec)?;
+        part.earlier.clone_from(&self.earlier);
         // A launcher has checked the memory for all agents, and after a loss it is already allocated.
         let is_unchecked = !self.is_launched && self.loaded.is_none();
         if is_unchecked {

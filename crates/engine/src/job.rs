@@ -13,8 +13,9 @@ use tempfile::TempDir;
 
 use crate::capacity::{Fit, fit_problems};
 use crate::checked::{Checked, fitting_parts};
+use crate::earlier::start_from;
 use crate::logging::Console;
-use crate::store::{Claim, Draft, Folder, Out, Owner, Run, RunResult, private_folder};
+use crate::store::{AgentResult, Claim, Draft, Folder, Out, Owner, Run, RunResult, private_folder};
 use crate::{Message, Warnings};
 
 /// Nothing is read until it is [checked](Self::check), [simulated](Self::simulate), [launched](Self::launcher),
@@ -28,6 +29,8 @@ pub struct Job {
     pub scratch: Option<PathBuf>,
     /// Solve centrally too, and withdraw a status that this contradicts.
     pub verify: bool,
+    /// The agents' parts of an earlier result, whose point and multipliers take the place of the plan's `start`.
+    pub start_from: Option<Vec<AgentResult>>,
     /// By default, one for each core.
     pub threads: Option<NonZero<usize>>,
     #[serde(skip)]
@@ -94,7 +97,8 @@ impl Job {
 
     pub(crate) fn check_for(&self, fit: Fit) -> Result<Checked> {
         let plan = Plan::new(&self.plan)?;
-        let parts = fitting_parts(&plan, fit)?;
+        let mut parts = fitting_parts(&plan, fit)?;
+        self.start_from.iter().try_for_each(|earlier| start_from(earlier, plan.public(), &mut parts))?;
         let (threads, stored) = (Threads::new(self.threads, parts.len()), self.out.as_ref());
         let (checked, warnings) = Checked::of(plan, parts, fit, threads, stored.and_then(Out::resumed))?;
         warnings.into_iter().for_each(|warning| self.warnings.send(warning));

@@ -7,6 +7,7 @@ mod capacity;
 mod central;
 mod checked;
 pub mod compare;
+mod earlier;
 mod job;
 pub mod launch;
 pub mod logging;
@@ -20,6 +21,7 @@ mod verification;
 pub mod wording;
 
 pub use checked::Checked;
+pub use earlier::read_earlier;
 pub use job::{Ended, Job, Update};
 pub use message::{Level, Message, Place, Refusal, Warnings};
 pub use process::exit_code;

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fmt::Display;
 use std::path::PathBuf;
 
-use proxmesh_engine::store::Out;
+use proxmesh_engine::store::{AgentResult, Out};
 use proxmesh_engine::{self as engine, Job, Update};
 use proxmesh_formats::{Edit, Given, PlanSource};
 
@@ -17,6 +17,7 @@ pub struct Plan {
     source: PlanSource,
     out: Option<PathBuf>,
     verify: bool,
+    start_from: Option<Vec<AgentResult>>,
 }
 
 /// A run in this process that goes on only when it is asked to.
@@ -39,7 +40,7 @@ pub struct Progress {
 impl Plan {
     /// The plan in this TOML file.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { source: PlanSource::file(path.into(), &[]), out: None, verify: false }
+        Self { source: PlanSource::file(path.into(), &[]), out: None, verify: false, start_from: None }
     }
 
     /// A plan without a file, whose agents stand in a ring. [`set`](Self::set) its `variables` or `couplings`, and
@@ -51,7 +52,7 @@ impl Plan {
         source.set(&["network", "agents"], Given::List(names));
         source.set(&["network", "graph"], Given::Text("ring".into()));
         source.set(&["agents"], Given::Table(problems));
-        Self { source, out: None, verify: false }
+        Self { source, out: None, verify: false, start_from: None }
     }
 
     /// Overrides a dotted key, as `--set` does. The value is TOML, or else plain text.
@@ -79,6 +80,12 @@ impl Plan {
         self
     }
 
+    /// Starts where an earlier run has ended, and under ADMM with its multipliers.
+    pub fn start_from(mut self, earlier: &Outcome) -> Self {
+        self.start_from = Some(earlier.0.agents.clone());
+        self
+    }
+
     /// Runs all agents in this process, with the same bits as [`run`](Self::run).
     pub fn simulate(&self) -> Result<Outcome, Error> {
         self.start()?.finish()
@@ -97,7 +104,7 @@ impl Plan {
 
     fn job(&self) -> Job {
         let out = self.out.clone().map(|path| Out { path: Some(path), ..Out::default() });
-        Job { out, verify: self.verify, ..Job::new(self.source.clone()) }
+        Job { out, verify: self.verify, start_from: self.start_from.clone(), ..Job::new(self.source.clone()) }
     }
 }
 

@@ -56,6 +56,11 @@ impl Job {
         self.job.scratch = Some(scratch);
     }
 
+    fn start_from(&mut self, agents: &Bound<PyAny>) -> PyResult<()> {
+        self.job.start_from = Some(pythonize::depythonize(agents)?);
+        Ok(())
+    }
+
     /// Those that have come since the last call.
     fn messages<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         to_python(py, &Vec::from_iter(lock(&self.messages).try_iter()))

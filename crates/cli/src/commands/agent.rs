@@ -50,6 +50,9 @@ pub struct Args {
     /// A file with this agent's shared variables and prices at the central optimum, or with aggregates its own
     #[arg(long, hide = true)]
     optimum: Option<PathBuf>,
+    /// A file with this agent's start and multipliers, from an earlier run
+    #[arg(long, hide = true)]
+    earlier: Option<PathBuf>,
     /// Keep all readings, as the launcher will verify the run
     #[arg(long, hide = true)]
     verify: bool,
@@ -58,7 +61,11 @@ pub struct Args {
 pub fn execute(arguments: Args) -> Result<Status> {
     let Args { name, coordinator, advertise, startup_timeout, launcher, .. } = arguments;
     let console = launcher.attach()?;
-    let job = AgentJob::read(&name, &arguments.problem, arguments.optimum.as_deref())?;
+    let job = AgentJob::read(
+        &name,
+        &arguments.problem,
+        [&arguments.optimum, &arguments.earlier].map(Option::as_deref),
+    )?;
     let (listener, security) =
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
     let (site, closing) = job.open(&arguments.out.out(), console, arguments.verify)?;

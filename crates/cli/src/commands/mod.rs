@@ -148,6 +148,9 @@ struct RunArgs {
     /// Solve centrally too, and add the true gap and distance to the trace and the result
     #[arg(long)]
     verify: bool,
+    /// Start from the result in this folder, and under ADMM with its multipliers
+    #[arg(long, value_name = "DIR")]
+    start_from: Option<PathBuf>,
 }
 
 impl Cli {
@@ -184,13 +187,14 @@ impl PlanArgs {
 }
 
 impl RunArgs {
-    fn job(&self) -> Job {
-        Job {
+    fn job(&self) -> Result<Job> {
+        Ok(Job {
             out: Some(self.out.out()),
             verify: self.verify,
+            start_from: self.start_from.as_deref().map(proxmesh_engine::read_earlier).transpose()?,
             console: Some(Console::Shared),
             ..self.plan.job()
-        }
+        })
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(Args { run, dashboard }: &Args) -> Result<Status> {
-    let job = run.job();
+    let job = run.job()?;
     let mut launcher = job.launcher()?;
     launcher.dashboard = dashboard.listen()?;
     let progress = Progress::new(&launcher.checked);

@@ -28,7 +28,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(Args { run, threads }: &Args) -> Result<Status> {
-    let job = Job { threads: *threads, ..run.job() };
+    let job = Job { threads: *threads, ..run.job()? };
     let mut simulation = job.simulate()?;
     let (progress, is_ending) = (Progress::new(&simulation.checked), Arc::<AtomicBool>::default());
     watch_for_interrupt(Arc::clone(&job.interrupt), Arc::clone(&is_ending));

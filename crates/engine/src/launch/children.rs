@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::io::PipeWriter;
 use std::os::fd::OwnedFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
@@ -48,9 +48,17 @@ impl Handout {
                 .map(|paths| (optimum.objective, paths))
         };
         let optimum = optimum.map(save).transpose()?;
+        for (agent, part) in checked.parts.iter().enumerate() {
+            let write = |earlier| std::fs::write(earlier_file(&path, agent), serde_json::to_vec(earlier)?);
+            part.earlier.as_deref().map(write).transpose()?;
+        }
         _ = folder.keep();
         Ok(Self { path, record, bundles, optimum })
     }
+}
+
+fn earlier_file(handout: &Path, agent: usize) -> PathBuf {
+    handout.join(format!("earlier-{agent}.json"))
 }
 
 impl Drop for Handout {
@@ -138,6 +146,9 @@ impl<'a> Children<'a> {
         command.args(["--startup-timeout", &options.startup_timeout.as_secs_f64().to_string()]);
         if let Some((_, paths)) = &self.handout.optimum {
             command.arg("--optimum").arg(&paths[agent]);
+        }
+        if self.launcher.job.start_from.is_some() {
+            command.arg("--earlier").arg(earlier_file(&self.handout.path, agent));
         }
         command
             .args(self.launcher.job.verify.then_some("--verify"))

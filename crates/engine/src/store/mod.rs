@@ -39,3 +39,4 @@ pub use recorder::Recorder;
 pub use result::{AgentFile, AgentResult, Iterate, RunResult, Tracking, conflicts};
 pub use usage::UsageFile;
 pub use values::{Value, Values, flat};
+pub(crate) use values::{mean, named};

@@ -80,7 +80,7 @@ pub struct Seconds {
     pub checkpoints: f64,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AgentResult {
     pub name: String,
     pub variables: Values,
@@ -93,12 +93,14 @@ pub struct AgentResult {
 }
 
 /// A [`Proof`], as results show it.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct OwnProof {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duals: Option<Vec<Value>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub conflict: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multipliers: Option<Values>,
 }
 
 /// `agent-NAME.json`.
@@ -217,7 +219,7 @@ impl AgentResult {
             variables,
             prices: named(&spec.prices(), &answer.prices),
             average: answer.average.as_ref().map(|average| named(shared, average)),
-            proof: OwnProof::new(&answer.proof),
+            proof: OwnProof::new(&answer.proof, spec),
         }
     }
 }
@@ -228,11 +230,14 @@ pub fn conflicts(agents: &[AgentResult]) -> impl Iterator<Item = (&str, &[String
 }
 
 impl OwnProof {
-    fn new(Proof { duals, conflict, .. }: &Proof) -> Self {
+    fn new(Proof { duals, conflict, multipliers }: &Proof, spec: &AgentSpec) -> Self {
         let value = |(shape, numbers): &(Shape, Vec<f64>)| Value::new(*shape, &mut numbers.iter().copied());
         Self {
             duals: duals.as_ref().map(|duals| duals.iter().map(value).collect()),
             conflict: conflict.clone(),
+            multipliers: multipliers
+                .as_ref()
+                .map(|all| named(&[&spec.variables[..], &spec.prices()].concat(), all)),
         }
     }
 }

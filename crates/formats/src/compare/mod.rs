@@ -137,7 +137,7 @@ impl Comparison {
         plan.imply("run", "seed", Value::Integer(i128::from(seed) + trial as i128));
         let mut plan = Plan::of(plan)?;
         if self.is_first_edition {
-            plan.public.spec.choice.resume(false, false);
+            plan.public.spec.choice.resume(None, false);
         }
         Ok(plan)
     }

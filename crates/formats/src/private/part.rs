@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use proxmesh_model::{Array, Definition, ModelError, Place, Problem, State, Variable};
+use proxmesh_model::{Array, Definition, Earlier, ModelError, Place, Problem, State, Variable};
 use proxmesh_runtime::{AgentSpec, Form};
 
 use super::data::{Data, Ready};
@@ -18,6 +18,8 @@ pub struct Part {
     pub(super) statement: Arc<Statement>,
     pub(super) data: BTreeMap<String, Ready>,
     pub(super) held_out: BTreeMap<String, Ready>,
+    /// No file of a plan holds this.
+    pub earlier: Option<Arc<Earlier>>,
 }
 
 impl Part {
@@ -35,7 +37,7 @@ impl Part {
             };
             if is_held_out { &mut held_out } else { &mut data }.insert(name.clone(), ready);
         }
-        Ok(Self { statement: Arc::clone(statement), data, held_out })
+        Ok(Self { statement: Arc::clone(statement), data, held_out, earlier: None })
     }
 
     /// The variables of this agent alone, in the order written.
@@ -151,7 +153,7 @@ impl Part {
             cost: cost.as_ref().map(|name| name.value.clone()),
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
-            earlier: None,
+            earlier: self.earlier.clone(),
             contributes: (self.statement.contributes.iter())
                 .map(|(name, term)| (name.clone(), term.value.clone()))
                 .collect(),

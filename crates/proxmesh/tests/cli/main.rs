@@ -39,6 +39,7 @@ mod runs;
 mod scenarios;
 mod shortage;
 mod signals;
+mod start_from;
 mod status;
 mod strangers;
 mod streams;

@@ -35,7 +35,7 @@ fn fit(
     definition.data.insert("ys".into(), Array::vector((0..all).map(|row| target(row).signum()).collect()));
     definition.data.insert("u".into(), Array::vector((0..size).map(unit).collect()));
     for name in ["A", "b", "y"] {
-        definition.lets.insert(name.into(), format!("{name}s[{rows} * i:{rows} * (i + 1)]"));
+        definition.lets.insert(name.into(), format!("{name}s[{rows} * i:{rows} * (i + 1)]").into());
     }
     definition.subject_to = set.iter().map(|&text| text.into()).collect();
     (job, definition)

@@ -1,0 +1,77 @@
+//! A start from the result of an earlier run.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use proxmesh_formats::{Part, PublicPlan};
+use proxmesh_linalg::difference;
+use proxmesh_model::{Earlier, Variable};
+use proxmesh_runtime::{AgentSpec, Form};
+
+use crate::store::{AgentResult, Folder, Owner, RunResult, Values, flat, mean, named, read_json};
+
+/// The agents' parts of the result in an output folder.
+pub fn read_earlier(folder: &Path) -> Result<Vec<AgentResult>> {
+    let folder = Folder::at(folder);
+    folder.refuse_if_newer(Owner::Run(""))?;
+    read_json::<RunResult>(&folder.result()).map(|result| result.agents)
+}
+
+/// Agents, variables and couplings are matched by name. What the earlier run did not have starts at 0.
+pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &mut [Part]) -> Result<()> {
+    let specs = Vec::from_iter((0..parts.len()).map(|agent| public.agent_spec(agent)));
+    let by_name = HashMap::<_, _>::from_iter(earlier.iter().map(|agent| (&agent.name, agent)));
+    let prices = Vec::from_iter(public.holders.couplings().iter().map(|coupling| coupling.price.clone()));
+    let all = [&public.variables[..], &prices].concat();
+    let points = earlier.iter().flat_map(|agent| [&agent.variables, &agent.prices]);
+    let mut is_known = false;
+    for (Variable { name, shape }, point) in
+        points.clone().flat_map(|point| all.iter().map(move |each| (each, point)))
+    {
+        let count = point.get(name).map(|value| value.numbers().count());
+        ensure!(
+            count.is_none_or(|count| count == shape.size()),
+            "`{name}` had another size in the run to start from"
+        );
+        is_known |= count.is_some();
+    }
+    ensure!(is_known, "the run to start from has no value for any variable or coupling of this plan");
+
+    let (solution, none) = (mean(&all, points), Values::new());
+    let own = |spec: &AgentSpec| {
+        let known = by_name.get(&spec.name).and_then(|agent| agent.proof.multipliers.as_ref());
+        let held = [&spec.variables[..], &spec.prices()].concat();
+        named(&held, &numbers(&held, known.unwrap_or(&none)))
+    };
+    let is_carried = earlier.iter().any(|agent| agent.proof.multipliers.is_some());
+    let multipliers = Vec::from_iter(specs.iter().filter(|_| is_carried).map(own));
+    // Without this, multipliers that do not sum to zero would move the optimum.
+    let excess = mean(&all, multipliers.iter());
+    for (agent, (spec, part)) in specs.iter().zip(parts).enumerate() {
+        let held = [&spec.variables[..], &spec.prices()].concat();
+        let decision =
+            || numbers(part.private(), by_name.get(&spec.name).map_or(&none, |agent| &agent.variables));
+        let balanced = |own: &Values| difference(&numbers(&held, own), &numbers(&held, &excess));
+        let start = Earlier {
+            variables: if spec.form == Form::Aggregates {
+                decision()
+            } else {
+                numbers(&spec.variables, &solution)
+            },
+            prices: numbers(&spec.prices(), &solution),
+            multipliers: multipliers.get(agent).map(balanced).unwrap_or_default(),
+        };
+        part.earlier = Some(start.into());
+    }
+    Ok(())
+}
+
+/// End to end, with 0 for all that is missing or not finite.
+fn numbers(variables: &[Variable], values: &Values) -> Vec<f64> {
+    let of = |variable| {
+        let known = flat(std::slice::from_ref(variable), values).map(|x| if x.is_finite() { x } else { 0.0 });
+        known.chain(std::iter::repeat(0.0)).take(variable.shape.size())
+    };
+    variables.iter().flat_map(of).collect()
+}
