@@ -3,6 +3,7 @@
 pub(crate) mod constants;
 mod rest;
 mod smooth;
+mod variation;
 
 use proxmesh_solver::Atom;
 

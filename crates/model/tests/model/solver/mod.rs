@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod closed_forms;
+mod direct;
 mod failures;
 mod laws;
 mod private;
