@@ -75,8 +75,8 @@ pub struct State {
     /// The variables of all problems, once the origin has been moved there, and how often it has.
     origin: Vec<f64>,
     shifts: u32,
-    /// That of the form's cost.
-    floor: f64,
+    /// It comes from [`around`](Self::around).
+    is_step: bool,
     /// The point will give this outcome, unless its review says otherwise.
     review: Option<(Outcome, Doubts)>,
     warm: Option<Warm>,
@@ -96,9 +96,9 @@ pub(crate) struct Solver {
 
 impl State {
     /// For a step from a point, which has the variables of all problems or none. Offsets are measured from there.
-    /// A step may cost nothing, and nobody asks for the digits of that zero.
+    /// Small residuals are all that a step needs: its cost may be zero, and a flat term may leave a logit unsettled.
     pub fn around(origin: Vec<f64>) -> Self {
-        Self { origin, floor: LEAST_STEP_COST, ..Self::default() }
+        Self { origin, is_step: true, ..Self::default() }
     }
 
     /// For a solve that only asks whether there is a feasible point.
@@ -198,7 +198,8 @@ impl Solver {
             progress.bound = (optimality.dual[0] <= accuracy.aim).then_some(bound);
         }
         let may_be_precise = evidence.work() <= MOST_PRECISE_WORK;
-        let exponent_step = evidence.search.map_or(0.0, |search| search.exponent_step);
+        let exponent_step =
+            evidence.search.filter(|_| !state.is_step).map_or(0.0, |search| search.exponent_step);
         let runaway = Some(Outcome::Stalled(Stall::Runaway));
         match end {
             End::Shortened => {}
@@ -300,7 +301,7 @@ impl Solver {
         self.state = State {
             origin: origin.map(|x| if x.is_finite() { x } else { 0.0 }).collect(),
             shifts: *shifts + 1,
-            floor: self.state.floor,
+            is_step: self.state.is_step,
             progress: Progress { iterations: progress.iterations, ..Progress::default() },
             ..State::default()
         };
@@ -321,11 +322,11 @@ impl Solver {
 
     /// Makes the form for the present goal, and a start unless there is a point already.
     fn begin(&mut self, draft: Draft) -> Result<(), Error> {
-        let State { exponents, goal, attempt, warm, is_refitted, floor, .. } = &mut self.state;
+        let State { exponents, goal, attempt, warm, is_refitted, is_step, .. } = &mut self.state;
         let exponents = exponents.as_ref().filter(|exponents| draft.fits(exponents)).ok_or(Error::Garbled)?;
         let mut form = draft.scaled(exponents);
         form.is_skewed = !*is_refitted && form.has_large_numbers();
-        form.cost.floor = *floor;
+        form.cost.floor = if *is_step { LEAST_STEP_COST } else { 0.0 };
         if *goal != Goal::Optimum {
             form.cost = Cost { linear: vec![0.0; form.columns], ..Cost::default() };
         }

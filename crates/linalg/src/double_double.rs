@@ -6,7 +6,7 @@
 use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
 
 /// The sum of an `f64` and of one that is below its rounding. An error is small beside the operands.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct DoubleDouble(pub(crate) f64, pub(crate) f64);
 
 impl DoubleDouble {

@@ -22,6 +22,7 @@ const NARROW: usize = 2;
 ///
 /// Vectors between [`forward`](Self::forward) and [`backward`](Self::backward) are in the order of elimination, so
 /// they end with the kept nodes.
+#[derive(Clone, Debug)]
 pub struct Ldl<T> {
     symbolic: Symbolic,
     /// The sign of each pivot.
@@ -31,8 +32,9 @@ pub struct Ldl<T> {
     reciprocals: Vec<T>,
 }
 
-/// Room for the work on one supernode.
-struct Scratch<T> {
+/// Room for the work on one supernode, or on a solve.
+#[derive(Clone, Debug, Default)]
+pub struct Scratch<T> {
     /// For each row of the matrix, its index in the supernode.
     places: Vec<u32>,
     /// For each row, the sum of the magnitudes of the terms of its pivot.
@@ -57,17 +59,18 @@ impl<T: Real> Ldl<T> {
 
     /// `entries` are in the order that the analysis was given.
     pub fn factor(&mut self, entries: impl Iterator<Item = T>) {
+        self.factor_in(&mut Scratch::default(), entries);
+    }
+
+    /// The same, without allocating once the scratch has been through a call.
+    pub fn factor_in(&mut self, scratch: &mut Scratch<T>, entries: impl Iterator<Item = T>) {
         let Self { symbolic, signs, values, reciprocals } = self;
         values.fill(T::from(0.0));
         let mut slots = symbolic.slots.iter();
         entries.for_each(|entry| slots.next().into_iter().for_each(|&slot| values[slot as usize] += entry));
-        let mut scratch = Scratch {
-            places: vec![0; signs.len()],
-            sizes: vec![0.0; signs.len()],
-            batch: Default::default(),
-            scaled: Vec::new(),
-            product: Vec::new(),
-        };
+        scratch.places.resize(signs.len(), 0);
+        scratch.sizes.clear();
+        scratch.sizes.resize(signs.len(), 0.0);
         for (index, node) in symbolic.supernodes.iter().enumerate() {
             let (rows, height, own) =
                 (symbolic.rows_of(node), node.rows.len(), node.first..node.first + node.width);
@@ -98,13 +101,17 @@ impl<T: Real> Ldl<T> {
     /// Solves with L. The kept entries are then the right-hand side for the Schur complement.
     pub fn forward(&self, rhs: impl Fn(usize) -> T) -> Vec<T> {
         let mut y: Vec<T> = self.symbolic.order.iter().map(|&node| rhs(node)).collect();
+        self.sweep_forward(&mut y);
+        y
+    }
+
+    fn sweep_forward(&self, y: &mut [T]) {
         for node in self.symbolic.factor() {
             for k in 0..node.width {
                 let ((rows, column), known) = (self.below(node, k), y[node.first + k]);
                 rows.iter().zip(column).for_each(|(&row, &l)| y[row as usize] -= l * known);
             }
         }
-        y
     }
 
     /// The eliminated nodes' part of a' K^-1 b, from the results of [`forward`](Self::forward).
@@ -114,15 +121,27 @@ impl<T: Real> Ldl<T> {
 
     /// Solves with D L', once the kept entries of y hold their solution. The result is in the order of the nodes.
     pub fn backward(&self, mut y: Vec<T>) -> Vec<T> {
+        let mut x = y.clone();
+        self.sweep_backward(&mut y, &mut x);
+        x
+    }
+
+    /// Replaces v by the solution, where no node is kept.
+    pub fn solve(&self, Scratch { product: y, .. }: &mut Scratch<T>, v: &mut [T]) {
+        y.clear();
+        y.extend(self.symbolic.order.iter().map(|&node| v[node]));
+        self.sweep_forward(y);
+        self.sweep_backward(y, v);
+    }
+
+    fn sweep_backward(&self, y: &mut [T], x: &mut [T]) {
         for node in self.symbolic.factor().iter().rev() {
             for k in (0..node.width).rev() {
                 let (j, (rows, column)) = (node.first + k, self.below(node, k));
-                y[j] = y[j] * self.reciprocals[j] - gathered_dot(column, rows, &y);
+                y[j] = y[j] * self.reciprocals[j] - gathered_dot(column, rows, y);
             }
         }
-        let mut x = y.clone();
-        self.symbolic.order.iter().zip(y).for_each(|(&node, entry)| x[node] = entry);
-        x
+        self.symbolic.order.iter().zip(y).for_each(|(&node, entry)| x[node] = *entry);
     }
 
     /// How many nodes are not kept.

@@ -19,7 +19,7 @@ pub use array::{Array, MAX_ENTRIES, Shape};
 pub use cholesky::Cholesky;
 pub use double_double::DoubleDouble;
 pub use lanczos::{Tridiagonal, lanczos};
-pub use ldl::Ldl;
+pub use ldl::{Ldl, Scratch};
 pub use random::{Distribution, draw, extend_fingerprint, fingerprint, noise};
 pub use real::Real;
 pub use symbolic::{Entry, Symbolic, TooLarge};

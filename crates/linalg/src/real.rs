@@ -11,6 +11,7 @@ const SMALL: usize = 512;
 
 pub trait Real:
     Copy
+    + Default
     + Send
     + From<f64>
     + Add<Output = Self>

@@ -196,9 +196,9 @@ impl LocalSolver {
         let name = |goal: Goal, metric: Option<&Metric>| {
             let newton = Newton::new(program, goal);
             match (newton.form(metric), newton.is_quadratic()) {
-                (None, _) => "conic solver",
-                (Some(Form::Diagonal), true) => "closed form",
-                (Some(Form::LowRank), _) => "low-rank Newton",
+                (Form::Sparse, _) => "sparse Newton",
+                (Form::Diagonal, true) => "closed form",
+                (Form::LowRank, _) => "low-rank Newton",
                 (_, true) if newton.has_rows() => "active set",
                 (_, true) => "cached factorisation",
                 (_, false) if newton.has_rows() => "Newton with an active set",

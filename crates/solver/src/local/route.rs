@@ -80,7 +80,7 @@ impl Route {
         if self.goal == Goal::Value {
             newton.set_shared(&mut iterate, x);
         }
-        let is_resting = memory.rest > 0 || newton.form(penalty.map(|penalty| penalty.metric)).is_none();
+        let is_resting = memory.rest > 0;
         memory.rest = memory.rest.saturating_sub(1);
         if !is_resting && newton.solve(penalty, &mut iterate).is_ok() {
             memory.failures = 0;

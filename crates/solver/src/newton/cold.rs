@@ -95,7 +95,7 @@ impl Newton {
                     let (limits, value) = (lifted.limits[row], point.rows.values[row]);
                     let is_clear = value.abs() > CLEAR * point.rows.sizes[row];
                     let limit = Some(limits.towards(value)).filter(|limit| is_clear && limit.is_finite());
-                    iterate.multipliers[row] = limit.unwrap_or(multiplier.max(limits.low).min(limits.high));
+                    iterate.multipliers[row] = limit.unwrap_or(limits.clamp(multiplier));
                 }
                 Owner::Pin(column, sign) => point.gradient.values[column] -= sign * multiplier,
                 Owner::Nothing => {}

@@ -37,7 +37,7 @@ const ACCEPTABLE: f64 = 1e-11;
 const DAMPING: (f64, f64, f64) = (1e-16, 1e-8, 1.0);
 /// How near an argument may come to the edge of its domain, relative to its size.
 const EDGE: f64 = 5e-15;
-/// A dense Hessian serves another step as long as each leaves at most this share of the error.
+/// A factorised Hessian serves another step as long as each leaves at most this share of the error.
 const RAPID: f64 = 1e-3;
 
 /// (x - centre)' metric (x - centre) / 2 - pull'(x - centre), over the shared variables x.
@@ -95,8 +95,8 @@ impl Newton {
         }
     }
 
-    /// How the Hessian would be held; none if the problem is too large for this route.
-    pub fn form(&self, metric: Option<&Metric>) -> Option<Form> {
+    /// How the Hessian would be held.
+    pub fn form(&self, metric: Option<&Metric>) -> Form {
         self.model.form(&self.lifted, metric)
     }
 
@@ -147,7 +147,7 @@ impl Newton {
 
     /// Moves the iterate from a start to the answer. A failure leaves its variables, and spoils its multipliers.
     pub fn solve(&mut self, penalty: Option<&Penalty>, iterate: &mut Iterate) -> Result<(), GaveUp> {
-        let form = self.form(penalty.map(|penalty| penalty.metric)).ok_or(GaveUp)?;
+        let form = self.form(penalty.map(|penalty| penalty.metric));
         let Self {
             ref lifted,
             is_quadratic,
@@ -239,7 +239,7 @@ impl Run<'_> {
                 stalls = 0;
             }
             self.adapt_damping(length, error > RAPID * previous, worst);
-            self.keeps_hessian = self.form == Form::Dense
+            self.keeps_hessian = matches!(self.form, Form::Dense | Form::Sparse)
                 && self.lifted.apexes.is_empty()
                 && length == 1.0
                 && error < RAPID * previous.min(1.0);

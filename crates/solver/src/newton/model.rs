@@ -6,19 +6,21 @@ use proxmesh_linalg::{add_scaled, norm_inf};
 use super::jacobians::Jacobians;
 use super::lift::{Lifted, Stage};
 use super::point::Point;
-use crate::qp::{ActiveSet, GaveUp, Limits, LowRank, Qp};
+use crate::qp::{ActiveSet, GaveUp, Hessian, Limits, LowRank, Qp, Sparse};
 use crate::rows::{Row, Rows};
 use crate::vectors::{refill, reset};
-use crate::{Atom, Metric};
+use crate::{Affine, Atom, Metric};
 
-/// Up to this many variables a dense matrix is always affordable.
-const DENSE_VARIABLES: usize = 600;
-/// Up to this many it is also the faster choice, unless the variables separate completely.
+/// Up to this many variables a dense matrix is the faster choice, unless the variables separate completely.
 const FEW_VARIABLES: usize = 100;
+/// Up to this many it also is if the data fills a sixteenth of it, and beyond that if it fills a quarter.
+const DENSE_VARIABLES: usize = 600;
 /// The most links whose dense dual problem is affordable.
 const MAX_LINKS: usize = 2000;
-/// Beyond this many links the conic route is the faster one if they are sparse, as those of a difference are.
-const FEW_LINKS: usize = 300;
+/// Beyond this many links the sparse form is the faster one if they are short, as those of a difference are.
+const FEW_LINKS: usize = 100;
+/// The curvature lent to the further variable of a norm or a log-sum-exp, beside its own.
+const FAINT: f64 = 1e-8;
 
 /// How the Hessian is held.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +28,7 @@ pub(crate) enum Form {
     Diagonal,
     LowRank,
     Dense,
+    Sparse,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -44,11 +47,15 @@ pub(super) struct Model {
     matrix: Vec<f64>,
     dense: ActiveSet,
 
-    /// The low-rank form: the diagonal part, the metric's columns, and indices to use those as rows.
+    /// For the other forms: the diagonal part, the metric's columns, and indices to use those as rows.
     separable: Vec<f64>,
     columns: Option<DMatrix<f64>>,
     indices: Vec<u32>,
     low_rank: LowRank,
+
+    /// The sparse form, and for each stage that is a quadratic form its square root.
+    sparse: Sparse,
+    roots: Vec<Option<Affine>>,
 
     /// Room to work in.
     combined: Vec<f64>,
@@ -61,8 +68,8 @@ impl Model {
         Self { jacobians: Jacobians::new(lifted), links: count_links(lifted), ..Self::default() }
     }
 
-    /// The cheapest form under this metric, if any is affordable.
-    pub fn form(&self, lifted: &Lifted, metric: Option<&Metric>) -> Option<Form> {
+    /// The cheapest form under this metric.
+    pub fn form(&self, lifted: &Lifted, metric: Option<&Metric>) -> Form {
         let n = lifted.free;
         let rank = match metric {
             Some(Metric::Dense(_)) => None,
@@ -74,14 +81,15 @@ impl Model {
             |stage: &Stage| if let Atom::Quadratic(matrix) = &stage.atom { matrix.nnz() } else { 0 };
         let stored = stored + lifted.stages.iter().map(quadratic).sum::<usize>();
         let covered = if rank.is_none() { lifted.shared.len() } else { 0 };
-        let is_affordable = n <= covered + DENSE_VARIABLES || n * n <= 4 * stored;
-        let are_few =
-            |links: usize| links <= FEW_LINKS || (links <= MAX_LINKS && links * links <= 32 * stored);
+        let fill = if n <= DENSE_VARIABLES { 16 } else { 4 };
+        let are_few = |links: usize| {
+            links <= FEW_LINKS || (links <= MAX_LINKS && links * links.max(512) <= 32 * stored)
+        };
         match self.links.zip(rank).map(|(links, rank)| links + rank) {
-            Some(0) => Some(Form::Diagonal),
-            Some(links) if n > FEW_VARIABLES && 2 * links <= n && are_few(links) => Some(Form::LowRank),
-            _ if is_affordable => Some(Form::Dense),
-            _ => None,
+            Some(0) => Form::Diagonal,
+            Some(links) if n > FEW_VARIABLES && 2 * links <= n && are_few(links) => Form::LowRank,
+            _ if n <= covered + FEW_VARIABLES || n * n <= fill * stored => Form::Dense,
+            _ => Form::Sparse,
         }
     }
 
@@ -132,7 +140,8 @@ impl Model {
                 self.separable[..covered].copy_from_slice(diagonal);
                 new_columns = Some(columns);
             }
-            Some(Metric::Dense(_)) | None => {}
+            Some(Metric::Dense(matrix)) => (0..covered).for_each(|i| self.separable[i] = matrix[(i, i)]),
+            None => {}
         }
         if self.columns.as_ref() != new_columns {
             self.columns = new_columns.cloned();
@@ -142,13 +151,20 @@ impl Model {
         for column in self.columns.iter().flat_map(|columns| columns.as_slice().chunks(covered.max(1))) {
             self.diagonal.iter_mut().zip(column).for_each(|(sum, c)| *sum += c * c);
         }
-        for (row, curvature) in self.jacobians.arguments(lifted).iter().zip(&point.curvatures) {
-            let sums = if row.len() == 1 { &mut self.separable } else { &mut self.diagonal };
-            row.terms().for_each(|(variable, b)| sums[variable] += curvature * b * b);
+        for stage in &lifted.stages {
+            for index in stage.arguments.clone() {
+                let (row, curvature) = (self.jacobians.arguments(lifted).row(index), point.curvatures[index]);
+                let is_alone = row.len() == 1 && (form != Form::Sparse || stage.width == 1);
+                let sums = if is_alone { &mut self.separable } else { &mut self.diagonal };
+                row.terms().for_each(|(variable, b)| sums[variable] += curvature * b * b);
+            }
         }
         add_scaled(1.0, &self.separable, &mut self.diagonal);
         self.damp(lifted, point, covered, damping);
         add_scaled(1.0, &self.damping, &mut self.separable);
+        if form == Form::Sparse {
+            self.list_hessian(lifted, point, metric);
+        }
         if self.separable.iter().all(|h| h.is_finite() && *h > 0.0) { Ok(()) } else { Err(GaveUp) }
     }
 
@@ -165,6 +181,8 @@ impl Model {
         let qp = Qp { gradient, rows, values, sizes: &point.rows.sizes, limits };
         if form == Form::Dense {
             return self.dense.solve(&qp, multipliers, step);
+        } else if form == Form::Sparse {
+            return self.sparse.solve(&qp, multipliers, step);
         }
         // The negative rank-one part of a norm's or log-sum-exp's Hessian is left out. The model then bends
         // more than the function, which can slow Newton's method but not mislead it.
@@ -178,6 +196,52 @@ impl Model {
         let curved = (rank..).zip(point.curvatures.iter().copied()).filter(|&(k, _)| term(k).len() > 1);
         let weights = (0..rank).map(|k| (k, 1.0)).chain(curved);
         self.low_rank.solve(&self.separable, (weights, term), &qp, multipliers, step)
+    }
+
+    /// Gives the sparse solver the Hessian, once its separable part is known.
+    fn list_hessian(&mut self, lifted: &Lifted, point: &Point, metric: Option<&Metric>) {
+        let (hessian, jacobian) = (&mut self.sparse.hessian, self.jacobians.arguments(lifted));
+        hessian.start(&self.separable);
+        let covered = if metric.is_some() { lifted.shared.len() } else { 0 };
+        let stiffness = |i: usize| if i < covered { self.diagonal[i] } else { self.natural[i] };
+        refill(&mut hessian.stiffness, (0..lifted.free).map(stiffness));
+        metric.inspect(|metric| list_metric(metric, covered, hessian));
+
+        let root = |stage: &Stage| match &stage.atom {
+            Atom::Quadratic(matrix) if stage.width > 1 => Some(Affine::square_root(matrix)),
+            _ => None,
+        };
+        self.roots.extend(lifted.stages[self.roots.len()..].iter().map(root));
+        for (stage, root) in lifted.stages.iter().zip(&self.roots) {
+            for (output, arguments) in stage.runs() {
+                let (curvatures, row) =
+                    (&point.curvatures[arguments.clone()], |k| jacobian.row(arguments.start + k));
+                let is_flat = curvatures.iter().all(|&curvature| curvature == 0.0);
+                let weight = if is_flat { 0.0 } else { point.gradient.values[output] };
+                if let Some(root) = root {
+                    for entry in 0..root.rows() {
+                        let node = hessian.helper(-1.0);
+                        root.terms(entry)
+                            .for_each(|(k, l)| hessian.add_row(node, (2.0 * weight).sqrt() * l, row(k)));
+                    }
+                } else if stage.width > 1 {
+                    // The Hessian D - w w' has w' D^-1 w = 1. So its form is the least over s of the squares of
+                    // sqrt(D) u - s w / sqrt(D), which takes one further variable and no dense block.
+                    let (u, further) = (&point.smoothed[arguments.clone()], hessian.helper(FAINT));
+                    reset(&mut self.outer, u.len());
+                    let diagonal = stage.atom.split_hessian(u, &mut self.outer);
+                    for (k, (&u, &outer)) in u.iter().zip(&self.outer).enumerate() {
+                        let (node, root) =
+                            (hessian.helper(-1.0), if is_flat { 0.0 } else { diagonal(u, outer).sqrt() });
+                        hessian.add_row(node, weight.sqrt() * root, row(k));
+                        hessian.add(node, [(further, if root > 0.0 { -outer / root } else { 0.0 })]);
+                    }
+                } else if row(0).len() > 1 {
+                    let node = hessian.helper(-1.0);
+                    hessian.add_row(node, curvatures[0].sqrt(), row(0));
+                }
+            }
+        }
     }
 
     /// Sums J' hessian J over the atoms, unless it is the sum of last time.
@@ -252,8 +316,8 @@ impl Model {
         let typical = if force > 0.0 { force / norm_inf(point.variables(lifted)).max(1.0) } else { 1.0 };
         let typical = typical.max(norm_inf(&self.diagonal[..covered]) * 1e-3);
         for i in covered..lifted.free {
-            let natural = if natural[i].is_finite() { natural[i] } else { typical };
-            self.damping[i] = power_of_16_below(share * natural.max(self.diagonal[i]));
+            let own = if natural[i].is_finite() { natural[i] } else { typical }.max(self.diagonal[i]);
+            (natural[i], self.damping[i]) = (power_of_16_below(own), power_of_16_below(share * own));
             self.diagonal[i] += self.damping[i];
         }
         self.natural = natural;
@@ -305,6 +369,25 @@ fn add_outer(weight: f64, row: Row, n: usize, matrix: &mut [f64]) {
 /// Adds the lower triangle of weight left right'.
 fn add_product(weight: f64, left: impl Iterator<Item = (usize, f64)>, right: &[f64], matrix: &mut [f64]) {
     left.for_each(|(i, a)| add_scaled(weight * a, &right[..=i], &mut matrix[i * right.len()..]));
+}
+
+/// Adds all but the metric's diagonal.
+fn list_metric(metric: &Metric, shared: usize, hessian: &mut Hessian) {
+    fn nonzeros(column: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        column.iter().copied().enumerate().filter(|&(_, entry)| entry != 0.0)
+    }
+    match metric {
+        Metric::Scalar(_) => {}
+        Metric::Dense(matrix) => {
+            (0..shared).for_each(|i| hessian.add(i, nonzeros(&matrix.as_slice()[i * shared..][..i])))
+        }
+        Metric::LowRank { columns, .. } => {
+            for column in columns.as_slice().chunks(shared.max(1)) {
+                let node = hessian.helper(-1.0);
+                hessian.add(node, nonzeros(column));
+            }
+        }
+    }
 }
 
 fn add_metric(metric: &Metric, shared: usize, n: usize, matrix: &mut [f64]) {

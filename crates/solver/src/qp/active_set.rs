@@ -7,11 +7,9 @@
 use proxmesh_linalg::{Cholesky, dot};
 
 use super::basis::{Basis, Split};
-use super::{GaveUp, Qp};
+use super::{GaveUp, Qp, ROUNDING};
 use crate::vectors::{refill, reset};
 
-/// The rounding error of a row's value, relative to the magnitude of its terms.
-const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// A row at a smaller angle to the working rows counts as a combination of them.
 const DEPENDENT: f64 = 1e-13;
 /// A row at a smaller angle may owe its violation to the rounding errors of the working rows.
@@ -280,7 +278,7 @@ impl Search<'_> {
 
     fn shift_multiplier(&mut self, row: usize, by: f64) {
         let limits = self.qp.limits[row];
-        self.multipliers[row] = (self.multipliers[row] + by).max(limits.low).min(limits.high);
+        self.multipliers[row] = limits.clamp(self.multipliers[row] + by);
     }
 
     fn let_go(&mut self, position: usize) -> Result<(), GaveUp> {

@@ -110,7 +110,7 @@ impl<'a> Kinks<'a> {
             }
             for kink in own.iter().filter(|kink| kink.at == step) {
                 let (a, limits) = describe(self.qp, kink);
-                let multiplier = (-force / a).max(limits.low).min(limits.high);
+                let multiplier = limits.clamp(-force / a);
                 force += a * multiplier;
                 multipliers[kink.row as usize] = multiplier;
             }

@@ -11,13 +11,18 @@ mod active_set;
 mod basis;
 mod kinks;
 mod low_rank;
+mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use active_set::ActiveSet;
 pub(crate) use low_rank::LowRank;
+pub(crate) use sparse::{Hessian, Sparse};
 
 use crate::rows::Rows;
+
+/// The rounding error of a row's value, relative to the magnitude of its terms.
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 /// The range of a row's multiplier.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,6 +69,17 @@ impl Limits {
     #[inline]
     pub fn binds(self, multiplier: f64) -> bool {
         self.low < multiplier && multiplier < self.high
+    }
+
+    #[inline]
+    pub fn clamp(self, multiplier: f64) -> f64 {
+        multiplier.max(self.low).min(self.high)
+    }
+
+    /// The limit that holds back a multiplier which is not strictly inside.
+    #[inline]
+    pub fn holding(self, multiplier: f64) -> Option<f64> {
+        (!self.binds(multiplier)).then(|| self.clamp(multiplier))
     }
 
     /// The limit to which a value of this sign drives the multiplier.

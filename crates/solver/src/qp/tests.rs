@@ -1,10 +1,10 @@
-//! Both solvers against the optimality conditions, on rows that are degenerate, duplicated and dependent.
+//! The solvers against the optimality conditions, on rows that are degenerate, duplicated and dependent.
 
 use proxmesh_linalg::norm_inf;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
-use super::{ActiveSet, GaveUp, Limits, LowRank, Qp};
+use super::{ActiveSet, GaveUp, Limits, LowRank, Qp, Sparse};
 use crate::rows::Rows;
 
 struct Draw(ChaCha8Rng);
@@ -148,6 +148,28 @@ fn the_low_rank_solver_agrees_with_it() {
 }
 
 #[test]
+fn the_sparse_solver_agrees_with_it_and_its_factor_changes_no_answer() {
+    let solve = |case: &Case, solver: &mut Sparse| {
+        let (n, matrix, hessian) = (case.diagonal.len(), case.matrix(), &mut solver.hessian);
+        hessian.start(&case.diagonal);
+        hessian.stiffness = (0..n).map(|i| matrix[i * n + i]).collect();
+        for term in case.terms.iter() {
+            let node = hessian.helper(-1.0);
+            hessian.add_row(node, 1.0, term);
+        }
+        case.solve(|qp, multipliers, step| solver.solve(qp, multipliers, step))
+    };
+    let mut used = Sparse::default();
+    let fails = |&seed: &u64| {
+        let case = Case::random(seed);
+        let (answer, dense) = (solve(&case, &mut Sparse::default()), case.solve_dense().unwrap());
+        assert_eq!(solve(&case, &mut used), answer);
+        !answer.is_ok_and(|x| x.iter().zip(dense).all(|(a, b)| (a - b).abs() < 1e-8 * norm_inf(&x).max(1.0)))
+    };
+    assert_eq!((0..5000).filter(fails).collect::<Vec<u64>>(), [0_u64; 0]);
+}
+
+#[test]
 fn contradictory_rows_are_not_solved() {
     let mut rows = Rows::default();
     rows.push([(0, 1.0), (1, 1.0)], 1e-9);
@@ -158,4 +180,8 @@ fn contradictory_rows_are_not_solved() {
     let mut solver = ActiveSet::default();
     solver.set_matrix(2, &[1.0, 0.0, 0.5, 1.0]).unwrap();
     assert_eq!(solver.solve(&qp, &mut [0.0; 3], &mut Vec::new()), Err(GaveUp));
+    let mut sparse = Sparse::default();
+    sparse.hessian.start(&[1.0; 2]);
+    sparse.hessian.stiffness = vec![1.0; 2];
+    assert_eq!(sparse.solve(&qp, &mut [0.0; 3], &mut Vec::new()), Err(GaveUp));
 }

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 use proxmesh_model::{Metric, Shape};
+use proxmesh_solver::LocalSolver;
 
 use super::catalogue::{LENGTH, SIMPLE_SETS};
 use super::{Random, assert_close, dot, project, prox, reference, solver, solver_of};
@@ -27,14 +28,14 @@ fn the_route_that_is_named_is_taken() {
         (4, "sum(logistic(A @ x)) + norm1(x)", &[], "Newton with an active set"),
         (4, "norm1(A @ z - b) + sum_squares(z - x)", &[], "active set; private variables by active set"),
         (200, "sum(logistic(A @ x)) + norm1(x)", &[], "low-rank Newton"),
-        (1000, "norm1(diff(x))", &[], "conic solver"),
-        (700, "norm1(x)", &["norm1(x - c) <= 1"], "conic solver; projection by closed form (l1 ball)"),
+        (1000, "norm1(diff(x))", &[], "sparse Newton"),
+        (700, "norm1(x)", &["norm1(x - c) <= 1"], "sparse Newton; projection by closed form (l1 ball)"),
     ];
     for (n, cost, constraints, route) in problems {
         let mut solver = solver(n, cost, constraints);
         assert_eq!(solver.route(), format!("prox by {route}"));
         prox(&mut solver, &Metric::Scalar(1.0), None, &Random::new(1).vector(n, 2.0));
-        assert_eq!(solver.conic_solves(), usize::from(route.starts_with("conic")), "{cost}");
+        assert_eq!(solver.conic_solves(), 0, "{cost}");
     }
 }
 
@@ -57,9 +58,59 @@ fn the_low_rank_route_agrees_with_the_conic_one() {
     }
 }
 
-/// With a variable for each atom, these would be too large for the active set.
 #[test]
-fn an_atom_alone_in_a_constraint_adds_no_variable() {
+fn the_sparse_route_agrees_with_the_conic_one_and_goes_on_from_its_memory_with_the_same_bits() {
+    let battery = ["diff(z) == x[1:]", "0 <= z <= 2", "abs(x) <= 1", "z[0] == 1"];
+    let problems: [(&str, &[&str]); 7] = [
+        ("sum_squares(x - c) + norm1(diff(x)) + 0.1 * norm1(x)", &[]),
+        ("q @ x + sum(pos(z - c))", &battery),
+        ("sum(logistic(diff(x))) - sum(log(x))", &["sum(x) <= 100"]),
+        ("log_sum_exp(3 * diff(x)) + norm2(diff(x) - 1)", &["x >= -1"]),
+        ("quad_form(diff(x)[:9], P[:9, :9]) + norm1(diff(x))", &["sum(x) == 1", "2 * sum(x) == 2"]),
+        ("sum(norm2(vstack([diff(x), x[1:] - c[1:]]), axis=0))", &[]),
+        ("sum_squares(pos(diff(x)))", &["sum(exp(diff(x))) <= 200"]),
+    ];
+    for (cost, set) in problems {
+        let (n, mut random) = (150, Random::new(2));
+        let mut solver = solver(n, cost, set);
+        assert!(solver.route().starts_with("prox by sparse Newton"), "{cost}: {}", solver.route());
+        let (mut centre, pull) = (random.vector(n, 2.0), random.vector(n, 1.0));
+        for metric in random.metrics(n, 1.0) {
+            prox(&mut solver, &metric, Some(&pull), &centre);
+            let (mut x, cold) = (Vec::new(), solver.conic_solves());
+            for pace in [0.1, 1e-3, 1e-8] {
+                centre = random.near(&centre, pace);
+                let mut resumed = LocalSolver::new(solver.program().clone()).unwrap();
+                resumed.restore(solver.memory().clone());
+                x = prox(&mut solver, &metric, Some(&pull), &centre);
+                assert_eq!(prox(&mut resumed, &metric, Some(&pull), &centre), x, "{cost}");
+            }
+            assert_eq!(solver.conic_solves(), cold, "{cost}");
+            assert_close(&x, &reference::prox(solver.program(), &metric, Some(&pull), &centre), 1e-6, cost);
+        }
+    }
+}
+
+#[test]
+fn the_sparse_route_gives_the_value_function_of_a_long_horizon() {
+    // The states z are the running sums of x, so the slope in x_k is the sum of 2 z from k on.
+    let (n, mut random) = (800, Random::new(3));
+    let mut solver = solver(n, "sum_squares(z)", &["diff(z) == x[1:]", "z[0] == x[0]", "abs(z) <= 100"]);
+    let running = |sum: &mut f64, term: &f64| Some((*sum += term, *sum).1);
+    for _ in 0..3 {
+        let x = random.vector(n, 1.0);
+        let z: Vec<f64> = x.iter().scan(0.0, running).collect();
+        let mut slopes: Vec<f64> = z.iter().rev().scan(0.0, running).map(|sum| 2.0 * sum).collect();
+        slopes.reverse();
+        assert_close(&super::subgradient(&mut solver, &x), &slopes, 1e-8, "the slopes");
+        assert_close(&solver.private(&x).unwrap(), &z, 1e-11, "the states");
+    }
+    assert_eq!(solver.conic_solves(), 0);
+    assert_eq!(solver.value(&vec![1.0; n]), Ok(f64::INFINITY));
+}
+
+#[test]
+fn an_atom_alone_in_a_constraint_is_as_good_as_its_pieces() {
     let (n, cost, metric) = (350, "sum_squares(diff(x))", Metric::Scalar(1.0));
     let centre = Random::new(4).vector(n, 3.0);
     for (folded, plain) in [
