@@ -91,7 +91,7 @@ fn noise_one_way_links_and_aggregates_rule_it_out() {
 
 #[test]
 fn a_resumed_run_keeps_its_method_whatever_its_budget() {
-    let resumed = |mut choice: Choice, was_interior_point| {
+    let resumed = |mut choice: Choice, was_interior_point: bool| {
         choice.resume(was_interior_point.then(|| "interior-point".into()), true);
         on_a_ring(choice)
     };
