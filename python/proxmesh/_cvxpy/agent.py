@@ -30,9 +30,7 @@ KEEP_ALL = frozenset(
         classes.VStack,
     ]
 )
-#: Atoms that are affine wherever their arguments are, and those that are if only one has variables.
-AFFINE = linear.SELECTIONS | {classes.Add, classes.Negate, classes.Sum, classes.CumSum}
-BILINEAR = frozenset([classes.Multiply, classes.MatMul])
+ALWAYS_LINEAR = linear.SELECTIONS | {classes.Add, classes.Negate, classes.Sum, classes.CumSum}
 
 #: A formula's role, and what the user wrote for it.
 Source: TypeAlias = tuple[str, Node]
@@ -187,13 +185,10 @@ class Agent:
             raise InputError(
                 "`partial_optimize` is not supported: private variables are minimised out anyway"
             )
-        terms = [isinstance(operand, Term) for operand in operands]
-        if (True not in terms or 0 in node.shape) and atom is not classes.Indicator:
+        is_constant = 0 in node.shape or Term not in map(type, operands)
+        if is_constant and atom is not classes.Indicator:
             return evaluate(node, operands)
-        is_linear = (
-            atom in AFFINE or atom in BILINEAR and False in terms or atom is classes.Divide and not terms[1]
-        )
-        if is_linear and self._curved.isdisjoint(map(id, node.args)):
+        if _is_linear_in(atom, operands) and self._curved.isdisjoint(map(id, node.args)):
             # Most nodes are affine, and CVXPY need not be asked about them.
             return self._spell(node, operands)
         self._curved.add(id(node))
@@ -264,6 +259,13 @@ class Agent:
 
     def _state_domains(self, node: Node) -> None:
         self._needs += [x >= 0 for x in self._domains.pop(id(node), []) if not _is_bounded_variable(x)]
+
+
+def _is_linear_in(atom: type, operands: Sequence[Operand]) -> bool:
+    """Whether it is one of the common atoms, and linear in those operands that have variables."""
+    if atom is classes.Multiply or atom is classes.MatMul:
+        return not (isinstance(operands[0], Term) and isinstance(operands[1], Term))
+    return atom in ALWAYS_LINEAR or atom is classes.Divide and not isinstance(operands[1], Term)
 
 
 def _is_bounded_variable(node: Node) -> bool:
