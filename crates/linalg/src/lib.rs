@@ -5,6 +5,7 @@
 
 mod array;
 mod cholesky;
+mod dense;
 mod double_double;
 mod graph;
 mod lanczos;
@@ -17,6 +18,7 @@ mod vectors;
 
 pub use array::{Array, MAX_ENTRIES, Shape};
 pub use cholesky::Cholesky;
+pub use dense::add_product;
 pub use double_double::DoubleDouble;
 pub use lanczos::{Tridiagonal, lanczos};
 pub use ldl::{Ldl, Scratch};

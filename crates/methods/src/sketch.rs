@@ -29,7 +29,7 @@ pub struct Sketch {
     pub(crate) couplings: Vec<(String, [f64; 3])>,
     /// In an outline, unless the problem is too large for `interior-point`.
     pub(crate) size: Option<Size>,
-    /// The size was not sought, as that takes long and `quasi-newton` suits this problem better.
+    /// The size was not sought, as that takes long and `quasi-newton` may suit this problem better.
     pub(crate) is_unsized: bool,
     /// In an outline, if the problem has the form for `quasi-newton`. Its effort has two digits.
     pub(crate) composite: Option<CompositeOutline>,
@@ -60,7 +60,7 @@ impl Sketch {
         let ((profile, nodes), mut composite) = (oracle.outline(), oracle.composite_outline());
         if let Some(CompositeOutline { effort, .. }) = &mut composite {
             *effort = Effort { gradient: rounded(effort.gradient), hessian: rounded(effort.hessian) };
-            if !wants_size && effort.saving() > 0.0 {
+            if !wants_size && effort.is_heavy() {
                 return Self { profile, composite, is_unsized: true, ..Self::default() };
             }
         }

@@ -83,8 +83,7 @@ impl Problem {
     fn tangent(&mut self, at: &[f64]) -> Result<(f64, Vec<f64>), SolveError> {
         let (mut gradient, aggregates) = (vec![0.0; at.len()], self.model.shared);
         let Some(problem) = self.aggregative() else {
-            self.smooth_gradient(at, &mut gradient)?;
-            return Ok((self.smooth_value(at)?, gradient));
+            return Ok((self.smooth_tangent(at, &mut gradient)?, gradient));
         };
         let ((s, x), (in_s, in_x)) = (at.split_at(aggregates), gradient.split_at_mut(aggregates));
         problem.gradients(x, s, in_x, in_s)?;

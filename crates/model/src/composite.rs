@@ -10,7 +10,7 @@ use proxmesh_linalg::{fingerprint, norm2};
 use proxmesh_solver::{Atom, Program};
 use serde::{Deserialize, Serialize};
 
-use crate::graph::{Effort, Id, Op, Tape};
+use crate::graph::{Effort, Tape};
 use crate::split::constants::{outputs, weights};
 use crate::{Legend, Problem};
 
@@ -119,7 +119,8 @@ impl Regulariser {
     /// Whether or not x is within the bounds.
     pub fn value(&self, x: &[f64]) -> f64 {
         let norm = |group: &[usize]| norm2(&Vec::from_iter(group.iter().map(|&j| x[j])));
-        let entries: f64 = self.terms.iter().zip(x).map(|(term, &x)| term.value(x)).sum();
+        let entries: f64 =
+            self.terms.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(term, &x)| term.value(x)).sum();
         self.groups().fold(entries, |sum, (group, weight)| sum + weight * norm(group))
     }
 }
@@ -128,18 +129,10 @@ impl Problem {
     /// There is none if the problem has another form.
     pub fn composite(&self) -> Option<Composite> {
         let (model, graph) = (&self.model, &self.model.graph);
-        // This spares most other problems being written out.
-        let is_entrywise = |id: Id| match graph[id].op {
-            Op::Product(_) | Op::RunningSum(_) => false,
-            Op::Add | Op::Subtract => {
-                graph[id].arguments.iter().filter(|&&id| !graph[id].constant).count() < 2
-            }
-            _ => true,
-        };
-        let kinks =
-            graph.needed_by(model.parts.rest).into_iter().filter(|&id| matches!(graph[id].op, Op::Atom(..)));
+        let kinks = graph.atoms(model.parts.rest).map(|atom| graph[atom].arguments[0]);
         let is_plain = model.private == 0 && model.held.couplings.is_empty() && self.aggregative.is_none();
-        if !is_plain || !graph.needed_by(kinks.chain(model.sides())).into_iter().all(is_entrywise) {
+        // This spares most other problems being written out.
+        if !is_plain || !graph.is_entrywise(kinks.chain(model.sides())) {
             return None;
         }
         let (problem, legend) = self.with_cost(model.parts.rest).ok()?.at(Vec::new());
@@ -175,6 +168,13 @@ impl Problem {
         let Effort { gradient, hessian } = self.model.graph.effort(self.model.parts.smooth);
         let native = if self.native.is_some() { self.model.shared as f64 } else { 0.0 };
         Effort { gradient: gradient + native, hessian: hessian + native.powi(3) / 6.0 }
+    }
+
+    /// The Hessian of the smooth part is at least this diagonal, everywhere.
+    pub fn least_curvatures(&mut self) -> Vec<f64> {
+        let mut curvatures = vec![0.0; self.model.shared];
+        self.model.graph.add_least_curvatures(self.model.parts.smooth, &mut curvatures);
+        curvatures
     }
 
     /// Roughly the diagonal of the Hessian of the smooth part.

@@ -145,8 +145,8 @@ impl Problem {
     /// Only methods that take subgradients can do without the flat form, and only without private variables.
     fn count_nodes(&mut self) -> Result<(), Failure> {
         let (Compiled { graph, cost, constraints, shared, .. }, effort) = (&self.model, self.smooth_effort());
-        // It will probably never be written out, which would take longer than its solve.
-        if effort.saving() > 0.0 && self.composite().is_some() {
+        // It may never be written out, which would take longer than its solve.
+        if effort.is_heavy() && self.composite().is_some() {
             (self.nodes, self.terms) = (Some(shared + graph.atom_nodes(*cost)), effort.gradient as usize / 2);
         } else if self.aggregative.is_none() {
             (self.nodes, self.terms) = match lower_sparse(graph, self.model.frame(), Some(*cost), constraints)
@@ -353,6 +353,12 @@ impl Problem {
         let smooth = self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model)));
         let value = smooth.value(&mut self.model.graph, x);
         Ok(self.with_native(value, x))
+    }
+
+    /// The value of the smooth part, whose gradient it writes in the same pass over the data.
+    pub fn smooth_tangent(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, SolveError> {
+        self.smooth.get_or_insert_with(|| Box::new(Smooth::new(&self.model))).expect_both();
+        self.smooth_gradient(x, gradient).and_then(|()| self.smooth_value(x))
     }
 
     /// Writes all that earlier calls have left to affect later answers.

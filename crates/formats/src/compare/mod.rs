@@ -18,7 +18,7 @@ use crate::wording::quoted;
 use table::Axis;
 
 /// The methods that `"all"` did not stand for in the first edition.
-const LATER_METHODS: [&str; 1] = ["interior-point"];
+const LATER_METHODS: [&str; 2] = ["interior-point", "quasi-newton"];
 
 /// A plan with its `[compare]`, which without one varies the method over all that there are.
 #[derive(Clone, Debug)]

@@ -11,6 +11,8 @@ use super::{Dimensions, Graph, Id, Op, Tape};
 const GRADIENTS: f64 = 150.0;
 const HESSIANS: f64 = 12.0 / 8.0;
 const QUICK: f64 = 5e7;
+/// From this on, writing a cost out takes longer than asking the coordinator whether that is needed.
+const HEAVY: f64 = 2e5;
 
 /// In multiplications.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +23,10 @@ pub struct Effort {
 }
 
 impl Effort {
+    pub fn is_heavy(&self) -> bool {
+        self.gradient > HEAVY || self.saving() > 0.0
+    }
+
     /// How much less a solve takes by gradients than by Hessians, or 0 for a problem on which both are quick.
     pub fn saving(&self) -> f64 {
         let by_hessians = HESSIANS * self.hessian;
@@ -33,6 +39,11 @@ impl Tape {
     /// (Becker and LeCun). It leaves out the products of two paths from one variable to one atom's output.
     pub fn add_curvatures(&mut self, graph: &mut Graph, x: &[f64], out: &mut [f64]) {
         _ = self.subgradient(graph, x, &mut vec![0.0; x.len()]);
+        self.add_bends(graph, out);
+    }
+
+    /// After a reverse pass.
+    fn add_bends(&mut self, graph: &Graph, out: &mut [f64]) {
         let mut bends = Vec::from_iter(self.adjoints.iter().map(|adjoint| vec![0.0; adjoint.len()]));
         for &id in self.steps.iter().rev() {
             let (bend, arguments) = (std::mem::take(&mut bends[id]), &graph[id].arguments[..]);
@@ -91,16 +102,56 @@ fn pull_squares(graph: &Graph, size: Dimensions, arguments: &[Id], bend: &[f64],
 }
 
 impl Graph {
+    /// Whether each entry of these nodes depends on one variable at most.
+    pub fn is_entrywise(&self, roots: impl IntoIterator<Item = Id>) -> bool {
+        self.needed_by(roots).into_iter().all(|id| match self[id].op {
+            Op::Add | Op::Subtract => self[id].arguments.iter().filter(|&&id| !self[id].constant).count() < 2,
+            Op::Variable(_) | Op::Negate | Op::Multiply | Op::Divide | Op::Arrange(_) => true,
+            _ => false,
+        })
+    }
+
+    /// The atoms in a node.
+    pub fn atoms(&self, root: Option<Id>) -> impl Iterator<Item = Id> {
+        self.needed_by(root).into_iter().filter(|&id| matches!(self[id].op, Op::Atom(..)))
+    }
+
+    /// Adds the curvature that a scalar node has everywhere from its squares of single entries, such as a ridge term.
+    pub fn add_least_curvatures(&mut self, root: Id, out: &mut [f64]) {
+        let inner = self.needed_by(self.atoms(Some(root)).map(|atom| self[atom].arguments[0]));
+        let (mut adjoints, origin) = (vec![Vec::new(); root + 1], vec![0.0; out.len()]);
+        adjoints[root] = vec![1.0];
+        for id in self.needed_by([root]).into_iter().rev() {
+            let weights = std::mem::take(&mut adjoints[id]);
+            match &self[id].op {
+                _ if weights.is_empty() || inner.binary_search(&id).is_ok() => {}
+                Op::Atom(Atom::Square, _) if self.is_entrywise([self[id].arguments[0]]) => {
+                    let mut tape = Tape::new(self, id);
+                    _ = tape.pull_back(self, &origin, &weights, &mut origin.clone());
+                    tape.add_bends(self, out);
+                }
+                Op::Atom(..) | Op::Variable(_) => {}
+                _ => {
+                    self[id]
+                        .operands(self)
+                        .iter()
+                        .for_each(|&id| adjoints[id].resize(self[id].shape.size(), 0.0));
+                    pull(self, id, &weights, &mut adjoints, &mut vec![0.0; weights.len()]);
+                }
+            }
+        }
+    }
+
     /// The entries of the arguments and of the outputs of the atoms in a node.
     pub fn atom_nodes(&self, root: Id) -> usize {
-        let atoms = self.needed_by([root]).into_iter().filter(|&id| matches!(self[id].op, Op::Atom(..)));
+        let atoms = self.atoms(Some(root));
         atoms.map(|id| self[id].shape.size() + self[self[id].arguments[0]].shape.size()).sum()
     }
 
     /// It reads only shapes, and the ends of sparse rows.
     pub fn effort(&self, root: Id) -> Effort {
         let steps = self.needed_by([root]);
-        let atoms = steps.iter().copied().filter(|&id| matches!(self[id].op, Op::Atom(..)));
+        let atoms = self.atoms(Some(root));
         let mut effort =
             Effort { gradient: steps.iter().map(|&id| self[id].shape.size() as f64).sum(), hessian: 0.0 };
         for id in self.needed_by(atoms) {

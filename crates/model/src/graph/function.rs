@@ -58,6 +58,11 @@ impl Function {
         Ok(())
     }
 
+    /// Has the next new point answered in one pass, whichever question comes first.
+    pub fn expect_both(&mut self) {
+        self.latest.get_or_insert_default().asked = [true; 2];
+    }
+
     #[inline]
     fn prepared(&mut self, graph: &Graph, variables: usize) -> (&mut Terms, Option<&mut Latest>) {
         let terms = self.terms.get_or_insert_with(|| {

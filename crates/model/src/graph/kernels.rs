@@ -4,12 +4,14 @@
 //! no harm.
 
 use nalgebra_sparse::CsrMatrix;
-use proxmesh_linalg::{self as linalg, Array};
+use proxmesh_linalg::{self as linalg, Array, add_product};
 
 use super::Dimensions;
 
 /// Independent partial sums, which the compiler turns into vector instructions. Their order is fixed.
 const LANES: usize = 8;
+/// In multiplications.
+const BLOCKED: usize = 10_000;
 
 pub(super) fn times(a: f64, b: f64) -> f64 {
     if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
@@ -125,12 +127,21 @@ fn run(entries: &[f64], index: usize, width: usize) -> &[f64] {
 
 /// The caller leaves out products whose result is empty.
 impl Dimensions {
+    /// The entries of `left`, if the product is worth a blocked kernel, and the other factor has no infinity.
+    fn blocked<'a>(self, left: Factor<'a>, other: &[f64]) -> Option<&'a [f64]> {
+        let Factor::Dense(left, _) = left else { return None };
+        (left.len() * self.columns >= BLOCKED && all_finite(other)).then_some(left)
+    }
+
     /// out = left right, for a dense `right`.
     pub(super) fn times_dense(self, left: Factor, right: &[f64], out: &mut [f64]) {
         if self.columns == 1 {
             return out.iter_mut().enumerate().for_each(|(row, out)| *out = left.dot(row, right));
         }
         out.fill(0.0);
+        if let Some(left) = self.blocked(left, right) {
+            return add_product(left, self.rows, false, right, out);
+        }
         for (row, out) in out.chunks_mut(self.columns).enumerate() {
             left.for_each(row, |inner, weight| add_scaled(weight, run(right, inner, self.columns), out));
         }
@@ -149,6 +160,9 @@ impl Dimensions {
     pub(super) fn pull_right(self, left: Factor, adjoint: &[f64], out: &mut [f64]) {
         if self.columns == 1 {
             return adjoint.iter().enumerate().for_each(|(row, &weight)| left.add_scaled(weight, row, out));
+        }
+        if let Some(left) = self.blocked(left, adjoint) {
+            return add_product(left, self.rows, true, adjoint, out);
         }
         for (row, adjoint) in adjoint.chunks(self.columns).enumerate() {
             left.for_each(row, |inner, weight| {

@@ -47,6 +47,10 @@ impl Smooth {
         self.function.forget();
     }
 
+    pub fn expect_both(&mut self) {
+        self.function.expect_both();
+    }
+
     pub fn value(&mut self, graph: &mut Graph, x: &[f64]) -> f64 {
         self.function.value(graph, x)
     }

@@ -5,6 +5,7 @@ use proxmesh_linalg::{norm_inf, norm2};
 
 use super::Atom;
 use super::scalar::{power, sign};
+use super::softplus::decay;
 
 const ELEMENTWISE: &str = "an elementwise atom is handled by its curve";
 
@@ -13,7 +14,7 @@ pub(super) fn value(atom: &Atom, u: &[f64]) -> f64 {
         Atom::KlDiv => kl_div(u[0], u[1]),
         Atom::Max => largest(u),
         Atom::LogSumExp => match largest(u) {
-            top if top.is_finite() => top + libm::log(u.iter().map(|u| libm::exp(u - top)).sum()),
+            top if top.is_finite() => top + libm::log(u.iter().map(|u| decay(u - top)).sum()),
             top => top,
         },
         Atom::Norm(p) => norm(u, *p),
@@ -35,7 +36,7 @@ pub(super) fn subgradient(atom: &Atom, u: &[f64], out: &mut [f64]) -> bool {
         }
         Atom::LogSumExp => {
             let top = largest(u);
-            share(u, out, |u| libm::exp(u - top));
+            share(u, out, |u| decay(u - top));
         }
         Atom::Norm(p) => match norm(u, *p) {
             0.0 => out.fill(0.0),

@@ -81,7 +81,7 @@ impl Face<'_> {
     pub fn point(&self, t: f64, direction: &[f64]) -> Vec<f64> {
         let (Self { h, x, residual }, mut point) = (self, self.x.to_vec());
         add_scaled(t, direction, &mut point);
-        for (j, term) in h.terms().iter().enumerate() {
+        for (j, term) in h.terms().iter().enumerate().filter(|&(j, _)| direction[j] != 0.0) {
             let [lower, upper] = interval(term, x[j], residual[j]);
             point[j] = point[j].max(lower).min(upper);
         }

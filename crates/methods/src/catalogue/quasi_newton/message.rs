@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 /// What the root asks of the next trip, or how it ends the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) enum Request {
-    /// The regulariser.
+    /// What does not depend on a point.
     #[default]
-    Terms,
+    Opening,
     /// The smooth part and its gradient, at the order's vector.
     Gradient,
     /// Those, the diagonal of the Hessian, and the magnitudes of the agents' gradients.
@@ -82,37 +82,58 @@ impl<'a> Sums<'a> {
     }
 }
 
-/// The answer to [`Request::Terms`], after the multiplications of a gradient.
-pub(super) fn write_terms(work: f64, terms: &[Term]) -> Vec<f64> {
-    let numbers = |&Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group, weight }: &Term| {
-        [a, b, c, d, e, f, group as f64, weight]
-    };
-    std::iter::once(work).chain(terms.iter().flat_map(numbers)).collect()
+/// The answer to [`Request::Opening`], likewise.
+pub(super) struct Opening {
+    /// The multiplications of a gradient.
+    pub work: f64,
+    /// For each entry, the curvature that the cost has everywhere.
+    pub ridge: Vec<f64>,
+    /// Of the regulariser.
+    pub terms: Vec<Term>,
 }
 
-pub(super) fn read_terms(message: &[f64], size: usize) -> Option<(f64, Vec<Term>)> {
-    let term = |&[a, b, c, d, e, f, group, weight]: &[f64; 8]| Term {
-        slopes: [a, b],
-        bounds: [c, d],
-        ties: [e, f],
-        group: group as usize,
-        weight,
-    };
-    let (&work, numbers) =
-        message.split_first().filter(|(_, numbers)| [0, 8 * size].contains(&numbers.len()))?;
-    Some((work, numbers.as_chunks().0.iter().map(term).collect()))
+impl Opening {
+    pub fn write(&self) -> Vec<f64> {
+        let mut message = [&[self.work], &self.ridge[..]].concat();
+        for &Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group, weight } in &self.terms {
+            message.extend_from_slice(&[a, b, c, d, e, f, group as f64, weight]);
+        }
+        message
+    }
+
+    pub fn read(message: &[f64], size: usize) -> Option<Self> {
+        let term = |&[a, b, c, d, e, f, group, weight]: &[f64; 8]| Term {
+            slopes: [a, b],
+            bounds: [c, d],
+            ties: [e, f],
+            group: group as usize,
+            weight,
+        };
+        let (&work, rest) =
+            message.split_first().filter(|(_, rest)| [size, 9 * size].contains(&rest.len()))?;
+        let (ridge, terms) = rest.split_at(size);
+        Some(Self { work, ridge: ridge.into(), terms: terms.as_chunks().0.iter().map(term).collect() })
+    }
+
+    fn add(&mut self, mut other: Self) {
+        self.work += other.work;
+        add_scaled(1.0, &other.ridge, &mut self.ridge);
+        if self.terms.is_empty() {
+            std::mem::swap(&mut self.terms, &mut other.terms);
+        }
+        self.terms.iter_mut().zip(&other.terms).for_each(|(term, other)| term.add(other));
+    }
 }
 
-/// Adds a child's answer, unless it does not fit.
-pub(super) fn add(request: Request, child: &[f64], sum: &mut Vec<f64>, size: usize) -> Option<()> {
-    if request != Request::Terms {
-        return (child.len() == sum.len()).then(|| add_scaled(1.0, child, sum));
+/// Adds the children's answers, unless one does not fit.
+pub(super) fn add(request: Request, children: &[Vec<f64>], sum: &mut Vec<f64>, size: usize) -> Option<()> {
+    if request != Request::Opening {
+        return children
+            .iter()
+            .try_for_each(|child| (child.len() == sum.len()).then(|| add_scaled(1.0, child, sum)));
     }
-    let ((work, mut terms), (more, mut others)) = (read_terms(sum, size)?, read_terms(child, size)?);
-    if terms.is_empty() {
-        std::mem::swap(&mut terms, &mut others);
-    }
-    terms.iter_mut().zip(&others).for_each(|(term, other)| term.add(other));
-    *sum = write_terms(work + more, &terms);
+    let mut all = Opening::read(sum, size)?;
+    children.iter().try_for_each(|child| Opening::read(child, size).map(|child| all.add(child)))?;
+    *sum = all.write();
     Some(())
 }

@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use crate::method::Solved;
 use crate::place::misplaced;
 use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
-use message::{Order, Request, Sums};
+use message::{Opening, Order, Request, Sums};
 use search::{Search, TOUCHING};
 
 pub(super) const SPEC: Spec = Spec {
@@ -96,16 +96,14 @@ impl QuasiNewton {
         let (Order { request, vector: x, .. }, Composite { regulariser, constant, .. }) =
             (&self.state.order, &self.own);
         if !matches!(request, Request::Gradient | Request::Scales) {
-            return Ok((
-                message::write_terms(problem.smooth_effort().gradient, regulariser.terms()),
-                f64::NAN,
-            ));
+            let (work, terms) = (problem.smooth_effort().gradient, regulariser.terms().into());
+            return Ok((Opening { work, ridge: problem.least_curvatures(), terms }.write(), f64::NAN));
         }
         let mut gradient = vec![0.0; x.len()];
         // A trial point may overflow, which only shortens the step.
-        let value = match problem.smooth_gradient(x, &mut gradient) {
+        let value = match problem.smooth_tangent(x, &mut gradient) {
             Err(SolveError::OutsideDomain) => f64::INFINITY,
-            found => found.and_then(|()| problem.smooth_value(x))? + constant,
+            found => found? + constant,
         };
         let (curvatures, magnitudes) = match request {
             Request::Scales => {
@@ -129,17 +127,15 @@ impl QuasiNewton {
         if trip.answers.iter().any(Option::is_none) {
             return Some(());
         }
-        for answer in std::mem::take(&mut trip.answers).into_iter().flatten() {
-            message::add(order.request, &answer, &mut trip.message, x.len())?;
-        }
+        let answers = Vec::from_iter(std::mem::take(&mut trip.answers).into_iter().flatten());
+        message::add(order.request, &answers, &mut trip.message, x.len())?;
         if self.place.branch.has_parent {
             return Some(());
         }
         let next = match order.request {
-            Request::Terms => message::read_terms(&trip.message, x.len())
-                .map(|(work, terms)| search.begin(work, terms, x))?,
+            Request::Opening => search.begin(Opening::read(&trip.message, x.len())?, x),
             Request::End(_) => return None,
-            _ => search.follow(&order.vector, &Sums::read(&trip.message, x.len()), self.accuracy),
+            _ => search.follow(&order.vector, &Sums::read(&trip.message, x.len()), self.accuracy.tolerance),
         };
         self.obey(next)
     }

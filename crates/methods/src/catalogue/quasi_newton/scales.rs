@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::message::Sums;
 
 /// The share of a sum's terms that may be rounding, and the share of a unit that stands in for an entry that vanishes.
-const ROUNDING: f64 = 8.0 * f64::EPSILON;
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 const FLOOR: f64 = 1e-3;
+/// Where columns are nearly dependent, a slope that looks negligible can lead this many times an entry's size away.
+const WIDE: f64 = 1e5;
 /// An entry of the metric falls by at most this factor at a time, as the cost may be flat only just here.
 const SOFTENING: f64 = 100.0;
 /// An entry has run away once it is this many units large, or has grown while its curvature fell to this share.
@@ -19,12 +21,24 @@ const FLAT: f64 = 1e-12;
 pub(super) struct Scales {
     /// Positive, and near the curvatures.
     pub metric: Vec<f64>,
+    /// As in the [`Opening`](super::message::Opening).
+    pub ridge: Vec<f64>,
     /// As in the last [`Sums`] that had them.
     curvatures: Vec<f64>,
     magnitudes: Vec<f64>,
     /// The magnitude and the curvature of each entry at the start.
     first: Vec<[f64; 2]>,
     units: Vec<f64>,
+}
+
+#[derive(Default)]
+pub(super) struct Errors {
+    /// The largest residual, relative to the terms of its entry.
+    pub worst: f64,
+    /// How far the objective can fall. For an entry with a ridge that follows from convexity. Any other is taken to
+    /// move by its own size at most, or by [`WIDE`] times that.
+    pub gap: f64,
+    pub wide_gap: f64,
 }
 
 impl Scales {
@@ -49,17 +63,20 @@ impl Scales {
         self.first = x.iter().zip(&self.curvatures).map(|(x, &curvature)| [x.abs(), curvature]).collect();
     }
 
-    /// The largest residual, relative to the terms of its entry; and how far the residuals can move the objective.
-    pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64]) -> [f64; 2] {
-        let (mut worst, mut gap) = (0.0, 0.0);
+    pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64]) -> Errors {
+        let mut errors = Errors::default();
         for j in (0..x.len()).filter(|&j| residual[j] != 0.0) {
             let (term, reach) = (h.term(j), x[j].abs() + FLOOR * self.units[j]);
             let own = term.slopes[0].abs().max(term.slopes[1].abs()) + term.weight;
             let size = self.magnitudes[j] + own + self.curvatures[j] * reach;
-            let excess = larger(0.0, residual[j].abs() - ROUNDING * size);
-            (worst, gap) = (larger(worst, excess / size), gap + excess * reach);
+            let excess =
+                larger(0.0, residual[j].abs() - ROUNDING * (size + self.curvatures[j] * self.units[j]));
+            let furthest = excess / (2.0 * self.ridge[j]);
+            errors.worst = larger(errors.worst, excess / size);
+            errors.gap += excess * reach.min(furthest);
+            errors.wide_gap += excess * (WIDE * reach).min(furthest);
         }
-        [worst, gap]
+        errors
     }
 
     /// The cost of being off by a unit in every entry.
@@ -76,6 +93,6 @@ impl Scales {
             let ([start, first], now) = (self.first[j], self.curvatures[j]);
             size(j) > FAR || 0.0 < now && now < FLAT * first && x[j].abs() > start && x[j] * residual[j] < 0.0
         };
-        (0..x.len()).filter(has_run).max_by(|&a, &b| size(a).total_cmp(&size(b)))
+        (0..x.len()).filter(|&j| x[j] != 0.0).filter(has_run).max_by(|&a, &b| size(a).total_cmp(&size(b)))
     }
 }

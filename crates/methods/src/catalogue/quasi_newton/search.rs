@@ -1,14 +1,14 @@
 //! The root's side: from the sums of one trip to the order for the next.
 
-use proxmesh_interior::{Accuracy, Outcome, Progress, Stall};
+use proxmesh_interior::{Outcome, Progress, Stall};
 use proxmesh_linalg::{difference, dot, larger};
 use proxmesh_model::{Regulariser, Term};
 use serde::{Deserialize, Serialize};
 
 use super::face::{Face, least_slope, residual};
 use super::memory::Pair;
-use super::message::{Order, Request, Sums};
-use super::scales::Scales;
+use super::message::{Opening, Order, Request, Sums};
+use super::scales::{Errors, Scales};
 
 /// The fewest and the most pairs. In between, the two loops take about half the work of a trip, of which
 /// so many multiplications stand for its messages.
@@ -56,8 +56,8 @@ struct Step {
 }
 
 impl Search {
-    /// Begins a sample, from the last one's point and pairs if there is one. `work` is that of a gradient.
-    pub fn begin(&mut self, work: f64, mut terms: Vec<Term>, start: &[f64]) -> Order {
+    /// Begins a sample, from the last one's point and pairs if there is one.
+    pub fn begin(&mut self, Opening { work, ridge, mut terms }: Opening, start: &[f64]) -> Order {
         (self.x, self.step, self.mark, self.progress) = (start.into(), None, None, Progress::default());
         self.most_pairs = ((work + MESSAGES) / (8 * start.len()) as f64).max(PAIRS[0]).min(PAIRS[1]) as usize;
         for (j, Term { bounds: [lower, upper], .. }) in terms.iter_mut().enumerate() {
@@ -67,13 +67,13 @@ impl Search {
             *lower = lower.min(*upper);
             self.x[j] = self.x[j].max(*lower).min(*upper);
         }
-        self.h = Regulariser::new(terms);
+        (self.h, self.scales.ridge) = (Regulariser::new(terms), ridge);
         self.gamma = if self.pairs.is_empty() { 1.0 } else { self.gamma };
         self.order(Request::Scales, self.x.clone())
     }
 
     /// `sums` are those at `point`.
-    pub fn follow(&mut self, point: &[f64], sums: &Sums, accuracy: Accuracy) -> Order {
+    pub fn follow(&mut self, point: &[f64], sums: &Sums, tolerance: f64) -> Order {
         let objective = sums.value + self.h.value(point);
         let is_finite = (objective + dot(sums.gradient, point)).is_finite();
         if let Some(step) = self.step.take() {
@@ -82,7 +82,7 @@ impl Search {
             if !(is_finite && rise <= SUFFICIENT * predicted) {
                 let parabola = if is_finite { predicted / (2.0 * (predicted - rise)) } else { 0.0 };
                 let length = step.length * parabola.max(SHORTENING[0]).min(SHORTENING[1]);
-                return self.try_step(Step { length, trials: step.trials + 1, ..step }, accuracy);
+                return self.try_step(Step { length, trials: step.trials + 1, ..step }, tolerance);
             }
             self.learn(s, difference(sums.gradient, &self.gradient));
             self.progress.iterations += 1;
@@ -95,7 +95,7 @@ impl Search {
         if has_scales {
             self.scales.renew(sums, point, &self.residual);
         }
-        Order { has_moved: true, ..self.judge(has_scales, accuracy) }
+        Order { has_moved: true, ..self.judge(has_scales, tolerance) }
     }
 
     fn rise(&self, point: &[f64], objective: f64, sums: &Sums) -> f64 {
@@ -119,32 +119,34 @@ impl Search {
 
     fn learn(&mut self, s: Vec<f64>, y: Vec<f64>) {
         let moved = s.iter().zip(&y).zip(&self.scales.metric).filter(|((s, _), _)| **s != 0.0);
-        let turn: f64 = moved.map(|((_, y), metric)| y * y / metric).sum();
+        let [way, turn] = moved
+            .fold([0.0; 2], |[way, turn], ((s, y), metric)| [way + s * s * metric, turn + y * y / metric]);
         // Where the cost is linear, only longer steps can find its next bend.
         let Some(pair) = Pair::new(s, y) else { return self.gamma *= 4.0 };
-        self.gamma = pair.curvature / turn;
+        // The geometric mean of Barzilai and Borwein's two steps. The usual short one suits only the steepest directions.
+        self.gamma = (way / turn).sqrt();
         self.pairs.drain(..(self.pairs.len() + 1).saturating_sub(self.most_pairs));
         self.pairs.push(pair);
     }
 
     /// A verdict rests only on the scales at the iterate itself.
-    fn judge(&mut self, has_scales: bool, accuracy: Accuracy) -> Order {
-        let [worst, gap] = self.scales.errors(&self.h, &self.x, &self.residual);
-        let floor = (NEGLIGIBLE * self.scales.cost()).max(f64::MIN_POSITIVE);
-        let (error, k) = (larger(worst, gap / self.objective.abs().max(floor)), self.progress.iterations);
+    fn judge(&mut self, has_scales: bool, tolerance: f64) -> Order {
+        let Errors { worst, gap, wide_gap } = self.scales.errors(&self.h, &self.x, &self.residual);
+        let scale = self.objective.abs().max(NEGLIGIBLE * self.scales.cost()).max(f64::MIN_POSITIVE);
+        let (error, k) = (larger(worst, gap / scale), self.progress.iterations);
         (self.error, self.progress.error) =
             (error, Some(self.progress.error.map_or(error, |least| least.min(error))));
-        self.progress.bound = (worst <= accuracy.tolerance).then_some(self.objective - gap);
+        self.progress.bound = (worst <= tolerance).then_some(self.objective - wide_gap);
         let (marked, _) =
             *self.mark.insert(self.mark.filter(|&(_, then)| error > then / 2.0).unwrap_or((k, error)));
         if let Some(entry) = self.scales.runaway(&self.x, &self.residual) {
             self.end(Outcome::Stalled(Stall::Runaway), vec![entry as f64])
-        } else if error <= accuracy.aim {
+        } else if larger(worst, wide_gap / scale) <= tolerance {
             if has_scales { self.converge() } else { self.order(Request::Scales, self.x.clone()) }
         } else if k > 2 * marked + PATIENCE {
             self.end(Outcome::Stalled(Stall::Stuck), Vec::new())
         } else {
-            self.turn(accuracy)
+            self.turn(tolerance)
         }
     }
 
@@ -152,16 +154,16 @@ impl Search {
         Face { h: &self.h, x: &self.x, residual: &self.residual }
     }
 
-    fn turn(&mut self, accuracy: Accuracy) -> Order {
+    fn turn(&mut self, tolerance: f64) -> Order {
         let steps = Vec::from_iter(self.scales.metric.iter().map(|metric| self.gamma / metric));
         self.try_step(
             Step { direction: self.face().direction(&steps, &self.pairs), length: 1.0, trials: 0 },
-            accuracy,
+            tolerance,
         )
     }
 
     /// The way back to the face can turn a long step uphill, which takes no trip to see.
-    fn try_step(&mut self, mut step: Step, accuracy: Accuracy) -> Order {
+    fn try_step(&mut self, mut step: Step, tolerance: f64) -> Order {
         while step.trials < MOST_TRIALS {
             let point = self.face().point(step.length, &step.direction);
             if dot(&self.residual, &difference(&point, &self.x)) < 0.0 {
@@ -176,10 +178,10 @@ impl Search {
         }
         if !std::mem::take(&mut self.pairs).is_empty() {
             self.gamma = 1.0;
-            return self.turn(accuracy);
+            return self.turn(tolerance);
         }
-        // Rounding leaves no way down, so the tolerance itself must do.
-        match self.error <= accuracy.tolerance {
+        // Rounding leaves no way down, so the narrow gap must do.
+        match self.error <= tolerance {
             true => self.converge(),
             false => self.end(Outcome::Stalled(Stall::Stuck), Vec::new()),
         }

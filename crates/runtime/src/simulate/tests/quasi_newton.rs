@@ -181,3 +181,39 @@ fn each_sample_goes_on_from_the_last_on_any_schedule() {
         (Some("quasi-newton".into()), Some(Online { samples: Some(4), interval: None }));
     assert_reaches((job, Definition { is_online: true, ..definition }), "quasi-newton", 4.9);
 }
+
+/// The last column differs from the first only in its seventh digit, and that difference explains much of the target.
+#[test]
+fn columns_that_are_nearly_dependent_give_no_false_optimum() {
+    let (job, mut definition) = fit(3, [30, 12], 1.0, "sum_squares(A @ x - b)", &[]);
+    let plain = assert_pooled((job.clone(), definition.clone()));
+    let best = run((job.clone(), definition.clone())).0.last.unwrap().objective;
+    for blur in [1e-3, 1e-5, 1e-7] {
+        let mixed = format!("sum_squares(A[:, 1:] @ x[1:] + (A[:, 11] + {blur} * A[:, 0]) * x[0] - b)");
+        definition.minimize = Some(mixed.into());
+        let summary = run((job.clone(), definition.clone())).0;
+        let error = summary.last.unwrap().objective / best - 1.0;
+        assert!(summary.verdict.status == Status::NotConverged || error.abs() < 1e-6, "{blur}: {summary:?}");
+        assert!(summary.progress.unwrap().iterations > plain);
+    }
+}
+
+#[test]
+fn an_exact_fit_converges() {
+    for (size, set) in [([30, 12], &[][..]), ([5, 60], &[]), ([5, 60], &["x >= 0"])] {
+        let summary = run(fit(5, size, 10.0, "sum_squares(A @ (x - 1 / u))", set)).0;
+        assert!(
+            summary.verdict.status == Status::Converged && summary.last.unwrap().objective < 1e-12,
+            "{summary:?}"
+        );
+    }
+}
+
+#[test]
+fn a_matrix_of_variables_reaches_the_pooled_optimum() {
+    let cost =
+        "sum(log_sum_exp(A @ x, axis=1)) - sum(A[:, :9] @ multiply(eye(9), x[:9])) / 9 + sum_squares(x)";
+    let (job, mut definition) = fit(2, [120, 12], 2.0, cost, &[]);
+    definition.shared[0].shape = Shape::Matrix(12, 9);
+    assert_pooled((JobSpec::line(AGENTS, Schedule::Static, &definition.shared, job.choice), definition));
+}
