@@ -7,6 +7,8 @@ use crate::{Atom, Program};
 
 /// This close to a pole of the curvature, as that of a logarithm at 0, it says nothing about the problem.
 const NEAR_POLE: f64 = 1e-8;
+/// Nor does that of a logistic or a log-sum-exp that is saturated, so it counts as at least this in all.
+const SATURATED: f64 = 1e-6;
 
 impl Program {
     /// The diagonal of the cost's Hessian in the shared variables at x; finite, and zero without curvature.
@@ -34,6 +36,9 @@ impl Program {
             curvatures.resize(u.len(), 0.0);
             output.atom.subgradient(&u, &mut slopes);
             output.atom.curvatures(u.len(), &u, &mut curvatures);
+            if matches!(output.atom, Atom::Logistic | Atom::LogSumExp) {
+                curvatures.iter_mut().for_each(|entry| *entry = entry.max(SATURATED / u.len() as f64));
+            }
             let size = norm_inf(&u);
             for (k, row) in output.rows().enumerate() {
                 let has_pole = output.atom.has_limited_domain() || matches!(output.atom, Atom::Power(..2.0));

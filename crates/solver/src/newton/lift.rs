@@ -61,6 +61,8 @@ pub(super) struct Lifted {
     /// Rows -u <= 0 for the arguments u that must stay positive. The rows of the apexes follow them.
     pub domain: Range<usize>,
     pub apexes: Vec<Apex>,
+    /// For each variable, the largest size that an offset calls for; infinite if it is in no row.
+    pub units: Vec<f64>,
 }
 
 /// The most demanding way in which a column is used.
@@ -132,7 +134,28 @@ impl Lifted {
             .for_each(|output| builder.add_domain(&output));
         builder.lifted.domain.end = builder.lifted.rows.len();
         moving().for_each(|output| builder.add_apex(&output));
-        builder.lifted
+        Self { units: builder.lifted.find_units(), ..builder.lifted }
+    }
+
+    /// A variable that meets no offset takes its unit from those that it meets, or else counts its rows as 1.
+    fn find_units(&self) -> Vec<f64> {
+        let mut units = vec![0.0; self.variables];
+        for least in [0.0, 0.0, 1.0] {
+            let known = units.clone();
+            if !known.contains(&0.0) {
+                break;
+            }
+            let rows =
+                [&self.arguments, &self.rows].into_iter().flat_map(|rows| rows.iter().zip(&rows.offsets));
+            for (row, offset) in rows {
+                let terms = || row.terms().take_while(|&(j, _)| j < self.variables);
+                let size = terms().fold(offset.abs().max(least), |size, (j, a)| size.max(a.abs() * known[j]));
+                terms()
+                    .filter(|&(j, _)| known[j] == 0.0)
+                    .for_each(|(j, a)| units[j] = f64::max(units[j], size / a.abs()));
+            }
+        }
+        units.into_iter().map(|unit| if unit > 0.0 { unit } else { f64::INFINITY }).collect()
     }
 
     pub fn columns(&self) -> usize {

@@ -311,12 +311,16 @@ impl Model {
             let compliance = self.compliance(row.first(count));
             row.terms().skip(count).for_each(|(i, a)| natural[i] = natural[i].min(a * a / compliance));
         }
-        // Otherwise the forces at work should move it by about the size of the point.
-        let force = norm_inf(&point.gradient.sizes[..lifted.free]);
-        let typical = if force > 0.0 { force / norm_inf(point.variables(lifted)).max(1.0) } else { 1.0 };
-        let typical = typical.max(norm_inf(&self.diagonal[..covered]) * 1e-3);
+        // Otherwise the forces at work should move it by about its unit.
+        let variables = point.variables(lifted);
+        let largest = norm_inf(variables).max(1.0);
+        let unit = |i: usize| lifted.units[i].max(variables[i].abs()).min(largest);
+        let work = (0..lifted.free).map(|i| point.gradient.sizes[i] * unit(i)).fold(0.0, f64::max);
+        let of_metric = (0..covered).map(|i| 1e-3 * self.diagonal[i] * unit(i) * unit(i));
+        let work = of_metric.fold(if work > 0.0 { work } else { largest * largest }, f64::max);
         for i in covered..lifted.free {
-            let own = if natural[i].is_finite() { natural[i] } else { typical }.max(self.diagonal[i]);
+            let own = if natural[i].is_finite() { natural[i] } else { work / (unit(i) * unit(i)) }
+                .max(self.diagonal[i]);
             (natural[i], self.damping[i]) = (power_of_16_below(own), power_of_16_below(share * own));
             self.diagonal[i] += self.damping[i];
         }

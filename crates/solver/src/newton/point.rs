@@ -12,7 +12,7 @@ use crate::rows::Rows;
 use crate::vectors::{refill, reset};
 use crate::{Atom, Metric};
 
-/// A variable is resolved no finer than if it were this share of the largest.
+/// A variable is resolved no finer than if it were this share of its unit.
 const LEAST_VARIABLE: f64 = 1e-3;
 /// The same for an entry of the gradient.
 const LEAST_GRADIENT: f64 = 1e-4;
@@ -48,6 +48,8 @@ impl Tracked {
 pub(super) struct Point {
     /// The variables and the outputs.
     pub columns: Tracked,
+    /// A size that is typical of each variable, up to that of the largest.
+    units: Vec<f64>,
     pub arguments: Tracked,
     /// Each atom's derivative in each of its arguments.
     pub slopes: Vec<f64>,
@@ -81,8 +83,14 @@ impl Point {
     pub fn evaluate(&mut self, lifted: &Lifted, penalty: Option<&Penalty>, variables: &[f64]) {
         self.columns.reset(lifted.columns());
         self.columns.values[..variables.len()].copy_from_slice(variables);
-        let least = LEAST_VARIABLE * norm_inf(variables).max(1e-9);
-        self.columns.sizes.iter_mut().zip(variables).for_each(|(size, v)| *size = v.abs() + least);
+        let largest = norm_inf(variables).max(1e-9);
+        refill(
+            &mut self.units,
+            variables.iter().zip(&lifted.units).map(|(v, unit)| unit.max(v.abs()).min(largest)),
+        );
+        for ((size, v), unit) in self.columns.sizes.iter_mut().zip(variables).zip(&self.units) {
+            *size = v.abs() + LEAST_VARIABLE * unit;
+        }
         self.arguments.reset(lifted.arguments.len());
         reset(&mut self.slopes, lifted.arguments.len());
         self.is_inside = true;
@@ -222,12 +230,16 @@ impl Point {
     /// The backward error of the optimality conditions, and the free variable whose gradient is farthest off.
     pub fn error(&self, lifted: &Lifted, limits: &[Limits], multipliers: &[f64]) -> (f64, usize) {
         let Tracked { values, sizes } = &self.gradient;
-        let least = LEAST_GRADIENT * norm_inf(&sizes[..lifted.free]) + 1e-30;
-        if !(self.is_inside && least.is_finite()) {
+        let largest = norm_inf(&sizes[..lifted.free]);
+        // The gradient's entries have the cost's unit over those of their variables.
+        let work =
+            sizes[..lifted.free].iter().zip(&self.units).map(|(size, unit)| size * unit).fold(0.0, f64::max);
+        if !(self.is_inside && largest.is_finite()) {
             return (f64::INFINITY, 0);
         }
         let (mut error, mut worst) = (0.0, 0);
         for (variable, (value, size)) in values[..lifted.free].iter().zip(sizes).enumerate() {
+            let least = LEAST_GRADIENT * largest.min(work / self.units[variable]) + 1e-30;
             if value.abs() > error * (size + least) {
                 (error, worst) = (value.abs() / (size + least), variable);
             }

@@ -1,6 +1,7 @@
 //! What must hold for every cost and set in the catalogue.
 
-use proxmesh_model::{Metric, Oracle};
+use nalgebra::DMatrix;
+use proxmesh_model::{Array, Metric, Oracle};
 use proxmesh_solver::Program;
 
 use super::catalogue::{COSTS, Case, LENGTH, cases, sets};
@@ -129,6 +130,34 @@ fn the_conic_route_alone_is_as_accurate_as_the_manual_says() {
             assert!(violation(solver.program(), &x) <= 1e-8, "{}", case.name);
             assert!(conic.value(&x).unwrap().is_finite(), "{}", case.name);
         }
+    }
+}
+
+#[test]
+fn units_that_lie_far_apart_change_no_prox_and_fail_no_projection() {
+    for mut case in cases().step_by(3) {
+        let mut plain = solver_of(case.definition.clone());
+        let units = [(); LENGTH].map(|()| libm::exp10(case.random.between(-6.0, 9.0)));
+        let mut definition = case.definition.clone();
+        definition.data.insert("units".into(), Array::vector(units.to_vec()));
+        definition.lets.insert("x".into(), format!("scaled / units / {}", case.unit));
+        let (mut wide, name) = (solver_of(definition), format!("{} times {units:?}", case.name));
+        let narrowed = |x: Vec<f64>| Vec::from_iter(x.iter().zip(units).map(|(x, unit)| x / unit));
+        let diagonal = units.map(|unit| case.curvature() / (unit * unit)).into();
+        let metric = Metric::LowRank { diagonal, columns: DMatrix::zeros(LENGTH, 0) };
+        for _ in 0..3 {
+            let centre = case.point();
+            let expected = prox(&mut plain, &Metric::Scalar(case.curvature()), None, &centre);
+            let centre = Vec::from_iter(centre.iter().zip(units).map(|(x, unit)| x * unit));
+            assert_close(
+                &narrowed(prox(&mut wide, &metric, None, &centre)),
+                &expected,
+                1e-6 * case.unit,
+                &name,
+            );
+        }
+        let nearest = project(&mut wide, &[0.0; LENGTH]);
+        assert!(violation(wide.program(), &nearest) <= 1e-6, "{name}");
     }
 }
 
