@@ -23,7 +23,8 @@ const NEAR_EDGE: f64 = 1e-3;
 /// A row's value beyond this share of its terms is not zero.
 const CLEAR: f64 = 1e-7;
 
-/// The lifted problem as a program. Its variables are the free ones, the pinned ones, and two parts of each kink.
+/// The lifted problem as a program. Its variables are the free ones, the pinned ones, the arguments of the apexes, and
+/// two parts of each kink.
 struct Posed {
     origin: Vec<f64>,
     layers: Vec<(Atom, usize, Vec<Linear>)>,
@@ -37,6 +38,8 @@ struct Posed {
 #[derive(Clone, Copy)]
 enum Owner {
     Row(usize),
+    /// A row of an apex. Where those are dependent, Newton's method could not find multipliers within the dual balls.
+    Apex(usize),
     /// With the sign of its column in it.
     Pin(usize, f64),
     Nothing,
@@ -97,6 +100,7 @@ impl Newton {
                     let limit = Some(limits.towards(value)).filter(|limit| is_clear && limit.is_finite());
                     iterate.multipliers[row] = limit.unwrap_or(limits.clamp(multiplier));
                 }
+                Owner::Apex(row) => iterate.multipliers[row] = multiplier,
                 Owner::Pin(column, sign) => point.gradient.values[column] -= sign * multiplier,
                 Owner::Nothing => {}
             }
@@ -128,6 +132,12 @@ impl Posed {
             places[column] = origin.len();
             origin.push(point.columns.values[column]);
         }
+        let apexes = || lifted.apexes.iter().flat_map(|apex| apex.arguments.clone().zip(apex.rows.clone()));
+        let mut names = vec![None; lifted.arguments.len()];
+        for (argument, _) in apexes() {
+            names[argument] = Some(origin.len());
+            origin.push(0.0);
+        }
         let mut part = origin.len();
         origin.resize(part + 2 * rows().filter(|&row| lifted.limits[row].high.is_finite()).count(), 0.0);
         moving().zip(origin.len()..).for_each(|((_, output, _), place)| places[output] = place);
@@ -135,14 +145,12 @@ impl Posed {
             (rows.row(index).terms().map(|(column, a)| (places[column], a)).collect(), rows.offsets[index])
         };
 
+        let argument =
+            |k: usize| names[k].map_or_else(|| linear(&lifted.arguments, k), |j| (vec![(j, 1.0)], 0.0));
         let mut layers: Vec<(Atom, usize, Vec<Linear>)> = Vec::new();
         for stage in &lifted.stages {
             let own = stage.runs().filter(|&(output, _)| moves[output]).flat_map(|(_, arguments)| arguments);
-            layers.push((
-                stage.atom.clone(),
-                stage.width,
-                own.map(|k| linear(&lifted.arguments, k)).collect(),
-            ));
+            layers.push((stage.atom.clone(), stage.width, own.map(argument).collect()));
         }
         let in_cost = (0..lifted.columns()).filter(|&column| moves[column] && lifted.cost[column] != 0.0);
         let mut cost = Vec::from_iter(in_cost.map(|column| (places[column], lifted.cost[column])));
@@ -158,6 +166,11 @@ impl Posed {
             }
             let is_inequality = lifted.limits[row] == Limits::INEQUALITY;
             (if is_inequality { &mut inequalities } else { &mut equalities }).push((own, Owner::Row(row)));
+        }
+        for (argument, row) in apexes() {
+            let mut own = linear(&lifted.rows, row);
+            own.0.extend(names[argument].map(|j| (j, -1.0)));
+            equalities.push((own, Owner::Apex(row)));
         }
         for column in pinned() {
             let (place, value) = (places[column], point.columns.values[column]);

@@ -19,6 +19,8 @@ const DENSE_VARIABLES: usize = 600;
 const MAX_LINKS: usize = 2000;
 /// Beyond this many links the sparse form is the faster one if they are short, as those of a difference are.
 const FEW_LINKS: usize = 100;
+/// The low-rank form has only a part of a norm's Hessian, which with more norms than this makes it very slow.
+const FEW_NORMS: usize = 4;
 /// The curvature lent to the further variable of a norm or a log-sum-exp, beside its own.
 const FAINT: f64 = 1e-8;
 
@@ -87,7 +89,14 @@ impl Model {
         };
         match self.links.zip(rank).map(|(links, rank)| links + rank) {
             Some(0) => Form::Diagonal,
-            Some(links) if n > FEW_VARIABLES && 2 * links <= n && are_few(links) => Form::LowRank,
+            Some(links)
+                if n > FEW_VARIABLES
+                    && 2 * links <= n
+                    && are_few(links)
+                    && lifted.apexes.len() <= FEW_NORMS =>
+            {
+                Form::LowRank
+            }
             _ if n <= covered + FEW_VARIABLES || n * n <= fill * stored => Form::Dense,
             _ => Form::Sparse,
         }
@@ -202,6 +211,7 @@ impl Model {
     fn list_hessian(&mut self, lifted: &Lifted, point: &Point, metric: Option<&Metric>) {
         let (hessian, jacobian) = (&mut self.sparse.hessian, self.jacobians.arguments(lifted));
         hessian.start(&self.separable);
+        hessian.damping.clone_from(&self.damping);
         let covered = if metric.is_some() { lifted.shared.len() } else { 0 };
         let stiffness = |i: usize| if i < covered { self.diagonal[i] } else { self.natural[i] };
         refill(&mut hessian.stiffness, (0..lifted.free).map(stiffness));

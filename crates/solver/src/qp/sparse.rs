@@ -21,7 +21,7 @@ use crate::rows::Row;
 use crate::vectors::{refill, reset};
 
 /// The softness is delta as a share of a row's compliance. A stiff step is nearly exact, but takes in about one new
-/// row for each factorisation. A soft one, which also has rho as that share of the stiffness, takes in many.
+/// row for each factorisation. A soft one, which also adds that share of the stiffness to rho, takes in many.
 const SOFT: f64 = 1e-2;
 const STIFF: f64 = 1e-8;
 const STIFFEST: f64 = 1e-14;
@@ -42,6 +42,8 @@ pub(crate) struct Hessian {
     values: Vec<f64>,
     /// For each variable, the curvature that would be natural for it.
     pub stiffness: Vec<f64>,
+    /// The part of its diagonal entry that only damps it. That counts as rho, so each proximal step centres it anew.
+    pub damping: Vec<f64>,
 }
 
 /// The solver, with the factorisation that it keeps. That never changes an answer.
@@ -378,6 +380,11 @@ impl Search<'_> {
             .zip(&self.hessian.diagonal)
             .zip(&*point)
             .for_each(|((sum, h), step)| *sum += h * step);
+        residuals
+            .iter_mut()
+            .zip(&self.hessian.damping)
+            .zip(&*point)
+            .for_each(|((sum, rho), step)| *sum -= rho * step);
         for (i, j, value) in self.hessian.triplets() {
             residuals[i] += value * point[j];
             residuals[j] += value * point[i];

@@ -91,6 +91,22 @@ fn the_sparse_route_agrees_with_the_conic_one_and_goes_on_from_its_memory_with_t
     }
 }
 
+/// Around a flat patch the differences depend on each other, so most of their multipliers prove nothing.
+#[test]
+fn a_total_variation_in_two_directions_stays_warm() {
+    let cost = "sum(norm2(vstack([x[1:133] - x[:132], x[12:] - x[:132]]), axis=0))";
+    let (mut solver, mut random, metric) = (solver(144, cost, &[]), Random::new(5), Metric::Scalar(1.0));
+    let mut centre = random.vector(144, 2.0);
+    prox(&mut solver, &metric, None, &centre);
+    let cold = solver.conic_solves();
+    for _ in 0..5 {
+        centre = random.near(&centre, 1e-6);
+        let expected = reference::prox(solver.program(), &metric, None, &centre);
+        assert_close(&prox(&mut solver, &metric, None, &centre), &expected, 1e-6, cost);
+    }
+    assert_eq!(solver.conic_solves(), cold);
+}
+
 #[test]
 fn the_sparse_route_gives_the_value_function_of_a_long_horizon() {
     // The states z are the running sums of x, so the slope in x_k is the sum of 2 z from k on.
