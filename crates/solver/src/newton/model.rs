@@ -328,10 +328,10 @@ impl Model {
         let work = (0..lifted.free).map(|i| point.gradient.sizes[i] * unit(i)).fold(0.0, f64::max);
         let of_metric = (0..covered).map(|i| 1e-3 * self.diagonal[i] * unit(i) * unit(i));
         let work = of_metric.fold(if work > 0.0 { work } else { largest * largest }, f64::max);
-        for i in covered..lifted.free {
-            let own = if natural[i].is_finite() { natural[i] } else { work / (unit(i) * unit(i)) }
-                .max(self.diagonal[i]);
-            (natural[i], self.damping[i]) = (power_of_16_below(own), power_of_16_below(share * own));
+        for (i, natural) in natural.iter_mut().enumerate().skip(covered) {
+            let lent = if natural.is_finite() { *natural } else { work / (unit(i) * unit(i)) };
+            let own = lent.max(self.diagonal[i]);
+            (*natural, self.damping[i]) = (power_of_16_below(own), power_of_16_below(share * own));
             self.diagonal[i] += self.damping[i];
         }
         self.natural = natural;

@@ -186,8 +186,8 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Tries a stiff step. If the piece is too far for that, it gets there by ever stiffer soft ones. Further steps then
-    /// bring the rows to rounding, and stiffen if that is slow.
+    /// Tries a stiff step. If the piece is too far for that, it gets there by ever stiffer soft ones. Further steps
+    /// then bring the rows to rounding, and stiffen if that is slow.
     fn run(&mut self) -> Result<(), GaveUp> {
         self.drop_rounding_errors();
         if !self.minimise(PIECES[0])? {
