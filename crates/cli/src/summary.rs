@@ -24,10 +24,7 @@ pub fn present(ended: Ended) -> Result<Status> {
     let work = if work.is_empty() { String::new() } else { format!(" after {}{method}", work.join(" and ")) };
     console::show(format_args!("{}{work} in {:.2} s", verdict.status, seconds.startup + seconds.rounds));
     // Nobody should miss that another method has answered, and sent its blocks.
-    let was_handed_over = *rounds > 0
-        && result.iterations.is_some()
-        && result.method.as_ref().is_some_and(|name| name != "interior-point");
-    if verdict.status == Status::Completed || (verdict.status == Status::Converged && was_handed_over) {
+    if verdict.status == Status::Completed || (verdict.status == Status::Converged && result.handed_over) {
         console::show(format_args!("  {}", verdict.message));
     }
 

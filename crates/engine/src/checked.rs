@@ -5,7 +5,9 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use proxmesh_formats::{Diagnostic, Part, Plan, PublicPlan};
-use proxmesh_methods::{Choice, Configured, Facts, Neighbourhood, Node, Place, Remark, Sketch, configure};
+use proxmesh_methods::{
+    Choice, Configured, Facts, Need, Neighbourhood, Node, Place, Remark, Sketch, configure,
+};
 use proxmesh_model::{Optimum, Problem, SolveError, solve_central};
 use proxmesh_runtime::{JobSpec, Sketches, Threads, recall_choice};
 
@@ -56,15 +58,22 @@ impl Checked {
 
         let outlines = outlines(public, &choice, &mut problems, &threads);
         // A problem that awaits a stream has no size yet, so the run decides.
-        let is_interior_point =
+        let is_over_tree =
             !outlines.is_empty() && (is_live || choice.admit(&Facts { network, names, sketches: &outlines }));
-        if public.choice.interior_point(network).is_ok() {
-            let solver = if is_interior_point { Solver::of_run(&problems, &outlines) } else { Solver::Other };
+        if public.choice.over_tree(network).is_ok() {
+            let facts = Facts { network, names, sketches: &outlines };
+            let solver = match is_over_tree {
+                true if choice.tree_method(&facts).needs.contains(&Need::Hessians) => {
+                    Solver::of_run(&problems, &outlines)
+                }
+                true => Solver::gradients(&problems, public),
+                false => Solver::Other,
+            };
             fit(public, &parts, Some(&solver))?;
         }
         let wholes =
-            if is_interior_point { Vec::new() } else { threads.map(&mut problems, |_, own| Sketch::of(own)) };
-        let sketches = if is_interior_point { &outlines } else { &wholes };
+            if is_over_tree { Vec::new() } else { threads.map(&mut problems, |_, own| Sketch::of(own)) };
+        let sketches = if is_over_tree { &outlines } else { &wholes };
         let configured = configure(&choice, &Facts { network, names, sketches }).map_err(refuse)?;
         for agent in (0..wholes.len()).filter(|&agent| !is_live && !wholes[agent].can_start()) {
             let (problem, _) = parts[agent].compile(&public.agent_spec(agent))?;
@@ -76,7 +85,7 @@ impl Checked {
         let private = parts.iter().flat_map(Part::private).map(|variable| variable.shape.size() as u64).sum();
         let holdings = Holdings::new(plan.public(), &samples, private);
         // With streams, the sketches must wait for the first reading, so those made here are not reused.
-        problems.retain(|_| !is_live || is_interior_point);
+        problems.retain(|_| !is_live || is_over_tree);
         let [mut outlines, mut wholes] = [outlines, wholes].map(|all| all.into_iter().filter(|_| !is_live));
         let sketches =
             parts.iter().map(|_| Sketches { outline: outlines.next(), whole: wholes.next() }).collect();
@@ -132,9 +141,9 @@ impl Checked {
     }
 }
 
-/// The agents' outlines. Empty unless the plan's public tables allow `interior-point`.
+/// The agents' outlines. Empty unless the plan's public tables allow a method over the tree.
 fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &Threads) -> Vec<Sketch> {
-    if choice.interior_point(&job.network).is_err() {
+    if choice.over_tree(&job.network).is_err() {
         return Vec::new();
     }
     let places = Place::all(&job.holders, &job.network);

@@ -18,7 +18,7 @@ pub fn read_earlier(folder: &Path) -> Result<Vec<AgentResult>> {
     read_json::<RunResult>(&folder.result()).map(|result| result.agents)
 }
 
-/// Agents, variables and couplings are matched by name. What the earlier run did not have starts at 0.
+/// Agents, variables and couplings are matched by name. A new variable keeps its own start.
 pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &mut [Part]) -> Result<()> {
     let specs = Vec::from_iter((0..parts.len()).map(|agent| public.agent_spec(agent)));
     let by_name = HashMap::<_, _>::from_iter(earlier.iter().map(|agent| (&agent.name, agent)));
@@ -40,9 +40,9 @@ pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &m
 
     let (solution, none) = (mean(&all, points), Values::new());
     let own = |spec: &AgentSpec| {
-        let known = by_name.get(&spec.name).and_then(|agent| agent.proof.multipliers.as_ref());
+        let given = by_name.get(&spec.name).and_then(|agent| agent.proof.multipliers.as_ref());
         let held = [&spec.variables[..], &spec.prices()].concat();
-        named(&held, &numbers(&held, known.unwrap_or(&none)))
+        named(&held, &numbers(&held, given.unwrap_or(&none)))
     };
     let is_carried = earlier.iter().any(|agent| agent.proof.multipliers.is_some());
     let multipliers = Vec::from_iter(specs.iter().filter(|_| is_carried).map(own));
@@ -51,13 +51,13 @@ pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &m
     for (agent, (spec, part)) in specs.iter().zip(parts).enumerate() {
         let held = [&spec.variables[..], &spec.prices()].concat();
         let decision =
-            || numbers(part.private(), by_name.get(&spec.name).map_or(&none, |agent| &agent.variables));
+            || known(part.private(), by_name.get(&spec.name).map_or(&none, |agent| &agent.variables));
         let balanced = |own: &Values| difference(&numbers(&held, own), &numbers(&held, &excess));
         let start = Earlier {
             variables: if spec.form == Form::Aggregates {
                 decision()
             } else {
-                numbers(&spec.variables, &solution)
+                known(&spec.variables, &solution)
             },
             prices: numbers(&spec.prices(), &solution),
             multipliers: multipliers.get(agent).map(balanced).unwrap_or_default(),
@@ -67,11 +67,15 @@ pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &m
     Ok(())
 }
 
-/// End to end, with 0 for all that is missing or not finite.
-fn numbers(variables: &[Variable], values: &Values) -> Vec<f64> {
+/// End to end, without all that is missing or not finite.
+fn known(variables: &[Variable], values: &Values) -> Vec<Option<f64>> {
     let of = |variable| {
-        let known = flat(std::slice::from_ref(variable), values).map(|x| if x.is_finite() { x } else { 0.0 });
-        known.chain(std::iter::repeat(0.0)).take(variable.shape.size())
+        let entries = flat(std::slice::from_ref(variable), values).map(|x| x.is_finite().then_some(x));
+        entries.chain(std::iter::repeat(None)).take(variable.shape.size())
     };
     variables.iter().flat_map(of).collect()
+}
+
+fn numbers(variables: &[Variable], values: &Values) -> Vec<f64> {
+    known(variables, values).into_iter().map(Option::unwrap_or_default).collect()
 }

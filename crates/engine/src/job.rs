@@ -102,6 +102,10 @@ impl Job {
         let (threads, stored) = (Threads::new(self.threads, parts.len()), self.out.as_ref());
         let (checked, warnings) = Checked::of(plan, parts, fit, threads, stored.and_then(Out::resumed))?;
         warnings.into_iter().for_each(|warning| self.warnings.send(warning));
+        if self.start_from.is_some() && checked.configured.settings.method == "interior-point" {
+            self.warnings
+                .warn("`interior-point` has a start of its own, and does not use the earlier result");
+        }
         self.ensure_wanted().map(|()| checked)
     }
 

@@ -16,7 +16,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let advises_default = advises_default(spec, choice, facts);
     let remark =
         |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts, advises_default)));
-    let passed_over = choice.interior_point(facts.network).err();
+    let passed_over = choice.over_tree(facts.network).err();
     if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
         return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
     }
@@ -128,7 +128,7 @@ fn note_doubt(spec: &Spec, tuning: &mut Tuning) {
 }
 
 fn chosen(choice: &Choice, facts: &Facts) -> Result<&'static Spec, Remark> {
-    if choice.interior_point(facts.network).is_ok() {
+    if choice.over_tree(facts.network).is_ok() {
         return Ok(choice.tree_method(facts));
     }
     let is_directed = facts.network.is_directed();

@@ -9,15 +9,19 @@ use proxmesh_network::Network;
 use crate::choice::DEFAULT_TOLERANCE;
 use crate::{Choice, Eligibility, Facts, Flow, Need, Settings, Sketch, Spec, Suspicion, catalogue};
 
-/// Numbers of trips: typical of a smooth solve and of any other, the least in a budget, and in the default budget.
-const TYPICAL_TRIPS: [u64; 2] = [10, 40];
+/// See [`typical_rounds`].
+const TYPICAL_TRIPS: [u64; 4] = [10, 40, 30, 300];
 /// `quasi-newton` takes about this many more, and a round is worth this many multiplications of each agent.
 const MORE_TRIPS: f64 = 100.0;
 const ROUND: f64 = 1e5;
+/// The fewest trips in a budget, and those of the default budget.
 const SAFE_TRIPS: u64 = 180;
 pub(crate) const BUDGETED_TRIPS: u64 = 5_000;
-/// It takes over from another method only within this share of its size limits, as memory is not checked then.
-const SETTLING_SHARE: f64 = 0.05;
+/// `quasi-newton` is preferred only within a budget that has room for it to stall, and to hand over.
+const AMPLE_TRIPS: u64 = 2_000;
+/// It takes over from another method only within this share of its size limits, as memory is not checked then. It is
+/// larger for `quasi-newton`, which may have been picked in its place.
+const SETTLING_SHARES: [f64; 2] = [0.05, 0.25];
 
 impl Spec {
     /// The method of a plan that names none and gets none over the tree, as far as its public tables tell.
@@ -41,7 +45,7 @@ impl Spec {
 
 impl Choice {
     /// Says why not, if the plan does not get a method over the tree.
-    pub fn interior_point(&self, network: &Network) -> Result<(), String> {
+    pub fn over_tree(&self, network: &Network) -> Result<(), String> {
         let reason = match (&self.name, &self.eligibility) {
             (_, Eligibility::Barred(reason)) => reason.clone(),
             (Some(name), _) if Spec::named(name).is_none_or(|spec| spec.flow != Flow::Tree) => {
@@ -90,21 +94,20 @@ impl Choice {
         let outlines = facts.sketches.iter().filter_map(|sketch| sketch.composite);
         let saving =
             outlines.map(|outline| outline.effort.saving()).sum::<f64>() / facts.sketches.len() as f64;
-        let saves = || saving > 0.0 && saving > MORE_TRIPS * ROUND * trip_rounds(facts.network) as f64;
-        let by_work = || {
-            if saves() && catalogue::FOR_LONG_VECTORS.fit(facts).is_ok() {
-                catalogue::FOR_LONG_VECTORS
-            } else {
-                catalogue::FIRST_CHOICE
-            }
+        let is_quicker = saving > 0.0 && {
+            let trip = trip_rounds(facts.network);
+            saving > MORE_TRIPS * ROUND * trip as f64
+                && self.rounds.is_none_or(|rounds| rounds >= AMPLE_TRIPS * trip)
+                && catalogue::FOR_LONG_VECTORS.fit(facts).is_ok()
         };
-        self.fixed().unwrap_or_else(by_work)
+        self.fixed().unwrap_or(if is_quicker { catalogue::FOR_LONG_VECTORS } else { catalogue::FIRST_CHOICE })
     }
 
     /// The one that takes less work, of those that fit.
-    pub(crate) fn tree_method(&self, facts: &Facts) -> &'static Spec {
+    pub fn tree_method(&self, facts: &Facts) -> &'static Spec {
         let both = [self.preferred(facts), self.fixed().unwrap_or(catalogue::FOR_LONG_VECTORS)];
-        both.into_iter().find(|spec| facts.admit(spec, 1.0).is_ok()).unwrap_or(both[0])
+        let is_known = !facts.sketches.iter().any(|sketch| sketch.awaits_data);
+        both.into_iter().find(|spec| is_known && facts.admit(spec, 1.0).is_ok()).unwrap_or(both[0])
     }
 
     /// Says why not, if the plan's public tables keep `interior-point` from settling what another method suspects.
@@ -113,7 +116,7 @@ impl Choice {
             return Err("`run.handover` is false".into());
         }
         let name = Some(catalogue::FIRST_CHOICE.name.into());
-        Self { name, eligibility: Eligibility::Open, ..self.clone() }.interior_point(network)?;
+        Self { name, eligibility: Eligibility::Open, ..self.clone() }.over_tree(network)?;
         // A method that can still go on is replaced only if the rounds left are sure to suffice for `interior-point`.
         let trips = if suspicion.ends_the_method() && self.online.is_none() { 1 } else { SAFE_TRIPS };
         (rounds >= trips * trip_rounds(network)).then_some(()).ok_or_else(|| "too few rounds are left".into())
@@ -137,8 +140,8 @@ impl Choice {
 
 impl Facts<'_> {
     /// Says why not, if the outlines keep `interior-point` from taking over a run.
-    pub fn admit_settling(&self) -> Result<(), String> {
-        self.admit(catalogue::FIRST_CHOICE, SETTLING_SHARE)
+    pub fn admit_settling(&self, suspicion: &Suspicion) -> Result<(), String> {
+        self.admit(catalogue::FIRST_CHOICE, SETTLING_SHARES[usize::from(suspicion.is_over_tree)])
     }
 
     fn admit(&self, spec: &Spec, share: f64) -> Result<(), String> {
@@ -172,6 +175,7 @@ pub(crate) fn trip_rounds(network: &Network) -> u64 {
 }
 
 /// About how many rounds `interior-point` takes on this network: for a smooth problem, and with inequalities or kinks.
-pub fn typical_rounds(network: &Network) -> [u64; 2] {
+/// Then the range of `quasi-newton`.
+pub fn typical_rounds(network: &Network) -> [u64; 4] {
     TYPICAL_TRIPS.map(|trips| trips * trip_rounds(network))
 }

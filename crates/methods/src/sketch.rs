@@ -31,6 +31,8 @@ pub struct Sketch {
     pub(crate) size: Option<Size>,
     /// The size was not sought, as that takes long and `quasi-newton` may suit this problem better.
     pub(crate) is_unsized: bool,
+    /// Its streams have had no values, so it has no size yet.
+    pub(crate) awaits_data: bool,
     /// In an outline, if the problem has the form for `quasi-newton`. Its effort has two digits.
     pub(crate) composite: Option<CompositeOutline>,
 }
@@ -60,7 +62,7 @@ impl Sketch {
         let ((profile, nodes), mut composite) = (oracle.outline(), oracle.composite_outline());
         if let Some(CompositeOutline { effort, .. }) = &mut composite {
             *effort = Effort { gradient: rounded(effort.gradient), hessian: rounded(effort.hessian) };
-            if !wants_size && effort.is_heavy() {
+            if !wants_size && !oracle.awaits_data() && effort.is_heavy() {
                 return Self { profile, composite, is_unsized: true, ..Self::default() };
             }
         }
@@ -69,7 +71,13 @@ impl Sketch {
                 oracle.explicit().ok().filter(|_| place.fits(usize::MAX))?.at(place.branch.held());
             (problem.held.len() == problem.program.shared).then_some(problem)
         };
-        Self { profile, composite, size: Size::of(&place.branch, agents, nodes, problem), ..Self::default() }
+        Self {
+            profile,
+            composite,
+            awaits_data: oracle.awaits_data(),
+            size: Size::of(&place.branch, agents, nodes, problem),
+            ..Self::default()
+        }
     }
 
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its

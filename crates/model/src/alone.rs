@@ -71,7 +71,7 @@ impl Problem {
         }
     }
 
-    pub(crate) fn with_cost(&self, cost: Option<Id>) -> Result<Explicit, SolveError> {
+    fn with_cost(&self, cost: Option<Id>) -> Result<Explicit, SolveError> {
         self.require_data()?;
         let frame = self.stated_frame();
         let flat = lower_sparse(&self.model.graph, frame, cost, &self.model.constraints);

@@ -10,9 +10,10 @@ use proxmesh_linalg::{fingerprint, norm2};
 use proxmesh_solver::{Atom, Program};
 use serde::{Deserialize, Serialize};
 
-use crate::graph::{Effort, Tape};
+use crate::graph::{Effort, Graph, Tape};
+use crate::lower::lower;
 use crate::split::constants::{outputs, weights};
-use crate::{Legend, Problem};
+use crate::{Explicit, Legend, NoProx, Problem};
 
 /// What a regulariser has for one entry.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,7 +92,8 @@ impl Term {
 impl Bound {
     /// Whether it bounds its entry from below, and from above.
     pub fn sides(&self) -> [bool; 2] {
-        [self.coefficient < 0.0, self.coefficient > 0.0].map(|is_so| is_so || self.is_equality)
+        let is_equality = self.is_equality && self.coefficient != 0.0;
+        [self.coefficient < 0.0 || is_equality, self.coefficient > 0.0 || is_equality]
     }
 }
 
@@ -126,16 +128,23 @@ impl Regulariser {
 }
 
 impl Problem {
-    /// There is none if the problem has another form.
+    /// For the present sample. There is none if the problem has another form.
     pub fn composite(&self) -> Option<Composite> {
-        let (model, graph) = (&self.model, &self.model.graph);
+        self.composite_of(&self.model.graph)
+    }
+
+    fn composite_of(&self, graph: &Graph) -> Option<Composite> {
+        let model = &self.model;
         let kinks = graph.atoms(model.parts.rest).map(|atom| graph[atom].arguments[0]);
+        let has_kinks_in_rust =
+            self.native.as_ref().is_some_and(|native| native.no_prox(model.shared) == Some(NoProx::Kinks));
         let is_plain = model.private == 0 && model.held.couplings.is_empty() && self.aggregative.is_none();
-        // This spares most other problems being written out.
-        if !is_plain || !graph.is_entrywise(kinks.chain(model.sides())) {
+        // The last test spares most other problems being written out.
+        if !is_plain || has_kinks_in_rust || !graph.is_entrywise(kinks.chain(model.sides())) {
             return None;
         }
-        let (problem, legend) = self.with_cost(model.parts.rest).ok()?.at(Vec::new());
+        let flat = lower(graph, model.frame(), model.parts.rest, &model.constraints).ok()?;
+        let (problem, legend) = Explicit { flat, private: 0, black_box: None }.at(Vec::new());
         let (program, bounds) = (&problem.program, bounds(&problem.program)?);
         let is_free = model.parts.rest.is_none() && bounds.is_empty();
         let mut terms = if is_free { Vec::new() } else { terms(program)? };
@@ -154,8 +163,14 @@ impl Problem {
         })
     }
 
+    /// There is none unless every sample has the form.
     pub fn composite_outline(&self) -> Option<CompositeOutline> {
-        let Composite { regulariser: Regulariser { groups, .. }, bounds, .. } = self.composite()?;
+        let graph = &self.model.graph;
+        let changes = self.model.sides().chain(self.model.parts.rest).any(|id| graph[id].changes);
+        let generic = changes.then(|| graph.generic());
+        let composite = self.composite_of(generic.as_ref().unwrap_or(graph));
+        let composite = composite.filter(|_| !(changes && graph.has_moving_index()))?;
+        let Composite { regulariser: Regulariser { groups, .. }, bounds, .. } = composite;
         Some(CompositeOutline {
             groups: (!groups.is_empty()).then(|| fingerprint(format!("{groups:?}").as_bytes())),
             has_bounds: !bounds.is_empty(),
@@ -186,9 +201,9 @@ impl Problem {
     }
 }
 
-/// The variable of a row that has only one, and its coefficient.
+/// The variable of a row that has no other, and its coefficient. That is 0 if a sample leaves the row none.
 fn only(mut terms: impl Iterator<Item = (usize, f64)>, program: &Program) -> Option<(usize, f64)> {
-    terms.next().filter(|&(j, _)| j < program.shared && terms.next().is_none())
+    Some(terms.next().unwrap_or_default()).filter(|&(j, _)| j < program.shared && terms.next().is_none())
 }
 
 fn bounds(program: &Program) -> Option<Vec<Bound>> {
@@ -216,10 +231,11 @@ fn terms(program: &Program) -> Option<Vec<Term>> {
         match layer.atom {
             Atom::Abs => terms[first].add(&Term { slopes: [-slope.abs(), slope.abs()], ..Term::FREE }),
             Atom::Pos => terms[first].add(&Term { slopes: [slope.min(0.0), slope.max(0.0)], ..Term::FREE }),
+            Atom::Norm(2.0) if weights[column] == 0.0 => {}
             Atom::Norm(2.0) => {
                 let members: Vec<_> = rows.map(entry).collect::<Option<_>>()?;
                 let group = members.iter().map(|&(j, _)| j).min()?;
-                for (j, own) in members {
+                for &(j, own) in members.iter().filter(|(_, own)| *own != 0.0 || scale != 0.0) {
                     (own.abs() == scale.abs() && terms[j].weight == 0.0).then_some(())?;
                     (terms[j].group, terms[j].weight) = (group, slope.abs());
                 }

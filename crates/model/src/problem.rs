@@ -31,7 +31,7 @@ pub struct Problem {
     /// The cost in Rust, which is added to that of the formulas.
     pub(crate) native: Option<Native>,
     pub(crate) solvers: Solvers,
-    /// A method has asked for its start, as all but `interior-point` do.
+    /// A method has asked for its start, as all mixing methods do.
     uses_solvers: bool,
     pub(crate) aggregative: Option<Box<Tapes>>,
     smooth: Option<Box<Smooth>>,
@@ -204,7 +204,7 @@ impl Problem {
 
     fn after_earlier(&self, mut x: Vec<f64>) -> Vec<f64> {
         let earlier = self.earlier.iter().flat_map(|earlier| &earlier.variables);
-        x.iter_mut().zip(earlier).for_each(|(x, earlier)| *x = *earlier);
+        x.iter_mut().zip(earlier).for_each(|(x, earlier)| *x = earlier.unwrap_or(*x));
         x
     }
 

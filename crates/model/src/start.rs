@@ -11,11 +11,11 @@ use crate::{ModelError, Place};
 /// A start may be this far from the set, relative to its size, without a warning.
 const ROUNDING: f64 = 1e-9;
 
-/// Where an earlier run has left an agent. It takes the place of the given starts.
+/// Where an earlier run has left an agent. It takes the place of the starts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Earlier {
-    /// The shared variables that it holds, or with aggregates its decision.
-    pub variables: Vec<f64>,
+    /// The shared variables that it holds, or with aggregates its decision, as far as that run had them.
+    pub variables: Vec<Option<f64>>,
     pub prices: Vec<f64>,
     /// As in a [`Proof`](crate::Proof). Each must sum to zero over its holders.
     pub multipliers: Vec<f64>,

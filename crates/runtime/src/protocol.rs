@@ -160,9 +160,9 @@ pub(crate) enum Order {
     Save(CheckpointId),
     /// The iterate is the answer.
     Finish(Verdict),
-    /// The outlines rule out `interior-point`, so send a whole sketch.
+    /// The outlines rule out the methods over the tree, so send a whole sketch.
     Sketch,
-    /// Outline the problem for this place in the tree, as `interior-point` may take over to settle a suspicion.
+    /// Outline the problem with its size for this place in the tree, as `interior-point` may be picked, or take over.
     Outline(Place),
     /// `interior-point` takes over.
     Settle,

@@ -59,7 +59,7 @@ fn whole(arguments: &Args) -> Result<()> {
     }
     let Configured { settings, passed_over, .. } = &checked.configured;
     section("method", method(public, &settings.method, passed_over.as_deref()));
-    if public.choice.interior_point(&public.network).is_err() || passed_over.is_some() {
+    if public.choice.over_tree(&public.network).is_err() || passed_over.is_some() {
         let all: Vec<String> = checked.problems()?.iter().map(Problem::route).collect();
         section("local solvers", routes(&public.names, &all));
     }
@@ -78,7 +78,7 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
     let names = vec![name.to_owned(); public.names.len()];
     let (network, mut choice) = (&public.network, public.choice.clone());
     let mut sketch = Sketch::default();
-    if choice.interior_point(network).is_ok() {
+    if choice.over_tree(network).is_ok() {
         sketch =
             Sketch::outline(&problem, &Place::all(&public.holders, network)[spec.agent], names.len(), true);
         // A problem that awaits a stream has no size yet.
@@ -86,7 +86,7 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
             choice.admit(&Facts { network, names: &names[..1], sketches: std::slice::from_ref(&sketch) });
         }
     }
-    let has_solver = choice.interior_point(network).is_err();
+    let has_solver = choice.over_tree(network).is_err();
     let sketches = vec![if has_solver { Sketch::of(&mut problem) } else { sketch }; names.len()];
     match configure(&choice, &Facts { network, names: &names, sketches: &sketches }) {
         Err(remark) if remark.key == "method.name" && spec.form != Form::Borders => {
@@ -195,11 +195,18 @@ fn method(JobSpec { choice, network, .. }: &JobSpec, name: &str, passed_over: Op
     let why = match passed_over {
         _ if choice.name.is_some() => format!("{name}, as the plan names it"),
         Some(reason) => format!("{name}; not interior-point, as {reason}"),
+        None if name == "quasi-newton" => format!("{name}, the default for a smooth loss of a long vector"),
         None => format!("{name}, the default wherever it fits"),
     };
-    let rounds = if passed_over.is_none() && choice.interior_point(network).is_ok() {
-        let [smooth, other] = typical_rounds(network);
-        format!("expect about {other} rounds{each}, or {smooth} without inequalities and kinks")
+    let rounds = if passed_over.is_none() && choice.over_tree(network).is_ok() {
+        match typical_rounds(network) {
+            [.., few, many] if name == "quasi-newton" => {
+                format!("expect {few} to {many} rounds{each}, depending on the data")
+            }
+            [smooth, other, ..] => {
+                format!("expect about {other} rounds{each}, or {smooth} without inequalities and kinks")
+            }
+        }
     } else if let (Some(rounds), None) = (choice.rounds, choice.tolerance) {
         format!("expect {}{each}", counted(rounds, "round"))
     } else {
@@ -210,7 +217,7 @@ fn method(JobSpec { choice, network, .. }: &JobSpec, name: &str, passed_over: Op
 
 /// The same without everyone's problem, which can still rule out a default.
 fn likely_method(public: &PublicPlan, choice: &Choice) -> Vec<String> {
-    let passed_over = choice.interior_point(&public.network).err();
+    let passed_over = choice.over_tree(&public.network).err();
     let default = match passed_over {
         None => "interior-point",
         Some(_) => Spec::default_for(choice, public.network.is_directed()).name,

@@ -27,10 +27,13 @@ const NODE: u64 = 550;
 const TERM: u64 = 100;
 const BLOCK_ENTRY: f64 = 120.0;
 const FACTOR_ENTRY: f64 = 16.0;
+/// The bytes for each entry at the root of `quasi-newton`, and the most that its further pairs take where data is plenty.
+const ROOT_ENTRY: u64 = 400;
+const PAIRS_ENTRY: u64 = 1_700;
 
 /// What is known only once the problems are compiled.
 pub enum Solver {
-    /// `interior-point`, with the bytes of each agent's Newton system.
+    /// A method over the tree, with the bytes of each agent's Newton system.
     Newton(Vec<u64>),
     /// The method that a plan gets in its place.
     Other,
@@ -45,9 +48,16 @@ impl Solver {
     pub fn of_run(problems: &[Problem], outlines: &[Sketch]) -> Self {
         let system = |(problem, outline): (_, &Sketch)| {
             let numbers = outline.size().map(|size| BLOCK_ENTRY * size.block + FACTOR_ENTRY * size.factor);
-            numbers.map_or(0, |numbers| system(problem) + numbers as u64)
+            system(problem) + numbers.unwrap_or(0.0) as u64
         };
         Self::Newton(problems.iter().zip(outlines).map(system).collect())
+    }
+
+    /// For `quasi-newton`, whose root is counted as the first agent.
+    pub fn gradients(problems: &[Problem], public: &PublicPlan) -> Self {
+        let entries: u64 = public.variables.iter().map(|variable| variable.shape.size() as u64).sum();
+        let terms: u64 = problems.iter().map(|problem| problem.extent().1 as u64).sum();
+        Self::Newton(vec![ROOT_ENTRY * entries + (4 * terms).min(PAIRS_ENTRY * entries)])
     }
 
     /// A pooled solve sends no blocks.
@@ -84,7 +94,7 @@ impl Rates {
 
     /// To take part in the rounds.
     pub fn of_method(JobSpec { choice, network, .. }: &JobSpec, solver: Option<&Solver>) -> Self {
-        if choice.interior_point(network).is_ok() && !matches!(solver, Some(Solver::Other)) {
+        if choice.over_tree(network).is_ok() && !matches!(solver, Some(Solver::Other)) {
             return Self::TREE;
         }
         Self::of(choice.name.as_deref().unwrap_or(Spec::default_for(choice, network.is_directed()).name))

@@ -102,8 +102,9 @@ pub fn fit_agent(welcome: &Welcome, part: &Part) -> Result<(), Refusal> {
 
 /// The same afterwards, if the run may get `interior-point`.
 pub fn fit_agent_system(welcome: &Welcome, problem: &Problem) -> Result<(), Refusal> {
-    let outline =
-        welcome.place.as_ref().map(|place| Sketch::outline(problem, place, welcome.spec.agents, false));
+    let outline = welcome.place.as_ref().map(|place| {
+        Sketch::outline(problem, place, welcome.spec.agents, problem.smooth_effort().saving() <= 0.0)
+    });
     let solver = Solver::of_run(
         std::slice::from_ref(problem),
         outline.filter(|outline| outline.size().is_some()).as_slice(),

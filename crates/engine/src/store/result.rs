@@ -24,6 +24,9 @@ pub struct RunResult {
     /// The steps of a method that takes several rounds for one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub iterations: Option<u64>,
+    /// `interior-point` has taken over from the method.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub handed_over: bool,
     /// Online: how many samples have a decision, and how many of them overran their interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub samples: Option<u64>,
@@ -143,6 +146,7 @@ impl RunResult {
             method,
             rounds: 0,
             iterations: None,
+            handed_over: false,
             samples: None,
             late: None,
             stale: None,

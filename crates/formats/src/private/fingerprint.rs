@@ -28,7 +28,7 @@ impl Part {
             Vec::from_iter(statement.subject_to.iter().map(|constraint| constraint.value.structure())),
             Vec::from_iter(self.scenarios()),
             &statement.private,
-            data,
+            (data, &self.earlier),
             [
                 each(&statement.lets, Formula::structure),
                 each(&statement.contributes, Formula::structure),

@@ -45,7 +45,7 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
     let (mut problem, warnings) = plan.parts()?[0].compile(&public.agent_spec(0))?;
     warnings.iter().for_each(|warning| drop(warning.to_string()));
     let mut choice = choice.clone();
-    let outlines = choice.interior_point(network).ok().map(|()| {
+    let outlines = choice.over_tree(network).ok().map(|()| {
         vec![Sketch::outline(&problem, &Place::all(holders, network)[0], names.len(), true); names.len()]
     });
     let sketches = outlines

@@ -37,7 +37,8 @@ impl Certified {
                 Status::NotConverged,
                 format!(
                     "the steps gain nothing more, and {}. This happens where the constraints only just meet or \
-                     miss, or where the tolerance is near the rounding of the data; loosen one of them",
+                     miss, where columns are nearly dependent, or where the tolerance is near the rounding of the \
+                     data; loosen the constraints or the tolerance, or centre the columns",
                     self.distance(tolerance)
                 ),
             ),

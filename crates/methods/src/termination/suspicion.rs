@@ -33,6 +33,8 @@ pub struct Suspicion {
     signs: String,
     /// The evidence, if it is strong enough to stop the method.
     evidence: Option<String>,
+    /// It is about `quasi-newton`.
+    pub(crate) is_over_tree: bool,
 }
 
 impl Doubts {
@@ -76,6 +78,7 @@ impl Termination {
                 status: Some(status),
                 signs: format!("to `{method}` the problem looked {status}"),
                 evidence,
+                is_over_tree: false,
             })
         };
         let signs = match (symptom, self.separation.filter(|separation| separation.is_last)) {
@@ -98,7 +101,7 @@ impl Termination {
             }
             _ => return None,
         };
-        Some(Suspicion { status: None, signs, evidence: None })
+        Some(Suspicion { status: None, signs, evidence: None, is_over_tree: false })
     }
 
     /// `quasi-newton` proves no ray, and can stall where the cost is badly conditioned.
@@ -110,7 +113,8 @@ impl Termination {
             && error.is_some_and(|error| doubts.has_stalled(iterations, error, names.holders.widest()));
         let may_hand_over = method != FIRST_CHOICE.name && self.preamble.is_empty();
         let signs = (may_hand_over && (has_ended || is_slow)).then(|| format!("`{method}` had stalled"))?;
-        Some(Suspicion { status: None, signs, evidence: has_ended.then(String::new) })
+        let evidence = certified.verdict(self.settings.tolerance?, names).map(|verdict| verdict.message);
+        Some(Suspicion { status: None, signs, evidence, is_over_tree: true })
     }
 
     /// A method with a step may be slow because of that step, so only one without counts as stalled.
@@ -132,13 +136,16 @@ impl Termination {
         reason: &str,
         names: Names,
     ) -> Call {
-        if let Some(certified) = self.progress.reduction.certified.clone() {
-            return self.check_over_tree(certified, names);
-        }
-        let Some(evidence) = evidence else { return self.go_on(names) };
-        let message = format!(
-            "{signs}, which is not proved, and `interior-point` cannot settle it, as {reason}. The signs: {evidence}"
-        );
+        let message = match (evidence, self.progress.reduction.certified.clone()) {
+            (None, None) => return self.go_on(names),
+            (None, Some(certified)) => return self.check_over_tree(certified, names),
+            (Some(evidence), None) => format!(
+                "{signs}, which is not proved, and `interior-point` cannot settle it, as {reason}. The signs: {evidence}"
+            ),
+            (Some(evidence), Some(_)) => {
+                format!("{evidence}. `interior-point` cannot take over, as {reason}")
+            }
+        };
         self.state.is_abandoned = true;
         Call::End(Verdict::new(Status::NotConverged, message))
     }

@@ -68,7 +68,11 @@ fn carried(mesh: &Mesh, definitions: &[Definition]) -> Vec<Definition> {
     let [variables, prices] = mesh.nodes[0].held().map(<[f64]>::to_vec);
     let start = |(definition, own): (&Definition, &Vec<f64>)| {
         let multipliers = own.iter().enumerate().map(|(j, own)| own - mean(j)).collect();
-        let earlier = Earlier { variables: variables.clone(), prices: prices.clone(), multipliers };
+        let earlier = Earlier {
+            variables: variables.iter().copied().map(Some).collect(),
+            prices: prices.clone(),
+            multipliers,
+        };
         Definition { earlier: Some(earlier.into()), ..definition.clone() }
     };
     definitions.iter().zip(&all).map(start).collect()

@@ -11,7 +11,7 @@ use crate::harness::{definitions, names, problems, ring, set_up};
 /// As a driver does it: by the outlines if they will do.
 fn configured(mut choice: Choice, network: &Network, agents: &[Definition]) -> Result<Configured, Remark> {
     let (mut problems, names) = (problems(agents), &names(agents.len()));
-    if choice.interior_point(network).is_ok() {
+    if choice.over_tree(network).is_ok() {
         let holders = Holders::new(agents[0].shared.clone(), Vec::new(), &[None], agents.len());
         let places = problems.iter().zip(Place::all(&holders, network));
         let sketches = &Vec::from_iter(
@@ -86,7 +86,7 @@ fn noise_one_way_links_and_aggregates_rule_it_out() {
     );
 
     let aggregative = Choice { has_aggregates: true, ..Choice::default() };
-    assert!(aggregative.interior_point(&ring(4, 1)).unwrap_err().contains("[aggregates]"));
+    assert!(aggregative.over_tree(&ring(4, 1)).unwrap_err().contains("[aggregates]"));
 }
 
 #[test]

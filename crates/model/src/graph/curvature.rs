@@ -42,7 +42,7 @@ impl Tape {
         self.add_bends(graph, out);
     }
 
-    /// After a reverse pass.
+    /// The values must be known, and the adjoints of the atoms.
     fn add_bends(&mut self, graph: &Graph, out: &mut [f64]) {
         let mut bends = Vec::from_iter(self.adjoints.iter().map(|adjoint| vec![0.0; adjoint.len()]));
         for &id in self.steps.iter().rev() {
@@ -119,16 +119,14 @@ impl Graph {
     /// Adds the curvature that a scalar node has everywhere from its squares of single entries, such as a ridge term.
     pub fn add_least_curvatures(&mut self, root: Id, out: &mut [f64]) {
         let inner = self.needed_by(self.atoms(Some(root)).map(|atom| self[atom].arguments[0]));
-        let (mut adjoints, origin) = (vec![Vec::new(); root + 1], vec![0.0; out.len()]);
+        let (mut adjoints, mut squares) = (vec![Vec::new(); root + 1], Vec::new());
         adjoints[root] = vec![1.0];
         for id in self.needed_by([root]).into_iter().rev() {
             let weights = std::mem::take(&mut adjoints[id]);
             match &self[id].op {
                 _ if weights.is_empty() || inner.binary_search(&id).is_ok() => {}
                 Op::Atom(Atom::Square, _) if self.is_entrywise([self[id].arguments[0]]) => {
-                    let mut tape = Tape::new(self, id);
-                    _ = tape.pull_back(self, &origin, &weights, &mut origin.clone());
-                    tape.add_bends(self, out);
+                    squares.push((id, weights));
                 }
                 Op::Atom(..) | Op::Variable(_) => {}
                 _ => {
@@ -140,6 +138,10 @@ impl Graph {
                 }
             }
         }
+        let mut tape = Tape::of_all(self, squares.iter().map(|&(id, _)| id));
+        tape.evaluate(self, &vec![0.0; out.len()]);
+        squares.into_iter().for_each(|(id, weights)| tape.adjoints[id] = weights);
+        tape.add_bends(self, out);
     }
 
     /// The entries of the arguments and of the outputs of the atoms in a node.

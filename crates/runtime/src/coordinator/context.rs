@@ -56,6 +56,8 @@ pub struct Summary {
     pub last: Option<TraceRow>,
     /// What the method has shown by then, if it works over the tree.
     pub progress: Option<Iterations>,
+    /// `interior-point` has taken over the run, or its last sample.
+    pub handed_over: bool,
     /// The agents on which a proof of infeasibility rests.
     pub conflict: Vec<usize>,
     pub samples: Option<Samples>,
@@ -117,6 +119,7 @@ impl Context {
             verdict,
             last: None,
             progress: None,
+            handed_over: false,
             conflict: Vec::new(),
             samples: None,
             audits: Vec::new(),

@@ -90,7 +90,7 @@ impl Coordinator {
             coordinator.refuse(&error);
         }
         let JobSpec { choice, network, holders, .. } = &coordinator.context.job;
-        coordinator.places = choice.interior_point(network).ok().map(|()| Place::all(holders, network));
+        coordinator.places = choice.over_tree(network).ok().map(|()| Place::all(holders, network));
         coordinator
     }
 

@@ -58,7 +58,7 @@ fn a_neighbour_may_send_any_numbers() {
 /// Returns how many runs had each end.
 fn sweep(route: Route, frames: usize, piece: usize, changes: &[&[u8]]) -> BTreeMap<String, usize> {
     let mut ends = BTreeMap::new();
-    for plan in PLANS.iter().filter(|plan| plan.0.choice.interior_point(&plan.0.network).is_ok()) {
+    for plan in PLANS.iter().filter(|plan| plan.0.choice.over_tree(&plan.0.network).is_ok()) {
         let run = |disturb: &mut dyn FnMut(usize, &mut Vec<u8>)| {
             let mut places = 0..;
             pair::run(plan, &Default::default(), |taken, frame| {

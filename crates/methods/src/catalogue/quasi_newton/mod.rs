@@ -21,11 +21,12 @@ use proxmesh_interior::{Accuracy, Outcome, Solution, Stall};
 use proxmesh_model::{Bound, Composite, Loader, Oracle, Problem, Saver, SolveError, Unreadable};
 use serde::{Deserialize, Serialize};
 
+use crate::default::trip_rounds;
 use crate::method::Solved;
 use crate::place::misplaced;
 use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
 use message::{Opening, Order, Request, Sums};
-use search::{Search, TOUCHING};
+use search::Search;
 
 pub(super) const SPEC: Spec = Spec {
     name: "quasi-newton",
@@ -34,7 +35,12 @@ pub(super) const SPEC: Spec = Spec {
     exchanges: 1,
     flow: Flow::Tree,
     needs: &[Need::Composite],
-    tune: |_| Ok(()),
+    tune: |tuning| {
+        tuning.require_rounds(
+            3 * trip_rounds(tuning.facts.network),
+            "needs three trips over the network for its first step",
+        )
+    },
     start,
     stop_rule: None,
 };
@@ -158,7 +164,7 @@ impl QuasiNewton {
         let (State { x, order, .. }, bounds) = (&self.state, &self.own.bounds);
         let mut solution = Solution { shared: x.clone(), ..Solution::default() };
         let is_at = |bound: &Bound, side: usize, level: f64| {
-            bound.sides()[side] && (bound.level - level).abs() <= 2.0 * TOUCHING * level.abs()
+            bound.sides()[side] && [bound.level >= level, bound.level <= level][side]
         };
         match (order.progress.outcome, &order.vector[..]) {
             (Some(Outcome::Converged), shares) => {

@@ -21,22 +21,22 @@ const FLAT: f64 = 1e-12;
 pub(super) struct Scales {
     /// Positive, and near the curvatures.
     pub metric: Vec<f64>,
-    /// As in the [`Opening`](super::message::Opening).
-    pub ridge: Vec<f64>,
+    ridge: Vec<f64>,
     /// As in the last [`Sums`] that had them.
     curvatures: Vec<f64>,
     magnitudes: Vec<f64>,
-    /// The magnitude and the curvature of each entry at the start.
-    first: Vec<[f64; 2]>,
+    /// In a unit, each entry has an equal share of the cost's rise from 0, and of its fall from here.
     units: Vec<f64>,
+    /// The magnitude, the curvature and the unit of each entry when the sample began.
+    first: Vec<[f64; 3]>,
 }
 
 #[derive(Default)]
 pub(super) struct Errors {
     /// The largest residual, relative to the terms of its entry.
     pub worst: f64,
-    /// How far the objective can fall. For an entry with a ridge that follows from convexity. Any other is taken to
-    /// move by its own size at most, or by [`WIDE`] times that.
+    /// How far the objective can fall. Each entry is taken to move by its own size at most, or by [`WIDE`] times
+    /// that, and with a ridge by no more than convexity allows.
     pub gap: f64,
     pub wide_gap: f64,
 }
@@ -46,21 +46,33 @@ impl Scales {
         let finite = |&curvature: &f64| if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
         (self.curvatures, self.magnitudes) =
             (sums.curvatures.iter().map(finite).collect(), sums.magnitudes.into());
-        if !self.metric.is_empty() {
+        if self.metric.is_empty() {
+            // Without curvature, take the step that would bring the cost to 0.
+            let usable = |number: f64| Some(number).filter(|number| number.is_normal());
+            let metric =
+                |(&curvature, slope): (&f64, &f64)| usable(curvature).or(usable(slope * slope / sums.size));
+            self.metric =
+                self.curvatures.iter().zip(residual).map(|both| metric(both).unwrap_or(1.0)).collect();
+        } else {
             let entries = self.metric.iter_mut().zip(&self.curvatures);
-            return entries
-                .for_each(|(metric, now)| *metric = now.max(*metric / SOFTENING).max(f64::MIN_POSITIVE));
+            entries.for_each(|(metric, now)| *metric = now.max(*metric / SOFTENING).max(f64::MIN_POSITIVE));
         }
-        // Without curvature, take the step that would bring the cost to 0.
-        let usable = |number: f64| Some(number).filter(|number| number.is_normal());
-        let metric =
-            |(&curvature, slope): (&f64, &f64)| usable(curvature).or(usable(slope * slope / sums.size));
-        self.metric = self.curvatures.iter().zip(residual).map(|both| metric(both).unwrap_or(1.0)).collect();
-        // In a unit, each entry has an equal share of the cost's fall from the start, and of its rise from 0.
         let energy = |j: usize| residual[j] * residual[j] / self.metric[j] + self.metric[j] * x[j] * x[j];
         let share = (0..x.len()).map(energy).sum::<f64>() / x.len() as f64;
         self.units = self.metric.iter().map(|metric| (share / metric).sqrt()).collect();
-        self.first = x.iter().zip(&self.curvatures).map(|(x, &curvature)| [x.abs(), curvature]).collect();
+        if self.first.is_empty() {
+            self.first = (0..x.len()).map(|j| [x[j].abs(), self.curvatures[j], self.units[j]]).collect();
+        }
+        // Where the whole optimum is 0, the units would shrink with the error.
+        self.units
+            .iter_mut()
+            .zip(&self.first)
+            .for_each(|(unit, [.., first])| *unit = unit.max(f64::EPSILON * first));
+    }
+
+    /// `ridge` is as in the [`Opening`](super::message::Opening).
+    pub fn begin_sample(&mut self, ridge: Vec<f64>) {
+        (self.ridge, self.first) = (ridge, Vec::new());
     }
 
     pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64]) -> Errors {
@@ -79,19 +91,14 @@ impl Scales {
         errors
     }
 
-    /// The cost of being off by a unit in every entry.
-    pub fn cost(&self) -> f64 {
-        let pulls =
-            Vec::from_iter(self.units.iter().zip(&self.first).map(|(unit, [_, curvature])| unit * curvature));
-        dot(&pulls, &self.units)
-    }
-
     /// The largest entry, in units, of those that have run away.
     pub fn runaway(&self, x: &[f64], residual: &[f64]) -> Option<usize> {
-        let size = |j: usize| x[j].abs() / self.units[j];
+        let size = |j: usize| x[j].abs() / self.first[j][2];
+        let falls_outwards = dot(x, residual) < 0.0;
         let has_run = |&j: &usize| {
-            let ([start, first], now) = (self.first[j], self.curvatures[j]);
-            size(j) > FAR || 0.0 < now && now < FLAT * first && x[j].abs() > start && x[j] * residual[j] < 0.0
+            let ([start, first, _], now) = (self.first[j], self.curvatures[j]);
+            let is_flat = 0.0 < now && now < FLAT * first && x[j].abs() > start && x[j] * residual[j] < 0.0;
+            self.ridge[j] == 0.0 && (size(j) > FAR || is_flat && falls_outwards)
         };
         (0..x.len()).filter(|&j| x[j] != 0.0).filter(has_run).max_by(|&a, &b| size(a).total_cmp(&size(b)))
     }

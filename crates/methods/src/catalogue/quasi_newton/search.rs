@@ -20,10 +20,8 @@ const SHORTENING: [f64; 2] = [1e-2, 0.5];
 const MOST_TRIALS: u32 = 30;
 /// A change of the cost below this share of its terms is taken from the gradients, as values are too rounded.
 const FAINT: f64 = 1e-10;
-/// The floor on the objective in the relative gap, as a share of the cost's unit.
-const NEGLIGIBLE: f64 = 1e-10;
 /// Bounds that cross by this share of their size count as equal.
-pub(super) const TOUCHING: f64 = 1e-9;
+const TOUCHING: f64 = 1e-9;
 /// The error must halve within as many iterations as it took to get there, and this many more.
 const PATIENCE: u64 = 1_000;
 
@@ -44,6 +42,10 @@ pub(super) struct Search {
     gamma: f64,
     step: Option<Step>,
     progress: Progress,
+    /// The iterations of this sample.
+    k: u64,
+    /// The scales are those at x, as a verdict needs.
+    has_scales: bool,
     /// The iteration in which the error last halved, and that error.
     mark: Option<(u64, f64)>,
 }
@@ -58,7 +60,13 @@ struct Step {
 impl Search {
     /// Begins a sample, from the last one's point and pairs if there is one.
     pub fn begin(&mut self, Opening { work, ridge, mut terms }: Opening, start: &[f64]) -> Order {
-        (self.x, self.step, self.mark, self.progress) = (start.into(), None, None, Progress::default());
+        (self.x, self.step, self.mark, self.progress) = (
+            start.into(),
+            None,
+            None,
+            Progress { iterations: self.progress.iterations, ..Progress::default() },
+        );
+        self.k = 0;
         self.most_pairs = ((work + MESSAGES) / (8 * start.len()) as f64).max(PAIRS[0]).min(PAIRS[1]) as usize;
         for (j, Term { bounds: [lower, upper], .. }) in terms.iter_mut().enumerate() {
             if *lower - *upper > TOUCHING * (lower.abs() + upper.abs()) {
@@ -67,7 +75,8 @@ impl Search {
             *lower = lower.min(*upper);
             self.x[j] = self.x[j].max(*lower).min(*upper);
         }
-        (self.h, self.scales.ridge) = (Regulariser::new(terms), ridge);
+        self.h = Regulariser::new(terms);
+        self.scales.begin_sample(ridge);
         self.gamma = if self.pairs.is_empty() { 1.0 } else { self.gamma };
         self.order(Request::Scales, self.x.clone())
     }
@@ -85,17 +94,17 @@ impl Search {
                 return self.try_step(Step { length, trials: step.trials + 1, ..step }, tolerance);
             }
             self.learn(s, difference(sums.gradient, &self.gradient));
-            self.progress.iterations += 1;
+            (self.k, self.progress.iterations) = (self.k + 1, self.progress.iterations + 1);
         } else if !is_finite {
             return self.end(Outcome::Stalled(Stall::Stuck), Vec::new());
         }
         (self.x, self.objective, self.gradient) = (point.into(), objective, sums.gradient.into());
         self.residual = residual(&self.h, point, sums.gradient);
-        let has_scales = !sums.curvatures.is_empty();
-        if has_scales {
+        self.has_scales = !sums.curvatures.is_empty();
+        if self.has_scales {
             self.scales.renew(sums, point, &self.residual);
         }
-        Order { has_moved: true, ..self.judge(has_scales, tolerance) }
+        Order { has_moved: true, ..self.judge(tolerance) }
     }
 
     fn rise(&self, point: &[f64], objective: f64, sums: &Sums) -> f64 {
@@ -129,11 +138,10 @@ impl Search {
         self.pairs.push(pair);
     }
 
-    /// A verdict rests only on the scales at the iterate itself.
-    fn judge(&mut self, has_scales: bool, tolerance: f64) -> Order {
+    fn judge(&mut self, tolerance: f64) -> Order {
         let Errors { worst, gap, wide_gap } = self.scales.errors(&self.h, &self.x, &self.residual);
-        let scale = self.objective.abs().max(NEGLIGIBLE * self.scales.cost()).max(f64::MIN_POSITIVE);
-        let (error, k) = (larger(worst, gap / scale), self.progress.iterations);
+        let scale = self.objective.abs().max(f64::MIN_POSITIVE);
+        let (error, k) = (larger(worst, gap / scale), self.k);
         (self.error, self.progress.error) =
             (error, Some(self.progress.error.map_or(error, |least| least.min(error))));
         self.progress.bound = (worst <= tolerance).then_some(self.objective - wide_gap);
@@ -142,7 +150,7 @@ impl Search {
         if let Some(entry) = self.scales.runaway(&self.x, &self.residual) {
             self.end(Outcome::Stalled(Stall::Runaway), vec![entry as f64])
         } else if larger(worst, wide_gap / scale) <= tolerance {
-            if has_scales { self.converge() } else { self.order(Request::Scales, self.x.clone()) }
+            self.converge()
         } else if k > 2 * marked + PATIENCE {
             self.end(Outcome::Stalled(Stall::Stuck), Vec::new())
         } else {
@@ -167,7 +175,7 @@ impl Search {
         while step.trials < MOST_TRIALS {
             let point = self.face().point(step.length, &step.direction);
             if dot(&self.residual, &difference(&point, &self.x)) < 0.0 {
-                let k = self.progress.iterations + 1;
+                let k = self.k + 1;
                 self.step = Some(step);
                 return self.order(
                     if k >= 4 && k.is_power_of_two() { Request::Scales } else { Request::Gradient },
@@ -188,6 +196,9 @@ impl Search {
     }
 
     fn converge(&mut self) -> Order {
+        if !self.has_scales {
+            return self.order(Request::Scales, self.x.clone());
+        }
         let share = |(j, term): (usize, &Term)| {
             let multiplier = self.residual[j] - least_slope(term, self.x[j], self.gradient[j], false);
             let ties = term.ties[usize::from(multiplier > 0.0)];

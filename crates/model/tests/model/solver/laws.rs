@@ -140,7 +140,7 @@ fn units_that_lie_far_apart_change_no_prox_and_fail_no_projection() {
         let units = [(); LENGTH].map(|()| libm::exp10(case.random.between(-6.0, 9.0)));
         let mut definition = case.definition.clone();
         definition.data.insert("units".into(), Array::vector(units.to_vec()));
-        definition.lets.insert("x".into(), format!("scaled / units / {}", case.unit));
+        definition.lets.insert("x".into(), format!("scaled / units / {}", case.unit).into());
         let (mut wide, name) = (solver_of(definition), format!("{} times {units:?}", case.name));
         let narrowed = |x: Vec<f64>| Vec::from_iter(x.iter().zip(units).map(|(x, unit)| x / unit));
         let diagonal = units.map(|unit| case.curvature() / (unit * unit)).into();

@@ -145,6 +145,7 @@ impl Running {
         Summary {
             last,
             progress: certified.map(|certified| certified.progress),
+            handed_over: self.termination.has_handed_over(),
             conflict: self.termination.conflict().to_vec(),
             samples: self.course.as_ref().map(Course::samples),
             ..context.summary(verdict)
@@ -275,7 +276,7 @@ impl Running {
                     position.rows += 1;
                 }
                 position.next = Next::Sample;
-                position.certified.take_if(|_| self.termination.has_handed_over());
+                position.certified.take_if(|_| position.tree_method.is_none());
                 let residuals = self.termination.residuals();
                 context.order_all(&Order::Decide(Mark { residuals, ..course.close(verdict, context.now) }));
                 if course.next_start().is_none() {

@@ -66,7 +66,7 @@ impl Running {
         let Some(Question::Outline(suspicion, outlines)) = &mut self.question else { return Err(OutOfTurn) };
         let Some(sketches) = outlines.arrive(agent, sketch)? else { return Ok(None) };
         let JobSpec { network, names, .. } = &context.job;
-        if let Err(reason) = (Facts { network, names, sketches: &sketches }).admit_settling() {
+        if let Err(reason) = (Facts { network, names, sketches: &sketches }).admit_settling(suspicion) {
             let call = self.termination.unsettled(suspicion, &reason, context.job.labels());
             return Ok(self.answer(context, call));
         }

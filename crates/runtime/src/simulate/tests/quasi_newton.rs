@@ -1,6 +1,6 @@
 //! `quasi-newton`, against the pooled solve of `interior-point`.
 
-use proxmesh_model::{Array, solve_central};
+use proxmesh_model::{Array, Start, solve_central};
 
 use super::*;
 
@@ -216,4 +216,48 @@ fn a_matrix_of_variables_reaches_the_pooled_optimum() {
     let (job, mut definition) = fit(2, [120, 12], 2.0, cost, &[]);
     definition.shared[0].shape = Shape::Matrix(12, 9);
     assert_pooled((JobSpec::line(AGENTS, Schedule::Static, &definition.shared, job.choice), definition));
+}
+
+#[test]
+fn a_far_start_or_a_large_entry_hides_no_error() {
+    let ridge = format!("{} + sum_squares(x)", LOSSES[0]);
+    for start in [1e4, 1e8, 1e12] {
+        let (job, mut definition) = fit(1, [20, 50], 1.0, &ridge, &[]);
+        definition.start.insert("x".into(), Start::Numbers(Array::scalar(start)));
+        assert_pooled((job, definition));
+    }
+    assert_pooled(fit(1, [20, 50], 1.0, "sum_squares(A[:, 1:] @ x[1:] - b) + square(x[0] - 1e9)", &[]));
+    let (job, mut definition) = fit(1, [20, 12], 1.0, "sum(exp(A @ x)) - abs(b) @ A @ x", &[]);
+    definition.start.insert("x".into(), Start::Numbers(Array::scalar(3.0)));
+    assert_pooled((job, definition));
+
+    let (job, mut definition) = fit(1, [20, 12], 1.0, "sum_squares(A @ x)", &[]);
+    definition.start.insert("x".into(), Start::Numbers(Array::scalar(1.0)));
+    assert_reaches((job, definition), "quasi-newton", 0.0);
+}
+
+fn online((mut job, definition): (JobSpec, Definition)) -> (JobSpec, Definition) {
+    job.choice.online = Some(Online { samples: Some(3), interval: None });
+    (job, Definition { is_online: true, ..definition })
+}
+
+#[test]
+fn the_first_sample_sets_neither_the_units_nor_the_form() {
+    for (target, term) in
+        [("t / 2", "0"), ("1 + 1e9 * pos(1 - t)", "0"), ("1", "(2 - t) * (norm2(x) + norm1(t * x))")]
+    {
+        let cost = format!("sum_squares(A @ (x - ({target}))) + {term}");
+        assert_reaches(online(fit(1, [20, 30], 2.0, &cost, &[])), "quasi-newton", 1.0);
+    }
+    for (term, set) in [("norm1(x - t)", &[][..]), ("t * norm2(x[i:])", &[]), ("t * norm2(x)", &["x >= 1"])] {
+        let summary = run(online(fit(1, [5, 6], 1.0, &format!("sum_squares(x) + {term}"), set))).0;
+        assert_eq!(summary.verdict.status, Status::Refused, "{term}");
+    }
+}
+
+#[test]
+fn bounds_that_differ_by_rounding_have_one_multiplier() {
+    let answers = run(fit(0, [5, 1], 1.0, "sum_squares(x - 1)", &["x <= 0.1 * (3 + i) - 0.1 * i"])).1;
+    let total: f64 = answers.iter().map(|answer| answer.proof.duals.as_ref().unwrap()[0].1[0]).sum();
+    assert!((total - 8.0 * 0.7).abs() < 1e-9, "{total}");
 }
