@@ -71,8 +71,11 @@ impl Checked {
             };
             fit(public, &parts, Some(&solver))?;
         }
-        let wholes =
-            if is_over_tree { Vec::new() } else { threads.map(&mut problems, |_, own| Sketch::of(own)) };
+        let wholes = if is_over_tree {
+            Vec::new()
+        } else {
+            threads.map(&mut problems, |_, own| Sketch::of(own, choice.wants_figures()))
+        };
         let sketches = if is_over_tree { &outlines } else { &wholes };
         let configured = configure(&choice, &Facts { network, names, sketches }).map_err(refuse)?;
         for agent in (0..wholes.len()).filter(|&agent| !is_live && !wholes[agent].can_start()) {

@@ -16,17 +16,17 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let advises_default = advises_default(spec, choice, facts);
     let remark =
         |text| Remark::new("method.name", format!("{text}; {}", alternatives(spec, facts, advises_default)));
-    let passed_over = choice.over_tree(facts.network).err();
-    if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
-        return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
-    }
-    let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
     choice.inexact.suit(spec).map_err(|remark| {
         let able = Spec::fitting(facts)
             .find(|other| other.step == Step::Fixed && choice.inexact.suit(other).is_ok());
         let otherwise = able.map(|able| format!(", or use `{}`", able.name)).unwrap_or_default();
         Remark { message: format!("{}; remove it{otherwise}", remark.message), ..remark }
     })?;
+    let passed_over = choice.over_tree(facts.network).err();
+    if let Some(reason) = passed_over.as_ref().filter(|_| spec.flow == Flow::Tree) {
+        return Err(remark(format!("`{}` cannot be used, as {reason}", spec.name)));
+    }
+    let warnings = spec.fit(facts).map_err(remark)?.into_iter().map(remark).collect();
     choice.values.iter().try_for_each(|(key, value)| check_key(spec, key, value))?;
 
     let is_tree = spec.flow == Flow::Tree;

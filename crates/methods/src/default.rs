@@ -7,7 +7,7 @@ use proxmesh_interior::Size;
 use proxmesh_network::Network;
 
 use crate::choice::DEFAULT_TOLERANCE;
-use crate::{Choice, Eligibility, Facts, Flow, Need, Settings, Sketch, Spec, Suspicion, catalogue};
+use crate::{Choice, Eligibility, Facts, Flow, Need, Settings, Sketch, Spec, Step, Suspicion, catalogue};
 
 /// See [`typical_rounds`].
 const TYPICAL_TRIPS: [u64; 4] = [10, 40, 30, 300];
@@ -70,6 +70,11 @@ impl Choice {
             },
         };
         Err(reason)
+    }
+
+    /// Whether the sketches are to hold figures, such as slopes. A falling step that the plan gives rests on none.
+    pub fn wants_figures(&self) -> bool {
+        !(self.fixed().is_some_and(|spec| spec.step == Step::Falling) && self.values.contains_key("step"))
     }
 
     /// Whether the agents are to give their outlines again, and this time with sizes.

@@ -87,7 +87,8 @@ impl Node {
             other => ScalarFormula::parse(&other.to_string(), &["k"]),
         });
         let step = step.transpose().map_err(|error| Fault::Settings(error.message))?;
-        let own_limit = if step.is_some() { step::own_limit(&oracle.profile()) } else { f64::NAN };
+        let has_limit = step.as_ref().is_some_and(|step| step.uses("step_max"));
+        let own_limit = if has_limit { step::own_limit(&oracle.profile()) } else { f64::NAN };
         let moment = (neighbourhood.agent, 0, Stage::Begin);
         let method = settings
             .inexact

@@ -81,9 +81,10 @@ impl Sketch {
     }
 
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its
-    /// [`Node`](crate::Node).
-    pub fn of(oracle: &mut Problem) -> Self {
-        let mut sketch = Self { profile: oracle.profile(), spread: 1.0, ..Self::default() };
+    /// [`Node`](crate::Node). Unless [figures are wanted](crate::Choice::wants_figures), it says only whether they exist.
+    pub fn of(oracle: &mut Problem, wants_figures: bool) -> Self {
+        let profile = if wants_figures { oracle.profile() } else { oracle.flags() };
+        let mut sketch = Self { profile, spread: 1.0, ..Self::default() };
         // A failure is not reported here: the method runs into it again when it starts, and reports it then.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
         sketch.has_start = true;
@@ -94,11 +95,13 @@ impl Sketch {
                 let couplings = sizes.into_iter().flatten().map(|(name, sizes)| (name, sizes.map(rounded)));
                 return Self { couplings: couplings.collect(), ..sketch };
             }
-            sketch.spread = rounded(spread(&oracle.scales(&start)));
+            if wants_figures {
+                sketch.spread = rounded(spread(&oracle.scales(&start)));
+            }
         }
         let mut g = vec![0.0; start.len()];
         if alone::subgradient(oracle, &start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
-            let slope = norm2(&g);
+            let slope = if wants_figures { norm2(&g) } else { 0.0 };
             sketch.slope = Some(rounded(slope));
             if slope.is_normal() {
                 g.iter_mut().for_each(|entry| *entry /= -slope);

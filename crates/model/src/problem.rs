@@ -282,7 +282,12 @@ impl Problem {
     }
 
     pub fn profile(&self) -> Profile {
-        self.complete(*self.profile.get_or_init(|| self.describe()))
+        self.complete(*self.profile.get_or_init(|| self.describe(true)))
+    }
+
+    /// The profile without its figures.
+    pub fn flags(&self) -> Profile {
+        self.complete(self.describe(false))
     }
 
     /// The flags of the profile that take no work, and how many variables, rows and outputs of atoms it has.

@@ -9,7 +9,8 @@ use crate::split::constants::{operator_norm, steepest_slope, strong_convexity};
 use crate::{AggregativeProfile, Problem, Profile, Split};
 
 impl Problem {
-    pub(crate) fn describe(&self) -> Profile {
+    /// The figures take eigenvalues, and the flags only a look at the structure.
+    pub(crate) fn describe(&self, wants_figures: bool) -> Profile {
         let model = &self.model;
         // A weight that is 0 in this sample may hide a kink or a constraint that the next one has.
         let is_open = self.awaits_data() || model.roots().any(|id| model.graph[id].changes);
@@ -33,12 +34,22 @@ impl Problem {
                 ..Profile::default()
             };
         };
+        let may_cancel = graph.has_moving_index();
+        let constrained = structure.is_constrained() || may_cancel && !model.constraints.is_empty();
+        let flags = Profile {
+            smooth: structure.is_smooth() && !(may_cancel && model.parts.rest.is_some()),
+            constrained,
+            limited_domain: structure.has_limited_domain() || may_cancel && self.has_domain,
+            tied: structure.is_tied(),
+            ..Profile::default()
+        };
+        if !wants_figures {
+            return flags;
+        }
         let lipschitz = structure.lipschitz();
         let lipschitz = current
             .filter(|_| general.is_some() && lipschitz.is_some())
             .map_or(lipschitz, Program::lipschitz);
-        let may_cancel = graph.has_moving_index();
-        let constrained = structure.is_constrained() || may_cancel && !model.constraints.is_empty();
         let is_plain = model.private == 0 && !self.has_domain;
 
         // Layers that only constraints use have no weight in the cost, so they change none of its constants.
@@ -55,16 +66,8 @@ impl Problem {
                 .map_or(0.0, strong_convexity),
             rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
         };
-        Profile {
-            smooth: structure.is_smooth() && !(may_cancel && model.parts.rest.is_some()),
-            lipschitz,
-            constrained,
-            limited_domain: structure.has_limited_domain() || may_cancel && self.has_domain,
-            tied: structure.is_tied(),
-            split,
-            curvature_changes: graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature,
-            ..Profile::default()
-        }
+        let curvature_changes = graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature;
+        Profile { lipschitz, split, curvature_changes, ..flags }
     }
 
     fn describe_aggregative(&self, graph: &Graph, generic: &Graph) -> Profile {

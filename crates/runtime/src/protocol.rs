@@ -83,6 +83,8 @@ pub struct Welcome {
     pub holding: Option<Holding>,
     /// Present while the run may get a method that works over the tree.
     pub place: Option<Place>,
+    /// In a whole sketch.
+    pub(crate) wants_figures: bool,
     pub(crate) lockstep: bool,
     pub(crate) timeout: Duration,
     pub(crate) recovery_timeout: Duration,
@@ -96,6 +98,7 @@ impl Welcome {
         let slots = || network.neighbours(agent).iter().enumerate();
         Self {
             spec: job.agent_spec(agent),
+            wants_figures: choice.wants_figures(),
             holding: holders.of(agent, network.neighbours(agent)),
             method: choice
                 .name

@@ -87,7 +87,8 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
         }
     }
     let has_solver = choice.over_tree(network).is_err();
-    let sketches = vec![if has_solver { Sketch::of(&mut problem) } else { sketch }; names.len()];
+    let sketches =
+        vec![if has_solver { Sketch::of(&mut problem, choice.wants_figures()) } else { sketch }; names.len()];
     match configure(&choice, &Facts { network, names: &names, sketches: &sketches }) {
         Err(remark) if remark.key == "method.name" && spec.form != Form::Borders => {
             return Err(public.error(&remark).into());

@@ -22,20 +22,22 @@ impl Part {
         };
         let data = [&self.data, &self.held_out]
             .map(|data| BTreeMap::from_iter(data.iter().map(|(name, ready)| (name, digest(ready)))));
-        Saver::fingerprint(&(
-            statement.minimize.as_ref().map(|cost| cost.value.structure()),
-            statement.cost.as_ref().map(|cost| &cost.value),
-            Vec::from_iter(statement.subject_to.iter().map(|constraint| constraint.value.structure())),
-            Vec::from_iter(self.scenarios()),
-            &statement.private,
-            (data, &self.earlier),
-            [
-                each(&statement.lets, Formula::structure),
-                each(&statement.contributes, Formula::structure),
-                each(&statement.start, start),
-            ],
-            each(&statement.state, |state| (start(&state.initial.value), state.next.value.structure())),
-        ))
+        let formulas = || {
+            Saver::fingerprint(&(
+                statement.minimize.as_ref().map(|cost| cost.value.structure()),
+                statement.cost.as_ref().map(|cost| &cost.value),
+                Vec::from_iter(statement.subject_to.iter().map(|constraint| constraint.value.structure())),
+                Vec::from_iter(self.scenarios()),
+                &statement.private,
+                [
+                    each(&statement.lets, Formula::structure),
+                    each(&statement.contributes, Formula::structure),
+                    each(&statement.start, start),
+                ],
+                each(&statement.state, |state| (start(&state.initial.value), state.next.value.structure())),
+            ))
+        };
+        Saver::fingerprint(&(statement.fingerprint.get_or_init(formulas), data, &self.earlier))
     }
 
     /// What checkpoints and comparisons of format 1 have in its place.

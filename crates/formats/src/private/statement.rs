@@ -1,7 +1,7 @@
 //! A problem as it is written: `[problem]`, an `[agents.NAME]`, a problem file, or several laid over each other.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use proxmesh_model::{Array, Formula, ModelError, Place, Start, Variable};
 
@@ -39,6 +39,8 @@ pub(crate) struct Statement {
     pub(super) scenarios: Option<Vec<Arc<Written<String>>>>,
     pub(super) held_out: Named<Data>,
     pub(super) state: Named<Feedback>,
+    /// Of all but its data, once that is needed. Many agents may share it.
+    pub(super) fingerprint: OnceLock<u64>,
 }
 
 /// An entry of `state`.
@@ -69,12 +71,13 @@ impl Statement {
             scenarios: table.optional("scenarios", scenarios)?,
             held_out: named(table, "held_out", Data::read)?,
             state: named(table, "state", feedback)?,
+            fingerprint: OnceLock::new(),
         })
     }
 
     /// Constraints are added, tables merge by key, and the cost is replaced.
     pub fn overlay(&mut self, top: &Self) {
-        self.site = top.site.clone();
+        (self.site, self.fingerprint) = (top.site.clone(), OnceLock::new());
         self.minimize = top.minimize.clone().or(self.minimize.take());
         self.cost = top.cost.clone().or(self.cost.take());
         self.subject_to.extend_from_slice(&top.subject_to);

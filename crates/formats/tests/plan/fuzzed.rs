@@ -50,7 +50,7 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
     });
     let sketches = outlines
         .filter(|sketches| choice.admit(&Facts { network, names, sketches }))
-        .unwrap_or_else(|| vec![Sketch::of(&mut problem); names.len()]);
+        .unwrap_or_else(|| vec![Sketch::of(&mut problem, true); names.len()]);
     let configured = configure(&choice, &Facts { network, names, sketches: &sketches });
     configured.map(drop).map_err(|remark| public.error(&remark))
 }

@@ -42,7 +42,9 @@ fn only_warning(configured: Result<Configured, Remark>) -> Remark {
 
 #[test]
 fn a_plain_problem_suits_every_method_as_it_comes() {
-    for spec in Spec::all().iter().filter(|spec| !["aggregative-tracking", "dual-admm"].contains(&spec.name))
+    for spec in Spec::all()
+        .iter()
+        .filter(|spec| !["aggregative-tracking", "dual-admm", "quasi-newton"].contains(&spec.name))
     {
         assert_eq!(given(spec.name, &[]).unwrap().warnings, [], "{}", spec.name);
     }

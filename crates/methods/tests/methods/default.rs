@@ -113,7 +113,8 @@ fn dense_blocks_that_are_too_large_get_admm_and_sparse_ones_do_not() {
     let with = |choice, agents, size, cost| {
         configured(choice, &ring(agents, 1), &definitions(agents, size, cost, &[]))
     };
-    let (dense, banded) = ("sum_squares(x - i) + square(sum(x))", "sum_squares(x - i) + norm1(diff(x))");
+    let (dense, banded) =
+        ("sum_squares(x - i) + square(sum(x)) + abs(x[0] - 1)", "sum_squares(x - i) + norm1(diff(x))");
     assert_passed_over(with(Choice::default(), 3, 20_000, dense), "admm", "agent `a0` would be too large");
     assert_passed_over(with(Choice::default(), 60, 2_000, dense), "admm", "too large together");
     let refusal = with(named(Choice::default()), 3, 20_000, dense).unwrap_err().message;

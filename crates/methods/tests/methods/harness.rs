@@ -56,7 +56,8 @@ pub fn central(definitions: &[Definition]) -> Optimum {
 
 /// The agents are named `a0`, `a1` and so on.
 pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> Result<Configured, Remark> {
-    let sketches: Vec<Sketch> = problems.iter_mut().map(Sketch::of).collect();
+    let sketches: Vec<Sketch> =
+        problems.iter_mut().map(|problem| Sketch::of(problem, choice.wants_figures())).collect();
     configure(choice, &Facts { network, names: &names(problems.len()), sketches: &sketches })
 }
 

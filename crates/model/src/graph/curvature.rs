@@ -11,6 +11,9 @@ use super::{Dimensions, Graph, Id, Op, Tape};
 const GRADIENTS: f64 = 150.0;
 const HESSIANS: f64 = 12.0 / 8.0;
 const QUICK: f64 = 5e7;
+/// Newton systems also hold the data as sparse rows, which costs this many gradients once it outgrows the caches.
+const WRITING_OUT: f64 = 500.0;
+const CACHED: f64 = 1e6;
 /// From this on, writing a cost out takes longer than asking the coordinator whether that is needed.
 const HEAVY: f64 = 2e5;
 
@@ -29,7 +32,7 @@ impl Effort {
 
     /// How much less a solve takes by gradients than by Hessians, or 0 for a problem on which both are quick.
     pub fn saving(&self) -> f64 {
-        let by_hessians = HESSIANS * self.hessian;
+        let by_hessians = HESSIANS * self.hessian + WRITING_OUT * (self.gradient - CACHED).max(0.0);
         if by_hessians < QUICK { 0.0 } else { by_hessians - GRADIENTS * self.gradient }
     }
 }

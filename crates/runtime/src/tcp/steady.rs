@@ -31,7 +31,7 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
         ..Definition::default()
     };
     let problem = |agent| Problem::compile(Definition { agent, ..definition.clone() }).unwrap();
-    let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent)));
+    let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent), true));
     let facts = Facts { network: &job.network, names: &job.names, sketches: &sketches };
     let settings = configure(&job.choice, &facts).ok()?.settings;
 

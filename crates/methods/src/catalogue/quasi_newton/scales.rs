@@ -11,6 +11,8 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 const FLOOR: f64 = 1e-3;
 /// Where columns are nearly dependent, a slope that looks negligible can lead this many times an entry's size away.
 const WIDE: f64 = 1e5;
+/// A slope that rounding can explain is judged as if the Hessian could be this share of its diagonal.
+const DEPENDENT: f64 = 1e-13;
 /// An entry of the metric falls by at most this factor at a time, as the cost may be flat only just here.
 const SOFTENING: f64 = 100.0;
 /// An entry has run away once it is this many units large, or has grown while its curvature fell to this share.
@@ -25,7 +27,9 @@ pub(super) struct Scales {
     /// As in the last [`Sums`] that had them.
     curvatures: Vec<f64>,
     magnitudes: Vec<f64>,
-    /// In a unit, each entry has an equal share of the cost's rise from 0, and of its fall from here.
+    /// The cost's rise from 0 and its fall from here, by the metric. In a unit, each entry has an equal share of that.
+    energy: f64,
+    least: f64,
     units: Vec<f64>,
     /// The magnitude, the curvature and the unit of each entry when the sample began.
     first: Vec<[f64; 3]>,
@@ -58,16 +62,15 @@ impl Scales {
             entries.for_each(|(metric, now)| *metric = now.max(*metric / SOFTENING).max(f64::MIN_POSITIVE));
         }
         let energy = |j: usize| residual[j] * residual[j] / self.metric[j] + self.metric[j] * x[j] * x[j];
-        let share = (0..x.len()).map(energy).sum::<f64>() / x.len() as f64;
+        let now = (0..x.len()).map(energy).sum::<f64>();
+        // Where the whole optimum is 0, the units would shrink with the error.
+        self.least = if self.first.is_empty() { f64::EPSILON * f64::EPSILON * now } else { self.least };
+        self.energy = now.max(self.least);
+        let share = self.energy / x.len() as f64;
         self.units = self.metric.iter().map(|metric| (share / metric).sqrt()).collect();
         if self.first.is_empty() {
             self.first = (0..x.len()).map(|j| [x[j].abs(), self.curvatures[j], self.units[j]]).collect();
         }
-        // Where the whole optimum is 0, the units would shrink with the error.
-        self.units
-            .iter_mut()
-            .zip(&self.first)
-            .for_each(|(unit, [.., first])| *unit = unit.max(f64::EPSILON * first));
     }
 
     /// `ridge` is as in the [`Opening`](super::message::Opening).
@@ -75,8 +78,9 @@ impl Scales {
         (self.ridge, self.first) = (ridge, Vec::new());
     }
 
-    pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64]) -> Errors {
+    pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64], objective: f64) -> Errors {
         let mut errors = Errors::default();
+        let is_exact_fit = objective.abs() <= ROUNDING * ROUNDING * self.energy;
         for j in (0..x.len()).filter(|&j| residual[j] != 0.0) {
             let (term, reach) = (h.term(j), x[j].abs() + FLOOR * self.units[j]);
             let own = term.slopes[0].abs().max(term.slopes[1].abs()) + term.weight;
@@ -85,8 +89,10 @@ impl Scales {
                 larger(0.0, residual[j].abs() - ROUNDING * (size + self.curvatures[j] * self.units[j]));
             let furthest = excess / (2.0 * self.ridge[j]);
             errors.worst = larger(errors.worst, excess / size);
-            errors.gap += excess * reach.min(furthest);
-            errors.wide_gap += excess * (WIDE * reach).min(furthest);
+            let blur = if is_exact_fit { 0.0 } else { residual[j].abs() - excess };
+            let hidden = blur * blur / (2.0 * self.ridge[j].max(DEPENDENT * self.metric[j]));
+            errors.gap += hidden + excess * reach.min(furthest);
+            errors.wide_gap += hidden + excess * (WIDE * reach).min(furthest);
         }
         errors
     }

@@ -139,7 +139,8 @@ impl Search {
     }
 
     fn judge(&mut self, tolerance: f64) -> Order {
-        let Errors { worst, gap, wide_gap } = self.scales.errors(&self.h, &self.x, &self.residual);
+        let Errors { worst, gap, wide_gap } =
+            self.scales.errors(&self.h, &self.x, &self.residual, self.objective);
         let scale = self.objective.abs().max(f64::MIN_POSITIVE);
         let (error, k) = (larger(worst, gap / scale), self.k);
         (self.error, self.progress.error) =
