@@ -75,3 +75,12 @@ def peer(options: argparse.Namespace, script: str, *arguments: object, ranks: in
     if done.returncode:
         raise BenchError(f"{script} failed: {done.stderr[-2000:]}")
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def worker(python: str, module: str, *arguments: object, env: dict[str, str] | None = None) -> Any:
+    """The same for a module of the benchmark that needs more than the standard library."""
+    command = [python, "-m", f"bench.{module}", *map(str, arguments)]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | (env or {}), capture_output=True, text=True)
+    if done.returncode:
+        raise BenchError(f"{module} failed: {done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
