@@ -250,7 +250,9 @@ def _job(
             yield folders.enter_context(job(plan, keys, as_written, out))
     else:
         keys = plan.translate(
-            plan_keys(graph, tolerance, options, plan.names), cast("Mapping[Any, Any]", options.get("start") or {}), out
+            plan_keys(graph, tolerance, options, plan.names),
+            cast("Mapping[Any, Any]", options.get("start") or {}),
+            out,
         )
         with job(None, keys, plan.explain, out) as engine:
             yield engine

@@ -12,7 +12,7 @@ use proxmesh_linalg::{difference, dot};
 use proxmesh_solver::{Affine, Atom, Layer, Metric, Program, SolveError};
 
 use crate::graph::Id;
-use crate::lower::{Frame, lower, lower_sparse};
+use crate::lower::{Frame, lower_local, lower_sparse};
 use crate::solvers::solver;
 use crate::{Explicit, Legend, Oracle, Problem, Proof};
 
@@ -93,21 +93,21 @@ impl Problem {
     /// By a new local solver, which owes nothing to the method's. It checks the optimality conditions of its answer,
     /// but gives no multipliers.
     fn rest_tilted(&self, Tilt { centre, slope, weights }: &Tilt) -> Option<Minimum> {
-        let flat =
-            lower(&self.model.graph, self.stated_frame(), self.model.parts.rest, &self.model.constraints);
+        let flat = lower_local(
+            &self.model.graph,
+            self.stated_frame(),
+            self.model.parts.rest,
+            &self.model.constraints,
+        );
         let (mut solver, mut point) = (flat.and_then(solver).ok()?, centre.clone());
         let metric = Metric::LowRank { diagonal: weights.clone(), columns: DMatrix::zeros(point.len(), 0) };
         solver.prox(&metric, Some(slope), &mut point).ok()?;
         let step = difference(&point, centre);
         let penalty: f64 = weights.iter().zip(&step).map(|(weight, step)| weight * step * step / 2.0).sum();
         let value = solver.value(&point).ok()? - dot(slope, &step) + penalty;
-        Some(Minimum {
-            private: solver.private(&point).ok()?,
-            point,
-            value,
-            bound: value,
-            proof: Proof::default(),
-        })
+        let mut private = solver.private(&point).ok()?;
+        private.truncate(self.stated_frame().private);
+        Some(Minimum { private, point, value, bound: value, proof: Proof::default() })
     }
 }
 

@@ -19,7 +19,7 @@ const NEARLY: f64 = 1e-6;
 
 pub struct Explicit {
     pub(crate) flat: Flat,
-    /// How many of the private variables are the user's. Those of running sums follow them.
+    /// How many of the private variables are the user's. The links follow them.
     pub(crate) private: usize,
     pub(crate) black_box: Option<Arc<dyn BlackBox>>,
 }

@@ -8,7 +8,7 @@ use proxmesh_solver::{LocalSolver, Metric, Program, SolveError};
 use crate::aggregates::Tapes;
 use crate::compile::{Compiled, compile};
 use crate::graph::Function;
-use crate::lower::{Failure, lower, lower_sparse};
+use crate::lower::{Failure, lower_local, lower_sparse, scales};
 use crate::native::Native;
 use crate::online::Update;
 use crate::scenarios::Scenarios;
@@ -234,11 +234,12 @@ impl Problem {
     fn scales_of_formulas(&mut self, x: &[f64]) -> Vec<f64> {
         if self.solvers.whole.get().is_none() && !self.has_private() && self.require_plain().is_ok() {
             let Compiled { graph, cost, .. } = &self.model;
-            let flat = lower(graph, self.model.frame(), Some(*cost), &[]);
-            return flat.map_or_else(|_| vec![0.0; x.len()], |flat| flat.program.scales(x));
+            let flat = lower_local(graph, self.model.frame(), Some(*cost), &[]);
+            return flat.map_or_else(|_| vec![0.0; x.len()], |flat| scales(&flat.program, 0, x));
         }
         let variables = [x, &self.private(x).unwrap_or_default()].concat();
-        self.whole_solver().map_or(vec![0.0; x.len()], |solver| solver.program().scales(&variables))
+        let private = self.model.private;
+        self.whole_solver().map_or(vec![0.0; x.len()], |solver| scales(solver.program(), private, &variables))
     }
 
     /// Adds the cost in Rust at x to a value of the formulas.
@@ -322,7 +323,9 @@ impl Problem {
 
     /// The private variables that attain f(x). Changes no later answer.
     pub fn private(&mut self, x: &[f64]) -> Result<Vec<f64>, SolveError> {
-        if self.has_private() { self.whole_solver()?.private(x) } else { Ok(Vec::new()) }
+        let mut private = if self.has_private() { self.whole_solver()?.private(x)? } else { Vec::new() };
+        private.truncate(self.model.private);
+        Ok(private)
     }
 
     /// A rough curvature of f in each variable near x, or zero where it has none.

@@ -1,10 +1,12 @@
 //! Works out the [`Profile`] of a problem.
 
+use std::borrow::Cow;
+
 use proxmesh_solver::{Atom, Layer, Program};
 
 use crate::aggregates::Composition;
 use crate::graph::{Graph, Id};
-use crate::lower::{Frame, lower};
+use crate::lower::{Constraint, Frame, Outline, lower, lower_local};
 use crate::split::constants::{operator_norm, steepest_slope, strong_convexity};
 use crate::{AggregativeProfile, Problem, Profile, Split};
 
@@ -23,8 +25,11 @@ impl Problem {
             generic.as_ref().and_then(|generic| self.structure(generic, model.frame(), Some(model.cost)));
         // The flat form is several times the size of the data, and many methods never ask for it again.
         let is_kept = model.private > 0 || self.solvers.whole.get().is_some() || self.awaits_data();
-        let passing = if is_kept { None } else { model.lower(model.cost).ok() };
-        let current = if is_kept { self.program().ok() } else { passing.as_ref().map(|flat| &flat.program) };
+        let current = match is_kept {
+            true => self.program().ok().map(|program| Outline::of(Cow::Borrowed(program), model.private)),
+            false => outline(&model.graph, model.frame(), Some(model.cost), &model.constraints),
+        };
+        let current = current.as_ref();
         let Some(structure) = general.as_ref().or(current) else {
             let set = self.structure(generic.as_ref().unwrap_or(graph), model.frame(), None);
             return Profile {
@@ -49,21 +54,22 @@ impl Problem {
         let lipschitz = structure.lipschitz();
         let lipschitz = current
             .filter(|_| general.is_some() && lipschitz.is_some())
-            .map_or(lipschitz, Program::lipschitz);
+            .map_or(lipschitz, Outline::lipschitz);
         let is_plain = model.private == 0 && !self.has_domain;
 
         // Layers that only constraints use have no weight in the cost, so they change none of its constants.
         let whole = current.filter(|_| model.parts.smooth == model.cost && model.private == 0);
-        let part = whole.is_none().then(|| program(graph, model.frame(), model.parts.smooth)).flatten();
+        let part =
+            whole.is_none().then(|| outline(graph, model.frame(), Some(model.parts.smooth), &[])).flatten();
         let smooth = whole.or(part.as_ref());
-        let rest = |rest| program(graph, model.frame(), rest).as_ref().and_then(steepest_slope);
+        let rest = |rest| outline(graph, model.frame(), Some(rest), &[]).as_deref().and_then(steepest_slope);
         // Only these terms count towards strong convexity, so without them no eigenvalue is needed.
         let is_quadratic = |layer: &Layer| matches!(layer.atom, Atom::Square | Atom::Quadratic(_));
         let split = Split {
             lipschitz: lipschitz.filter(|_| is_plain).or_else(|| smooth?.lipschitz()),
             strong_convexity: smooth
                 .filter(|smooth| smooth.layers.iter().any(is_quadratic))
-                .map_or(0.0, strong_convexity),
+                .map_or(0.0, |smooth| strong_convexity(smooth)),
             rest_lipschitz: if constrained { None } else { model.parts.rest.map_or(Some(0.0), rest) },
         };
         let curvature_changes = graph.drift(if is_plain { model.parts.smooth } else { model.cost }).curvature;
@@ -105,14 +111,18 @@ impl Problem {
     }
 
     /// The program for stand-in numbers, which need not meet the constraints that have no variables.
-    fn structure(&self, graph: &Graph, frame: Frame, cost: Option<Id>) -> Option<Program> {
-        if let Ok(flat) = lower(graph, frame, cost, &self.model.constraints) {
-            return Some(flat.program);
-        }
-        let mut constraints = self.model.constraints.clone();
-        constraints.retain(|constraint| lower(graph, frame, None, std::slice::from_ref(constraint)).is_ok());
-        lower(graph, frame, cost, &constraints).ok().map(|flat| flat.program)
+    fn structure(&self, graph: &Graph, frame: Frame, cost: Option<Id>) -> Option<Outline<'static>> {
+        outline(graph, frame, cost, &self.model.constraints).or_else(|| {
+            let mut constraints = self.model.constraints.clone();
+            constraints.retain(|one| lower_local(graph, frame, None, std::slice::from_ref(one)).is_ok());
+            outline(graph, frame, cost, &constraints)
+        })
     }
+}
+
+fn outline(graph: &Graph, frame: Frame, cost: Option<Id>, set: &[Constraint]) -> Option<Outline<'static>> {
+    let flat = lower_local(graph, frame, cost, set).ok()?;
+    Some(Outline::of(Cow::Owned(flat.program), frame.private))
 }
 
 /// The program of a node, without constraints.

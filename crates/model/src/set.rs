@@ -3,7 +3,7 @@
 use proxmesh_solver::{LocalSolver, SimpleSet, SolveError};
 
 use crate::compile::Compiled;
-use crate::lower::{Failure, Flat, lower};
+use crate::lower::{Failure, Flat, lower_local};
 use crate::solvers::solver;
 
 #[derive(Debug)]
@@ -64,6 +64,6 @@ impl Set {
 
 impl Compiled {
     pub fn lower_set(&self) -> Result<Flat, Failure> {
-        lower(&self.graph, self.set_frame(), None, &self.constraints)
+        lower_local(&self.graph, self.set_frame(), None, &self.constraints)
     }
 }

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import dense, native
 from .._errors import InputError
 from .._native import Constraint, Expr
-from . import atoms, classes, linear, rewrites
+from . import atoms, classes, linear, nests, rewrites
 from .formulas import Names, Operand, Shape, Sheet, Term, positions
 from .tree import Census, Node, Primer, arguments_of, describe, evaluate, kind, require_dcp
 from .variables import Limit, Slot
@@ -39,7 +39,7 @@ Source: TypeAlias = tuple[str, Node]
 class Agent:
     """Use `minimize`, `require` and `contribute`, and then `table`.
 
-    `uses` says how often each node is an argument in all that is to come, so that what is used twice is written once.
+    The census is of all that is to come, so that what is used twice is written once.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Agent:
         slots: Mapping[int, Slot],
         private: Sequence[Slot],
         names: Names,
-        uses: Mapping[int, int],
+        census: Census,
     ) -> None:
         self.name, self.slots, self.private = name, dict(slots), list(private)
         self.sheet = Sheet(names)
@@ -68,7 +68,8 @@ class Agent:
         self._needs: list[Node | Limit] = []
         # By the ids of nodes, which `_alive` keeps from being used again.
         self._alive: list[Node] = []
-        self._uses = uses
+        self._uses = census.uses
+        self._steps = nests.chains(census.atoms)
         self._operands: dict[int, Operand] = {}
         self._curved: set[int] = set()
         self._primer = Primer()
@@ -165,15 +166,51 @@ class Agent:
             if id(node := stack[-1]) in operands:
                 stack.pop()
                 continue
-            below = [] if type(node) is classes.Indicator else arguments_of(node)
+            if (
+                (step := self._steps.get(id(node)))
+                and id(step.array) in operands
+                and not self._is_plain(step.array)
+            ):
+                del self._steps[id(node)]
+                continue
+            below = self._below(node)
             if waiting := [argument for argument in below if id(argument) not in operands]:
                 stack += reversed(waiting)
                 continue
             self._alive.append(stack.pop())
+            if step:
+                operands[id(node)] = self._chained(node, step)
+                continue
             operand = self._operand(node, [operands[id(argument)] for argument in below])
             is_reused = isinstance(operand, Term) and self._uses.get(id(node), 0) > 1
             operands[id(node)] = self.sheet.bind(operand) if is_reused else operand
         return operands[id(root)]
+
+    def _below(self, node: Node) -> Sequence[Node]:
+        """What must be translated before it."""
+        if not (step := self._steps.get(id(node))):
+            return [] if type(node) is classes.Indicator else arguments_of(node)
+        return [step.before] if step.before is not None and id(step.array) in self._operands else [step.array]
+
+    def _is_plain(self, array: Node) -> bool:
+        """Whether it has variables, and no domain that its parts would have to keep."""
+        return isinstance(self._operands[id(array)], Term) and not self._domains.get(id(array))
+
+    def _chained(self, atom: Node, step: nests.Step) -> Term:
+        sheet = self.sheet
+        self._primer.visit(atom)
+        if kind(atom) is not classes.Sum or id(step.array) in self._curved:
+            self._curved.add(id(atom))
+            require_dcp(atom)
+        if id(step.array) in self._hidden_signs:
+            self._hidden_signs.add(id(atom))
+        parts = [] if step.before is None else [sheet.take(self._operands[id(step.before)], positions(()))]
+        if step.added.size:
+            array = self._operands[id(step.array)] = sheet.bind(self._operands[id(step.array)])
+            added = sheet.term(sheet.take(array, step.added))
+            whole = sheet.stack("hstack", [*parts, added], (len(parts) + step.added.size,))
+            parts = [sheet.call(atoms.REDUCTIONS[kind(atom)], (), [whole])]
+        return sheet.take(sheet.bind(parts[0]), positions(atom.shape))
 
     def _operand(self, node: Node, operands: list[Operand]) -> Operand:
         atom = kind(node)

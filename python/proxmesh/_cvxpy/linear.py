@@ -39,11 +39,19 @@ def is_linear(node: Node) -> bool:
     return isinstance(node, AffAtom) and classes.is_cvxpys(type(node)) and node.is_atom_affine()
 
 
+def ranges(index: Node) -> list[range]:
+    """What an `index` takes along each axis."""
+    return [range(part.start, part.stop, part.step) for part in index.key]
+
+
 def picks(atom: Node) -> np.ndarray:
     """For each entry of a selection, its place among all arguments' entries end to end; -1 for a zero."""
-    if kind(atom) is classes.Index and not atom.shape and len(atom.key) == atom.args[0].ndim > 0:
-        # A loop over the entries of an array must not list them all each time.
-        return np.asarray(np.ravel_multi_index([part.start for part in atom.key], atom.args[0].shape))
+    if kind(atom) is classes.Index and len(atom.key) == atom.args[0].ndim > 0:
+        # A loop over the entries or the rows of an array must not list them all each time.
+        if not atom.shape:
+            return np.asarray(np.ravel_multi_index([part.start for part in atom.key], atom.args[0].shape))
+        grid = np.ix_(*(np.arange(run.start, run.stop, run.step) for run in ranges(atom)))
+        return np.ravel_multi_index(grid, atom.args[0].shape).reshape(atom.shape)
     labels, start = [], 1
     for argument in atom.args:
         labels.append(np.arange(start, start + argument.size).reshape(argument.shape))

@@ -19,6 +19,7 @@ from .agent import Agent
 from .couplings import Coupling
 from .duals import save_duals
 from .formulas import Names
+from .nests import ASSOCIATIVE
 from .tree import Census, Node, describe
 from .variables import Slot, by_id
 
@@ -34,7 +35,7 @@ class Model:
             raise InputError("there is no problem: give a `cvxpy.Problem` for each agent")
         self.names = list(self.problems)
         self.constraints = _named([] if couplings is None else couplings, cp.Constraint, "coupling")
-        self.censuses = [Census([p.objective, *p.constraints]) for p in self.problems.values()]
+        self.censuses = [Census([p.objective, *p.constraints], ASSOCIATIVE) for p in self.problems.values()]
         found = [census.variables for census in self.censuses]
         self.variables = [list({variable.id: variable for variable in own}.values()) for own in found]
         self.copies = by_id(variable for own in found for variable in own)
@@ -230,7 +231,7 @@ class Model:
         }
         self.censuses[index].add(shares.values())
         slots = {variable.id: self.slots[variable.id] for variable in variables}
-        agent = Agent(name, slots, private, names, self.censuses[index].uses)
+        agent = Agent(name, slots, private, names, self.censuses[index])
         agent.minimize(problem.objective)
         for number, constraint in enumerate(problem.constraints):
             agent.require(f"constraint {number}", constraint)

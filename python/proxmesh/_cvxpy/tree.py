@@ -1,6 +1,6 @@
 """Walks CVXPY's expressions without recursion, as a loop can nest them to any depth."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import cvxpy as cp
@@ -37,10 +37,15 @@ def bottom_up(
 
 
 class Census:
-    """The variables below some roots, in order, and how often each node there is an argument."""
+    """The variables below some roots, in order, and how often each node there is an argument.
 
-    def __init__(self, roots: Iterable[Node]) -> None:
+    It also lists the atoms of the kinds that are `wanted`.
+    """
+
+    def __init__(self, roots: Iterable[Node], wanted: Container[type] = ()) -> None:
         self.variables: list[Node] = []
+        self.atoms: list[Node] = []
+        self._wanted = wanted
         self.uses: dict[int, int] = {}
         self._seen: set[int] = set()
         self.add(roots)
@@ -55,6 +60,8 @@ class Census:
                 for argument in arguments:
                     uses[id(argument)] = uses.get(id(argument), 0) + 1
                 stack += reversed(arguments)
+                if type(node) in self._wanted:
+                    self.atoms.append(node)
             elif isinstance(node, cp.Variable):
                 self.variables.append(node)
 

@@ -45,7 +45,8 @@ fn a_large_decision_does_not_hide_the_error_of_a_small_one() {
 /// The first has a dense Hessian, and the second too many entries even without its smooth part.
 #[test]
 fn a_large_problem_is_tested_with_the_tangent_of_its_smooth_part() {
-    for (size, smooth) in [(2_000, "log_sum_exp(x) + sum_squares(x - mean(x))"), (200_000, "sum_squares(x)")]
+    for (size, smooth) in
+        [(2_000, "log_sum_exp(x) + sum_squares((eye(2000) - 1 / 2000) @ x)"), (200_000, "sum_squares(x)")]
     {
         let agent = definitions(1, size, &format!("{smooth} + norm1(x)"), &[]).remove(0);
         let mut problem = Problem::compile(agent).unwrap();

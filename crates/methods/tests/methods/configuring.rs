@@ -89,7 +89,7 @@ fn a_refusal_names_the_cause_and_methods_that_fit() {
 
 #[test]
 fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fits() {
-    let large = definitions(1, 100_000, "sum(cumsum(x))", &[]);
+    let large = definitions(1, 100_000, "sum(cumsum(abs(x)))", &[]);
     let alone = Network::new(1, None, Schedule::Static, Weights::Metropolis, 0).unwrap();
     let cases = [
         ("heavy-ball", ring(4, 1), plain(), true),
@@ -118,7 +118,7 @@ fn a_spent_budget_advises_the_default_only_where_that_is_another_method_that_fit
 
 #[test]
 fn a_cost_too_large_for_a_prox_gets_a_subgradient_method() {
-    let mut large = problems(&definitions(1, 100_000, "sum(cumsum(x))", &["x >= 1"]));
+    let mut large = problems(&definitions(1, 100_000, "sum(cumsum(abs(x)))", &["x >= 1"]));
     let alone = Network::new(1, None, Schedule::Static, Weights::Metropolis, 0).unwrap();
     let refusal = set_up(&choice("p-extra", &[], 10, None), &alone, &mut large).unwrap_err();
     assert_says(

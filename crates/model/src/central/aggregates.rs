@@ -6,6 +6,7 @@ use proxmesh_solver::{Affine, Program, SolveError};
 use super::Optimum;
 use crate::Problem;
 use crate::aggregates::{Composition, Relaxation};
+use crate::lower::lower;
 
 type Row = (Vec<(usize, f64)>, f64);
 
@@ -64,7 +65,8 @@ fn join_with_sums(problems: &[Problem]) -> Result<(Program, Vec<Row>), SolveErro
     let (mut programs, mut counts) = (Vec::new(), Vec::new());
     for Problem { model, .. } in problems {
         let root = model.aggregates.as_ref().map_or(model.cost, |all| all.cost_and_contribution);
-        let mut program = model.lower(root).map_err(|failure| SolveError::from(&failure))?.program;
+        let flat = lower(&model.graph, model.frame(), Some(root), &model.constraints);
+        let mut program = flat.map_err(|failure| SolveError::from(&failure))?.program;
         counts.push((program.inequalities.rows(), program.cost.rows() - 1));
         let both = rows(&program.inequalities).chain(rows(&program.cost).skip(1));
         program.inequalities = Affine::from_rows(program.columns(), both);

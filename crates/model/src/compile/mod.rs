@@ -11,7 +11,7 @@ use proxmesh_linalg::{Array, Shape};
 
 use crate::build::{Builder, Built};
 use crate::graph::{Graph, Id, MAX_ENTRIES, Op, Value, grid, stored};
-use crate::lower::{Constraint, Failure, Flat, Frame, lower};
+use crate::lower::{Constraint, Failure, Flat, Frame, lower_local};
 use crate::online::Inputs;
 use crate::origin::Origin;
 use crate::split::Parts;
@@ -56,9 +56,9 @@ impl Compiled {
         }
     }
 
-    /// The program that minimises a node over the set.
+    /// The program that minimises a node over the set, for the local solver.
     pub fn lower(&self, cost: Id) -> Result<Flat, Failure> {
-        lower(&self.graph, self.frame(), Some(cost), &self.constraints)
+        lower_local(&self.graph, self.frame(), Some(cost), &self.constraints)
     }
 
     /// Whether these nodes use an atom that is infinite at some points.

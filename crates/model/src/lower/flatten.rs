@@ -3,9 +3,10 @@
 use proxmesh_solver::{Atom, Layer, Program};
 
 use super::rows::{Accumulator, Rows};
+use super::sharing::{Links, Sharing, is_long};
 use super::terms::{Linear, Term};
 use super::{Constraint, Failure, Flat, Frame, Sources};
-use crate::graph::{Graph, Id, MAX_ENTRIES, Op};
+use crate::graph::{Graph, Id, Op};
 use crate::origin::Origin;
 
 /// The most terms that are added up for one program.
@@ -13,37 +14,33 @@ const MAX_TERMS: usize = 2_000_000_000;
 /// A constraint without variables may fail by this much, which is taken for rounding.
 const ROUNDING: f64 = 1e-12;
 
-/// The most coefficients that are held at a time. A small problem that fills in must not take gigabytes.
-fn max_coefficients(graph: &Graph) -> usize {
-    (20_000_000 + 10 * graph.bulk()).min(2 * MAX_ENTRIES)
-}
-
 pub(super) fn flatten(
     graph: &Graph,
     frame: Frame,
     cost: Option<Id>,
     constraints: &[Constraint],
-    longest_sum: usize,
+    links: Links,
+    max_coefficients: usize,
 ) -> Result<Flat, Failure> {
     let roots = || constraints.iter().flat_map(|constraint| [constraint.left, constraint.right]).chain(cost);
     let steps = graph.needed_by(roots());
-    let sums =
-        steps.iter().filter(|&&id| matches!(graph[id].op, Op::RunningSum(width) if width > longest_sum));
-    let (shared, private) =
-        (frame.shared, frame.private + sums.map(|&id| graph[id].shape.size()).sum::<usize>());
+    let sharing = Sharing::new(graph, &steps, constraints, links, frame.private);
+    let variables =
+        frame.shared + frame.private + steps.iter().map(|&id| sharing.room(graph, id)).sum::<usize>();
     let mut lowering = Lowering {
         graph,
         frame,
         maps: vec![None; graph.len()],
         uses: vec![0; graph.len()],
         layers: Vec::new(),
-        longest_sum,
+        sharing,
         links: Rows::default(),
-        width: shared + private,
+        variables,
+        width: variables,
         accumulator: Accumulator::default(),
         terms: 0,
         coefficients: 0,
-        max_coefficients: max_coefficients(graph),
+        max_coefficients,
     };
     let arguments = steps.iter().flat_map(|&id| graph[id].arguments.iter().copied());
     arguments.chain(roots()).for_each(|id| lowering.uses[id] += 1);
@@ -56,13 +53,12 @@ pub(super) fn flatten(
             lowering.constrain(constraint, if equality { &mut equalities } else { &mut inequalities })?;
         sources.push(origin, shape, equality, entries);
     }
-    equalities.copy(&lowering.links, 0..lowering.links.len());
     let cost = cost.and_then(|id| lowering.maps[id].take()).unwrap_or_else(|| {
         let mut constant = Rows::default();
         cost.map_or(&[0.0][..], |id| graph.numbers(id)).iter().for_each(|&number| constant.push([], number));
         constant
     });
-    Ok(Flat { program: lowering.finish([shared, private], [cost, inequalities, equalities]), sources })
+    Ok(Flat { program: lowering.finish([cost, inequalities, equalities]), sources })
 }
 
 pub(super) struct Lowering<'a> {
@@ -71,10 +67,13 @@ pub(super) struct Lowering<'a> {
     /// The map of each node that is still to be used.
     pub maps: Vec<Option<Rows>>,
     pub uses: Vec<usize>,
-    layers: Vec<(Atom, usize, Rows)>,
-    longest_sum: usize,
-    /// One for each variable of a running sum so far.
+    /// Each with its width, its argument and the number of links before it.
+    layers: Vec<(Atom, usize, Rows, usize)>,
+    sharing: Sharing,
+    /// The equality of each link so far.
     links: Rows,
+    /// The columns before the outputs, with room for all links that there may be.
+    variables: usize,
     /// The number of columns so far.
     width: usize,
     accumulator: Accumulator,
@@ -85,8 +84,8 @@ pub(super) struct Lowering<'a> {
 
 impl Lowering<'_> {
     fn step(&mut self, id: Id) -> Result<(), Failure> {
-        let node = &self.graph[id];
-        let map = match &node.op {
+        let (node, ends) = (&self.graph[id], [self.frame.shared, self.variables]);
+        let mut map = match &node.op {
             Op::Variable(first) => {
                 let mut map = Rows::with_room([node.shape.size(); 2]);
                 let first = first.checked_sub(self.frame.first).unwrap_or(first + self.frame.shared);
@@ -94,11 +93,21 @@ impl Lowering<'_> {
                 map
             }
             Op::Atom(atom, width) => self.layer(atom, *width, node.arguments[0]),
-            &Op::RunningSum(width) if width > self.longest_sum => self.running_sum(width, node.arguments[0]),
+            op @ &Op::RunningSum(width)
+                if self.sharing.is_long_sum(op)
+                    && self.maps[node.arguments[0]]
+                        .as_ref()
+                        .is_some_and(|terms| self.sharing.allows(id, terms, ends)) =>
+            {
+                self.running_sum(width, node.arguments[0])
+            }
             _ => self.combine(Linear::Node(id), &node.origin)?,
         };
         if !map.has_finite_coefficients() || map.offsets.iter().any(|offset| !offset.is_finite()) {
             return Err(not_finite(&node.origin));
+        }
+        if self.sharing.wants(self.graph, id, &map, ends) {
+            map = self.link_long_rows(&map);
         }
         self.coefficients += map.entries();
         self.maps[id] = Some(map);
@@ -133,22 +142,42 @@ impl Lowering<'_> {
         }
         runs.keep_runs(width, &varies);
         self.coefficients += runs.entries();
-        self.layers.push((atom.clone(), width, runs));
+        self.layers.push((atom.clone(), width, runs, self.links.len()));
         outputs
     }
 
     fn running_sum(&mut self, width: usize, argument: Id) -> Rows {
         let terms = self.spend(argument).expect("a running sum of constants is a constant");
         let mut sums = Rows::with_room([terms.len(); 2]);
+        let mut last = None;
         for row in 0..terms.len() {
-            let sum = self.frame.shared + self.frame.private + self.links.len();
-            let mut link: Vec<(usize, f64)> = terms.terms(row).chain([(sum, -1.0)]).collect();
-            link.extend((!row.is_multiple_of(width)).then(|| (sum - 1, 1.0)));
-            link.sort_by_key(|&(column, _)| column);
-            self.links.push(link, terms.offsets[row]);
-            sums.push([(sum, 1.0)], 0.0);
+            let before = last.filter(|_| !row.is_multiple_of(width));
+            last = Some(self.link(terms.terms(row).chain(before), terms.offsets[row]));
+            sums.push(last, 0.0);
         }
         sums
+    }
+
+    fn link_long_rows(&mut self, map: &Rows) -> Rows {
+        let mut short = Rows::with_room([map.len(); 2]);
+        for row in 0..map.len() {
+            if is_long(map, row) {
+                short.push([self.link(map.terms(row), map.offsets[row])], 0.0);
+            } else {
+                short.copy(map, row..row + 1);
+            }
+        }
+        short
+    }
+
+    /// Adds a variable that equals a row, and returns it as a term.
+    fn link(&mut self, terms: impl Iterator<Item = (usize, f64)>, offset: f64) -> (usize, f64) {
+        let link = self.frame.shared + self.frame.private + self.links.len();
+        let mut row: Vec<(usize, f64)> = terms.chain([(link, -1.0)]).collect();
+        row.sort_by_key(|&(column, _)| column);
+        self.coefficients += row.len();
+        self.links.push(row, offset);
+        (link, 1.0)
     }
 
     fn combine(&mut self, linear: Linear, origin: &Origin) -> Result<Rows, Failure> {
@@ -223,14 +252,23 @@ impl Lowering<'_> {
         Ok(entries)
     }
 
-    /// Drops the outputs that nothing uses, which indices and zero weights leave behind.
-    fn finish(self, [shared, private]: [usize; 2], maps: [Rows; 3]) -> Program {
-        let variables = shared + private;
+    /// Drops the outputs and the links that nothing uses, which indices and zero weights leave behind.
+    fn finish(mut self, mut maps: [Rows; 3]) -> Program {
+        let (shared, own) = (self.frame.shared, self.frame.shared + self.frame.private);
         let mut live = vec![false; self.width];
-        live[..variables].fill(true);
+        live[..own].fill(true);
         maps.iter().flat_map(|map| map.columns(0..map.len())).for_each(|&column| live[column] = true);
+        let mut unseen = self.links.len();
+        let mut follow_links_from = |first: usize, live: &mut [bool]| {
+            for link in (first..std::mem::replace(&mut unseen, first)).rev() {
+                if live[own + link] {
+                    self.links.columns(link..link + 1).iter().for_each(|&column| live[column] = true);
+                }
+            }
+        };
         let (mut layers, mut end) = (Vec::new(), self.width);
-        for (atom, width, mut runs) in self.layers.into_iter().rev() {
+        for (atom, width, mut runs, links) in self.layers.into_iter().rev() {
+            follow_links_from(links, &mut live);
             let outputs = end - runs.len() / width..end;
             end = outputs.start;
             runs.keep_runs(width, &live[outputs]);
@@ -239,6 +277,10 @@ impl Lowering<'_> {
                 layers.push((atom, width, runs));
             }
         }
+        follow_links_from(0, &mut live);
+        self.links.keep_runs(1, &live[own..][..self.links.len()]);
+        maps[2].copy(&self.links, 0..self.links.len());
+        let private = self.frame.private + self.links.len();
         let mut columns = 0;
         let renumbered: Vec<usize> = live
             .iter()

@@ -1,7 +1,9 @@
 //! Flattens the graph to a [`Program`]: each node becomes an affine map of the variables and of atoms' outputs.
 
 mod flatten;
+mod outline;
 mod rows;
+mod sharing;
 mod shortcuts;
 mod sources;
 mod terms;
@@ -10,13 +12,12 @@ use proxmesh_linalg::Shape;
 use proxmesh_solver::Program;
 
 use crate::ModelError;
-use crate::graph::{Bend, Graph, Id};
+use crate::graph::{Bend, Graph, Id, MAX_ENTRIES};
 use crate::origin::Origin;
 use flatten::flatten;
+pub(crate) use outline::{Outline, scales};
+use sharing::Links;
 pub(crate) use sources::Sources;
-
-/// A running sum of more entries than this is worth variables of its own.
-const LONG_SUM: usize = 8;
 
 /// `left <= right` or `left == right`, in each of `size` entries.
 #[derive(Clone, Debug)]
@@ -75,16 +76,37 @@ pub(crate) fn lower(
     cost: Option<Id>,
     constraints: &[Constraint],
 ) -> Result<Flat, Failure> {
-    flatten(graph, frame, cost, constraints, usize::MAX)
+    flatten(graph, frame, cost, constraints, Links::None, max_coefficients(graph))
 }
 
-/// The same, but each long running sum is a run of new private variables, with equalities that link each to the one
-/// before. Written out, it would be a dense triangle. The links may use atoms' outputs.
+/// The same, but with links: new private variables for long running sums and for long rows that many others share,
+/// which would fill a matrix if written out. They follow the problem's own variables, and the equalities that define
+/// them follow its own, in the same order. Those may use atoms' outputs.
 pub(crate) fn lower_sparse(
     graph: &Graph,
     frame: Frame,
     cost: Option<Id>,
     constraints: &[Constraint],
 ) -> Result<Flat, Failure> {
-    flatten(graph, frame, cost, constraints, LONG_SUM)
+    flatten(graph, frame, cost, constraints, Links::All, max_coefficients(graph))
+}
+
+/// For the local solver, whose quickest routes take no private variables. It has links only if it would fill in
+/// without them, and they use no outputs.
+pub(crate) fn lower_local(
+    graph: &Graph,
+    frame: Frame,
+    cost: Option<Id>,
+    constraints: &[Constraint],
+) -> Result<Flat, Failure> {
+    let most = max_coefficients(graph);
+    match flatten(graph, frame, cost, constraints, Links::None, most.min(20_000 + 4 * graph.bulk())) {
+        Err(Failure::TooLarge(_)) => flatten(graph, frame, cost, constraints, Links::Affine, most),
+        flat => flat,
+    }
+}
+
+/// The most coefficients that are held at a time. A small problem that fills in must not take gigabytes.
+fn max_coefficients(graph: &Graph) -> usize {
+    (20_000_000 + 10 * graph.bulk()).min(2 * MAX_ENTRIES)
 }

@@ -69,7 +69,7 @@ impl Sources {
         own.map(|source| source.shape).zip(arrays).collect()
     }
 
-    /// The constraint of a row, and its entry of that. The links of a running sum come last, and have none.
+    /// The constraint of a row, and its entry of that. Links come last, and have none.
     fn find(&self, row: usize) -> Option<(usize, usize)> {
         let (kind, row) = row.checked_sub(self.entries[0].len()).map_or((0, row), |row| (1, row));
         let entry = *self.entries[kind].get(row)? as usize;

@@ -9,7 +9,7 @@ use proxmesh_solver::Atom;
 
 use crate::build::Built;
 use crate::graph::{Graph, Id, Op};
-use crate::lower::{Frame, lower};
+use crate::lower::{Frame, lower_local};
 
 pub(crate) use rest::Rest;
 pub(crate) use smooth::Smooth;
@@ -103,7 +103,7 @@ fn obstacles(graph: &Graph, cost: Id, frame: Frame) -> Vec<Obstacle> {
 }
 
 fn heals(graph: &Graph, atom: Id, frame: Frame) -> bool {
-    lower(graph, frame, Some(atom), &[]).is_ok_and(|flat| {
+    lower_local(graph, frame, Some(atom), &[]).is_ok_and(|flat| {
         let smooth = flat.program.smooth_columns();
         flat.program.cost.matrix.col_indices().iter().all(|&column| smooth[column])
     })

@@ -107,7 +107,7 @@ fn a_million_entries_work_and_sparse_constants_stay_sparse() {
 
 #[test]
 fn a_cost_too_large_to_flatten_still_has_subgradients() {
-    let mut problem = large(100_000, "sum(cumsum(x))", &["x >= 1"]);
+    let mut problem = large(100_000, "sum(cumsum(abs(x)))", &["x >= 1"]);
     assert!(problem.program().unwrap_err().message.contains("too large"));
     let x = problem.start().unwrap();
     assert_eq!(problem.value(&x), Ok(100_000.0 * 100_001.0 / 2.0));

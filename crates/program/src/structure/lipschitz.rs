@@ -41,6 +41,18 @@ impl Program {
         }
     }
 
+    /// The same for the cost as a function of n other variables. `spread` is the linear part of the map from those
+    /// to the shared ones, and `gather` is its transpose.
+    pub fn lipschitz_through(
+        &self,
+        n: usize,
+        spread: impl Fn(&[f64]) -> Vec<f64>,
+        gather: impl Fn(Vec<f64>) -> Vec<f64>,
+    ) -> Option<f64> {
+        let bound = self.hessian_bound()?;
+        largest_eigenvalue(n, |v| gather(bound.product(&spread(v))))
+    }
+
     fn hessian_bound(&self) -> Option<HessianBound<'_>> {
         let (smooth, dependence) = (self.smooth_columns(), self.dependence());
         // The weight of each output in the cost, and, for one with a kink, of half its square.
