@@ -1,13 +1,13 @@
 """Structure that is natural to write keeps its answer, and a size in proportion to the model's."""
 
-from pathlib import Path
-
 import cvxpy as cp
 import numpy as np
 import proxmesh
 import pytest
 from proxmesh._cvxpy import linear
 from proxmesh._cvxpy.formulas import Sheet
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*too many subexpressions")
 
 #: Each gives the entries from k on, or as many others that are nested alike.
 PARTS = {
@@ -85,23 +85,20 @@ def assert_pooled_answer(problems, method):
         np.testing.assert_allclose(ours, theirs, atol=1e-3, rtol=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*too many subexpressions")
 @pytest.mark.parametrize("part", PARTS)
 def test_nested_risk_sets_give_the_pooled_answer(part, method):
     assert_pooled_answer(cox(150 if part == "strata" else 75, PARTS[part]), method)
 
 
-@pytest.mark.filterwarnings("ignore:.*too many subexpressions")
 @pytest.mark.parametrize("model", MODELS)
 def test_long_sums_and_shared_rows_give_the_pooled_answer(model, method):
-    assert_pooled_answer(pulled(80, MODELS[model]), method)
+    assert_pooled_answer(pulled(250 if model in ("cumsum", "mean") else 80, MODELS[model]), method)
 
 
 def test_parts_that_only_overlap_are_not_taken_for_nested(method):
     assert_pooled_answer(cox(60, lambda x, k: x[k // 2 : 30 + k // 2 + k % 7]), method)
 
 
-@pytest.mark.filterwarnings("ignore:.*too many subexpressions")
 @pytest.mark.parametrize("part", PARTS)
 def test_ten_times_the_patients_take_at_most_twelve_times_the_entries(part, monkeypatch):
     make, entries = Sheet.make, []
@@ -113,7 +110,7 @@ def test_ten_times_the_patients_take_at_most_twelve_times_the_entries(part, monk
     monkeypatch.setattr(Sheet, "make", counted)
     for patients in (150, 1500):
         entries.append(0)
-        proxmesh.write(cox(patients, PARTS[part]), Path(str(patients)))
+        proxmesh.write(cox(patients, PARTS[part]), str(patients))
     assert 0 < entries[1] <= 12 * entries[0]
 
 

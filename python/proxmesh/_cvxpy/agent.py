@@ -166,14 +166,8 @@ class Agent:
             if id(node := stack[-1]) in operands:
                 stack.pop()
                 continue
-            if (
-                (step := self._steps.get(id(node)))
-                and id(step.array) in operands
-                and not self._is_plain(step.array)
-            ):
-                del self._steps[id(node)]
-                continue
-            below = self._below(node)
+            step = self._step(node)
+            below = self._below(node, step)
             if waiting := [argument for argument in below if id(argument) not in operands]:
                 stack += reversed(waiting)
                 continue
@@ -186,15 +180,18 @@ class Agent:
             operands[id(node)] = self.sheet.bind(operand) if is_reused else operand
         return operands[id(root)]
 
-    def _below(self, node: Node) -> Sequence[Node]:
+    def _step(self, node: Node) -> nests.Step | None:
+        """Its step in a chain, unless its array has proved to be constant, or to have a domain to keep."""
+        step = self._steps.get(id(node))
+        if not step or (array := self._operands.get(id(step.array))) is None:
+            return step
+        return step if isinstance(array, Term) and not self._domains.get(id(step.array)) else None
+
+    def _below(self, node: Node, step: nests.Step | None) -> Sequence[Node]:
         """What must be translated before it."""
-        if not (step := self._steps.get(id(node))):
+        if not step:
             return [] if type(node) is classes.Indicator else arguments_of(node)
         return [step.before] if step.before is not None and id(step.array) in self._operands else [step.array]
-
-    def _is_plain(self, array: Node) -> bool:
-        """Whether it has variables, and no domain that its parts would have to keep."""
-        return isinstance(self._operands[id(array)], Term) and not self._domains.get(id(array))
 
     def _chained(self, atom: Node, step: nests.Step) -> Term:
         sheet = self.sheet
