@@ -210,13 +210,22 @@ def _solve(
     if isinstance(earlier, Result):
         options["start"] = None
     plan = _plan(problems, options)
-    try:
+
+    def attempt() -> Result:
         with _job(plan, graph, tolerance, options, out) as engine, ExitStack() as folders:
             if program and out is None:
                 engine.work_in(scratch(folders))
             if isinstance(earlier, Result):
                 engine.start_from(earlier.details["agents"])
-            result = read_result(engine.solve(program, bool(verify)))
+            return read_result(engine.solve(program, bool(verify)))
+
+    try:
+        result = attempt()
+    except InputError:
+        # A run goes on only with the formulas that it began with.
+        if isinstance(plan, str) or not (out and out.resume and plan.unchain()):
+            raise
+        result = attempt()
     finally:
         if not isinstance(plan, str):  # Not earlier, as a `CallbackParam` may read the last answer.
             plan.clear()

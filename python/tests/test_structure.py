@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import proxmesh
 import pytest
-from proxmesh._cvxpy import linear
+from proxmesh._cvxpy import linear, nests
 from proxmesh._cvxpy.formulas import Sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too many subexpressions")
@@ -117,3 +117,16 @@ def test_ten_times_the_patients_take_at_most_twelve_times_the_entries(part, monk
 def test_a_row_of_a_matrix_is_found_without_listing_the_others():
     X = cp.Variable((10**6, 10**6))
     assert linear.picks(X[3, 4:0:-2]).tolist() == [3_000_004, 3_000_002]
+
+
+def test_a_run_that_began_without_chains_goes_on_without_them(monkeypatch):
+    x = cp.Variable(200, name="x")
+    risks = sum(cp.log_sum_exp(x[k:]) for k in range(0, 200, 2))
+    problems = [cp.Problem(cp.Minimize(risks + cp.sum_squares(x - agent))) for agent in range(2)]
+    with monkeypatch.context() as released:
+        released.setattr(nests, "chains", lambda reductions: {})
+        proxmesh.simulate(problems, method="admm", rounds=2, out="out")
+    for rounds in (4, 6):
+        assert (
+            proxmesh.simulate(problems, method="admm", rounds=rounds, out="out", resume=True).rounds == rounds
+        )

@@ -9,13 +9,15 @@ use proxmesh_linalg::difference;
 use proxmesh_model::{Earlier, Variable};
 use proxmesh_runtime::{AgentSpec, Form};
 
+use crate::Refusal;
 use crate::store::{AgentResult, Folder, Owner, RunResult, Values, flat, mean, named, read_json};
 
 /// The agents' parts of the result in an output folder.
 pub fn read_earlier(folder: &Path) -> Result<Vec<AgentResult>> {
     let folder = Folder::at(folder);
     folder.refuse_if_newer(Owner::Run(""))?;
-    read_json::<RunResult>(&folder.result()).map(|result| result.agents)
+    let result = read_json::<RunResult>(&folder.result());
+    Ok(result.map_err(|error| Refusal(format!("{error:#}")))?.agents)
 }
 
 /// Agents, variables and couplings are matched by name. A new variable keeps its own start.

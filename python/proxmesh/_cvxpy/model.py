@@ -19,7 +19,7 @@ from .agent import Agent
 from .couplings import Coupling
 from .duals import save_duals
 from .formulas import Names
-from .nests import ASSOCIATIVE
+from .nests import ASSOCIATIVE, LEAST_SAVING
 from .tree import Census, Node, describe
 from .variables import Slot, by_id
 
@@ -61,6 +61,8 @@ class Model:
         tables = self._tables(keys)
         varied = [tables["network"] | {"graph": graph} for graph in _varied(tables, "network.graph")]
         relays = Relays([tables["network"], *varied], _seeds(tables), len(self.names), out)
+        if relays.is_first_edition:
+            self.unchain()
         names = Names()
         tables["variables"] = self._share(names, relays, tables)
         couplings = {label: self._coupling(label) for label in self.constraints}
@@ -80,6 +82,13 @@ class Model:
         self._start(start)
         tables["agents"] = {agent.name: agent.table() for agent in self.agents}
         return {(name,): table for name, table in tables.items()}
+
+    def unchain(self) -> bool:
+        """Leaves nested reductions as release 0.1.0 wrote them, for what that has stored. Says whether any may be."""
+        had = any(len(census.atoms) > LEAST_SAVING for census in self.censuses)
+        for census in self.censuses:
+            census.atoms.clear()
+        return had
 
     def explain(self, message: Message) -> str:
         """With what the user wrote in place of the formula that they never saw."""

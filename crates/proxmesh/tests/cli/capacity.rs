@@ -172,7 +172,7 @@ fn interior_point_runs_in_the_memory_that_its_refusal_names() {
 fn a_stored_run_of_admm_is_not_refused_for_the_blocks_of_the_default() {
     let scratch = Scratch::new(
         "network = { agents = 8, graph = 'star' }\nvariables.x = 1000\n[problem]\n\
-         minimize = 'sum(logistic(A @ x)) + sum_squares(x)'\ndata.A = { random = 'normal', size = [5, 1000] }",
+         minimize = 'sum(logistic(A @ x)) + sum_squares(x) + abs(x[0] - 1)'\ndata.A = { random = 'normal', size = [5, 1000] }",
     );
     run(&scratch, "-v 500000", "simulate plan.toml --threads 1").expect(2).mentions(&["too large", "admm"]);
     scratch.result("simulate plan.toml --set run={rounds=25,checkpoint_every=0}", 0);

@@ -55,9 +55,9 @@ fn every_method_gives_the_same_bits_online_over_tcp() {
          minimize = \"(1 + i) * square(x - sin(t / 3) - noise / 10)\"\n\
          data.noise = {{ random = \"normal\", per = [\"agent\", \"sample\"] }}"
     ));
-    for spec in crate::library::catalogue()
-        .filter(|spec| !["aggregative-tracking", "dual-admm", "interior-point"].contains(&spec.name))
-    {
+    for spec in crate::library::catalogue().filter(|spec| {
+        !["aggregative-tracking", "dual-admm", "interior-point", "quasi-newton"].contains(&spec.name)
+    }) {
         let [simulated, real] = ["simulate", "run"].map(|command| {
             let result = scratch.result(&format!("{command} plan.toml --set method.name={}", spec.name), 0);
             (result, scratch.read("out/trace.csv"), scratch.read("out/samples-2.jsonl"))

@@ -139,8 +139,10 @@ const AGGREGATED: &str = "graph = 'line'\n[aggregates]\ncentre = 1\n[problem]\np
 
 #[test]
 fn every_method_survives_kills_and_goes_on_with_a_larger_budget() {
-    // `interior-point` ends before any such budget, so it has tests of its own.
-    for spec in crate::library::catalogue().filter(|spec| spec.name != "interior-point") {
+    // The methods over the tree end before any such budget, so they have tests of their own.
+    for spec in
+        crate::library::catalogue().filter(|spec| !["interior-point", "quasi-newton"].contains(&spec.name))
+    {
         let plan = match spec.name {
             "dual-admm" => COUPLED,
             "aggregative-tracking" => AGGREGATED,
@@ -148,6 +150,14 @@ fn every_method_survives_kills_and_goes_on_with_a_larger_budget() {
         };
         survive(plan, &format!("--set method.name={}", spec.name));
     }
+}
+
+#[test]
+fn quasi_newton_survives_kills_within_and_between_samples() {
+    survive(
+        &format!("{SMOOTH}subject_to = 'x[1] <= 9'\n[online]\nrounds_per_sample = 400\n"),
+        "--set method.name=quasi-newton",
+    );
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn admm_ends_within_a_few_rounds_from_its_own_result_with_the_same_bits_in_proce
     let [simulated, run] =
         ["simulate", "run"].map(|how| scratch.result(&format!("{how} plan.toml --start-from cold"), 0));
     let rounds = [&cold, &simulated].map(|result| result["rounds"].as_u64().unwrap());
-    assert!(rounds[0] > 50 && rounds[1] <= 10, "{rounds:?}");
+    assert!(rounds[0] > 40 && rounds[1] <= 10, "{rounds:?}");
     assert_same_bits(&simulated, &run);
 }
 

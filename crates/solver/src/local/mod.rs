@@ -231,7 +231,7 @@ impl LocalSolver {
         if program.private == 0 {
             return Ok((program.evaluate(x, &mut Vec::new()), Vec::new()));
         }
-        if !latest.is_empty() && latest.starts_with(x) {
+        if latest.len() == program.variables() && latest.starts_with(x) {
             let value = program.evaluate(latest, &mut Vec::new());
             if value.is_finite() {
                 return Ok((value, latest[x.len()..].to_vec()));
