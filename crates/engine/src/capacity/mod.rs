@@ -22,6 +22,8 @@ pub type Fit = fn(&PublicPlan, &[Part], Option<&Solver>) -> Result<(), Refusal>;
 const PROCESS_BYTES: u64 = 600_000;
 /// For each end of a connection: the kernel's socket, and the buffers.
 const SOCKET_BYTES: u64 = 5_000;
+/// Less memory than this is not checked, as reading the limits takes a tenth of a small job's time.
+const TRIFLE: u64 = 8_000_000;
 /// The standard streams, a log, a listener, and what waits for sockets and signals.
 const OTHER_DESCRIPTORS: u64 = 12;
 const DEPLOY: &str = "spread the agents over machines with `proxmesh deploy`";
@@ -119,6 +121,9 @@ fn fit_own(need: u64) -> Result<(), Refusal> {
 }
 
 fn lack_of_memory(need: u64) -> Option<String> {
+    if need < TRIFLE {
+        return None;
+    }
     Machine::this().own_memory()?.lack_of_bytes(need, "memory")
 }
 
