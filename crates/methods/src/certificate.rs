@@ -15,7 +15,7 @@
 
 use proxmesh_interior::OwnUnits;
 use proxmesh_interior::Progress;
-use proxmesh_linalg::{larger, norm_inf};
+use proxmesh_linalg::{dot_size, larger, norm_inf};
 use proxmesh_model::{Minimum, Oracle, Problem, Proof, Tilt};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,9 @@ use crate::{Boundary, Neighbourhood};
 
 /// The share of a unit that stands in for terms that vanish.
 const FLOOR: f64 = 0.1;
+/// Offsets in the variables inflate the units, so these are found again at the optimum. That may lower the floor of an entry,
+/// and that of the cost, to this share; in an exact fit they would vanish.
+const NEAR: [f64; 2] = [1e-2, 1e-8];
 /// The margin by which a proof of infeasibility must hold, relative to the size of its terms.
 const CLEAR: f64 = 1e-7;
 
@@ -72,8 +75,8 @@ pub struct Finding {
     /// Of an optimum: the largest relative distance from the proved one, and the difference in cost.
     distance: f64,
     gap: f64,
-    /// The part of that difference that private variables may cause, and the unit of cost near the optimum.
-    private_gap: f64,
+    /// What disagreement and private variables may do to the cost, and the unit of cost near the optimum.
+    near_gap: f64,
     near_cost: f64,
     /// Of a conflict: the bound on the agent's term, the sum of that term's magnitudes, and the agents that have one.
     support: f64,
@@ -88,6 +91,8 @@ pub(crate) struct Standing {
     variables: usize,
     balance: Balance,
     units: OwnUnits,
+    /// For each entry, the most by which a neighbour differs.
+    apart: Vec<f64>,
 }
 
 impl Balance {
@@ -112,7 +117,7 @@ impl Standing {
     pub fn new(held: [&[f64]; 2], balance: Balance, last: Option<Self>, oracle: &Problem) -> Self {
         let (values, variables) = (held.concat(), held[0].len());
         let units = last.map_or_else(|| own_units(oracle, values.len(), variables, &[]), |last| last.units);
-        Self { values, variables, balance, units }
+        Self { values, variables, balance, units, apart: Vec::new() }
     }
 
     /// The scales of entry j and of its partner, given this unit of cost.
@@ -128,12 +133,12 @@ impl Standing {
 
     /// `earlier` holds the variables of an earlier round, and `span` is ln(this round / that round).
     pub fn errors(
-        &self,
+        &mut self,
         neighbourhood: &Neighbourhood,
         boundary: &Boundary,
         (earlier, span): (&[f64], f64),
     ) -> Errors {
-        let Self { values, balance: Balance { partners, residuals }, units, .. } = self;
+        let Self { values, balance: Balance { partners, residuals }, units, .. } = &*self;
         let spot = |size, j| Spot { size, agent: neighbourhood.agent, entry: Some(j), neighbour: None };
         // Without a cost, an agent has no unit for a slope or a price, and leaves those to its neighbours.
         let scales = |j| self.scales(j, units.cost.unwrap_or(f64::INFINITY));
@@ -152,6 +157,7 @@ impl Standing {
             let growth = (values[j].abs() - then.abs()) / (values[j].abs() + units.entries[j]) / span;
             errors.growth = errors.growth.larger(spot(growth, j));
         }
+        self.apart = apart;
         errors
     }
 
@@ -184,12 +190,17 @@ impl Standing {
             |j: usize| ((best.point[j] - point[j]).abs() - (2.0 * open / weights[j]).sqrt()) / scales[j];
         let distance = (0..point.len()).map(distance).fold(0.0, larger);
         let gap = larger(0.0, (value - best.value).abs() - open);
-        let mut finding = Finding { distance, gap, ..Finding::default() };
-        // Only the cost shows an error in a private variable, and an offset in any variable inflates its unit.
-        if gap > 0.0 && !best.private.is_empty() {
-            let near = own_units(oracle, point.len(), self.variables, &[best.point, best.private].concat());
-            (finding.private_gap, finding.near_cost) = (gap, near.cost.unwrap_or(unit));
-        }
+        // Only the cost shows an error in a private variable.
+        let near_gap =
+            dot_size(&self.apart, &self.balance.partners) + if best.private.is_empty() { 0.0 } else { gap };
+        let near = own_units(oracle, point.len(), self.variables, &[best.point, best.private].concat());
+        let apart = |j: usize| {
+            let floor = near.entries[j].max(NEAR[0] * FLOOR * self.units.entries[j]);
+            self.apart[j] / (self.values[j].abs() + floor)
+        };
+        let distance = (0..self.variables).map(apart).fold(distance, larger);
+        let finding =
+            Finding { distance, gap, near_gap, near_cost: near.cost.unwrap_or(0.0), ..Finding::default() };
         let multipliers = oracle.aggregative().is_none().then(|| self.balance.partners.clone());
         (finding, Proof { multipliers, ..best.proof })
     }
@@ -247,9 +258,8 @@ impl Errors {
         // The stop rule has already tested the network's gap with a floor of 1, so only the agents' own needs
         // that cap.
         let gap = larger(beside(self.gap, FLOOR * self.cost), beside(own.gap, (FLOOR * self.cost).min(1.0)));
-        let private =
-            if own.private_gap > 0.0 { beside(own.private_gap, FLOOR * own.near_cost) } else { 0.0 };
-        [self.apart.size, self.unbalanced.size, own.distance, gap, private].into_iter().fold(0.0, larger)
+        let near = beside(own.near_gap, FLOOR * own.near_cost.max(NEAR[1] * self.cost));
+        [self.apart.size, self.unbalanced.size, own.distance, gap, near].into_iter().fold(0.0, larger)
     }
 
     pub fn claim(&self, agents: usize) -> Claim {
@@ -263,7 +273,7 @@ impl Finding {
         Self {
             distance: larger(self.distance, other.distance),
             gap: self.gap + other.gap,
-            private_gap: self.private_gap + other.private_gap,
+            near_gap: self.near_gap + other.near_gap,
             near_cost: self.near_cost + other.near_cost,
             support: self.support + other.support,
             size: self.size + other.size,

@@ -67,7 +67,8 @@ impl Search {
             Progress { iterations: self.progress.iterations, ..Progress::default() },
         );
         self.k = 0;
-        self.most_pairs = ((work + MESSAGES) / (8 * start.len()) as f64).max(PAIRS[0]).min(PAIRS[1]) as usize;
+        self.most_pairs =
+            ((work.max(0.0) + MESSAGES) / (8 * start.len()) as f64).clamp(PAIRS[0], PAIRS[1]) as usize;
         for (j, Term { bounds: [lower, upper], .. }) in terms.iter_mut().enumerate() {
             if *lower - *upper > TOUCHING * (lower.abs() + upper.abs()) {
                 return self.end(Outcome::Infeasible, vec![j as f64, *lower, *upper]);
@@ -89,8 +90,8 @@ impl Search {
             let s = difference(point, &self.x);
             let (predicted, rise) = (dot(&self.residual, &s), self.rise(point, objective, sums));
             if !(is_finite && rise <= SUFFICIENT * predicted) {
-                let parabola = if is_finite { predicted / (2.0 * (predicted - rise)) } else { 0.0 };
-                let length = step.length * parabola.max(SHORTENING[0]).min(SHORTENING[1]);
+                let parabola = if rise.is_finite() { predicted / (2.0 * (predicted - rise)) } else { 0.0 };
+                let length = step.length * parabola.clamp(SHORTENING[0], SHORTENING[1]);
                 return self.try_step(Step { length, trials: step.trials + 1, ..step }, tolerance);
             }
             self.learn(s, difference(sums.gradient, &self.gradient));
