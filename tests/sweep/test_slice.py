@@ -31,7 +31,7 @@ def test_admm_gives_no_false_verdict(binary: Path, kind: str) -> None:
 
 def test_an_offset_hides_no_error_of_admm_in_a_private_variable(binary: Path) -> None:
     """One variable is 1e12, and the local solver misses a private one whose curvature is 3e-14."""
-    assert passes(sweep(binary, "atoms", [20032], admm=True, small=False))
+    assert passes(sweep(binary, "atoms", [20032, 20939, 20972], admm=True, small=False))
 
 
 def verdict(constraint: str, copies: list[list[float]], offset: float) -> Outcome:
