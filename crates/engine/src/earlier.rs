@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use proxmesh_formats::{Part, PublicPlan};
 use proxmesh_linalg::difference;
 use proxmesh_model::{Earlier, Variable};
 use proxmesh_runtime::{AgentSpec, Form};
 
-use crate::Refusal;
 use crate::store::{AgentResult, Folder, Owner, RunResult, Values, flat, mean, named, read_json};
+use crate::{Refusal, refuse};
 
 /// The agents' parts of the result in an output folder.
 pub fn read_earlier(folder: &Path) -> Result<Vec<AgentResult>> {
@@ -32,13 +32,14 @@ pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &m
         points.clone().flat_map(|point| all.iter().map(move |each| (each, point)))
     {
         let count = point.get(name).map(|value| value.numbers().count());
-        ensure!(
-            count.is_none_or(|count| count == shape.size()),
-            "`{name}` had another size in the run to start from"
-        );
+        if count.is_some_and(|count| count != shape.size()) {
+            refuse!("`{name}` had another size in the run to start from");
+        }
         is_known |= count.is_some();
     }
-    ensure!(is_known, "the run to start from has no value for any variable or coupling of this plan");
+    if !is_known {
+        refuse!("the run to start from has no value for any variable or coupling of this plan");
+    }
 
     let (solution, none) = (mean(&all, points), Values::new());
     let own = |spec: &AgentSpec| {

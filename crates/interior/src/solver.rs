@@ -322,10 +322,10 @@ impl Solver {
 
     /// Makes the form for the present goal, and a start unless there is a point already.
     fn begin(&mut self, draft: Draft) -> Result<(), Error> {
-        let State { exponents, goal, attempt, warm, is_refitted, is_step, .. } = &mut self.state;
+        let State { exponents, goal, attempt, warm, is_refitted, is_step, smooth, .. } = &mut self.state;
         let exponents = exponents.as_ref().filter(|exponents| draft.fits(exponents)).ok_or(Error::Garbled)?;
         let mut form = draft.scaled(exponents);
-        form.is_skewed = !*is_refitted && form.has_large_numbers();
+        form.is_skewed = !*is_refitted && form.has_large_numbers(*smooth);
         form.cost.floor = if *is_step { LEAST_STEP_COST } else { 0.0 };
         if *goal != Goal::Optimum {
             form.cost = Cost { linear: vec![0.0; form.columns], ..Cost::default() };

@@ -13,7 +13,7 @@ use proxmesh_linalg::{Entry, add_scaled, norm_inf};
 use proxmesh_program::Atom;
 
 use super::Form;
-use super::lower::{Draft, Kind};
+use super::lower::{Draft, Kind, Smooth};
 use super::units::Unit;
 use crate::cones::Cone;
 use crate::system::{Pattern, System, system};
@@ -31,8 +31,9 @@ const FAINT: f64 = 4.0;
 const LOOSE: f64 = 16.0;
 /// An offset that a shift of the origin leaves below this share of its terms may be noise, and gets this weight.
 const NOISE: (f64, f64) = (1e-7, 1e-3);
-/// A scaled coefficient above this shows that tiny ones have skewed the scaling of its row or column.
-const SKEWED: f64 = 1024.0;
+/// A scaled coefficient above this shows that tiny ones have skewed the scaling of its row or column. The second
+/// is for the attempt after a failed one, which gains from having other units than that.
+const SKEWED: [f64; 2] = [1024.0, 1e8];
 
 /// The normal equations for the exponents.
 pub(super) struct Fit<'a> {
@@ -160,10 +161,13 @@ impl Draft {
 }
 
 impl Form {
-    pub fn has_large_numbers(&self) -> bool {
+    pub fn has_large_numbers(&self, smooth: Smooth) -> bool {
         let curvatures = self.cost.quadratic.iter().map(|&(_, value)| value.abs().sqrt());
         let largest =
             [&self.rows.values, &self.rows.offsets, &self.cost.linear].map(|numbers| norm_inf(numbers));
-        largest.into_iter().chain(curvatures).any(|size| size > SKEWED)
+        largest
+            .into_iter()
+            .chain(curvatures)
+            .any(|size| size > SKEWED[usize::from(smooth == Smooth::ByCones)])
     }
 }
