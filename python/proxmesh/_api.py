@@ -211,7 +211,7 @@ def _solve(
         options["start"] = None
     plan = _plan(problems, options)
 
-    def attempt() -> Result:
+    def attempt(plan: Model | str) -> Result:
         with _job(plan, graph, tolerance, options, out) as engine, ExitStack() as folders:
             if program and out is None:
                 engine.work_in(scratch(folders))
@@ -220,12 +220,15 @@ def _solve(
             return read_result(engine.solve(program, bool(verify)))
 
     try:
-        result = attempt()
+        result = attempt(plan)
     except InputError:
         # A run goes on only with the formulas that it began with.
-        if isinstance(plan, str) or not (out and out.resume and plan.unchain()):
+        if isinstance(plan, str) or not (out and out.resume):
             raise
-        result = attempt()
+        plan = type(plan)(plan.problems, plan.constraints)
+        if not plan.unchain():
+            raise
+        result = attempt(plan)
     finally:
         if not isinstance(plan, str):  # Not earlier, as a `CallbackParam` may read the last answer.
             plan.clear()

@@ -29,9 +29,9 @@ def test_admm_gives_no_false_verdict(binary: Path, kind: str) -> None:
     assert not has_false(sweep(binary, kind, range(6), admm=True, small=True))
 
 
-def test_an_offset_hides_no_error_of_admm_in_a_private_variable(binary: Path) -> None:
-    """One variable is 1e12, and the local solver misses a private one whose curvature is 3e-14."""
-    assert passes(sweep(binary, "atoms", [20032, 20939, 20972], admm=True, small=False))
+def test_an_offset_hides_no_error_of_admm(binary: Path) -> None:
+    """In the first, one variable is 1e12, and the local solver misses a private one whose curvature is 3e-14."""
+    assert passes(sweep(binary, "atoms", [20032, 20939, 20972, 21293, 21327], admm=True, small=False))
 
 
 def verdict(constraint: str, copies: list[list[float]], offset: float) -> Outcome:

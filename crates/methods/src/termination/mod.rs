@@ -22,8 +22,9 @@ use crate::{
 const EPOCH: u64 = 50;
 /// How often `method.restart` halves the step before the run counts as diverged.
 const MOST_RESTARTS: u32 = 30;
-/// Multiples of the tolerance: the accuracy that is promised, and the error below which entries are checked.
-const SLACK: f64 = 10.0;
+/// Multiples of the tolerance: what a certificate may leave, and the error below which entries are checked. Ten is
+/// promised, but units are estimates, and differences add up along paths.
+const SLACK: f64 = 3.0;
 const NEAR: f64 = 1e4;
 
 /// What follows from a check.
