@@ -34,6 +34,9 @@ cat >"$scratch/.cargo/config.toml" <<EOF
 opt-level = 0
 debug = false
 package."*" = { opt-level = 0, codegen-units = 256 }
+package.proxmesh-interior.opt-level = 0
+package.proxmesh-linalg.opt-level = 0
+package.proxmesh-program.opt-level = 0
 package.proxmesh-solver.opt-level = 0
 EOF
 cd "$scratch"
