@@ -30,7 +30,7 @@ def test_admm_gives_no_false_verdict(binary: Path, kind: str) -> None:
 
 
 def test_an_offset_hides_no_error_of_admm(binary: Path) -> None:
-    """In the first, one variable is 1e12, and the local solver misses a private one whose curvature is 3e-14."""
+    """In the first, a variable is 1e12, and the local solver misses a private one of curvature 3e-14."""
     assert passes(sweep(binary, "atoms", [20032, 20939, 20972, 21293, 21327], admm=True, small=False))
 
 
