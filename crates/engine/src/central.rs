@@ -1,4 +1,4 @@
-//! The central solve of a whole self.
+//! The central solve of a whole job.
 
 use std::time::Instant;
 
