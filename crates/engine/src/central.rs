@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow};
 use proxmesh_formats::{Part, Plan, PublicPlan};
-use proxmesh_methods::{Certified, Remark, Spot, Status, Verdict};
+use proxmesh_methods::{Certified, Form, Remark, Spot, Status, Verdict};
 use proxmesh_model::{
     CENTRAL_TOLERANCE, Optimum, Problem, Sample, SampleError, SolveError, certify_central, is_convex_together,
 };
@@ -29,7 +29,7 @@ impl Job {
         let (public, parts) = (plan.public(), fitting_parts(&plan, fit_central_solve)?);
         let (mut problems, warnings) = compile(public, &parts, &Threads::new(self.threads, parts.len()))?;
         fit_central_solve(public, &parts, Some(&Solver::central(&problems)))?;
-        if public.choice.has_aggregates
+        if public.choice.form == Form::Aggregative
             && !is_convex_together(&problems.iter().map(Problem::profile).collect::<Vec<_>>())
         {
             let message = "the rules cannot show that the cost is convex once the contributions are put in, so there \

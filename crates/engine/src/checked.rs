@@ -5,9 +5,7 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use proxmesh_formats::{Diagnostic, Part, Plan, PublicPlan};
-use proxmesh_methods::{
-    Choice, Configured, Facts, Need, Neighbourhood, Node, Place, Remark, Sketch, configure,
-};
+use proxmesh_methods::{Choice, Configured, Need, Neighbourhood, Node, Place, Remark, Sketch, configure};
 use proxmesh_model::{Optimum, Problem, SolveError, solve_central};
 use proxmesh_runtime::{JobSpec, Sketches, Threads, recall_choice};
 
@@ -44,7 +42,7 @@ impl Checked {
         stored: Option<Folder>,
     ) -> Result<(Self, Vec<Diagnostic>)> {
         let public = plan.public();
-        let JobSpec { network, names, .. } = &public.spec;
+        let network = &public.network;
         let refuse = |remark: Remark| anyhow::Error::new(public.error(&remark)).context(remark);
         let (mut problems, mut warnings) = compile(public, &parts, &threads)?;
         let certificate = find_sharing(public, &parts, &problems);
@@ -58,10 +56,9 @@ impl Checked {
 
         let outlines = outlines(public, &choice, &mut problems, &threads);
         // A problem that awaits a stream has no size yet, so the run decides.
-        let is_over_tree =
-            !outlines.is_empty() && (is_live || choice.admit(&Facts { network, names, sketches: &outlines }));
+        let is_over_tree = !outlines.is_empty() && (is_live || choice.admit(&public.facts(&outlines)));
         if public.choice.over_tree(network).is_ok() {
-            let facts = Facts { network, names, sketches: &outlines };
+            let facts = public.facts(&outlines);
             let solver = match is_over_tree {
                 true if choice.tree_method(&facts).needs.contains(&Need::Hessians) => {
                     Solver::of_run(&problems, &outlines)
@@ -74,11 +71,11 @@ impl Checked {
         let wholes = if is_over_tree {
             Vec::new()
         } else {
-            threads.map(&mut problems, |_, own| Sketch::of(own, choice.wants_figures()))
+            threads.map(&mut problems, |_, own| Sketch::of(own, choice.form, choice.wants_figures()))
         };
         let sketches = if is_over_tree { &outlines } else { &wholes };
-        let configured = configure(&choice, &Facts { network, names, sketches }).map_err(refuse)?;
-        for agent in (0..wholes.len()).filter(|&agent| !is_live && !wholes[agent].can_start()) {
+        let configured = configure(&choice, &public.facts(sketches)).map_err(refuse)?;
+        for agent in (0..wholes.len()).filter(|&agent| !is_live && !wholes[agent].can_start) {
             let (problem, _) = parts[agent].compile(&public.agent_spec(agent))?;
             try_start(public, &configured, agent, problem).map_err(refuse)?;
         }
@@ -127,11 +124,9 @@ impl Checked {
 
     /// The part of the optimum from which this agent's distance is measured.
     pub fn target(&self, optimum: &Optimum, agent: usize) -> Vec<f64> {
-        if self.public().choice.has_aggregates {
-            optimum.private[agent].clone()
-        } else {
-            optimum.held(agent).concat()
-        }
+        let form = self.public().choice.form;
+        let [steered, _] = form.steered_first(optimum.held(agent).concat(), optimum.private[agent].clone());
+        steered
     }
 
     /// The outer error is that the solve is too large for this machine.
@@ -156,11 +151,7 @@ fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &
         })
     };
     let outlines = all(false);
-    if choice.wants_sizes(&Facts { network: &job.network, names: &job.names, sketches: &outlines }) {
-        all(true)
-    } else {
-        outlines
-    }
+    if choice.wants_sizes(&job.facts(&outlines)) { all(true) } else { outlines }
 }
 
 fn try_start(job: &JobSpec, configured: &Configured, agent: usize, problem: Problem) -> Result<(), Remark> {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use proxmesh_formats::{Part, PublicPlan};
 use proxmesh_linalg::difference;
 use proxmesh_model::{Earlier, Variable};
-use proxmesh_runtime::{AgentSpec, Form};
+use proxmesh_runtime::AgentSpec;
 
 use crate::store::{AgentResult, Folder, Owner, RunResult, Values, flat, mean, named, read_json};
 use crate::{Refusal, refuse};
@@ -53,15 +53,12 @@ pub(crate) fn start_from(earlier: &[AgentResult], public: &PublicPlan, parts: &m
     let excess = mean(&all, multipliers.iter());
     for (agent, (spec, part)) in specs.iter().zip(parts).enumerate() {
         let held = [&spec.variables[..], &spec.prices()].concat();
-        let decision =
-            || known(part.private(), by_name.get(&spec.name).map_or(&none, |agent| &agent.variables));
+        let decided = by_name.get(&spec.name).map_or(&none, |agent| &agent.variables);
+        let [(steered, values), _] =
+            spec.form.steered_first((&spec.variables[..], &solution), (part.private(), decided));
         let balanced = |own: &Values| difference(&numbers(&held, own), &numbers(&held, &excess));
         let start = Earlier {
-            variables: if spec.form == Form::Aggregates {
-                decision()
-            } else {
-                known(&spec.variables, &solution)
-            },
+            variables: known(steered, values),
             prices: numbers(&spec.prices(), &solution),
             multipliers: multipliers.get(agent).map(balanced).unwrap_or_default(),
         };

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Inexact, Setting};
+use crate::{Form, Inexact, Setting};
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 
@@ -19,9 +19,7 @@ pub struct Choice {
     pub tolerance: Option<f64>,
     pub online: Option<Online>,
     pub inexact: Inexact,
-    /// What the agents agree on are aggregates of their decisions, and not shared variables.
-    pub has_aggregates: bool,
-    pub has_couplings: bool,
+    pub form: Form,
     pub eligibility: Eligibility,
     /// Allows, for an experiment, too few rounds per sample for the agents to mix.
     pub allows_no_mixing: bool,

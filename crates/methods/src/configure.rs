@@ -6,7 +6,9 @@ use proxmesh_network::Stochastic;
 use crate::choice::DEFAULT_TOLERANCE;
 use crate::default::{BUDGETED_TRIPS, trip_rounds};
 use crate::tuning::Tuning;
-use crate::{Choice, Configured, Facts, Flow, Kind, Remark, Setting, Settings, Spec, Step, catalogue, step};
+use crate::{
+    Choice, Configured, Facts, Flow, Form, Kind, Remark, Setting, Settings, Spec, Step, catalogue, step,
+};
 
 const DEFAULT_ROUNDS: u64 = 100_000;
 
@@ -39,11 +41,12 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let any = |test: fn(&Profile) -> bool| facts.sketches.iter().any(|sketch| test(&sketch.profile));
     // Proofs that there is no optimum need exact messages about shared variables. With constraints they also
     // need doubly stochastic weights, under which the agents' consensus corrections sum to zero.
+    let shares_variables = facts.form != Form::Aggregative;
     let has_proofs = choice.inexact.in_messages().is_none()
-        && !choice.has_aggregates
+        && shares_variables
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
-    let is_constrained = !choice.has_aggregates
-        && any(|profile| profile.constrained || profile.limited_domain || profile.tied);
+    let is_constrained =
+        shares_variables && any(|profile| profile.constrained || profile.limited_domain || profile.tied);
     let settings = Settings {
         method: spec.name.into(),
         values: choice.values.clone(),
@@ -51,7 +54,6 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         tolerance,
         window: facts.network.window() as u64,
         diameter: if is_tree { 0 } else { facts.network.diameter() as u64 },
-        has_borders: any(|profile| profile.has_borders),
         inexact: choice.inexact,
         doubt: None,
         is_directed: facts.network.is_directed(),
@@ -166,12 +168,12 @@ fn alternatives(spec: &Spec, facts: &Facts, advises_default: bool) -> String {
     match (fitting.next(), fitting.find(|other| other.step == spec.step)) {
         (Some(first), Some(alike)) => format!("{} and `{}` fit this problem", label(first, advises_default), alike.name),
         (Some(first), None) => format!("{} fits this problem", label(first, advises_default)),
-        (None, _) if facts.sketches.iter().any(|sketch| sketch.profile.aggregative.is_some()) => {
+        (None, _) if facts.form == Form::Aggregative => {
             "aggregates take smooth costs and contributions, over links that work both ways: `huber` is a smooth \
              `abs`, and [couplings] take kinks"
                 .into()
         }
-        (None, _) if facts.agent(|sketch| sketch.profile.has_couplings || sketch.profile.has_borders).is_some() => {
+        (None, _) if facts.form != Form::Consensus => {
             "couplings take `dual-admm` and borders `admm`, over links that work both ways".into()
         }
         (None, _) if facts.network.is_directed() => {

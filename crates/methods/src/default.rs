@@ -7,7 +7,9 @@ use proxmesh_interior::Size;
 use proxmesh_network::Network;
 
 use crate::choice::DEFAULT_TOLERANCE;
-use crate::{Choice, Eligibility, Facts, Flow, Need, Settings, Sketch, Spec, Step, Suspicion, catalogue};
+use crate::{
+    Choice, Eligibility, Facts, Flow, Form, Need, Settings, Sketch, Spec, Step, Suspicion, catalogue,
+};
 
 /// See [`typical_rounds`].
 const TYPICAL_TRIPS: [u64; 4] = [10, 40, 30, 300];
@@ -26,14 +28,11 @@ const SETTLING_SHARES: [f64; 2] = [0.05, 0.25];
 impl Spec {
     /// The method of a plan that names none and gets none over the tree, as far as its public tables tell.
     pub fn default_for(choice: &Choice, is_directed: bool) -> &'static Spec {
-        if choice.has_aggregates {
-            catalogue::FOR_AGGREGATES
-        } else if choice.has_couplings {
-            catalogue::FOR_COUPLINGS
-        } else if !is_directed && choice.inexact.suit(catalogue::DEFAULT).is_err() {
-            catalogue::FOR_NOISE
-        } else {
-            Self::fallback_on(is_directed)
+        match choice.form {
+            Form::Aggregative => catalogue::FOR_AGGREGATES,
+            Form::Coupled => catalogue::FOR_COUPLINGS,
+            _ if !is_directed && choice.inexact.suit(catalogue::DEFAULT).is_err() => catalogue::FOR_NOISE,
+            _ => Self::fallback_on(is_directed),
         }
     }
 
@@ -51,7 +50,9 @@ impl Choice {
             (Some(name), _) if Spec::named(name).is_none_or(|spec| spec.flow != Flow::Tree) => {
                 "the plan names another".into()
             }
-            _ if self.has_aggregates => "it cannot take [aggregates]".into(),
+            _ if let Some(misfit) = self.form.misfit(catalogue::FIRST_CHOICE.forms()) => {
+                format!("it {misfit}")
+            }
             _ if network.is_directed() => "it needs links that work both ways".into(),
             _ if let Some(key) = self.inexact.cause() => format!("it cannot have `{key}`"),
             (Some(_), _) | (_, Eligibility::Resumed(_)) => return Ok(()),

@@ -2,11 +2,12 @@
 
 use proxmesh_network::Network;
 
-use crate::Sketch;
+use crate::{Form, Sketch};
 
 /// What the coordinator knows before round 1.
 #[derive(Clone, Copy, Debug)]
 pub struct Facts<'a> {
+    pub form: Form,
     pub network: &'a Network,
     pub names: &'a [String],
     /// One for each agent.

@@ -54,9 +54,9 @@ impl Holders {
         &self.couplings
     }
 
-    /// Whether some variable or coupling is held by some agents only.
-    pub fn has_borders(&self) -> bool {
-        self.common.len() < self.variables.len() + self.couplings.len()
+    /// Whether everybody holds every variable and coupling.
+    pub fn is_uniform(&self) -> bool {
+        self.common.len() == self.variables.len() + self.couplings.len()
     }
 
     /// The most entries that one agent holds.
@@ -75,7 +75,7 @@ impl Holders {
 
     /// Nothing if there is no coupling and everybody holds every variable.
     pub fn of(&self, agent: usize, neighbours: &[usize]) -> Option<Holding> {
-        if self.couplings.is_empty() && !self.has_borders() {
+        if self.couplings.is_empty() && self.is_uniform() {
             return None;
         }
         let (mut holding, mut places, mut end) = (Holding::default(), Vec::new(), 0);

@@ -3,7 +3,7 @@
 use proxmesh_model::NoProx;
 use proxmesh_network::Stochastic;
 
-use crate::{Facts, Flow, Sketch, Spec};
+use crate::{Facts, Flow, Form, Sketch, Spec};
 
 /// A condition that a method declares, and that [`configure`](crate::configure) checks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,17 +20,10 @@ pub enum Need {
     CommonSet,
     FixedGraph,
     SymmetricWeights,
-    /// The plan has no couplings. Every method needs this, unless it lists the next.
-    NoCouplings,
-    Couplings,
-    /// Everybody holds everything. Every method needs this, unless it lists the next.
-    NoBorders,
-    /// Variables may be held by some agents only.
-    Borders,
+    /// The problem has one of these forms. A method that lists none takes only [`Form::Consensus`].
+    Forms(&'static [Form]),
     /// A gradient of each cost's smooth part, and a prox of the rest. Every formula has these.
     Split,
-    /// The plan has aggregates. A method without this need cannot take them.
-    Aggregates,
     /// Links work both ways. Every method needs this, unless it lists one of the next three.
     TwoWayLinks,
     /// Links may be one-way, if the weights are doubly stochastic.
@@ -137,15 +130,7 @@ impl Need {
                 })
             }
             Self::Split => None,
-            Self::Aggregates => agent(|sketch| sketch.profile.aggregative.is_none())
-                .map(|_| Unmet("is for plans with [aggregates]".into())),
-            Self::NoCouplings => agent(|sketch| sketch.profile.has_couplings)
-                .map(|_| Unmet("would ignore the couplings".into())),
-            Self::Couplings => (agent(|sketch| sketch.profile.has_couplings).is_none())
-                .then(|| Unmet("is for plans with [couplings], and this one has none".into())),
-            Self::NoBorders => agent(|sketch| sketch.profile.has_borders)
-                .map(|_| Unmet("needs every agent to hold every variable, and `agents` limits some".into())),
-            Self::Borders => None,
+            Self::Forms(taken) => facts.form.misfit(taken).map(|text| Unmet(text.into())),
             Self::FixedGraph => (!facts.network.is_static())
                 .then(|| Unmet("needs the same graph and weights in every round".into())),
             Self::TwoWayLinks => (facts.network.is_directed())
@@ -164,22 +149,17 @@ impl Need {
 }
 
 impl Spec {
+    pub(crate) fn forms(&self) -> &'static [Form] {
+        let listed = |need: &Need| if let Need::Forms(forms) = *need { Some(forms) } else { None };
+        self.needs.iter().find_map(listed).unwrap_or(&[Form::Consensus])
+    }
+
     /// The doubts about this method on this problem, or why it cannot be used.
     pub(crate) fn fit(&self, facts: &Facts) -> Result<Vec<String>, String> {
         let one_way = [Need::DoublyStochastic, Need::RowStochastic, Need::StronglyConnected];
-        let two_way = (!self.needs.iter().any(|need| one_way.contains(need))).then_some(&Need::TwoWayLinks);
-        if !self.needs.contains(&Need::Aggregates)
-            && facts.sketches.iter().any(|sketch| sketch.profile.aggregative.is_some())
-        {
-            return Err(format!("`{}` cannot take [aggregates]", self.name));
-        }
-        let unless =
-            |listed: Need, implied: &'static Need| (!self.needs.contains(&listed)).then_some(implied);
-        let no_couplings =
-            unless(Need::Couplings, &Need::NoCouplings).filter(|_| !self.needs.contains(&Need::Hessians));
-        let implied = [two_way, no_couplings, unless(Need::Borders, &Need::NoBorders)];
-        let shortfalls =
-            implied.into_iter().flatten().chain(self.needs).filter_map(|need| need.shortfall(facts));
+        let two_way = (!self.needs.iter().any(|need| one_way.contains(need))).then_some(Need::TwoWayLinks);
+        let all = [Need::Forms(self.forms())].into_iter().chain(two_way).chain(self.needs.iter().copied());
+        let shortfalls = all.filter_map(|need| need.shortfall(facts));
         shortfalls
             .map(|shortfall| match shortfall {
                 Shortfall::Unmet(text) => Err(format!("`{}` {text}", self.name)),

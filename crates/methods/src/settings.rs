@@ -20,8 +20,6 @@ pub struct Settings {
     pub window: u64,
     /// The most hops between two agents.
     pub diameter: u64,
-    /// Some variable or coupling is held by some agents only.
-    pub has_borders: bool,
     pub inexact: Inexact,
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,

@@ -6,7 +6,7 @@ use proxmesh_model::{CompositeOutline, Effort, Oracle, Problem, Profile};
 use serde::{Deserialize, Serialize};
 
 use crate::scale::rounded;
-use crate::{Place, alone};
+use crate::{Form, Place, alone};
 
 /// The search for the reach stretches its stride by this factor, at most [`STRIDES`] times.
 const STRETCH: f64 = 3.0;
@@ -18,7 +18,8 @@ const WORTHWHILE: f64 = 0.05;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sketch {
     pub(crate) profile: Profile,
-    has_start: bool,
+    /// In a whole sketch: the problem has a start, and a subgradient there if one was sought.
+    pub can_start: bool,
     /// The norm of the subgradient at the start, if there is one, to two digits.
     pub(crate) slope: Option<f64>,
     /// About how far from the start the cost falls along that subgradient, within the set, to two digits.
@@ -41,11 +42,6 @@ impl Sketch {
     /// The curvature of a parabola with this slope and reach.
     pub(crate) fn seen_curvature(&self) -> Option<f64> {
         Some(2.0 * self.slope? / self.reach?)
-    }
-
-    /// Of a whole sketch: whether the problem has a start, and a subgradient there if one was sought.
-    pub fn can_start(&self) -> bool {
-        self.has_start && (self.slope.is_some() || self.profile.has_couplings || self.profile.has_borders)
     }
 
     pub fn has_scenarios(&self) -> bool {
@@ -82,27 +78,24 @@ impl Sketch {
 
     /// For a mixing method, every driver calls this once on a fresh oracle, and then hands that oracle to its
     /// [`Node`](crate::Node). Unless [figures are wanted](crate::Choice::wants_figures), it says only whether they exist.
-    pub fn of(oracle: &mut Problem, wants_figures: bool) -> Self {
+    pub fn of(oracle: &mut Problem, form: Form, wants_figures: bool) -> Self {
         let profile = if wants_figures { oracle.profile() } else { oracle.flags() };
         let mut sketch = Self { profile, spread: 1.0, ..Self::default() };
         // A failure is not reported here: the method runs into it again when it starts, and reports it then.
         let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
-        sketch.has_start = true;
-        if sketch.profile.aggregative.is_none() {
-            if sketch.profile.has_couplings || sketch.profile.has_borders {
-                let sizes =
-                    sketch.profile.has_couplings.then(|| oracle.coupling_sizes(&start).ok()).flatten();
-                let couplings = sizes.into_iter().flatten().map(|(name, sizes)| (name, sizes.map(rounded)));
-                return Self { couplings: couplings.collect(), ..sketch };
+        match form {
+            Form::Borders | Form::Coupled => {
+                let sizes = oracle.coupling_sizes(&start).into_iter().flatten();
+                let couplings = sizes.map(|(name, sizes)| (name, sizes.map(rounded))).collect();
+                return Self { couplings, can_start: true, ..sketch };
             }
-            if wants_figures {
-                sketch.spread = rounded(spread(&oracle.scales(&start)));
-            }
+            Form::Consensus if wants_figures => sketch.spread = rounded(spread(&oracle.scales(&start))),
+            Form::Consensus | Form::Aggregative => {}
         }
         let mut g = vec![0.0; start.len()];
         if alone::subgradient(oracle, &start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
             let slope = if wants_figures { norm2(&g) } else { 0.0 };
-            sketch.slope = Some(rounded(slope));
+            (sketch.slope, sketch.can_start) = (Some(rounded(slope)), true);
             if slope.is_normal() {
                 g.iter_mut().for_each(|entry| *entry /= -slope);
                 sketch.reach = reach(oracle, &start, &g).map(rounded);

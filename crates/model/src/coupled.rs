@@ -27,6 +27,9 @@ impl Problem {
     /// At x the contributions may cancel, or the cost be level. So each size is the larger of those there and
     /// with all private variables at 0.
     pub fn coupling_sizes(&mut self, x: &[f64]) -> Result<Vec<(String, [f64; 3])>, SolveError> {
+        if self.model.held.couplings.is_empty() {
+            return Ok(Vec::new());
+        }
         let at_zero = self.sizes_at(&[x, &vec![0.0; self.model.private]].concat());
         let at_x = self.all_variables(x).and_then(|variables| self.sizes_at(&variables));
         let mut sizes = match (at_x, at_zero) {

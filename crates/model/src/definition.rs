@@ -78,8 +78,6 @@ pub struct Definition {
     pub aggregates: Vec<Variable>,
     /// Those that this agent holds.
     pub couplings: Vec<Coupling>,
-    /// In its plan, some variable or coupling is held by some agents only.
-    pub has_borders: bool,
     /// This agent's term of each aggregate or coupling; zero if omitted.
     pub contributes: BTreeMap<String, Formula>,
     /// The names of the `data` that hold one row for each sampled scenario.

@@ -253,8 +253,6 @@ impl Problem {
         let formulas = Profile {
             nonnegative: cost.sign.nonnegative && !cost.changes,
             has_scenarios: self.scenarios.is_some(),
-            has_couplings: !self.model.held.couplings.is_empty(),
-            has_borders: self.model.held.has_borders,
             ..profile
         };
         self.native.as_ref().map_or(formulas, |native| native.add_to(formulas, self.model.shared))

@@ -30,9 +30,6 @@ pub struct Profile {
     pub split: Split,
     /// The bounds on curvature, here and in `aggregative`, may differ from sample to sample.
     pub curvature_changes: bool,
-    pub has_couplings: bool,
-    /// In its plan, some variable or coupling is held by some agents only.
-    pub has_borders: bool,
     /// Present if the problem has aggregates.
     pub aggregative: Option<AggregativeProfile>,
 }

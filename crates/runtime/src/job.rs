@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Choice, Holders, Names, Online, Remark};
+use proxmesh_methods::{Choice, Facts, Form, Holders, Names, Online, Remark, Sketch};
 use proxmesh_model::{Coupling, Variable};
 use proxmesh_network::Network;
 use serde::{Deserialize, Serialize};
@@ -93,17 +93,6 @@ pub struct AgentSpec {
     pub online: Option<Online>,
 }
 
-/// How the agents of a plan share its variables and couplings.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Form {
-    /// Everybody holds all of them.
-    Common,
-    /// Some are held by some agents only.
-    Borders,
-    /// The variables are aggregates, which everybody tracks, and there is no coupling.
-    Aggregates,
-}
-
 impl AgentSpec {
     /// The multipliers of its couplings.
     pub fn prices(&self) -> Vec<Variable> {
@@ -115,11 +104,6 @@ impl JobSpec {
     /// # Panics
     /// If there is no such agent.
     pub fn agent_spec(&self, agent: usize) -> AgentSpec {
-        let form = match self.holders.has_borders() {
-            _ if self.choice.has_aggregates => Form::Aggregates,
-            true => Form::Borders,
-            false => Form::Common,
-        };
         AgentSpec {
             name: self.names[agent].clone(),
             agent,
@@ -127,9 +111,14 @@ impl JobSpec {
             seed: self.run.seed,
             variables: self.holders.variables_of(agent),
             couplings: self.holders.couplings_of(agent),
-            form,
+            form: self.choice.form,
             online: self.choice.online,
         }
+    }
+
+    /// What is known before round 1, with a sketch of each agent.
+    pub fn facts<'a>(&'a self, sketches: &'a [Sketch]) -> Facts<'a> {
+        Facts { form: self.choice.form, network: &self.network, names: &self.names, sketches }
     }
 
     pub fn labels(&self) -> Names<'_> {

@@ -24,7 +24,7 @@ pub use agent::Answer;
 pub use checkpoint::{Archive, CheckpointStore, MAGIC as CHECKPOINT_MAGIC};
 pub use coordinator::{Event, Samples, Summary, TraceRow, Usage, recall_choice};
 pub use feed::{Apply, Fed, Feed, Mark, Timing};
-pub use job::{AgentSpec, CertificateOptions, Form, JobSpec, RunOptions};
+pub use job::{AgentSpec, CertificateOptions, JobSpec, RunOptions};
 pub use member::{Local, Sketches};
 pub use protocol::Welcome;
 pub use simulate::{Simulation, Stepped, Threads};

@@ -145,7 +145,10 @@ fn ready(welcome: &Welcome, Local { problem, sketches, feed, .. }: &mut Local) -
             .outline
             .take()
             .unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents, false)),
-        None => sketches.whole.take().unwrap_or_else(|| Sketch::of(problem, welcome.wants_figures)),
+        None => sketches
+            .whole
+            .take()
+            .unwrap_or_else(|| Sketch::of(problem, welcome.spec.form, welcome.wants_figures)),
     };
     let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
     Reply::Ready(Box::new(Readiness { sketch, is_live, decided }))

@@ -10,7 +10,7 @@ use proxmesh_formats::{Plan, ProblemFile, PublicPlan};
 use proxmesh_methods::{Choice, Configured, Facts, Place, Remark, Sketch, Spec, configure, typical_rounds};
 use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
-use proxmesh_runtime::{Form, JobSpec};
+use proxmesh_runtime::JobSpec;
 
 use super::PlanArgs;
 use crate::console::{note, show};
@@ -83,14 +83,17 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
             Sketch::outline(&problem, &Place::all(&public.holders, network)[spec.agent], names.len(), true);
         // A problem that awaits a stream has no size yet.
         if !part.is_live() {
-            choice.admit(&Facts { network, names: &names[..1], sketches: std::slice::from_ref(&sketch) });
+            choice.admit(&Facts { names: &names[..1], ..public.facts(std::slice::from_ref(&sketch)) });
         }
     }
     let has_solver = choice.over_tree(network).is_err();
     let sketches =
-        vec![if has_solver { Sketch::of(&mut problem, choice.wants_figures()) } else { sketch }; names.len()];
-    match configure(&choice, &Facts { network, names: &names, sketches: &sketches }) {
-        Err(remark) if remark.key == "method.name" && spec.form != Form::Borders => {
+        vec![
+            if has_solver { Sketch::of(&mut problem, choice.form, choice.wants_figures()) } else { sketch };
+            names.len()
+        ];
+    match configure(&choice, &Facts { names: &names, ..public.facts(&sketches) }) {
+        Err(remark) if remark.key == "method.name" && public.holders.is_uniform() => {
             return Err(public.error(&remark).into());
         }
         Err(remark) => {
@@ -116,12 +119,12 @@ fn public_tables(public: &PublicPlan) {
     let variables = public.variables.iter().map(|variable| format!("{}: {}", variable.name, variable.shape));
     section("network", network(&public.network));
     if !public.variables.is_empty() {
-        section(if public.choice.has_aggregates { "aggregates" } else { "variables" }, variables.collect());
+        section(&format!("{}s", public.choice.form.noun()), variables.collect());
     }
     let couplings = public.holders.couplings().iter().map(|Coupling { price, is_equality }| {
         format!("{}: {}, whose sum is {} 0", price.name, price.shape, if *is_equality { "==" } else { "<=" })
     });
-    if public.choice.has_couplings {
+    if !public.holders.couplings().is_empty() {
         section("couplings", couplings.collect());
     }
 }

@@ -3,7 +3,7 @@
 use proxmesh_formats::{Part, PublicPlan};
 use proxmesh_methods::{Holding, Sketch, Spec};
 use proxmesh_model::{Problem, Variable};
-use proxmesh_runtime::{AgentSpec, Form, JobSpec};
+use proxmesh_runtime::{AgentSpec, JobSpec};
 
 /// The bytes for each thing that an agent has.
 #[derive(Clone, Copy)]
@@ -113,7 +113,7 @@ impl Rates {
         Footprint::of((0..public.names.len()).map(|agent| {
             let (spec, neighbours) = (public.agent_spec(agent), public.network.neighbours(agent));
             let holding =
-                (spec.form == Form::Borders).then(|| public.holders.of(agent, neighbours)).flatten();
+                (!public.holders.is_uniform()).then(|| public.holders.of(agent, neighbours)).flatten();
             let private = parts.get(agent).map_or(&[][..], Part::private);
             self.bytes(&spec, neighbours.len(), holding.as_ref(), private)
         }))

@@ -22,7 +22,7 @@ impl Forecast {
     /// How many parts to have compiled before the next call. The caller must keep the problems in memory.
     pub fn next(&mut self, public: &PublicPlan, parts: &[Part], compiled: usize) -> Result<usize, Refusal> {
         // With borders, the same formulas can be about variables of any size.
-        if parts.len() <= FEWEST_TELLING || public.holders.has_borders() {
+        if parts.len() <= FEWEST_TELLING || !public.holders.is_uniform() {
             return Ok(parts.len());
         } else if compiled > 0 {
             self.expect(public, parts, compiled)?;

@@ -20,8 +20,8 @@ impl Holdings {
         let groups = Sharing { common, overlapping: overlapping.unwrap_or_default() }.arrange(samples);
         let beta = beta / groups.iter().flatten().count() as f64;
         let set = |holders: &Vec<usize>| SampleSet { samples: samples[holders[0]].unwrap_or(0), beta };
-        let variables = public.variables.iter().filter(|_| !public.choice.has_aggregates);
-        let shared: u64 = variables.map(|variable| variable.shape.size() as u64).sum();
+        let [variables, _] = public.choice.form.split(&public.variables);
+        let shared: u64 = variables.iter().map(|variable| variable.shape.size() as u64).sum();
         let study = Study {
             support: support.unwrap_or(shared + private),
             groups: groups.iter().map(|group| group.iter().map(set).collect()).collect(),

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use proxmesh_formats::{Part, PublicPlan};
+use proxmesh_methods::Form;
 use proxmesh_model::{Decision, Oracle, Problem, Sample, SampleError};
 use proxmesh_runtime::{AgentSpec, Answer};
 
@@ -67,13 +68,13 @@ impl Point {
 
     /// The variables that the agent's set limits and that its method moves.
     pub fn steered(&self, public: &PublicPlan) -> &[f64] {
-        if public.choice.has_aggregates { &self.private } else { &self.shared }
+        public.choice.form.steered_first(&self.shared, &self.private)[0]
     }
 }
 
 /// In the order that [`Sample::last`] takes.
 pub fn last_iterate(public: &PublicPlan, shared: &[f64], private: &[f64]) -> Vec<f64> {
-    if public.choice.has_aggregates { [private, shared] } else { [shared, private] }.concat()
+    public.choice.form.steered_first(shared, private).concat()
 }
 
 impl<'a> Replay<'a> {
@@ -95,9 +96,9 @@ impl<'a> Replay<'a> {
             }
             if t == 0 {
                 let start = problem.start()?;
-                held.push(match public.choice.has_aggregates {
-                    true => Point { shared: Vec::new(), prices: Vec::new(), private: start },
-                    false => Point {
+                held.push(match public.choice.form {
+                    Form::Aggregative => Point { shared: Vec::new(), prices: Vec::new(), private: start },
+                    _ => Point {
                         prices: vec![0.0; decision.prices.len()],
                         private: problem.private(&start).unwrap_or_default(),
                         shared: start,

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use proxmesh_methods::Form;
 use proxmesh_model::{Array, Definition, Earlier, ModelError, Place, Problem, State, Variable};
-use proxmesh_runtime::{AgentSpec, Form};
+use proxmesh_runtime::AgentSpec;
 
 use super::data::{Data, Ready};
 use super::statement::Feedback;
@@ -138,13 +139,13 @@ impl Part {
             next: next.value.text().into(),
         };
         let Statement { minimize, cost, subject_to, private, lets, start, state, .. } = &*self.statement;
+        let [shared, aggregates] = spec.form.split(&spec.variables).map(<[_]>::to_vec);
         Ok(Definition {
             agent: spec.agent,
             agents: spec.agents,
-            shared: if spec.form == Form::Aggregates { Vec::new() } else { spec.variables.clone() },
-            aggregates: if spec.form == Form::Aggregates { spec.variables.clone() } else { Vec::new() },
+            shared,
+            aggregates,
             couplings: spec.couplings.clone(),
-            has_borders: spec.form == Form::Borders,
             private: private.clone(),
             data: self.data.iter().filter_map(array).collect::<Result<_>>()?,
             tables: self.data.iter().filter_map(table).collect(),
@@ -177,7 +178,7 @@ impl Part {
         let is_unknown = ["name", "variable", "coupling"]
             .iter()
             .any(|what| error.message.starts_with(&format!("unknown {what} ")));
-        if spec.form == Form::Borders && is_unknown {
+        if matches!(spec.form, Form::Borders | Form::Coupled) && is_unknown {
             return diagnostic
                 .note("a variable or coupling with `agents` is known only to the agents that it lists");
         }

@@ -15,7 +15,7 @@ mod topology;
 use std::ops::Deref;
 use std::path::Path;
 
-use proxmesh_methods::{Choice, Remark};
+use proxmesh_methods::{Choice, Form, Remark};
 use proxmesh_runtime::{CertificateOptions, JobSpec};
 
 use crate::keys::public::{PRIVATE, PUBLIC};
@@ -68,9 +68,12 @@ impl PublicPlan {
         let is_directed = merged.as_ref().map_or(Ok(false), topology::is_directed)?;
         let (method, aggregates) = (tables.get("method").unwrap_or(&absent), tables.get("aggregates"));
         let inexact = noise::read(tables.get("noise").unwrap_or(&absent), method)?;
-        let has_couplings = tables.get("couplings").is_some_and(|table| !table.entries().is_empty());
-        let choice =
-            Choice { inexact, has_couplings, has_aggregates: aggregates.is_some(), ..Choice::default() };
+        let form = match tables.get("couplings").map(Node::entries) {
+            _ if aggregates.is_some() => Form::Aggregative,
+            Some([_, ..]) => Form::Coupled,
+            _ => Form::Consensus,
+        };
+        let choice = Choice { inexact, form, ..Choice::default() };
 
         let mut choice = method::read(method, choice, is_directed)?;
         let run = run::read(tables.get("run").unwrap_or(&absent), &mut choice)?;
@@ -86,7 +89,7 @@ impl PublicPlan {
         }
         let shared = tables.get("variables").unwrap_or(&absent);
         let variables = aggregates.map_or_else(|| variables::read_shared(shared), variables::read)?;
-        if variables.is_empty() && !has_couplings {
+        if variables.is_empty() && form != Form::Coupled {
             return Err(shared.error("the plan has no variables: list them under [variables], as in `x = 2`"));
         }
         let Some(merged) = merged else {
@@ -95,6 +98,9 @@ impl PublicPlan {
         let network::Built { names, network, lines } = network::read(&merged, run.seed)?;
         tables.insert(merged);
         let holders = holders::read(&tables, &variables, &names, &network)?;
+        if form == Form::Consensus && !holders.is_uniform() {
+            choice.form = Form::Borders;
+        }
         let certificate =
             certificate::read(tables.remove("certificate").as_ref().unwrap_or(&absent), &names)?;
         let spec = JobSpec { names, network, variables, holders, choice, run, certificate };

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use proxmesh_formats::{Comparison, Diagnostic, Plan, ProblemFile, PublicPlan};
-use proxmesh_methods::{Facts, Place, Sketch, configure};
+use proxmesh_methods::{Place, Sketch, configure};
 
 /// Plans with more agents or entries are only read, as they are slow by right.
 const SMALL: usize = 40;
@@ -49,8 +49,8 @@ fn check(plan: &Plan, scratch: &Path) -> Result<(), Diagnostic> {
         vec![Sketch::outline(&problem, &Place::all(holders, network)[0], names.len(), true); names.len()]
     });
     let sketches = outlines
-        .filter(|sketches| choice.admit(&Facts { network, names, sketches }))
-        .unwrap_or_else(|| vec![Sketch::of(&mut problem, true); names.len()]);
-    let configured = configure(&choice, &Facts { network, names, sketches: &sketches });
+        .filter(|sketches| choice.admit(&public.facts(sketches)))
+        .unwrap_or_else(|| vec![Sketch::of(&mut problem, choice.form, true); names.len()]);
+    let configured = configure(&choice, &public.facts(&sketches));
     configured.map(drop).map_err(|remark| public.error(&remark))
 }

@@ -21,8 +21,8 @@ use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::tuning::Tuning;
 use crate::{
-    Balance, Boundary, Broadcast, Flow, Key, Method, Need, Neighbourhood, Remark, Round, Settings, Sketch,
-    Spec, Step, StopResiduals,
+    Balance, Boundary, Broadcast, Flow, Form, Key, Method, Need, Neighbourhood, Remark, Round, Settings,
+    Sketch, Spec, Step, StopResiduals,
 };
 
 const RELAXATION: Key<f64> = Key::new("relaxation", "How far each update goes; 1 is the plain update.");
@@ -34,7 +34,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::Fixed,
     exchanges: 1,
     flow: Flow::Mixing,
-    needs: &[Need::Aggregates, Need::Smooth],
+    needs: &[Need::Forms(&[Form::Aggregative]), Need::Smooth],
     tune,
     start,
     stop_rule: Some(settling::stop_rule),

@@ -8,7 +8,7 @@ use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
 
 use crate::method::Solved;
 use crate::place::misplaced;
-use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
+use crate::{Flow, Form, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
 
 pub(super) const SPEC: Spec = Spec {
     name: "interior-point",
@@ -16,7 +16,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::None,
     exchanges: 1,
     flow: Flow::Tree,
-    needs: &[Need::Hessians, Need::Borders],
+    needs: &[Need::Hessians, Need::Forms(&[Form::Consensus, Form::Borders, Form::Coupled])],
     tune: |_| Ok(()),
     start,
     stop_rule: None,

@@ -1,7 +1,7 @@
 //! Which methods take which noise.
 
 use super::Inexact;
-use crate::{Flow, Need, Remark, Spec, Step};
+use crate::{Flow, Form, Need, Remark, Spec, Step};
 
 impl Inexact {
     /// Refuses an error that would mean nothing to this method, or break it.
@@ -14,11 +14,14 @@ impl Inexact {
                 "needs exact messages, as the two ends of an edge must hold identical numbers",
             ),
             (
-                self.in_gradients().filter(|_| !needs(&[Need::Subgradients, Need::Split, Need::Aggregates])),
+                self.in_gradients().filter(|_| !needs(&[Need::Subgradients, Need::Split, Need::Smooth])),
                 "takes no gradients",
             ),
             (self.in_prox().filter(|_| needs(&[Need::NoConstraints])), "takes no prox and no projection"),
-            (self.in_prox().filter(|_| needs(&[Need::Couplings])), "reads its prices off exact local solves"),
+            (
+                self.in_prox().filter(|_| spec.forms() == [Form::Coupled]),
+                "reads its prices off exact local solves",
+            ),
         ];
         let Some((Some(key), reason)) = misfits.into_iter().find(|(key, _)| key.is_some()) else {
             return Ok(());

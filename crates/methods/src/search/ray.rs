@@ -60,9 +60,9 @@ impl RaySearch {
             // was observed.
             let is_falling =
                 |rises: [f64; 2]| rises.iter().any(|&rise| rise <= (objective - then.objective) / 2.0);
-            let is_coupled =
+            let keeps_sums =
                 progress.reduction.tension.is_none_or(|tension| tension.missed <= LAG * motion.travel);
-            let has_ray = has_fallen(then, now) && is_coupled && motion.rises.is_some_and(is_falling);
+            let has_ray = has_fallen(then, now) && keeps_sums && motion.rises.is_some_and(is_falling);
             symptom = symptom.or((self.has_ray && has_ray).then_some(Symptom::Ray));
             (self.probed, self.has_ray) = (Some(now), has_ray);
         } else if round >= FIRST_PROBE.max(then.round + then.round / 4)

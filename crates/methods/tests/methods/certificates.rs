@@ -13,7 +13,7 @@ fn aggregative(cost: &str, set: &[&str]) -> (Choice, Vec<Definition>) {
         contributes: [("s".into(), "x".into())].into(),
         ..agent
     };
-    let choice = Choice { has_aggregates: true, ..choice("aggregative-tracking", &[], 100_000, Some(1e-6)) };
+    let choice = choice("aggregative-tracking", &[], 100_000, Some(1e-6));
     (choice, definitions(4, 2, cost, set).into_iter().map(agent).collect())
 }
 

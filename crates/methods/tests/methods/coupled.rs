@@ -31,7 +31,6 @@ fn agents(
             subject_to: set.iter().map(|&text| text.into()).collect(),
             contributes: own.map(|&(name, term)| (name.into(), term.into())).collect(),
             couplings,
-            has_borders: holders.has_borders(),
             ..Definition::default()
         }
     };

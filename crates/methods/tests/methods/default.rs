@@ -17,8 +17,8 @@ fn configured(mut choice: Choice, network: &Network, agents: &[Definition]) -> R
         let sketches = &Vec::from_iter(
             places.map(|(problem, place)| Sketch::outline(problem, &place, agents.len(), true)),
         );
-        if choice.admit(&Facts { network, names, sketches }) {
-            return configure(&choice, &Facts { network, names, sketches });
+        if choice.admit(&Facts { form: choice.form, network, names, sketches }) {
+            return configure(&choice, &Facts { form: choice.form, network, names, sketches });
         }
     }
     set_up(&choice, network, &mut problems)
@@ -85,7 +85,7 @@ fn noise_one_way_links_and_aggregates_rule_it_out() {
         configured(named(Choice::default()), &one_way, &plain(4)).unwrap_err().message.contains("both ways")
     );
 
-    let aggregative = Choice { has_aggregates: true, ..Choice::default() };
+    let aggregative = Choice { form: proxmesh_methods::Form::Aggregative, ..Choice::default() };
     assert!(aggregative.over_tree(&ring(4, 1)).unwrap_err().contains("[aggregates]"));
 }
 

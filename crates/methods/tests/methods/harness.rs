@@ -1,8 +1,8 @@
 //! Runs a method in memory, on the runtime's agents.
 
 use proxmesh_methods::{
-    Call, Choice, Configured, Facts, Finding, Holders, Progress, Remark, Setting, Settings, Sketch, Status,
-    Termination, Verdict, configure,
+    Call, Choice, Configured, Facts, Finding, Form, Holders, Progress, Remark, Setting, Settings, Sketch,
+    Status, Termination, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -57,8 +57,11 @@ pub fn central(definitions: &[Definition]) -> Optimum {
 /// The agents are named `a0`, `a1` and so on.
 pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> Result<Configured, Remark> {
     let sketches: Vec<Sketch> =
-        problems.iter_mut().map(|problem| Sketch::of(problem, choice.wants_figures())).collect();
-    configure(choice, &Facts { network, names: &names(problems.len()), sketches: &sketches })
+        problems.iter_mut().map(|problem| Sketch::of(problem, choice.form, choice.wants_figures())).collect();
+    configure(
+        choice,
+        &Facts { form: choice.form, network, names: &names(problems.len()), sketches: &sketches },
+    )
 }
 
 /// How a run ended.
@@ -105,7 +108,13 @@ impl Mesh {
         definitions: &[Definition],
         holders: &Holders,
     ) -> Self {
-        let mut problems = problems(definitions);
+        let form = match holders.couplings() {
+            _ if !definitions[0].aggregates.is_empty() => Form::Aggregative,
+            [_, ..] => Form::Coupled,
+            [] if holders.is_uniform() => Form::Consensus,
+            [] => Form::Borders,
+        };
+        let (choice, mut problems) = (&Choice { form, ..choice.clone() }, problems(definitions));
         let settings = set_up(choice, network, &mut problems).unwrap().settings;
         let job = JobSpec {
             names: names(problems.len()),

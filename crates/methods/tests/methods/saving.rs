@@ -138,7 +138,7 @@ fn cases() -> Vec<Case> {
     let coupled = |name, rounds| {
         Case::new(name, rounds, "0", &[]).and(|case| {
             (case.holders, case.agents) = crate::coupled::everything();
-            (case.network, case.choice.has_couplings) = (ring(6, 1), true);
+            case.network = ring(6, 1);
         })
     };
     let one_way = Network::directed(AGENTS, Digraph::ring(AGENTS).ok(), Schedule::Static, 0).unwrap();
@@ -175,11 +175,9 @@ fn cases() -> Vec<Case> {
             .each(private)
             .online("last / 2 + p"),
         Case::new("aggregates", 110, "sum_squares(x - i) + sum_squares(x - s)", &["sum(exp(x)) <= 3"])
-            .each(aggregates)
-            .and(|case| case.choice.has_aggregates = true),
+            .each(aggregates),
         Case::new("online aggregates", 4, &format!("{moving} + sum_squares(x - s)"), &["x <= 1 + d"])
             .each(aggregates)
-            .and(|case| case.choice.has_aggregates = true)
             .online("x - s"),
         coupled("couplings and borders", 80),
         coupled("online couplings", 4)

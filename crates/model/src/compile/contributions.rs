@@ -49,8 +49,8 @@ impl Compiler {
         let prices = || definition.couplings.iter().map(|coupling| &coupling.price);
         let known = || definition.aggregates.iter().chain(prices()).map(|sum| sum.name.as_str());
         if let Some(name) = definition.contributes.keys().find(|&name| !known().any(|known| known == name)) {
-            let is_coupled = definition.has_borders || !definition.couplings.is_empty();
-            let message = names::unknown(if is_coupled { "coupling" } else { "aggregate" }, name, known());
+            let kind = if definition.aggregates.is_empty() { "coupling" } else { "aggregate" };
+            let message = names::unknown(kind, name, known());
             return Err(ModelError { place: Place::Contribution(name.clone()), span: None, message });
         } else if definition.aggregates.is_empty() {
             return Ok(None);

@@ -14,7 +14,6 @@ pub(crate) struct Held {
     pub couplings: Vec<Coupling>,
     /// This agent's term of each coupling.
     pub contributions: Vec<Id>,
-    pub has_borders: bool,
 }
 
 impl Compiler {
@@ -70,12 +69,10 @@ impl Compiler {
             });
             contributions.push(term);
         }
-        let Definition { shared, couplings, has_borders, .. } = definition;
         Ok(Held {
-            variables: shared.clone(),
-            couplings: couplings.clone(),
+            variables: definition.shared.clone(),
+            couplings: definition.couplings.clone(),
             contributions,
-            has_borders: *has_borders,
         })
     }
 }

@@ -110,7 +110,10 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
     let mut warnings = compiler.feedback(&definition, &lets, &mut inputs)?;
 
     let mut graph = compiler.builder.graph;
-    let parts = Parts::new(&mut graph, cost, Frame { shared, private, first: 0 }, aggregates.is_some())?;
+    let parts = match aggregates {
+        Some(_) => Parts::whole(cost),
+        None => Parts::new(&mut graph, cost, Frame { shared, private, first: 0 })?,
+    };
     graph.shrink();
     let is_convex = doubt.is_none();
     warnings.extend(doubt);

@@ -32,10 +32,14 @@ enum Obstacle {
 }
 
 impl Parts {
+    /// All of the cost counts as smooth.
+    pub fn whole(cost: Id) -> Self {
+        Self { smooth: cost, rest: None }
+    }
+
     /// Splits each linear operation between the atoms and the cost in two. The parts hold for every sample.
-    pub fn new(graph: &mut Graph, cost: Id, frame: Frame, has_aggregates: bool) -> Built<Self> {
-        let whole = |id| Self { smooth: id, rest: None };
-        let obstacles = if has_aggregates { Vec::new() } else { obstacles(graph, cost, frame) };
+    pub fn new(graph: &mut Graph, cost: Id, frame: Frame) -> Built<Self> {
+        let obstacles = obstacles(graph, cost, frame);
         let is_smooth = |id: Id| obstacles.get(id).is_none_or(|&obstacle| obstacle == Obstacle::None);
         // The nodes that the cost reaches through linear operations alone.
         let mut is_outer = vec![false; graph.len()];
@@ -67,7 +71,7 @@ impl Parts {
             parts[id] = [Some(part(0)?), Some(part(1)?)];
         }
         Ok(match parts[cost] {
-            [_, None] => whole(cost),
+            [_, None] => Self::whole(cost),
             [Some(smooth), rest] => Self { smooth, rest },
             [None, rest] => Self { smooth: graph.literal(0.0, &graph[cost].origin.clone()), rest },
         })

@@ -24,8 +24,7 @@ pub fn describe(run: &Run, page: &mut Page) {
     }
     let decisions = &run.decisions;
     // An agent's estimate of an aggregate is no decision.
-    let aggregates =
-        run.public.iter().filter(|public| public.choice.has_aggregates).flat_map(|public| &public.variables);
+    let aggregates = run.public.iter().flat_map(|public| public.choice.form.split(&public.variables)[1]);
     let mut variables = names(decisions, |decision| &decision.variables);
     variables.sort_by_key(|(name, _)| aggregates.clone().any(|aggregate| aggregate.name == *name));
     let is_point = |&&(name, value): &&(&str, &Value)| {

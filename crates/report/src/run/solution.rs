@@ -37,10 +37,8 @@ pub fn describe(run: &Run, page: &mut Page) {
         page.paragraph("These are the decisions of the last sample.");
     }
     let solution = run.result.as_ref().map_or(&none, |result| &result.solution);
-    let has_aggregates = run.public.as_ref().is_some_and(|public| public.choice.has_aggregates);
-    shared(page, if has_aggregates { "aggregate" } else { "variable" }, solution, agents, |agent| {
-        &agent.variables
-    });
+    let form = run.public.as_ref().map(|public| public.choice.form).unwrap_or_default();
+    shared(page, form.noun(), solution, agents, |agent| &agent.variables);
 
     let mut own: IndexMap<&str, Vec<(&str, &Value)>> = IndexMap::new();
     for agent in agents {

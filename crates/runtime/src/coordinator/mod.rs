@@ -341,7 +341,7 @@ impl Coordinator {
         let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
         let sketches: Vec<Sketch> = all.into_iter().map(|readiness| readiness.sketch).collect();
         let JobSpec { names, network, choice, .. } = &mut context.job;
-        let outlines = Facts { network, names, sketches: &sketches };
+        let outlines = Facts { form: choice.form, network, names, sketches: &sketches };
         if let Some(places) = self.places.as_ref().filter(|_| choice.wants_sizes(&outlines)) {
             let orders = places.iter().cloned().map(Order::Outline).enumerate();
             context.outputs.extend(orders.map(|(agent, order)| Output::Order(agent, order)));
@@ -351,8 +351,7 @@ impl Coordinator {
             context.order_all(&Order::Sketch);
             return Ok(());
         }
-        let JobSpec { names, network, choice, .. } = &context.job;
-        let facts = Facts { network, names, sketches: &sketches };
+        let (choice, facts) = (&context.job.choice, context.job.facts(&sketches));
         let configured =
             context.job.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
                 context.announce(Event::Misfit(remark.clone()));

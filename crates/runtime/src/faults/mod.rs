@@ -51,7 +51,7 @@ fn plans() -> [(JobSpec, Definition); 6] {
     let coupled = (
         JobSpec {
             holders: Holders::new(variables.clone(), couplings.clone(), &[None, None], AGENTS),
-            ..job(Choice { has_couplings: true, ..Choice::default() }, true)
+            ..job(Choice { form: proxmesh_methods::Form::Coupled, ..Choice::default() }, true)
         },
         Definition {
             private: vec![scalar("p")],

@@ -59,7 +59,7 @@ fn online((mut job, definition): Plan) -> Plan {
 fn coupled((mut job, definition): Plan) -> Plan {
     let couplings = vec![Coupling { price: vector("c").remove(0), is_equality: false }];
     job.holders = Holders::new(vector("x"), couplings.clone(), &[None, None], 2);
-    job.choice = Choice { name: None, has_couplings: true, ..job.choice };
+    job.choice = Choice { name: None, form: proxmesh_methods::Form::Coupled, ..job.choice };
     let contributes = [("c".into(), "1 - y".into())].into();
     (job, Definition { private: vector("y"), couplings, contributes, ..definition })
 }

@@ -2,7 +2,7 @@
 
 use std::net::{TcpListener, TcpStream};
 
-use proxmesh_methods::{Choice, Facts, Flow, Settings, Sketch, Spec, configure};
+use proxmesh_methods::{Choice, Flow, Settings, Sketch, Spec, configure};
 use proxmesh_model::{Definition, Problem, Shape, Variable};
 use proxmesh_network::{Schedule, Weight};
 
@@ -31,8 +31,8 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
         ..Definition::default()
     };
     let problem = |agent| Problem::compile(Definition { agent, ..definition.clone() }).unwrap();
-    let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent), true));
-    let facts = Facts { network: &job.network, names: &job.names, sketches: &sketches };
+    let sketches = [0, 1].map(|agent| Sketch::of(&mut problem(agent), job.choice.form, true));
+    let facts = job.facts(&sketches);
     let settings = configure(&job.choice, &facts).ok()?.settings;
 
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

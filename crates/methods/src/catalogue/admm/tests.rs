@@ -38,7 +38,6 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
         tolerance: None,
         window: 1,
         diameter: 1,
-        has_borders: false,
         is_directed: false,
         may_be_infeasible: true,
         may_be_unbounded: true,

@@ -2,7 +2,7 @@
 //!
 //! No checkpoint is taken during these steps. A run that rolls back gets here again in the same round.
 
-use proxmesh_methods::{Call, Certified, Claim, Facts, Finding, Place, Sketch, Status, Suspicion, Verdict};
+use proxmesh_methods::{Call, Certified, Claim, Finding, Place, Sketch, Status, Suspicion, Verdict};
 
 use super::{Awaited, Running, Step};
 use crate::JobSpec;
@@ -65,8 +65,7 @@ impl Running {
     ) -> Result<Step, OutOfTurn> {
         let Some(Question::Outline(suspicion, outlines)) = &mut self.question else { return Err(OutOfTurn) };
         let Some(sketches) = outlines.arrive(agent, sketch)? else { return Ok(None) };
-        let JobSpec { network, names, .. } = &context.job;
-        if let Err(reason) = (Facts { network, names, sketches: &sketches }).admit_settling(suspicion) {
+        if let Err(reason) = context.job.facts(&sketches).admit_settling(suspicion) {
             let call = self.termination.unsettled(suspicion, &reason, context.job.labels());
             return Ok(self.answer(context, call));
         }
