@@ -1,5 +1,7 @@
 //! The progress bar.
 
+use std::time::Duration;
+
 use indicatif::{ProgressBar, ProgressStyle};
 use proxmesh_engine::wording::rounded;
 use proxmesh_engine::{Checked, Update};
@@ -16,15 +18,17 @@ impl Progress {
         let (length, template) = match public.choice.online.map(|online| online.samples) {
             // A run that stops by itself seldom comes near its budget.
             None if settings.tolerance.is_some() => (0, "{elapsed} round {pos}  {wide_msg}"),
-            None => (settings.rounds, "{wide_bar} round {pos}/{len}  {msg}"),
-            Some(Some(samples)) => (samples, "{wide_bar} sample {pos}/{len}  {msg}"),
-            Some(None) => (0, "sample {pos}  {wide_msg}"),
+            None => (settings.rounds, "{elapsed} {wide_bar} round {pos}/{len}  {msg}"),
+            Some(Some(samples)) => (samples, "{elapsed} {wide_bar} sample {pos}/{len}  {msg}"),
+            Some(None) => (0, "{elapsed} sample {pos}  {wide_msg}"),
         };
         let style = ProgressStyle::with_template(template).expect("the template is valid");
-        Self {
-            bar: ProgressBar::new(length).with_style(style),
-            counts_samples: public.choice.online.is_some(),
+        let bar = ProgressBar::new(length).with_style(style);
+        if !bar.is_hidden() {
+            // The clock goes on during a long round.
+            bar.enable_steady_tick(Duration::from_millis(500));
         }
+        Self { bar, counts_samples: public.choice.online.is_some() }
     }
 
     pub fn show(&self, update: Update) {

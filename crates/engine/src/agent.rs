@@ -139,7 +139,7 @@ impl Site {
     fn local(&mut self, welcome: &Welcome) -> Result<Local> {
         let spec = &welcome.spec;
         let mut part = self.file.part(spec)?;
-        part.earlier.clone_from(&self.earlier);
+        (part.earlier, part.has_points) = (self.earlier.clone(), self.is_launched);
         // A launcher has checked the memory for all agents, and after a loss it is already allocated.
         let is_unchecked = !self.is_launched && self.loaded.is_none();
         if is_unchecked {

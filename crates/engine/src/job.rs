@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, ensure};
 use proxmesh_formats::{Part, Plan, PlanSource, PublicPlan};
+use proxmesh_linalg::shards;
 use proxmesh_runtime::{Event, Threads};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
@@ -99,7 +100,8 @@ impl Job {
         let plan = Plan::new(&self.plan)?;
         let mut parts = fitting_parts(&plan, fit)?;
         self.start_from.iter().try_for_each(|earlier| start_from(earlier, plan.public(), &mut parts))?;
-        let (threads, stored) = (Threads::new(self.threads, parts.len()), self.out.as_ref());
+        let jobs = parts.iter().map(|part| shards(part.entries())).sum();
+        let (threads, stored) = (Threads::new(self.threads, jobs), self.out.as_ref());
         let (checked, warnings) = Checked::of(plan, parts, fit, threads, stored.and_then(Out::resumed))?;
         warnings.into_iter().for_each(|warning| self.warnings.send(warning));
         if self.start_from.is_some() && checked.configured.settings.method == "interior-point" {

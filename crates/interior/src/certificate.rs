@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use proxmesh_linalg::{dot, dot_size, larger};
+use proxmesh_linalg::{dot, dot_size, larger, largest};
 use proxmesh_program::Atom;
 
 use crate::cones::Cone;
@@ -61,26 +61,37 @@ impl Residuals {
         }
     }
 
-    /// The part of a residual that rounding cannot explain.
-    pub fn excess(&self, node: usize) -> f64 {
-        larger(0.0, self.values[node].abs() - ROUNDING * self.sizes[node])
+    /// The part of each residual that rounding cannot explain.
+    pub fn excesses(&self) -> Vec<f64> {
+        let excess = |(value, size): (&f64, &f64)| value.abs() - ROUNDING * size;
+        self.values
+            .iter()
+            .zip(&self.sizes)
+            .map(excess)
+            .map(|excess| if excess < 0.0 { 0.0 } else { excess })
+            .collect()
     }
 }
 
 impl Optimality {
     /// The residuals must have been collected.
     pub fn gather(form: &Form, point: &Point, residuals: &Residuals, up: &mut Up) -> Self {
-        let (mut worst, mut doubt, mut faintness) = ([[0.0; 2]; 2], 0.0, form.faintness.clone());
-        up.collect(&mut faintness, &form.shared, 0.0, |sum, term| sum + term);
-        for (node, (&size, partner)) in residuals.sizes.iter().zip(&point.u).enumerate() {
-            let (excess, side) = (residuals.excess(node), usize::from(node < form.columns));
-            for (worst, floor) in worst[side].iter_mut().zip([FLOOR / faintness[node].max(1.0), FLOOR]) {
-                *worst = larger(*worst, excess / (size + floor));
-            }
-            // A residual moves the objective by its product with its optimal dual, which need not be 0 if
-            // this one is.
-            doubt += excess * (partner.abs() + 1.0 / (1.0 + size));
-        }
+        let (excesses, sizes, mut floored) = (residuals.excesses(), &residuals.sizes, form.faintness.clone());
+        up.collect(&mut floored, &form.shared, 0.0, |sum, term| sum + term);
+        floored
+            .iter_mut()
+            .zip(sizes)
+            .for_each(|(faintness, size)| *faintness = size + FLOOR / faintness.max(1.0));
+        let worst = [form.columns..sizes.len(), 0..form.columns].map(|nodes| {
+            let excesses = &excesses[nodes.clone()];
+            [
+                largest(excesses, &floored[nodes.clone()], |excess, size| excess / size),
+                largest(excesses, &sizes[nodes], |excess, size| excess / (size + FLOOR)),
+            ]
+        });
+        // A residual moves the objective by its product with its optimal dual, which need not be 0 if this one is.
+        let duals = point.u.iter().zip(sizes).map(|(partner, size)| partner.abs() + 1.0 / (1.0 + size));
+        let doubt = dot(&excesses, &Vec::from_iter(duals));
         let cost = form.cost.value(&point.u);
         let [primal, dual] = worst.map(|worst| up.max(worst));
         let [cost, constant, complementarity, doubt] =

@@ -87,41 +87,42 @@ impl Kkt {
 
     /// H u
     pub fn curvature(&self, u: &[f64]) -> Vec<f64> {
-        self.part(0, u).values
+        self.product(0, u)
     }
 
     /// -W u
     pub fn scaled(&self, u: &[f64]) -> Vec<f64> {
-        self.part(1, u).values
+        self.product(1, u)
     }
 
     /// rhs - K u, without the regularisation. Shared entries hold this agent's terms.
     pub fn error(&self, form: &Form, rhs: &[f64], u: &[f64]) -> Residuals {
-        let [mut all, scaled] = [0, 1].map(|part| self.part(part, u));
-        form.rows.multiply(
-            [&u[..form.columns], &u[form.columns..form.nodes()]],
-            &mut all.values,
-            &mut all.sizes,
-        );
-        for (node, rhs) in rhs.iter().enumerate() {
-            all.values[node] = rhs - all.values[node] - scaled.values[node];
-            all.sizes[node] += rhs.abs() + scaled.sizes[node];
-        }
-        all
-    }
-
-    fn part(&self, part: usize, u: &[f64]) -> Residuals {
         let (mut values, mut sizes) = (vec![0.0; self.size], vec![0.0; self.size]);
-        let mut add = |node: u32, term: f64| {
-            values[node as usize] += term;
-            sizes[node as usize] += term.abs();
-        };
-        for (&(i, j), value) in self.entries[part].iter().zip(&self.values[part]) {
-            add(i, value * u[j as usize]);
-            if i != j {
-                add(j, value * u[i as usize]);
-            }
+        for part in [0, 1] {
+            self.terms(part, u, |node, term| {
+                (values[node], sizes[node]) = (values[node] + term, sizes[node] + term.abs())
+            });
+        }
+        form.rows.multiply([&u[..form.columns], &u[form.columns..form.nodes()]], &mut values, &mut sizes);
+        for ((value, size), rhs) in values.iter_mut().zip(&mut sizes).zip(rhs) {
+            (*value, *size) = (rhs - *value, *size + rhs.abs());
         }
         Residuals { values, sizes }
+    }
+
+    fn product(&self, part: usize, u: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; self.size];
+        self.terms(part, u, |node, term| product[node] += term);
+        product
+    }
+
+    /// Gives each term of the product of H or -W with u, and its node.
+    fn terms(&self, part: usize, u: &[f64], mut add: impl FnMut(usize, f64)) {
+        for (&(i, j), value) in self.entries[part].iter().zip(&self.values[part]) {
+            add(i as usize, value * u[j as usize]);
+            if i != j {
+                add(j as usize, value * u[i as usize]);
+            }
+        }
     }
 }

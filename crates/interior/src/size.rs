@@ -46,8 +46,11 @@ impl Size {
         let private = Symbolic::new(is_positive.len(), &entries, &form.shared, MOST_STORED / 2).ok()?;
         let block: Vec<Entry> = private.complement().collect();
         // The root's factor is at least as full as that of one block.
-        let summed = Symbolic::new(front, &block, &[], MOST_STORED / 2).ok()?;
-        (private.work() + summed.work() <= MOST_WORK)
+        let summed = match dense(front) <= SMALL / 10.0 {
+            true => dense(front) * front as f64 / 3.0,
+            false => Symbolic::new(front, &block, &[], MOST_STORED / 2).ok()?.work(),
+        };
+        (private.work() + summed <= MOST_WORK)
             .then(|| Self { block: two_digits(block.len()), factor: two_digits(private.stored()) })
     }
 

@@ -12,7 +12,7 @@
 //! They do not contain x, so a distant origin loses no digits. They are linear in dtau and sigma, so the parts of the
 //! right-hand side can go up the tree before those are known, with their products with (r_x, -r_z).
 
-use proxmesh_linalg::{add_scaled, dot, larger};
+use proxmesh_linalg::{add_scaled, difference, dot, larger, largest};
 
 use crate::Error;
 use crate::attempt::Attempt;
@@ -94,7 +94,7 @@ pub(crate) fn push_predictor(kkt: &mut Kkt, point: &Point, residuals: &Residuals
         kkt.side(0, r.map(|r| -r)),
         kkt.side(columns, point.s.iter().copied()),
     ];
-    sides.iter().for_each(|side| kkt.system.push(side));
+    kkt.system.push(&sides.each_ref().map(Vec::as_slice));
 }
 
 impl<'a> Step<'a> {
@@ -117,9 +117,9 @@ impl<'a> Step<'a> {
 
         let [ds, dz] = self.changes(&predictor);
         let correction = self.scaling.correction(&ds, &dz);
-        for part in [&self.scaling.centre, &correction] {
-            self.kkt.system.push(&self.kkt.side(self.form.columns, part.iter().copied()));
-        }
+        let [centre, corrected] = [&self.scaling.centre, &correction]
+            .map(|part| self.kkt.side(self.form.columns, part.iter().copied()));
+        self.kkt.system.push(&[&centre, &corrected]);
         let room = self.room([&ds, &dz], false);
         let mut up = tree.up().await;
         let (room, second_order) = (up.max(room), up.sum([dot(self.point.z(), &correction)]));
@@ -172,7 +172,7 @@ impl<'a> Step<'a> {
             let [ds, dz] = self.changes(&direction);
             let room = self.room([&ds, &dz], true);
             let mut error = self.kkt.error(self.form, &rhs, &direction.u);
-            self.kkt.system.push(&error.values);
+            self.kkt.system.push(&[&error.values]);
             let rises = (!self.is_quadratic).then(|| self.rises(&direction, longest));
             let mut up = tree.up().await;
             error.collect(self.form, &mut up);
@@ -202,8 +202,7 @@ impl<'a> Step<'a> {
 
     /// The step v of the slacks.
     fn slack_step(&self, direction: &Direction) -> Vec<f64> {
-        let scaled = self.kkt.scaled(&direction.u);
-        scaled[self.form.columns..].iter().zip(&direction.d).map(|(scaled, d)| scaled - d).collect()
+        difference(&self.kkt.scaled(&direction.u)[self.form.columns..], &direction.d)
     }
 
     /// The steps ds and dz.
@@ -230,10 +229,14 @@ impl<'a> Step<'a> {
     /// The error of a solve, as a multiple of what would leave the residuals falling as fast as the gap.
     fn excess(&self, error: &Residuals) -> f64 {
         let Residuals { values, sizes } = self.residuals;
-        let allowed = |node: usize| {
-            INEXACT * (values[node].abs() + self.remainder * (1.0 + sizes[node])) + ROUNDING * sizes[node]
+        let allowed = |(value, size): (&f64, &f64)| {
+            INEXACT * (value.abs() + self.remainder * (1.0 + size)) + ROUNDING * size
         };
-        (0..values.len()).map(|node| error.excess(node) / allowed(node)).fold(0.0, larger)
+        largest(
+            &Vec::from_iter(values.iter().zip(sizes).map(allowed)),
+            &error.excesses(),
+            |allowed, excess| excess / allowed,
+        )
     }
 
     fn rises(&self, direction: &Direction, longest: f64) -> ([f64; RUNGS], f64) {

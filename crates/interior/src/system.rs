@@ -3,6 +3,9 @@
 //! Each agent eliminates its private nodes, which leaves a block over its front. It adds its children's blocks,
 //! eliminates the entries that nobody further up holds, and sends on what is left.
 
+use std::array::from_fn;
+use std::ops::Range;
+
 use proxmesh_linalg::{DoubleDouble, Entry, Ldl, Real, Symbolic};
 
 use crate::Error;
@@ -18,8 +21,8 @@ pub(crate) trait System: Send {
     /// The values of the pattern's entries, in pieces. This forgets all right-hand sides.
     fn factor(&mut self, values: &[&[f64]]);
 
-    /// Adds a right-hand side. Its shared entries are this agent's terms of their sums.
-    fn push(&mut self, rhs: &[f64]);
+    /// Adds right-hand sides. Their shared entries are this agent's terms of their sums.
+    fn push(&mut self, sides: &[&[f64]]);
 
     fn ascend(&mut self, up: &mut Up) -> Result<(), Error>;
 
@@ -64,8 +67,8 @@ struct Fronts<T> {
     is_positive: Vec<bool>,
     private: Ldl<T>,
     blocks: Option<Blocks>,
-    /// Made in the first trip, which brings the children's patterns. With it, the sizes of their blocks.
-    summed: Option<(Ldl<T>, Vec<usize>)>,
+    /// Made in the first trip, which brings the children's patterns. With it, where each child's block goes among their entries.
+    summed: Option<(Ldl<T>, Vec<Range<usize>>)>,
     is_factored: bool,
     /// The right-hand sides after each forward solve, and the subtree's parts of their products.
     private_sides: Vec<Vec<T>>,
@@ -92,12 +95,23 @@ impl<T: Real> Fronts<T> {
         })
     }
 
-    fn analyse(&mut self, up: &mut Up) -> Result<(Ldl<T>, Vec<usize>), Error> {
+    fn push_all<const N: usize>(&mut self, sides: [&[f64]; N]) {
+        self.private_sides
+            .extend(self.private.forward(|node| from_fn::<_, N, _>(|side| T::from(sides[side][node]))));
+    }
+
+    fn analyse(&mut self, up: &mut Up) -> Result<(Ldl<T>, Vec<Range<usize>>), Error> {
         let is_first = self.blocks.is_none();
         let blocks =
             self.blocks.take().map_or_else(|| up.children.iter_mut().map(read_runs).collect(), Ok)?;
-        let (mut entries, mut sizes) = (Vec::from_iter(self.private.symbolic().complement()), Vec::new());
-        for (runs, places) in self.blocks.insert(blocks).iter().zip(&self.front.children) {
+        let (mut entries, mut ranges) = (Vec::from_iter(self.private.symbolic().complement()), Vec::new());
+        let (own, mut last) = (entries.len(), None);
+        for child @ (runs, places) in self.blocks.insert(blocks).iter().zip(&self.front.children) {
+            // Children are often alike, and their blocks can then be added as they come.
+            if last.replace(child) == Some(child) {
+                ranges.extend_from_within(ranges.len() - 1..);
+                continue;
+            }
             let before = entries.len();
             for [column, first, end] in runs.iter().map(|run| run.map(|index| index as usize)) {
                 let run = places.get(column).zip(places.get(first..end));
@@ -105,13 +119,13 @@ impl<T: Real> Fronts<T> {
                     run.filter(|_| entries.len() - before <= MOST_STORED).ok_or(Error::Garbled)?;
                 entries.extend(rows.iter().map(|&row| (row as u32, column as u32)));
             }
-            sizes.push(entries.len() - before);
+            ranges.push(before - own..entries.len() - own);
         }
         let symbolic = Symbolic::new(self.front.size, &entries, &self.front.up, MOST_STORED / T::PARTS)?;
         if is_first {
             write_runs(symbolic.complement(), &mut up.parent);
         }
-        Ok((Ldl::new(symbolic, |entry| self.is_positive[entry]), sizes))
+        Ok((Ldl::new(symbolic, |entry| self.is_positive[entry]), ranges))
     }
 }
 
@@ -124,19 +138,26 @@ impl<T: Real> System for Fronts<T> {
         self.products.clear();
     }
 
-    fn push(&mut self, rhs: &[f64]) {
-        self.private_sides.push(self.private.forward(|node| T::from(rhs[node])));
+    fn push(&mut self, sides: &[&[f64]]) {
+        match *sides {
+            [a, b, c] => self.push_all([a, b, c]),
+            [a, b] => self.push_all([a, b]),
+            _ => sides.iter().for_each(|side| self.push_all([side])),
+        }
     }
 
     fn ascend(&mut self, up: &mut Up) -> Result<(), Error> {
         let analysed = self.summed.take().map_or_else(|| self.analyse(up), Ok)?;
         let Self { front, private, summed, private_sides, summed_sides, products, .. } = self;
-        let (summed, sizes) = summed.insert(analysed);
+        let (summed, ranges) = summed.insert(analysed);
         if !std::mem::replace(&mut self.is_factored, true) {
-            let blocks = up.children.iter_mut().zip(sizes).map(|(child, size)| read::<T>(child, *size));
-            let blocks = blocks.collect::<Result<Vec<_>, _>>()?;
-            summed.factor(private.complement().flatten().copied().chain(blocks.into_iter().flatten()));
-            summed.complement().flatten().for_each(|entry| entry.write(&mut up.parent));
+            let mut blocks = vec![T::from(0.0); ranges.last().map_or(0, |range| range.end)];
+            for (child, range) in up.children.iter_mut().zip(ranges) {
+                let terms = read::<T>(child, range.len())?;
+                blocks[range.clone()].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            }
+            summed.factor(private.complement().flatten().copied().chain(blocks));
+            summed.complement().for_each(|column| T::write(column, &mut up.parent));
         }
         for side in &private_sides[summed_sides.len()..] {
             let mut sum = side[private.eliminated()..].to_vec();
@@ -148,13 +169,11 @@ impl<T: Real> System for Fronts<T> {
                     .for_each(|(&place, term)| sum[place] += term);
                 read::<T>(child, 1)?.for_each(|term| product += term);
             }
-            summed_sides.push(summed.forward(|entry| sum[entry]));
+            summed_sides.extend(summed.forward(|entry| [sum[entry]]));
             let side = &summed_sides[summed_sides.len() - 1];
             product += summed.inner(&summed_sides[0], side);
-            side[summed.eliminated()..]
-                .iter()
-                .chain([&product])
-                .for_each(|entry| entry.write(&mut up.parent));
+            T::write(&side[summed.eliminated()..], &mut up.parent);
+            T::write(&[product], &mut up.parent);
             products.push(product.rounded());
         }
         Ok(())
@@ -170,13 +189,16 @@ impl<T: Real> System for Fronts<T> {
         if let Some(parent) = &mut down.parent {
             y.splice(summed.eliminated().., read(parent, self.front.up.len())?);
         }
-        let front = summed.backward(y);
+        let mut own = combine(&self.private_sides, weights);
+        let front = &mut own[self.private.eliminated()..];
+        summed.backward(&mut y, |entry, value| front[entry] = value);
         for (child, places) in down.children.iter_mut().zip(&self.front.children) {
-            places.iter().for_each(|&place| front[place].write(child));
+            child.reserve(T::PARTS * places.len());
+            places.iter().for_each(|&place| T::write(&[front[place]], child));
         }
-        let mut y = combine(&self.private_sides, weights);
-        y.splice(self.private.eliminated().., front);
-        Ok(self.private.backward(y).into_iter().map(T::rounded).collect())
+        let mut solution = vec![0.0; own.len()];
+        self.private.backward(&mut own, |node, value| solution[node] = value.rounded());
+        Ok(solution)
     }
 
     fn blocks(&self) -> Option<&Blocks> {

@@ -2,9 +2,10 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
 
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{MatMut, MatRef};
 
-use crate::DoubleDouble;
+use crate::dense::multiply;
+use crate::{DoubleDouble, vectorised};
 
 /// Below this many multiplications, plain loops beat the call into faer.
 const SMALL: usize = 512;
@@ -28,7 +29,7 @@ pub trait Real:
 
     fn rounded(self) -> f64;
 
-    fn write(self, out: &mut Vec<f64>);
+    fn write(numbers: &[Self], out: &mut Vec<f64>);
 
     fn read(parts: &[f64]) -> Self;
 
@@ -54,8 +55,8 @@ impl Real for f64 {
     }
 
     #[inline]
-    fn write(self, out: &mut Vec<f64>) {
-        out.push(self);
+    fn write(numbers: &[Self], out: &mut Vec<f64>) {
+        out.extend_from_slice(numbers);
     }
 
     #[inline]
@@ -78,7 +79,7 @@ impl Real for f64 {
         });
         let target =
             MatMut::from_column_major_slice_with_stride_mut(target.values, rows, columns, target.stride);
-        faer::linalg::matmul::matmul(target, Accum::Add, left, right.transpose(), -1.0, Par::Seq);
+        multiply(target, -1.0, left, right.transpose());
     }
 }
 
@@ -92,8 +93,8 @@ impl Real for DoubleDouble {
     }
 
     #[inline]
-    fn write(self, out: &mut Vec<f64>) {
-        out.extend([self.0, self.1]);
+    fn write(numbers: &[Self], out: &mut Vec<f64>) {
+        out.extend(numbers.iter().flat_map(|number| [number.0, number.1]));
     }
 
     #[inline]
@@ -117,11 +118,18 @@ impl<S> Columns<S> {
 }
 
 fn by_columns<T: Real>(target: Columns<&mut [T]>, left: Columns<&[T]>, right: Columns<&[T]>, inner: usize) {
-    for j in 0..right.rows {
-        let out = &mut target.values[j * target.stride..][..target.rows];
-        for k in 0..inner {
-            let weight = right.values[k * right.stride + j];
-            out.iter_mut().zip(&left.values[k * left.stride..]).for_each(|(out, &l)| *out -= l * weight);
-        }
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for j in 0..right.rows {
+                let out = &mut target.values[j * target.stride..][..target.rows];
+                for k in 0..inner {
+                    let weight = right.values[k * right.stride + j];
+                    for (out, &l) in out.iter_mut().zip(&left.values[k * left.stride..]) {
+                        *out -= l * weight;
+                    }
+                }
+            }
+        },
+    );
 }

@@ -10,6 +10,8 @@ pub type Entry = (u32, u32);
 
 /// The most columns of a supernode. Its square top is stored whole, so wide ones would waste memory.
 const WIDEST: usize = 96;
+/// The most rows of a thin supernode, and the fewest in a run that is worth treating as dense.
+pub(crate) const THIN: usize = 8;
 
 /// The factor would have more entries than were allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +26,16 @@ pub(crate) struct Supernode {
     pub rows: Range<usize>,
     /// Where its panel starts.
     pub values: usize,
+    /// How many of its last rows follow each other without a gap, if that is a long run; or else 0.
+    pub run: usize,
+}
+
+impl Supernode {
+    /// Finding the places of its few terms would take longer than the arithmetic, so they are listed beforehand.
+    #[inline]
+    pub fn is_thin(&self) -> bool {
+        self.rows.len() <= THIN
+    }
 }
 
 /// The plan for eliminating all nodes of a matrix but the kept ones.
@@ -35,8 +47,10 @@ pub struct Symbolic {
     /// Those of the Schur complement follow those of the factor.
     pub(crate) supernodes: Vec<Supernode>,
     pub(crate) rows: Vec<u32>,
-    /// For each supernode, the earlier ones that update it, and from which of their rows on.
+    /// For each supernode, the earlier ones that update it and are not thin, and from which of their rows on.
     pub(crate) updates: Lists<(u32, u32)>,
+    /// For each column of a thin supernode in turn, where the products of its entries go.
+    pub(crate) targets: Vec<u32>,
     /// Where each of the given entries is stored.
     pub(crate) slots: Vec<u32>,
     pub(crate) stored: usize,
@@ -55,6 +69,7 @@ impl Symbolic {
             supernodes: Vec::new(),
             rows: Vec::new(),
             updates: Lists::new(0, std::iter::empty),
+            targets: Vec::new(),
             slots: Vec::new(),
             stored: 0,
             limit: limit.min(u32::MAX as usize),
@@ -62,23 +77,31 @@ impl Symbolic {
         let roots = this.plan_factor(&graph, &position)?;
         this.plan_complement(&graph, &position, &roots)?;
 
-        let owners: Vec<usize> =
-            this.supernodes.iter().enumerate().flat_map(|(index, node)| vec![index; node.width]).collect();
+        let mut owners = Vec::with_capacity(size);
+        for (index, node) in this.supernodes.iter().enumerate() {
+            owners.resize(node.first + node.width, index);
+        }
         this.updates = Lists::new(this.supernodes.len(), || {
-            this.factor().iter().enumerate().flat_map(|(index, node)| {
+            this.factor().iter().enumerate().filter(|(_, node)| !node.is_thin()).flat_map(|(index, node)| {
                 let (rows, owners) = (this.rows_of(node), &owners);
                 let owner = move |at: usize| owners[rows[at] as usize];
                 let firsts = (node.width..rows.len()).filter(move |&at| owner(at) != owner(at - 1));
                 firsts.map(move |at| (owner(at), (index as u32, at as u32)))
             })
         });
-        let slot = |&(i, j): &Entry| {
-            let (i, j) = (position[i as usize], position[j as usize]);
-            let node = &this.supernodes[owners[i.min(j)]];
-            (node.values + (i.min(j) - node.first) * node.rows.len() + find(this.rows_of(node), i.max(j)))
-                as u32
+        let slot = |row: usize, column: usize| {
+            let node = &this.supernodes[owners[column]];
+            (node.values + (column - node.first) * node.rows.len() + find(this.rows_of(node), row)) as u32
         };
-        this.slots = entries.iter().map(slot).collect();
+        let mut targets = Vec::new();
+        for node in this.factor().iter().filter(|node| node.is_thin()) {
+            let rows = this.rows_of(node);
+            for j in (1..=node.width).flat_map(|below| below..rows.len()) {
+                targets.extend(rows[j..].iter().map(|&row| slot(row as usize, rows[j] as usize)));
+            }
+        }
+        let positions = entries.iter().map(|&(i, j)| (position[i as usize], position[j as usize]));
+        (this.slots, this.targets) = (positions.map(|(i, j)| slot(i.max(j), i.min(j))).collect(), targets);
         Ok(this)
     }
 
@@ -195,8 +218,9 @@ impl Symbolic {
             }
             _ => {
                 self.rows.extend_from_slice(rows);
-                let node = Supernode { first, width: 1, rows: start..self.rows.len(), values: self.stored };
-                self.supernodes.push(node);
+                let run = rows.chunk_by(|a, b| a + 1 == *b).next_back().map_or(0, <[u32]>::len);
+                let (run, places) = (if run < THIN { 0 } else { run }, start..self.rows.len());
+                self.supernodes.push(Supernode { first, width: 1, rows: places, values: self.stored, run });
                 self.stored += rows.len();
             }
         }

@@ -45,25 +45,32 @@ pub fn larger(a: f64, b: f64) -> f64 {
     if b > a || b.is_nan() { b } else { a }
 }
 
-/// The largest magnitude, or NaN if there is one.
-#[inline]
-pub fn norm_inf(v: &[f64]) -> f64 {
-    // In this form it takes vector instructions and no branches. The sum of magnitudes is NaN only if an entry is.
+/// The largest of `term` over the pairs of entries, and at least 0; or NaN if there is one.
+#[inline(always)]
+pub fn largest(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    // In this form it takes vector instructions and no branches. The sum of magnitudes is NaN only if a term is.
     let take = |(largest, sum): (f64, f64), (size, more): (f64, f64)| {
         (if size > largest { size } else { largest }, sum + more)
     };
-    let (blocks, rest) = v.as_chunks::<8>();
-    let mut all = rest.iter().fold((0.0, 0.0), |all, entry| take(all, (entry.abs(), entry.abs())));
-    if !blocks.is_empty() {
+    let term = |a: f64, b: f64| (term(a, b), term(a, b).abs());
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let mut all = a_rest.iter().zip(b_rest).fold((0.0, 0.0), |all, (&a, &b)| take(all, term(a, b)));
+    if !a.is_empty() {
         let (mut largest, mut sums) = ([0.0; 8], [0.0; 8]);
-        for block in blocks {
-            for (lane, size) in block.map(f64::abs).into_iter().enumerate() {
-                (largest[lane], sums[lane]) = take((largest[lane], sums[lane]), (size, size));
+        for (a, b) in a.iter().zip(b) {
+            for lane in 0..8 {
+                (largest[lane], sums[lane]) = take((largest[lane], sums[lane]), term(a[lane], b[lane]));
             }
         }
         all = largest.into_iter().zip(sums).fold(all, take);
     }
     if all.1.is_nan() { f64::NAN } else { all.0 }
+}
+
+/// The largest magnitude, or NaN if there is one.
+#[inline]
+pub fn norm_inf(v: &[f64]) -> f64 {
+    largest(v, v, |entry, _| entry.abs())
 }
 
 /// The Euclidean norm, also where squares would overflow or vanish.

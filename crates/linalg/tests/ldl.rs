@@ -46,14 +46,16 @@ fn agrees_with_the_inverse<T: Real>(seed: u64) {
     let exact = dense(size, entries.into_iter().zip(values)).try_inverse().unwrap() * &rhs;
     let block = ldl.complement().flatten().map(|entry| entry.rounded());
     let block = dense(kept.len(), ldl.symbolic().complement().zip(block));
-    let mut y = ldl.forward(|node| T::from(rhs[node]));
+    let [mut y, twice] = ldl.forward(|node| [rhs[node], 2.0 * rhs[node]].map(T::from));
+    assert!(y.iter().zip(twice).all(|(y, twice)| 2.0 * y.rounded() == twice.rounded()));
     let reduced = DVector::from_iterator(kept.len(), y[ldl.eliminated()..].iter().map(|y| y.rounded()));
     let solved = block.try_inverse().unwrap() * &reduced;
     let inner = ldl.inner(&y, &y).rounded() + reduced.dot(&solved);
     assert!((inner - rhs.dot(&exact)).abs() <= 1e-12 * rhs.norm_squared(), "seed {seed}");
 
     y[ldl.eliminated()..].iter_mut().zip(&solved).for_each(|(y, &x)| *y = T::from(x));
-    let x = DVector::from_iterator(size, ldl.backward(y).into_iter().map(T::rounded));
+    let mut x = DVector::zeros(size);
+    ldl.backward(&mut y, |node, entry| x[node] = entry.rounded());
     assert!((x - &exact).amax() <= 1e-12 * exact.amax(), "seed {seed}");
 }
 
@@ -69,7 +71,8 @@ fn double_double_keeps_a_pivot_that_a_double_loses() {
     let entries = [(0, 0), (1, 0), (1, 1), (1, 1)];
     let mut ldl = Ldl::new(Symbolic::new(2, &entries, &[], 9).unwrap(), |_| true);
     ldl.factor([1.0, 1.0, 1.0, 0.5_f64.powi(70)].into_iter().map(DoubleDouble::from));
-    let x = ldl.backward(ldl.forward(|node| DoubleDouble::from(node as f64)));
+    let mut x = [0.0, 1.0].map(DoubleDouble::from);
+    ldl.solve(&mut Default::default(), &mut x);
     assert!((x[1].rounded() / 2_f64.powi(70) - 1.0).abs() < 1e-9);
 }
 

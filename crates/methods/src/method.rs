@@ -24,18 +24,18 @@ pub trait Method: Saved + Send {
 
     /// Appends what follows them for the neighbour in `slot`. While mixing, a message from that neighbour has the
     /// same length.
-    fn message(&self, _round: &Round, _slot: usize, _out: &mut Vec<f64>) {}
+    fn message(&mut self, _round: &Round, _slot: usize, _out: &mut Vec<f64>) {}
 
     /// How many numbers at the end of a message are weights of the network, which noise leaves alone.
     fn extra_numbers(&self) -> usize {
         0
     }
 
-    /// `inbox[slot]` is the message of each active link.
+    /// `inbox[slot]` is the message of each active link. A method over the tree may take it.
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError>;
 

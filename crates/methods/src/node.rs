@@ -174,7 +174,7 @@ impl Node {
     }
 
     /// Appends the rest of the message for this slot.
-    pub fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
+    pub fn message(&mut self, round: &Round, slot: usize, out: &mut Vec<f64>) {
         if self.settings.inexact.in_messages().is_none() {
             return self.method.message(round, slot, out);
         }
@@ -186,7 +186,7 @@ impl Node {
         self.settings.inexact.garble(self.neighbourhood.agent, round, slot, kept, &mut out[vectors]);
     }
 
-    pub fn update(&mut self, round: &Round, inbox: &[Vec<f64>]) -> Result<(), Fault> {
+    pub fn update(&mut self, round: &Round, inbox: &mut [Vec<f64>]) -> Result<(), Fault> {
         if self.spec().flow == Flow::Tree {
             return Ok(self.method.update(round, inbox, &mut self.oracle)?);
         }

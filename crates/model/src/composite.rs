@@ -28,10 +28,12 @@ pub struct Term {
     pub weight: f64,
 }
 
-/// It has a term for each entry, or none at all.
+/// It has a term for each entry, or none at all. A run of entries with the same term holds that once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Regulariser {
-    terms: Vec<Term>,
+    runs: Vec<(usize, Term)>,
+    /// For each entry, its run.
+    places: Vec<u32>,
     groups: Vec<Vec<usize>>,
 }
 
@@ -71,7 +73,7 @@ impl Term {
         weight: 0.0,
     };
 
-    pub fn add(&mut self, other: &Self) {
+    fn add(&mut self, other: &Self) {
         for (side, sign) in [(0, 1.0), (1, -1.0)] {
             self.slopes[side] += other.slopes[side];
             if sign * other.bounds[side] > sign * self.bounds[side] {
@@ -98,31 +100,55 @@ impl Bound {
 }
 
 impl Regulariser {
-    pub fn new(terms: Vec<Term>) -> Self {
-        let mut members = Vec::from_iter((0..terms.len()).filter(|&j| terms[j].weight > 0.0));
-        members.sort_by_key(|&j| terms[j].group);
-        let groups = members.chunk_by(|&a, &b| terms[a].group == terms[b].group).map(Vec::from).collect();
-        Self { terms, groups }
+    /// From the length and the term of each run.
+    pub fn new(runs: impl IntoIterator<Item = (usize, Term)>) -> Self {
+        let mut this = Self::default();
+        for (length, term) in runs {
+            match this.runs.last_mut() {
+                Some((before, last)) if *last == term => *before += length,
+                _ => this.runs.push((length, term)),
+            }
+            this.places.resize(this.places.len() + length, this.runs.len() as u32 - 1);
+        }
+        let mut members = Vec::from_iter((0..this.places.len()).filter(|&j| this.term(j).weight > 0.0));
+        members.sort_by_key(|&j| this.term(j).group);
+        let groups = members.chunk_by(|&a, &b| this.term(a).group == this.term(b).group);
+        Self { groups: groups.map(Vec::from).collect(), ..this }
     }
 
-    pub fn terms(&self) -> &[Term] {
-        &self.terms
+    pub fn runs(&self) -> &[(usize, Term)] {
+        &self.runs
     }
 
+    #[inline]
+    pub fn terms(&self) -> impl Iterator<Item = &Term> {
+        self.places.iter().map(|&run| &self.runs[run as usize].1)
+    }
+
+    #[inline]
     pub fn term(&self, entry: usize) -> &Term {
-        self.terms.get(entry).unwrap_or(&Term::FREE)
+        self.places.get(entry).map_or(&Term::FREE, |&run| &self.runs[run as usize].1)
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        let sum = |j: usize| {
+            let mut term = *self.term(j);
+            term.add(other.term(j));
+            (1, term)
+        };
+        *self = Self::new((0..self.places.len().max(other.places.len())).map(sum));
     }
 
     /// The entries and the weight of each group.
     pub fn groups(&self) -> impl Iterator<Item = (&[usize], f64)> {
-        self.groups.iter().map(|group| (&group[..], self.terms[group[0]].weight))
+        self.groups.iter().map(|group| (&group[..], self.term(group[0]).weight))
     }
 
     /// Whether or not x is within the bounds.
     pub fn value(&self, x: &[f64]) -> f64 {
         let norm = |group: &[usize]| norm2(&Vec::from_iter(group.iter().map(|&j| x[j])));
         let entries: f64 =
-            self.terms.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(term, &x)| term.value(x)).sum();
+            self.terms().zip(x).filter(|(_, x)| **x != 0.0).map(|(term, &x)| term.value(x)).sum();
         self.groups().fold(entries, |sum, (group, weight)| sum + weight * norm(group))
     }
 }
@@ -156,7 +182,7 @@ impl Problem {
             terms[bound.entry].add(&term);
         }
         Some(Composite {
-            regulariser: Regulariser::new(terms),
+            regulariser: Regulariser::new(terms.into_iter().map(|term| (1, term))),
             constant: program.cost.offset[0],
             bounds,
             legend,

@@ -67,6 +67,8 @@ pub struct Definition {
     pub subject_to: Vec<Formula>,
     pub start: BTreeMap<String, Start>,
     pub earlier: Option<Arc<crate::Earlier>>,
+    /// Its set is known not to be empty, which spares a solve.
+    pub has_points: bool,
     /// `t` follows the samples. Otherwise it is always 0.
     pub is_online: bool,
     /// The names of the `data` that a sample may replace.

@@ -54,7 +54,7 @@ impl Problem {
         let mut warnings = Vec::new();
         let scenarios = Scenarios::new(&definition, &mut warnings)?.map(Box::new);
         let native = Native::new(&definition)?;
-        let earlier = definition.earlier.clone();
+        let (earlier, has_points) = (definition.earlier.clone(), definition.has_points);
         let mut model = compile(definition)?;
         model.warnings.append(&mut warnings);
         let graph = &model.graph;
@@ -79,7 +79,7 @@ impl Problem {
             model,
         };
         if !problem.awaits_data() {
-            problem.check_first_sample()?;
+            problem.check_first_sample(has_points)?;
         }
         Ok(problem)
     }
@@ -126,9 +126,11 @@ impl Problem {
     }
 
     /// Makes no local solver, as the interior-point method needs none.
-    fn check_first_sample(&mut self) -> Result<(), Failure> {
+    fn check_first_sample(&mut self, has_points: bool) -> Result<(), Failure> {
         self.count_nodes()?;
-        self.model.refuse_empty(self.model.set_frame(), None)?;
+        if !has_points {
+            self.model.refuse_empty(self.model.set_frame(), None)?;
+        }
         if !self.model.starts.is_empty()
             && let Ok((_, outside)) = self.first_iterate()
         {

@@ -175,12 +175,11 @@ def _reduce(sheet: Sheet, atom: Node, x: Term, name: str, *more: Numbers) -> Ter
 
 
 def _select(sheet: Sheet, atom: Node, operands: Sequence[Operand]) -> Term:
-    places = linear.picks(atom)
-    if len(operands) == 1 and places.min() >= 0:
+    if len(operands) == 1 and (places := linear.picks(atom)).min() >= 0:
         return sheet.take(operands[0], places)
     parts = [sheet.term(operand) for operand in operands if math.prod(operand.shape)]
     if kind(atom) in STACKS and len(atom.shape) <= 2:
         return sheet.stack(STACKS[kind(atom)], parts, atom.shape)
     size = sum(math.prod(part.shape) for part in parts)
     padded = sheet.stack("hstack", [*map(sheet.flat, parts), sheet.term(np.zeros(()))], (size + 1,))
-    return sheet.take(padded, places % (size + 1)).shaped(atom.shape)
+    return sheet.take(padded, linear.picks(atom) % (size + 1)).shaped(atom.shape)

@@ -1,5 +1,6 @@
 //! `proxmesh agent`.
 
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use proxmesh_engine::agent::{AgentJob, Closed};
 use proxmesh_engine::online::BROKEN_OUTPUT;
 use proxmesh_engine::process::block_on;
 use proxmesh_methods::Status;
-use proxmesh_runtime::{AgentOptions, run_agent};
+use proxmesh_runtime::{AgentOptions, Threads, run_agent};
 
 use super::security::SecurityArgs;
 use super::{LauncherArgs, ResumableOut};
@@ -41,6 +42,9 @@ pub struct Args {
     /// If the coordinator is stopped, wait for it to come back as after a crash, instead of ending with it
     #[arg(long)]
     stay: bool,
+    /// The most threads for large products; no bit of the result depends on it [default: one for each core]
+    #[arg(long, value_name = "N", env = "PROXMESH_THREADS")]
+    threads: Option<NonZero<usize>>,
     #[command(flatten)]
     security: SecurityArgs,
     #[command(flatten)]
@@ -70,8 +74,18 @@ pub fn execute(arguments: Args) -> Result<Status> {
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
     let (site, closing) = job.open(&arguments.out.out(), console, arguments.verify)?;
     let (run, is_returning, stays) = (arguments.run.unwrap_or_default(), site.is_returning(), arguments.stay);
-    let options =
-        AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning, stays };
+    let threads = Threads::new(arguments.threads, usize::MAX);
+    let options = AgentOptions {
+        name,
+        run,
+        coordinator,
+        advertise,
+        startup_timeout,
+        security,
+        is_returning,
+        stays,
+        threads,
+    };
     let verdict = block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let interrupt = async {

@@ -16,7 +16,7 @@ use crate::signals::{exit_interrupted, on_interrupt};
 use crate::summary::present;
 
 /// How long an interrupted run may take to reach the end of its epoch.
-const INTERRUPT_TIME: Duration = Duration::from_secs(2);
+const INTERRUPT_TIME: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::PipeWriter;
+use std::num::NonZero;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
+use std::thread::available_parallelism;
 
 use anyhow::{Context, Result};
 use proxmesh_formats::data::save;
@@ -144,6 +146,8 @@ impl<'a> Children<'a> {
         };
         command.args(["--coordinator", &self.contact.address]);
         command.args(["--startup-timeout", &options.startup_timeout.as_secs_f64().to_string()]);
+        let cores = self.launcher.job.threads.or(available_parallelism().ok()).map_or(1, NonZero::get);
+        command.args(["--threads", &cores.div_ceil(self.taps.len()).to_string()]);
         if let Some((_, paths)) = &self.handout.optimum {
             command.arg("--optimum").arg(&paths[agent]);
         }

@@ -21,6 +21,8 @@ pub struct Part {
     pub(super) held_out: BTreeMap<String, Ready>,
     /// No file of a plan holds this.
     pub earlier: Option<Arc<Earlier>>,
+    /// A launcher has found that its set is not empty.
+    pub has_points: bool,
 }
 
 impl Part {
@@ -38,7 +40,7 @@ impl Part {
             };
             if is_held_out { &mut held_out } else { &mut data }.insert(name.clone(), ready);
         }
-        Ok(Self { statement: Arc::clone(statement), data, held_out, earlier: None })
+        Ok(Self { statement: Arc::clone(statement), data, held_out, earlier: None, has_points: false })
     }
 
     /// The variables of this agent alone, in the order written.
@@ -46,17 +48,23 @@ impl Part {
         &self.statement.private
     }
 
-    /// Whether the other has the same formulas, and about as much data or more.
-    pub fn is_matched_by(&self, other: &Self) -> bool {
+    /// How many numbers its data holds, without that of streams.
+    pub fn entries(&self) -> usize {
         let stored = |ready: &Ready| match ready {
             Ready::Numbers(numbers) => match &*numbers.array {
                 Array::Dense(_, values) => values.len(),
                 Array::Sparse(matrix) => matrix.nnz(),
             },
-            Ready::Draw(_) | Ready::Stream(_) => 0,
+            Ready::Draw(draw) => draw.shape.size(),
+            Ready::Stream(_) => 0,
         };
-        let size = |part: &Self| part.data.values().chain(part.held_out.values()).map(stored).sum::<usize>();
-        Arc::ptr_eq(&self.statement, &other.statement) && size(other) >= size(self) - size(self) / 10
+        self.data.values().chain(self.held_out.values()).map(stored).fold(0, usize::saturating_add)
+    }
+
+    /// Whether the other has the same formulas, and about as much data or more.
+    pub fn is_matched_by(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.statement, &other.statement)
+            && other.entries() >= self.entries() - self.entries() / 10
     }
 
     /// The data that is read from streams, by name.
@@ -155,6 +163,7 @@ impl Part {
             subject_to: subject_to.iter().map(|formula| formula.value.clone()).collect(),
             start: start.iter().map(|(name, start)| (name.clone(), start.value.clone())).collect(),
             earlier: self.earlier.clone(),
+            has_points: self.has_points,
             contributes: (self.statement.contributes.iter())
                 .map(|(name, term)| (name.clone(), term.value.clone()))
                 .collect(),

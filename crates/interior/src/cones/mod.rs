@@ -5,7 +5,7 @@ mod second_order;
 
 use std::ops::Range;
 
-use proxmesh_linalg::{Entry, larger, norm2};
+use proxmesh_linalg::{Entry, larger, largest, norm2};
 
 pub(crate) use nonsymmetric::Nonsymmetric;
 use nonsymmetric::{Barrier, Triple};
@@ -139,7 +139,8 @@ impl Cones {
 
     /// Where rounding has put the point outside a cone, some numbers are NaN.
     pub fn scaling(&self, s: &[f64], z: &[f64]) -> Scaling {
-        let (mut values, mut centre, mut curved) = (Vec::new(), vec![0.0; z.len()], Vec::new());
+        let (mut values, mut centre, mut curved) =
+            (Vec::with_capacity(z.len()), vec![0.0; z.len()], Vec::new());
         for (cone, rows) in self.0.iter().cloned() {
             match cone {
                 Cone::Zero => {}
@@ -173,7 +174,7 @@ impl Cones {
             let [of_s, of_z] = [(s, ds), (z, dz)].map(|(u, du)| {
                 let (u, du) = (&u[rows.clone()], &du[rows.clone()]);
                 match cone {
-                    Cone::Nonnegative => u.iter().zip(du).map(|(u, du)| -du / u).fold(0.0, larger),
+                    Cone::Nonnegative => largest(u, du, |u, du| -du / u),
                     Cone::SecondOrder => second_order::pace(u, du),
                     Cone::Zero | Cone::Nonsymmetric(_) => 0.0,
                 }

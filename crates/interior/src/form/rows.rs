@@ -60,6 +60,7 @@ impl Rows {
         self.ends.push(self.values.len());
     }
 
+    #[inline]
     pub fn terms(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> {
         let range = if row == 0 { 0 } else { self.ends[row - 1] }..self.ends[row];
         self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&j, &a)| (j as usize, a))

@@ -81,7 +81,7 @@ impl Draft {
             let system = kept.take().map_or_else(|| self.system(entries, tree), Ok)?;
             let system = kept.insert(system);
             system.factor(&[&values, &diagonal]);
-            system.push(&rhs);
+            system.push(&[&rhs]);
             let mut up = tree.up().await;
             system.ascend(&mut up)?;
             let mut down = up.turn().await?;

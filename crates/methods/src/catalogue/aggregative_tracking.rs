@@ -137,7 +137,7 @@ impl Method for AggregativeTracking {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { delta, is_lazy, x, grad1, aggregate, slope, direction, residual: target, gauge, dissent } =

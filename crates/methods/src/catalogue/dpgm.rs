@@ -57,7 +57,7 @@ impl Method for Dpgm {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let (Self { x, y, g }, alpha) = (self, round.step);

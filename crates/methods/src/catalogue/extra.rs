@@ -69,7 +69,7 @@ impl Method for Extra {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let (Self { is_split, descent, u }, alpha) = (self, round.step);

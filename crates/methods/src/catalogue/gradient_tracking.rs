@@ -62,7 +62,7 @@ impl Method for GradientTracking {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { x, mixed, tracker, gauge } = self;

@@ -85,7 +85,7 @@ impl Method for HeavyBall {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { beta, x, x_before, mixed, tracker } = self;

@@ -92,19 +92,18 @@ impl Method for InteriorPoint {
         Ok(())
     }
 
-    fn message(&self, _round: &Round, slot: usize, out: &mut Vec<f64>) {
-        out.extend_from_slice(&self.outgoing[slot]);
+    fn message(&mut self, _round: &Round, slot: usize, out: &mut Vec<f64>) {
+        *out = std::mem::take(&mut self.outgoing[slot]);
     }
 
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         _oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
-        round.sends.iter().for_each(|link| self.outgoing[link.slot] = Vec::new());
         for slot in round.links.iter().map(|link| link.slot) {
-            self.peer.give_message(self.links[slot].ok_or_else(misplaced)?, inbox[slot].clone());
+            self.peer.give_message(self.links[slot].ok_or_else(misplaced)?, std::mem::take(&mut inbox[slot]));
         }
         self.peer.poll().map_err(failure)
     }

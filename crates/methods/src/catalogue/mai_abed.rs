@@ -86,7 +86,7 @@ impl Method for MaiAbed {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { agent, x, y, v, g } = self;

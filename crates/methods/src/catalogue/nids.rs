@@ -103,7 +103,7 @@ impl Method for Nids {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let (Self { c, descent, w, m, is_first, .. }, alpha) = (self, round.step);

@@ -51,7 +51,7 @@ impl Method for ProjectedSubgradient {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { x, v, g } = self;

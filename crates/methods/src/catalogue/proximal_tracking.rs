@@ -60,7 +60,7 @@ impl Method for ProximalTracking {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let (Self { x, u, tracker, gauge }, c) = (self, round.step);

@@ -119,7 +119,7 @@ impl Method for PushPull {
         [&self.stepped, &[]]
     }
 
-    fn message(&self, round: &Round, slot: usize, out: &mut Vec<f64>) {
+    fn message(&mut self, round: &Round, slot: usize, out: &mut Vec<f64>) {
         let share = round.share(slot);
         out.extend(self.tracker.s.iter().map(|y| share * y));
     }
@@ -127,7 +127,7 @@ impl Method for PushPull {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { x, stepped, tracker, gauge } = self;

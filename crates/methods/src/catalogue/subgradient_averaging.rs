@@ -55,7 +55,7 @@ impl Method for SubgradientAveraging {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { x, z, g, d } = self;

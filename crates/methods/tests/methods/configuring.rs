@@ -8,7 +8,7 @@ use proxmesh_model::Definition;
 use proxmesh_network::{Graph, Network, Schedule, Weights};
 
 use crate::coupled::everything;
-use crate::harness::{Mesh, choice, definitions, problems, ring, set_up, vector};
+use crate::harness::{Mesh, choice, definitions, formed, problems, ring, set_up, vector};
 
 fn plain() -> Vec<Definition> {
     definitions(4, 2, "sum_squares(x - [i, 2 * i])", &[])
@@ -22,7 +22,7 @@ fn with(change: impl FnOnce(&mut Definition)) -> Vec<Definition> {
 }
 
 fn on(network: &Network, choice: &Choice, agents: &[Definition]) -> Result<Configured, Remark> {
-    set_up(choice, network, &mut problems(agents))
+    set_up(&formed(choice, agents, &Holders::default()), network, &mut problems(agents))
 }
 
 fn given(name: &str, values: &[(&str, &str)]) -> Result<Configured, Remark> {

@@ -64,6 +64,17 @@ pub fn set_up(choice: &Choice, network: &Network, problems: &mut [Problem]) -> R
     )
 }
 
+/// With the form that a plan of these would have.
+pub fn formed(choice: &Choice, agents: &[Definition], holders: &Holders) -> Choice {
+    let form = match agents {
+        [first, ..] if !first.aggregates.is_empty() => Form::Aggregative,
+        _ if agents.iter().any(|agent| !agent.couplings.is_empty()) => Form::Coupled,
+        _ if holders.is_uniform() => Form::Consensus,
+        _ => Form::Borders,
+    };
+    Choice { form, ..choice.clone() }
+}
+
 /// How a run ended.
 #[derive(Clone, Debug)]
 pub struct Outcome {
@@ -108,13 +119,7 @@ impl Mesh {
         definitions: &[Definition],
         holders: &Holders,
     ) -> Self {
-        let form = match holders.couplings() {
-            _ if !definitions[0].aggregates.is_empty() => Form::Aggregative,
-            [_, ..] => Form::Coupled,
-            [] if holders.is_uniform() => Form::Consensus,
-            [] => Form::Borders,
-        };
-        let (choice, mut problems) = (&Choice { form, ..choice.clone() }, problems(definitions));
+        let (choice, mut problems) = (&formed(choice, definitions, holders), problems(definitions));
         let settings = set_up(choice, network, &mut problems).unwrap().settings;
         let job = JobSpec {
             names: names(problems.len()),

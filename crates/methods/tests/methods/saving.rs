@@ -8,7 +8,7 @@ use proxmesh_methods::{
 use proxmesh_model::{Array, Definition, Loader, SampleError, Saver, Shape, Start, State, Unreadable};
 use proxmesh_network::{Digraph, Network, Schedule};
 
-use crate::harness::{Mesh, choice, definitions, problems, ring, set_up, vector};
+use crate::harness::{Mesh, choice, definitions, formed, problems, ring, set_up, vector};
 
 const AGENTS: usize = 3;
 const SMOOTH: &str = "(1 + i) * sum_squares(x - [i, 1 - i]) + sum(logistic(x))";
@@ -195,7 +195,11 @@ fn every_method_goes_on_with_the_same_bits() {
         let mut refusals = Vec::new();
         for spec in &mixing {
             case.choice.name = Some(spec.name.into());
-            if let Err(refusal) = set_up(&case.choice, &case.network, &mut problems(&case.agents)) {
+            if let Err(refusal) = set_up(
+                &formed(&case.choice, &case.agents, &case.holders),
+                &case.network,
+                &mut problems(&case.agents),
+            ) {
                 refusals.push(refusal);
                 continue;
             }

@@ -3,6 +3,8 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use proxmesh_linalg::vectorised;
+
 use super::kernels::Factor;
 
 /// A dense block is cut into this many runs of rows, which are read side by side. Memory delivers several long streams
@@ -86,19 +88,29 @@ fn dots(rows: [&[f64]; RUNS], v: &[f64]) -> [f64; RUNS] {
 /// Inlined, it may be vectorised across the rows, at the price of a shuffle for each load.
 #[inline(never)]
 fn lanes([a, b, c, d]: [&[[f64; 4]]; RUNS], v: &[[f64; 4]]) -> [[f64; 4]; RUNS] {
-    let mut lanes = [[0.0; 4]; RUNS];
-    for ((((a, b), c), d), v) in a.iter().zip(b).zip(c).zip(d).zip(v) {
-        for (lanes, row) in lanes.iter_mut().zip([a, b, c, d]) {
-            (0..4).for_each(|lane| lanes[lane] += row[lane] * v[lane]);
-        }
-    }
-    lanes
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = [[0.0; 4]; RUNS];
+            for ((((a, b), c), d), v) in a.iter().zip(b).zip(c).zip(d).zip(v) {
+                for (lanes, row) in lanes.iter_mut().zip([a, b, c, d]) {
+                    (0..4).for_each(|lane| lanes[lane] += row[lane] * v[lane]);
+                }
+            }
+            lanes
+        },
+    )
 }
 
 fn add_rows([p, q, r, s]: [f64; RUNS], [a, b, c, d]: [&[f64]; RUNS], out: &mut [f64]) {
-    for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-        *out += (p * a + q * b) + (r * c + s * d);
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                *out += (p * a + q * b) + (r * c + s * d);
+            }
+        },
+    );
 }
 
 fn sparse_dot(columns: &[u32], entries: &[f64], v: &[f64]) -> f64 {

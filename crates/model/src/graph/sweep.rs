@@ -1,9 +1,11 @@
 //! A weighted sum of an entrywise atom, such as `sum(logistic(-multiply(y, A @ w)))`.
 //!
 //! Its value and gradient take one pass over the data: each block of rows goes forward and back while it is in
-//! the cache.
+//! the cache. Many rows are cut into shards, which threads can take, and whose sums are added in order.
 
 use std::ops::Range;
+
+use proxmesh_linalg::{add_scaled, in_parallel, shards};
 
 use super::kernels::{Factor, dot, sum};
 use super::{Graph, Id, Op, Tape};
@@ -12,6 +14,8 @@ use super::{Graph, Id, Op, Tape};
 const ROWS: usize = 1024;
 /// The most entries of a matrix in a block, unless a few rows have more.
 const ENTRIES: usize = 32_768;
+/// A shard has at least this many entries of the matrix for each slope that it adds up apart.
+const APART: usize = 32;
 
 /// Numbers that a sum reads.
 #[derive(Clone, Debug)]
@@ -71,6 +75,12 @@ enum Step {
 /// The sum over the rows of weight atom(u), where u is `matrix @ source` or `source`, and then goes through `steps`.
 #[derive(Clone, Debug)]
 pub(super) struct Sweep {
+    chain: Chain,
+    shards: Vec<Shard>,
+}
+
+#[derive(Clone, Debug)]
+struct Chain {
     matrix: Option<Id>,
     /// Its [`Factor::columns`].
     columns: Vec<u32>,
@@ -79,9 +89,31 @@ pub(super) struct Sweep {
     atom: Id,
     /// One for each row, or one for all.
     weights: Vec<f64>,
-    rows: usize,
+}
+
+#[derive(Clone, Debug)]
+struct Shard {
+    rows: Range<usize>,
     /// The u of a block, and then what the atom makes of them.
     room: Vec<f64>,
+    /// Unless it is the only one: its part of the value, and of the slopes in each of the [`Chain::inputs`].
+    value: Option<f64>,
+    slopes: Vec<Vec<f64>>,
+}
+
+/// Where a shard adds its slopes.
+enum Sink<'a, 'b> {
+    Whole(&'a mut Slopes<'b>),
+    Apart(&'a mut [Vec<f64>]),
+}
+
+impl Sink<'_, '_> {
+    fn of(&mut self, index: usize, input: &Input) -> &mut [f64] {
+        match self {
+            Self::Whole(slopes) => input.slopes(slopes),
+            Self::Apart(slopes) => &mut slopes[index],
+        }
+    }
 }
 
 impl Sweep {
@@ -137,24 +169,25 @@ impl Sweep {
         let block = (ENTRIES / width).clamp(1, ROWS).next_multiple_of(4).min(rows);
         let columns =
             matrix.map(|matrix| Factor::new(graph.value(matrix), size(id)).columns()).unwrap_or_default();
-        Self {
-            matrix,
-            columns,
-            source: Input::new(graph, id),
-            steps,
-            atom,
-            weights,
-            rows,
+        let chain = Chain { matrix, columns, source: Input::new(graph, id), steps, atom, weights };
+        let sizes = Vec::from_iter(chain.inputs().map(|input| match input {
+            Input::Constant(_) => 0,
+            Input::Variables(range) => range.len(),
+            Input::Taped(id) => size(*id),
+        }));
+        let (entries, apart) = (rows * width, APART * sizes.iter().sum::<usize>().max(1));
+        let count = shards(entries).min(entries / apart).clamp(1, rows.max(1));
+        let shard = |index: usize| Shard {
+            rows: index * rows / count..(index + 1) * rows / count,
             room: vec![0.0; 2 * block],
-        }
+            value: None,
+            slopes: sizes.iter().filter(|_| count > 1).map(|&size| vec![0.0; size]).collect(),
+        };
+        Self { shards: (0..count).map(shard).collect(), chain }
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = &Input> {
-        let added = self
-            .steps
-            .iter()
-            .filter_map(|step| if let Step::Add(_, input) = step { Some(input) } else { None });
-        added.chain([&self.source])
+        self.chain.inputs()
     }
 
     /// Returns the value if it is wanted, and adds to the slopes if they are given.
@@ -167,14 +200,56 @@ impl Sweep {
         wants_value: bool,
         mut slopes: Option<&mut Slopes>,
     ) -> Option<f64> {
+        let (Self { chain, shards }, wants_slopes) = (self, slopes.is_some());
+        if let [Shard { rows, room, .. }] = &mut shards[..] {
+            return chain.run((graph, x), (rows, room), wants_value, slopes.map(Sink::Whole));
+        }
+        in_parallel(shards, |Shard { rows, room, value, slopes }| {
+            slopes.iter_mut().for_each(|slopes| slopes.fill(0.0));
+            *value =
+                chain.run((graph, x), (rows, room), wants_value, wants_slopes.then_some(Sink::Apart(slopes)));
+        });
+        for (input, own) in shards.iter().flat_map(|shard| chain.inputs().zip(&shard.slopes)) {
+            slopes.iter_mut().for_each(|slopes| add_scaled(1.0, own, input.slopes(slopes)));
+        }
+        shards.iter().map(|shard| shard.value).sum()
+    }
+
+    /// Another sample may have the entries of its matrix in other columns.
+    pub fn changes(&self, graph: &Graph) -> bool {
+        self.chain.matrix.is_some_and(|id| graph[id].changes)
+    }
+
+    /// How many entries of a matrix a run reads.
+    pub fn bulk(&self, graph: &Graph) -> usize {
+        self.chain.matrix.map_or(0, |matrix| graph.numbers(matrix).len())
+    }
+}
+
+impl Chain {
+    /// The source, and then what the steps add, from the last to the first.
+    fn inputs(&self) -> impl Iterator<Item = &Input> {
+        let added = self.steps.iter().rev();
+        [&self.source]
+            .into_iter()
+            .chain(added.filter_map(|step| if let Step::Add(_, input) = step { Some(input) } else { None }))
+    }
+
+    fn run(
+        &self,
+        (graph, x): (&Graph, &[f64]),
+        (all, room): (&Range<usize>, &mut [f64]),
+        wants_value: bool,
+        mut sink: Option<Sink>,
+    ) -> Option<f64> {
         let Op::Atom(atom, _) = &graph[self.atom].op else { unreachable!("a sweep ends in an atom") };
         let source = self.source.values(graph, x);
         let matrix = self.matrix.map(|id| Factor::new(graph.value(id), source.len()));
-        let block = self.room.len() / 2;
-        let (u, outputs) = self.room.split_at_mut(block);
-        let (mut value, mut first) = (0.0, 0);
-        while first < self.rows {
-            let rows = first..self.rows.min(first + block);
+        let block = room.len() / 2;
+        let (u, outputs) = room.split_at_mut(block);
+        let (mut value, mut first) = (0.0, all.start);
+        while first < all.end {
+            let rows = first..all.end.min(first + block);
             first = rows.end;
             let (u, outputs) = (&mut u[..rows.len()], &mut outputs[..rows.len()]);
             match matrix {
@@ -190,35 +265,27 @@ impl Sweep {
                 atom.values(1, u, outputs);
                 value += if let [weight] = weights { weight * sum(outputs) } else { dot(weights, outputs) };
             }
-            let Some(slopes) = slopes.as_deref_mut() else { continue };
+            let Some(sink) = &mut sink else { continue };
             if !atom.subgradients(1, u, outputs) {
                 return None;
             }
             scale(outputs, weights);
+            let mut added = 0;
             for step in self.steps.iter().rev() {
                 match step {
-                    Step::Add(sign, input) => add_back(*sign, outputs, &rows, input.slopes(slopes)),
+                    Step::Add(sign, input) => {
+                        added += 1;
+                        add_back(*sign, outputs, &rows, sink.of(added, input));
+                    }
                     scaling => scaling.apply(graph, x, &rows, outputs),
                 }
             }
             match matrix {
-                Some(matrix) => {
-                    matrix.add_transposed(&self.columns, rows, outputs, self.source.slopes(slopes))
-                }
-                None => add_back(1.0, outputs, &rows, self.source.slopes(slopes)),
+                Some(matrix) => matrix.add_transposed(&self.columns, rows, outputs, sink.of(0, &self.source)),
+                None => add_back(1.0, outputs, &rows, sink.of(0, &self.source)),
             }
         }
         Some(value)
-    }
-
-    /// Another sample may have the entries of its matrix in other columns.
-    pub fn changes(&self, graph: &Graph) -> bool {
-        self.matrix.is_some_and(|id| graph[id].changes)
-    }
-
-    /// How many entries of a matrix a run reads.
-    pub fn bulk(&self, graph: &Graph) -> usize {
-        self.matrix.map_or(0, |matrix| graph.numbers(matrix).len())
     }
 }
 

@@ -11,6 +11,7 @@ mod oracles;
 mod refusals;
 mod rows;
 mod samples;
+mod shards;
 mod solver;
 mod split;
 mod sums;

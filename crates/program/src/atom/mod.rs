@@ -1,14 +1,16 @@
 //! The nonlinear functions from which every formula is built.
 
 mod scalar;
+mod softmax;
 mod softplus;
 mod vector;
 
 use std::sync::Arc;
 
 use nalgebra_sparse::CsrMatrix;
+use proxmesh_linalg::vectorised;
 
-use scalar::{Curve, with_curve};
+use scalar::{Curve, Logistic, with_curve};
 
 /// A convex function from a short vector u to one number. Concave functions are written as negated atoms.
 #[derive(Clone, Debug, PartialEq)]
@@ -75,28 +77,46 @@ impl Atom {
 
     /// Writes the value of each run of `width` entries of u.
     pub fn values(&self, width: usize, u: &[f64], out: &mut [f64]) {
-        with_curve!(
-            self,
-            curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.value(u)),
-            else out.iter_mut().zip(u.chunks(width)).for_each(|(out, u)| *out = vector::value(self, u))
-        )
+        match self {
+            Self::Logistic => wide(
+                u,
+                out,
+                #[inline(always)]
+                |u| Logistic.value(u),
+            ),
+            Self::LogSumExp if width <= softmax::BLOCK => softmax::values(width, u, out),
+            _ => with_curve!(
+                self,
+                curve => out.iter_mut().zip(u).for_each(|(out, &u)| *out = curve.value(u)),
+                else out.iter_mut().zip(u.chunks(width)).for_each(|(out, u)| *out = vector::value(self, u))
+            ),
+        }
     }
 
     /// Writes the subgradient of each run of `width` entries of u. A run that has none gets zeros, and makes
     /// the result false.
     pub fn subgradients(&self, width: usize, u: &[f64], out: &mut [f64]) -> bool {
         let mut all_exist = true;
-        with_curve!(
-            self,
-            curve => for (out, &u) in out.iter_mut().zip(u) {
-                let slope = curve.slope(u);
-                all_exist &= slope.is_some();
-                *out = slope.unwrap_or(0.0);
-            },
-            else for (out, u) in out.chunks_mut(width).zip(u.chunks(width)) {
-                all_exist &= vector::subgradient(self, u, out);
-            }
-        );
+        match self {
+            Self::Logistic if u.len() > 1 => wide(
+                u,
+                out,
+                #[inline(always)]
+                |u| Logistic.slope(u).unwrap_or(0.0),
+            ),
+            Self::LogSumExp => softmax::gradients(width, u, out),
+            _ => with_curve!(
+                self,
+                curve => for (out, &u) in out.iter_mut().zip(u) {
+                    let slope = curve.slope(u);
+                    all_exist &= slope.is_some();
+                    *out = slope.unwrap_or(0.0);
+                },
+                else for (out, u) in out.chunks_mut(width).zip(u.chunks(width)) {
+                    all_exist &= vector::subgradient(self, u, out);
+                }
+            ),
+        }
         all_exist
     }
 
@@ -111,4 +131,17 @@ impl Atom {
             }
         )
     }
+}
+
+/// out = f(u), for an f whose arithmetic takes longer than reading u.
+#[inline(always)]
+fn wide(u: &[f64], out: &mut [f64], f: impl Fn(f64) -> f64) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (out, &u) in out.iter_mut().zip(u) {
+                *out = f(u);
+            }
+        },
+    );
 }

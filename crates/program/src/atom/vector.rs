@@ -3,9 +3,9 @@
 use nalgebra_sparse::CsrMatrix;
 use proxmesh_linalg::{norm_inf, norm2};
 
-use super::Atom;
 use super::scalar::{power, sign};
 use super::softplus::decay;
+use super::{Atom, softmax};
 
 const ELEMENTWISE: &str = "an elementwise atom is handled by its curve";
 
@@ -34,10 +34,7 @@ pub(super) fn subgradient(atom: &Atom, u: &[f64], out: &mut [f64]) -> bool {
             let top = largest(u);
             share(u, out, |u| if u == top { 1.0 } else { 0.0 });
         }
-        Atom::LogSumExp => {
-            let top = largest(u);
-            share(u, out, |u| decay(u - top));
-        }
+        Atom::LogSumExp => softmax::gradients(u.len(), u, out),
         Atom::Norm(p) => match norm(u, *p) {
             0.0 => out.fill(0.0),
             top if p.is_infinite() => share(u, out, |u| if u.abs() == top { sign(u) } else { 0.0 }),
@@ -96,8 +93,11 @@ fn share(u: &[f64], out: &mut [f64], weight: impl Fn(f64) -> f64) {
     out.iter_mut().for_each(|out| *out /= total);
 }
 
-fn largest(u: &[f64]) -> f64 {
-    u.iter().fold(f64::NEG_INFINITY, |top, &u| if u > top || u.is_nan() { u } else { top })
+/// NaN if an entry is. A comparison of two numbers takes no branch, which short runs would mispredict.
+pub(super) fn largest(u: &[f64]) -> f64 {
+    let take = |(top, is_nan): (f64, bool), &u: &f64| (if u > top { u } else { top }, is_nan | u.is_nan());
+    let (top, is_nan) = u.iter().fold((f64::NEG_INFINITY, false), take);
+    if is_nan { f64::NAN } else { top }
 }
 
 fn norm(u: &[f64], p: f64) -> f64 {

@@ -102,7 +102,7 @@ impl<M: Method> inner::Method for Adapter<M> {
     fn update(
         &mut self,
         round: &inner::Round,
-        messages: &[Vec<f64>],
+        messages: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { method, size, neighbours, sent, scratch: mixed } = self;

@@ -40,8 +40,12 @@ fn a_checkpoint_that_does_not_fit_is_named_and_nothing_is_lost() {
     run.assert_clean(run.agents().into_iter().chain([run.coordinator(WATCHED)]), WATCHED);
     let scratch = &run.scratch;
     let longer = format!("{WATCHED} --set run.rounds=300");
-    // That is where the last commit, at round 150, has gone.
-    let (agent, coordinator) = ("checkpoints/agent-1.0", "checkpoints/coordinator.0");
+    let written = |slot: &u8| {
+        fs::metadata(scratch.path(&format!("out/checkpoints/agent-1.{slot}"))).unwrap().modified().unwrap()
+    };
+    let last = [0, 1].into_iter().max_by_key(written).unwrap();
+    let (agent, coordinator) =
+        (&format!("checkpoints/agent-1.{last}"), &format!("checkpoints/coordinator.{last}"));
     for name in [agent, coordinator] {
         let path = scratch.path(&format!("out/{name}"));
         let whole = fs::read(&path).unwrap();
@@ -62,7 +66,7 @@ fn a_checkpoint_that_does_not_fit_is_named_and_nothing_is_lost() {
         fs::write(&path, whole).unwrap();
     }
     for (change, flaw) in [
-        ("agents.2.minimize=norm1(x)", "agent-2.0 is from a changed problem"),
+        ("agents.2.minimize=norm1(x)", &format!("agent-2.{last} is from a changed problem")[..]),
         ("problem.data.centre=[1,2]", "is from a changed problem"),
         ("method.momentum=0.01", "is from a changed plan"),
         ("network.graph=ring", "is from a changed plan"),

@@ -1,4 +1,4 @@
-//! No bit depends on how many threads a simulation has.
+//! No bit depends on how many threads a simulation or an agent has.
 
 use crate::support::{Scratch, assert_same_bits, example};
 
@@ -34,4 +34,20 @@ fn any_number_of_threads_gives_the_same_bits() {
         }
     }
     Scratch::new(MANY).run("simulate plan.toml --threads 0").expect(2).mentions(&["--threads"]);
+}
+
+#[test]
+fn an_agents_own_threads_change_no_bit() {
+    const LARGE: &str = r#"
+        network = { agents = 1, graph = "line" }
+        variables.w = 400
+        problem.minimize = "sum(logistic(A @ w - 1)) + sum_squares(w)"
+        problem.data.A = { random = "normal", size = [1400, 400] }
+    "#;
+    let scratch = Scratch::new(LARGE);
+    for method in ["quasi-newton", "interior-point"] {
+        let [alone, others @ ..] = ["simulate --threads 1", "simulate --threads 3", "run"]
+            .map(|command| scratch.result(&format!("{command} plan.toml --set method.name={method}"), 0));
+        others.iter().for_each(|result| assert_same_bits(result, &alone));
+    }
 }

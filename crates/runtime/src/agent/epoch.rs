@@ -46,7 +46,7 @@ impl Agent {
         if self.tag.phase == Tag::COMPARISON {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));
         }
-        self.node.update(&round(&self.epoch.rows[self.row], self.tag, self.step), &self.inbox)?;
+        self.node.update(&round(&self.epoch.rows[self.row], self.tag, self.step), &mut self.inbox)?;
         if usize::from(self.tag.phase) + 1 < self.node.spec().exchanges {
             return self.begin_exchange(self.tag.phase + 1);
         }

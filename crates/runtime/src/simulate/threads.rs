@@ -2,13 +2,13 @@
 
 use std::num::NonZero;
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{Builder, available_parallelism};
 use std::time::{Duration, Instant};
 
+use proxmesh_linalg::Cores;
+use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use tracing::dispatcher;
 
 use crate::STACK;
@@ -18,7 +18,7 @@ const WORTHWHILE: Duration = Duration::from_micros(150);
 
 /// The default is the caller's thread alone.
 #[derive(Clone, Default)]
-pub struct Threads(Option<Arc<ThreadPool>>);
+pub struct Threads(Cores);
 
 /// Whether a kind of work has been short of late, by a running mean of its time.
 #[derive(Default)]
@@ -33,20 +33,25 @@ impl Threads {
     pub fn new(asked: Option<NonZero<usize>>, jobs: usize) -> Self {
         let count = asked.or_else(|| available_parallelism().ok()).map_or(1, NonZero::get).min(jobs);
         let log = dispatcher::get_default(Clone::clone);
-        let pool = ThreadPoolBuilder::new().num_threads(count).spawn_handler(move |worker| {
-            let log = log.clone();
-            Builder::new()
-                .stack_size(STACK)
-                .spawn(move || dispatcher::with_default(&log, || worker.run()))
-                .map(drop)
-        });
-        Self((count > 1).then(|| pool.build().ok()).flatten().map(Arc::new))
+        let start = move || {
+            let pool = ThreadPoolBuilder::new().num_threads(count).spawn_handler(move |worker| {
+                let (log, thread) = (log.clone(), Builder::new().stack_size(STACK));
+                thread.spawn(move || dispatcher::with_default(&log, || worker.run())).map(drop)
+            });
+            pool.build().ok()
+        };
+        Self(if count > 1 { Cores::new(start) } else { Cores::default() })
+    }
+
+    /// Lets the large kernels that `work` calls use the threads.
+    pub fn lend<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.0.lend(work)
     }
 
     /// Calls `work` with each index and the item there.
     pub fn map<A: Send, T: Send>(&self, items: &mut [A], work: impl Fn(usize, &mut A) -> T + Sync) -> Vec<T> {
         let work = |(index, item)| work(index, item);
-        match &self.0 {
+        match self.0.pool() {
             Some(pool) => pool.install(|| items.par_iter_mut().enumerate().map(work).collect()),
             None => items.iter_mut().enumerate().map(work).collect(),
         }
@@ -58,7 +63,7 @@ impl Threads {
         jobs: Range<usize>,
         work: impl Fn(usize) -> Result<T, E> + Sync,
     ) -> Result<Vec<T>, E> {
-        let Some(pool) = &self.0 else { return jobs.map(work).collect() };
+        let Some(pool) = self.0.pool() else { return jobs.map(work).collect() };
         let has_failed = AtomicBool::new(false);
         let work = |job| (job, work(job).inspect_err(|_| has_failed.store(true, Ordering::Relaxed)));
         let jobs = jobs.take_while(|_| !has_failed.load(Ordering::Relaxed));
@@ -75,13 +80,13 @@ impl Threads {
         work: impl Fn(usize, &mut A, &mut B) -> bool + Sync,
     ) -> usize {
         let work = |(index, (a, b))| usize::from(work(index, a, b));
-        let Some(pool) = self.0.as_ref().filter(|_| first.len() > 1) else {
-            return first.iter_mut().zip(second).enumerate().map(work).sum();
+        let Some(pool) = self.0.pool().filter(|_| first.len() > 1) else {
+            return self.lend(|| first.iter_mut().zip(second).enumerate().map(work).sum());
         };
         let began = Instant::now();
         let count = match load.is_light {
             false => pool.install(|| first.par_iter_mut().zip(second).enumerate().map(work).sum()),
-            true => first.iter_mut().zip(second).enumerate().map(work).sum(),
+            true => self.lend(|| first.iter_mut().zip(second).enumerate().map(work).sum()),
         };
         let time = began.elapsed();
         let mean = *load.mean.insert(load.mean.map_or(time, |mean| (7 * mean + time) / 8));

@@ -20,7 +20,7 @@ use super::waiter::Waiter;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
 use crate::wire::WireError;
-use crate::{Answer, Identity, Local, Security, Welcome};
+use crate::{Answer, Identity, Local, Security, Threads, Welcome};
 
 /// A verdict on the heartbeat link can overtake the last orders, such as one to record a decision. The thread
 /// of the rounds gets this long to read them and its own dismissal.
@@ -28,7 +28,7 @@ const LAST_ORDERS_TIME: Duration = Duration::from_millis(500);
 /// How long the thread of the rounds gets to hand over its last iterate, once it is told to stop.
 const RECALL_TIME: Duration = Duration::from_millis(250);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct AgentOptions {
     pub name: String,
     /// The label of the run, which must be the coordinator's.
@@ -44,6 +44,8 @@ pub struct AgentOptions {
     pub is_returning: bool,
     /// A coordinator that is stopped will be started again, so it counts as lost and not as the end of the run.
     pub stays: bool,
+    /// For its large kernels.
+    pub threads: Threads,
 }
 
 /// Whoever runs an agent.
@@ -138,10 +140,11 @@ async fn attend(
     let activities = Arc::new(Activities::new(&welcome.neighbours));
     let (waiter, leash) = Waiter::new(Arc::clone(&activities))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
-    let (own_welcome, control) = (welcome.clone(), control.into_line());
+    let (own_welcome, control, threads) = (welcome.clone(), control.into_line(), options.threads.clone());
     std::thread::Builder::new().name("rounds".into()).stack_size(crate::STACK).spawn(move || {
         let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
-        _ = ended.send(Generation::new(&own_welcome, waiter, control).run(linker, &mut *host));
+        _ = ended
+            .send(threads.lend(|| Generation::new(&own_welcome, waiter, control).run(linker, &mut *host)));
     })?;
     let heartbeats = async {
         let verdict = send_heartbeats(options, welcome, &activities).await?;

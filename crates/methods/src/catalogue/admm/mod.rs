@@ -175,7 +175,7 @@ impl Method for Admm {
         if self.is_stale { self.minimise(oracle) } else { Ok(()) }
     }
 
-    fn message(&self, _: &Round, slot: usize, out: &mut Vec<f64>) {
+    fn message(&mut self, _: &Round, slot: usize, out: &mut Vec<f64>) {
         self.variables.offer(slot, out);
         self.prices.offer(slot, out);
     }
@@ -183,7 +183,7 @@ impl Method for Admm {
     fn update(
         &mut self,
         round: &Round,
-        inbox: &[Vec<f64>],
+        inbox: &mut [Vec<f64>],
         oracle: &mut dyn Oracle,
     ) -> Result<(), SolveError> {
         let Self { variables, prices, pace, .. } = self;

@@ -63,7 +63,7 @@ fn both_ends_of_an_edge_hold_the_same_bits() {
                 admm.prepare(&round, problem).unwrap();
                 admm.message(&round, 0, &mut inbox[0]);
             }
-            for ((admm, problem), inbox) in agents.iter_mut().zip(&inboxes) {
+            for ((admm, problem), inbox) in agents.iter_mut().zip(&mut inboxes) {
                 admm.update(&round, inbox, problem).unwrap();
             }
             if k > 10 {

@@ -81,7 +81,7 @@ impl Face<'_> {
     pub fn point(&self, t: f64, direction: &[f64]) -> Vec<f64> {
         let (Self { h, x, residual }, mut point) = (self, self.x.to_vec());
         add_scaled(t, direction, &mut point);
-        for (j, term) in h.terms().iter().enumerate().filter(|&(j, _)| direction[j] != 0.0) {
+        for (j, term) in h.terms().enumerate().filter(|&(j, _)| direction[j] != 0.0) {
             let [lower, upper] = interval(term, x[j], residual[j]);
             point[j] = point[j].max(lower).min(upper);
         }
@@ -137,7 +137,7 @@ impl Face<'_> {
     /// The free entries, in order. It sets the direction of the groups that leave 0 or go there.
     fn free(&self, steps: &[f64], direction: &mut [f64]) -> Vec<usize> {
         let (Self { h, x, residual }, mut is_free) = (self, vec![true; steps.len()]);
-        for (j, term) in h.terms().iter().enumerate() {
+        for (j, term) in h.terms().enumerate() {
             let ([lower, upper], target) = (interval(term, x[j], residual[j]), x[j] + direction[j]);
             is_free[j] = lower < target && target < upper;
         }

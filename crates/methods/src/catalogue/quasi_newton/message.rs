@@ -2,7 +2,7 @@
 
 use proxmesh_interior::{Outcome, Progress, Stall};
 use proxmesh_linalg::add_scaled;
-use proxmesh_model::Term;
+use proxmesh_model::{Regulariser, Term};
 use serde::{Deserialize, Serialize};
 
 /// What the root asks of the next trip, or how it ends the run.
@@ -88,40 +88,38 @@ pub(super) struct Opening {
     pub work: f64,
     /// For each entry, the curvature that the cost has everywhere.
     pub ridge: Vec<f64>,
-    /// Of the regulariser.
-    pub terms: Vec<Term>,
+    pub h: Regulariser,
 }
 
 impl Opening {
     pub fn write(&self) -> Vec<f64> {
         let mut message = [&[self.work], &self.ridge[..]].concat();
-        for &Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group, weight } in &self.terms {
-            message.extend_from_slice(&[a, b, c, d, e, f, group as f64, weight]);
+        for &(length, Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group, weight }) in self.h.runs() {
+            message.extend_from_slice(&[length as f64, a, b, c, d, e, f, group as f64, weight]);
         }
         message
     }
 
     pub fn read(message: &[f64], size: usize) -> Option<Self> {
-        let term = |&[a, b, c, d, e, f, group, weight]: &[f64; 8]| Term {
-            slopes: [a, b],
-            bounds: [c, d],
-            ties: [e, f],
-            group: group as usize,
-            weight,
+        let run = |&[length, a, b, c, d, e, f, group, weight]: &[f64; 9]| {
+            let term = Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group: group as usize, weight };
+            (length as usize, term)
         };
-        let (&work, rest) =
-            message.split_first().filter(|(_, rest)| [size, 9 * size].contains(&rest.len()))?;
-        let (ridge, terms) = rest.split_at(size);
-        Some(Self { work, ridge: ridge.into(), terms: terms.as_chunks().0.iter().map(term).collect() })
+        let (&work, rest) = message.split_first()?;
+        let (ridge, runs) = rest.split_at_checked(size)?;
+        let (runs, []) = runs.as_chunks() else { return None };
+        let entries = runs.iter().map(run).fold(0, |sum: usize, (length, _)| sum.saturating_add(length));
+        [0, size].contains(&entries).then(|| Self {
+            work,
+            ridge: ridge.into(),
+            h: Regulariser::new(runs.iter().map(run)),
+        })
     }
 
-    fn add(&mut self, mut other: Self) {
+    fn add(&mut self, other: Self) {
         self.work += other.work;
         add_scaled(1.0, &other.ridge, &mut self.ridge);
-        if self.terms.is_empty() {
-            std::mem::swap(&mut self.terms, &mut other.terms);
-        }
-        self.terms.iter_mut().zip(&other.terms).for_each(|(term, other)| term.add(other));
+        self.h.add(&other.h);
     }
 }
 

@@ -102,8 +102,8 @@ impl QuasiNewton {
         let (Order { request, vector: x, .. }, Composite { regulariser, constant, .. }) =
             (&self.state.order, &self.own);
         if !matches!(request, Request::Gradient | Request::Scales) {
-            let (work, terms) = (problem.smooth_effort().gradient, regulariser.terms().into());
-            return Ok((Opening { work, ridge: problem.least_curvatures(), terms }.write(), f64::NAN));
+            let (work, h) = (problem.smooth_effort().gradient, regulariser.clone());
+            return Ok((Opening { work, ridge: problem.least_curvatures(), h }.write(), f64::NAN));
         }
         let mut gradient = vec![0.0; x.len()];
         // A trial point may overflow, which only shortens the step.
@@ -205,11 +205,16 @@ impl Method for QuasiNewton {
         self.gather().ok_or_else(misplaced)
     }
 
-    fn message(&self, _: &Round, _: usize, out: &mut Vec<f64>) {
+    fn message(&mut self, _: &Round, _: usize, out: &mut Vec<f64>) {
         self.trip.iter().for_each(|trip| out.extend_from_slice(&trip.message));
     }
 
-    fn update(&mut self, round: &Round, inbox: &[Vec<f64>], _: &mut dyn Oracle) -> Result<(), SolveError> {
+    fn update(
+        &mut self,
+        round: &Round,
+        inbox: &mut [Vec<f64>],
+        _: &mut dyn Oracle,
+    ) -> Result<(), SolveError> {
         let trip = self.trip.as_mut().ok_or_else(misplaced)?;
         trip.unsent = trip.unsent.map(|unsent| unsent.saturating_sub(round.sends.len()));
         for slot in round.links.iter().map(|link| link.slot) {
@@ -218,7 +223,9 @@ impl Method for QuasiNewton {
                 Order::read(&inbox[slot], self.state.x.len()).and_then(|order| self.obey(order))
             } else {
                 let answer = self.trip.as_mut().and_then(|trip| trip.answers.get_mut(link));
-                answer.map(|answer| *answer = Some(inbox[slot].clone())).and_then(|()| self.gather())
+                answer
+                    .map(|answer| *answer = Some(std::mem::take(&mut inbox[slot])))
+                    .and_then(|()| self.gather())
             };
             heard.ok_or_else(misplaced)?;
         }

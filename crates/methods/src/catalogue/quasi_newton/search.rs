@@ -59,7 +59,7 @@ struct Step {
 
 impl Search {
     /// Begins a sample, from the last one's point and pairs if there is one.
-    pub fn begin(&mut self, Opening { work, ridge, mut terms }: Opening, start: &[f64]) -> Order {
+    pub fn begin(&mut self, Opening { work, ridge, h }: Opening, start: &[f64]) -> Order {
         (self.x, self.step, self.mark, self.progress) = (
             start.into(),
             None,
@@ -69,14 +69,17 @@ impl Search {
         self.k = 0;
         self.most_pairs =
             ((work.max(0.0) + MESSAGES) / (8 * start.len()) as f64).clamp(PAIRS[0], PAIRS[1]) as usize;
-        for (j, Term { bounds: [lower, upper], .. }) in terms.iter_mut().enumerate() {
-            if *lower - *upper > TOUCHING * (lower.abs() + upper.abs()) {
-                return self.end(Outcome::Infeasible, vec![j as f64, *lower, *upper]);
+        for (j, &Term { bounds: [lower, upper], .. }) in h.terms().enumerate() {
+            if lower - upper > TOUCHING * (lower.abs() + upper.abs()) {
+                return self.end(Outcome::Infeasible, vec![j as f64, lower, upper]);
             }
-            *lower = lower.min(*upper);
-            self.x[j] = self.x[j].max(*lower).min(*upper);
+            self.x[j] = self.x[j].max(lower).min(upper);
         }
-        self.h = Regulariser::new(terms);
+        let uncrossed = |term @ Term { bounds: [lower, upper], .. }: Term| Term {
+            bounds: [lower.min(upper), upper],
+            ..term
+        };
+        self.h = Regulariser::new(h.runs().iter().map(|&(length, term)| (length, uncrossed(term))));
         self.scales.begin_sample(ridge);
         self.gamma = if self.pairs.is_empty() { 1.0 } else { self.gamma };
         self.order(Request::Scales, self.x.clone())
@@ -206,7 +209,7 @@ impl Search {
             let ties = term.ties[usize::from(multiplier > 0.0)];
             if ties > 0.0 { multiplier / ties } else { 0.0 }
         };
-        self.end(Outcome::Converged, self.h.terms().iter().enumerate().map(share).collect())
+        self.end(Outcome::Converged, self.h.terms().enumerate().map(share).collect())
     }
 
     fn end(&mut self, outcome: Outcome, vector: Vec<f64>) -> Order {

@@ -12,10 +12,16 @@ use crate::coordinator::course::Course;
 use crate::coordinator::{Event, Output, TraceRow, topology, trace};
 use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
 
-/// A run can be stopped or saved only between epochs, so one is cut after about this time, but no sooner than
-/// after `SHORTEST_EPOCH` rounds.
-const EPOCH_TIME: Duration = Duration::from_millis(250);
-pub(super) const SHORTEST_EPOCH: u64 = 50;
+/// A run can be stopped, saved or shown only between epochs, so one is cut after about the first of these times. Over
+/// slow links it may take up to the second to have `FAIR_EPOCH` rounds, beside which its barrier costs little.
+const EPOCH_TIMES: [Duration; 2] = [Duration::from_millis(250), Duration::from_millis(2500)];
+const FAIR_EPOCH: u64 = 50;
+
+/// The most rounds of the epoch after one that had so many, and took so long.
+fn next_length(rounds: u64, time: Duration) -> u64 {
+    let [short, long] = EPOCH_TIMES.map(|aim| (aim.div_duration_f64(time) * rounds as f64) as u64);
+    short.max(long.min(FAIR_EPOCH)).clamp(1, MAX_EPOCH)
+}
 
 impl Running {
     /// Runs up to the check, or less far if that would take long or its measured iterates would be too large.
@@ -85,9 +91,8 @@ impl Running {
     /// Writes the trace, and returns the result of the check, if the epoch has one.
     pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report]) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
-        let pace = EPOCH_TIME.div_duration_f64(context.now.saturating_sub(self.ordered));
         self.epoch_length =
-            ((pace * (self.epoch.end - self.epoch.first) as f64) as u64).clamp(SHORTEST_EPOCH, MAX_EPOCH);
+            next_length(self.epoch.end - self.epoch.first, context.now.saturating_sub(self.ordered));
         context.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
         let mut rows: Vec<TraceRow> = Vec::new();
         if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
@@ -131,5 +136,16 @@ impl Running {
             Some(agent) => with_empty_set(call, &context.job.names[agent]),
             None => call,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slow_rounds_make_short_epochs() {
+        let lengths = [0, 20, 400, 5000, 60_000].map(|time| next_length(10, Duration::from_millis(time)));
+        assert_eq!(lengths, [MAX_EPOCH, 125, FAIR_EPOCH, 5, 1]);
     }
 }

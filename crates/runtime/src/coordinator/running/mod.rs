@@ -16,7 +16,6 @@ use super::{Event, Output, Summary, TraceRow, interrupted, trace};
 use crate::checkpoint::{CheckpointError, CheckpointId, Flaw, Of, Source, Stored};
 use crate::protocol::{Epoch, Order, Reply, Report};
 use crate::{Fed, Mark};
-use epoch::SHORTEST_EPOCH;
 use verdict::Question;
 
 pub(super) struct Running {
@@ -101,7 +100,7 @@ impl Running {
             awaited: Awaited::Links,
             epoch: Epoch::default(),
             ordered: Duration::ZERO,
-            epoch_length: SHORTEST_EPOCH,
+            epoch_length: 1,
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
             question: None,

@@ -1,11 +1,13 @@
-//! The numbers of a factorisation: left-looking and supernodal, with no pivoting.
+//! The numbers of a factorisation: supernodal, with no pivoting. It looks left, except from thin supernodes.
 //!
 //! A quasi-definite matrix has a factor in any order, with pivots of known signs. Rounding can leave a pivot as
 //! noise of either sign, so each is kept above the rounding error of the terms that it was summed from. That changes
 //! the matrix no more than the rounding itself does.
 
+mod solve;
+
 use crate::real::Columns;
-use crate::symbolic::Supernode;
+use crate::symbolic::{Supernode, THIN};
 use crate::{Real, Symbolic};
 
 /// The least pivot, in units of the rounding error of its terms.
@@ -66,21 +68,35 @@ impl<T: Real> Ldl<T> {
     pub fn factor_in(&mut self, scratch: &mut Scratch<T>, entries: impl Iterator<Item = T>) {
         let Self { symbolic, signs, values, reciprocals } = self;
         values.fill(T::from(0.0));
-        let mut slots = symbolic.slots.iter();
-        entries.for_each(|entry| slots.next().into_iter().for_each(|&slot| values[slot as usize] += entry));
+        entries.enumerate().for_each(|(index, entry)| values[symbolic.slots[index] as usize] += entry);
         scratch.places.resize(signs.len(), 0);
-        scratch.sizes.clear();
         scratch.sizes.resize(signs.len(), 0.0);
+        for node in &symbolic.supernodes {
+            let diagonal = |k: usize| values[node.values + k * node.rows.len() + k].rounded().abs();
+            (0..node.width).for_each(|k| scratch.sizes[node.first + k] = diagonal(k));
+        }
+        let mut targets = symbolic.targets.iter();
         for (index, node) in symbolic.supernodes.iter().enumerate() {
             let (rows, height, own) =
                 (symbolic.rows_of(node), node.rows.len(), node.first..node.first + node.width);
             let (earlier, panel) = values.split_at_mut(node.values);
             let panel = &mut panel[..height * node.width];
-            own.clone().zip(0..).for_each(|(j, k)| scratch.sizes[j] += panel[k * height + k].rounded().abs());
             if !symbolic.updates.of(index).is_empty() {
                 scratch.update(symbolic, index, earlier, panel);
             }
-            if node.first < symbolic.eliminated {
+            if node.first < symbolic.eliminated && node.is_thin() {
+                for (k, j) in own.enumerate() {
+                    let (column, mut given) = (node.values + k * height + k, [T::from(0.0); THIN]);
+                    let (rows, entries) = (&rows[k..], &mut values[column..][..height - k]);
+                    reciprocals[j] = scratch.divide(entries, rows, signs[j], |i, entry| given[i] = entry);
+                    for (first, &given) in given[..rows.len()].iter().enumerate().skip(1) {
+                        for (i, &target) in (first..rows.len()).zip(&mut targets) {
+                            let term = values[column + i] * given;
+                            values[target as usize] -= term;
+                        }
+                    }
+                }
+            } else if node.first < symbolic.eliminated {
                 scratch.eliminate(panel, rows, &signs[own.clone()], &mut reciprocals[own], 0);
             } else {
                 // Whoever sums these blocks cannot see what has cancelled in them.
@@ -98,59 +114,13 @@ impl<T: Real> Ldl<T> {
         })
     }
 
-    /// Solves with L. The kept entries are then the right-hand side for the Schur complement.
-    pub fn forward(&self, rhs: impl Fn(usize) -> T) -> Vec<T> {
-        let mut y: Vec<T> = self.symbolic.order.iter().map(|&node| rhs(node)).collect();
-        self.sweep_forward(&mut y);
-        y
-    }
-
-    fn sweep_forward(&self, y: &mut [T]) {
-        for node in self.symbolic.factor() {
-            for k in 0..node.width {
-                let ((rows, column), known) = (self.below(node, k), y[node.first + k]);
-                rows.iter().zip(column).for_each(|(&row, &l)| y[row as usize] -= l * known);
-            }
-        }
-    }
-
-    /// The eliminated nodes' part of a' K^-1 b, from the results of [`forward`](Self::forward).
-    pub fn inner(&self, a: &[T], b: &[T]) -> T {
-        self.reciprocals.iter().zip(a).zip(b).fold(T::from(0.0), |sum, ((&d, &a), &b)| sum + a * d * b)
-    }
-
-    /// Solves with D L', once the kept entries of y hold their solution. The result is in the order of the nodes.
-    pub fn backward(&self, mut y: Vec<T>) -> Vec<T> {
-        let mut x = y.clone();
-        self.sweep_backward(&mut y, &mut x);
-        x
-    }
-
-    /// Replaces v by the solution, where no node is kept.
-    pub fn solve(&self, Scratch { product: y, .. }: &mut Scratch<T>, v: &mut [T]) {
-        y.clear();
-        y.extend(self.symbolic.order.iter().map(|&node| v[node]));
-        self.sweep_forward(y);
-        self.sweep_backward(y, v);
-    }
-
-    fn sweep_backward(&self, y: &mut [T], x: &mut [T]) {
-        for node in self.symbolic.factor().iter().rev() {
-            for k in (0..node.width).rev() {
-                let (j, (rows, column)) = (node.first + k, self.below(node, k));
-                y[j] = y[j] * self.reciprocals[j] - gathered_dot(column, rows, y);
-            }
-        }
-        self.symbolic.order.iter().zip(y).for_each(|(&node, entry)| x[node] = *entry);
-    }
-
     /// How many nodes are not kept.
     pub fn eliminated(&self) -> usize {
         self.symbolic.eliminated
     }
 
     /// The rows and the entries of a supernode's column k of L.
-    #[inline]
+    #[inline(always)]
     fn below(&self, node: &Supernode, k: usize) -> (&[u32], &[T]) {
         let rows = &self.symbolic.rows[node.rows.start + k + 1..node.rows.end];
         (rows, &self.values[node.values + k * node.rows.len() + k + 1..][..rows.len()])
@@ -172,17 +142,6 @@ impl Ldl<f64> {
             below.chain([(j, 1.0)]).map(move |(row, l)| (self.symbolic.order[row], l * root))
         })
     }
-}
-
-/// In two lanes, so that an addition need not wait for the last.
-#[inline]
-fn gathered_dot<T: Real>(column: &[T], rows: &[u32], y: &[T]) -> T {
-    let ((pairs, last), zero) = (column.as_chunks::<2>(), T::from(0.0));
-    let mut sums = [last.first().map_or(zero, |&l| l * y[rows[rows.len() - 1] as usize]), zero];
-    for (l, rows) in pairs.iter().zip(rows.as_chunks::<2>().0) {
-        sums = [sums[0] + l[0] * y[rows[0] as usize], sums[1] + l[1] * y[rows[1] as usize]];
-    }
-    sums[0] + sums[1]
 }
 
 impl<T: Real> Scratch<T> {
@@ -221,6 +180,11 @@ impl<T: Real> Scratch<T> {
                 for (pivot, column) in columns() {
                     for j in 0..top {
                         let (weight, out) = (column[j] * pivot, &mut panel[place(rows[j]) * height..]);
+                        if rows.len() - j <= source.run && rows.len() - j >= THIN {
+                            let run = out[place(rows[j])..].iter_mut().zip(&column[j..]);
+                            run.for_each(|(out, &l)| *out -= l * weight);
+                            continue;
+                        }
                         rows[j..]
                             .iter()
                             .zip(&column[j..])
@@ -256,6 +220,22 @@ impl<T: Real> Scratch<T> {
         }
     }
 
+    /// Divides a column by its first entry, the pivot, whose reciprocal it returns. `keep` is shown the others before.
+    #[inline(always)]
+    fn divide(&mut self, column: &mut [T], rows: &[u32], sign: f64, mut keep: impl FnMut(usize, T)) -> T {
+        let given = column[0].rounded();
+        let least = NOISE * T::EPSILON * self.sizes[rows[0] as usize] + f64::MIN_POSITIVE.sqrt();
+        // A pivot of the wrong sign shows how large the noise really is.
+        column[0] = if sign * given >= least { column[0] } else { T::from(sign * (least + given.abs())) };
+        let reciprocal = T::from(1.0) / column[0];
+        for i in 1..rows.len() {
+            let l = column[i] * reciprocal;
+            self.sizes[rows[i] as usize] += (l.rounded() * column[i].rounded()).abs();
+            keep(i, std::mem::replace(&mut column[i], l));
+        }
+        reciprocal
+    }
+
     /// Factors the columns of a panel from the `first` on, of which `panel` holds as many as there are `signs`.
     fn eliminate(
         &mut self,
@@ -267,20 +247,7 @@ impl<T: Real> Scratch<T> {
     ) {
         let (height, half) = (rows.len(), signs.len() / 2);
         if let [sign] = *signs {
-            let given = panel[first];
-            let least = NOISE * T::EPSILON * self.sizes[rows[first] as usize] + f64::MIN_POSITIVE.sqrt();
-            // A pivot of the wrong sign shows how large the noise really is.
-            panel[first] = if sign * given.rounded() >= least {
-                given
-            } else {
-                T::from(sign * (least + given.rounded().abs()))
-            };
-            reciprocals[0] = T::from(1.0) / panel[first];
-            for (&row, entry) in rows[first + 1..].iter().zip(&mut panel[first + 1..]) {
-                let l = *entry * reciprocals[0];
-                self.sizes[row as usize] += (l.rounded() * entry.rounded()).abs();
-                *entry = l;
-            }
+            reciprocals[0] = self.divide(&mut panel[first..], &rows[first..], sign, |_, _| {});
             return;
         }
         let ((left, right), next) = (panel.split_at_mut(half * height), first + half);
