@@ -79,8 +79,8 @@ def by_scikit_learn(solver: str, model: Model, tolerance: float) -> Facts:
 
 
 def translate(model: Model, _: float) -> Facts:
-    plan = translator.Model(model.problems, model.couplings)
-    plan.translate(plan_keys(model.graph, None, {}, plan.names), {})
+    plan = translator.Model(model.problems, {"couplings": model.couplings})
+    plan.translate(plan_keys(model.graph, None, {}, plan.names))
     return {}
 
 

@@ -23,7 +23,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def example() -> Path:
-    subprocess.run(["cargo", "build", "--release", "-p", "proxmesh", "--example", "plan"], cwd=ROOT, check=True)
+    subprocess.run(
+        ["cargo", "build", "--release", "-p", "proxmesh", "--example", "plan"], cwd=ROOT, check=True
+    )
     return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/examples/plan"
 
 
@@ -42,7 +44,11 @@ def features(bench: Bench, library: Path, plan: Path, sampled: Path) -> dict[str
     return {
         "check": [command("check", plan), None, None],
         "solve": [command("solve", plan, "--out", out), None, None],
-        "simulate": [command("simulate", plan, "--out", out), partial(proxmesh.simulate, plan), rust("simulate", plan)],
+        "simulate": [
+            command("simulate", plan, "--out", out),
+            partial(proxmesh.simulate, plan),
+            rust("simulate", plan),
+        ],
         "run": [command("run", plan, "--out", out), partial(proxmesh.run, plan), rust(bench.binary, plan)],
         "simulate and verify": [
             command("simulate", plan, "--verify", "--out", out),
@@ -81,7 +87,9 @@ def measure(bench: Bench, options: argparse.Namespace) -> Table:
     for size, (plan, sampled) in SIZES.items():
         plans = bench.write(f"{size}.toml", plan), bench.write(f"{size}-sampled.toml", sampled)
         for name, ways in features(bench, library, *plans).items():
-            times = bench.medians({way: partial(seconds, bench, work) for way, work in enumerate(ways) if work})
+            times = bench.medians(
+                {way: partial(seconds, bench, work) for way, work in enumerate(ways) if work}
+            )
             rows.setdefault(name, []).extend(f"{times[way]:.3f}" if way in times else "" for way in range(3))
     headings = [heading for size in SIZES for heading in (f"{size.title()}: command", "Python", "Rust")]
     return [["Feature", *headings], *([name, *cells] for name, cells in rows.items())]

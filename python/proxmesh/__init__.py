@@ -2,23 +2,35 @@
 
 from importlib import metadata as _metadata
 
-from ._api import certify, compare, deploy, run, simulate, write
+from ._api import certify, compare, deploy, run, simulate, solve, write
+from ._code import Cost, Solver
 from ._errors import Error, InputError, ProxmeshWarning, RunError
+from ._parties import Agent, agent, coordinator
+from ._progress import Progress
 from ._results import Comparison, Report, Result
+from ._session import Session
 
 __all__ = [
+    "Agent",
     "Comparison",
+    "Cost",
     "Error",
     "InputError",
+    "Progress",
     "ProxmeshWarning",
     "Report",
     "Result",
     "RunError",
+    "Session",
+    "Solver",
+    "agent",
     "certify",
     "compare",
+    "coordinator",
     "deploy",
     "run",
     "simulate",
+    "solve",
     "write",
 ]
 

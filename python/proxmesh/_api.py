@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ._arrays import doubles, is_array
 from ._command import binary
-from ._engine import Out, as_written, job, scratch
-from ._errors import InputError, warn
-from ._options import Options, check_dict, check_options, plan_keys
-from ._plan_file import with_data
-from ._results import Comparison, Result, read_comparison, read_result
+from ._engine import Out, job
+from ._errors import InputError
+from ._jobs import Folder, Plan, cleared_on_failure, is_path, out_of, source_of
+from ._options import Options, check_dict, check_options
+from ._results import Comparison, Result, read_comparison
 
 if TYPE_CHECKING:
     from cvxpy import Problem
     from typing_extensions import Unpack
 
+    from ._code import Cost, Solver
     from ._cvxpy.model import Model
-    from ._native import Job
 
-Folder: TypeAlias = str | os.PathLike[str]
-Problems: TypeAlias = "Iterable[Problem] | Mapping[Any, Problem]"
+Problems: TypeAlias = "Iterable[Problem | Cost | Solver] | Mapping[Any, Problem | Cost | Solver]"
 
 
 def run(
@@ -45,8 +44,9 @@ def run(
     there is a warning.
 
     Args:
-        problems: a `cvxpy.Problem` for each agent, in a list or by name; or the path of a plan.
-        graph: a name such as "ring" (the default), a NetworkX graph, edges, an adjacency matrix or a file.
+        problems: a `cvxpy.Problem`, a `Cost` or a `Solver` for each agent, in a list or by name; or the path of a plan.
+        graph: a name such as "ring", a NetworkX graph, edges, an adjacency matrix or a file. By default, those who
+            share a variable are neighbours.
         tolerance: stop once it is met. By default 1e-6, but none if `rounds` is given.
         verify: solve centrally too, add the true `gap` and `distance` to the trace, and withdraw a
             status that this contradicts.
@@ -58,12 +58,21 @@ def run(
         method: a name, or the table `[method]` as a dict.
         rounds, seed, schedule, weights, directed: as in a plan.
         settings: any other keys of a plan, such as `{"run.lockstep": False}`.
+        time_limit: the seconds after which the rounds end, with the point that they have reached.
+        progress: whether to draw a bar. By default a run that lasts gets one, in a terminal or a notebook.
+        callback: is called with each `Progress`. An exception in it ends the run.
+        threads: the most that all agents use together. No bit depends on it.
+        labels: by variable, a name for each entry, such as a DataFrame's columns.
+        aggregates: by variable, each agent's term of the mean that this variable stands for.
+        streams, states: by parameter, the path of its readings, or the expression of its next value.
+        samples: how many of those there are.
+        scenarios: the parameters that have a row for each sampled scenario.
 
     Raises:
         InputError: something cannot be translated, or was refused before round 1.
         RunError: a process was lost for good, or a local solve failed.
     """
-    return _solve(binary(), problems, graph, tolerance, options, verify, _out(out, force, resume))
+    return _solve(binary(), problems, graph, tolerance, options, verify, out_of(out, force, resume))
 
 
 def simulate(
@@ -78,7 +87,17 @@ def simulate(
     **options: Unpack[Options],
 ) -> Result:
     """The same as `run`, with the same bits, in this process."""
-    return _solve(None, problems, graph, tolerance, options, verify, _out(out, force, resume))
+    return _solve(None, problems, graph, tolerance, options, verify, out_of(out, force, resume))
+
+
+def solve(problems: Problems | Folder, **options: Unpack[Options]) -> Result:
+    """Pools all agents' problems, and solves them in one place. It sets the same values as `run`."""
+    source = source_of(problems, options)
+    with cleared_on_failure(source):
+        plan = Plan(source, None if is_path(problems) else "complete", None, options)
+        with plan.job() as engine:
+            ended = engine.solve_centrally()
+        return plan.result(ended)
 
 
 def compare(
@@ -104,7 +123,7 @@ def compare(
     varied = dict(vary or {})
     if methods is not None:
         varied["method"] = methods
-    if not varied and not _is_path(problems):
+    if not varied and not is_path(problems):
         if method := options.get("method"):
             varied["method"] = [method]
         elif trials is not None:
@@ -113,7 +132,9 @@ def compare(
     options["settings"] = {k: v for k, v in table.items() if v is not None} | dict(
         options.get("settings") or {}
     )
-    with _job(_plan(problems, options), graph, tolerance, options, _out(out, force, resume)) as engine:
+    with Plan(
+        source_of(problems, options), graph, tolerance, options, out_of(out, force, resume)
+    ).job() as engine:
         return read_comparison(*engine.compare())
 
 
@@ -130,11 +151,11 @@ def write(
 
     Each agent's formulas and data are in a folder of their own under `out/agents`.
     """
-    if _is_path(problems):
+    if is_path(problems):
         raise InputError("`write` takes CVXPY problems, and this is a plan already")
     if Path(out).is_file():
         raise InputError(f"{out} is a file, and `out` must be a folder")
-    with _job(_plan(problems, options), graph, tolerance, options) as engine:
+    with _written(problems, graph, tolerance, options).job() as engine:
         engine.write(Path(out), bool(force))
     return Path(out, "plan.toml")
 
@@ -156,7 +177,7 @@ def deploy(
     """
     if isinstance(flags, str):
         raise InputError('`flags` must be a list, such as `["--name", "fit"]`')
-    with _job(_plan(problems, options), graph, tolerance, options) as engine:
+    with _written(problems, graph, tolerance, options).job() as engine:
         engine.deploy(str(target), Path(out), bool(force), [str(flag) for flag in flags], binary())
     return Path(out)
 
@@ -179,7 +200,7 @@ def certify(
     It takes a plan with `scenarios`, or each agent's number of `samples` and the `support`. The keywords are
     the flags of `proxmesh certify`, and the result is what that prints with `--json`.
     """
-    if plan is not None and not _is_path(plan):
+    if plan is not None and not is_path(plan):
         raise InputError("`certify` takes the path of a plan, or else `samples=` and `support=`")
     check_dict("settings", settings)
     if settings and plan is None:
@@ -193,7 +214,7 @@ def certify(
             if name in numbers and len(values) != 1:
                 raise InputError(f"`{name}` must be one number")
             query[name] = values if name in lists else values[0]
-    with _job(os.fspath(plan), None, None, {"settings": settings}) if plan else job(None, {}) as engine:
+    with Plan(os.fspath(plan), None, None, {"settings": settings}).job() if plan else job(None, {}) as engine:
         return engine.certify(query)
 
 
@@ -209,77 +230,39 @@ def _solve(
     earlier = options.get("start")
     if isinstance(earlier, Result):
         options["start"] = None
-    plan = _plan(problems, options)
+    source = source_of(problems, options)
 
-    def attempt(plan: Model | str) -> Result:
-        with _job(plan, graph, tolerance, options, out) as engine, ExitStack() as folders:
-            if program and out is None:
-                engine.work_in(scratch(folders))
+    def attempt(source: Model | str) -> Result:
+        plan = Plan(source, graph, tolerance, options, out)
+        with plan.job(bool(program), verify or not program) as engine, plan.watcher() as watcher:
             if isinstance(earlier, Result):
                 engine.start_from(earlier.details["agents"])
-            return read_result(engine.solve(program, bool(verify)))
+            ended = engine.solve(program, bool(verify), watcher)
+        return plan.result(ended)
 
-    try:
-        result = attempt(plan)
-    except InputError:
-        # A run goes on only with the formulas that it began with.
-        if isinstance(plan, str) or not (out and out.resume):
-            raise
-        plan = type(plan)(plan.problems, plan.constraints)
-        if not plan.unchain():
-            raise
-        result = attempt(plan)
-    finally:
-        if not isinstance(plan, str):  # Not earlier, as a `CallbackParam` may read the last answer.
-            plan.clear()
-    if not isinstance(plan, str):
-        result = plan.adopt(result)
-    if not result.ok:
-        warn(f"no answer, as the run ended {result.status}: {result.message}")
-    return result
+    with cleared_on_failure(source):
+        try:
+            return attempt(source)
+        except InputError as refusal:
+            # A run goes on only with the formulas and the graph that it began with.
+            if isinstance(source, str) or not (out and out.resume):
+                raise
+            released = source.afresh()
+            released.as_released()
+            with suppress(InputError):
+                return attempt(released)
+            raise refusal from None
 
 
-def _plan(problems: Any, options: Options) -> Model | str:
-    """The model, or else the path of the plan."""
-    check_options(options)
-    if not _is_path(problems):
-        from ._cvxpy.model import Model  # CVXPY takes a second to import.
-
-        return Model(problems, options.get("couplings"))
-    if options.get("couplings") or options.get("start"):
-        raise InputError("`couplings` and `start` are for CVXPY problems: a plan file has its own")
-    return str(os.fspath(problems))
-
-
-@contextmanager
-def _job(
-    plan: Model | str, graph: Any, tolerance: float | None, options: Options, out: Out | None = None
-) -> Iterator[Job]:
-    if isinstance(plan, str):
-        with ExitStack() as folders:
-            keys = plan_keys(graph, tolerance, options, None)
-            keys = {key: with_data(key, value, folders) for key, value in keys.items()}
-            yield folders.enter_context(job(plan, keys, as_written, out))
-    else:
-        keys = plan.translate(
-            plan_keys(graph, tolerance, options, plan.names),
-            cast("Mapping[Any, Any]", options.get("start") or {}),
-            out,
+def _written(problems: Problems | Folder, graph: Any, tolerance: float | None, options: Options) -> Plan:
+    plan = Plan(source_of(problems, options), graph, tolerance, options)
+    if plan.calls:
+        raise InputError(
+            "a `Cost` or a `Solver` cannot be written as a plan: have its owner call `proxmesh.agent`"
         )
-        with job(None, keys, plan.explain, out) as engine:
-            yield engine
+    return plan
 
 
 def _numbers(given: Any, name: str) -> list[float]:
     is_whole = is_array(given) or isinstance(given, str) or not isinstance(given, Iterable)
     return [float(number) for number in doubles(given if is_whole else list(given), f"`{name}`").flat]
-
-
-def _is_path(problems: object) -> bool:
-    return isinstance(problems, str | os.PathLike)
-
-
-def _out(out: Folder | None, force: bool, resume: bool) -> Out | None:
-    if out is None and resume:
-        raise InputError("resume=True needs `out`, the folder of the run to go on with")
-    return None if out is None else Out(Path(out), bool(force), bool(resume))

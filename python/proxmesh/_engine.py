@@ -47,9 +47,17 @@ def job(
     path: str | None, keys: Keys, explain: Callable[[Message], str] = as_written, out: Out | None = None
 ) -> Iterator[_native.Job]:
     """`explain` words a message, and makes it empty if it is of no concern to the user."""
-    made, causes = _native.Job(path, list(keys.items()), out, _simplify), []
-    try:
+    made = _native.Job(path, list(keys.items()), out, _simplify)
+    with explained(made, explain):
         yield made
+
+
+@contextmanager
+def explained(made: _native.Job, explain: Callable[[Message], str]) -> Iterator[None]:
+    """Passes on what a job has to say of the calls within."""
+    causes = []
+    try:
+        yield
     except _native.Error as error:
         (failure,) = error.args
     else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ._arrays import is_array
@@ -13,9 +14,10 @@ from ._errors import InputError
 from ._graphs import in_agents_order, is_directed, phase_edges, plan_graph
 
 if TYPE_CHECKING:
-    from cvxpy import Constraint, Variable
+    from cvxpy import Constraint, Expression, Parameter, Variable
     from numpy.typing import ArrayLike
 
+    from ._progress import Progress
     from ._results import Result
 
 #: Values by their path in the plan. Later ones are laid over earlier ones.
@@ -34,6 +36,16 @@ class Options(TypedDict, total=False):
     weights: Any
     directed: bool | None
     settings: Mapping[str, Any] | None
+    time_limit: float | None
+    threads: int | None
+    progress: bool | None
+    callback: Callable[[Progress], object] | None
+    labels: Mapping[Variable, Iterable[Any]] | None
+    aggregates: Mapping[Variable, Sequence[Expression] | Mapping[Any, Expression]] | None
+    streams: Mapping[Parameter, Any] | None
+    states: Mapping[Parameter, Any] | None
+    scenarios: Sequence[Parameter] | None
+    samples: int | None
 
 
 def check_options(options: Options) -> None:
@@ -41,8 +53,12 @@ def check_options(options: Options) -> None:
         near = difflib.get_close_matches(name, ["graph", "tolerance", *Options.__annotations__], n=1)
         advice = f"did you mean `{near[0]}`?" if near else "other keys of a plan go in `method` or `settings`"
         raise TypeError(f"unexpected keyword argument `{name}`: {advice}")
-    for name in ("start", "settings"):
+    for name in ("start", "settings", "labels", "aggregates", "streams", "states"):
         check_dict(name, options.get(name))
+    if (threads := options.get("threads")) is not None and not (
+        isinstance(threads, Integral) and threads > 0
+    ):
+        raise InputError(f"`threads` must be a whole number above 0, but is {threads!r}")
 
 
 def check_dict(name: str, given: object) -> None:
@@ -51,11 +67,15 @@ def check_dict(name: str, given: object) -> None:
 
 
 def plan_keys(graph: Any, tolerance: float | None, options: Options, names: Sequence[str] | None) -> Keys:
+    is_online = options.get("streams") or options.get("states") or options.get("samples") is not None
     keywords: Keys = {
+        ("online",): {} if is_online and names else None,
+        ("online", "samples"): options.get("samples"),
+        ("run", "time_limit"): options.get("time_limit"),
         ("network", "graph"): graph,
         **{("network", key): options.get(key) for key in ("schedule", "weights", "directed")},
         ("method",): options.get("method"),
-        ("run", "rounds"): options.get("rounds"),
+        ("online", "rounds_per_sample") if is_online else ("run", "rounds"): options.get("rounds"),
         ("run", "tolerance"): tolerance,
         ("run", "seed"): options.get("seed"),
     }

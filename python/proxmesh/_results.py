@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ._errors import InputError
 from ._native import Run
 
 Values = dict[str, np.ndarray]
@@ -49,6 +50,7 @@ class Result:
     status: str
     #: The reason for the status, and what to try next.
     message: str
+    #: None for an agent on its own, which also has no `objective` and no `disagreement`.
     method: str
     rounds: int
     #: The steps of a method that takes several rounds for one, and None for the others.
@@ -74,6 +76,36 @@ class Result:
     report: Report
     #: All of `result.json`.
     details: dict[str, Any]
+    #: The time limit has ended the run. The variables then hold its last point.
+    timed_out: bool = False
+    #: If so, about the least tolerance that this point meets, if any is known.
+    error: float | None = None
+    _covariance: Callable[[Any], np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_covariance": None}
+
+    @property
+    def has_values(self) -> bool:
+        """Whether the variables' `.value` is set."""
+        return self.ok or self.timed_out
+
+    def covariance(self, variable: Any) -> np.ndarray:
+        """A variable's block of the inverse Hessian of the total cost at the answer, over its entries in C order.
+
+        If the cost is a negative log-likelihood, the roots of the diagonal are the standard errors. With `labels`
+        it is a DataFrame. For a plan file, give the name of a shared variable.
+
+        Raises:
+            InputError: the cost is not smooth at the answer, a constraint is active, or the Hessian is singular.
+        """
+        if self.status != "converged":
+            raise InputError(f"there is no covariance, as the run ended {self.status}")
+        if not self._covariance:
+            raise InputError(
+                "there is no covariance, as that takes all agents' problems, which this result does not have"
+            )
+        return self._covariance(variable)
 
     @property
     def ok(self) -> bool:
@@ -127,6 +159,8 @@ def read_result(run: Run) -> Result:
         trace={key: column.astype(int) if key in ("round", "t") else column for key, column in run.trace()},
         report=Report(run.report),
         details=details,
+        timed_out=details.get("timed_out", False),
+        error=details.get("error"),
     )
 
 

@@ -1,5 +1,8 @@
 //! A plan and how to carry it out, and what is left when it has ended.
 
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::net::TcpListener;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Context, Result, ensure};
 use proxmesh_formats::{Part, Plan, PlanSource, PublicPlan};
 use proxmesh_linalg::shards;
-use proxmesh_runtime::{Event, Threads};
+use proxmesh_runtime::{Event, Security, Threads};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
@@ -16,6 +19,7 @@ use crate::capacity::{Fit, fit_problems};
 use crate::checked::{Checked, fitting_parts};
 use crate::earlier::start_from;
 use crate::logging::Console;
+use crate::session::Desk;
 use crate::store::{AgentResult, Claim, Draft, Folder, Out, Owner, Run, RunResult, private_folder};
 use crate::{Message, Warnings};
 
@@ -39,9 +43,23 @@ pub struct Job {
     /// Where its logs are shown, besides their file. Without it they go to the caller's subscriber alone.
     #[serde(skip)]
     pub console: Option<Console>,
+    /// Present if its owner asks for each solve.
+    #[serde(skip)]
+    pub desk: Option<Arc<Desk>>,
+    /// For the agents whose process is not the usual program: a command, to which their arguments are added.
+    #[serde(skip)]
+    pub programs: BTreeMap<usize, Vec<OsString>>,
     /// Once this is set, a simulation ends with its epoch, a comparison fails, and nothing new begins.
     #[serde(skip)]
     pub interrupt: Arc<AtomicBool>,
+}
+
+/// Where a process on its own waits for others, and whom it lets in.
+pub struct Endpoint {
+    pub listener: TcpListener,
+    pub security: Security,
+    /// The label of the run.
+    pub run: String,
 }
 
 /// How a run is getting on. A figure that is not finite may be missing.
@@ -100,6 +118,7 @@ impl Job {
         let plan = Plan::new(&self.plan)?;
         let mut parts = fitting_parts(&plan, fit)?;
         self.start_from.iter().try_for_each(|earlier| start_from(earlier, plan.public(), &mut parts))?;
+        self.desk.iter().for_each(|desk| desk.name_parameters(&mut parts));
         let jobs = parts.iter().map(|part| shards(part.entries())).sum();
         let (threads, stored) = (Threads::new(self.threads, jobs), self.out.as_ref());
         let (checked, warnings) = Checked::of(plan, parts, fit, threads, stored.and_then(Out::resumed))?;

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Context, Result};
 use proxmesh_methods::Verdict;
 use tracing::level_filters::LevelFilter;
-use tracing::{Dispatch, dispatcher, error, info};
+use tracing::{Dispatch, error, info};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
@@ -43,12 +43,16 @@ pub enum Console {
 pub struct Log(Arc<Mutex<Option<LogFile>>>);
 
 impl Log {
-    /// For a process that does nothing else.
-    pub fn start(folder: &Folder, owner: Owner, console: Console) -> Result<Self> {
+    /// Also returns the subscriber that writes to it.
+    pub fn start(
+        folder: &Folder,
+        owner: Owner,
+        console: Console,
+        warnings: &Warnings,
+    ) -> Result<(Self, Dispatch)> {
         let log = Self::default();
         log.open(folder, owner)?;
-        dispatcher::set_global_default(log.subscriber(console, &Warnings::default()))?;
-        Ok(log)
+        Ok((log.clone(), log.subscriber(console, warnings)))
     }
 
     /// Later lines go to this folder.
@@ -181,7 +185,7 @@ fn directives(text: &str, warnings: &Warnings) -> Option<Targets> {
 }
 
 /// The last line of a log.
-pub fn record_end(agent: Option<&str>, round: Option<u64>, Verdict { status, message }: &Verdict) {
+pub fn record_end(agent: Option<&str>, round: Option<u64>, Verdict { status, message, .. }: &Verdict) {
     match crate::exit_code(*status) {
         0 => info!(target: FILE_ONLY, agent, round, %status, "ended"),
         _ => error!(target: FILE_ONLY, agent, round, %status, reason = message, "ended"),

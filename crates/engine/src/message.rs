@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use proxmesh_formats::Diagnostic;
+use proxmesh_methods::{Status, Verdict};
 use serde::{Deserialize, Serialize};
 
 /// It displays as the command prints it. It may quote private data: show it to the owner only.
@@ -55,6 +56,11 @@ macro_rules! refuse {
 pub struct Warnings(Arc<dyn Fn(Message) + Send + Sync>);
 
 impl Message {
+    /// Why a run has ended, for a caller who wanted more of it.
+    pub fn of_end(Verdict { status, message, .. }: Verdict) -> Self {
+        Self::new(if status == Status::Refused { Level::Refusal } else { Level::Failure }, message)
+    }
+
     pub fn new(level: Level, cause: impl ToString) -> Self {
         Self { level, cause: cause.to_string(), place: None }
     }

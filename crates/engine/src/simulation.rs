@@ -12,7 +12,8 @@ use crate::capacity::fit_simulation;
 use crate::job::{Records, Storage};
 use crate::logging::Log;
 use crate::online::{AgentFeed, Outputs, Sources};
-use crate::store::{AgentResult, Owner, Recorder};
+use crate::session::{Line, OnDemand};
+use crate::store::{AgentResult, Owner, Recorder, RunResult};
 use crate::verification::Verification;
 use crate::{Checked, Ended, Job, Message, Warnings};
 
@@ -57,10 +58,16 @@ impl Simulation {
         let recorder = Recorder::new(folder, public, optimum.map(|optimum| optimum.objective), launched)?;
 
         let (mut locals, mut sources) = (Vec::new(), Sources::new(job.verify, &job.warnings));
-        for (agent, ((problem, sketches), part)) in problems.into_iter().zip(&checked.parts).enumerate() {
+        for (agent, ((mut problem, sketches), part)) in problems.into_iter().zip(&checked.parts).enumerate() {
             let feed =
                 |folder| AgentFeed::of(part, public.agent_spec(agent), folder, Outputs::Batch, &mut sources);
-            let feed = folder.map(feed).transpose()?.flatten();
+            let mut feed = folder.map(feed).transpose()?.flatten();
+            if let Some(desk) = &job.desk {
+                let (part, spec, warnings) = (part.clone(), public.agent_spec(agent), job.warnings.clone());
+                let complain = move |error| warnings.send(part.error(&spec, &error));
+                feed = Some(OnDemand::feed(Line::to(desk, agent), Default::default(), complain));
+                problem.takes_any_set = true;
+            }
             let optimum = optimum.map(|optimum| checked.target(optimum, agent));
             let archive =
                 kept.map_or_else(Archive::none, |folder| folder.agent_archive(&public.names[agent], part));
@@ -99,6 +106,11 @@ impl Simulation {
             _ => {}
         }
         Some(event)
+    }
+
+    /// The result of a solve on demand, without the agents' parts.
+    pub(crate) fn figures(&self, summary: Summary) -> RunResult {
+        self.recorder.figures(self.checked.public(), summary)
     }
 
     /// Runs to the end.

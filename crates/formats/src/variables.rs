@@ -4,7 +4,7 @@ use proxmesh_linalg::{MAX_ENTRIES, Shape};
 use proxmesh_model::{Variable, check_name};
 
 use crate::diagnostic::Result;
-use crate::keys::public::HOLDERS;
+use crate::keys::public::{HOLDERS, LABELS};
 use crate::keys::{Key, VARIABLE};
 use crate::tree::{Node, Value};
 
@@ -15,7 +15,7 @@ pub(crate) fn read(table: &Node) -> Result<Vec<Variable>> {
 
 /// `[variables]`, whose `agents` are the caller's to read.
 pub(crate) fn read_shared(table: &Node) -> Result<Vec<Variable>> {
-    read_with(table, &[VARIABLE, HOLDERS])
+    read_with(table, &[VARIABLE, HOLDERS, LABELS])
 }
 
 fn read_with(table: &Node, keys: &[&[Key]]) -> Result<Vec<Variable>> {
@@ -28,6 +28,7 @@ fn read_with(table: &Node, keys: &[&[Key]]) -> Result<Vec<Variable>> {
         } else {
             shape(node)?
         };
+        labels(node, shape)?;
         entries += shape.size();
         if entries > MAX_ENTRIES {
             return Err(node.error(format!("the variables may have {MAX_ENTRIES} entries in all")));
@@ -35,6 +36,16 @@ fn read_with(table: &Node, keys: &[&[Key]]) -> Result<Vec<Variable>> {
         Ok(Variable { name, shape })
     };
     table.table()?.iter().map(variable).collect()
+}
+
+/// Those of a variable of this shape, if it has any.
+pub(crate) fn labels(variable: &Node, shape: Shape) -> Result<Option<Vec<&str>>> {
+    let Some(list) = variable.get("labels") else { return Ok(None) };
+    let labels = list.list("a list of names")?.iter().map(Node::text).collect::<Result<Vec<_>>>()?;
+    if shape != Shape::Vector(labels.len()) {
+        return Err(list.error(format!("there are {} labels, but the variable is {shape}", labels.len())));
+    }
+    Ok(Some(labels))
 }
 
 /// An entry's key, if formulas can use it as a name.

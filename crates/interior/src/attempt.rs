@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::evidence::{Candidates, Evidence};
 use crate::form::Form;
+use crate::kkt::Kkt;
 use crate::newton::Trial;
 use crate::point::Point;
 use crate::review::Doubts;
@@ -107,6 +108,12 @@ impl Attempt {
 
     pub fn fits(&self, form: &Form) -> bool {
         self.point.fits(form) && self.trial.as_ref().is_none_or(|trial| trial.fits(form))
+    }
+
+    pub fn keep_blocks(&mut self, kkt: &Kkt) {
+        if self.blocks.is_none() {
+            self.blocks = kkt.system.blocks().cloned();
+        }
     }
 
     /// Candidate rays: x and z with the entries that do not grow set to 0, as those would fail an entrywise test.

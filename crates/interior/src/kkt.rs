@@ -8,6 +8,7 @@
 use proxmesh_linalg::Entry;
 
 use crate::Error;
+use crate::analyses::Analyses;
 use crate::cones::Cone;
 use crate::form::Form;
 use crate::front::Front;
@@ -47,7 +48,13 @@ impl Kkt {
         (all, is_positive, entries)
     }
 
-    pub fn new(form: &Form, front: &Front, is_precise: bool, blocks: Option<Blocks>) -> Result<Self, Error> {
+    pub fn new(
+        form: &Form,
+        front: &Front,
+        is_precise: bool,
+        blocks: Option<Blocks>,
+        analyses: Analyses,
+    ) -> Result<Self, Error> {
         let columns = form.columns;
         let delta = if is_precise { PRECISE_REGULARISATION } else { REGULARISATION };
         let mut regularisation = vec![delta; columns];
@@ -57,7 +64,8 @@ impl Kkt {
         front.up.iter().for_each(|&entry| regularisation[form.shared[entry]] = 0.0);
 
         let (all, is_positive, entries) = Self::pattern(form);
-        let pattern = Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared, blocks };
+        let pattern =
+            Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared, blocks, analyses };
         let system = system(pattern, front, is_precise)?;
         Ok(Self {
             system,

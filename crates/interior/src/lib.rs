@@ -10,6 +10,8 @@
 //! `certificate` says what a point proves, `attempt` whether that is enough, and `solver` what to do next.
 //! [`Peer`] is one agent's side of all this, and [`solve`] the whole of it in one place.
 
+mod active_set;
+mod analyses;
 mod attempt;
 mod certificate;
 mod cones;

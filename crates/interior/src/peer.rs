@@ -57,6 +57,13 @@ impl Peer {
         self.solver.as_ref().map(|solver| solver.successor()).unwrap_or_default()
     }
 
+    /// Takes over the factor patterns of the sample before. They change no bit.
+    pub fn inherit(&mut self, earlier: &Self) {
+        if let (Some(solver), Some(earlier)) = (&mut self.solver, &earlier.solver) {
+            solver.analyses = earlier.analyses.kept();
+        }
+    }
+
     /// Starts an iteration, unless one is under way.
     pub fn begin(&mut self) {
         if let Some(mut solver) = self.solver.take() {
@@ -76,7 +83,11 @@ impl Peer {
         else {
             return Ok(());
         };
-        ((self.cost, self.solutions), self.progress) = (solver.solutions(), solver.state.progress);
+        // Between two attempts the last point is the best that there is.
+        if solver.state.attempt.is_some() || solver.state.progress.outcome.is_some() {
+            (self.cost, self.solutions) = solver.solutions();
+        }
+        self.progress = solver.state.progress;
         (self.solver, self.work) = (Some(solver), None);
         done
     }

@@ -125,14 +125,20 @@ impl Warm {
         Self { point, columns: form.columns, layout: layout(&form.cones), shared }
     }
 
-    pub fn start(self, form: &Form) -> Point {
-        let cold = Point::start(form);
-        let is_alike =
-            self.point.fits(form) && self.columns == form.columns && self.layout == layout(&form.cones);
-        let mut point =
-            if is_alike { self.point } else { cold.clone().converted(form, |number, unit| number * unit) };
+    pub fn fits(&self, form: &Form) -> bool {
+        self.point.fits(form) && self.columns == form.columns && self.layout == layout(&form.cones)
+    }
+
+    /// The optimum in this form's units. Unless it fits, only its shared entries are used.
+    pub fn point(self, form: &Form) -> Point {
+        let cold = || Point::start(form).converted(form, |number, unit| number * unit);
+        let mut point = if self.fits(form) { self.point } else { cold() };
         form.shared.iter().zip(self.shared).for_each(|(&node, value)| point.u[node] = value);
-        let mut point = point.converted(form, |number, unit| number / unit);
+        point.converted(form, |number, unit| number / unit)
+    }
+
+    pub fn start(self, form: &Form) -> Point {
+        let (cold, mut point) = (Point::start(form), self.point(form));
         let pairs = point.u.iter_mut().zip(cold.u).chain(point.s.iter_mut().zip(cold.s));
         pairs.for_each(|(warm, cold)| *warm = WARM * *warm + (1.0 - WARM) * cold);
         (point.kappa, point.tau) = (1.0 - WARM, 1.0);

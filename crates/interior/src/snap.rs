@@ -91,7 +91,7 @@ pub(crate) async fn snap(
 
 /// For each node, the value that the active rows fix it at, or NaN. It takes three sweeps: a kink's row has
 /// one free column once the bounds of its parts are fixed, and a bound on a magnitude takes one more.
-fn pins(form: &Form, sides: &[Ordering]) -> Vec<f64> {
+pub(crate) fn pins(form: &Form, sides: &[Ordering]) -> Vec<f64> {
     let mut pins = vec![f64::NAN; form.columns];
     pins.extend(sides.iter().map(|side| if side.is_gt() { 0.0 } else { f64::NAN }));
     let own = form.own_rows();

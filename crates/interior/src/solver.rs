@@ -1,6 +1,7 @@
 //! The course of a solve: what follows from the end of each iteration.
 //!
 //! ```text
+//! after a change of numbers, try the last active set; if that fails,
 //! scale, and iterate until there is
 //!   an optimum    snap it to its bounds and kinks, and review it           converged
 //!   a ray         seek a feasible point                                    unbounded, or as for a conflict
@@ -13,6 +14,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::active_set::{ActiveSet, Next};
+use crate::analyses::Analyses;
 use crate::attempt::{AIM, Accuracy, Attempt, Finding, Goal};
 use crate::evidence::Evidence;
 use crate::form::{Cost, Draft, Form, Problem, Smooth};
@@ -75,11 +78,15 @@ pub struct State {
     /// The variables of all problems, once the origin has been moved there, and how often it has.
     origin: Vec<f64>,
     shifts: u32,
+    /// It comes from [`Solver::successor`], with the last optimum and its exponents.
+    is_successor: bool,
     /// It comes from [`around`](Self::around).
     is_step: bool,
     /// The point will give this outcome, unless its review says otherwise.
     review: Option<(Outcome, Doubts)>,
     warm: Option<Warm>,
+    /// While the attempt goes on from that optimum itself.
+    active_set: Option<ActiveSet>,
     pub(crate) attempt: Option<Attempt>,
     /// For each row, whether the proof of infeasibility rests on it.
     pub(crate) conflict: Vec<bool>,
@@ -92,6 +99,7 @@ pub(crate) struct Solver {
     pub state: State,
     pub form: Option<Form>,
     kkt: Option<Kkt>,
+    pub analyses: Analyses,
 }
 
 impl State {
@@ -118,9 +126,22 @@ impl Solver {
         if problems.iter().any(|problem| problem.held.len() != problem.program.shared) {
             return Err(Error::Garbled);
         }
-        let mut solver = Self { problems, branch, accuracy, state, form: None, kkt: None };
+        let mut solver =
+            Self { problems, branch, accuracy, state, form: None, kkt: None, analyses: Analyses::default() };
         if solver.state.attempt.is_some() {
             solver.begin(solver.draft())?;
+        } else if let State { warm: Some(warm), exponents: Some(exponents), .. } = &solver.state
+            && solver.state.is_successor
+        {
+            let draft = solver.draft();
+            // The shared entries come first, and their units must stay the same at all agents.
+            let (is_alike, exponents) = (draft.fits(exponents), draft.fitted(exponents));
+            let form = draft.scaled(&exponents);
+            let point = warm.clone().point(&form);
+            solver.state.active_set = Some(ActiveSet::at(&form, &point, is_alike && warm.fits(&form)));
+            (solver.state.attempt, solver.state.exponents) =
+                (Some(Attempt::new(point, true)), Some(exponents));
+            (solver.state.is_successor, solver.form) = (false, Some(form));
         }
         Ok(solver)
     }
@@ -129,7 +150,11 @@ impl Solver {
     pub fn successor(&self) -> State {
         let optimum = self.form.as_ref().zip(self.state.attempt.as_ref());
         let optimum = optimum.filter(|_| self.state.progress.outcome == Some(Outcome::Converged));
+        let is_successor =
+            optimum.is_some() && self.state.shifts == 0 && self.state.smooth == Smooth::ByHessians;
         State {
+            is_successor,
+            exponents: self.state.exponents.clone().filter(|_| is_successor),
             progress: Progress { iterations: self.state.progress.iterations, ..Progress::default() },
             warm: optimum.map(|(form, attempt)| Warm::new(form, &attempt.point)),
             ..State::default()
@@ -140,9 +165,10 @@ impl Solver {
     pub async fn advance(&mut self, tree: &Tree) -> Result<(), Error> {
         let Self {
             form: Some(form),
-            state: State { attempt: Some(attempt), goal, is_precise, review, .. },
+            state: State { attempt: Some(attempt), goal, is_precise, review, active_set, .. },
             problems,
             kkt,
+            analyses,
             accuracy,
             ..
         } = self
@@ -174,15 +200,33 @@ impl Solver {
             let finding = snapped.or_else(|| attempt.fallback.take_if(|_| attempt.snaps > 1));
             return finding.map_or(Ok(()), |finding| self.conclude(finding));
         }
-        let made = kkt
-            .take()
-            .map_or_else(|| Kkt::new(form, &tree.front, *is_precise, attempt.blocks.clone()), Ok)?;
-        let iteration = Iteration { form, kkt: kkt.insert(made), attempt, goal: *goal, accuracy: *accuracy };
-        let (evidence, end) = iteration.run(tree).await?;
-        if attempt.blocks.is_none() {
-            attempt.blocks = kkt.as_ref().and_then(|kkt| kkt.system.blocks().cloned());
+        let made = kkt.take().map_or_else(
+            || Kkt::new(form, &tree.front, *is_precise, attempt.blocks.clone(), analyses.clone()),
+            Ok,
+        )?;
+        let kkt = kkt.insert(made);
+        if let Some(active_set) = active_set {
+            let (evidence, next) = active_set.step((form, kkt, &mut attempt.point), *accuracy, tree).await?;
+            attempt.keep_blocks(kkt);
+            return self.follow_active_set(&evidence, next);
         }
+        let (evidence, end) =
+            Iteration { form, kkt, attempt, goal: *goal, accuracy: *accuracy }.run(tree).await?;
+        attempt.keep_blocks(kkt);
         self.follow(&evidence, end)
+    }
+
+    fn follow_active_set(&mut self, evidence: &Evidence, next: Next) -> Result<(), Error> {
+        let State { progress, active_set, attempt, exponents, .. } = &mut self.state;
+        match next {
+            Next::Step => progress.iterations += 1,
+            Next::Found(finding) => {
+                (progress.error, *active_set) = (Some(evidence.optimality.errors()[1]), None);
+                return self.conclude(finding);
+            }
+            Next::GiveUp => (*active_set, *attempt, *exponents) = (None, None, None),
+        }
+        Ok(())
     }
 
     fn follow(&mut self, evidence: &Evidence, end: End) -> Result<(), Error> {
@@ -322,7 +366,8 @@ impl Solver {
 
     /// Makes the form for the present goal, and a start unless there is a point already.
     fn begin(&mut self, draft: Draft) -> Result<(), Error> {
-        let State { exponents, goal, attempt, warm, is_refitted, is_step, smooth, .. } = &mut self.state;
+        let State { exponents, goal, attempt, warm, is_refitted, is_step, smooth, active_set, .. } =
+            &mut self.state;
         let exponents = exponents.as_ref().filter(|exponents| draft.fits(exponents)).ok_or(Error::Garbled)?;
         let mut form = draft.scaled(exponents);
         form.is_skewed = !*is_refitted && form.has_large_numbers(*smooth);
@@ -337,7 +382,9 @@ impl Solver {
             Some(warm) => Attempt::new(warm.start(&form), true),
             None => Attempt::new(Point::start(&form), false),
         };
-        if !attempt.get_or_insert_with(start).fits(&form) {
+        if !attempt.get_or_insert_with(start).fits(&form)
+            || active_set.as_ref().is_some_and(|set| !set.fits(&form))
+        {
             return Err(Error::Garbled);
         }
         (self.form, self.kkt) = (Some(form), None);

@@ -6,9 +6,10 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use proxmesh_linalg::{DoubleDouble, Entry, Ldl, Real, Symbolic};
+use proxmesh_linalg::{DoubleDouble, Entry, Ldl, Real};
 
 use crate::Error;
+use crate::analyses::{Analyses, Stage};
 use crate::front::Front;
 use crate::trip::{Down, Reader, Up};
 
@@ -52,6 +53,7 @@ pub(crate) struct Pattern<'a> {
     pub shared: &'a [usize],
     /// The children's patterns, if an earlier trip has brought them. Then no agent sends its own again.
     pub blocks: Option<Blocks>,
+    pub analyses: Analyses,
 }
 
 pub(crate) fn system(pattern: Pattern, front: &Front, is_precise: bool) -> Result<Box<dyn System>, Error> {
@@ -67,6 +69,7 @@ struct Fronts<T> {
     is_positive: Vec<bool>,
     private: Ldl<T>,
     blocks: Option<Blocks>,
+    analyses: Analyses,
     /// Made in the first trip, which brings the children's patterns. With it, where each child's block goes among their entries.
     summed: Option<(Ldl<T>, Vec<Range<usize>>)>,
     is_factored: bool,
@@ -77,16 +80,21 @@ struct Fronts<T> {
 }
 
 impl<T: Real> Fronts<T> {
-    fn new(Pattern { entries, is_positive, shared, blocks }: Pattern, front: &Front) -> Result<Self, Error> {
+    fn new(
+        Pattern { entries, is_positive, shared, blocks, analyses }: Pattern,
+        front: &Front,
+    ) -> Result<Self, Error> {
         // One agent alone may eliminate in any order.
         let is_alone = !front.has_parent && front.children.is_empty();
         let (front, shared) = if is_alone { (Front::default(), &[][..]) } else { (front.clone(), shared) };
-        let symbolic = Symbolic::new(is_positive.len(), entries, shared, MOST_STORED / T::PARTS)?;
+        let symbolic =
+            analyses.of(Stage::Private, is_positive.len(), entries, shared, MOST_STORED / T::PARTS)?;
         Ok(Self {
             front,
             is_positive: shared.iter().map(|&node| is_positive[node]).collect(),
             private: Ldl::new(symbolic, |node| is_positive[node]),
             blocks,
+            analyses,
             summed: None,
             is_factored: false,
             private_sides: Vec::new(),
@@ -121,7 +129,13 @@ impl<T: Real> Fronts<T> {
             }
             ranges.push(before - own..entries.len() - own);
         }
-        let symbolic = Symbolic::new(self.front.size, &entries, &self.front.up, MOST_STORED / T::PARTS)?;
+        let symbolic = self.analyses.of(
+            Stage::Summed,
+            self.front.size,
+            &entries,
+            &self.front.up,
+            MOST_STORED / T::PARTS,
+        )?;
         if is_first {
             write_runs(symbolic.complement(), &mut up.parent);
         }

@@ -44,6 +44,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
     let shares_variables = facts.form != Form::Aggregative;
     let has_proofs = choice.inexact.in_messages().is_none()
         && shares_variables
+        && !any(|profile| profile.own_solver.is_some())
         && (facts.network.stochastic() == Stochastic::Doubly || !any(|profile| profile.constrained));
     let is_constrained =
         shares_variables && any(|profile| profile.constrained || profile.limited_domain || profile.tied);
@@ -56,6 +57,7 @@ pub fn configure(choice: &Choice, facts: &Facts) -> Result<Configured, Remark> {
         diameter: if is_tree { 0 } else { facts.network.diameter() as u64 },
         inexact: choice.inexact,
         doubt: None,
+        own_solvers: facts.sketches.iter().filter_map(|sketch| sketch.profile.own_solver).max(),
         is_directed: facts.network.is_directed(),
         is_online: choice.online.is_some(),
         is_constrained,

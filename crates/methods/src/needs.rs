@@ -34,6 +34,8 @@ pub enum Need {
     Hessians,
     /// Each problem is a smooth part plus a [`Regulariser`](proxmesh_model::Regulariser), and those add up to one.
     Composite,
+    /// A problem may be known only through a solver of the agent's own. A method without this cannot take one.
+    DiagonalProx,
     /// Any directed network will do, as they are all strongly connected.
     StronglyConnected,
 }
@@ -54,7 +56,7 @@ impl Need {
             Self::Prox | Self::Split
                 if let Some(who) = agent(|sketch| sketch.profile.no_prox == Some(NoProx::Kinks)) =>
             {
-                Some(Unmet(format!("takes a prox, and the cost of {who} is written in Rust and has kinks")))
+                Some(Unmet(format!("takes a prox, and the cost of {who} is given as code and has kinks")))
             }
             Self::Prox => {
                 agent(|sketch| sketch.profile.too_large || sketch.profile.no_prox.is_some()).map(|who| {
@@ -63,7 +65,7 @@ impl Need {
             }
             Self::Hessians => match agent(|sketch| sketch.profile.no_prox.is_some()) {
                 Some(who) => Some(Unmet(format!(
-                    "takes Hessians, and the cost of {who} is written in Rust and has kinks or too many variables"
+                    "takes Hessians, and the cost of {who} is given as code and has kinks or too many variables"
                 ))),
                 None => agent(|sketch| sketch.profile.too_large).map(|who| {
                     Unmet(format!("writes each problem out, and that of {who} is too large for it"))
@@ -140,7 +142,7 @@ impl Need {
             }),
             Self::RowStochastic => (facts.network.stochastic() == Stochastic::Columns)
                 .then(|| Unmet("needs weights whose rows sum to 1, and here only the columns do".into())),
-            Self::StronglyConnected => None,
+            Self::DiagonalProx | Self::StronglyConnected => None,
             Self::SymmetricWeights => {
                 (!facts.network.is_symmetric()).then(|| Unmet("needs symmetric weights".into()))
             }
@@ -156,6 +158,11 @@ impl Spec {
 
     /// The doubts about this method on this problem, or why it cannot be used.
     pub(crate) fn fit(&self, facts: &Facts) -> Result<Vec<String>, String> {
+        if let Some(who) = facts.agent(|sketch| sketch.profile.own_solver.is_some())
+            && !self.needs.contains(&Need::DiagonalProx)
+        {
+            return Err(format!("`{}` cannot use the solver of {who}", self.name));
+        }
         let one_way = [Need::DoublyStochastic, Need::RowStochastic, Need::StronglyConnected];
         let two_way = (!self.needs.iter().any(|need| one_way.contains(need))).then_some(Need::TwoWayLinks);
         let all = [Need::Forms(self.forms())].into_iter().chain(two_way).chain(self.needs.iter().copied());

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_model::SolveError;
+use proxmesh_model::{Convexity, SolveError};
 use serde::{Deserialize, Serialize};
 
 use crate::key::Value;
@@ -23,6 +23,8 @@ pub struct Settings {
     pub inexact: Inexact,
     /// Why the method's stop rule proves nothing in this run, if so.
     pub doubt: Option<String>,
+    /// Present if some agent has a solver of its own, which takes only a diagonal penalty. It is the weakest of their claims.
+    pub own_solvers: Option<Convexity>,
     pub is_directed: bool,
     pub is_online: bool,
     /// Some agent's set limits the shared variables.

@@ -46,10 +46,14 @@ impl fmt::Display for Status {
 pub struct Verdict {
     pub status: Status,
     pub message: String,
+    /// The time limit has ended the run, and the answer meets a tolerance of about `error`, if that is known.
+    #[serde(default)]
+    pub timed_out: bool,
+    pub error: Option<f64>,
 }
 
 impl Verdict {
     pub fn new(status: Status, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
+        Self { status, message: message.into(), timed_out: false, error: None }
     }
 }

@@ -54,6 +54,7 @@ impl Problem {
         if let Some(whole) = self.stated().ok().filter(Explicit::is_quick_to_prove) {
             return whole.tilted(tilt, tolerance);
         }
+        self.native.iter().all(|native| native.is_exact_at(&tilt.centre)).then_some(())?;
         let (level, gradient) = self.tangent(&tilt.centre).ok()?;
         let tilt = Tilt { slope: difference(&tilt.slope, &gradient), ..tilt.clone() };
         let best = match self.with_cost(self.model.parts.rest).ok().filter(Explicit::is_quick_to_prove) {

@@ -46,6 +46,8 @@ pub struct Problem {
     /// And how many coefficients.
     terms: usize,
     pub earlier: Option<Arc<Earlier>>,
+    /// A sample whose set is empty is not refused, but left for a method over the tree to prove so.
+    pub takes_any_set: bool,
 }
 
 impl Problem {
@@ -76,6 +78,7 @@ impl Problem {
             nodes: None,
             terms: 0,
             earlier,
+            takes_any_set: false,
             model,
         };
         if !problem.awaits_data() {
@@ -112,7 +115,7 @@ impl Problem {
         } else if let Some(native) = &self.native {
             let prox =
                 if native.no_prox(self.model.shared).is_none() { "prox: proximal Newton" } else { "no prox" };
-            format!("{prox}, as a cost is written in Rust")
+            format!("{prox}, as a cost is given as code")
         } else if self.aggregative.is_some() {
             let route = self.model.lower_set().and_then(solver).map(|set| set.route()).unwrap_or_default();
             route.split_once("; ").map_or("no projection", |(_, projection)| projection).into()
@@ -193,7 +196,9 @@ impl Problem {
             let set = self.solvers.next_set(&self.model)?;
             return Ok(self.solvers.set.replace(set));
         }
-        self.model.refuse_empty(self.model.set_frame(), None)?;
+        if !self.takes_any_set {
+            self.model.refuse_empty(self.model.set_frame(), None)?;
+        }
         Ok(self.solvers.set.take())
     }
 

@@ -25,6 +25,8 @@ pub struct Profile {
     pub too_large: bool,
     /// Why a cost in Rust has no prox, if so.
     pub no_prox: Option<NoProx>,
+    /// Present if the problem is known only through a solver of the agent's own.
+    pub own_solver: Option<Convexity>,
     /// Some constraints hold for sampled scenarios.
     pub has_scenarios: bool,
     pub split: Split,
@@ -43,6 +45,13 @@ pub struct Split {
     pub strong_convexity: f64,
     /// A bound on the Lipschitz constant of the rest. There is none with constraints.
     pub rest_lipschitz: Option<f64>,
+}
+
+/// What the user says of a problem that no rule can see into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Convexity {
+    Convex,
+    Unknown,
 }
 
 /// What keeps a [`Cost`] from having a prox.

@@ -1,6 +1,7 @@
 //! The atoms, and the flat form of a convex problem from which both solvers start.
 
 mod atom;
+mod hessian;
 mod join;
 mod program;
 mod root;

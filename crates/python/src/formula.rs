@@ -68,6 +68,10 @@ impl Expr {
         Constraint(Formula::constraint(self.0.clone(), relation, right.0))
     }
 
+    fn __str__(&self) -> String {
+        Formula::from(self.0.clone()).text().into()
+    }
+
     /// How many characters it takes in a written plan.
     fn width(&mut self) -> usize {
         self.0.width()

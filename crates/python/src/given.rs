@@ -20,6 +20,12 @@ const MAX_DEPTH: usize = 40;
 #[pyclass(frozen)]
 pub struct Array(Arc<linalg::Array>);
 
+impl Array {
+    pub fn numbers(&self) -> linalg::Array {
+        linalg::Array::clone(&self.0)
+    }
+}
+
 #[pymethods]
 impl Array {
     #[staticmethod]

@@ -1,6 +1,8 @@
 //! A job, and the ways to carry it out.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, channel};
@@ -8,15 +10,16 @@ use std::sync::mpsc::{Receiver, channel};
 use proxmesh_engine::logging::Console;
 use proxmesh_engine::process::lock;
 use proxmesh_engine::store::{Folder, Out};
-use proxmesh_engine::{self as engine, Level, Message, Warnings};
+use proxmesh_engine::{self as engine, Message, Update, Warnings};
 use proxmesh_formats::{Edit, PlanSource, PublicPlan};
-use proxmesh_methods::{Status, Verdict};
 use proxmesh_report::comparison;
 use pyo3::prelude::*;
 
 use crate::given::given;
+use crate::party::{Joining, Listening};
 use crate::run::Run;
-use crate::wait::wait_for;
+use crate::session::{Session, Values, arrays};
+use crate::wait::{Task, wait_for, watch};
 use crate::{raise, to_python};
 
 #[pyclass]
@@ -66,32 +69,87 @@ impl Job {
         to_python(py, &Vec::from_iter(lock(&self.messages).try_iter()))
     }
 
-    /// With a program, each agent is a process of that. Raises unless the run has come to its end.
-    fn solve(&mut self, py: Python, program: Option<PathBuf>, verify: bool) -> PyResult<Run> {
+    fn use_threads(&mut self, threads: Option<NonZero<usize>>) {
+        self.job.threads = threads;
+    }
+
+    /// By agent, the command that takes the place of the program.
+    fn use_programs(&mut self, programs: BTreeMap<usize, Vec<OsString>>) {
+        self.job.programs = programs;
+    }
+
+    /// With a program, each agent is a process of that.
+    fn solve(
+        &mut self,
+        py: Python,
+        program: Option<PathBuf>,
+        verify: bool,
+        watcher: Option<Bound<PyAny>>,
+    ) -> PyResult<Run> {
         self.job.verify = verify;
-        wait_for(py, &self.job, move |job, mut stops| {
-            let ended = match program {
-                None => job.simulate()?.finish(),
-                program => {
-                    let mut launcher = job.launcher()?;
-                    launcher.program = program;
-                    let next = async move || stops.recv().await.is_some() || std::future::pending().await;
-                    launcher.run(|| Ok(next), drop)?
+        watch(py, &self.job, watcher.as_ref(), move |Task { job, mut stops, mut observe }| {
+            let ended = if program.is_some() {
+                let mut launcher = job.launcher()?;
+                launcher.program = program;
+                let next = async move || stops.recv().await.is_some() || std::future::pending().await;
+                launcher.run(|| Ok(next), observe)?
+            } else {
+                let mut simulation = job.simulate()?;
+                while let Some(event) = simulation.step() {
+                    Update::of(&event).into_iter().for_each(&mut observe);
                 }
+                simulation.finish()
             };
-            let Verdict { status, message } = ended.result.verdict.clone();
-            let run = Run(ended.into_run()?);
-            match status {
-                Status::Refused => Err(Message::new(Level::Refusal, message)),
-                Status::Failed | Status::Interrupted => Err(Message::new(Level::Failure, message)),
-                _ => Ok(run),
-            }
+            Run::ended(ended.into_run()?)
         })
+    }
+
+    fn solve_centrally(&self, py: Python) -> PyResult<Run> {
+        wait_for(py, &self.job, |task| Run::ended(task.job.solve()?.into_run()?))
+    }
+
+    /// `parameters` names each agent's data that changes.
+    fn session(
+        &self,
+        py: Python,
+        parameters: Vec<BTreeSet<String>>,
+        program: Option<PathBuf>,
+    ) -> PyResult<Session> {
+        wait_for(py, &self.job, move |Task { job, .. }| {
+            job.session(parameters, program).map(|running| Session::new(job, running))
+        })
+    }
+
+    fn coordinate(&self, py: Python, listening: Listening, watcher: Option<Bound<PyAny>>) -> PyResult<Run> {
+        watch(py, &self.job, watcher.as_ref(), move |task| Run::ended(listening.coordinate(task)?))
+    }
+
+    /// For a job whose plan is one agent's problem.
+    fn attend(&self, py: Python, joining: Joining) -> PyResult<Run> {
+        wait_for(py, &self.job, move |Task { job, stops, .. }| Run::ended(joining.party(job)?.attend(stops)?))
+    }
+
+    fn stay(&self, py: Python, joining: Joining, parameters: BTreeSet<String>) -> PyResult<Session> {
+        wait_for(py, &self.job, move |Task { job, .. }| {
+            joining.party(job.clone())?.session(parameters).map(|running| Session::new(job, running))
+        })
+    }
+
+    /// Row by row, at the `agents` of a result.
+    fn covariance(
+        &self,
+        agents: &Bound<PyAny>,
+        values: Values,
+        name: String,
+        owner: Option<usize>,
+    ) -> PyResult<Vec<f64>> {
+        let (answers, values): (Vec<_>, _) = (pythonize::depythonize(agents)?, arrays(values).collect());
+        wait_for(agents.py(), &self.job, move |task| task.job.covariance((&answers, values), &name, owner))
     }
 
     /// The findings, their table and their page.
     fn compare<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, String, String)> {
-        let (findings, page) = wait_for(py, &self.job, |job, _| {
+        let (findings, page) = wait_for(py, &self.job, |Task { job, .. }| {
             let race = job.race()?;
             let folder = job.out.as_ref().map(|_| race.folder().clone());
             let (findings, written) = race.run(|_| {})?;
@@ -104,11 +162,11 @@ impl Job {
 
     fn certify<'py>(&self, query: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let (py, query) = (query.py(), pythonize::depythonize(query)?);
-        to_python(py, &wait_for(py, &self.job, move |job, _| job.certify(&query))?.json)
+        to_python(py, &wait_for(py, &self.job, move |Task { job, .. }| job.certify(&query))?.json)
     }
 
     fn write(&self, py: Python, out: PathBuf, force: bool) -> PyResult<()> {
-        wait_for(py, &self.job, move |job, _| job.write(&out, force))
+        wait_for(py, &self.job, move |Task { job, .. }| job.write(&out, force))
     }
 
     fn deploy(
@@ -120,7 +178,9 @@ impl Job {
         flags: Vec<OsString>,
         program: PathBuf,
     ) -> PyResult<()> {
-        wait_for(py, &self.job, move |job, _| proxmesh_cli::deploy(job, &target, &out, force, flags, program))
+        wait_for(py, &self.job, move |Task { job, .. }| {
+            proxmesh_cli::deploy(&job, &target, &out, force, flags, program)
+        })
     }
 
     /// By agent, the names of the variables and couplings that it holds in the run that is to go on, if there is one.

@@ -1,9 +1,12 @@
 //! `proxmesh._native`: the engine, for the Python package. `python/proxmesh/_native.pyi` lists what is here.
 
+mod code;
 mod formula;
 mod given;
 mod job;
+mod party;
 mod run;
+mod session;
 mod wait;
 
 use pyo3::prelude::*;
@@ -18,7 +21,16 @@ pyo3::create_exception!(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Error, formula::Constraint, formula::Expr, given::Array, job::Job, run::Run};
+    use super::{
+        Error, code::Registered, command, formula::Constraint, formula::Expr, given::Array, job::Job,
+        run::Run, session::Session,
+    };
+}
+
+/// Carries out a command line as the program does, and returns its exit code. The process must then end.
+#[pyfunction]
+fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| proxmesh_cli::main_with(arguments))
 }
 
 /// As `json.loads` would give it, so with `None` for a number that is not finite.

@@ -1,11 +1,26 @@
 //! A run that has ended.
 
 use numpy::PyArray1;
-use proxmesh_engine::store;
+use proxmesh_engine::{Message, store};
+use proxmesh_methods::Status;
 use pyo3::prelude::*;
 
 #[pyclass(frozen)]
 pub struct Run(pub store::Run);
+
+impl Run {
+    /// Fails unless the run has come to its end.
+    pub fn ended(run: store::Run) -> Result<Self, Message> {
+        match run.result.as_ref().map(|result| &result.verdict) {
+            Some(verdict)
+                if matches!(verdict.status, Status::Refused | Status::Failed | Status::Interrupted) =>
+            {
+                Err(Message::of_end(verdict.clone()))
+            }
+            _ => Ok(Self(run)),
+        }
+    }
+}
 
 #[pymethods]
 impl Run {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use proxmesh_methods::{Residuals, Status};
+use proxmesh_methods::{Residuals, Status, Verdict};
 use proxmesh_model::{Array, SampleError};
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +19,12 @@ pub trait Feed: Send {
     /// Whether it reads streams, so that it may have to wait, or end.
     fn is_live(&self) -> bool;
 
+    /// Whether its owner asks for each solve. Such a run has samples though its plan is not online, and keeps no
+    /// checkpoint: after a loss it starts afresh, from the numbers that are then asked for.
+    fn is_on_demand(&self) -> bool {
+        false
+    }
+
     /// Applies the data of sample t. It may block for a moment, but not for as long as a second.
     fn advance(&mut self, t: u64, apply: Apply) -> Fed;
 
@@ -26,6 +32,9 @@ pub trait Feed: Send {
     fn timing(&mut self, _t: u64) -> Timing {
         Timing::default()
     }
+
+    /// On demand, this comes before `record`, with the verdict and the rounds of all samples so far.
+    fn explain(&mut self, _verdict: Verdict, _rounds: u64) {}
 
     /// An error ends the run, and its text goes to the coordinator.
     fn record(&mut self, t: u64, decision: &Answer, mark: Mark) -> Result<(), String>;
@@ -46,7 +55,7 @@ pub trait Feed: Send {
     }
 }
 
-/// One agent's view of the present sample, in real time.
+/// One agent's view of the present sample, in real time or on demand.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timing {
     /// The time until the first of its readings is too old, if it has any.
@@ -55,6 +64,8 @@ pub struct Timing {
     pub is_late: bool,
     /// The sample is only replayed, and its decision on file is stale.
     pub was_stale: bool,
+    /// Until its owner wants an answer.
+    pub time_left: Option<Duration>,
 }
 
 /// What came of asking for a sample's data. A stream `is_silent` if it has had nothing for a suspiciously long time.

@@ -30,6 +30,8 @@ pub struct RunOptions {
     pub lockstep: bool,
     /// Rounds between rows of the trace. By default they thin out.
     pub trace_every: Option<u64>,
+    /// For the rounds of the run, or of each sample.
+    pub time_limit: Option<Duration>,
     /// The silence after which a process or link counts as lost.
     pub timeout: Duration,
     /// How long to wait for everyone to join.
@@ -46,6 +48,7 @@ impl Default for RunOptions {
             seed: 0,
             lockstep: true,
             trace_every: None,
+            time_limit: None,
             timeout: Duration::from_secs(10),
             startup_timeout: Duration::from_secs(60),
             recovery_timeout: Duration::from_secs(60),

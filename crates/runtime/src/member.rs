@@ -151,5 +151,6 @@ fn ready(welcome: &Welcome, Local { problem, sketches, feed, .. }: &mut Local) -
             .unwrap_or_else(|| Sketch::of(problem, welcome.spec.form, welcome.wants_figures)),
     };
     let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
-    Reply::Ready(Box::new(Readiness { sketch, is_live, decided }))
+    let is_on_demand = feed.as_ref().is_some_and(|feed| feed.is_on_demand());
+    Reply::Ready(Box::new(Readiness { sketch, is_on_demand, is_live, decided }))
 }

@@ -71,6 +71,8 @@ pub struct Welcome {
     pub fingerprint: u64,
     /// There has been a loss or an earlier coordinator, so agents may have taken readings even without a checkpoint.
     pub is_under_way: bool,
+    /// On demand: how many solves earlier generations have ended.
+    pub solves: u64,
     /// The checkpoint from which the run goes on.
     pub(crate) checkpoint: Option<CheckpointId>,
     /// Drawn by each coordinator and changed at each recovery, so that frames of other runs and attempts are refused.
@@ -106,6 +108,7 @@ impl Welcome {
                 .unwrap_or_else(|| Spec::default_for(choice, network.is_directed()).name.into()),
             fingerprint: 0,
             is_under_way: false,
+            solves: 0,
             checkpoint: None,
             place: None,
             generation,
@@ -152,8 +155,8 @@ pub(crate) enum Order {
     Release,
     /// The run is over, and the agent may exit.
     Dismiss(Verdict),
-    /// The sample is over, and the iterate is its decision.
-    Decide(Mark),
+    /// The sample is over, and the iterate is its decision. On demand, it comes with its verdict.
+    Decide(Mark, Option<Verdict>),
     /// Move on to the next sample. Trouble is reported even if no answer is asked for.
     Read {
         is_answered: bool,
@@ -258,6 +261,7 @@ pub(crate) struct Lost {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Readiness {
     pub sketch: Sketch,
+    pub is_on_demand: bool,
     /// It reads a stream.
     pub is_live: bool,
     /// How many decisions it has written before this generation.

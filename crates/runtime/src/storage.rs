@@ -14,8 +14,14 @@ impl Storage {
     pub fn serve(&mut self, agent: &mut Agent, request: Request) -> Result<Task, AgentError> {
         Ok(match (request, &mut self.feed) {
             (Request::Task(task), _) => self.timed(agent, task),
-            (Request::Record(..) | Request::Read { .. }, None) => return Err(AgentError::BadOrder),
-            (Request::Record(decision, mark), Some(feed)) => {
+            // Its problem stays as it is, while other agents solve on demand.
+            (Request::Record(..), None) => Task::Listen,
+            (Request::Read { .. }, None) => {
+                agent.handle_sample()?;
+                Task::Reply(Reply::Fed(Fed::Ready { is_silent: false }))
+            }
+            (Request::Record(decision, mark, verdict), Some(feed)) => {
+                verdict.into_iter().for_each(|verdict| feed.explain(verdict, agent.rounds()));
                 feed.record(agent.t(), &decision, mark).map_err(AgentError::Record)?;
                 Task::Listen
             }

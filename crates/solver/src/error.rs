@@ -14,7 +14,7 @@ pub enum SolveError {
     OutsideDomain,
     #[error("the rules cannot show that the cost is convex once the contributions are put in")]
     NotConvex,
-    #[error("this takes formulas or a small smooth cost, and a cost in Rust is neither")]
+    #[error("this takes formulas or a small smooth cost, and a cost in code is neither")]
     Native,
     #[error("{0}")]
     Method(String),

@@ -10,10 +10,11 @@ import numpy as np
 
 from .._arrays import dense, native
 from .._errors import InputError
-from .._native import Constraint, Expr
+from .._native import Array, Constraint, Expr
 from . import atoms, classes, linear, nests, rewrites
-from .formulas import Names, Operand, Shape, Sheet, Term, positions
-from .tree import Census, Node, Primer, arguments_of, describe, evaluate, kind, require_dcp
+from .formulas import Names, Operand, Shape, Sheet, Term, held, positions
+from .parameters import CURRENT, value_of
+from .tree import Census, Node, Primer, arguments_of, constant, describe, evaluate, kind, require_dcp
 from .variables import Limit, Slot
 
 #: Affine atoms in which every entry of every argument counts.
@@ -31,6 +32,8 @@ KEEP_ALL = frozenset(
     ]
 )
 ALWAYS_LINEAR = linear.SELECTIONS | {classes.Add, classes.Negate, classes.Sum, classes.CumSum}
+#: Atoms of which any argument may hold parameters.
+TAKE_PARAMETERS = ALWAYS_LINEAR | {classes.Multiply, classes.Divide, *atoms.ENTRYWISE, *atoms.REDUCTIONS}
 
 #: A formula's role, and what the user wrote for it.
 Source: TypeAlias = tuple[str, Node]
@@ -72,6 +75,10 @@ class Agent:
         self._steps = nests.chains(census.atoms)
         self._operands: dict[int, Operand] = {}
         self._curved: set[int] = set()
+        #: The nodes that hold parameters which stay so, and no variable.
+        self._varying: set[int] = set()
+        #: Off for formulas that only the plan's own rules can judge.
+        self.follows_dcp = True
         self._primer = Primer()
         self._hidden_signs: set[int] = set()
         self._domains: dict[int, list[Node]] = {}
@@ -98,8 +105,31 @@ class Agent:
             self.contributions[coupling] = self.sheet.term(self._translate(share)).expr
             self.sources["contributes", coupling] = self._source
 
+    def declare(self, variable: Node) -> None:
+        """States the bounds of a variable that no formula may use."""
+        with self._about("a variable", variable):
+            self._translate(variable)
+
+    def next_value(self, state: str, expression: Node) -> str:
+        """The text of a formula that is only evaluated, at the end of a sample."""
+        with self._about(f"the next value of `{state}`", expression):
+            follows_dcp, self.follows_dcp, slots = self.follows_dcp, False, len(self.slots)
+            formula = self.sheet.term(self._translate(expression)).expr
+            if len(self.slots) > slots:
+                raise InputError("it has another agent's variable, or an atom that plans do not have")
+            self.follows_dcp = follows_dcp
+            self._needs.clear()
+        return str(formula)
+
+    def values(self) -> dict[str, Array]:
+        """Of its parameters, as they are now."""
+        return {
+            name: native(value_of(parameter).reshape(held(parameter.shape)), f"the parameter `{name}`")
+            for name, parameter in self.sheet.parameters.items()
+        }
+
     def table(self) -> dict[str, Any]:
-        """Its `[agents.NAME]`."""
+        """Its `[agents.NAME]`, without the parameters."""
         what = f"an array of agent `{self.name}`"
         return {
             "minimize": self.cost,
@@ -137,15 +167,19 @@ class Agent:
 
     def _require_dcp(self, whole: Node) -> None:
         """Of an objective or a constraint that has been translated."""
-        if not all(id(side) in self._operands and id(side) not in self._curved for side in whole.args):
+        if self.follows_dcp and not all(
+            id(side) in self._operands and id(side) not in self._curved for side in whole.args
+        ):
             require_dcp(whole)
 
     def _compare(self, comparison: Node, origin: Node) -> None:
         sides = [self._translate(side) for side in comparison.args]
         if comparison.size == 0:
             return
-        for side, other in zip(comparison.args, sides[::-1]):
-            if id(side) in self._domains and not isinstance(other, Term) and np.isinf(dense(other)).any():
+        for side, other, bound in zip(comparison.args, sides[::-1], comparison.args[::-1]):
+            if id(side) in self._domains and (
+                id(bound) in self._varying or not isinstance(other, Term) and np.isinf(dense(other)).any()
+            ):
                 self._state_domains(side)
         self._state(sides, comparison.shape, kind(comparison) is classes.Equality, origin)
 
@@ -185,7 +219,8 @@ class Agent:
         step = self._steps.get(id(node))
         if not step or (array := self._operands.get(id(step.array))) is None:
             return step
-        return step if isinstance(array, Term) and not self._domains.get(id(step.array)) else None
+        is_plain = id(step.array) not in self._varying and not self._domains.get(id(step.array))
+        return step if isinstance(array, Term) and is_plain else None
 
     def _below(self, node: Node, step: nests.Step | None) -> Sequence[Node]:
         """What must be translated before it."""
@@ -198,7 +233,8 @@ class Agent:
         self._primer.visit(atom)
         if kind(atom) is not classes.Sum or id(step.array) in self._curved:
             self._curved.add(id(atom))
-            require_dcp(atom)
+            if self.follows_dcp:
+                require_dcp(atom)
         if id(step.array) in self._hidden_signs:
             self._hidden_signs.add(id(atom))
         parts = [] if step.before is None else [sheet.take(self._operands[id(step.before)], positions(()))]
@@ -215,10 +251,24 @@ class Agent:
             self._primer.visit(node)
         elif isinstance(node, cp.Variable) and node.size:
             return self._variable(node)
+        elif isinstance(node, cp.Parameter) and node.size and CURRENT.get().is_live(node):
+            self._varying.add(id(node))
+            return self.sheet.parameter(node)
         elif atom is classes.PartialProblem:
             raise InputError(
                 "`partial_optimize` is not supported: private variables are minimised out anyway"
             )
+        if self._varying and node.size and not self._varying.isdisjoint(map(id, node.args[: len(operands)])):
+            pairs = list(zip(node.args, operands))
+            is_given = all(id(x) in self._varying or not isinstance(operand, Term) for x, operand in pairs)
+            if is_given or not rewrites.rule_for(node):
+                operands = [
+                    constant(x) if id(x) in self._varying and not _takes_parameters(node, at) else operand
+                    for at, (x, operand) in enumerate(pairs)
+                ]
+            if is_given and Term in map(type, operands):
+                self._varying.add(id(node))
+                return atoms.spell(self.sheet, node, operands)
         is_constant = 0 in node.shape or Term not in map(type, operands)
         if is_constant and atom is not classes.Indicator:
             return evaluate(node, operands)
@@ -233,7 +283,8 @@ class Agent:
         rule = rewrites.rule_for(node)
         if not (rule or atoms.is_native(node) or kind(node) in linear.PRODUCTS):
             raise InputError(f"the atom `{type(node).__name__}` is not supported, in {describe(node)}")
-        require_dcp(node)
+        if self.follows_dcp:
+            require_dcp(node)
         if rule:
             self._hidden_signs.add(id(node))
             if kind(node) is classes.QuadOverLin:
@@ -302,14 +353,23 @@ def _is_linear_in(atom: type, operands: Sequence[Operand]) -> bool:
     return atom in ALWAYS_LINEAR or atom is classes.Divide and not isinstance(operands[1], Term)
 
 
+def _takes_parameters(atom: Node, at: int) -> bool:
+    """Whether its formula is right for any value of this argument."""
+    if kind(atom) is classes.MatMul:
+        return all(x.ndim <= 2 for x in atom.args)
+    if kind(atom) in atoms.BY_SIGN and kind(atom) not in TAKE_PARAMETERS:
+        return at == 0 and not rewrites.rule_for(atom) and not atoms.is_one_sided(atom)
+    return kind(atom) in TAKE_PARAMETERS
+
+
 def _is_bounded_variable(node: Node) -> bool:
     return isinstance(node, cp.Variable) and node.is_nonneg()
 
 
 def _may_drop_entries(atom: Node, operands: Sequence[Operand]) -> bool:
     if kind(atom) in (classes.Multiply, classes.MatMul, classes.QuadForm):
-        factor = next(operand for operand in operands if not isinstance(operand, Term))
-        return bool((factor != 0).sum() < np.prod(factor.shape))
+        factor = next((operand for operand in operands if not isinstance(operand, Term)), None)
+        return factor is None or bool((factor != 0).sum() < np.prod(factor.shape))
     if kind(atom) is classes.Power:
         return atoms.exponent(atom) == 0
     return linear.is_linear(atom) and kind(atom) not in KEEP_ALL

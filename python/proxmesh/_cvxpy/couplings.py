@@ -17,6 +17,7 @@ from .._arrays import Numbers, dense
 from .._errors import InputError, listed
 from . import classes, linear, rewrites
 from .formulas import Shape, held, positions
+from .parameters import CURRENT
 from .tree import Census, Node, Primer, bottom_up, constant, describe, kind, require_dcp
 
 #: A matrix, and the expression on whose entries in C order it acts.
@@ -48,7 +49,9 @@ class Coupling:
         require_dcp(comparison)
         excess = self._excess(comparison)
         self.shape = held(excess.shape)
-        pieces, offset = self._split(excess, np.ones(excess.size))
+        #: The terms that hold parameters which stay so.
+        varying: list[Piece] = []
+        pieces, offset = self._split(excess, np.ones(excess.size), varying)
         if not pieces:
             raise InputError(f"{describe(constraint)} has no variable")
         # A limit of infinity always holds, as does 0 <= 1.
@@ -60,8 +63,10 @@ class Coupling:
             pieces = {
                 agent: [(rows @ _sparse(matrix), x) for matrix, x in own] for agent, own in pieces.items()
             }
+            varying = [(rows @ _sparse(matrix), x) for matrix, x in varying]
         offset = np.where(binds, offset, -1.0).reshape(self.shape) / len(pieces)
-        self.shares = {agent: _sum(own, offset) for agent, own in sorted(pieces.items())}
+        varying = [(matrix / len(pieces), x) for matrix, x in varying]
+        self.shares = {agent: _sum(own + varying, offset) for agent, own in sorted(pieces.items())}
 
     def _excess(self, comparison: Node) -> Node:
         """The left side less the right one. A limit on the largest of several sums is a limit on each."""
@@ -98,8 +103,10 @@ class Coupling:
     def _is_joint(self, node: Node) -> bool:
         return self._owners.get(id(node)) == frozenset()
 
-    def _split(self, root: Node, matrix: Numbers) -> tuple[dict[int, list[Piece]], np.ndarray]:
-        """`matrix` times the root, as each agent's pieces and a constant."""
+    def _split(
+        self, root: Node, matrix: Numbers, varying: list[Piece] | None = None
+    ) -> tuple[dict[int, list[Piece]], np.ndarray]:
+        """`matrix` times the root, as each agent's pieces and a constant. Parameters go to `varying`, if it is given."""
         self._survey(root)
         pieces, offset, reaching = defaultdict(list), np.zeros(matrix.shape[0]), {id(root): matrix}
         order = bottom_up(
@@ -108,7 +115,9 @@ class Coupling:
         for node in reversed(list(order)):
             if (matrix := reaching.pop(id(node), None)) is None:
                 continue
-            if (owners := self._owners[id(node)]) is None:
+            if (owners := self._owners[id(node)]) is None and varying is not None and _stays(node):
+                varying.append((matrix, node))
+            elif owners is None:
                 numbers = dense(constant(node)).ravel()
                 offset += _weighed(matrix, numbers) if matrix.ndim == 1 else matrix @ numbers
             elif owners:
@@ -171,6 +180,14 @@ class Coupling:
             f"{describe(atom)} is no sum of terms that each belong to one agent, as no agent holds all of "
             f"{names}. Give one agent a variable for the inner sum, and couple that with =="
         )
+
+
+def _stays(term: Node) -> bool:
+    """Whether it holds a parameter that stays one. An infinite one does not, as it takes a row away."""
+    live = [
+        node for node in bottom_up([term]) if isinstance(node, cp.Parameter) and CURRENT.get().is_live(node)
+    ]
+    return bool(live) and all(node.value is None or np.isfinite(dense(node.value)).all() for node in live)
 
 
 def _scaling(atom: Node, constants: list[Numbers | None]) -> tuple[int, Numbers] | None:

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -75,6 +75,8 @@ class Sheet:
     def __init__(self, names: Names) -> None:
         self.names = names
         self.data: dict[str, Numbers] = {}
+        #: The CVXPY parameters that stay so, by their names here.
+        self.parameters: dict[str, Any] = {}
         self.lets: dict[str, Expr] = {}
         self._known_data: dict[tuple[object, ...], Expr] = {}
 
@@ -84,6 +86,10 @@ class Sheet:
             return term
         self.lets[name := self.names.numbered("e")] = term.expr
         return Term(Expr.name(name), term.shape, 0, term.is_uniform)
+
+    def parameter(self, parameter: Any) -> Term:
+        self.parameters[name := self.names.claim(parameter.name())] = parameter
+        return Term(Expr.name(name), parameter.shape)
 
     def make(self, expr: Expr, shape: Shape, parts: Sequence[Term]) -> Term:
         term = Term(expr, shape, 1 + max([part.depth for part in parts], default=0))

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Numbers, dense, doubles
 from .._errors import InputError, listed
 from . import classes
+from .parameters import CURRENT
 
 #: An expression or a constraint. Each class has attributes of its own, which differ among versions.
 Node: TypeAlias = Any
@@ -120,6 +121,7 @@ def evaluate(node: Node, arguments: Sequence[Numbers]) -> Numbers:
     if isinstance(node, cp.Parameter):
         if node.value is None:
             raise InputError(f"the parameter `{node.name()}` has no value")
+        CURRENT.get().note(node)
         return doubles(node.value, f"the parameter `{node.name()}`")
     if isinstance(node, cp.Constant):
         return doubles(node.value, f"a constant of shape {node.shape}")

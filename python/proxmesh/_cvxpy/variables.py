@@ -92,7 +92,7 @@ class Slot:
 
     def value(self, free: np.ndarray) -> Numbers:
         """`.value`, in the form in which CVXPY's own solvers leave it."""
-        value = np.array(np.clip(self.decode(free), *self.bounds))
+        value = np.array(np.minimum(np.maximum(self.decode(free), self.bounds[0]), self.bounds[1]))
         return sp.dia_array(value) if self.variable.attributes["diag"] else value
 
 

@@ -8,6 +8,8 @@ use anyhow::Result;
 use proxmesh_engine::agent::{AgentJob, Closed};
 use proxmesh_engine::online::BROKEN_OUTPUT;
 use proxmesh_engine::process::block_on;
+use proxmesh_engine::session::Line;
+use proxmesh_formats::PlanSource;
 use proxmesh_methods::Status;
 use proxmesh_runtime::{AgentOptions, Threads, run_agent};
 
@@ -60,19 +62,24 @@ pub struct Args {
     /// Keep all readings, as the launcher will verify the run
     #[arg(long, hide = true)]
     verify: bool,
+    /// Solve whenever the launcher asks
+    #[arg(long, hide = true)]
+    on_demand: bool,
 }
 
 pub fn execute(arguments: Args) -> Result<Status> {
     let Args { name, coordinator, advertise, startup_timeout, launcher, .. } = arguments;
     let console = launcher.attach()?;
-    let job = AgentJob::read(
+    let mut job = AgentJob::read(
         &name,
-        &arguments.problem,
+        &PlanSource::file(&arguments.problem, &[]),
         [&arguments.optimum, &arguments.earlier].map(Option::as_deref),
     )?;
     let (listener, security) =
         arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
-    let (site, closing) = job.open(&arguments.out.out(), console, arguments.verify)?;
+    job.line = arguments.on_demand.then_some(Line::TO_LAUNCHER);
+    let (site, closing, subscriber) = job.open(&arguments.out.out(), console, arguments.verify)?;
+    tracing::dispatcher::set_global_default(subscriber)?;
     let (run, is_returning, stays) = (arguments.run.unwrap_or_default(), site.is_returning(), arguments.stay);
     let threads = Threads::new(arguments.threads, usize::MAX);
     let options = AgentOptions {

@@ -3,14 +3,16 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use proxmesh_engine::coordinator::Coordinator;
 use proxmesh_engine::launch::Notice;
 use proxmesh_engine::logging::Log;
 use proxmesh_engine::process::block_on;
-use proxmesh_engine::store::{Claim, Owner, Recorder};
-use proxmesh_engine::{Ended, Update, Warnings};
+use proxmesh_engine::store::{Claim, Owner, RunResult};
+use proxmesh_engine::{Ended, Endpoint, Update, Warnings};
 use proxmesh_formats::PublicPlan;
 use proxmesh_methods::{Configured, Status};
-use proxmesh_runtime::{CoordinatorOptions, Event, run_coordinator};
+use proxmesh_runtime::Event;
+use tracing::dispatcher::set_global_default;
 use tracing::info;
 
 use super::security::SecurityArgs;
@@ -69,54 +71,34 @@ pub fn execute(arguments: Args) -> Result<Status> {
             warnings: &Warnings::default(),
         })?
     };
-    Log::start(&folder, Owner::Coordinator, console)?;
-    let mut recorder = Recorder::new(Some(&folder), &public, arguments.optimum, launched)?;
+    set_global_default(Log::start(&folder, Owner::Coordinator, console, &Warnings::default())?.1)?;
 
     let (mut noticed, mut presented) = (launched, Ok(()));
-    let observe = |event: Event| {
-        recorder.observe(&event);
+    let observe = |event: Event, result: Option<RunResult>| {
         dashboard.iter().for_each(|dashboard| dashboard.observe(&event));
-        match event {
-            Event::Ended(summary) => {
-                let run_id = Some(summary.run_id.clone());
-                let mut result = recorder.result(&public, summary);
-                result.run_id = run_id;
-                match is_launched {
-                    true => notify(&Notice::Ended(result.into())),
-                    false => presented = present(Ended::in_folder(result, folder.clone())).map(drop),
-                }
+        match (event, result) {
+            (Event::Ended(_), Some(result)) if is_launched => notify(&Notice::Ended(result.into())),
+            (Event::Ended(_), Some(result)) => {
+                presented = present(Ended::in_folder(result, folder.clone())).map(drop)
             }
-            event if is_launched => pass_on(event, &mut noticed),
-            event => explain(event, &public),
+            (_, Some(result)) if is_launched => notify(&Notice::Solved(result.into())),
+            (event, _) if is_launched => pass_on(event, &mut noticed),
+            (event, _) => explain(event, &public),
         }
     };
+    let (is_watched, optimum) = (dashboard.is_some(), arguments.optimum);
+    let coordinator =
+        Coordinator { public: &public, folder: &folder, is_resumed, is_watched, optimum, launched };
     let summary = block_on(async {
         let mut interrupts = Interrupts::catch()?;
-        let address = listener.local_addr()?;
-        info!(listen = %address, agents = public.names.len(), is_resumed, "waiting for the agents");
         if is_launched {
-            notify(&Notice::Listening(address.to_string()));
+            notify(&Notice::Listening(listener.local_addr()?.to_string()));
         }
-        let archive = folder.archive(Owner::Coordinator, public.fingerprint());
-        let options = CoordinatorOptions {
-            run: arguments.run.unwrap_or_default(),
-            security,
-            archive,
-            is_resumed,
-            is_watched: dashboard.is_some(),
-        };
-        Ok(run_coordinator(
-            public.spec.clone(),
-            options,
-            listener,
-            async { _ = interrupts.next().await },
-            observe,
-        )
-        .await?)
-    })?;
-    let (_, closed) = recorder.close();
+        let endpoint = Endpoint { listener, security, run: arguments.run.unwrap_or_default() };
+        coordinator.run(endpoint, async { _ = interrupts.next().await }, observe).await
+    });
     dashboard.into_iter().for_each(Dashboard::linger);
-    presented.and(closed).map(|()| summary.verdict.status)
+    presented.and(summary).map(|summary| summary.verdict.status)
 }
 
 fn explain(event: Event, public: &PublicPlan) {

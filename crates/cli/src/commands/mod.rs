@@ -15,7 +15,7 @@ mod new;
 mod report;
 mod run;
 mod schema;
-pub mod security;
+pub(crate) mod security;
 mod simulate;
 mod solve;
 mod status;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
-use proxmesh_engine::{Refusal, refuse};
+use proxmesh_engine::{Endpoint, Refusal, refuse};
 use proxmesh_runtime::Security;
 
 use crate::keys::{self, Identity};
@@ -42,6 +42,19 @@ impl SecurityArgs {
         }
         Ok((listener, security))
     }
+}
+
+/// The same for a program: as the agent of this name, or else as the coordinator.
+pub fn endpoint(
+    address: &str,
+    agent: Option<String>,
+    keys: Option<PathBuf>,
+    insecure: bool,
+    run: String,
+) -> Result<Endpoint> {
+    let identity = agent.map_or(Identity::Coordinator, Identity::Agent);
+    let (listener, security) = SecurityArgs { keys, insecure }.listen(address, &identity)?;
+    Ok(Endpoint { listener, security, run })
 }
 
 pub fn listen(address: &str) -> Result<TcpListener> {

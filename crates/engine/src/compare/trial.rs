@@ -50,7 +50,7 @@ pub struct Trial<'a> {
 }
 
 impl Outcome {
-    pub fn unstarted(Verdict { status, message }: Verdict) -> Self {
+    pub fn unstarted(Verdict { status, message, .. }: Verdict) -> Self {
         let (no_optimum, spent, last, reached, curves) = Default::default();
         Self { status, message, no_optimum, spent, last, reached, curves }
     }

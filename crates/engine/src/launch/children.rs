@@ -115,7 +115,7 @@ impl<'a> Children<'a> {
 
     /// Returns the pipe on which it sends its notices.
     pub fn start_coordinator(&mut self) -> Result<ChildStdout> {
-        let mut command = self.command("coordinator")?;
+        let mut command = self.command(Role::Coordinator)?;
         command.arg(&self.handout.bundles.coordinator.file).args(["--listen", "127.0.0.1:0"]);
         command.args(self.handout.optimum.iter().map(|(objective, _)| format!("--optimum={objective:?}")));
         if let Some(port) = &self.launcher.dashboard {
@@ -137,7 +137,7 @@ impl<'a> Children<'a> {
     pub fn start_agent(&mut self, agent: usize) -> Result<()> {
         let (name, options) =
             (&self.launcher.checked.public().names[agent], &self.launcher.checked.public().run);
-        let mut command = self.command("agent")?;
+        let mut command = self.command(Role::Agent(agent))?;
         command.arg(&self.handout.bundles.agents[agent].file);
         // On its own, a name that starts with a dash would be taken for a flag.
         match name.starts_with('-') {
@@ -154,9 +154,11 @@ impl<'a> Children<'a> {
         if self.launcher.job.start_from.is_some() {
             command.arg("--earlier").arg(earlier_file(&self.handout.path, agent));
         }
-        command
-            .args(self.launcher.job.verify.then_some("--verify"))
-            .stdin(Tap::serve(self.taps[agent].clone())?);
+        command.args(self.launcher.job.verify.then_some("--verify"));
+        match &self.launcher.job.desk {
+            Some(desk) => command.arg("--on-demand").stdin(desk.serve(agent)?),
+            None => command.stdin(Tap::serve(self.taps[agent].clone())?),
+        };
         let child = command.stdout(self.output.try_clone()?).spawn();
         self.adopt(Role::Agent(agent), child.with_context(|| format!("cannot start agent {name}"))?);
         Ok(())
@@ -193,8 +195,18 @@ impl<'a> Children<'a> {
         while self.exits.join_next().await.is_some() {}
     }
 
-    fn command(&self, role: &str) -> Result<Command> {
-        let mut command = Command::new(self.launcher.program.clone().map_or_else(own_program, Ok)?);
+    fn command(&self, role: Role) -> Result<Command> {
+        let (role, special) = match role {
+            Role::Coordinator => ("coordinator", None),
+            Role::Agent(agent) => {
+                ("agent", self.launcher.job.programs.get(&agent).and_then(|words| words.split_first()))
+            }
+        };
+        let mut command = match special {
+            Some((program, _)) => Command::new(program),
+            None => Command::new(self.launcher.program.clone().map_or_else(own_program, Ok)?),
+        };
+        command.args(special.map_or(&[][..], |(_, arguments)| arguments));
         // Settings meant for a deployment must not reach a local run.
         for (key, _) in std::env::vars_os().filter(|(key, _)| key.to_string_lossy().starts_with("PROXMESH_"))
         {

@@ -20,6 +20,7 @@ pub enum Notice {
     Saved,
     Frozen(usize),
     Alive,
+    Solved(Box<RunResult>),
     Ended(Box<RunResult>),
 }
 

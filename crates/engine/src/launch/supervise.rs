@@ -14,6 +14,7 @@ use tokio::time::{MissedTickBehavior, interval, timeout};
 use super::children::{Children, Role};
 use super::{Launcher, Notice};
 use crate::checked::Checked;
+use crate::session::Desk;
 use crate::store::{AgentFile, Events, Folder, Logged, RunResult, read_json};
 use crate::{Update, Warnings};
 
@@ -38,6 +39,7 @@ pub async fn supervise(
 ) -> Result<RunResult> {
     let mut supervisor = Supervisor {
         checked,
+        desk: job.desk.as_deref(),
         warnings: &job.warnings,
         folder,
         children,
@@ -81,6 +83,7 @@ pub async fn supervise(
 
 struct Supervisor<'a> {
     checked: &'a Checked,
+    desk: Option<&'a Desk>,
     folder: &'a Folder,
     children: Children<'a>,
     warnings: &'a Warnings,
@@ -177,6 +180,12 @@ impl Supervisor<'_> {
             }
             Notice::Saving if self.is_interrupted => attempt.for_exit = GRACE + options.timeout,
             Notice::Saved => self.restarts.clear(),
+            Notice::Solved(result) => {
+                self.restarts.clear();
+                if let Some(desk) = self.desk {
+                    desk.conclude(*result);
+                }
+            }
             Notice::Frozen(agent) => self.children.kill(Role::Agent(agent)),
             Notice::Ended(result) => {
                 attempt.for_exit = FAREWELL;
@@ -222,8 +231,8 @@ impl Supervisor<'_> {
         attempt.for_exit = attempt.for_exit.min(GRACE);
         attempt.end = Some(End::Failed(match read_json::<AgentFile>(&self.folder.part(name)) {
             // It was told, or found out, that somebody else is at fault.
-            Ok(part) if part.status == Status::Failed => part.message,
-            Ok(part) if !was_killed(status) => format!("agent {name} stopped: {}", part.message),
+            Ok(part) if part.verdict.status == Status::Failed => part.verdict.message,
+            Ok(part) if !was_killed(status) => format!("agent {name} stopped: {}", part.verdict.message),
             _ => format!("agent {name} stopped: {status}"),
         }));
         Ok(())

@@ -42,7 +42,7 @@ pub struct Complaint {
 
 impl Complaint {
     /// In one write, as all agents share the pipe.
-    fn send(&self) {
+    pub(crate) fn send(&self) {
         let line = serde_json::to_string(self).expect("a complaint is plain data") + "\n";
         _ = io::stdout().write_all(line.as_bytes());
     }
@@ -191,6 +191,7 @@ impl Feed for AgentFeed {
             fresh_for: self.sensors.iter_mut().filter_map(|sensor| sensor.fresh_for(t)).min(),
             is_late: filed.map_or_else(|| self.decisions.is_overdue(), |flags| flags.late),
             was_stale: filed.is_some_and(|flags| flags.stale),
+            time_left: None,
         }
     }
 

@@ -37,9 +37,9 @@ impl AgentFolder {
         Self { is_returning: folder.log(Owner::Agent(name)).exists(), folder, doubt: None }
     }
 
-    pub fn claim(out: &Out, name: &str, problem: &Path, warnings: &Warnings) -> Result<Self> {
+    pub fn claim(out: &Out, name: &str, problem: Option<&Path>, warnings: &Warnings) -> Result<Self> {
         let owner = Owner::Agent(name);
-        let claim = Claim { owner, plan: Some(problem), public: None, parts: &[], warnings };
+        let claim = Claim { owner, plan: problem, public: None, parts: &[], warnings };
         let earlier = match &out.path {
             _ if out.resume => None,
             Some(path) => out.force.then(|| (Folder::at(path), Doubt::Forced)),

@@ -126,7 +126,7 @@ impl Recorder {
     }
 
     /// The result without the agents' parts.
-    pub fn result(&mut self, public: &PublicPlan, summary: Summary) -> RunResult {
+    pub fn result(&mut self, public: &PublicPlan, mut summary: Summary) -> RunResult {
         self.trace.flush();
         let last = summary.last.or(self.last);
         logging::record_end(None, last.map(|row| row.round), &summary.verdict);
@@ -138,6 +138,12 @@ impl Recorder {
                 None => self.usage = Some(usage),
             }
         }
+        summary.last = last;
+        self.figures(public, summary)
+    }
+
+    /// The same, with no record of an end.
+    pub fn figures(&self, public: &PublicPlan, summary: Summary) -> RunResult {
         let scenarios = ScenarioReport::new(public, summary.verdict.status, &summary.audits);
         let mut result = RunResult::new(summary.verdict, self.method.clone());
         (result.optimum, result.scenarios, result.recoveries) = (self.optimum, scenarios, summary.recoveries);
@@ -146,7 +152,7 @@ impl Recorder {
         result.stale = summary.samples.and_then(|samples| samples.stale);
         result.handed_over = summary.handed_over;
         result.take_certificate(summary.progress, &summary.conflict, &public.names);
-        if let Some(row) = last {
+        if let Some(row) = summary.last {
             result.rounds = row.round;
             (result.objective, result.disagreement) = (Some(row.objective), Some(row.disagreement));
             (result.gap, result.distance) = (self.trace.gap(&row), row.distance);

@@ -1,7 +1,7 @@
 //! `result.json`, and the part of it that each agent writes.
 
 use proxmesh_formats::PublicPlan;
-use proxmesh_methods::{Iterations, Status, Verdict};
+use proxmesh_methods::{Iterations, Verdict};
 use proxmesh_model::{Proof, Shape, Variable};
 use proxmesh_runtime::{AgentSpec, Answer};
 use serde::{Deserialize, Serialize};
@@ -113,8 +113,8 @@ pub struct AgentFile {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run_id: Option<String>,
     pub name: String,
-    pub status: Status,
-    pub message: String,
+    #[serde(flatten)]
+    pub verdict: Verdict,
     pub rounds: Option<u64>,
     variables: Option<Values>,
     #[serde(default, skip_serializing_if = "Values::is_empty")]
@@ -214,6 +214,13 @@ impl RunResult {
 }
 
 impl AgentResult {
+    /// As the result of a whole run, for an owner who knows of no other agent. It holds these variables.
+    pub fn alone(self, verdict: Verdict, rounds: u64, shared: &[Variable]) -> RunResult {
+        let (solution, prices) = (only(shared, &self.variables), self.prices.clone());
+        let conflict = self.proof.conflict.as_ref().map(|_| vec![self.name.clone()]);
+        RunResult { rounds, solution, prices, conflict, agents: vec![self], ..RunResult::new(verdict, None) }
+    }
+
     pub fn new(spec: &AgentSpec, private: &[Variable], answer: &Answer) -> Self {
         let AgentSpec { name, variables: shared, .. } = spec;
         let mut variables = named(shared, &answer.shared);
@@ -248,7 +255,7 @@ impl OwnProof {
 
 impl AgentFile {
     /// `answer` is the rounds that ran and what they led to.
-    pub fn new(name: &str, Verdict { status, message }: Verdict, answer: Option<(u64, AgentResult)>) -> Self {
+    pub fn new(name: &str, verdict: Verdict, answer: Option<(u64, AgentResult)>) -> Self {
         let (rounds, result) = answer.unzip();
         let (variables, prices, average, proof) = result.map_or_else(Default::default, |result| {
             (Some(result.variables), result.prices, result.average, result.proof)
@@ -257,8 +264,7 @@ impl AgentFile {
             format: FORMAT,
             run_id: None,
             name: name.into(),
-            status,
-            message,
+            verdict,
             rounds,
             variables,
             prices,

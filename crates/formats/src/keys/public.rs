@@ -1,6 +1,8 @@
 //! The tables of a plan, and the keys of the public ones other than `[network]`.
 
-use super::Type::{Any, Defined, Either, Kinds, List, Method, Named, Number, Switch, Table, Whole, Words};
+use super::Type::{
+    Any, Defined, Either, Kinds, List, Method, Named, Number, Switch, Table, Text, Whole, Words,
+};
 use super::network::NETWORK;
 use super::problem::{IN_PLAN, PROBLEM};
 use super::{
@@ -17,7 +19,7 @@ pub const PUBLIC: &[Key] = &[
     required("network", Table(&[NETWORK]), "Who talks to whom, and when."),
     key(
         "variables",
-        Named(&Either(&[SHAPE, Table(&[VARIABLE, HOLDERS])])),
+        Named(&Either(&[SHAPE, Table(&[VARIABLE, HOLDERS, LABELS])])),
         "What the agents must agree on, with sizes, as in w = 13.",
     ),
     key(
@@ -49,6 +51,8 @@ pub const PRIVATE: &[Key] = &[
     key("compare", Table(&[COMPARE]), "Variants and trials for `proxmesh compare`."),
 ];
 
+pub const LABELS: &[Key] = &[key("labels", List(&Text), "A name for each entry of a vector, for reports.")];
+
 pub const HOLDERS: &[Key] = &[key(
     "agents",
     List(&NAME_OR_INDEX),
@@ -71,6 +75,7 @@ const RADIUS: Key = required("radius", POSITIVE, "How far from the iterate the c
 pub const RUN: &[Key] = &[
     key("rounds", COUNT, "The budget. Default: 100,000."),
     key("tolerance", POSITIVE, "Stop once it is met. Default: 1e-6, or none with `rounds`."),
+    key("time_limit", POSITIVE, "Seconds for the rounds, or for those of each sample. Default: none."),
     key("handover", Switch, "Let interior-point settle what another method cannot prove. Default: true."),
     key("seed", Whole(0, None), "Of random graphs, schedules, data and noise. Default: 0."),
     key("lockstep", Switch, "Meet the barrier every round, not only once an epoch. Default: true."),

@@ -1,6 +1,6 @@
 //! One agent's problem, with its own data and nobody else's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -23,6 +23,8 @@ pub struct Part {
     pub earlier: Option<Arc<Earlier>>,
     /// A launcher has found that its set is not empty.
     pub has_points: bool,
+    /// The data to which its owner gives new values.
+    pub parameters: BTreeSet<String>,
 }
 
 impl Part {
@@ -40,7 +42,14 @@ impl Part {
             };
             if is_held_out { &mut held_out } else { &mut data }.insert(name.clone(), ready);
         }
-        Ok(Self { statement: Arc::clone(statement), data, held_out, earlier: None, has_points: false })
+        Ok(Self {
+            statement: Arc::clone(statement),
+            data,
+            held_out,
+            earlier: None,
+            has_points: false,
+            parameters: BTreeSet::new(),
+        })
     }
 
     /// The variables of this agent alone, in the order written.
@@ -121,13 +130,14 @@ impl Part {
     /// What [`compile`](Self::compile) compiles, with the draws made.
     pub fn definition(&self, spec: &AgentSpec) -> Result<Definition> {
         // Agents share their tables, except where scenarios are swapped in and out of the data.
-        let shares = self.scenarios().next().is_none() && self.held_out.is_empty();
+        let is_fixed = self.scenarios().next().is_none() && self.held_out.is_empty();
+        let shares = |name: &String| is_fixed && !self.parameters.contains(name);
         let table = |(name, ready): (&String, &Ready)| match ready {
-            Ready::Numbers(numbers) if shares => Some((name.clone(), Arc::clone(&numbers.array))),
+            Ready::Numbers(numbers) if shares(name) => Some((name.clone(), Arc::clone(&numbers.array))),
             _ => None,
         };
         let array = |(name, ready): (&String, &Ready)| match ready {
-            Ready::Numbers(_) if shares => None,
+            Ready::Numbers(_) if shares(name) => None,
             Ready::Numbers(numbers) => Some(Ok((name.clone(), Array::clone(&numbers.array)))),
             Ready::Draw(draw) => {
                 Some(draw.array(name, spec, 0).map(|array| (name.clone(), array)).map_err(|message| {
@@ -173,6 +183,7 @@ impl Part {
                 .iter()
                 .filter(|(_, ready)| is_drawn_again(ready))
                 .map(|(name, _)| name.clone())
+                .chain(self.parameters.iter().cloned())
                 .collect(),
             streams: self.streams().map(|(name, stream)| (name.into(), stream.shape)).collect(),
             state: state.iter().map(|(name, state)| (name.clone(), feedback(&state.value))).collect(),

@@ -7,11 +7,12 @@ use proxmesh_runtime::AgentSpec;
 
 use super::data::Data;
 use super::{Part, Statement, Store};
+use crate::PlanSource;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::keys::FORMAT;
-use crate::tree::{self, Node};
+use crate::tree::Node;
 
-/// The file that `proxmesh agent` is given.
+/// What an agent on its own is given.
 #[derive(Clone, Debug)]
 pub struct ProblemFile {
     statement: Arc<Statement>,
@@ -19,8 +20,8 @@ pub struct ProblemFile {
 
 impl ProblemFile {
     /// Checks all that can be checked without a [`AgentSpec`]. Data files stay shut, as their names may need it.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let statement = Statement::of_file(&tree::load(Some(path.as_ref()), &[])?)?;
+    pub fn new(source: &PlanSource) -> Result<Self> {
+        let statement = Statement::of_file(&source.load()?)?;
         for data in statement.data.values().chain(statement.held_out.values()) {
             if let Data::File(file) = &data.value
                 && let Some((_, site)) = &file.split
@@ -33,6 +34,10 @@ impl ProblemFile {
             }
         }
         Ok(Self { statement: Arc::new(statement) })
+    }
+
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(&PlanSource::file(path, &[]))
     }
 
     /// Reads the data.

@@ -112,6 +112,12 @@ impl PublicPlan {
         Roster::new(&self.names).find(name, &self.tables.site)
     }
 
+    /// The names of the entries of a shared variable, if the plan gives them.
+    pub fn labels_of(&self, name: &str) -> Option<Vec<&str>> {
+        let variable = self.variables.iter().find(|variable| variable.name == name)?;
+        variables::labels(self.tables.get("variables")?.get(name)?, variable.shape).ok()?
+    }
+
     /// Places a remark at its key, or else at the nearest table around it.
     pub fn error(&self, remark: &Remark) -> Diagnostic {
         let mut node = &self.tables;

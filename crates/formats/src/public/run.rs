@@ -23,6 +23,7 @@ pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
         seed: table.optional("seed", |seed| seed.whole(0..=u64::MAX))?.unwrap_or(usual.seed),
         lockstep: table.optional("lockstep", Node::switch)?.unwrap_or(usual.lockstep),
         trace_every: table.optional("trace_every", rounds)?,
+        time_limit: table.optional("time_limit", seconds)?,
         timeout: table.optional("timeout", seconds)?.unwrap_or(usual.timeout),
         startup_timeout: table.optional("startup_timeout", seconds)?.unwrap_or(usual.startup_timeout),
         recovery_timeout: table

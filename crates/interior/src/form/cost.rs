@@ -18,6 +18,11 @@ pub trait BlackBox: Send + Sync {
     fn value(&self, x: &[f64]) -> f64;
 
     fn gradient(&self, x: &[f64]) -> Vec<f64>;
+
+    /// Row by row. Without one it is taken from differences of gradients.
+    fn hessian(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
 }
 
 /// weight atom(unit x[column])
@@ -80,12 +85,19 @@ impl Opaque {
         gradient.iter().zip(&self.units).map(|(slope, unit)| self.weight * unit * slope).collect()
     }
 
-    /// Column k of the Hessian.
-    pub fn curvatures(&self, x: &[f64], k: usize) -> impl Iterator<Item = f64> + use<> {
-        let (moved, step) = (self.columns[k], DIFFERENCE * x[self.columns[k]].abs().max(1.0));
-        let [above, below] =
-            [step, -step].map(|by| self.gradient(|j| if j == moved { x[j] + by } else { x[j] }));
-        above.into_iter().zip(below).map(move |(above, below)| (above - below) / (2.0 * step))
+    /// The columns of the Hessian.
+    pub fn hessian(&self, x: &[f64]) -> impl Iterator<Item = Vec<f64>> {
+        let (size, known) = (self.columns.len(), self.function.hessian(&self.argument(|j| x[j])));
+        (0..size).map(move |k| {
+            if let Some(known) = &known {
+                let scaled = |(entry, unit): (&f64, &f64)| self.weight * self.units[k] * unit * entry;
+                return known[k * size..].iter().zip(&self.units).map(scaled).collect();
+            }
+            let (moved, step) = (self.columns[k], DIFFERENCE * x[self.columns[k]].abs().max(1.0));
+            let [above, below] =
+                [step, -step].map(|by| self.gradient(|j| if j == moved { x[j] + by } else { x[j] }));
+            above.into_iter().zip(below).map(|(above, below)| (above - below) / (2.0 * step)).collect()
+        })
     }
 }
 
@@ -125,7 +137,7 @@ impl Cost {
         let opaque = self
             .opaque
             .iter()
-            .flat_map(|term| (0..term.columns.len()).flat_map(move |k| term.curvatures(x, k).skip(k)));
+            .flat_map(|term| term.hessian(x).enumerate().flat_map(|(k, column)| column.into_iter().skip(k)));
         self.quadratic.iter().map(|&(_, value)| value).chain(curves).chain(opaque).collect()
     }
 

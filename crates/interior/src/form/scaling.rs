@@ -95,10 +95,21 @@ impl Draft {
             .collect())
     }
 
+    /// Those of another draft, cut or filled up to this one's number.
+    pub fn fitted(&self, exponents: &[f64]) -> Vec<f64> {
+        exponents.iter().copied().chain(std::iter::repeat(0.0)).take(self.unknowns).collect()
+    }
+
     fn system(&self, mut entries: Vec<Entry>, tree: &Tree) -> Result<Box<dyn System>, Error> {
         entries.extend((0..self.unknowns as u32).map(|i| (i, i)));
         let (is_positive, shared) = (vec![true; self.unknowns], Vec::from_iter(0..=self.roles.len()));
-        let pattern = Pattern { entries: &entries, is_positive: &is_positive, shared: &shared, blocks: None };
+        let pattern = Pattern {
+            entries: &entries,
+            is_positive: &is_positive,
+            shared: &shared,
+            blocks: None,
+            analyses: Default::default(),
+        };
         system(pattern, &tree.front.widened(), false)
     }
 
@@ -152,9 +163,10 @@ impl Draft {
             fit.add(curve.weight, columns[curve.column].pow(degree), of_cost);
         }
         let origin = vec![0.0; columns.len()];
-        for (term, k) in cost.opaque.iter().flat_map(|term| (0..term.columns.len()).map(move |k| (term, k))) {
-            let curvature = term.curvatures(&origin, k).nth(k).unwrap_or_default();
-            fit.add(curvature, columns[term.columns[k]].pow(2.0), of_cost);
+        for term in &cost.opaque {
+            for (k, column) in term.hessian(&origin).enumerate() {
+                fit.add(column[k], columns[term.columns[k]].pow(2.0), of_cost);
+            }
         }
         fit
     }

@@ -132,7 +132,10 @@ impl Method for InteriorPoint {
             None if self.peer.is_resting() => self.peer.successor(),
             None => std::mem::take(&mut self.before.1),
         };
-        peer(&self.place, self.accuracy, state, oracle).map(|next| (self.peer, self.legend) = next)
+        let (mut peer, legend) = peer(&self.place, self.accuracy, state, oracle)?;
+        peer.inherit(&self.peer);
+        (self.peer, self.legend) = (peer, legend);
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ mod certified;
 mod suspicion;
 mod wording;
 
-use proxmesh_model::{Loader, Saver, Unreadable};
+use proxmesh_model::{Convexity, Loader, Saver, Unreadable};
 use serde::{Deserialize, Serialize};
 
 use suspicion::Doubts;
@@ -196,6 +196,12 @@ impl Termination {
     /// Decides a claim from the merged findings of all agents.
     pub fn judge(&mut self, claim: Claim, finding: Finding, names: Names) -> Call {
         match (claim, self.separation) {
+            (Claim::Optimum { .. }, _)
+                if self.is_optimal(&finding) && self.settings.own_solvers == Some(Convexity::Unknown) =>
+            {
+                let message = "the agents agree on a stationary point; as a problem may not be convex, there may be better ones";
+                return self.end(Verdict::new(Status::Completed, message));
+            }
             (Claim::Optimum { .. }, _) if self.is_optimal(&finding) => {
                 let message = format!("{}{}", wording::met(self.settings.tolerance), self.halvings());
                 return self.end(Verdict::new(Status::Converged, message));
@@ -209,6 +215,20 @@ impl Termination {
             (Claim::Conflict, _) => {}
         }
         self.unproved(names)
+    }
+
+    /// Ends the run or the sample after so many rounds in all, as its time is up.
+    pub fn out_of_time(&mut self, rounds: u64) -> Verdict {
+        self.state.round = rounds - self.state.before;
+        let error = match &self.progress.reduction.certified {
+            Some(certified) => certified.progress.error,
+            None => self.stop_rule.as_ref().and_then(|rule| rule.error()),
+        };
+        let error = error.filter(|error| error.is_finite());
+        let known = error
+            .map_or("nothing is known of the error".into(), |error| format!("the error may be {error:.1e}"));
+        let message = format!("the time limit was reached after {} rounds, and {known}", self.state.round);
+        Verdict { timed_out: true, error, ..Verdict::new(Status::NotConverged, message) }
     }
 
     /// For the decisions of an online run of a mixing method.
@@ -226,7 +246,7 @@ impl Termination {
             (self.state.round >= rounds)
                 .then(|| certified.out_of_rounds(tolerance, rounds, self.settings.budget_key()))
         };
-        let Some(Verdict { status, message }) = certified.verdict(tolerance, names).or_else(spent) else {
+        let Some(Verdict { status, message, .. }) = certified.verdict(tolerance, names).or_else(spent) else {
             return Call::GoOn;
         };
         self.conflict = certified.conflict;

@@ -132,7 +132,10 @@ pub(crate) fn compile(mut definition: Definition) -> Result<Compiled, ModelError
         inputs,
         warnings,
     };
-    compiled.warn_of_signs(time);
+    // An owner who sets the parameters is told at once of a value that breaks convexity.
+    if definition.is_online {
+        compiled.warn_of_signs(time);
+    }
     Ok(compiled)
 }
 

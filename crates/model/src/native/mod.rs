@@ -1,7 +1,8 @@
-//! Costs that are written in Rust. Each is added to the formulas of the problems that name it.
+//! Costs that are code, in Rust or in Python. Each is added to the formulas of the problems that name it.
 
 mod probe;
 mod prox;
+mod solver;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,6 +10,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use proxmesh_interior::BlackBox;
 use proxmesh_solver::SolveError;
+
+pub use solver::{OwnSolver, register_solver};
 
 use crate::{Definition, ModelError, NoProx, Place, Profile, Split, names};
 
@@ -26,6 +29,11 @@ pub trait Cost: Send + 'static {
     /// Writes the gradient of f at x, or at a kink any subgradient. `gradient` comes filled with zeros.
     fn gradient(&self, x: &[f64], gradient: &mut [f64]);
 
+    /// The Hessian of f at x, row by row. Without one, it is taken from differences of gradients.
+    fn hessian(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// A bound on the Lipschitz constant of the gradient. Gradient methods pick a stable step from it.
     fn lipschitz(&self) -> Option<f64> {
         None
@@ -37,7 +45,7 @@ pub trait Cost: Send + 'static {
     }
 }
 
-type Build = dyn Fn(&Definition) -> Result<Box<dyn Cost>, String> + Send + Sync;
+type Build = dyn Fn(&Definition, usize) -> Result<Native, String> + Send + Sync;
 
 static BUILDS: RwLock<BTreeMap<String, Arc<Build>>> = RwLock::new(BTreeMap::new());
 
@@ -46,8 +54,23 @@ pub fn register_cost(
     name: &str,
     build: impl Fn(&Definition) -> Result<Box<dyn Cost>, String> + Send + Sync + 'static,
 ) -> bool {
+    register(name, move |definition, size| {
+        Ok(Native { cost: Arc::new(Mutex::new(build(definition)?)), size, solver: None })
+    })
+}
+
+fn register(
+    name: &str,
+    build: impl Fn(&Definition, usize) -> Result<Native, String> + Send + Sync + 'static,
+) -> bool {
     let mut builds = BUILDS.write().unwrap_or_else(PoisonError::into_inner);
     !builds.contains_key(name) && builds.insert(name.into(), Arc::new(build)).is_none()
+}
+
+/// Frees the name of a cost or a solver. The problems that have it keep it.
+pub fn forget_cost(name: &str) {
+    let forgotten = BUILDS.write().unwrap_or_else(PoisonError::into_inner).remove(name);
+    drop(forgotten);
 }
 
 /// A [`Cost`] within a problem, whose x may go on with allowances that the cost does not see.
@@ -55,6 +78,8 @@ pub fn register_cost(
 pub(crate) struct Native {
     cost: Arc<Mutex<Box<dyn Cost>>>,
     size: usize,
+    /// Present if the cost is known only by its prox.
+    solver: Option<solver::Envelope>,
 }
 
 impl Native {
@@ -66,9 +91,11 @@ impl Native {
             if size == 0 {
                 return Err(format!("`{name}` is a function of shared variables, and this agent holds none"));
             }
-            let cost = build(definition).map_err(|cause| format!("cannot build `{name}`: {cause}"))?;
-            let native = Self { cost: Arc::new(Mutex::new(cost)), size };
-            native.probe().map_err(|fault| format!("`{name}` {fault}"))?;
+            let native =
+                build(definition, size).map_err(|cause| format!("cannot build `{name}`: {cause}"))?;
+            if native.solver.is_none() {
+                native.probe().map_err(|fault| format!("`{name}` {fault}"))?;
+            }
             Ok(native)
         };
         let refuse = |message| ModelError { place: Place::Cost, span: None, message };
@@ -81,7 +108,13 @@ impl Native {
 
     /// For Newton's method, which takes its Hessian from differences as the prox does.
     pub fn black_box(&self) -> Result<Arc<dyn BlackBox>, SolveError> {
-        self.no_prox(self.size).map_or(Ok(Arc::new(self.clone())), |_| Err(SolveError::Native))
+        let has_hessians = self.solver.is_none() && self.no_prox(self.size).is_none();
+        if has_hessians { Ok(Arc::new(self.clone())) } else { Err(SolveError::Native) }
+    }
+
+    /// Whether its value and its gradient at x are the cost's own. A solver's are only at its last answer.
+    pub fn is_exact_at(&self, x: &[f64]) -> bool {
+        self.solver.as_ref().is_none_or(|solver| solver.is_exact_at(&x[..self.size]))
     }
 
     pub fn value(&self, x: &[f64]) -> f64 {
@@ -101,7 +134,9 @@ impl Native {
 
     /// Why it has no prox in a problem whose x has this many entries.
     pub fn no_prox(&self, entries: usize) -> Option<NoProx> {
-        if self.cost().is_smooth() {
+        if self.solver.is_some() {
+            None
+        } else if self.cost().is_smooth() {
             (entries > MAX_PROX_ENTRIES).then_some(NoProx::Size)
         } else {
             Some(NoProx::Kinks)
@@ -117,6 +152,7 @@ impl Native {
             lipschitz: sum(formulas.lipschitz),
             nonnegative: false,
             no_prox: self.no_prox(entries),
+            own_solver: self.solver.as_ref().map(solver::Envelope::convexity),
             split: Split { lipschitz: sum(formulas.split.lipschitz), ..formulas.split },
             ..formulas
         }
@@ -134,6 +170,10 @@ impl BlackBox for Native {
 
     fn gradient(&self, x: &[f64]) -> Vec<f64> {
         self.gradient(x)
+    }
+
+    fn hessian(&self, x: &[f64]) -> Option<Vec<f64>> {
+        self.cost().hessian(x).filter(|hessian| hessian.len() == x.len() * x.len())
     }
 }
 

@@ -8,6 +8,7 @@
 //! Each z is the exact prox for a pull that is off by f'(z) - f'(y) - H (z - y), which is what the loop stops on.
 
 use nalgebra::{DMatrix, DVector};
+use proxmesh_interior::BlackBox;
 use proxmesh_solver::{LocalSolver, Metric, SolveError};
 
 use super::Native;
@@ -30,15 +31,18 @@ impl Native {
         pull: Option<&[f64]>,
         x: &mut [f64],
     ) -> Result<(), SolveError> {
-        if self.no_prox(x.len()).is_some() {
+        if let Some(solver) = &self.solver {
+            solver.prox(metric, pull, x);
+            return Ok(());
+        } else if self.no_prox(x.len()).is_some() {
             return Err(SolveError::Inaccurate(
-                "a cost in Rust that has kinks or is large has no prox".into(),
+                "a cost in code that has kinks or is large has no prox".into(),
             ));
         }
         let (centre, m) = (DVector::from_column_slice(x), dense(metric, x.len()));
         let pull = pull.map_or(DVector::zeros(x.len()), DVector::from_column_slice);
         let (mut y, mut slope) = (centre.clone(), self.slope(&centre));
-        let (mut h, mut before) = (definite(self.hessian(&y, &slope), &m), f64::INFINITY);
+        let (mut h, mut before) = (definite(self.curvature(&y, &slope), &m), f64::INFINITY);
         for _ in 0..STEPS {
             let (b, mut z) = (&h + &m, y.clone());
             let push = &pull - &slope - &m * (&y - &centre);
@@ -59,20 +63,20 @@ impl Native {
             y += step * t;
             slope = self.slope(&y);
             if t < 1.0 || error > FAST * before {
-                h = definite(self.hessian(&y, &slope), &m);
+                h = definite(self.curvature(&y, &slope), &m);
             }
             before = error;
         }
         Err(SolveError::Inaccurate(
-            "the prox of the cost in Rust does not settle; is that cost smooth?".into(),
+            "the prox of the cost in code does not settle; is that cost smooth?".into(),
         ))
     }
 
     /// Adds the diagonal of the Hessian.
     pub fn add_scales(&self, x: &[f64], scales: &mut [f64]) {
-        if self.no_prox(x.len()).is_none() {
+        if self.solver.is_none() && self.no_prox(x.len()).is_none() {
             let x = DVector::from_column_slice(x);
-            let diagonal = self.hessian(&x, &self.slope(&x)).diagonal();
+            let diagonal = self.curvature(&x, &self.slope(&x)).diagonal();
             let finite = scales.iter_mut().zip(&diagonal).filter(|(_, own)| own.is_finite());
             finite.for_each(|(scale, own)| *scale += own.max(0.0));
         }
@@ -82,7 +86,11 @@ impl Native {
         DVector::from_vec(self.gradient(y.as_slice()))
     }
 
-    fn hessian(&self, y: &DVector<f64>, slope: &DVector<f64>) -> DMatrix<f64> {
+    /// Its Hessian at y, where it has this slope.
+    fn curvature(&self, y: &DVector<f64>, slope: &DVector<f64>) -> DMatrix<f64> {
+        if let Some(known) = BlackBox::hessian(self, &y.as_slice()[..self.size]) {
+            return DMatrix::from_vec(self.size, self.size, known).resize(y.len(), y.len(), 0.0);
+        }
         let (mut h, mut near) = (DMatrix::zeros(y.len(), y.len()), y.clone());
         for j in 0..self.size {
             near[j] += DIFFERENCE * y[j].abs().max(1.0);

@@ -44,8 +44,7 @@ fn a_checkpoint_that_does_not_fit_is_named_and_nothing_is_lost() {
         fs::metadata(scratch.path(&format!("out/checkpoints/agent-1.{slot}"))).unwrap().modified().unwrap()
     };
     let last = [0, 1].into_iter().max_by_key(written).unwrap();
-    let (agent, coordinator) =
-        (&format!("checkpoints/agent-1.{last}"), &format!("checkpoints/coordinator.{last}"));
+    let (agent, coordinator) = (&*format!("checkpoints/agent-1.{last}"), "checkpoints/coordinator.0");
     for name in [agent, coordinator] {
         let path = scratch.path(&format!("out/{name}"));
         let whole = fs::read(&path).unwrap();

@@ -166,7 +166,7 @@ fn an_own_cost_with_kinks_gets_a_method_that_takes_subgradients() {
     assert_x(&plan.simulate().unwrap(), Status::Completed, 2.0, 0.05);
     for method in ["admm", "dpgm"] {
         let error = plan.clone().set("method.name", method).simulate().unwrap_err().to_string();
-        assert!(error.contains("is written in Rust and has kinks"), "{error}");
+        assert!(error.contains("is given as code and has kinks"), "{error}");
     }
 }
 

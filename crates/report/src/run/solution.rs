@@ -8,6 +8,7 @@ use super::{agent_table, by_agent, in_legend, indexed, online, short};
 use crate::{Axis, Chart, Figure, Page, Series, count, number};
 
 const MOST_CHARTS: usize = 4;
+const MOST_LABELS: usize = 500;
 const MOST_VARIABLES: usize = 200;
 /// Of the agents' table: its columns, and the numbers in a row.
 const MOST_COLUMNS: usize = 6;
@@ -39,6 +40,11 @@ pub fn describe(run: &Run, page: &mut Page) {
     let solution = run.result.as_ref().map_or(&none, |result| &result.solution);
     let form = run.public.as_ref().map(|public| public.choice.form).unwrap_or_default();
     shared(page, form.noun(), solution, agents, |agent| &agent.variables);
+    for (name, value) in solution.iter().take(MOST_CHARTS) {
+        let Some(labels) = run.public.as_ref().and_then(|public| public.labels_of(name)) else { continue };
+        let row = |(label, entry): (&str, f64)| vec![label.into(), listed(&Value::Scalar(Some(entry)), 1, 6)];
+        page.table(&[name, "value"], labels.into_iter().zip(value.numbers()).take(MOST_LABELS).map(row));
+    }
 
     let mut own: IndexMap<&str, Vec<(&str, &Value)>> = IndexMap::new();
     for agent in agents {

@@ -143,12 +143,12 @@ impl Agent {
             Order::Outline(place) => reply(Reply::Outline(self.node.outline(place).into())),
             Order::Prove(claim) => reply(Reply::Finding(self.node.prove(claim)?)),
             Order::Settle => self.node.hand_over().map(|()| Request::Task(Task::Listen))?,
-            Order::Decide(mark) => {
+            Order::Decide(mark, verdict) => {
                 self.node.conclude(mark.status);
                 let decision = self.answer();
                 self.decision = Some((decision.clone(), mark));
                 self.node.take_back()?;
-                Request::Record(decision.into(), mark)
+                Request::Record(decision.into(), mark, verdict)
             }
             Order::Save(checkpoint) => {
                 let mut state = Saver::default();

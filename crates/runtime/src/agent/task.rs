@@ -45,7 +45,7 @@ impl From<AgentError> for Reply {
 pub(crate) enum Request {
     Task(Task),
     /// File this decision of the present sample, and listen.
-    Record(Box<Answer>, Mark),
+    Record(Box<Answer>, Mark, Option<Verdict>),
     /// Sync the decisions, as a rollback cannot remake those before this checkpoint. Then store it, and reply `Done`.
     Store(CheckpointId, Saver),
     /// Offer the next sample's readings to [`Agent::try_data`], and once it has them call [`Agent::handle_sample`].

@@ -29,6 +29,8 @@ pub enum Event {
     Row(TraceRow),
     /// The latest measure, at the end of an epoch.
     Progress(TraceRow),
+    /// On demand: a solve has ended, and the agents have been told. Its rounds and iterations are its own.
+    Solved(Summary),
     /// A checkpoint is being taken. The rows so far must be on disk when the observer returns.
     Saving,
     /// The checkpoint at this round is committed.
@@ -85,6 +87,8 @@ pub(super) struct Context {
     /// Of the public plan.
     pub fingerprint: u64,
     pub keeps_checkpoints: bool,
+    /// Present once an agent solves on demand: how many solves have ended.
+    pub solves: Option<u64>,
     /// The last commit.
     pub stored: Option<Stored>,
     pub recovery: Recovery,

@@ -71,7 +71,7 @@ impl Course {
     }
 
     /// Every decision depends on every agent's readings, so the earliest expiry counts for all.
-    pub fn note(&mut self, Timing { fresh_for, is_late, was_stale }: Timing, now: Duration) {
+    pub fn note(&mut self, Timing { fresh_for, is_late, was_stale, .. }: Timing, now: Duration) {
         let notes = &mut self.notes;
         notes.expiry = notes.expiry.into_iter().chain(fresh_for.map(|left| now.saturating_add(left))).min();
         notes.is_late |= is_late;
@@ -80,7 +80,7 @@ impl Course {
 
     /// Ends the present sample. After an overrun the next begins at once and has a whole interval, so that no
     /// sample is cut short to catch up.
-    pub fn close(&mut self, Verdict { status, message }: Verdict, now: Duration) -> Mark {
+    pub fn close(&mut self, Verdict { status, message, .. }: Verdict, now: Duration) -> Mark {
         if let Some(kind) = SHORTFALLS.iter().position(|&shortfall| shortfall == status) {
             self.record.shortfalls[kind].get_or_insert((0, self.record.samples.decided, message)).0 += 1;
         }
@@ -105,7 +105,7 @@ impl Course {
 
     /// The verdict once this agent's stream has ended. If the plan gives a number of samples, that is too early.
     pub fn verdict_at_end_of(&self, agent: &str) -> Verdict {
-        let (Verdict { status, message }, count) = (self.verdict(), self.t());
+        let (Verdict { status, message, .. }, count) = (self.verdict(), self.t());
         let ended = format!("the stream of agent {agent} has ended");
         let Some(asked) = self.online.samples else {
             return Verdict::new(status, format!("{ended}; {message}"));
@@ -119,7 +119,7 @@ impl Course {
 
     /// Of all the samples so far.
     pub fn verdict(&self) -> Verdict {
-        let Verdict { status, message } = self.gravest();
+        let Verdict { status, message, .. } = self.gravest();
         let stale = self.record.samples.stale.filter(|&stale| stale > 0);
         let stale = stale.map(|stale| format!("; readings were too old in {stale} of {}", self.t()));
         Verdict::new(status, message + &stale.unwrap_or_default())

@@ -73,6 +73,7 @@ impl Coordinator {
                 job,
                 fingerprint: archive.fingerprint,
                 keeps_checkpoints: archive.is_kept,
+                solves: None,
                 stored: None,
                 recovery: Default::default(),
                 generation,
@@ -145,6 +146,7 @@ impl Coordinator {
         Ok(Welcome {
             fingerprint: *fingerprint,
             is_under_way: self.is_resumed || recovery.count > 0,
+            solves: self.context.solves.unwrap_or(0),
             checkpoint: self.context.committed(),
             place: self.places.as_ref().map(|places| places[agent].clone()),
             // After a loss a neighbour may have moved, and only a new generation brings its address.
@@ -163,12 +165,18 @@ impl Coordinator {
             Reply::Fed(_) if is_finishing => return,
             // Ask again instead of letting it block on its stream, so that it can still receive a final order.
             Reply::Fed(Fed::Waiting { .. }) => {
+                if self.context.solves.is_some() && self.context.topology.absent().next().is_none() {
+                    self.context.recovery.handle_rest();
+                }
                 return self
                     .context
                     .outputs
                     .push_back(Output::Order(agent, Order::Read { is_answered: true }));
             }
             Reply::Fed(Fed::Bad(cause)) => (Status::Refused, format!("stopped, as {cause}")),
+            Reply::Fed(Fed::Ended) if self.is_setting_up() && self.context.solves.is_some() => {
+                (Status::Completed, "has ended the session".into())
+            }
             Reply::Fed(Fed::Ended) if self.is_setting_up() => {
                 (Status::Refused, "has a stream that ended before its first reading".into())
             }
@@ -338,6 +346,15 @@ impl Coordinator {
     fn start(&mut self, all: Vec<Readiness>) -> Result<(), String> {
         let context = &mut self.context;
         let is_live = all.iter().any(|readiness| readiness.is_live);
+        if all.iter().any(|readiness| readiness.is_on_demand) {
+            if context.job.choice.online.is_some() || context.stored.is_some() {
+                return Err(
+                    "an agent solves on demand, so the plan can have no [online], and the run no checkpoint"
+                        .into(),
+                );
+            }
+            (context.keeps_checkpoints, context.solves) = (false, context.solves.or(Some(0)));
+        }
         let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
         let sketches: Vec<Sketch> = all.into_iter().map(|readiness| readiness.sketch).collect();
         let JobSpec { names, network, choice, .. } = &mut context.job;

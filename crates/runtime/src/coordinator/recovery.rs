@@ -39,6 +39,11 @@ impl Recovery {
         self.next_checkpoint = now + interval(job, now.saturating_sub(began));
     }
 
+    /// On demand there is no commit, and the rounds go on only when somebody asks.
+    pub fn handle_rest(&mut self) {
+        (self.trouble, self.rollbacks) = (None, 0);
+    }
+
     /// Returns the time by which everyone must be back, or else why the run ends.
     pub fn handle_loss(&mut self, job: &JobSpec, cause: &str, now: Duration) -> Result<Duration, String> {
         let since = self.trouble.as_ref().map_or(now, |(since, _)| *since);

@@ -111,7 +111,7 @@ fn a_whole_checkpoint_whose_state_does_not_hold_together_is_named() {
             let fields = value.as_map_mut().into_iter().flatten();
             fields.filter(|(key, _)| key.as_text() == Some(name)).for_each(|field| field.1 = spoilt.clone());
         };
-        let Verdict { status, message } =
+        let Verdict { status, message, .. } =
             resume(plan, owner, |items| edits::each_value(items, spoil)).unwrap();
         assert!(status == Status::Refused && message.contains("the checkpoint "), "{name}: {message}");
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use proxmesh_methods::{Status, Verdict};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
-use tracing::info;
+use tracing::{Dispatch, dispatcher, info};
 
 use super::acceptor::Acceptor;
 use super::generation::Generation;
@@ -109,7 +109,7 @@ async fn take_part(
     loop {
         let (control, welcome) = match join(&options, bound).await {
             Ok(welcome) => welcome,
-            Err(Verdict { status, message }) => return Ok(Verdict::new(status, loss + &message)),
+            Err(Verdict { status, message, .. }) => return Ok(Verdict::new(status, loss + &message)),
         };
         info!(agent = name, listen = %bound, neighbours = welcome.neighbours.len(), "joined");
         let listener = TcpListener::from_std(listener.try_clone()?)?;
@@ -141,7 +141,9 @@ async fn attend(
     let (waiter, leash) = Waiter::new(Arc::clone(&activities))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
     let (own_welcome, control, threads) = (welcome.clone(), control.into_line(), options.threads.clone());
+    let log = dispatcher::get_default(Dispatch::clone);
     std::thread::Builder::new().name("rounds".into()).stack_size(crate::STACK).spawn(move || {
+        let _logging = dispatcher::set_default(&log);
         let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
         _ = ended
             .send(threads.lend(|| Generation::new(&own_welcome, waiter, control).run(linker, &mut *host)));

@@ -37,7 +37,7 @@ fn the_barrier_has_these_bytes() {
     assert_eq!(hex(|out| put(&Reply::Done, out)), packed("00000004 02000000"));
     assert_eq!(hex(|out| put(&Order::Release, out)), packed("00000004 03000000"));
     let end = Order::Dismiss(Verdict::new(Status::Completed, "ok"));
-    assert_eq!(hex(|out| put(&end, out)), packed("00000012 04000000 01000000 0200000000000000 6f6b"));
+    assert_eq!(hex(|out| put(&end, out)), packed("00000014 04000000 01000000 0200000000000000 6f6b 00 00"));
 }
 
 #[test]

@@ -41,7 +41,7 @@ pub struct Run {
 
 impl Run {
     /// Completes a run that was kept in memory.
-    pub(crate) fn of(self, public: PublicPlan) -> Self {
+    pub fn of(self, public: PublicPlan) -> Self {
         Self { name: "the run".into(), names: public.names.clone(), public: Some(public), ..self }
     }
 
@@ -64,7 +64,9 @@ impl Run {
         if result.as_ref().is_none_or(|result| result.agents.is_empty()) {
             for file in folder.parts() {
                 let Some(part) = json::<AgentFile>(&file)? else { continue };
-                own_end.get_or_insert_with(|| (part.name.clone(), part.status, part.message.clone()));
+                own_end.get_or_insert_with(|| {
+                    (part.name.clone(), part.verdict.status, part.verdict.message.clone())
+                });
                 // Answers that an earlier attempt has left do not count.
                 let is_current =
                     result.as_ref().map_or(events.is_empty(), |result| result.run_id == part.run_id);

@@ -136,7 +136,7 @@ impl Edge {
 
     /// Updates the penalty if the window is over, and says whether R changed. Windows lengthen so that R converges:
     /// one that is shorter than a slow oscillation mistakes it for a drift, and shrinks R without end.
-    pub fn learn(&mut self, k: u64, rounds: u64, is_frozen: bool) -> bool {
+    pub fn learn(&mut self, k: u64, rounds: u64, is_frozen: bool, is_diagonal: bool) -> bool {
         let length = |index: u64| rounds * (1 + index.saturating_sub(LENGTHENING.0) / LENGTHENING.1);
         let is_over = |window: &&mut Window| k - window.first_round >= length(window.index);
         let Some(window) = self.window.as_mut().filter(is_over) else { return false };
@@ -147,6 +147,9 @@ impl Edge {
             && ((window.index.is_power_of_two()
                 && self.penalty.restart_if_spent(&self.y, &self.lam, &window.u))
                 || self.penalty.learn(&dy, &window.u, rounding, window.index));
+        if is_diagonal {
+            self.penalty.drop_columns();
+        }
         window.y.copy_from_slice(&self.y);
         window.u.fill(0.0);
         (window.index, window.first_round) = (window.index + 1, k);

@@ -54,7 +54,7 @@ pub(super) const SPEC: Spec = Spec {
     step: Step::None,
     exchanges: 1,
     flow: Flow::Mixing,
-    needs: &[Need::Prox, Need::Forms(&[Form::Consensus, Form::Borders])],
+    needs: &[Need::Prox, Need::DiagonalProx, Need::Forms(&[Form::Consensus, Form::Borders])],
     tune: tuning::without_couplings,
     start: |settings, neighbourhood, oracle| Ok(Box::new(Admm::new(settings, neighbourhood, oracle)?)),
     stop_rule: Some(stop::new),
@@ -63,7 +63,7 @@ pub(super) const SPEC: Spec = Spec {
 pub(super) const WITH_COUPLINGS: Spec = Spec {
     name: "dual-admm",
     keys: tuning::KEYS_WITH_COUPLINGS,
-    needs: &[Need::Prox, Need::Forms(&[Form::Coupled])],
+    needs: &[Need::Prox, Need::DiagonalProx, Need::Forms(&[Form::Coupled])],
     tune: tuning::with_couplings,
     ..SPEC
 };

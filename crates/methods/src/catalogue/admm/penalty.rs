@@ -79,6 +79,10 @@ impl Penalty {
     }
 
     /// D.
+    pub fn drop_columns(&mut self) {
+        self.columns.clear();
+    }
+
     pub fn diagonal(&self) -> &[f64] {
         &self.diagonal
     }

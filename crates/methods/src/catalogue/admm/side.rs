@@ -62,6 +62,8 @@ pub(super) struct Pace {
     /// The rounds for which an edge without a scale waits for one from a neighbour.
     pub patience: u64,
     pub is_frozen: bool,
+    /// The penalties gain no columns.
+    pub is_diagonal: bool,
     pub clock: Option<Clock>,
 }
 
@@ -161,7 +163,7 @@ impl Side {
         let is_adaptive = pace.clock.is_some() && !pace.is_frozen;
         edge.meet(k, both, Relaxation { base: pace.relaxation, is_adaptive }, room);
         *stage = Stage::Met;
-        pace.update_every.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen))
+        pace.update_every.is_some_and(|rounds| edge.learn(k, rounds, pace.is_frozen, pace.is_diagonal))
     }
 
     /// Moves the edge to the agent itself, if that has entries, and says whether its penalty changed.

@@ -165,6 +165,7 @@ pub(super) fn pace(settings: &Settings) -> Result<Pace, SolveError> {
         update_every: settings.is_on(LEARN).then(|| (window + 1) * (2 * diameter).max(7) / 4),
         patience: window * diameter,
         is_frozen: false,
+        is_diagonal: settings.own_solvers.is_some(),
         clock: Clock::new(settings),
     })
 }

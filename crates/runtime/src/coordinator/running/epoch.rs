@@ -91,8 +91,12 @@ impl Running {
     /// Writes the trace, and returns the result of the check, if the epoch has one.
     pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report]) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
-        self.epoch_length =
-            next_length(self.epoch.end - self.epoch.first, context.now.saturating_sub(self.ordered));
+        let (rounds, time) = (self.epoch.end - self.epoch.first, context.now.saturating_sub(self.ordered));
+        self.epoch_length = next_length(rounds, time);
+        if let Some(left) = self.deadline.map(|deadline| deadline.saturating_sub(context.now)) {
+            self.epoch_length =
+                ((left.div_duration_f64(time) * rounds as f64) as u64).clamp(1, self.epoch_length);
+        }
         context.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
         let mut rows: Vec<TraceRow> = Vec::new();
         if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
@@ -108,8 +112,10 @@ impl Running {
         let last = *rows.last().expect("every epoch measures its last iterate");
         let is_last_traced = trace::keeps_round(&context.job, last.round);
         rows.pop_if(|_| !is_last_traced);
+        // On demand a run may last for ever, so only the solve under way is shown.
+        rows.retain(|_| context.solves.is_none());
         rows.iter().for_each(|&row| context.announce(Event::Row(row)));
-        context.announce(Event::Progress(last));
+        context.announce(Event::Progress(TraceRow { round: last.round - self.before[0], ..last }));
 
         let has_broadcast = self.epoch.is_checked || self.position.next == Next::Start;
         let next = if has_broadcast { Next::EpochWithBroadcast } else { Next::Epoch };

@@ -5,7 +5,7 @@ mod verdict;
 
 use std::time::Duration;
 
-use proxmesh_methods::{Certified, Choice, Flow, Settings, Status, Termination, Verdict};
+use proxmesh_methods::{Certified, Choice, Flow, Iterations, Online, Settings, Status, Termination, Verdict};
 use proxmesh_model::Saver;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,10 @@ pub(super) struct Running {
     arrivals: Barrier<()>,
     reports: Barrier<Report>,
     question: Option<Question>,
+    /// When the present run or sample is to end at the latest.
+    deadline: Option<Duration>,
+    /// On demand: the rounds and the iterations of the solves before this one.
+    before: [u64; 2],
 }
 
 /// Where the run is. With the termination's state and the course, this is the coordinator's checkpoint.
@@ -84,7 +88,8 @@ type Step = Option<Verdict>;
 impl Running {
     /// Some agent has the decisions of the first `decided` samples already.
     pub fn new(context: &Context, settings: &Settings, is_live: bool, decided: u64) -> Self {
-        let (agents, online) = (context.job.names.len(), context.job.choice.online);
+        let on_demand = context.solves.map(|_| Online { samples: None, interval: None });
+        let (agents, online) = (context.job.names.len(), context.job.choice.online.or(on_demand));
         let termination = Termination::new(settings);
         let certified = (termination.flow() == Flow::Tree).then(Certified::default);
         Self {
@@ -104,6 +109,8 @@ impl Running {
             arrivals: Barrier::new(agents),
             reports: Barrier::new(agents),
             question: None,
+            deadline: None,
+            before: [0; 2],
         }
     }
 
@@ -137,13 +144,16 @@ impl Running {
         if self.awaited == Awaited::Links {
             return context.summary(verdict);
         }
-        let Position { last, is_last_traced, certified, .. } = self.position;
-        if let Some(last) = last.filter(|_| !is_last_traced) {
+        if let Some(last) = self.position.last.filter(|_| !self.position.is_last_traced) {
             context.announce(Event::Row(last));
         }
+        self.summary(context, verdict)
+    }
+
+    fn summary(&self, context: &Context, verdict: Verdict) -> Summary {
         Summary {
-            last,
-            progress: certified.map(|certified| certified.progress),
+            last: self.position.last,
+            progress: self.position.certified.as_ref().map(|certified| certified.progress),
             handed_over: self.termination.has_handed_over(),
             conflict: self.termination.conflict().to_vec(),
             samples: self.course.as_ref().map(Course::samples),
@@ -170,6 +180,8 @@ impl Running {
                 if report.measures.len() == self.epoch.measured.len() =>
             {
                 self.course.iter_mut().for_each(|course| course.note(report.timing, context.now));
+                let wanted = report.timing.time_left.map(|left| context.now.saturating_add(left));
+                self.deadline = self.deadline.into_iter().chain(wanted).min();
                 let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
                 self.note_end(&reports)?;
                 let call = self.end_epoch(context, &reports);
@@ -177,6 +189,12 @@ impl Running {
             }
             (Awaited::Answers, Reply::Finding(finding)) => self.take_finding(context, agent, finding),
             (Awaited::Answers, Reply::Outline(sketch)) => self.take_outline(context, agent, *sketch),
+            (Awaited::Readings, Reply::Fed(Fed::Ended)) if context.solves.is_some() => {
+                Ok(Some(Verdict::new(
+                    Status::Completed,
+                    format!("agent {} has ended the session", context.job.names[agent]),
+                )))
+            }
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&context.job.names[agent])))
             }
@@ -195,9 +213,36 @@ impl Running {
             self.awaited = Awaited::Readings;
             context.order_all(&Order::Read { is_answered: self.is_live });
             if !self.is_live {
-                self.begin_epoch(context, true);
+                self.begin_sample(context);
             }
         }
+    }
+
+    fn begin_sample(&mut self, context: &mut Context) {
+        self.start_clock(context);
+        self.begin_epoch(context, true);
+    }
+
+    fn start_clock(&mut self, context: &Context) {
+        self.deadline = context.job.run.time_limit.map(|limit| context.now + limit);
+    }
+
+    /// Tells the agents how the sample has ended, and on demand the owner too.
+    fn decide(&mut self, context: &mut Context, mark: Mark, verdict: Verdict) {
+        let Some(solves) = &mut context.solves else {
+            return context.order_all(&Order::Decide(mark, None));
+        };
+        *solves += 1;
+        context.recovery.handle_rest();
+        context.order_all(&Order::Decide(mark, Some(verdict.clone())));
+        let mut summary = self.summary(context, verdict);
+        let [rounds, iterations] = self.before;
+        self.before = [self.epoch.end, summary.progress.map_or(0, |progress| progress.iterations)];
+        summary.last = summary.last.map(|last| TraceRow { round: last.round - rounds, ..last });
+        let own =
+            |all: Iterations| Iterations { iterations: all.iterations.saturating_sub(iterations), ..all };
+        summary.progress = summary.progress.map(|all| if summary.handed_over { all } else { own(all) });
+        context.announce(Event::Solved(summary));
     }
 
     /// Everyone has done what was awaited.
@@ -207,6 +252,7 @@ impl Running {
                 context.announce(Event::Started { round: self.epoch.end, rows: self.position.rows });
                 context.recovery.handle_start(&context.job, context.now);
                 self.course.iter_mut().for_each(|course| course.start_clock(context.now));
+                self.start_clock(context);
                 self.go_on(context);
             }
             Awaited::Rounds(left) => {
@@ -219,7 +265,7 @@ impl Running {
                 context.outputs.push_back(Output::Store(checkpoint, state));
                 self.awaited = Awaited::Commit(began);
             }
-            _ => self.begin_epoch(context, true),
+            _ => self.begin_sample(context),
         }
         None
     }
@@ -264,22 +310,33 @@ impl Running {
     }
 
     /// After an epoch: ends the run or the sample, takes a checkpoint, or goes on.
-    fn follow(&mut self, context: &mut Context, verdict: Option<Verdict>) -> Step {
+    fn follow(&mut self, context: &mut Context, mut verdict: Option<Verdict>) -> Step {
+        if verdict.is_none()
+            && self.epoch.end > 0
+            && self.deadline.is_some_and(|deadline| deadline <= context.now)
+        {
+            verdict = Some(self.termination.out_of_time(self.epoch.end));
+        }
         match (verdict, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {
                 let position = &mut self.position;
                 if let Some(last) = position.last.filter(|last| trace::keeps_sample(&context.job, last.t))
+                    && context.solves.is_none()
                     && !std::mem::replace(&mut position.is_last_traced, true)
                 {
                     context.announce(Event::Row(last));
                     position.rows += 1;
                 }
                 position.next = Next::Sample;
-                position.certified.take_if(|_| position.tree_method.is_none());
-                let residuals = self.termination.residuals();
-                context.order_all(&Order::Decide(Mark { residuals, ..course.close(verdict, context.now) }));
-                if course.next_start().is_none() {
-                    return Some(course.verdict());
+                let mark = Mark {
+                    residuals: self.termination.residuals(),
+                    ..course.close(verdict.clone(), context.now)
+                };
+                let end = course.next_start().is_none().then(|| course.verdict());
+                self.decide(context, mark, verdict);
+                self.position.certified.take_if(|_| self.position.tree_method.is_none());
+                if end.is_some() {
+                    return end;
                 }
             }
             // No checkpoint follows the last check, whose epoch the budget may have cut short. So a run

@@ -1,30 +1,42 @@
 //! One agent in a process of its own: its problem, its folder and its answer.
 
+mod party;
+
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use anyhow::Result;
-use proxmesh_formats::ProblemFile;
 use proxmesh_formats::data::{Reader, Source};
+use proxmesh_formats::{PlanSource, ProblemFile};
 use proxmesh_linalg::Array;
 use proxmesh_methods::{Status, Verdict};
 use proxmesh_model::{Earlier, Variable};
 use proxmesh_runtime::{AgentSpec, Answer, Host, Local, Sketches, Welcome};
+use tracing::Dispatch;
 
 use crate::capacity::{fit_agent, fit_agent_system};
 use crate::logging::{Console, Log, record_end};
-use crate::online::{AgentFeed, BROKEN_OUTPUT, Outputs, Sources};
+use crate::online::{AgentFeed, BROKEN_OUTPUT, Complaint, Outputs, Sources};
 use crate::process::lock;
+use crate::session::{Cast, Line, OnDemand};
 use crate::store::{AgentFile, AgentFolder, AgentResult, Folder, Iterate, Out, Owner, read_json};
 use crate::{Warnings, exit_code};
+pub use party::Party;
 
 /// What an agent is started with, besides its links.
 pub struct AgentJob {
     name: String,
-    path: PathBuf,
+    path: Option<PathBuf>,
     file: ProblemFile,
     optimum: Option<Vec<f64>>,
     earlier: Option<Arc<Earlier>>,
+    /// Present if it solves on demand.
+    pub line: Option<Line>,
+    /// The variables that its problem takes to be shared, if it says.
+    expected: Vec<Variable>,
+    /// Is told what it holds, once the coordinator has answered.
+    cast: Arc<OnceLock<Cast>>,
+    warnings: Warnings,
 }
 
 /// Ends the agent after its rounds, which consume the [`Site`].
@@ -44,37 +56,36 @@ pub struct Closed {
 
 impl AgentJob {
     /// `optimum` is a file with the point from which its distance is measured, and `earlier` one with its start.
-    pub fn read(name: &str, path: &Path, [optimum, earlier]: [Option<&Path>; 2]) -> Result<Self> {
-        let (file, optimum) = (ProblemFile::read(path)?, optimum.map(read_vector).transpose()?);
+    pub fn read(name: &str, problem: &PlanSource, [optimum, earlier]: [Option<&Path>; 2]) -> Result<Self> {
         Ok(Self {
             name: name.into(),
-            path: path.into(),
-            file,
-            optimum,
+            path: problem.path.clone(),
+            file: ProblemFile::new(problem)?,
+            optimum: optimum.map(read_vector).transpose()?,
             earlier: earlier.map(read_json).transpose()?,
+            line: None,
+            expected: Vec::new(),
+            cast: Arc::default(),
+            warnings: Warnings::default(),
         })
     }
 
-    /// Takes its folder, and starts the process's log there. Unless the console is its own, a launcher has started it.
-    pub fn open(self, out: &Out, console: Console, is_verified: bool) -> Result<(Site, Closing)> {
-        let (Self { name, path, file, optimum, earlier }, warnings) = (self, Warnings::default());
-        let is_launched = console != Console::Own;
+    /// Takes its folder, and starts its log there, to which the subscriber writes. A console that is shared is a launcher's.
+    pub fn open(self, out: &Out, console: Console, is_verified: bool) -> Result<(Site, Closing, Dispatch)> {
+        let (name, is_launched) = (self.name.clone(), matches!(console, Console::Shared | Console::Relayed));
         let home = if is_launched {
             AgentFolder::inherit(out, &name)
         } else {
-            AgentFolder::claim(out, &name, &path, &warnings)?
+            AgentFolder::claim(out, &name, self.path.as_deref(), &self.warnings)?
         };
         let folder = home.folder.clone();
-        let log = Log::start(&folder, Owner::Agent(&name), console)?;
+        let (log, subscriber) = Log::start(&folder, Owner::Agent(&name), console, &self.warnings)?;
         // If the agent was killed with its answer on disk, that answer stands unless a coordinator resumes the run.
         let unconfirmed = folder.unconfirmed(&name).exists().then(|| read_json(&folder.part(&name)).ok());
         let kept = Arc::new(Mutex::new(Kept { folder, answer: unconfirmed.flatten(), last_iterate: None }));
         let (sources, closing) =
             (Sources::of_agent(is_launched, is_verified), Closing { name, kept: Arc::clone(&kept) });
-        Ok((
-            Site { file, optimum, earlier, home, is_launched, sources, loaded: None, kept, log, warnings },
-            closing,
-        ))
+        Ok((Site { job: self, home, is_launched, sources, loaded: None, kept, log }, closing, subscriber))
     }
 }
 
@@ -91,7 +102,7 @@ impl Closing {
         let last_iterate = last_iterate.take().filter(|_| verdict.status != Status::Refused);
         // An earlier attempt's iterate is replaced only by a later one, and its answer only by another answer.
         let stands = |earlier: AgentFile| {
-            earlier.has_iterate() && (last_iterate.is_none() || exit_code(earlier.status) == 0)
+            earlier.has_iterate() && (last_iterate.is_none() || exit_code(earlier.verdict.status) == 0)
         };
         let is_written = answer.is_some() || read_json(&folder.part(name)).is_ok_and(stands);
         let part = answer.take().unwrap_or_else(|| {
@@ -99,7 +110,7 @@ impl Closing {
             part.last_iterate = last_iterate;
             part
         });
-        let verdict = broken.unwrap_or_else(|| Verdict::new(part.status, &part.message));
+        let verdict = broken.unwrap_or_else(|| part.verdict.clone());
         record_end(Some(name), part.rounds, &verdict);
         _ = folder.record().remove(&folder.unconfirmed(name));
         let written = if is_written { Ok(()) } else { folder.write_json(&folder.part(name), &part) };
@@ -110,10 +121,7 @@ impl Closing {
 /// An agent's own files.
 pub struct Site {
     log: Log,
-    warnings: Warnings,
-    file: ProblemFile,
-    optimum: Option<Vec<f64>>,
-    earlier: Option<Arc<Earlier>>,
+    job: AgentJob,
     home: AgentFolder,
     is_launched: bool,
     sources: Sources,
@@ -138,35 +146,49 @@ impl Site {
 
     fn local(&mut self, welcome: &Welcome) -> Result<Local> {
         let spec = &welcome.spec;
-        let mut part = self.file.part(spec)?;
-        (part.earlier, part.has_points) = (self.earlier.clone(), self.is_launched);
+        party::require_match(&self.job.expected, spec)?;
+        let mut part = self.job.file.part(spec)?;
+        part.parameters = self.job.line.as_ref().map(Line::parameters).unwrap_or_default();
+        (part.earlier, part.has_points) = (self.job.earlier.clone(), self.is_launched);
         // A launcher has checked the memory for all agents, and after a loss it is already allocated.
         let is_unchecked = !self.is_launched && self.loaded.is_none();
         if is_unchecked {
             fit_agent(welcome, &part)?;
         }
-        let (problem, warnings) = part.compile(spec)?;
+        let (mut problem, warnings) = part.compile(spec)?;
         if is_unchecked {
-            warnings.into_iter().for_each(|warning| self.warnings.send(warning));
+            warnings.into_iter().for_each(|warning| self.job.warnings.send(warning));
             fit_agent_system(welcome, &problem)?;
         }
-        if self.home.settle(welcome, &part, &part.inputs(spec), &self.warnings)? {
+        if self.home.settle(welcome, &part, &part.inputs(spec), &self.job.warnings)? {
             self.log.open(&self.home.folder, Owner::Agent(&welcome.spec.name))?;
             lock(&self.kept).folder = self.home.folder.clone();
         }
         let folder = &self.home.folder;
         self.loaded = Some((spec.clone(), part.private().to_vec(), welcome.run_id()));
         let outputs = if self.is_launched { Outputs::Launcher } else { Outputs::Console };
-        let feed = AgentFeed::of(&part, spec.clone(), folder, outputs, &mut self.sources)?;
+        _ = self.job.cast.set(Cast { public: None, agents: vec![(spec.clone(), part.private().into())] });
+        let feed = match self.job.line.clone() {
+            None => AgentFeed::of(&part, spec.clone(), folder, outputs, &mut self.sources)?,
+            Some(line) => {
+                let (part, spec, warnings) = (part.clone(), spec.clone(), self.job.warnings.clone());
+                let complain = move |error| match outputs {
+                    Outputs::Launcher => Complaint { agent: spec.agent, error }.send(),
+                    _ => warnings.send(part.error(&spec, &error)),
+                };
+                problem.takes_any_set = true;
+                Some(OnDemand::feed(line, (welcome.run_id(), welcome.solves), complain))
+            }
+        };
         let archive = folder.agent_archive(&welcome.spec.name, &part);
-        Ok(Local { problem, sketches: Sketches::default(), optimum: self.optimum.clone(), feed, archive })
+        Ok(Local { problem, sketches: Sketches::default(), optimum: self.job.optimum.clone(), feed, archive })
     }
 }
 
 impl Host for Site {
     fn load(&mut self, welcome: &Welcome) -> Option<Local> {
         lock(&self.kept).answer = None;
-        self.local(welcome).map_err(|error| self.warnings.send(error)).ok()
+        self.local(welcome).map_err(|error| self.job.warnings.send(error)).ok()
     }
 
     fn keep(&mut self, verdict: Verdict, rounds: u64, answer: &Answer) -> Result<(), String> {
