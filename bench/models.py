@@ -135,7 +135,7 @@ def logistic(features: int, sites: int = SITES, rows: int = 500) -> Model:
     return Model(problems, fit=Fit(np.vstack(tables), np.hstack(targets), estimators))
 
 
-def lasso(features: int, sites: int = SITES, rows: int = 100) -> Model:
+def lasso(features: int, sites: int = SITES, rows: int = 100, weight: cp.Parameter | None = None) -> Model:
     """Neighbouring features are correlated, and one in ten counts."""
     random, w = np.random.default_rng(0), cp.Variable(features)
     truth, problems = random.normal(size=features) * (np.arange(features) % 10 == 0), []
@@ -144,7 +144,8 @@ def lasso(features: int, sites: int = SITES, rows: int = 100) -> Model:
         noise = random.normal(size=(rows, features))
         table = noise + 0.8 * np.roll(noise, 1, axis=1)
         target = table @ truth + random.normal(size=rows)
-        problems.append(cp.Problem(cp.Minimize(cp.sum_squares(table @ w - target) + 15 * cp.norm1(w))))
+        penalty = (15 if weight is None else weight) * cp.norm1(w)
+        problems.append(cp.Problem(cp.Minimize(cp.sum_squares(table @ w - target) + penalty)))
         tables.append(table)
         targets.append(target)
     return Model(problems, fit=Fit(np.vstack(tables), np.hstack(targets), lasso_estimators(15 / (2 * rows))))

@@ -12,7 +12,10 @@ import pytest
 def sharing(*pairs):
     """Each group of agents shares a variable."""
     ties = [cp.Variable(name=f"tie{k}") for k in range(len(pairs))]
-    own = lambda agent: [tie for tie, group in zip(ties, pairs) if agent in group]
+
+    def own(agent):
+        return [tie for tie, group in zip(ties, pairs) if agent in group]
+
     agents = range(1 + max(map(max, pairs)))
     return [cp.Problem(cp.Minimize(sum((tie - agent) ** 2 for tie in own(agent)))) for agent in agents], ties
 

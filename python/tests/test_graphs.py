@@ -152,7 +152,7 @@ def test_holders_that_are_apart_get_relays_and_a_warning(options, relays):
 @pytest.mark.parametrize(("method", "has_tree"), [(None, True), ("interior-point", True), ("admm", False)])
 def test_the_warning_tells_of_the_spanning_tree_where_there_is_one(method, has_tree):
     with pytest.warns(ProxmeshWarning, match="others relay it") as caught:
-        proxmesh.simulate(sharing([1, 5], 7), method=method)
+        proxmesh.simulate(sharing([1, 5], 7), "ring", method=method)
     assert ("spanning tree" in str(caught[0].message)) == has_tree
 
 

@@ -56,7 +56,10 @@ def chain(agents=4, steps=8):
 def lasso(weight, sites=3):
     random, x = np.random.default_rng(0), cp.Variable(12, name="x")
     tables = random.normal(size=(sites, 15, 12))
-    fit = lambda A: cp.sum_squares(A @ x - A[:, :4].sum(1) - random.normal(size=15))
+
+    def fit(A):
+        return cp.sum_squares(A @ x - A[:, :4].sum(1) - random.normal(size=15))
+
     return [cp.Problem(cp.Minimize(fit(A) + weight * cp.norm1(x))) for A in tables], x
 
 
@@ -103,10 +106,10 @@ def test_a_lasso_path_takes_a_third_of_the_rounds_and_has_exact_zeros():
     with proxmesh.Session(problems, processes=False) as session:
         for weight.value in np.geomspace(30, 0.3, 20):
             cold += proxmesh.simulate(problems).rounds
-            zeros, result = abs(x.value) < 1e-6, session.solve()
-            warm += result.rounds
-            assert list(x.value == 0) == list(zeros)
+            result = session.solve()
+            zeros, warm = x.value == 0, warm + result.rounds
             assert_pooled(result, problems)
+            assert list(zeros) == list(abs(x.value) < 1e-6)
     assert warm <= cold / 3
 
 
