@@ -24,7 +24,7 @@ def processor_seconds(process: int) -> float:
     return time.clock_gettime(~process << 3 | 2)  # The clock that `clock_getcpuclockid` gives.
 
 
-def ring_by_hand(bench: Bench, agents: int, *sets: str, tls: bool = False) -> Watched:
+def ring_by_hand(bench: Bench, agents: int, *sets: str, tls: bool = False, relayed: bool = False) -> Watched:
     """Runs `bench/ring.toml`."""
     problem = bench.write("ring-problem.toml", "[problem]" + RING.read_text().partition("[problem]")[2])
     plan = [str(RING), *(f"--set={each}" for each in [f"network.agents={agents}", *sets])]
@@ -35,7 +35,8 @@ def ring_by_hand(bench: Bench, agents: int, *sets: str, tls: bool = False) -> Wa
 
         def start(holder: str, *command: str, stdout: int = subprocess.DEVNULL) -> subprocess.Popen[bytes]:
             # With `--launcher` it dies with this process, and a coordinator prints notices.
-            flags = ["--listen=127.0.0.1:0", f"--out={folder}/out", f"--launcher={os.getpid()}"]
+            listen = "none" if relayed and holder != "coordinator" else "127.0.0.1:0"
+            flags = [f"--listen={listen}", f"--out={folder}/out", f"--launcher={os.getpid()}"]
             flags += [f"--keys={folder}/keys/{holder}"] if tls else []
             process = processes.enter_context(
                 subprocess.Popen([bench.binary, *command, *flags], stdout=stdout)

@@ -1,11 +1,12 @@
 """What the sections share: running a plan, and taking turns."""
 
 import json
-import os
 import re
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -91,14 +92,18 @@ class Bench:
 
     def run_with_peak(self, plan: Path, *sets: str, verb: str = "run") -> tuple[Run, float]:
         """Also gives the megabytes of its largest process."""
-        peaks: list[float] = []
+        peaks = [0]
 
+        # What the kernel reports at the exit would include the memory of the Python that has forked it.
         def wait(launcher: subprocess.Popen[bytes]) -> None:
-            _, status, usage = os.wait4(launcher.pid, 0)
-            launcher.returncode = os.waitstatus_to_exitcode(status)
-            peaks.append(usage.ru_maxrss / 1024)
+            while launcher.poll() is None:
+                tasks = Path(f"/proc/{launcher.pid}/task").glob("*/children")
+                with suppress(OSError):
+                    children = [int(child) for task in tasks for child in task.read_text().split()]
+                    peaks.append(max(map(peak_bytes, [launcher.pid, *children])))
+                time.sleep(0.005)
 
-        return self.run(plan, *sets, verb=verb, watch=wait), peaks[0]
+        return self.run(plan, *sets, verb=verb, watch=wait), max(peaks) / 2**20
 
     def write(self, name: str, text: str) -> Path:
         path = self.scratch / name

@@ -39,11 +39,15 @@ class Joining(NamedTuple):
     advertise: str | None
     startup_timeout: float
     shared: list[tuple[str, tuple[int, ...]]]
+    plan: str | None
+    record: str | None
 
 
 class AgentOptions(TypedDict, total=False):
-    listen: str
+    listen: str | None
     advertise: str | None
+    plan: Folder | None
+    record: Folder | None
     keys: Folder | None
     insecure: bool
     run: str
@@ -120,7 +124,7 @@ def agent(
         coordinator: `HOST:PORT`.
         shared: its variables that are in the public plan, where they have the same names. The others are private.
         contributes: its term of each coupling, by name.
-        listen, advertise, keys, insecure, run, startup_timeout, out, force, resume: as the command's flags.
+        listen, advertise, keys, plan, record, insecure, run, startup_timeout, out, force, resume: as the command's flags.
         start, threads, labels, streams, states, scenarios: as for `run`.
     """
     model = _model(problem, name, shared, contributes, options, False)
@@ -196,15 +200,14 @@ def _prepare(
     out = out_of(options.get("out"), options.get("force", False), options.get("resume", False))
     plan = Plan(model, None, None, model.options, _folder(out, stack))
     listening = Listening(
-        options.get("listen", "127.0.0.1:0"),
+        options.get("listen", "127.0.0.1:0") or "none",
         _path(options.get("keys")),
         bool(options.get("insecure")),
         options.get("run", ""),
     )
     patience = options.get("startup_timeout", 60.0)
-    joining = Joining(
-        listening, model.names[0], coordinator, options.get("advertise"), patience, model.shapes()
-    )
+    files = _path(options.get("plan")), _path(options.get("record"))
+    joining = Joining(listening, model.names[0], coordinator, options.get("advertise"), patience, model.shapes(), *files)
     return plan, stack.enter_context(plan.job()), joining
 
 
@@ -213,5 +216,5 @@ def _folder(out: Out | None, stack: ExitStack) -> Out:
     return out or Out(scratch(stack) / "out", False, False)
 
 
-def _path(keys: Folder | None) -> str | None:
-    return None if keys is None else os.fspath(keys)
+def _path(given: Folder | None) -> str | None:
+    return None if given is None else os.fspath(given)

@@ -73,7 +73,7 @@ kill_process() {
 same_bits() {
     python3 - expected/result.json "$1/result.json" <<'END'
 import json, sys
-expected, got = ({**json.load(open(path)), "seconds": None} for path in sys.argv[1:])
+expected, got = ({**json.load(open(path)), "seconds": None, "relayed": None} for path in sys.argv[1:])
 assert expected == got, (expected, got)
 END
     for file in expected/{trace.csv,samples-*}; do cmp "$file" "$1/${file#*/}"; done

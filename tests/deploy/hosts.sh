@@ -60,7 +60,7 @@ cat >inventory.toml <<'END'
 coordinator = { address = "10.77.0.1" }
 
 [agents]
-north = { address = "10.77.0.2" }
+north = { address = "10.77.0.2", listen = false }
 "-o'Brien \"$(touch pwned)\" $HOME ${HOME} %h" = { address = "10.77.0.3" }
 "Süd; `id` \\ #" = { address = "10.77.0.3", ssh = "site@10.77.0.3" }
 END

@@ -65,7 +65,7 @@ impl Authority {
         let authority = Self { issuer, certificate, days: DAYS };
         let key = KeyPair::generate()?;
         let trial = authority.certify(&Identity::Coordinator, &key)?;
-        Security::tls(authority.certificate.as_bytes(), trial.as_bytes(), key.serialize_pem().as_bytes())
+        Security::new([authority.certificate.clone(), trial, key.serialize_pem()], || None)
             .map_err(|_| unfit("its key does not belong to its certificate"))?;
         Ok(authority)
     }
@@ -126,11 +126,12 @@ impl Request {
     }
 }
 
-/// Reads and checks a party's folder.
+/// Reads and checks a party's folder. A process that runs keeps reading it, for a renewed certificate.
 pub fn load(folder: &Path) -> Result<Security> {
-    let key = read_key(&folder.join(OWN_KEY))?.serialize_pem();
-    let (own, authority) = (read(&folder.join(OWN_CERTIFICATE))?, read(&folder.join(AUTHORITY_CERTIFICATE))?);
-    Security::tls(authority.as_bytes(), own.as_bytes(), key.as_bytes())
+    let paths = [AUTHORITY_CERTIFICATE, OWN_CERTIFICATE, OWN_KEY].map(|file| folder.join(file));
+    read_key(&paths[2])?;
+    let texts = move || anyhow::Ok([read(&paths[0])?, read(&paths[1])?, read(&paths[2])?]);
+    Security::new(texts()?, move || texts().ok())
         .map_err(|error| Refusal(format!("the keys in {} cannot be used: {error}", folder.display())).into())
 }
 

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 pub use commands::deploy::deploy;
-pub use commands::security::endpoint;
+pub use commands::security::SecurityArgs;
 use proxmesh_engine::{Level, Message, exit_code, online, process};
 use proxmesh_methods::Status;
 

@@ -157,7 +157,8 @@ fn outlines(job: &JobSpec, choice: &Choice, problems: &mut [Problem], threads: &
 fn try_start(job: &JobSpec, configured: &Configured, agent: usize, problem: Problem) -> Result<(), Remark> {
     let neighbours = job.network.neighbours(agent).to_vec();
     let holding = job.holders.of(agent, &neighbours);
-    let neighbourhood = Neighbourhood { agent, agents: job.names.len(), neighbours, holding, place: None };
+    let neighbourhood =
+        Neighbourhood { agent, agents: job.names.len(), neighbours, holding, ..Default::default() };
     Node::new(&configured.settings, &neighbourhood, problem).map(drop).map_err(|fault| {
         let message = format!("agent {} cannot start: {fault}; give it another `start`", job.names[agent]);
         Remark::new("method.name", message)

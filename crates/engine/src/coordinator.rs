@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use proxmesh_formats::PublicPlan;
 use proxmesh_runtime::{CoordinatorOptions, Event, Summary, run_coordinator};
 use tracing::info;
@@ -31,6 +31,7 @@ impl Coordinator<'_> {
         mut observe: impl FnMut(Event, Option<RunResult>),
     ) -> Result<Summary> {
         let Self { public, folder, is_resumed, is_watched, optimum, launched } = self;
+        let listener = listener.context("a coordinator must listen")?;
         let mut recorder = Recorder::new(Some(folder), public, optimum, launched)?;
         info!(listen = %listener.local_addr()?, agents = public.names.len(), is_resumed, "waiting for the agents");
         let record = |event: Event| {

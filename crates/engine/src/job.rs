@@ -56,7 +56,8 @@ pub struct Job {
 
 /// Where a process on its own waits for others, and whom it lets in.
 pub struct Endpoint {
-    pub listener: TcpListener,
+    /// Only an agent may have none.
+    pub listener: Option<TcpListener>,
     pub security: Security,
     /// The label of the run.
     pub run: String,

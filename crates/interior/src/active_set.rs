@@ -83,12 +83,7 @@ impl ActiveSet {
         let mut up = tree.up().await;
         kkt.system.ascend(&mut up)?;
         let evidence = Evidence::gather(form, point, &mut residuals, [None, None], 0.0, None, &mut up);
-        up.collect(
-            &mut pins,
-            &form.shared,
-            f64::NAN,
-            |first, other| if first.is_nan() { other } else { first },
-        );
+        up.first(&mut pins, &form.shared);
         let doubts = up.max([f64::from(!self.is_apt), self.moved]);
         let mut down = up.turn().await?;
         let (evidence, [misfits, moved]) = (evidence.share(&mut down), down.share(doubts));

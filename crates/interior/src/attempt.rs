@@ -4,12 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::evidence::{Candidates, Evidence};
 use crate::form::Form;
-use crate::kkt::Kkt;
 use crate::newton::Trial;
 use crate::point::Point;
 use crate::review::Doubts;
 use crate::snap::Trend;
-use crate::system::Blocks;
+use crate::triangle::Triangle;
 
 /// The target error, as a share of the tolerance. The extra digits take few iterations, and sharpen the variables.
 pub(crate) const AIM: f64 = 1e-2;
@@ -63,8 +62,8 @@ pub(crate) enum Finding {
 pub(crate) struct Attempt {
     pub point: Point,
     pub is_warm: bool,
-    /// Kept so that a resumed run sends the same messages.
-    pub blocks: Option<Blocks>,
+    /// That of the Newton system over the front, if a trip has agreed on it.
+    pub pattern: Option<Triangle>,
     pub iterations: u32,
     /// The length of the last step.
     pub length: f64,
@@ -108,12 +107,6 @@ impl Attempt {
 
     pub fn fits(&self, form: &Form) -> bool {
         self.point.fits(form) && self.trial.as_ref().is_none_or(|trial| trial.fits(form))
-    }
-
-    pub fn keep_blocks(&mut self, kkt: &Kkt) {
-        if self.blocks.is_none() {
-            self.blocks = kkt.system.blocks().cloned();
-        }
     }
 
     /// Candidate rays: x and z with the entries that do not grow set to 0, as those would fail an entrywise test.

@@ -57,7 +57,7 @@ impl Residuals {
     /// Sums the shared entries into the agents that eliminate them.
     pub fn collect(&mut self, form: &Form, up: &mut Up) {
         for part in [&mut self.values, &mut self.sizes] {
-            up.collect(part, &form.shared, 0.0, |sum, term| sum + term);
+            up.collect(part, &form.shared);
         }
     }
 
@@ -77,7 +77,7 @@ impl Optimality {
     /// The residuals must have been collected.
     pub fn gather(form: &Form, point: &Point, residuals: &Residuals, up: &mut Up) -> Self {
         let (excesses, sizes, mut floored) = (residuals.excesses(), &residuals.sizes, form.faintness.clone());
-        up.collect(&mut floored, &form.shared, 0.0, |sum, term| sum + term);
+        up.collect(&mut floored, &form.shared);
         floored
             .iter_mut()
             .zip(sizes)

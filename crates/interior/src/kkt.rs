@@ -13,7 +13,8 @@ use crate::cones::Cone;
 use crate::form::Form;
 use crate::front::Front;
 use crate::point::Residuals;
-use crate::system::{Blocks, Pattern, System, system};
+use crate::system::{Pattern, System, system};
+use crate::triangle::Triangle;
 
 /// The diagonal added for a column or an equality, so that any order of elimination is valid. It is about the square
 /// root of the machine epsilon, which balances the error that it makes against the error that it prevents.
@@ -52,7 +53,7 @@ impl Kkt {
         form: &Form,
         front: &Front,
         is_precise: bool,
-        blocks: Option<Blocks>,
+        agreed: Option<Triangle>,
         analyses: Analyses,
     ) -> Result<Self, Error> {
         let columns = form.columns;
@@ -65,7 +66,7 @@ impl Kkt {
 
         let (all, is_positive, entries) = Self::pattern(form);
         let pattern =
-            Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared, blocks, analyses };
+            Pattern { entries: &all, is_positive: &is_positive, shared: &form.shared, agreed, analyses };
         let system = system(pattern, front, is_precise)?;
         Ok(Self {
             system,

@@ -30,11 +30,12 @@ mod solution;
 mod solver;
 mod step;
 mod system;
+mod triangle;
 mod trip;
 
 pub use attempt::Accuracy;
 pub use form::{BlackBox, OwnUnits, Problem};
-pub use front::{Block, Branch, Role};
+pub use front::{Block, Branch, DENSE_FRONT, Role};
 pub use peer::{Peer, solve};
 pub use size::Size;
 pub use solution::Solution;

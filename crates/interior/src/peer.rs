@@ -3,6 +3,8 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
+use proxmesh_sums::Masks;
+
 use crate::solver::Solver;
 use crate::trip::Tree;
 use crate::{Accuracy, Branch, Error, Problem, Progress, Solution, State};
@@ -30,11 +32,12 @@ impl Peer {
         branch: &Branch,
         accuracy: Accuracy,
         state: State,
+        masks: Masks,
     ) -> Result<Self, Error> {
         let solver = Box::new(Solver::new(problems, branch.clone(), accuracy, state)?);
         let ((cost, solutions), progress) = (solver.solutions(), solver.state.progress);
         Ok(Self {
-            tree: Tree::new(branch.front()),
+            tree: Tree::new(branch.front(), masks),
             solver: Some(solver),
             work: None,
             progress,
@@ -108,7 +111,7 @@ pub fn solve(
     accuracy: Accuracy,
     state: State,
 ) -> Result<Peer, Error> {
-    let mut peer = Peer::new(problems, branch, accuracy, state)?;
+    let mut peer = Peer::new(problems, branch, accuracy, state, Masks::default())?;
     while peer.progress.outcome.is_none() {
         peer.begin();
         peer.poll()?;

@@ -86,7 +86,7 @@ impl Branch {
         self.size() <= MOST_NODES
     }
 
-    fn size(&self) -> usize {
+    pub fn size(&self) -> usize {
         self.blocks.iter().fold(0, |sum, block| sum.saturating_add(block.size))
     }
 }

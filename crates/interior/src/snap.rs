@@ -63,7 +63,7 @@ pub(crate) async fn snap(
     let sides = trend.sides(form, point, *mu);
     let mut pins = pins(form, &sides);
     let mut up = tree.up().await;
-    up.collect(&mut pins, &form.shared, f64::NAN, |first, other| if first.is_nan() { other } else { first });
+    up.first(&mut pins, &form.shared);
     let mut down = up.turn().await?;
     down.spread(&mut pins, &form.shared);
     down.end().await?;

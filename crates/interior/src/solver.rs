@@ -24,6 +24,7 @@ use crate::kkt::Kkt;
 use crate::point::{Point, Warm};
 use crate::review::{Doubts, wants_origin};
 use crate::snap::snap;
+use crate::system::agree;
 use crate::trip::Tree;
 use crate::{Branch, Error};
 
@@ -201,18 +202,20 @@ impl Solver {
             return finding.map_or(Ok(()), |finding| self.conclude(finding));
         }
         let made = kkt.take().map_or_else(
-            || Kkt::new(form, &tree.front, *is_precise, attempt.blocks.clone(), analyses.clone()),
+            || Kkt::new(form, &tree.front, *is_precise, attempt.pattern.clone(), analyses.clone()),
             Ok,
         )?;
         let kkt = kkt.insert(made);
-        if let Some(active_set) = active_set {
+        if kkt.system.pattern().is_none() {
+            agree(kkt.system.as_mut(), tree).await?;
+            attempt.pattern = kkt.system.pattern().cloned();
+            return Ok(());
+        } else if let Some(active_set) = active_set {
             let (evidence, next) = active_set.step((form, kkt, &mut attempt.point), *accuracy, tree).await?;
-            attempt.keep_blocks(kkt);
             return self.follow_active_set(&evidence, next);
         }
         let (evidence, end) =
             Iteration { form, kkt, attempt, goal: *goal, accuracy: *accuracy }.run(tree).await?;
-        attempt.keep_blocks(kkt);
         self.follow(&evidence, end)
     }
 

@@ -1,16 +1,20 @@
 //! A trip: sums travel up the tree, and what the root makes of them travels back down.
 //!
-//! Every agent runs the same code, as an `async` function that waits only for its [`Mailbox`]. Messages have no
-//! labels: each is read in the order in which that code wrote it.
+//! Every agent runs the same code, as an `async` function that waits only for its [`Mailbox`]. Sums are masked until they
+//! are whole. Maxima are not, so a parent sees that of each child's subtree.
 
 use std::future::poll_fn;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
 use proxmesh_linalg::larger;
+use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader};
 
 use crate::Error;
-use crate::front::Front;
+use crate::front::{Front, Layout};
+
+/// The words of a residual. Verdicts rest on those, so they reach from 1e-71 to 1e71 in the scaled problem.
+const RESIDUAL: usize = 8;
 
 /// A message to and from each child, and last the parent.
 #[derive(Default)]
@@ -23,33 +27,34 @@ pub(crate) struct Mailbox {
 #[derive(Clone)]
 pub(crate) struct Tree {
     pub front: Arc<Front>,
+    /// That of a vector over the front.
+    layout: Arc<Layout>,
+    masks: Masks,
     mailbox: Arc<Mutex<Mailbox>>,
-}
-
-/// A message that has come. Past its end it gives NaN, and the trip then fails.
-#[derive(Default)]
-pub(crate) struct Reader {
-    numbers: Vec<f64>,
-    read: usize,
 }
 
 pub(crate) struct Up<'a> {
     tree: &'a Tree,
     pub children: Vec<Reader>,
-    pub parent: Vec<f64>,
+    pub parent: Message,
 }
 
 pub(crate) struct Down<'a> {
     tree: &'a Tree,
     pub parent: Option<Reader>,
-    pub children: Vec<Vec<f64>>,
+    pub children: Vec<Message>,
 }
 
 impl Tree {
-    pub fn new(front: Front) -> Self {
+    pub fn new(front: Front, masks: Masks) -> Self {
         let empty = vec![None; front.children.len() + 1];
         let mailbox = Mailbox { inbox: empty.clone(), outbox: empty };
-        Self { front: Arc::new(front), mailbox: Arc::new(Mutex::new(mailbox)) }
+        Self {
+            layout: front.layout().into(),
+            front: front.into(),
+            masks,
+            mailbox: Arc::new(Mutex::new(mailbox)),
+        }
     }
 
     pub fn mailbox(&self) -> MutexGuard<'_, Mailbox> {
@@ -62,69 +67,101 @@ impl Tree {
         for child in 0..self.front.children.len() {
             children.push(self.hear(child).await);
         }
-        Up { tree: self, children, parent: Vec::new() }
+        Up { tree: self, children, parent: Message::default() }
     }
 
     async fn hear(&self, link: usize) -> Reader {
-        let numbers = poll_fn(|_| self.mailbox().inbox[link].take().map_or(Poll::Pending, Poll::Ready)).await;
-        Reader { numbers, read: 0 }
+        Reader::new(poll_fn(|_| self.mailbox().inbox[link].take().map_or(Poll::Pending, Poll::Ready)).await)
     }
 }
 
-impl Reader {
-    pub fn number(&mut self) -> f64 {
-        self.numbers(1).map_or(f64::NAN, |numbers| numbers[0])
-    }
-
-    pub fn numbers(&mut self, count: usize) -> Result<&[f64], Error> {
-        let first = self.read;
-        self.read = first.saturating_add(count);
-        self.numbers.get(first..self.read).ok_or(Error::Garbled)
-    }
-
-    fn end(&self) -> Result<(), Error> {
-        if self.read == self.numbers.len() { Ok(()) } else { Err(Error::Garbled) }
-    }
+fn end(message: &Reader) -> Result<(), Error> {
+    if message.is_read() { Ok(()) } else { Err(Error::Garbled) }
 }
 
 impl<'a> Up<'a> {
-    /// The sums over the subtree.
+    /// The sums over all agents, at the root. Elsewhere they mean nothing.
     pub fn sum<const N: usize>(&mut self, own: [f64; N]) -> [f64; N] {
-        own.map(|own| self.reduce(own, |sum, term| sum + term))
+        own.map(|own| self.sum_parts([own]))
+    }
+
+    /// The same, of a number in several parts.
+    pub fn sum_parts(&mut self, own: impl IntoIterator<Item = f64>) -> f64 {
+        if self.tree.front.is_alone() {
+            return own.into_iter().sum();
+        }
+        let sum = self.parent.sums::<EXACT>(1);
+        own.into_iter().for_each(|part| sum[0].add_term(part));
+        self.children.iter_mut().filter_map(|child| child.sums(1)).for_each(|term| sum[0].add(&term[0]));
+        self.tree.masks.apply(sum, [([EVERYONE; 2], 1)]);
+        if self.tree.front.has_parent { f64::NAN } else { sum[0].value() }
     }
 
     /// The maxima over the subtree. A NaN stays.
     pub fn max<const N: usize>(&mut self, own: [f64; N]) -> [f64; N] {
-        own.map(|own| self.reduce(own, larger))
+        let most = own.map(|own| self.children.iter_mut().map(Reader::number).fold(own, larger));
+        self.parent.open.extend(most);
+        most
     }
 
-    /// Merges each entry of the front, which is at `places` in v, into the agent that eliminates it. The others
-    /// are left with `nothing`.
-    pub fn collect(&mut self, v: &mut [f64], places: &[usize], nothing: f64, merge: fn(f64, f64) -> f64) {
+    /// Sums each entry of the front, which is at `places` in v, into the agent that eliminates it. The others are left with 0.
+    pub fn collect(&mut self, v: &mut [f64], places: &[usize]) {
+        let Tree { front, layout, .. } = self.tree;
+        if !front.is_alone() {
+            self.total::<RESIDUAL>(layout, |sums| {
+                sums.iter_mut()
+                    .zip(places)
+                    .for_each(|(sum, &place)| sum.add_term(std::mem::take(&mut v[place])));
+                layout.whole().for_each(|entry| v[places[entry]] = sums[entry].value());
+            });
+        }
+    }
+
+    /// `own` gets the sums of the children, with all masks, and adds this agent's terms. Those that it eliminates are then whole.
+    pub fn total<const L: usize>(&mut self, layout: &Layout, own: impl FnOnce(&mut [[u64; L]])) {
+        let sums = self.parent.sums(layout.size);
+        for (child, ranges) in self.children.iter_mut().zip(&layout.children) {
+            for range in ranges.iter().cloned() {
+                let terms = child.sums(range.len()).unwrap_or_default();
+                sums[range].iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term));
+            }
+        }
+        self.tree.masks.apply(sums, layout.runs.iter().copied());
+        own(sums);
+        let mut sent = 0;
+        for range in &layout.up {
+            if range.start > sent {
+                sums.copy_within(range.clone(), sent);
+            }
+            sent += range.len();
+        }
+        self.parent.drop_sums::<L>(layout.size - sent);
+    }
+
+    /// Gives the agent that eliminates an entry of the front the first value that any has for it, and leaves the others with NaN.
+    pub fn first(&mut self, v: &mut [f64], places: &[usize]) {
         for (child, entries) in self.children.iter_mut().zip(&self.tree.front.children) {
-            entries.iter().for_each(|&entry| v[places[entry]] = merge(v[places[entry]], child.number()));
+            for &entry in entries {
+                let (own, theirs) = (&mut v[places[entry]], child.number());
+                *own = if own.is_nan() { theirs } else { *own };
+            }
         }
         let up = &self.tree.front.up;
-        self.parent.extend(up.iter().map(|&entry| std::mem::replace(&mut v[places[entry]], nothing)));
+        self.parent.open.extend(up.iter().map(|&entry| std::mem::replace(&mut v[places[entry]], f64::NAN)));
     }
 
     /// Sends the message, and waits for the answer.
     pub async fn turn(self) -> Result<Down<'a>, Error> {
         let Self { tree, children, parent } = self;
-        children.into_iter().try_for_each(|child| child.end())?;
+        children.into_iter().try_for_each(|child| end(&child))?;
         let count = tree.front.children.len();
-        let mut down = Down { tree, parent: None, children: vec![Vec::new(); count] };
+        let mut down =
+            Down { tree, parent: None, children: (0..count).map(|_| Message::default()).collect() };
         if tree.front.has_parent {
-            tree.mailbox().outbox[count] = Some(parent);
+            tree.mailbox().outbox[count] = Some(parent.words());
             down.parent = Some(tree.hear(count).await);
         }
         Ok(down)
-    }
-
-    fn reduce(&mut self, own: f64, merge: fn(f64, f64) -> f64) -> f64 {
-        let total = self.children.iter_mut().fold(own, |total, child| merge(total, child.number()));
-        self.parent.push(total);
-        total
     }
 }
 
@@ -132,7 +169,7 @@ impl Down<'_> {
     /// The root's numbers. All agents then have the same bits, and so take the same decisions.
     pub fn share<const N: usize>(&mut self, own: [f64; N]) -> [f64; N] {
         let shared = own.map(|own| self.parent.as_mut().map_or(own, Reader::number));
-        self.children.iter_mut().for_each(|child| child.extend(shared));
+        self.children.iter_mut().for_each(|child| child.open.extend(shared));
         shared
     }
 
@@ -142,15 +179,19 @@ impl Down<'_> {
             self.tree.front.up.iter().for_each(|&entry| v[places[entry]] = parent.number());
         }
         for (child, entries) in self.children.iter_mut().zip(&self.tree.front.children) {
-            child.extend(entries.iter().map(|&entry| v[places[entry]]));
+            child.open.extend(entries.iter().map(|&entry| v[places[entry]]));
         }
     }
 
     /// Waits until the messages have left, so that the children need not wait for the work that follows.
     pub async fn end(self) -> Result<(), Error> {
         let Self { tree, parent, children } = self;
-        parent.iter().try_for_each(Reader::end)?;
-        tree.mailbox().outbox.iter_mut().zip(children).for_each(|(slot, message)| *slot = Some(message));
+        parent.iter().try_for_each(end)?;
+        tree.mailbox()
+            .outbox
+            .iter_mut()
+            .zip(children)
+            .for_each(|(slot, message)| *slot = Some(message.words()));
         let has_left = || tree.mailbox().outbox.iter().all(Option::is_none);
         poll_fn(|_| if has_left() { Poll::Ready(Ok(())) } else { Poll::Pending }).await
     }

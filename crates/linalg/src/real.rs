@@ -29,7 +29,7 @@ pub trait Real:
 
     fn rounded(self) -> f64;
 
-    fn write(numbers: &[Self], out: &mut Vec<f64>);
+    fn parts(self) -> impl Iterator<Item = f64>;
 
     fn read(parts: &[f64]) -> Self;
 
@@ -55,8 +55,8 @@ impl Real for f64 {
     }
 
     #[inline]
-    fn write(numbers: &[Self], out: &mut Vec<f64>) {
-        out.extend_from_slice(numbers);
+    fn parts(self) -> impl Iterator<Item = f64> {
+        std::iter::once(self)
     }
 
     #[inline]
@@ -93,8 +93,8 @@ impl Real for DoubleDouble {
     }
 
     #[inline]
-    fn write(numbers: &[Self], out: &mut Vec<f64>) {
-        out.extend(numbers.iter().flat_map(|number| [number.0, number.1]));
+    fn parts(self) -> impl Iterator<Item = f64> {
+        [self.0, self.1].into_iter()
     }
 
     #[inline]

@@ -19,6 +19,7 @@ use proxmesh_linalg::{dot_size, larger, norm_inf};
 use proxmesh_model::{Minimum, Oracle, Problem, Proof, Tilt};
 use serde::{Deserialize, Serialize};
 
+use crate::Total;
 use crate::{Boundary, Neighbourhood};
 
 /// The share of a unit that stands in for terms that vanish.
@@ -59,6 +60,18 @@ pub(crate) struct Errors {
     cost: f64,
 }
 
+impl Total for Errors {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        [&mut self.gap, &mut self.cost].into_iter().for_each(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.apart = self.apart.larger(other.apart);
+        self.unbalanced = self.unbalanced.larger(other.unbalanced);
+        self.growth = self.growth.larger(other.growth);
+    }
+}
+
 /// What the agents are to prove, each from its own data.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Claim {
@@ -82,6 +95,19 @@ pub struct Finding {
     support: f64,
     size: f64,
     pub(crate) conflict: Vec<usize>,
+}
+
+impl Total for Finding {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        let Self { gap, near_gap, near_cost, support, size, .. } = self;
+        [gap, near_gap, near_cost, support, size].into_iter().for_each(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.distance = larger(self.distance, other.distance);
+        self.conflict.extend(other.conflict);
+        self.conflict.sort_unstable();
+    }
 }
 
 /// An agent's values and residuals at a check.
@@ -108,7 +134,7 @@ impl Balance {
 
 impl Spot {
     pub fn larger(self, other: Self) -> Self {
-        if other.size > self.size || other.size.is_nan() { other } else { self }
+        if (other.size, self.agent) > (self.size, other.agent) || other.size.is_nan() { other } else { self }
     }
 }
 
@@ -241,16 +267,6 @@ fn own_units(oracle: &Problem, size: usize, variables: usize, origin: &[f64]) ->
 }
 
 impl Errors {
-    pub fn merged(self, other: Self) -> Self {
-        Self {
-            apart: self.apart.larger(other.apart),
-            unbalanced: self.unbalanced.larger(other.unbalanced),
-            growth: self.growth.larger(other.growth),
-            gap: self.gap + other.gap,
-            cost: self.cost + other.cost,
-        }
-    }
-
     /// The smallest tolerance that these errors and the agents' own findings meet.
     pub fn relative_to(&self, objective: f64, own: &Finding) -> f64 {
         let beside =
@@ -268,19 +284,6 @@ impl Errors {
 }
 
 impl Finding {
-    pub fn merged(mut self, other: Self) -> Self {
-        self.conflict.extend(other.conflict);
-        Self {
-            distance: larger(self.distance, other.distance),
-            gap: self.gap + other.gap,
-            near_gap: self.near_gap + other.near_gap,
-            near_cost: self.near_cost + other.near_cost,
-            support: self.support + other.support,
-            size: self.size + other.size,
-            conflict: self.conflict,
-        }
-    }
-
     pub(crate) fn is_contradiction(&self) -> bool {
         self.support < -CLEAR * self.size
     }

@@ -2,7 +2,7 @@
 
 use proxmesh_network::Network;
 
-use crate::{Form, Sketch};
+use crate::{Figures, Form, Sketch, Total};
 
 /// What the coordinator knows before round 1.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,13 @@ pub struct Facts<'a> {
 }
 
 impl Facts<'_> {
+    /// Those of all agents.
+    pub(crate) fn figures(&self) -> Figures {
+        let mut all = Figures::default();
+        self.sketches.iter().filter_map(|sketch| sketch.figures.clone()).for_each(|own| all.merge(*own));
+        all
+    }
+
     /// "agent `name`", for the first whose sketch passes the test.
     pub(crate) fn agent(&self, test: impl Fn(&Sketch) -> bool) -> Option<String> {
         let (name, _) = self.names.iter().zip(self.sketches).find(|(_, sketch)| test(sketch))?;

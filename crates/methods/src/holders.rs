@@ -134,7 +134,12 @@ impl Holders {
         }
     }
 
-    pub(crate) fn blocks(&self, agent: usize) -> Vec<usize> {
+    pub fn block_name(&self, block: usize) -> &str {
+        self.coupling(block).map_or_else(|| &self.variables[block].name, |coupling| &coupling.price.name)
+    }
+
+    /// The variables and then the couplings that an agent holds, by their indices among all.
+    pub fn blocks(&self, agent: usize) -> Vec<usize> {
         let mut blocks = [&self.common[..], self.own(agent)].concat();
         blocks.sort_unstable();
         blocks

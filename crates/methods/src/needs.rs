@@ -88,7 +88,7 @@ impl Need {
                     _ => return None,
                 }))
             }
-            Self::Subgradients => match agent(|sketch| sketch.slope.is_none()) {
+            Self::Subgradients => match agent(|sketch| !sketch.has_slope) {
                 Some(who) => Some(Unmet(format!(
                     "takes subgradients, and the cost of {who} has none at its start: move `start`, or bound any \
                      private variables in which it falls for ever"

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use proxmesh_interior::{Outcome, Stall};
 use proxmesh_linalg::{add_scaled, larger, norm_inf};
 use proxmesh_model::{
     Array, Audit, Inquiry, Loader, Oracle, Problem, Proof, Sample, SampleError, Saver, ScalarFormula,
@@ -264,7 +265,11 @@ impl Node {
         let (mut reduction, agent) = (Reduction::default(), self.neighbourhood.agent);
         if let Some(solved) = self.method.solved() {
             let conflict = solved.solution.conflict.iter().map(|_| agent).collect();
-            let farthest = Spot::farthest(agent, self.held()[0].len(), solved.solution.farthest);
+            let farthest = solved
+                .solution
+                .farthest
+                .filter(|_| solved.progress.outcome == Some(Outcome::Stalled(Stall::Runaway)));
+            let farthest = Spot::farthest(agent, self.held()[0].len(), farthest);
             reduction.certified = Some(Certified { progress: solved.progress, conflict, farthest });
             return reduction;
         }

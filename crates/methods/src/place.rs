@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use proxmesh_interior::{Accuracy, Block, Branch, Role};
+use proxmesh_interior::{Accuracy, Block, Branch, DENSE_FRONT, Role};
 use proxmesh_model::SolveError;
 use proxmesh_network::Network;
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,8 @@ pub struct Place {
     pub(crate) branch: Branch,
     /// The slots of its children, and then that of its parent.
     pub(crate) slots: Vec<usize>,
+    /// The index in the plan of each block of its branch.
+    blocks: Vec<usize>,
 }
 
 /// Blocks, each with how many of its holders have been summed.
@@ -52,22 +54,42 @@ impl Place {
                     blocks: counts.iter().map(describe).collect(),
                     children: children.iter().map(|(_, blocks)| blocks.iter().map(index).collect()).collect(),
                     has_parent: parent.is_some(),
+                    is_dense: false,
                 },
+                blocks: counts.iter().map(|&(block, _)| block).collect(),
                 slots: children.iter().map(|&(child, _)| child).chain(parent).map(slot).collect(),
             };
             parent.into_iter().for_each(|parent| {
                 arrivals[parent].push((agent, counts.iter().copied().filter(goes_up).collect()))
             });
         }
+        let is_dense = places.iter().all(|place| place.branch.size() <= DENSE_FRONT);
+        places.iter_mut().for_each(|place| place.branch.is_dense = is_dense);
         places
+    }
+
+    /// For each block of the plan, the agents through which it passes.
+    pub fn carriers(all: &[Self]) -> Vec<Vec<usize>> {
+        let mut carriers =
+            vec![Vec::new(); all.iter().flat_map(|place| &place.blocks).max().map_or(0, |last| last + 1)];
+        for (agent, place) in all.iter().enumerate() {
+            place.blocks.iter().for_each(|&block| carriers[block].push(agent));
+        }
+        carriers
+    }
+
+    pub fn blocks(&self) -> &[usize] {
+        &self.blocks
     }
 
     /// Whether it is one that an agent with so many neighbours could have.
     pub(crate) fn fits(&self, neighbours: usize) -> bool {
-        let Branch { blocks, children, has_parent } = &self.branch;
+        let Branch { blocks, children, has_parent, .. } = &self.branch;
         self.slots.len() == children.len() + usize::from(*has_parent)
             && self.slots.iter().all(|&slot| slot < neighbours)
             && children.iter().flatten().all(|&block| block < blocks.len())
+            && children.iter().all(|sent| sent.is_sorted_by(|a, b| a < b))
+            && (!self.branch.is_dense || self.branch.size() <= DENSE_FRONT)
             && blocks.is_sorted_by_key(|block| block.role != Role::Variable)
             && blocks.iter().all(|block| *has_parent || !block.goes_up)
     }

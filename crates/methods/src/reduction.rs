@@ -1,7 +1,9 @@
 //! The scalars that pass between the agents and the coordinator.
 
+use proxmesh_interior::Outcome;
 use serde::{Deserialize, Serialize};
 
+use crate::Total;
 use crate::catalogue::admm::{AndersonStep, Residuals as AdmmResiduals};
 use crate::certificate::Errors;
 use crate::search::{Look, Motion, Probe, Tension};
@@ -24,6 +26,40 @@ pub struct Reduction {
     pub certified: Option<Certified>,
 }
 
+impl Total for Reduction {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        if self.certified.is_some() {
+            return;
+        }
+        self.motion.sums(visit);
+        self.start_cost.sums(visit);
+        self.errors.sums(visit);
+        self.tension.sums(visit);
+        match &mut self.residuals {
+            Some(StopResiduals::Admm(residuals)) => residuals.sums(visit),
+            Some(StopResiduals::FixedStep(residuals)) => residuals.sums(visit),
+            None => {}
+        }
+    }
+
+    fn merge(&mut self, other: Self) {
+        match (&mut self.residuals, other.residuals) {
+            (Some(StopResiduals::Admm(all)), Some(StopResiduals::Admm(other))) => all.merge(*other),
+            (Some(StopResiduals::FixedStep(all)), Some(StopResiduals::FixedStep(other))) => all.merge(other),
+            (all, _) => *all = None,
+        }
+        self.motion.merge(other.motion);
+        self.start_cost.merge(other.start_cost);
+        self.errors.merge(other.errors);
+        self.tension.merge(other.tension);
+        if let Some((all, other)) = self.certified.as_mut().zip(other.certified) {
+            all.conflict.extend(other.conflict);
+            all.conflict.sort_unstable();
+            all.farthest = all.farthest.larger(other.farthest);
+        }
+    }
+}
+
 /// What each stop rule asks of an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum StopResiduals {
@@ -32,21 +68,10 @@ pub enum StopResiduals {
 }
 
 impl Reduction {
-    /// Merges in another agent's reduction. A NaN or a missing part on either side propagates.
-    pub fn merge(&mut self, other: &Self) {
-        match (&mut self.residuals, &other.residuals) {
-            (Some(StopResiduals::Admm(all)), Some(StopResiduals::Admm(other))) => all.merge(other),
-            (Some(StopResiduals::FixedStep(all)), Some(StopResiduals::FixedStep(other))) => all.merge(other),
-            (all, _) => *all = None,
-        }
-        self.motion.merge(&other.motion);
-        if let Some((all, other)) = self.certified.as_mut().zip(other.certified.as_ref()) {
-            all.conflict.extend(&other.conflict);
-            all.farthest = all.farthest.larger(other.farthest);
-        }
-        self.errors = self.errors.zip(other.errors).map(|(all, other)| all.merged(other));
-        self.tension = self.tension.zip(other.tension).map(|(all, other)| all.merged(other));
-        self.start_cost = self.start_cost.zip(other.start_cost).map(|(sum, term)| sum + term);
+    /// Whether it is the same at all agents, and so tells nothing of one.
+    pub fn is_common(&self) -> bool {
+        let is_plain = |own: &Certified| matches!(own.progress.outcome, None | Some(Outcome::Converged));
+        self.certified.as_ref().is_some_and(is_plain)
     }
 
     /// The largest entry of any iterate.

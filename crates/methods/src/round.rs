@@ -2,6 +2,7 @@
 
 use proxmesh_linalg::add_scaled;
 use proxmesh_network::Weight;
+use proxmesh_sums::Masks;
 
 use crate::{Holding, Place};
 
@@ -9,7 +10,7 @@ use crate::{Holding, Place};
 pub(crate) const BLOCK: usize = 512;
 
 /// An agent's place in the network.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Neighbourhood {
     pub agent: usize,
     pub agents: usize,
@@ -19,6 +20,7 @@ pub struct Neighbourhood {
     pub holding: Option<Holding>,
     /// For a method that works over the tree.
     pub place: Option<Place>,
+    pub masks: Masks,
 }
 
 /// One exchange of round k, which produces x(k + 1).

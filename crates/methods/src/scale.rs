@@ -2,7 +2,7 @@
 
 use crate::key::STEP;
 use crate::tuning::Tuning;
-use crate::{Facts, Setting, Sketch};
+use crate::{Facts, Figures, Setting, Sketch};
 
 /// Without gradient tracking the disagreement is proportional to the step, so the step must decay early.
 pub(crate) const HALF_LIFE: f64 = 20.0;
@@ -32,13 +32,13 @@ impl Facts<'_> {
     /// L: a bound on the curvature of every agent's differentiable terms, if they have one and it is not zero.
     pub(crate) fn lipschitz(&self) -> Option<f64> {
         let is_bounded = self.sketches.iter().all(|sketch| sketch.profile.lipschitz.is_some());
-        self.largest(|sketch| sketch.profile.lipschitz).filter(|_| is_bounded)
+        self.figures().lipschitz.filter(|_| is_bounded)
     }
 
     /// The step that moves an agent about as far as its own cost keeps falling.
     pub(crate) fn natural_step(&self) -> f64 {
-        let (reach, slope) = (self.largest(|sketch| sketch.reach), self.largest(|sketch| sketch.slope));
-        let step = match (reach, self.largest(|sketch| sketch.profile.lipschitz)) {
+        let Figures { reach, slope, lipschitz, .. } = self.figures();
+        let step = match (reach, lipschitz) {
             (None, Some(lipschitz)) => 1.0 / lipschitz,
             _ => reach.unwrap_or(1.0) / slope.unwrap_or(1.0),
         };
@@ -47,12 +47,12 @@ impl Facts<'_> {
 
     /// The natural step, capped at 1 / curvature.
     pub(crate) fn gradient_step(&self) -> f64 {
-        self.natural_step().min(self.curvature().map_or(f64::INFINITY, f64::recip))
+        self.natural_step().min(self.figures().curvature.map_or(f64::INFINITY, f64::recip))
     }
 
     /// A fixed step for a prox: about 1 / sqrt(m L), which balances the flattest and the steepest direction.
     pub(crate) fn prox_step(&self) -> f64 {
-        let spread = self.largest(|sketch| Some(sketch.spread)).unwrap_or(1.0).min(MAX_SPREAD);
+        let spread = self.figures().spread.unwrap_or(1.0).min(MAX_SPREAD);
         self.natural_step() * (spread * self.gap()).sqrt()
     }
 
@@ -65,7 +65,7 @@ impl Facts<'_> {
     /// experiment.
     pub(crate) fn tracking_step(&self) -> f64 {
         let margin = self.tracking_margin().unwrap_or_else(|| self.gap());
-        margin / 2.0 * self.curvature().map_or(self.natural_step(), f64::recip)
+        margin / 2.0 * self.figures().curvature.map_or(self.natural_step(), f64::recip)
     }
 
     /// The share of disagreement that a round removes in the long run.
@@ -80,19 +80,6 @@ impl Facts<'_> {
     fn tracking_margin(&self) -> Option<f64> {
         self.network.smallest_eigenvalue().map(|lowest| (1.0 + lowest) * (1.0 + lowest) / 2.0)
     }
-
-    /// The largest curvature of any agent: its bound, or for a smooth cost without one, the estimate at its start.
-    pub(crate) fn curvature(&self) -> Option<f64> {
-        self.largest(|sketch| {
-            let seen = || sketch.seen_curvature().filter(|_| sketch.profile.smooth);
-            sketch.profile.lipschitz.or_else(seen)
-        })
-    }
-
-    /// Among the positive and finite values.
-    pub(crate) fn largest(&self, of: impl Fn(&Sketch) -> Option<f64>) -> Option<f64> {
-        self.sketches.iter().filter_map(of).filter(|value| value.is_normal() && *value > 0.0).reduce(f64::max)
-    }
 }
 
 impl Tuning<'_> {
@@ -100,7 +87,7 @@ impl Tuning<'_> {
     pub fn pick_split_step(&mut self, limit: impl FnOnce(f64) -> Option<f64>) {
         let facts = self.facts;
         let is_unbounded = |sketch: &Sketch| sketch.profile.split.lipschitz.is_none();
-        let curvature = facts.largest(|sketch| sketch.profile.split.lipschitz.or(sketch.seen_curvature()));
+        let curvature = facts.figures().split_curvature;
         let step_max = curvature.and_then(limit);
         // The gap is at most 1 + lmin(W), and stands in for it where the weights change.
         let step = match (step_max, curvature) {

@@ -16,6 +16,7 @@
 use proxmesh_linalg::{difference, larger, norm_inf, norm1};
 use serde::{Deserialize, Serialize};
 
+use crate::Total;
 use crate::{Progress, Settings, StopResiduals, StopRule};
 
 /// A move this small, relative to X, is rounding error and gives no convergence rate.
@@ -37,13 +38,13 @@ pub struct Residuals {
     size: f64,
 }
 
-impl Residuals {
-    pub(crate) fn merge(&mut self, other: &Self) {
-        self.slope += other.slope;
-        self.first_slope += other.first_slope;
-        self.residual += other.residual;
-        self.turned += other.turned;
-        self.hidden += other.hidden;
+impl Total for Residuals {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        let Self { slope, first_slope, residual, turned, hidden, .. } = self;
+        [slope, first_slope, residual, turned, hidden].into_iter().for_each(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
         (self.moved, self.size) = (larger(self.moved, other.moved), larger(self.size, other.size));
     }
 }

@@ -6,7 +6,7 @@ use proxmesh_model::{CompositeOutline, Effort, Oracle, Problem, Profile};
 use serde::{Deserialize, Serialize};
 
 use crate::scale::rounded;
-use crate::{Form, Place, alone};
+use crate::{Figures, Form, Place, alone};
 
 /// The search for the reach stretches its stride by this factor, at most [`STRIDES`] times.
 const STRETCH: f64 = 3.0;
@@ -14,20 +14,18 @@ const STRIDES: usize = 24;
 /// A longer stride must add this share to the fall in cost.
 const WORTHWHILE: f64 = 0.05;
 
-/// All that the coordinator learns of a problem before round 1.
+/// All that the coordinator learns of one problem before round 1.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sketch {
+    /// Without its figures.
     pub(crate) profile: Profile,
     /// In a whole sketch: the problem has a start, and a subgradient there if one was sought.
     pub can_start: bool,
-    /// The norm of the subgradient at the start, if there is one, to two digits.
-    pub(crate) slope: Option<f64>,
-    /// About how far from the start the cost falls along that subgradient, within the set, to two digits.
-    pub(crate) reach: Option<f64>,
-    /// The ratio of the largest to the least curvature among the variables that have one, to two digits.
-    pub(crate) spread: f64,
-    /// [`Problem::coupling_sizes`] at the start, to two digits.
-    pub(crate) couplings: Vec<(String, [f64; 3])>,
+    /// It has a subgradient at its start, or no start at all.
+    pub(crate) has_slope: bool,
+    /// These are no part of the message, as the coordinator gets only those of all agents merged.
+    #[serde(skip)]
+    pub figures: Option<Box<Figures>>,
     /// In an outline, unless the problem is too large for `interior-point`.
     pub(crate) size: Option<Size>,
     /// The size was not sought, as that takes long and `quasi-newton` may suit this problem better.
@@ -39,11 +37,6 @@ pub struct Sketch {
 }
 
 impl Sketch {
-    /// The curvature of a parabola with this slope and reach.
-    pub(crate) fn seen_curvature(&self) -> Option<f64> {
-        Some(2.0 * self.slope? / self.reach?)
-    }
-
     pub fn has_scenarios(&self) -> bool {
         self.profile.has_scenarios
     }
@@ -56,6 +49,7 @@ impl Sketch {
     /// All that the methods over the tree need. It leaves the oracle fresh.
     pub fn outline(oracle: &Problem, place: &Place, agents: usize, wants_size: bool) -> Self {
         let ((profile, nodes), mut composite) = (oracle.outline(), oracle.composite_outline());
+        let profile = profile.without_figures();
         if let Some(CompositeOutline { effort, .. }) = &mut composite {
             *effort = Effort { gradient: rounded(effort.gradient), hessian: rounded(effort.hessian) };
             if !wants_size && !oracle.awaits_data() && effort.is_heavy() {
@@ -80,28 +74,33 @@ impl Sketch {
     /// [`Node`](crate::Node). Unless [figures are wanted](crate::Choice::wants_figures), it says only whether they exist.
     pub fn of(oracle: &mut Problem, form: Form, wants_figures: bool) -> Self {
         let profile = if wants_figures { oracle.profile() } else { oracle.flags() };
-        let mut sketch = Self { profile, spread: 1.0, ..Self::default() };
+        let mut sketch = Self { profile: profile.without_figures(), ..Self::default() };
+        let (mut figures, mut slope, mut far) = (Figures::new(&profile, None, None, 1.0), None, None);
         // A failure is not reported here: the method runs into it again when it starts, and reports it then.
-        let Ok(start) = oracle.start() else { return Self { slope: Some(0.0), ..sketch } };
-        match form {
+        let Ok(start) = oracle.start() else {
+            return Self { has_slope: true, figures: Some(figures.into()), ..sketch };
+        };
+        let spread = match form {
             Form::Borders | Form::Coupled => {
                 let sizes = oracle.coupling_sizes(&start).into_iter().flatten();
-                let couplings = sizes.map(|(name, sizes)| (name, sizes.map(rounded))).collect();
-                return Self { couplings, can_start: true, ..sketch };
+                let sizes = Vec::from_iter(sizes.map(|(name, sizes)| (name, (sizes.map(rounded), 1.0))));
+                figures.first_couplings = sizes.first().map(|first| first.1).unwrap_or_default();
+                figures.couplings.extend(sizes);
+                return Self { can_start: true, figures: Some(figures.into()), ..sketch };
             }
-            Form::Consensus if wants_figures => sketch.spread = rounded(spread(&oracle.scales(&start))),
-            Form::Consensus | Form::Aggregative => {}
-        }
+            Form::Consensus if wants_figures => rounded(spread(&oracle.scales(&start))),
+            Form::Consensus | Form::Aggregative => 1.0,
+        };
         let mut g = vec![0.0; start.len()];
         if alone::subgradient(oracle, &start, &mut g).is_ok() && g.iter().all(|entry| entry.is_finite()) {
-            let slope = if wants_figures { norm2(&g) } else { 0.0 };
-            (sketch.slope, sketch.can_start) = (Some(rounded(slope)), true);
-            if slope.is_normal() {
-                g.iter_mut().for_each(|entry| *entry /= -slope);
-                sketch.reach = reach(oracle, &start, &g).map(rounded);
+            let norm = if wants_figures { norm2(&g) } else { 0.0 };
+            (slope, sketch.has_slope, sketch.can_start) = (Some(rounded(norm)), true, true);
+            if norm.is_normal() {
+                g.iter_mut().for_each(|entry| *entry /= -norm);
+                far = reach(oracle, &start, &g).map(rounded);
             }
         }
-        sketch
+        Self { figures: Some(Figures::new(&profile, slope, far, spread).into()), ..sketch }
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Serialize, Serializer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -42,7 +43,7 @@ impl fmt::Display for Status {
 }
 
 /// A status with its reason, and what to try next.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Verdict {
     pub status: Status,
     pub message: String,
@@ -50,6 +51,21 @@ pub struct Verdict {
     #[serde(default)]
     pub timed_out: bool,
     pub error: Option<f64>,
+}
+
+/// A file has the time limit's fields only where that has ended the run. The wire has no fields that may be missing.
+impl Serialize for Verdict {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let is_whole = self.timed_out || !serializer.is_human_readable();
+        let mut fields = serializer.serialize_struct("Verdict", if is_whole { 4 } else { 2 })?;
+        fields.serialize_field("status", &self.status)?;
+        fields.serialize_field("message", &self.message)?;
+        if is_whole {
+            fields.serialize_field("timed_out", &self.timed_out)?;
+            fields.serialize_field("error", &self.error)?;
+        }
+        fields.end()
+    }
 }
 
 impl Verdict {

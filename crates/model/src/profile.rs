@@ -36,6 +36,26 @@ pub struct Profile {
     pub aggregative: Option<AggregativeProfile>,
 }
 
+impl Profile {
+    /// It still says which bounds exist.
+    pub fn without_figures(self) -> Self {
+        let blank = |figure: Option<f64>| figure.map(|_| 0.0);
+        let aggregative = self.aggregative.map(|own| AggregativeProfile {
+            decision_curvature: blank(own.decision_curvature),
+            aggregate_curvature: blank(own.aggregate_curvature),
+            jacobian_norm: blank(own.jacobian_norm),
+            composition: own.composition,
+        });
+        let Split { lipschitz, rest_lipschitz, .. } = self.split;
+        let split = Split {
+            lipschitz: blank(lipschitz),
+            strong_convexity: 0.0,
+            rest_lipschitz: blank(rest_lipschitz),
+        };
+        Self { lipschitz: blank(self.lipschitz), split, aggregative, ..self }
+    }
+}
+
 /// The constants of the cost's smooth part, and of the rest: see [`Problem::smooth_value`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Split {

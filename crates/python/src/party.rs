@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use proxmesh_engine::agent::Party;
+use proxmesh_cli::SecurityArgs;
+use proxmesh_engine::agent::{Party, Safeguards};
 use proxmesh_engine::coordinator::Coordinator;
 use proxmesh_engine::logging::{Console, Log};
 use proxmesh_engine::process::block_on;
@@ -35,11 +36,17 @@ pub struct Joining {
     advertise: Option<String>,
     startup_timeout: f64,
     shared: Vec<(String, Vec<usize>)>,
+    plan: Option<PathBuf>,
+    record: Option<PathBuf>,
 }
 
 impl Listening {
-    fn open(self, agent: Option<String>) -> Result<Endpoint, Message> {
-        Ok(proxmesh_cli::endpoint(&self.listen, agent, self.keys, self.insecure, self.run)?)
+    fn open(self, agent: Option<(&str, &str)>) -> Result<Endpoint, Message> {
+        Ok(SecurityArgs { keys: self.keys, insecure: self.insecure }.endpoint(
+            &self.listen,
+            agent,
+            self.run,
+        )?)
     }
 
     pub fn coordinate(self, Task { job, mut stops, mut observe }: Task) -> Result<Run, Message> {
@@ -68,7 +75,7 @@ impl Listening {
 
 impl Joining {
     pub fn party(self, job: Job) -> Result<Party, Message> {
-        let Self { listening, name, coordinator, advertise, startup_timeout, shared } = self;
+        let Self { listening, name, coordinator, advertise, startup_timeout, shared, plan, record } = self;
         let variable = |(name, lengths): (String, Vec<usize>)| {
             let shape = match lengths[..] {
                 [] => Shape::Scalar,
@@ -79,7 +86,8 @@ impl Joining {
         };
         Ok(Party {
             job,
-            endpoint: listening.open(Some(name.clone()))?,
+            endpoint: listening.open(Some((&name, &coordinator)))?,
+            safeguards: Safeguards { plan, record },
             name,
             shared: shared.into_iter().map(variable).collect(),
             coordinator,

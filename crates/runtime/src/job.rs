@@ -28,6 +28,8 @@ pub struct RunOptions {
     pub seed: u64,
     /// Whether the barrier is met in every round, or only once an epoch.
     pub lockstep: bool,
+    /// Whether sums are masked, and the coordinator gets only totals.
+    pub mask: bool,
     /// Rounds between rows of the trace. By default they thin out.
     pub trace_every: Option<u64>,
     /// For the rounds of the run, or of each sample.
@@ -47,6 +49,7 @@ impl Default for RunOptions {
         Self {
             seed: 0,
             lockstep: true,
+            mask: true,
             trace_every: None,
             time_limit: None,
             timeout: Duration::from_secs(10),

@@ -14,6 +14,7 @@ mod feed;
 pub mod fuzz;
 mod job;
 mod member;
+mod privacy;
 mod protocol;
 mod simulate;
 mod storage;
@@ -26,6 +27,7 @@ pub use coordinator::{Event, Samples, Summary, TraceRow, Usage, recall_choice};
 pub use feed::{Apply, Fed, Feed, Mark, Timing};
 pub use job::{AgentSpec, CertificateOptions, JobSpec, RunOptions};
 pub use member::{Local, Sketches};
+pub use privacy::{Record, disclosure};
 pub use protocol::Welcome;
 pub use simulate::{Simulation, Stepped, Threads};
 pub use tcp::{

@@ -1,12 +1,12 @@
 //! An agent's side of one generation: from the welcome, through the rounds, to its answer. It joins the agent's state
 //! machine to its files, and leaves only the network to the driver.
 
-use std::sync::Arc;
-
-use proxmesh_methods::{Settings, Sketch};
+use proxmesh_methods::{Figures, Settings, Sketch};
 use proxmesh_model::{Problem, Sample};
+use proxmesh_sums::Masks;
 
 use crate::agent::{Agent, AgentError, Task};
+use crate::privacy::Share;
 use crate::protocol::{Order, Readiness, Reply, Tag, Welcome};
 use crate::storage::Storage;
 use crate::{Answer, Archive, Fed, Feed};
@@ -31,10 +31,18 @@ pub struct Sketches {
 
 /// Each call returns the next [`Task`]. After an error, tell the coordinator and await its verdict.
 pub(crate) enum Member {
-    Joined(Box<(Welcome, Local)>),
-    Linking(Box<(Welcome, Local)>, Arc<Settings>),
+    Joined(Box<Joined>),
     Running(Box<(Agent, Storage)>),
     Broken,
+}
+
+pub(crate) struct Joined {
+    welcome: Welcome,
+    local: Local,
+    /// From its last sketch.
+    figures: Figures,
+    /// Once it is linked.
+    masks: Option<Masks>,
 }
 
 /// What is left of a task for a driver in memory, whose agents are linked from the start and send nothing early.
@@ -45,9 +53,10 @@ pub(crate) enum Action {
 }
 
 impl Member {
-    pub fn welcome(welcome: Welcome, mut local: Local) -> (Self, Task) {
-        let task = Task::Reply(readiness(&welcome, &mut local));
-        (Self::Joined(Box::new((welcome, local))), task)
+    pub fn welcome(welcome: Welcome, local: Local) -> (Self, Task) {
+        let mut joined = Box::new(Joined { welcome, local, figures: Figures::default(), masks: None });
+        let task = Task::Reply(joined.readiness());
+        (Self::Joined(joined), task)
     }
 
     pub fn handle_order(&mut self, order: Order) -> Result<Task, AgentError> {
@@ -55,48 +64,47 @@ impl Member {
             let (agent, storage) = &mut **running;
             return agent.handle_order(order).and_then(|request| storage.serve(agent, request));
         }
-        let (next, task) = match (std::mem::replace(self, Self::Broken), order) {
-            (Self::Joined(joined), Order::Read { .. }) => Self::welcome(joined.0, joined.1),
-            (Self::Joined(mut joined), Order::Sketch) => {
-                joined.0.place = None;
-                let task = Task::Reply(ready(&joined.0, &mut joined.1));
-                (Self::Joined(joined), task)
+        let Self::Joined(mut joined) = std::mem::replace(self, Self::Broken) else {
+            return Err(AgentError::BadOrder);
+        };
+        let Joined { welcome, local, figures, masks } = &mut *joined;
+        let task = match (order, masks.clone()) {
+            (Order::Read { .. }, None) => Task::Reply(joined.readiness()),
+            (Order::Sketch, None) => {
+                welcome.place = None;
+                Task::Reply(joined.ready())
             }
-            (Self::Joined(mut joined), Order::Outline(place)) => {
-                let (Welcome { spec, .. }, local) = &mut *joined;
-                local.sketches.outline = Some(Sketch::outline(&local.problem, &place, spec.agents, true));
-                let task = Task::Reply(ready(&joined.0, &mut joined.1));
-                (Self::Joined(joined), task)
+            (Order::Outline(place), None) => {
+                local.sketches.outline =
+                    Some(Sketch::outline(&local.problem, &place, welcome.spec.agents, true));
+                Task::Reply(joined.ready())
             }
-            (Self::Joined(joined), Order::Start { settings, addresses })
-                if addresses.len() == joined.0.neighbours.len() =>
+            (Order::Link(introductions), None)
+                if introductions.addresses.len() == welcome.neighbours.len() =>
             {
-                (Self::Linking(joined, settings), Task::Link(addresses))
+                Task::Link(introductions)
+            }
+            (Order::Figures, Some(_)) => {
+                Task::Reply(Reply::Figures(Share::Open(std::mem::take(figures)).into()))
+            }
+            (Order::Start(settings), Some(masks)) => {
+                *self = joined.start(&settings, masks)?;
+                return Ok(Task::Reply(Reply::Done));
             }
             _ => return Err(AgentError::BadOrder),
         };
-        *self = next;
+        *self = Self::Joined(joined);
         Ok(task)
     }
 
-    /// Starts the method. That may take long, so it waits for the links: a dialling neighbour would time out.
-    pub fn handle_linked(&mut self) -> Result<Task, AgentError> {
-        let Self::Linking(joined, settings) = std::mem::replace(self, Self::Broken) else {
-            unreachable!("links are made only for `Task::Link`")
-        };
-        let (welcome, Local { problem, optimum, feed, mut archive, .. }) = *joined;
-        let stored = match welcome.checkpoint {
-            Some(checkpoint) => archive.find(checkpoint).map(Some),
-            None => archive.expect_no_commit().map(|()| None),
-        };
-        let stored = stored.map_err(AgentError::Unfit)?;
-        let mut agent = Agent::new(welcome, &settings, problem, optimum)?;
-        stored.map(|stored| agent.restore(stored)).transpose()?;
-        *self = Self::Running(Box::new((agent, Storage { feed, archive })));
-        Ok(Task::Reply(Reply::Done))
+    /// Its links to these neighbours are `relayed`.
+    pub fn handle_linked(&mut self, masks: Masks, relayed: Vec<usize>) -> Task {
+        let Self::Joined(joined) = self else { unreachable!("links are made only for `Task::Link`") };
+        joined.masks = Some(masks);
+        Task::Reply(Reply::Linked { relayed })
     }
 
-    /// For the tasks that come after [`handle_linked`](Self::handle_linked).
+    /// For the tasks that come after the start.
     pub fn agent(&mut self) -> &mut Agent {
         let Self::Running(running) = self else { unreachable!("the agent has started") };
         &mut running.0
@@ -114,8 +122,8 @@ impl Member {
             Ok(Task::Listen) => return Action::Listen,
             Ok(Task::Exchange(tag)) => return Action::Exchange(tag),
             Ok(Task::Link(_)) => {
-                let task = self.handle_linked();
-                return self.perform(task, answer);
+                let task = self.handle_linked(Masks::default(), Vec::new());
+                return self.perform(Ok(task), answer);
             }
             Ok(Task::Finish(_)) => {
                 *answer = Some(self.agent().answer());
@@ -128,29 +136,46 @@ impl Member {
     }
 }
 
-/// The start and the automatic settings depend on a stream's first reading, so that is read first.
-fn readiness(welcome: &Welcome, local: &mut Local) -> Reply {
-    let Local { problem, feed, .. } = local;
-    let live = feed.as_mut().filter(|feed| feed.is_live());
-    match live.map(|feed| feed.advance(0, &mut |data| problem.set_sample(&Sample { t: 0, data, last: None })))
-    {
-        None | Some(Fed::Ready { .. }) => ready(welcome, local),
-        Some(unready) => Reply::Fed(unready),
+impl Joined {
+    /// The start and the automatic settings depend on a stream's first reading, so that is read first.
+    fn readiness(&mut self) -> Reply {
+        let Local { problem, feed, .. } = &mut self.local;
+        let live = feed.as_mut().filter(|feed| feed.is_live());
+        match live
+            .map(|feed| feed.advance(0, &mut |data| problem.set_sample(&Sample { t: 0, data, last: None })))
+        {
+            None | Some(Fed::Ready { .. }) => self.ready(),
+            Some(unready) => Reply::Fed(unready),
+        }
     }
-}
 
-fn ready(welcome: &Welcome, Local { problem, sketches, feed, .. }: &mut Local) -> Reply {
-    let sketch = match &welcome.place {
-        Some(place) => sketches
-            .outline
-            .take()
-            .unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents, false)),
-        None => sketches
-            .whole
-            .take()
-            .unwrap_or_else(|| Sketch::of(problem, welcome.spec.form, welcome.wants_figures)),
-    };
-    let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
-    let is_on_demand = feed.as_ref().is_some_and(|feed| feed.is_on_demand());
-    Reply::Ready(Box::new(Readiness { sketch, is_on_demand, is_live, decided }))
+    fn ready(&mut self) -> Reply {
+        let Self { welcome, local: Local { problem, sketches, feed, .. }, figures, .. } = self;
+        let mut sketch = match &welcome.place {
+            Some(place) => sketches
+                .outline
+                .take()
+                .unwrap_or_else(|| Sketch::outline(problem, place, welcome.spec.agents, false)),
+            None => sketches
+                .whole
+                .take()
+                .unwrap_or_else(|| Sketch::of(problem, welcome.spec.form, welcome.wants_figures)),
+        };
+        *figures = sketch.figures.take().map(|own| *own).unwrap_or_default();
+        let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
+        let is_on_demand = feed.as_ref().is_some_and(|feed| feed.is_on_demand());
+        Reply::Ready(Box::new(Readiness { sketch, is_on_demand, is_live, decided, offer: None }))
+    }
+
+    fn start(self, settings: &Settings, masks: Masks) -> Result<Member, AgentError> {
+        let Self { welcome, local: Local { problem, optimum, feed, mut archive, .. }, .. } = self;
+        let stored = match welcome.checkpoint {
+            Some(checkpoint) => archive.find(checkpoint).map(Some),
+            None => archive.expect_no_commit().map(|()| None),
+        };
+        let stored = stored.map_err(AgentError::Unfit)?;
+        let mut agent = Agent::new(welcome, settings, problem, optimum, masks)?;
+        stored.map(|stored| agent.restore(stored)).transpose()?;
+        Ok(Member::Running(Box::new((agent, Storage { feed, archive }))))
+    }
 }

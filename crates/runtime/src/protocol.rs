@@ -7,8 +7,11 @@
 //!   Reply::Ready     ->                         once its problem is checked
 //!                    <-    Order::Outline       if the outlines lack sizes that are needed; answered by Reply::Ready
 //!                    <-    Order::Sketch        if they rule out the methods over the tree; answered by Reply::Ready
-//!                    <-    Order::Start         once all are ready; agents dial their neighbours
-//!   Reply::Done      ->                         once it is linked, and has loaded the checkpoint if there is one
+//!                    <-    Order::Link          once all are ready; agents link to their neighbours, and agree on masks
+//!   Reply::Linked    ->
+//!                    <-    Order::Figures       for a mixing method; answered by Reply::Figures
+//!                    <-    Order::Start
+//!   Reply::Done      ->                         once it has loaded the checkpoint, if there is one
 //!                    <-    Order::Epoch         the first has no rounds, and measures x(0)
 //!   Reply::Done      ->
 //!                    <-    Order::Release       between the rounds of an epoch, with `lockstep`
@@ -27,15 +30,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use proxmesh_linalg::larger;
 use proxmesh_methods::{
-    Broadcast, Claim, Finding, Holding, Place, Reduction, Settings, Sketch, Spec, Verdict,
+    Broadcast, Claim, Figures, Finding, Holding, Place, Reduction, Settings, Sketch, Spec, Total, Verdict,
 };
 use proxmesh_model::{Audit, Inquiry};
 use proxmesh_network::Weight;
 use serde::{Deserialize, Serialize};
 
 use crate::checkpoint::CheckpointId;
-use crate::{AgentSpec, Fed, JobSpec, Mark, Timing};
+use crate::privacy::{Masking, Offer, Share};
+use crate::{AgentSpec, Fed, JobSpec, Mark, Timing, wire};
 
 /// The most rounds in an epoch, which bounds the size of orders and reports.
 pub(crate) const MAX_EPOCH: u64 = 1000;
@@ -51,13 +56,16 @@ pub(crate) fn most_measured(size: usize) -> usize {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Hello {
     /// To the coordinator. `run` is a label that both were started with. One that `is_returning` has been in the run.
-    Join { run: String, name: String, address: String, is_returning: bool },
+    /// One without an `address` listens nowhere.
+    Join { run: String, name: String, address: Option<String>, is_returning: bool },
     /// To the coordinator, on a second connection that carries only heartbeats.
     Heartbeat { generation: u64, agent: usize },
-    /// To a neighbour with a higher index.
+    /// To a neighbour.
     Peer { generation: u64, agent: usize },
     /// To the coordinator, which then sends an `Overview`.
     Status { run: String },
+    /// To the coordinator, which answers once the `peer` has called too, and then passes their bytes on.
+    Relay { generation: u64, agent: usize, peer: usize },
 }
 
 /// The coordinator's answer to an agent that joins: its part of the job, its links, and where the run stands.
@@ -85,6 +93,8 @@ pub struct Welcome {
     pub holding: Option<Holding>,
     /// Present while the run may get a method that works over the tree.
     pub place: Option<Place>,
+    /// Unless `run.mask` is false.
+    pub(crate) masking: Option<Masking>,
     /// In a whole sketch.
     pub(crate) wants_figures: bool,
     pub(crate) lockstep: bool,
@@ -111,6 +121,7 @@ impl Welcome {
             solves: 0,
             checkpoint: None,
             place: None,
+            masking: None,
             generation,
             neighbours: network.neighbours(agent).iter().map(|&j| (j, names[j].clone())).collect(),
             speakers: slots().filter(|&(_, &j)| network.sends(j, agent)).map(|(slot, _)| slot).collect(),
@@ -146,11 +157,7 @@ pub(crate) fn run_id(generation: u64) -> String {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Order {
     Welcome(Box<Welcome>),
-    /// With the address of each neighbour, by slot.
-    Start {
-        settings: Arc<Settings>,
-        addresses: Vec<String>,
-    },
+    Start(Arc<Settings>),
     Epoch(Epoch),
     Release,
     /// The run is over, and the agent may exit.
@@ -173,6 +180,30 @@ pub(crate) enum Order {
     /// `interior-point` takes over.
     Settle,
     Prove(Claim),
+    Link(Introductions),
+    Figures,
+}
+
+/// The address of each neighbour that has one, by slot, and the offer of each partner for masks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Introductions {
+    pub addresses: Vec<Option<String>>,
+    pub offers: Vec<Offer>,
+}
+
+impl Order {
+    /// The part that must be the same for all agents, if it bears on what they add to a sum.
+    pub fn common_part(&self) -> Option<Vec<u8>> {
+        match self {
+            Self::Epoch(Epoch { first, end, measured, broadcast, is_checked, .. }) => {
+                Some(wire::encoded(&(u32::MAX, first, end, measured, broadcast, is_checked)))
+            }
+            Self::Start(_) | Self::Prove(_) | Self::Settle | Self::Figures | Self::Decide(..) => {
+                Some(wire::encoded(self))
+            }
+            _ => None,
+        }
+    }
 }
 
 /// Rounds `first..end`, which produce x(first + 1) to x(end).
@@ -240,7 +271,14 @@ pub(crate) enum Reply {
     Unfit(String),
     Finished,
     Outline(Box<Sketch>),
-    Finding(Finding),
+    Finding(Share<Finding>),
+    /// With the neighbours to which its link is relayed.
+    Linked {
+        relayed: Vec<usize>,
+    },
+    Figures(Box<Share<Figures>>),
+    /// What the coordinator has said differs from the public plan, or is not vouched for. The text follows the agent's name.
+    Distrust(String),
 }
 
 impl Reply {
@@ -266,15 +304,17 @@ pub(crate) struct Readiness {
     pub is_live: bool,
     /// How many decisions it has written before this generation.
     pub decided: u64,
+    /// A driver with masks fills this in.
+    pub offer: Option<Offer>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Report {
     /// Where the epoch has ended.
     pub round: u64,
-    /// One for each of the epoch's measured iterates.
-    pub measures: Vec<Measure>,
-    pub reduction: Reduction,
+    pub totals: Share<Totals>,
+    /// For each measured iterate, in the rounds since the one before.
+    pub sent: Vec<Traffic>,
     /// Its own set is empty in this sample, so it has kept the numbers of an earlier one.
     pub is_set_empty: bool,
     /// What it sent to compare iterates.
@@ -282,6 +322,30 @@ pub(crate) struct Report {
     /// How long it has worked and waited since its last report. A driver with a clock fills this in.
     pub lap: Option<[Duration; 2]>,
     pub timing: Timing,
+}
+
+/// Of one agent, or of all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    /// One for each of the epoch's measured iterates.
+    pub measures: Vec<Measure>,
+    pub reduction: Reduction,
+}
+
+impl Total for Totals {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        self.measures.iter_mut().for_each(|measure| visit(&mut measure.cost));
+        self.reduction.sums(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.measures.truncate(other.measures.len());
+        for (all, other) in self.measures.iter_mut().zip(other.measures) {
+            all.disagreement = larger(all.disagreement, other.disagreement);
+            all.distance = all.distance.zip(other.distance).map(|(a, b)| larger(a, b));
+        }
+        self.reduction.merge(other.reduction);
+    }
 }
 
 /// Frames to neighbours, without what TCP and TLS add.
@@ -298,8 +362,6 @@ pub(crate) struct Measure {
     pub disagreement: f64,
     /// The largest difference in any entry from the central optimum, if the agent was given it.
     pub distance: Option<f64>,
-    /// In the rounds since the last measure.
-    pub sent: Traffic,
 }
 
 /// Which exchange a message between neighbours belongs to.
@@ -312,6 +374,8 @@ pub(crate) struct Tag {
 impl Tag {
     /// The phase of the exchange after an epoch's last round, in which neighbours compare measured iterates.
     pub const COMPARISON: u8 = u8::MAX;
+    /// That in which maxima go up the funnel.
+    pub const GATHERING: u8 = u8::MAX - 1;
 }
 
 /// An agent's heartbeat. The answer is an `Option<Verdict>`, which is `Some` once the run is over.

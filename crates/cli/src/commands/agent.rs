@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use proxmesh_engine::agent::{AgentJob, Closed};
+use proxmesh_engine::Endpoint;
+use proxmesh_engine::agent::{AgentJob, Closed, Safeguards};
 use proxmesh_engine::online::BROKEN_OUTPUT;
 use proxmesh_engine::process::block_on;
 use proxmesh_engine::session::Line;
@@ -16,7 +17,6 @@ use proxmesh_runtime::{AgentOptions, Threads, run_agent};
 use super::security::SecurityArgs;
 use super::{LauncherArgs, ResumableOut};
 use crate::console;
-use crate::keys::Identity;
 use crate::signals::Interrupts;
 
 #[derive(clap::Args)]
@@ -29,12 +29,18 @@ pub struct Args {
     /// Where the coordinator listens, as HOST:PORT
     #[arg(long, value_name = "ADDR", env = "PROXMESH_COORDINATOR", value_parser = host_and_port)]
     coordinator: String,
-    /// Where to wait for neighbours; port 0 takes any that is free
+    /// Where to wait for neighbours; port 0 takes any that is free, and `none` only dials out
     #[arg(long, value_name = "ADDR", env = "PROXMESH_LISTEN", default_value = "127.0.0.1:0")]
     listen: String,
     /// Where neighbours reach this agent, as HOST or HOST:PORT [default: where it listens]
     #[arg(long, value_name = "ADDR", env = "PROXMESH_ADVERTISE", value_parser = host_and_any_port)]
     advertise: Option<String>,
+    /// This site's own copy of the public plan: the agent refuses other neighbours, methods or settings
+    #[arg(long, value_name = "FILE", env = "PROXMESH_PLAN")]
+    plan: Option<PathBuf>,
+    /// Append everything that this agent sends to this file, as lines of JSON
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
     /// The label that the coordinator was given
     #[arg(long, value_name = "LABEL", env = "PROXMESH_RUN", hide_env_values = true)]
     run: Option<String>,
@@ -75,12 +81,16 @@ pub fn execute(arguments: Args) -> Result<Status> {
         &PlanSource::file(&arguments.problem, &[]),
         [&arguments.optimum, &arguments.earlier].map(Option::as_deref),
     )?;
-    let (listener, security) =
-        arguments.security.listen(&arguments.listen, &Identity::Agent(name.clone()))?;
+    let Endpoint { listener, security, run } = arguments.security.endpoint(
+        &arguments.listen,
+        Some((&name, &coordinator)),
+        arguments.run.unwrap_or_default(),
+    )?;
+    let (plan, record) = Safeguards { plan: arguments.plan, record: arguments.record }.open(&name)?;
     job.line = arguments.on_demand.then_some(Line::TO_LAUNCHER);
     let (site, closing, subscriber) = job.open(&arguments.out.out(), console, arguments.verify)?;
     tracing::dispatcher::set_global_default(subscriber)?;
-    let (run, is_returning, stays) = (arguments.run.unwrap_or_default(), site.is_returning(), arguments.stay);
+    let (is_returning, stays) = (site.is_returning(), arguments.stay);
     let threads = Threads::new(arguments.threads, usize::MAX);
     let options = AgentOptions {
         name,
@@ -92,6 +102,9 @@ pub fn execute(arguments: Args) -> Result<Status> {
         is_returning,
         stays,
         threads,
+        plan,
+        is_on_its_own: !launcher.is_there(),
+        record,
     };
     let verdict = block_on(async {
         let mut interrupts = Interrupts::catch()?;

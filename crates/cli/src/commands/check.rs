@@ -10,7 +10,7 @@ use proxmesh_formats::{Plan, ProblemFile, PublicPlan};
 use proxmesh_methods::{Choice, Configured, Facts, Place, Remark, Sketch, Spec, configure, typical_rounds};
 use proxmesh_model::{Coupling, Problem};
 use proxmesh_network::{Network, Stochastic, name_agents};
-use proxmesh_runtime::JobSpec;
+use proxmesh_runtime::{JobSpec, disclosure};
 
 use super::PlanArgs;
 use crate::console::{note, show};
@@ -41,6 +41,7 @@ pub fn execute(arguments: &Args) -> Result<()> {
             let public = PublicPlan::read(plan, sets)?;
             public_tables(&public);
             section("method", likely_method(&public, &public.choice));
+            section("disclosure", disclosure(&public, likely_name(&public, &public.choice), None));
             show(format_args!("{} is ready for a coordinator, but holds no problem to run", plan.display()));
             show("  each agent checks its own with --problem FILE --name NAME");
         }
@@ -63,6 +64,7 @@ fn whole(arguments: &Args) -> Result<()> {
         let all: Vec<String> = checked.problems()?.iter().map(Problem::route).collect();
         section("local solvers", routes(&public.names, &all));
     }
+    section("disclosure", disclosure(public, &settings.method, None));
     show(format_args!("{} is ready to run", arguments.plan.plan.display()));
     Ok(())
 }
@@ -108,6 +110,7 @@ fn one_agent(public: &PublicPlan, file: &Path, name: &str) -> Result<()> {
     let solver = has_solver.then(|| format!("local solver: {}", problem.route()));
     section("method", likely_method(public, &choice));
     section(&format!("agent {name}"), [neighbours].into_iter().chain(solver).collect());
+    section("disclosure", disclosure(public, likely_name(public, &choice), Some(spec.agent)));
     show(format_args!(
         "{} fits the plan; the method's settings are checked once all agents have joined",
         file.display()
@@ -222,15 +225,18 @@ fn method(JobSpec { choice, network, .. }: &JobSpec, name: &str, passed_over: Op
 /// The same without everyone's problem, which can still rule out a default.
 fn likely_method(public: &PublicPlan, choice: &Choice) -> Vec<String> {
     let passed_over = choice.over_tree(&public.network).err();
-    let default = match passed_over {
-        None => "interior-point",
-        Some(_) => Spec::default_for(choice, public.network.is_directed()).name,
-    };
-    let mut lines = method(public, choice.name.as_deref().unwrap_or(default), passed_over.as_deref());
+    let mut lines = method(public, likely_name(public, choice), passed_over.as_deref());
     lines.extend(
         choice.name.is_none().then(|| "the run picks another if some agent's problem needs it".into()),
     );
     lines
+}
+
+fn likely_name<'a>(public: &PublicPlan, choice: &'a Choice) -> &'a str {
+    choice.name.as_deref().unwrap_or(match choice.over_tree(&public.network) {
+        Ok(()) => "interior-point",
+        Err(_) => Spec::default_for(choice, public.network.is_directed()).name,
+    })
 }
 
 fn routes(names: &[String], routes: &[String]) -> Vec<String> {

@@ -8,7 +8,7 @@ use proxmesh_engine::launch::Notice;
 use proxmesh_engine::logging::Log;
 use proxmesh_engine::process::block_on;
 use proxmesh_engine::store::{Claim, Owner, RunResult};
-use proxmesh_engine::{Ended, Endpoint, Update, Warnings};
+use proxmesh_engine::{Ended, Update, Warnings};
 use proxmesh_formats::PublicPlan;
 use proxmesh_methods::{Configured, Status};
 use proxmesh_runtime::Event;
@@ -19,7 +19,6 @@ use super::security::SecurityArgs;
 use super::{LauncherArgs, PlanArgs, ResumableOut};
 use crate::console;
 use crate::dashboard::{Dashboard, DashboardArgs};
-use crate::keys::Identity;
 use crate::signals::Interrupts;
 use crate::summary::present;
 
@@ -54,7 +53,7 @@ pub fn execute(arguments: Args) -> Result<Status> {
     let (console, is_launched, out) =
         (arguments.launcher.attach()?, arguments.launcher.is_there(), arguments.out.out());
     let public = PublicPlan::read(&arguments.plan.plan, &arguments.plan.sets)?;
-    let (listener, security) = arguments.security.listen(&arguments.listen, &Identity::Coordinator)?;
+    let endpoint = arguments.security.endpoint(&arguments.listen, None, arguments.run.unwrap_or_default())?;
     let port = if is_launched { arguments.dashboard.inherit() } else { arguments.dashboard.listen() }?;
     let dashboard = port.map(|port| Dashboard::serve(port, &public, arguments.optimum)).transpose()?;
     let (folder, is_resumed) = if is_launched {
@@ -91,10 +90,9 @@ pub fn execute(arguments: Args) -> Result<Status> {
         Coordinator { public: &public, folder: &folder, is_resumed, is_watched, optimum, launched };
     let summary = block_on(async {
         let mut interrupts = Interrupts::catch()?;
-        if is_launched {
+        if let Some(listener) = endpoint.listener.as_ref().filter(|_| is_launched) {
             notify(&Notice::Listening(listener.local_addr()?.to_string()));
         }
-        let endpoint = Endpoint { listener, security, run: arguments.run.unwrap_or_default() };
         coordinator.run(endpoint, async { _ = interrupts.next().await }, observe).await
     });
     dashboard.into_iter().for_each(Dashboard::linger);

@@ -1,6 +1,6 @@
 //! The flags that say how a process guards its links.
 
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -14,10 +14,10 @@ use crate::keys::{self, Identity};
 pub struct SecurityArgs {
     /// Use mutual TLS, with authority.crt, own.crt and own.key from this folder
     #[arg(long, value_name = "DIR", env = "PROXMESH_KEYS")]
-    keys: Option<PathBuf>,
+    pub keys: Option<PathBuf>,
     /// Without --keys, listen beyond loopback all the same: anyone on the network can then read and change the run
     #[arg(long, env = "PROXMESH_INSECURE", value_parser = BoolishValueParser::new())]
-    insecure: bool,
+    pub insecure: bool,
 }
 
 impl SecurityArgs {
@@ -26,35 +26,34 @@ impl SecurityArgs {
         self.keys.as_deref().map_or(Ok(Security::plain()), keys::load)
     }
 
-    /// For a party to a run, which must hold its own keys.
-    pub fn listen(&self, address: &str, identity: &Identity) -> Result<(TcpListener, Security)> {
-        let security = self.load()?;
+    /// For a party to a run, which must hold its own keys. An agent gives the coordinator's address, and may listen nowhere.
+    pub fn endpoint(&self, address: &str, agent: Option<(&str, &str)>, run: String) -> Result<Endpoint> {
+        let (security, identity) =
+            (self.load()?, agent.map_or(Identity::Coordinator, |(name, _)| Identity::Agent(name.into())));
         if let Some((folder, named)) = self.keys.as_ref().zip(security.identity())
-            && named != identity
+            && *named != identity
         {
             refuse!("the keys in {} are for {named}, not for {identity}", folder.display());
         }
-        let listener = listen(address)?;
-        let is_loopback = listener.local_addr()?.ip().to_canonical().is_loopback();
-        if !is_loopback && self.keys.is_none() && !self.insecure {
+        let is_local = |address: SocketAddr| address.ip().to_canonical().is_loopback();
+        let (listener, exposed) = match (address, agent) {
+            ("none", None) => refuse!("a coordinator must listen somewhere, as every agent calls it"),
+            ("none", Some((_, coordinator))) => {
+                let is_local = || coordinator.to_socket_addrs().is_ok_and(|mut all| all.all(is_local));
+                (None, (self.keys.is_none() && !is_local()).then_some(coordinator))
+            }
+            _ => {
+                let listener = listen(address)?;
+                let exposed = (!is_local(listener.local_addr()?)).then_some(address);
+                (Some(listener), exposed)
+            }
+        };
+        if let Some(address) = exposed.filter(|_| self.keys.is_none() && !self.insecure) {
             let advice = "give --keys DIR (see `proxmesh keys`), or --insecure on a network that you trust";
             refuse!("{address} is beyond loopback, and there is no TLS; {advice}");
         }
-        Ok((listener, security))
+        Ok(Endpoint { listener, security, run })
     }
-}
-
-/// The same for a program: as the agent of this name, or else as the coordinator.
-pub fn endpoint(
-    address: &str,
-    agent: Option<String>,
-    keys: Option<PathBuf>,
-    insecure: bool,
-    run: String,
-) -> Result<Endpoint> {
-    let identity = agent.map_or(Identity::Coordinator, Identity::Agent);
-    let (listener, security) = SecurityArgs { keys, insecure }.listen(address, &identity)?;
-    Ok(Endpoint { listener, security, run })
 }
 
 pub fn listen(address: &str) -> Result<TcpListener> {

@@ -49,7 +49,7 @@ pub fn execute(arguments: Args) -> Result<()> {
     Ok(())
 }
 
-fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {
+fn lines(Overview { last, recovering, agents, relayed, .. }: &Overview) -> Vec<String> {
     let mut lines = vec![match last {
         Some(row) => {
             let sample = if row.t > 0 { format!(" (sample {})", row.t) } else { String::new() };
@@ -73,6 +73,11 @@ fn lines(Overview { last, recovering, agents, .. }: &Overview) -> Vec<String> {
         agent.slowest_link.as_ref().map(|(peer, seconds)| (format!("{peer} to {}", agent.name), *seconds))
     };
     lines.extend(longest("slowest links, by time waited", agents.iter().filter_map(link)));
+
+    let relayed = Vec::from_iter(relayed.iter().map(|[first, second]| format!("{first} and {second}")));
+    lines.extend(
+        (!relayed.is_empty()).then(|| format!("links that the coordinator relays: {}", relayed.join(", "))),
+    );
 
     let width = agents.iter().map(|agent| agent.name.chars().count()).max().unwrap_or(0);
     lines.extend(

@@ -1,6 +1,7 @@
 //! One agent in a process of its own: its problem, its folder and its answer.
 
 mod party;
+mod safeguards;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -22,6 +23,7 @@ use crate::session::{Cast, Line, OnDemand};
 use crate::store::{AgentFile, AgentFolder, AgentResult, Folder, Iterate, Out, Owner, read_json};
 use crate::{Warnings, exit_code};
 pub use party::Party;
+pub use safeguards::Safeguards;
 
 /// What an agent is started with, besides its links.
 pub struct AgentJob {

@@ -10,7 +10,7 @@ use proxmesh_runtime::{AgentOptions, AgentSpec, Threads, run_agent};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tracing::dispatcher;
 
-use super::{AgentJob, Closed};
+use super::{AgentJob, Closed, Safeguards};
 use crate::logging::Console;
 use crate::process::block_on;
 use crate::session::{Cast, Desk, Line, Session};
@@ -24,6 +24,7 @@ pub struct Party {
     /// The variables that the problem takes to be shared.
     pub shared: Vec<Variable>,
     pub endpoint: Endpoint,
+    pub safeguards: Safeguards,
     /// As in the [`AgentOptions`].
     pub coordinator: String,
     pub advertise: Option<String>,
@@ -59,7 +60,8 @@ impl Party {
         cast: Arc<OnceLock<Cast>>,
         mut stops: UnboundedReceiver<()>,
     ) -> Result<Closed> {
-        let Self { job, name, shared, endpoint, coordinator, advertise, startup_timeout } = self;
+        let Self { job, name, shared, endpoint, safeguards, coordinator, advertise, startup_timeout } = self;
+        let (plan, record) = safeguards.open(&name)?;
         let (Endpoint { listener, security, run }, warnings) = (endpoint, job.warnings.clone());
         let own = AgentJob {
             line,
@@ -81,6 +83,9 @@ impl Party {
             is_returning,
             stays: false,
             threads,
+            plan,
+            is_on_its_own: true,
+            record,
         };
         let verdict = block_on(async {
             Ok(run_agent(options, listener, site, async { _ = stops.recv().await }).await?)

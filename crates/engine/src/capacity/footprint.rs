@@ -30,6 +30,8 @@ const FACTOR_ENTRY: f64 = 16.0;
 /// The bytes for each entry at the root of `quasi-newton`, and the most that its further pairs take where data is plenty.
 const ROOT_ENTRY: u64 = 400;
 const PAIRS_ENTRY: u64 = 1_700;
+/// Those of its largest message, at any other agent.
+const SUMS_ENTRY: u64 = 128;
 
 /// What is known only once the problems are compiled.
 pub enum Solver {
@@ -57,7 +59,13 @@ impl Solver {
     pub fn gradients(problems: &[Problem], public: &PublicPlan) -> Self {
         let entries: u64 = public.variables.iter().map(|variable| variable.shape.size() as u64).sum();
         let terms: u64 = problems.iter().map(|problem| problem.extent().1 as u64).sum();
-        Self::Newton(vec![ROOT_ENTRY * entries + (4 * terms).min(PAIRS_ENTRY * entries)])
+        let others = problems.iter().skip(1).map(|_| SUMS_ENTRY * entries);
+        Self::Newton(
+            [ROOT_ENTRY * entries + (4 * terms).min(PAIRS_ENTRY * entries)]
+                .into_iter()
+                .chain(others)
+                .collect(),
+        )
     }
 
     /// A pooled solve sends no blocks.

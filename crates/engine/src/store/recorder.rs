@@ -150,6 +150,8 @@ impl Recorder {
         (result.samples, result.late) =
             summary.samples.map_or((None, None), |samples| (Some(samples.decided), samples.late));
         result.stale = summary.samples.and_then(|samples| samples.stale);
+        result.relayed =
+            summary.relayed.iter().map(|ends| ends.map(|agent| public.names[agent].clone())).collect();
         result.handed_over = summary.handed_over;
         result.take_certificate(summary.progress, &summary.conflict, &public.names);
         if let Some(row) = summary.last {

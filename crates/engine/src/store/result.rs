@@ -59,6 +59,9 @@ pub struct RunResult {
     /// How often the run went back to a checkpoint.
     #[serde(default)]
     pub recoveries: u64,
+    /// The links that passed through the coordinator, by their ends.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub relayed: Vec<[String; 2]>,
     pub seconds: Seconds,
 }
 
@@ -163,6 +166,7 @@ impl RunResult {
             agents: Vec::new(),
             scenarios: ScenarioReport::default(),
             recoveries: 0,
+            relayed: Vec::new(),
             seconds: Seconds::default(),
         }
     }

@@ -78,6 +78,7 @@ pub const RUN: &[Key] = &[
     key("time_limit", POSITIVE, "Seconds for the rounds, or for those of each sample. Default: none."),
     key("handover", Switch, "Let interior-point settle what another method cannot prove. Default: true."),
     key("seed", Whole(0, None), "Of random graphs, schedules, data and noise. Default: 0."),
+    key("mask", Switch, "Mask the sums over agents, so that only totals are seen. Default: true."),
     key("lockstep", Switch, "Meet the barrier every round, not only once an epoch. Default: true."),
     key("trace_every", COUNT, "Rounds between rows of the trace. By default they thin out."),
     key("timeout", POSITIVE, "Seconds of silence after which a process or link is lost. Default: 10."),

@@ -22,6 +22,7 @@ pub(super) fn read(table: &Node, choice: &mut Choice) -> Result<RunOptions> {
     Ok(RunOptions {
         seed: table.optional("seed", |seed| seed.whole(0..=u64::MAX))?.unwrap_or(usual.seed),
         lockstep: table.optional("lockstep", Node::switch)?.unwrap_or(usual.lockstep),
+        mask: table.optional("mask", Node::switch)?.unwrap_or(usual.mask),
         trace_every: table.optional("trace_every", rounds)?,
         time_limit: table.optional("time_limit", seconds)?,
         timeout: table.optional("timeout", seconds)?.unwrap_or(usual.timeout),

@@ -16,7 +16,7 @@ use super::Form;
 use super::lower::{Draft, Kind, Smooth};
 use super::units::Unit;
 use crate::cones::Cone;
-use crate::system::{Pattern, System, system};
+use crate::system::{Pattern, System, agree, system};
 use crate::trip::Tree;
 use crate::{Error, MOST_TRIPS};
 
@@ -72,14 +72,21 @@ impl Fit<'_> {
 }
 
 impl Draft {
-    /// Fits the exponents in one trip. Given those of an earlier fit, it reweights them over `MOST_TRIPS` trips.
+    /// Fits the exponents in one trip. Given those of an earlier fit, it reweights them over as many as it may take.
     pub async fn exponents(&self, tree: &Tree, earlier: Option<Vec<f64>>) -> Result<Vec<f64>, Error> {
-        let trips = if earlier.is_some() { MOST_TRIPS } else { 1 };
+        let trips = if earlier.is_some() {
+            MOST_TRIPS - usize::from(!tree.front.is_dense && !tree.front.is_alone())
+        } else {
+            1
+        };
         let (mut exponents, mut kept) = (earlier, None::<Box<dyn System>>);
         for _ in 0..trips {
             let Fit { entries, values, diagonal, rhs, .. } = self.fit(exponents.as_deref());
             let system = kept.take().map_or_else(|| self.system(entries, tree), Ok)?;
             let system = kept.insert(system);
+            if system.pattern().is_none() {
+                agree(system.as_mut(), tree).await?;
+            }
             system.factor(&[&values, &diagonal]);
             system.push(&[&rhs]);
             let mut up = tree.up().await;
@@ -107,7 +114,7 @@ impl Draft {
             entries: &entries,
             is_positive: &is_positive,
             shared: &shared,
-            blocks: None,
+            agreed: None,
             analyses: Default::default(),
         };
         system(pattern, &tree.front.widened(), false)

@@ -36,7 +36,8 @@ impl Run {
         let children: Vec<Vec<usize>> = agents.clone().map(children_of).collect();
         let peer = |(agent, problem)| {
             let branch = branch(agent > 0, Vec::len(&children[agent]));
-            Peer::new(vec![problem], &branch, Accuracy::of(TOLERANCE), state(agent)).unwrap()
+            Peer::new(vec![problem], &branch, Accuracy::of(TOLERANCE), state(agent), Default::default())
+                .unwrap()
         };
         Self { peers: planted.problems(units).into_iter().enumerate().map(peer).collect(), children }
     }
@@ -79,5 +80,5 @@ pub fn pooled(planted: &Planted, units: &Units) -> Peer {
 
 fn branch(has_parent: bool, children: usize) -> Branch {
     let block = Block { role: Role::Variable, size: SHARED, is_held: true, goes_up: has_parent };
-    Branch { blocks: vec![block], children: vec![vec![0]; children], has_parent }
+    Branch { blocks: vec![block], children: vec![vec![0]; children], has_parent, is_dense: false }
 }

@@ -16,13 +16,14 @@ use serde::{Deserialize, Serialize};
 
 use super::tracker::Tracker;
 use crate::alone::{aggregative, contribution};
+use crate::figures::curvatures_with_aggregates;
 use crate::key::{RESTART, STEP};
 use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::tuning::Tuning;
 use crate::{
     Balance, Boundary, Broadcast, Flow, Form, Key, Method, Need, Neighbourhood, Remark, Round, Settings,
-    Sketch, Spec, Step, StopResiduals,
+    Spec, Step, StopResiduals,
 };
 
 const RELAXATION: Key<f64> = Key::new("relaxation", "How far each update goes; 1 is the plain update.");
@@ -72,29 +73,16 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     tuning.pick(LAZY, || is_open && swings);
     tuning.pick(RESTART, || is_open);
     let lag = if facts.network.is_static() { 1.0 } else { LAG * facts.network.window() as f64 };
-    let most = facts.largest(|sketch| Some(curvature(sketch, lag)));
+    let [both, through, seen] = facts.figures().aggregative.map(Option::unwrap_or_default);
+    let most = Some((both + (lag - 1.0) * through).max(CAUTION * seen)).filter(|most| most.is_normal());
     tuning.pick(STEP, || rounded(most.map_or(facts.natural_step(), f64::recip)).into());
     let delta = tuning.pick(RELAXATION, || 0.5);
     if !(delta > 0.0 && delta <= 1.0) {
         let message = format!("the relaxation must be above 0 and at most 1, not {delta}");
         return Err(Remark::new("method.relaxation", message));
     }
-    tuning.warn_of_curvature(|sketch| is_open && bounds(sketch).contains(&None));
+    tuning.warn_of_curvature(|sketch| is_open && curvatures_with_aggregates(&sketch.profile).contains(&None));
     Ok(())
-}
-
-/// Bounds on the curvature in x, and on the curvature through s.
-fn bounds(sketch: &Sketch) -> [Option<f64>; 2] {
-    let profile = sketch.profile.aggregative.unwrap_or_default();
-    let through = profile.aggregate_curvature.zip(profile.jacobian_norm).map(|(bend, j)| j * j * bend);
-    [profile.decision_curvature, through]
-}
-
-fn curvature(sketch: &Sketch, lag: f64) -> f64 {
-    let bounds = bounds(sketch);
-    let seen = sketch.seen_curvature().filter(|_| bounds.contains(&None));
-    let [own, through] = bounds.map(Option::unwrap_or_default);
-    (own + lag * through).max(CAUTION * seen.unwrap_or(0.0))
 }
 
 fn start(

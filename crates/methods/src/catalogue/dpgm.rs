@@ -37,8 +37,7 @@ struct Dpgm {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    let convexities = facts.sketches.iter().map(|sketch| sketch.profile.split.strong_convexity);
-    let m = convexities.fold(f64::INFINITY, f64::min);
+    let m = facts.figures().convexity.unwrap_or(0.0);
     let lowest = facts.network.smallest_eigenvalue();
     tuning.pick_split_step(|l| lowest.map(|lowest| ((1.0 + lowest) / l).min(2.0 / (l + m))));
     Ok(())

@@ -5,6 +5,7 @@
 
 use proxmesh_interior::{Accuracy, Peer, State};
 use proxmesh_model::{Legend, Loader, Oracle, Saver, SolveError, Unreadable};
+use proxmesh_sums::Masks;
 
 use crate::method::Solved;
 use crate::place::misplaced;
@@ -24,6 +25,7 @@ pub(super) const SPEC: Spec = Spec {
 
 struct InteriorPoint {
     place: Place,
+    masks: Masks,
     accuracy: Accuracy,
     peer: Peer,
     legend: Legend,
@@ -46,7 +48,7 @@ fn start(
     place.branch.is_small().then_some(()).ok_or_else(misplaced)?;
     let mut links = vec![None; neighbourhood.neighbours.len()];
     place.slots.iter().enumerate().for_each(|(link, &slot)| links[slot] = Some(link));
-    let (peer, legend) = peer(&place, accuracy, State::default(), oracle)?;
+    let (peer, legend) = peer((&place, &neighbourhood.masks), accuracy, State::default(), oracle)?;
     let held = place.branch.held().len();
     if neighbourhood.holding.as_ref().is_some_and(|holding| !holding.fits(held, links.len())) {
         return Err(misplaced());
@@ -54,6 +56,7 @@ fn start(
     let outgoing = vec![Vec::new(); links.len()];
     Ok(Box::new(InteriorPoint {
         place,
+        masks: neighbourhood.masks.clone(),
         accuracy,
         peer,
         legend,
@@ -65,13 +68,13 @@ fn start(
 }
 
 fn peer(
-    place: &Place,
+    (place, masks): (&Place, &Masks),
     accuracy: Accuracy,
     state: State,
     oracle: &mut dyn Oracle,
 ) -> Result<(Peer, Legend), SolveError> {
     let (problem, legend) = oracle.exact().explicit()?.at(place.branch.held());
-    Ok((Peer::new(vec![problem], &place.branch, accuracy, state).map_err(failure)?, legend))
+    Ok((Peer::new(vec![problem], &place.branch, accuracy, state, masks.clone()).map_err(failure)?, legend))
 }
 
 fn failure(error: proxmesh_interior::Error) -> SolveError {
@@ -132,7 +135,7 @@ impl Method for InteriorPoint {
             None if self.peer.is_resting() => self.peer.successor(),
             None => std::mem::take(&mut self.before.1),
         };
-        let (mut peer, legend) = peer(&self.place, self.accuracy, state, oracle)?;
+        let (mut peer, legend) = peer((&self.place, &self.masks), self.accuracy, state, oracle)?;
         peer.inherit(&self.peer);
         (self.peer, self.legend) = (peer, legend);
         Ok(())

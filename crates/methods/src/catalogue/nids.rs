@@ -50,8 +50,7 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
     tuning.require_rounds(2, "begins each sample with a step of its own")?;
     tuning.pick_split_step(|l| Some(2.0 / l));
-    let limits = facts.sketches.iter().map(|sketch| step::own_limit(&sketch.profile));
-    tuning.largest_own_limit = limits.filter(|limit| limit.is_finite()).reduce(f64::max);
+    tuning.largest_own_limit = facts.figures().own_limit;
 
     let alpha = step::largest(&SPEC, tuning)?;
     let c = tuning.pick(DUAL_STEP, || 0.5 / alpha);

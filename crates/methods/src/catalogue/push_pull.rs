@@ -16,8 +16,7 @@ use crate::scale::rounded;
 use crate::settling::{self, Gauge};
 use crate::tuning::Tuning;
 use crate::{
-    Balance, Boundary, Facts, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step,
-    StopResiduals,
+    Balance, Boundary, Flow, Method, Need, Neighbourhood, Remark, Round, Settings, Spec, Step, StopResiduals,
 };
 
 pub(super) const SPEC: Spec = Spec {
@@ -58,13 +57,14 @@ struct PushPull {
 
 fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
     let facts = tuning.facts;
-    let curvatures = relative_curvatures(facts);
+    // Only the largest curvature is known, so every agent is taken to have it.
+    let curvatures = vec![1.0; facts.names.len()];
     let growth = |step: f64| facts.network.push_pull_growth(step, &curvatures);
     let limit = largest_stable(|step| growth(step) <= BOUNDED);
     tuning.configured.step_max = facts.lipschitz().map(|lipschitz| limit / lipschitz);
 
     let is_picked = tuning.settings().get(STEP).is_none();
-    let unit = facts.curvature().map_or(facts.natural_step(), f64::recip);
+    let unit = facts.figures().curvature.map_or(facts.natural_step(), f64::recip);
     tuning.pick(STEP, || rounded(limit / 2.0 * unit).into());
     tuning.pick(RESTART, || is_picked);
 
@@ -78,12 +78,6 @@ fn tune(tuning: &mut Tuning) -> Result<(), Remark> {
         tuning.warn("network.graph", message);
     }
     Ok(())
-}
-
-/// L_i / L, or 1 where that is not known.
-fn relative_curvatures(facts: &Facts) -> Vec<f64> {
-    let relative = |own: Option<f64>| own.zip(facts.lipschitz()).map_or(1.0, |(own, most)| own / most);
-    facts.sketches.iter().map(|sketch| relative(sketch.profile.lipschitz)).collect()
 }
 
 /// Shrinks the step from 2 until it is stable. A coarse search and then bisection keep that to 16 trials.

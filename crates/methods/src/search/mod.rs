@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use monitor::Monitor;
 use proxmesh_linalg::larger;
+
+use crate::Total;
 pub(crate) use ray::{RaySearch, Symptom};
 pub(crate) use separator::Separator;
 pub use shortage::Residuals;
@@ -58,11 +60,15 @@ pub(crate) struct Motion {
     rises: Option<[f64; 2]>,
 }
 
-impl Motion {
-    pub fn merge(&mut self, other: &Self) {
+impl Total for Motion {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        self.rises.sums(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
         self.halt = self.halt.max(other.halt);
         self.magnitude = larger(self.magnitude, other.magnitude);
         self.travel = larger(self.travel, other.travel);
-        self.rises = self.rises.zip(other.rises).map(|(a, b)| [0, 1].map(|k| a[k] + b[k]));
+        self.rises.merge(other.rises);
     }
 }

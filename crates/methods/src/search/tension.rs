@@ -4,6 +4,7 @@ use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
+use crate::Total;
 
 /// Radii, relative to the iterates. Separation within the first prompts a closer look; within the second, giving up.
 pub(super) const REACHES: [f64; 2] = [10.0, 1e3];
@@ -41,13 +42,36 @@ pub(crate) struct Tension {
     pub(super) supports: Option<Supports>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+impl Total for Tension {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        visit(&mut self.missed);
+        self.supports.sums(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
+        (self.apart, self.pull) = (larger(self.apart, other.apart), larger(self.pull, other.pull));
+        self.supports.merge(other.supports);
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Supports {
     /// The maximum of the agent's term over its set, within each of the `REACHES`.
     pub most: [f64; 2],
     /// The sum of the magnitudes of that term's products, at the iterate.
     pub size: f64,
     pub flaws: Flaws,
+}
+
+impl Total for Supports {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        let Self { most: [near, far], size, flaws: Flaws { imbalance, dissent, .. } } = self;
+        [near, far, size, imbalance, dissent].into_iter().for_each(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.flaws.checksum = self.flaws.checksum.wrapping_add(other.flaws.checksum);
+    }
 }
 
 /// Summed over the agents, each is zero if the c_i sum to zero and all have the same v.
@@ -61,20 +85,6 @@ pub(super) struct Flaws {
 }
 
 impl Tension {
-    pub fn merged(self, other: Self) -> Self {
-        let supports = self.supports.zip(other.supports).map(|(a, b)| Supports {
-            most: [0, 1].map(|k| a.most[k] + b.most[k]),
-            size: a.size + b.size,
-            flaws: Flaws {
-                imbalance: a.flaws.imbalance + b.flaws.imbalance,
-                checksum: a.flaws.checksum.wrapping_add(b.flaws.checksum),
-                dissent: a.flaws.dissent + b.flaws.dissent,
-            },
-        });
-        let (apart, pull) = (larger(self.apart, other.apart), larger(self.pull, other.pull));
-        Self { missed: self.missed + other.missed, apart, pull, supports }
-    }
-
     pub fn violation(&self, settings: &Settings) -> f64 {
         larger(self.missed, if settings.is_constrained { self.apart } else { 0.0 })
     }

@@ -1,8 +1,8 @@
 //! Runs a method in memory, on the runtime's agents.
 
 use proxmesh_methods::{
-    Call, Choice, Configured, Facts, Finding, Form, Holders, Progress, Remark, Setting, Settings, Sketch,
-    Status, Termination, Verdict, configure,
+    Call, Choice, Configured, Facts, Form, Holders, Progress, Remark, Setting, Settings, Sketch, Status,
+    Termination, Verdict, configure,
 };
 use proxmesh_model::{Definition, Optimum, Problem, Shape, Variable, solve_central};
 use proxmesh_network::{Graph, Network, Schedule, Weights};
@@ -167,8 +167,8 @@ impl Mesh {
         let names = self.job.labels();
         let mut call = termination.check(progress, names);
         if let Call::Prove(claim) = call {
-            let findings = self.nodes.iter_mut().map(|node| node.prove(claim).unwrap());
-            call = termination.judge(claim, findings.fold(Finding::default(), Finding::merged), names);
+            call =
+                termination.judge(claim, Stepped::finding(&mut self.nodes, &self.job.network, claim), names);
         }
         if let Call::Settle(suspicion) = call {
             self.suspected = self.suspected.or(suspicion.status.map(|status| (status, self.round)));

@@ -66,16 +66,16 @@ fn a_round_uses_only_its_active_edges_and_the_coordinator_gets_only_scalars() {
     });
     run.assert_clean(agents.into_iter().chain([coordinator]), settings);
 
-    // The lower index dials. A round of heavy-ball sends two vectors, and the end of an epoch one.
+    // The lower index dials, and greets in two frames. A round of heavy-ball sends two vectors, and the end of an epoch one.
     let counts = links.map(|link| {
         let vectors: Vec<usize> = link.frames().iter().map(|frame| frame.len() / VECTOR).collect();
         [0, 1, 2].map(|size| vectors.iter().filter(|&&count| count == size).count())
     });
     let epochs = counts[1][1];
     assert!((3..10).contains(&epochs), "{counts:?}");
-    assert_eq!(counts, [[0, 0, 0], [1, epochs, 10], [1, epochs, 20]]);
+    assert_eq!(counts, [[0, 0, 0], [2, epochs, 10], [2, epochs, 20]]);
     let largest = control.frames().iter().map(Vec::len).max().unwrap();
-    assert!(largest < 400, "a frame of {largest} bytes went to the coordinator");
+    assert!(largest < VECTOR / 2, "a frame of {largest} bytes went to the coordinator");
 }
 
 #[test]

@@ -252,7 +252,16 @@ fn a_streamed_file_goes_into_the_bundle_and_standard_input_is_refused() {
 
 #[test]
 fn three_hosts_over_ssh_survive_kills_with_the_same_bits() {
-    let mut trial = Command::new(repository("tests/deploy/hosts.sh"));
+    assert_trial("tests/deploy/hosts.sh");
+}
+
+#[test]
+fn sites_behind_nat_survive_kills_with_the_same_bits() {
+    assert_trial("tests/deploy/nat.sh");
+}
+
+fn assert_trial(script: &str) {
+    let mut trial = Command::new(repository(script));
     let outcome = Outcome::of(trial.env("PROXMESH", env!("CARGO_BIN_EXE_proxmesh")));
     if outcome.code == Some(77) && std::env::var_os("CI").is_none() {
         return eprint!("{}", outcome.stdout);

@@ -128,15 +128,6 @@ fn a_silent_link_to_the_coordinator_is_named_at_both_its_ends() {
     assert_all_fail(others, &["failed: agent 1 "]);
 }
 
-#[test]
-fn an_advertised_address_that_cannot_be_reached_is_named() {
-    let (run, closed) = (ByHand::new(), Port::new());
-    let wrong = format!("--advertise {}", closed.address());
-    let coordinator = run.coordinator("--set run.startup_timeout=4");
-    let processes = [coordinator, run.agent(0, ""), run.agent(1, ""), run.agent(2, &wrong)];
-    assert_all_fail(processes, &["agent 1 has no link to agent 2", &closed.address().to_string()]);
-}
-
 /// The agent's rounds are held up, as by a long local solve but at no cost, by a log that nobody reads.
 #[test]
 fn a_slow_agent_is_not_taken_for_dead() {

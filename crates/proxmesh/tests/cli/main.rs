@@ -26,6 +26,7 @@ mod one_way;
 mod online;
 mod ownership;
 mod parties;
+mod privacy;
 mod processes;
 mod proxy;
 mod real_time;

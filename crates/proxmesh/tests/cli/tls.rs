@@ -209,7 +209,7 @@ fn a_member_of_the_run_cannot_pass_for_a_neighbour() {
     let (run, port) = (with_keys(), Port::new());
     let [head, neighbour] = acceptors(&run, &port);
     let _processes = [
-        coordinator(&run, ""),
+        coordinator(&run, "--set run.mask=false"),
         run.scratch.start(&format!(
             "agent problem.toml --name 0 --out out --coordinator {}",
             head.tunnel("keys/agent-0")
@@ -227,13 +227,14 @@ fn a_member_of_the_run_cannot_pass_for_a_neighbour() {
 #[test]
 fn an_agent_calls_only_the_neighbour_that_it_means() {
     let (run, port) = (with_keys(), Port::new());
-    let mut head = coordinator(&run, "");
-    let _agents = [
-        agent(&run, 0, ""),
+    let processes = [
+        coordinator(&run, ""),
+        agent(&run, 0, "--listen none"),
         agent(&run, 1, &format!("--advertise {}", port.address())),
         agent(&run, 2, &format!("--listen {}", port.address())),
     ];
-    head.finish().expect(1).mentions(&["its certificate is not that of agent 1"]);
+    run.assert_clean(processes, "");
+    run.scratch.wait_for("out/logs/agent-0.jsonl", "its certificate is not that of agent 1");
     run.scratch.wait_for("out/logs/agent-2.jsonl", "meant to call someone else");
 }
 
@@ -282,4 +283,59 @@ fn a_local_run_shows_its_secret_nowhere() {
     let outcome = launcher.finish().expect(130);
     let logs = ["coordinator", "agent-0"].map(|name| scratch.read(&format!("out/logs/{name}.jsonl")));
     assert!([outcome.stdout, outcome.stderr, logs.concat()].iter().all(|text| !text.contains(secret)));
+}
+
+/// Whoever is in the middle can pass on any key for masks, but cannot sign it.
+#[test]
+fn a_key_for_masks_that_its_agent_has_not_signed_is_refused() {
+    let (run, port) = (with_keys(), Port::new());
+    let [head, _] = acceptors(&run, &port);
+    let unsigned =
+        format!("agent problem.toml --name 0 --out out --coordinator {}", head.tunnel("keys/agent-0"));
+    let [_head, _unsigned, mut honest, _last] =
+        [coordinator(&run, ""), run.scratch.start(&unsigned), agent(&run, 1, ""), agent(&run, 2, "")];
+    honest.finish().expect(2).mentions(&["key for masks", "from agent 0", "it is not signed"]);
+}
+
+#[test]
+fn a_certificate_near_its_end_is_warned_of_and_a_renewed_one_is_taken_up() {
+    let run = with_keys();
+    let scratch = &run.scratch;
+    scratch.run("keys request --name 1 --out own").expect(0);
+    for (days, folder) in [(29, "own"), (365, "renewed")] {
+        scratch
+            .run(&format!(
+                "keys sign own/own.csr --name 1 --authority authority --days {days} --out {folder}"
+            ))
+            .expect(0);
+    }
+    let (port, renewed) = (Port::new(), scratch.read("renewed/own.crt"));
+    let listening = format!("--keys own --listen {}", port.address());
+    let [_head, first, middle, last] =
+        [coordinator(&run, ENDLESS), agent(&run, 0, ""), run.agent(1, &listening), agent(&run, 2, "")];
+    scratch.wait_for_round_one();
+    assert!(
+        middle.stderr().contains("days left") && !first.stderr().contains("days left"),
+        "{}",
+        middle.stderr()
+    );
+
+    scratch.write("own/own.crt", &scratch.read("keys/agent-2/own.crt"));
+    scratch.wait_for("out/logs/agent-1.jsonl", "the old ones stay in use");
+    scratch.write("own/own.crt", &renewed);
+    scratch.wait_for("out/logs/agent-1.jsonl", "took up a renewed certificate");
+    let [_, neighbour] = acceptors(&run, &port);
+    let (config, name) = neighbour.client(Some("keys/agent-0"));
+    let mut client = ClientConnection::new(config, name).unwrap();
+    client.complete_io(&mut TcpStream::connect(port.address()).unwrap()).unwrap();
+    assert_eq!(
+        client.peer_certificates().unwrap()[0],
+        CertificateDer::from_pem_slice(renewed.as_bytes()).unwrap()
+    );
+    assert!(!scratch.read("out/logs/agent-1.jsonl").contains("joining again"));
+
+    drop(last);
+    let _back = agent(&run, 2, "--resume");
+    let starts = || scratch.read("out/logs/coordinator.jsonl").matches("all agents are linked").count();
+    crate::processes::wait_for("the run to go on", || (starts() == 2).then_some(()));
 }

@@ -10,6 +10,15 @@ pub fn describe(run: &Run, page: &mut Page) {
         return;
     }
     page.section("Time and traffic");
+    let relayed = Vec::from_iter(
+        run.result.iter().flat_map(|result| &result.relayed).map(|[a, b]| format!("{a} and {b}")),
+    );
+    if !relayed.is_empty() {
+        page.paragraph(&format!(
+            "The coordinator relayed these links, as neither end could reach the other: {}.",
+            relayed.join(", ")
+        ));
+    }
     let Some(usage) = &run.usage else {
         page.paragraph("This folder has no `usage.json`, which the coordinator writes as the run ends.");
         return;

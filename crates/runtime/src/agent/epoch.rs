@@ -5,7 +5,8 @@ use proxmesh_methods::{Boundary, Fault, Flow, Reduction, Round};
 use tracing::debug;
 
 use super::{Agent, AgentError, Post, Task};
-use crate::protocol::{Epoch, Measure, Reply, Report, Row, Tag, Timetable};
+use crate::privacy::Share;
+use crate::protocol::{Epoch, Measure, Reply, Report, Row, Tag, Timetable, Totals};
 use crate::wire;
 
 impl Agent {
@@ -168,7 +169,7 @@ impl Agent {
                 if self.welcome.holding.is_some() { &self.kept[before..] } else { self.node.decision() };
             let distance = self.optimum.as_ref().map(|optimum| distance(steered, optimum));
             let sent = std::mem::take(&mut self.sent);
-            self.measures.push(Measure { cost: self.node.cost()?, disagreement: 0.0, distance, sent });
+            self.measures.push((Measure { cost: self.node.cost()?, disagreement: 0.0, distance }, sent));
         }
         Ok(())
     }
@@ -177,7 +178,7 @@ impl Agent {
         let count = self.measures.len();
         let ours = |slot: usize| if self.welcome.holding.is_some() { &self.outbox[slot] } else { &self.kept };
         let theirs = |slot: usize, index: usize| piece(&self.inbox[slot], index, count);
-        let measure = |(index, &measure): (usize, &Measure)| {
+        let measure = |(index, &(measure, _)): (usize, &(Measure, _))| {
             let apart = |&slot: &usize| distance(piece(ours(slot), index, count), theirs(slot, index));
             Measure { disagreement: self.speakers.iter().map(apart).fold(0.0, larger), ..measure }
         };
@@ -192,8 +193,8 @@ impl Agent {
         let compared = std::mem::take(&mut self.sent);
         Ok(Report {
             round: self.tag.round,
-            measures,
-            reduction,
+            totals: Share::Open(Totals { measures, reduction }),
+            sent: self.measures.iter().map(|&(_, sent)| sent).collect(),
             is_set_empty: self.is_set_empty,
             compared,
             lap: None,

@@ -7,10 +7,12 @@ use std::collections::BTreeMap;
 
 use proxmesh_methods::{Neighbourhood, Node, Settings, Status};
 use proxmesh_model::{Array, Problem, Proof, SampleError, Saver};
+use proxmesh_sums::Masks;
 use serde::{Deserialize, Serialize};
 
 use crate::Mark;
 use crate::checkpoint::{Of, Source, Stored};
+use crate::privacy::Share;
 use crate::protocol::{Epoch, Measure, Order, Reply, Tag, Traffic, Welcome};
 pub(crate) use task::{AgentError, Post, Request, Task, catch_panic};
 
@@ -51,7 +53,7 @@ pub(crate) struct Agent {
     outbox: Vec<Vec<f64>>,
     /// The neighbour-visible parts of this epoch's measured iterates, concatenated, and the measures of each.
     kept: Vec<f64>,
-    measures: Vec<Measure>,
+    measures: Vec<(Measure, Traffic)>,
     /// Since the last measure.
     sent: Traffic,
 }
@@ -62,6 +64,7 @@ impl Agent {
         settings: &Settings,
         problem: Problem,
         optimum: Option<Vec<f64>>,
+        masks: Masks,
     ) -> Result<Self, AgentError> {
         let neighbours: Vec<usize> = welcome.neighbours.iter().map(|(index, _)| *index).collect();
         if welcome.speakers.iter().chain(&welcome.listeners).any(|&slot| slot >= neighbours.len()) {
@@ -75,6 +78,7 @@ impl Agent {
             neighbours,
             holding,
             place,
+            masks,
         };
         Ok(Self {
             node: Node::new(settings, &neighbourhood, problem)?,
@@ -141,7 +145,7 @@ impl Agent {
             Order::Epoch(epoch) if self.can_run(&epoch) => Request::Task(self.begin_epoch(epoch)?),
             Order::Audit(inquiry) => reply(Reply::Audit(self.node.audit(inquiry)?)),
             Order::Outline(place) => reply(Reply::Outline(self.node.outline(place).into())),
-            Order::Prove(claim) => reply(Reply::Finding(self.node.prove(claim)?)),
+            Order::Prove(claim) => reply(Reply::Finding(Share::Open(self.node.prove(claim)?))),
             Order::Settle => self.node.hand_over().map(|()| Request::Task(Task::Listen))?,
             Order::Decide(mark, verdict) => {
                 self.node.conclude(mark.status);

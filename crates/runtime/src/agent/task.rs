@@ -7,7 +7,7 @@ use proxmesh_methods::{Fault, Verdict};
 #[cfg(doc)]
 use super::Agent;
 use crate::checkpoint::{CheckpointError, CheckpointId};
-use crate::protocol::{Reply, Tag};
+use crate::protocol::{Introductions, Reply, Tag};
 use crate::{Answer, Mark};
 use proxmesh_model::Saver;
 
@@ -68,8 +68,8 @@ pub(crate) enum Task {
     Reply(Reply),
     /// Call [`Agent::handle_order`] with the coordinator's next order.
     Listen,
-    /// Link to the neighbours at these addresses, by slot, and call `Member::handle_linked`.
-    Link(Vec<String>),
+    /// Link to the neighbours and agree on masks, and call `Member::handle_linked`.
+    Link(Introductions),
     /// Put [`Agent::answer`] somewhere safe, and reply `Finished`.
     Finish(Verdict),
 }

@@ -11,6 +11,7 @@ use super::recovery::Recovery;
 use super::topology::Topology;
 use super::{Samples, TraceRow, Usage};
 use crate::checkpoint::{CheckpointId, Stored};
+use crate::privacy::Funnel;
 use crate::protocol::{Order, run_id, stamp};
 use crate::{JobSpec, Overview};
 
@@ -67,6 +68,8 @@ pub struct Summary {
     pub audits: Vec<Audit>,
     /// By agent.
     pub usage: Vec<Usage>,
+    /// The links that passed through the coordinator in the last generation, by their ends.
+    pub relayed: Vec<[usize; 2]>,
     /// How often this coordinator went back to a checkpoint.
     pub recoveries: u64,
     /// As in each agent's [`Welcome::run_id`](crate::Welcome::run_id).
@@ -84,6 +87,9 @@ pub(crate) enum Output {
 pub(super) struct Context {
     pub job: JobSpec,
     pub topology: Topology,
+    pub funnel: Funnel,
+    /// As in the [`Summary`].
+    pub relayed: Vec<[usize; 2]>,
     /// Of the public plan.
     pub fingerprint: u64,
     pub keeps_checkpoints: bool,
@@ -128,6 +134,7 @@ impl Context {
             samples: None,
             audits: Vec::new(),
             usage: self.usage.clone(),
+            relayed: self.relayed.clone(),
             recoveries: self.recovery.count,
             run_id: run_id(self.generation),
         }

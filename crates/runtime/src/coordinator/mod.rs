@@ -5,19 +5,20 @@ mod context;
 mod course;
 mod recovery;
 mod running;
+mod setup;
 mod topology;
 mod trace;
 mod usage;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
-use proxmesh_methods::{Choice, Facts, Place, Sketch, Status, Verdict, configure};
+use proxmesh_methods::{Choice, Figures, Place, Status, Verdict};
 use proxmesh_model::{Audit, Inquiry};
 use proxmesh_network::name_agents;
 
 use crate::checkpoint::{CheckpointError, Source, Stored};
+use crate::privacy::{Funnel, Maskings, Share};
 use crate::protocol::{Lost, Order, Readiness, Reply, Welcome};
 use crate::{Archive, Fed, JobSpec};
 use barrier::{Barrier, OutOfTurn};
@@ -27,7 +28,7 @@ pub use context::{Event, Summary};
 pub use course::Samples;
 use running::Running;
 use topology::Topology;
-pub(crate) use topology::{Unwelcome, rows};
+pub(crate) use topology::{Unwelcome, rows, rows_of};
 pub use trace::TraceRow;
 pub use usage::Usage;
 
@@ -49,10 +50,15 @@ pub(crate) struct Coordinator {
     source: Source,
     /// Each agent's, while the run may get `interior-point`.
     places: Option<Vec<Place>>,
+    /// Unless `run.mask` is false.
+    maskings: Option<Maskings>,
 }
 
 enum Stage {
     SettingUp(Barrier<Readiness>),
+    /// The agents are making their links, and then giving their figures.
+    Linking(Vec<Readiness>, Barrier<Vec<usize>>),
+    Weighing(Vec<Readiness>, Barrier<Share<Figures>>),
     Running(Box<Running>),
     /// The agents are giving the counts from which a certificate is made.
     Auditing(Box<Summary>, Barrier<Audit>),
@@ -67,8 +73,11 @@ impl Coordinator {
         let mut coordinator = Self {
             stage: Stage::SettingUp(Barrier::new(job.names.len())),
             deadline: Some(job.run.startup_timeout),
+            maskings: job.run.mask.then(|| Maskings::new(&job)),
             context: Context {
                 topology: Topology::new(&job.names),
+                funnel: Funnel::new(&job.network),
+                relayed: Vec::new(),
                 usage: vec![Usage::default(); job.names.len()],
                 job,
                 fingerprint: archive.fingerprint,
@@ -115,8 +124,13 @@ impl Coordinator {
         &self.context.usage
     }
 
+    /// The links that pass through the coordinator, by their ends in ascending order.
+    pub fn relayed(&self) -> &[[usize; 2]] {
+        &self.context.relayed
+    }
+
     pub fn is_setting_up(&self) -> bool {
-        matches!(self.stage, Stage::SettingUp(_))
+        matches!(self.stage, Stage::SettingUp(_) | Stage::Linking(..) | Stage::Weighing(..))
     }
 
     /// Whether it is right for every agent to be waiting: for one that has yet to join, or for the next sample.
@@ -140,7 +154,7 @@ impl Coordinator {
         }
     }
 
-    pub fn handle_join(&mut self, name: &str, address: String) -> Result<Welcome, Unwelcome> {
+    pub fn handle_join(&mut self, name: &str, address: Option<String>) -> Result<Welcome, Unwelcome> {
         let agent = self.context.topology.join(name, address)?;
         let Context { job, fingerprint, recovery, generation, .. } = &self.context;
         Ok(Welcome {
@@ -149,6 +163,7 @@ impl Coordinator {
             solves: self.context.solves.unwrap_or(0),
             checkpoint: self.context.committed(),
             place: self.places.as_ref().map(|places| places[agent].clone()),
+            masking: self.maskings.as_ref().map(|all| all.of(agent, &job.names)),
             // After a loss a neighbour may have moved, and only a new generation brings its address.
             link_timeout: if recovery.count == 0 { job.run.startup_timeout } else { job.run.timeout },
             ..Welcome::new(job, agent, *generation)
@@ -186,6 +201,12 @@ impl Coordinator {
                 (Status::Refused, "has the decisions of another run in its output folder; use --force".into())
             }
             Reply::Refused => (Status::Refused, "refused its problem; its own output says why".into()),
+            Reply::Distrust(cause) => {
+                return self.give_up(Verdict::new(
+                    Status::Refused,
+                    format!("agent {} {cause}", self.context.job.names[agent]),
+                ));
+            }
             Reply::Unfit(reason) => (Status::Refused, format!("cannot go on: {reason}")),
             // If a full disk ended the run, writing the answer fails too. Keep the first cause.
             Reply::Failed(_)
@@ -293,7 +314,9 @@ impl Coordinator {
     fn close(&mut self, verdict: Verdict) -> Option<Summary> {
         self.deadline = None;
         match std::mem::replace(&mut self.stage, Stage::Over) {
-            Stage::SettingUp(_) => Some(self.context.summary(verdict)),
+            Stage::SettingUp(_) | Stage::Linking(..) | Stage::Weighing(..) => {
+                Some(self.context.summary(verdict))
+            }
             Stage::Running(running) => Some(running.finish(&mut self.context, verdict)),
             Stage::Auditing(summary, _) | Stage::Finishing(summary, _) => {
                 Some(Summary { verdict, ..*summary })
@@ -313,10 +336,23 @@ impl Coordinator {
     fn arrive(&mut self, agent: usize, reply: Reply) -> Result<(), OutOfTurn> {
         match (&mut self.stage, reply) {
             (Stage::SettingUp(barrier), Reply::Ready(readiness)) => {
-                if let Some(all) = barrier.arrive(agent, *readiness)?
-                    && let Err(message) = self.start(all)
-                {
-                    self.give_up(Verdict::new(Status::Refused, message));
+                if let Some(all) = barrier.arrive(agent, *readiness)? {
+                    self.link(all)
+                        .unwrap_or_else(|message| self.give_up(Verdict::new(Status::Refused, message)));
+                }
+            }
+            (Stage::Linking(all, barrier), Reply::Linked { relayed }) => {
+                if let Some(relayed) = barrier.arrive(agent, relayed)? {
+                    let all = std::mem::take(all);
+                    self.weigh(all, &relayed);
+                }
+            }
+            (Stage::Weighing(all, barrier), Reply::Figures(share)) => {
+                if let Some(shares) = barrier.arrive(agent, *share)? {
+                    // They stand for those of all agents.
+                    all[0].sketch.figures = Some(self.context.funnel.total(shares).ok_or(OutOfTurn)?.into());
+                    let all = std::mem::take(all);
+                    self.start(all);
                 }
             }
             (Stage::Running(running), reply) => {
@@ -340,56 +376,6 @@ impl Coordinator {
             }
             _ => return Err(OutOfTurn),
         }
-        Ok(())
-    }
-
-    fn start(&mut self, all: Vec<Readiness>) -> Result<(), String> {
-        let context = &mut self.context;
-        let is_live = all.iter().any(|readiness| readiness.is_live);
-        if all.iter().any(|readiness| readiness.is_on_demand) {
-            if context.job.choice.online.is_some() || context.stored.is_some() {
-                return Err(
-                    "an agent solves on demand, so the plan can have no [online], and the run no checkpoint"
-                        .into(),
-                );
-            }
-            (context.keeps_checkpoints, context.solves) = (false, context.solves.or(Some(0)));
-        }
-        let decided = all.iter().map(|readiness| readiness.decided).max().unwrap_or(0);
-        let sketches: Vec<Sketch> = all.into_iter().map(|readiness| readiness.sketch).collect();
-        let JobSpec { names, network, choice, .. } = &mut context.job;
-        let outlines = Facts { form: choice.form, network, names, sketches: &sketches };
-        if let Some(places) = self.places.as_ref().filter(|_| choice.wants_sizes(&outlines)) {
-            let orders = places.iter().cloned().map(Order::Outline).enumerate();
-            context.outputs.extend(orders.map(|(agent, order)| Output::Order(agent, order)));
-            return Ok(());
-        } else if self.places.is_some() && !choice.admit(&outlines) {
-            self.places = None;
-            context.order_all(&Order::Sketch);
-            return Ok(());
-        }
-        let (choice, facts) = (&context.job.choice, context.job.facts(&sketches));
-        let configured =
-            context.job.check_end(is_live).and_then(|()| configure(choice, &facts)).map_err(|remark| {
-                context.announce(Event::Misfit(remark.clone()));
-                remark.message
-            })?;
-        let settings = Arc::new(configured.settings.clone());
-        let inquiry = Inquiry { tolerance: settings.tolerance, support: context.job.certificate.support };
-        self.inquiry = sketches.iter().any(Sketch::has_scenarios).then_some(inquiry);
-        context.announce(Event::Configured(configured));
-
-        let mut running = Running::new(context, &settings, is_live, decided);
-        if let Some(stored) = &context.stored {
-            self.source = running.restore(stored, &settings.method).map_err(|error| error.to_string())?;
-        }
-        for agent in 0..sketches.len() {
-            let addresses = context.topology.addresses(context.job.network.neighbours(agent));
-            context
-                .outputs
-                .push_back(Output::Order(agent, Order::Start { settings: Arc::clone(&settings), addresses }));
-        }
-        (self.stage, self.deadline) = (Stage::Running(Box::new(running)), None);
         Ok(())
     }
 

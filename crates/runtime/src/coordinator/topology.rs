@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use proxmesh_network::{Network, Trip, Weight};
+use proxmesh_network::{Mixing, Network, Trip, Weight};
 
 use crate::protocol::Row;
 
 #[derive(Debug)]
 pub(super) struct Topology {
     indices: HashMap<String, usize>,
-    addresses: Vec<Option<String>>,
+    /// For each agent that has joined, its address if it has one.
+    addresses: Vec<Option<Option<String>>>,
 }
 
 /// Why an agent may not join.
@@ -28,7 +29,7 @@ impl Topology {
     }
 
     /// Returns the agent's index.
-    pub fn join(&mut self, name: &str, address: String) -> Result<usize, Unwelcome> {
+    pub fn join(&mut self, name: &str, address: Option<String>) -> Result<usize, Unwelcome> {
         let &agent = self.indices.get(name).ok_or_else(|| Unwelcome::UnknownName(name.into()))?;
         if self.addresses[agent].is_some() {
             return Err(Unwelcome::DuplicateName(name.into()));
@@ -46,7 +47,7 @@ impl Topology {
     }
 
     /// Of these agents, once all have joined.
-    pub fn addresses(&self, agents: &[usize]) -> Vec<String> {
+    pub fn addresses(&self, agents: &[usize]) -> Vec<Option<String>> {
         agents.iter().filter_map(|&agent| self.addresses[agent].clone()).collect()
     }
 }
@@ -85,11 +86,18 @@ pub(crate) fn rows(network: &Network, rounds: Range<u64>) -> Vec<Vec<Row>> {
     let mut rows = vec![Vec::new(); network.agents()];
     for round in rounds.take(network.period().unwrap_or(usize::MAX)) {
         let mixing = network.mixing(round);
-        for (agent, rows) in rows.iter_mut().enumerate() {
-            let (links, column) = (mixing.row(agent).to_vec(), mixing.column(agent));
-            let sends = (column != links).then(|| column.to_vec());
-            rows.push(Row { own: mixing.own(agent), links, sends });
-        }
+        rows.iter_mut().enumerate().for_each(|(agent, rows)| rows.push(row(&mixing, agent)));
     }
     rows
+}
+
+/// The same for one agent.
+pub(crate) fn rows_of(network: &Network, agent: usize, rounds: Range<u64>) -> impl Iterator<Item = Row> {
+    rounds.take(network.period().unwrap_or(usize::MAX)).map(move |round| row(&network.mixing(round), agent))
+}
+
+fn row(mixing: &Mixing, agent: usize) -> Row {
+    let (links, column) = (mixing.row(agent).to_vec(), mixing.column(agent));
+    let sends = (column != links).then(|| column.to_vec());
+    Row { own: mixing.own(agent), links, sends }
 }

@@ -1,11 +1,10 @@
 //! Which rounds the trace keeps, and what it holds of them.
 
-use proxmesh_linalg::larger;
-use proxmesh_methods::Progress;
+use proxmesh_methods::{Progress, Reduction};
 use serde::{Deserialize, Serialize};
 
 use crate::JobSpec;
-use crate::protocol::{Measure, Report};
+use crate::protocol::{Measure, Traffic};
 
 /// The whole network at x(round).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,31 +25,24 @@ pub struct TraceRow {
 }
 
 impl TraceRow {
-    /// From each agent's measure, in agent order, and the measured iterate `before`.
+    /// From the measure of all agents, what each has sent, and the measured iterate `before`.
     pub(crate) fn new(
         round: u64,
         t: u64,
         before: Option<Self>,
-        measures: impl Iterator<Item = Measure>,
+        measure: Measure,
+        sent: impl Iterator<Item = Traffic>,
     ) -> Self {
-        let (messages, bytes) = before.map_or((0, 0), |row| (row.messages, row.bytes));
-        let empty =
-            Self { round, t, objective: 0.0, disagreement: 0.0, distance: Some(0.0), messages, bytes };
-        measures.fold(empty, |row, measure| Self {
-            round,
-            t,
-            objective: row.objective + measure.cost,
-            disagreement: larger(row.disagreement, measure.disagreement),
-            distance: row.distance.zip(measure.distance).map(|(a, b)| larger(a, b)),
-            messages: row.messages.saturating_add(measure.sent.messages),
-            bytes: row.bytes.saturating_add(measure.sent.bytes),
-        })
+        let add = |(messages, bytes): (u64, u64), sent: Traffic| {
+            (messages.saturating_add(sent.messages), bytes.saturating_add(sent.bytes))
+        };
+        let (messages, bytes) = sent.fold(before.map_or((0, 0), |row| (row.messages, row.bytes)), add);
+        let Measure { cost: objective, disagreement, distance } = measure;
+        Self { round, t, objective, disagreement, distance, messages, bytes }
     }
 
-    /// What is checked at this iterate, with each agent's report on it.
-    pub(crate) fn progress(self, reports: &[Report]) -> Progress {
-        let mut reduction = reports[0].reduction.clone();
-        reports[1..].iter().for_each(|report| reduction.merge(&report.reduction));
+    /// What is checked at this iterate.
+    pub(crate) fn progress(self, reduction: Reduction) -> Progress {
         Progress { round: self.round, objective: self.objective, disagreement: self.disagreement, reduction }
     }
 }

@@ -18,7 +18,7 @@ pub struct Usage {
 
 impl Usage {
     pub(super) fn add(&mut self, report: &Report) {
-        for sent in report.measures.iter().map(|measure| measure.sent).chain([report.compared]) {
+        for sent in report.sent.iter().chain([&report.compared]) {
             self.messages = self.messages.saturating_add(sent.messages);
             self.bytes = self.bytes.saturating_add(sent.bytes);
         }

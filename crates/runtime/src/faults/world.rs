@@ -295,7 +295,7 @@ impl<'a> World<'a> {
                     None => {}
                 },
                 None if self.lives[agent].is_none() => {
-                    let welcome = coordinator.handle_join(&agent.to_string(), String::new()).unwrap();
+                    let welcome = coordinator.handle_join(&agent.to_string(), None).unwrap();
                     self.welcome(welcome);
                 }
                 None => {}

@@ -70,7 +70,7 @@ impl<F: FnMut(Route, &mut Vec<u8>)> Pair<F> {
     }
 
     fn join(&mut self, agent: usize, definition: &Definition, disk: &Disk) -> Option<()> {
-        let welcome = self.coordinator.handle_join(&agent.to_string(), String::new()).ok()?;
+        let welcome = self.coordinator.handle_join(&agent.to_string(), None).ok()?;
         let Order::Welcome(welcome) = self.carry(Route::Order, &Order::Welcome(welcome.into()))? else {
             return None;
         };

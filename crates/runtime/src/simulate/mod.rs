@@ -43,11 +43,10 @@ impl Simulation {
     pub fn new(mut job: JobSpec, mut archive: Archive, locals: Vec<Local>, threads: Threads) -> Self {
         let (names, network, clock) = (job.names.clone(), job.network.clone(), Instant::now());
         assert_eq!(locals.len(), names.len(), "every agent has a problem");
-        // Simulated agents always keep in step, so they need no barrier.
-        job.run.lockstep = false;
+        // Simulated agents always keep in step, so they need no barrier. Masks would cancel, and hide nothing here.
+        (job.run.lockstep, job.run.mask) = (false, false);
         let mut coordinator = Coordinator::new(job, entropy(), &mut archive, true);
-        let welcomes: Result<_, _> =
-            names.iter().map(|name| coordinator.handle_join(name, String::new())).collect();
+        let welcomes: Result<_, _> = names.iter().map(|name| coordinator.handle_join(name, None)).collect();
         let welcomes = welcomes.unwrap_or_else(|unwelcome| {
             coordinator.give_up(Verdict::new(Status::Refused, format!("{unwelcome}")));
             Vec::new()

@@ -2,14 +2,15 @@
 
 use std::ops::{Deref, DerefMut};
 
-use proxmesh_methods::{Node, Progress, Settings};
+use proxmesh_methods::{Claim, Finding, Node, Progress, Settings};
 use proxmesh_model::Problem;
 use proxmesh_network::Network;
 
 use super::outbox::{Outbox, deliver};
 use crate::agent::{Agent, Task};
 use crate::coordinator::rows;
-use crate::protocol::{Epoch, Reply, Report};
+use crate::privacy::{Funnel, Share};
+use crate::protocol::{Epoch, Reply, Report, Totals};
 use crate::{JobSpec, TraceRow, Welcome};
 
 /// An agent of a mixing method, whose [`Node`] can be read and changed between two rounds. It is for testing a method
@@ -18,7 +19,10 @@ pub struct Stepped(Agent);
 
 impl Stepped {
     pub fn new(job: &JobSpec, agent: usize, settings: &Settings, problem: Problem) -> Self {
-        Self(Agent::new(Welcome::new(job, agent, 0), settings, problem, None).expect("the agent starts"))
+        Self(
+            Agent::new(Welcome::new(job, agent, 0), settings, problem, None, Default::default())
+                .expect("the agent starts"),
+        )
     }
 
     /// Runs round k. Returns what each agent has heard in its last exchange, by slot.
@@ -31,8 +35,16 @@ impl Stepped {
     /// What a coordinator would check after k rounds.
     pub fn progress(agents: &mut [Self], network: &Network, k: u64) -> Progress {
         let epoch = Epoch { first: k, end: k, measured: vec![k], is_checked: true, ..Epoch::default() };
-        let reports = run(agents, network, &epoch);
-        TraceRow::new(k, 0, None, reports.iter().map(|report| report.measures[0])).progress(&reports)
+        let shares = run(agents, network, &epoch).into_iter().map(|report| report.totals);
+        let Totals { measures, reduction } = Funnel::new(network).total(shares).expect("all have reported");
+        TraceRow::new(k, 0, None, measures[0], std::iter::empty()).progress(reduction)
+    }
+
+    /// What a coordinator would get of their proofs.
+    pub fn finding(agents: &mut [Self], network: &Network, claim: Claim) -> Finding {
+        let shares =
+            agents.iter_mut().map(|agent| Share::Open(agent.prove(claim).expect("no agent has a fault")));
+        Funnel::new(network).total(shares).expect("all have answered")
     }
 }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
@@ -29,13 +30,13 @@ const LINGER_LIMIT: u64 = 1 << 16;
 /// Stops listening when it is dropped.
 pub(super) struct Acceptor {
     visitors: mpsc::Receiver<Visitor>,
-    _listening: Owned,
+    listening: Option<Owned>,
 }
 
 /// A caller that has sent its hello, and waits for the answer.
 pub(super) struct Visitor {
     pub hello: Hello,
-    /// Whom its certificate names. With TLS there always is one.
+    /// Whom its certificate names. With keys there always is one.
     identity: Option<Identity>,
     link: Link,
     from: SocketAddr,
@@ -47,7 +48,11 @@ pub(super) struct Owned(JoinHandle<()>);
 
 impl Owned {
     pub fn spawn(task: impl Future<Output = ()> + Send + 'static) -> Self {
-        Self(tokio::spawn(task))
+        Self::spawn_on(&Handle::current(), task)
+    }
+
+    pub fn spawn_on(runtime: &Handle, task: impl Future<Output = ()> + Send + 'static) -> Self {
+        Self(runtime.spawn(task))
     }
 }
 
@@ -58,9 +63,15 @@ impl Drop for Owned {
 }
 
 impl Acceptor {
-    /// `host` is the agent that listens, for the log.
-    pub fn open(listener: TcpListener, security: Security, expected: usize, host: Option<String>) -> Self {
+    /// `host` is the agent that listens, for the log. Without a `listener` nobody ever comes.
+    pub fn open(
+        listener: Option<TcpListener>,
+        security: Security,
+        expected: usize,
+        host: Option<String>,
+    ) -> Self {
         let (sender, visitors) = mpsc::channel(SPARE_PLACES);
+        let Some(listener) = listener else { return Self { visitors, listening: None } };
         let listening = async move {
             let mut greetings: VecDeque<(Owned, SocketAddr)> = VecDeque::new();
             loop {
@@ -74,7 +85,12 @@ impl Acceptor {
                         {
                             log_refusal(oldest, host.as_deref(), "too many connections are silent");
                         }
-                        let greeting = greet(stream, from, security.clone(), host.clone(), sender.clone());
+                        let (tls, host, sender) = (security.tls(), host.clone(), sender.clone());
+                        let greeting = async move {
+                            if let Some(visitor) = Visitor::greet(stream, tls.as_deref(), host).await {
+                                _ = sender.send(visitor).await;
+                            }
+                        };
                         greetings.push_back((Owned::spawn(greeting), from));
                     }
                     Err(error) => {
@@ -84,14 +100,18 @@ impl Acceptor {
                 }
             }
         };
-        Self { visitors, _listening: Owned::spawn(listening) }
+        Self { visitors, listening: Some(Owned::spawn(listening)) }
+    }
+
+    pub fn is_listening(&self) -> bool {
+        self.listening.is_some()
     }
 
     pub async fn next(&mut self) -> Visitor {
         loop {
-            let mut visitor = self.visitors.recv().await.expect("the listener lives as long as the acceptor");
+            let Some(mut visitor) = self.visitors.recv().await else { return std::future::pending().await };
             // A caller that has given up on this attempt makes another, which must not be taken for a duplicate.
-            if !visitor.link.has_hung_up() {
+            if !visitor.has_left() {
                 return visitor;
             }
             log_refusal(visitor.from, visitor.host.as_deref(), "it left before it had an answer");
@@ -100,6 +120,24 @@ impl Acceptor {
 }
 
 impl Visitor {
+    /// Hears a caller's handshake and hello, or turns it away.
+    pub async fn greet(stream: TcpStream, tls: Option<&Tls>, host: Option<String>) -> Option<Self> {
+        let from = stream.peer_addr().ok()?;
+        let greeting = timeout(GREETING_TIME, hear_hello(stream, tls)).await;
+        match greeting.unwrap_or_else(|_| Err(Stranger::unheard(LinkError::Silent))) {
+            Ok((hello, identity, link)) => Some(Self { hello, identity, link, from, host }),
+            Err(Stranger { reason, farewell }) => {
+                log_refusal(from, host.as_deref(), &reason);
+                _ = timeout(GREETING_TIME, farewell.bid(&reason)).await;
+                None
+            }
+        }
+    }
+
+    pub fn has_left(&mut self) -> bool {
+        self.link.has_hung_up()
+    }
+
     /// Whether it may be the agent with this name, or else why not. Without TLS, anyone may.
     pub fn may_be(&self, name: &str) -> Result<(), String> {
         match &self.identity {
@@ -118,23 +156,6 @@ impl Visitor {
     pub async fn turn_away(mut self, reason: &str) {
         log_refusal(self.from, self.host.as_deref(), reason);
         tell(&mut self.link, reason).await;
-    }
-}
-
-async fn greet(
-    stream: TcpStream,
-    from: SocketAddr,
-    security: Security,
-    host: Option<String>,
-    visitors: mpsc::Sender<Visitor>,
-) {
-    let greeting = timeout(GREETING_TIME, hear_hello(stream, &security)).await;
-    match greeting.unwrap_or_else(|_| Err(Stranger::unheard(LinkError::Silent))) {
-        Ok((hello, identity, link)) => _ = visitors.send(Visitor { hello, identity, link, from, host }).await,
-        Err(Stranger { reason, farewell }) => {
-            log_refusal(from, host.as_deref(), &reason);
-            _ = timeout(GREETING_TIME, farewell.bid(&reason)).await;
-        }
     }
 }
 
@@ -179,12 +200,12 @@ impl Farewell {
 
 async fn hear_hello(
     stream: TcpStream,
-    security: &Security,
+    tls: Option<&Tls>,
 ) -> Result<(Hello, Option<Identity>, Link), Stranger> {
     let mut first = [0];
     let peeked = async { stream.set_nodelay(true).and(stream.peek(&mut first).await) };
     peeked.await.map_err(Stranger::unheard)?;
-    let (identity, mut link) = match (&security.0, first) {
+    let (identity, mut link) = match (tls, first) {
         (Some(tls), [HANDSHAKE]) => shake_hands(stream, tls).await?,
         (None, [HANDSHAKE]) => {
             let reason = "it speaks TLS, and this side has no keys; give --keys to both or neither";
@@ -193,7 +214,7 @@ async fn hear_hello(
         _ => (None, Link::new(stream, None).map_err(Stranger::unheard)?),
     };
     match link.frame().await.and_then(|frame| Ok(wire::take_hello(&frame)?)) {
-        Ok(_) if security.0.is_some() && identity.is_none() => {
+        Ok(_) if tls.is_some() && first != [HANDSHAKE] => {
             let reason =
                 "the listener takes only TLS, and the caller has no keys; give --keys to both or neither";
             Err(Stranger::new(reason, Farewell::Reason(link.into())))
@@ -213,14 +234,16 @@ async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, 
         Stranger::new(reason, Farewell::Linger(stream, b""))
     })?;
     let (stream, tls) = stream.into_inner();
+    // Only the handshake of a relayed link without keys can succeed without one.
+    let has_certificate = tls.peer_certificates().is_some();
     let identity = tls.peer_certificates().and_then(|chain| Identity::of(chain.first()?));
     let link = Link::new(stream, Some(tls.into())).map_err(Stranger::unheard)?;
     match identity {
-        Some(_) => Ok((identity, link)),
-        None => Err(Stranger::new(
+        None if has_certificate => Err(Stranger::new(
             format!("the caller's certificate {NAMES_NOBODY}"),
             Farewell::Reason(link.into()),
         )),
+        _ => Ok((identity, link)),
     }
 }
 

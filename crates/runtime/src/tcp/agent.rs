@@ -20,7 +20,7 @@ use super::waiter::Waiter;
 use crate::coordinator::interrupted;
 use crate::protocol::{Hello, Order};
 use crate::wire::WireError;
-use crate::{Answer, Identity, Local, Security, Threads, Welcome};
+use crate::{Answer, Identity, JobSpec, Local, Record, Security, Threads, Welcome};
 
 /// A verdict on the heartbeat link can overtake the last orders, such as one to record a decision. The thread
 /// of the rounds gets this long to read them and its own dismissal.
@@ -46,6 +46,11 @@ pub struct AgentOptions {
     pub stays: bool,
     /// For its large kernels.
     pub threads: Threads,
+    /// Its own copy of the public plan, from which it lets no order depart.
+    pub plan: Option<Arc<JobSpec>>,
+    /// No launcher has started it, so its owner may not be the coordinator's.
+    pub is_on_its_own: bool,
+    pub record: Record,
 }
 
 /// Whoever runs an agent.
@@ -61,19 +66,20 @@ pub trait Host: Send + 'static {
     fn salvage(&mut self, rounds: u64, iterate: &Answer);
 }
 
-/// Takes part in a run until it ends or `interrupt` completes.
+/// Takes part in a run until it ends or `interrupt` completes. Without a `listener` it only dials out.
 ///
 /// The rounds have a thread of their own, which is left behind if the run is given up in the middle of a local solve.
 pub async fn run_agent(
     options: AgentOptions,
-    listener: std::net::TcpListener,
+    listener: Option<std::net::TcpListener>,
     host: impl Host,
     interrupt: impl Future<Output = ()>,
 ) -> io::Result<Verdict> {
-    listener.set_nonblocking(true)?;
-    let host = Arc::new(Mutex::new(host));
+    listener.iter().try_for_each(|listener| listener.set_nonblocking(true))?;
+    let (host, security, name) = (Arc::new(Mutex::new(host)), options.security.clone(), options.name.clone());
     let end = tokio::select! {
         biased;
+        never = security.watch(Some(&name)) => match never {},
         end = take_part(options, listener, Arc::clone(&host)) => end,
         () = interrupt => Ok(interrupted()),
     };
@@ -95,24 +101,27 @@ async fn send_heartbeats(
         |_: &TcpStream| Ok(Hello::Heartbeat { generation: welcome.generation, agent: welcome.spec.agent });
     let link =
         Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, patience, hello).await?;
-    heartbeat::beat(link, activities, welcome).await
+    heartbeat::beat(link, activities, welcome, &options.record).await
 }
 
 /// One generation after another. Nothing of one is left in the next, so a recovery is the same as a restart.
 async fn take_part(
     mut options: AgentOptions,
-    listener: std::net::TcpListener,
+    listener: Option<std::net::TcpListener>,
     host: Arc<Mutex<impl Host>>,
 ) -> io::Result<Verdict> {
-    let (bound, name) = (listener.local_addr()?, options.name.clone());
+    let (bound, name) =
+        (listener.as_ref().map(std::net::TcpListener::local_addr).transpose()?, options.name.clone());
     let mut loss = String::new();
     loop {
         let (control, welcome) = match join(&options, bound).await {
             Ok(welcome) => welcome,
             Err(Verdict { status, message, .. }) => return Ok(Verdict::new(status, loss + &message)),
         };
-        info!(agent = name, listen = %bound, neighbours = welcome.neighbours.len(), "joined");
-        let listener = TcpListener::from_std(listener.try_clone()?)?;
+        let listen = bound.map_or("none".into(), |bound| bound.to_string());
+        info!(agent = name, %listen, neighbours = welcome.neighbours.len(), "joined");
+        let listener =
+            listener.as_ref().map(|listener| TcpListener::from_std(listener.try_clone()?)).transpose()?;
         let acceptor =
             Acceptor::open(listener, options.security.clone(), welcome.neighbours.len(), Some(name.clone()));
         let error = match attend(&options, &welcome, control, acceptor, Arc::clone(&host)).await? {
@@ -140,13 +149,13 @@ async fn attend(
     let activities = Arc::new(Activities::new(&welcome.neighbours));
     let (waiter, leash) = Waiter::new(Arc::clone(&activities))?;
     let ((linker, request), (ended, mut end)) = (oneshot::channel(), oneshot::channel());
-    let (own_welcome, control, threads) = (welcome.clone(), control.into_line(), options.threads.clone());
+    let (own_welcome, own_options, control) = (welcome.clone(), options.clone(), control.into_line());
     let log = dispatcher::get_default(Dispatch::clone);
     std::thread::Builder::new().name("rounds".into()).stack_size(crate::STACK).spawn(move || {
         let _logging = dispatcher::set_default(&log);
         let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
-        _ = ended
-            .send(threads.lend(|| Generation::new(&own_welcome, waiter, control).run(linker, &mut *host)));
+        let work = || Generation::new(&own_welcome, &own_options, waiter, control).run(linker, &mut *host);
+        _ = ended.send(own_options.threads.lend(work));
     })?;
     let heartbeats = async {
         let verdict = send_heartbeats(options, welcome, &activities).await?;
@@ -163,16 +172,22 @@ async fn attend(
                 end.await.map(|end| if let Err(LinkError::Recalled) = end { Err(cause) } else { end })
             }
         },
-        never = linking::serve((welcome, &options.security, &activities), acceptor, request) => match never {},
+        never = linking::serve((welcome, options, &activities), acceptor, request) => match never {},
     };
     end.map_err(|_| io::Error::other("the thread of the rounds stopped"))
 }
 
-async fn join(options: &AgentOptions, bound: SocketAddr) -> Result<(Link, Welcome), Verdict> {
+async fn join(options: &AgentOptions, bound: Option<SocketAddr>) -> Result<(Link, Welcome), Verdict> {
     let AgentOptions { name, run, coordinator, advertise, startup_timeout, security, is_returning, .. } =
         options;
     let hello = |stream: &TcpStream| {
-        let address = advertised(advertise.as_deref(), bound, stream.local_addr()?.ip());
+        let outward = stream.local_addr()?.ip();
+        let address = bound.map(|bound| advertised(advertise.as_deref(), bound, outward));
+        options.record.note(
+            "the coordinator",
+            "its name and address, with the run's label",
+            &(name, &address),
+        )?;
         Ok(Hello::Join { run: run.clone(), name: name.clone(), address, is_returning: *is_returning })
     };
     info!(agent = name, peer = coordinator, "calling the coordinator for up to {startup_timeout:?}");

@@ -17,6 +17,7 @@ use super::connections::Connections;
 use super::failure_detector::{Alarm, FailureDetector};
 use super::heartbeat;
 use super::overview::Overview;
+use super::relay::Relay;
 use super::secret::{entropy, is_same_secret};
 use crate::coordinator::{Coordinator, Output, Unwelcome, interrupted};
 use crate::protocol::{Heartbeat, Hello, Order, Reply};
@@ -57,7 +58,13 @@ pub async fn run_coordinator(
     listener.set_nonblocking(true)?;
     let CoordinatorOptions { run, security, mut archive, is_resumed, is_watched } = options;
     let agents = job.names.len();
-    let mut acceptor = Acceptor::open(TcpListener::from_std(listener)?, security, 2 * agents, None);
+    let mut acceptor = Acceptor::open(
+        Some(TcpListener::from_std(listener)?),
+        security.clone(),
+        2 * (agents + job.network.edges()),
+        None,
+    );
+    let _renewing = Owned::spawn(async move { match security.watch(None).await {} });
     let (mut ticks, clock) = (heartbeat::ticks(job.run.timeout), Instant::now());
     let mut interrupt = pin!(interrupt.fuse());
     let mut coordinator = Coordinator::new(job.clone(), entropy(), &mut archive, is_resumed);
@@ -177,6 +184,7 @@ struct Driver {
 struct Links {
     connections: Connections,
     detector: FailureDetector,
+    relay: Relay,
     heartbeat_tasks: Vec<Option<Owned>>,
     heartbeat_sender: mpsc::UnboundedSender<(usize, Heartbeat)>,
     heartbeats: mpsc::UnboundedReceiver<(usize, Heartbeat)>,
@@ -191,6 +199,7 @@ impl Links {
         Self {
             connections,
             detector,
+            relay: Relay::default(),
             heartbeat_tasks,
             heartbeat_sender,
             heartbeats,
@@ -223,13 +232,7 @@ impl Driver {
     }
 
     fn overview(&self, coordinator: &Coordinator) -> Overview {
-        Overview::new(
-            &self.job.names,
-            &self.links.detector,
-            coordinator.usage(),
-            self.last,
-            self.trouble.clone(),
-        )
+        Overview::new(&self.job.names, &self.links.detector, coordinator, self.last, self.trouble.clone())
     }
 
     fn expect(&mut self, delay: Duration, due: Due) {
@@ -244,7 +247,7 @@ impl Driver {
     async fn greet(&mut self, visitor: Visitor, coordinator: &mut Coordinator) {
         let claimed = match &visitor.hello {
             Hello::Join { name, .. } => Some(name),
-            Hello::Heartbeat { agent, .. } => self.job.names.get(*agent),
+            Hello::Heartbeat { agent, .. } | Hello::Relay { agent, .. } => self.job.names.get(*agent),
             _ => None,
         };
         if let Some(Err(reason)) = claimed.map(|name| visitor.may_be(name)) {
@@ -272,6 +275,15 @@ impl Driver {
                 let (heartbeats, dismissal) = (links.heartbeat_sender.clone(), links.dismissal.subscribe());
                 let answering = heartbeat::answer(visitor.admit(), agent, heartbeats, dismissal);
                 links.heartbeat_tasks[agent] = Some(Owned::spawn(answering.map(drop)));
+            }
+            Hello::Relay { generation, agent, peer }
+                if generation == coordinator.generation()
+                    && claimed.is_some()
+                    && self.job.network.neighbours(agent).binary_search(&peer).is_ok() =>
+            {
+                if let Err(error) = links.relay.meet([agent, peer], visitor).await {
+                    debug!(peer = self.job.names[agent], %error, "a relayed link was not made");
+                }
             }
             Hello::Status { run } if is_same_secret(&run, &self.run) => {
                 let overview = self.overview(coordinator);

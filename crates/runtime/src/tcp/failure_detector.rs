@@ -81,9 +81,11 @@ impl FailureDetector {
                 Doing::AwaitingPeer(peer) => (1, Some(peer)),
                 Doing::Sending(peer) => (2, Some(peer)),
             };
-            (heartbeat.exchanges, rank, agent, peer)
+            // In a chain of agents that wait for one another, the link is dead whose other end has gone on.
+            let theirs = peer.and_then(|peer| *self.agents.get(peer)?).map(|(theirs, _)| theirs.exchanges);
+            ((heartbeat.exchanges, rank, theirs <= Some(heartbeat.exchanges)), agent, peer)
         });
-        waits.min().map(|(_, _, agent, peer)| Alarm::Stalled(agent, peer))
+        waits.min().map(|(_, agent, peer)| Alarm::Stalled(agent, peer))
     }
 }
 
@@ -123,6 +125,12 @@ mod tests {
     fn a_dead_one_way_link_is_found_at_its_receiver() {
         let waits = [(4, Doing::Sending(1)), (4, Doing::AwaitingPeer(0)), (5, Doing::AwaitingPeer(1))];
         assert_eq!(first_alarm(&waits.map(Some)), Some((STALL + 1, Alarm::Stalled(1, Some(0)))));
+    }
+
+    #[test]
+    fn in_a_chain_of_waits_the_last_link_is_named() {
+        let waits = [(4, Doing::AwaitingPeer(1)), (4, Doing::AwaitingPeer(2)), (5, Doing::AwaitingOrder)];
+        assert_eq!(first_alarm(&waits.map(Some)), Some((STALL + 1, Alarm::Stalled(1, Some(2)))));
     }
 
     #[test]

@@ -11,19 +11,21 @@ use tracing::info;
 
 use super::line::Line;
 use super::link::LinkError;
-use super::linking::Request;
-use super::mesh::{End, Mesh, Stop};
+use super::linking::{Links, Request};
+use super::mesh::{End, Mesh, Stop, unrecorded};
+use super::shield::Shield;
 use super::waiter::Waiter;
 use crate::agent::{Task, catch_panic};
 use crate::member::Member;
-use crate::protocol::{Doing, Order, Reply};
-use crate::{Host, Welcome, wire};
+use crate::protocol::{Doing, Introductions, Order, Reply};
+use crate::{AgentOptions, Host, Record, Welcome, wire};
 
 /// The least time between two lines of progress in the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Generation<'a> {
     welcome: &'a Welcome,
+    options: &'a AgentOptions,
     waiter: Waiter,
     control: Line,
     /// The links outlive any trouble, so that no neighbour reports them lost and hides the cause.
@@ -31,8 +33,8 @@ pub(super) struct Generation<'a> {
 }
 
 impl<'a> Generation<'a> {
-    pub fn new(welcome: &'a Welcome, waiter: Waiter, control: Line) -> Self {
-        Self { welcome, waiter, control, mesh: Mesh::new(welcome, Vec::new()) }
+    pub fn new(welcome: &'a Welcome, options: &'a AgentOptions, waiter: Waiter, control: Line) -> Self {
+        Self { welcome, options, waiter, control, mesh: Mesh::new(welcome, Vec::new(), Record::default()) }
     }
 
     pub fn run(mut self, linker: oneshot::Sender<Request>, host: &mut impl Host) -> End {
@@ -54,11 +56,22 @@ impl<'a> Generation<'a> {
     }
 
     fn complain(&mut self, reply: Reply) -> End {
+        // Its own reason stands, whatever a coordinator that it does not trust makes of it.
+        let own = match &reply {
+            Reply::Distrust(cause) => {
+                Some(Verdict::new(Status::Refused, format!("agent {} {cause}", self.options.name)))
+            }
+            _ => None,
+        };
+        // The trouble may be that the record cannot be written.
+        _ = self.options.record.reply(&reply);
         let mut trouble = Some(reply);
         // Ignore the orders that were already on their way, as a second error would hide the cause.
         loop {
-            if let Err(Stop::End(end)) = self.ask(trouble.take().as_ref()) {
-                return end;
+            match (self.ask(trouble.take().as_ref()), &own) {
+                (_, Some(own)) => return Ok(own.clone()),
+                (Err(Stop::End(end)), None) => return end,
+                _ => {}
             }
         }
     }
@@ -69,11 +82,17 @@ impl<'a> Generation<'a> {
         linker: oneshot::Sender<Request>,
         host: &mut impl Host,
     ) -> Result<Infallible, Stop> {
+        let mut shield = Shield::new(self.welcome, self.options)?;
         let local = host.load(self.welcome).ok_or(Stop::Trouble(Reply::Refused))?;
         let mut task;
         (*member, task) = Member::welcome(self.welcome.clone(), local);
-        let (mut linker, mut logged) = (Some(linker), Instant::now());
+        let (mut linker, mut logged, mut has_started) = (Some(linker), Instant::now(), false);
         loop {
+            let (round, t) = if let Member::Running(running) = member {
+                (running.0.rounds(), running.0.t())
+            } else {
+                (0, 0)
+            };
             let next = match task {
                 Task::Exchange(tag) => {
                     self.mesh.exchange(member.agent().post(), tag, &self.waiter)?;
@@ -81,25 +100,33 @@ impl<'a> Generation<'a> {
                 }
                 Task::Barrier(tag) => {
                     self.mesh.send(&member.agent().post(), tag)?;
-                    member.handle_order(self.ask(Some(&Reply::Done))?)
+                    member.handle_order(self.consult(Some(&Reply::Done), (&shield, t))?)
                 }
-                Task::Reply(Reply::Report(mut report)) => {
-                    if logged.elapsed() >= LOG_INTERVAL {
-                        info!(agent = self.welcome.spec.name, round = member.agent().rounds(), "epoch done");
+                Task::Reply(mut reply) => {
+                    shield.conceal(&mut reply, (&mut self.mesh, &self.waiter), round)?;
+                    match &mut reply {
+                        Reply::Report(report) => report.lap = Some(self.waiter.activities().lap()),
+                        // The first lap excludes the start-up.
+                        Reply::Done if !std::mem::replace(&mut has_started, true) => {
+                            _ = self.waiter.activities().lap()
+                        }
+                        _ => {}
+                    }
+                    if matches!(reply, Reply::Report(_)) && logged.elapsed() >= LOG_INTERVAL {
+                        info!(agent = self.welcome.spec.name, round, "epoch done");
                         logged = Instant::now();
                     }
-                    report.lap = Some(self.waiter.activities().lap());
-                    member.handle_order(self.ask(Some(&Reply::Report(report)))?)
+                    member.handle_order(self.consult(Some(&reply), (&shield, t))?)
                 }
-                Task::Reply(reply) => member.handle_order(self.ask(Some(&reply))?),
-                Task::Listen => member.handle_order(self.ask(None)?),
-                Task::Link(addresses) => {
+                Task::Listen => member.handle_order(self.consult(None, (&shield, t))?),
+                Task::Link(Introductions { addresses, offers }) => {
+                    let masks = shield.agree(&offers)?;
                     let (answer, linked) = oneshot::channel();
                     _ = linker.take().expect("a member links once").send((addresses, answer));
-                    let sockets = linked.blocking_recv().map_err(|_| LinkError::Recalled)??;
-                    self.mesh = Mesh::new(self.welcome, sockets);
-                    // Reset the lap, so that it excludes the start-up.
-                    member.handle_linked().inspect(|_| _ = self.waiter.activities().lap())
+                    let Links { sockets, relayed } =
+                        linked.blocking_recv().map_err(|_| LinkError::Recalled)??;
+                    self.mesh = Mesh::new(self.welcome, sockets, self.options.record.clone());
+                    Ok(member.handle_linked(masks, relayed))
                 }
                 Task::Finish(verdict) => {
                     let kept = host.keep(verdict, member.agent().rounds(), &member.agent().answer());
@@ -108,6 +135,13 @@ impl<'a> Generation<'a> {
             };
             task = next.map_err(|error| Stop::Trouble(error.into()))?;
         }
+    }
+
+    /// As [`ask`](Self::ask), but it records the reply and checks the order.
+    fn consult(&mut self, reply: Option<&Reply>, (shield, t): (&Shield, u64)) -> Result<Order, Stop> {
+        reply.iter().try_for_each(|reply| self.options.record.reply(reply)).map_err(unrecorded)?;
+        let order = self.ask(reply)?;
+        shield.admit(&order, t).map(|()| order)
     }
 
     /// Sends the reply, if there is one, and waits for the next order.

@@ -9,6 +9,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Interval, MissedTickBehavior, interval, sleep};
 
 use super::link::{Link, LinkError};
+use crate::Record;
 use crate::protocol::{Doing, Heartbeat, Welcome};
 
 /// A timeout is this many ticks, with a heartbeat in each.
@@ -101,6 +102,7 @@ pub(super) async fn beat(
     mut link: Link,
     activities: &Activities,
     welcome: &Welcome,
+    record: &Record,
 ) -> Result<Verdict, LinkError> {
     let (mut ticks, mut silence) = (ticks(welcome.timeout), 0);
     while silence <= PATIENCE {
@@ -116,8 +118,11 @@ pub(super) async fn beat(
             _ = ticks.tick() => silence += 1,
             () = sleep(refresh(welcome.spec.agents)), if silence == 0 => {}
         }
+        let heartbeat = activities.heartbeat();
+        // If the record cannot be written, the rounds end the run with that reason.
+        _ = record.note("the coordinator", "a sign of life, and whom it waits for", &heartbeat);
         // If the link is broken, reading says so, but first gives a verdict that came before the break.
-        _ = tokio::time::timeout(welcome.timeout, link.send(&activities.heartbeat())).await;
+        _ = tokio::time::timeout(welcome.timeout, link.send(&heartbeat)).await;
     }
     Err(LinkError::Silent)
 }

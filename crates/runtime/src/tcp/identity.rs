@@ -6,6 +6,8 @@ use ring::digest::{SHA256, digest};
 use rustls::pki_types::ServerName;
 use x509_parser::parse_x509_certificate;
 
+use crate::wire::hex;
+
 /// A party to a run. It has nothing to do with the machine that the party runs on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Identity {
@@ -49,10 +51,6 @@ impl fmt::Display for Identity {
             Self::Agent(name) => write!(formatter, "agent {name}"),
         }
     }
-}
-
-pub(super) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 #[cfg(test)]

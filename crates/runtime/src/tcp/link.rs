@@ -18,7 +18,7 @@ use super::connect::connect;
 use super::identity::Identity;
 use super::line::Line;
 use super::secret::entropy;
-use super::security::{Security, refusal};
+use super::security::{Security, Tls, refusal};
 use super::socket::Socket;
 use crate::protocol::Hello;
 use crate::wire::{self, ORDER_LIMIT, WireError};
@@ -86,18 +86,7 @@ impl Link {
             // Without this a round takes 43 ms instead of 29 us.
             stream.set_nodelay(true)?;
             let hello = hello(&stream)?;
-            let mut link = match &security.0 {
-                None => Self::new(stream, None)?,
-                Some(tls) => {
-                    let (stream, tls) =
-                        tls.connector.connect(expected.server_name(), stream).await?.into_inner();
-                    Self::new(stream, Some(tls.into()))?
-                }
-            };
-            wire::put_hello(&hello, &mut link.0.get_mut().unsent);
-            link.flush().await?;
-            link.receive::<Result<(), String>>().await?.map_err(LinkError::Refused)?;
-            Ok(link)
+            Self::introduce(stream, security.tls().as_deref(), expected, &hello).await
         };
         let (mut pause, mut last_error) = (FIRST_PAUSE, LinkError::Silent);
         let attempts = async {
@@ -112,9 +101,6 @@ impl Link {
                 };
                 match end.await {
                     end @ (Ok(_) | Err(LinkError::Refused(_))) => return end,
-                    Err(LinkError::Io(error)) if let Some(reason) = refusal(&error, Some(expected)) => {
-                        return Err(LinkError::Refused(reason));
-                    }
                     Err(error) => last_error = error,
                 }
                 if let LinkError::Silent = last_error {
@@ -127,6 +113,35 @@ impl Link {
             }
         };
         timeout(patience, attempts).await.unwrap_or(Err(last_error))
+    }
+
+    /// Shakes hands, says hello and is admitted.
+    pub async fn introduce(
+        stream: TcpStream,
+        tls: Option<&Tls>,
+        expected: &Identity,
+        hello: &Hello,
+    ) -> Result<Self, LinkError> {
+        let attempt = async {
+            let mut link = match tls {
+                None => Self::new(stream, None)?,
+                Some(tls) => {
+                    let (stream, tls) =
+                        tls.connector.connect(expected.server_name(), stream).await?.into_inner();
+                    Self::new(stream, Some(tls.into()))?
+                }
+            };
+            wire::put_hello(hello, &mut link.0.get_mut().unsent);
+            link.flush().await?;
+            link.receive::<Result<(), String>>().await?.map_err(LinkError::Refused)?;
+            Ok(link)
+        };
+        attempt.await.map_err(|error| match error {
+            LinkError::Io(error) if let Some(reason) = refusal(&error, Some(expected)) => {
+                LinkError::Refused(reason)
+            }
+            error => error,
+        })
     }
 
     /// Only for a caller that waits to be admitted, and so sends no frame that this could consume.

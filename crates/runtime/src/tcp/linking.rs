@@ -1,106 +1,271 @@
-//! Makes an agent's links: one for each edge of the union graph, dialled by the lower index.
+//! Makes an agent's links, one for each edge of the union graph: whichever end can dial does, and failing both, the
+//! coordinator relays.
+//!
+//! Several ways may succeed at once. The end with the lower index *leads*: it chooses one, and the other end confirms.
 
+use std::cell::Cell;
 use std::convert::Infallible;
+use std::future::pending;
+use std::time::Duration;
 
-use futures_util::future::try_join_all;
-use tokio::sync::oneshot;
-use tracing::debug;
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::time::{Instant, sleep};
+use tracing::{debug, info};
 
-use super::acceptor::Acceptor;
+use super::acceptor::{Acceptor, Visitor};
 use super::heartbeat::Activities;
 use super::link::{Link, LinkError};
 use super::mesh::broken;
 use super::socket::Socket;
 use crate::protocol::{Doing, Hello, Lost, Welcome};
-use crate::{Identity, Security};
+use crate::{AgentOptions, Identity};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
+/// How long the leading end dials alone, and how long both do before they try the relay. A short `run.timeout` shortens both.
+const HEAD_START: Duration = Duration::from_millis(500);
+const DIRECT_TIME: Duration = Duration::from_secs(3);
+const PAUSE: Duration = Duration::from_millis(50);
 
-/// The neighbours' addresses, and where their links go, by slot.
-pub(super) type Request = (Vec<String>, oneshot::Sender<Result<Vec<Socket>, Lost>>);
+/// The neighbours' addresses by slot, and where their links go.
+pub(super) type Request = (Vec<Option<String>>, oneshot::Sender<Result<Links, Lost>>);
+
+pub(super) struct Links {
+    /// By slot.
+    pub sockets: Vec<Socket>,
+    /// The neighbours whose links pass through the coordinator.
+    pub relayed: Vec<usize>,
+}
+
+/// One link in the making.
+struct Edge<'a> {
+    welcome: &'a Welcome,
+    options: &'a AgentOptions,
+    slot: usize,
+    address: Option<&'a str>,
+    is_listening: bool,
+    /// Held while one way is being chosen.
+    choosing: Mutex<()>,
+    /// Some call has been connected, so the other end is probably only busy.
+    is_reached: Cell<bool>,
+    /// The last failure of its own calls to the neighbour, and to the relay.
+    failures: [Cell<Option<LinkError>>; 2],
+}
 
 /// Makes the links when it is asked to, and turns away whoever calls after that.
 pub(super) async fn serve(
-    (welcome, security, activities): (&Welcome, &Security, &Activities),
+    (welcome, options, activities): (&Welcome, &AgentOptions, &Activities),
     mut acceptor: Acceptor,
     request: oneshot::Receiver<Request>,
 ) -> Infallible {
-    // If one link fails the others stay open, or their other ends would report them lost too.
-    let mut made: Vec<Option<Link>> = welcome.neighbours.iter().map(|_| None).collect();
-    let Ok((addresses, answer)) = request.await else { return std::future::pending().await };
-    let lower = welcome.neighbours.partition_point(|(peer, _)| *peer < welcome.spec.agent);
-    let (accepted, dialled) = made.split_at_mut(lower);
-    let dialling =
-        (lower..).zip(dialled).map(|(slot, place)| dial(welcome, security, slot, &addresses[slot], place));
-    if let Err(trouble) =
-        tokio::try_join!(accept(welcome, accepted, &mut acceptor, activities), try_join_all(dialling))
-    {
-        _ = answer.send(Err(trouble));
-        return std::future::pending().await;
-    }
-    let socket = |(link, (peer, name)): (Link, &(usize, String))| {
-        debug!(agent = welcome.spec.name, peer = name, "linked");
-        link.into_line().into_socket().map_err(|error| broken(*peer, &error))
+    let Ok((addresses, answer)) = request.await else { return pending().await };
+    let (doors, callers): (Vec<_>, Vec<_>) = addresses.iter().map(|_| mpsc::channel(1)).unzip();
+    let (is_listening, mut answer) = (acceptor.is_listening(), Some(answer));
+    let admitting = async {
+        loop {
+            let visitor = acceptor.next().await;
+            match slot_of(&visitor, welcome).map(|slot| doors[slot].try_reserve()) {
+                Ok(Ok(door)) => door.send(visitor.admit()),
+                // It has its link already, or another of its calls is in hand.
+                Ok(Err(_)) => {}
+                Err(reason) => visitor.turn_away(&reason).await,
+            }
+        }
     };
-    _ = answer.send(made.into_iter().flatten().zip(&welcome.neighbours).map(socket).collect());
-    loop {
-        let visitor = acceptor.next().await;
-        let reason = match visitor.hello {
-            Hello::Peer { .. } => "this agent has all its neighbours",
-            _ => NOT_THE_COORDINATOR,
+    let linking = async {
+        let edge = |(slot, callers): (usize, _)| {
+            let (address, (choosing, is_reached, failures)) =
+                (addresses[slot].as_deref(), Default::default());
+            let edge = Edge { welcome, options, slot, address, is_listening, choosing, is_reached, failures };
+            async move { (slot, edge.link(callers).await) }
         };
-        visitor.turn_away(reason).await;
+        let mut making = FuturesUnordered::from_iter(callers.into_iter().enumerate().map(edge));
+        // If one link fails the others stay open, or their other ends would report them lost too.
+        let mut made = Vec::from_iter(addresses.iter().map(|_| None));
+        loop {
+            // Whoever leads a link times out and reports it, so only waiting for a leader counts as a stall.
+            let awaited = made.iter().position(Option::is_none).map(|slot| welcome.neighbours[slot].0);
+            activities.note(
+                awaited.filter(|&peer| peer < welcome.spec.agent).map_or(Doing::Working, Doing::AwaitingPeer),
+            );
+            match making.next().await {
+                Some((slot, Ok(link))) => made[slot] = Some(link),
+                Some((_, Err(lost))) => _ = answer.take().map(|answer| answer.send(Err(lost))),
+                None if answer.is_none() => return pending().await,
+                None => break,
+            }
+        }
+        let mut relayed = Vec::new();
+        let socket = |((link, is_relayed), (peer, name)): ((Link, bool), &(usize, String))| {
+            debug!(agent = welcome.spec.name, peer = name, "linked");
+            relayed.extend(is_relayed.then_some(*peer));
+            link.into_line().into_socket().map_err(|error| broken(*peer, &error))
+        };
+        let sockets: Result<_, _> = made.into_iter().flatten().zip(&welcome.neighbours).map(socket).collect();
+        answer.map(|answer| answer.send(sockets.map(|sockets| Links { sockets, relayed })));
+        pending().await
+    };
+    tokio::select! {
+        never = admitting => never,
+        never = linking => never,
     }
 }
 
-async fn dial(
-    welcome: &Welcome,
-    security: &Security,
-    slot: usize,
-    address: &str,
-    place: &mut Option<Link>,
-) -> Result<(), Lost> {
-    let (peer, name) = welcome.neighbours[slot].clone();
-    let hello = |_: &_| Ok(Hello::Peer { generation: welcome.generation, agent: welcome.spec.agent });
-    let lost = |error: LinkError| {
-        let reason = format!("cannot reach its advertised address {address}: {error}");
-        Lost { peer, reason, was_made: false }
-    };
-    *place = Some(
-        Link::dial(address, security, &Identity::Agent(name), welcome.link_timeout, hello)
+/// The slot of the neighbour that has called, or why it is turned away.
+fn slot_of(visitor: &Visitor, welcome: &Welcome) -> Result<usize, String> {
+    let slot = match visitor.hello {
+        Hello::Peer { generation, agent } if generation == welcome.generation => {
+            let slot = welcome.neighbours.binary_search_by_key(&agent, |(peer, _)| *peer);
+            slot.map_err(|_| "this agent expects no such neighbour")
+        }
+        Hello::Peer { .. } => Err("this agent belongs to another run"),
+        _ => Err(NOT_THE_COORDINATOR),
+    }?;
+    visitor.may_be(&welcome.neighbours[slot].1).map(|()| slot)
+}
+
+impl Edge<'_> {
+    /// Also says whether it is relayed.
+    async fn link(&self, mut callers: mpsc::Receiver<Link>) -> Result<(Link, bool), Lost> {
+        let (Welcome { link_timeout, timeout: patience, .. }, began) = (self.welcome, Instant::now());
+        let (share, (peer, name)) = (*link_timeout.min(patience), &self.welcome.neighbours[self.slot]);
+        let (refused, is_refused) = oneshot::channel();
+        let dialled = async {
+            let Some(address) = self.address else { return pending().await };
+            if !self.leads() && self.is_listening {
+                sleep(HEAD_START.min(share / 8)).await;
+            }
+            loop {
+                match self.dial(address).await {
+                    Ok(link) => return link,
+                    Err(error @ LinkError::Refused(_)) => break self.failures[0].set(Some(error)),
+                    Err(error) => self.failures[0].set(Some(error)),
+                }
+                sleep(PAUSE).await;
+            }
+            _ = refused.send(());
+            pending().await
+        };
+        let accepted = async {
+            loop {
+                let Some(link) = callers.recv().await else { return pending().await };
+                if let Ok(link) = self.choose(link).await {
+                    return link;
+                }
+            }
+        };
+        let relayed = async {
+            if self.address.is_some() || self.is_listening {
+                sleep(DIRECT_TIME.min(share / 3)).await;
+            }
+            if self.is_reached.get() {
+                tokio::select! { _ = is_refused => {}, () = sleep((*link_timeout / 2).saturating_sub(began.elapsed())) => {} }
+            }
+            loop {
+                match self.relay().await {
+                    Ok(link) => return Ok(link),
+                    Err(error @ LinkError::Refused(_)) if self.leads() => {
+                        break self.failures[1].set(Some(error));
+                    }
+                    Err(error) => self.failures[1].set(Some(error)),
+                }
+                sleep(PAUSE).await;
+            }
+            Err(())
+        };
+        let made = tokio::select! {
+            link = dialled => Ok((link, false)),
+            link = accepted => Ok((link, false)),
+            link = relayed => link.map(|link| (link, true)),
+            () = sleep(*link_timeout), if self.leads() => Err(()),
+        };
+        let [direct, relayed] =
+            self.failures.each_ref().map(|failure| failure.take().unwrap_or(LinkError::Silent));
+        let direct = self.address.map_or("it listens nowhere".into(), |address| {
+            format!("cannot reach its advertised address {address}: {direct}")
+        });
+        if let Ok((_, true)) = made {
+            info!(
+                agent = self.welcome.spec.name,
+                peer = name,
+                reason = direct,
+                "the link is relayed by the coordinator"
+            );
+        }
+        made.map_err(|()| Lost {
+            peer: *peer,
+            reason: format!("{direct}; and through the coordinator: {relayed}"),
+            was_made: false,
+        })
+    }
+
+    fn leads(&self) -> bool {
+        self.welcome.spec.agent < self.welcome.neighbours[self.slot].0
+    }
+
+    fn identity(&self) -> Identity {
+        Identity::Agent(self.welcome.neighbours[self.slot].1.clone())
+    }
+
+    fn hello(&self) -> std::io::Result<Hello> {
+        self.options.record.note(&self.identity().to_string(), "who is calling", &self.welcome.spec.name)?;
+        Ok(Hello::Peer { generation: self.welcome.generation, agent: self.welcome.spec.agent })
+    }
+
+    async fn dial(&self, address: &str) -> Result<Link, LinkError> {
+        let hello = |_: &TcpStream| {
+            self.is_reached.set(true);
+            self.hello()
+        };
+        // It comes back now and then, so that its failure is known.
+        let patience = self.welcome.link_timeout / 4;
+        self.choose(Link::dial(address, &self.options.security, &self.identity(), patience, hello).await?)
             .await
-            .map_err(lost)?,
-    );
-    Ok(())
-}
+    }
 
-/// Accepts the neighbours with lower indices, one for each of `links`. The callers time out and report it, not this.
-async fn accept(
-    welcome: &Welcome,
-    links: &mut [Option<Link>],
-    acceptor: &mut Acceptor,
-    activities: &Activities,
-) -> Result<(), Lost> {
-    let callers = &welcome.neighbours[..links.len()];
-    while let Some(awaited) = links.iter().position(Option::is_none) {
-        activities.note(Doing::AwaitingPeer(callers[awaited].0));
-        let visitor = acceptor.next().await;
-        let slot = match visitor.hello {
-            Hello::Peer { generation, agent } if generation == welcome.generation => {
-                let slot = callers.binary_search_by_key(&agent, |(peer, _)| *peer).ok();
-                slot.filter(|&slot| links[slot].is_none()).ok_or("this agent expects no such neighbour")
-            }
-            Hello::Peer { .. } => Err("this agent belongs to another run"),
-            _ => Err(NOT_THE_COORDINATOR),
+    /// The coordinator admits both ends within TLS of its own. Each then leaves that, says so with one byte, and
+    /// shakes hands with the other. So the relay carries only their ciphertext.
+    async fn relay(&self) -> Result<Link, LinkError> {
+        let (Welcome { generation, spec, link_timeout, .. }, options) = (self.welcome, self.options);
+        let (peer, name) = &self.welcome.neighbours[self.slot];
+        let hello = |_: &TcpStream| {
+            options.record.note("the coordinator", "whose link it is to relay", name)?;
+            Ok(Hello::Relay { generation: *generation, agent: spec.agent, peer: *peer })
         };
-        match slot.map_err(String::from).and_then(|slot| visitor.may_be(&callers[slot].1).map(|()| slot)) {
-            Ok(slot) => {
-                let link = links[slot].insert(visitor.admit());
-                link.flush().await.map_err(|error| broken(callers[slot].0, &error))?;
+        let admitted =
+            Link::dial(&options.coordinator, &options.security, &Identity::Coordinator, *link_timeout, hello);
+        let mut stream = TcpStream::from_std(admitted.await?.into_line().into_socket()?.into_tcp())?;
+        stream.write_all(&[0]).await?;
+        let tls = options.security.tls_or_anonymous();
+        if self.leads() {
+            return self
+                .choose(Link::introduce(stream, Some(&tls), &self.identity(), &self.hello()?).await?)
+                .await;
+        }
+        let visitor =
+            Visitor::greet(stream, Some(&tls), Some(spec.name.clone())).await.ok_or(LinkError::Closed)?;
+        match slot_of(&visitor, self.welcome) {
+            Ok(slot) if slot == self.slot => self.choose(visitor.admit()).await,
+            other => {
+                visitor.turn_away(&other.err().unwrap_or("it came by another's relay".into())).await;
+                Err(LinkError::Closed)
             }
-            Err(reason) => visitor.turn_away(&reason).await,
         }
     }
-    activities.note(Doing::Working);
-    Ok(())
+
+    async fn choose(&self, mut link: Link) -> Result<Link, LinkError> {
+        link.flush().await?;
+        if self.leads() {
+            let _alone = self.choosing.lock().await;
+            link.send(&()).await?;
+            link.receive::<()>().await?;
+        } else {
+            link.receive::<()>().await?;
+            link.send(&()).await?;
+        }
+        Ok(link)
+    }
 }

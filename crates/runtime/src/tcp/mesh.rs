@@ -1,16 +1,19 @@
 //! Carries the messages of an exchange over an agent's links to its neighbours.
 
-use std::io::{IoSlice, IoSliceMut};
+use std::io::{self, IoSlice, IoSliceMut};
 use std::os::fd::AsFd;
 
-use proxmesh_methods::Verdict;
+use proxmesh_methods::{Total, Verdict};
 use rustix::event::PollFlags;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tracing::trace;
 
 use super::link::LinkError;
 use super::socket::Socket;
 use super::waiter::Waiter;
-use crate::agent::Post;
+use crate::agent::{AgentError, Post};
+use crate::privacy::{Masking, Record};
 use crate::protocol::{Doing, Lost, Reply, Tag, Welcome};
 use crate::wire::{self, Head, WireError};
 
@@ -27,6 +30,7 @@ pub(super) struct Mesh<'a> {
     unsent: Vec<Transfer>,
     unheard: Vec<Transfer>,
     is_under_way: bool,
+    record: Record,
 }
 
 struct Transfer {
@@ -64,15 +68,20 @@ pub(super) fn broken(peer: usize, error: &LinkError) -> Lost {
     Lost { peer, reason: error.to_string(), was_made: true }
 }
 
+pub(super) fn unrecorded(error: io::Error) -> Stop {
+    Stop::Trouble(Reply::Failed(error.to_string()))
+}
+
 impl<'a> Mesh<'a> {
-    pub fn new(welcome: &'a Welcome, sockets: Vec<Socket>) -> Self {
-        Self { welcome, sockets, unsent: Vec::new(), unheard: Vec::new(), is_under_way: false }
+    pub fn new(welcome: &'a Welcome, sockets: Vec<Socket>, record: Record) -> Self {
+        Self { welcome, sockets, unsent: Vec::new(), unheard: Vec::new(), is_under_way: false, record }
     }
 
     /// Sends what can leave at once. It may come before the [`exchange`](Self::exchange), and does not have to.
-    pub fn send(&mut self, post: &Post, tag: Tag) -> Result<(), Lost> {
-        let Self { welcome, sockets, unsent, is_under_way, .. } = self;
+    pub fn send(&mut self, post: &Post, tag: Tag) -> Result<(), Stop> {
+        let Self { welcome, sockets, unsent, is_under_way, record, .. } = self;
         if !std::mem::replace(is_under_way, true) {
+            record.post(welcome, post, tag).map_err(unrecorded)?;
             let head = |slot| wire::head(welcome.generation, tag, post.length(slot));
             unsent.extend(post.listeners.iter().rev().map(|&slot| Transfer {
                 slot,
@@ -89,6 +98,54 @@ impl<'a> Mesh<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Merges in what its children in the funnel send, and passes that on. Only the root is left with it.
+    pub fn gather<T: Total + Serialize + DeserializeOwned>(
+        &mut self,
+        mut own: T,
+        masking: &Masking,
+        round: u64,
+        waiter: &Waiter,
+    ) -> Result<Option<T>, Stop> {
+        let (welcome, tag) = (self.welcome, Tag { round, phase: Tag::GATHERING });
+        if masking.below.iter().chain(&masking.above).any(|&slot| slot >= self.sockets.len()) {
+            return Err(Stop::Trouble(AgentError::BadOrder.into()));
+        }
+        let (mut boxes, for_all) = (vec![Vec::new(); self.sockets.len()], [&[][..]; 2]);
+        let post = Post {
+            for_all,
+            outbox: &[],
+            inbox: &mut boxes,
+            speakers: &masking.below,
+            listeners: &[],
+            is_turn: true,
+        };
+        self.exchange(post, tag, waiter)?;
+        for &slot in &masking.below {
+            own.merge(
+                wire::from_numbers(&boxes[slot])
+                    .map_err(|error| broken(welcome.neighbours[slot].0, &error.into()))?,
+            );
+        }
+        let Some(slot) = masking.above else {
+            waiter.activities().finish_exchange();
+            return Ok(Some(own));
+        };
+        let to = format!("agent {}", welcome.neighbours[slot].1);
+        self.record
+            .note(&to, "maxima and votes of its subtree, on their way to the coordinator", &own)
+            .map_err(unrecorded)?;
+        boxes[slot] = wire::to_numbers(&own);
+        let post = Post {
+            for_all,
+            outbox: &boxes,
+            inbox: &mut [],
+            speakers: &[],
+            listeners: &[slot],
+            is_turn: true,
+        };
+        self.exchange(post, tag, waiter).map(|()| None)
     }
 
     /// Sends the rest, and fills the inbox.
@@ -137,7 +194,10 @@ impl<'a> Mesh<'a> {
             waited?;
         }
         self.is_under_way = false;
-        waiter.activities().finish_exchange();
+        // A gathering counts once, as the root has only one half of it.
+        if tag.phase != Tag::GATHERING || !post.listeners.is_empty() {
+            waiter.activities().finish_exchange();
+        }
         // Only now, so that a log that blocks is not taken for a link that is silent.
         for &slot in post.speakers {
             trace!(

@@ -5,6 +5,7 @@
 
 mod acceptor;
 mod agent;
+mod anonymous;
 mod connect;
 mod connections;
 mod coordinator;
@@ -17,8 +18,10 @@ mod link;
 mod linking;
 mod mesh;
 mod overview;
+mod relay;
 mod secret;
 mod security;
+mod shield;
 mod socket;
 #[cfg(test)]
 mod steady;
@@ -30,4 +33,5 @@ pub use identity::Identity;
 pub use overview::{Activity, AgentView, Overview};
 pub(crate) use secret::entropy;
 pub use secret::fresh_secret;
+pub(crate) use security::Signature;
 pub use security::{KeyError, Security};

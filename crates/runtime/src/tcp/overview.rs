@@ -9,6 +9,7 @@ use tokio::net::TcpStream;
 use super::failure_detector::FailureDetector;
 use super::heartbeat::refresh;
 use super::link::Link;
+use crate::coordinator::Coordinator;
 use crate::protocol::{Doing, Hello};
 use crate::{Identity, Security, TraceRow, Usage};
 
@@ -22,6 +23,8 @@ pub struct Overview {
     /// The round of the agent that is furthest behind, among those that are heard.
     pub round: u64,
     pub agents: Vec<AgentView>,
+    /// The links that pass through the coordinator.
+    pub relayed: Vec<[String; 2]>,
 }
 
 /// An agent as of its last heartbeat. Times are in seconds.
@@ -56,7 +59,7 @@ impl Overview {
     pub(super) fn new(
         names: &[String],
         detector: &FailureDetector,
-        usage: &[Usage],
+        coordinator: &Coordinator,
         last: Option<TraceRow>,
         recovering: Option<String>,
     ) -> Self {
@@ -78,13 +81,23 @@ impl Overview {
             let slowest_link =
                 heartbeat.slowest.and_then(|(peer, time)| Some((name(peer)?, time.as_secs_f64())));
             let (seconds, worked) = (time.as_secs_f64(), heartbeat.worked.as_secs_f64());
-            AgentView { name: own.clone(), state, peer, seconds, worked, slowest_link, usage: usage[agent] }
+            AgentView {
+                name: own.clone(),
+                state,
+                peer,
+                seconds,
+                worked,
+                slowest_link,
+                usage: coordinator.usage()[agent],
+            }
         };
         let heartbeats = (0..names.len())
             .filter_map(|agent| detector.last_heard(agent))
             .filter(|&(_, age)| !is_silent(age));
         let round = heartbeats.map(|(heartbeat, _)| heartbeat.round).min().unwrap_or(0);
-        Self { last, recovering, round, agents: names.iter().enumerate().map(view).collect() }
+        let relayed =
+            coordinator.relayed().iter().map(|ends| ends.map(|agent| names[agent].clone())).collect();
+        Self { last, recovering, round, relayed, agents: names.iter().enumerate().map(view).collect() }
     }
 
     /// Asks the coordinator at `address`, which was started with the label `run`.

@@ -3,7 +3,7 @@
 use ring::rand::{SystemRandom, generate};
 use subtle::ConstantTimeEq;
 
-use super::identity::hex;
+use crate::wire::hex;
 
 /// 128 bits as text, fit to be the label of a run that others must not join.
 pub fn fresh_secret() -> String {

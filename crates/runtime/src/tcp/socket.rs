@@ -21,6 +21,11 @@ impl Socket {
         Self { tcp, tls: tls.map(Box::new) }
     }
 
+    /// Leaves TLS without closing.
+    pub fn into_tcp(self) -> TcpStream {
+        self.tcp
+    }
+
     pub fn is_plain(&self) -> bool {
         self.tls.is_none()
     }

@@ -47,9 +47,9 @@ fn allocations(method: &str, cost: &str, constraints: &[&str]) -> Option<Vec<u64
 
 fn count(welcome: Welcome, settings: &Settings, problem: Problem, stream: TcpStream) -> Vec<u64> {
     stream.set_nodelay(true).and(stream.set_nonblocking(true)).unwrap();
-    let mut mesh = Mesh::new(&welcome, vec![Socket::new(stream, None)]);
+    let mut mesh = Mesh::new(&welcome, vec![Socket::new(stream, None)], Default::default());
     let (waiter, _leash) = Waiter::new(Activities::new(&welcome.neighbours).into()).unwrap();
-    let mut agent = Agent::new(welcome.clone(), settings, problem, None).unwrap();
+    let mut agent = Agent::new(welcome.clone(), settings, problem, None, Default::default()).unwrap();
     let rows = vec![Row { own: 0.5, links: vec![Weight { slot: 0, weight: 0.5 }], sends: None }];
     let epoch = Order::Epoch(Epoch { end: ROUNDS, rows, ..Epoch::default() });
     let Ok(crate::agent::Request::Task(mut task)) = agent.handle_order(epoch) else {

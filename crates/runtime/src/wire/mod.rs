@@ -45,6 +45,33 @@ pub(crate) fn put(message: &impl Serialize, out: &mut Vec<u8>) {
     out[start - 4..start].copy_from_slice(&length);
 }
 
+/// Without a frame.
+pub(crate) fn encoded(message: &impl Serialize) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    encode(message, &mut bytes);
+    bytes
+}
+
+/// As the numbers of a frame for a neighbour.
+pub(crate) fn to_numbers(message: &impl Serialize) -> Vec<f64> {
+    let encoded = encoded(message);
+    let mut numbers = vec![0.0; encoded.len().div_ceil(8)];
+    bytes_mut(&mut numbers)[..encoded.len()].copy_from_slice(&encoded);
+    numbers
+}
+
+pub(crate) fn from_numbers<T: DeserializeOwned>(numbers: &[f64]) -> Result<T, WireError> {
+    decode(bytes(numbers)).map(|(message, _)| message)
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes
+        .iter()
+        .flat_map(|byte| [byte >> 4, byte & 15])
+        .filter_map(|digit| char::from_digit(digit.into(), 16))
+        .collect()
+}
+
 pub(crate) fn take<T: DeserializeOwned>(frame: &[u8]) -> Result<T, WireError> {
     match decode(frame)? {
         (message, []) => Ok(message),

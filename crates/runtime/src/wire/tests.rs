@@ -1,10 +1,11 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use proxmesh_methods::{Reduction, Status, Verdict};
+use proxmesh_methods::{Status, Verdict};
 use proxmesh_network::Weight;
 
 use super::*;
-use crate::protocol::{Epoch, Heartbeat, Measure, Order, Reply, Report, Row, Traffic, Welcome};
+use crate::privacy::Share;
+use crate::protocol::{Epoch, Heartbeat, Order, Reply, Report, Row, Traffic, Welcome};
 
 fn hex(fill: impl FnOnce(&mut Vec<u8>)) -> String {
     let mut out = Vec::new();
@@ -18,9 +19,10 @@ fn packed(spaced: &str) -> String {
 
 #[test]
 fn a_hello_has_these_bytes() {
-    let hello = Hello::Join { run: "r".into(), name: "ab".into(), address: "h:1".into(), is_returning: true };
-    let expected = "0000002d 70726f786d657368 0300 00000000
-        0100000000000000 72 0200000000000000 6162 0300000000000000 683a31 01";
+    let hello =
+        Hello::Join { run: "r".into(), name: "ab".into(), address: Some("h:1".into()), is_returning: true };
+    let expected = "0000002e 70726f786d657368 0300 00000000
+        0100000000000000 72 0200000000000000 6162 01 0300000000000000 683a31 01";
     assert_eq!(hex(|out| put_hello(&hello, out)), packed(expected));
 }
 
@@ -41,19 +43,20 @@ fn the_barrier_has_these_bytes() {
 }
 
 #[test]
-fn a_report_has_these_bytes() {
-    let measures = vec![Measure {
-        cost: 1.0,
-        disagreement: 2.0,
-        distance: None,
-        sent: Traffic { messages: 2, bytes: 58 },
-    }];
-    let report = Reply::Report(
-        Report { round: 5, measures, reduction: Reduction::default(), ..Report::default() }.into(),
-    );
-    let expected = "00000062 03000000 0500000000000000
-        0100000000000000 000000000000f03f 0000000000000040 00 0200000000000000 3a00000000000000
-        0000000000000000 0000000000000000 0000000000000000 0000000000000000 0000000000000000 00 00 00 00 00";
+fn a_masked_report_has_these_bytes() {
+    let report = Reply::Report(Box::new(Report {
+        round: 5,
+        totals: Share::Masked { sums: vec![7], rest: None },
+        sent: vec![Traffic { messages: 2, bytes: 58 }],
+        is_set_empty: false,
+        compared: Traffic::default(),
+        lap: None,
+        timing: Default::default(),
+    }));
+    let expected = "0000004f 03000000 0500000000000000
+        01000000 0100000000000000 0700000000000000 00
+        0100000000000000 0200000000000000 3a00000000000000
+        00 0000000000000000 0000000000000000 00 00 00 00 00";
     assert_eq!(hex(|out| put(&report, out)), packed(expected));
 }
 

@@ -28,6 +28,7 @@ struct Entry {
     port: Option<u16>,
     ssh: Option<String>,
     bind: Option<IpAddr>,
+    listen: Option<bool>,
 }
 
 /// None of its texts holds a space, a quote or a wildcard other than the brackets of IPv6.
@@ -60,6 +61,7 @@ pub fn example(names: &[String], labels: &[String]) -> String {
 #   port      default: {FIRST_PORT} for the coordinator, and for an agent the next that is free on its machine
 #   ssh       default: the address; may be USER@HOST, or a Host of your ssh config
 #   bind      the IP address to listen on; default: all
+#   listen    false for an agent that opens no port, and only dials out
 coordinator = {{ address = \"{COORDINATOR}\" }}
 
 [agents]
@@ -80,6 +82,9 @@ pub fn parse(text: &str, names: &[String]) -> Result<Vec<Host>, String> {
     let entries = [Ok(coordinator)].into_iter().chain(listed).collect::<Result<Vec<_>, _>>();
     let entries = entries.map_err(|name| format!("agent {name} is missing from [agents]"))?;
 
+    if entries[0].get_ref().listen == Some(false) {
+        return Err(at(&entries[0], "the coordinator must listen, as every agent calls it".into()));
+    }
     let mut taken = BTreeSet::new();
     for entry in &entries {
         let Entry { address, port, .. } = entry.get_ref();
@@ -132,7 +137,7 @@ impl Entry {
         let loopback = if bind.is_ipv6() { Ipv6Addr::LOCALHOST.into() } else { IpAddr::from([127, 0, 0, 1]) };
         Host {
             address: with_port(&self.address),
-            listen: with_port(&bind.to_string()),
+            listen: if self.listen == Some(false) { "none".into() } else { with_port(&bind.to_string()) },
             local: with_port(&if bind.is_unspecified() { loopback } else { bind }.to_string()),
             ssh: self.ssh.clone().unwrap_or_else(|| self.address.clone()),
         }

@@ -6,10 +6,11 @@
 //! plus each d times the error in its edge's multiplier. The unknown sizes are estimated by those of the
 //! iterates, entry by entry, or by 50 steps.
 
-use proxmesh_linalg::{add_scaled, larger};
+use proxmesh_linalg::larger;
 use serde::{Deserialize, Serialize};
 
 use super::anderson::{AndersonStep, Overlaps};
+use crate::Total;
 use crate::{Broadcast, Progress, Settings, StopResiduals, StopRule};
 
 /// One agent's scalars, or those of all agents merged.
@@ -44,18 +45,27 @@ pub struct Residuals {
     pub is_carried: bool,
 }
 
-impl Residuals {
-    pub(crate) fn merge(&mut self, other: &Self) {
-        self.gap += other.gap;
-        self.left_over += other.left_over;
-        self.reach_squared += other.reach_squared;
-        self.strain += other.strain;
-        self.step_squared += other.step_squared;
-        self.drift += other.drift;
-        self.apart += other.apart;
-        self.missed += other.missed;
-        self.own_missed += other.own_missed;
-        add_scaled(1.0, &other.overlaps.0, &mut self.overlaps.0);
+impl Total for Residuals {
+    fn sums(&mut self, visit: &mut dyn FnMut(&mut f64)) {
+        let Self {
+            gap,
+            left_over,
+            reach_squared,
+            strain,
+            step_squared,
+            drift,
+            apart,
+            missed,
+            own_missed,
+            ..
+        } = self;
+        [gap, left_over, reach_squared, strain, step_squared, drift, apart, missed, own_missed]
+            .into_iter()
+            .for_each(&mut *visit);
+        self.overlaps.0.sums(visit);
+    }
+
+    fn merge(&mut self, other: Self) {
         self.variable = larger(self.variable, other.variable);
         self.price = larger(self.price, other.price);
         self.most_apart = larger(self.most_apart, other.most_apart);

@@ -17,8 +17,7 @@ fn agent(settings: &Settings, agent: usize, size: usize) -> (Admm, Problem) {
         ..Definition::default()
     })
     .unwrap();
-    let neighbourhood =
-        Neighbourhood { agent, agents: 2, neighbours: vec![1 - agent], holding: None, place: None };
+    let neighbourhood = Neighbourhood { agent, agents: 2, neighbours: vec![1 - agent], ..Default::default() };
     (Admm::new(settings, &neighbourhood, &mut problem).unwrap(), problem)
 }
 

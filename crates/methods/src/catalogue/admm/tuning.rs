@@ -1,12 +1,11 @@
 //! ADMM's settings, and the penalties with which its edges start.
 
-use std::collections::BTreeMap;
-
 use proxmesh_linalg::{dot, norm_inf};
 use proxmesh_model::{Oracle, SolveError};
 
 use super::anderson::Clock;
 use super::side::{Pace, Stage};
+use crate::Figures;
 use crate::key::Value;
 use crate::scale::rounded;
 use crate::tuning::Tuning;
@@ -86,14 +85,9 @@ fn edges(tuning: &mut Tuning, relaxation: f64) -> Result<(), Remark> {
 /// P turns a price into a flow, so it starts as a typical contribution over a typical price. Couplings may have very
 /// different units, so each of several gets a setting of its own.
 fn pick_price_penalties(tuning: &mut Tuning) {
-    let sketches = || tuning.facts.sketches.iter();
-    let mut couplings = BTreeMap::<&str, Vec<[f64; 3]>>::new();
-    for (name, sizes) in sketches().flat_map(|sketch| &sketch.couplings) {
-        couplings.entry(name).or_default().push(*sizes);
-    }
+    let Figures { couplings, first_couplings, .. } = tuning.facts.figures();
     // A coupling's holders may have no cost of their own, so the typical gradient is taken over all agents.
-    let all: Vec<_> = sketches().filter_map(|sketch| Some(sketch.couplings.first()?.1)).collect();
-    let gradient = typical(&all, 1).unwrap_or(1.0);
+    let gradient = typical(&first_couplings, 1).unwrap_or(1.0);
     for (name, sizes) in &couplings {
         let jacobian = typical(sizes, 2);
         let contribution = typical(sizes, 0).or(jacobian).unwrap_or(1.0);
@@ -109,8 +103,8 @@ fn own_key(coupling: &str) -> String {
 }
 
 /// The root mean square of size k. None if it is so small as to be rounding error, or huge.
-fn typical(squares: &[[f64; 3]], k: usize) -> Option<f64> {
-    let size = (squares.iter().map(|squares| squares[k]).sum::<f64>() / squares.len() as f64).sqrt();
+fn typical((squares, count): &([f64; 3], f64), k: usize) -> Option<f64> {
+    let size = (squares[k] / count).sqrt();
     (1e-10..=1e50).contains(&size).then_some(size)
 }
 

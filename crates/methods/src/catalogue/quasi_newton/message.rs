@@ -1,9 +1,15 @@
 //! What goes up the tree in a trip, and what comes down.
 
 use proxmesh_interior::{Outcome, Progress, Stall};
-use proxmesh_linalg::add_scaled;
 use proxmesh_model::{Regulariser, Term};
+use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader};
 use serde::{Deserialize, Serialize};
+
+use crate::round::BLOCK;
+
+/// The words of an entry of a vector, which reach from [`RESOLUTION`] to its inverse.
+const ENTRY: usize = 4;
+pub(super) const RESOLUTION: f64 = 1.0 / (1_u128 << <[u64; ENTRY]>::FRACTION) as f64;
 
 /// What the root asks of the next trip, or how it ends the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -39,12 +45,15 @@ pub(super) struct Order {
 }
 
 impl Order {
-    pub fn write(&self, out: &mut Vec<f64>) {
+    pub fn write(&self) -> Message {
+        let mut message = Message::default();
+        let out = &mut message.open;
         let Progress { iterations, error, bound, .. } = self.progress;
         let request = REQUESTS.iter().position(|&request| request == self.request).unwrap_or_default();
         out.extend([request as f64, self.has_moved.into(), iterations as f64]);
         out.extend([error, bound].map(|figure| figure.unwrap_or(f64::NAN)));
         out.extend_from_slice(&self.vector);
+        message
     }
 
     /// For so many variables.
@@ -59,7 +68,17 @@ impl Order {
     }
 }
 
-/// The answer to [`Request::Gradient`] or [`Request::Scales`], of one agent or summed over many.
+/// One agent's answer to a request, or at the root that of all.
+#[derive(Default)]
+pub(super) struct Answer {
+    scalars: Vec<f64>,
+    /// Each has an entry for each variable.
+    vectors: Vec<Vec<f64>>,
+    /// Of a regulariser, all that is no sum: the tightest bounds, and the groups.
+    frame: Regulariser,
+}
+
+/// The answer to [`Request::Gradient`] or [`Request::Scales`].
 pub(super) struct Sums<'a> {
     pub value: f64,
     /// The sum of the magnitudes of the agents' values.
@@ -68,21 +87,11 @@ pub(super) struct Sums<'a> {
     /// Both are empty, unless they were asked for.
     pub curvatures: &'a [f64],
     pub magnitudes: &'a [f64],
+    /// The most that rounding to [`RESOLUTION`] takes from an entry.
+    pub resolution: f64,
 }
 
-impl<'a> Sums<'a> {
-    pub fn write(&self) -> Vec<f64> {
-        [&[self.value, self.size], self.gradient, self.curvatures, self.magnitudes].concat()
-    }
-
-    pub fn read(message: &'a [f64], size: usize) -> Self {
-        let (gradient, scales) = message[2..].split_at(size);
-        let (curvatures, magnitudes) = scales.split_at(scales.len() / 2);
-        Self { value: message[0], size: message[1], gradient, curvatures, magnitudes }
-    }
-}
-
-/// The answer to [`Request::Opening`], likewise.
+/// The answer to [`Request::Opening`].
 pub(super) struct Opening {
     /// The multiplications of a gradient.
     pub work: f64,
@@ -91,47 +100,92 @@ pub(super) struct Opening {
     pub h: Regulariser,
 }
 
-impl Opening {
-    pub fn write(&self) -> Vec<f64> {
-        let mut message = [&[self.work], &self.ridge[..]].concat();
-        for &(length, Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group, weight }) in self.h.runs() {
-            message.extend_from_slice(&[length as f64, a, b, c, d, e, f, group as f64, weight]);
+impl Answer {
+    pub fn of_point(value: f64, gradient: Vec<f64>, curvatures: Option<Vec<f64>>) -> Self {
+        // A slope that its sum would lose still leaves a trace here.
+        let magnitude = |&slope: &f64| if slope == 0.0 { 0.0 } else { slope.abs().max(RESOLUTION) };
+        let scales = curvatures.map(|curvatures| [curvatures, gradient.iter().map(magnitude).collect()]);
+        let vectors = [gradient].into_iter().chain(scales.into_iter().flatten()).collect();
+        Self { scalars: vec![value, value.abs()], vectors, ..Self::default() }
+    }
+
+    pub fn sums(&self, agents: usize) -> Sums<'_> {
+        let [gradient, curvatures, magnitudes] =
+            [0, 1, 2].map(|k| self.vectors.get(k).map_or(&[][..], Vec::as_slice));
+        let resolution = agents as f64 * RESOLUTION;
+        Sums { value: self.scalars[0], size: self.scalars[1], gradient, curvatures, magnitudes, resolution }
+    }
+
+    pub fn of_opening(work: f64, ridge: Vec<f64>, h: &Regulariser) -> Self {
+        let parts: [fn(&Term) -> f64; 3] = [|term| term.slopes[0], |term| term.slopes[1], |term| term.weight];
+        let [below, above, weights] = parts.map(|part| (0..ridge.len()).map(|j| part(h.term(j))).collect());
+        let frame =
+            h.runs().iter().map(|&(length, term)| (length, Term { slopes: [0.0; 2], weight: 0.0, ..term }));
+        Self {
+            scalars: vec![work],
+            vectors: vec![ridge, below, above, weights],
+            frame: Regulariser::new(frame),
         }
-        message
     }
 
-    pub fn read(message: &[f64], size: usize) -> Option<Self> {
-        let run = |&[length, a, b, c, d, e, f, group, weight]: &[f64; 9]| {
-            let term = Term { slopes: [a, b], bounds: [c, d], ties: [e, f], group: group as usize, weight };
-            (length as usize, term)
-        };
-        let (&work, rest) = message.split_first()?;
-        let (ridge, runs) = rest.split_at_checked(size)?;
-        let (runs, []) = runs.as_chunks() else { return None };
-        let entries = runs.iter().map(run).fold(0, |sum: usize, (length, _)| sum.saturating_add(length));
-        [0, size].contains(&entries).then(|| Self {
-            work,
-            ridge: ridge.into(),
-            h: Regulariser::new(runs.iter().map(run)),
-        })
+    pub fn opening(self) -> Option<Opening> {
+        let [ridge, below, above, weights] = <[_; 4]>::try_from(self.vectors).ok()?;
+        let term =
+            |j: usize| (1, Term { slopes: [below[j], above[j]], weight: weights[j], ..*self.frame.term(j) });
+        let size = if self.frame.runs().is_empty() { 0 } else { ridge.len() };
+        Some(Opening { work: self.scalars[0], h: Regulariser::new((0..size).map(term)), ridge })
     }
 
-    fn add(&mut self, other: Self) {
-        self.work += other.work;
-        add_scaled(1.0, &other.ridge, &mut self.ridge);
-        self.h.add(&other.h);
+    /// Adds the children's messages and the masks, unless one does not fit. The root is left with the totals, and no message.
+    pub fn add(&mut self, mut children: Vec<Reader>, masks: &Masks, is_root: bool) -> Option<Message> {
+        let (mut message, size) = (Message::default(), self.vectors.first().map_or(0, Vec::len));
+        if is_root && children.is_empty() {
+            return Some(message);
+        }
+        message.reserve(if is_root { 0 } else { ENTRY * size * self.vectors.len() + 1024 });
+        add::<EXACT>(&mut self.scalars, &mut children, masks, &mut message, is_root)?;
+        for piece in self.vectors.iter_mut().flat_map(|vector| vector.chunks_mut(BLOCK)) {
+            add::<ENTRY>(piece, &mut children, masks, &mut message, is_root)?;
+        }
+        for child in &children {
+            let ([], open) = child.rest() else { return None };
+            self.frame.add(&read_frame(open, size)?);
+        }
+        for &(length, Term { bounds: [a, b], ties: [c, d], group, .. }) in self.frame.runs() {
+            message.open.extend([length as f64, a, b, c, d, group as f64]);
+        }
+        Some(message)
     }
 }
 
-/// Adds the children's answers, unless one does not fit.
-pub(super) fn add(request: Request, children: &[Vec<f64>], sum: &mut Vec<f64>, size: usize) -> Option<()> {
-    if request != Request::Opening {
-        return children
-            .iter()
-            .try_for_each(|child| (child.len() == sum.len()).then(|| add_scaled(1.0, child, sum)));
+fn add<const L: usize>(
+    own: &mut [f64],
+    children: &mut [Reader],
+    masks: &Masks,
+    message: &mut Message,
+    is_root: bool,
+) -> Option<()> {
+    let sums = message.sums::<L>(own.len());
+    sums.iter_mut().zip(&*own).for_each(|(sum, &term)| *sum = Fixed::of(term));
+    for child in children {
+        sums.iter_mut().zip(child.sums(own.len())?).for_each(|(sum, term)| sum.add(term));
     }
-    let mut all = Opening::read(sum, size)?;
-    children.iter().try_for_each(|child| Opening::read(child, size).map(|child| all.add(child)))?;
-    *sum = all.write();
+    masks.apply(sums, [([EVERYONE; 2], own.len())]);
+    if is_root {
+        own.iter_mut().zip(sums).for_each(|(total, sum)| *total = sum.value());
+        message.drop_sums::<L>(own.len());
+    }
     Some(())
+}
+
+fn read_frame(numbers: &[f64], size: usize) -> Option<Regulariser> {
+    let run = |&[length, a, b, c, d, group]: &[f64; 6]| {
+        (
+            length as usize,
+            Term { slopes: [0.0; 2], bounds: [a, b], ties: [c, d], group: group as usize, weight: 0.0 },
+        )
+    };
+    let (runs, []) = numbers.as_chunks() else { return None };
+    let entries = runs.iter().map(run).fold(0, |sum: usize, (length, _)| sum.saturating_add(length));
+    [0, size].contains(&entries).then(|| Regulariser::new(runs.iter().map(run)))
 }

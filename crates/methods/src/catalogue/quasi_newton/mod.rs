@@ -19,13 +19,14 @@ mod search;
 
 use proxmesh_interior::{Accuracy, Outcome, Solution, Stall};
 use proxmesh_model::{Bound, Composite, Loader, Oracle, Problem, Saver, SolveError, Unreadable};
+use proxmesh_sums::{Masks, Reader};
 use serde::{Deserialize, Serialize};
 
 use crate::default::trip_rounds;
 use crate::method::Solved;
 use crate::place::misplaced;
 use crate::{Flow, Method, Need, Neighbourhood, Place, Round, Saved, Settings, Spec, Step};
-use message::{Opening, Order, Request, Sums};
+use message::{Answer, Order, Request};
 use search::Search;
 
 pub(super) const SPEC: Spec = Spec {
@@ -47,6 +48,8 @@ pub(super) const SPEC: Spec = Spec {
 
 struct QuasiNewton {
     place: Place,
+    agents: usize,
+    masks: Masks,
     accuracy: Accuracy,
     own: Composite,
     state: State,
@@ -70,10 +73,11 @@ struct State {
 struct Trip {
     /// The agent's own cost at the order's point.
     cost: f64,
-    /// Its own answer, then that of its subtree, and last the order that it passes on.
+    own: Answer,
+    /// The answer of its subtree, and then the order that it passes on.
     message: Vec<f64>,
     /// By child.
-    answers: Vec<Option<Vec<f64>>>,
+    answers: Vec<Option<Reader>>,
     /// How many children have yet to be sent the order, once that is known.
     unsent: Option<usize>,
 }
@@ -87,7 +91,18 @@ fn start(
     let (own, x) = (composite(oracle.exact())?, oracle.exact().given_start());
     let solution = Solution { shared: x.clone(), ..Solution::default() };
     let state = State { x, cost: f64::NAN, ..State::default() };
-    Ok(Box::new(QuasiNewton { place, accuracy, own, state, solution, trip: None, is_loaded: false }))
+    let (agents, masks) = (neighbourhood.agents, neighbourhood.masks.clone());
+    Ok(Box::new(QuasiNewton {
+        place,
+        agents,
+        masks,
+        accuracy,
+        own,
+        state,
+        solution,
+        trip: None,
+        is_loaded: false,
+    }))
 }
 
 fn composite(problem: &Problem) -> Result<Composite, SolveError> {
@@ -98,12 +113,12 @@ fn composite(problem: &Problem) -> Result<Composite, SolveError> {
 
 impl QuasiNewton {
     /// Answers the last order, and gives its own cost at that point.
-    fn answer(&self, problem: &mut Problem) -> Result<(Vec<f64>, f64), SolveError> {
+    fn answer(&self, problem: &mut Problem) -> Result<(Answer, f64), SolveError> {
         let (Order { request, vector: x, .. }, Composite { regulariser, constant, .. }) =
             (&self.state.order, &self.own);
         if !matches!(request, Request::Gradient | Request::Scales) {
-            let (work, h) = (problem.smooth_effort().gradient, regulariser.clone());
-            return Ok((Opening { work, ridge: problem.least_curvatures(), h }.write(), f64::NAN));
+            let work = problem.smooth_effort().gradient;
+            return Ok((Answer::of_opening(work, problem.least_curvatures(), regulariser), f64::NAN));
         }
         let mut gradient = vec![0.0; x.len()];
         // A trial point may overflow, which only shortens the step.
@@ -111,45 +126,33 @@ impl QuasiNewton {
             Err(SolveError::OutsideDomain) => f64::INFINITY,
             found => found? + constant,
         };
-        let (curvatures, magnitudes) = match request {
-            Request::Scales => {
-                (problem.smooth_curvatures(x), Vec::from_iter(gradient.iter().map(|slope| slope.abs())))
-            }
-            _ => Default::default(),
-        };
-        let sums = Sums {
-            value,
-            size: value.abs(),
-            gradient: &gradient,
-            curvatures: &curvatures,
-            magnitudes: &magnitudes,
-        };
-        Ok((sums.write(), value + regulariser.value(x)))
+        let curvatures = (*request == Request::Scales).then(|| problem.smooth_curvatures(x));
+        Ok((Answer::of_point(value, gradient, curvatures), value + regulariser.value(x)))
     }
 
-    /// Sums the answers once all have come, in the order of the children. The root then gives the next order.
+    /// Sums the answers once all have come. The root then gives the next order.
     fn gather(&mut self) -> Option<()> {
         let (State { x, order, search, .. }, trip) = (&mut self.state, self.trip.as_mut()?);
         if trip.answers.iter().any(Option::is_none) {
             return Some(());
         }
         let answers = Vec::from_iter(std::mem::take(&mut trip.answers).into_iter().flatten());
-        message::add(order.request, &answers, &mut trip.message, x.len())?;
-        if self.place.branch.has_parent {
+        let (mut own, is_root) = (std::mem::take(&mut trip.own), !self.place.branch.has_parent);
+        trip.message = own.add(answers, &self.masks, is_root)?.words();
+        if !is_root {
             return Some(());
         }
         let next = match order.request {
-            Request::Opening => search.begin(Opening::read(&trip.message, x.len())?, x),
+            Request::Opening => search.begin(own.opening()?, x),
             Request::End(_) => return None,
-            _ => search.follow(&order.vector, &Sums::read(&trip.message, x.len()), self.accuracy.tolerance),
+            _ => search.follow(&order.vector, &own.sums(self.agents), self.accuracy.tolerance),
         };
         self.obey(next)
     }
 
     fn obey(&mut self, order: Order) -> Option<()> {
         let (state, trip) = (&mut self.state, self.trip.as_mut()?);
-        trip.message.clear();
-        order.write(&mut trip.message);
+        trip.message = if self.place.branch.children.is_empty() { Vec::new() } else { order.write().words() };
         trip.unsent = Some(self.place.branch.children.len());
         let last = std::mem::replace(&mut state.order, order);
         if state.order.has_moved {
@@ -199,14 +202,17 @@ impl Method for QuasiNewton {
         if self.trip.is_some() {
             return Ok(());
         }
-        let ((message, cost), answers) =
-            (self.answer(oracle.exact())?, vec![None; self.place.branch.children.len()]);
-        self.trip = Some(Trip { cost, message, answers, unsent: None });
+        let ((own, cost), answers) =
+            (self.answer(oracle.exact())?, self.place.branch.children.iter().map(|_| None).collect());
+        self.trip = Some(Trip { cost, own, message: Vec::new(), answers, unsent: None });
         self.gather().ok_or_else(misplaced)
     }
 
     fn message(&mut self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        self.trip.iter().for_each(|trip| out.extend_from_slice(&trip.message));
+        match &mut self.trip {
+            Some(Trip { message, unsent: None, .. }) => *out = std::mem::take(message),
+            trip => trip.iter().for_each(|trip| out.extend_from_slice(&trip.message)),
+        }
     }
 
     fn update(
@@ -219,13 +225,12 @@ impl Method for QuasiNewton {
         trip.unsent = trip.unsent.map(|unsent| unsent.saturating_sub(round.sends.len()));
         for slot in round.links.iter().map(|link| link.slot) {
             let link = self.place.slots.iter().position(|&known| known == slot).ok_or_else(misplaced)?;
+            let message = Reader::new(std::mem::take(&mut inbox[slot]));
             let heard = if link == self.place.branch.children.len() {
-                Order::read(&inbox[slot], self.state.x.len()).and_then(|order| self.obey(order))
+                Order::read(message.rest().1, self.state.x.len()).and_then(|order| self.obey(order))
             } else {
                 let answer = self.trip.as_mut().and_then(|trip| trip.answers.get_mut(link));
-                answer
-                    .map(|answer| *answer = Some(std::mem::take(&mut inbox[slot])))
-                    .and_then(|()| self.gather())
+                answer.map(|answer| *answer = Some(message)).and_then(|()| self.gather())
             };
             heard.ok_or_else(misplaced)?;
         }

@@ -27,6 +27,7 @@ pub(super) struct Scales {
     /// As in the last [`Sums`] that had them.
     curvatures: Vec<f64>,
     magnitudes: Vec<f64>,
+    resolution: f64,
     /// The cost's rise from 0 and its fall from here, by the metric. In a unit, each entry has an equal share of that.
     energy: f64,
     least: f64,
@@ -50,6 +51,7 @@ impl Scales {
         let finite = |&curvature: &f64| if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
         (self.curvatures, self.magnitudes) =
             (sums.curvatures.iter().map(finite).collect(), sums.magnitudes.into());
+        self.resolution = sums.resolution;
         if self.metric.is_empty() {
             // Without curvature, take the step that would bring the cost to 0.
             let usable = |number: f64| Some(number).filter(|number| number.is_normal());
@@ -81,15 +83,18 @@ impl Scales {
     pub fn errors(&self, h: &Regulariser, x: &[f64], residual: &[f64], objective: f64) -> Errors {
         let mut errors = Errors::default();
         let is_exact_fit = objective.abs() <= ROUNDING * ROUNDING * self.energy;
-        for j in (0..x.len()).filter(|&j| residual[j] != 0.0) {
+        // In tiny units, the sum may have lost a slope.
+        let is_lost = |size: f64| size > 0.0 && ROUNDING * size < self.resolution;
+        let slope =
+            |j: usize| residual[j].abs() + if is_lost(self.magnitudes[j]) { self.resolution } else { 0.0 };
+        for j in (0..x.len()).filter(|&j| slope(j) != 0.0) {
             let (term, reach) = (h.term(j), x[j].abs() + FLOOR * self.units[j]);
             let own = term.slopes[0].abs().max(term.slopes[1].abs()) + term.weight;
             let size = self.magnitudes[j] + own + self.curvatures[j] * reach;
-            let excess =
-                larger(0.0, residual[j].abs() - ROUNDING * (size + self.curvatures[j] * self.units[j]));
+            let excess = larger(0.0, slope(j) - ROUNDING * (size + self.curvatures[j] * self.units[j]));
             let furthest = excess / (2.0 * self.ridge[j]);
             errors.worst = larger(errors.worst, excess / size);
-            let blur = if is_exact_fit { 0.0 } else { residual[j].abs() - excess };
+            let blur = if is_exact_fit { 0.0 } else { slope(j) - excess };
             let hidden = blur * blur / (2.0 * self.ridge[j].max(DEPENDENT * self.metric[j]));
             errors.gap += hidden + excess * reach.min(furthest);
             errors.wide_gap += hidden + excess * (WIDE * reach).min(furthest);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use proxmesh_methods::{Call, Flow, MOST_TRIPS};
+use proxmesh_methods::{Call, Flow, MOST_TRIPS, Progress};
 
 use super::verdict::with_empty_set;
 use super::{Awaited, Next, Position, Running};
@@ -10,7 +10,7 @@ use crate::coordinator::barrier::OutOfTurn;
 use crate::coordinator::context::Context;
 use crate::coordinator::course::Course;
 use crate::coordinator::{Event, Output, TraceRow, topology, trace};
-use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, most_measured};
+use crate::protocol::{Epoch, MAX_EPOCH, Order, Report, Timetable, Totals, most_measured};
 
 /// A run can be stopped, saved or shown only between epochs, so one is cut after about the first of these times. Over
 /// slow links it may take up to the second to have `FAIR_EPOCH` rounds, beside which its barrier costs little.
@@ -89,7 +89,7 @@ impl Running {
     }
 
     /// Writes the trace, and returns the result of the check, if the epoch has one.
-    pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report]) -> Call {
+    pub(super) fn end_epoch(&mut self, context: &mut Context, reports: &[Report], totals: Totals) -> Call {
         let t = self.course.as_ref().map_or(0, Course::t);
         let (rounds, time) = (self.epoch.end - self.epoch.first, context.now.saturating_sub(self.ordered));
         self.epoch_length = next_length(rounds, time);
@@ -107,7 +107,13 @@ impl Running {
         }
         for (index, &k) in self.epoch.measured.iter().enumerate() {
             let before = rows.last().copied().or(self.position.last);
-            rows.push(TraceRow::new(k, t, before, reports.iter().map(|report| report.measures[index])));
+            rows.push(TraceRow::new(
+                k,
+                t,
+                before,
+                totals.measures[index],
+                reports.iter().map(|report| report.sent[index]),
+            ));
         }
         let last = *rows.last().expect("every epoch measures its last iterate");
         let is_last_traced = trace::keeps_round(&context.job, last.round);
@@ -128,11 +134,14 @@ impl Running {
             certified,
             ..std::mem::take(&mut self.position)
         };
-        if self.epoch.is_checked { self.check(context, reports, last) } else { Call::GoOn }
+        if self.epoch.is_checked {
+            self.check(context, reports, last.progress(totals.reduction))
+        } else {
+            Call::GoOn
+        }
     }
 
-    fn check(&mut self, context: &Context, reports: &[Report], last: TraceRow) -> Call {
-        let progress = last.progress(reports);
+    fn check(&mut self, context: &Context, reports: &[Report], progress: Progress) -> Call {
         if let Some((kept, now)) = self.position.certified.as_mut().zip(progress.reduction.certified.as_ref())
         {
             kept.clone_from(now);

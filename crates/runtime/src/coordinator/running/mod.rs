@@ -68,7 +68,7 @@ enum Next {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Awaited {
-    Links,
+    Start,
     /// The end of a round, this many more times before the reports.
     Rounds(u64),
     Reports,
@@ -102,7 +102,7 @@ impl Running {
                 ..Position::default()
             },
             is_live,
-            awaited: Awaited::Links,
+            awaited: Awaited::Start,
             epoch: Epoch::default(),
             ordered: Duration::ZERO,
             epoch_length: 1,
@@ -141,7 +141,7 @@ impl Running {
     }
 
     pub fn finish(self, context: &mut Context, verdict: Verdict) -> Summary {
-        if self.awaited == Awaited::Links {
+        if self.awaited == Awaited::Start {
             return context.summary(verdict);
         }
         if let Some(last) = self.position.last.filter(|_| !self.position.is_last_traced) {
@@ -176,15 +176,15 @@ impl Running {
         reply: Reply,
     ) -> Result<Step, OutOfTurn> {
         match (self.awaited, reply) {
-            (Awaited::Reports, Reply::Report(report))
-                if report.measures.len() == self.epoch.measured.len() =>
-            {
+            (Awaited::Reports, Reply::Report(report)) if report.sent.len() == self.epoch.measured.len() => {
                 self.course.iter_mut().for_each(|course| course.note(report.timing, context.now));
                 let wanted = report.timing.time_left.map(|left| context.now.saturating_add(left));
                 self.deadline = self.deadline.into_iter().chain(wanted).min();
-                let Some(reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
+                let Some(mut reports) = self.reports.arrive(agent, *report)? else { return Ok(None) };
                 self.note_end(&reports)?;
-                let call = self.end_epoch(context, &reports);
+                let totals = context.funnel.total(reports.iter_mut().map(|report| report.totals.take()));
+                let totals = totals.filter(|totals| totals.measures.len() == self.epoch.measured.len());
+                let call = self.end_epoch(context, &reports, totals.ok_or(OutOfTurn)?);
                 Ok(self.answer(context, call))
             }
             (Awaited::Answers, Reply::Finding(finding)) => self.take_finding(context, agent, finding),
@@ -198,7 +198,7 @@ impl Running {
             (Awaited::Readings, Reply::Fed(Fed::Ended)) => {
                 Ok(Some(self.course.as_ref().ok_or(OutOfTurn)?.verdict_at_end_of(&context.job.names[agent])))
             }
-            (Awaited::Links | Awaited::Rounds(_) | Awaited::Saves(..), Reply::Done)
+            (Awaited::Start | Awaited::Rounds(_) | Awaited::Saves(..), Reply::Done)
             | (Awaited::Readings, Reply::Fed(Fed::Ready { .. })) => {
                 Ok(self.arrivals.arrive(agent, ())?.and_then(|_| self.release(context)))
             }
@@ -248,7 +248,7 @@ impl Running {
     /// Everyone has done what was awaited.
     fn release(&mut self, context: &mut Context) -> Step {
         match self.awaited {
-            Awaited::Links => {
+            Awaited::Start => {
                 context.announce(Event::Started { round: self.epoch.end, rows: self.position.rows });
                 context.recovery.handle_start(&context.job, context.now);
                 self.course.iter_mut().for_each(|course| course.start_clock(context.now));

@@ -9,11 +9,12 @@ use crate::JobSpec;
 use crate::coordinator::Output;
 use crate::coordinator::barrier::{Barrier, OutOfTurn};
 use crate::coordinator::context::Context;
+use crate::privacy::Share;
 use crate::protocol::Order;
 
 /// What the agents are answering.
 pub(super) enum Question {
-    Proof(Claim, Barrier<Finding>),
+    Proof(Claim, Barrier<Share<Finding>>),
     /// How large their blocks would be under `interior-point`.
     Outline(Suspicion, Barrier<Sketch>),
 }
@@ -48,11 +49,11 @@ impl Running {
         &mut self,
         context: &mut Context,
         agent: usize,
-        finding: Finding,
+        finding: Share<Finding>,
     ) -> Result<Step, OutOfTurn> {
         let Some(Question::Proof(claim, findings)) = &mut self.question else { return Err(OutOfTurn) };
         let Some(findings) = findings.arrive(agent, finding)? else { return Ok(None) };
-        let all = findings.into_iter().fold(Finding::default(), Finding::merged);
+        let all = context.funnel.total(findings).ok_or(OutOfTurn)?;
         let call = self.termination.judge(*claim, all, context.job.labels());
         Ok(self.answer(context, call))
     }
