@@ -7,7 +7,7 @@ from functools import partial
 from ..by_hand import ring_by_hand
 from ..harness import Bench, Table, met
 
-MODELS = ["power_flow(4)", "power_flow(16)", "homes(50)", "reservoirs(6)", "logistic(20)", "lasso(200)"]
+MODELS = ["power_flow:4", "power_flow:16", "homes:50", "reservoirs:6", "logistic:20", "lasso:200"]
 MOST = {"masks": 1.3, "relay": 2}
 
 
@@ -34,7 +34,7 @@ def measure(bench: Bench, options: argparse.Namespace) -> Table:
 
     def add(work: str, kind: str, times: dict[bool, float], unit: str = "s", size: float = 1) -> None:
         ratio = times[True] / times[False]
-        cells = [f"{times[side] / size:.3g} {unit}" for side in (True, False)]
+        cells = [f"{times[side] / size:.4g} {unit}" for side in (True, False)]
         table.append([work, *cells, f"{ratio:.2f}", met(ratio, MOST[kind])])
 
     for call in MODELS:

@@ -207,7 +207,9 @@ def _prepare(
     )
     patience = options.get("startup_timeout", 60.0)
     files = _path(options.get("plan")), _path(options.get("record"))
-    joining = Joining(listening, model.names[0], coordinator, options.get("advertise"), patience, model.shapes(), *files)
+    joining = Joining(
+        listening, model.names[0], coordinator, options.get("advertise"), patience, model.shapes(), *files
+    )
     return plan, stack.enter_context(plan.job()), joining
 
 

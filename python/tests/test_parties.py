@@ -35,7 +35,8 @@ def plant(name, address, slope, **options):
 def test_parties_get_their_values_and_duals_over_tls(address, tmp_path):
     public = {"variables": {"theta": 2}, "couplings": {"balance": {"size": 1, "relation": "=="}}}
     (tmp_path / "plan.toml").write_text(
-        'network = { agents = ["north", "south"], graph = "line" }\nvariables.x = 1'
+        'network = { agents = ["north", "south"], graph = "line" }\nvariables.theta = 2\n'
+        'couplings.balance = { size = 1, relation = "==" }'
     )
     subprocess.run(
         [binary(), "keys", "issue", "plan.toml", "--out", "keys"],
@@ -44,14 +45,16 @@ def test_parties_get_their_values_and_duals_over_tls(address, tmp_path):
         capture_output=True,
     )
     keys = tmp_path / "keys"
+    careful = {"listen": None, "plan": tmp_path / "plan.toml", "record": tmp_path / "sent.jsonl"}
     hub, north, south = together(
         lambda: proxmesh.coordinator(["north", "south"], **public, listen=address, keys=keys / "coordinator"),
         lambda: plant("north", address, 1, keys=keys / "agent-north", out=tmp_path / "north"),
-        lambda: plant("south", address, 3, keys=keys / "agent-south"),
+        lambda: plant("south", address, 3, keys=keys / "agent-south", **careful),
     )
     assert (hub.status, hub.agents) == ("converged", {})
     assert hub.objective == pytest.approx(36 + 48 + 4)
     np.testing.assert_allclose([north, south], [[2, 2, 6, 12, 24], [2, 2, 4, 0, 24]], atol=1e-6)
+    assert "masked sums" in (tmp_path / "sent.jsonl").read_text()
     assert "joined" in (tmp_path / "north/logs/agent-north.jsonl").read_text()
 
 
