@@ -95,6 +95,11 @@ def solve(problems: Problems | Folder, **options: Unpack[Options]) -> Result:
     source = source_of(problems, options)
     with cleared_on_failure(source):
         plan = Plan(source, None if is_path(problems) else "complete", None, options)
+        for who, _, call in plan.calls.values():
+            if call.is_convex is not None:
+                raise InputError(
+                    f"the problems cannot be pooled, as agent `{who}` is a `Solver`: use `simulate`"
+                )
         with plan.job() as engine:
             ended = engine.solve_centrally()
         return plan.result(ended)

@@ -107,16 +107,27 @@ class Call:
 
     def program(self, agent: str, name: str, folder: Path) -> list[str]:
         """The command of an agent's process that has this under that name."""
-        path, self.note = folder / "call.pickle", folder / "traceback.txt"
+        self.note = folder / "traceback.txt"
         folder.mkdir()
+        self.send(agent)
+        (folder / "start.pickle").write_bytes(cloudpickle.dumps((sys.path, name, self.note)))
+        return [sys.executable, str(Path(__file__).with_name("_worker.py")), str(folder)]
+
+    def send(self, agent: str) -> None:
+        """Gives its process the function with all that it refers to, such as a parameter, if any of that has changed."""
+        if not self.note:
+            return
         try:
-            path.write_bytes(cloudpickle.dumps((sys.path, name, self.note, cloudpickle.dumps(self))))
+            pickled = cloudpickle.dumps(self)
         except Exception as error:
-            advice = "make such objects within the function, or use `simulate`"
+            advice = "make such objects within the function, or solve in this process"
             raise InputError(
                 f"the function of agent `{agent}` cannot be sent to its process: {error}; {advice}"
             ) from error
-        return [sys.executable, str(Path(__file__).with_name("_worker.py")), str(path)]
+        path = self.note.with_name("call.pickle")
+        if not (path.exists() and path.read_bytes() == pickled):
+            (new := path.with_suffix(".new")).write_bytes(pickled)
+            new.replace(path)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

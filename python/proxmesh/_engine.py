@@ -63,7 +63,7 @@ def explained(made: _native.Job, explain: Callable[[Message], str]) -> Iterator[
     else:
         failure = None
     for message in made.messages():
-        if failure and message["level"] == "Refusal":
+        if failure and (message["level"] == "Refusal" or "its own output says why" in failure["cause"]):
             causes.append(explain(message))
         elif message["level"] != "Note" and (text := explain(message)):
             warn(text)

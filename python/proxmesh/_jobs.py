@@ -40,6 +40,7 @@ class Plan:
         out: Out | None = None,
     ) -> None:
         self.options, self.out = options, out
+        self._watcher: Watcher | None = None
         self.model = None if isinstance(source, str) else source
         self.path = source if isinstance(source, str) else None
         self.keys: Keys = plan_keys(graph, tolerance, options, self.model.names if self.model else None)
@@ -86,11 +87,16 @@ class Plan:
             raise
 
     def watcher(self) -> Watcher:
-        return Watcher(self.options.get("progress"), self.options.get("callback"), self.options.get("rounds"))
+        self._watcher = Watcher(
+            self.options.get("progress"), self.options.get("callback"), self.options.get("rounds")
+        )
+        return self._watcher
 
     def result(self, run: Run, values: Values = (), is_whole: bool = True) -> Result:
         """In the model's terms. `values` are those of its parameters, and it `is_whole` if it has all agents."""
         result = read_result(run)
+        if self._watcher:
+            self._watcher.conclude(result.rounds, result.details.get("objective"), result.disagreement)
         if is_whole:
             answers = result.details["agents"]
             result = replace(result, _covariance=lambda variable: self._covariance(variable, answers, values))

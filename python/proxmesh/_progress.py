@@ -56,6 +56,12 @@ class Watcher:
             self.due, self.drawn = seconds + REDRAW, self._line(seconds).ljust(len(self.drawn))
             print("\r" + self.drawn, end="", file=sys.stderr, flush=True)
 
+    def conclude(self, rounds: int, objective: float | None, disagreement: float | None) -> None:
+        """Processes tell of their progress only now and then, so the last round may be news."""
+        if objective is not None and self.last.round != rounds:
+            self.due = math.inf
+            self((rounds, objective, disagreement))
+
     def _line(self, seconds: float) -> str:
         last = self.last
         # A run that stops by itself has no known length, so a mark goes to and fro.

@@ -96,11 +96,15 @@ class Staying:
         model, plan, job, session = running
         values = [agent.values() for agent in model.agents]
         limit = time_limit or plan.options.get("time_limit")
+        for who, _, call in plan.calls.values():
+            call.send(who)
         try:
             with plan.blaming(), explained(job, model.explain), plan.watcher() as watcher:
                 ended = session.solve(values, limit, watcher)
-        except BaseException:
-            self._stop()
+        except BaseException as error:
+            # A party whose numbers are refused is still in the run.
+            if self._is_whole or not isinstance(error, InputError):
+                self._stop()
             raise
         return plan.result(ended, values, self._is_whole)
 

@@ -122,3 +122,36 @@ def test_an_exception_ends_the_run_with_the_agent_and_the_traceback(solve, kind,
 def test_a_function_that_breaks_its_promise_is_refused(function, error, said):
     with pytest.raises(error, match=said):
         proxmesh.simulate([proxmesh.Cost(cp.Variable(2), function)])
+
+
+@pytest.mark.parametrize("processes", [False, True])
+@pytest.mark.parametrize("method", ["interior-point", "quasi-newton", "admm", "solver"])
+def test_a_function_in_a_session_sees_what_it_refers_to_change(processes, method):
+    x, parameter, array = cp.Variable(), cp.Parameter(value=1.0), np.zeros(1)
+
+    def cost(v):
+        return (v - parameter.value - array[0]) ** 2, 2 * (v - parameter.value - array[0])
+
+    def prox(v, rho):
+        found = v - cost(v)[1] / (2 + rho)
+        return found, cost(found)[0]
+
+    own, method = (
+        (proxmesh.Solver(x, prox), "admm") if method == "solver" else (proxmesh.Cost(x, cost), method)
+    )
+    problems = [own, cp.Problem(cp.Minimize((x - 3) ** 2))]
+    with proxmesh.Session(problems, processes=processes, method=method) as session:
+        for parameter.value, array[0] in [(1, 0), (7, 0), (7, 0), (7, -20)]:
+            result, centre = session.solve(), parameter.value + array[0]
+            assert (result.status, x.value) == ("converged", pytest.approx((centre + 3) / 2, abs=1e-4))
+            assert result.objective == pytest.approx((centre - 3) ** 2 / 2, rel=1e-5)
+
+
+def test_the_reason_is_in_the_error_when_a_process_refuses_or_exits():
+    x = cp.Variable(2)
+    with pytest.raises(proxmesh.InputError, match="gradient"):
+        proxmesh.run([proxmesh.Cost(x, lambda v: (v @ v, v))])
+    with pytest.raises(proxmesh.RunError, match="agent 0 stopped: exit status: 3"):
+        proxmesh.run(
+            [proxmesh.Solver(x, lambda v, rho: os._exit(3)), cp.Problem(cp.Minimize(cp.sum_squares(x)))]
+        )

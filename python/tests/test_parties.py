@@ -114,3 +114,24 @@ def test_a_party_may_have_a_cost_of_its_own(address):
         lambda: proxmesh.coordinator(2, {"x": 2}, listen=address), lambda: own("0", 1), lambda: own("1", 2)
     )
     np.testing.assert_allclose(found, 1.5, atol=1e-6)
+
+
+def test_a_party_goes_on_after_a_value_that_it_cannot_take(address):
+    def loop(name, weights):
+        x, weight, found = cp.Variable(name="x"), cp.Parameter(nonneg=True), []
+        with proxmesh.Agent(
+            cp.Problem(cp.Minimize((x - int(name)) ** 2 / weight)), name, address, [x]
+        ) as agent:
+            for weight.value in weights:
+                try:
+                    found.append(agent.solve().solution["x"])
+                except proxmesh.InputError:
+                    found.append(np.nan)
+        return found
+
+    _, first, second = together(
+        lambda: proxmesh.coordinator(2, {"x": 1}, listen=address),
+        lambda: loop("0", [1, 0, 3]),
+        lambda: loop("1", [1, 1]),
+    )
+    np.testing.assert_allclose([*first, *second], [0.5, np.nan, 0.75, 0.5, 0.75], atol=1e-6)

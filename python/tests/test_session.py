@@ -267,3 +267,31 @@ def test_no_process_outlives_python():
         while any(map(is_alive, ids)) and time.monotonic() < deadline:
             time.sleep(0.05)
         assert len(ids) == 4 and not any(map(is_alive, ids))
+
+
+def test_solves_that_are_cut_short_add_up():
+    weight = cp.Parameter(nonneg=True, value=3.0)
+    problems, _ = lasso(weight)
+    with proxmesh.Session(problems, "star", processes=False, method="interior-point", rounds=16) as session:
+        with pytest.warns(proxmesh.ProxmeshWarning, match="not-converged"):
+            assert not session.solve().ok
+            result = next(result for _ in range(20) if (result := session.solve()).ok)
+        assert_pooled(result, problems)
+
+
+def test_a_deadline_does_not_hide_an_empty_set():
+    x, floor = cp.Variable(2), cp.Parameter(value=0.0)
+    problems = [cp.Problem(cp.Minimize(cp.sum_squares(x - k)), [x >= floor, x <= 9]) for k in (1, 3)]
+    with proxmesh.Session(problems, processes=False, method="admm") as session:
+        session.solve()
+        floor.value = 10
+        with pytest.warns(proxmesh.ProxmeshWarning, match="is empty"):
+            assert (session.solve(1e-6).status, x.value) == ("infeasible", None)
+
+
+def test_a_callback_hears_of_the_end_of_every_solve_on_processes():
+    weight, seen = cp.Parameter(nonneg=True), []
+    with proxmesh.Session(lasso(weight)[0], callback=seen.append) as session:
+        for weight.value in (9.0, 7.0, 1.0):
+            result = session.solve()
+            assert (seen[-1].round, seen[-1].objective) == (result.rounds, result.objective)

@@ -84,7 +84,7 @@ impl ActiveSet {
         kkt.system.ascend(&mut up)?;
         let evidence = Evidence::gather(form, point, &mut residuals, [None, None], 0.0, None, &mut up);
         up.first(&mut pins, &form.shared);
-        let doubts = up.max([f64::from(!self.is_apt), self.moved]);
+        let doubts = up.rough_max([f64::from(!self.is_apt), self.moved]);
         let mut down = up.turn().await?;
         let (evidence, [misfits, moved]) = (evidence.share(&mut down), down.share(doubts));
 

@@ -56,9 +56,8 @@ pub(crate) struct Refutation {
 impl Residuals {
     /// Sums the shared entries into the agents that eliminate them.
     pub fn collect(&mut self, form: &Form, up: &mut Up) {
-        for part in [&mut self.values, &mut self.sizes] {
-            up.collect(part, &form.shared);
-        }
+        up.collect(&mut self.values, &form.shared);
+        up.collect_sizes(&mut self.sizes, &form.shared);
     }
 
     /// The part of each residual that rounding cannot explain.

@@ -43,7 +43,7 @@ impl Evidence {
             infeasibility: multipliers.map(|z| (Refutation::of_feasibility(form, &z, up), support(&z))),
             ray: ray.map(|ray| Refutation::of_boundedness(form, &ray, up)),
             search,
-            largest: up.max([norm_inf(point.x()), norm_inf(point.z())]),
+            largest: up.rough_max([norm_inf(point.x()), norm_inf(point.z())]),
             totals: up.sum([
                 form.cones.degree() as f64,
                 work,

@@ -52,7 +52,7 @@ impl Trial {
         let exponents =
             form.cost.curves.iter().filter(|curve| matches!(curve.atom, Atom::Exp | Atom::Logistic));
         let [exponent_step] =
-            up.max([exponents.map(|curve| self.step[curve.column].abs()).fold(0.0, larger)]);
+            up.rough_max([exponents.map(|curve| self.step[curve.column].abs()).fold(0.0, larger)]);
         let (rises, [bend]) = (up.sum(rises), up.sum([self.bend]));
         let was_quadratic = (rises[0] - bend).abs() <= 0.01 * bend && exponent_step < 0.1 || bend <= 0.0;
         Search { length: longest_descent(&rises, 1.0, bend.max(0.0), 0.0), was_quadratic, exponent_step }

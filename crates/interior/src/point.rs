@@ -30,7 +30,7 @@ pub(crate) struct Residuals {
     pub sizes: Vec<f64>,
 }
 
-/// An optimum in the user's units, to warm-start a similar problem from.
+/// A point in the user's units, to warm-start a similar problem from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Warm {
     point: Point,
@@ -39,6 +39,8 @@ pub(crate) struct Warm {
     layout: Vec<(u8, usize)>,
     /// The front's entries. All agents must start from the same ones, even if an agent's own layout has changed.
     shared: Vec<f64>,
+    /// It is from a solve that was cut short in full stride, and so needs no push away from the boundary.
+    pub is_central: bool,
 }
 
 impl Point {
@@ -122,7 +124,7 @@ impl Warm {
         let mut point = point.clone().converted(form, |number, unit| number * unit);
         point.u.iter_mut().zip(&form.origin).for_each(|(x, origin)| *x += origin);
         let shared = form.shared.iter().map(|&node| point.u[node]).collect();
-        Self { point, columns: form.columns, layout: layout(&form.cones), shared }
+        Self { point, columns: form.columns, layout: layout(&form.cones), shared, is_central: false }
     }
 
     pub fn fits(&self, form: &Form) -> bool {
@@ -138,7 +140,11 @@ impl Warm {
     }
 
     pub fn start(self, form: &Form) -> Point {
-        let (cold, mut point) = (Point::start(form), self.point(form));
+        let (is_central, cold, mut point) = (self.is_central, Point::start(form), self.point(form));
+        if is_central {
+            point.enter_domains(form);
+            return Point { tau: 1.0, ..point };
+        }
         let pairs = point.u.iter_mut().zip(cold.u).chain(point.s.iter_mut().zip(cold.s));
         pairs.for_each(|(warm, cold)| *warm = WARM * *warm + (1.0 - WARM) * cold);
         (point.kappa, point.tau) = (1.0 - WARM, 1.0);

@@ -32,6 +32,8 @@ use crate::{Branch, Error};
 const FAR: f64 = 1e6;
 /// A logit that still moves this far in a step is diverging: at the aim, and once the regularisation slows it.
 const LONG_STEPS: [f64; 2] = [0.5, 0.01];
+/// After a step of this length, the point is still well inside the cones.
+const FULL_STRIDE: f64 = 0.1;
 /// How often the origin is moved: after a review, and after a stall.
 const MOST_SHIFTS: [u32; 2] = [2, 1];
 /// The least that the scaled cost of a step counts for in its relative gap.
@@ -147,19 +149,32 @@ impl Solver {
         Ok(solver)
     }
 
-    /// The state from which to warm-start a similar problem.
+    /// The state from which to warm-start a similar problem. A solve that was cut short passes on how far it has come.
     pub fn successor(&self) -> State {
-        let optimum = self.form.as_ref().zip(self.state.attempt.as_ref());
-        let optimum = optimum.filter(|_| self.state.progress.outcome == Some(Outcome::Converged));
-        let is_successor =
-            optimum.is_some() && self.state.shifts == 0 && self.state.smooth == Smooth::ByHessians;
-        State {
-            is_successor,
-            exponents: self.state.exponents.clone().filter(|_| is_successor),
-            progress: Progress { iterations: self.state.progress.iterations, ..Progress::default() },
-            warm: optimum.map(|(form, attempt)| Warm::new(form, &attempt.point)),
+        let State { progress, goal, attempt, active_set, shifts, smooth, .. } = &self.state;
+        let mut next = State {
+            progress: Progress { iterations: progress.iterations, ..Progress::default() },
             ..State::default()
+        };
+        match (progress.outcome, self.form.as_ref().zip(attempt.as_ref())) {
+            (outcome, Some((form, attempt)))
+                if outcome == Some(Outcome::Converged) || active_set.is_some() =>
+            {
+                next.is_successor = *shifts == 0 && *smooth == Smooth::ByHessians;
+                next.exponents = self.state.exponents.clone().filter(|_| next.is_successor);
+                next.warm = Some(Warm::new(form, &attempt.point));
+            }
+            (None, Some((form, attempt))) if *goal == Goal::Optimum && attempt.iterations > 0 => {
+                let is_central =
+                    attempt.length > FULL_STRIDE && attempt.trial.is_none() && *smooth == Smooth::ByHessians;
+                let mut warm = Warm::new(form, &attempt.point);
+                warm.is_central = is_central && attempt.arrivals == 0;
+                next.warm = attempt.largest.iter().all(|&size| size <= FAR).then_some(warm);
+            }
+            (None, _) => next.warm.clone_from(&self.state.warm),
+            _ => {}
         }
+        next
     }
 
     /// Works up to the next state that can be saved, in at most [`MOST_TRIPS`](crate::MOST_TRIPS) trips.

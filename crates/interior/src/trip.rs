@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
 use proxmesh_linalg::larger;
-use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader};
+use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader, rough};
 
 use crate::Error;
 use crate::front::{Front, Layout};
@@ -21,6 +21,8 @@ const RESIDUAL: usize = 8;
 pub(crate) struct Mailbox {
     pub inbox: Vec<Option<Vec<f64>>>,
     pub outbox: Vec<Option<Vec<f64>>>,
+    /// For the next message to the parent.
+    room: Message,
 }
 
 /// An agent's links in the tree.
@@ -48,7 +50,7 @@ pub(crate) struct Down<'a> {
 impl Tree {
     pub fn new(front: Front, masks: Masks) -> Self {
         let empty = vec![None; front.children.len() + 1];
-        let mailbox = Mailbox { inbox: empty.clone(), outbox: empty };
+        let mailbox = Mailbox { inbox: empty.clone(), outbox: empty, room: Message::default() };
         Self {
             layout: front.layout().into(),
             front: front.into(),
@@ -67,7 +69,7 @@ impl Tree {
         for child in 0..self.front.children.len() {
             children.push(self.hear(child).await);
         }
-        Up { tree: self, children, parent: Message::default() }
+        Up { tree: self, children, parent: std::mem::take(&mut self.mailbox().room) }
     }
 
     async fn hear(&self, link: usize) -> Reader {
@@ -102,6 +104,19 @@ impl<'a> Up<'a> {
         let most = own.map(|own| self.children.iter_mut().map(Reader::number).fold(own, larger));
         self.parent.open.extend(most);
         most
+    }
+
+    /// Bounds on them, within a factor of 2.
+    pub fn rough_max<const N: usize>(&mut self, own: [f64; N]) -> [f64; N] {
+        self.max(if self.tree.front.is_alone() { own } else { own.map(|own| 2.0 * rough(own)) })
+    }
+
+    /// As [`collect`](Self::collect), for magnitudes. Their sums come out too small by a factor of 2 at most.
+    pub fn collect_sizes(&mut self, sizes: &mut [f64], places: &[usize]) {
+        if !self.tree.front.is_alone() {
+            places.iter().for_each(|&place| sizes[place] = rough(sizes[place]));
+        }
+        self.collect(sizes, places);
     }
 
     /// Sums each entry of the front, which is at `places` in v, into the agent that eliminates it. The others are left with 0.
@@ -153,10 +168,10 @@ impl<'a> Up<'a> {
     /// Sends the message, and waits for the answer.
     pub async fn turn(self) -> Result<Down<'a>, Error> {
         let Self { tree, children, parent } = self;
-        children.into_iter().try_for_each(|child| end(&child))?;
+        children.iter().try_for_each(end)?;
         let count = tree.front.children.len();
         let mut down =
-            Down { tree, parent: None, children: (0..count).map(|_| Message::default()).collect() };
+            Down { tree, parent: None, children: children.into_iter().map(Reader::recycled).collect() };
         if tree.front.has_parent {
             tree.mailbox().outbox[count] = Some(parent.words());
             down.parent = Some(tree.hear(count).await);
@@ -187,6 +202,7 @@ impl Down<'_> {
     pub async fn end(self) -> Result<(), Error> {
         let Self { tree, parent, children } = self;
         parent.iter().try_for_each(end)?;
+        tree.mailbox().room = parent.map(Reader::recycled).unwrap_or_default();
         tree.mailbox()
             .outbox
             .iter_mut()

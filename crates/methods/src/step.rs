@@ -97,6 +97,21 @@ pub(crate) fn check(spec: &Spec, tuning: &mut Tuning) -> Result<(), Remark> {
     Ok(())
 }
 
+impl Setting {
+    /// Whether this setting of a plan may come to the agents as that one: the same, or with a value for `step_max`.
+    pub fn is_settled_as(&self, settled: &Self) -> bool {
+        let (Self::Formula(planned), Self::Formula(text)) = (self, settled) else { return self == settled };
+        let Some(first) = planned.find("step_max").filter(|_| planned != text) else {
+            return planned == text;
+        };
+        let is_value = |value: &str| {
+            let own = value.strip_prefix("min(step_max, ").and_then(|rest| rest.strip_suffix(')'));
+            own.unwrap_or(value).parse::<f64>().is_ok() && planned.replace("step_max", value) == *text
+        };
+        (first..=text.len().min(first + 64)).filter_map(|end| text.get(first..end)).any(is_value)
+    }
+}
+
 fn parse(method: &str, text: &str, step_max: Option<f64>) -> Result<ScalarFormula, Remark> {
     let formula = ScalarFormula::parse(text, &["k", "step_max"])
         .map_err(|error| Remark { span: error.span, ..Remark::new(KEY, error.message) })?;

@@ -96,7 +96,10 @@ impl Problem {
                 && rows.row_value(row, &z) >= -rows.nought(row, &z, norm_inf(&point))
         };
         if program.equalities.rows() > 0 || (0..rows.rows()).any(is_active) {
-            return Err("has a constraint that is active at the answer".into());
+            return Err(
+                "has a constraint that is active at the answer, or an atom that is translated into one"
+                    .into(),
+            );
         }
         let mut hessian = program.hessian(&point).map_err(|atom| {
             let place = if atom.is_smooth() && !matches!(atom, Atom::Power(1.0..)) {

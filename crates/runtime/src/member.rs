@@ -39,8 +39,8 @@ pub(crate) enum Member {
 pub(crate) struct Joined {
     welcome: Welcome,
     local: Local,
-    /// From its last sketch.
-    figures: Figures,
+    /// From its last sketch, if that was a whole one. Without, it gives none: the others' would then pass for those of all.
+    figures: Option<Box<Figures>>,
     /// Once it is linked.
     masks: Option<Masks>,
 }
@@ -54,7 +54,7 @@ pub(crate) enum Action {
 
 impl Member {
     pub fn welcome(welcome: Welcome, local: Local) -> (Self, Task) {
-        let mut joined = Box::new(Joined { welcome, local, figures: Figures::default(), masks: None });
+        let mut joined = Box::new(Joined { welcome, local, figures: None, masks: None });
         let task = Task::Reply(joined.readiness());
         (Self::Joined(joined), task)
     }
@@ -84,8 +84,8 @@ impl Member {
             {
                 Task::Link(introductions)
             }
-            (Order::Figures, Some(_)) => {
-                Task::Reply(Reply::Figures(Share::Open(std::mem::take(figures)).into()))
+            (Order::Figures, Some(_)) if let Some(own) = figures.take() => {
+                Task::Reply(Reply::Figures(Share::Open(*own).into()))
             }
             (Order::Start(settings), Some(masks)) => {
                 *self = joined.start(&settings, masks)?;
@@ -161,7 +161,7 @@ impl Joined {
                 .take()
                 .unwrap_or_else(|| Sketch::of(problem, welcome.spec.form, welcome.wants_figures)),
         };
-        *figures = sketch.figures.take().map(|own| *own).unwrap_or_default();
+        *figures = sketch.figures.take();
         let (is_live, decided) = feed.as_ref().map_or((false, 0), |feed| (feed.is_live(), feed.decided()));
         let is_on_demand = feed.as_ref().is_some_and(|feed| feed.is_on_demand());
         Reply::Ready(Box::new(Readiness { sketch, is_on_demand, is_live, decided, offer: None }))

@@ -195,8 +195,27 @@ impl Order {
     /// The part that must be the same for all agents, if it bears on what they add to a sum.
     pub fn common_part(&self) -> Option<Vec<u8>> {
         match self {
-            Self::Epoch(Epoch { first, end, measured, broadcast, is_checked, .. }) => {
-                Some(wire::encoded(&(u32::MAX, first, end, measured, broadcast, is_checked)))
+            Self::Epoch(Epoch {
+                first,
+                end,
+                measured,
+                broadcast,
+                is_checked,
+                skips_comparison,
+                timetable,
+                ..
+            }) => {
+                let stops = timetable.as_ref().map(|timetable| &timetable.stops);
+                Some(wire::encoded(&(
+                    u32::MAX,
+                    first,
+                    end,
+                    measured,
+                    broadcast,
+                    is_checked,
+                    skips_comparison,
+                    stops,
+                )))
             }
             Self::Start(_) | Self::Prove(_) | Self::Settle | Self::Figures | Self::Decide(..) => {
                 Some(wire::encoded(self))

@@ -7,6 +7,7 @@
 //! A term is bad if it is not finite or too large. Counts add up like the rest, so a sum with such a term is NaN.
 
 use std::array::from_fn;
+use std::hint::select_unpredictable as pick;
 
 /// So many words hold every `f64`, and tell the two infinities apart.
 pub const EXACT: usize = 35;
@@ -49,20 +50,22 @@ impl<const L: usize> Fixed for [u64; L] {
     fn of(term: f64) -> Self {
         let bits = term.to_bits();
         let exponent = (bits >> 52 & 0x7ff) as i32;
-        let mantissa = bits & ((1 << 52) - 1) | u64::from(exponent > 0) << 52;
+        let mut mantissa = bits & ((1 << 52) - 1) | u64::from(exponent > 0) << 52;
         // The place of the mantissa's lowest bit.
-        let place = exponent.max(1) - 1075 + Self::FRACTION;
-        if exponent == 0x7ff || place + 53 > 2 * Self::FRACTION {
+        let mut place = exponent.max(1) - 1075 + Self::FRACTION;
+        if place < 0 {
+            (mantissa, place) = (mantissa >> (-place).min(63), 0);
+        } else if exponent == 0x7ff || place + 53 > 2 * Self::FRACTION {
             // An exact number has room below its least bit for a second count, of the terms that may be -inf.
             let counts = u64::from(L < EXACT || term != f64::NEG_INFINITY)
                 | u64::from(L >= EXACT && term != f64::INFINITY) << SPARE;
             return from_fn(|word| if word == 0 { counts } else { 0 });
         }
-        let (kept, sign) = ((mantissa >> (-place).clamp(0, 63)) as i64, bits as i64 >> 63);
-        let (signed, place) = ((kept ^ sign) - sign, (place.max(0) + SPARE) as usize);
+        let sign = bits as i64 >> 63;
+        let (signed, place) = ((mantissa as i64 ^ sign) - sign, (place + SPARE) as usize);
         let (shifted, first) = (i128::from(signed) << (place % 64), place / 64);
-        let above = [shifted as u64, (shifted >> 64) as u64, (signed >> 63) as u64];
-        from_fn(|word| if word < first { 0 } else { above[(word - first).min(2)] })
+        let (low, high, beyond) = (shifted as u64, (shifted >> 64) as u64, (signed >> 63) as u64);
+        from_fn(|word| pick(word > first, pick(word > first + 1, beyond, high), pick(word == first, low, 0)))
     }
 
     #[inline(always)]

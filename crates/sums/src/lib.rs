@@ -20,3 +20,10 @@ pub use circles::{Circles, EVERYONE, most_partners};
 pub use fixed::{EXACT, Fixed};
 pub use masks::{Masks, Secret};
 pub use message::{Message, Reader};
+
+/// The largest power of two within |x|, to send where its size will do. An exact maximum would be one agent's own number,
+/// and an exact sum of magnitudes beside a sum would part the positive terms from the negative.
+#[inline]
+pub fn rough(x: f64) -> f64 {
+    if x.is_normal() { f64::from_bits(x.abs().to_bits() >> 52 << 52) } else { x.abs() }
+}

@@ -72,6 +72,12 @@ impl Reader {
         self.numbers(1).map_or(f64::NAN, |numbers| numbers[0])
     }
 
+    /// An empty message in the same memory, for the answer. Fresh pages would cost more than the sums that fill them.
+    pub fn recycled(mut self) -> Message {
+        self.words.clear();
+        Message { sums: self.words, open: Vec::new() }
+    }
+
     pub fn is_read(&self) -> bool {
         self.sums.start == self.sums.end && self.open.start == self.open.end
     }

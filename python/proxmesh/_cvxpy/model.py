@@ -245,6 +245,10 @@ class Model:
         for variable, given in (self.options.get("labels") or {}).items():
             if not isinstance(variable, cp.Variable) or variable.id not in self.holders:
                 raise InputError(f"`labels` has the key `{variable}`, which is not a variable of any problem")
+            if isinstance(given, set | frozenset | str):
+                raise InputError(
+                    f"the labels of `{variable.name()}` must be a list or an index, which has an order"
+                )
             labels[variable.id] = names = list(given)
             if variable.shape != (len(names),):
                 raise InputError(

@@ -222,12 +222,13 @@ impl Supervisor<'_> {
     }
 
     fn miss_agent(&mut self, agent: usize, status: ExitStatus, attempt: &mut Attempt) -> Result<()> {
-        if attempt.end.is_some() || matches!(status.code(), Some(0 | 3)) {
+        // A user's own code may exit with any code, but leaves no answer.
+        let name = &self.checked.public().names[agent];
+        if attempt.end.is_some() || matches!(status.code(), Some(0 | 3)) && self.folder.part(name).exists() {
             return Ok(());
         } else if was_killed(status) && self.may_restart(Role::Agent(agent)) {
             return self.children.start_agent(agent);
         }
-        let name = &self.checked.public().names[agent];
         attempt.for_exit = attempt.for_exit.min(GRACE);
         attempt.end = Some(End::Failed(match read_json::<AgentFile>(&self.folder.part(name)) {
             // It was told, or found out, that somebody else is at fault.

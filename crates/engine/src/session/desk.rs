@@ -45,6 +45,8 @@ pub(crate) enum Call {
         run_id: String,
         solves: u64,
     },
+    /// It cannot take the numbers. A party is told to `Wait` for others, as nobody else has begun the solve.
+    Refuse(String),
     /// It has no reply.
     Answer {
         run_id: String,
@@ -83,6 +85,8 @@ pub(super) struct State {
     /// How many solves had ended when a party's agent took the request, and whether its end has passed that agent by.
     taken_at: Option<u64>,
     pub is_missed: bool,
+    /// Why that agent cannot take the request.
+    pub refusal: Option<String>,
     is_closed: bool,
     /// Why the run is over.
     pub end: Option<Message>,
@@ -127,8 +131,9 @@ impl Desk {
 
     /// For the owner: waits a moment at most, until there is something new.
     pub(super) fn watch(&self) -> MutexGuard<'_, State> {
-        let is_idle =
-            |state: &mut State| !self.is_done(state) && state.updates.is_empty() && state.end.is_none();
+        let is_idle = |state: &mut State| {
+            !self.is_done(state) && state.updates.is_empty() && state.end.is_none() && state.refusal.is_none()
+        };
         self.changed[1]
             .wait_timeout_while(lock(&self.state), PATIENCE, is_idle)
             .unwrap_or_else(PoisonError::into_inner)
@@ -170,6 +175,12 @@ impl Desk {
                     }
                     false => Reply::Wait,
                 })
+            }
+            Call::Refuse(_) if !self.is_party => Some(Reply::Closed),
+            Call::Refuse(cause) => {
+                (state.refusal, state.solved, state.taken_at) = (Some(cause), Vec::new(), None);
+                self.changed[1].notify_all();
+                Some(Reply::Wait)
             }
             Call::Answer { run_id, solved } => {
                 if run_id == state.run_id && agent < state.solved.len() {

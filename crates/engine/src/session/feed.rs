@@ -49,13 +49,17 @@ impl Feed for OnDemand {
                 _ => return Fed::Ended,
             };
         self.deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        match apply(&values) {
+        let cause = match apply(&values) {
             Err(SampleError::Bad(error)) => {
                 (self.complain)(error);
-                Fed::Bad("its parameters are not valid; its own output says why".into())
+                "its parameters are not valid; its own output says why"
             }
-            Err(SampleError::EmptySet) if t == 0 => Fed::Bad("its set is empty".into()),
-            _ => Fed::Ready { is_silent: false },
+            Err(SampleError::EmptySet) if t == 0 => "its set is empty",
+            _ => return Fed::Ready { is_silent: false },
+        };
+        match self.line.call(Call::Refuse(cause.into())) {
+            Some(Reply::Wait) => Fed::Waiting { is_silent: false },
+            _ => Fed::Bad(cause.into()),
         }
     }
 

@@ -140,7 +140,9 @@ impl Session {
             stop.filter(|_| self.interrupt.swap(false, Ordering::Relaxed)).map(|stop| stop.send(()));
             let mut state = self.desk.watch();
             std::mem::take(&mut state.updates).into_iter().for_each(&mut follow);
-            if self.desk.is_done(&state) {
+            if let Some(cause) = state.refusal.take() {
+                return Err(Message::new(Level::Refusal, format!("the solve has not begun, as {cause}")));
+            } else if self.desk.is_done(&state) {
                 break (
                     state.result.take(),
                     Vec::from_iter(std::mem::take(&mut state.solved).into_iter().flatten()),

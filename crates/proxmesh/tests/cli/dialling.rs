@@ -107,3 +107,14 @@ fn dialling_out_beyond_loopback_takes_keys_and_a_coordinator_must_listen() {
         .mentions(&["--keys"]);
     scratch.run("coordinator public.toml --listen none").expect(2).mentions(&["must listen"]);
 }
+
+#[test]
+fn a_port_that_leads_nowhere_does_not_hold_up_the_relay() {
+    let (run, closed) = (ByHand::new(), Port::new());
+    let stale = format!("--advertise {}", Proxy::to(closed.address()).address);
+    let coordinator = run.coordinator("--set run.timeout=2 --set run.startup_timeout=1000");
+    run.assert_clean(
+        [coordinator, run.agent(0, ""), run.agent(1, "--listen none"), run.agent(2, &stale)],
+        "",
+    );
+}

@@ -1,5 +1,7 @@
 //! What a neighbour and the coordinator can work out from all that they are sent, and what an agent refuses to send.
 
+use std::ops::Sub;
+
 use nalgebra::DMatrix;
 use proxmesh_sums::{EXACT, Fixed};
 use serde_json::Value;
@@ -156,7 +158,7 @@ fn an_agent_with_the_plan_refuses_a_coordinator_that_departs_from_it() {
         ("method.name=projected-subgradient", "the method"),
         ("method.step=1/(k+1)", "`method.step`"),
         ("run.rounds=201", "`run.rounds`"),
-        ("noise.quantise=0.1", "[noise]"),
+        ("noise.quantize=0.1", "[noise]"),
     ] {
         let run = ByHand::new();
         let _rest = [run.coordinator(&format!("--set {settings}")), run.agent(1, ""), run.agent(2, "")];
@@ -220,4 +222,46 @@ fn check_says_what_masks_cannot_hide() {
             scratch.run(&format!("check plan.toml --problem own.toml --name 0 {settings}")).expect(0).stdout;
         assert!(shown.contains(said), "{shown}");
     }
+}
+
+#[test]
+fn an_honest_coordinator_may_settle_step_max_and_resume_with_the_method_it_began_with() {
+    let network = "network = { agents = 3, graph = 'line' }\nvariables.x = 2\n";
+    let of_step = |name| {
+        vec![format!("method = {{ name = '{name}', step = 'step_max / 4 + step_max / 8' }}\nrun.rounds = 50")]
+    };
+    let resumed = vec![
+        "run = { rounds = 20, checkpoint_every = 0 }".into(),
+        "run = { rounds = 30000, tolerance = 1e-7 }".into(),
+    ];
+    for plans in [of_step("dpgm"), of_step("nids"), resumed] {
+        let run = ByHand::new();
+        for plan in plans {
+            run.scratch.write("public.toml", &format!("{network}{plan}"));
+            let agents = [0, 1, 2].map(|name| run.agent(name, "--plan public.toml --resume"));
+            agents
+                .into_iter()
+                .chain([run.coordinator("--resume")])
+                .for_each(|mut process| drop(process.finish().expect(0)));
+        }
+    }
+}
+
+/// With one variable, the multiplier that a leaf's cost gets is its gradient.
+#[test]
+fn no_open_number_is_a_leafs_gradient() {
+    let (run, seen) = records(&DMatrix::from_element(1, 1, 1.7), "");
+    let x = numbers(&run.scratch.json("out/agent-1.json")["variables"]["x"])[0];
+    let open = sent(&seen[1], "agent 0", "/numbers")
+        .into_iter()
+        .flat_map(|all| all.as_array().unwrap())
+        .filter_map(Value::as_f64);
+    let is_multiple =
+        |number: f64, of: f64| ((number / of).abs().log2() + 0.5).rem_euclid(1.0).sub(0.5).abs() < 1e-6;
+    assert!(open.clone().count() > 10);
+    assert!(
+        !open.clone().any(
+            |number| is_multiple(number, 1.7 * x - 100.0) || is_multiple(number, 1.7 * (1.7 * x - 100.0))
+        )
+    );
 }

@@ -2,6 +2,7 @@
 
 use proxmesh_linalg::larger;
 use proxmesh_methods::{Boundary, Fault, Flow, Reduction, Round};
+use proxmesh_network::Weight;
 use tracing::debug;
 
 use super::{Agent, AgentError, Post, Task};
@@ -89,6 +90,7 @@ impl Agent {
             (Some(Timetable { turns, stops }), flow) => {
                 let is_in_order = |rounds: &[u64]| rounds.is_sorted_by(|a, b| a < b);
                 (flow, turns.len(), &measured[..]) == (Flow::Tree, rows.len(), &[*end][..])
+                    && has_whole_trips(rows, stops.len())
                     && is_in_order(turns)
                     && is_in_order(stops)
                     && turns.iter().all(|turn| (first..end).contains(&turn))
@@ -208,6 +210,18 @@ impl Agent {
     }
 }
 
+/// Whether each link that is used carries one message each way in every trip. An epoch that ended within a trip would
+/// leave some agents a step ahead, and two totals could then differ by one agent's cost.
+fn has_whole_trips(rows: &[Row], trips: usize) -> bool {
+    let slots = |of: fn(&Row) -> &[Weight]| {
+        let mut slots = Vec::from_iter(rows.iter().flat_map(of).map(|link| link.slot));
+        slots.sort_unstable();
+        slots
+    };
+    let heard = slots(|row| &row.links);
+    heard == slots(Row::sends) && heard.chunk_by(usize::eq).all(|same| same.len() == trips)
+}
+
 fn round(row: &Row, tag: Tag, step: f64) -> Round<'_> {
     Round { k: tag.round, phase: tag.phase.into(), step, own: row.own, links: &row.links, sends: row.sends() }
 }
@@ -220,4 +234,21 @@ fn piece(all: &[f64], index: usize, count: usize) -> &[f64] {
 
 fn distance(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| (x - y).abs()).fold(0.0, larger)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_timetable_that_stops_within_a_trip_is_refused() {
+        let parent = || vec![Weight { slot: 0, weight: 0.0 }];
+        let (up, down) = (Row::of_turn(Vec::new(), parent()), Row::of_turn(parent(), Vec::new()));
+        let turns = [up.clone(), down.clone(), up, down];
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|count| has_whole_trips(&turns[..count], count.div_ceil(2))),
+            [true, false, true, false, true]
+        );
+        assert!(!has_whole_trips(&turns[..2], 2));
+    }
 }

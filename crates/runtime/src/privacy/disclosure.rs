@@ -24,7 +24,7 @@ pub fn disclosure(job: &JobSpec, method: &str, agent: Option<usize>) -> Vec<Stri
             _ => "a parent in the tree".into(),
         };
         lines.push(match job.run.mask {
-            true => format!("curvatures, gradients and costs are masked; {parent} sees the largest residuals and the bounds reached"),
+            true => format!("curvatures, gradients and costs are masked; {parent} sees the order of magnitude of the largest, and the bounds reached"),
             false => format!("as `run.mask` is false, {parent} sees each subtree's curvature, gradient and cost, such as a Gram matrix"),
         });
         lines.extend(job.run.mask.then(|| of_blocks(job, agent)).into_iter().flatten());
@@ -34,10 +34,13 @@ pub fn disclosure(job: &JobSpec, method: &str, agent: Option<usize>) -> Vec<Stri
         let listeners = listeners
             .map_or("its neighbours".into(), |all| name_agents(all.map(|&other| &names[other]), LISTED));
         lines.push(format!("{method} sends iterates to {listeners}, and masks cannot help: one who hears them can work out gradients"));
-        lines.extend(
-            (!job.choice.forbids_handover && !network.is_directed())
-                .then(|| "interior-point may take over, unless `run.handover` is false".into()),
-        );
+    }
+    if names.len() > 1 && method != "interior-point" && !job.choice.forbids_handover && !network.is_directed()
+    {
+        lines.push("interior-point may take over, and one agent then sees the total curvature; `run.handover = false` forbids that".into());
+    }
+    if names.len() > 1 && is_tree && job.choice.name.is_none() {
+        lines.push("if some problem needs a method that sends iterates, the run gets one, unless an agent with --plan refuses it".into());
     }
     lines.push(match (job.run.mask, names.len()) {
         (false, _) | (_, 1) => "the coordinator sees its cost and norms, and the kind and size of its problem".into(),

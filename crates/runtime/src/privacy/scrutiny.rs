@@ -11,6 +11,8 @@ pub(crate) struct Scrutiny<'a> {
     job: &'a JobSpec,
     agent: usize,
     maskings: Maskings,
+    /// It can then go on only with the method of its own checkpoint.
+    is_resumed: bool,
 }
 
 impl<'a> Scrutiny<'a> {
@@ -44,7 +46,7 @@ impl<'a> Scrutiny<'a> {
         ];
         match differences.iter().find(|(_, differs)| *differs) {
             Some((what, _)) => Err(format!("the coordinator gives this agent other {what}")),
-            None => Ok(Self { job, agent, maskings }),
+            None => Ok(Self { job, agent, maskings, is_resumed: welcome.has_checkpoint() }),
         }
     }
 
@@ -77,7 +79,7 @@ impl<'a> Scrutiny<'a> {
         match (&choice.name, Spec::named(method).map(|spec| spec.flow), choice.over_tree(network)) {
             (Some(name), ..) => same("the method", method, name)?,
             // Whether some other agent's problem really needs that cannot be checked.
-            (None, Some(Flow::Mixing), Ok(())) => {
+            (None, Some(Flow::Mixing), Ok(())) if !self.is_resumed => {
                 return Err(format!(
                     "the coordinator orders `{method}`, which sends iterates; if the problems need it, name it in every copy of the plan"
                 ));
@@ -85,8 +87,11 @@ impl<'a> Scrutiny<'a> {
             _ => {}
         }
         for (key, value) in &choice.values {
-            let ordered = settings.values.get(key).map_or("none".into(), ToString::to_string);
-            same(&format!("`method.{key}`"), &ordered, &value.to_string())?;
+            let ordered = settings.values.get(key);
+            if !ordered.is_some_and(|ordered| value.is_settled_as(ordered)) {
+                let ordered = ordered.map_or("none".into(), ToString::to_string);
+                return Err(format!("it has {value} as `method.{key}`, and the coordinator has {ordered}"));
+            }
         }
         choice
             .rounds

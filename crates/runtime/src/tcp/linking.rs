@@ -49,8 +49,8 @@ struct Edge<'a> {
     is_listening: bool,
     /// Held while one way is being chosen.
     choosing: Mutex<()>,
-    /// Some call has been connected, so the other end is probably only busy.
-    is_reached: Cell<bool>,
+    /// How many of its calls have been connected.
+    connected: Cell<u32>,
     /// The last failure of its own calls to the neighbour, and to the relay.
     failures: [Cell<Option<LinkError>>; 2],
 }
@@ -77,9 +77,8 @@ pub(super) async fn serve(
     };
     let linking = async {
         let edge = |(slot, callers): (usize, _)| {
-            let (address, (choosing, is_reached, failures)) =
-                (addresses[slot].as_deref(), Default::default());
-            let edge = Edge { welcome, options, slot, address, is_listening, choosing, is_reached, failures };
+            let (address, (choosing, connected, failures)) = (addresses[slot].as_deref(), Default::default());
+            let edge = Edge { welcome, options, slot, address, is_listening, choosing, connected, failures };
             async move { (slot, edge.link(callers).await) }
         };
         let mut making = FuturesUnordered::from_iter(callers.into_iter().enumerate().map(edge));
@@ -161,7 +160,8 @@ impl Edge<'_> {
             if self.address.is_some() || self.is_listening {
                 sleep(DIRECT_TIME.min(share / 3)).await;
             }
-            if self.is_reached.get() {
+            // A call or two that hang are probably a neighbour that is busy. Many are a port that leads nowhere.
+            if (1..=2).contains(&self.connected.get()) {
                 tokio::select! { _ = is_refused => {}, () = sleep((*link_timeout / 2).saturating_sub(began.elapsed())) => {} }
             }
             loop {
@@ -217,7 +217,7 @@ impl Edge<'_> {
 
     async fn dial(&self, address: &str) -> Result<Link, LinkError> {
         let hello = |_: &TcpStream| {
-            self.is_reached.set(true);
+            self.connected.update(|count| count.saturating_add(1));
             self.hello()
         };
         // It comes back now and then, so that its failure is known.

@@ -2,7 +2,7 @@
 
 use proxmesh_interior::{Outcome, Progress, Stall};
 use proxmesh_model::{Regulariser, Term};
-use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader};
+use proxmesh_sums::{EVERYONE, EXACT, Fixed, Masks, Message, Reader, rough};
 use serde::{Deserialize, Serialize};
 
 use crate::round::BLOCK;
@@ -45,8 +45,7 @@ pub(super) struct Order {
 }
 
 impl Order {
-    pub fn write(&self) -> Message {
-        let mut message = Message::default();
+    pub fn write(&self, mut message: Message) -> Message {
         let out = &mut message.open;
         let Progress { iterations, error, bound, .. } = self.progress;
         let request = REQUESTS.iter().position(|&request| request == self.request).unwrap_or_default();
@@ -81,7 +80,7 @@ pub(super) struct Answer {
 /// The answer to [`Request::Gradient`] or [`Request::Scales`].
 pub(super) struct Sums<'a> {
     pub value: f64,
-    /// The sum of the magnitudes of the agents' values.
+    /// The sum of the [`rough`] magnitudes of the agents' values.
     pub size: f64,
     pub gradient: &'a [f64],
     /// Both are empty, unless they were asked for.
@@ -103,10 +102,10 @@ pub(super) struct Opening {
 impl Answer {
     pub fn of_point(value: f64, gradient: Vec<f64>, curvatures: Option<Vec<f64>>) -> Self {
         // A slope that its sum would lose still leaves a trace here.
-        let magnitude = |&slope: &f64| if slope == 0.0 { 0.0 } else { slope.abs().max(RESOLUTION) };
+        let magnitude = |&slope: &f64| if slope == 0.0 { 0.0 } else { rough(slope).max(RESOLUTION) };
         let scales = curvatures.map(|curvatures| [curvatures, gradient.iter().map(magnitude).collect()]);
         let vectors = [gradient].into_iter().chain(scales.into_iter().flatten()).collect();
-        Self { scalars: vec![value, value.abs()], vectors, ..Self::default() }
+        Self { scalars: vec![value, rough(value)], vectors, ..Self::default() }
     }
 
     pub fn sums(&self, agents: usize) -> Sums<'_> {
@@ -137,17 +136,23 @@ impl Answer {
     }
 
     /// Adds the children's messages and the masks, unless one does not fit. The root is left with the totals, and no message.
-    pub fn add(&mut self, mut children: Vec<Reader>, masks: &Masks, is_root: bool) -> Option<Message> {
-        let (mut message, size) = (Message::default(), self.vectors.first().map_or(0, Vec::len));
+    pub fn add(
+        &mut self,
+        children: &mut [Reader],
+        masks: &Masks,
+        mut message: Message,
+        is_root: bool,
+    ) -> Option<Message> {
+        let size = self.vectors.first().map_or(0, Vec::len);
         if is_root && children.is_empty() {
             return Some(message);
         }
         message.reserve(if is_root { 0 } else { ENTRY * size * self.vectors.len() + 1024 });
-        add::<EXACT>(&mut self.scalars, &mut children, masks, &mut message, is_root)?;
+        add::<EXACT>(&mut self.scalars, children, masks, &mut message, is_root)?;
         for piece in self.vectors.iter_mut().flat_map(|vector| vector.chunks_mut(BLOCK)) {
-            add::<ENTRY>(piece, &mut children, masks, &mut message, is_root)?;
+            add::<ENTRY>(piece, children, masks, &mut message, is_root)?;
         }
-        for child in &children {
+        for child in children {
             let ([], open) = child.rest() else { return None };
             self.frame.add(&read_frame(open, size)?);
         }

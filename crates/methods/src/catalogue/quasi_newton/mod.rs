@@ -19,7 +19,7 @@ mod search;
 
 use proxmesh_interior::{Accuracy, Outcome, Solution, Stall};
 use proxmesh_model::{Bound, Composite, Loader, Oracle, Problem, Saver, SolveError, Unreadable};
-use proxmesh_sums::{Masks, Reader};
+use proxmesh_sums::{Masks, Message, Reader};
 use serde::{Deserialize, Serialize};
 
 use crate::default::trip_rounds;
@@ -55,6 +55,8 @@ struct QuasiNewton {
     state: State,
     solution: Solution,
     trip: Option<Trip>,
+    /// By link, the memory of the last message that came over it.
+    rooms: Vec<Message>,
     /// The state is from a checkpoint, so the sample goes on.
     is_loaded: bool,
 }
@@ -74,7 +76,7 @@ struct Trip {
     /// The agent's own cost at the order's point.
     cost: f64,
     own: Answer,
-    /// The answer of its subtree, and then the order that it passes on.
+    /// The answer of its subtree.
     message: Vec<f64>,
     /// By child.
     answers: Vec<Option<Reader>>,
@@ -91,6 +93,7 @@ fn start(
     let (own, x) = (composite(oracle.exact())?, oracle.exact().given_start());
     let solution = Solution { shared: x.clone(), ..Solution::default() };
     let state = State { x, cost: f64::NAN, ..State::default() };
+    let rooms = (0..=place.branch.children.len()).map(|_| Message::default()).collect();
     let (agents, masks) = (neighbourhood.agents, neighbourhood.masks.clone());
     Ok(Box::new(QuasiNewton {
         place,
@@ -101,6 +104,7 @@ fn start(
         state,
         solution,
         trip: None,
+        rooms,
         is_loaded: false,
     }))
 }
@@ -136,9 +140,11 @@ impl QuasiNewton {
         if trip.answers.iter().any(Option::is_none) {
             return Some(());
         }
-        let answers = Vec::from_iter(std::mem::take(&mut trip.answers).into_iter().flatten());
+        let mut answers = Vec::from_iter(std::mem::take(&mut trip.answers).into_iter().flatten());
         let (mut own, is_root) = (std::mem::take(&mut trip.own), !self.place.branch.has_parent);
-        trip.message = own.add(answers, &self.masks, is_root)?.words();
+        let room = std::mem::take(self.rooms.last_mut()?);
+        trip.message = own.add(&mut answers, &self.masks, room, is_root)?.words();
+        self.rooms.iter_mut().zip(answers).for_each(|(room, answer)| *room = answer.recycled());
         if !is_root {
             return Some(());
         }
@@ -152,7 +158,6 @@ impl QuasiNewton {
 
     fn obey(&mut self, order: Order) -> Option<()> {
         let (state, trip) = (&mut self.state, self.trip.as_mut()?);
-        trip.message = if self.place.branch.children.is_empty() { Vec::new() } else { order.write().words() };
         trip.unsent = Some(self.place.branch.children.len());
         let last = std::mem::replace(&mut state.order, order);
         if state.order.has_moved {
@@ -208,10 +213,14 @@ impl Method for QuasiNewton {
         self.gather().ok_or_else(misplaced)
     }
 
-    fn message(&mut self, _: &Round, _: usize, out: &mut Vec<f64>) {
-        match &mut self.trip {
-            Some(Trip { message, unsent: None, .. }) => *out = std::mem::take(message),
-            trip => trip.iter().for_each(|trip| out.extend_from_slice(&trip.message)),
+    fn message(&mut self, _: &Round, slot: usize, out: &mut Vec<f64>) {
+        let Some(link) = self.place.slots.iter().position(|&known| known == slot) else { return };
+        match (&mut self.trip, link == self.place.branch.children.len()) {
+            (Some(Trip { message, unsent: None, .. }), true) => *out = std::mem::take(message),
+            (Some(Trip { unsent: Some(_), .. }), false) => {
+                *out = self.state.order.write(std::mem::take(&mut self.rooms[link])).words()
+            }
+            _ => {}
         }
     }
 
@@ -227,7 +236,9 @@ impl Method for QuasiNewton {
             let link = self.place.slots.iter().position(|&known| known == slot).ok_or_else(misplaced)?;
             let message = Reader::new(std::mem::take(&mut inbox[slot]));
             let heard = if link == self.place.branch.children.len() {
-                Order::read(message.rest().1, self.state.x.len()).and_then(|order| self.obey(order))
+                let order = Order::read(message.rest().1, self.state.x.len());
+                self.rooms[link] = message.recycled();
+                order.and_then(|order| self.obey(order))
             } else {
                 let answer = self.trip.as_mut().and_then(|trip| trip.answers.get_mut(link));
                 answer.map(|answer| *answer = Some(message)).and_then(|()| self.gather())

@@ -98,6 +98,7 @@ impl Running {
                 ((left.div_duration_f64(time) * rounds as f64) as u64).clamp(1, self.epoch_length);
         }
         context.usage.iter_mut().zip(reports).for_each(|(usage, report)| usage.add(report));
+        self.empty_set = reports.iter().position(|report| report.is_set_empty);
         let mut rows: Vec<TraceRow> = Vec::new();
         if let Some(before) = self.position.last.filter(|_| self.epoch.timetable.is_some()) {
             // The iterates do not change within an iteration, so these rows repeat the last.
@@ -134,20 +135,16 @@ impl Running {
             certified,
             ..std::mem::take(&mut self.position)
         };
-        if self.epoch.is_checked {
-            self.check(context, reports, last.progress(totals.reduction))
-        } else {
-            Call::GoOn
-        }
+        if self.epoch.is_checked { self.check(context, last.progress(totals.reduction)) } else { Call::GoOn }
     }
 
-    fn check(&mut self, context: &Context, reports: &[Report], progress: Progress) -> Call {
+    fn check(&mut self, context: &Context, progress: Progress) -> Call {
         if let Some((kept, now)) = self.position.certified.as_mut().zip(progress.reduction.certified.as_ref())
         {
             kept.clone_from(now);
         }
         let call = self.termination.check(progress, context.job.labels());
-        match reports.iter().position(|report| report.is_set_empty) {
+        match self.empty_set {
             Some(agent) => with_empty_set(call, &context.job.names[agent]),
             None => call,
         }

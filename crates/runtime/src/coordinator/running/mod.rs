@@ -35,6 +35,8 @@ pub(super) struct Running {
     question: Option<Question>,
     /// When the present run or sample is to end at the latest.
     deadline: Option<Duration>,
+    /// An agent whose set is empty in this sample.
+    empty_set: Option<usize>,
     /// On demand: the rounds and the iterations of the solves before this one.
     before: [u64; 2],
 }
@@ -110,6 +112,7 @@ impl Running {
             reports: Barrier::new(agents),
             question: None,
             deadline: None,
+            empty_set: None,
             before: [0; 2],
         }
     }
@@ -315,7 +318,9 @@ impl Running {
             && self.epoch.end > 0
             && self.deadline.is_some_and(|deadline| deadline <= context.now)
         {
-            verdict = Some(self.termination.out_of_time(self.epoch.end));
+            let late = self.termination.out_of_time(self.epoch.end);
+            verdict =
+                Some(self.empty_set.map_or(late, |agent| verdict::empty_set(&context.job.names[agent])));
         }
         match (verdict, &mut self.course) {
             (Some(verdict), Some(course)) if verdict.status != Status::Diverged => {

@@ -82,9 +82,10 @@ impl Running {
 pub(super) fn with_empty_set(call: Call, agent: &str) -> Call {
     match call {
         Call::GoOn | Call::End(Verdict { status: Status::Diverged, .. }) => call,
-        _ => {
-            let message = format!("the set of agent {agent} is empty; loosen its constraints");
-            Call::End(Verdict::new(Status::Infeasible, message))
-        }
+        _ => Call::End(empty_set(agent)),
     }
+}
+
+pub(super) fn empty_set(agent: &str) -> Verdict {
+    Verdict::new(Status::Infeasible, format!("the set of agent {agent} is empty; loosen its constraints"))
 }
