@@ -44,6 +44,11 @@ impl Agent {
         std::mem::take(&mut self.outbox[slot])
     }
 
+    /// The round of its turn after this one, if the iteration lasts that long.
+    pub fn next_turn(&self) -> Option<u64> {
+        self.epoch.timetable.as_ref()?.turns.get(self.row + 1).copied()
+    }
+
     pub(super) fn end_exchange(&mut self) -> Result<Task, AgentError> {
         if self.tag.phase == Tag::COMPARISON {
             return Ok(Task::Reply(Reply::Report(self.report()?.into())));

@@ -27,7 +27,8 @@ pub(super) struct Agents {
     threads: Threads,
     orders: HashMap<Discriminant<Order>, Load>,
     exchanges: Load,
-    turns: Load,
+    /// Of those who have heard, and of those who have only sent.
+    turns: [Load; 2],
 }
 
 struct Simulated {
@@ -95,9 +96,7 @@ impl Agents {
 
     /// Runs exchanges until the agents have replies for the coordinator.
     pub fn exchange(&mut self) {
-        while let Some((_, agents)) = self.agenda.pop_first() {
-            self.take_turns(agents);
-        }
+        self.take_turns();
         while self.is_exchanging() {
             let Self { network, members, sent, blank, threads, exchanges, .. } = self;
             self.exchanging = threads.count(exchanges, (members, blank), |agent, one, outbox| {
@@ -110,23 +109,56 @@ impl Agents {
         self.has_replies = true;
     }
 
-    /// One round of a timetable. After a failure the rest is dropped, as its messages would never come.
-    fn take_turns(&mut self, mut agents: Vec<usize>) {
-        let Self { network, members, blank, threads, turns, .. } = self;
-        agents.sort_unstable();
-        for &agent in &agents {
-            for index in 0..members[agent].member.agent().speakers_and_inbox().0.len() {
-                let slot = members[agent].member.agent().speakers_and_inbox().0[index];
-                let speaker = network.neighbours(agent)[slot];
-                let back = network.slot(speaker, agent);
-                let message = members[speaker].member.agent().take_message(back);
-                members[agent].member.agent().speakers_and_inbox().1[slot] = message;
+    /// All the rounds of a timetable.
+    ///
+    /// What an agent does after it has only sent can wait until its next turn. So when a step has gone down a deep tree,
+    /// all agents work on it at once.
+    fn take_turns(&mut self) {
+        let (mut waiting, mut due) = (Vec::new(), u64::MAX);
+        loop {
+            let Some(next) = self.agenda.first_entry().filter(|next| *next.key() < due) else {
+                if waiting.is_empty() || !self.go_on(std::mem::take(&mut waiting), 1) {
+                    return;
+                }
+                due = u64::MAX;
+                continue;
+            };
+            let mut hearers = Vec::new();
+            for agent in next.remove() {
+                if self.deliver_turn(agent) {
+                    hearers.push(agent);
+                } else {
+                    waiting.push(agent);
+                    due = due.min(self.members[agent].member.agent().next_turn().unwrap_or(u64::MAX));
+                }
+            }
+            if !self.go_on(hearers, 0) {
+                return;
             }
         }
+    }
+
+    /// Says whether the agent hears anything in this turn.
+    fn deliver_turn(&mut self, agent: usize) -> bool {
+        let Self { network, members, .. } = self;
+        let count = members[agent].member.agent().speakers_and_inbox().0.len();
+        for index in 0..count {
+            let slot = members[agent].member.agent().speakers_and_inbox().0[index];
+            let speaker = network.neighbours(agent)[slot];
+            let message = members[speaker].member.agent().take_message(network.slot(speaker, agent));
+            members[agent].member.agent().speakers_and_inbox().1[slot] = message;
+        }
+        count > 0
+    }
+
+    /// Ends these agents' turns, and says whether all went well. If not, the rest is dropped, as its messages would never come.
+    fn go_on(&mut self, mut agents: Vec<usize>, kind: usize) -> bool {
+        let Self { members, blank, threads, turns, .. } = self;
+        agents.sort_unstable();
         let (mut all, mut next) = (members.iter_mut(), 0);
         let mut due =
             Vec::from_iter(agents.iter().filter_map(|&agent| all.nth(agent - replace(&mut next, agent + 1))));
-        let failures = threads.count(turns, (&mut due, blank), |_, one, outbox| {
+        let failures = threads.count(&mut turns[kind], (&mut due, blank), |_, one, outbox| {
             one.act(Member::handle_exchange, &[], outbox);
             one.mailbox.reply.as_ref().is_some_and(Reply::is_failure)
         });
@@ -134,6 +166,7 @@ impl Agents {
         if failures > 0 {
             self.agenda.clear();
         }
+        failures == 0
     }
 
     fn enter_turns(&mut self, agents: impl Iterator<Item = usize>) {
