@@ -34,7 +34,7 @@ def measure(bench: Bench, options: argparse.Namespace) -> Table:
 
     def add(work: str, kind: str, times: dict[bool, float], unit: str = "s", size: float = 1) -> None:
         ratio = times[True] / times[False]
-        cells = [f"{times[side] / size:.4g} {unit}" for side in (True, False)]
+        cells = [f"{times[side] / size:.3g} {unit}" for side in (True, False)]
         table.append([work, *cells, f"{ratio:.2f}", met(ratio, MOST[kind])])
 
     for call in MODELS:

@@ -1,6 +1,7 @@
 //! Accepts connections, and lets through only those that begin with a proper handshake and hello.
 
 use std::collections::VecDeque;
+use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
-use tracing::warn;
+use tracing::{debug, warn};
 
 use super::identity::Identity;
 use super::link::{Link, LinkError};
@@ -114,7 +115,7 @@ impl Acceptor {
             if !visitor.has_left() {
                 return visitor;
             }
-            log_refusal(visitor.from, visitor.host.as_deref(), "it left before it had an answer");
+            log_departure(visitor.from, visitor.host.as_deref());
         }
     }
 }
@@ -126,6 +127,10 @@ impl Visitor {
         let greeting = timeout(GREETING_TIME, hear_hello(stream, tls)).await;
         match greeting.unwrap_or_else(|_| Err(Stranger::unheard(LinkError::Silent))) {
             Ok((hello, identity, link)) => Some(Self { hello, identity, link, from, host }),
+            Err(Stranger { farewell: Farewell::Gone, .. }) => {
+                log_departure(from, host.as_deref());
+                None
+            }
             Err(Stranger { reason, farewell }) => {
                 log_refusal(from, host.as_deref(), &reason);
                 _ = timeout(GREETING_TIME, farewell.bid(&reason)).await;
@@ -167,6 +172,8 @@ struct Stranger {
 
 enum Farewell {
     Nothing,
+    /// It has hung up.
+    Gone,
     /// It speaks our protocol, so it can be told why.
     Reason(Box<Link>),
     /// Send these bytes and drain its input. Closing with input unread sends a reset, which could overtake the alert.
@@ -178,6 +185,10 @@ impl Stranger {
         Self { reason: reason.to_string(), farewell }
     }
 
+    fn gone() -> Self {
+        Self::new("", Farewell::Gone)
+    }
+
     fn unheard(reason: impl ToString) -> Self {
         Self::new(reason, Farewell::Nothing)
     }
@@ -186,7 +197,7 @@ impl Stranger {
 impl Farewell {
     async fn bid(self, reason: &str) -> std::io::Result<()> {
         match self {
-            Self::Nothing => {}
+            Self::Nothing | Self::Gone => {}
             Self::Reason(mut link) => tell(&mut link, reason).await,
             Self::Linger(mut stream, bytes) => {
                 stream.write_all(bytes).await?;
@@ -204,7 +215,7 @@ async fn hear_hello(
 ) -> Result<(Hello, Option<Identity>, Link), Stranger> {
     let mut first = [0];
     let peeked = async { stream.set_nodelay(true).and(stream.peek(&mut first).await) };
-    peeked.await.map_err(Stranger::unheard)?;
+    peeked.await.map_err(|_| Stranger::gone())?;
     let (identity, mut link) = match (tls, first) {
         (Some(tls), [HANDSHAKE]) => shake_hands(stream, tls).await?,
         (None, [HANDSHAKE]) => {
@@ -223,15 +234,16 @@ async fn hear_hello(
         Err(error @ LinkError::Wire(WireError::Version(_))) => {
             Err(Stranger::new(error, Farewell::Reason(link.into())))
         }
+        Err(LinkError::Closed) => Err(Stranger::gone()),
+        Err(LinkError::Io(error)) if error.kind() == ErrorKind::ConnectionReset => Err(Stranger::gone()),
         Err(error) => Err(Stranger::unheard(error)),
     }
 }
 
 async fn shake_hands(stream: TcpStream, tls: &Tls) -> Result<(Option<Identity>, Link), Stranger> {
     let stream = tls.acceptor.accept(stream).into_fallible().await.map_err(|(error, stream)| {
-        let reason =
-            refusal(&error, None).unwrap_or_else(|| format!("it left during the handshake: {error}"));
-        Stranger::new(reason, Farewell::Linger(stream, b""))
+        refusal(&error, None)
+            .map_or_else(Stranger::gone, |reason| Stranger::new(reason, Farewell::Linger(stream, b"")))
     })?;
     let (stream, tls) = stream.into_inner();
     // Only the handshake of a relayed link without keys can succeed without one.
@@ -254,4 +266,9 @@ async fn tell(link: &mut Link, reason: &str) {
 
 fn log_refusal(from: SocketAddr, host: Option<&str>, reason: &str) {
     warn!(agent = host, peer = %from, reason, "turned away a connection");
+}
+
+/// That is no cause for a warning: a neighbour hangs up as soon as another way has made the link.
+fn log_departure(from: SocketAddr, host: Option<&str>) {
+    debug!(agent = host, peer = %from, "a caller left before it had an answer");
 }

@@ -26,7 +26,7 @@ use crate::{AgentOptions, Identity};
 
 const NOT_THE_COORDINATOR: &str = "this is an agent, not the coordinator";
 /// How long the leading end dials alone, and how long both do before they try the relay. A short `run.timeout` shortens both.
-const HEAD_START: Duration = Duration::from_millis(500);
+const HEAD_START: Duration = Duration::from_secs(1);
 const DIRECT_TIME: Duration = Duration::from_secs(3);
 const PAUSE: Duration = Duration::from_millis(50);
 
