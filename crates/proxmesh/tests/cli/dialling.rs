@@ -118,3 +118,24 @@ fn a_port_that_leads_nowhere_does_not_hold_up_the_relay() {
         "",
     );
 }
+
+#[test]
+fn a_link_that_can_be_made_in_no_way_is_named() {
+    let run = ByHand::new();
+    let coordinator = run.coordinator("--set run.startup_timeout=5");
+    run.scratch.wait_for("out/logs/coordinator.jsonl", "waiting for the agents");
+    // One call for orders, and one for heartbeats.
+    let narrow = Proxy::for_calls(TcpListener::bind("127.0.0.1:0").unwrap(), run.port.address(), 2);
+    let last =
+        format!("agent problem.toml --name 2 --out out --listen none --coordinator {}", narrow.address);
+    let last = run.scratch.start(&last);
+    let is_heard = || (narrow.traffic().len() == 2).then_some(());
+    wait_for("both its calls", is_heard);
+    let [first, middle] = [0, 1].map(|name| run.agent(name, "--listen none"));
+    for mut process in [coordinator, first, middle, last] {
+        process
+            .finish()
+            .expect(1)
+            .mentions(&["agent 1 has no link to agent 2: it listens nowhere; and through the coordinator"]);
+    }
+}

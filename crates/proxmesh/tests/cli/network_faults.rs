@@ -195,13 +195,12 @@ fn a_host_that_is_50_ms_away_changes_nothing_and_comes_back_from_a_kill() {
 }
 
 #[test]
-fn an_advertised_address_that_swallows_all_is_named_by_both_ends() {
+fn ports_that_swallow_all_are_dialled_from_or_relayed() {
     let Some(hosts) = Hosts::new() else { return };
-    hosts.drop_packets(2, "tcp dport 7400");
-    let start = |host| hosts.start(host, if host == COORDINATOR { "--set run.timeout=2" } else { "" });
-    for mut process in [0, 1, 2, COORDINATOR].map(start) {
-        let cause =
-            format!("agent 1 has no link to agent 2: cannot reach its advertised address {}", address(2));
-        process.finish().expect(1).mentions(&[&cause]);
-    }
+    [1, 2].into_iter().for_each(|host| hosts.drop_packets(host, "tcp dport 7400"));
+    let processes = hosts.start_all("");
+    let is_relayed =
+        |agent| hosts.run.scratch.read(&format!("out/logs/agent-{agent}.jsonl")).contains("is relayed");
+    assert_eq!([0, 1, 2].map(is_relayed), [false, true, true]);
+    hosts.run.stop_and_compare(processes);
 }

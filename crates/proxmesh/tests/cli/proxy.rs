@@ -25,10 +25,15 @@ impl Proxy {
     }
 
     pub fn on(listener: TcpListener, target: SocketAddr) -> Self {
+        Self::for_calls(listener, target, usize::MAX)
+    }
+
+    /// Later calls are refused.
+    pub fn for_calls(listener: TcpListener, target: SocketAddr, calls: usize) -> Self {
         let proxy = Self { address: listener.local_addr().unwrap(), shared: Arc::default() };
         let shared = Arc::clone(&proxy.shared);
         thread::spawn(move || {
-            for caller in listener.incoming().flatten() {
+            for caller in listener.incoming().flatten().take(calls) {
                 let Ok(callee) = TcpStream::connect(target) else { continue };
                 let mut sent = shared.sent.lock().unwrap();
                 relay(&caller, &callee, Arc::clone(&shared), (sent.len(), 0));

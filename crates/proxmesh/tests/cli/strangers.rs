@@ -6,8 +6,7 @@ use std::net::{Shutdown, SocketAddr, TcpStream};
 use crate::processes::{ByHand, Port, wait_for};
 
 /// What is sent, and the reason that is logged.
-const STRANGERS: [(&[u8], &str); 5] = [
-    (b"", "it closed the connection\""),
+const STRANGERS: [(&[u8], &str); 4] = [
     (b"\0\0\0\x05hello", "does not speak the proxmesh protocol"),
     (b"\0\0\0\x40proxmesh", "in the middle of a frame"),
     (b"\xff\xff\xff\xffproxmesh", "oversized frame"),
