@@ -23,6 +23,12 @@ fn next_length(rounds: u64, time: Duration) -> u64 {
     short.max(long.min(FAIR_EPOCH)).clamp(1, MAX_EPOCH)
 }
 
+/// The rounds of an epoch of about `length`, with so many `left` until the check. A few that are left over would cost a
+/// whole barrier.
+fn cut(left: u64, length: u64) -> u64 {
+    if left <= length + length / 2 { left } else { length }.min(MAX_EPOCH)
+}
+
 impl Running {
     /// Runs up to the check, or less far if that would take long or its measured iterates would be too large.
     /// Where it is cut changes no iterate and no check.
@@ -31,9 +37,8 @@ impl Running {
         if self.termination.flow() == Flow::Tree {
             return self.begin_iteration(context, first, check);
         }
-        let furthest = check.min(
-            first + self.epoch_length.next_multiple_of(context.job.network.window() as u64).min(MAX_EPOCH),
-        );
+        let length = self.epoch_length.next_multiple_of(context.job.network.window() as u64);
+        let furthest = first + cut(check - first, length);
         let measured: Vec<u64> = (first + 1..=furthest)
             .filter(|&k| k == furthest || trace::keeps_round(&context.job, k))
             .take(most_measured(context.job.size()))
@@ -159,5 +164,11 @@ mod tests {
     fn slow_rounds_make_short_epochs() {
         let lengths = [0, 20, 400, 5000, 60_000].map(|time| next_length(10, Duration::from_millis(time)));
         assert_eq!(lengths, [MAX_EPOCH, 125, FAIR_EPOCH, 5, 1]);
+    }
+
+    #[test]
+    fn an_epoch_does_not_stop_just_short_of_the_check() {
+        assert_eq!([cut(50, 35), cut(50, 30), cut(5, 45), cut(2, 1)], [50, 30, 5, 1]);
+        assert_eq!(cut(MAX_EPOCH + 1, MAX_EPOCH), MAX_EPOCH);
     }
 }
